@@ -1,0 +1,67 @@
+"""Builds both the pip distribution and the ament_python package."""
+
+from glob import glob
+from pathlib import Path
+from xml.etree import ElementTree
+
+from setuptools import find_packages, setup
+
+MANIFEST = ElementTree.parse("package.xml")
+NAME = MANIFEST.findtext("name")
+
+setup(
+    name=NAME,
+    version=MANIFEST.findtext("version"),
+    description=MANIFEST.findtext("description"),
+    long_description=Path("README.md").read_text(encoding="utf-8"),
+    long_description_content_type="text/markdown",
+    license=MANIFEST.findtext("license"),
+    python_requires=">=3.11",
+    packages=find_packages(include=["wbc_controller*", "tcfm_learner*"]),
+    package_data={"": ["py.typed", "*.html"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
+        (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/config/scenarios", glob("config/scenarios/*.yaml")),
+        (f"share/{NAME}/urdf", glob("urdf/*")),
+    ],
+    install_requires=[
+        "botorch>=0.13",
+        "cma>=4",
+        "coal>=3",
+        "daqp>=0.7",
+        "filelock>=3.12",
+        "icub-models>=3",
+        "jinja2>=3.1",
+        "matplotlib>=3.8",
+        "mujoco>=3.3.5",
+        "numba>=0.60",
+        "numpy>=2.2",
+        "osqp>=1",
+        "pillow>=10",
+        "pin>=3.4",
+        "pydantic>=2.7,<3",
+        "pyyaml>=6",
+        "qpsolvers>=4.5",
+        "rich>=14",
+        "scipy>=1.11",
+        "threadpoolctl>=3",
+        "toppra>=0.6.3",
+        "torch>=2.4,<=2.13.0",  # Left open, it can bring gigabytes of CUDA that nothing here uses.
+        "typer>=0.15",
+        "xacro>=2.1",
+    ],
+    extras_require={
+        "all": [],  # Every optional feature. So far none needs more than the above.
+        "test": [
+            "build",
+            "hypothesis",
+            "import-linter",
+            "mypy",
+            "pytest",
+            "ruff",
+            "types-PyYAML",
+        ],
+    },
+    entry_points={"console_scripts": ["tcfm = tcfm_learner.cli.main:main"]},
+)

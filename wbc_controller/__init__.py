@@ -1,0 +1,39 @@
+"""Whole-body control: everything that runs each cycle."""
+
+from wbc_controller.controllers import Command, Controller
+from wbc_controller.errors import InputError, WbcError
+from wbc_controller.model import Kinematics, RobotModel, RobotState
+from wbc_controller.references import Reference, References
+from wbc_controller.scenario import (
+    Scenario,
+    build_controller,
+    build_servoing,
+    build_simulator,
+    load_scenario,
+)
+from wbc_controller.settings import setting
+from wbc_controller.tasks import MotionTask, Space, Task
+from wbc_controller.trajectories import Sample, Trajectory
+
+__all__ = [
+    "Command",
+    "Controller",
+    "InputError",
+    "Kinematics",
+    "MotionTask",
+    "Reference",
+    "References",
+    "RobotModel",
+    "RobotState",
+    "Sample",
+    "Scenario",
+    "Space",
+    "Task",
+    "Trajectory",
+    "WbcError",
+    "build_controller",
+    "build_servoing",
+    "build_simulator",
+    "load_scenario",
+    "setting",
+]

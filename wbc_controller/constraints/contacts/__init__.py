@@ -1,0 +1,17 @@
+"""Contacts between the robot and the world."""
+
+from typing import Annotated
+
+from pydantic import BeforeValidator, SerializeAsAny
+
+from wbc_controller.constraints.contacts.base import NORMAL, Contact, ContactSettings
+from wbc_controller.constraints.contacts.point import PointContact
+from wbc_controller.constraints.contacts.surface import SurfaceContact
+from wbc_controller.settings import Catalog
+
+CONTACTS: Catalog[Contact] = Catalog(
+    "contact type", Contact, {"point": PointContact, "surface": SurfaceContact}
+)
+AnyContact = Annotated[SerializeAsAny[ContactSettings], BeforeValidator(CONTACTS.parse)]
+
+__all__ = ["CONTACTS", "NORMAL", "AnyContact", "Contact", "ContactSettings"]

@@ -1,0 +1,119 @@
+"""Joint position, velocity and acceleration limits, as one bound on each acceleration."""
+
+import numpy as np
+from numba import njit
+
+from wbc_controller.arrays import Array
+from wbc_controller.constraints.base import Constraint
+from wbc_controller.constraints.dynamics import Dynamics
+from wbc_controller.qp import InequalityRows
+from wbc_controller.settings import Settings, setting
+
+_MIN_HORIZON_IN_PERIODS = 4
+
+
+class JointLimitSettings(Settings):
+    """How the controller keeps joints inside their limits."""
+
+    horizon: float = setting(
+        "How far ahead to look. Short brakes late and hard. At least four periods are used.",
+        0.04,
+        unit="s",
+        gt=0,
+    )
+    margin: float = setting("Distance kept from each position limit.", 0.02, unit="rad", ge=0)
+    speed_share: float = setting("Share of each speed limit that is used.", 0.95, gt=0, le=1)
+    braking: float = setting(
+        "Deceleration that a joint is trusted to reach before a position limit.",
+        20.0,
+        unit="rad/s²",
+        gt=0,
+    )
+    recovery_speed: float = setting(
+        "Speed at which a joint outside its limits is brought back.", 0.2, unit="rad/s", gt=0
+    )
+
+
+class JointLimits(Constraint):
+    """Steers each joint's speed below the speed from which it could still stop in time.
+
+    The lower bound never passes the upper one, in any state, so a joint that is outside its
+    limits or too fast is led back instead of making the QP infeasible.
+    """
+
+    def __init__(self, settings: JointLimitSettings, dynamics: Dynamics, period: float) -> None:
+        self._settings = settings
+        self._model = model = dynamics.model
+        self._horizon = max(settings.horizon, _MIN_HORIZON_IN_PERIODS * period)
+        data = model.joint_data
+        margin = np.minimum(settings.margin, (data.upper - data.lower) / 4)
+        self._limits = np.column_stack(
+            [
+                data.lower + margin,
+                data.upper - margin,
+                settings.speed_share * data.velocity,
+                data.acceleration,
+            ]
+        )
+        self._rows = InequalityRows.zeros("joint limits", len(margin), dynamics.width)
+        selection = np.eye(model.tree.nv)[model.joint_velocities]
+        self._rows.matrix[:, dynamics.accelerations] = selection
+        self.blocks = [self._rows]
+
+    def update(self) -> None:
+        """Rewrite the bounds."""
+        model, settings = self._model, self._settings
+        _write_bounds(
+            model.state.configuration[model.joint_positions],
+            model.state.velocity[model.joint_velocities],
+            self._limits,
+            self._horizon,
+            settings.braking,
+            settings.recovery_speed,
+            self._rows.lower,
+            self._rows.upper,
+        )
+
+
+@njit(cache=True)
+def _write_bounds(
+    positions: Array,
+    velocities: Array,
+    limits: Array,
+    horizon: float,
+    braking: float,
+    recovery_speed: float,
+    lower: Array,
+    upper: Array,
+) -> None:
+    # Speed is corrected over half a horizon and distance over two: critically damped.
+    response_time, lead_time = horizon / 2, 2 * horizon
+    for joint in range(len(positions)):
+        lowest, highest, max_speed, max_acceleration = limits[joint]
+        position, velocity = positions[joint], velocities[joint]
+        deceleration = min(braking, max_acceleration)
+        up = _compute_safe_speed(highest - position, deceleration, lead_time, recovery_speed)
+        down = _compute_safe_speed(position - lowest, deceleration, lead_time, recovery_speed)
+        fastest = _clip(up, max_speed)
+        slowest = min(_clip(-down, max_speed), fastest)
+        upper[joint] = _clip((fastest - velocity) / response_time, max_acceleration)
+        lower[joint] = _clip((slowest - velocity) / response_time, max_acceleration)
+
+
+@njit(cache=True)
+def _compute_safe_speed(
+    distance: float, deceleration: float, lead_time: float, recovery_speed: float
+) -> float:
+    """Solve `distance = speed * lead_time + speed**2 / (2 * deceleration)` for the speed.
+
+    Past the limit the distance is negative, and so is the speed.
+    """
+    if distance < 0:
+        return max(distance / lead_time, -recovery_speed)
+    lead_speed = deceleration * lead_time
+    return float(np.sqrt(lead_speed**2 + 2 * deceleration * distance)) - lead_speed
+
+
+@njit(cache=True)
+def _clip(value: float, limit: float) -> float:
+    return min(max(value, -limit), limit)

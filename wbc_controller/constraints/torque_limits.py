@@ -1,0 +1,21 @@
+"""Bounds on the joint torques."""
+
+from wbc_controller.constraints.base import Constraint
+from wbc_controller.constraints.dynamics import Dynamics
+from wbc_controller.qp import InequalityRows
+
+
+class TorqueLimits(Constraint):
+    """Keeps each torque within its joint's effort limit."""
+
+    def __init__(self, dynamics: Dynamics) -> None:
+        self._dynamics = dynamics
+        self._effort = dynamics.model.joint_data.effort
+        self._rows = InequalityRows.zeros("torque limits", len(self._effort), dynamics.width)
+        self.blocks = [self._rows]
+
+    def update(self) -> None:
+        """Rewrite the rows. The dynamics must have been updated."""
+        self._rows.matrix[:] = self._dynamics.torque_matrix
+        self._rows.lower[:] = -self._effort - self._dynamics.torque_bias
+        self._rows.upper[:] = self._effort - self._dynamics.torque_bias

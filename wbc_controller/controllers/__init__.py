@@ -1,0 +1,6 @@
+"""Control laws: from a state and references to joint torques."""
+
+from wbc_controller.controllers.base import Command, Controller
+from wbc_controller.controllers.torque_qp import TorqueQp, TorqueQpSettings
+
+__all__ = ["Command", "Controller", "TorqueQp", "TorqueQpSettings"]

@@ -1,0 +1,131 @@
+"""The interface of a controller, and the checks that no control law can skip."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from wbc_controller.arrays import Array
+from wbc_controller.controllers.safe_torque import compute_damping, compute_holding_torques
+from wbc_controller.errors import InputError, WbcError
+from wbc_controller.model import RobotState
+from wbc_controller.references import References
+from wbc_controller.settings import Settings, setting
+from wbc_controller.tasks import TaskSet
+
+_MAX_EXTRAPOLATION = 0.1
+"""References older than this, in s, are held rather than extrapolated further."""
+
+_MAX_DAMPING_PER_CYCLE = 0.2
+"""Share of the velocity that safe damping may remove in one period; more could oscillate."""
+
+
+class ControllerSettings(Settings):
+    """What every control law takes."""
+
+    period: float = setting("Time between two commands.", 0.001, unit="s", ge=1e-4, le=0.1)
+    safe_damping: float = setting(
+        "Rate at which the safe torque slows the joints.", 10.0, unit="1/s", ge=0
+    )
+
+
+class Command(NamedTuple):
+    """The outcome of one cycle.
+
+    Attributes:
+        torques: N m, shape (joints,). Always finite and within the effort limits.
+        failure: Empty if the control law gave them; else why the safe torque went out instead.
+    """
+
+    torques: Array
+    failure: str = ""
+
+
+class ControlError(WbcError):
+    """A control law has no torques for this cycle."""
+
+
+class Controller(ABC):
+    """Turns a state and references into joint torques.
+
+    Attributes:
+        model: The robot. Its `joint_names` give the order of the torques.
+        failure_count: Number of cycles so far in which the safe torque went out.
+    """
+
+    def __init__(self, settings: ControllerSettings, task_set: TaskSet) -> None:
+        self.settings = settings
+        self.task_set = task_set
+        self.model = task_set.dynamics.model
+        self.failure_count = 0
+        self._contacts = list(task_set.dynamics.contacts.values())
+        self._effort = self.model.joint_data.effort
+        self._damping_rate = min(settings.safe_damping, _MAX_DAMPING_PER_CYCLE / settings.period)
+        self._reference_shapes = [
+            (task.measure().shape, (task.space.size,), (task.space.size,))
+            for task in task_set.tasks.values()
+        ]
+        self._checked_references: References | None = None
+
+    def step(self, state: RobotState, references: References) -> Command:
+        """Run one control cycle.
+
+        Raises:
+            InputError: If an array has the wrong shape. Wrong values never raise.
+        """
+        self._check_shapes(state, references)
+        if not self._is_usable(state):
+            failure = "the state is not finite, or its base quaternion is not of unit length"
+            return self._fail(self._compute_damping(state), failure)
+        self.model.update(state)
+        for contact, active in zip(self._contacts, references.contacts, strict=True):
+            contact.engage(active)
+            contact.update()
+        age = min(max(state.time - references.time, 0.0), _MAX_EXTRAPOLATION)
+        try:
+            torques = self.compute_torques(references, age)
+            if not math.isfinite(torques.sum()):
+                raise ControlError("the control law gave a torque that is not finite")
+        except ControlError as error:
+            holding = compute_holding_torques(self.task_set.dynamics)
+            return self._fail(holding + self._compute_damping(state), str(error))
+        return Command(self._limit(torques))
+
+    @abstractmethod
+    def compute_torques(self, references: References, age: float) -> Array:
+        """Apply the control law to the updated model, or raise `ControlError`."""
+
+    def _check_shapes(self, state: RobotState, references: References) -> None:
+        """Compiled code does not check its indices, so this does, once for each message."""
+        given = (state.configuration.shape, state.velocity.shape)
+        expected = (self.model.start.configuration.shape, self.model.start.velocity.shape)
+        if given != expected:
+            raise InputError(f"the state has the shapes {given}; this robot needs {expected}")
+        if references is self._checked_references:
+            return
+        shapes = [(r.value.shape, r.velocity.shape, r.acceleration.shape) for r in references.tasks]
+        if shapes != self._reference_shapes or len(references.contacts) != len(self._contacts):
+            raise InputError(
+                f"the references have the shapes {shapes} and {len(references.contacts)} contacts; "
+                f"this scenario needs {self._reference_shapes} and {len(self._contacts)}"
+            )
+        self._checked_references = references
+
+    def _is_usable(self, state: RobotState) -> bool:
+        configuration, velocity = state.configuration, state.velocity
+        if not math.isfinite(state.time + configuration @ configuration + velocity @ velocity):
+            return False
+        quaternion = configuration[3:7]
+        return not self.model.floating or abs(quaternion @ quaternion - 1.0) < 1e-2
+
+    def _compute_damping(self, state: RobotState) -> Array:
+        return compute_damping(self.model, state.velocity, self._damping_rate)
+
+    def _fail(self, safe_torques: Array, failure: str) -> Command:
+        self.failure_count += 1
+        finite = np.where(np.isfinite(safe_torques), safe_torques, 0.0)
+        return Command(self._limit(finite), failure)
+
+    def _limit(self, torques: Array) -> Array:
+        return np.minimum(np.maximum(torques, -self._effort), self._effort)

@@ -1,0 +1,66 @@
+"""The package's exception family, and helpers that say where bad input came from."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+_MAX_NAMES_LISTED = 30
+_MAX_QUOTED_LENGTH = 80
+
+
+class WbcError(Exception):
+    """Base class of every error that this package raises on purpose."""
+
+
+class SimulationError(WbcError):
+    """The simulator could not go on, for example because it diverged."""
+
+
+class InputError(WbcError, ValueError):
+    """Something that the user gave is wrong.
+
+    Attributes:
+        cause: What was given and what is allowed.
+        key: Dotted path of the setting at fault, if any.
+        source: File or option that held it, if known.
+    """
+
+    def __init__(self, cause: str, *, key: str = "", source: str = "") -> None:
+        super().__init__(cause)
+        self.cause = cause
+        self.key = key
+        self.source = source
+
+    def __str__(self) -> str:
+        return ": ".join(part for part in (self.source, self.key, self.cause) if part)
+
+
+@contextmanager
+def located(key: str = "", *, source: object = "") -> Iterator[None]:
+    """Put `key` before the key of an input error raised inside, and name its source."""
+    try:
+        yield
+    except InputError as error:
+        error.key = ".".join(part for part in (key, error.key) if part)
+        error.source = error.source or str(source)
+        raise
+
+
+def quote(value: object) -> str:
+    """Show a value in a message, cut to a readable length."""
+    text = repr(value)
+    return text if len(text) <= _MAX_QUOTED_LENGTH else text[:_MAX_QUOTED_LENGTH] + "..."
+
+
+def unknown_name(noun: str, given: object, known: Iterable[str], *, key: str = "") -> InputError:
+    """Make the error for a name that does not exist, with the nearest one that does."""
+    names = list(known)
+    cause = f"unknown {noun} {quote(given)}."
+    nearest = difflib.get_close_matches(str(given)[:_MAX_QUOTED_LENGTH], names, n=1, cutoff=0.5)
+    if nearest:
+        cause += f" Did you mean {nearest[0]!r}?"
+    if len(names) <= _MAX_NAMES_LISTED:
+        cause += f" Allowed: {', '.join(names) or 'none here'}."
+    elif not nearest:
+        cause += f" The {len(names)} allowed include {', '.join(names[:_MAX_NAMES_LISTED])}."
+    return InputError(cause, key=key)

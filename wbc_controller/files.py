@@ -1,0 +1,78 @@
+"""Find the files that packages install, and read users' files within a size limit."""
+
+import codecs
+import os
+import site
+import sys
+from pathlib import Path
+
+from wbc_controller.errors import InputError
+
+PACKAGE_NAME = "wbc_tcfm"
+_PACKAGE_SCHEME = "package://"
+_INSTALL_ROOT = Path(__file__).resolve().parents[1]
+
+
+def find_package(name: str) -> Path:
+    """Return the share folder of a package installed by ROS or by pip."""
+    if name == PACKAGE_NAME and (_INSTALL_ROOT / "package.xml").is_file():
+        return _INSTALL_ROOT
+    # pip and colcon both put `share` a few levels above the Python code.
+    prefixes = [_INSTALL_ROOT, *_INSTALL_ROOT.parents[:3], *_listed_paths("AMENT_PREFIX_PATH")]
+    prefixes += [Path(sys.prefix), Path(site.getuserbase())]
+    folders = [prefix / "share" for prefix in prefixes] + _listed_paths("ROS_PACKAGE_PATH")
+    for folder in folders:
+        if (folder / name).is_dir():
+            return folder / name
+    raise InputError(
+        f"package {name!r} not found. Install it, source its workspace, "
+        "or add the folder that holds it to ROS_PACKAGE_PATH."
+    )
+
+
+def resolve_location(location: str, folder: Path = Path()) -> Path:
+    """Turn a `package://` or `file://` address, or a path relative to `folder`, into a path."""
+    if location.startswith(_PACKAGE_SCHEME):
+        package, _, inside = location.removeprefix(_PACKAGE_SCHEME).partition("/")
+        return find_package(package) / inside
+    return folder / os.path.expanduser(location.removeprefix("file://"))
+
+
+def anchor_location(location: str, folder: Path) -> str:
+    """Make a location independent of the working folder. Package addresses already are."""
+    if location.startswith(_PACKAGE_SCHEME):
+        return location
+    return os.path.abspath(resolve_location(location, folder))
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """Read a file saved as UTF-8 or, with a byte-order mark, as UTF-16 or UTF-32.
+
+    Anything else is read as Windows-1252, the one legacy encoding that editors still write.
+    """
+    try:
+        with path.open("rb") as file:
+            content = file.read(max_bytes + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot read {path}: {reason}") from error
+    if len(content) > max_bytes:
+        raise InputError(f"{path} is larger than the limit of {max_bytes // 2**20} MiB")
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encodings = ["utf-32"]
+    elif content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encodings = ["utf-16"]
+    else:
+        encodings = ["utf-8-sig", "cp1252"]
+    for encoding in encodings:
+        try:
+            text = content.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text
+    raise InputError(f"{path} is not text in a known encoding. Save it as UTF-8.")
+
+
+def _listed_paths(variable: str) -> list[Path]:
+    return [Path(entry) for entry in os.environ.get(variable, "").split(os.pathsep) if entry]

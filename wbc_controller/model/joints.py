@@ -1,0 +1,82 @@
+"""Pick joints by name or pattern, and merge the URDF's joint data with the scenario's."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from fnmatch import fnmatchcase
+
+import numpy as np
+import pinocchio as pin
+
+from wbc_controller.arrays import Array
+from wbc_controller.errors import InputError, located, unknown_name
+from wbc_controller.model.settings import JointSettings
+
+
+def match_joints(patterns: Iterable[str], names: Sequence[str]) -> list[int]:
+    """Return the indices of the names that shell-style patterns match, in the patterns' order."""
+    indices: list[int] = []
+    for pattern in patterns:
+        if pattern in names:
+            matches = [names.index(pattern)]
+        else:
+            matches = [index for index, name in enumerate(names) if fnmatchcase(name, pattern)]
+        if not matches:
+            raise unknown_name("joint", pattern, names)
+        indices += [index for index in matches if index not in indices]
+    return indices
+
+
+@dataclass(frozen=True)
+class JointData:
+    """The values of `JointSettings` for every joint, each of shape (joints,).
+
+    A limit that does not exist is infinite.
+    """
+
+    lower: Array
+    upper: Array
+    velocity: Array
+    acceleration: Array
+    effort: Array
+    damping: Array
+    armature: Array
+
+    @classmethod
+    def read(
+        cls, tree: pin.Model, names: Sequence[str], overrides: Mapping[str, JointSettings]
+    ) -> "JointData":
+        """Take the named joints' data from the tree, then apply the overrides in order."""
+        joints = [tree.joints[tree.getJointId(name)] for name in names]
+        positions = [joint.idx_q for joint in joints]
+        velocities = [joint.idx_v for joint in joints]
+        data = cls(
+            lower=tree.lowerPositionLimit[positions],
+            upper=tree.upperPositionLimit[positions],
+            velocity=_unlimited_if_zero(tree.velocityLimit[velocities]),
+            acceleration=np.full(len(names), np.inf),
+            effort=_unlimited_if_zero(tree.effortLimit[velocities]),
+            damping=tree.damping[velocities],
+            armature=np.zeros(len(names)),
+        )
+        for pattern, override in overrides.items():
+            with located(pattern):
+                indices = match_joints([pattern], names)
+            for quantity, value in override.model_dump(exclude_none=True).items():
+                getattr(data, quantity)[indices] = value
+        return data
+
+    def select(self, indices: Sequence[int]) -> "JointData":
+        """Return the data of some joints."""
+        return JointData(*(getattr(self, field.name)[indices] for field in fields(self)))
+
+    def check_ranges(self, names: Sequence[str]) -> None:
+        """Refuse a joint that has no room to move."""
+        for name, lower, upper in zip(names, self.lower, self.upper, strict=True):
+            if not lower < upper:
+                cause = f"lower ({lower:g}) must be below upper ({upper:g}), or the joint locked"
+                raise InputError(cause, key=name)
+
+
+def _unlimited_if_zero(limits: Array) -> Array:
+    """CAD exporters write 0 where they know no limit."""
+    return np.where(limits > 0, limits, np.inf)

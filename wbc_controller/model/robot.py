@@ -1,0 +1,171 @@
+"""Kinematics and dynamics of a robot, computed once a cycle for all who need them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pinocchio as pin
+
+from wbc_controller.arrays import Array
+from wbc_controller.errors import InputError, located, unknown_name
+from wbc_controller.files import resolve_location
+from wbc_controller.model.joints import JointData, match_joints
+from wbc_controller.model.kinematics import Frame, Kinematics
+from wbc_controller.model.settings import Placement, RobotSettings, StartSettings
+from wbc_controller.model.state import RobotState
+from wbc_controller.model.urdf import build_tree, read_urdf
+
+
+class RobotModel:
+    """A rigid-body model. `update` refreshes its arrays in place, so users may keep views.
+
+    Attributes:
+        tree: The Pinocchio model, without the locked joints.
+        description: The URDF's `<robot>` element.
+        floating: Whether the base is free.
+        mass: Mass of the moving bodies, kg.
+        joint_names: The actuated joints, in the order of every joint vector.
+        joint_data: Their limits, damping and armature.
+        joint_positions: Slice of the joints in a configuration.
+        joint_velocities: Slice of the joints in a velocity.
+        stops: Lowest and highest positions that the mechanism can reach, shape (2, joints).
+            A scenario may narrow the limits, but that moves no mechanical stop.
+        start: The start pose, at rest.
+        state: The state last given to `update`.
+        mass_matrix: M, armature included, shape (nv, nv).
+        bias: h, the gravity, Coriolis and joint damping forces, shape (nv,).
+        com: The centre of mass in the world, m.
+        momentum_matrix: Maps velocity to the momentum about the CoM in world axes, (6, nv).
+        momentum_drift: Rate of that momentum at zero acceleration, N and N m, shape (6,).
+    """
+
+    def __init__(self, robot: RobotSettings, start: StartSettings, gravity: float = 9.81) -> None:
+        """Load the robot. `gravity` is in m/s², along the world's -z."""
+        with located("robot.urdf"):
+            path = resolve_location(robot.urdf)
+            self.description = read_urdf(path, robot.xacro_arguments)
+            with located(source=path):
+                full_tree = build_tree(self.description, floating=robot.floating)
+        self.floating = robot.floating
+        self.joint_positions = slice(7 if robot.floating else 0, None)
+        self.joint_velocities = slice(6 if robot.floating else 0, None)
+        self._set_up_joints(full_tree, robot, start)
+        self.tree.gravity.linear = np.array([0.0, 0.0, -gravity])
+        self._place_base(start)
+
+        velocity_count = self.tree.nv
+        self.mass = float(pin.computeTotalMass(self.tree))
+        if not self.mass > 0:
+            raise InputError("no moving link has an <inertial> with a mass", key="robot.urdf")
+        self.mass_matrix = np.zeros((velocity_count, velocity_count))
+        self.bias = np.zeros(velocity_count)
+        self.com = Kinematics(np.zeros(3), np.zeros((3, velocity_count)), np.zeros(3))
+        self.momentum_matrix = np.zeros((6, velocity_count))
+        self.momentum_drift = np.zeros(6)
+        self._damping = np.zeros(velocity_count)
+        self._damping[self.joint_velocities] = self.joint_data.damping
+        self._frames: dict[int, Frame] = {}
+        self._data = self.tree.createData()
+        self.update(self.start)
+
+    def update(self, state: RobotState) -> None:
+        """Compute the dynamics, the centre of mass and every tracked frame at `state`."""
+        tree, data, velocity = self.tree, self._data, state.velocity
+        self.state = state
+        pin.computeAllTerms(tree, data, state.configuration, velocity)
+        self.mass_matrix[:] = data.M
+        self.bias[:] = data.nle + self._damping * velocity
+        self.momentum_matrix[:] = data.Ag.reshape(6, -1)
+        self.momentum_drift[:] = data.dAg.reshape(6, -1) @ velocity
+        self.com.value[:] = data.com[0]
+        np.divide(self.momentum_matrix[:3], self.mass, out=self.com.jacobian)
+        np.divide(self.momentum_drift[:3], self.mass, out=self.com.drift)
+        for frame in self._frames.values():
+            frame.update(tree, data)
+
+    def compute_gravity(self) -> Array:
+        """Return the generalised gravity force at the current state, shape (nv,)."""
+        gravity: Array = -self.mass * self.com.jacobian.T @ self.tree.gravity.linear
+        return gravity
+
+    def find_frame(self, name: str) -> int:
+        """Return the index of a link or joint frame. Where both have the name, the link wins."""
+        for kind in (pin.FrameType.BODY, pin.FrameType.JOINT, pin.FrameType.FIXED_JOINT):
+            if self.tree.existFrame(name, kind):
+                return int(self.tree.getFrameId(name, kind))
+        links = [frame.name for frame in self.tree.frames if frame.type == pin.FrameType.BODY]
+        raise unknown_name("frame", name, links, key="frame")
+
+    def track(self, name: str, offset: Placement | None = None) -> Frame:
+        """Return a frame, moved by `offset` in its own axes, that `update` keeps current."""
+        index = self.find_frame(name)
+        if offset is not None and not offset.to_transform().isIdentity():
+            parent = self.tree.frames[index]
+            label = f"{name} {offset.position} {offset.rpy}"
+            placement = parent.placement * offset.to_transform()
+            kind = pin.FrameType.OP_FRAME
+            index = self.tree.addFrame(pin.Frame(label, parent.parentJoint, index, placement, kind))
+            self._data = self.tree.createData()
+        if index not in self._frames:
+            self._frames[index] = Frame(index, self.tree.nv)
+            self.update(self.state)
+        return self._frames[index]
+
+    def order_joints(self, values: Mapping[str, float]) -> Array:
+        """Arrange values given by joint name as a joint vector. Extra names are ignored."""
+        missing = [name for name in self.joint_names if name not in values]
+        if missing:
+            raise InputError(f"no value for the joints {', '.join(missing)}")
+        return np.array([values[name] for name in self.joint_names], dtype=float)
+
+    def _set_up_joints(self, tree: pin.Model, robot: RobotSettings, start: StartSettings) -> None:
+        """Apply the overrides and the start positions, then remove the locked joints."""
+        first_joint = 2 if self.floating else 1
+        names = list(tree.names)[first_joint:]
+        with located("robot.joints"):
+            data = JointData.read(tree, names, robot.joints)
+        positions = np.clip(0.0, data.lower, data.upper)
+        for pattern, position in start.joints.items():
+            with located(f"start.joints.{pattern}"):
+                positions[match_joints([pattern], names)] = position
+        configuration = pin.neutral(tree)
+        configuration[self.joint_positions] = positions
+
+        with located("robot.locked_joints"):
+            locked = match_joints(robot.locked_joints, names)
+        if len(locked) == len(names):
+            raise InputError("no joint is free to move", key="robot")
+        self.tree = pin.buildReducedModel(tree, [first_joint + i for i in locked], configuration)
+        self.joint_names: list[str] = list(self.tree.names)[first_joint:]
+        free = [names.index(name) for name in self.joint_names]
+        self.joint_data = data.select(free)
+        with located("robot.joints"):
+            self.joint_data.check_ranges(self.joint_names)
+        self.tree.armature[self.joint_velocities] = self.joint_data.armature
+
+        from_urdf = JointData.read(tree, names, {}).select(free)
+        lowest = np.minimum(from_urdf.lower, self.joint_data.lower)
+        highest = np.maximum(from_urdf.upper, self.joint_data.upper)
+        self.stops = np.array([lowest, highest])
+        self.start = RobotState(0.0, pin.neutral(self.tree), np.zeros(self.tree.nv))
+        self.start.configuration[self.joint_positions] = positions[free]
+
+    def _place_base(self, start: StartSettings) -> None:
+        """Move the root so that the start's frame has the start's pose."""
+        root_in_world = start.to_transform()
+        if start.frame is not None:
+            with located("start"):
+                index = self.find_frame(start.frame)
+            data = self.tree.createData()
+            pin.framesForwardKinematics(self.tree, data, self.start.configuration)
+            root_in_world = root_in_world * data.oMf[index].inverse()
+        if self.floating:
+            self.start.configuration[:7] = pin.SE3ToXYZQUAT(root_in_world)
+            return
+        for joint in range(1, self.tree.njoints):
+            if self.tree.parents[joint] == 0:
+                self.tree.jointPlacements[joint] = root_in_world * self.tree.jointPlacements[joint]
+        for index in range(1, self.tree.nframes):
+            frame = self.tree.frames[index]
+            if frame.parentJoint == 0:
+                frame.placement = root_in_world * frame.placement
+                self.tree.frames[index] = frame

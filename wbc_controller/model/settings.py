@@ -1,0 +1,56 @@
+"""The `robot` and `start` sections of a scenario."""
+
+import numpy as np
+import pinocchio as pin
+
+from wbc_controller.settings import Settings, Vector3, setting
+
+
+class Placement(Settings):
+    """A pose, relative to the frame that holds it."""
+
+    position: Vector3 = setting("Translation.", [0.0, 0.0, 0.0], unit="m")
+    rpy: Vector3 = setting("Roll, pitch and yaw, as in a URDF.", [0.0, 0.0, 0.0], unit="rad")
+
+    def to_transform(self) -> pin.SE3:
+        """Return the pose as a rigid transform."""
+        return pin.SE3(pin.rpy.rpyToMatrix(*self.rpy), np.array(self.position))
+
+
+class JointSettings(Settings):
+    """Replaces the URDF's values for some joints. Sliding joints take m and N for rad and N m."""
+
+    lower: float | None = setting("Lowest position.", None, unit="rad")
+    upper: float | None = setting("Highest position.", None, unit="rad")
+    velocity: float | None = setting("Speed limit.", None, unit="rad/s", gt=0)
+    acceleration: float | None = setting(
+        "Acceleration limit. A URDF has none.", None, unit="rad/s²", gt=0
+    )
+    effort: float | None = setting("Torque limit.", None, unit="N m", gt=0)
+    damping: float | None = setting("Viscous friction.", None, unit="N m s/rad", ge=0)
+    armature: float | None = setting(
+        "Rotor inertia, seen at the joint. A URDF has none.", None, unit="kg m²", ge=0
+    )
+
+
+class RobotSettings(Settings):
+    """The robot. The controller and the simulator share this description."""
+
+    urdf: str = setting("URDF or xacro file: a path from the scenario's folder, or `package://`.")
+    xacro_arguments: dict[str, str | bool | int | float] = setting("Values of xacro's `arg`s.", {})
+    floating: bool = setting("Whether the base is free rather than fixed to the world.", False)
+    locked_joints: list[str] = setting("Joints held rigid at their start position.", [])
+    joints: dict[str, JointSettings] = setting(
+        "Overrides, by joint name or pattern. Later entries win.", {}
+    )
+
+
+class StartSettings(Placement):
+    """The pose in which each episode starts, at rest. Position and `rpy` are in the world."""
+
+    frame: str | None = setting("Frame that is placed there. Default: the URDF's root.", None)
+    joints: dict[str, float] = setting(
+        "Positions, by joint name or pattern. Others start at the value nearest 0 in their range.",
+        {},
+        unit="rad",
+    )

@@ -1,0 +1,27 @@
+"""What is measured on the robot at one instant."""
+
+from dataclasses import dataclass, field
+
+from wbc_controller.arrays import Array
+
+
+@dataclass(slots=True)
+class RobotState:
+    """The state of the robot, with joints in the order of `RobotModel.joint_names`.
+
+    Attributes:
+        time: Time of the measurement, s.
+        configuration: Shape (nq,). For a floating base, its position (m) and unit quaternion
+            (x, y, z, w) in the world come first. Joint positions (rad or m) follow.
+        velocity: Shape (nv,). For a floating base, its linear (m/s) and angular (rad/s)
+            velocity in the base's own axes come first. Joint velocities follow.
+        torques: Measured joint torques, N m, shape (joints,), if the robot senses them.
+        wrenches: By contact name, the force (N) and moment (N m) on the robot, at the contact's
+            origin and in world axes, shape (6,). Contacts without a sensor are left out.
+    """
+
+    time: float
+    configuration: Array
+    velocity: Array
+    torques: Array | None = None
+    wrenches: dict[str, Array] = field(default_factory=dict)

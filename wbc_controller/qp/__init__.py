@@ -1,0 +1,14 @@
+"""Quadratic programs in weighted least-squares form, and their solvers."""
+
+from wbc_controller.qp.problem import CostRows, EqualityRows, InequalityRows, Problem, Rows
+from wbc_controller.qp.solvers import Solution, SolverChain
+
+__all__ = [
+    "CostRows",
+    "EqualityRows",
+    "InequalityRows",
+    "Problem",
+    "Rows",
+    "Solution",
+    "SolverChain",
+]

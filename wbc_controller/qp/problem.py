@@ -1,0 +1,84 @@
+"""A QP whose rows are allocated once and then rewritten in place by their owners."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+
+from wbc_controller.arrays import Array
+
+
+@dataclass(slots=True)
+class Rows:
+    """A named block of rows over the variables x.
+
+    `Problem` swaps a block's arrays for views into its own. Owners therefore write through the
+    block (`rows.matrix[:] = ...`) and keep no separate reference to an array.
+    """
+
+    name: str
+    matrix: Array
+
+    @classmethod
+    def zeros(cls, name: str, row_count: int, variable_count: int) -> Self:
+        """Make a block that asks for nothing yet."""
+        vectors = [np.zeros(row_count) for _ in fields(cls)[2:]]
+        return cls(name, np.zeros((row_count, variable_count)), *vectors)
+
+    @classmethod
+    def stack(cls, blocks: Sequence["Rows"], variable_count: int) -> Self:
+        """Join the blocks of this kind into one, leaving each a view of its part."""
+        own_kind = [block for block in blocks if isinstance(block, cls)]
+        stacked = cls.zeros("all", sum(len(block.matrix) for block in own_kind), variable_count)
+        first_row = 0
+        for block in own_kind:
+            part = slice(first_row, first_row + len(block.matrix))
+            for field in fields(cls)[1:]:
+                view = getattr(stacked, field.name)[part]
+                view[:] = getattr(block, field.name)
+                setattr(block, field.name, view)
+            first_row = part.stop
+        return stacked
+
+
+@dataclass(slots=True)
+class CostRows(Rows):
+    """Adds `sum(weight * (matrix @ x - target)**2)` to the cost."""
+
+    target: Array
+    weight: Array
+
+
+@dataclass(slots=True)
+class EqualityRows(Rows):
+    """Requires `matrix @ x == target`. A row that depends on earlier ones is ignored."""
+
+    target: Array
+
+
+@dataclass(slots=True)
+class InequalityRows(Rows):
+    """Requires `lower <= matrix @ x <= upper`. Bounds may be infinite."""
+
+    lower: Array
+    upper: Array
+
+
+class Problem:
+    """Minimise the costs plus `sum(regularization * x**2)`, under the constraints.
+
+    Attributes:
+        blocks: The parts, as their owners gave them.
+        regularization: Positive weights that make the optimum unique, shape (variables,).
+        costs: All cost rows.
+        equalities: All equality rows.
+        inequalities: All inequality rows.
+    """
+
+    def __init__(self, blocks: Sequence[Rows], regularization: Array) -> None:
+        self.blocks = blocks
+        self.regularization = regularization
+        self.costs = CostRows.stack(blocks, len(regularization))
+        self.equalities = EqualityRows.stack(blocks, len(regularization))
+        self.inequalities = InequalityRows.stack(blocks, len(regularization))

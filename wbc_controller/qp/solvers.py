@@ -1,0 +1,127 @@
+"""Solve a QP with the first solver that gives a verified answer."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import daqp
+import numpy as np
+import qpsolvers
+from scipy.sparse import csc_matrix
+
+from wbc_controller.arrays import Array
+from wbc_controller.errors import unknown_name
+from wbc_controller.qp.problem import InequalityRows, Problem
+from wbc_controller.qp.reduction import ReducedProblem, reduce_problem
+
+CONSTRAINT_TOLERANCE = 1e-3
+"""How far an accepted answer may break an inequality, in that row's own unit."""
+
+_DAQP_FAILURES = {-1: "infeasible", -2: "cycling", -4: "iteration limit", -5: "not convex"}
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "osqp": {"eps_abs": 1e-7, "eps_rel": 1e-7, "max_iter": 4000, "polishing": True},
+}
+
+
+class Solution(NamedTuple):
+    """The optimum x, or None and the reason why there is none."""
+
+    variables: Array | None
+    failure: str = ""
+
+
+def check_solver_name(name: str) -> str:
+    """Refuse a solver that is not installed."""
+    if name not in qpsolvers.available_solvers:
+        error = unknown_name("solver", name, sorted(qpsolvers.available_solvers))
+        error.cause += " Others come with `pip install qpsolvers[NAME]`."
+        raise error
+    return name
+
+
+class SolverChain:
+    """Solvers, by their qpsolvers names, tried in turn."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self._solvers: dict[str, Callable[[ReducedProblem], Solution]] = {
+            name: _solve_with_daqp if name == "daqp" else partial(_solve_with_qpsolvers, name)
+            for name in map(check_solver_name, names)
+        }
+
+    def solve(self, problem: Problem) -> Solution:
+        """Return the optimum, or what each solver had to say."""
+        reduced = reduce_problem(problem)
+        if not np.isfinite(reduced.gradient).all():
+            return Solution(None, "the QP holds a value that is not finite")
+        failures = []
+        for name, solver in self._solvers.items():
+            answer, failure = solver(reduced)
+            if answer is not None:
+                if _is_feasible(reduced, answer):
+                    return Solution(reduced.origin + reduced.basis @ answer)
+                failure = "its answer breaks a constraint"
+            failures.append(f"{name}: {failure}")
+        return Solution(None, "; ".join(failures))
+
+
+def find_blocking_constraints(problem: Problem) -> list[str]:
+    """Name each block of inequalities without which an infeasible problem has a solution."""
+    solver = SolverChain(["daqp"])
+    if solver.solve(problem).variables is not None:
+        return []
+    blocking = []
+    for block in problem.blocks:
+        if isinstance(block, InequalityRows):
+            lower, upper = block.lower.copy(), block.upper.copy()
+            block.lower[:], block.upper[:] = -np.inf, np.inf
+            if solver.solve(problem).variables is not None:
+                blocking.append(block.name)
+            block.lower[:], block.upper[:] = lower, upper
+    return blocking
+
+
+def _is_feasible(problem: ReducedProblem, answer: Array) -> bool:
+    """Check an answer. Every comparison with NaN is false, so a NaN fails too."""
+    values = problem.matrix @ answer
+    excess = np.maximum(problem.lower - values, values - problem.upper)
+    return bool(excess.max(initial=0.0) <= CONSTRAINT_TOLERANCE)
+
+
+def _solve_with_daqp(problem: ReducedProblem) -> Solution:
+    """Call DAQP directly: it takes two-sided rows, which qpsolvers would split and copy."""
+    answer, _, flag, _ = daqp.solve(
+        problem.hessian, problem.gradient, problem.matrix, problem.upper, problem.lower
+    )
+    if flag > 0:
+        return Solution(answer)
+    return Solution(None, _DAQP_FAILURES.get(flag, f"exit flag {flag}"))
+
+
+def _solve_with_qpsolvers(name: str, problem: ReducedProblem) -> Solution:
+    try:
+        # Weights span ten decades, on which first-order solvers stall. In the variables
+        # z = inverse(whitening) @ y the Hessian is the identity.
+        whitening = np.linalg.inv(np.linalg.cholesky(problem.hessian)).T
+    except np.linalg.LinAlgError:
+        return Solution(None, "not convex")
+    matrix = np.vstack([problem.matrix, -problem.matrix]) @ whitening
+    bound = np.concatenate([problem.upper, -problem.lower])
+    row_norms = np.maximum(np.linalg.norm(matrix, axis=1), 1.0)
+    finite = np.isfinite(bound)
+    matrix, bound = (matrix / row_norms[:, None])[finite], (bound / row_norms)[finite]
+
+    convert = np.asarray if name in qpsolvers.dense_solvers else csc_matrix
+    inequalities = (convert(matrix), bound) if finite.any() else ()
+    hessian, gradient = convert(np.eye(len(whitening))), whitening.T @ problem.gradient
+    with warnings.catch_warnings(record=True) as remarks:
+        warnings.simplefilter("always")
+        try:
+            whitened = qpsolvers.Problem(hessian, gradient, *inequalities)
+            solution = qpsolvers.solve_problem(whitened, name, **_OPTIONS.get(name, {}))
+        except Exception as error:  # Whatever a solver raises, a torque has to go out.
+            return Solution(None, f"{type(error).__name__}: {error}")
+    if solution.found:
+        return Solution(whitening @ solution.x)
+    reasons = [str(remark.message) for remark in remarks if remark.category is UserWarning]
+    return Solution(None, reasons[-1] if reasons else "no solution")

@@ -1,0 +1,35 @@
+"""What servoing tells the controller."""
+
+from typing import NamedTuple
+
+from wbc_controller.arrays import Array
+
+
+class Reference(NamedTuple):
+    """What one task should do.
+
+    Attributes:
+        value: Where it should be, as a value of the task's space.
+        velocity: Rate of the value, as an offset per second.
+        acceleration: Rate of the velocity.
+        activation: Factor on the task's weight. 0 switches the task off.
+    """
+
+    value: Array
+    velocity: Array
+    acceleration: Array
+    activation: float = 1.0
+
+
+class References(NamedTuple):
+    """Everything that the controller should do.
+
+    Attributes:
+        time: When they hold, s. The controller extrapolates from here to the state's time.
+        tasks: One reference for each task, in the scenario's order.
+        contacts: Whether to use each contact, in the scenario's order.
+    """
+
+    time: float
+    tasks: tuple[Reference, ...]
+    contacts: tuple[bool, ...]

@@ -1,0 +1,23 @@
+"""Scenarios: their schema, their files, and the objects that they describe."""
+
+from wbc_controller.scenario.building import (
+    build_controller,
+    build_model,
+    build_servoing,
+    build_simulator,
+    build_task_set,
+)
+from wbc_controller.scenario.loading import list_scenarios, load_scenario, override
+from wbc_controller.scenario.schema import Scenario
+
+__all__ = [
+    "Scenario",
+    "build_controller",
+    "build_model",
+    "build_servoing",
+    "build_simulator",
+    "build_task_set",
+    "list_scenarios",
+    "load_scenario",
+    "override",
+]

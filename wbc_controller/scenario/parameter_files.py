@@ -1,0 +1,42 @@
+"""ROS 2 parameter files, which hold a scenario's values under their dotted paths."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from wbc_controller.errors import InputError
+from wbc_controller.scenario.paths import flatten, get_value
+from wbc_controller.scenario.schema import Scenario
+from wbc_controller.scenario.yaml_files import read_yaml
+
+_MARKER = "ros__parameters"
+
+
+def select_parameters(scenario: Scenario, paths: Iterable[str]) -> dict[str, Any]:
+    """Return the values at some paths. For an entry of a list, ROS needs the whole list."""
+    document = scenario.model_dump()
+    values = {}
+    for path in paths:
+        holder = path.rpartition(".")[0]
+        whole = holder if isinstance(get_value(document, holder), list) else path
+        values[whole] = get_value(document, whole)
+    return values
+
+
+def format_parameter_file(values: Mapping[str, Any]) -> str:
+    """Return the text of a file that gives these values to every node."""
+    return yaml.safe_dump({"/**": {_MARKER: dict(values)}}, sort_keys=False)
+
+
+def read_parameter_file(path: Path) -> dict[str, Any]:
+    """Return the values in a file by dotted path, whichever nodes it addresses."""
+    values = {}
+    for key, value in flatten(read_yaml(path)).items():
+        _, marker, name = key.partition(f".{_MARKER}.")
+        if not marker:
+            cause = f"a parameter file holds its values under `/**:` and then `{_MARKER}:`"
+            raise InputError(cause, key=key, source=str(path))
+        values[name] = value
+    return values

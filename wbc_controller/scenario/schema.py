@@ -1,0 +1,62 @@
+"""The scenario: one document that describes an experiment."""
+
+from typing import Any
+
+from pydantic import model_validator
+
+from wbc_controller.constraints.contacts import AnyContact
+from wbc_controller.controllers import TorqueQpSettings
+from wbc_controller.errors import InputError, quote
+from wbc_controller.model import RobotSettings, StartSettings
+from wbc_controller.servoing import AnyCondition, PhaseSettings, ServoingSettings
+from wbc_controller.settings import Name, Settings, setting
+from wbc_controller.simulation import SceneSettings, SimulationSettings
+from wbc_controller.tasks import AnyTask
+
+SCENARIO_VERSION = 1
+
+
+class EpisodeSettings(Settings):
+    """When an episode ends, and with which outcome."""
+
+    time_limit: float = setting("It times out here.", 10.0, unit="s", gt=0, le=3600)
+    planned_time_factor: float | None = setting(
+        "In the last phase, it also times out at this multiple of the trajectories' planned "
+        "duration, plus the longest `hold` of `success`.",
+        None,
+        ge=1,
+    )
+    success: dict[Name, AnyCondition] = setting(
+        "It succeeds once all of these are met, in the last phase. With none, it succeeds by "
+        "lasting until it would time out.",
+        {},
+    )
+    fall: dict[Name, AnyCondition] = setting("The robot fell once any of these is met.", {})
+
+
+class Scenario(Settings):
+    """A robot, its world, what it should do, and what to learn."""
+
+    version: int = setting(f"Version of this format: {SCENARIO_VERSION}.", SCENARIO_VERSION)
+    description: str = setting("One line for `tcfm list` and the report.", "")
+    robot: RobotSettings = setting("The robot.")
+    start: StartSettings = setting("Its start pose.", StartSettings())
+    scene: SceneSettings = setting("Its world.", SceneSettings())
+    contacts: dict[Name, AnyContact] = setting("Where it rests on the world, by name.", {})
+    tasks: dict[Name, AnyTask] = setting("What it should do, by name.", min_length=1)
+    phases: dict[Name, PhaseSettings] = setting("What changes on the way, by name.", {})
+    episode: EpisodeSettings = setting("What counts as success.", EpisodeSettings())
+    controller: TorqueQpSettings = setting("The control law.", TorqueQpSettings())
+    servoing: ServoingSettings = setting("The rate of references.", ServoingSettings())
+    simulation: SimulationSettings = setting("The physics engine.", SimulationSettings())
+    # The learner's own subclass gives this section its schema; the controller never reads it.
+    learning: Any = setting("What to learn, and how.", {})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_version(cls, given: Any) -> Any:
+        """Run first, as a newer file would otherwise be blamed for its newer keys."""
+        if isinstance(given, dict) and given.get("version", SCENARIO_VERSION) != SCENARIO_VERSION:
+            cause = f"got {quote(given['version'])}; this release reads version {SCENARIO_VERSION}"
+            raise InputError(cause, key="version")
+        return given

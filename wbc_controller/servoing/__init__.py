@@ -1,0 +1,15 @@
+"""Servoing: references and phases over time."""
+
+from wbc_controller.servoing.conditions import CONDITIONS, AnyCondition, Condition, Situation
+from wbc_controller.servoing.servoing import Servoing
+from wbc_controller.servoing.settings import PhaseSettings, ServoingSettings
+
+__all__ = [
+    "CONDITIONS",
+    "AnyCondition",
+    "Condition",
+    "PhaseSettings",
+    "Servoing",
+    "ServoingSettings",
+    "Situation",
+]

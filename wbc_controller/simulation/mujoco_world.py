@@ -1,0 +1,141 @@
+"""Describe the robot and the scene to MuJoCo.
+
+The robot comes from the model that the controller loads, not from MuJoCo's own URDF reader,
+so that locked joints, overrides and massless links mean the same to both.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import mujoco
+import numpy as np
+import pinocchio as pin
+
+from wbc_controller.constraints import Dynamics
+from wbc_controller.errors import InputError, located
+from wbc_controller.model import RobotModel
+from wbc_controller.shapes import Shape
+from wbc_controller.simulation.settings import SceneSettings
+
+_ROBOT = {"contype": 1, "conaffinity": 0, "density": 0.0}
+_SCENE = {"contype": 0, "conaffinity": 1, "priority": 1}
+"""The robot collides with the scene alone, and the scene's friction is the one that counts."""
+
+_STIFF = [0.005, 1.0]
+"""Time constant (s) and damping ratio of contacts and joint stops."""
+
+_MIN_MASS, _MIN_INERTIA = 1e-6, 1e-10
+
+
+def build_world(dynamics: Dynamics, scene: SceneSettings, timestep: float) -> mujoco.MjModel:
+    """Compile the world. Its sensors give, for each contact, force, moment, point and origin."""
+    spec = mujoco.MjSpec()
+    spec.compiler.degree = False
+    spec.compiler.boundmass, spec.compiler.boundinertia = _MIN_MASS, _MIN_INERTIA
+    spec.option.timestep = timestep
+    spec.option.gravity = [0.0, 0.0, -scene.gravity]
+    spec.option.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
+    spec.option.cone = mujoco.mjtCone.mjCONE_ELLIPTIC
+    spec.option.impratio = 10  # Without it, MuJoCo's soft friction lets loaded feet creep.
+    spec.option.disableflags |= mujoco.mjtDisableBit.mjDSBL_AUTORESET
+
+    model = dynamics.model
+    bodies = _add_robot(spec, model)
+    for name, contact in dynamics.contacts.items():
+        _add_contact(
+            spec, bodies, model.tree.frames[contact.frame.index], name, contact.make_shape()
+        )
+    for name, shape in scene.robot_shapes.items():
+        with located(f"scene.robot_shapes.{name}"):
+            frame = model.tree.frames[model.find_frame(shape.frame)]
+        bodies[frame.parentJoint].add_geom(**_describe_shape(shape, frame.placement), **_ROBOT)
+    _add_scene(spec, scene)
+    try:
+        return spec.compile()
+    except ValueError as error:
+        raise InputError(f"MuJoCo refuses this robot: {error}", key="robot.urdf") from error
+
+
+def _add_robot(spec: mujoco.MjSpec, model: RobotModel) -> dict[int, Any]:
+    """Add a body for each joint, and return the bodies by Pinocchio's joint index."""
+    tree, data = model.tree, model.tree.createData()
+    pin.computeJointJacobians(tree, data, model.start.configuration)
+    bodies = {0: spec.worldbody}
+    for index in range(1, tree.njoints):
+        name, inertia = tree.names[index], tree.inertias[index]
+        placement = _describe_pose(tree.jointPlacements[index])
+        body = bodies[index] = bodies[tree.parents[index]].add_body(
+            name=f"link {name}", **placement
+        )
+        moments, principal_axes = np.linalg.eigh(inertia.inertia)
+        principal_axes[:, 2] = np.cross(principal_axes[:, 0], principal_axes[:, 1])
+        body.explicitinertial = True
+        body.mass, body.inertia, body.ipos = inertia.mass, moments.clip(0.0), inertia.lever
+        body.iquat = _describe_pose(pin.SE3(principal_axes, np.zeros(3)))["quat"]
+        if model.floating and index == 1:
+            body.add_freejoint()
+            continue
+
+        jacobian = pin.getJointJacobian(tree, data, index, pin.ReferenceFrame.LOCAL).reshape(6, -1)
+        linear_axis, angular_axis = np.split(jacobian[:, tree.joints[index].idx_v], 2)
+        slides = np.linalg.norm(linear_axis) > np.linalg.norm(angular_axis)
+        number = model.joint_names.index(name)
+        joint = body.add_joint(
+            name=name,
+            type=mujoco.mjtJoint.mjJNT_SLIDE if slides else mujoco.mjtJoint.mjJNT_HINGE,
+            axis=linear_axis if slides else angular_axis,
+            damping=model.joint_data.damping[number],
+            armature=model.joint_data.armature[number],
+            solref_limit=_STIFF,
+        )
+        if np.isfinite(model.stops[:, number]).all():
+            joint.range = model.stops[:, number]
+        # The motor has no limit of its own, so that it cannot hide a controller's excess.
+        spec.add_actuator(name=name, target=name, trntype=mujoco.mjtTrn.mjTRN_JOINT)
+    return bodies
+
+
+def _add_contact(
+    spec: mujoco.MjSpec, bodies: Mapping[int, Any], frame: pin.Frame, name: str, shape: Shape
+) -> None:
+    body, label = bodies[frame.parentJoint], f"contact {name}"
+    body.add_geom(name=label, **_describe_shape(shape, frame.placement), **_ROBOT)
+    body.add_site(name=label, **_describe_pose(frame.placement))
+    field = mujoco.mjtConDataField
+    readings = (field.mjCONDATA_FORCE, field.mjCONDATA_TORQUE, field.mjCONDATA_POS)
+    net_force, slots = 3, 1
+    spec.add_sensor(
+        type=mujoco.mjtSensor.mjSENS_CONTACT,
+        reftype=mujoco.mjtObj.mjOBJ_GEOM,
+        refname=label,
+        intprm=[sum(1 << int(reading) for reading in readings), net_force, slots],
+    )
+    spec.add_sensor(
+        type=mujoco.mjtSensor.mjSENS_FRAMEPOS, objtype=mujoco.mjtObj.mjOBJ_SITE, objname=label
+    )
+
+
+def _add_scene(spec: mujoco.MjSpec, scene: SceneSettings) -> None:
+    world = pin.SE3.Identity()
+    solids = [(_describe_shape(solid, world), solid.friction) for solid in scene.objects.values()]
+    if scene.floor:
+        plane = {"type": mujoco.mjtGeom.mjGEOM_PLANE, "size": [0.0, 0.0, 1.0]}
+        solids.append((plane, scene.floor_friction))
+    for solid, friction in solids:
+        spec.worldbody.add_geom(**solid, **_SCENE, friction=[friction, 0.0, 0.0], solref=_STIFF)
+
+
+def _describe_shape(shape: Shape, holder: pin.SE3) -> dict[str, Any]:
+    """MuJoCo takes half lengths."""
+    if shape.shape == "box":
+        kind, size = mujoco.mjtGeom.mjGEOM_BOX, [length / 2 for length in shape.size]
+    elif shape.shape == "cylinder":
+        kind, size = mujoco.mjtGeom.mjGEOM_CYLINDER, [shape.size[0], shape.size[1] / 2, 0.0]
+    else:
+        kind, size = mujoco.mjtGeom.mjGEOM_SPHERE, [shape.size[0], 0.0, 0.0]
+    return {"type": kind, "size": size, **_describe_pose(holder * shape.to_transform())}
+
+
+def _describe_pose(pose: pin.SE3) -> dict[str, Any]:
+    *position, x, y, z, w = pin.SE3ToXYZQUAT(pose)
+    return {"pos": position, "quat": [w, x, y, z]}

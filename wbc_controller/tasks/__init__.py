@@ -1,0 +1,44 @@
+"""Tasks: what the robot should do, as cost rows of the QP."""
+
+from typing import Annotated
+
+from pydantic import BeforeValidator, SerializeAsAny
+
+from wbc_controller.settings import Catalog
+from wbc_controller.tasks.base import Task, TaskSettings
+from wbc_controller.tasks.com import ComTask
+from wbc_controller.tasks.frame import OrientationTask, PoseTask, PositionTask
+from wbc_controller.tasks.momentum import MomentumTask
+from wbc_controller.tasks.motion import MotionSettings, MotionTask
+from wbc_controller.tasks.posture import PostureTask
+from wbc_controller.tasks.space import Space
+from wbc_controller.tasks.task_set import TaskSet
+from wbc_controller.tasks.torque import TorqueTask
+from wbc_controller.tasks.wrench import WrenchTask
+
+TASKS: Catalog[Task] = Catalog(
+    "task type",
+    Task,
+    {
+        "com": ComTask,
+        "position": PositionTask,
+        "orientation": OrientationTask,
+        "pose": PoseTask,
+        "posture": PostureTask,
+        "momentum": MomentumTask,
+        "wrench": WrenchTask,
+        "torque": TorqueTask,
+    },
+)
+AnyTask = Annotated[SerializeAsAny[TaskSettings], BeforeValidator(TASKS.parse)]
+
+__all__ = [
+    "TASKS",
+    "AnyTask",
+    "MotionSettings",
+    "MotionTask",
+    "Space",
+    "Task",
+    "TaskSet",
+    "TaskSettings",
+]

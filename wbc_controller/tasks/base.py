@@ -1,0 +1,83 @@
+"""The interface of a task."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from wbc_controller.arrays import Array
+from wbc_controller.constraints import Dynamics
+from wbc_controller.errors import unknown_name
+from wbc_controller.qp import CostRows
+from wbc_controller.ramp import WeightRamp
+from wbc_controller.references import Reference
+from wbc_controller.settings import Configurable, TypedSettings, setting
+from wbc_controller.tasks.space import Space
+from wbc_controller.trajectories import AnyTrajectory
+
+
+class TaskSettings(TypedSettings):
+    """Something that the robot should do, as well as the other tasks and the limits allow."""
+
+    weight: float = setting("Its priority: the factor on its squared error in the QP.", 1.0, ge=0)
+    activation: float = setting("Factor on the weight, until a phase changes it.", 1.0, ge=0)
+    ramp: float = setting("Time over which a change of weight is spread.", 0.2, unit="s", ge=0)
+    axes: list[str] | None = setting(
+        "Coordinates to control, such as [x, y] or [rz]. Default: all.", None, min_length=1
+    )
+    trajectory: AnyTrajectory | None = setting("Its motion. Default: stay at the start.", None)
+
+
+class Task(Configurable, ABC):
+    """A quantity to steer, as cost rows of the QP. Subclasses give `set_up` and the rest.
+
+    Attributes:
+        settings: Its part of the scenario.
+        dynamics: The robot with its contacts.
+        model: The robot.
+        space: Where its value lives.
+        axes: Indices of the controlled coordinates of that space.
+        rows: Its rows, one for each controlled coordinate.
+    """
+
+    Settings = TaskSettings
+
+    def __init__(self, settings: TaskSettings, name: str, dynamics: Dynamics) -> None:
+        self.settings = settings
+        self.dynamics = dynamics
+        self.model = dynamics.model
+        self.space = self.set_up()
+        coordinates = self.space.coordinates
+        for axis in settings.axes or ():
+            if axis not in coordinates:
+                raise unknown_name("axis", axis, coordinates, key="axes")
+        self.axes = np.flatnonzero([axis in (settings.axes or coordinates) for axis in coordinates])
+        self.rows = CostRows.zeros(f"tasks.{name}", len(self.axes), dynamics.width)
+        self._weight = WeightRamp()
+
+    @abstractmethod
+    def set_up(self) -> Space:
+        """Look up frames, joints and contacts, once, and return the task's space."""
+
+    @abstractmethod
+    def measure(self) -> Array:
+        """Return the task's value at the model's state."""
+
+    @abstractmethod
+    def write_rows(self, reference: Reference, age: float) -> None:
+        """Write `rows.matrix` and `rows.target` for a reference that is `age` seconds old."""
+
+    def compute_origin(self) -> Array:
+        """Return the value from which a trajectory starts when the task is switched on."""
+        return self.measure().copy()
+
+    def compute_distance(self, wanted: Array) -> float:
+        """Return how far the task's value is from `wanted`, on the controlled axes."""
+        return math.hypot(*self.space.subtract(wanted, self.measure())[self.axes].tolist())
+
+    def update(self, reference: Reference, age: float) -> None:
+        """Rewrite the task's part of the QP for the model's state."""
+        settings = self.settings
+        target = settings.weight * reference.activation
+        self.rows.weight[:] = self._weight.follow(target, self.model.state.time, settings.ramp)
+        self.write_rows(reference, age)

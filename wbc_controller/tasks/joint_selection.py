@@ -1,0 +1,24 @@
+"""The `joints` setting of the tasks that act joint by joint."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wbc_controller.errors import located
+from wbc_controller.model import RobotModel
+from wbc_controller.model.joints import match_joints
+from wbc_controller.settings import Settings, setting
+from wbc_controller.tasks.space import Space
+
+
+class JointSelection(Settings):
+    """Names some joints."""
+
+    joints: list[str] = setting(
+        "Names or patterns, in the order of the task's coordinates.", ["*"], min_length=1
+    )
+
+    def select_joints(self, model: RobotModel) -> tuple[NDArray[np.intp], Space]:
+        """Return the joints' indices in a joint vector, and the space that they span."""
+        with located("joints"):
+            indices = match_joints(self.joints, model.joint_names)
+        return np.array(indices), Space([model.joint_names[index] for index in indices])

@@ -1,0 +1,94 @@
+"""Tasks that steer a position or an orientation through its acceleration."""
+
+import math
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from wbc_controller.arrays import Array
+from wbc_controller.model import Kinematics
+from wbc_controller.references import Reference
+from wbc_controller.settings import setting
+from wbc_controller.tasks.base import Task, TaskSettings
+from wbc_controller.tasks.space import subtract
+
+
+class MotionSettings(TaskSettings):
+    """A task with a PD law on its acceleration."""
+
+    kp: float = setting("Stiffness: acceleration per unit of error.", 25.0, unit="1/s²", ge=0)
+    kd: float | None = setting("Damping. Default: 2 √kp, critical.", None, unit="1/s", ge=0)
+
+
+class MotionTask(Task):
+    """Asks for `acceleration = reference + kp * error + kd * velocity error`.
+
+    Attributes:
+        kinematics: The quantity to steer. `set_up` sets it to one that the model keeps current;
+            a task that computes its own overrides `compute_kinematics` instead.
+    """
+
+    Settings = MotionSettings
+    settings: MotionSettings
+    kinematics: Kinematics
+
+    def compute_kinematics(self) -> Kinematics:
+        """Return the value, Jacobian and drift at the model's state."""
+        return self.kinematics
+
+    def measure(self) -> Array:
+        """Return the value of the kinematics."""
+        return self.compute_kinematics().value
+
+    def compute_velocity(self) -> Array:
+        """Return the task's velocity on the controlled axes."""
+        return self.compute_kinematics().jacobian[self.axes] @ self.model.state.velocity
+
+    def write_rows(self, reference: Reference, age: float) -> None:
+        """Write the PD law."""
+        kinematics, kp, kd = self.compute_kinematics(), self.settings.kp, self.settings.kd
+        _write_pd_law(
+            kinematics.value,
+            kinematics.jacobian,
+            kinematics.drift,
+            self.model.state.velocity,
+            reference.value,
+            reference.velocity,
+            reference.acceleration,
+            age,
+            kp,
+            2 * math.sqrt(kp) if kd is None else kd,
+            self.axes,
+            self.rows.matrix,
+            self.rows.target,
+        )
+
+
+@njit(cache=True)
+def _write_pd_law(
+    value: Array,
+    jacobian: Array,
+    drift: Array,
+    robot_velocity: Array,
+    reference_value: Array,
+    reference_velocity: Array,
+    reference_acceleration: Array,
+    age: float,
+    kp: float,
+    kd: float,
+    axes: NDArray[np.intp],
+    matrix: Array,
+    target: Array,
+) -> None:
+    error_when_sent = subtract(reference_value, value, len(drift))
+    for row, axis in enumerate(axes):
+        velocity = 0.0
+        for column in range(len(robot_velocity)):
+            matrix[row, column] = jacobian[axis, column]
+            velocity += jacobian[axis, column] * robot_velocity[column]
+        feedforward = reference_acceleration[axis]
+        wanted_velocity = reference_velocity[axis] + feedforward * age
+        travel_since_sent = (reference_velocity[axis] + wanted_velocity) / 2 * age
+        error = error_when_sent[axis] + travel_since_sent
+        target[row] = feedforward + kp * error + kd * (wanted_velocity - velocity) - drift[axis]

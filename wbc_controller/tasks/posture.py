@@ -1,0 +1,33 @@
+"""Joint positions."""
+
+import numpy as np
+
+from wbc_controller.model import Kinematics
+from wbc_controller.tasks.joint_selection import JointSelection
+from wbc_controller.tasks.motion import MotionSettings, MotionTask
+from wbc_controller.tasks.space import Space
+
+
+class PostureSettings(JointSelection, MotionSettings):
+    """The positions of all joints or of some. Coordinates: one for each joint (rad or m)."""
+
+
+class PostureTask(MotionTask):
+    """Steers joints. With a small weight it settles the freedom that other tasks leave."""
+
+    Settings = PostureSettings
+    settings: PostureSettings
+
+    def set_up(self) -> Space:
+        """Build the constant Jacobian that picks the joints."""
+        model = self.model
+        joints, space = self.settings.select_joints(model)
+        self._position_indices = joints + model.joint_positions.start
+        jacobian = np.eye(model.tree.nv)[joints + model.joint_velocities.start]
+        self.kinematics = Kinematics(np.zeros(len(joints)), jacobian, np.zeros(len(joints)))
+        return space
+
+    def compute_kinematics(self) -> Kinematics:
+        """Read the joints' positions."""
+        self.kinematics.value[:] = self.model.state.configuration[self._position_indices]
+        return self.kinematics

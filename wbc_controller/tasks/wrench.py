@@ -1,0 +1,37 @@
+"""The load on a contact."""
+
+from wbc_controller.arrays import Array
+from wbc_controller.references import Reference
+from wbc_controller.settings import setting
+from wbc_controller.tasks.effort import EffortSettings, EffortTask
+from wbc_controller.tasks.space import SPATIAL_VECTOR, Space
+
+
+class WrenchSettings(EffortSettings):
+    """The load that a contact puts on the robot, in the contact's axes (z is the normal).
+
+    Coordinates: x, y, z (N) and, for a surface, rx, ry, rz (N m).
+    """
+
+    contact: str = setting("Name of the contact.")
+
+
+class WrenchTask(EffortTask):
+    """Steers a contact's variables."""
+
+    Settings = WrenchSettings
+    settings: WrenchSettings
+
+    def set_up(self) -> Space:
+        """Find the contact."""
+        self._contact = self.dynamics.find_contact(self.settings.contact, key="contact")
+        return Space(SPATIAL_VECTOR.coordinates[: self._contact.size])
+
+    def sense(self) -> Array | None:
+        """Return the contact's measured load."""
+        return self._contact.compute_measured_load()
+
+    def write_rows(self, reference: Reference, age: float) -> None:
+        """Ask the contact's variables for the wanted load."""
+        self.rows.matrix[range(len(self.axes)), self._contact.columns.start + self.axes] = 1.0
+        self.rows.target[:] = self.compute_wanted_effort(reference, age)[self.axes]

@@ -1,0 +1,26 @@
+"""Trajectory generators: smooth curves through points of any dimension."""
+
+from typing import Annotated
+
+from pydantic import BeforeValidator, SerializeAsAny
+
+from wbc_controller.settings import Catalog
+from wbc_controller.trajectories.base import Sample, Trajectory, TrajectorySettings
+from wbc_controller.trajectories.minimum_jerk import MinimumJerk
+from wbc_controller.trajectories.set_point import SetPoint
+from wbc_controller.trajectories.spline import Spline
+from wbc_controller.trajectories.time_optimal import TimeOptimal
+
+TRAJECTORIES: Catalog[Trajectory] = Catalog(
+    "trajectory type",
+    Trajectory,
+    {
+        "set_point": SetPoint,
+        "minimum_jerk": MinimumJerk,
+        "spline": Spline,
+        "time_optimal": TimeOptimal,
+    },
+)
+AnyTrajectory = Annotated[SerializeAsAny[TrajectorySettings], BeforeValidator(TRAJECTORIES.parse)]
+
+__all__ = ["TRAJECTORIES", "AnyTrajectory", "Sample", "Trajectory", "TrajectorySettings"]

@@ -1,0 +1,59 @@
+"""The interface of a trajectory generator."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from wbc_controller.arrays import Array
+from wbc_controller.settings import Configurable, Name, TypedSettings, setting
+
+
+class TrajectorySettings(TypedSettings):
+    """A motion from where the task is to a goal. Points are in the task's coordinates."""
+
+    waypoints: dict[Name, list[float]] = setting("Named points on the way, in order.", {})
+    goal: list[float] = setting("Where the motion ends.")
+    relative: bool = setting("Whether points are offsets from the start, in world axes.", False)
+    repeat: bool = setting("Whether to run back and forth for ever.", False)
+
+
+class Sample(NamedTuple):
+    """Position and its first two derivatives in time, each of shape (dimension,)."""
+
+    position: Array
+    velocity: Array
+    acceleration: Array
+
+
+class Trajectory(Configurable, ABC):
+    """A curve in time that starts and ends at rest.
+
+    Attributes:
+        points: The start, the waypoints and the goal, shape (count, dimension).
+        duration: Planned time to the goal, s. Subclasses set it.
+    """
+
+    Settings = TrajectorySettings
+
+    def __init__(self, settings: TrajectorySettings, points: Array) -> None:
+        self.settings = settings
+        self.points = points
+        self.duration = 0.0
+
+    def sample(self, time: float) -> Sample:
+        """Evaluate at any time (s) since the start. The goal is held once it is reached."""
+        time = max(time, 0.0)
+        if self.settings.repeat and self.duration > 0:
+            laps, time = divmod(time, self.duration)
+            if laps % 2:
+                position, velocity, acceleration = self.evaluate(self.duration - time)
+                return Sample(position, -velocity, acceleration)
+        if time >= self.duration:
+            goal = self.points[-1]
+            return Sample(goal, np.zeros_like(goal), np.zeros_like(goal))
+        return self.evaluate(time)
+
+    @abstractmethod
+    def evaluate(self, time: float) -> Sample:
+        """Evaluate at a time (s) between 0 and `duration`."""

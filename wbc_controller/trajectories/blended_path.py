@@ -1,0 +1,80 @@
+"""Straight segments joined by circular arcs (Kunz and Stilman, 2012), by arc length."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from wbc_controller.arrays import Array
+
+_MIN_LENGTH = 1e-7
+_MIN_ANGLE = 1e-4
+"""A corner this close to straight on, or to a full reversal, gets no arc. In rad."""
+
+
+@dataclass(frozen=True)
+class Segment:
+    """An arc that leaves `start` along `tangent` and bends towards the unit vector `inward`.
+
+    With no curvature it is a straight line.
+    """
+
+    start: Array
+    tangent: Array
+    inward: Array
+    length: float
+    curvature: float = 0.0
+
+    def evaluate(self, distance: float) -> tuple[Array, Array, Array]:
+        """Return the point, and its first and second derivatives by arc length."""
+        if self.curvature == 0.0:
+            return self.start + distance * self.tangent, self.tangent, np.zeros_like(self.start)
+        sine, cosine = np.sin(distance * self.curvature), np.cos(distance * self.curvature)
+        return (
+            self.start + (sine * self.tangent + (1 - cosine) * self.inward) / self.curvature,
+            cosine * self.tangent + sine * self.inward,
+            (cosine * self.inward - sine * self.tangent) * self.curvature,
+        )
+
+
+def blend_corners(points: Array, max_deviation: float) -> list[list[Segment]]:
+    """Round each corner, passing within `max_deviation` of it.
+
+    Returns:
+        Smooth stretches. Between two of them lies a sharp corner, where a motion must stop.
+    """
+    corners = [points[0]]
+    for point in points[1:]:
+        if np.linalg.norm(point - corners[-1]) > _MIN_LENGTH:
+            corners.append(point)
+    legs = [_line(start, end) for start, end in pairwise(corners)]
+
+    stretches: list[list[Segment]] = [[]]
+    position = corners[0]
+    for incoming, outgoing in pairwise(legs):
+        corner = outgoing.start
+        cosine = np.clip(incoming.tangent @ outgoing.tangent, -1.0, 1.0)
+        angle = float(np.arccos(cosine))
+        if angle < _MIN_ANGLE:
+            stretches[-1].append(_line(position, corner))
+            position = corner
+        elif angle > np.pi - _MIN_ANGLE or max_deviation < _MIN_LENGTH:
+            stretches[-1].append(_line(position, corner))
+            stretches.append([])
+            position = corner
+        else:
+            reach = min(incoming.length / 2, outgoing.length / 2, max_deviation / np.tan(angle / 4))
+            radius = reach / np.tan(angle / 2)
+            entry = corner - reach * incoming.tangent
+            inward = (outgoing.tangent - cosine * incoming.tangent) / np.sin(angle)
+            arc = Segment(entry, incoming.tangent, inward, radius * angle, 1 / radius)
+            stretches[-1] += [_line(position, entry), arc]
+            position = corner + reach * outgoing.tangent
+    stretches[-1].append(_line(position, corners[-1]))
+    stretches = [[s for s in stretch if s.length > 1e-12] for stretch in stretches]
+    return [stretch for stretch in stretches if stretch]
+
+
+def _line(start: Array, end: Array) -> Segment:
+    length = float(np.linalg.norm(end - start))
+    return Segment(start, (end - start) / (length or 1.0), np.zeros_like(start), length)

@@ -1,0 +1,30 @@
+"""A constant reference."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
+from wbc_controller.errors import InputError
+from wbc_controller.trajectories.base import Sample, Trajectory, TrajectorySettings
+
+
+class SetPointSettings(TrajectorySettings):
+    """Step to the goal at once, and let the task's gains shape the motion."""
+
+    @model_validator(mode="after")
+    def _refuse_waypoints(self) -> Self:
+        if self.waypoints:
+            raise InputError("a set point has a goal only", key="waypoints")
+        return self
+
+
+class SetPoint(Trajectory):
+    """Is at its goal from the start."""
+
+    Settings = SetPointSettings
+
+    def evaluate(self, time: float) -> Sample:
+        """Return the goal, at rest."""
+        goal = self.points[-1]
+        return Sample(goal, np.zeros_like(goal), np.zeros_like(goal))
