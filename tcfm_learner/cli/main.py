@@ -1,0 +1,41 @@
+"""The entry point of `tcfm`."""
+
+import logging
+import sys
+
+import typer
+
+from tcfm_learner.cli.check import check
+from tcfm_learner.cli.learn import learn
+from tcfm_learner.cli.list import list_
+from tcfm_learner.cli.output import say
+from tcfm_learner.cli.report import report
+from tcfm_learner.cli.run import run
+
+BAD_INPUT = 2
+
+app = typer.Typer(
+    help="Whole-body control that learns: run a motion, score it, change it, repeat.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+app.command()(run)
+app.command()(learn)
+app.command("list")(list_)
+app.command()(check)
+app.command()(report)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Bad input ends it with a message and status 2, never a traceback."""
+    logging.basicConfig(format="warning: %(message)s")
+    try:
+        app(arguments, prog_name="tcfm")
+    except Exception as error:
+        from wbc_controller.errors import InputError, WbcError
+
+        if not isinstance(error, WbcError | OSError):
+            raise
+        say(f"error: {error}", "red")
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else 1)

@@ -1,0 +1,38 @@
+"""The arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+ScenarioArgument = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A YAML file, or a name from `tcfm list`.")
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="PATH=VALUE", help="Change a value, as in tasks.com.kp=70."),
+]
+ParamsOption = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Apply a parameter file, such as best.yaml.")
+]
+SimulatorOption = Annotated[str | None, typer.Option(metavar="NAME", help="The physics engine.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
+
+
+def collect_overrides(
+    params: Path | None, assignments: list[str] | None, options: dict[str, Any]
+) -> dict[str, Any]:
+    """Merge a parameter file, then each `--set`, then the options that were given, by path."""
+    from wbc_controller.errors import InputError, located
+    from wbc_controller.scenario.parameter_files import read_parameter_file
+    from wbc_controller.scenario.yaml_files import parse_yaml
+
+    overrides = {} if params is None else read_parameter_file(params)
+    for assignment in assignments or ():
+        path, _, text = (part.strip() for part in assignment.partition("="))
+        with located(path, source="--set"):
+            if not path or not text:
+                raise InputError(f"expected PATH=VALUE, as in tasks.com.kp=70; got {assignment!r}")
+            overrides.pop(path, None)  # They apply in order, so a repeat moves to the end.
+            overrides[path] = parse_yaml(text)
+    return overrides | {path: value for path, value in options.items() if value is not None}

@@ -1,0 +1,59 @@
+"""Bayesian optimisation that knows a fall from a high cost."""
+
+import math
+
+import numpy as np
+from scipy.stats import qmc
+
+from tcfm_learner.costs import Score
+from tcfm_learner.optimizers.base import Optimizer, OptimizerSettings
+from wbc_controller.arrays import Array
+from wbc_controller.settings import setting
+
+_SMALLEST_COST = 1e-12
+
+
+class BoSettings(OptimizerSettings):
+    """Bayesian optimisation with one model of the cost and one of failure. For few trials."""
+
+    initial_trials: int = setting("Space-filling trials after the original.", 2, ge=0, le=4096)
+
+
+class BayesianOptimizer(Optimizer):
+    """First looks for any success, then for a cheaper one that is likely to succeed too.
+
+    The costs of falls never enter the cost model, as the cliff would wreck its fit.
+    """
+
+    Settings = BoSettings
+    settings: BoSettings
+
+    def propose(self, random: np.random.Generator) -> Array:
+        """Return the point of greatest expected improvement."""
+        if len(self.points) <= self.settings.initial_trials:
+            exponent = math.ceil(math.log2(len(self.points)))
+            sobol = qmc.Sobol(self.space.dimension, seed=self.seed)
+            return np.array(sobol.random_base2(exponent)[len(self.points) - 1])
+
+        from tcfm_learner.optimizers import surrogates
+
+        margins = [_compute_margin(score) for score in self.scores]
+        with surrogates.reproducibly(random):
+            failure = surrogates.fit(self.points, margins) if max(margins) > 0 else None
+            if failure is not None and min(margins) > 0:
+                return surrogates.maximize_improvement(failure, min(margins))
+            successes = [i for i, score in enumerate(self.scores) if score.outcome == "success"]
+            cost = surrogates.fit(
+                [self.points[i] for i in successes], [_log_cost(self.scores[i]) for i in successes]
+            )
+            best = min(_log_cost(score) for score in self.scores if score.acceptable)
+            return surrogates.maximize_improvement(cost, best, failure)
+
+
+def _compute_margin(score: Score) -> float:
+    """Label a trial -1 if it is acceptable, else near +1: the higher, the further it fell short."""
+    return -1.0 if score.acceptable else 0.5 + score.shortfall
+
+
+def _log_cost(score: Score) -> float:
+    return math.log(max(score.cost or 0.0, _SMALLEST_COST))

@@ -1,0 +1,62 @@
+"""CMA-ES."""
+
+import numpy as np
+
+from tcfm_learner.costs import Score
+from tcfm_learner.optimizers.base import Optimizer, OptimizerSettings
+from tcfm_learner.optimizers.evolution import start_strategy
+from tcfm_learner.optimizers.space import SearchSpace
+from wbc_controller.arrays import Array
+from wbc_controller.settings import setting
+
+_SMALLEST_SPREAD = 1e-10
+
+
+class CmaesSettings(OptimizerSettings):
+    """CMA-ES. For many parameters and cheap trials."""
+
+    step: float = setting("First standard deviation, as a share of each range.", 0.3, gt=0, le=1)
+    population: int | None = setting(
+        "Trials in a generation. Default: 4 + 3 ln(dimension).", None, ge=3, le=4096
+    )
+
+
+class Cmaes(Optimizer):
+    """Evolves from the original policy. It needs only the order of trials, so no fall penalty."""
+
+    Settings = CmaesSettings
+    settings: CmaesSettings
+
+    def __init__(self, settings: CmaesSettings, space: SearchSpace, seed: int) -> None:
+        super().__init__(settings, space, seed)
+        self._random = np.random.default_rng(seed)
+        self._start_at(space.to_unit(space.start))
+
+    def propose(self, random: np.random.Generator) -> Array:
+        """Return the next member of the generation."""
+        return np.array(self._generation[len(self._generation_scores)])
+
+    def tell(self, parameters: Array, score: Score) -> None:
+        """Take in a trial, and breed the next generation when this one is complete."""
+        super().tell(parameters, score)
+        if len(self.scores) == 1:
+            return  # The original policy belongs to no generation.
+        self._generation_scores.append(score)
+        if len(self._generation_scores) < len(self._generation):
+            return
+        ranks = [member.rank for member in self._generation_scores]
+        order = sorted(ranks)
+        self._strategy.tell(self._generation, [order.index(rank) for rank in ranks])
+        if self._strategy.stds.max() < _SMALLEST_SPREAD:
+            self._start_at(self.get_best_point())
+        else:
+            self._breed()
+
+    def _start_at(self, mean: Array) -> None:
+        settings = self.settings
+        self._strategy = start_strategy(mean, settings.step, self._random, settings.population)
+        self._breed()
+
+    def _breed(self) -> None:
+        self._generation: list[Array] = self._strategy.ask()
+        self._generation_scores: list[Score] = []

@@ -1,0 +1,22 @@
+"""The `cma` library, set to be silent and to draw from a generator of our own."""
+
+import cma
+import numpy as np
+
+from wbc_controller.arrays import Array
+
+
+def start_strategy(
+    mean: Array, step: float, random: np.random.Generator, population: int | None = None
+) -> cma.CMAEvolutionStrategy:
+    """Start CMA-ES in the unit cube."""
+    options = {
+        "bounds": [0.0, 1.0],
+        "randn": lambda *shape: random.standard_normal(shape),
+        "seed": np.nan,  # Leaves NumPy's global generator alone.
+        "maxstd": np.inf,  # Capping the spread fails in one dimension.
+        "verbose": -9,
+    }
+    if population is not None:
+        options["popsize"] = population
+    return cma.CMAEvolutionStrategy(np.clip(mean, 0.0, 1.0), step, options)

@@ -1,0 +1,48 @@
+"""The box in which an optimiser searches."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wbc_controller.arrays import Array
+
+
+@dataclass(frozen=True)
+class SearchSpace:
+    """Bounds and a start, each of shape (dimension,), and their map to the unit cube.
+
+    Attributes:
+        lower: Least values.
+        upper: Greatest values.
+        start: The original policy.
+        logarithmic: Which parameters are searched by ratios rather than differences.
+    """
+
+    lower: Array
+    upper: Array
+    start: Array
+    logarithmic: NDArray[np.bool_]
+
+    @property
+    def dimension(self) -> int:
+        """Number of parameters."""
+        return len(self.start)
+
+    def to_unit(self, parameters: Array) -> Array:
+        """Map parameters into the unit cube."""
+        lower, upper = self._warp(self.lower), self._warp(self.upper)
+        return (self._warp(parameters) - lower) / (upper - lower)
+
+    def from_unit(self, point: Array) -> Array:
+        """Map a point of the unit cube to parameters, which never leave the bounds."""
+        lower, upper = self._warp(self.lower), self._warp(self.upper)
+        warped = lower + point * (upper - lower)
+        np.exp(warped, out=warped, where=self.logarithmic)
+        parameters: Array = np.clip(warped, self.lower, self.upper)
+        return parameters
+
+    def _warp(self, parameters: Array) -> Array:
+        warped = np.array(parameters, dtype=float)
+        np.log(warped, out=warped, where=self.logarithmic)
+        return warped

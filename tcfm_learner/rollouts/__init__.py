@@ -1,0 +1,12 @@
+"""Rollouts: run a scenario, and return what happened."""
+
+from collections.abc import Callable
+
+from tcfm_learner.rollouts.in_process import run_episode
+from tcfm_learner.rollouts.rollout import Outcome, Rollout, Summary
+from wbc_controller import Scenario
+
+Runner = Callable[[Scenario], Rollout]
+"""All that a study needs of a robot: run a scenario that has the trial's parameters in it."""
+
+__all__ = ["Outcome", "Rollout", "Runner", "Summary", "run_episode"]

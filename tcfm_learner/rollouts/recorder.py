@@ -1,0 +1,59 @@
+"""Collect the samples of an episode."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from tcfm_learner.rollouts.rollout import Rollout, Summary, TaskRecord
+from wbc_controller.arrays import Array
+from wbc_controller.references import References
+from wbc_controller.servoing import Situation
+
+
+class Recorder:
+    """Samples what servoing measures."""
+
+    def __init__(self, situation: Situation) -> None:
+        self._situation = situation
+        self._dynamics, self._tasks = situation.task_set
+        self._samples: dict[str, list[Array | float]] = defaultdict(list)
+        self._task_samples: dict[str, list[tuple[Array, Array, float, float, float]]] = {
+            name: [] for name in self._tasks
+        }
+
+    def sample(self, references: References, torques: Array) -> None:
+        """Record the instant of the latest servoing step."""
+        model = self._dynamics.model
+        corners = [np.empty((0, 3))]
+        for contact, active in zip(
+            self._dynamics.contacts.values(), references.contacts, strict=True
+        ):
+            corners.append(contact.compute_corners() * (1.0 if active else np.nan))
+        self._samples["time"].append(self._situation.time)
+        self._samples["configuration"].append(model.state.configuration.copy())
+        self._samples["velocity"].append(model.state.velocity.copy())
+        self._samples["torques"].append(torques.copy())
+        self._samples["com"].append(model.com.value.copy())
+        self._samples["support"].append(np.concatenate(corners))
+        for (name, task), reference in zip(self._tasks.items(), references.tasks, strict=True):
+            motion = self._situation.motions[name]
+            is_on = reference.activation > 0  # A task that is off is asked for nothing.
+            error = task.compute_distance(reference.value) if is_on else 0.0
+            goal_error = task.compute_distance(motion.goal) if is_on else 0.0
+            sample = (task.measure().copy(), reference.value, error, goal_error, motion.end_time)
+            self._task_samples[name].append(sample)
+
+    def get_final_errors(self) -> dict[str, float]:
+        """Return each task's distance from its reference at the last sample."""
+        return {name: samples[-1][2] for name, samples in self._task_samples.items()}
+
+    def make_rollout(self, summary: Summary) -> Rollout:
+        """Stack the samples into arrays."""
+        model = self._dynamics.model
+        tasks = {
+            name: TaskRecord(*map(np.array, zip(*samples, strict=True)))
+            for name, samples in self._task_samples.items()
+        }
+        arrays = {name: np.array(samples) for name, samples in self._samples.items()}
+        limits = model.joint_data.effort
+        return Rollout(summary, model.joint_names, effort_limits=limits, tasks=tasks, **arrays)

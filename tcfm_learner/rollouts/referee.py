@@ -1,0 +1,61 @@
+"""Decide when an episode is over, and how it ended."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from tcfm_learner.rollouts.rollout import Outcome
+from wbc_controller.errors import located
+from wbc_controller.scenario.schema import EpisodeSettings
+from wbc_controller.servoing import CONDITIONS, Condition, Servoing
+from wbc_controller.servoing.conditions import TIME_TOLERANCE, ConditionSettings
+
+
+class Verdict(NamedTuple):
+    """How an episode ended, and why."""
+
+    outcome: Outcome
+    reason: str
+
+
+class Referee:
+    """Applies the `episode` section to what servoing measures."""
+
+    def __init__(self, settings: EpisodeSettings, servoing: Servoing) -> None:
+        self._settings = settings
+        self._servoing = servoing
+        self._success = self._create("success", settings.success)
+        self._fall = self._create("fall", settings.fall)
+        self._longest_hold = max((c.hold for c in settings.success.values()), default=0.0)
+
+    @property
+    def time_limit(self) -> float:
+        """When the episode would time out if no further trajectory began, s."""
+        factor, planned = self._settings.planned_time_factor, self._servoing.planned_duration
+        if factor is None or planned == 0:
+            return self._settings.time_limit
+        return min(factor * planned + self._longest_hold, self._settings.time_limit)
+
+    def judge(self) -> Verdict | None:
+        """Return the verdict, or None while the episode goes on. Call after each servoing step."""
+        fallen = [name for name, condition in self._fall.items() if condition.check()]
+        unmet = [name for name, condition in self._success.items() if not condition.check()]
+        in_last_phase = self._servoing.in_last_phase
+        if fallen:
+            return Verdict("fell", ", ".join(fallen))
+        if self._success and not unmet and in_last_phase:
+            return Verdict("success", ", ".join(self._success))
+        limit = self.time_limit if in_last_phase else self._settings.time_limit
+        if self._servoing.situation.time < limit - TIME_TOLERANCE:
+            return None
+        if not in_last_phase:
+            return Verdict("timeout", "the last phase never began")
+        if unmet:
+            return Verdict("timeout", f"not met: {', '.join(unmet)}")
+        return Verdict("success", "lasted to the end")
+
+    def _create(self, kind: str, settings: Mapping[str, ConditionSettings]) -> dict[str, Condition]:
+        conditions = {}
+        for name, condition in settings.items():
+            with located(f"episode.{kind}.{name}"):
+                conditions[name] = CONDITIONS.create(condition, self._servoing.situation)
+        return conditions

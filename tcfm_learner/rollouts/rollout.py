@@ -1,0 +1,129 @@
+"""The record of one episode, and its file format."""
+
+import json
+import zipfile
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import IO, Literal
+
+import numpy as np
+from pydantic import BaseModel
+
+from wbc_controller.arrays import Array
+from wbc_controller.errors import InputError
+
+Outcome = Literal["success", "fell", "timeout", "aborted"]
+
+
+class Summary(BaseModel):
+    """What happened in an episode.
+
+    Attributes:
+        outcome: How it ended.
+        reason: Why, in words.
+        duration_s: Simulated time until then.
+        time_limit_s: When it would have timed out.
+        wall_s: Time that it took to compute.
+        qp_failures: Number of cycles in which the safe torque went out.
+        first_qp_failure: When and why that first happened.
+        cycle_us: Median (`p50`) and 99th percentile (`p99`) of the controller's cycle time.
+        task_errors: Each task's final distance from its reference, in its own unit.
+        violations: The worst excess over each limit that the simulated state broke.
+        slip_m: How far each contact slid or lifted while it was in use.
+        phases: When each phase began, s.
+    """
+
+    outcome: Outcome
+    reason: str
+    duration_s: float
+    time_limit_s: float
+    wall_s: float
+    qp_failures: int
+    first_qp_failure: str | None
+    cycle_us: dict[str, float]
+    task_errors: dict[str, float]
+    violations: dict[str, float]
+    slip_m: dict[str, float]
+    phases: dict[str, float]
+
+
+@dataclass
+class TaskRecord:
+    """One task over the n samples of an episode.
+
+    Attributes:
+        value: What was measured, shape (n, length of a value).
+        reference: What was asked, of the same shape.
+        error: Distance between the two on the controlled axes, shape (n,).
+        goal_error: Distance from the goal of the trajectory then followed, shape (n,).
+        planned_end: When that trajectory planned to arrive, s, shape (n,).
+    """
+
+    value: Array
+    reference: Array
+    error: Array
+    goal_error: Array
+    planned_end: Array
+
+
+@dataclass
+class Rollout:
+    """An episode, sampled n times at the servoing period.
+
+    Attributes:
+        summary: What happened.
+        joint_names: Order of the joints.
+        time: s, shape (n,).
+        configuration: As in `RobotState`, shape (n, nq).
+        velocity: As in `RobotState`, shape (n, nv).
+        torques: Commanded, N m, shape (n, joints).
+        effort_limits: N m, shape (joints,).
+        com: Centre of mass in the world, m, shape (n, 3).
+        support: Corners of the contacts in the world, m, shape (n, corners, 3). NaN while a
+            contact is not in use.
+        tasks: By name.
+    """
+
+    summary: Summary
+    joint_names: list[str]
+    time: Array
+    configuration: Array
+    velocity: Array
+    torques: Array
+    effort_limits: Array
+    com: Array
+    support: Array
+    tasks: dict[str, TaskRecord]
+
+    def save(self, file: IO[bytes]) -> None:
+        """Write a NumPy archive of plain arrays, with the rest as JSON in `header`."""
+        arrays = {name: array for name, array in vars(self).items() if name in _ARRAY_NAMES}
+        for task, record in self.tasks.items():
+            arrays |= {f"tasks.{task}.{name}": array for name, array in vars(record).items()}
+        header = {
+            "summary": self.summary.model_dump(),
+            "joint_names": self.joint_names,
+            "tasks": list(self.tasks),
+        }
+        np.savez_compressed(file, allow_pickle=False, header=json.dumps(header), **arrays)
+
+    @classmethod
+    def load(cls, path: Path) -> "Rollout":
+        """Read what `save` wrote."""
+        try:
+            with np.load(path, allow_pickle=False) as archive:
+                header = json.loads(str(archive["header"]))
+                tasks = {
+                    task: TaskRecord(
+                        *(archive[f"tasks.{task}.{f.name}"] for f in fields(TaskRecord))
+                    )
+                    for task in header["tasks"]
+                }
+                arrays = {name: archive[name] for name in _ARRAY_NAMES}
+                summary = Summary.model_validate(header["summary"])
+                return cls(summary, header["joint_names"], tasks=tasks, **arrays)
+        except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile) as error:
+            raise InputError(f"not a readable rollout: {error}", source=str(path)) from error
+
+
+_ARRAY_NAMES = [field.name for field in fields(Rollout) if field.type == Array]

@@ -1,0 +1,16 @@
+"""Studies: the learning loop and its storage."""
+
+from tcfm_learner.study.folder import StudyFolder
+from tcfm_learner.study.loop import Study, check_scenario, find_best, learn
+from tcfm_learner.study.records import Trial
+from tcfm_learner.study.settings import LearningScenario
+
+__all__ = [
+    "LearningScenario",
+    "Study",
+    "StudyFolder",
+    "Trial",
+    "check_scenario",
+    "find_best",
+    "learn",
+]

@@ -1,0 +1,161 @@
+"""A study on disk. Whenever the learner is killed, what is there can be read and resumed."""
+
+import io
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+from pydantic import ValidationError
+
+from tcfm_learner.rollouts import Rollout
+from tcfm_learner.study.records import STUDY_VERSION, Header, Trial
+from wbc_controller.errors import InputError, located, quote
+from wbc_controller.files import read_text
+
+_MAX_HEADER_BYTES = 16 * 2**20
+_MAX_TRIALS_BYTES = 2**30
+
+
+class StudyFolder:
+    """Reads and writes the files of one study. Writing takes `lock` first."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+        self.header_path = self.path / "study.json"
+        self.trials_path = self.path / "trials.jsonl"
+        self.rollouts_path = self.path / "rollouts"
+        self.best_path = self.path / "best.yaml"
+        self.report_path = self.path / "report.html"
+
+    @contextmanager
+    def lock(self) -> Iterator[None]:
+        """Make the folder, and keep other learners out. The system unlocks it if we die."""
+        lock = FileLock(self.path / ".lock")
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock.acquire(timeout=0)
+        except Timeout:
+            raise InputError(
+                "another learner is using this folder", source=str(self.path)
+            ) from None
+        except OSError as error:
+            raise InputError(
+                f"cannot write here: {error.strerror}", source=str(self.path)
+            ) from error
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def holds_study(self) -> bool:
+        """Return whether a study has been started here."""
+        return os.path.isfile(self.header_path)
+
+    def refuse_to_overwrite(self) -> None:
+        """Raise if starting a study here would replace any file."""
+        if self.holds_study():
+            cause = "already holds a study. Add --resume to go on with it, or choose another --out."
+            raise InputError(cause, source=str(self.path))
+        for path in (self.trials_path, self.rollouts_path, self.best_path, self.report_path):
+            if path.exists():
+                cause = f"holds {path.name} but no study.json. Choose another --out."
+                raise InputError(cause, source=str(self.path))
+
+    def read_header(self) -> Header:
+        """Read `study.json`."""
+        if not self.holds_study():
+            raise InputError("is not a study: it holds no study.json", source=str(self.path))
+        with located(source=self.header_path):
+            try:
+                document = json.loads(read_text(self.header_path, _MAX_HEADER_BYTES))
+                version = document.get("format_version") if isinstance(document, dict) else None
+                if version != STUDY_VERSION:
+                    cause = f"got {quote(version)}; this release reads version {STUDY_VERSION}"
+                    raise InputError(cause, key="format_version")
+                return Header.model_validate(document)
+            except (json.JSONDecodeError, ValidationError, RecursionError) as error:
+                raise InputError(f"is damaged: {_describe(error)}") from error
+
+    def write_header(self, header: Header) -> None:
+        """Write `study.json`."""
+        write_atomically(self.header_path, json.dumps(header.model_dump(), indent=1).encode())
+
+    def read_trials(self) -> list[Trial]:
+        """Read the finished trials. A last line that a kill cut short is not one of them."""
+        trials: list[Trial] = []
+        for number, line in enumerate(self._read_whole_lines(), start=1):
+            if not line.strip():
+                continue
+            with located(f"line {number}", source=self.trials_path):
+                try:
+                    trials.append(Trial.model_validate(json.loads(line)))
+                except (json.JSONDecodeError, ValidationError, RecursionError) as error:
+                    raise InputError(f"is damaged: {_describe(error)}") from error
+                if trials[-1].number != len(trials):
+                    raise InputError(f"holds trial {trials[-1].number}; expected {len(trials)}")
+        return trials
+
+    def repair_trials(self) -> None:
+        """Drop a last line that was cut short, so that the next trial starts a line of its own."""
+        lines = self._read_whole_lines()
+        write_atomically(self.trials_path, "".join(f"{line}\n" for line in lines if line).encode())
+
+    def append(self, trial: Trial, rollout: Rollout | None) -> None:
+        """Store a trial. Its line comes last, so a trial that is listed is complete."""
+        path = self._get_rollout_path(trial)
+        if rollout is None:
+            path.unlink(missing_ok=True)  # Left by an attempt at this trial that was killed.
+        else:
+            self.rollouts_path.mkdir(exist_ok=True)
+            archive = io.BytesIO()
+            rollout.save(archive)
+            write_atomically(path, archive.getvalue())
+        _write_durably(self.trials_path, "ab", json.dumps(trial.model_dump()).encode() + b"\n")
+
+    def read_rollout(self, trial: Trial) -> Rollout | None:
+        """Read a trial's episode, if it was recorded and is still there."""
+        path = self._get_rollout_path(trial)
+        return Rollout.load(path) if path.is_file() else None
+
+    def _get_rollout_path(self, trial: Trial) -> Path:
+        return self.rollouts_path / f"{trial.number:04d}.npz"
+
+    def _read_whole_lines(self) -> list[str]:
+        if not self.trials_path.exists():
+            return []
+        *lines, unfinished = read_text(self.trials_path, _MAX_TRIALS_BYTES).split("\n")
+        try:
+            json.loads(unfinished)  # No part of an object is valid JSON, short of all of it.
+        except (json.JSONDecodeError, RecursionError):
+            return lines
+        return [*lines, unfinished]
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """Replace a file, so that a crash leaves either the old content or the new."""
+    temporary = path.with_name(f".{path.name}.partial")
+    _write_durably(temporary, "wb", content)
+    os.replace(temporary, path)
+    if os.name == "posix":  # The new name is durable only once its folder is.
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
+
+
+def _write_durably(path: Path, mode: str, content: bytes) -> None:
+    with path.open(mode) as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, ValidationError):
+        first = error.errors()[0]
+        return f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
+    return str(error)

@@ -1,0 +1,104 @@
+"""The learned values of a scenario, as the vector that an optimiser sees."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from tcfm_learner.optimizers import SearchSpace
+from tcfm_learner.study.settings import LearningScenario, ParameterSettings
+from wbc_controller.arrays import Array
+from wbc_controller.errors import InputError, located, quote
+from wbc_controller.scenario import override
+from wbc_controller.scenario.paths import get_value
+
+Parameters = dict[str, int | float | list[float]]
+"""Learned values, by dotted path."""
+
+
+class Policy:
+    """Translates between a scenario's learned values and one flat vector.
+
+    Attributes:
+        space: The vector's bounds, and its value in the scenario as written.
+    """
+
+    def __init__(self, scenario: LearningScenario) -> None:
+        self._scenario = scenario
+        self._originals: Parameters = {}
+        document = scenario.model_dump()
+        bounds, logarithmic = [np.empty((2, 0))], []
+        for path, settings in scenario.learning.parameters.items():
+            with located(f"learning.parameters.{path}"):
+                original = self._originals[path] = _get_numbers(document, path)
+                bounds.append(_get_bounds(settings, np.size(original)))
+                logarithmic += [settings.log] * np.size(original)
+        lower, upper = np.concatenate(bounds, axis=1)
+        start = self.to_vector(self._originals)
+        self.space = SearchSpace(lower, upper, start, np.array(logarithmic, dtype=bool))
+        self._check_overlap()
+        self._check_bounds_are_valid()
+
+    def to_vector(self, parameters: Parameters) -> Array:
+        """Join the values into a vector."""
+        return np.concatenate([[], *(np.ravel(parameters[path]) for path in self._originals)])
+
+    def to_parameters(self, vector: Array) -> Parameters:
+        """Split a vector into values. Those that were integers are rounded."""
+        entries = iter(vector.tolist())
+        parameters: Parameters = {}
+        for path, original in self._originals.items():
+            if isinstance(original, list):
+                parameters[path] = [next(entries) for _ in original]
+            else:
+                parameters[path] = round(next(entries)) if type(original) is int else next(entries)
+        return parameters
+
+    def check_start(self) -> None:
+        """Refuse an original policy that lies outside the search box."""
+        lowest, highest = self.to_parameters(self.space.lower), self.to_parameters(self.space.upper)
+        for path, original in self._originals.items():
+            if np.any(np.clip(original, lowest[path], highest[path]) != original):
+                cause = f"its value, {original}, is outside {lowest[path]} to {highest[path]}"
+                raise InputError(cause, key=f"learning.parameters.{path}")
+
+    def _check_overlap(self) -> None:
+        for path in self._originals:
+            holder = path.rpartition(".")[0]
+            if holder in self._originals:
+                raise InputError(f"is already part of {holder}", key=f"learning.parameters.{path}")
+
+    def _check_bounds_are_valid(self) -> None:
+        """Find a range that reaches, say, a negative gain now, rather than in some later trial."""
+        for side in ("lower", "upper"):
+            for path, value in self.to_parameters(getattr(self.space, side)).items():
+                try:
+                    override(self._scenario, {path: value})
+                except InputError as error:
+                    key = f"learning.parameters.{path}.{side}"
+                    raise InputError(f"is not a valid value: {error}", key=key) from error
+
+
+def _get_numbers(document: Mapping[str, Any], path: str) -> int | float | list[float]:
+    value: int | float | list[float] = get_value(document, path)
+    entries = value if isinstance(value, list) and value else [value]
+    if not all(type(entry) in (int, float) for entry in entries):
+        raise InputError(
+            f"must name a number or a list of numbers, to start from; it holds {quote(value)}"
+        )
+    return value
+
+
+def _get_bounds(settings: ParameterSettings, size: int) -> Array:
+    for side, bound in (("lower", settings.lower), ("upper", settings.upper)):
+        if isinstance(bound, list) and len(bound) != size:
+            raise InputError(f"needs one number, or a list of {size}; got {bound}", key=side)
+    lower, upper = np.broadcast_to(settings.lower, size), np.broadcast_to(settings.upper, size)
+    if not np.all(lower < upper):
+        raise InputError(
+            f"lower ({settings.lower}) must be below upper ({settings.upper}). "
+            "To learn part of a list, name its entries: PATH.0, PATH.1 and so on."
+        )
+    if settings.log and not np.all(lower > 0):
+        raise InputError(f"must be positive with `log`; got {settings.lower}", key="lower")
+    return np.array([lower, upper])

@@ -1,0 +1,70 @@
+"""Record what a study was run with, and refuse to resume it with anything else."""
+
+import hashlib
+import logging
+from collections.abc import Mapping
+from contextlib import suppress
+from importlib import metadata
+from typing import Any
+from xml.etree import ElementTree
+
+from tcfm_learner.study.records import Header
+from tcfm_learner.study.settings import LearningScenario
+from wbc_controller.errors import InputError, quote
+from wbc_controller.model import RobotModel
+from wbc_controller.scenario import build_model
+from wbc_controller.scenario.paths import flatten
+
+_LIBRARIES = ["wbc_tcfm", "numpy", "scipy", "numba", "pin", "mujoco", "daqp", "osqp", "toppra", "torch", "botorch", "cma"]
+_MAY_CHANGE = ("learning.budget", "description", "robot.urdf")
+"""The robot is compared by its content instead, so that a study can move with its files."""
+
+_logger = logging.getLogger(__name__)
+
+
+def make_header(scenario: LearningScenario, name: str, overrides: Mapping[str, Any]) -> Header:
+    """Describe a study that is run here and now."""
+    versions = {}
+    for library in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):  # ROS installs some without metadata.
+            versions[library] = metadata.version(library)
+    return Header(
+        name=name,
+        seed=scenario.learning.seed,
+        scenario=scenario.model_dump(),
+        overrides=dict(overrides),
+        robot_digest=compute_robot_digest(build_model(scenario)),
+        versions=versions,
+    )
+
+
+def compute_robot_digest(model: RobotModel) -> str:
+    """Fingerprint a robot's description."""
+    return hashlib.sha256(ElementTree.tostring(model.description)).hexdigest()
+
+
+def check_resumable(stored: Header, now: Header) -> None:
+    """Raise if new trials would not be those of the stored study."""
+    before, after = flatten(stored.scenario), flatten(now.scenario)
+    advice = "Resume it as it was, or start another study."
+    for key in {**before, **after}:
+        if key not in _MAY_CHANGE and before.get(key) != after.get(key):
+            cause = f"was {quote(before.get(key))} in this study and is now {quote(after.get(key))}"
+            raise InputError(f"{cause}. {advice}", key=key)
+    for key, other in zip(before, after, strict=False):
+        if key != other:
+            raise InputError(
+                f"is no longer in the same order among its neighbours. {advice}", key=key
+            )
+    if stored.robot_digest != now.robot_digest:
+        raise InputError(
+            f"its content has changed since this study began. {advice}", key="robot.urdf"
+        )
+    for library, version in stored.versions.items():
+        if now.versions.get(library) != version:
+            _logger.warning(
+                "this study began with %s %s and goes on with %s; its trials may differ slightly",
+                library,
+                version,
+                now.versions.get(library),
+            )

@@ -1,0 +1,67 @@
+"""What a study stores: its header and its trials."""
+
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict
+
+from tcfm_learner.costs import Score
+from tcfm_learner.rollouts import Outcome
+
+STUDY_VERSION = 1
+
+
+class Header(BaseModel):
+    """The content of `study.json`.
+
+    Attributes:
+        format_version: Version of the study folder's format.
+        name: Name of the scenario.
+        seed: The optimiser's seed.
+        scenario: The scenario, with every default and override filled in.
+        overrides: The changes that the command made to the scenario's file.
+        robot_digest: SHA-256 of the robot's expanded URDF.
+        versions: Of the libraries that the trials depend on.
+    """
+
+    format_version: int = STUDY_VERSION
+    name: str
+    seed: int
+    scenario: dict[str, Any]
+    overrides: dict[str, Any]
+    robot_digest: str
+    versions: dict[str, str]
+
+
+class Trial(BaseModel):
+    """One line of `trials.jsonl`.
+
+    Attributes:
+        number: Counts from 1, which is the original policy.
+        parameters: The learned values, by dotted path.
+        outcome: How the episode ended.
+        cost: Its cost over that of the original policy, or None if it was aborted.
+        feasible: Whether it broke no limit, and neither fell nor was aborted.
+        shortfall: How far it was from success, from 0 to 1.
+        reason: Why it ended, or the error that it raised.
+        cost_terms: The cost's weighted terms, unscaled.
+        violations: The worst excess over each limit that it broke.
+        duration_s: Simulated time, if it ran.
+    """
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    number: int
+    parameters: dict[str, int | float | list[float]]
+    outcome: Outcome
+    cost: float | None
+    feasible: bool
+    shortfall: float
+    reason: str
+    cost_terms: dict[str, float] = {}
+    violations: dict[str, float] = {}
+    duration_s: float | None = None
+
+    @property
+    def score(self) -> Score:
+        """What an optimiser is told about it."""
+        return Score(self.outcome, self.cost, self.feasible, self.shortfall)

@@ -1,0 +1,54 @@
+"""The `learning` section of a scenario."""
+
+from typing import Self
+
+from pydantic import model_validator
+
+from tcfm_learner.costs import AnyCost
+from tcfm_learner.optimizers import AnyOptimizer
+from wbc_controller import InputError, Scenario
+from wbc_controller.scenario.loading import validate
+from wbc_controller.settings import Name, Settings, setting
+
+
+class ParameterSettings(Settings):
+    """The range of a learned value. For a list, give one bound for all entries, or one each."""
+
+    lower: float | list[float] = setting("Least value.")
+    upper: float | list[float] = setting("Greatest value.")
+    log: bool = setting("Search by ratios, as suits weights and gains.", False)
+
+
+class LearningSettings(Settings):
+    """What to learn, and how. The scenario's own values are the original policy."""
+
+    parameters: dict[str, ParameterSettings] = setting(
+        "Ranges, by the dotted path of any number or list of numbers in the scenario.", {}
+    )
+    costs: dict[Name, AnyCost] = setting(
+        "Terms of the cost, by name. Default: `tracking`, `goal` and `energy`.",
+        {"tracking": "tracking", "goal": "goal", "energy": "energy"},
+        min_length=1,
+    )
+    optimizer: AnyOptimizer = setting("A name, or a mapping with a `type`.", "bo")
+    budget: int = setting("Number of trials, the original included.", 20, ge=1, le=1_000_000)
+    seed: int = setting("The same seed gives the same trials.", 0, ge=0, lt=2**63)
+
+
+class LearningScenario(Scenario):
+    """A robot, its world, what it should do, and what to learn."""
+
+    learning: LearningSettings = setting("What to learn, and how.", LearningSettings())
+
+    @classmethod
+    def extend(cls, scenario: Scenario) -> Self:
+        """Validate the `learning` section, which a plain `Scenario` carries unread."""
+        return validate(cls, scenario.model_dump())
+
+    @model_validator(mode="after")
+    def _refuse_learning_the_rules(self) -> Self:
+        for path in self.learning.parameters:
+            if path.split(".")[0] in ("learning", "version"):
+                cause = "is not part of the motion, so it cannot be learned"
+                raise InputError(cause, key=f"learning.parameters.{path}")
+        return self
