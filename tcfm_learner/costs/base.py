@@ -72,4 +72,5 @@ def extend_after_fall(rollout: Rollout, samples: Array) -> tuple[Array, Array]:
         return time, samples
     period = time[1] - time[0] if len(time) > 1 else rollout.summary.time_limit_s
     remaining = max(round((rollout.summary.time_limit_s - time[-1]) / period), 0)
-    return period * np.arange(len(time) + remaining), np.pad(samples, (0, remaining), mode="edge")
+    extended_time: Array = period * np.arange(len(time) + remaining, dtype=float)
+    return extended_time, np.pad(samples, (0, remaining), mode="edge")

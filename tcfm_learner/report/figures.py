@@ -53,8 +53,8 @@ def plot_costs(trials: Sequence[Trial]) -> Figure:
                 numbers, costs, 45, COLOURS[outcome], marker=marker, label=outcome, zorder=3
             )
     leaders = accumulate(trials, lambda best, trial: find_best([best, trial]))
-    costs = [leader.cost if leader.outcome == "success" else np.nan for leader in leaders]
-    axes.step(range(1, len(trials) + 1), costs, "0.4", where="post", label="best success so far")
+    lowest = np.array([t.cost if t.outcome == "success" else None for t in leaders], dtype=float)
+    axes.step(range(1, len(trials) + 1), lowest, "0.4", where="post", label="best success so far")
     axes.axhline(1.0, color="0.8", linestyle=":", zorder=0)
     axes.set(xlabel="trial", ylabel="cost (original = 1)", ylim=(0, 1.2 * highest))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))

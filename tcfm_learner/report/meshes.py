@@ -93,7 +93,8 @@ def _read_mesh(path: Path, scale: Array) -> Array:
     sums = np.column_stack([np.bincount(cell, weights=axis) for axis in vertices.T])
     centres: Array = sums / np.bincount(cell)[:, None]
     faces = np.unique(np.sort(cell[faces], axis=1), axis=0)
-    return centres[faces[np.all(np.diff(faces, axis=1) > 0, axis=1)]]
+    has_area = np.all(np.diff(faces, axis=1) > 0, axis=1)
+    return np.take(centres, faces[has_area], axis=0)
 
 
 def _read_numbers(element: Element | None, key: str, default: Sequence[float]) -> list[float]:

@@ -1,6 +1,7 @@
 """Pictures of the robot, drawn far to near with Matplotlib so that they need no GPU or screen."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pinocchio as pin
@@ -85,6 +86,6 @@ def _paint(axes: Axes, triangles: Array, colours: Array) -> None:
     normals *= np.sign(normals[:, 2:])  # Whichever way it is wound, we see its near side.
     shaded = (colours * (0.35 + 0.62 * (normals @ _LIGHT).clip(0.0))[:, None]).clip(0.0, 1.0)
     order = np.argsort(triangles[:, :, 2].mean(axis=1))
-    polygons = triangles[order, :, :2]
+    polygons: Any = triangles[order, :, :2]  # Matplotlib's hints omit this, its fastest input.
     painted = PolyCollection(polygons, facecolors=shaded[order], linewidths=0, antialiaseds=False)
     axes.add_collection(painted, autolim=False)

@@ -15,7 +15,10 @@ from wbc_controller.model import RobotModel
 from wbc_controller.scenario import build_model
 from wbc_controller.scenario.paths import flatten
 
-_LIBRARIES = ["wbc_tcfm", "numpy", "scipy", "numba", "pin", "mujoco", "daqp", "osqp", "toppra", "torch", "botorch", "cma"]
+_LIBRARIES = (
+    *("wbc_tcfm", "numpy", "scipy", "numba", "pin", "mujoco"),
+    *("daqp", "osqp", "toppra", "torch", "botorch", "cma"),
+)
 _MAY_CHANGE = ("learning.budget", "description", "robot.urdf")
 """The robot is compared by its content instead, so that a study can move with its files."""
 

@@ -117,7 +117,7 @@ class Controller(ABC):
         if not math.isfinite(state.time + configuration @ configuration + velocity @ velocity):
             return False
         quaternion = configuration[3:7]
-        return not self.model.floating or abs(quaternion @ quaternion - 1.0) < 1e-2
+        return not self.model.floating or abs(float(quaternion @ quaternion) - 1.0) < 1e-2
 
     def _compute_damping(self, state: RobotState) -> Array:
         return compute_damping(self.model, state.velocity, self._damping_rate)

@@ -80,11 +80,11 @@ def solve_equalities(matrix: Array, target: Array) -> tuple[Array, Array]:
     basis = np.zeros((variable_count, len(free_variables)))
     for column, variable in enumerate(free_variables):
         basis[variable, column] = 1.0
-    for variable, row in enumerate(row_of_variable):
+    for dependent, row in enumerate(row_of_variable):
         if row >= 0:
-            origin[variable] = values[row]
-            for column, free_variable in enumerate(free_variables):
-                basis[variable, column] = -rows[row, free_variable]
+            origin[dependent] = values[row]
+            for column, variable in enumerate(free_variables):
+                basis[dependent, column] = -rows[row, variable]
     return origin, basis
 
 

@@ -14,13 +14,13 @@ _FLOOR_TOLERANCE = 0.002
 def find_robot_warnings(model: RobotModel) -> list[str]:
     """Return what is doubtful about a robot and its start pose."""
     data, start = model.joint_data, model.start.configuration[model.joint_positions]
-    mimics = [joint.get("name") for joint in model.description.findall("joint[mimic]")]
+    mimics = [joint.get("name", "") for joint in model.description.findall("joint[mimic]")]
+    inertias = model.mass_matrix.diagonal()[model.joint_velocities]
     findings = {
         "no real effort limit; set one in robot.joints": data.effort >= _PLACEHOLDER_EFFORT,
         "no real velocity limit; set one in robot.joints": data.velocity >= _PLACEHOLDER_VELOCITY,
         "starts outside its position limits": (start < data.lower) | (start > data.upper),
-        "moves no mass; give it an armature": model.mass_matrix.diagonal()[model.joint_velocities]
-        <= 0,
+        "moves no mass; give it an armature": inertias <= 0,
         "a mimic joint, controlled as if free; lock it": np.isin(model.joint_names, mimics),
     }
     return [

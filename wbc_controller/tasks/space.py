@@ -36,7 +36,8 @@ class Space:
 
     def subtract(self, value: Array, origin: Array) -> Array:
         """Return the offset that leads from `origin` to `value`."""
-        return subtract(value, origin, self.size)
+        offset: Array = subtract(value, origin, self.size)
+        return offset
 
     def compute_offset(self, point: Sequence[float], origin: Array, *, relative: bool) -> Array:
         """Return the offset from `origin` to a point of a scenario, whose rotation is `rpy`."""
