@@ -38,7 +38,6 @@ setup(
         "numba>=0.60",
         "numpy>=2.2",
         "osqp>=1",
-        "pillow>=10",
         "pin>=3.4",
         "pydantic>=2.7,<3",
         "pyyaml>=6",

@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from PIL import Image
 from scipy.spatial import ConvexHull
 
 from tcfm_learner.report.stills import Stage, project
@@ -32,11 +31,10 @@ _JOINTS_NAMED = 6
 
 
 def encode_png(figure: Figure) -> bytes:
-    """Render at double size and shrink, which smooths the edges of the robot's triangles."""
-    large, small = io.BytesIO(), io.BytesIO()
-    figure.savefig(large, format="png", dpi=260, pil_kwargs={"compress_level": 1})
-    Image.open(large).convert("RGB").reduce(2).save(small, format="png")
-    return small.getvalue()
+    """Return a figure as the content of a PNG file."""
+    file = io.BytesIO()
+    figure.savefig(file, format="png", dpi=150)
+    return file.getvalue()
 
 
 def plot_costs(trials: Sequence[Trial]) -> Figure:

@@ -94,7 +94,8 @@ def _read_mesh(path: Path, scale: Array) -> Array:
     centres: Array = sums / np.bincount(cell)[:, None]
     faces = np.unique(np.sort(cell[faces], axis=1), axis=0)
     has_area = np.all(np.diff(faces, axis=1) > 0, axis=1)
-    return np.take(centres, faces[has_area], axis=0)
+    merged: Array = centres[faces[has_area]]
+    return merged
 
 
 def _read_numbers(element: Element | None, key: str, default: Sequence[float]) -> list[float]:

@@ -1,14 +1,14 @@
-"""Pictures of the robot, drawn far to near with Matplotlib so that they need no GPU or screen."""
+"""Pictures of the robot in its scene."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pinocchio as pin
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.collections import LineCollection
 
 from tcfm_learner.report.meshes import load_parts, triangulate
+from tcfm_learner.report.raster import paint
 from wbc_controller.arrays import Array
 from wbc_controller.files import resolve_location
 from wbc_controller.model import RobotModel, RobotSettings, StartSettings
@@ -17,14 +17,14 @@ from wbc_controller.simulation import SceneSettings
 _CAMERA = pin.rpy.rpyToMatrix(np.radians(80), 0.0, np.radians(22))
 """Right, up and towards the viewer, as columns: a view from the side, a little from the front."""
 
-_LIGHT = np.array([0.3, 0.55, 0.78])
+_HEIGHT_IN_PIXELS = 700
 _SCENE_COLOUR = (0.80, 0.64, 0.44)
 _FLOOR_COLOUR = "#e9ebee"
 
 
 def project(points: Array) -> Array:
     """Return world points, shape (..., 3), as right, up and nearness in the picture."""
-    projected: Array = points @ _CAMERA
+    projected: Array = (points.reshape(-1, 3) @ _CAMERA).reshape(points.shape)
     return projected
 
 
@@ -35,7 +35,8 @@ class Stage:
         self.model = model = RobotModel(robot, start)
         self._tree, self._data = model.tree, model.tree.createData()
         self._parts = list(load_parts(model, resolve_location(robot.urdf).parent))
-        self._solids = [project(triangulate(solid)) for solid in scene.objects.values()]
+        solids = [triangulate(solid) for solid in scene.objects.values()]
+        self._scene = project(np.concatenate([np.empty((0, 3, 3)), *solids]))
         self._has_floor = scene.floor
 
     def compute_extent(self, configurations: Sequence[Array]) -> Array:
@@ -55,12 +56,17 @@ class Stage:
         axes.set_axis_off()
         if self._has_floor:
             axes.axhspan(bottom, 0.09 * (top - bottom), color=_FLOOR_COLOUR, linewidth=0, zorder=0)
-        for solid in self._solids:
-            _paint(axes, solid, np.tile(_SCENE_COLOUR, (len(solid), 1)))
         triangles, colours, bones = self._pose(configuration)
-        if self._parts:
-            _paint(axes, triangles, colours)
-        else:
+        triangles = np.concatenate([triangles, self._scene])
+        colours = np.concatenate([colours, np.tile(_SCENE_COLOUR, (len(self._scene), 1))])
+        image = paint(triangles, colours, extent, _HEIGHT_IN_PIXELS)
+        axes.imshow(
+            (255 * image).astype(np.uint8),
+            origin="lower",
+            extent=(left, right, bottom, top),
+            zorder=1,
+        )
+        if not self._parts:
             axes.add_collection(LineCollection(list(bones[..., :2]), colors="#555", linewidths=3))
 
     def _pose(self, configuration: Array) -> tuple[Array, Array, Array]:
@@ -78,14 +84,3 @@ class Stage:
             if frame.parentFrame > 0
         ]
         return project(np.concatenate(triangles)), np.concatenate(colours), project(np.array(bones))
-
-
-def _paint(axes: Axes, triangles: Array, colours: Array) -> None:
-    normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
-    normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-30
-    normals *= np.sign(normals[:, 2:])  # Whichever way it is wound, we see its near side.
-    shaded = (colours * (0.35 + 0.62 * (normals @ _LIGHT).clip(0.0))[:, None]).clip(0.0, 1.0)
-    order = np.argsort(triangles[:, :, 2].mean(axis=1))
-    polygons: Any = triangles[order, :, :2]  # Matplotlib's hints omit this, its fastest input.
-    painted = PolyCollection(polygons, facecolors=shaded[order], linewidths=0, antialiaseds=False)
-    axes.add_collection(painted, autolim=False)
