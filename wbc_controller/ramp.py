@@ -43,3 +43,15 @@ class WeightRamp(Ramp):
         floor = _WEIGHT_FLOOR * max(origin, target)
         ratio = (target + floor) / (origin + floor)
         return max((origin + floor) * ratio**share - floor, 0.0)
+
+
+class BoundRamp(Ramp):
+    """Rises slowly at first.
+
+    A bound on a force ends far above any usual load. On a linear ramp it would pass that load
+    in its first few cycles.
+    """
+
+    @staticmethod
+    def _interpolate(origin: float, target: float, share: float) -> float:
+        return Ramp._interpolate(origin, target, share**3 if target > origin else share)

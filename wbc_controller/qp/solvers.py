@@ -20,7 +20,8 @@ CONSTRAINT_TOLERANCE = 1e-3
 
 _DAQP_FAILURES = {-1: "infeasible", -2: "cycling", -4: "iteration limit", -5: "not convex"}
 _OPTIONS: dict[str, dict[str, Any]] = {
-    "osqp": {"eps_abs": 1e-7, "eps_rel": 1e-7, "max_iter": 4000, "polishing": True},
+    # No polishing, which writes to standard output. A fixed interval makes solves repeatable.
+    "osqp": {"eps_abs": 1e-7, "eps_rel": 0.0, "max_iter": 10_000, "adaptive_rho_interval": 200},
 }
 
 
@@ -107,9 +108,8 @@ def _solve_with_qpsolvers(name: str, problem: ReducedProblem) -> Solution:
         return Solution(None, "not convex")
     matrix = np.vstack([problem.matrix, -problem.matrix]) @ whitening
     bound = np.concatenate([problem.upper, -problem.lower])
-    row_norms = np.maximum(np.linalg.norm(matrix, axis=1), 1.0)
     finite = np.isfinite(bound)
-    matrix, bound = (matrix / row_norms[:, None])[finite], (bound / row_norms)[finite]
+    matrix, bound = matrix[finite], bound[finite]
 
     convert = np.asarray if name in qpsolvers.dense_solvers else csc_matrix
     inequalities = (convert(matrix), bound) if finite.any() else ()

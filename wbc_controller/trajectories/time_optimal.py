@@ -14,6 +14,8 @@ from wbc_controller.trajectories.base import Sample, Trajectory, TrajectorySetti
 from wbc_controller.trajectories.blended_path import Segment, blend_corners
 
 _STEPS_PER_SEGMENT = 200
+_GRID = (1 - np.cos(np.linspace(0.0, np.pi, _STEPS_PER_SEGMENT + 1))) / 2
+"""Shares of a segment. Steps are short at its ends, where a neighbour's curvature limits them."""
 
 
 class TimeOptimalSettings(TrajectorySettings):
@@ -63,8 +65,7 @@ class _SampledPath(toppra.interpolator.AbstractGeometricPath):
 
     def __init__(self, stretch: list[Segment]) -> None:
         self.length = sum(segment.length for segment in stretch)
-        self.step_lengths = np.repeat([s.length for s in stretch], _STEPS_PER_SEGMENT)
-        self.step_lengths /= _STEPS_PER_SEGMENT
+        self.step_lengths = np.concatenate([s.length * np.diff(_GRID) for s in stretch])
         self.grid = np.concatenate([[0.0], np.cumsum(self.step_lengths)]) / self.length
         self.grid[-1] = 1.0
         samples = [stretch[0].evaluate(0.0)]
@@ -72,8 +73,7 @@ class _SampledPath(toppra.interpolator.AbstractGeometricPath):
             # Curvature jumps where segments meet; the bent side sets the limit there.
             if segment.curvature > np.linalg.norm(samples[-1][2]):
                 samples[-1] = segment.evaluate(0.0)
-            distances = np.linspace(0.0, segment.length, _STEPS_PER_SEGMENT + 1)[1:]
-            samples += [segment.evaluate(distance) for distance in distances]
+            samples += [segment.evaluate(distance) for distance in segment.length * _GRID[1:]]
         self._samples = np.array(samples)
 
     def __call__(self, parameters: Array, order: int = 0) -> Array:
@@ -110,5 +110,6 @@ def _plan_steps(stretch: list[Segment], settings: TimeOptimalSettings) -> Iterat
         segment_index, steps_into_segment = divmod(index, _STEPS_PER_SEGMENT)
         duration = 2 * length / (speeds[index] + speeds[index + 1])
         acceleration = (speeds[index + 1] - speeds[index]) / duration
-        distance = steps_into_segment * length
-        yield _Step(stretch[segment_index], distance, speeds[index], acceleration, duration)
+        segment = stretch[segment_index]
+        distance = segment.length * _GRID[steps_into_segment]
+        yield _Step(segment, distance, speeds[index], acceleration, duration)

@@ -10,7 +10,7 @@ from wbc_controller.constraints.base import Constraint
 from wbc_controller.model import RobotModel
 from wbc_controller.model.settings import Placement
 from wbc_controller.qp import CostRows, EqualityRows, InequalityRows
-from wbc_controller.ramp import Ramp, WeightRamp
+from wbc_controller.ramp import BoundRamp, WeightRamp
 from wbc_controller.settings import Configurable, TypedSettings, setting
 from wbc_controller.shapes import Shape
 
@@ -74,7 +74,7 @@ class Contact(Configurable, Constraint):
         self.load = np.zeros(self.size)
         self.engaged = settings.active
         self._max_force = settings.max_force or _DEFAULT_FORCE_IN_WEIGHTS * 9.81 * model.mass
-        self._force_share = Ramp()
+        self._force_share = BoundRamp()
         self._weight_share = WeightRamp()
 
         key = f"contacts.{name}"

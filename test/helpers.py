@@ -1,0 +1,107 @@
+"""Robots, states and closed loops that several test files use."""
+
+from pathlib import Path
+
+import numpy as np
+import pinocchio as pin
+
+from wbc_controller import RobotState, build_controller, build_servoing, build_simulator
+
+ROOT = Path(__file__).resolve().parents[1]
+
+SLIDER_URDF = """<?xml version="1.0" encoding="UTF-8"?>
+<robot name="slider">
+  <link name="rail"/>
+  <link name="carriage">
+    <inertial>
+      <mass value="2"/>
+      <inertia ixx="0.01" iyy="0.01" izz="0.01" ixy="0" ixz="0" iyz="0"/>
+    </inertial>
+    <visual><geometry><mesh filename="package://absent/carriage.dae"/></geometry></visual>
+  </link>
+  <joint name="lift" type="prismatic">
+    <parent link="rail"/>
+    <child link="carriage"/>
+    <axis xyz="0 0 1"/>
+    <limit lower="0" upper="1" effort="100" velocity="2"/>
+  </joint>
+</robot>
+"""
+
+SLIDER_SCENARIO = """version: 1
+description: A 2 kg carriage, lifted by 20 cm (déjà vu).
+robot: {urdf: slider.urdf}
+start:
+  joints: {lift: 0.3}
+tasks:
+  lift:
+    type: posture
+    kp: 100
+    trajectory: {type: spline, waypoints: {middle: [0.55]}, goal: [0.5], duration: 0.6}
+episode:
+  time_limit: 0.8
+  fall:
+    low: {type: height, below: 0.2}
+controller: {period: 1e-2}
+learning:
+  parameters:
+    tasks.lift.trajectory.waypoints.middle: {lower: 0.05, upper: 0.6}
+  budget: 6
+"""
+
+
+def draw_state(model, seed, *, spread=0.3, speed=1.0, tumble=True):
+    """Return a state near the start pose. With `tumble`, a free base points anywhere."""
+    random = np.random.default_rng(seed)
+    step = random.uniform(-spread, spread, model.tree.nv)
+    if model.floating and tumble:
+        step[3:6] = random.uniform(0.5, 1.5, 3) * random.choice([-1, 1], 3)
+    configuration = pin.integrate(model.tree, model.start.configuration, step)
+    return RobotState(0.0, configuration, random.uniform(-speed, speed, model.tree.nv))
+
+
+def advance(model, state, acceleration, time):
+    """Return the state after `time` at constant acceleration, to second order."""
+    travel = time * state.velocity + time**2 / 2 * acceleration
+    configuration = pin.integrate(model.tree, state.configuration, travel)
+    return RobotState(state.time + time, configuration, state.velocity + time * acceleration)
+
+
+class Loop:
+    """The closed loop as a user writes it, keeping each cycle's state and command."""
+
+    def __init__(self, scenario):
+        self.simulator = build_simulator(scenario)
+        self.state = self.simulator.reset()
+        self.servoing = build_servoing(scenario, self.state)
+        self.controller = build_controller(scenario)
+        self.model = self.controller.model
+        self.tasks = self.controller.task_set.tasks
+        self.contacts = self.controller.task_set.dynamics.contacts
+        self.states, self.commands = [], []
+
+    def cycles(self, until):
+        while self.state.time < until - 1e-9:
+            self.references = self.servoing.step(self.state)
+            command = self.controller.step(self.state, self.references)
+            self.states.append(self.state)
+            self.commands.append(command)
+            yield command
+            self.state = self.simulator.step(command.torques)
+
+    def run(self, until):
+        for _ in self.cycles(until):
+            pass
+        return self
+
+    @property
+    def positions(self):
+        return np.array([state.configuration[self.model.joint_positions] for state in self.states])
+
+    @property
+    def velocities(self):
+        return np.array([state.velocity[self.model.joint_velocities] for state in self.states])
+
+    @property
+    def torques(self):
+        return np.array([command.torques for command in self.commands])
