@@ -26,7 +26,7 @@ setup(
         (f"share/{NAME}/urdf", glob("urdf/*")),
     ],
     install_requires=[
-        "botorch>=0.13",
+        "botorch>=0.15",
         "cma>=4",
         "coal>=3",
         "daqp>=0.7",

@@ -17,6 +17,11 @@ class BoSettings(OptimizerSettings):
     """Bayesian optimisation with one model of the cost and one of failure. For few trials."""
 
     initial_trials: int = setting("Space-filling trials after the original.", 2, ge=0, le=4096)
+    caution: float = setting(
+        "Power on the chance of success that weights the expected gain. Higher falls less often.",
+        10.0,
+        ge=0,
+    )
 
 
 class BayesianOptimizer(Optimizer):
@@ -47,7 +52,7 @@ class BayesianOptimizer(Optimizer):
                 [self.points[i] for i in successes], [_log_cost(self.scores[i]) for i in successes]
             )
             best = min(_log_cost(score) for score in self.scores if score.acceptable)
-            return surrogates.maximize_improvement(cost, best, failure)
+            return surrogates.maximize_improvement(cost, best, failure, self.settings.caution)
 
 
 def _compute_margin(score: Score) -> float:

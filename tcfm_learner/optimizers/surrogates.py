@@ -3,6 +3,7 @@
 Importing torch takes seconds, so optimisers import this module only when they first need it.
 """
 
+import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -10,18 +11,25 @@ from contextlib import contextmanager, suppress
 import numpy as np
 import torch
 from botorch.acquisition import AcquisitionFunction
-from botorch.acquisition.analytic import LogConstrainedExpectedImprovement, LogExpectedImprovement
+from botorch.acquisition.analytic import LogExpectedImprovement, LogProbabilityOfFeasibility
 from botorch.exceptions import ModelFittingError
 from botorch.fit import fit_gpytorch_mll
-from botorch.models import ModelListGP, SingleTaskGP
+from botorch.models import SingleTaskGP
 from botorch.optim import optimize_acqf
+from gpytorch.kernels import RBFKernel
 from gpytorch.mlls import ExactMarginalLogLikelihood
+from gpytorch.priors import LogNormalPrior
 from threadpoolctl import threadpool_limits
 
 from wbc_controller.arrays import Array
 
 _RESTARTS = 8
 _RAW_SAMPLES = 512
+_LENGTH_SCALE, _LENGTH_SCALE_SPREAD = 0.4, 0.5
+"""The prior's median, as a share of the cube's diagonal, and the deviation of its logarithm.
+
+BoTorch's own prior is so wide that a handful of trials makes some parameter look irrelevant.
+"""
 
 
 @contextmanager
@@ -42,7 +50,11 @@ def reproducibly(random: np.random.Generator) -> Iterator[None]:
 def fit(points: Sequence[Array], values: Sequence[float]) -> SingleTaskGP:
     """Fit a GP with a squared-exponential kernel to values at points of the unit cube."""
     targets = torch.tensor(values, dtype=torch.float64).unsqueeze(-1)
-    model = SingleTaskGP(torch.tensor(np.array(points)), targets)
+    dimension = len(points[0])
+    prior = LogNormalPrior(math.log(_LENGTH_SCALE * math.sqrt(dimension)), _LENGTH_SCALE_SPREAD)
+    kernel = RBFKernel(ard_num_dims=dimension, lengthscale_prior=prior)
+    kernel.lengthscale = prior.mode
+    model = SingleTaskGP(torch.tensor(np.array(points)), targets, covar_module=kernel)
     with suppress(ModelFittingError):  # The prior's own length scales will then do.
         fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
     return model
@@ -60,21 +72,33 @@ def make_predictor(model: SingleTaskGP) -> Callable[[Array], tuple[Array, Array]
 
 
 def maximize_improvement(
-    objective: SingleTaskGP, best: float, constraint: SingleTaskGP | None = None
+    objective: SingleTaskGP,
+    best: float,
+    constraint: SingleTaskGP | None = None,
+    caution: float = 1.0,
 ) -> Array:
     """Find where the objective is expected to fall furthest below `best`.
 
-    With a `constraint`, that expectation is weighted by the chance that it is negative.
+    With a `constraint`, that expectation is weighted by the chance that the constraint is
+    negative, raised to the power `caution`.
     """
-    acquisition: AcquisitionFunction
-    if constraint is None:
-        acquisition = LogExpectedImprovement(objective, best, maximize=False)
-    else:
-        both = ModelListGP(objective, constraint)
-        acquisition = LogConstrainedExpectedImprovement(
-            both, best, objective_index=0, constraints={1: (None, 0.0)}, maximize=False
-        )
+    acquisition = LogExpectedImprovement(objective, best, maximize=False)
+    if constraint is not None:
+        acquisition = _WeightedByChance(acquisition, constraint, caution)
     dimension = objective.train_inputs[0].shape[-1]
     cube = torch.tensor([[0.0] * dimension, [1.0] * dimension], dtype=torch.float64)
     point, _ = optimize_acqf(acquisition, cube, 1, _RESTARTS, _RAW_SAMPLES)
     return np.array(point.detach().numpy()[0])
+
+
+class _WeightedByChance(AcquisitionFunction):
+    def __init__(
+        self, log_gain: AcquisitionFunction, constraint: SingleTaskGP, power: float
+    ) -> None:
+        super().__init__(log_gain.model)
+        self._log_gain = log_gain
+        self._log_chance = LogProbabilityOfFeasibility(constraint, {0: (None, 0.0)})
+        self._power = power
+
+    def forward(self, points: torch.Tensor) -> torch.Tensor:
+        return self._log_gain(points) + self._power * self._log_chance(points)
