@@ -66,7 +66,7 @@ def test_a_phase_can_release_contacts_once_their_load_has_dropped():
     released = [not any(loop.references.contacts[2:]) for _ in loop.cycles(1.8)]
     is_light = [sum(state.wrenches[name][2] for name in thighs) <= 160 for state in loop.states]
     release = released.index(True)
-    assert is_light[release - 51 : release + 1] == [False] + 51 * [True]
+    assert is_light[release - 21 : release + 1] == [False] + 21 * [True]
     assert not any(loop.state.wrenches[name].any() for name in thighs)
 
 

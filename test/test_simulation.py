@@ -36,7 +36,7 @@ def test_nothing_holds_the_robot_up_but_its_torques():
     scenario = load_scenario("icub_sit_to_stand")
     simulator, model = build_simulator(scenario), build_model(scenario)
     simulator.reset()
-    for _ in range(500):
+    for _ in range(200):
         state = simulator.step(np.zeros(25))
     model.update(state)
     assert model.com.value[2] < 0.25

@@ -83,7 +83,7 @@ episode:
     right_sole_tipped: {type: tilt, frame: r_sole, above: 0.5}
 
 controller:
-  period: 0.002
+  period: 0.005  # The original ran at 0.01.
 
 learning:
   parameters:

@@ -1,5 +1,6 @@
 """`tcfm learn`: a study."""
 
+import glob
 import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -77,7 +78,8 @@ def learn(
 
 def _choose_folder(name: str, *, resume: bool) -> Path:
     """Return the scenario's latest folder to resume, or else the next free one."""
-    suffixes = [path.name.removeprefix(f"{name}-") for path in _DEFAULT_PARENT.glob("*-*")]
+    earlier = _DEFAULT_PARENT.glob(f"{glob.escape(name)}-*")
+    suffixes = [path.name.removeprefix(f"{name}-") for path in earlier]
     latest = max((int(suffix) for suffix in suffixes if suffix.isdecimal()), default=0)
     return _DEFAULT_PARENT / f"{name}-{latest if resume and latest else latest + 1}"
 

@@ -41,10 +41,9 @@ def read_urdf(path: Path, xacro_arguments: Mapping[str, object]) -> ElementTree.
 def build_tree(robot: ElementTree.Element, *, floating: bool) -> pin.Model:
     """Build the kinematic tree, in which every joint has one position coordinate."""
     skeleton = ElementTree.Element("robot", name=robot.get("name", "robot"))
-    skeleton.extend(copy.deepcopy(part) for part in robot if part.tag in ("link", "joint"))
-    for link in skeleton.findall("link"):
-        for geometry in link.findall("visual") + link.findall("collision"):
-            link.remove(geometry)
+    for link in robot.findall("link"):
+        ElementTree.SubElement(skeleton, "link", link.attrib).extend(link.findall("inertial"))
+    skeleton.extend(copy.deepcopy(joint) for joint in robot.findall("joint"))
     for joint in skeleton.findall("joint[@type='continuous']"):
         _make_endless_revolute(joint)
     text = ElementTree.tostring(skeleton, encoding="unicode")

@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from tcfm_learner import Score
+from tcfm_learner.costs import ABORTED
+from tcfm_learner.optimizers import OPTIMIZERS, SearchSpace
+
+MINIMUM = np.array([0.4, -0.3])
+
+
+def create(settings, seed=0, dimension=2):
+    ones = np.ones(dimension)
+    space = SearchSpace(-ones, ones, -0.8 * ones, np.zeros(dimension, dtype=bool))
+    return OPTIMIZERS.create(OPTIMIZERS.parse(settings), space, seed)
+
+
+def bowl(point):
+    return Score("success", 0.1 + np.sum((point - MINIMUM[: len(point)]) ** 2), True, 0.0)
+
+
+def bowl_with_cheap_falls(point):
+    """Only a disc of 7% of the box stands, and a fall costs less than standing."""
+    distance = np.linalg.norm(point - MINIMUM)
+    return bowl(point) if distance < 0.3 else Score("fell", 0.01, False, distance / 2)
+
+
+def search(optimizer, function, budget):
+    for _ in range(budget):
+        point = optimizer.ask()
+        if point is None:
+            break
+        assert np.all(np.abs(point) <= 1)
+        optimizer.tell(point, function(point))
+    return optimizer.space.from_unit(optimizer.get_best_point())
+
+
+@pytest.mark.parametrize("dimension", [1, 2])
+@pytest.mark.parametrize(("name", "budget"), [("bo", 14), ("lcb", 14), ("cmaes", 120)])
+def test_the_minimum_of_a_bowl_is_found(name, budget, dimension):
+    best = search(create(name, dimension=dimension), bowl, budget)
+    assert_allclose(best, MINIMUM[:dimension], atol=0.05)
+
+
+@pytest.mark.parametrize(("name", "budget"), [("bo", 14), ("cmaes", 120)])
+def test_falls_give_a_slope_and_no_lure(name, budget):
+    assert_allclose(search(create(name), bowl_with_cheap_falls, budget), MINIMUM, atol=0.1)
+
+
+@pytest.mark.parametrize("name", OPTIMIZERS.members)
+def test_proposals_depend_on_the_seed_and_on_what_was_told_alone(name):
+    unbroken, resumed, reseeded = create(name), create(name), create(name, seed=1)
+    for _ in range(8):
+        point = unbroken.ask()
+        for optimizer in (unbroken, resumed):
+            optimizer.tell(point, bowl(point))
+    assert unbroken.ask().tolist() == resumed.ask().tolist()
+    search(reseeded, bowl, 8)
+    assert not np.array_equal(reseeded.points, unbroken.points)
+
+
+@pytest.mark.parametrize("name", OPTIMIZERS.members)
+def test_the_search_starts_at_the_original_and_goes_on_when_every_trial_is_aborted(name):
+    optimizer = create(name)
+    assert optimizer.ask().tolist() == [-0.8, -0.8]
+    search(optimizer, lambda point: ABORTED, 8)
+    assert len(np.unique(optimizer.points, axis=0)) > 4
+
+
+def test_lcb_can_stop_as_in_the_article():
+    optimizer = create({"type": "lcb", "tolerance": 0.05}, dimension=1)
+    assert_allclose(search(optimizer, bowl, 30), MINIMUM[:1], atol=0.1)
+    assert len(optimizer.points) < 30
+
+
+@given(st.floats(0, 1))
+def test_a_logarithmic_range_is_searched_by_ratios(share):
+    space = SearchSpace(np.array([1e-4]), np.array([1.0]), np.array([0.1]), np.array([True]))
+    value = space.from_unit(np.array([share]))
+    assert_allclose(value, 10 ** (4 * share - 4))
+    assert_allclose(space.to_unit(value), share, atol=1e-12)
