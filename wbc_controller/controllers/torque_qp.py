@@ -24,7 +24,7 @@ class TorqueQpSettings(ControllerSettings):
     fallback: SolverName | None = setting("Tried when `solver` gives no answer.", "osqp")
     acceleration_weight: float = setting("Weight that keeps accelerations small.", 1e-7, gt=0)
     force_weight: float = setting("Weight that shares the load between contacts.", 1e-9, gt=0)
-    joint_limits: JointLimitSettings = setting("See below.", JointLimitSettings())
+    joint_limits: JointLimitSettings = setting("How limits are approached.", JointLimitSettings())
 
 
 class TorqueQp(Controller):
