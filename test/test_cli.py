@@ -75,7 +75,7 @@ def test_without_out_each_study_gets_a_new_folder_and_resume_takes_the_latest(tc
         ("tasks.hnad.kp=2", "Did you mean 'hand'?"),
         ("controler.period=0.002", "Did you mean 'controller'?"),
         ("tasks.hand.frame=tol", "Did you mean 'tool'?"),
-        ("tasks.hand.type=positon", "Did you mean 'position'?"),
+        ("tasks.hand.type=POSITON", "Did you mean 'position'?"),
         ("controller.solver=dapq", "Did you mean 'daqp'?"),
         ("start.joints.elbo=1", "Did you mean 'elbow'?"),
         ("learning.optimizer=cmeas", "Did you mean 'cmaes'?"),

@@ -44,13 +44,14 @@ def test_changing_a_type_keeps_what_was_written(slider):
     assert changed.tasks["lift"].trajectory.duration == 0.6
 
 
-@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-32", "cp1252"])
-def test_files_read_the_same_however_they_were_saved(slider, encoding, newline):
+def test_files_read_the_same_however_they_were_saved(slider, encoding, newline, caplog):
     clean = load_scenario(slider)
     for path in (slider, slider.with_suffix(".urdf")):
         path.write_text(path.read_text(encoding="utf-8"), encoding=encoding, newline=newline)
     assert load_scenario(slider) == clean
+    assert ("read as Windows-1252" in caplog.text) == (encoding == "cp1252")
 
 
 def test_the_urdf_is_found_from_the_scenarios_folder(slider, monkeypatch):

@@ -56,9 +56,11 @@ def unknown_name(noun: str, given: object, known: Iterable[str], *, key: str = "
     """Make the error for a name that does not exist, with the nearest one that does."""
     names = list(known)
     cause = f"unknown {noun} {quote(given)}."
-    nearest = difflib.get_close_matches(str(given)[:_MAX_QUOTED_LENGTH], names, n=1, cutoff=0.5)
+    caseless = {name.casefold(): name for name in names}
+    typed = str(given)[:_MAX_QUOTED_LENGTH].casefold()
+    nearest = difflib.get_close_matches(typed, caseless, n=1, cutoff=0.5)
     if nearest:
-        cause += f" Did you mean {nearest[0]!r}?"
+        cause += f" Did you mean {caseless[nearest[0]]!r}?"
     if len(names) <= _MAX_NAMES_LISTED:
         cause += f" Allowed: {', '.join(names) or 'none here'}."
     elif not nearest:

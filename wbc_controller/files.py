@@ -1,9 +1,11 @@
 """Find the files that packages install, and read users' files within a size limit."""
 
 import codecs
+import logging
 import os
 import site
 import sys
+from functools import cache
 from pathlib import Path
 
 from wbc_controller.errors import InputError
@@ -48,7 +50,7 @@ def anchor_location(location: str, folder: Path) -> str:
 def read_text(path: Path, max_bytes: int) -> str:
     """Read a file saved as UTF-8 or, with a byte-order mark, as UTF-16 or UTF-32.
 
-    Anything else is read as Windows-1252, the one legacy encoding that editors still write.
+    Anything else is read as Windows-1252, with a warning. Lines may end in any way.
     """
     try:
         with path.open("rb") as file:
@@ -69,9 +71,17 @@ def read_text(path: Path, max_bytes: int) -> str:
             text = content.decode(encoding)
         except UnicodeDecodeError:
             continue
-        if "\0" not in text:
-            return text
+        if "\0" in text:
+            continue
+        if encoding == "cp1252":
+            _warn_of_guess(path)
+        return text.replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{path} is not text in a known encoding. Save it as UTF-8.")
+
+
+@cache  # Once for each file, however often it is read.
+def _warn_of_guess(path: Path) -> None:
+    logging.getLogger(__name__).warning("%s is not UTF-8, so it was read as Windows-1252", path)
 
 
 def _listed_paths(variable: str) -> list[Path]:

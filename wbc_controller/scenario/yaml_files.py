@@ -41,7 +41,8 @@ def read_yaml(path: Path) -> dict[str, Any]:
     with located(source=path):
         document = parse_yaml(text)
         if not isinstance(document, dict):
-            raise InputError(f"expected `key: value` lines; got {quote(document)}")
+            content = "an empty file" if document is None else quote(document)
+            raise InputError(f"expected `key: value` lines; got {content}")
     return document
 
 
