@@ -64,6 +64,14 @@ def test_a_locked_joint_stays_at_its_start_position():
     assert_allclose(locked.track("tool").pose.value, free.track("tool").pose.value, atol=1e-12)
 
 
+@pytest.mark.parametrize("joint", ["elbow", "wrist_roll", "tool_mount"])
+def test_a_joint_may_share_its_name_with_a_link(tmp_path, joint):
+    text = (ROOT / "urdf" / "arm.urdf").read_text()
+    plain = load_robot(tmp_path, text, locked_joints=["elbow"])
+    shared = load_robot(tmp_path, text.replace('"tool"', f'"{joint}"'), locked_joints=["elbow"])
+    assert_allclose(shared.track(joint).pose.value, plain.track("tool").pose.value)
+
+
 def test_later_overrides_win_and_move_no_mechanical_stop():
     joints = {"*": {"effort": 3.0}, "elbow": {"effort": 7.0, "upper": 1.5}}
     original = build_model(load_scenario("arm_reach"))

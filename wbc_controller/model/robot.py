@@ -12,7 +12,7 @@ from wbc_controller.model.joints import JointData, match_joints
 from wbc_controller.model.kinematics import Frame, Kinematics
 from wbc_controller.model.settings import Placement, RobotSettings, StartSettings
 from wbc_controller.model.state import RobotState
-from wbc_controller.model.urdf import build_tree, read_urdf
+from wbc_controller.model.urdf import build_tree, lock_joints, read_urdf
 
 
 class RobotModel:
@@ -134,7 +134,7 @@ class RobotModel:
             locked = match_joints(robot.locked_joints, names)
         if len(locked) == len(names):
             raise InputError("no joint is free to move", key="robot")
-        self.tree = pin.buildReducedModel(tree, [first_joint + i for i in locked], configuration)
+        self.tree = lock_joints(tree, [first_joint + i for i in locked], configuration)
         self.joint_names: list[str] = list(self.tree.names)[first_joint:]
         free = [names.index(name) for name in self.joint_names]
         self.joint_data = data.select(free)

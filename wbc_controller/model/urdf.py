@@ -3,7 +3,7 @@
 import copy
 import re
 import xml.etree.ElementTree as ElementTree
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from unittest.mock import patch
 
@@ -11,11 +11,13 @@ import pinocchio as pin
 import xacro
 import xacro.substitution_args
 
+from wbc_controller.arrays import Array
 from wbc_controller.errors import InputError, located, unknown_name
 from wbc_controller.files import find_package, read_text
 
 MAX_URDF_BYTES = 16 * 2**20
 _JOINT_TYPES = ("revolute", "continuous", "prismatic", "fixed")
+_LINK_MARK = "<link> "
 _ENDLESS = 1e30
 """Stands for infinity, which a URDF cannot spell."""
 
@@ -56,6 +58,21 @@ def build_tree(robot: ElementTree.Element, *, floating: bool) -> pin.Model:
         raise InputError("not a valid URDF; the parser's own message is above") from error
     for limits in (tree.lowerPositionLimit, tree.upperPositionLimit):
         limits[abs(limits) >= _ENDLESS] *= float("inf")
+    return tree
+
+
+def lock_joints(tree: pin.Model, joints: list[int], configuration: Array) -> pin.Model:
+    """Return a tree in which some joints, by index, are rigid at their place in `configuration`."""
+    # Pinocchio fails here on a link that has a joint's name, so links get other names meanwhile.
+    marked = _rename_links(tree.copy(), lambda name: _LINK_MARK + name)
+    reduced = pin.buildReducedModel(marked, joints, configuration)
+    return _rename_links(reduced, lambda name: name.removeprefix(_LINK_MARK))
+
+
+def _rename_links(tree: pin.Model, rename: Callable[[str], str]) -> pin.Model:
+    for index in range(tree.nframes):
+        if tree.frames[index].type == pin.FrameType.BODY:
+            tree.frames[index].name = rename(tree.frames[index].name)
     return tree
 
 
