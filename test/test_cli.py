@@ -41,6 +41,7 @@ def test_a_fall_is_a_result_and_can_be_stored(tcfm, slider):
     assert result.status == 0
     assert "fell at" in result.out
     assert Path("one/report.html").is_file()
+    assert "fell at" in tcfm("run", slider, "--params", "one/best.yaml").out
 
 
 def test_learn_fills_a_folder_whose_best_yaml_repeats_the_best_trial(tcfm, slider):
@@ -124,3 +125,17 @@ def test_a_fault_in_a_file_names_the_file_and_the_key(tcfm, slider):
     assert status == 2
     assert f"{slider}: tasks.lift.trajectory.durration: unknown key" in err
     assert "Did you mean 'duration'?" in err
+
+
+def test_set_reaches_the_chosen_optimizer_and_adds_a_learned_parameter(tcfm, slider):
+    options = ["--optimizer", "cmaes", "--set", "learning.optimizer.step=1e-6"]
+    options += ["--set", "learning.parameters.tasks.lift.kp={lower: 10, upper: 200}"]
+    trials = tcfm("learn", slider, *options, "--json").json["trials"]
+    assert 0 < abs(trials[-1]["parameters"]["tasks.lift.kp"] - 100) < 0.01
+
+
+def test_check_refuses_a_urdf_that_could_not_be_simulated(tcfm, slider):
+    urdf = slider.with_suffix(".urdf")
+    urdf.write_text(urdf.read_text().replace('ixx="0.01"', 'ixx="5"'))
+    status, _, err = tcfm("check", urdf)
+    assert (status, str(urdf) in err, "links moved by lift" in err) == (2, True, True)

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 from tcfm_learner import run_episode
 from wbc_controller import InputError, RobotState, build_controller, build_servoing, load_scenario
+from wbc_controller.tasks.com import ComTask
 
 SCENARIOS = ["arm_reach", "icub_balance", "icub_sit_to_stand"]
 
@@ -131,12 +132,12 @@ def test_the_safe_torque_holds_the_weight_and_brakes(slider):
 
 @pytest.fixture(scope="module")
 def balancing():
-    return build("icub_balance")
+    return build("icub_balance", {"tasks.com.ramp": 0})
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @given(
-    field=st.sampled_from(["time", "configuration", "velocity", "reference"]),
+    field=st.sampled_from(["time", "configuration", "velocity", "reference", "activation"]),
     index=st.integers(0, 30),
     value=st.floats() | st.sampled_from([np.nan, np.inf, -1e150, 1e12]),
 )
@@ -151,6 +152,9 @@ def test_no_value_gets_a_bad_torque_out_or_spoils_the_next_cycle(balancing, fiel
     elif field == "reference":
         com = references.tasks[0]._replace(value=np.full(3, value))
         given = references._replace(tasks=(com, *references.tasks[1:]))
+    elif field == "activation":
+        com = references.tasks[0]._replace(activation=value)
+        given = references._replace(tasks=(com, *references.tasks[1:]))
     else:
         getattr(state, field)[index] = value
     torques, failure = controller.step(state, given)
@@ -164,5 +168,36 @@ def test_arrays_of_the_wrong_shape_are_refused(balancing):
     start = controller.model.start
     with pytest.raises(InputError, match="state has the shapes"):
         controller.step(dataclasses.replace(start, velocity=np.zeros(25)), references)
+    with pytest.raises(InputError, match="torques need the shape"):
+        controller.step(dataclasses.replace(start, torques=np.zeros(3)), references)
+    with pytest.raises(InputError, match="wrenches needs the shape"):
+        controller.step(dataclasses.replace(start, wrenches={"left_sole": np.zeros(3)}), references)
     with pytest.raises(InputError, match="references have the shapes"):
         controller.step(start, references._replace(tasks=references.tasks[1:]))
+
+
+def test_references_that_stop_coming_are_held_at_rest(slider):
+    loop = Loop(load_scenario(slider)).run(0.15)
+    last, state = loop.references, loop.state
+    assert last.tasks[0].velocity > 0.5
+    for _ in range(200):
+        state = loop.simulator.step(loop.controller.step(state, last).torques)
+    assert state.configuration == pytest.approx(last.tasks[0].value, abs=1e-4)
+
+
+def test_a_controller_can_be_used_for_a_second_episode():
+    scenario = load_scenario("icub_sit_to_stand")
+    first, second = Loop(scenario).run(2.2), Loop(scenario)
+    second.controller = first.controller
+    assert_allclose(second.run(2.2).torques, first.torques, atol=1e-6)
+
+
+class BrokenTask(ComTask):
+    def write_rows(self, reference, age):
+        raise KeyError("oops")
+
+
+def test_a_task_that_raises_gives_the_safe_torque(slider):
+    controller, references = build(slider, {"tasks.own.type": "test_controller:BrokenTask"})
+    torques, failure = controller.step(controller.model.start, references)
+    assert (torques, failure) == (pytest.approx([2 * 9.81]), "KeyError: 'oops'")

@@ -79,3 +79,9 @@ def test_a_scenario_can_name_the_users_own_cost(slider):
     assert terms == {"own": pytest.approx(2 * (rollout.configuration.max() - 0.5))}
     with pytest.raises(WbcError, match=r"'own' is -.*must be finite and >= 0"):
         score(slider, costs | {WAYPOINT: [0.1]})
+
+
+def test_an_episode_on_the_safe_torque_is_not_feasible(slider):
+    rollout, result, _ = score(slider, {"tasks.own.type": "test_controller:BrokenTask"})
+    assert (result.outcome, rollout.summary.violations) == ("success", {})
+    assert not result.feasible

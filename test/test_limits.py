@@ -53,3 +53,23 @@ def test_a_joint_that_starts_outside_its_limits_is_led_back_gently(slider):
     assert np.abs(loop.velocities).max() <= 0.2 + 1e-6
     assert np.all(np.diff(loop.positions[:, 0]) <= 1e-9)
     assert loop.positions[-1, 0] == pytest.approx(0.68, abs=1e-3)
+
+
+@pytest.mark.parametrize("solver", ["daqp", "osqp"])
+@pytest.mark.parametrize("goal", [0.5, -0.5])
+def test_a_weak_motor_recovers_with_all_the_force_that_it_has(slider, goal, solver):
+    changes = {
+        "robot.joints.lift": {"lower": 0.4, "effort": 2 * 9.81 + 1},
+        "tasks.lift.trajectory": {"type": "set_point", "goal": [goal]},
+        "controller": {"solver": solver, "fallback": None, "period": 0.01},
+    }
+    loop = Loop(load_scenario(slider, changes)).run(2.0)
+    assert (loop.controller.failure_count, loop.controller.relaxation_count > 0) == (0, True)
+    assert loop.torques[:10] == pytest.approx(2 * 9.81 + 1)
+    assert loop.positions[-1, 0] > 0.4
+
+
+def test_one_saturated_joint_does_not_stop_the_others():
+    changes = {"robot.joints.elbow.effort": 2.0, "controller.period": 0.005}
+    loop = Loop(load_scenario("arm_reach", changes)).run(2.5)
+    assert (loop.controller.failure_count, loop.controller.relaxation_count > 0) == (0, True)

@@ -116,6 +116,10 @@ def test_xacro_takes_arguments_and_a_continuous_joint_has_one_endless_angle(tmp_
         (SLIDER_URDF.replace('child link="carriage"', 'child link="cariage"'), "'carriage'"),
         (SLIDER_URDF.replace('upper="1"', 'upper="0"'), "lift: lower .* must be below upper"),
         (SLIDER_URDF.replace('mass value="2"', 'mass value="0"'), "no moving link"),
+        (SLIDER_URDF.replace('value="2"', 'value="1,5"'), "link 'carriage'.*got '1,5'"),
+        (SLIDER_URDF.replace('value="2"', 'value="-2"'), "link 'carriage'.*negative"),
+        (SLIDER_URDF.replace('ixx="0.01"', 'ixx="nan"'), "link 'carriage'.*ixx; got 'nan'"),
+        (SLIDER_URDF.replace('xyz="0 0 1"', 'xyz="0 0 0"'), "joint 'lift'.*<axis> is zero"),
         (SLIDER_URDF[:200], "not valid XML"),
         ("<sdf/>", "a URDF has <robot>"),
         ('<!DOCTYPE r [<!ENTITY a "b">]><robot/>', "entities are not allowed"),
@@ -126,3 +130,8 @@ def test_xacro_takes_arguments_and_a_continuous_joint_has_one_endless_angle(tmp_
 def test_a_faulty_urdf_is_refused_with_its_cause(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         load_robot(tmp_path, text)
+
+
+def test_a_misspelt_xacro_argument_is_refused(tmp_path):
+    with pytest.raises(InputError, match="Did you mean 'mass'"):
+        load_robot(tmp_path, XACRO, "robot.xacro", xacro_arguments={"mas": 3})

@@ -72,9 +72,11 @@ def test_an_infeasible_problem_is_explained():
         make_bound("harmless", [0.0, 1.0], -1.0, 1.0),
     ]
     problem = Problem(blocks, np.ones(2))
-    variables, failure = SolverChain(["daqp", "osqp"]).solve(problem)
+    solvers = SolverChain(["daqp", "osqp"])
+    variables, failure, _ = solvers.solve(problem)
     assert variables is None
     assert failure.startswith("daqp: infeasible; osqp: ")
+    assert solvers.solve(problem).failure == "daqp: infeasible"
     assert find_blocking_constraints(problem) == ["right", "left"]
     assert problem.inequalities.lower.tolist() == [1.0, -np.inf, -1.0]
 

@@ -56,6 +56,7 @@ def test_a_report_does_without_the_robot_or_the_recordings(study, slider):
 
 def test_the_stills_can_be_saved_as_a_picture(study, tcfm):
     assert tcfm("report", study.folder.path, "--picture", "stills.png").status == 0
+    assert tcfm("report", study.folder.path, "--picture", "absent/stills.png").status == 2
     assert np.array_equal(imread("stills.png"), read_report(study)[1][0])
 
 

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from wbc_controller.arrays import Array
 
 
@@ -33,3 +35,11 @@ class References(NamedTuple):
     time: float
     tasks: tuple[Reference, ...]
     contacts: tuple[bool, ...]
+
+    def at_rest(self) -> "References":
+        """Return the same values, with no velocity and no acceleration."""
+        tasks = []
+        for task in self.tasks:
+            zero = np.zeros_like(task.velocity)
+            tasks.append(task._replace(velocity=zero, acceleration=zero))
+        return self._replace(tasks=tuple(tasks))

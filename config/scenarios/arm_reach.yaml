@@ -1,5 +1,5 @@
 version: 1
-description: A small arm reaches a target, and learns to do so with less effort.
+description: A small arm reaches a target, and learns a path that nears it sooner.
 
 robot:
   urdf: package://wbc_tcfm/urdf/arm.urdf

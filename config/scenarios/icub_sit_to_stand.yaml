@@ -75,8 +75,8 @@ episode:
   planned_time_factor: 1.5
   success:
     at_goal: {type: goal_error, task: com, below: 0.03, hold: 1.0}
-    upright: {type: tilt, frame: chest, up: [0, 1, 0], below: 0.35}
-    at_rest: {type: speed, task: com, below: 0.01}
+    upright: {type: tilt, frame: chest, up: [0, 1, 0], below: 0.35, hold: 1.0}
+    at_rest: {type: speed, task: com, below: 0.01, hold: 1.0}
   fall:
     low: {type: height, below: 0.25}
     left_sole_tipped: {type: tilt, frame: l_sole, above: 0.5}

@@ -50,13 +50,16 @@ def learn(
     folder = StudyFolder(out or _choose_folder(path.stem, resume=resume))
     given = {"learning.budget": budget, "learning.seed": seed, "simulation.simulator": simulator}
     overrides = options.collect_overrides(params, assignments, given)
+    if optimizer is not None:
+        # The file's options are kept for its own optimiser only, and --set applies on top.
+        written = load_as(LearningScenario, path, {}).learning.optimizer
+        chosen = written.model_dump() if written.type == optimizer else {"type": optimizer}
+        overrides = {"learning.optimizer": chosen} | overrides
     if resume and folder.holds_study():
         overrides = folder.read_header().overrides | overrides
+    elif resume:
+        say(f"warning: {folder.path} holds no study to resume, so a new one begins", "yellow")
     loaded = load_as(LearningScenario, path, overrides)
-    if optimizer not in (None, loaded.learning.optimizer.type):
-        overrides.pop("learning.optimizer", None)
-        overrides["learning.optimizer"] = optimizer
-        loaded = load_as(LearningScenario, path, overrides)
 
     with located(source=path):
         study = Study(loaded, folder.path)
@@ -105,6 +108,8 @@ def _describe_trial(trial: "Trial", *, is_best: bool) -> str:
         remarks.append(trial.reason)
     elif trial.violations and trial.outcome != "fell":
         remarks.append(f"broke {describe_violations(trial.violations)}")
+    elif trial.qp_failures and trial.outcome != "fell":
+        remarks.append(f"{trial.qp_failures} QP failures")
     elif is_best and trial.outcome == "success":
         remarks.append("best so far")
     values = describe_parameters(trial.parameters)
@@ -121,7 +126,8 @@ def _describe_study(study: "Study", scenario: str) -> str:
     lines += [f"  {p} = {describe_parameters({p: value})}" for p, value in best.parameters.items()]
     if not best.score.acceptable:
         lines.append(
-            "No trial succeeded within every limit. Try a larger --budget or wider ranges."
+            "No trial succeeded within every limit. The report says how each one ended; "
+            "if some came near, try a larger --budget or wider ranges."
         )
     lines.append(f"Report: {folder.report_path}")
     if folder.best_path.exists():

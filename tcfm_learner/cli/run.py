@@ -1,7 +1,7 @@
 """`tcfm run`: one episode."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -35,14 +35,19 @@ def run(
     loaded = load_as(LearningScenario, path, overrides)
     with located(source=path):
         scorer = Scorer(loaded.learning.costs, loaded)
-        rollout = run_episode(loaded) if out is None else _run_and_store(loaded, path.stem, out)
+        if out is None:
+            rollout = run_episode(loaded)
+        else:
+            rollout = _run_and_store(loaded, out, path.stem, overrides)
     score, terms = scorer.score(rollout)
     result = rollout.summary.model_dump()
     result |= {"cost": score.cost, "cost_terms": terms, "feasible": score.feasible}
     give_result(result, _describe(rollout.summary, terms), as_json=as_json)
 
 
-def _run_and_store(scenario: "LearningScenario", name: str, out: Path) -> "Rollout":
+def _run_and_store(
+    scenario: "LearningScenario", out: Path, name: str, overrides: dict[str, Any]
+) -> "Rollout":
     """Store the episode as a study of one trial, which the other commands already read."""
     from tcfm_learner.report import write_report
     from tcfm_learner.study import Study
@@ -51,7 +56,7 @@ def _run_and_store(scenario: "LearningScenario", name: str, out: Path) -> "Rollo
 
     alone = {"learning.parameters": {}, "learning.budget": 1, "learning.optimizer": "bo"}
     study = Study(override(scenario, alone), out)
-    with study.open(name=name):
+    with study.open(name=name, overrides=overrides):
         (trial,) = study.run_trials()
         write_report(study.folder)
     say(f"Report: {study.folder.report_path}")
@@ -74,6 +79,7 @@ def _describe(summary: "Summary", terms: dict[str, float]) -> str:
         "task errors": listed(summary.task_errors),
         "broken limits": describe_violations(summary.violations),
         "QP failures": f"{summary.qp_failures}{first_failure}",
+        "relaxed cycles": str(summary.qp_relaxations),
         "cycle time": "median {p50:.0f} us, 99% under {p99:.0f} us".format(**summary.cycle_us),
         "wall time": f"{summary.wall_s:.1f} s",
     }

@@ -40,7 +40,7 @@ class Scorer:
             terms[name] = cost.settings.weight * float(cost.compute(rollout))
             if not 0 <= terms[name] < math.inf:
                 raise WbcError(f"the cost {name!r} is {terms[name]}; it must be finite and >= 0")
-        feasible = summary.outcome != "fell" and not summary.violations
+        feasible = not (summary.outcome == "fell" or summary.violations or summary.qp_failures)
         tasks, time_limit = find_moving_tasks(self._scenario), self._scenario.episode.time_limit
         shortfall = compute_shortfall(rollout, tasks, time_limit)
         return Score(summary.outcome, sum(terms.values()), feasible, shortfall), terms

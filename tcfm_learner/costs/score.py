@@ -15,7 +15,7 @@ class Score(NamedTuple):
     Attributes:
         outcome: How the episode ended.
         cost: Its cost, or None if it was aborted.
-        feasible: Whether it broke no limit, and neither fell nor was aborted.
+        feasible: Whether it ran with no fall, no broken limit and no QP failure.
         shortfall: How far it was from success, from 0 (it succeeded) to 1 (it got nowhere).
     """
 

@@ -3,6 +3,7 @@
 import io
 from collections.abc import Mapping, Sequence
 from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -28,6 +29,14 @@ _MARKERS = {"success": "o", "timeout": "s", "fell": "X", "aborted": "v"}
 _WIDTH = 10.0
 _STILL_COUNT = 6
 _JOINTS_NAMED = 6
+
+
+class Trace(NamedTuple):
+    """The point that the figures follow: its name, and its paths in the world, m, shape (n, 3)."""
+
+    label: str
+    measured: Array
+    planned: Array | None = None
 
 
 def encode_png(figure: Figure) -> bytes:
@@ -60,8 +69,10 @@ def plot_costs(trials: Sequence[Trial]) -> Figure:
     return figure
 
 
-def plot_stills(stage: Stage, rollouts: Mapping[str, Rollout]) -> Figure:
-    """Draw a strip of stills for each rollout, with the path of the centre of mass."""
+def plot_stills(
+    stage: Stage, rollouts: Mapping[str, Rollout], traces: Mapping[str, Trace]
+) -> Figure:
+    """Draw a strip of stills for each rollout, with its trace so far."""
     moments = {
         title: np.linspace(0, len(rollout.time) - 1, _STILL_COUNT).round().astype(int)
         for title, rollout in rollouts.items()
@@ -73,17 +84,18 @@ def plot_stills(stage: Stage, rollouts: Mapping[str, Rollout]) -> Figure:
     figure = Figure((_WIDTH, row_height * len(rollouts)))
     rows = figure.subfigures(len(rollouts), squeeze=False)[:, 0]
     for row, (title, rollout) in zip(rows, rollouts.items(), strict=True):
-        colour, path = COLOURS[rollout.summary.outcome], project(rollout.com)
+        colour, path = COLOURS[rollout.summary.outcome], project(traces[title].measured)
         row.suptitle(title, x=0.005, ha="left", color=colour, fontsize=11, fontweight="bold")
+        row.text(0.995, 0.97, f"● {traces[title].label}", ha="right", va="top", color=colour)
         for axes, index in zip(row.subplots(1, _STILL_COUNT), moments[title], strict=True):
             stage.draw(axes, rollout.configuration[index], extent)
             axes.plot(*path[: index + 1, :2].T, color=colour, marker="o", markevery=[-1], ms=4)
-            axes.text(0.03, 0.02, f"{rollout.time[index]:.1f} s", transform=axes.transAxes)
+            axes.set_title(f"{rollout.time[index]:.1f} s", y=0, pad=-10, fontsize=9)
     return figure
 
 
-def plot_com_paths(rollouts: Mapping[str, Rollout], planned: Mapping[str, Array]) -> Figure:
-    """Plot the centre of mass from above, over the support polygon, and from the side."""
+def plot_paths(rollouts: Mapping[str, Rollout], traces: Mapping[str, Trace]) -> Figure:
+    """Plot each trace from above, over the support polygon, and from the side."""
     figure = Figure((_WIDTH, 6.0))
     grid = figure.subplots(2, len(rollouts), sharex=True, sharey="row", squeeze=False)
     for (above, side), (title, rollout) in zip(grid.T, rollouts.items(), strict=True):
@@ -95,15 +107,16 @@ def plot_com_paths(rollouts: Mapping[str, Rollout], planned: Mapping[str, Array]
             label = f"support from {rollout.time[last_change]:.1f} s"
             _fill_hull(above, rollout.support[last_change], "0.76", label)
         colour = COLOURS[rollout.summary.outcome]
+        label, measured, planned = traces[title]
         for axes, vertical in ((above, 1), (side, 2)):
-            if title in planned:
-                axes.plot(*planned[title][:, [0, vertical]].T, "k--", linewidth=1, label="planned")
-            path = rollout.com[:, [0, vertical]].T
-            axes.plot(*path, color=colour, marker="o", markevery=[-1], label="centre of mass")
+            if planned is not None:
+                axes.plot(*planned[:, [0, vertical]].T, "k--", linewidth=1, label="planned")
+            path = measured[:, [0, vertical]].T
+            axes.plot(*path, color=colour, marker="o", markevery=[-1], label=label)
             axes.set(ylabel=f"{'xyz'[vertical]} (m)", aspect="equal")
         above.set_title(title, color=colour)
         side.set_xlabel("x (m)")
-        side.legend(*above.get_legend_handles_labels(), loc="upper left", fontsize=8)
+    figure.legend(*above.get_legend_handles_labels(), loc="outside right upper")
     return figure
 
 

@@ -49,7 +49,10 @@ def write_report(folder: StudyFolder, picture: Path | None = None) -> None:
     if picture is not None:
         if "stills" not in images:
             raise InputError(" ".join(notes), source="--picture")
-        picture.write_bytes(images["stills"])
+        try:
+            picture.write_bytes(images["stills"])
+        except OSError as error:
+            raise InputError(f"cannot write here: {error.strerror}", source=str(picture)) from error
 
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters |= {"parameters": describe_parameters, "violations": describe_violations}
@@ -87,19 +90,25 @@ def _draw_motions(
 ) -> dict[str, bytes]:
     with located(source="study.json"):
         drawn = validate(_Drawn, {key: header.scenario.get(key) for key in _Drawn.model_fields})
-    com_tasks = [name for name, task in drawn.tasks.items() if task.get("type") == "com"]
-    planned = {
-        title: rollout.tasks[com_tasks[0]].reference
-        for title, rollout in rollouts.items()
-        if com_tasks
-    }
-    plots = {"com": figures.plot_com_paths(rollouts, planned)}
+    traces = {title: _choose_trace(drawn, rollout) for title, rollout in rollouts.items()}
+    plots = {"paths": figures.plot_paths(rollouts, traces)}
     plots["torques"] = figures.plot_torques(rollouts)
     try:
         stage = Stage(drawn.robot, drawn.start, drawn.scene)
         if compute_robot_digest(stage.model) != header.robot_digest:
             raise InputError("its URDF has changed since the study began.")
-        plots["stills"] = figures.plot_stills(stage, rollouts)
+        plots["stills"] = figures.plot_stills(stage, rollouts, traces)
     except InputError as error:
         notes.append(f"The robot cannot be drawn: {error}")
     return {name: figures.encode_png(figure) for name, figure in plots.items()}
+
+
+def _choose_trace(drawn: _Drawn, rollout: Rollout) -> figures.Trace:
+    """Follow the centre of mass, unless the base is fixed and a task steers a frame."""
+    for name, task in drawn.tasks.items():
+        record, kind = rollout.tasks[name], task.get("type")
+        if kind == "com":
+            return figures.Trace("centre of mass", rollout.com, record.reference)
+        if kind in ("position", "pose") and not drawn.robot.floating:
+            return figures.Trace(f"task {name}", record.value[:, :3], record.reference[:, :3])
+    return figures.Trace("centre of mass", rollout.com)

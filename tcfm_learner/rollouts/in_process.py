@@ -73,6 +73,7 @@ class Episode:
             wall_s=time.perf_counter() - self._started,
             qp_failures=self._controller.failure_count,
             first_qp_failure=self._first_failure,
+            qp_relaxations=self._controller.relaxation_count,
             cycle_us={"p50": median, "p99": high},
             task_errors=self._recorder.get_final_errors(),
             violations=self._watch.compute_violations(),

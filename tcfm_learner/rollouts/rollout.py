@@ -26,6 +26,7 @@ class Summary(BaseModel):
         wall_s: Time that it took to compute.
         qp_failures: Number of cycles in which the safe torque went out.
         first_qp_failure: When and why that first happened.
+        qp_relaxations: Number of cycles in which the joint limits' bounds had to yield.
         cycle_us: Median (`p50`) and 99th percentile (`p99`) of the controller's cycle time.
         task_errors: Each task's final distance from its reference, in its own unit.
         violations: The worst excess over each limit that the simulated state broke.
@@ -40,6 +41,7 @@ class Summary(BaseModel):
     wall_s: float
     qp_failures: int
     first_qp_failure: str | None
+    qp_relaxations: int
     cycle_us: dict[str, float]
     task_errors: dict[str, float]
     violations: dict[str, float]

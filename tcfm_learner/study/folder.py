@@ -57,7 +57,7 @@ class StudyFolder:
     def refuse_to_overwrite(self) -> None:
         """Raise if starting a study here would replace any file."""
         if self.holds_study():
-            cause = "already holds a study. Add --resume to go on with it, or choose another --out."
+            cause = "already holds a study. Choose another --out, or go on with `learn --resume`."
             raise InputError(cause, source=str(self.path))
         for path in (self.trials_path, self.rollouts_path, self.best_path, self.report_path):
             if path.exists():

@@ -127,6 +127,7 @@ class Study:
             reason=rollout.summary.reason,
             cost_terms=terms,
             violations=rollout.summary.violations,
+            qp_failures=rollout.summary.qp_failures,
             duration_s=rollout.summary.duration_s,
         )
         return trial, rollout

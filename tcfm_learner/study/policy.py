@@ -81,6 +81,8 @@ class Policy:
 
 def _get_numbers(document: Mapping[str, Any], path: str) -> int | float | list[float]:
     value: int | float | list[float] = get_value(document, path)
+    if value is None:
+        raise InputError("has no value to start from; give it one in the scenario")
     entries = value if isinstance(value, list) and value else [value]
     if not all(type(entry) in (int, float) for entry in entries):
         raise InputError(

@@ -40,11 +40,12 @@ class Trial(BaseModel):
         parameters: The learned values, by dotted path.
         outcome: How the episode ended.
         cost: Its cost over that of the original policy, or None if it was aborted.
-        feasible: Whether it broke no limit, and neither fell nor was aborted.
+        feasible: Whether it ran with no fall, no broken limit and no QP failure.
         shortfall: How far it was from success, from 0 to 1.
         reason: Why it ended, or the error that it raised.
         cost_terms: The cost's weighted terms, unscaled.
         violations: The worst excess over each limit that it broke.
+        qp_failures: Number of cycles in which the safe torque went out.
         duration_s: Simulated time, if it ran.
     """
 
@@ -59,6 +60,7 @@ class Trial(BaseModel):
     reason: str
     cost_terms: dict[str, float] = {}
     violations: dict[str, float] = {}
+    qp_failures: int = 0
     duration_s: float | None = None
 
     @property

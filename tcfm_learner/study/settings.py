@@ -1,8 +1,8 @@
 """The `learning` section of a scenario."""
 
-from typing import Self
+from typing import Any, Self
 
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
 from tcfm_learner.costs import AnyCost
 from tcfm_learner.optimizers import AnyOptimizer
@@ -33,6 +33,20 @@ class LearningSettings(Settings):
     optimizer: AnyOptimizer = setting("A name, or a mapping with a `type`.", "bo")
     budget: int = setting("Number of trials, the original included.", 20, ge=1, le=1_000_000)
     seed: int = setting("The same seed gives the same trials.", 0, ge=0, lt=2**63)
+
+    @field_validator("parameters", mode="before")
+    @classmethod
+    def _join_paths(cls, given: Any) -> Any:
+        """Read `a: {b: RANGE}` as `a.b: RANGE`, since that is what setting a new path makes."""
+        if not isinstance(given, dict):
+            return given
+        joined: dict[str, Any] = {}
+        for key, value in given.items():
+            if isinstance(value, dict) and any(isinstance(inner, dict) for inner in value.values()):
+                joined |= {f"{key}.{rest}": inner for rest, inner in cls._join_paths(value).items()}
+            else:
+                joined[key] = value
+        return joined
 
 
 class LearningScenario(Scenario):

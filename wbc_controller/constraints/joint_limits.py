@@ -6,7 +6,7 @@ from numba import njit
 from wbc_controller.arrays import Array
 from wbc_controller.constraints.base import Constraint
 from wbc_controller.constraints.dynamics import Dynamics
-from wbc_controller.qp import InequalityRows
+from wbc_controller.qp import YieldingRows
 from wbc_controller.settings import Settings, setting
 
 _MIN_HORIZON_IN_PERIODS = 4
@@ -38,7 +38,8 @@ class JointLimits(Constraint):
     """Steers each joint's speed below the speed from which it could still stop in time.
 
     The lower bound never passes the upper one, in any state, so a joint that is outside its
-    limits or too fast is led back instead of making the QP infeasible.
+    limits or too fast is led back. Where the motors or the contacts cannot give what that takes,
+    the bounds yield.
     """
 
     def __init__(self, settings: JointLimitSettings, dynamics: Dynamics, period: float) -> None:
@@ -55,7 +56,7 @@ class JointLimits(Constraint):
                 data.acceleration,
             ]
         )
-        self._rows = InequalityRows.zeros("joint limits", len(margin), dynamics.width)
+        self._rows = YieldingRows.zeros("joint limits", len(margin), dynamics.width)
         selection = np.eye(model.tree.nv)[model.joint_velocities]
         self._rows.matrix[:, dynamics.accelerations] = selection
         self.blocks = [self._rows]

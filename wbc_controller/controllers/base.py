@@ -15,7 +15,7 @@ from wbc_controller.settings import Settings, setting
 from wbc_controller.tasks import TaskSet
 
 _MAX_EXTRAPOLATION = 0.1
-"""References older than this, in s, are held rather than extrapolated further."""
+"""References older than this, in s, are held at rest rather than extrapolated."""
 
 _MAX_DAMPING_PER_CYCLE = 0.2
 """Share of the velocity that safe damping may remove in one period; more could oscillate."""
@@ -80,21 +80,33 @@ class Controller(ABC):
             return self._fail(self._compute_damping(state), failure)
         self.model.update(state)
         for contact, active in zip(self._contacts, references.contacts, strict=True):
-            contact.engage(active)
+            contact.engage(bool(active))
             contact.update()
-        age = min(max(state.time - references.time, 0.0), _MAX_EXTRAPOLATION)
         try:
-            torques = self.compute_torques(references, age)
-            if not math.isfinite(torques.sum()):
-                raise ControlError("the control law gave a torque that is not finite")
+            return Command(self._limit(self._follow(references)))
         except ControlError as error:
-            holding = compute_holding_torques(self.task_set.dynamics)
-            return self._fail(holding + self._compute_damping(state), str(error))
-        return Command(self._limit(torques))
+            failure = str(error)
+        except Exception as error:  # Whatever a user's own task raises, a torque has to go out.
+            failure = f"{type(error).__name__}: {error}"
+        holding = compute_holding_torques(self.task_set.dynamics)
+        return self._fail(holding + self._compute_damping(state), failure)
 
     @abstractmethod
     def compute_torques(self, references: References, age: float) -> Array:
         """Apply the control law to the updated model, or raise `ControlError`."""
+
+    def _follow(self, references: References) -> Array:
+        age = self.model.state.time - references.time
+        if not math.isfinite(age):
+            raise ControlError("the time of the references is not finite")
+        if not all(0 <= task.activation < math.inf for task in references.tasks):
+            raise ControlError("a task's activation is negative or not finite")
+        if age > _MAX_EXTRAPOLATION:
+            references, age = references.at_rest(), 0.0
+        torques = self.compute_torques(references, max(age, 0.0))
+        if not math.isfinite(torques.sum()):
+            raise ControlError("the control law gave a torque that is not finite")
+        return torques
 
     def _check_shapes(self, state: RobotState, references: References) -> None:
         """Compiled code does not check its indices, so this does, once for each message."""
@@ -102,6 +114,10 @@ class Controller(ABC):
         expected = (self.model.start.configuration.shape, self.model.start.velocity.shape)
         if given != expected:
             raise InputError(f"the state has the shapes {given}; this robot needs {expected}")
+        if state.torques is not None and state.torques.shape != self._effort.shape:
+            raise InputError(f"the state's torques need the shape {self._effort.shape}")
+        if any(wrench.shape != (6,) for wrench in state.wrenches.values()):
+            raise InputError("each of the state's wrenches needs the shape (6,)")
         if references is self._checked_references:
             return
         shapes = [(r.value.shape, r.velocity.shape, r.acceleration.shape) for r in references.tasks]

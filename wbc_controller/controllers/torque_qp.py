@@ -33,6 +33,7 @@ class TorqueQp(Controller):
     Attributes:
         problem: The QP of the last cycle, for inspection.
         variables: Its last solution, [dv/dt; contact loads], shape (width,).
+        relaxation_count: Number of cycles so far in which the joint limits' bounds had to yield.
     """
 
     def __init__(self, settings: TorqueQpSettings, task_set: TaskSet) -> None:
@@ -52,6 +53,7 @@ class TorqueQp(Controller):
         blocks = [block for owner in self._constraints + self._contacts for block in owner.blocks]
         self.problem = Problem(blocks + [task.rows for task in self._tasks], regularization)
         self.variables = np.zeros(dynamics.width)
+        self.relaxation_count = 0
         self._solvers = SolverChain([name for name in (settings.solver, settings.fallback) if name])
         self._diagnosis: str | None = None
 
@@ -61,10 +63,11 @@ class TorqueQp(Controller):
             constraint.update()
         for task, reference in zip(self._tasks, references.tasks, strict=True):
             task.update(reference, age)
-        variables, failure = self._solvers.solve(self.problem)
+        variables, failure, is_relaxed = self._solvers.solve(self.problem)
         if variables is None:
             raise ControlError(failure + self._diagnose())
         self._diagnosis = None
+        self.relaxation_count += is_relaxed
         self.variables = variables
         for contact in self._contacts:
             contact.load = variables[contact.columns]

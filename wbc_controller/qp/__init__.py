@@ -1,6 +1,13 @@
 """Quadratic programs in weighted least-squares form, and their solvers."""
 
-from wbc_controller.qp.problem import CostRows, EqualityRows, InequalityRows, Problem, Rows
+from wbc_controller.qp.problem import (
+    CostRows,
+    EqualityRows,
+    InequalityRows,
+    Problem,
+    Rows,
+    YieldingRows,
+)
 from wbc_controller.qp.solvers import Solution, SolverChain
 
 __all__ = [
@@ -11,4 +18,5 @@ __all__ = [
     "Rows",
     "Solution",
     "SolverChain",
+    "YieldingRows",
 ]

@@ -65,6 +65,11 @@ class InequalityRows(Rows):
     upper: Array
 
 
+@dataclass(slots=True)
+class YieldingRows(InequalityRows):
+    """Inequalities that give way, as little as they can, when the problem has no solution."""
+
+
 class Problem:
     """Minimise the costs plus `sum(regularization * x**2)`, under the constraints.
 
@@ -74,6 +79,7 @@ class Problem:
         costs: All cost rows.
         equalities: All equality rows.
         inequalities: All inequality rows.
+        may_yield: Which of those are `YieldingRows`, shape (rows,).
     """
 
     def __init__(self, blocks: Sequence[Rows], regularization: Array) -> None:
@@ -82,3 +88,12 @@ class Problem:
         self.costs = CostRows.stack(blocks, len(regularization))
         self.equalities = EqualityRows.stack(blocks, len(regularization))
         self.inequalities = InequalityRows.stack(blocks, len(regularization))
+        self.may_yield = np.array(
+            [
+                isinstance(block, YieldingRows)
+                for block in blocks
+                if isinstance(block, InequalityRows)
+                for _ in block.matrix
+            ],
+            dtype=bool,
+        )

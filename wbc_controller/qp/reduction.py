@@ -8,11 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import njit
+from scipy.linalg import block_diag
 
 from wbc_controller.arrays import Array
 from wbc_controller.qp.problem import Problem
 
 _RANK_TOLERANCE = 1e-9
+_SLACK_WEIGHT = 1e4
+"""Weight of giving way, as a multiple of the greatest weight of a cost."""
 
 
 class ReducedProblem(NamedTuple):
@@ -48,6 +51,19 @@ def reduce_problem(problem: Problem) -> ReducedProblem:
         upper=inequalities.upper - rows_at_origin,
         origin=origin,
         basis=basis,
+    )
+
+
+def add_slack(reduced: ReducedProblem, problem: Problem) -> ReducedProblem:
+    """Give each row that may yield a costly variable of its own, which shifts its bounds."""
+    shifts = np.eye(len(problem.may_yield))[:, problem.may_yield]
+    count = shifts.shape[1]
+    weight = _SLACK_WEIGHT * problem.costs.weight.max(initial=problem.regularization.max())
+    return reduced._replace(
+        hessian=block_diag(reduced.hessian, weight * np.eye(count)),
+        gradient=np.pad(reduced.gradient, (0, count)),
+        matrix=np.hstack([reduced.matrix, shifts]),
+        basis=np.pad(reduced.basis, ((0, 0), (0, count))),
     )
 
 

@@ -13,12 +13,13 @@ from scipy.sparse import csc_matrix
 from wbc_controller.arrays import Array
 from wbc_controller.errors import unknown_name
 from wbc_controller.qp.problem import InequalityRows, Problem
-from wbc_controller.qp.reduction import ReducedProblem, reduce_problem
+from wbc_controller.qp.reduction import ReducedProblem, add_slack, reduce_problem
 
 CONSTRAINT_TOLERANCE = 1e-3
 """How far an accepted answer may break an inequality, in that row's own unit."""
 
-_DAQP_FAILURES = {-1: "infeasible", -2: "cycling", -4: "iteration limit", -5: "not convex"}
+_INFEASIBLE = "infeasible"
+_DAQP_FAILURES = {-1: _INFEASIBLE, -2: "cycling", -4: "iteration limit", -5: "not convex"}
 _OPTIONS: dict[str, dict[str, Any]] = {
     # No polishing, which writes to standard output. A fixed interval makes solves repeatable.
     "osqp": {"eps_abs": 1e-7, "eps_rel": 0.0, "max_iter": 10_000, "adaptive_rho_interval": 200},
@@ -26,10 +27,14 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 
 
 class Solution(NamedTuple):
-    """The optimum x, or None and the reason why there is none."""
+    """The optimum x, or None and the reason why there is none; and whether rows had to yield."""
 
     variables: Array | None
     failure: str = ""
+    is_relaxed: bool = False
+
+
+_Solver = Callable[[ReducedProblem], Solution]
 
 
 def check_solver_name(name: str) -> str:
@@ -45,10 +50,11 @@ class SolverChain:
     """Solvers, by their qpsolvers names, tried in turn."""
 
     def __init__(self, names: Sequence[str]) -> None:
-        self._solvers: dict[str, Callable[[ReducedProblem], Solution]] = {
+        self._solvers: dict[str, _Solver] = {
             name: _solve_with_daqp if name == "daqp" else partial(_solve_with_qpsolvers, name)
             for name in map(check_solver_name, names)
         }
+        self._is_unsolved = False
 
     def solve(self, problem: Problem) -> Solution:
         """Return the optimum, or what each solver had to say."""
@@ -56,13 +62,19 @@ class SolverChain:
         if not np.isfinite(reduced.gradient).all():
             return Solution(None, "the QP holds a value that is not finite")
         failures = []
+        was_unsolved, self._is_unsolved = self._is_unsolved, False
         for name, solver in self._solvers.items():
-            answer, failure = solver(reduced)
-            if answer is not None:
-                if _is_feasible(reduced, answer):
-                    return Solution(reduced.origin + reduced.basis @ answer)
-                failure = "its answer breaks a constraint"
-            failures.append(f"{name}: {failure}")
+            solution = _solve_and_verify(solver, reduced)
+            if solution.variables is not None:
+                return solution
+            if problem.may_yield.any():
+                relaxed = _solve_and_verify(solver, add_slack(reduced, problem))
+                if relaxed.variables is not None:
+                    return relaxed._replace(is_relaxed=True)
+            failures.append(f"{name}: {solution.failure}")
+            if was_unsolved and solution.failure == _INFEASIBLE:
+                break  # The others agreed last time, and asking them delays the safe torque.
+        self._is_unsolved = True
         return Solution(None, "; ".join(failures))
 
 
@@ -82,11 +94,15 @@ def find_blocking_constraints(problem: Problem) -> list[str]:
     return blocking
 
 
-def _is_feasible(problem: ReducedProblem, answer: Array) -> bool:
-    """Check an answer. Every comparison with NaN is false, so a NaN fails too."""
-    values = problem.matrix @ answer
+def _solve_and_verify(solver: _Solver, problem: ReducedProblem) -> Solution:
+    solution = solver(problem)
+    if solution.variables is None:
+        return solution
+    values = problem.matrix @ solution.variables
     excess = np.maximum(problem.lower - values, values - problem.upper)
-    return bool(excess.max(initial=0.0) <= CONSTRAINT_TOLERANCE)
+    if not excess.max(initial=0.0) <= CONSTRAINT_TOLERANCE:  # Written so that a NaN fails too.
+        return Solution(None, "its answer breaks a constraint")
+    return Solution(problem.origin + problem.basis @ solution.variables)
 
 
 def _solve_with_daqp(problem: ReducedProblem) -> Solution:

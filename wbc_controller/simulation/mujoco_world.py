@@ -65,7 +65,7 @@ def _add_robot(spec: mujoco.MjSpec, model: RobotModel) -> dict[int, Any]:
         name, inertia = tree.names[index], tree.inertias[index]
         placement = _describe_pose(tree.jointPlacements[index])
         body = bodies[index] = bodies[tree.parents[index]].add_body(
-            name=f"link {name}", **placement
+            name=f"links moved by {name}", **placement
         )
         moments, principal_axes = np.linalg.eigh(inertia.inertia)
         principal_axes[:, 2] = np.cross(principal_axes[:, 0], principal_axes[:, 1])

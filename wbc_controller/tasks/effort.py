@@ -49,10 +49,11 @@ class EffortTask(Task):
     def compute_wanted_effort(self, reference: Reference, age: float) -> Array:
         """Advance the PI law to the model's time. Returns all coordinates."""
         settings, time, sensed = self.settings, self.model.state.time, self.sense()
-        elapsed = 0.0 if self._last_time is None else max(time - self._last_time, 0.0)
+        elapsed = 0.0 if self._last_time is None else time - self._last_time
         self._last_time = time
         wanted = reference.value + age * reference.velocity
-        if sensed is None or not np.isfinite(sensed).all() or reference.activation == 0:
+        starts_anew = reference.activation == 0 or elapsed < 0
+        if sensed is None or not np.isfinite(sensed).all() or starts_anew:
             self._integral_term[:] = 0.0
             return wanted
         error = wanted - sensed
