@@ -116,6 +116,7 @@ def plot_paths(rollouts: Mapping[str, Rollout], traces: Mapping[str, Trace]) -> 
             axes.set(ylabel=f"{'xyz'[vertical]} (m)", aspect="equal")
         above.set_title(title, color=colour)
         side.set_xlabel("x (m)")
+    _widen_to_height(grid[:, 0])
     figure.legend(*above.get_legend_handles_labels(), loc="outside right upper")
     return figure
 
@@ -140,6 +141,13 @@ def plot_torques(rollouts: Mapping[str, Rollout]) -> Figure:
     labels = [f"{rollout.joint_names[j]} (limit {rollout.effort_limits[j]:g})" for j in hardest]
     figure.legend(lines, labels, loc="outside right upper")
     return figure
+
+
+def _widen_to_height(column: Sequence[Axes]) -> None:
+    """With equal scales, a motion that hardly changes x would get a sliver of a plot."""
+    left, right = column[0].get_xlim()
+    width = max(right - left, *(np.ptp(axes.get_ylim()) for axes in column))
+    column[0].set_xlim((left + right - width) / 2, (left + right + width) / 2)
 
 
 def _fill_hull(axes: Axes, corners: Array, colour: str, label: str) -> None:

@@ -18,8 +18,10 @@ from wbc_controller.qp.reduction import ReducedProblem, add_slack, reduce_proble
 CONSTRAINT_TOLERANCE = 1e-3
 """How far an accepted answer may break an inequality, in that row's own unit."""
 
-_INFEASIBLE = "infeasible"
-_DAQP_FAILURES = {-1: _INFEASIBLE, -2: "cycling", -4: "iteration limit", -5: "not convex"}
+_FALLBACK_RETRY_INTERVAL = 100
+"""While all solvers keep failing, one solve in this many asks them all: each delays the answer."""
+
+_DAQP_FAILURES = {-1: "infeasible", -2: "cycling", -4: "iteration limit", -5: "not convex"}
 _OPTIONS: dict[str, dict[str, Any]] = {
     # No polishing, which writes to standard output. A fixed interval makes solves repeatable.
     "osqp": {"eps_abs": 1e-7, "eps_rel": 0.0, "max_iter": 10_000, "adaptive_rho_interval": 200},
@@ -54,7 +56,7 @@ class SolverChain:
             name: _solve_with_daqp if name == "daqp" else partial(_solve_with_qpsolvers, name)
             for name in map(check_solver_name, names)
         }
-        self._is_unsolved = False
+        self._failed_in_a_row = 0
 
     def solve(self, problem: Problem) -> Solution:
         """Return the optimum, or what each solver had to say."""
@@ -62,7 +64,7 @@ class SolverChain:
         if not np.isfinite(reduced.gradient).all():
             return Solution(None, "the QP holds a value that is not finite")
         failures = []
-        was_unsolved, self._is_unsolved = self._is_unsolved, False
+        failed_in_a_row, self._failed_in_a_row = self._failed_in_a_row, 0
         for name, solver in self._solvers.items():
             solution = _solve_and_verify(solver, reduced)
             if solution.variables is not None:
@@ -72,9 +74,9 @@ class SolverChain:
                 if relaxed.variables is not None:
                     return relaxed._replace(is_relaxed=True)
             failures.append(f"{name}: {solution.failure}")
-            if was_unsolved and solution.failure == _INFEASIBLE:
-                break  # The others agreed last time, and asking them delays the safe torque.
-        self._is_unsolved = True
+            if failed_in_a_row % _FALLBACK_RETRY_INTERVAL:
+                break
+        self._failed_in_a_row = failed_in_a_row + 1
         return Solution(None, "; ".join(failures))
 
 
