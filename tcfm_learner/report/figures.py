@@ -116,7 +116,7 @@ def plot_paths(rollouts: Mapping[str, Rollout], traces: Mapping[str, Trace]) -> 
             axes.set(ylabel=f"{'xyz'[vertical]} (m)", aspect="equal")
         above.set_title(title, color=colour)
         side.set_xlabel("x (m)")
-    _widen_to_height(grid[:, 0])
+    _match_views(*grid[:, 0])
     figure.legend(*above.get_legend_handles_labels(), loc="outside right upper")
     return figure
 
@@ -143,11 +143,18 @@ def plot_torques(rollouts: Mapping[str, Rollout]) -> Figure:
     return figure
 
 
-def _widen_to_height(column: Sequence[Axes]) -> None:
-    """With equal scales, a motion that hardly changes x would get a sliver of a plot."""
-    left, right = column[0].get_xlim()
-    width = max(right - left, *(np.ptp(axes.get_ylim()) for axes in column))
-    column[0].set_xlim((left + right - width) / 2, (left + right + width) / 2)
+def _match_views(above: Axes, side: Axes) -> None:
+    """Give both views one size, at least square, so that they share the scale of x."""
+    height = max(np.ptp(above.get_ylim()), np.ptp(side.get_ylim()))
+    above.set_xlim(_widen(above.get_xlim(), height))
+    for axes in (above, side):
+        axes.set_ylim(_widen(axes.get_ylim(), height))
+
+
+def _widen(limits: tuple[float, float], least_span: float) -> tuple[float, float]:
+    low, high = limits
+    padding = max(least_span - (high - low), 0.0) / 2
+    return low - padding, high + padding
 
 
 def _fill_hull(axes: Axes, corners: Array, colour: str, label: str) -> None:
