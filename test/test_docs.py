@@ -18,15 +18,17 @@ def test_the_reference_is_current():
     assert page == rendered, "run `make reference`"
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *DOCS.glob("*.md")], ids=lambda p: p.name)
-def test_links_lead_somewhere(page):
-    text = page.read_text(encoding="utf-8")
-    headings = re.findall(r"^#+ (.*)", text, re.MULTILINE)
-    anchors = {"#" + re.sub(r"[^\w ]", "", title).lower().replace(" ", "-") for title in headings}
-    links = re.findall(r"\]\((.*?)\)", text)
-    assert [
-        link for link in links if link not in anchors and not (page.parent / link).exists()
-    ] == []
+def find_anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w ]", "", title).lower().replace(" ", "-") for title in headings}
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", *DOCS.glob("*.md")]:
+        for file, anchor in re.findall(r"\]\((.*?)(?:#(.*?))?\)", page.read_text(encoding="utf-8")):
+            target = page.parent / file if file else page
+            assert target.exists()
+            assert not anchor or anchor in find_anchors(target)
 
 
 def test_the_first_scenario_succeeds(tcfm, tmp_path):
