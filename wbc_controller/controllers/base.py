@@ -62,6 +62,7 @@ class Controller(ABC):
         self._contacts = list(task_set.dynamics.contacts.values())
         self._effort = self.model.joint_data.effort
         self._damping_rate = min(settings.safe_damping, _MAX_DAMPING_PER_CYCLE / settings.period)
+        self._state_shapes = (self.model.start.configuration.shape, self.model.start.velocity.shape)
         self._reference_shapes = [
             (task.measure().shape, (task.space.size,), (task.space.size,))
             for task in task_set.tasks.values()
@@ -111,9 +112,10 @@ class Controller(ABC):
     def _check_shapes(self, state: RobotState, references: References) -> None:
         """Compiled code does not check its indices, so this does, once for each message."""
         given = (state.configuration.shape, state.velocity.shape)
-        expected = (self.model.start.configuration.shape, self.model.start.velocity.shape)
-        if given != expected:
-            raise InputError(f"the state has the shapes {given}; this robot needs {expected}")
+        if given != self._state_shapes:
+            raise InputError(
+                f"the state has the shapes {given}; this robot needs {self._state_shapes}"
+            )
         if state.torques is not None and state.torques.shape != self._effort.shape:
             raise InputError(f"the state's torques need the shape {self._effort.shape}")
         if any(wrench.shape != (6,) for wrench in state.wrenches.values()):

@@ -1,6 +1,7 @@
 """The load on a contact."""
 
 from wbc_controller.arrays import Array
+from wbc_controller.constraints import Dynamics
 from wbc_controller.references import Reference
 from wbc_controller.settings import setting
 from wbc_controller.tasks.effort import EffortSettings, EffortTask
@@ -22,6 +23,10 @@ class WrenchTask(EffortTask):
     Settings = WrenchSettings
     settings: WrenchSettings
 
+    def __init__(self, settings: WrenchSettings, name: str, dynamics: Dynamics) -> None:
+        super().__init__(settings, name, dynamics)
+        self.rows.matrix[range(len(self.axes)), self._contact.columns.start + self.axes] = 1.0
+
     def set_up(self) -> Space:
         """Find the contact."""
         self._contact = self.dynamics.find_contact(self.settings.contact, key="contact")
@@ -33,5 +38,4 @@ class WrenchTask(EffortTask):
 
     def write_rows(self, reference: Reference, age: float) -> None:
         """Ask the contact's variables for the wanted load."""
-        self.rows.matrix[range(len(self.axes)), self._contact.columns.start + self.axes] = 1.0
         self.rows.target[:] = self.compute_wanted_effort(reference, age)[self.axes]
