@@ -79,6 +79,7 @@ class Loop:
         self.tasks = self.controller.task_set.tasks
         self.contacts = self.controller.task_set.dynamics.contacts
         self.states, self.commands = [], []
+        self.failures = self.relaxations = 0
 
     def cycles(self, until):
         while self.state.time < until - 1e-9:
@@ -86,6 +87,8 @@ class Loop:
             command = self.controller.step(self.state, self.references)
             self.states.append(self.state)
             self.commands.append(command)
+            self.failures += bool(command.failure)
+            self.relaxations += self.controller.is_relaxed
             yield command
             self.state = self.simulator.step(command.torques)
 

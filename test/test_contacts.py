@@ -70,7 +70,7 @@ def test_a_ramp_spreads_a_contact_switch_over_its_time(ramp):
     }
     loop = Loop(load_scenario("icub_balance", changes))
     force = np.array([loop.contacts["right_sole"].load[2] for _ in loop.cycles(2.2)])
-    assert loop.controller.failure_count == 0
+    assert loop.failures == 0
     assert min(force[595], force[-1]) >= 15 - 1e-6
     assert_allclose(force[760:850], 0, atol=1e-9)
     for around_switch in (force[590:800], force[800:]):
@@ -81,5 +81,5 @@ def test_a_ramp_spreads_a_contact_switch_over_its_time(ramp):
 def test_two_rigid_contacts_on_one_link_do_not_trouble_the_solver():
     toe = {"type": "point", "frame": "l_sole", "position": [0.08, 0.0, 0.01]}
     loop = Loop(load_scenario("icub_balance", {"contacts.toe": toe})).run(0.3)
-    assert loop.controller.failure_count == 0
+    assert loop.failures == 0
     assert np.abs(loop.velocities).max() < 0.5

@@ -111,7 +111,6 @@ def test_an_infeasible_qp_gives_a_safe_torque_and_says_why():
     torques, failure = controller.step(controller.model.start, references)
     assert "daqp: infeasible; osqp:" in failure
     assert "contacts.left_sole" in failure
-    assert controller.failure_count == 1
     healthy, _ = build("icub_balance")
     knee = controller.model.joint_names.index("l_knee")
     holding = healthy.step(controller.model.start, references).torques[knee]
@@ -127,7 +126,6 @@ def test_the_safe_torque_holds_the_weight_and_brakes(slider):
         torques, failure = controller.step(state, references)
         assert "not finite" in failure
         assert torques == pytest.approx([2 * 9.81 - 10 * 2 * speed])
-    assert controller.failure_count == 2
 
 
 @pytest.fixture(scope="module")

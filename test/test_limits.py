@@ -16,7 +16,7 @@ def pull(slider, goal, period=0.001, start=0.3, **limits):
         "controller.period": period,
     }
     loop = Loop(load_scenario(slider, changes)).run(2.0)
-    assert loop.controller.failure_count == 0
+    assert loop.failures == 0
     return loop
 
 
@@ -64,7 +64,7 @@ def test_a_weak_motor_recovers_with_all_the_force_that_it_has(slider, goal, solv
         "controller": {"solver": solver, "fallback": None, "period": 0.01},
     }
     loop = Loop(load_scenario(slider, changes)).run(2.0)
-    assert (loop.controller.failure_count, loop.controller.relaxation_count > 0) == (0, True)
+    assert (loop.failures, loop.relaxations > 0) == (0, True)
     assert loop.torques[:10] == pytest.approx(2 * 9.81 + 1)
     assert loop.positions[-1, 0] > 0.4
 
@@ -72,4 +72,4 @@ def test_a_weak_motor_recovers_with_all_the_force_that_it_has(slider, goal, solv
 def test_one_saturated_joint_does_not_stop_the_others():
     changes = {"robot.joints.elbow.effort": 2.0, "controller.period": 0.005}
     loop = Loop(load_scenario("arm_reach", changes)).run(2.5)
-    assert (loop.controller.failure_count, loop.controller.relaxation_count > 0) == (0, True)
+    assert (loop.failures, loop.relaxations > 0) == (0, True)

@@ -89,15 +89,6 @@ def test_the_start_frame_is_placed_in_the_world(scenario, frame):
     assert_allclose(placed.rotation, pin.rpy.rpyToMatrix(0.3, -0.2, 0.9), atol=1e-9)
 
 
-def test_joints_are_mapped_by_name():
-    model = build_model(load_scenario("arm_reach"))
-    values = {name: float(len(name)) for name in ["gripper", *reversed(model.joint_names)]}
-    assert model.order_joints(values).tolist() == [len(name) for name in model.joint_names]
-    del values["elbow"]
-    with pytest.raises(InputError, match="elbow"):
-        model.order_joints(values)
-
-
 def test_no_mesh_is_needed(tmp_path):
     assert load_robot(tmp_path, SLIDER_URDF).bias == pytest.approx([2 * 9.81])
 

@@ -25,7 +25,11 @@ def test_the_straight_line_falls_backwards_after_leaving_the_bench(study):
     )
     assert rollout.summary.outcome == "fell"
     assert 2.0 < rollout.summary.duration_s < 3.5
-    assert rollout.com[-1, 0] < rollout.com[0, 0] - 0.1
+    assert "tilt" in rollout.summary.reason
+
+    unguarded = run_episode(load_scenario("icub_sit_to_stand", {"guard.max_tilt": 3.1}))
+    assert (unguarded.summary.outcome, unguarded.summary.reason) == ("fell", "low")
+    assert unguarded.com[-1, 0] < unguarded.com[0, 0] - 0.1
 
 
 def test_the_search_box_spans_the_support_polygon_and_the_papers_heights(study):

@@ -5,11 +5,7 @@ _WEIGHT_FLOOR = 1e-6
 
 
 class Ramp:
-    """Moves linearly.
-
-    The first target is taken at once, as there is nothing to move from. So is the first after
-    the clock was set back, which means a new episode.
-    """
+    """Moves linearly. The first target is taken at once, as there is nothing to move from."""
 
     def __init__(self) -> None:
         self.value = 0.0
@@ -19,8 +15,6 @@ class Ramp:
 
     def follow(self, target: float, time: float, duration: float) -> float:
         """Return the value at `time` (s), reaching a changed target `duration` (s) later."""
-        if time < self._start_time:
-            self.target = None
         if target != self.target:
             self._origin = target if self.target is None else self.value
             self._start_time = time

@@ -1,4 +1,4 @@
-"""Declare a setting once: validation and the reference page derive from the declaration."""
+"""Declare a setting once: validation, ROS parameters and the reference page derive from that."""
 
 import importlib
 import re
@@ -11,6 +11,9 @@ from pydantic_core import PydanticUndefined
 from wbc_controller.errors import InputError, quote, unknown_name
 
 Vector3 = Annotated[list[float], Field(min_length=3, max_length=3)]
+
+MAX_WEIGHT = 1e9
+"""Far above any useful weight, so that only a slip of the hand is refused."""
 
 
 def _check_name(name: str) -> str:
@@ -31,16 +34,27 @@ Name = Annotated[str, AfterValidator(_check_name)]
 Direction = Annotated[Vector3, AfterValidator(_check_direction)]
 
 
-def setting(text: str, default: Any = PydanticUndefined, *, unit: str = "", **limits: Any) -> Any:
+def setting(
+    text: str,
+    default: Any = PydanticUndefined,
+    *,
+    unit: str = "",
+    live: bool = False,
+    **limits: Any,
+) -> Any:
     """Declare a field of `Settings`.
 
     Args:
         text: Help for the user.
         default: Value when the scenario gives none. Without one, the setting is required.
         unit: Physical unit, if any.
+        live: Whether it may change while the robot runs. Its owner then reads it from `settings`
+            each cycle, or takes it up in `retune`. On a section, it covers all but text within.
         limits: Pydantic's bounds, such as `ge=0` or `min_length=1`.
     """
-    return Field(default, description=text, json_schema_extra={"unit": unit}, **limits)
+    return Field(
+        default, description=text, json_schema_extra={"unit": unit, "live": live}, **limits
+    )
 
 
 class Settings(BaseModel):

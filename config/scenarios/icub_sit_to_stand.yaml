@@ -85,6 +85,9 @@ episode:
 controller:
   period: 0.005  # The original ran at 0.01.
 
+guard:
+  max_tilt: 1.2  # The pelvis leans by up to 0.9 rad in motions that stand.
+
 learning:
   parameters:
     # In x and y the box spans the support polygon, from the thighs to the toes and across both

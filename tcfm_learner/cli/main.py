@@ -5,14 +5,14 @@ import sys
 
 import typer
 
+from tcfm_learner.cli.bringup import bringup
 from tcfm_learner.cli.check import check
 from tcfm_learner.cli.learn import learn
 from tcfm_learner.cli.list import list_
 from tcfm_learner.cli.output import say
 from tcfm_learner.cli.report import report
 from tcfm_learner.cli.run import run
-
-BAD_INPUT = 2
+from tcfm_learner.nodes.graph import BAD_INPUT
 
 app = typer.Typer(
     help="Whole-body control that learns: run a motion, score it, change it, repeat.",
@@ -22,6 +22,7 @@ app = typer.Typer(
 )
 app.command()(run)
 app.command()(learn)
+app.command()(bringup)
 app.command("list")(list_)
 app.command()(check)
 app.command()(report)

@@ -16,6 +16,19 @@ ParamsOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Apply a parameter file, such as best.yaml.")
 ]
 SimulatorOption = Annotated[str | None, typer.Option(metavar="NAME", help="The physics engine.")]
+OptimizerOption = Annotated[str | None, typer.Option(metavar="NAME", help="bo, lcb or cmaes.")]
+BudgetOption = Annotated[
+    int | None, typer.Option(metavar="N", help="Number of trials, the original included.")
+]
+SeedOption = Annotated[
+    int | None, typer.Option(metavar="S", help="The same seed gives the same trials.")
+]
+OutOption = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Study folder. Default: a new one in studies/.")
+]
+ResumeOption = Annotated[
+    bool, typer.Option("--resume", help="Go on with the study in --out, or the latest one.")
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
 
 

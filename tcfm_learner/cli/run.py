@@ -1,7 +1,7 @@
 """`tcfm run`: one episode."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,7 +10,7 @@ from tcfm_learner.cli.output import give_result, say
 
 if TYPE_CHECKING:
     from tcfm_learner.rollouts import Rollout, Summary
-    from tcfm_learner.study import LearningScenario
+    from tcfm_learner.study import LearningScenario, Study
 
 
 def run(
@@ -24,46 +24,47 @@ def run(
     as_json: options.JsonOption = False,
 ) -> None:
     """Run one episode in simulation."""
-    from tcfm_learner.costs import Scorer
     from tcfm_learner.rollouts import run_episode
-    from tcfm_learner.study import LearningScenario
+    from tcfm_learner.study import LearningScenario, Study
+    from tcfm_learner.study.request import ONE_EPISODE
     from wbc_controller.errors import located
     from wbc_controller.scenario.loading import find_scenario, load_as
 
     overrides = options.collect_overrides(params, assignments, {"simulation.simulator": simulator})
     path = find_scenario(scenario)
-    loaded = load_as(LearningScenario, path, overrides)
+    loaded = load_as(LearningScenario, path, overrides | (ONE_EPISODE if out else {}))
     with located(source=path):
-        scorer = Scorer(loaded.learning.costs, loaded)
         if out is None:
-            rollout = run_episode(loaded)
-        else:
-            rollout = _run_and_store(loaded, out, path.stem, overrides)
-    score, terms = scorer.score(rollout)
-    result = rollout.summary.model_dump()
-    result |= {"cost": score.cost, "cost_terms": terms, "feasible": score.feasible}
-    give_result(result, _describe(rollout.summary, terms), as_json=as_json)
-
-
-def _run_and_store(
-    scenario: "LearningScenario", out: Path, name: str, overrides: dict[str, Any]
-) -> "Rollout":
-    """Store the episode as a study of one trial, which the other commands already read."""
+            _give_episode(loaded, run_episode(loaded), as_json=as_json)
+            return
+        study = Study(loaded, out)
     from tcfm_learner.report import write_report
-    from tcfm_learner.study import Study
-    from wbc_controller import WbcError
-    from wbc_controller.scenario import override
 
-    alone = {"learning.parameters": {}, "learning.budget": 1, "learning.optimizer": "bo"}
-    study = Study(override(scenario, alone), out)
-    with study.open(name=name, overrides=overrides):
-        (trial,) = study.run_trials()
+    with study.open(name=path.stem, overrides=overrides):
+        list(study.run_trials())
         write_report(study.folder)
     say(f"Report: {study.folder.report_path}")
+    give_stored_episode(study, as_json=as_json)
+
+
+def give_stored_episode(study: "Study", *, as_json: bool) -> None:
+    """Print the result of a study of one episode."""
+    from wbc_controller import WbcError
+
+    (trial,) = study.trials
     rollout = study.folder.read_rollout(trial)
     if rollout is None:
         raise WbcError(trial.reason)
-    return rollout
+    _give_episode(study.scenario, rollout, as_json=as_json)
+
+
+def _give_episode(scenario: "LearningScenario", rollout: "Rollout", *, as_json: bool) -> None:
+    from tcfm_learner.costs import Scorer
+
+    score, terms = Scorer(scenario.learning.costs, scenario).score(rollout)
+    result = rollout.summary.model_dump()
+    result |= {"cost": score.cost, "cost_terms": terms, "feasible": score.feasible}
+    give_result(result, _describe(rollout.summary, terms), as_json=as_json)
 
 
 def _describe(summary: "Summary", terms: dict[str, float]) -> str:

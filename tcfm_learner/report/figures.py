@@ -9,12 +9,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from scipy.spatial import ConvexHull
 
 from tcfm_learner.report.stills import Stage, project
 from tcfm_learner.rollouts import Rollout
 from tcfm_learner.study import Trial, find_best
 from wbc_controller.arrays import Array
+from wbc_controller.constraints.contacts.support import compute_outline
 
 STYLE = {
     "font.size": 9,
@@ -158,8 +158,6 @@ def _widen(limits: tuple[float, float], least_span: float) -> tuple[float, float
 
 
 def _fill_hull(axes: Axes, corners: Array, colour: str, label: str) -> None:
-    points = corners[~np.isnan(corners[:, 0]), :2]
-    if len(points) > 2:
-        points = points[ConvexHull(points, qhull_options="QJ").vertices]  # QJ: they may be in line.
+    points = compute_outline(corners[~np.isnan(corners[:, 0])])[:, :2]
     if len(points):
         axes.fill(*points.T, color=colour, label=label)

@@ -5,10 +5,9 @@ import time
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from tcfm_learner.rollouts.limit_watch import LimitWatch
-from tcfm_learner.rollouts.recorder import Recorder
-from tcfm_learner.rollouts.referee import Referee, Verdict
-from tcfm_learner.rollouts.rollout import Rollout, Summary
+from tcfm_learner.rollouts.observer import Observer
+from tcfm_learner.rollouts.referee import Verdict
+from tcfm_learner.rollouts.rollout import Rollout
 from wbc_controller.errors import SimulationError
 from wbc_controller.scenario import Scenario, build_controller, build_servoing, build_simulator
 
@@ -23,60 +22,34 @@ class Episode:
     """All that one episode needs. Building it finds each fault that the schema cannot."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._started = time.perf_counter()
         self._simulator = build_simulator(scenario)
         self._state = self._simulator.reset()
         self._servoing = build_servoing(scenario, self._state)
-        self._referee = Referee(scenario.episode, self._servoing)
         self._controller = build_controller(scenario)
-        self._recorder = Recorder(self._servoing.situation)
-        self._watch = LimitWatch(self._servoing.situation.task_set.dynamics)
-        self._cycles_per_step = max(round(scenario.servoing.period / scenario.controller.period), 1)
+        self._observer = Observer(scenario, self._servoing)
+        self._cycles_per_reference = scenario.cycles_per_reference
         self._cycle_times: list[float] = []
-        self._first_failure: str | None = None
 
     def run(self) -> Rollout:
         """Run to the verdict."""
         try:
-            verdict = None
-            while verdict is None:
-                verdict = self._run_servoing_period()
+            verdict = self._run_cycles()
         except SimulationError as error:
             verdict = Verdict("aborted", str(error))
-        return self._recorder.make_rollout(self._summarise(verdict))
-
-    def _run_servoing_period(self) -> Verdict | None:
-        references = self._servoing.step(self._state)
-        verdict = self._referee.judge()
-        self._watch.watch_contacts(references.contacts)
-        for cycle in range(self._cycles_per_step):
-            started = time.perf_counter()
-            torques, failure = self._controller.step(self._state, references)
-            self._cycle_times.append(time.perf_counter() - started)
-            if failure and self._first_failure is None:
-                self._first_failure = f"at {self._state.time:.3f} s: {failure}"
-            self._watch.watch_joints(self._state, torques)
-            if cycle == 0:
-                self._recorder.sample(references, torques)
-            if verdict is not None:
-                break
-            self._state = self._simulator.step(torques)
-        return verdict
-
-    def _summarise(self, verdict: Verdict) -> Summary:
         median, high = 1e6 * np.percentile(self._cycle_times, [50, 99])
-        return Summary(
-            outcome=verdict.outcome,
-            reason=verdict.reason,
-            duration_s=round(self._servoing.situation.time, 9),
-            time_limit_s=self._referee.time_limit,
-            wall_s=time.perf_counter() - self._started,
-            qp_failures=self._controller.failure_count,
-            first_qp_failure=self._first_failure,
-            qp_relaxations=self._controller.relaxation_count,
-            cycle_us={"p50": median, "p99": high},
-            task_errors=self._recorder.get_final_errors(),
-            violations=self._watch.compute_violations(),
-            slip_m=self._watch.slip,
-            phases=self._servoing.phase_starts,
-        )
+        return self._observer.make_rollout(verdict, {"p50": median, "p99": high})
+
+    def _run_cycles(self) -> Verdict:
+        observer, controller, state = self._observer, self._controller, self._state
+        while observer.verdict is None:
+            if len(self._cycle_times) % self._cycles_per_reference == 0:
+                references = self._servoing.step(state)
+                observer.see_references(references)
+            started = time.perf_counter()
+            command = controller.step(state, references)
+            self._cycle_times.append(time.perf_counter() - started)
+            observer.see_command(command, is_relaxed=controller.is_relaxed)
+            if observer.verdict is None:
+                state = self._simulator.step(command.torques)
+                observer.see_state(state)
+        return observer.verdict

@@ -7,7 +7,7 @@ from typing import Any
 
 from tcfm_learner.costs import ABORTED, Scorer
 from tcfm_learner.optimizers import OPTIMIZERS
-from tcfm_learner.rollouts import Rollout, Runner, run_episode
+from tcfm_learner.rollouts import Rollout, Runner, RunnerError, run_episode
 from tcfm_learner.rollouts.in_process import Episode
 from tcfm_learner.study.folder import StudyFolder, write_atomically
 from tcfm_learner.study.policy import Parameters, Policy
@@ -116,6 +116,8 @@ class Study:
             scenario = override(self.scenario, parameters)
             rollout = self._runner(scenario)
             score, terms = Scorer(scenario.learning.costs, scenario).score(rollout)
+        except RunnerError:
+            raise
         except Exception as error:  # One bad trial must not cost the study.
             reason = f"{type(error).__name__}: {error}"
             return Trial(**identity, **ABORTED._asdict(), reason=reason), None

@@ -9,7 +9,8 @@ from tcfm_learner.optimizers import SearchSpace
 from tcfm_learner.study.settings import LearningScenario, ParameterSettings
 from wbc_controller.arrays import Array
 from wbc_controller.errors import InputError, located, quote
-from wbc_controller.scenario import override
+from wbc_controller.scenario import build_model, override
+from wbc_controller.scenario.parameters import change_live, list_declarations, spell_out_joints
 from wbc_controller.scenario.paths import get_value
 
 Parameters = dict[str, int | float | list[float]]
@@ -77,6 +78,20 @@ class Policy:
                 except InputError as error:
                     key = f"learning.parameters.{path}.{side}"
                     raise InputError(f"is not a valid value: {error}", key=key) from error
+
+
+def check_live(scenario: LearningScenario) -> None:
+    """Refuse to learn, on a running graph, a value that its nodes can take only at their start."""
+    model, policy = build_model(scenario), Policy(scenario)
+    spelt_out = spell_out_joints(scenario, model)
+    declarations = list_declarations(spelt_out, model)
+    for corner in (policy.space.lower, policy.space.upper):
+        for path, value in policy.to_parameters(corner).items():
+            try:
+                change_live(spelt_out, {path: value}, model, declarations)
+            except InputError as error:
+                cause = "cannot change while the nodes run, so only `tcfm learn` can learn it"
+                raise InputError(cause, key=f"learning.parameters.{path}") from error
 
 
 def _get_numbers(document: Mapping[str, Any], path: str) -> int | float | list[float]:

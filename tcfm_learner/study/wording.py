@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 
+from tcfm_learner.study.loop import Study
 from tcfm_learner.study.policy import Parameters
+from tcfm_learner.study.records import Trial
 
 _MAX_VIOLATIONS_NAMED = 3
 
@@ -23,3 +25,44 @@ def describe_violations(violations: Mapping[str, float]) -> str:
     if len(named) > _MAX_VIOLATIONS_NAMED:
         named[_MAX_VIOLATIONS_NAMED:] = [f"and {len(named) - _MAX_VIOLATIONS_NAMED} more"]
     return ", ".join(named) or "none"
+
+
+def describe_outset(study: Study) -> str:
+    """Say what an open study is about to do."""
+    learning, done = study.scenario.learning, len(study.trials)
+    resumed = f", resuming after trial {done}" if done else ""
+    return f"Learning {', '.join(learning.parameters)} with {learning.optimizer.type}{resumed}"
+
+
+def describe_trial(trial: Trial, *, is_best: bool) -> str:
+    """Give a trial one line."""
+    cost = "-" if trial.cost is None else f"{trial.cost:.3f}"
+    remarks = []
+    if trial.number == 1:
+        remarks.append("original")
+    if trial.outcome == "aborted":
+        remarks.append(trial.reason)
+    elif trial.violations and trial.outcome != "fell":
+        remarks.append(f"broke {describe_violations(trial.violations)}")
+    elif trial.qp_failures and trial.outcome != "fell":
+        remarks.append(f"{trial.qp_failures} QP failures")
+    elif is_best and trial.outcome == "success":
+        remarks.append("best so far")
+    values = describe_parameters(trial.parameters)
+    line = f"trial {trial.number:>3}  {trial.outcome:<7}  cost {cost:>6}  {values:<28}"
+    return f"{line}  {', '.join(remarks)}".rstrip()
+
+
+def describe_study(study: Study) -> str:
+    """Sum up a finished study."""
+    best, folder = study.best, study.folder
+    cost = "" if best.cost is None else f", cost {best.cost:.3f} (the original is 1)"
+    lines = [f"Best: trial {best.number} of {len(study.trials)}, {best.outcome}{cost}"]
+    lines += [f"  {p} = {describe_parameters({p: value})}" for p, value in best.parameters.items()]
+    if not best.score.acceptable:
+        lines.append(
+            "No trial succeeded within every limit. The report says how each one ended; "
+            "if some came near, try a larger --budget or wider ranges."
+        )
+    lines.append(f"Report: {folder.report_path}")
+    return "\n".join(lines)

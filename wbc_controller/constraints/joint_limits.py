@@ -42,11 +42,22 @@ class JointLimits(Constraint):
     the bounds yield.
     """
 
-    def __init__(self, settings: JointLimitSettings, dynamics: Dynamics, period: float) -> None:
-        self._settings = settings
+    def __init__(self, dynamics: Dynamics, period: float) -> None:
+        """Allocate the rows. `retune` has to follow."""
         self._model = model = dynamics.model
-        self._horizon = max(settings.horizon, _MIN_HORIZON_IN_PERIODS * period)
-        data = model.joint_data
+        self._period = period
+        self._rows = YieldingRows.zeros("joint limits", len(model.joint_names), dynamics.width)
+        selection = np.eye(model.tree.nv)[model.joint_velocities]
+        self._rows.matrix[:, dynamics.accelerations] = selection
+        self.blocks = [self._rows]
+        self._inertias = model.mass_matrix.diagonal()[model.joint_velocities]
+
+    def retune(self, settings: JointLimitSettings, max_torque_rate: float) -> None:
+        """Take up the settings, the torque rate limit (N m/s) and the model's present limits."""
+        self._settings = settings
+        self._max_torque_rate = max_torque_rate
+        self._horizon = max(settings.horizon, _MIN_HORIZON_IN_PERIODS * self._period)
+        data = self._model.joint_data
         margin = np.minimum(settings.margin, (data.upper - data.lower) / 4)
         self._limits = np.column_stack(
             [
@@ -56,10 +67,6 @@ class JointLimits(Constraint):
                 data.acceleration,
             ]
         )
-        self._rows = YieldingRows.zeros("joint limits", len(margin), dynamics.width)
-        selection = np.eye(model.tree.nv)[model.joint_velocities]
-        self._rows.matrix[:, dynamics.accelerations] = selection
-        self.blocks = [self._rows]
 
     def update(self) -> None:
         """Rewrite the bounds."""
@@ -68,6 +75,8 @@ class JointLimits(Constraint):
             model.state.configuration[model.joint_positions],
             model.state.velocity[model.joint_velocities],
             self._limits,
+            self._inertias,
+            self._max_torque_rate,
             self._horizon,
             settings.braking,
             settings.recovery_speed,
@@ -81,6 +90,8 @@ def _write_bounds(
     positions: Array,
     velocities: Array,
     limits: Array,
+    inertias: Array,
+    max_torque_rate: float,
     horizon: float,
     braking: float,
     recovery_speed: float,
@@ -97,8 +108,20 @@ def _write_bounds(
         down = _compute_safe_speed(position - lowest, deceleration, lead_time, recovery_speed)
         fastest = _clip(up, max_speed)
         slowest = min(_clip(-down, max_speed), fastest)
-        upper[joint] = _clip((fastest - velocity) / response_time, max_acceleration)
-        lower[joint] = _clip((slowest - velocity) / response_time, max_acceleration)
+        max_jerk = max_torque_rate / max(inertias[joint], 1e-12)
+        upper[joint] = _clip(
+            _approach(fastest - velocity, response_time, max_jerk), max_acceleration
+        )
+        lower[joint] = _clip(
+            _approach(slowest - velocity, response_time, max_jerk), max_acceleration
+        )
+
+
+@njit(cache=True)
+def _approach(speed_gap: float, response_time: float, max_jerk: float) -> float:
+    """Return an acceleration that closes a gap, and that half of `max_jerk` can undo in time."""
+    clipped: float = _clip(speed_gap / response_time, np.sqrt(max_jerk * abs(speed_gap)))
+    return clipped
 
 
 @njit(cache=True)

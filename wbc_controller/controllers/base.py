@@ -7,18 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from wbc_controller.arrays import Array
-from wbc_controller.controllers.safe_torque import compute_damping, compute_holding_torques
+from wbc_controller.controllers.safe_torque import Damper, compute_holding_torques
 from wbc_controller.errors import InputError, WbcError
-from wbc_controller.model import RobotState
+from wbc_controller.model import UNUSABLE_STATE, RobotState
 from wbc_controller.references import References
 from wbc_controller.settings import Settings, setting
 from wbc_controller.tasks import TaskSet
 
-_MAX_EXTRAPOLATION = 0.1
+MAX_EXTRAPOLATION = 0.1
 """References older than this, in s, are held at rest rather than extrapolated."""
-
-_MAX_DAMPING_PER_CYCLE = 0.2
-"""Share of the velocity that safe damping may remove in one period; more could oscillate."""
 
 
 class ControllerSettings(Settings):
@@ -26,7 +23,10 @@ class ControllerSettings(Settings):
 
     period: float = setting("Time between two commands.", 0.001, unit="s", ge=1e-4, le=0.1)
     safe_damping: float = setting(
-        "Rate at which the safe torque slows the joints.", 10.0, unit="1/s", ge=0
+        "Rate at which the safe torque slows the joints.", 10.0, unit="1/s", ge=0, live=True
+    )
+    max_torque_rate: float = setting(
+        "How fast any joint's torque may change.", 1000.0, unit="N m/s", gt=0, live=True
     )
 
 
@@ -34,7 +34,7 @@ class Command(NamedTuple):
     """The outcome of one cycle.
 
     Attributes:
-        torques: N m, shape (joints,). Always finite and within the effort limits.
+        torques: N m, shape (joints,). Always finite and within the effort and rate limits.
         failure: Empty if the control law gave them; else why the safe torque went out instead.
     """
 
@@ -51,17 +51,17 @@ class Controller(ABC):
 
     Attributes:
         model: The robot. Its `joint_names` give the order of the torques.
-        failure_count: Number of cycles so far in which the safe torque went out.
     """
 
     def __init__(self, settings: ControllerSettings, task_set: TaskSet) -> None:
         self.settings = settings
         self.task_set = task_set
         self.model = task_set.dynamics.model
-        self.failure_count = 0
         self._contacts = list(task_set.dynamics.contacts.values())
         self._effort = self.model.joint_data.effort
-        self._damping_rate = min(settings.safe_damping, _MAX_DAMPING_PER_CYCLE / settings.period)
+        self._damper = Damper(self.model, settings.period)
+        self._last_time = -math.inf
+        self._last_torques = np.zeros(len(self._effort))
         self._state_shapes = (self.model.start.configuration.shape, self.model.start.velocity.shape)
         self._reference_shapes = [
             (task.measure().shape, (task.space.size,), (task.space.size,))
@@ -70,31 +70,52 @@ class Controller(ABC):
         self._checked_references: References | None = None
 
     def step(self, state: RobotState, references: References) -> Command:
-        """Run one control cycle.
+        """Run one control cycle. A state older than the last one begins a new episode.
 
         Raises:
             InputError: If an array has the wrong shape. Wrong values never raise.
         """
         self._check_shapes(state, references)
-        if not self._is_usable(state):
-            failure = "the state is not finite, or its base quaternion is not of unit length"
-            return self._fail(self._compute_damping(state), failure)
+        if state.time < self._last_time:
+            self.reset()
+        torques, failure = self._compute_command(state, references)
+        return Command(self._limit(torques, state.time), failure)
+
+    def reset(self) -> None:
+        """Forget all earlier cycles, so that the next is like a new controller's first."""
+        self._last_time = -math.inf
+        for contact in self._contacts:
+            contact.reset()
+        for task in self.task_set.tasks.values():
+            task.reset()
+
+    def retune(self, settings: ControllerSettings) -> None:
+        """Take up changed live settings, and the model's present limits."""
+        self.settings = settings
+
+    def damp(self, state: RobotState) -> Array:
+        """Return torques (N m) that only slow the joints, whatever the state holds."""
+        return self._damper.compute_torques(state.velocity, self.settings.safe_damping)
+
+    @abstractmethod
+    def compute_torques(self, references: References, age: float) -> Array:
+        """Apply the control law to the updated model, or raise `ControlError`."""
+
+    def _compute_command(self, state: RobotState, references: References) -> Command:
+        if not self.model.accepts(state):
+            return Command(self.damp(state), UNUSABLE_STATE)
         self.model.update(state)
         for contact, active in zip(self._contacts, references.contacts, strict=True):
             contact.engage(bool(active))
             contact.update()
         try:
-            return Command(self._limit(self._follow(references)))
+            return Command(self._follow(references))
         except ControlError as error:
             failure = str(error)
         except Exception as error:  # Whatever a user's own task raises, a torque has to go out.
             failure = f"{type(error).__name__}: {error}"
         holding = compute_holding_torques(self.task_set.dynamics)
-        return self._fail(holding + self._compute_damping(state), failure)
-
-    @abstractmethod
-    def compute_torques(self, references: References, age: float) -> Array:
-        """Apply the control law to the updated model, or raise `ControlError`."""
+        return Command(np.where(np.isfinite(holding), holding, 0.0) + self.damp(state), failure)
 
     def _follow(self, references: References) -> Array:
         age = self.model.state.time - references.time
@@ -102,7 +123,7 @@ class Controller(ABC):
             raise ControlError("the time of the references is not finite")
         if not all(0 <= task.activation < math.inf for task in references.tasks):
             raise ControlError("a task's activation is negative or not finite")
-        if age > _MAX_EXTRAPOLATION:
+        if age > MAX_EXTRAPOLATION:
             references, age = references.at_rest(), 0.0
         torques = self.compute_torques(references, max(age, 0.0))
         if not math.isfinite(torques.sum()):
@@ -130,20 +151,13 @@ class Controller(ABC):
             )
         self._checked_references = references
 
-    def _is_usable(self, state: RobotState) -> bool:
-        configuration, velocity = state.configuration, state.velocity
-        if not math.isfinite(state.time + configuration @ configuration + velocity @ velocity):
-            return False
-        quaternion = configuration[3:7]
-        return not self.model.floating or abs(float(quaternion @ quaternion) - 1.0) < 1e-2
-
-    def _compute_damping(self, state: RobotState) -> Array:
-        return compute_damping(self.model, state.velocity, self._damping_rate)
-
-    def _fail(self, safe_torques: Array, failure: str) -> Command:
-        self.failure_count += 1
-        finite = np.where(np.isfinite(safe_torques), safe_torques, 0.0)
-        return Command(self._limit(finite), failure)
-
-    def _limit(self, torques: Array) -> Array:
-        return np.minimum(np.maximum(torques, -self._effort), self._effort)
+    def _limit(self, torques: Array, time: float) -> Array:
+        """Bound the change since the last cycle, if there was one, and then the size."""
+        settings, last = self.settings, self._last_torques
+        elapsed = settings.period
+        if math.isfinite(time):
+            elapsed, self._last_time = max(time - self._last_time, elapsed), time
+        change = settings.max_torque_rate * elapsed
+        torques = np.minimum(np.maximum(torques, last - change), last + change)
+        np.minimum(np.maximum(torques, -self._effort), self._effort, out=last)
+        return last.copy()

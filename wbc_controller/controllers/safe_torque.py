@@ -1,6 +1,6 @@
 """The torque that goes out when the control law has none: hold the weight, and slow down.
 
-It depends on the present state alone, so it is never an old command repeated.
+It is computed from the present state, so it is never an old command repeated.
 """
 
 import numpy as np
@@ -8,6 +8,9 @@ import numpy as np
 from wbc_controller.arrays import Array
 from wbc_controller.constraints import Dynamics
 from wbc_controller.model import RobotModel
+
+_MAX_DAMPING_PER_CYCLE = 0.3
+"""Share of a velocity that damping may remove in one period. More could oscillate under delay."""
 
 
 def compute_holding_torques(dynamics: Dynamics) -> Array:
@@ -26,11 +29,28 @@ def compute_holding_torques(dynamics: Dynamics) -> Array:
     return holding
 
 
-def compute_damping(model: RobotModel, velocity: Array, rate: float) -> Array:
-    """Return the torques (N m) that slow the joints at `rate` (1/s), ignoring unknown speeds.
+class Damper:
+    """Brakes each joint in proportion to its own speed, so it can only take energy out.
 
-    Scaling by inertia lets one rate suit a hip and a wrist alike.
+    Gains follow the inertia that each joint moves, which lets one rate suit a hip and a wrist.
     """
-    joints = model.joint_velocities
-    speeds = np.where(np.isfinite(velocity[joints]), velocity[joints], 0.0)
-    return -rate * model.mass_matrix[joints, joints] @ speeds
+
+    def __init__(self, model: RobotModel, period: float) -> None:
+        """Take the inertias at the model's state. A torque is held for `period` (s)."""
+        self._joints = joints = model.joint_velocities
+        self._effort = model.joint_data.effort
+        self._inertias = model.mass_matrix.diagonal()[joints].copy()
+        # Joints that move against each other meet less inertia than each does alone.
+        mobility = np.linalg.pinv(model.mass_matrix)[joints, joints]
+        fastest_mode = np.linalg.eigvals(mobility * self._inertias).real.max()
+        self._max_rate = _MAX_DAMPING_PER_CYCLE / (fastest_mode * period)
+
+    def compute_torques(self, velocity: Array, rate: float) -> Array:
+        """Return torques (N m) within the limits that slow the joints at about `rate` (1/s).
+
+        A joint whose speed is not finite gets none.
+        """
+        speeds = velocity[self._joints]
+        speeds = np.where(np.isfinite(speeds), speeds, 0.0)
+        torques = -min(rate, self._max_rate) * self._inertias * speeds
+        return np.minimum(np.maximum(torques, -self._effort), self._effort)

@@ -1,5 +1,6 @@
 """Pick joints by name or pattern, and merge the URDF's joint data with the scenario's."""
 
+import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from fnmatch import fnmatchcase
@@ -10,6 +11,8 @@ import pinocchio as pin
 from wbc_controller.arrays import Array
 from wbc_controller.errors import InputError, located, unknown_name
 from wbc_controller.model.settings import JointSettings
+
+LIMITS = ("lower", "upper", "velocity", "acceleration", "effort")
 
 
 def match_joints(patterns: Iterable[str], names: Sequence[str]) -> list[int]:
@@ -42,14 +45,12 @@ class JointData:
     armature: Array
 
     @classmethod
-    def read(
-        cls, tree: pin.Model, names: Sequence[str], overrides: Mapping[str, JointSettings]
-    ) -> "JointData":
-        """Take the named joints' data from the tree, then apply the overrides in order."""
+    def read(cls, tree: pin.Model, names: Sequence[str]) -> "JointData":
+        """Take the named joints' data from the tree."""
         joints = [tree.joints[tree.getJointId(name)] for name in names]
         positions = [joint.idx_q for joint in joints]
         velocities = [joint.idx_v for joint in joints]
-        data = cls(
+        return cls(
             lower=tree.lowerPositionLimit[positions],
             upper=tree.upperPositionLimit[positions],
             velocity=_unlimited_if_zero(tree.velocityLimit[velocities]),
@@ -58,8 +59,12 @@ class JointData:
             damping=tree.damping[velocities],
             armature=np.zeros(len(names)),
         )
+
+    def apply(self, overrides: Mapping[str, JointSettings], names: Sequence[str]) -> "JointData":
+        """Return a copy with the overrides applied in order."""
+        data = copy.deepcopy(self)
         for pattern, override in overrides.items():
-            with located(pattern):
+            with located(f"robot.joints.{pattern}"):
                 indices = match_joints([pattern], names)
             for quantity, value in override.model_dump(exclude_none=True).items():
                 getattr(data, quantity)[indices] = value
@@ -74,7 +79,7 @@ class JointData:
         for name, lower, upper in zip(names, self.lower, self.upper, strict=True):
             if not lower < upper:
                 cause = f"lower ({lower:g}) must be below upper ({upper:g}), or the joint locked"
-                raise InputError(cause, key=name)
+                raise InputError(cause, key=f"robot.joints.{name}")
 
 
 def _unlimited_if_zero(limits: Array) -> Array:

@@ -1,5 +1,6 @@
 """Kinematics and dynamics of a robot, computed once a cycle for all who need them."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -8,11 +9,13 @@ import pinocchio as pin
 from wbc_controller.arrays import Array
 from wbc_controller.errors import InputError, located, unknown_name
 from wbc_controller.files import resolve_location
-from wbc_controller.model.joints import JointData, match_joints
+from wbc_controller.model.joints import LIMITS, JointData, match_joints
 from wbc_controller.model.kinematics import Frame, Kinematics
-from wbc_controller.model.settings import Placement, RobotSettings, StartSettings
+from wbc_controller.model.settings import JointSettings, Placement, RobotSettings, StartSettings
 from wbc_controller.model.state import RobotState
 from wbc_controller.model.urdf import build_tree, lock_joints, read_urdf
+
+UNUSABLE_STATE = "the state is not finite, or its base quaternion is not of unit length"
 
 
 class RobotModel:
@@ -21,6 +24,7 @@ class RobotModel:
     Attributes:
         tree: The Pinocchio model, without the locked joints.
         description: The URDF's `<robot>` element.
+        root_link: Name of the link that no joint moves.
         floating: Whether the base is free.
         mass: Mass of the moving bodies, kg.
         joint_names: The actuated joints, in the order of every joint vector.
@@ -45,6 +49,8 @@ class RobotModel:
             self.description = read_urdf(path, robot.xacro_arguments)
             with located(source=path):
                 full_tree = build_tree(self.description, floating=robot.floating)
+        links = (frame.name for frame in full_tree.frames if frame.type == pin.FrameType.BODY)
+        self.root_link: str = next(links)
         self.floating = robot.floating
         self.joint_positions = slice(7 if robot.floating else 0, None)
         self.joint_velocities = slice(6 if robot.floating else 0, None)
@@ -82,6 +88,14 @@ class RobotModel:
         for frame in self._frames.values():
             frame.update(tree, data)
 
+    def accepts(self, state: RobotState) -> bool:
+        """Return whether `update` can make sense of a state."""
+        configuration, velocity = state.configuration, state.velocity
+        if not math.isfinite(state.time + configuration @ configuration + velocity @ velocity):
+            return False
+        quaternion = configuration[3:7]
+        return not self.floating or abs(float(quaternion @ quaternion) - 1.0) < 1e-2
+
     def compute_gravity(self) -> Array:
         """Return the generalised gravity force at the current state, shape (nv,)."""
         gravity: Array = -self.mass * self.com.jacobian.T @ self.tree.gravity.linear
@@ -110,19 +124,29 @@ class RobotModel:
             self.update(self.state)
         return self._frames[index]
 
-    def order_joints(self, values: Mapping[str, float]) -> Array:
-        """Arrange values given by joint name as a joint vector. Extra names are ignored."""
-        missing = [name for name in self.joint_names if name not in values]
-        if missing:
-            raise InputError(f"no value for the joints {', '.join(missing)}")
-        return np.array([values[name] for name in self.joint_names], dtype=float)
+    def resolve_joints(self, overrides: Mapping[str, JointSettings]) -> dict[str, JointSettings]:
+        """Return overrides with the same effect that name each joint and give all its values."""
+        data = vars(self._urdf_data.apply(overrides, self._urdf_names))
+        return {
+            name: JointSettings.model_validate(
+                {key: float(row[index]) for key, row in data.items() if math.isfinite(row[index])}
+            )
+            for index, name in enumerate(self._urdf_names)
+        }
+
+    def set_limits(self, overrides: Mapping[str, JointSettings]) -> None:
+        """Rewrite the limits in `joint_data` in place, or raise and change none."""
+        data = self._urdf_data.apply(overrides, self._urdf_names).select(self._free)
+        data.check_ranges(self.joint_names)
+        for limit in LIMITS:
+            getattr(self.joint_data, limit)[:] = getattr(data, limit)
 
     def _set_up_joints(self, tree: pin.Model, robot: RobotSettings, start: StartSettings) -> None:
         """Apply the overrides and the start positions, then remove the locked joints."""
         first_joint = 2 if self.floating else 1
-        names = list(tree.names)[first_joint:]
-        with located("robot.joints"):
-            data = JointData.read(tree, names, robot.joints)
+        self._urdf_names = names = list(tree.names)[first_joint:]
+        self._urdf_data = JointData.read(tree, names)
+        data = self._urdf_data.apply(robot.joints, names)
         positions = np.clip(0.0, data.lower, data.upper)
         for pattern, position in start.joints.items():
             with located(f"start.joints.{pattern}"):
@@ -136,13 +160,12 @@ class RobotModel:
             raise InputError("no joint is free to move", key="robot")
         self.tree = lock_joints(tree, [first_joint + i for i in locked], configuration)
         self.joint_names: list[str] = list(self.tree.names)[first_joint:]
-        free = [names.index(name) for name in self.joint_names]
+        self._free = free = [names.index(name) for name in self.joint_names]
         self.joint_data = data.select(free)
-        with located("robot.joints"):
-            self.joint_data.check_ranges(self.joint_names)
+        self.joint_data.check_ranges(self.joint_names)
         self.tree.armature[self.joint_velocities] = self.joint_data.armature
 
-        from_urdf = JointData.read(tree, names, {}).select(free)
+        from_urdf = self._urdf_data.select(free)
         lowest = np.minimum(from_urdf.lower, self.joint_data.lower)
         highest = np.maximum(from_urdf.upper, self.joint_data.upper)
         self.stops = np.array([lowest, highest])

@@ -20,13 +20,13 @@ class Placement(Settings):
 class JointSettings(Settings):
     """Replaces the URDF's values for some joints. Sliding joints take m and N for rad and N m."""
 
-    lower: float | None = setting("Lowest position.", None, unit="rad")
-    upper: float | None = setting("Highest position.", None, unit="rad")
-    velocity: float | None = setting("Speed limit.", None, unit="rad/s", gt=0)
+    lower: float | None = setting("Lowest position.", None, unit="rad", live=True)
+    upper: float | None = setting("Highest position.", None, unit="rad", live=True)
+    velocity: float | None = setting("Speed limit.", None, unit="rad/s", gt=0, live=True)
     acceleration: float | None = setting(
-        "Acceleration limit. A URDF has none.", None, unit="rad/s²", gt=0
+        "Acceleration limit. A URDF has none.", None, unit="rad/s²", gt=0, live=True
     )
-    effort: float | None = setting("Torque limit.", None, unit="N m", gt=0)
+    effort: float | None = setting("Torque limit.", None, unit="N m", gt=0, live=True)
     damping: float | None = setting("Viscous friction.", None, unit="N m s/rad", ge=0)
     armature: float | None = setting(
         "Rotor inertia, seen at the joint. A URDF has none.", None, unit="kg m²", ge=0

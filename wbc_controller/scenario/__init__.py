@@ -3,9 +3,11 @@
 from wbc_controller.scenario.building import (
     build_controller,
     build_model,
+    build_plan,
     build_servoing,
     build_simulator,
     build_task_set,
+    retune_controller,
 )
 from wbc_controller.scenario.loading import list_scenarios, load_scenario, override
 from wbc_controller.scenario.schema import Scenario
@@ -14,10 +16,12 @@ __all__ = [
     "Scenario",
     "build_controller",
     "build_model",
+    "build_plan",
     "build_servoing",
     "build_simulator",
     "build_task_set",
     "list_scenarios",
     "load_scenario",
     "override",
+    "retune_controller",
 ]

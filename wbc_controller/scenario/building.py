@@ -1,13 +1,11 @@
 """Build the objects that a scenario describes. Each gets a model of its own."""
 
 from wbc_controller.constraints import Dynamics
-from wbc_controller.controllers import TorqueQp
-from wbc_controller.errors import located
+from wbc_controller.controllers import Controller, TorqueQp
+from wbc_controller.errors import InputError, located
 from wbc_controller.model import RobotModel, RobotState
-from wbc_controller.references import Reference, References
 from wbc_controller.scenario.schema import Scenario
-from wbc_controller.servoing import Servoing
-from wbc_controller.servoing.motion import Motion
+from wbc_controller.servoing import Plan, Servoing
 from wbc_controller.simulation import Simulator
 from wbc_controller.tasks import TASKS, TaskSet
 
@@ -29,13 +27,37 @@ def build_task_set(scenario: Scenario) -> TaskSet:
 
 def build_controller(scenario: Scenario) -> TorqueQp:
     """Build a controller whose first cycle is as quick as the rest."""
-    _rehearse(TorqueQp(scenario.controller, build_task_set(scenario)))
-    return TorqueQp(scenario.controller, build_task_set(scenario))
+    task_set = build_task_set(scenario)
+    controller = TorqueQp(scenario.controller, task_set)
+    # One cycle has the kernels compiled or loaded.
+    controller.step(controller.model.start, task_set.make_holding_references())
+    controller.reset()
+    return controller
+
+
+def retune_controller(controller: Controller, scenario: Scenario) -> None:
+    """Give a controller a scenario's live values: all of them or, after an `InputError`, none."""
+    dynamics, tasks = controller.task_set
+    for name, contact in dynamics.contacts.items():
+        if (contact.settings.weight is None) != (scenario.contacts[name].weight is None):
+            cause = "a contact cannot change between rigid and soft while the robot runs"
+            raise InputError(cause, key=f"contacts.{name}.weight")
+    controller.model.set_limits(scenario.robot.joints)
+    for name, contact in dynamics.contacts.items():
+        contact.retune(scenario.contacts[name])
+    for name, task in tasks.items():
+        task.settings = scenario.tasks[name]
+    controller.retune(scenario.controller)
+
+
+def build_plan(scenario: Scenario) -> Plan:
+    """Collect the trajectories and the phases."""
+    return Plan({name: task.trajectory for name, task in scenario.tasks.items()}, scenario.phases)
 
 
 def build_servoing(scenario: Scenario, start: RobotState) -> Servoing:
     """Plan the trajectories from a measured state, whose time becomes the episode's start."""
-    return Servoing(build_task_set(scenario), scenario.phases, start)
+    return Servoing(build_task_set(scenario), build_plan(scenario), start)
 
 
 def build_simulator(scenario: Scenario) -> Simulator:
@@ -46,12 +68,3 @@ def build_simulator(scenario: Scenario) -> Simulator:
     dynamics = Dynamics(build_model(scenario), scenario.contacts)
     period, timestep = scenario.controller.period, scenario.simulation.timestep
     return MujocoSimulator(dynamics, scenario.scene, period, timestep)
-
-
-def _rehearse(controller: TorqueQp) -> None:
-    """Run one cycle on a spare controller, so that the kernels are compiled or loaded."""
-    dynamics, tasks = controller.task_set
-    motions = [Motion(None, task.space, task.compute_origin(), 0.0) for task in tasks.values()]
-    holding = tuple(Reference(*motion.sample(0.0)) for motion in motions)
-    contacts = tuple(contact.settings.active for contact in dynamics.contacts.values())
-    controller.step(dynamics.model.start, References(0.0, holding, contacts))

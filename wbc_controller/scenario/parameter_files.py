@@ -13,6 +13,16 @@ from wbc_controller.scenario.yaml_files import read_yaml
 
 _MARKER = "ros__parameters"
 
+UNSET = "null"
+"""Stands for a value that is not set, which ROS has no way to hold."""
+
+NODE_OPTIONS = frozenset(
+    {"scenario", "overrides", "lock_step", "autostart", "speed", "fault_folder"}
+    | {"out", "resume", "approve", "report"}
+    | {"use_sim_time", "start_type_description_service", "qos_overrides"}
+)
+"""The parameters that are a node's own. `ros2 param dump` writes them beside the scenario's."""
+
 
 def select_parameters(scenario: Scenario, paths: Iterable[str]) -> dict[str, Any]:
     """Return the values at some paths. For an entry of a list, ROS needs the whole list."""
@@ -31,12 +41,13 @@ def format_parameter_file(values: Mapping[str, Any]) -> str:
 
 
 def read_parameter_file(path: Path) -> dict[str, Any]:
-    """Return the values in a file by dotted path, whichever nodes it addresses."""
+    """Return the scenario values in a file by dotted path, whichever nodes it addresses."""
     values = {}
     for key, value in flatten(read_yaml(path)).items():
         _, marker, name = key.partition(f".{_MARKER}.")
         if not marker:
             cause = f"a parameter file holds its values under `/**:` and then `{_MARKER}:`"
             raise InputError(cause, key=key, source=str(path))
-        values[name] = value
+        if name.partition(".")[0] not in NODE_OPTIONS:
+            values[name] = None if value == UNSET else value
     return values

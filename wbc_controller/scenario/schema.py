@@ -5,7 +5,7 @@ from typing import Any
 from pydantic import model_validator
 
 from wbc_controller.constraints.contacts import AnyContact
-from wbc_controller.controllers import TorqueQpSettings
+from wbc_controller.controllers import GuardSettings, TorqueQpSettings
 from wbc_controller.errors import InputError, quote
 from wbc_controller.model import RobotSettings, StartSettings
 from wbc_controller.servoing import AnyCondition, PhaseSettings, ServoingSettings
@@ -44,13 +44,19 @@ class Scenario(Settings):
     scene: SceneSettings = setting("Its world.", SceneSettings())
     contacts: dict[Name, AnyContact] = setting("Where it rests on the world, by name.", {})
     tasks: dict[Name, AnyTask] = setting("What it should do, by name.", min_length=1)
-    phases: dict[Name, PhaseSettings] = setting("What changes on the way, by name.", {})
+    phases: dict[Name, PhaseSettings] = setting("What changes on the way, by name.", {}, live=True)
     episode: EpisodeSettings = setting("What counts as success.", EpisodeSettings())
     controller: TorqueQpSettings = setting("The control law.", TorqueQpSettings())
+    guard: GuardSettings = setting("When control is given up.", GuardSettings(), live=True)
     servoing: ServoingSettings = setting("The rate of references.", ServoingSettings())
     simulation: SimulationSettings = setting("The physics engine.", SimulationSettings())
     # The learner's own subclass gives this section its schema; the controller never reads it.
     learning: Any = setting("What to learn, and how.", {})
+
+    @property
+    def cycles_per_reference(self) -> int:
+        """Number of control cycles from one servoing step to the next."""
+        return max(round(self.servoing.period / self.controller.period), 1)
 
     @model_validator(mode="before")
     @classmethod

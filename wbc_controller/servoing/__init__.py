@@ -1,7 +1,7 @@
 """Servoing: references and phases over time."""
 
 from wbc_controller.servoing.conditions import CONDITIONS, AnyCondition, Condition, Situation
-from wbc_controller.servoing.servoing import Servoing
+from wbc_controller.servoing.servoing import Plan, Servoing
 from wbc_controller.servoing.settings import PhaseSettings, ServoingSettings
 
 __all__ = [
@@ -9,6 +9,7 @@ __all__ = [
     "AnyCondition",
     "Condition",
     "PhaseSettings",
+    "Plan",
     "Servoing",
     "ServoingSettings",
     "Situation",

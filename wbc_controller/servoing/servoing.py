@@ -1,6 +1,7 @@
 """Turn trajectories and phases into references."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from wbc_controller.errors import located
 from wbc_controller.model import RobotState
@@ -9,6 +10,19 @@ from wbc_controller.servoing.conditions import CONDITIONS, Condition, Situation
 from wbc_controller.servoing.motion import Motion
 from wbc_controller.servoing.settings import PhaseSettings
 from wbc_controller.tasks import TaskSet
+from wbc_controller.trajectories import TrajectorySettings
+
+
+class Plan(NamedTuple):
+    """What servoing follows: each task's first trajectory, by task name, and the phases."""
+
+    trajectories: Mapping[str, TrajectorySettings | None]
+    phases: Mapping[str, PhaseSettings]
+
+    def find_trajectory(self, task: str, phase: str | None) -> TrajectorySettings | None:
+        """Return the trajectory that a phase gives a task, or else the task's first."""
+        changed = None if phase is None else self.phases[phase].tasks[task].trajectory
+        return changed or self.trajectories[task]
 
 
 class Servoing:
@@ -19,25 +33,23 @@ class Servoing:
         phase_starts: When each phase that has begun did so, s since the start.
     """
 
-    def __init__(
-        self, task_set: TaskSet, phases: Mapping[str, PhaseSettings], start: RobotState
-    ) -> None:
+    def __init__(self, task_set: TaskSet, plan: Plan, start: RobotState) -> None:
+        self._plan = plan
         self._tasks = task_set.tasks
         self._model = task_set.dynamics.model
         self._model.update(start)
         self._start_time = start.time
         self._motions: dict[str, Motion] = {}
+        self._begun_by: dict[str, str] = {}  # The phase that gave a task its present motion.
         for name, task in self._tasks.items():
             with located(f"tasks.{name}.trajectory"):
                 origin = task.compute_origin()
-                self._motions[name] = Motion(task.settings.trajectory, task.space, origin, 0.0)
+                self._motions[name] = Motion(plan.trajectories[name], task.space, origin, 0.0)
         self._activations = {name: task.settings.activation for name, task in self._tasks.items()}
         self._contacts = {n: c.settings.active for n, c in task_set.dynamics.contacts.items()}
         self.situation = Situation(task_set, self._motions)
         self.phase_starts: dict[str, float] = {}
-        self._waiting = [
-            (name, phase, self._prepare(name, phase)) for name, phase in phases.items()
-        ]
+        self._waiting = {name: self._prepare(name) for name in plan.phases}
 
     @property
     def in_last_phase(self) -> bool:
@@ -53,19 +65,38 @@ class Servoing:
         """Begin the phases that are due, and return the references for the state's time."""
         self._model.update(state)
         time = self.situation.time = state.time - self._start_time
-        while self._waiting and self._waiting[0][2].check():
-            name, phase, _ = self._waiting.pop(0)
+        for name, condition in list(self._waiting.items()):
+            if not condition.check():
+                break
+            del self._waiting[name]
             self.phase_starts[name] = self.situation.phase_start = time
-            self._begin(phase, time)
+            self._begin(name, time)
         tasks = tuple(
             Reference(*motion.sample(time), self._activations[name])
             for name, motion in self._motions.items()
         )
         return References(state.time, tasks, tuple(self._contacts.values()))
 
-    def _prepare(self, name: str, phase: PhaseSettings) -> Condition:
+    def retune(self, plan: Plan, blend: float) -> None:
+        """Take up a plan in which numbers have changed, fading each motion over `blend` (s).
+
+        Raises:
+            InputError: If a changed motion cannot be planned. Nothing has changed then.
+        """
+        changed = {}
+        for name, motion in self._motions.items():
+            phase = self._begun_by.get(name)
+            trajectory = plan.find_trajectory(name, phase)
+            if trajectory != self._plan.find_trajectory(name, phase):
+                changed[name] = motion.fade_into(trajectory, self.situation.time, blend)
+        self._plan = plan
+        self._motions.update(changed)
+        for name, condition in self._waiting.items():
+            condition.settings = plan.phases[name].when
+
+    def _prepare(self, name: str) -> Condition:
         """Check a phase now, so that a mistake in it cannot surface while the robot moves."""
-        task_set = self.situation.task_set
+        task_set, phase = self.situation.task_set, self._plan.phases[name]
         with located(f"phases.{name}"):
             for contact in phase.contacts:
                 task_set.dynamics.find_contact(contact, key=f"contacts.{contact}")
@@ -76,16 +107,17 @@ class Servoing:
             with located("when"):
                 return CONDITIONS.create(phase.when, self.situation)
 
-    def _begin(self, phase: PhaseSettings, time: float) -> None:
+    def _begin(self, phase_name: str, time: float) -> None:
+        phase = self._plan.phases[phase_name]
         self._contacts.update(phase.contacts)
         for name, change in phase.tasks.items():
             task = self._tasks[name]
-            if self._activations[name] == 0:
-                # It has drifted from its reference meanwhile, so it starts anew from where it is.
-                trajectory = change.trajectory or task.settings.trajectory
-                self._motions[name] = Motion(trajectory, task.space, task.compute_origin(), time)
-            elif change.trajectory is not None:
-                origin = self._motions[name].sample(time).position
-                self._motions[name] = Motion(change.trajectory, task.space, origin, time)
+            was_off = self._activations[name] == 0
+            if was_off or change.trajectory is not None:
+                # One that was off has drifted from its reference, so it starts from where it is.
+                origin = task.compute_origin() if was_off else self._motions[name].sample(time)[0]
+                trajectory = self._plan.find_trajectory(name, phase_name)
+                self._motions[name] = Motion(trajectory, task.space, origin, time)
+                self._begun_by[name] = phase_name
             if change.activation is not None:
                 self._activations[name] = change.activation

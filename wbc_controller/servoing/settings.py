@@ -15,6 +15,13 @@ class ServoingSettings(Settings):
         ge=1e-4,
         le=0.1,
     )
+    blend: float = setting(
+        "Time over which a running motion fades into its changed version.",
+        2.0,
+        unit="s",
+        gt=0,
+        live=True,
+    )
 
 
 class TaskChange(Settings):

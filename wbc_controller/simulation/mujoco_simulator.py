@@ -83,7 +83,7 @@ class MujocoSimulator(Simulator):
             mujoco.mju_negQuat(world_to_base, data.qpos[3:7])
             mujoco.mju_rotVecQuat(velocity[:3], data.qvel[:3], world_to_base)
         return RobotState(
-            time=self._cycle * self._period,
+            time=round(self._cycle * self._period, 9),  # As exact as a ROS stamp.
             configuration=data.qpos[self._positions],
             velocity=velocity,
             torques=data.ctrl[self._motors],

@@ -11,7 +11,7 @@ from wbc_controller.errors import unknown_name
 from wbc_controller.qp import CostRows
 from wbc_controller.ramp import WeightRamp
 from wbc_controller.references import Reference
-from wbc_controller.settings import Configurable, TypedSettings, setting
+from wbc_controller.settings import MAX_WEIGHT, Configurable, TypedSettings, setting
 from wbc_controller.tasks.space import Space
 from wbc_controller.trajectories import AnyTrajectory
 
@@ -19,20 +19,30 @@ from wbc_controller.trajectories import AnyTrajectory
 class TaskSettings(TypedSettings):
     """Something that the robot should do, as well as the other tasks and the limits allow."""
 
-    weight: float = setting("Its priority: the factor on its squared error in the QP.", 1.0, ge=0)
+    weight: float = setting(
+        "Its priority: the factor on its squared error in the QP.",
+        1.0,
+        ge=0,
+        le=MAX_WEIGHT,
+        live=True,
+    )
     activation: float = setting("Factor on the weight, until a phase changes it.", 1.0, ge=0)
-    ramp: float = setting("Time over which a change of weight is spread.", 0.2, unit="s", ge=0)
+    ramp: float = setting(
+        "Time over which a change of weight is spread.", 0.2, unit="s", ge=0, live=True
+    )
     axes: list[str] | None = setting(
         "Coordinates to control, such as [x, y] or [rz]. Default: all.", None, min_length=1
     )
-    trajectory: AnyTrajectory | None = setting("Its motion. Default: stay at the start.", None)
+    trajectory: AnyTrajectory | None = setting(
+        "Its motion. Default: stay at the start.", None, live=True
+    )
 
 
 class Task(Configurable, ABC):
     """A quantity to steer, as cost rows of the QP. Subclasses give `set_up` and the rest.
 
     Attributes:
-        settings: Its part of the scenario.
+        settings: Its part of the scenario. Live changes replace it between two cycles.
         dynamics: The robot with its contacts.
         model: The robot.
         space: Where its value lives.
@@ -66,6 +76,10 @@ class Task(Configurable, ABC):
     @abstractmethod
     def write_rows(self, reference: Reference, age: float) -> None:
         """Write `rows.matrix` and `rows.target` for a reference that is `age` seconds old."""
+
+    def reset(self) -> None:
+        """Forget all earlier cycles. A task that remembers more extends this."""
+        self._weight = WeightRamp()
 
     def compute_origin(self) -> Array:
         """Return the value from which a trajectory starts when the task is switched on."""

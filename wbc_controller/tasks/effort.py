@@ -14,9 +14,11 @@ from wbc_controller.tasks.base import Task, TaskSettings
 class EffortSettings(TaskSettings):
     """A task with a PI law on a force or torque. Its reference starts from zero."""
 
-    kp: float = setting("Gain on the measured error.", 0.0, ge=0)
-    ki: float = setting("Gain on its integral.", 0.0, unit="1/s", ge=0)
-    max_integral: float = setting("Bound on the integral's term.", 10.0, unit="N or N m", ge=0)
+    kp: float = setting("Gain on the measured error.", 0.0, ge=0, le=1e4, live=True)
+    ki: float = setting("Gain on its integral.", 0.0, unit="1/s", ge=0, le=1e6, live=True)
+    max_integral: float = setting(
+        "Bound on the integral's term.", 10.0, unit="N or N m", ge=0, live=True
+    )
 
 
 class EffortTask(Task):
@@ -37,6 +39,12 @@ class EffortTask(Task):
     def sense(self) -> Array | None:
         """Return the measured effort, or None if there is no sensor."""
 
+    def reset(self) -> None:
+        """Also empty the integral."""
+        super().reset()
+        self._integral_term[:] = 0.0
+        self._last_time = None
+
     def measure(self) -> Array:
         """Return the measured effort, or zero if there is no sensor."""
         sensed = self.sense()
@@ -52,8 +60,7 @@ class EffortTask(Task):
         elapsed = 0.0 if self._last_time is None else time - self._last_time
         self._last_time = time
         wanted = reference.value + age * reference.velocity
-        starts_anew = reference.activation == 0 or elapsed < 0
-        if sensed is None or not np.isfinite(sensed).all() or starts_anew:
+        if sensed is None or not np.isfinite(sensed).all() or reference.activation == 0:
             self._integral_term[:] = 0.0
             return wanted
         error = wanted - sensed

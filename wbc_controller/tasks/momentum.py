@@ -13,7 +13,9 @@ class MomentumSettings(TaskSettings):
     Coordinates: x, y, z (kg m/s) and rx, ry, rz (kg m²/s).
     """
 
-    kp: float = setting("Rate of momentum per unit of error.", 10.0, unit="1/s", ge=0)
+    kp: float = setting(
+        "Rate of momentum per unit of error.", 10.0, unit="1/s", ge=0, le=1e4, live=True
+    )
 
 
 class MomentumTask(Task):

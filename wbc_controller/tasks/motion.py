@@ -17,8 +17,12 @@ from wbc_controller.tasks.space import subtract
 class MotionSettings(TaskSettings):
     """A task with a PD law on its acceleration."""
 
-    kp: float = setting("Stiffness: acceleration per unit of error.", 25.0, unit="1/s²", ge=0)
-    kd: float | None = setting("Damping. Default: 2 √kp, critical.", None, unit="1/s", ge=0)
+    kp: float = setting(
+        "Stiffness: acceleration per unit of error.", 25.0, unit="1/s²", ge=0, le=1e6, live=True
+    )
+    kd: float | None = setting(
+        "Damping. Default: 2 √kp, critical.", None, unit="1/s", ge=0, le=1e4, live=True
+    )
 
 
 class MotionTask(Task):

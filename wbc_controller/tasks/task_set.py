@@ -3,9 +3,14 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from wbc_controller.constraints import Dynamics
 from wbc_controller.errors import unknown_name
+from wbc_controller.references import Reference, References
 from wbc_controller.tasks.base import Task
+from wbc_controller.tasks.motion import MotionTask
+from wbc_controller.tasks.space import POSE, POSITION
 
 
 class TaskSet(NamedTuple):
@@ -19,3 +24,27 @@ class TaskSet(NamedTuple):
         if name not in self.tasks:
             raise unknown_name("task", name, self.tasks, key=key)
         return self.tasks[name]
+
+    def list_point_tasks(self) -> list[str]:
+        """Name the tasks whose value begins with a position in the world."""
+        return [
+            name
+            for name, task in self.tasks.items()
+            if isinstance(task, MotionTask) and task.space in (POSITION, POSE)
+        ]
+
+    def make_holding_references(self, latest: References | None = None) -> References:
+        """Return references that keep the robot where the model has it.
+
+        The tasks and contacts in use are those of `latest`, or else those of the start.
+        """
+        if latest is None:
+            activations = [task.settings.activation for task in self.tasks.values()]
+            contacts = tuple(c.settings.active for c in self.dynamics.contacts.values())
+        else:
+            activations, contacts = [task.activation for task in latest.tasks], latest.contacts
+        holding = []
+        for task, activation in zip(self.tasks.values(), activations, strict=True):
+            zero = np.zeros(task.space.size)
+            holding.append(Reference(task.compute_origin(), zero, zero, activation))
+        return References(self.dynamics.model.state.time, tuple(holding), contacts)

@@ -7,6 +7,16 @@ from wbc_controller.trajectories.base import Sample, Trajectory
 from wbc_controller.trajectories.timed import TimedSettings
 
 
+def compute_progress(time: float, duration: float) -> tuple[float, float, float]:
+    """Return the share of a move that is done after `time` (s), and its first two derivatives."""
+    s = time / duration
+    return (
+        10 * s**3 - 15 * s**4 + 6 * s**5,
+        (30 * s**2 - 60 * s**3 + 30 * s**4) / duration,
+        (60 * s - 180 * s**2 + 120 * s**3) / duration**2,
+    )
+
+
 class MinimumJerkSettings(TimedSettings):
     """Straight moves of least jerk, with a stop at each waypoint."""
 
@@ -26,9 +36,5 @@ class MinimumJerk(Trajectory):
         leg = np.searchsorted(self._knots[1:-1], time)
         leg_time = self._knots[leg + 1] - self._knots[leg]
         travel = self.points[leg + 1] - self.points[leg]
-        s = (time - self._knots[leg]) / leg_time
-        return Sample(
-            self.points[leg] + travel * (10 * s**3 - 15 * s**4 + 6 * s**5),
-            travel * (30 * s**2 - 60 * s**3 + 30 * s**4) / leg_time,
-            travel * (60 * s - 180 * s**2 + 120 * s**3) / leg_time**2,
-        )
+        share, rate, acceleration = compute_progress(time - self._knots[leg], leg_time)
+        return Sample(self.points[leg] + travel * share, travel * rate, travel * acceleration)

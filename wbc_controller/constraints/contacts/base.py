@@ -11,7 +11,7 @@ from wbc_controller.model import RobotModel
 from wbc_controller.model.settings import Placement
 from wbc_controller.qp import CostRows, EqualityRows, InequalityRows
 from wbc_controller.ramp import BoundRamp, WeightRamp
-from wbc_controller.settings import Configurable, TypedSettings, setting
+from wbc_controller.settings import MAX_WEIGHT, Configurable, TypedSettings, setting
 from wbc_controller.shapes import Shape
 
 NORMAL = 2
@@ -25,18 +25,30 @@ class ContactSettings(Placement, TypedSettings):
 
     frame: str = setting("Link or joint that carries the contact.")
     active: bool = setting("Whether the controller uses it from the start.", True)
-    friction: float = setting("Friction coefficient that the controller relies on.", 0.7, gt=0)
-    min_force: float = setting("Least normal force.", 0.0, unit="N", ge=0)
+    friction: float = setting(
+        "Friction coefficient that the controller relies on.", 0.7, gt=0, live=True
+    )
+    min_force: float = setting("Least normal force.", 0.0, unit="N", ge=0, live=True)
     max_force: float | None = setting(
-        "Greatest normal force. Default: three times the robot's weight.", None, unit="N", gt=0
+        "Greatest normal force. Default: three times the robot's weight.",
+        None,
+        unit="N",
+        gt=0,
+        live=True,
     )
     weight: float | None = setting(
         "Makes staying still a task of this weight, so the contact may yield. Default: rigid.",
         None,
         gt=0,
+        le=MAX_WEIGHT,
+        live=True,
     )
-    damping: float = setting("Rate at which its velocity is brought to 0.", 20.0, unit="1/s", ge=0)
-    ramp: float = setting("Time over which it takes or gives up load.", 0.1, unit="s", ge=0)
+    damping: float = setting(
+        "Rate at which its velocity is brought to 0.", 20.0, unit="1/s", ge=0, le=1e4, live=True
+    )
+    ramp: float = setting(
+        "Time over which it takes or gives up load.", 0.1, unit="s", ge=0, live=True
+    )
     max_slip: float | None = setting(
         "Slip beyond which an episode counts a violation.", None, unit="m", gt=0
     )
@@ -71,22 +83,17 @@ class Contact(Configurable, Constraint):
         self.columns = columns
         self.frame = model.track(settings.frame, settings)
         self.jacobian = np.zeros((self.size, model.tree.nv))
-        self.load = np.zeros(self.size)
-        self.engaged = settings.active
-        self._max_force = settings.max_force or _DEFAULT_FORCE_IN_WEIGHTS * 9.81 * model.mass
-        self._force_share = BoundRamp()
-        self._weight_share = WeightRamp()
 
         key = f"contacts.{name}"
-        cone = self.compute_cone()
-        self._load_limits = InequalityRows.zeros(key, len(cone) + 1, width)
-        self._load_limits.matrix[:-1, columns] = cone
+        self._load_limits = InequalityRows.zeros(key, len(self.compute_cone()) + 1, width)
         self._load_limits.lower[:-1] = -np.inf
         self._load_limits.matrix[-1, columns.start + NORMAL] = 1.0
         self._rigid = EqualityRows.zeros(key, self.size, width)
         self._soft = CostRows.zeros(key, self.size if settings.weight else 0, width)
         self._no_load = np.eye(width)[columns]
         self.blocks = [self._load_limits, self._rigid, self._soft]
+        self.retune(settings)
+        self.reset()
 
     @abstractmethod
     def compute_cone(self) -> Array:
@@ -99,6 +106,19 @@ class Contact(Configurable, Constraint):
     @abstractmethod
     def make_shape(self) -> Shape:
         """Return the solid that touches in a simulator, placed relative to `frame`."""
+
+    def retune(self, settings: ContactSettings) -> None:
+        """Take up changed live settings."""
+        self.settings = settings
+        self._max_force = settings.max_force or _DEFAULT_FORCE_IN_WEIGHTS * 9.81 * self.model.mass
+        self._load_limits.matrix[:-1, self.columns] = self.compute_cone()
+
+    def reset(self) -> None:
+        """Forget all earlier cycles."""
+        self.load = np.zeros(self.size)
+        self.engaged = self.settings.active
+        self._force_share = BoundRamp()
+        self._weight = WeightRamp()
 
     def compute_load_scale(self) -> Array:
         """Return the force (N) that one unit of each variable is worth, shape (size,)."""
@@ -120,8 +140,8 @@ class Contact(Configurable, Constraint):
             carried = max(self.load[NORMAL] / self._max_force, 0.0)
             self._force_share.value = min(self._force_share.value, carried)
         force_share = self._force_share.follow(float(active), time, settings.ramp)
-        self._weight_share.follow(float(active), time, settings.ramp)
-        self.engaged = active or self._weight_share.value > 0
+        weight = self._weight.follow(active * (settings.weight or 1.0), time, settings.ramp)
+        self.engaged = active or weight > 0
         self._load_limits.upper[-1] = force_share * self._max_force
         self._load_limits.lower[-1] = force_share * min(settings.min_force, self._max_force)
 
@@ -143,4 +163,4 @@ class Contact(Configurable, Constraint):
         still.matrix[:, : jacobian.shape[1]] = jacobian
         still.target[:] = -settings.damping * velocity - self.frame.pose.drift[: self.size]
         if settings.weight is not None:
-            soft.weight[:] = settings.weight * self._weight_share.value
+            soft.weight[:] = self._weight.value

@@ -29,6 +29,7 @@ class SurfaceSettings(ContactSettings):
         unit="m",
         min_length=2,
         max_length=2,
+        live=True,
     )
 
     @model_validator(mode="after")

@@ -1,0 +1,10 @@
+"""Improve a scenario's motion over a series of trials in simulation."""
+
+from launch import LaunchDescription
+
+from tcfm_learner.nodes.launching import describe_launch
+
+
+def generate_launch_description() -> LaunchDescription:
+    """Start the nodes of sim.launch.py, and the learner."""
+    return describe_launch("icub_sit_to_stand", learn=True)

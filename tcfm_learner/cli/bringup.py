@@ -1,0 +1,126 @@
+"""`tcfm bringup`: the ROS graph, for those without `ros2 launch`."""
+
+import re
+import shlex
+import tempfile
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from tcfm_learner.cli import options
+from tcfm_learner.cli.learn import give_study, plan_study, say_how_to_resume
+from tcfm_learner.cli.output import give_result, say
+from tcfm_learner.cli.run import give_stored_episode
+from tcfm_learner.nodes.graph import INTERRUPTED, NodeSpec, describe_graph
+from tcfm_learner.nodes.supervisor import supervise
+
+if TYPE_CHECKING:
+    from tcfm_learner.study import Study
+
+
+def bringup(
+    scenario: options.ScenarioArgument,
+    once: Annotated[bool, typer.Option("--once", help="Run one episode, as `run` does.")] = False,
+    learn: Annotated[bool, typer.Option("--learn", help="Run a study, as `learn` does.")] = False,
+    realtime: Annotated[
+        bool, typer.Option("--realtime", help="The robot does not wait. Default: lock step.")
+    ] = False,
+    namespace: Annotated[str, typer.Option(metavar="NAME", help="Moves the whole graph.")] = "",
+    assignments: options.SetOption = None,
+    params: options.ParamsOption = None,
+    simulator: options.SimulatorOption = None,
+    optimizer: options.OptimizerOption = None,
+    budget: options.BudgetOption = None,
+    seed: options.SeedOption = None,
+    out: options.OutOption = None,
+    resume: options.ResumeOption = False,
+    describe: Annotated[
+        bool, typer.Option("--describe", help="Print how each node is started, and start none.")
+    ] = False,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Start the ROS 2 nodes in simulation: until interrupted, for an episode, or for a study."""
+    from tcfm_learner.study.policy import check_live
+    from tcfm_learner.study.request import ONE_EPISODE
+    from wbc_controller.errors import located
+    from wbc_controller.scenario.loading import find_scenario
+
+    for_study = {"optimizer": optimizer, "budget": budget, "seed": seed, "resume": resume or None}
+    _check_options(for_study, namespace, out=out, once=once, learn=learn)
+    path = find_scenario(scenario)
+    given = {"learning.budget": budget, "learning.seed": seed, "simulation.simulator": simulator}
+    overrides = options.collect_overrides(params, assignments, given)
+    with tempfile.TemporaryDirectory() as scratch:
+        if learn:
+            study, overrides = plan_study(path, overrides, optimizer, out, resume=resume)
+        else:
+            study, overrides = plan_study(path, overrides | ONE_EPISODE, None, out or Path(scratch))
+        with located(source=path):
+            check_live(study.scenario)
+        if not resume:
+            study.folder.refuse_to_overwrite()
+        folder = str(study.folder.path.absolute())
+        learner = {"out": folder, "resume": resume, "report": learn or out is not None}
+        nodes = describe_graph(
+            str(path.absolute()),
+            overrides,
+            namespace=namespace,
+            realtime=realtime,
+            learner=learner if once or learn else None,
+        )
+        if describe:
+            _give_description(nodes, as_json=as_json)
+            return
+        status = _run(nodes)
+        if status == INTERRUPTED and not (once or learn):
+            return  # That is how it is meant to end.
+        _give_outcome(study, scenario, status, learn=learn, as_json=as_json)
+
+
+def _check_options(
+    for_study: dict[str, Any], namespace: str, *, out: Path | None, once: bool, learn: bool
+) -> None:
+    from wbc_controller.errors import InputError, quote
+
+    if once and learn:
+        raise InputError("give --once or --learn, not both")
+    for name, value in for_study.items():
+        if value is not None and not learn:
+            raise InputError("goes with --learn", source=f"--{name}")
+    if out is not None and not (once or learn):
+        raise InputError("goes with --once or --learn", source="--out")
+    if not re.fullmatch(r"/?([A-Za-z_]\w*(/|$))*", namespace, re.ASCII):
+        cause = f"should be names of letters, digits and _, joined by /; got {quote(namespace)}"
+        raise InputError(cause, source="--namespace")
+
+
+def _give_description(nodes: list[NodeSpec], *, as_json: bool) -> None:
+    lines = [shlex.join(["python3", "-m", node.module, *node.make_arguments()]) for node in nodes]
+    give_result({"nodes": [node._asdict() for node in nodes]}, "\n".join(lines), as_json=as_json)
+
+
+def _run(nodes: list[NodeSpec]) -> int:
+    from wbc_controller import WbcError
+
+    if find_spec("rclpy") is None:
+        raise WbcError(
+            "ROS 2 was not found. Source /opt/ros/jazzy/setup.bash or, on a machine without it, "
+            "install its wheels by running this in the project's folder: pip install '.[ros]'"
+        )
+    return supervise(nodes, say)
+
+
+def _give_outcome(
+    study: "Study", scenario: str, status: int, *, learn: bool, as_json: bool
+) -> None:
+    study.trials = study.folder.read_trials()
+    if status:
+        if learn and study.folder.holds_study():
+            say_how_to_resume(study, ["bringup", scenario, "--learn"])
+        raise typer.Exit(status)
+    if learn:
+        give_study(study, scenario, as_json=as_json)
+    else:
+        give_stored_episode(study, as_json=as_json)

@@ -1,0 +1,1 @@
+"""The learner node, and the ways to start the whole graph."""

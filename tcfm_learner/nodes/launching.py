@@ -1,0 +1,114 @@
+"""The graph as a launch description.
+
+`ros2 launch` runs on the system's Python, which need not have our dependencies. So this asks
+`tcfm bringup --describe`, on the `python3` that the nodes will use, to check and describe it.
+"""
+
+import json
+import subprocess
+from pathlib import Path
+from typing import Any
+
+from ament_index_python.packages import get_package_share_directory
+from launch import Action, LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
+from launch_ros.actions import Node
+
+from tcfm_learner.nodes.graph import ExitPolicy, NodeSpec
+
+_PACKAGE = "wbc_tcfm"
+_ARGUMENTS = {
+    "simulator": "The physics engine. Default: the scenario's.",
+    "params": "A parameter file to apply, such as a study's best.yaml.",
+    "namespace": "Moves the whole graph.",
+}
+_STUDY_ARGUMENTS = {
+    "optimizer": "bo, lcb or cmaes. Default: the scenario's.",
+    "budget": "Number of trials, the original included. Default: the scenario's.",
+    "seed": "The same seed gives the same trials. Default: the scenario's.",
+    "out": "Study folder. Default: a new one in studies/.",
+}
+_SWITCHES = {"realtime": "Whether the robot runs on the wall clock, instead of in lock step."}
+_STUDY_SWITCHES = {"resume": "Whether to go on with the study in `out`, or the latest one."}
+
+
+def describe_launch(default_scenario: str, *, learn: bool) -> LaunchDescription:
+    """Return a launch description. Its arguments are the `tcfm bringup` options of their names."""
+    values = _ARGUMENTS | (_STUDY_ARGUMENTS if learn else {})
+    switches = _SWITCHES | (_STUDY_SWITCHES if learn else {})
+
+    def start(context: LaunchContext) -> list[Action]:
+        given = context.launch_configurations
+        options = [f"--{name}={given[name]}" for name in values if given[name]]
+        options += [f"--{name}" for name in switches if given[name].lower() == "true"]
+        nodes = _ask_for_nodes(given["scenario"], [*options, *(["--learn"] if learn else [])])
+        has_rviz = given["rviz"].lower() == "true"
+        policy = ExitPolicy(nodes)
+        actions = [_make_node(node, policy, stays_up=has_rviz) for node in nodes]
+        return [*actions, _make_rviz(nodes[0].namespace)] if has_rviz else actions
+
+    def declare(name: str, text: str, default: str, **options: Any) -> Action:
+        return DeclareLaunchArgument(name, description=text, default_value=default, **options)
+
+    booleans = ["true", "false", "True", "False"]
+    all_switches = switches | {"rviz": "Whether to open rviz2."}
+    return LaunchDescription(
+        [
+            declare("scenario", "A YAML file, or a name from `tcfm list`.", default_scenario),
+            *(declare(name, text, "") for name, text in values.items()),
+            *(
+                declare(name, text, "false", choices=booleans)
+                for name, text in all_switches.items()
+            ),
+            OpaqueFunction(function=start),
+        ]
+    )
+
+
+def _ask_for_nodes(scenario: str, options: list[str]) -> list[NodeSpec]:
+    command = ["python3", "-m", "tcfm_learner", "bringup", "--describe", "--json"]
+    answer = subprocess.run(
+        [*command, *options, "--", scenario], stdout=subprocess.PIPE, check=False
+    )
+    if answer.returncode:
+        raise RuntimeError("no node was started, for the reason above")
+    return [NodeSpec(**node) for node in json.loads(answer.stdout)["nodes"]]
+
+
+def _make_node(node: NodeSpec, policy: ExitPolicy, *, stays_up: bool) -> Action:
+    def react(event: Any, context: LaunchContext) -> list[Action]:
+        if context.is_shutdown:
+            return []
+        message, restart, status = policy.react(node, event.returncode)
+        actions = [LogInfo(msg=message)] if message else []
+        if restart is not None:
+            actions.append(_make_node(restart, policy, stays_up=stays_up))
+        elif status:
+            actions.append(OpaqueFunction(function=_fail))
+        elif status == 0 and not stays_up:
+            actions.append(Shutdown(reason="the study is finished"))
+        return actions
+
+    return Node(
+        package=_PACKAGE,
+        executable=node.name,
+        arguments=node.make_arguments(),
+        output="screen",
+        on_exit=react,
+    )
+
+
+def _fail(_: LaunchContext) -> None:
+    """Only an exception gives `ros2 launch` an exit status other than 0."""
+    raise RuntimeError("the graph cannot go on, for the reason above")
+
+
+def _make_rviz(namespace: str) -> Action:
+    configuration = Path(get_package_share_directory(_PACKAGE), "config", "rviz", "wbc_tcfm.rviz")
+    return Node(
+        package="rviz2",
+        executable="rviz2",
+        namespace=namespace,
+        arguments=["--display-config", str(configuration)],
+        remappings=[("/tf", "tf"), ("/tf_static", "tf_static")],
+    )

@@ -1,0 +1,146 @@
+"""Hear an episode on the graph's topics, and tell it to an observer in the order of its stamps."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from rclpy.subscription import Subscription
+from sensor_msgs.msg import JointState
+from trajectory_msgs.msg import JointTrajectory
+
+from tcfm_learner.rollouts.observer import Observer
+from wbc_controller import Command, RobotState, Scenario, WbcError, build_servoing
+from wbc_controller.nodes import commands, topics
+from wbc_controller.nodes.base import ScenarioNode
+from wbc_controller.nodes.state_reader import CLOCK_JUMP, StateReader
+from wbc_controller.nodes.topics import read_stamp
+from wbc_controller.servoing import Servoing
+
+_QUEUE_DEPTH = 1000
+
+
+class Interruption(WbcError):
+    """An episode was cut short by something other than its motion, so it says nothing of that."""
+
+
+class _Stream(NamedTuple):
+    subscription: Subscription
+    queue: deque[Any]
+    take: Callable[[Any], None]
+    is_required: bool
+
+
+class Listener:
+    """The executor's thread fills its queues, and `catch_up` empties them on another.
+
+    It runs a servoing object of its own on the same states as the node's, since the referee
+    and the costs need the motions' goals and times, which references do not hold.
+
+    Attributes:
+        observer: Of the present episode, once its first references have come.
+        reader: Has the stamp of the latest state that was told.
+        latest_reset: Stamp (ns) of the first state that came after the last leap of the clock.
+    """
+
+    def __init__(self, node: ScenarioNode) -> None:
+        self.observer: Observer | None = None
+        self.latest_reset: int | None = None
+        self.reader = StateReader(
+            node.model,
+            self._take_state,
+            lock_step=node.lock_step,
+            with_wrenches=bool(node.scenario.contacts),
+        )
+        self._node = node
+        self._newest_stamp = 0
+        self._scenario: Scenario | None = None
+        self._servoing: Servoing | None = None
+        self._state: RobotState | None = None
+        sources = [
+            *self.reader.sources,
+            (topics.REFERENCES, JointTrajectory, self._take_references, True),
+            (topics.JOINT_COMMANDS, JointState, self._take_command, True),
+        ]
+        self._streams = {source[0]: self._subscribe(*source) for source in sources}
+
+    @property
+    def is_connected(self) -> bool:
+        """Whether every topic that an episode needs has a publisher."""
+        streams = (stream for stream in self._streams.values() if stream.is_required)
+        return all(stream.subscription.get_publisher_count() for stream in streams)
+
+    def begin(self, scenario: Scenario) -> None:
+        """Keep the messages from now on, for an episode of this scenario."""
+        self.end()
+        self.observer = self._servoing = self._state = None
+        self._scenario = scenario
+
+    def end(self) -> None:
+        """Keep no more messages."""
+        self._scenario = None
+        for stream in self._streams.values():
+            stream.queue.clear()
+
+    def catch_up(self) -> bool:
+        """Tell the observer all that is in order so far. Return whether there was anything.
+
+        A message is in order once each topic has one that is no older.
+        """
+        streams, progressed = list(self._streams.values()), False
+        while all(stream.queue or not stream.is_required for stream in streams):
+            if self.observer is not None and self.observer.verdict is not None:
+                break
+            # Of equal stamps, `min` takes the first: the state, the references, the command.
+            stream = min((s for s in streams if s.queue), key=lambda s: read_stamp(s.queue[0]))
+            message = stream.queue.popleft()
+            if read_stamp(message) >= (self.latest_reset or 0):
+                stream.take(message)
+                progressed = True
+        return progressed
+
+    def _subscribe(
+        self, topic: str, message_type: Any, take: Callable[[Any], None], is_required: bool
+    ) -> _Stream:
+        queue: deque[Any] = deque()
+
+        def keep(message: Any) -> None:
+            if self._scenario is not None:
+                queue.append(message)
+            if topic == topics.JOINT_STATES:
+                self._watch_clock(read_stamp(message))
+
+        # An episode is repeatable only if no message is lost. A real robot may not offer that.
+        qos = topics.make_qos(_QUEUE_DEPTH, reliable=self._node.lock_step)
+        subscription = self._node.create_subscription(message_type, topic, keep, qos)
+        return _Stream(subscription, queue, take, is_required)
+
+    def _watch_clock(self, stamp: int) -> None:
+        if not 0 <= stamp - self._newest_stamp < CLOCK_JUMP:
+            self.latest_reset = stamp
+        self._newest_stamp = stamp
+
+    def _take_state(self, state: RobotState) -> None:
+        self._state = state
+        if self.observer is not None:
+            self.observer.see_state(state)
+
+    def _take_references(self, _: JointTrajectory) -> None:
+        if self._state is None or self._scenario is None:
+            raise Interruption("its first state was missed")
+        if self._servoing is None or self.observer is None:
+            if self._node.lock_step and not self.reader.is_first:
+                raise Interruption("its first references were missed")
+            self._servoing = build_servoing(self._scenario, self._state)
+            self.observer = Observer(self._scenario, self._servoing)
+        self.observer.see_references(self._servoing.step(self._state))
+
+    def _take_command(self, message: JointState) -> None:
+        label = message.header.frame_id
+        if self.observer is None:
+            return
+        if label not in commands.DAMPING:
+            command = Command(np.array(message.effort), commands.read_failure(label))
+            self.observer.see_command(command, is_relaxed=label == commands.RELAXED)
+        elif not (self._node.lock_step and self.reader.is_first):  # There the simulator ignores it.
+            raise Interruption("the robot was damped")

@@ -1,0 +1,86 @@
+"""Judge and record an episode, wherever its states and commands come from."""
+
+import time
+
+from tcfm_learner.rollouts.limit_watch import LimitWatch
+from tcfm_learner.rollouts.recorder import Recorder
+from tcfm_learner.rollouts.referee import Referee, Verdict
+from tcfm_learner.rollouts.rollout import Rollout, Summary
+from wbc_controller import Command, References, RobotState, Scenario
+from wbc_controller.controllers import Tripwires
+from wbc_controller.servoing import Servoing
+
+
+class Observer:
+    """Sees each cycle's state, then any new references, then the command.
+
+    Attributes:
+        verdict: How the episode ended, or None while it goes on.
+    """
+
+    def __init__(self, scenario: Scenario, servoing: Servoing) -> None:
+        """Begin at the state from which `servoing` has just planned."""
+        dynamics = servoing.situation.task_set.dynamics
+        self.verdict: Verdict | None = None
+        self._started = time.perf_counter()
+        self._servoing = servoing
+        self._referee = Referee(scenario.episode, servoing)
+        self._tripwires = Tripwires(scenario.guard, dynamics.model)
+        self._recorder = Recorder(servoing.situation)
+        self._watch = LimitWatch(dynamics)
+        self._start = self._state = dynamics.model.state
+        self._unrecorded: References | None = None
+        self._failures = self._relaxations = 0
+        self._first_failure: str | None = None
+
+    def see_state(self, state: RobotState) -> None:
+        """Take in a state after the first."""
+        self._state = state
+        self._end_if_tripped(self._tripwires.check_state(state))
+
+    def see_references(self, references: References) -> None:
+        """Take in what servoing has just made of the latest state."""
+        self._unrecorded = references
+
+    def see_command(self, command: Command, *, is_relaxed: bool) -> None:
+        """Take in the controller's answer to the latest state."""
+        self._watch.watch_joints(self._state, command.torques)
+        self._relaxations += is_relaxed
+        if command.failure:
+            self._failures += 1
+            failure = f"at {self._elapsed:.3f} s: {command.failure}"
+            self._first_failure = self._first_failure or failure
+        if self._unrecorded is not None:
+            self._watch.watch_contacts(self._unrecorded.contacts)
+            self._recorder.sample(self._unrecorded, command.torques)
+            self._unrecorded = None
+            self.verdict = self._referee.judge()
+        self._end_if_tripped(self._tripwires.check_failure(command.failure))
+
+    def make_rollout(self, verdict: Verdict, cycle_us: dict[str, float]) -> Rollout:
+        """Return the record, given the controller's cycle times as `Summary` holds them."""
+        summary = Summary(
+            outcome=verdict.outcome,
+            reason=verdict.reason,
+            duration_s=round(self._elapsed, 9),
+            time_limit_s=self._referee.time_limit,
+            wall_s=time.perf_counter() - self._started,
+            qp_failures=self._failures,
+            first_qp_failure=self._first_failure,
+            qp_relaxations=self._relaxations,
+            cycle_us=cycle_us,
+            task_errors=self._recorder.get_final_errors(),
+            violations=self._watch.compute_violations(),
+            slip_m=self._watch.slip,
+            phases=self._servoing.phase_starts,
+        )
+        return self._recorder.make_rollout(summary)
+
+    @property
+    def _elapsed(self) -> float:
+        return self._state.time - self._start.time
+
+    def _end_if_tripped(self, cause: str) -> None:
+        """The guard lets the robot sink, so a simulation must not go on as if it were absent."""
+        if cause:
+            self.verdict = Verdict("fell", f"the guard takes over: {cause}")

@@ -1,0 +1,220 @@
+"""What all nodes share: a scenario, its values as parameters, and a status."""
+
+import os
+import socket
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+from rclpy.timer import Timer
+from std_srvs.srv import Trigger
+
+from wbc_controller.errors import InputError, WbcError, located, quote
+from wbc_controller.nodes import topics
+from wbc_controller.nodes.descriptors import from_ros, make_descriptor, to_ros
+from wbc_controller.nodes.status import ERROR, OK, STATUS_PERIOD, WARN, Mode
+from wbc_controller.scenario import Scenario, build_model, override
+from wbc_controller.scenario.loading import find_scenario, load_as
+from wbc_controller.scenario.parameter_files import NODE_OPTIONS
+from wbc_controller.scenario.parameters import (
+    Declaration,
+    change_live,
+    find_owner,
+    list_declarations,
+    list_values,
+    read_values,
+    spell_out_joints,
+)
+from wbc_controller.scenario.yaml_files import parse_yaml
+
+
+class Refusal(WbcError):
+    """A service cannot do what was asked, for the reason given."""
+
+
+class ScenarioNode(Node):
+    """A node that runs one part of a scenario.
+
+    Attributes:
+        role: Its default name, and the name under which the others know it.
+        schema: What its scenario is read with.
+        path: The scenario's file.
+        overrides: The changes made to that file at the start, by dotted path.
+        loaded: The scenario as it was at the start.
+        scenario: The scenario with every live change, and with its joints spelt out.
+        model: The robot.
+        lock_step: Whether the robot waits for its commands.
+        identity: Its host and process.
+        mode: What it is doing.
+    """
+
+    role: ClassVar[str]
+    schema: ClassVar[type[Scenario]] = Scenario
+    scenario: Scenario
+    _declarations: dict[str, Declaration]
+
+    def __init__(self) -> None:
+        super().__init__(self.role, automatically_declare_parameters_from_overrides=True)
+        self._given = self._take_given_parameters()
+        self._load_scenario()
+        self.lock_step: bool = self.declare_option(
+            "lock_step", False, "Whether the robot waits for each command, as only a simulator can."
+        )
+        self._declare_scenario()
+
+        self.identity = f"{socket.gethostname()}:{os.getpid()}"
+        self.mode, self._remark, self._level = Mode.IDLE, "", OK
+        qos = topics.make_qos(1, latched=True)
+        self._status_publisher = self.create_publisher(DiagnosticStatus, topics.STATUS, qos)
+        self.every(STATUS_PERIOD, self.publish_status)
+
+    def retune(self, scenario: Scenario) -> None:
+        """Take up live changes. Raise `InputError` to refuse them, having changed nothing."""
+
+    def measure(self) -> dict[str, object]:
+        """Return the figures that go out with each status."""
+        return {}
+
+    def close(self) -> None:
+        """Take leave. The process ends next."""
+        if self.mode != Mode.ENDED:
+            self.announce(Mode.ENDED, "its process was asked to end", WARN, quietly=True)
+
+    def declare_option(self, name: str, default: Any, description: str) -> Any:
+        """Declare a parameter that is the node's own and is set at the start. Return its value."""
+        value = self._given.get(name, default)
+        if isinstance(default, float) and type(value) is int:
+            value = float(value)
+        if type(value) is not type(default):
+            cause = f"should be a {type(default).__name__}; got {quote(value)}"
+            raise InputError(cause, key=name, source="parameter")
+        descriptor = ParameterDescriptor(description=description, read_only=True)
+        return self.declare_parameter(name, value, descriptor, ignore_override=True).value
+
+    def every(self, period: float, callback: Callable[[], None]) -> Timer:
+        """Start a timer (s) that runs on, whatever the robot's clock and the wall clock do."""
+        return self.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def offer(self, name: str, action: Callable[[], str]) -> None:
+        """Offer `~/name` as a `Trigger`. The action says what it did, or raises why it cannot."""
+
+        def serve(_: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+            try:
+                response.success, response.message = True, action()
+            except WbcError as error:
+                response.success, response.message = False, str(error)
+            return response
+
+        self.create_service(Trigger, f"~/{name}", serve)
+
+    def announce(
+        self, mode: Mode, remark: str = "", level: bytes = OK, *, quietly: bool = False
+    ) -> None:
+        """Tell the graph of a change at once. Trouble also goes to the log."""
+        if (mode, remark, level) == (self.mode, self._remark, self._level):
+            return
+        self.mode, self._remark, self._level = mode, remark, level
+        self.publish_status()
+        if level == ERROR and not quietly:
+            self.get_logger().error(f"{mode}: {remark}")
+        elif level == WARN and not quietly:
+            self.get_logger().warning(f"{mode}: {remark}")
+
+    def publish_status(self) -> None:
+        """Say what the node is doing."""
+        values = {"mode": self.mode, **self.measure()}
+        status = DiagnosticStatus(
+            level=self._level,
+            name=self.role,
+            message=f"{self.mode}: {self._remark}" if self._remark else str(self.mode),
+            hardware_id=self.identity,
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+        )
+        self._status_publisher.publish(status)
+
+    def set_parameters_atomically(self, parameter_list: list[Parameter]) -> SetParametersResult:
+        """Change all of the values or none. Both parameter services come through here.
+
+        The executor runs one callback at a time, so this falls between two cycles.
+        """
+        if all(map(self._is_unchanged, parameter_list)):
+            return SetParametersResult(successful=True)
+        if any(parameter.name in NODE_OPTIONS for parameter in parameter_list):
+            return super().set_parameters_atomically(parameter_list)
+        try:
+            changes = self._change({p.name: from_ros(p) for p in parameter_list})
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        parameters = [Parameter(path, value=to_ros(value)) for path, value in changes.items()]
+        return super().set_parameters_atomically(parameters)
+
+    def _is_unchanged(self, parameter: Parameter) -> bool:
+        """Such a value is never refused, so that a dump loads whole."""
+        if not self.has_parameter(parameter.name):
+            return False
+        given, present = from_ros(parameter), from_ros(self.get_parameter(parameter.name))
+        return type(given) is type(present) and bool(given == present)
+
+    def _change(self, given: dict[str, Any]) -> dict[str, Any]:
+        values = read_values(self.scenario, given)
+        scenario, changes = change_live(self.scenario, values, self.model, self._declarations)
+        for path in changes:
+            if (owner := find_owner(path)) != self.role:
+                raise InputError(f"is a parameter of the {owner} node: set it there", key=path)
+        if changes:
+            self.retune(scenario)
+            self.scenario = scenario
+        return changes
+
+    def _take_given_parameters(self) -> dict[str, Any]:
+        """Return what the command line and parameter files gave, to be declared properly later."""
+        given = {}
+        for name, parameter in self.get_parameters_by_prefix("").items():
+            if name not in ("use_sim_time", "start_type_description_service"):
+                given[name] = from_ros(parameter)
+                self.undeclare_parameter(name)
+        return given
+
+    def _load_scenario(self) -> None:
+        source = self.declare_option("scenario", "", "A YAML file, or a name from `tcfm list`.")
+        text = self.declare_option(
+            "overrides", "{}", "Values to change, as a YAML mapping by path."
+        )
+        if not source:
+            raise InputError("give a scenario, as in: --ros-args -p scenario:=icub_balance")
+        with located("overrides", source="parameter"):
+            overrides = parse_yaml(text)
+            if not isinstance(overrides, dict):
+                raise InputError(f"should be a mapping of `path: value`; got {quote(text)}")
+        self.path = find_scenario(source)
+        self.overrides = self._select_own(overrides)
+        scenario = load_as(self.schema, self.path, self.overrides)
+
+        sections = self.schema.model_fields
+        given = {p: v for p, v in self._given.items() if p.partition(".")[0] in sections}
+        with located(source=f"{self.path}, as overridden"):
+            values = read_values(scenario, self._select_own(given))
+            self.loaded = override(scenario, values)
+            self.model = build_model(self.loaded)
+        self.overrides |= values
+        self.scenario = spell_out_joints(self.loaded, self.model)
+        for name in self._given.keys() - given.keys():
+            if name.partition(".")[0] not in NODE_OPTIONS:
+                self.get_logger().warning(f"the parameter {name} is no part of a scenario; ignored")
+
+    def _select_own(self, values: dict[str, Any]) -> dict[str, Any]:
+        """Only the learner knows the schema of the `learning` section."""
+        reads_learning = self.schema is not Scenario
+        return {p: v for p, v in values.items() if reads_learning or not p.startswith("learning")}
+
+    def _declare_scenario(self) -> None:
+        self._declarations = list_declarations(self.scenario, self.model)
+        values = list_values(self.scenario)
+        for path, declaration in self._declarations.items():
+            if find_owner(path) == self.role:
+                descriptor = make_descriptor(declaration, values[path])
+                self.declare_parameter(path, to_ros(values[path]), descriptor, ignore_override=True)

@@ -1,0 +1,182 @@
+"""The controller node's cycle: which state to answer, with which references, and when."""
+
+import time
+
+import numpy as np
+from trajectory_msgs.msg import JointTrajectory
+
+from wbc_controller.controllers import TorqueQp
+from wbc_controller.controllers.base import MAX_EXTRAPOLATION
+from wbc_controller.errors import InputError
+from wbc_controller.model import RobotState
+from wbc_controller.nodes import commands, topics
+from wbc_controller.nodes.base import ScenarioNode
+from wbc_controller.nodes.cycle_log import CycleLog
+from wbc_controller.nodes.reference_codec import ReferenceCodec
+from wbc_controller.nodes.state_reader import CLOCK_JUMP, StateReader
+from wbc_controller.nodes.status import ERROR, STATUS_PERIOD, WARN, Mode
+from wbc_controller.references import References
+
+_MAX_WAIT_FOR_REFERENCES = 2.0
+"""For how long a running servoing node may hold up the lock step, s on the wall clock."""
+
+
+class ControlLoop:
+    """Answers the newest state, once."""
+
+    def __init__(self, node: ScenarioNode, controller: TorqueQp) -> None:
+        self._node = node
+        self._controller = controller
+        self._codec = ReferenceCodec(controller.task_set)
+        self._writer = commands.CommandWriter(node, controller.model.joint_names)
+        self._period = controller.settings.period
+        # Half a cycle short, so that rounding cannot make references that are due look fresh.
+        self._reference_life = (node.scenario.cycles_per_reference - 0.5) * self._period
+        self._is_active = self._guard_has_it = False
+        self._unanswered: RobotState | None = None
+        self._first_state: RobotState | None = None
+        self._is_starting = True
+        self._arrival = 0.0
+        self._message: JointTrajectory | None = None  # References that are yet to be taken up.
+        self._sent: References | None = None  # The last that servoing sent in this run.
+        self._held: References | None = None  # Those that stand in until it sends more.
+        self._complaint = self._failure = ""
+        self._log = CycleLog(self._period)
+
+        self._reader = StateReader(
+            node.model,
+            self._take_state,
+            lock_step=node.lock_step,
+            with_wrenches=bool(node.scenario.contacts),
+        )
+        self._reader.subscribe(node)
+        qos = topics.make_qos(1, latched=True)
+        node.create_subscription(JointTrajectory, topics.REFERENCES, self._take_references, qos)
+        node.every(STATUS_PERIOD, self._review)
+
+    def start(self) -> None:
+        """Begin to command, as if for the first time."""
+        self._is_active = True
+        self._start_anew()
+        if not self._node.lock_step:
+            self._unanswered = None  # It may have lain here for any time.
+        self._review()
+
+    def stop(self) -> None:
+        """Stop commanding. The robot keeps the last torque, so that one is zero."""
+        if self._is_active:
+            self._is_active = False
+            zero = np.zeros(len(self._controller.model.joint_names))
+            self._writer.publish(zero, self._reader.stamp, commands.CONTROLLER_DAMPING)
+
+    def yield_to_guard(self, is_latched: bool) -> None:
+        """Only damp while the guard is latched. Doing so too covers the guard's own death."""
+        if is_latched != self._guard_has_it:
+            self._guard_has_it = is_latched
+            self._start_anew()
+            if self._node.lock_step and self._reader.is_first:
+                self._unanswered = self._first_state  # Damping leaves a reset simulator waiting.
+            self._review()
+
+    def measure(self) -> dict[str, object]:
+        """Return the figures for the node's status."""
+        qp = self._failure or ("relaxed" if self._controller.is_relaxed else "solved")
+        return {"stamp": self._reader.stamp, "qp_status": qp, **self._log.summarise()}
+
+    def _take_state(self, state: RobotState) -> None:
+        if self._reader.is_first:
+            self._first_state, self._sent, self._log = state, None, CycleLog(self._period)
+            self._start_anew()
+        is_scheduled = self._unanswered is not None
+        self._unanswered, self._arrival = state, time.monotonic()
+        if self._node.lock_step:
+            self._answer()
+        elif is_scheduled:
+            self._log.skipped_states += self._is_active
+        else:
+            # Behind the messages that are already waiting, so that a backlog is skipped.
+            self._node.executor.create_task(self._answer)
+
+    def _take_references(self, message: JointTrajectory) -> None:
+        self._message = message
+        if self._node.lock_step:
+            self._answer()
+
+    def _start_anew(self) -> None:
+        self._controller.reset()
+        self._held, self._failure, self._is_starting = None, "", True
+
+    def _answer(self) -> None:
+        state, started = self._unanswered, time.perf_counter()
+        if state is None or not self._is_active:
+            return
+        self._adopt_references()
+        if self._guard_has_it:
+            torques, label = self._controller.damp(state), commands.CONTROLLER_DAMPING
+        elif self._must_wait(state):
+            return
+        else:
+            torques, self._failure = self._controller.step(state, self._choose_references(state))
+            label = commands.RELAXED if self._controller.is_relaxed else commands.CONTROL
+            label = commands.SAFE_TORQUE + self._failure if self._failure else label
+        self._unanswered = None
+        self._writer.publish(torques, self._reader.stamp, label)
+        self._log.add(started, failed=bool(self._failure))
+
+    def _adopt_references(self) -> None:
+        """Take up the latest message, unless it belongs to another run."""
+        if self._message is None:
+            return
+        stamp = topics.read_stamp(self._message)
+        if abs(stamp - self._reader.stamp) >= CLOCK_JUMP // 2:
+            return
+        try:
+            self._sent = self._codec.decode(self._message, self._reader.to_time(stamp))
+            self._held, self._complaint = None, ""
+        except InputError as error:
+            self._complaint = str(error)
+        self._message = None
+
+    def _must_wait(self, state: RobotState) -> bool:
+        """In lock step, a cycle for which references are due waits for them."""
+        if not self._node.lock_step:
+            return False
+        if self._sent is None:
+            return True
+        age = state.time - self._sent.time
+        is_due = self._reference_life < age < self._reference_life + self._period
+        return is_due and time.monotonic() - self._arrival < _MAX_WAIT_FOR_REFERENCES
+
+    def _choose_references(self, state: RobotState) -> References:
+        """A controller that starts without fresh references stays where the robot is."""
+        sent, (dynamics, _) = self._sent, self._controller.task_set
+        if self._is_starting and (sent is None or state.time - sent.time > MAX_EXTRAPOLATION):
+            self._is_starting = not dynamics.model.accepts(state)
+            dynamics.model.update(dynamics.model.start if self._is_starting else state)
+            self._held = self._controller.task_set.make_holding_references(sent)
+        else:
+            self._is_starting = False
+        references = self._held or sent
+        assert references is not None
+        return references
+
+    def _review(self) -> None:
+        """Give up a wait that has grown too long, and say how things stand."""
+        if not self._is_active:
+            return
+        if self._node.lock_step:
+            self._answer()
+        announce, sent = self._node.announce, self._sent
+        age = 0.0 if sent is None else self._reader.to_time(self._reader.stamp) - sent.time
+        if self._guard_has_it:
+            announce(Mode.DAMPING, "the guard is latched", WARN, quietly=True)
+        elif self._failure:
+            announce(Mode.ACTIVE, f"the safe torque goes out: {self._failure}", ERROR)
+        elif self._complaint:
+            announce(Mode.ACTIVE, self._complaint, ERROR)
+        elif not self._node.lock_step and time.monotonic() - self._arrival > STATUS_PERIOD:
+            announce(Mode.ACTIVE, f"no state: {self._reader.describe_wait()}", WARN)
+        elif age > 2 * MAX_EXTRAPOLATION:
+            announce(Mode.ACTIVE, "the references have stopped; it holds the last ones", WARN)
+        else:
+            announce(Mode.ACTIVE)

@@ -1,0 +1,143 @@
+"""The controller node: a state arrives, and torques leave."""
+
+import math
+import time
+
+from lifecycle_msgs.srv import ChangeState
+from rclpy.impl.implementation_singleton import rclpy_implementation
+from rclpy.lifecycle import LifecycleNodeMixin, LifecycleState, TransitionCallbackReturn
+
+from wbc_controller.nodes import topics
+from wbc_controller.nodes.base import ScenarioNode
+from wbc_controller.nodes.control_loop import ControlLoop
+from wbc_controller.nodes.process import run_node
+from wbc_controller.nodes.status import ERROR, STATUS_PERIOD, WARN, Mode, Status, StatusBoard
+from wbc_controller.scenario import Scenario, build_controller, retune_controller
+
+_SUCCESS, _FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
+_TWIN_MEMORY = 1.0
+"""For how long another controller counts as active after it last said so, s."""
+
+
+class ControllerNode(LifecycleNodeMixin, ScenarioNode):
+    """Commands the robot while it is active. With no references it holds the pose that it finds."""
+
+    role = "controller"
+
+    def __init__(self) -> None:
+        ScenarioNode.__init__(self)
+        LifecycleNodeMixin.__init__(self)
+        # Built now, so that the parameters are checked against it in every lifecycle state.
+        self._controller = build_controller(self.loaded)
+        self._loop = ControlLoop(self, self._controller)
+        self._board = StatusBoard(self, self._take_status)
+        self._twin_last_active = -math.inf
+        self._is_configured = False
+        self._survive_invalid_transitions()
+        self.announce(Mode.INACTIVE)
+        text = "Activate once the simulator and the guard are up. It never does beside a robot."
+        self._autostart = self.every(STATUS_PERIOD, self._start_if_ready)
+        if not self.declare_option("autostart", False, text):
+            self._autostart.cancel()
+
+    def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
+        """Nothing is left to prepare."""
+        self._is_configured = True
+        return _SUCCESS
+
+    def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
+        """Keep the tuned parameters for the next activation."""
+        self._is_configured = False
+        self._autostart.cancel()
+        return _SUCCESS
+
+    def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        """Take command, unless someone else has it."""
+        if obstacle := self._find_obstacle():
+            self.announce(Mode.INACTIVE, f"will not activate: {obstacle}", ERROR)
+            return _FAILURE
+        self._autostart.cancel()
+        self._loop.start()
+        return _SUCCESS
+
+    def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
+        """Hand the robot over to the guard."""
+        self._loop.stop()
+        self.announce(Mode.INACTIVE)
+        return _SUCCESS
+
+    def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
+        """Hand the robot over for good."""
+        self._autostart.cancel()
+        return self.on_deactivate(state)
+
+    def close(self) -> None:
+        """Leave no torque behind."""
+        self._loop.stop()
+        super().close()
+
+    def retune(self, scenario: Scenario) -> None:
+        """Pass the values on. The next cycle has them all."""
+        retune_controller(self._controller, scenario)
+
+    def measure(self) -> dict[str, object]:
+        """Return the rate, the cycle times and the QP's state."""
+        return self._loop.measure()
+
+    def _take_status(self, status: Status) -> None:
+        sender, mode = status.message, status.values.get("mode")
+        if sender.name == "guard" and mode != Mode.ENDED:
+            self._loop.yield_to_guard(mode == Mode.LATCHED)
+        elif sender.name == self.role and sender.hardware_id != self.identity:
+            is_commanding = mode in (Mode.ACTIVE, Mode.DAMPING)
+            self._twin_last_active = status.arrival if is_commanding else self._twin_last_active
+
+    def _find_obstacle(self) -> str:
+        if self._board.get_mode("guard") == Mode.LATCHED:
+            return "the guard is latched; call guard/reset first"
+        # A controller that is inactive, or was killed, has a publisher too, but no such status.
+        if time.monotonic() - self._twin_last_active < _TWIN_MEMORY:
+            return "another controller is active"
+        if others := self._list_strangers(topics.EFFORT_COMMANDS, self.get_name(), "guard"):
+            return f"another commander publishes on {topics.EFFORT_COMMANDS}: {others}"
+        return ""
+
+    def _list_strangers(self, topic: str, *known: str) -> str:
+        """Name the publishers on a topic that are not these nodes of our own namespace."""
+        strangers = {
+            f"{info.node_namespace.rstrip('/')}/{info.node_name}"
+            for info in self.get_publishers_info_by_topic(self.resolve_topic_name(topic))
+            if info.node_namespace != self.get_namespace() or info.node_name not in known
+        }
+        return ", ".join(sorted(strangers))
+
+    def _start_if_ready(self) -> None:
+        if not (self._board.is_up("guard") and self._board.is_up("simulator")):
+            return
+        robots = self._list_strangers(topics.JOINT_STATES, "simulator")
+        obstacle = self._find_obstacle()
+        if robots:
+            obstacle = f"{robots} publishes {topics.JOINT_STATES} too, and may be a real robot"
+        if obstacle:
+            self.announce(Mode.INACTIVE, f"will not activate: {obstacle}", WARN)
+            return
+        if not self._is_configured:
+            self.trigger_configure()
+        self.trigger_activate()
+
+    def _survive_invalid_transitions(self) -> None:
+        """Rclpy raises on one, which would end the process."""
+        service = self._service_change_state
+        change_state = service.callback
+
+        def serve(request: ChangeState.Request, response: ChangeState.Response) -> object:
+            try:
+                return change_state(request, response)
+            except rclpy_implementation.RCLError:
+                return ChangeState.Response(success=False)
+
+        service.callback = serve
+
+
+if __name__ == "__main__":
+    run_node(ControllerNode)

@@ -1,0 +1,85 @@
+"""The last second before the guard took over, as a file."""
+
+import json
+import math
+import time
+from collections import deque
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from wbc_controller.model import RobotState
+
+FAULT_VERSION = 1
+_SPAN = 1.0
+_MAX_EVENTS = 50_000
+
+
+class FaultLog:
+    """Remembers the latest states and commands."""
+
+    def __init__(self, joint_names: Sequence[str]) -> None:
+        self._joint_names = list(joint_names)
+        self._events: deque[tuple[float, Any]] = deque(maxlen=_MAX_EVENTS)
+
+    def add_state(self, state: RobotState) -> None:
+        """Take in a state, and forget what lies over a second before it, or in another run."""
+        events = self._events
+        while events and not 0 <= state.time - events[0][0] <= _SPAN:
+            events.popleft()
+        events.append((state.time, state))
+
+    def add_command(self, torques: Sequence[float], label: str) -> None:
+        """Take in a command, under the time of the latest state."""
+        self._events.append((self._events[-1][0] if self._events else 0.0, (torques, label)))
+
+    def make_report(self, cause: str, folder: Path) -> "FaultReport":
+        """Return what is remembered now. It is quick: `FaultReport.save` does the work."""
+        now = datetime.now(UTC)
+        header = {
+            "format_version": FAULT_VERSION,
+            "cause": cause,
+            "date": now.isoformat(),
+            "joint_names": self._joint_names,
+        }
+        path = folder / f"fault-{now:%Y%m%dT%H%M%S.%fZ}.json"
+        return FaultReport(path, header, list(self._events))
+
+
+class FaultReport:
+    """One report.
+
+    Attributes:
+        path: Where it is saved.
+    """
+
+    def __init__(self, path: Path, header: dict[str, Any], events: list[tuple[float, Any]]) -> None:
+        self.path = path
+        self._header = header
+        self._events = events
+
+    def save(self) -> None:
+        """Write the file, pausing after each event so that other threads never wait long."""
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        unfinished = self.path.with_suffix(".partial")
+        with unfinished.open("w", encoding="utf-8") as file:
+            file.write(json.dumps(self._header).removesuffix("}") + ', "events": [')
+            for index, (seconds, event) in enumerate(self._events):
+                line = json.dumps({"time": seconds, **_describe(event)})
+                file.write(f"{',' if index else ''}\n{line}")
+                time.sleep(1e-5)
+            file.write("\n]}\n")
+        unfinished.replace(self.path)
+
+
+def _describe(event: Any) -> dict[str, Any]:
+    if isinstance(event, RobotState):
+        return {"configuration": _list(event.configuration), "velocity": _list(event.velocity)}
+    torques, label = event
+    return {"torques": _list(torques), "label": label}
+
+
+def _list(values: Iterable[float]) -> list[float | None]:
+    """JSON has no NaN."""
+    return [value if math.isfinite(value) else None for value in map(float, values)]

@@ -1,0 +1,64 @@
+"""Single markers for rviz2, in the world."""
+
+from collections.abc import Iterable, Sequence
+
+import pinocchio as pin
+from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import Marker
+
+from wbc_controller.arrays import Array
+from wbc_controller.nodes.geometry import make_point, write_pose, write_vector
+from wbc_controller.nodes.topics import make_header
+from wbc_controller.shapes import Shape
+
+Colour = tuple[float, float, float, float]
+"""Red, green, blue and opacity, from 0 to 1."""
+
+
+def draw_ball(namespace: str, number: int, colour: Colour, centre: Array, size: float) -> Marker:
+    """Draw a sphere of the diameter `size` (m)."""
+    marker = _make(namespace, number, colour, Marker.SPHERE, [size] * 3)
+    write_vector(marker.pose.position, centre)
+    return marker
+
+
+def draw_line(
+    namespace: str, number: int, colour: Colour, points: Iterable[Iterable[float]], width: float
+) -> Marker:
+    """Draw a line through points (m)."""
+    marker = _make(namespace, number, colour, Marker.LINE_STRIP, [width, 0.0, 0.0])
+    marker.points = [make_point(point) for point in points]
+    return marker
+
+
+def draw_arrow(namespace: str, number: int, colour: Colour, tail: Array, tip: Array) -> Marker:
+    """Draw an arrow between two points (m)."""
+    marker = _make(namespace, number, colour, Marker.ARROW, [0.006, 0.014, 0.0])
+    marker.points = [make_point(tail), make_point(tip)]
+    return marker
+
+
+def draw_solid(namespace: str, number: int, colour: Colour, solid: Shape) -> Marker:
+    """Draw a solid that is placed in the world."""
+    if solid.shape == "box":
+        kind, scale = Marker.CUBE, solid.size
+    elif solid.shape == "cylinder":
+        kind, scale = Marker.CYLINDER, [2 * solid.size[0], 2 * solid.size[0], solid.size[1]]
+    else:
+        kind, scale = Marker.SPHERE, [2 * solid.size[0]] * 3
+    marker = _make(namespace, number, colour, kind, scale)
+    write_pose(marker.pose, pin.SE3ToXYZQUAT(solid.to_transform()))
+    return marker
+
+
+def erase(namespace: str, number: int) -> Marker:
+    """Remove a marker."""
+    return Marker(header=make_header(), ns=namespace, id=number, action=Marker.DELETE)
+
+
+def _make(namespace: str, number: int, colour: Colour, kind: int, scale: Sequence[float]) -> Marker:
+    red, green, blue, opacity = colour
+    marker = Marker(header=make_header(), ns=namespace, id=number, type=kind)
+    marker.color = ColorRGBA(r=red, g=green, b=blue, a=opacity)
+    write_vector(marker.scale, scale)
+    return marker

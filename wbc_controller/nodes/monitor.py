@@ -1,0 +1,177 @@
+"""The monitor node: all that is for people to see, kept away from the control path."""
+
+import copy
+import os
+import threading
+import time
+from contextlib import suppress
+from functools import partial
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from nav_msgs.msg import Path
+from rclpy.executors import SingleThreadedExecutor, TimeoutException
+from std_msgs.msg import String
+from trajectory_msgs.msg import JointTrajectory
+from visualization_msgs.msg import Marker, MarkerArray
+
+from wbc_controller.errors import InputError
+from wbc_controller.files import resolve_location
+from wbc_controller.model import RobotState
+from wbc_controller.nodes import topics
+from wbc_controller.nodes.base import ScenarioNode
+from wbc_controller.nodes.geometry import read_vector
+from wbc_controller.nodes.markers import draw_line, draw_solid, erase
+from wbc_controller.nodes.overlay import Overlay
+from wbc_controller.nodes.process import run_node
+from wbc_controller.nodes.reference_codec import ReferenceCodec
+from wbc_controller.nodes.robot_view import LinkTree, describe_robot
+from wbc_controller.nodes.state_reader import StateReader
+from wbc_controller.nodes.status import ERROR, Mode, StatusBoard
+from wbc_controller.nodes.topics import make_qos
+from wbc_controller.scenario import build_task_set
+
+try:
+    from tf2_msgs.msg import TFMessage
+except ImportError:  # The wheels have none, and no rviz2 to need it.
+    TFMessage = None
+
+_FRAME_PERIOD = 0.05
+_DIAGNOSTICS_PERIOD = 0.5
+_BACKDROP_PERIOD = 2.0
+_MAX_CALLBACKS_PER_FRAME = 24
+_SCENE, _PLAN = (0.6, 0.5, 0.4, 1.0), (1.0, 1.0, 1.0, 1.0)
+
+
+class MonitorNode(ScenarioNode):
+    """Draws the latest state twenty times a second, and gathers the nodes' statuses."""
+
+    role = "monitor"
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._task_set = build_task_set(self.loaded)
+        self._overlay = Overlay(self._task_set)
+        self._codec = ReferenceCodec(self._task_set)
+        self._state: RobotState | None = None
+        self._references: JointTrajectory | None = None
+        self._drawn: set[tuple[str, int]] = set()
+        self._silent: set[str] = set()
+        solids = enumerate(self.scenario.scene.objects.values())
+        # What seldom changes, by where it comes from.
+        self._backdrop = {"scene": [draw_solid("scene", n, _SCENE, solid) for n, solid in solids]}
+
+        latched = make_qos(1, latched=True)
+        self._markers = self.create_publisher(MarkerArray, topics.MARKERS, make_qos(10))
+        self._diagnostics = self.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, make_qos(10))
+        description = describe_robot(self.model, resolve_location(self.scenario.robot.urdf).parent)
+        self.create_publisher(String, topics.ROBOT_DESCRIPTION, latched).publish(
+            String(data=description)
+        )
+        self._links = LinkTree(self.model)
+        if TFMessage is not None:
+            self._transforms = self.create_publisher(TFMessage, "tf", make_qos(10))
+            fixed = TFMessage(transforms=self._links.compute_fixed())
+            self.create_publisher(TFMessage, "tf_static", latched).publish(fixed)
+
+        self._board = StatusBoard(self)
+        self._reader = StateReader(
+            self.model,
+            self._take_state,
+            lock_step=False,
+            with_wrenches=bool(self.scenario.contacts),
+        )
+        self._reader.subscribe(self)
+        newest = make_qos(1, reliable=False)
+        self.create_subscription(JointTrajectory, topics.REFERENCES, self._take_references, newest)
+        self.create_subscription(MarkerArray, topics.TRIALS, self._take_trials, latched)
+        for number, name in enumerate(self._task_set.list_point_tasks()):
+            take = partial(self._take_path, number)
+            self.create_subscription(Path, f"{topics.PLANNED_PATHS}/{name}", take, latched)
+        self.every(_DIAGNOSTICS_PERIOD, self._publish_diagnostics)
+        self.every(_BACKDROP_PERIOD, self._publish_backdrop)  # For an rviz2 that joins later.
+        self.announce(Mode.RUNNING, "" if TFMessage else "without tf, as tf2_msgs is not installed")
+
+    def draw(self) -> None:
+        """Publish the transforms and the markers of the latest state."""
+        if self._state is None:
+            return
+        if TFMessage is not None:
+            moving = self._links.compute_moving(self._state, self._reader.stamp)
+            self._transforms.publish(TFMessage(transforms=moving))
+        self._task_set.dynamics.model.update(self._state)
+        references = self._task_set.make_holding_references()
+        if self._references is not None:
+            with suppress(InputError):  # The controller reports it.
+                references = self._codec.decode(self._references, 0.0)
+        markers = self._overlay.draw(references)
+        drawn = {(marker.ns, marker.id) for marker in markers}
+        markers += [erase(*gone) for gone in self._drawn - drawn]
+        self._drawn = drawn
+        self._markers.publish(MarkerArray(markers=markers))
+
+    def _take_state(self, state: RobotState) -> None:
+        if self.model.accepts(state):
+            self._state = state
+        if self._reader.is_first:
+            self._references = None
+
+    def _take_references(self, message: JointTrajectory) -> None:
+        if topics.read_stamp(message) >= self._reader.epoch:
+            self._references = message
+
+    def _take_trials(self, message: MarkerArray) -> None:
+        self._replace_backdrop("trials", message.markers)
+
+    def _take_path(self, number: int, path: Path) -> None:
+        points = [read_vector(pose.pose.position) for pose in path.poses]
+        lines = [draw_line("planned_path", number, _PLAN, points, 0.003)]
+        self._replace_backdrop(f"path {number}", lines if len(set(points)) > 1 else [])
+
+    def _replace_backdrop(self, source: str, markers: list[Marker]) -> None:
+        kept = {(marker.ns, marker.id) for marker in markers}
+        before = {(marker.ns, marker.id) for marker in self._backdrop.get(source, [])}
+        self._backdrop[source] = markers
+        erased = [erase(*gone) for gone in before - kept]
+        self._markers.publish(MarkerArray(markers=[*erased, *markers]))
+
+    def _publish_backdrop(self) -> None:
+        markers = [marker for group in self._backdrop.values() for marker in group]
+        self._markers.publish(MarkerArray(markers=markers))
+
+    def _publish_diagnostics(self) -> None:
+        array = DiagnosticArray(header=topics.make_header(time.time_ns(), ""))
+        for role, status in sorted(self._board.latest.items()):
+            entry: DiagnosticStatus = copy.copy(status.message)
+            entry.name = f"{self.get_namespace().rstrip('/')}/{role}".removeprefix("/")
+            if status.silence and self._board.get_mode(role) != Mode.ENDED:
+                entry.level, entry.values = ERROR, []
+                entry.message = (
+                    f"silent for {status.silence:.0f} s; it was {status.message.message}"
+                )
+                if role not in self._silent:
+                    self.get_logger().error(f"the {role} node is {entry.message}")
+                self._silent.add(role)
+            else:
+                self._silent.discard(role)
+            array.status.append(entry)
+        self._diagnostics.publish(array)
+
+
+def _sample(node: MonitorNode, should_end: threading.Event) -> None:
+    """Look at the queues once a frame. DDS drops all but the newest messages at little cost."""
+    os.nice(10)
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    while not should_end.is_set():
+        started = time.monotonic()
+        with suppress(TimeoutException):
+            for _ in range(_MAX_CALLBACKS_PER_FRAME):
+                handler, _, _ = executor.wait_for_ready_callbacks(timeout_sec=0)
+                handler()
+                handler.result()
+        node.draw()
+        time.sleep(max(started + _FRAME_PERIOD - time.monotonic(), _FRAME_PERIOD / 2))
+
+
+if __name__ == "__main__":
+    run_node(MonitorNode, _sample)

@@ -1,0 +1,66 @@
+"""Run a node as a process of its own."""
+
+import gc
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+import rclpy
+from rclpy.experimental import EventsExecutor
+from rclpy.logging import get_logger
+from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
+from threadpoolctl import threadpool_limits
+
+from wbc_controller.errors import InputError, WbcError
+from wbc_controller.nodes.base import ScenarioNode
+
+END_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_SPIN_SLICE = 0.2
+
+AnyNode = TypeVar("AnyNode", bound=ScenarioNode)
+
+
+@contextmanager
+def open_node(kind: type[AnyNode]) -> Iterator[AnyNode]:
+    """Start ROS and a node. Bad input ends the process with a message and status 2."""
+    # rclpy's own handlers would shut ROS down before the node had sent its last command.
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    threadpool_limits(1)
+    try:
+        node = kind()
+        gc.freeze()  # Or each full collection would walk all that the imports made, for 50 ms.
+        try:
+            yield node
+        finally:
+            node.close()
+            node.destroy_node()
+    except (WbcError, OSError) as error:
+        get_logger(kind.role).fatal(str(error))
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        rclpy.try_shutdown()
+
+
+def spin(node: ScenarioNode, should_end: threading.Event) -> None:
+    """Run a node's callbacks, one at a time, until an event is set."""
+    executor = EventsExecutor()  # It takes a third of the default executor's time per message.
+    executor.add_node(node)
+    never = Future()
+    try:
+        while not should_end.is_set():
+            executor.spin_until_future_complete(never, _SPIN_SLICE)
+    finally:
+        executor.remove_node(node)
+
+
+def run_node(kind: type[AnyNode], loop: Callable[[AnyNode, threading.Event], None] = spin) -> None:
+    """Run a node until the process is asked to end."""
+    should_end = threading.Event()
+    for number in END_SIGNALS:
+        signal.signal(number, lambda *_: should_end.set())
+    with open_node(kind) as node:
+        loop(node, should_end)

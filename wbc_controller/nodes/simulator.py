@@ -1,0 +1,145 @@
+"""The simulator node: a robot behind ros2_control's topics, that may also wait for its commands."""
+
+import time
+
+import numpy as np
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
+
+from wbc_controller.arrays import Array
+from wbc_controller.errors import InputError, SimulationError
+from wbc_controller.nodes import commands, topics
+from wbc_controller.nodes.base import ScenarioNode
+from wbc_controller.nodes.process import run_node
+from wbc_controller.nodes.state_reader import CLOCK_JUMP
+from wbc_controller.nodes.state_writer import StateWriter
+from wbc_controller.nodes.status import ERROR, WARN, Mode
+from wbc_controller.nodes.topics import SECOND
+from wbc_controller.scenario import build_simulator
+
+_REPEAT_PERIOD = 0.1
+"""A waiting simulator repeats its state this often, s, for nodes that missed it."""
+
+_MAX_BACKLOG = 0.1
+"""Time that a simulator which fell behind the wall clock makes up, s. The rest is dropped."""
+
+
+class SimulatorNode(ScenarioNode):
+    """Keeps the start pose until the controller's first command, and each torque until the next."""
+
+    role = "simulator"
+
+    def __init__(self) -> None:
+        super().__init__()
+        text = "In lock step, the most simulated seconds in one real second. 0 sets no limit."
+        self._speed: float = self.declare_option("speed", 1.0, text)
+        if not self._speed >= 0:
+            raise InputError(f"should be 0 or more; got {self._speed}", key="speed")
+        self._simulator = build_simulator(self.loaded)
+        self._period = self.scenario.controller.period
+        self._writer = StateWriter(self, self.model, list(self.scenario.contacts))
+        self._clock_message = Clock()
+        self._clock_publisher = self.create_publisher(Clock, topics.CLOCK, topics.make_qos(1))
+        self._stamp = 0
+        self._reset()
+        self.offer("reset", self._reset)
+        if self.lock_step:
+            qos = topics.make_qos(10, latched=True)
+            self.create_subscription(JointState, topics.JOINT_COMMANDS, self._take_named, qos)
+            self.every(_REPEAT_PERIOD, self._repeat_if_waiting)
+        else:
+            qos = topics.make_qos(1, reliable=False)
+            self.create_subscription(
+                Float64MultiArray, topics.EFFORT_COMMANDS, self._take_plain, qos
+            )
+            self.every(self._period, self._follow_wall_clock)
+
+    def measure(self) -> dict[str, object]:
+        """Return the simulated time, and the longest that one command was kept since the reset."""
+        return {
+            "stamp": self._stamp,
+            "clock": "lock step" if self.lock_step else "real time",
+            "time_s": round(self._cycles * self._period, 3),
+            "longest_hold_ms": round(1e3 * self._longest_hold * self._period, 1),
+        }
+
+    def _reset(self) -> str:
+        self._state = self._simulator.reset()
+        self._torques: Array | None = None
+        self._cycles = self._command_cycle = self._longest_hold = 0
+        # The clock leaps, which tells every node of the reset in the very message that shows it.
+        # It leaps forward, so that no message of the last run can pass for one of this.
+        self._epoch = self._stamp = (self._stamp // CLOCK_JUMP + 2) * CLOCK_JUMP
+        self._due = time.monotonic()
+        self._publish()
+        self.announce(Mode.IDLE, "at the start pose until the controller's first command")
+        return "the robot is back at its start pose"
+
+    def _take_plain(self, message: Float64MultiArray) -> None:
+        self._accept(np.array(message.data), commands.read_label(message))
+
+    def _take_named(self, message: JointState) -> None:
+        if topics.read_stamp(message) != self._stamp:
+            return
+        by_name = dict(zip(message.name, message.effort, strict=False))
+        torques = [by_name[name] for name in self.model.joint_names if name in by_name]
+        if self._accept(np.array(torques), message.header.frame_id):
+            self._step()
+            if self._speed:
+                self._due = max(
+                    self._due + self._period / self._speed, time.monotonic() - _MAX_BACKLOG
+                )
+                time.sleep(max(self._due - time.monotonic(), 0.0))
+            self._publish()
+
+    def _accept(self, torques: Array, label: str) -> bool:
+        """Drop what ros2_control's forwarding controller would."""
+        if self.mode == Mode.DIVERGED or (self._torques is None and label in commands.DAMPING):
+            return False
+        count = len(self.model.joint_names)
+        if len(torques) != count or not np.isfinite(torques).all():
+            self.announce(self.mode, f"dropped a command that was not {count} finite torques", WARN)
+            return False
+        if self._torques is None:
+            self.announce(Mode.RUNNING)
+        self._torques, self._command_cycle = torques, self._cycles
+        return True
+
+    def _follow_wall_clock(self) -> None:
+        """Publish, and then step: as on ros2_control, a command acts from the next cycle on."""
+        now = time.monotonic()
+        self._due = max(self._due, now - _MAX_BACKLOG)
+        while self._due + self._period < now - self._period / 2:
+            self._due += self._period
+            self._step()
+        self._publish()
+        self._due += self._period
+        self._step()
+
+    def _step(self) -> None:
+        if self.mode == Mode.DIVERGED:
+            return
+        if self._torques is not None:
+            try:
+                self._state = self._simulator.step(self._torques)
+            except SimulationError as error:
+                self.announce(Mode.DIVERGED, str(error), ERROR)
+                return
+            self._longest_hold = max(self._longest_hold, self._cycles + 1 - self._command_cycle)
+        self._cycles += 1
+        self._stamp = self._epoch + round(self._cycles * self._period * SECOND)
+
+    def _repeat_if_waiting(self) -> None:
+        if time.monotonic() - self._published > _REPEAT_PERIOD / 2:
+            self._publish()
+
+    def _publish(self) -> None:
+        self._writer.publish(self._state, self._stamp)
+        topics.write_stamp(self._clock_message.clock, self._stamp)
+        self._clock_publisher.publish(self._clock_message)
+        self._published = time.monotonic()
+
+
+if __name__ == "__main__":
+    run_node(SimulatorNode)

@@ -1,0 +1,172 @@
+"""Join the robot's messages into states."""
+
+import time
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from nav_msgs.msg import Odometry
+from numpy.typing import NDArray
+from rclpy.node import Node
+from rclpy.qos import qos_profile_sensor_data
+from sensor_msgs.msg import JointState, MultiDOFJointState
+
+from wbc_controller.arrays import Array
+from wbc_controller.model import RobotModel, RobotState
+from wbc_controller.nodes import topics
+from wbc_controller.nodes.geometry import read_vector
+from wbc_controller.nodes.topics import SECOND, read_stamp
+
+CLOCK_JUMP = SECOND
+"""A step of the robot's clock this far forward (ns), or any step back, begins a new run."""
+
+_MAX_SKEW = 30 * SECOND // 1000
+"""How far from the joints' stamp the base's and the wrenches' may lie in real time, ns."""
+
+_NEVER = -1
+
+
+class Source(NamedTuple):
+    """A topic of the state, and the method that takes its messages."""
+
+    topic: str
+    message_type: Any
+    take: Callable[[Any], None]
+    is_required: bool
+
+
+class StateReader:
+    """Makes a state whenever every joint has a new measurement.
+
+    Joints may come in any order, among others, and over several messages. A message with no stamp
+    counts as stamped on arrival; one that repeats a stamp is nothing new.
+
+    Attributes:
+        sources: The topics that it needs, in the order in which a robot should publish them.
+        stamp: Of the latest state, ns.
+        epoch: Stamp of the run's first state, ns. A state's `time` counts from there.
+    """
+
+    def __init__(
+        self,
+        model: RobotModel,
+        on_state: Callable[[RobotState], None],
+        *,
+        lock_step: bool,
+        with_wrenches: bool,
+    ) -> None:
+        """In lock step all parts of a state share one stamp; else the latest of each are used."""
+        self.stamp = self.epoch = _NEVER
+        self.sources = [Source(topics.JOINT_STATES, JointState, self._take_joints, True)]
+        if model.floating:
+            self.sources.insert(0, Source(topics.BASE_STATE, Odometry, self._take_base, True))
+        if with_wrenches:
+            wrenches = (topics.CONTACT_WRENCHES, MultiDOFJointState, self._take_wrenches)
+            self.sources.insert(0, Source(*wrenches, is_required=lock_step))
+        self._model = model
+        self._on_state = on_state
+        self._max_skew = 0 if lock_step else _MAX_SKEW
+        self._needs_wrenches = with_wrenches and lock_step
+        self._configuration = model.start.configuration.copy()
+        self._velocity = model.start.velocity.copy()
+        self._torques = np.zeros(len(model.joint_names))
+        self._wrenches: dict[str, Array] = {}
+        self._joint_stamps = np.full(len(model.joint_names), _NEVER)
+        self._used_stamps = self._joint_stamps.copy()
+        self._base_stamp = self._wrench_stamp = _NEVER
+        self._complaint = ""
+        self._find_joints = lru_cache(maxsize=64)(self._match_names)
+
+    @property
+    def is_first(self) -> bool:
+        """Whether the latest state began a run: the robot has just appeared, or was reset."""
+        return self.stamp == self.epoch
+
+    def subscribe(self, node: Node) -> None:
+        """Have a node's executor bring the messages, with sensor-data QoS."""
+        for topic, message_type, take, _ in self.sources:
+            node.create_subscription(message_type, topic, take, qos_profile_sensor_data)
+
+    def to_time(self, stamp: int) -> float:
+        """Return a stamp (ns) as a time of this run, s."""
+        return (stamp - self.epoch) / SECOND
+
+    def describe_wait(self) -> str:
+        """Say what the next state lacks."""
+        names = np.array(self._model.joint_names)[self._joint_stamps == self._used_stamps]
+        if len(names):
+            which = "" if len(names) == len(self._joint_stamps) else f" for {', '.join(names)}"
+            return f"nothing new on {topics.JOINT_STATES}{which}{self._complaint}"
+        lacks_base = self._model.floating and not self._is_near(self._base_stamp)
+        topic = topics.BASE_STATE if lacks_base else topics.CONTACT_WRENCHES
+        return f"nothing on {topic} with a stamp near that of {topics.JOINT_STATES}"
+
+    def _take_joints(self, message: JointState) -> None:
+        count = len(message.name)
+        in_message, in_model = self._find_joints(tuple(message.name))
+        if not len(in_model):
+            return
+        if len(message.position) != count or len(message.velocity) != count:
+            self._complaint = (
+                f" (a message had {count} names, {len(message.position)} positions "
+                f"and {len(message.velocity)} velocities)"
+            )
+            return
+        positions = self._configuration[self._model.joint_positions]
+        velocities = self._velocity[self._model.joint_velocities]
+        positions[in_model] = np.frombuffer(message.position)[in_message]
+        velocities[in_model] = np.frombuffer(message.velocity)[in_message]
+        has_efforts = len(message.effort) == count
+        self._torques[in_model] = (
+            np.frombuffer(message.effort)[in_message] if has_efforts else np.nan
+        )
+        self._joint_stamps[in_model] = read_stamp(message) or time.time_ns()
+        self._complete()
+
+    def _take_base(self, message: Odometry) -> None:
+        pose, twist = message.pose.pose, message.twist.twist
+        turn = pose.orientation
+        self._configuration[:7] = *read_vector(pose.position), *read_vector(turn), turn.w
+        self._velocity[:6] = *read_vector(twist.linear), *read_vector(twist.angular)
+        self._base_stamp = read_stamp(message) or time.time_ns()
+        self._complete()
+
+    def _take_wrenches(self, message: MultiDOFJointState) -> None:
+        self._wrenches = {
+            name: np.array([*read_vector(wrench.force), *read_vector(wrench.torque)])
+            for name, wrench in zip(message.joint_names, message.wrench, strict=False)
+        }
+        self._wrench_stamp = read_stamp(message) or time.time_ns()
+        if self._needs_wrenches:
+            self._complete()
+
+    def _complete(self) -> None:
+        stamps = self._joint_stamps
+        if (stamps == self._used_stamps).any():
+            return
+        if self._model.floating and not self._is_near(self._base_stamp):
+            return
+        has_wrenches = self._is_near(self._wrench_stamp)
+        if self._needs_wrenches and not has_wrenches:
+            return
+        stamp = int(stamps.max())
+        if self.stamp == _NEVER or not 0 <= stamp - self.stamp < CLOCK_JUMP:
+            self.epoch = stamp
+        self.stamp, self._used_stamps, self._complaint = stamp, stamps.copy(), ""
+        state = RobotState(self.to_time(stamp), self._configuration.copy(), self._velocity.copy())
+        if np.isfinite(self._torques).all():
+            state.torques = self._torques.copy()
+        if has_wrenches:
+            state.wrenches = self._wrenches
+        self._on_state(state)
+
+    def _is_near(self, stamp: int) -> bool:
+        return abs(stamp - int(self._joint_stamps.max())) <= self._max_skew
+
+    def _match_names(self, names: tuple[str, ...]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """Return where the joints that both have are in the message, and in the model."""
+        known = self._model.joint_names
+        in_message = [index for index, name in enumerate(names) if name in known]
+        in_model = [known.index(names[index]) for index in in_message]
+        return np.array(in_message, dtype=np.intp), np.array(in_model, dtype=np.intp)

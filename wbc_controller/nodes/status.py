@@ -1,0 +1,98 @@
+"""What each node says of itself, several times a second and whenever it changes."""
+
+import time
+from collections.abc import Callable
+from enum import StrEnum
+from typing import NamedTuple
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from rclpy.node import Node
+
+from wbc_controller.nodes import topics
+
+OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+
+STOP_REQUESTED = "a stop was requested"
+
+STATUS_PERIOD = 0.2
+_MAX_SILENCE = 2.0
+_MAX_LEARNER_SILENCE = 10.0
+"""In s. The learner is given longer, as loading an optimiser's libraries stalls its threads."""
+
+
+class Mode(StrEnum):
+    """What a node is doing."""
+
+    IDLE = "idle"
+    INACTIVE = "inactive"
+    ACTIVE = "active"
+    DAMPING = "damping"
+    WATCHING = "watching"
+    LATCHED = "latched"
+    MOVING = "moving"
+    HOLDING = "holding"
+    RUNNING = "running"
+    PAUSED = "paused"
+    DIVERGED = "diverged"
+    ENDED = "ended"
+
+
+class Status(NamedTuple):
+    """A node's latest word.
+
+    Attributes:
+        message: As it came.
+        values: Its keys and values. `mode` is always there; `stamp` is that of the node's latest
+            state, ns.
+        arrival: When it came, s on the monotonic clock.
+    """
+
+    message: DiagnosticStatus
+    values: dict[str, str]
+    arrival: float
+
+    @property
+    def silence(self) -> float:
+        """How long the node has said nothing, s, if that is too long; else 0."""
+        age = time.monotonic() - self.arrival
+        limit = _MAX_LEARNER_SILENCE if self.message.name == "learner" else _MAX_SILENCE
+        return age if age > limit else 0.0
+
+
+class StatusBoard:
+    """Listens to the other nodes.
+
+    Attributes:
+        latest: Their statuses, by role.
+    """
+
+    def __init__(self, node: Node, on_status: Callable[[Status], None] = lambda _: None) -> None:
+        self.latest: dict[str, Status] = {}
+        self._on_status = on_status
+        qos = topics.make_qos(50, latched=True)
+        node.create_subscription(DiagnosticStatus, topics.STATUS, self._take, qos)
+
+    def get_mode(self, role: str) -> str:
+        """Return what a node last said that it was doing, or nothing if it never spoke."""
+        return self.get_value(role, "mode")
+
+    def get_remark(self, role: str) -> str:
+        """Return what a node added to its mode, in words."""
+        return (
+            str(self.latest[role].message.message).partition(": ")[2] if role in self.latest else ""
+        )
+
+    def get_value(self, role: str, key: str) -> str:
+        """Return a value from a node's latest status, or nothing."""
+        return self.latest[role].values.get(key, "") if role in self.latest else ""
+
+    def is_up(self, role: str) -> bool:
+        """Return whether a node is running, as far as can be told."""
+        return self.get_mode(role) not in ("", Mode.ENDED) and not self.latest[role].silence
+
+    def _take(self, message: DiagnosticStatus) -> None:
+        status = Status(
+            message, {pair.key: pair.value for pair in message.values}, time.monotonic()
+        )
+        self.latest[message.name] = status
+        self._on_status(status)

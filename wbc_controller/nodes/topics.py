@@ -1,0 +1,54 @@
+"""The graph's topics and their quality of service. Relative names follow the namespace."""
+
+from typing import Any
+
+from builtin_interfaces.msg import Time
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from std_msgs.msg import Header
+
+JOINT_STATES = "joint_states"
+BASE_STATE = "base_state"
+CONTACT_WRENCHES = "contact_wrenches"
+REFERENCES = "references"
+EFFORT_COMMANDS = "effort_controller/commands"
+JOINT_COMMANDS = "joint_commands"
+PLANNED_PATHS = "planned_paths"
+TRIALS = "learner/trials"
+STATUS = "status"
+MARKERS = "markers"
+ROBOT_DESCRIPTION = "robot_description"
+CLOCK = "/clock"
+DIAGNOSTICS = "/diagnostics"
+
+WORLD = "world"
+"""The frame in which the scenario places things."""
+
+SECOND = 10**9
+"""Stamps are handled as whole nanoseconds, so that they compare exactly."""
+
+
+def make_qos(depth: int, *, reliable: bool = True, latched: bool = False) -> QoSProfile:
+    """Return a profile. A reliable publisher suits every subscriber; best effort, the reverse."""
+    return QoSProfile(
+        depth=depth,
+        reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
+        durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
+    )
+
+
+def read_stamp(message: Any) -> int:
+    """Return the stamp in a message's header, ns."""
+    stamp = message.header.stamp
+    return int(stamp.sec * SECOND + stamp.nanosec)
+
+
+def write_stamp(time: Time, stamp: int) -> None:
+    """Set a time to a stamp (ns)."""
+    time.sec, time.nanosec = divmod(stamp, SECOND)
+
+
+def make_header(stamp: int = 0, frame: str = WORLD) -> Header:
+    """Return a header with a stamp (ns)."""
+    header = Header(frame_id=frame)
+    write_stamp(header.stamp, stamp)
+    return header
