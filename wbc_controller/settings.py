@@ -79,9 +79,16 @@ class TypedSettings(Settings):
 
 
 class Configurable:
-    """A class that a scenario can name. `Settings` declares what it takes."""
+    """A class that a scenario can name.
+
+    Attributes:
+        Settings: Declares what it takes.
+        reads_wrenches: Whether it needs the measured contact wrenches. Over ROS, they reach
+            the controller and servoing only if some task or condition does.
+    """
 
     Settings: ClassVar[type[TypedSettings]]
+    reads_wrenches: ClassVar[bool] = False
 
 
 Member = TypeVar("Member", bound=Configurable)

@@ -50,7 +50,7 @@ class Listener:
             node.model,
             self._take_state,
             lock_step=node.lock_step,
-            with_wrenches=bool(node.scenario.contacts),
+            with_wrenches=node.scenario.reads_wrenches,
         )
         self._node = node
         self._newest_stamp = 0

@@ -47,9 +47,9 @@ class ControlLoop:
             node.model,
             self._take_state,
             lock_step=node.lock_step,
-            with_wrenches=bool(node.scenario.contacts),
+            with_wrenches=node.scenario.reads_wrenches,
         )
-        self._reader.subscribe(node)
+        self._reader.subscribe(node, self._answer)
         qos = topics.make_qos(1, latched=True)
         node.create_subscription(JointTrajectory, topics.REFERENCES, self._take_references, qos)
         node.every(STATUS_PERIOD, self._review)
@@ -87,15 +87,8 @@ class ControlLoop:
         if self._reader.is_first:
             self._first_state, self._sent, self._log = state, None, CycleLog(self._period)
             self._start_anew()
-        is_scheduled = self._unanswered is not None
+        self._log.skipped_states += self._is_active and self._unanswered is not None
         self._unanswered, self._arrival = state, time.monotonic()
-        if self._node.lock_step:
-            self._answer()
-        elif is_scheduled:
-            self._log.skipped_states += self._is_active
-        else:
-            # Behind the messages that are already waiting, so that a backlog is skipped.
-            self._node.executor.create_task(self._answer)
 
     def _take_references(self, message: JointTrajectory) -> None:
         self._message = message

@@ -15,6 +15,7 @@ from wbc_controller.model import RobotState
 from wbc_controller.nodes import commands, topics
 from wbc_controller.nodes.base import Refusal, ScenarioNode
 from wbc_controller.nodes.fault_report import FaultLog, FaultReport
+from wbc_controller.nodes.mailbox import Mailbox
 from wbc_controller.nodes.process import run_node
 from wbc_controller.nodes.state_reader import StateReader
 from wbc_controller.nodes.status import ERROR, STOP_REQUESTED, WARN, Mode
@@ -52,9 +53,9 @@ class GuardNode(ScenarioNode):
         self._reader = StateReader(
             self.model, self._take_state, lock_step=self.lock_step, with_wrenches=False
         )
-        self._reader.subscribe(self)
+        self._reader.subscribe(self, self._damp_if_due)
         qos = topics.make_qos(100, reliable=False)
-        self.create_subscription(Float64MultiArray, topics.EFFORT_COMMANDS, self._take_command, qos)
+        self._commands = Mailbox(self, Float64MultiArray, topics.EFFORT_COMMANDS, qos)
         self.every(_TICK, self._check_silence)
         self.offer("stop", self._stop)
         self.offer("reset", self._reset)
@@ -89,15 +90,22 @@ class GuardNode(ScenarioNode):
         return self.lock_step or time.monotonic() - self._state_arrival <= self._timeout
 
     def _take_state(self, state: RobotState) -> None:
+        self._read_commands()
         self._was_reset = self._reader.is_first and self._state is not None
         self._state, self._state_arrival = state, time.monotonic()
         self._log.add_state(state)
-        if self._is_damping:
-            self._damp()
         if self._was_reset and self.mode != Mode.LATCHED:
             self._stand_down()
         elif self.mode == Mode.WATCHING:
             self._trip_on(self._tripwires.check_state(state))
+
+    def _damp_if_due(self) -> None:
+        if self._is_damping:
+            self._damp()
+
+    def _read_commands(self) -> None:
+        for message in self._commands:
+            self._take_command(message)
 
     def _take_command(self, message: Float64MultiArray) -> None:
         label = commands.read_label(message)
@@ -118,6 +126,7 @@ class GuardNode(ScenarioNode):
         self._trip_on(self._tripwires.check_failure(commands.read_failure(label)))
 
     def _check_silence(self) -> None:
+        self._read_commands()
         if self._is_damping and not self._has_fresh_state:
             self._send_zero()
         silence = time.monotonic() - min(self._state_arrival, self._command_arrival)

@@ -2,14 +2,12 @@
 
 import copy
 import os
-import threading
 import time
 from contextlib import suppress
 from functools import partial
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from nav_msgs.msg import Path
-from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from std_msgs.msg import String
 from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import Marker, MarkerArray
@@ -20,6 +18,7 @@ from wbc_controller.model import RobotState
 from wbc_controller.nodes import topics
 from wbc_controller.nodes.base import ScenarioNode
 from wbc_controller.nodes.geometry import read_vector
+from wbc_controller.nodes.mailbox import Mailbox
 from wbc_controller.nodes.markers import draw_line, draw_solid, erase
 from wbc_controller.nodes.overlay import Overlay
 from wbc_controller.nodes.process import run_node
@@ -38,7 +37,6 @@ except ImportError:  # The wheels have none, and no rviz2 to need it.
 _FRAME_PERIOD = 0.05
 _DIAGNOSTICS_PERIOD = 0.5
 _BACKDROP_PERIOD = 2.0
-_MAX_CALLBACKS_PER_FRAME = 24
 _SCENE, _PLAN = (0.6, 0.5, 0.4, 1.0), (1.0, 1.0, 1.0, 1.0)
 
 
@@ -82,17 +80,23 @@ class MonitorNode(ScenarioNode):
         )
         self._reader.subscribe(self)
         newest = make_qos(1, reliable=False)
-        self.create_subscription(JointTrajectory, topics.REFERENCES, self._take_references, newest)
+        self._reference_box = Mailbox(self, JointTrajectory, topics.REFERENCES, newest)
         self.create_subscription(MarkerArray, topics.TRIALS, self._take_trials, latched)
         for number, name in enumerate(self._task_set.list_point_tasks()):
             take = partial(self._take_path, number)
             self.create_subscription(Path, f"{topics.PLANNED_PATHS}/{name}", take, latched)
+        os.nice(10)
+        self.every(_FRAME_PERIOD, self._draw)
         self.every(_DIAGNOSTICS_PERIOD, self._publish_diagnostics)
         self.every(_BACKDROP_PERIOD, self._publish_backdrop)  # For an rviz2 that joins later.
         self.announce(Mode.RUNNING, "" if TFMessage else "without tf, as tf2_msgs is not installed")
 
-    def draw(self) -> None:
+    def _draw(self) -> None:
         """Publish the transforms and the markers of the latest state."""
+        self._reader.poll()
+        for message in self._reference_box:
+            if topics.read_stamp(message) >= self._reader.epoch:
+                self._references = message
         if self._state is None:
             return
         if TFMessage is not None:
@@ -114,10 +118,6 @@ class MonitorNode(ScenarioNode):
             self._state = state
         if self._reader.is_first:
             self._references = None
-
-    def _take_references(self, message: JointTrajectory) -> None:
-        if topics.read_stamp(message) >= self._reader.epoch:
-            self._references = message
 
     def _take_trials(self, message: MarkerArray) -> None:
         self._replace_backdrop("trials", message.markers)
@@ -157,21 +157,5 @@ class MonitorNode(ScenarioNode):
         self._diagnostics.publish(array)
 
 
-def _sample(node: MonitorNode, should_end: threading.Event) -> None:
-    """Look at the queues once a frame. DDS drops all but the newest messages at little cost."""
-    os.nice(10)
-    executor = SingleThreadedExecutor()
-    executor.add_node(node)
-    while not should_end.is_set():
-        started = time.monotonic()
-        with suppress(TimeoutException):
-            for _ in range(_MAX_CALLBACKS_PER_FRAME):
-                handler, _, _ = executor.wait_for_ready_callbacks(timeout_sec=0)
-                handler()
-                handler.result()
-        node.draw()
-        time.sleep(max(started + _FRAME_PERIOD - time.monotonic(), _FRAME_PERIOD / 2))
-
-
 if __name__ == "__main__":
-    run_node(MonitorNode, _sample)
+    run_node(MonitorNode)

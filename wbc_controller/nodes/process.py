@@ -4,7 +4,7 @@ import gc
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TypeVar
 
@@ -57,10 +57,10 @@ def spin(node: ScenarioNode, should_end: threading.Event) -> None:
         executor.remove_node(node)
 
 
-def run_node(kind: type[AnyNode], loop: Callable[[AnyNode, threading.Event], None] = spin) -> None:
+def run_node(kind: type[ScenarioNode]) -> None:
     """Run a node until the process is asked to end."""
     should_end = threading.Event()
     for number in END_SIGNALS:
         signal.signal(number, lambda *_: should_end.set())
     with open_node(kind) as node:
-        loop(node, should_end)
+        spin(node, should_end)

@@ -1,6 +1,5 @@
 """The servoing node: trajectories and phases become references."""
 
-
 from trajectory_msgs.msg import JointTrajectory
 
 from wbc_controller.errors import WbcError
@@ -32,8 +31,9 @@ class ServoingNode(ScenarioNode):
         self._servoing = Servoing(self._task_set, build_plan(self.loaded), self.model.start)
         self._codec = ReferenceCodec(self._task_set)
         self._paths = PathWriter(self, self._task_set)
-        period = self.scenario.controller.period
-        self._interval = (self.scenario.cycles_per_reference - 0.5) * period
+        # In lock step the robot's clock sets the rate. In real time a timer does.
+        cycles = self.scenario.cycles_per_reference if self.lock_step else 1
+        self._interval = (cycles - 0.5) * self.scenario.controller.period
         self._state: RobotState | None = None
         self._references: References | None = None  # The last that were sent in this run.
         qos = topics.make_qos(100, latched=True)
@@ -43,9 +43,13 @@ class ServoingNode(ScenarioNode):
             self.model,
             self._take_state,
             lock_step=self.lock_step,
-            with_wrenches=bool(self.scenario.contacts),
+            with_wrenches=self.scenario.reads_wrenches,
         )
-        self._reader.subscribe(self)
+        if self.lock_step:
+            self._reader.subscribe(self, self._send_if_due)
+        else:
+            self._reader.subscribe(self)
+            self.every(self.scenario.servoing.period, self._send_newest)
         self.offer("start", self._start)
         self.offer("stop", self._stop)
 
@@ -65,6 +69,10 @@ class ServoingNode(ScenarioNode):
         return values
 
     def _start(self) -> str:
+        self._reader.poll()
+        return self._begin()
+
+    def _begin(self) -> str:
         if self._state is None or not self.model.accepts(self._state):
             raise Refusal(f"there is no usable state yet: {self._reader.describe_wait()}")
         if reason := self._find_why_limp():
@@ -88,7 +96,14 @@ class ServoingNode(ScenarioNode):
             self._references = None
             self.announce(Mode.IDLE)
             self._review()
-        elif self._references is not None and state.time - self._references.time > self._interval:
+
+    def _send_newest(self) -> None:
+        self._reader.poll()
+        self._send_if_due()
+
+    def _send_if_due(self) -> None:
+        state, references = self._state, self._references
+        if state and references and state.time - references.time > self._interval:
             self._send(state)
 
     def _review(self) -> None:
@@ -99,7 +114,7 @@ class ServoingNode(ScenarioNode):
         is_ready = self._state is not None and self._board.get_mode("controller") == Mode.ACTIVE
         if self.mode == Mode.IDLE and self._autostart and is_ready and not reason:
             try:
-                self._start()
+                self._begin()
             except WbcError as error:
                 self.announce(Mode.IDLE, f"cannot start: {error}", WARN)
 

@@ -11,6 +11,7 @@ from wbc_controller.arrays import Array
 from wbc_controller.errors import InputError, SimulationError
 from wbc_controller.nodes import commands, topics
 from wbc_controller.nodes.base import ScenarioNode
+from wbc_controller.nodes.mailbox import Mailbox
 from wbc_controller.nodes.process import run_node
 from wbc_controller.nodes.state_reader import CLOCK_JUMP
 from wbc_controller.nodes.state_writer import StateWriter
@@ -39,6 +40,7 @@ class SimulatorNode(ScenarioNode):
         self._simulator = build_simulator(self.loaded)
         self._period = self.scenario.controller.period
         self._writer = StateWriter(self, self.model, list(self.scenario.contacts))
+        self._feeds_wrenches = self.scenario.reads_wrenches
         self._clock_message = Clock()
         self._clock_publisher = self.create_publisher(Clock, topics.CLOCK, topics.make_qos(1))
         self._stamp = 0
@@ -50,9 +52,7 @@ class SimulatorNode(ScenarioNode):
             self.every(_REPEAT_PERIOD, self._repeat_if_waiting)
         else:
             qos = topics.make_qos(1, reliable=False)
-            self.create_subscription(
-                Float64MultiArray, topics.EFFORT_COMMANDS, self._take_plain, qos
-            )
+            self._commands = Mailbox(self, Float64MultiArray, topics.EFFORT_COMMANDS, qos)
             self.every(self._period, self._follow_wall_clock)
 
     def measure(self) -> dict[str, object]:
@@ -75,9 +75,6 @@ class SimulatorNode(ScenarioNode):
         self._publish()
         self.announce(Mode.IDLE, "at the start pose until the controller's first command")
         return "the robot is back at its start pose"
-
-    def _take_plain(self, message: Float64MultiArray) -> None:
-        self._accept(np.array(message.data), commands.read_label(message))
 
     def _take_named(self, message: JointState) -> None:
         if topics.read_stamp(message) != self._stamp:
@@ -108,6 +105,8 @@ class SimulatorNode(ScenarioNode):
 
     def _follow_wall_clock(self) -> None:
         """Publish, and then step: as on ros2_control, a command acts from the next cycle on."""
+        for message in self._commands:
+            self._accept(np.array(message.data), commands.read_label(message))
         now = time.monotonic()
         self._due = max(self._due, now - _MAX_BACKLOG)
         while self._due + self._period < now - self._period / 2:
@@ -135,7 +134,10 @@ class SimulatorNode(ScenarioNode):
             self._publish()
 
     def _publish(self) -> None:
-        self._writer.publish(self._state, self._stamp)
+        is_sampled = self._cycles % self.scenario.cycles_per_reference == 0  # Enough for rviz2.
+        self._writer.publish(
+            self._state, self._stamp, with_wrenches=self._feeds_wrenches or is_sampled
+        )
         topics.write_stamp(self._clock_message.clock, self._stamp)
         self._clock_publisher.publish(self._clock_message)
         self._published = time.monotonic()

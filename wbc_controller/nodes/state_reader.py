@@ -16,6 +16,7 @@ from wbc_controller.arrays import Array
 from wbc_controller.model import RobotModel, RobotState
 from wbc_controller.nodes import topics
 from wbc_controller.nodes.geometry import read_vector
+from wbc_controller.nodes.mailbox import Mailbox, take_waiting
 from wbc_controller.nodes.topics import SECOND, read_stamp
 
 CLOCK_JUMP = SECOND
@@ -76,6 +77,7 @@ class StateReader:
         self._used_stamps = self._joint_stamps.copy()
         self._base_stamp = self._wrench_stamp = _NEVER
         self._complaint = ""
+        self._mailboxes: list[tuple[Mailbox, Callable[[Any], None]]] = []
         self._find_joints = lru_cache(maxsize=64)(self._match_names)
 
     @property
@@ -83,10 +85,37 @@ class StateReader:
         """Whether the latest state began a run: the robot has just appeared, or was reset."""
         return self.stamp == self.epoch
 
-    def subscribe(self, node: Node) -> None:
-        """Have a node's executor bring the messages, with sensor-data QoS."""
-        for topic, message_type, take, _ in self.sources:
-            node.create_subscription(message_type, topic, take, qos_profile_sensor_data)
+    def subscribe(self, node: Node, after_arrival: Callable[[], None] | None = None) -> None:
+        """Subscribe with sensor-data QoS.
+
+        Args:
+            node: The subscriber.
+            after_arrival: Called when joint states have arrived, and any backlog has been read.
+                Without it, nothing is read until `poll`.
+        """
+        newest = topics.make_qos(1, reliable=False)
+        for topic, message_type, take, _ in self.sources[:-1]:
+            self._mailboxes.append((Mailbox(node, message_type, topic, newest), take))
+        joints = (JointState, topics.JOINT_STATES)
+        if after_arrival is None:
+            self._mailboxes.append(
+                (Mailbox(node, *joints, qos_profile_sensor_data), self._take_joints)
+            )
+            return
+
+        def take_all(first: JointState) -> None:
+            self.poll()
+            for message in (first, *take_waiting(subscription)):
+                self._take_joints(message)
+            after_arrival()
+
+        subscription = node.create_subscription(*joints, take_all, qos_profile_sensor_data)
+
+    def poll(self) -> None:
+        """Read the messages that are waiting."""
+        for mailbox, take in self._mailboxes:
+            for message in mailbox:
+                take(message)
 
     def to_time(self, stamp: int) -> float:
         """Return a stamp (ns) as a time of this run, s."""

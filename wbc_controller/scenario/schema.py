@@ -8,10 +8,10 @@ from wbc_controller.constraints.contacts import AnyContact
 from wbc_controller.controllers import GuardSettings, TorqueQpSettings
 from wbc_controller.errors import InputError, quote
 from wbc_controller.model import RobotSettings, StartSettings
-from wbc_controller.servoing import AnyCondition, PhaseSettings, ServoingSettings
+from wbc_controller.servoing import CONDITIONS, AnyCondition, PhaseSettings, ServoingSettings
 from wbc_controller.settings import Name, Settings, setting
 from wbc_controller.simulation import SceneSettings, SimulationSettings
-from wbc_controller.tasks import AnyTask
+from wbc_controller.tasks import TASKS, AnyTask
 
 SCENARIO_VERSION = 1
 
@@ -57,6 +57,15 @@ class Scenario(Settings):
     def cycles_per_reference(self) -> int:
         """Number of control cycles from one servoing step to the next."""
         return max(round(self.servoing.period / self.controller.period), 1)
+
+    @property
+    def reads_wrenches(self) -> bool:
+        """Whether any task or condition needs the measured contact wrenches."""
+        conditions = [phase.when for phase in self.phases.values()]
+        conditions += [*self.episode.success.values(), *self.episode.fall.values()]
+        return any(TASKS.find(task.type).reads_wrenches for task in self.tasks.values()) or any(
+            CONDITIONS.find(condition.type).reads_wrenches for condition in conditions
+        )
 
     @model_validator(mode="before")
     @classmethod

@@ -210,6 +210,7 @@ class NormalForce(Condition):
 
     Settings = NormalForceSettings
     settings: NormalForceSettings
+    reads_wrenches = True
 
     def set_up(self) -> None:
         """Find the contacts."""

@@ -22,6 +22,7 @@ class WrenchTask(EffortTask):
 
     Settings = WrenchSettings
     settings: WrenchSettings
+    reads_wrenches = True
 
     def __init__(self, settings: WrenchSettings, name: str, dynamics: Dynamics) -> None:
         super().__init__(settings, name, dynamics)

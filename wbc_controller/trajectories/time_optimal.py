@@ -1,21 +1,13 @@
 """The fastest motion along a blended path, under per-axis velocity and acceleration limits."""
 
 from bisect import bisect_right
-from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
-import toppra
 
 from wbc_controller.arrays import Array
-from wbc_controller.errors import InputError
 from wbc_controller.settings import setting
 from wbc_controller.trajectories.base import Sample, Trajectory, TrajectorySettings
-from wbc_controller.trajectories.blended_path import Segment, blend_corners
-
-_STEPS_PER_SEGMENT = 200
-_GRID = (1 - np.cos(np.linspace(0.0, np.pi, _STEPS_PER_SEGMENT + 1))) / 2
-"""Shares of a segment. Steps are short at its ends, where a neighbour's curvature limits them."""
+from wbc_controller.trajectories.blended_path import blend_corners
 
 
 class TimeOptimalSettings(TrajectorySettings):
@@ -28,16 +20,6 @@ class TimeOptimalSettings(TrajectorySettings):
     )
 
 
-class _Step(NamedTuple):
-    """A short part of a segment, covered at constant acceleration along the path."""
-
-    segment: Segment
-    distance: float
-    speed: float
-    acceleration: float
-    duration: float
-
-
 class TimeOptimal(Trajectory):
     """The path of Kunz and Stilman, timed by reachability analysis (TOPP-RA)."""
 
@@ -45,8 +27,12 @@ class TimeOptimal(Trajectory):
 
     def __init__(self, settings: TimeOptimalSettings, points: Array) -> None:
         super().__init__(settings, points)
+        # toppra loads matplotlib, which would slow the start of every node that never plans.
+        from wbc_controller.trajectories.path_timing import plan_steps
+
+        limits = (settings.max_velocity, settings.max_acceleration)
         stretches = blend_corners(points, settings.max_deviation)
-        self._steps = [step for stretch in stretches for step in _plan_steps(stretch, settings)]
+        self._steps = [step for stretch in stretches for step in plan_steps(stretch, *limits)]
         times = np.cumsum([0.0, *(step.duration for step in self._steps)]).tolist()
         self._start_times, self.duration = times[:-1], times[-1]
 
@@ -58,58 +44,3 @@ class TimeOptimal(Trajectory):
         distance = step.distance + (step.speed + speed) / 2 * elapsed
         point, tangent, bend = step.segment.evaluate(distance)
         return Sample(point, tangent * speed, tangent * step.acceleration + bend * speed**2)
-
-
-class _SampledPath(toppra.interpolator.AbstractGeometricPath):
-    """A stretch as toppra reads it: known on a grid, with a parameter from 0 to 1."""
-
-    def __init__(self, stretch: list[Segment]) -> None:
-        self.length = sum(segment.length for segment in stretch)
-        self.step_lengths = np.concatenate([s.length * np.diff(_GRID) for s in stretch])
-        self.grid = np.concatenate([[0.0], np.cumsum(self.step_lengths)]) / self.length
-        self.grid[-1] = 1.0
-        samples = [stretch[0].evaluate(0.0)]
-        for segment in stretch:
-            # Curvature jumps where segments meet; the bent side sets the limit there.
-            if segment.curvature > np.linalg.norm(samples[-1][2]):
-                samples[-1] = segment.evaluate(0.0)
-            samples += [segment.evaluate(distance) for distance in segment.length * _GRID[1:]]
-        self._samples = np.array(samples)
-
-    def __call__(self, parameters: Array, order: int = 0) -> Array:
-        derivative: Array = self._samples[np.searchsorted(self.grid, parameters), order]
-        return derivative * self.length**order
-
-    @property
-    def dof(self) -> int:
-        return int(self._samples.shape[2])
-
-    @property
-    def path_interval(self) -> Array:
-        return np.array([0.0, 1.0])
-
-
-def _plan_steps(stretch: list[Segment], settings: TimeOptimalSettings) -> Iterator[_Step]:
-    path = _SampledPath(stretch)
-    # toppra's tolerances are absolute, so time too is scaled to make its numbers near 1.
-    time_unit = path.length / settings.max_velocity
-    time_unit += np.sqrt(path.length / settings.max_acceleration)
-    velocity_limits = np.full(path.dof, settings.max_velocity * time_unit)
-    acceleration_limits = np.full(path.dof, settings.max_acceleration * time_unit**2)
-    constraints = [
-        toppra.constraint.JointVelocityConstraint(velocity_limits),
-        toppra.constraint.JointAccelerationConstraint(acceleration_limits),
-    ]
-    planner = toppra.algorithm.TOPPRA(constraints, path, path.grid, solver_wrapper="seidel")
-    _, rates, _ = planner.compute_parameterization(0.0, 0.0)
-    if rates is None or not np.all(rates[:-1] + rates[1:] > 0):
-        raise InputError("found no timing for this path; try max_deviation: 0")
-
-    speeds = rates * path.length / time_unit
-    for index, length in enumerate(path.step_lengths):
-        segment_index, steps_into_segment = divmod(index, _STEPS_PER_SEGMENT)
-        duration = 2 * length / (speeds[index] + speeds[index + 1])
-        acceleration = (speeds[index + 1] - speeds[index]) / duration
-        segment = stretch[segment_index]
-        distance = segment.length * _GRID[steps_into_segment]
-        yield _Step(segment, distance, speeds[index], acceleration, duration)

@@ -1,0 +1,211 @@
+"""Real nodes in processes of their own, and a node to question them with. Benchmarks use it too."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+import uuid
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from lifecycle_msgs.srv import ChangeState, GetState
+from rcl_interfaces.srv import (
+    DescribeParameters,
+    GetParameters,
+    ListParameters,
+    SetParametersAtomically,
+)
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
+from std_srvs.srv import Trigger
+
+from tcfm_learner.nodes.graph import NodeSpec
+from wbc_controller.nodes.descriptors import from_ros
+from wbc_controller.nodes.topics import make_qos
+
+PATIENCE = 120.0
+"""No test waits on the clock to judge; this only ends one that hangs."""
+
+
+def keep_off_the_network():
+    for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY"):
+        os.environ.pop(name, None)
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    os.environ["ROS_DOMAIN_ID"] = str(215 + os.getpid() % 17)
+    os.environ["GZ_IP"] = "127.0.0.1"
+
+
+def is_running(pid):
+    with suppress(OSError):
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    return False
+
+
+class Process:
+    """A command in a process group of its own, as in a terminal."""
+
+    def __init__(self, command, folder):
+        name = uuid.uuid4().hex[:8]
+        self._out, self._err = Path(folder, f"{name}.out"), Path(folder, f"{name}.err")
+        with self._out.open("w") as out, self._err.open("w") as err:
+            self.child = subprocess.Popen(
+                [str(word) for word in command],
+                stdout=out,
+                stderr=err,
+                cwd=folder,
+                env=os.environ | {"ROS_HOME": str(folder), "PYTHONUNBUFFERED": "1"},
+                process_group=0,
+                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+            )
+
+    @property
+    def out(self):
+        return self._out.read_text()
+
+    @property
+    def err(self):
+        return self._err.read_text()
+
+    @property
+    def pids(self):
+        """Of the nodes that `tcfm bringup` started first."""
+        return {name: int(pid) for name, pid in re.findall(r"(\w+) \(pid (\d+)\)", self.err)}
+
+    def press_ctrl_c(self):
+        os.killpg(self.child.pid, signal.SIGINT)
+        return self.child.wait(PATIENCE)
+
+    def end(self):
+        if self.child.poll() is None:
+            self.press_ctrl_c()
+        with suppress(ProcessLookupError):
+            os.killpg(self.child.pid, signal.SIGKILL)
+
+
+class Probe:
+    """A node in a namespace of its own, and the processes that it started there."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.namespace = f"/test_{uuid.uuid4().hex[:8]}"
+        self.context = rclpy.Context()
+        rclpy.init(context=self.context)
+        self.node = rclpy.create_node("probe", namespace=self.namespace, context=self.context)
+        self.executor = SingleThreadedExecutor(context=self.context)
+        self.executor.add_node(self.node)
+        self.processes, self._clients = [], {}
+        self.statuses, self.diagnostics = {}, {}
+        latched = make_qos(50, latched=True)
+        self.node.create_subscription(DiagnosticStatus, "status", self._take_status, latched)
+        self.node.create_subscription(DiagnosticArray, "/diagnostics", self._take_diagnostics, 10)
+
+    def start(self, *command):
+        self.processes.append(Process(command, self.folder))
+        return self.processes[-1]
+
+    def bringup(self, *arguments):
+        command = [sys.executable, "-m", "tcfm_learner", "bringup"]
+        return self.start(*command, *arguments, "--namespace", self.namespace)
+
+    def start_node(self, name, parameters, *arguments):
+        spec = NodeSpec(name, f"wbc_controller.nodes.{name}", self.namespace, parameters)
+        return self.start(sys.executable, "-m", spec.module, *spec.make_arguments(), *arguments)
+
+    def until(self, condition):
+        """Spin until the condition gives something, and return that."""
+        deadline = time.monotonic() + PATIENCE
+        while not (result := condition()):
+            logs = (process.err for process in self.processes)
+            assert time.monotonic() < deadline, "\n".join([str(self.statuses), *logs])
+            self.executor.spin_once(0.02)
+        return result
+
+    def spin(self, seconds):
+        end = time.monotonic() + seconds
+        while time.monotonic() < end:
+            self.executor.spin_once(0.02)
+
+    def status(self, role, key="message"):
+        return self.statuses.get(role, {}).get(key, "")
+
+    def await_mode(self, role, mode):
+        self.until(lambda: self.status(role, "mode") == mode)
+        return self.status(role)
+
+    @contextmanager
+    def listening(self, kind, topic, qos=None):
+        messages = []
+        qos = qos or make_qos(1000, reliable=False)
+        subscription = self.node.create_subscription(kind, topic, messages.append, qos)
+        try:
+            yield messages
+        finally:
+            self.node.destroy_subscription(subscription)
+
+    def receive(self, kind, topic, condition=lambda message: True, qos=None):
+        """Return the first message from now on that meets a condition."""
+        with self.listening(kind, topic, qos or make_qos(1, reliable=False)) as messages:
+            self.until(lambda: messages and condition(messages[-1]))
+        return messages[-1]
+
+    def call(self, name, kind=Trigger, **fields):
+        if name not in self._clients:
+            self._clients[name] = self.node.create_client(kind, name)
+        self.until(self._clients[name].service_is_ready)
+        future = self._clients[name].call_async(kind.Request(**fields))
+        self.until(future.done)
+        return future.result()
+
+    def set(self, node, values):
+        parameters = [Parameter(name, value=v).to_parameter_msg() for name, v in values.items()]
+        name = f"{node}/set_parameters_atomically"
+        return self.call(name, SetParametersAtomically, parameters=parameters).result
+
+    def get(self, node, name):
+        (value,) = self.call(f"{node}/get_parameters", GetParameters, names=[name]).values
+        message = Parameter(name).to_parameter_msg()
+        message.value = value
+        return from_ros(Parameter.from_parameter_msg(message))
+
+    def describe(self, node):
+        names = self.call(f"{node}/list_parameters", ListParameters).result.names
+        answer = self.call(f"{node}/describe_parameters", DescribeParameters, names=names)
+        return dict(zip(names, answer.descriptors, strict=True))
+
+    def transition(self, label="", number=0):
+        request = ChangeState.Request()
+        request.transition.label, request.transition.id = label, number
+        return self.call(
+            "controller/change_state", ChangeState, transition=request.transition
+        ).success
+
+    def lifecycle_state(self):
+        return self.call("controller/get_state", GetState).current_state.label
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for process in self.processes:
+            process.end()
+        self.executor.shutdown()
+        self.node.destroy_node()
+        rclpy.shutdown(context=self.context)
+
+    def _take_status(self, status):
+        values = {pair.key: pair.value for pair in status.values}
+        pid = int(status.hardware_id.rpartition(":")[2])
+        self.statuses[status.name] = values | {"message": status.message, "pid": pid}
+
+    def _take_diagnostics(self, array):
+        for status in array.status:
+            namespace, _, role = f"/{status.name}".rpartition("/")
+            if namespace == self.namespace:
+                self.diagnostics[role] = status
+
+
+keep_off_the_network()
