@@ -3,7 +3,7 @@ from typing import NamedTuple
 
 import hypothesis
 import pytest
-from helpers import SLIDER_SCENARIO, SLIDER_URDF
+from helpers import SLIDER_SCENARIO, SLIDER_URDF, keep_off_the_network
 
 from tcfm_learner.cli.main import main
 
@@ -11,6 +11,7 @@ hypothesis.settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None
 )
 hypothesis.settings.load_profile("seeded")
+keep_off_the_network()
 
 
 class Result(NamedTuple):
@@ -45,3 +46,12 @@ def slider(tmp_path):
     path = tmp_path / "slider.yaml"
     path.write_text(SLIDER_SCENARIO)
     return path
+
+
+@pytest.fixture
+def probe(tmp_path):
+    """A ROS node with a namespace to itself. What it starts there ends with the test."""
+    from ros_helpers import Probe
+
+    with Probe(tmp_path) as probe:
+        yield probe

@@ -1,5 +1,6 @@
 """Robots, states and closed loops that several test files use."""
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -48,6 +49,15 @@ learning:
     tasks.lift.trajectory.waypoints.middle: {lower: 0.05, upper: 0.6}
   budget: 6
 """
+
+
+def keep_off_the_network():
+    """So that no test can reach a lab's robot."""
+    for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY"):
+        os.environ.pop(name, None)
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    os.environ["ROS_DOMAIN_ID"] = str(215 + os.getpid() % 17)
+    os.environ["GZ_IP"] = "127.0.0.1"
 
 
 def draw_state(model, seed, *, spread=0.3, speed=1.0, tumble=True):

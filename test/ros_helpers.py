@@ -12,6 +12,7 @@ from pathlib import Path
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from helpers import keep_off_the_network
 from lifecycle_msgs.srv import ChangeState, GetState
 from rcl_interfaces.srv import (
     DescribeParameters,
@@ -27,16 +28,8 @@ from tcfm_learner.nodes.graph import NodeSpec
 from wbc_controller.nodes.descriptors import from_ros
 from wbc_controller.nodes.topics import make_qos
 
-PATIENCE = 120.0
+PATIENCE = 90.0
 """No test waits on the clock to judge; this only ends one that hangs."""
-
-
-def keep_off_the_network():
-    for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOCALHOST_ONLY"):
-        os.environ.pop(name, None)
-    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    os.environ["ROS_DOMAIN_ID"] = str(215 + os.getpid() % 17)
-    os.environ["GZ_IP"] = "127.0.0.1"
 
 
 def is_running(pid):
@@ -90,6 +83,7 @@ class Probe:
     """A node in a namespace of its own, and the processes that it started there."""
 
     def __init__(self, folder):
+        keep_off_the_network()
         self.folder = folder
         self.namespace = f"/test_{uuid.uuid4().hex[:8]}"
         self.context = rclpy.Context()
@@ -111,8 +105,8 @@ class Probe:
         command = [sys.executable, "-m", "tcfm_learner", "bringup"]
         return self.start(*command, *arguments, "--namespace", self.namespace)
 
-    def start_node(self, name, parameters, *arguments):
-        spec = NodeSpec(name, f"wbc_controller.nodes.{name}", self.namespace, parameters)
+    def start_node(self, name, parameters, *arguments, package="wbc_controller"):
+        spec = NodeSpec(name, f"{package}.nodes.{name}", self.namespace, parameters)
         return self.start(sys.executable, "-m", spec.module, *spec.make_arguments(), *arguments)
 
     def until(self, condition):
@@ -176,12 +170,10 @@ class Probe:
         answer = self.call(f"{node}/describe_parameters", DescribeParameters, names=names)
         return dict(zip(names, answer.descriptors, strict=True))
 
-    def transition(self, label="", number=0):
+    def transition(self, label="", number=0, node="controller"):
         request = ChangeState.Request()
         request.transition.label, request.transition.id = label, number
-        return self.call(
-            "controller/change_state", ChangeState, transition=request.transition
-        ).success
+        return self.call(f"{node}/change_state", ChangeState, transition=request.transition).success
 
     def lifecycle_state(self):
         return self.call("controller/get_state", GetState).current_state.label
@@ -206,6 +198,3 @@ class Probe:
             namespace, _, role = f"/{status.name}".rpartition("/")
             if namespace == self.namespace:
                 self.diagnostics[role] = status
-
-
-keep_off_the_network()

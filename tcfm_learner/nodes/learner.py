@@ -17,7 +17,7 @@ from tcfm_learner.rollouts.over_ros import GraphRunner, Stopped
 from tcfm_learner.study import LearningScenario, Study
 from tcfm_learner.study.policy import check_live
 from tcfm_learner.study.request import choose_folder
-from tcfm_learner.study.wording import describe_outset, describe_study, describe_trial
+from tcfm_learner.study.wording import describe_outset, describe_trial
 from wbc_controller import Scenario
 from wbc_controller.errors import located
 from wbc_controller.nodes.base import Refusal, ScenarioNode
@@ -75,7 +75,9 @@ class LearnerNode(ScenarioNode):
             if self._writes_report:
                 self.announce(Mode.RUNNING, "writing the report")
                 write_report(study.folder)
-                log.info(describe_study(study))
+                log.info(
+                    f"Trial {study.best.number} is the best. Report: {study.folder.report_path}"
+                )
         self.announce(Mode.ENDED, "the study is finished")
 
     def measure(self) -> dict[str, object]:

@@ -79,6 +79,11 @@ class GuardNode(ScenarioNode):
         return self.mode in (Mode.LATCHED, Mode.DAMPING)
 
     @property
+    def _waits_at_start(self) -> bool:
+        """A simulator in lock step may do so for any time, with no torque on it."""
+        return self.lock_step and self._reader.is_first
+
+    @property
     def _timeout(self) -> float:
         if self.lock_step:
             return _LOCK_STEP_TIMEOUT
@@ -91,7 +96,7 @@ class GuardNode(ScenarioNode):
 
     def _take_state(self, state: RobotState) -> None:
         self._read_commands()
-        self._was_reset = self._reader.is_first and self._state is not None
+        self._was_reset = self._waits_at_start and self._state is not None
         self._state, self._state_arrival = state, time.monotonic()
         self._log.add_state(state)
         if self._was_reset and self.mode != Mode.LATCHED:
@@ -152,7 +157,7 @@ class GuardNode(ScenarioNode):
                 raise Refusal(f"the state is still stale: {self._reader.describe_wait()}")
             if cause := self._tripwires.check_state(self._state):
                 raise Refusal(f"{cause}. Put the robot right first, or call simulator/reset.")
-        if self._state is None or self._reader.is_first:
+        if self._state is None or self._waits_at_start:
             self._stand_down()
         else:
             self.announce(Mode.DAMPING, "until a controller commands")

@@ -9,7 +9,7 @@ from pydantic.fields import FieldInfo
 
 from wbc_controller.errors import InputError, located
 from wbc_controller.model import RobotModel
-from wbc_controller.model.joints import LIMITS
+from wbc_controller.model.joints import LIMITS, match_joints
 from wbc_controller.scenario.loading import AnyScenario, override
 from wbc_controller.scenario.parameter_files import UNSET
 from wbc_controller.scenario.paths import flatten, get_value
@@ -17,6 +17,7 @@ from wbc_controller.scenario.schema import Scenario
 from wbc_controller.scenario.yaml_files import parse_yaml
 from wbc_controller.settings import Settings
 
+_JOINTS = "robot.joints."
 _OWNERS = {
     "tasks.*.trajectory.*": "servoing",
     "phases.*": "servoing",
@@ -72,11 +73,11 @@ def list_values(scenario: Scenario) -> dict[str, Any]:
 
 def list_declarations(scenario: Scenario, model: RobotModel) -> dict[str, Declaration]:
     """Describe the values that are parameters. Of the joints', those are the free ones' limits."""
-    limits = {f"robot.joints.{joint}.{limit}" for joint in model.joint_names for limit in LIMITS}
+    limits = {f"{_JOINTS}{joint}.{limit}" for joint in model.joint_names for limit in LIMITS}
     return {
         path: declaration
         for path, declaration in _walk(scenario, "", in_live_section=False)
-        if path in limits or not path.startswith("robot.joints.")
+        if path in limits or not path.startswith(_JOINTS)
     }
 
 
@@ -106,7 +107,7 @@ def change_live(
     Raises:
         InputError: If a value is bad, or one would change that cannot while the robot runs.
     """
-    changed = override(scenario, values)
+    changed = override(scenario, _expand_patterns(values, model))
     if changed.robot.joints != scenario.robot.joints:
         changed = spell_out_joints(changed, model)
     before, after = list_values(scenario), list_values(changed)
@@ -115,12 +116,25 @@ def change_live(
         exists_in_both = path in before and path in after
         if exists_in_both and before[path] == after[path]:
             continue
-        if exists_in_both and path in declarations and declarations[path].is_live:
-            differences[path] = after[path]
-        elif path.rpartition(".")[2] not in LIMITS or not path.startswith("robot.joints."):
+        if not (exists_in_both and path in declarations and declarations[path].is_live):
             cause = "is read-only while the robot runs. Give it at launch, or in the scenario."
             raise InputError(cause, key=path)
+        differences[path] = after[path]
     return changed, differences
+
+
+def _expand_patterns(values: Mapping[str, Any], model: RobotModel) -> dict[str, Any]:
+    """Turn a limit that is set for a pattern into one for each free joint that matches."""
+    expanded = {}
+    for path, value in values.items():
+        pattern, _, limit = path.removeprefix(_JOINTS).rpartition(".")
+        if path.startswith(_JOINTS) and limit in LIMITS:
+            with located(path):
+                names = [model.joint_names[i] for i in match_joints([pattern], model.joint_names)]
+            expanded |= {f"{_JOINTS}{name}.{limit}": value for name in names}
+        else:
+            expanded[path] = value
+    return expanded
 
 
 def _holds_text(document: Mapping[str, Any], path: str) -> bool:

@@ -1,0 +1,68 @@
+"""The description of the graph, and `tcfm bringup` up to where it would start ROS."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from tcfm_learner.nodes.graph import ExitPolicy, describe_graph
+
+NODES = ["simulator", "guard", "controller", "servoing", "monitor"]
+
+
+def test_every_node_gets_the_same_scenario_overrides_and_clock(tcfm):
+    options = ["--set", "tasks.hand.kp=70", "--realtime", "--namespace", "lab/arm"]
+    nodes = tcfm("bringup", "arm_reach", "--learn", *options, "--describe", "--json").json["nodes"]
+    assert [node["name"] for node in nodes] == [*NODES, "learner"]
+    for node in nodes:
+        assert (node["namespace"], node["parameters"]["lock_step"]) == ("/lab/arm", False)
+        assert json.loads(node["parameters"]["overrides"]) == {"tasks.hand.kp": 70}
+    assert list(Path().iterdir()) == []
+
+
+def test_a_resumed_study_gives_its_stored_overrides_to_every_node(tcfm, slider):
+    tcfm("learn", slider, "--budget", 1, "--set", "tasks.lift.kp=70")
+    nodes = tcfm("bringup", slider, "--learn", "--resume", "--describe", "--json").json["nodes"]
+    assert all(json.loads(node["parameters"]["overrides"])["tasks.lift.kp"] == 70 for node in nodes)
+
+
+@pytest.mark.parametrize(
+    ("options", "advice"),
+    [
+        (["--once", "--learn"], "not both"),
+        (["--budget", "3"], "--budget: goes with --learn"),
+        (["--out", "there"], "--out: goes with --once or --learn"),
+        (["--namespace", "my robot"], "--namespace: should be names"),
+        (["--set", "tasks.hand.kp=-1"], "tasks.hand.kp"),
+        (["--set", "tasks.hand.frame=tol"], "Did you mean 'tool'?"),
+        (["--simulator", "mojoco"], "Did you mean 'mujoco'?"),
+        (
+            ["--learn", "--set", "learning.parameters.start.joints.elbow={lower: 1, upper: 2}"],
+            "learning.parameters.start.joints.elbow: cannot change while the nodes run",
+        ),
+    ],
+)
+def test_bad_input_is_refused_before_any_node_starts(tcfm, options, advice):
+    status, out, err = tcfm("bringup", "arm_reach", *options)
+    assert (status, out, "pid" in err) == (2, "", False)
+    assert advice in err
+
+
+def make_graph(learner):
+    nodes = describe_graph("arm_reach", {}, namespace="", realtime=False, learner=learner)
+    return {node.name: node for node in nodes}, ExitPolicy(nodes)
+
+
+def test_without_a_study_nothing_restarts_by_itself():
+    nodes, policy = make_graph(None)
+    message, restart, status = policy.react(nodes["controller"], -9)
+    assert ("killed by SIGKILL" in message, restart, status) == (True, None, None)
+
+
+def test_a_study_restarts_a_node_three_times_and_ends_with_its_learner():
+    nodes, policy = make_graph({"resume": False})
+    reactions = [policy.react(nodes["learner"], -9) for _ in range(4)]
+    assert [reaction.status for reaction in reactions] == [None, None, None, 1]
+    assert reactions[0].restart.parameters["resume"] is True
+    assert [policy.react(nodes["learner"], status).status for status in (0, 1, 2)] == [0, 1, 2]
+    assert policy.react(nodes["guard"], 2).status == 2

@@ -1,0 +1,120 @@
+"""The guard node alone, with the test as its robot and as a controller that it does not know."""
+
+import pytest
+
+pytest.importorskip("rclpy", reason="ROS 2 is not sourced, and the `ros` extra is not installed")
+
+import json
+import math
+import time
+from pathlib import Path
+
+from ros_helpers import Probe
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray, MultiArrayDimension
+
+from wbc_controller.nodes.commands import GUARD_DAMPING, SAFE_TORQUE, read_label
+from wbc_controller.nodes.topics import make_header
+
+COMMANDS = "effort_controller/commands"
+JOINTS = ["base_yaw", "shoulder_pitch", "elbow", "forearm_roll", "wrist_pitch", "wrist_roll"]
+HEALTHY = {"speed": 0.5, "torque": 1.0, "label": "", "stamp": None}
+
+
+class Bench:
+    """Publishes while its probe spins. A speed or a torque of None is not sent."""
+
+    def __init__(self, probe):
+        self.probe, self.sending = probe, dict(HEALTHY)
+        self.states = probe.node.create_publisher(JointState, "joint_states", 10)
+        self.commands = probe.node.create_publisher(Float64MultiArray, COMMANDS, 10)
+        probe.node.create_timer(0.01, self.send)
+
+    def send(self):
+        speed, torque, label, stamp = self.sending.values()
+        if speed is not None:
+            state = JointState(name=JOINTS, position=[0.0] * 6, velocity=[speed, -0.5] * 3)
+            state.header = make_header(stamp or time.time_ns())
+            self.states.publish(state)
+        if torque is not None:
+            command = Float64MultiArray(data=[torque] * 6)
+            command.layout.dim = [MultiArrayDimension(label=label)] if label else []
+            self.commands.publish(command)
+
+    def receive_damping(self):
+        def is_damping(command):
+            return read_label(command) == GUARD_DAMPING
+
+        with self.probe.listening(Float64MultiArray, COMMANDS) as commands:
+            return self.probe.until(lambda: [c.data for c in commands if is_damping(c)])[-1]
+
+
+@pytest.fixture(scope="module")
+def started(tmp_path_factory):
+    with Probe(tmp_path_factory.mktemp("guard")) as probe:
+        probe.start_node("guard", {"scenario": "arm_reach", "guard.timeout": 0.7})
+        probe.await_mode("guard", "idle")
+        yield Bench(probe)
+
+
+@pytest.fixture
+def bench(started):
+    started.sending = dict(HEALTHY)
+    started.probe.until(lambda: started.probe.call("guard/reset").success)
+    started.probe.await_mode("guard", "watching")
+    return started
+
+
+@pytest.mark.parametrize(
+    ("fault", "words", "signs"),
+    [
+        ({"torque": None}, "the controller is silent", [-1, 1]),
+        ({"speed": None}, "the state is stale", [0, 0]),
+        ({"stamp": 5}, "the state is stale", [0, 0]),
+        ({"speed": math.nan}, "the state is not finite", [0, 1]),
+        ({"speed": -11.0}, "the speed of base_yaw is 11", [1, 1]),
+        ({"torque": math.inf}, "a command was not 6 finite torques", [-1, 1]),
+        (
+            {"label": SAFE_TORQUE + "infeasible"},
+            "the QP failed 10 times in a row: infeasible",
+            [-1, 1],
+        ),
+    ],
+)
+def test_a_fault_latches_damps_and_is_reported(bench, fault, words, signs):
+    probe = bench.probe
+    earlier_report = probe.status("guard", "fault_report")
+    bench.sending |= fault
+    assert probe.await_mode("guard", "latched").startswith(f"latched: {words}")
+    assert [(torque > 0) - (torque < 0) for torque in bench.receive_damping()] == 3 * signs
+    probe.until(lambda: probe.status("guard", "fault_report") != earlier_report)
+    report = json.loads(Path(probe.status("guard", "fault_report")).read_text())
+    assert (report["cause"].startswith(words), report["joint_names"]) == (True, JOINTS)
+    assert any("velocity" in event for event in report["events"])
+    if "speed" in fault:
+        assert not probe.call("guard/reset").success
+
+    bench.sending = dict(HEALTHY)
+    probe.until(lambda: bench.receive_damping()[0] < 0)
+    assert probe.status("guard", "mode") == "latched"
+
+
+def test_it_is_silent_until_stopped_and_after_a_reset_damps_until_someone_commands(bench):
+    probe = bench.probe
+    probe.spin(0.2)
+    with probe.listening(Float64MultiArray, COMMANDS) as commands:
+        probe.until(lambda: len(commands) > 30)
+    assert {read_label(command) for command in commands} == {""}
+    assert probe.call("guard/stop").success
+    assert probe.await_mode("guard", "latched") == "latched: a stop was requested"
+    bench.sending["torque"] = None
+    probe.spin(0.2)
+    assert probe.call("guard/reset").success
+    probe.await_mode("guard", "damping")
+    assert bench.receive_damping()[0] < 0
+
+
+def test_its_limits_are_live(bench):
+    assert bench.probe.set("guard", {"guard.max_joint_speed": 0.4}).successful
+    assert "guard.max_joint_speed (0.4)" in bench.probe.await_mode("guard", "latched")
+    assert bench.probe.set("guard", {"guard.max_joint_speed": 10}).successful

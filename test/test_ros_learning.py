@@ -1,0 +1,96 @@
+"""Episodes and studies across the nodes, against the same ones in one process."""
+
+import pytest
+
+pytest.importorskip("rclpy", reason="ROS 2 is not sourced, and the `ros` extra is not installed")
+
+import json
+import os
+import signal
+
+from ros_helpers import PATIENCE, is_running
+from visualization_msgs.msg import MarkerArray
+
+TIMINGS = {"wall_s": 0, "cycle_us": 0}
+
+
+def finish(process):
+    assert process.child.wait(3 * PATIENCE) == 0, process.err
+    assert not any(map(is_running, process.pids.values()))
+    return json.loads(process.out)
+
+
+def test_an_episode_is_exactly_that_of_tcfm_run_even_with_measured_wrenches(probe, tcfm):
+    changes = [
+        "controller.period=0.005",
+        "episode.time_limit=1",
+        "tasks.load={type: wrench, contact: left_sole, axes: [x], kp: 0.2, weight: 1e-6}",
+        "phases.loaded.when={type: normal_force, contacts: [left_sole], above: 170}",
+        "phases.loaded.tasks.chest.activation=0",
+        "description=déjà \\ \"vu\" 'x'",
+    ]
+    options = ["icub_balance", *(f"--set={change}" for change in changes), "--json"]
+    bringup = probe.bringup(*options, "--once")
+    expected = tcfm("run", *options).json
+    result = finish(bringup)
+    assert result | TIMINGS == expected | TIMINGS
+    assert list(result["phases"]) == ["loaded"]
+    assert 0 < result["cycle_us"]["p50"] <= result["cycle_us"]["p99"]
+
+
+def test_the_icub_falls_and_then_stands_exactly_as_in_tcfm_learn(probe, tcfm):
+    options = ["icub_sit_to_stand", "--budget", "2", "--set", "controller.period=0.01", "--json"]
+    bringup = probe.bringup(*options, "--learn", "--out", "over ros")
+    with probe.listening(MarkerArray, "markers") as arrays:
+        probe.until(lambda: any(m.ns == "trials/fell" for a in arrays[-5:] for m in a.markers))
+    result = finish(bringup)
+    assert [trial["outcome"] for trial in result["trials"]] == ["fell", "success"]
+    assert result["trials"] == tcfm("learn", *options).json["trials"]
+    assert (probe.folder / "over ros" / "report.html").is_file()
+
+
+def test_kills_a_stop_and_hand_tuning_lose_no_trial_and_change_none(probe, tcfm, slider):
+    options = [slider, "--optimizer", "cmaes", "--budget", 8, "--set", "episode.time_limit=3"]
+    bringup = probe.bringup(*options, "--learn", "--json")
+
+    def await_trial_under_way(finished):
+        def is_under_way():
+            is_moving = 0 < float(probe.status("servoing", "time_s") or 0) < 2
+            return is_moving and int(probe.status("learner", "trials") or 0) >= finished
+
+        probe.until(is_under_way)
+
+    await_trial_under_way(1)
+    assert probe.call("guard/stop").success
+    probe.await_mode("learner", "paused")
+    assert not probe.call("learner/start").success
+    assert probe.set("controller", {"tasks.lift.kp": 30}).successful
+    probe.until(lambda: probe.call("simulator/reset").success and probe.call("guard/reset").success)
+    probe.until(lambda: probe.call("learner/start").success)
+    for finished, name in [(2, "controller"), (4, "learner")]:
+        await_trial_under_way(finished)
+        os.kill(bringup.pids[name], signal.SIGKILL)
+
+    result = finish(bringup)
+    assert result["trials"] == tcfm("learn", *options, "--out", "direct", "--json").json["trials"]
+    assert "The controller node was killed" in bringup.err
+    assert "resuming after trial" in bringup.err
+
+
+def test_a_learner_started_by_hand_waits_to_be_started_and_approved(probe, slider):
+    common = {"scenario": str(slider), "lock_step": True}
+    for name in ("simulator", "guard", "servoing"):
+        probe.start_node(name, common)
+    probe.start_node("controller", common | {"autostart": True})
+    own = {"approve": True, "report": False, "out": "study", "learning.budget": 2}
+    learner = probe.start_node("learner", common | own, package="tcfm_learner")
+    assert probe.await_mode("learner", "paused") == "paused: call learner/start"
+    assert not probe.call("learner/approve").success
+    assert probe.call("learner/start").success
+    probe.until(lambda: probe.status("learner") == "paused: call learner/approve")
+    assert probe.status("servoing", "mode") == "idle"
+    assert probe.call("learner/approve").success
+    probe.until(lambda: probe.status("learner", "trials") == "1")
+    assert learner.press_ctrl_c() == 130
+    assert len((probe.folder / "study" / "trials.jsonl").read_text().splitlines()) == 1
+    assert "Traceback" not in learner.err
