@@ -50,7 +50,7 @@ def test_the_icub_falls_and_then_stands_exactly_as_in_tcfm_learn(probe, tcfm):
 
 
 def test_kills_a_stop_and_hand_tuning_lose_no_trial_and_change_none(probe, tcfm, slider):
-    options = [slider, "--optimizer", "cmaes", "--budget", 8, "--set", "episode.time_limit=3"]
+    options = [slider, "--optimizer", "cmaes", "--budget", 7, "--set", "episode.time_limit=3"]
     bringup = probe.bringup(*options, "--learn", "--json")
 
     def await_trial_under_way(finished):
@@ -64,10 +64,11 @@ def test_kills_a_stop_and_hand_tuning_lose_no_trial_and_change_none(probe, tcfm,
     assert probe.call("guard/stop").success
     probe.await_mode("learner", "paused")
     assert not probe.call("learner/start").success
-    assert probe.set("controller", {"tasks.lift.kp": 30}).successful
     probe.until(lambda: probe.call("simulator/reset").success and probe.call("guard/reset").success)
     probe.until(lambda: probe.call("learner/start").success)
-    for finished, name in [(2, "controller"), (4, "learner")]:
+    await_trial_under_way(2)
+    assert probe.set("controller", {"tasks.lift.kp": 30}).successful
+    for finished, name in [(3, "controller"), (4, "learner")]:
         await_trial_under_way(finished)
         os.kill(bringup.pids[name], signal.SIGKILL)
 

@@ -14,7 +14,7 @@ from tcfm_learner.rollouts.listener import Interruption, Listener
 from tcfm_learner.rollouts.referee import Verdict
 from tcfm_learner.rollouts.rollout import Rollout
 from wbc_controller import InputError, Scenario
-from wbc_controller.nodes.base import ScenarioNode
+from wbc_controller.nodes.base import UNCHANGED, ScenarioNode
 from wbc_controller.nodes.descriptors import to_ros
 from wbc_controller.nodes.status import STOP_REQUESTED, Mode, StatusBoard
 from wbc_controller.scenario.parameters import (
@@ -67,13 +67,19 @@ class GraphRunner:
         """
         listener = self._listener
         self._await(lambda: listener.is_connected and listener.latest_reset, "the robot's topics")
+        processes = self._list_processes()
+        self._set_parameters(scenario)
         try:
             listener.begin(scenario)
-            self._prepare(scenario)
+            self._prepare()
             self._await(lambda: self._call("servoing/start").success, "servoing to start")
             rollout = self._listen(should_stop)
         finally:
             listener.end()
+        if self._list_processes() != processes:
+            raise Interruption("a node was replaced meanwhile")
+        if self._set_parameters(scenario):
+            raise Interruption("a parameter was changed meanwhile")
         with suppress(Interruption):  # The episode counts all the same.
             self._reset_robot()
         return rollout
@@ -82,12 +88,18 @@ class GraphRunner:
         """Ask servoing to hold the robot where it is, without waiting for the answer."""
         self._clients["servoing/stop"].call_async(Trigger.Request())
 
-    def _prepare(self, scenario: Scenario) -> None:
-        """A reset comes first, so that the new values meet a robot at rest."""
+    def _list_processes(self) -> list[str]:
+        return [self._board.latest[role].message.hardware_id for role in _NEEDED]
+
+    def _prepare(self) -> None:
+        """The guard comes second, as it stays latched while the robot is down."""
         self._reset_robot()
-        self._set_parameters(scenario)
-        if not (answer := self._call("guard/reset")).success:
-            raise Interruption(f"the guard stays latched: {answer.message}")
+        if self.is_stopped:
+            raise Stopped(STOP_REQUESTED)  # Only whoever asked for that may undo it.
+        if self._board.get_mode("guard") == Mode.LATCHED:
+            answer = self._call("guard/reset")
+            if not answer.success:
+                raise Interruption(f"the guard stays latched: {answer.message}")
         self._await(
             lambda: self._board.get_mode("controller") == Mode.ACTIVE, "an active controller"
         )
@@ -98,8 +110,9 @@ class GraphRunner:
         self._await(lambda: listener.latest_reset != before, "the reset")
         self._await_statuses(listener.latest_reset or 0)
 
-    def _set_parameters(self, scenario: Scenario) -> None:
-        """Send every value, so that nothing tuned by hand meanwhile leaks into a trial."""
+    def _set_parameters(self, scenario: Scenario) -> bool:
+        """Send every value, so that nothing tuned by hand leaks in. Return whether any changed."""
+        has_changed = False
         values = list_values(spell_out_joints(scenario, self._node.model))
         for role in _TUNED:
             request = SetParametersAtomically.Request()
@@ -111,6 +124,8 @@ class GraphRunner:
             result = self._call(role, request).result
             if not result.successful:
                 raise InputError(f"the {role} node refuses it: {result.reason}")
+            has_changed |= result.reason != UNCHANGED
+        return has_changed
 
     def _listen(self, should_stop: Callable[[], bool]) -> Rollout:
         listener, last_progress = self._listener, time.monotonic()

@@ -31,6 +31,8 @@ from wbc_controller.scenario.parameters import (
 )
 from wbc_controller.scenario.yaml_files import parse_yaml
 
+UNCHANGED = "it had that value already"
+
 
 class Refusal(WbcError):
     """A service cannot do what was asked, for the reason given."""
@@ -142,7 +144,7 @@ class ScenarioNode(Node):
         The executor runs one callback at a time, so this falls between two cycles.
         """
         if all(map(self._is_unchanged, parameter_list)):
-            return SetParametersResult(successful=True)
+            return SetParametersResult(successful=True, reason=UNCHANGED)
         if any(parameter.name in NODE_OPTIONS for parameter in parameter_list):
             return super().set_parameters_atomically(parameter_list)
         try:
