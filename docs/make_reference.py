@@ -26,6 +26,7 @@ INTRODUCTION = """# Scenario reference
 
 Every key that a scenario can hold. [Scenarios](scenarios.md) shows how they fit together.
 `NAME` is a name of your choice. A pattern matches joint names with `*`, `?` and `[...]`.
+A key marked *live* can be [changed while the nodes run](tuning.md); so can every number within it.
 """
 
 _FAMILIES = {
@@ -88,6 +89,7 @@ def _render_table(fields: dict[str, FieldInfo], prefix: str) -> str:
             [_describe_type(field.annotation, prefix + key), *_describe_bounds(field)]
         )
         unit, default = field.json_schema_extra["unit"], _describe_default(field)
+        value += ", live" if field.json_schema_extra["live"] else ""
         rows.append(f"| `{key}` | {value} | {unit} | {default} | {field.description} |")
     return "\n".join(rows) + "\n"
 

@@ -37,7 +37,7 @@ def make_git_url(source):
 def test_an_installed_copy_learns_to_stand(package, tmp_path):
     source, prefix = tmp_path / "source", tmp_path / "prefix"
     generated = shutil.ignore_patterns(
-        ".*", "__pycache__", "*.egg-info", "build", "dist", "studies"
+        ".*", "__pycache__", "*.egg-info", "build", "dist", "studies", "install", "log"
     )
     shutil.copytree(ROOT, source, ignore=generated)
     offline = ["--no-index", "--no-deps", "--no-build-isolation", "--ignore-installed"]

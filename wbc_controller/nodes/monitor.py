@@ -85,7 +85,7 @@ class MonitorNode(ScenarioNode):
         for number, name in enumerate(self._task_set.list_point_tasks()):
             take = partial(self._take_path, number)
             self.create_subscription(Path, f"{topics.PLANNED_PATHS}/{name}", take, latched)
-        os.nice(10)
+        os.nice(15)
         self.every(_FRAME_PERIOD, self._draw)
         self.every(_DIAGNOSTICS_PERIOD, self._publish_diagnostics)
         self.every(_BACKDROP_PERIOD, self._publish_backdrop)  # For an rviz2 that joins later.

@@ -1,5 +1,7 @@
 """The servoing node: trajectories and phases become references."""
 
+import os
+
 from trajectory_msgs.msg import JointTrajectory
 
 from wbc_controller.errors import WbcError
@@ -48,6 +50,7 @@ class ServoingNode(ScenarioNode):
         if self.lock_step:
             self._reader.subscribe(self, self._send_if_due)
         else:
+            os.nice(5)  # A late reference is extrapolated. A late command has no such remedy.
             self._reader.subscribe(self)
             self.every(self.scenario.servoing.period, self._send_newest)
         self.offer("start", self._start)

@@ -1,0 +1,110 @@
+"""A colcon install, driven by the real `ros2` command. It runs wherever those tools are present."""
+
+import pytest
+
+pytest.importorskip("launch_ros", reason="launch_ros is absent: source a full ROS 2 installation")
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import yaml
+from helpers import ROOT
+from ros_helpers import PATIENCE, is_running
+from tf2_msgs.msg import TFMessage
+
+from wbc_controller.nodes.topics import make_qos
+
+pytestmark = pytest.mark.skipif(
+    not (shutil.which("ros2") and shutil.which("colcon")), reason="needs `ros2` and `colcon`"
+)
+
+
+@pytest.fixture(scope="module")
+def sourced(tmp_path_factory):
+    """The words that run a command with the built workspace sourced."""
+    workspace = tmp_path_factory.mktemp("workspace")
+    generated = shutil.ignore_patterns(".*", "*.egg-info", "build", "install", "log", "studies")
+    shutil.copytree(ROOT, workspace / "src" / "wbc_tcfm", ignore=generated)
+    subprocess.run([sys.executable, "-m", "colcon", "build"], cwd=workspace, check=True)
+    shutil.rmtree(workspace / "src")
+    path = f"PATH={Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    return ["env", path, "bash", "-c", '. "$0" && exec "$@"', workspace / "install" / "setup.bash"]
+
+
+def run(probe, *command):
+    process = probe.start(*command)
+    process.child.wait(3 * PATIENCE)
+    return process
+
+
+def test_launch_arguments_are_described_and_bad_ones_start_nothing(sourced, probe):
+    launch = [*sourced, "ros2", "launch", "wbc_tcfm"]
+    for file in ("sim.launch.py", "learn.launch.py"):
+        listing = run(probe, *launch, file, "--show-args").out
+        for name in ("scenario", "simulator", "params", "namespace", "rviz", "realtime"):
+            assert f"'{name}':" in listing
+        assert "no description given" not in listing
+    refused = run(probe, *launch, "sim.launch.py", "scenario:=arm_rech")
+    assert refused.child.returncode != 0
+    assert "Did you mean 'arm_reach'?" in refused.err
+    assert "process started" not in refused.out
+
+
+def test_learn_then_launch_tune_and_save(sourced, probe, slider, tcfm):
+    launch = [*sourced, "ros2", "launch", "wbc_tcfm"]
+    common = [f"scenario:={slider}", f"namespace:={probe.namespace}"]
+    study = run(
+        probe, *launch, "learn.launch.py", *common, "optimizer:=cmaes", "budget:=4", "out:=s"
+    )
+    assert study.child.returncode == 0, study.out
+    trials = [json.loads(line) for line in Path("s/trials.jsonl").read_text().splitlines()]
+    assert (
+        trials == tcfm("learn", slider, "--optimizer=cmaes", "--budget=4", "--json").json["trials"]
+    )
+    ((waypoint, best),) = yaml.safe_load(Path("s/best.yaml").read_text())["/**"][
+        "ros__parameters"
+    ].items()
+    assert best != [0.55]
+
+    graph = probe.start(*launch, "sim.launch.py", *common, "params:=s/best.yaml")
+    probe.await_mode("servoing", "moving")
+    assert probe.get("servoing", waypoint) == best
+    controller, servoing = (f"{probe.namespace}/{name}" for name in ("controller", "servoing"))
+
+    def ros2(*words):
+        process = run(probe, *sourced, "ros2", *words, "--no-daemon", "--spin-time", 3)
+        return process.out + process.err
+
+    assert "successful" in ros2("param", "set", servoing, waypoint, "[0.4]")
+    assert "failed" not in ros2("param", "load", servoing, "s/best.yaml")
+    assert probe.get("servoing", waypoint) == best
+    assert "successful" in ros2("param", "set", controller, "tasks.lift.kp", "70")
+    assert "greater than or equal to 0" in ros2("param", "set", controller, "tasks.lift.kp", "-1")
+    Path("tuned.yaml").write_text(ros2("param", "dump", controller))
+    assert "failed" not in ros2("param", "load", controller, "tuned.yaml")
+    costs = [
+        tcfm("run", slider, option, "--json").json["cost"]
+        for option in ("--params=tuned.yaml", "--set=tasks.lift.kp=70")
+    ]
+    assert costs[0] == costs[1]
+
+    assert "successful" in ros2("lifecycle", "set", controller, "deactivate")
+    assert ros2("lifecycle", "get", controller).startswith("inactive")
+    assert "damping" in ros2("topic", "echo", "--once", "/diagnostics")
+    (lift,) = probe.receive(TFMessage, "tf").transforms
+    (root,) = probe.receive(TFMessage, "tf_static", qos=make_qos(1, latched=True)).transforms
+    assert [root.header.frame_id, lift.header.frame_id, lift.child_frame_id] == [
+        "world",
+        "rail",
+        "carriage",
+    ]
+
+    pids = [int(pid) for pid in re.findall(r"started with pid \[(\d+)\]", graph.out)]
+    graph.press_ctrl_c()
+    assert (len(pids), any(map(is_running, pids))) == (5, False)
+    assert "process has died" not in graph.out
