@@ -30,9 +30,7 @@ def main() -> int:
             results[way] = json.loads(process.out)
             best = results[way]["best"]
             seconds = time.monotonic() - started
-            print(
-                f"{way}: {seconds:.0f} s; trial {best['number']}, {best['outcome']}, cost {best['cost']:.3f}"
-            )
+            print(f"{way}: {seconds:.0f} s; best: {best['outcome']}, cost {best['cost']:.3f}")
 
     pairs = list(zip(*(result["trials"] for result in results.values()), strict=True))
     same_outcomes = all(here["outcome"] == there["outcome"] for here, there in pairs)

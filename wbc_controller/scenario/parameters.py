@@ -125,7 +125,7 @@ def change_live(
 
 def _expand_patterns(values: Mapping[str, Any], model: RobotModel) -> dict[str, Any]:
     """Turn a limit that is set for a pattern into one for each free joint that matches."""
-    expanded = {}
+    expanded: dict[str, Any] = {}
     for path, value in values.items():
         pattern, _, limit = path.removeprefix(_JOINTS).rpartition(".")
         if path.startswith(_JOINTS) and limit in LIMITS:
