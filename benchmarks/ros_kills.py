@@ -12,9 +12,8 @@ import numpy as np
 from std_msgs.msg import Float64MultiArray
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
-from ros_helpers import Probe, is_running
+from ros_helpers import Probe, is_running, read_label
 
-from wbc_controller.nodes.commands import read_label
 from wbc_controller.nodes.topics import EFFORT_COMMANDS, make_qos
 
 NODES = ("controller", "servoing", "learner", "monitor", "guard")

@@ -39,6 +39,7 @@ def main() -> int:
         )
         probe.until(lambda: probe.status("guard", "mode") in ("watching", "latched"))
         probe.await_mode("simulator", "running")
+        probe.until(lambda: probe.status("controller", "cycles"))
         started, changes, rates = time.monotonic(), 0, []
         first_cycle, before = int(probe.status("controller", "cycles")), read_stolen_share()
         while time.monotonic() - started < arguments.seconds:

@@ -32,6 +32,10 @@ PATIENCE = 90.0
 """No test waits on the clock to judge; this only ends one that hangs."""
 
 
+def read_label(command):
+    return command.layout.dim[0].label if command.layout.dim else ""
+
+
 def is_running(pid):
     with suppress(OSError):
         return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tcfm_learner.nodes.graph import ExitPolicy, describe_graph
+from tcfm_learner.nodes.graph import INTERRUPTED, ExitPolicy, describe_graph
 
 NODES = ["simulator", "guard", "controller", "servoing", "monitor"]
 
@@ -66,3 +66,8 @@ def test_a_study_restarts_a_node_three_times_and_ends_with_its_learner():
     assert reactions[0].restart.parameters["resume"] is True
     assert [policy.react(nodes["learner"], status).status for status in (0, 1, 2)] == [0, 1, 2]
     assert policy.react(nodes["guard"], 2).status == 2
+
+
+def test_a_learner_that_was_interrupted_alone_is_started_again():
+    nodes, policy = make_graph({"resume": False})
+    assert policy.react(nodes["learner"], INTERRUPTED).restart.name == "learner"

@@ -7,6 +7,8 @@ pytest.importorskip("rclpy", reason="ROS 2 is not sourced, and the `ros` extra i
 import numpy as np
 import pinocchio as pin
 from numpy.testing import assert_allclose
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
 from rclpy.qos import ReliabilityPolicy
 from ros_helpers import Probe
 from sensor_msgs.msg import JointState
@@ -41,10 +43,9 @@ class Bench:
 
             def is_answered():
                 self.send(positions)
-                return any(read_stamp(answer) > first for answer in answers)
+                return [a for a in answers if read_stamp(a) > first and any(a.effort)]
 
-            self.probe.until(is_answered)
-        return answers[-1]
+            return self.probe.until(is_answered)[-1]
 
     def compute_gravity(self, positions):
         tree = self.model.tree
@@ -73,9 +74,9 @@ def test_it_holds_the_pose_that_it_finds_and_leaves_zero_behind(bench):
         answer = bench.ask(pose)
         assert (answer.name, answer.header.frame_id) == (bench.model.joint_names, "control")
         assert_allclose(answer.effort, bench.compute_gravity(pose), atol=1e-6)
-        probe.until(lambda: bench.send(pose) or commands)
-        assert commands[-1].data == answer.effort
+        probe.until(lambda: bench.send(pose) or answer.effort in [c.data for c in commands])
         assert probe.transition("deactivate")
+        probe.spin(0.3)
         probe.until(lambda: not any(commands[-1].data))
         count = len(commands)
         bench.send(pose)
@@ -83,6 +84,13 @@ def test_it_holds_the_pose_that_it_finds_and_leaves_zero_behind(bench):
         assert len(commands) == count
     (subscriber,) = probe.node.get_subscriptions_info_by_topic(f"{probe.namespace}/joint_states")
     assert subscriber.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT
+
+
+def test_with_no_guard_it_takes_the_torque_off_when_the_states_stop(bench):
+    assert bench.probe.transition("activate")
+    with bench.probe.listening(Float64MultiArray, COMMANDS) as commands:
+        bench.ask(bench.model.start.configuration)
+        bench.probe.until(lambda: commands and not any(commands[-1].data))
 
 
 def test_a_gain_and_a_limit_take_effect(bench):
@@ -111,6 +119,7 @@ def test_a_gain_and_a_limit_take_effect(bench):
         ({"controller.solver": "dapq"}, "Did you mean 'daqp'?"),
         ({"controller.period": 0.002}, "read-only"),
         ({"scenario": "icub_balance"}, "read-only"),
+        ({"use_sim_time": True}, "read-only"),
         ({"robot.joints.elbow.lower": 9.0}, "must be below upper"),
         ({"tasks.hand.trajectory.duration": 2.0}, "a parameter of the servoing node"),
     ],
@@ -120,6 +129,18 @@ def test_a_bad_value_is_refused_and_takes_the_good_ones_with_it(bench, bad, advi
     assert not result.successful
     assert advice in result.reason
     assert bench.probe.get("controller", "tasks.hand.weight") == 1
+
+
+def test_a_list_applies_whole_if_it_can_and_else_value_by_value(bench):
+    def set_each(values):
+        parameters = [Parameter(name, value=v).to_parameter_msg() for name, v in values.items()]
+        answer = bench.probe.call("controller/set_parameters", SetParameters, parameters=parameters)
+        return [result.successful for result in answer.results]
+
+    lower, upper = "robot.joints.elbow.lower", "robot.joints.elbow.upper"
+    assert set_each({lower: 5.0, upper: 6.0, "use_sim_time": False}) == [True] * 3
+    assert set_each({"tasks.hand.kd": -1, lower: "null", upper: "null"}) == [False, True, True]
+    assert bench.probe.get("controller", upper) == bench.model.joint_data.upper[2]
 
 
 def test_parameters_have_a_description_and_a_range(bench):

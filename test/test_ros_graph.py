@@ -6,24 +6,36 @@ pytest.importorskip("rclpy", reason="ROS 2 is not sourced, and the `ros` extra i
 
 import os
 import signal
+import sys
 
 import numpy as np
 import yaml
 from diagnostic_msgs.msg import DiagnosticStatus
 from helpers import ROOT
-from ros_helpers import Probe, is_running
+from ros_helpers import PATIENCE, Probe, is_running, read_label
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 from visualization_msgs.msg import Marker, MarkerArray
 
-from wbc_controller.nodes.commands import CONTROL, CONTROLLER_DAMPING, GUARD_DAMPING, read_label
+from tcfm_learner.nodes.graph import NodeSpec
+from wbc_controller.nodes.commands import CONTROL, CONTROLLER_DAMPING, GUARD_DAMPING
 from wbc_controller.nodes.geometry import read_vector
 from wbc_controller.nodes.topics import make_qos
 
 NODES = {"simulator", "guard", "controller", "servoing", "monitor"}
 STANDS = "tasks.com.trajectory.waypoints.middle=[0.04, 0.0, 0.36]"
 RVIZ = yaml.safe_load((ROOT / "config/rviz/wbc_tcfm.rviz").read_text())["Visualization Manager"]
+BROKEN_CONTROLLER = """
+from wbc_controller.nodes.controller import ControllerNode, run_node
+
+class Broken(ControllerNode):
+    def __init__(self):
+        super().__init__()
+        self.offer("arm", lambda: str(self.every(0.1, lambda: 1 / 0)))
+
+run_node(Broken)
+"""
 
 
 @pytest.fixture(scope="module")
@@ -92,6 +104,13 @@ def test_a_changed_goal_is_reached_and_a_bad_one_refused(icub):
     assert "reset the robot" in icub.call("servoing/start").message
 
 
+def test_a_second_servoing_node_does_not_bring_released_contacts_back(icub):
+    parameters = {"scenario": "icub_sit_to_stand", "lock_step": True, "autostart": True}
+    second = icub.start_node("servoing", parameters, "-r", "__node:=second")
+    icub.until(lambda: "reset the robot" in second.err)
+    assert second.press_ctrl_c() == 0
+
+
 def test_after_a_stop_and_both_resets_the_motion_runs_again(icub):
     assert icub.call("guard/stop").success
     icub.await_mode("controller", "damping")
@@ -106,7 +125,7 @@ def test_after_a_stop_and_both_resets_the_motion_runs_again(icub):
 
 
 def test_ctrl_c_leaves_no_process_behind(icub):
-    (bringup,) = icub.processes
+    bringup = icub.processes[0]
     assert set(bringup.pids) == NODES
     assert bringup.press_ctrl_c() == 0
     assert not any(map(is_running, bringup.pids.values()))
@@ -134,6 +153,10 @@ def test_in_real_time_the_graph_outlives_a_hand_over_and_each_kill(probe, slider
 
     probe.await_mode("servoing", "moving")
     probe.await_mode("guard", "watching")
+    spare = probe.start_node("controller", {"scenario": str(slider)}, "-r", "__node:=spare")
+    probe.await_mode("controller", "inactive")
+    probe.spin(0.5)
+    assert (spare.press_ctrl_c(), probe.status("servoing", "mode")) == (0, "moving")
     assert probe.transition("deactivate")
     await_label(probe, GUARD_DAMPING)
     probe.await_mode("servoing", "holding")
@@ -155,5 +178,46 @@ def test_in_real_time_the_graph_outlives_a_hand_over_and_each_kill(probe, slider
     kill("monitor")
     await_label(probe, CONTROLLER_DAMPING)
 
+    guard = probe.start_node("guard", {"scenario": str(slider), "guard.timeout": 1})
+    probe.until(lambda: probe.status("guard") == "latched: the guard before this one was latched")
+    probe.until(lambda: probe.status("controller", "latched_by").endswith(f":{guard.child.pid}"))
+    probe.until(lambda: probe.call("guard/reset").success)
+    await_label(probe, CONTROL)
+
+    assert probe.transition("deactivate")
+    await_label(probe, GUARD_DAMPING)
+    with probe.listening(Float64MultiArray, "effort_controller/commands") as commands:
+        probe.until(lambda: commands)
+        guard.child.kill()
+        probe.until(lambda: read_label(commands[-1]) == CONTROLLER_DAMPING)
+    assert not any(commands[-1].data)
+
     bringup.child.kill()
     probe.until(lambda: not any(map(is_running, bringup.pids.values())))
+
+
+def test_a_simulator_does_not_start_beside_a_robot(probe, slider):
+    probe.node.create_publisher(JointState, "joint_states", 1)
+    simulator = probe.start_node("simulator", {"scenario": str(slider)})
+    assert simulator.child.wait(PATIENCE) == 2
+    assert "probe publishes joint_states already" in simulator.err
+
+
+def test_the_controller_does_not_activate_beside_a_guard_on_the_other_clock(probe, slider):
+    probe.start_node("guard", {"scenario": str(slider), "lock_step": True})
+    probe.start_node("controller", {"scenario": str(slider)})
+    assert probe.transition("configure")
+    probe.until(lambda: not (probe.transition("activate") and probe.transition("deactivate")))
+    probe.until(lambda: "the guard node runs in lock step" in probe.status("controller"))
+
+
+def test_a_controller_that_crashes_sets_the_guard_off(probe, slider):
+    probe.start_node("simulator", {"scenario": str(slider)})
+    probe.start_node("guard", {"scenario": str(slider), "guard.timeout": 1})
+    spec = NodeSpec("controller", "", probe.namespace, {"scenario": str(slider), "autostart": True})
+    controller = probe.start(sys.executable, "-c", BROKEN_CONTROLLER, *spec.make_arguments())
+    probe.await_mode("guard", "watching")
+    assert probe.call("controller/arm").success
+    assert probe.await_mode("guard", "latched") == "latched: the controller failed"
+    assert probe.await_mode("controller", "ended") == "ended: it failed: division by zero"
+    assert controller.child.wait(PATIENCE) == 1

@@ -9,23 +9,26 @@ import math
 import time
 from pathlib import Path
 
-from ros_helpers import Probe
+from ros_helpers import Probe, read_label
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
-from wbc_controller.nodes.commands import GUARD_DAMPING, SAFE_TORQUE, read_label
+from wbc_controller.nodes.commands import CONTROLLER_FAILED, GUARD_DAMPING, SAFE_TORQUE
 from wbc_controller.nodes.topics import make_header
 
 COMMANDS = "effort_controller/commands"
 JOINTS = ["base_yaw", "shoulder_pitch", "elbow", "forearm_roll", "wrist_pitch", "wrist_roll"]
-HEALTHY = {"speed": 0.5, "torque": 1.0, "label": "", "stamp": None}
+HEALTHY = {"speed": 0.5, "torque": 1.0, "label": "", "stamp": 0}
 
 
 class Bench:
-    """Publishes while its probe spins. A speed or a torque of None is not sent."""
+    """Publishes while its probe spins. A speed or a torque of None is not sent.
+
+    The stamp is the wall clock's, shifted by so many ns, or frozen.
+    """
 
     def __init__(self, probe):
-        self.probe, self.sending = probe, dict(HEALTHY)
+        self.probe, self.sending, self.stamp = probe, dict(HEALTHY), 0
         self.states = probe.node.create_publisher(JointState, "joint_states", 10)
         self.commands = probe.node.create_publisher(Float64MultiArray, COMMANDS, 10)
         probe.node.create_timer(0.01, self.send)
@@ -34,7 +37,8 @@ class Bench:
         speed, torque, label, stamp = self.sending.values()
         if speed is not None:
             state = JointState(name=JOINTS, position=[0.0] * 6, velocity=[speed, -0.5] * 3)
-            state.header = make_header(stamp or time.time_ns())
+            self.stamp = self.stamp if stamp == "frozen" else time.time_ns() + stamp
+            state.header = make_header(self.stamp)
             self.states.publish(state)
         if torque is not None:
             command = Float64MultiArray(data=[torque] * 6)
@@ -70,7 +74,10 @@ def bench(started):
     [
         ({"torque": None}, "the controller is silent", [-1, 1]),
         ({"speed": None}, "the state is stale", [0, 0]),
-        ({"stamp": 5}, "the state is stale", [0, 0]),
+        ({"stamp": "frozen"}, "the state is stale", [0, 0]),
+        ({"stamp": -(10**9)}, "the stamps on joint_states went back", [-1, 1]),
+        ({"stamp": 10**10}, "the stamps on joint_states leapt forward", [-1, 1]),
+        ({"label": CONTROLLER_FAILED}, "the controller failed", [-1, 1]),
         ({"speed": math.nan}, "the state is not finite", [0, 1]),
         ({"speed": -11.0}, "the speed of base_yaw is 11", [1, 1]),
         ({"torque": math.inf}, "a command was not 6 finite torques", [-1, 1]),

@@ -49,13 +49,14 @@ class Robot:
     def send_base(self, stamp):
         message = Odometry(header=make_header(stamp))
         write_pose(message.pose.pose, self.model.start.configuration[:7])
-        self.take_base(message)
+        self.take_base(serialize_message(message))
 
     def send_joints(self, stamp, names=None, **fields):
         names = names or self.model.joint_names
         values = [self.find_value(name) for name in names]
         fields = {"position": values, "velocity": [-value for value in values]} | fields
-        self.take_joints(JointState(header=make_header(stamp), name=names, **fields))
+        message = JointState(header=make_header(stamp), name=names, **fields)
+        self.take_joints(serialize_message(message))
 
     def send(self, stamp):
         self.send_base(stamp)
@@ -80,6 +81,22 @@ def test_joints_come_in_any_order_among_others_and_in_parts(icub, seed, parts, l
     assert_array_equal(state.configuration, [*icub.start.configuration[:7], *expected])
     assert_array_equal(state.velocity[6:], -np.array(expected))
     assert (state.time, state.torques) == (0.002, None)
+
+
+def test_a_reader_that_polls_finds_each_joint_s_newest_value_among_many_messages(icub, probe):
+    states = []
+    reader = StateReader(icub, states.append, lock_step=False, with_wrenches=False)
+    reader.subscribe(probe.node)
+    base = probe.node.create_publisher(Odometry, "base_state", 1)
+    joints = probe.node.create_publisher(JointState, "joint_states", 100)
+    probe.until(lambda: base.get_subscription_count() and joints.get_subscription_count())
+    header, expected = make_header(SECOND), {}
+    base.publish(Odometry(header=header))
+    for value, name in enumerate([*icub.joint_names, *10 * ["l_knee"]]):
+        expected[name] = value
+        joints.publish(JointState(header=header, name=[name], position=[value], velocity=[0]))
+    probe.until(lambda: reader.poll() or states)
+    assert states[0].configuration[7:].tolist() == list(expected.values())
 
 
 def test_no_state_is_made_of_old_parts(icub):

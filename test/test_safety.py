@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tcfm_learner import run_episode
-from wbc_controller import RobotState, build_simulator, load_scenario
+from wbc_controller import RobotState, build_controller, build_simulator, load_scenario
 from wbc_controller.controllers import GuardSettings, Tripwires
 from wbc_controller.controllers.safe_torque import Damper
 from wbc_controller.scenario import build_model
@@ -37,9 +37,16 @@ def test_torques_change_no_faster_than_their_limit(slider, rate):
 def test_damping_opposes_each_joint_within_its_limit(icub, seed, speed, broken):
     velocity = draw_state(icub, seed, speed=speed).velocity
     velocity[broken] = np.nan
-    torques = Damper(icub, 0.001).compute_torques(velocity, 20.0)
+    torques = Damper(icub).compute_torques(velocity, 20.0, 0.001)
     assert np.array_equal(np.sign(torques), -np.sign(np.nan_to_num(velocity[6:])))
     assert np.all(np.abs(torques) <= icub.joint_data.effort)
+
+
+def test_after_a_reset_torques_can_rise_from_zero(slider):
+    loop = Loop(load_scenario(slider, {"controller.max_torque_rate": 500})).run(0.1)
+    loop.controller.reset()
+    loop.controller.rise_from_zero()
+    assert loop.run(0.13).torques[-3:, 0] == pytest.approx([5, 10, 15])
 
 
 @pytest.mark.parametrize("period", [0.001, 0.01])
@@ -48,13 +55,14 @@ def test_damping_of_any_rate_brings_a_frictionless_robot_to_rest_a_cycle_late(na
     joints = {"*": {"armature": 0.02, "damping": 0.0}}
     changes = {"scene": {"gravity": 0.0, "floor": False}, "robot.joints": joints}
     scenario = load_scenario(name, changes | {"controller.period": period})
-    model, simulator = build_model(scenario), build_simulator(scenario)
-    damper = Damper(model, period)
+    # The controller expects a state each millisecond, however slow the robot is.
+    controller = build_controller(load_scenario(name, changes | {"controller.safe_damping": 1e6}))
+    model, simulator = controller.model, build_simulator(scenario)
     simulator.reset()
     kick = 1e-3 / period * np.random.default_rng(0).uniform(-1, 1, len(model.joint_names))
-    states = [simulator.step(kick)] * 2
+    states = [simulator.step(kick), simulator.step(0 * kick)]
     for _ in range(300):
-        states.append(simulator.step(damper.compute_torques(states[-2].velocity, 1e6)))
+        states.append(simulator.step(controller.damp(states[-2])))
     first, last = (np.abs(states[i].velocity[model.joint_velocities]).max() for i in (0, -1))
     assert last < first / 100
 

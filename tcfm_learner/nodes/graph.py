@@ -98,7 +98,8 @@ class ExitPolicy:
             else f"ended with status {status}"
         )
         event = f"The {node.name} node {how}."
-        if status == BAD_INPUT or (node.name == "learner" and status >= 0):
+        was_killed = status < 0 or status == INTERRUPTED
+        if status == BAD_INPUT or (node.name == "learner" and not was_killed):
             return Reaction(event if status else "", status=status)
         if not self._is_study:
             return Reaction(f"{event} The other nodes stay up.")

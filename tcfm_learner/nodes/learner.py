@@ -89,10 +89,10 @@ class LearnerNode(ScenarioNode):
         best = {"best_trial": study.best.number, "best_outcome": study.best.outcome}
         return {**values, **best, "best_cost": study.best.cost, "folder": study.folder.path}
 
-    def close(self) -> None:
+    def close(self, failure: str = "") -> None:
         """Leave no motion running unwatched."""
         self._runner.halt()
-        super().close()
+        super().close(failure)
 
     def _run_episode(self, scenario: Scenario) -> Rollout:
         """An episode that the graph cuts short is no trial, so it is run again."""

@@ -15,10 +15,10 @@ _POLL = 0.05
 _GRACE = 5.0
 """How long the nodes get to end by themselves, s."""
 
-_ENVIRONMENT = {
-    "RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{name}] {message}",
-    "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",  # A simulation has no business on the network.
-}
+_LOG_FORMAT = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{name}] {message}"}
+_OFF_THE_NETWORK = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
+"""This overrides the environment, where sourcing ROS has put SUBNET unasked."""
+
 _PR_SET_PDEATHSIG = 1
 _STANDARD_ERROR = 2
 
@@ -64,7 +64,7 @@ def _start(node: NodeSpec) -> subprocess.Popen[bytes]:
         [sys.executable, "-m", node.module, *node.make_arguments()],
         stdin=subprocess.DEVNULL,
         stdout=_STANDARD_ERROR,  # Standard output is for the result.
-        env=_ENVIRONMENT | dict(os.environ),
+        env=_LOG_FORMAT | dict(os.environ) | _OFF_THE_NETWORK,
         preexec_fn=prepare,
     )
 

@@ -4,17 +4,15 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
 from rclpy.subscription import Subscription
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 
 from tcfm_learner.rollouts.observer import Observer
 from wbc_controller import Command, RobotState, Scenario, WbcError, build_servoing
-from wbc_controller.nodes import commands, topics
+from wbc_controller.nodes import commands, topics, wire
 from wbc_controller.nodes.base import ScenarioNode
 from wbc_controller.nodes.state_reader import CLOCK_JUMP, StateReader
-from wbc_controller.nodes.topics import read_stamp
 from wbc_controller.servoing import Servoing
 
 _QUEUE_DEPTH = 1000
@@ -26,8 +24,8 @@ class Interruption(WbcError):
 
 class _Stream(NamedTuple):
     subscription: Subscription
-    queue: deque[Any]
-    take: Callable[[Any], None]
+    queue: deque[tuple[int, bytes]]
+    take: Callable[[bytes], None]
     is_required: bool
 
 
@@ -92,27 +90,28 @@ class Listener:
             if self.observer is not None and self.observer.verdict is not None:
                 break
             # Of equal stamps, `min` takes the first: the state, the references, the command.
-            stream = min((s for s in streams if s.queue), key=lambda s: read_stamp(s.queue[0]))
-            message = stream.queue.popleft()
-            if read_stamp(message) >= (self.latest_reset or 0):
-                stream.take(message)
+            stream = min((s for s in streams if s.queue), key=lambda s: s.queue[0][0])
+            stamp, buffer = stream.queue.popleft()
+            if stamp >= (self.latest_reset or 0):
+                stream.take(buffer)
                 progressed = True
         return progressed
 
     def _subscribe(
-        self, topic: str, message_type: Any, take: Callable[[Any], None], is_required: bool
+        self, topic: str, message_type: Any, take: Callable[[bytes], None], is_required: bool
     ) -> _Stream:
-        queue: deque[Any] = deque()
+        queue: deque[tuple[int, bytes]] = deque()
 
-        def keep(message: Any) -> None:
+        def keep(buffer: bytes) -> None:
+            stamp = wire.read_stamp(buffer)
             if self._scenario is not None:
-                queue.append(message)
+                queue.append((stamp, buffer))
             if topic == topics.JOINT_STATES:
-                self._watch_clock(read_stamp(message))
+                self._watch_clock(stamp)
 
         # An episode is repeatable only if no message is lost. A real robot may not offer that.
         qos = topics.make_qos(_QUEUE_DEPTH, reliable=self._node.lock_step)
-        subscription = self._node.create_subscription(message_type, topic, keep, qos)
+        subscription = self._node.create_subscription(message_type, topic, keep, qos, raw=True)
         return _Stream(subscription, queue, take, is_required)
 
     def _watch_clock(self, stamp: int) -> None:
@@ -125,7 +124,7 @@ class Listener:
         if self.observer is not None:
             self.observer.see_state(state)
 
-    def _take_references(self, _: JointTrajectory) -> None:
+    def _take_references(self, _: bytes) -> None:
         if self._state is None or self._scenario is None:
             raise Interruption("its first state was missed")
         if self._servoing is None or self.observer is None:
@@ -135,12 +134,13 @@ class Listener:
             self.observer = Observer(self._scenario, self._servoing)
         self.observer.see_references(self._servoing.step(self._state))
 
-    def _take_command(self, message: JointState) -> None:
-        label = message.header.frame_id
+    def _take_command(self, buffer: bytes) -> None:
+        message = wire.read_joints(buffer)
+        label = message.frame
         if self.observer is None:
             return
-        if label not in commands.DAMPING:
-            command = Command(np.array(message.effort), commands.read_failure(label))
+        if label not in commands.NOT_CONTROL:
+            command = Command(message.efforts.astype(float), commands.read_failure(label))
             self.observer.see_command(command, is_relaxed=label == commands.RELAXED)
         elif not (self._node.lock_step and self.reader.is_first):  # There the simulator ignores it.
             raise Interruption("the robot was damped")

@@ -59,9 +59,9 @@ class Controller(ABC):
         self.model = task_set.dynamics.model
         self._contacts = list(task_set.dynamics.contacts.values())
         self._effort = self.model.joint_data.effort
-        self._damper = Damper(self.model, settings.period)
+        self._damper = Damper(self.model)
         self._last_time = -math.inf
-        self._last_torques = np.zeros(len(self._effort))
+        self._last_torques: Array | None = None
         self._state_shapes = (self.model.start.configuration.shape, self.model.start.velocity.shape)
         self._reference_shapes = [
             (task.measure().shape, (task.space.size,), (task.space.size,))
@@ -78,16 +78,21 @@ class Controller(ABC):
         self._check_shapes(state, references)
         if state.time < self._last_time:
             self.reset()
-        torques, failure = self._compute_command(state, references)
-        return Command(self._limit(torques, state.time), failure)
+        period = self._measure_period(state)
+        torques, failure = self._compute_command(state, references, period)
+        return Command(self._limit(torques, period), failure)
 
     def reset(self) -> None:
         """Forget all earlier cycles, so that the next is like a new controller's first."""
-        self._last_time = -math.inf
+        self._last_time, self._last_torques = -math.inf, None
         for contact in self._contacts:
             contact.reset()
         for task in self.task_set.tasks.values():
             task.reset()
+
+    def rise_from_zero(self) -> None:
+        """Limit the next command's rate as if the last were zero. A first is otherwise free."""
+        self._last_torques = np.zeros(len(self._effort))
 
     def retune(self, settings: ControllerSettings) -> None:
         """Take up changed live settings, and the model's present limits."""
@@ -95,15 +100,25 @@ class Controller(ABC):
 
     def damp(self, state: RobotState) -> Array:
         """Return torques (N m) that only slow the joints, whatever the state holds."""
-        return self._damper.compute_torques(state.velocity, self.settings.safe_damping)
+        return self._brake(state, self._measure_period(state))
 
     @abstractmethod
     def compute_torques(self, references: References, age: float) -> Array:
         """Apply the control law to the updated model, or raise `ControlError`."""
 
-    def _compute_command(self, state: RobotState, references: References) -> Command:
+    def _measure_period(self, state: RobotState) -> float:
+        """Return the time since the last state, s, as a robot may be slower than it should be."""
+        if not math.isfinite(state.time):
+            return self.settings.period
+        elapsed, self._last_time = state.time - self._last_time, state.time
+        return elapsed if self.settings.period < elapsed < math.inf else self.settings.period
+
+    def _brake(self, state: RobotState, period: float) -> Array:
+        return self._damper.compute_torques(state.velocity, self.settings.safe_damping, period)
+
+    def _compute_command(self, state: RobotState, references: References, period: float) -> Command:
         if not self.model.accepts(state):
-            return Command(self.damp(state), UNUSABLE_STATE)
+            return Command(self._brake(state, period), UNUSABLE_STATE)
         self.model.update(state)
         for contact, active in zip(self._contacts, references.contacts, strict=True):
             contact.engage(bool(active))
@@ -115,7 +130,8 @@ class Controller(ABC):
         except Exception as error:  # Whatever a user's own task raises, a torque has to go out.
             failure = f"{type(error).__name__}: {error}"
         holding = compute_holding_torques(self.task_set.dynamics)
-        return Command(np.where(np.isfinite(holding), holding, 0.0) + self.damp(state), failure)
+        holding = np.where(np.isfinite(holding), holding, 0.0)
+        return Command(holding + self._brake(state, period), failure)
 
     def _follow(self, references: References) -> Array:
         age = self.model.state.time - references.time
@@ -151,13 +167,11 @@ class Controller(ABC):
             )
         self._checked_references = references
 
-    def _limit(self, torques: Array, time: float) -> Array:
+    def _limit(self, torques: Array, period: float) -> Array:
         """Bound the change since the last cycle, if there was one, and then the size."""
-        settings, last = self.settings, self._last_torques
-        elapsed = settings.period
-        if math.isfinite(time):
-            elapsed, self._last_time = max(time - self._last_time, elapsed), time
-        change = settings.max_torque_rate * elapsed
-        torques = np.minimum(np.maximum(torques, last - change), last + change)
-        np.minimum(np.maximum(torques, -self._effort), self._effort, out=last)
-        return last.copy()
+        if (last := self._last_torques) is not None:
+            change = self.settings.max_torque_rate * period
+            torques = np.minimum(np.maximum(torques, last - change), last + change)
+        limited: Array = np.minimum(np.maximum(torques, -self._effort), self._effort)
+        self._last_torques = limited.copy()
+        return limited

@@ -35,22 +35,23 @@ class Damper:
     Gains follow the inertia that each joint moves, which lets one rate suit a hip and a wrist.
     """
 
-    def __init__(self, model: RobotModel, period: float) -> None:
-        """Take the inertias at the model's state. A torque is held for `period` (s)."""
+    def __init__(self, model: RobotModel) -> None:
+        """Take the inertias at the model's state."""
         self._joints = joints = model.joint_velocities
         self._effort = model.joint_data.effort
         self._inertias = model.mass_matrix.diagonal()[joints].copy()
         # Joints that move against each other meet less inertia than each does alone.
         mobility = np.linalg.pinv(model.mass_matrix)[joints, joints]
-        fastest_mode = np.linalg.eigvals(mobility * self._inertias).real.max()
-        self._max_rate = _MAX_DAMPING_PER_CYCLE / (fastest_mode * period)
+        self._fastest_mode = np.linalg.eigvals(mobility * self._inertias).real.max()
 
-    def compute_torques(self, velocity: Array, rate: float) -> Array:
+    def compute_torques(self, velocity: Array, rate: float, period: float) -> Array:
         """Return torques (N m) within the limits that slow the joints at about `rate` (1/s).
 
-        A joint whose speed is not finite gets none.
+        They are weaker if holding them for `period` (s) needs that. A joint whose speed is not
+        finite gets none.
         """
+        rate = min(rate, _MAX_DAMPING_PER_CYCLE / (self._fastest_mode * period))
         speeds = velocity[self._joints]
         speeds = np.where(np.isfinite(speeds), speeds, 0.0)
-        torques = -min(rate, self._max_rate) * self._inertias * speeds
+        torques = -rate * self._inertias * speeds
         return np.minimum(np.maximum(torques, -self._effort), self._effort)

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rcl_interfaces.srv import SetParameters
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.parameter import Parameter
@@ -16,10 +17,10 @@ from std_srvs.srv import Trigger
 from wbc_controller.errors import InputError, WbcError, located, quote
 from wbc_controller.nodes import topics
 from wbc_controller.nodes.descriptors import from_ros, make_descriptor, to_ros
-from wbc_controller.nodes.status import ERROR, OK, STATUS_PERIOD, WARN, Mode
+from wbc_controller.nodes.status import ERROR, LOCK_STEP, OK, REAL_TIME, STATUS_PERIOD, WARN, Mode
 from wbc_controller.scenario import Scenario, build_model, override
 from wbc_controller.scenario.loading import find_scenario, load_as
-from wbc_controller.scenario.parameter_files import NODE_OPTIONS
+from wbc_controller.scenario.parameter_files import is_node_option
 from wbc_controller.scenario.parameters import (
     Declaration,
     change_live,
@@ -50,6 +51,7 @@ class ScenarioNode(Node):
         scenario: The scenario with every live change, and with its joints spelt out.
         model: The robot.
         lock_step: Whether the robot waits for its commands.
+        clock_name: That, in words.
         identity: Its host and process.
         mode: What it is doing.
     """
@@ -66,7 +68,9 @@ class ScenarioNode(Node):
         self.lock_step: bool = self.declare_option(
             "lock_step", False, "Whether the robot waits for each command, as only a simulator can."
         )
+        self.clock_name = LOCK_STEP if self.lock_step else REAL_TIME
         self._declare_scenario()
+        next(s for s in self.services if s.srv_type is SetParameters).callback = self._set_each
 
         self.identity = f"{socket.gethostname()}:{os.getpid()}"
         self.mode, self._remark, self._level = Mode.IDLE, "", OK
@@ -81,9 +85,14 @@ class ScenarioNode(Node):
         """Return the figures that go out with each status."""
         return {}
 
-    def close(self) -> None:
-        """Take leave. The process ends next."""
-        if self.mode != Mode.ENDED:
+    def catch_up(self) -> None:
+        """Do the work that cannot wait until a long request has been served."""
+
+    def close(self, failure: str = "") -> None:
+        """Take leave, perhaps after a failure. The process ends next."""
+        if failure:
+            self.announce(Mode.ENDED, f"it failed: {failure}", ERROR, quietly=True)
+        elif self.mode != Mode.ENDED:
             self.announce(Mode.ENDED, "its process was asked to end", WARN, quietly=True)
 
     def declare_option(self, name: str, default: Any, description: str) -> Any:
@@ -113,6 +122,15 @@ class ScenarioNode(Node):
 
         self.create_service(Trigger, f"~/{name}", serve)
 
+    def list_strangers(self, topic: str, *known: str) -> str:
+        """Name the publishers on a topic that are not these nodes of our own namespace."""
+        strangers = {
+            f"{info.node_namespace.rstrip('/')}/{info.node_name}"
+            for info in self.get_publishers_info_by_topic(self.resolve_topic_name(topic))
+            if info.node_namespace != self.get_namespace() or info.node_name not in known
+        }
+        return ", ".join(sorted(strangers))
+
     def announce(
         self, mode: Mode, remark: str = "", level: bytes = OK, *, quietly: bool = False
     ) -> None:
@@ -128,7 +146,7 @@ class ScenarioNode(Node):
 
     def publish_status(self) -> None:
         """Say what the node is doing."""
-        values = {"mode": self.mode, **self.measure()}
+        values = {"mode": self.mode, "clock": self.clock_name, **self.measure()}
         status = DiagnosticStatus(
             level=self._level,
             name=self.role,
@@ -143,16 +161,37 @@ class ScenarioNode(Node):
 
         The executor runs one callback at a time, so this falls between two cycles.
         """
-        if all(map(self._is_unchanged, parameter_list)):
+        changed = [p.name for p in parameter_list if not self._is_unchanged(p)]
+        if not changed:
             return SetParametersResult(successful=True, reason=UNCHANGED)
-        if any(parameter.name in NODE_OPTIONS for parameter in parameter_list):
-            return super().set_parameters_atomically(parameter_list)
+        if changed == ["use_sim_time"]:
+            return super().set_parameters_atomically(
+                [p for p in parameter_list if p.name in changed]
+            )
         try:
-            changes = self._change({p.name: from_ros(p) for p in parameter_list})
+            if option := next(filter(is_node_option, changed), ""):
+                raise InputError("is read-only while the node runs. Give it at launch.", key=option)
+            changes = self._change(
+                {p.name: from_ros(p) for p in parameter_list if not is_node_option(p.name)}
+            )
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         parameters = [Parameter(path, value=to_ros(value)) for path, value in changes.items()]
         return super().set_parameters_atomically(parameters)
+
+    def _set_each(
+        self, request: SetParameters.Request, response: SetParameters.Response
+    ) -> SetParameters.Response:
+        """Take a list whole if all of it is good. Else judge each value, at milliseconds apiece."""
+        parameters = [Parameter.from_parameter_msg(message) for message in request.parameters]
+        whole = self.set_parameters_atomically(parameters)
+        if whole.successful or len(parameters) == 1:
+            response.results = [whole] * len(parameters)
+            return response
+        for parameter in parameters:
+            self.catch_up()
+            response.results.append(self.set_parameters_atomically([parameter]))
+        return response
 
     def _is_unchanged(self, parameter: Parameter) -> bool:
         """Such a value is never refused, so that a dump loads whole."""
@@ -205,7 +244,7 @@ class ScenarioNode(Node):
         self.overrides |= values
         self.scenario = spell_out_joints(self.loaded, self.model)
         for name in self._given.keys() - given.keys():
-            if name.partition(".")[0] not in NODE_OPTIONS:
+            if not is_node_option(name):
                 self.get_logger().warning(f"the parameter {name} is no part of a scenario; ignored")
 
     def _select_own(self, values: dict[str, Any]) -> dict[str, Any]:

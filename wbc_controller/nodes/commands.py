@@ -3,6 +3,7 @@
 from array import array
 from collections.abc import Sequence
 
+import numpy as np
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
@@ -17,12 +18,8 @@ SAFE_TORQUE = "safe torque: "
 """The failure follows."""
 CONTROLLER_DAMPING = "damping by the controller"
 GUARD_DAMPING = "damping by the guard"
-DAMPING = (CONTROLLER_DAMPING, GUARD_DAMPING)
-
-
-def read_label(message: Float64MultiArray) -> str:
-    """Return a command's label. Those of other programs have none."""
-    return str(message.layout.dim[0].label) if message.layout.dim else ""
+CONTROLLER_FAILED = "zero, as the controller failed"
+NOT_CONTROL = (CONTROLLER_DAMPING, GUARD_DAMPING, CONTROLLER_FAILED)
 
 
 def read_failure(label: str) -> str:
@@ -55,3 +52,7 @@ class CommandWriter:
         self._plain_publisher.publish(self._plain)
         write_stamp(self._named.header.stamp, max(stamp, 0))
         self._named_publisher.publish(self._named)
+
+    def publish_zero(self, stamp: int, label: str) -> None:
+        """Send no torque. A robot keeps its last command, so each commander ends with this."""
+        self.publish(np.zeros(self._dimension.size), stamp, label)

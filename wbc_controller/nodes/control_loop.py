@@ -2,7 +2,6 @@
 
 import time
 
-import numpy as np
 from trajectory_msgs.msg import JointTrajectory
 
 from wbc_controller.controllers import TorqueQp
@@ -12,7 +11,7 @@ from wbc_controller.model import RobotState
 from wbc_controller.nodes import commands, topics
 from wbc_controller.nodes.base import ScenarioNode
 from wbc_controller.nodes.cycle_log import CycleLog
-from wbc_controller.nodes.reference_codec import ReferenceCodec
+from wbc_controller.nodes.reference_codec import ReferenceCodec, describe_contacts
 from wbc_controller.nodes.state_reader import CLOCK_JUMP, StateReader
 from wbc_controller.nodes.status import ERROR, STATUS_PERIOD, WARN, Mode
 from wbc_controller.references import References
@@ -22,7 +21,11 @@ _MAX_WAIT_FOR_REFERENCES = 2.0
 
 
 class ControlLoop:
-    """Answers the newest state, once."""
+    """Answers the newest state, once.
+
+    Attributes:
+        is_guarded: Whether a guard is there to take over. The node keeps this up to date.
+    """
 
     def __init__(self, node: ScenarioNode, controller: TorqueQp) -> None:
         self._node = node
@@ -33,6 +36,9 @@ class ControlLoop:
         # Half a cycle short, so that rounding cannot make references that are due look fresh.
         self._reference_life = (node.scenario.cycles_per_reference - 0.5) * self._period
         self._is_active = self._guard_has_it = False
+        self._has_controlled = False  # In this run.
+        self._has_torque_out = False
+        self.is_guarded = False
         self._unanswered: RobotState | None = None
         self._first_state: RobotState | None = None
         self._is_starting = True
@@ -62,12 +68,21 @@ class ControlLoop:
             self._unanswered = None  # It may have lain here for any time.
         self._review()
 
-    def stop(self) -> None:
-        """Stop commanding. The robot keeps the last torque, so that one is zero."""
+    def stop(self, label: str = commands.CONTROLLER_DAMPING) -> None:
+        """Stop commanding."""
         if self._is_active:
             self._is_active = False
-            zero = np.zeros(len(self._controller.model.joint_names))
-            self._writer.publish(zero, self._reader.stamp, commands.CONTROLLER_DAMPING)
+            self.release(label)
+
+    def release(self, label: str = commands.CONTROLLER_DAMPING) -> None:
+        """Take all torque off the robot."""
+        self._writer.publish_zero(self._reader.stamp, label)
+        self._has_torque_out = False
+
+    def catch_up(self) -> None:
+        """Answer a state that is waiting."""
+        self._reader.poll()
+        self._answer()
 
     def yield_to_guard(self, is_latched: bool) -> None:
         """Only damp while the guard is latched. Doing so too covers the guard's own death."""
@@ -81,11 +96,14 @@ class ControlLoop:
     def measure(self) -> dict[str, object]:
         """Return the figures for the node's status."""
         qp = self._failure or ("relaxed" if self._controller.is_relaxed else "solved")
-        return {"stamp": self._reader.stamp, "qp_status": qp, **self._log.summarise()}
+        contacts = describe_contacts(self._node.scenario, self._sent)
+        values = {"stamp": self._reader.stamp, "contacts": contacts, "qp_status": qp}
+        return values | self._log.summarise()
 
     def _take_state(self, state: RobotState) -> None:
         if self._reader.is_first:
             self._first_state, self._sent, self._log = state, None, CycleLog(self._period)
+            self._has_controlled = False
             self._start_anew()
         self._log.skipped_states += self._is_active and self._unanswered is not None
         self._unanswered, self._arrival = state, time.monotonic()
@@ -97,6 +115,8 @@ class ControlLoop:
 
     def _start_anew(self) -> None:
         self._controller.reset()
+        if self._has_controlled:
+            self._controller.rise_from_zero()
         self._held, self._failure, self._is_starting = None, "", True
 
     def _answer(self) -> None:
@@ -112,7 +132,8 @@ class ControlLoop:
             torques, self._failure = self._controller.step(state, self._choose_references(state))
             label = commands.RELAXED if self._controller.is_relaxed else commands.CONTROL
             label = commands.SAFE_TORQUE + self._failure if self._failure else label
-        self._unanswered = None
+            self._has_controlled = not self._reader.is_first
+        self._unanswered, self._has_torque_out = None, True
         self._writer.publish(torques, self._reader.stamp, label)
         self._log.add(started, failed=bool(self._failure))
 
@@ -159,6 +180,9 @@ class ControlLoop:
             return
         if self._node.lock_step:
             self._answer()
+        lacks_state = not self._node.lock_step and time.monotonic() - self._arrival > STATUS_PERIOD
+        if lacks_state and self._has_torque_out and not self.is_guarded:
+            self.release()
         announce, sent = self._node.announce, self._sent
         age = 0.0 if sent is None else self._reader.to_time(self._reader.stamp) - sent.time
         if self._guard_has_it:
@@ -167,9 +191,13 @@ class ControlLoop:
             announce(Mode.ACTIVE, f"the safe torque goes out: {self._failure}", ERROR)
         elif self._complaint:
             announce(Mode.ACTIVE, self._complaint, ERROR)
-        elif not self._node.lock_step and time.monotonic() - self._arrival > STATUS_PERIOD:
+        elif lacks_state:
             announce(Mode.ACTIVE, f"no state: {self._reader.describe_wait()}", WARN)
         elif age > 2 * MAX_EXTRAPOLATION:
             announce(Mode.ACTIVE, "the references have stopped; it holds the last ones", WARN)
+        elif not self.is_guarded:
+            announce(Mode.ACTIVE, "no guard is watching", WARN)
+        elif self._node.lock_step and sent is None:
+            announce(Mode.ACTIVE, "in lock step it waits for the first references")
         else:
             announce(Mode.ACTIVE)

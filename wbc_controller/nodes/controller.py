@@ -7,7 +7,7 @@ from lifecycle_msgs.srv import ChangeState
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.lifecycle import LifecycleNodeMixin, LifecycleState, TransitionCallbackReturn
 
-from wbc_controller.nodes import topics
+from wbc_controller.nodes import commands, topics
 from wbc_controller.nodes.base import ScenarioNode
 from wbc_controller.nodes.control_loop import ControlLoop
 from wbc_controller.nodes.process import run_node
@@ -32,7 +32,9 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         self._loop = ControlLoop(self, self._controller)
         self._board = StatusBoard(self, self._take_status)
         self._twin_last_active = -math.inf
+        self._latched_by = ""  # The identity of that guard.
         self._is_configured = False
+        self.every(STATUS_PERIOD, self._check_on_guard)
         self._survive_invalid_transitions()
         self.announce(Mode.INACTIVE)
         text = "Activate once the simulator and the guard are up. It never does beside a robot."
@@ -71,10 +73,14 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         self._autostart.cancel()
         return self.on_deactivate(state)
 
-    def close(self) -> None:
-        """Leave no torque behind."""
-        self._loop.stop()
-        super().close()
+    def catch_up(self) -> None:
+        """Keep the robot commanded."""
+        self._loop.catch_up()
+
+    def close(self, failure: str = "") -> None:
+        """Leave no torque behind. After a failure the guard latches."""
+        self._loop.stop(commands.CONTROLLER_FAILED if failure else commands.CONTROLLER_DAMPING)
+        super().close(failure)
 
     def retune(self, scenario: Scenario) -> None:
         """Pass the values on. The next cycle has them all."""
@@ -82,39 +88,47 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
 
     def measure(self) -> dict[str, object]:
         """Return the rate, the cycle times and the QP's state."""
-        return self._loop.measure()
+        return self._loop.measure() | {"latched_by": self._latched_by}
 
     def _take_status(self, status: Status) -> None:
         sender, mode = status.message, status.values.get("mode")
         if sender.name == "guard" and mode != Mode.ENDED:
-            self._loop.yield_to_guard(mode == Mode.LATCHED)
+            self._loop.is_guarded = True
+            if mode == Mode.LATCHED or sender.hardware_id == self._latched_by:  # No other frees it.
+                self._latched_by = sender.hardware_id if mode == Mode.LATCHED else ""
+                self._loop.yield_to_guard(bool(self._latched_by))
         elif sender.name == self.role and sender.hardware_id != self.identity:
             is_commanding = mode in (Mode.ACTIVE, Mode.DAMPING)
             self._twin_last_active = status.arrival if is_commanding else self._twin_last_active
 
+    def _check_on_guard(self) -> None:
+        """A guard that is killed while it damps leaves its last torque on the robot."""
+        guard = self._board.latest.get("guard")
+        if self._loop.is_guarded and guard is not None and not guard.is_fresh:
+            self._loop.is_guarded = False
+            was_damping = self._board.get_mode("guard") in (Mode.DAMPING, Mode.LATCHED)
+            if was_damping and self._board.get_mode(self.role) == Mode.INACTIVE:
+                self._loop.release()
+
     def _find_obstacle(self) -> str:
-        if self._board.get_mode("guard") == Mode.LATCHED:
+        if self._latched_by:
             return "the guard is latched; call guard/reset first"
+        if self.lock_step and not self._board.is_up("simulator"):
+            return "lock_step is for the simulator, which is not up"
+        for role in filter(self._board.is_up, ("simulator", "guard", "servoing")):
+            if (clock := self._board.get_value(role, "clock")) != self.clock_name:
+                return f"the {role} node runs in {clock}; give all nodes the same lock_step"
         # A controller that is inactive, or was killed, has a publisher too, but no such status.
         if time.monotonic() - self._twin_last_active < _TWIN_MEMORY:
             return "another controller is active"
-        if others := self._list_strangers(topics.EFFORT_COMMANDS, self.get_name(), "guard"):
+        if others := self.list_strangers(topics.EFFORT_COMMANDS, self.get_name(), "guard"):
             return f"another commander publishes on {topics.EFFORT_COMMANDS}: {others}"
         return ""
-
-    def _list_strangers(self, topic: str, *known: str) -> str:
-        """Name the publishers on a topic that are not these nodes of our own namespace."""
-        strangers = {
-            f"{info.node_namespace.rstrip('/')}/{info.node_name}"
-            for info in self.get_publishers_info_by_topic(self.resolve_topic_name(topic))
-            if info.node_namespace != self.get_namespace() or info.node_name not in known
-        }
-        return ", ".join(sorted(strangers))
 
     def _start_if_ready(self) -> None:
         if not (self._board.is_up("guard") and self._board.is_up("simulator")):
             return
-        robots = self._list_strangers(topics.JOINT_STATES, "simulator")
+        robots = self.list_strangers(topics.JOINT_STATES, "simulator")
         obstacle = self._find_obstacle()
         if robots:
             obstacle = f"{robots} publishes {topics.JOINT_STATES} too, and may be a real robot"

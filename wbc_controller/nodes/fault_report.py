@@ -30,7 +30,7 @@ class FaultLog:
             events.popleft()
         events.append((state.time, state))
 
-    def add_command(self, torques: Sequence[float], label: str) -> None:
+    def add_command(self, torques: Iterable[float], label: str) -> None:
         """Take in a command, under the time of the latest state."""
         self._events.append((self._events[-1][0] if self._events else 0.0, (torques, label)))
 

@@ -9,22 +9,26 @@ import numpy as np
 from rclpy.logging import get_logging_directory
 from std_msgs.msg import Float64MultiArray
 
+from wbc_controller.arrays import Array
 from wbc_controller.controllers import Tripwires
 from wbc_controller.controllers.safe_torque import Damper
 from wbc_controller.model import RobotState
-from wbc_controller.nodes import commands, topics
+from wbc_controller.nodes import commands, topics, wire
 from wbc_controller.nodes.base import Refusal, ScenarioNode
 from wbc_controller.nodes.fault_report import FaultLog, FaultReport
 from wbc_controller.nodes.mailbox import Mailbox
 from wbc_controller.nodes.process import run_node
 from wbc_controller.nodes.state_reader import StateReader
-from wbc_controller.nodes.status import ERROR, STOP_REQUESTED, WARN, Mode
+from wbc_controller.nodes.status import ERROR, STOP_REQUESTED, WARN, Mode, Status, StatusBoard
 from wbc_controller.scenario import Scenario
 
 _TICK = 0.005
 _MIN_TIMEOUT_IN_PERIODS = 3
 _LOCK_STEP_TIMEOUT = 5.0
 """In s on the wall clock. A robot in lock step waits, so no torque of its goes stale meanwhile."""
+
+_DISCOVERY_TIME = 1.0
+"""How long after the first command a guard that has just started may find the states, s."""
 
 
 class GuardNode(ScenarioNode):
@@ -42,14 +46,17 @@ class GuardNode(ScenarioNode):
         folder = self.declare_option("fault_folder", "", text)
         self._folder = Path(folder).expanduser() if folder else get_logging_directory() / "wbc_tcfm"
         self._tripwires = Tripwires(self.scenario.guard, self.model)
-        self._damper = Damper(self.model, self.scenario.controller.period)
+        self._damper = Damper(self.model)
         self._writer = commands.CommandWriter(self, self.model.joint_names)
         self._log = FaultLog(self.model.joint_names)
         self._state: RobotState | None = None
         self._state_arrival = self._command_arrival = -math.inf
         self._was_overdue = self._was_reset = False
+        self._last_stamp = 0
+        self._period = self.scenario.controller.period  # As measured, s.
         self._report_path = ""
 
+        self._board = StatusBoard(self, self._take_status)
         self._reader = StateReader(
             self.model, self._take_state, lock_step=self.lock_step, with_wrenches=False
         )
@@ -68,11 +75,17 @@ class GuardNode(ScenarioNode):
         """Return where the latest fault report is."""
         return {"stamp": self._reader.stamp, "fault_report": self._report_path}
 
-    def close(self) -> None:
+    def catch_up(self) -> None:
+        """Keep watching."""
+        self._reader.poll()
+        self._damp_if_due()
+        self._check_silence()
+
+    def close(self, failure: str = "") -> None:
         """Leave no torque behind."""
         if self._is_damping:
             self._send_zero()
-        super().close()
+        super().close(failure)
 
     @property
     def _is_damping(self) -> bool:
@@ -97,36 +110,59 @@ class GuardNode(ScenarioNode):
     def _take_state(self, state: RobotState) -> None:
         self._read_commands()
         self._was_reset = self._waits_at_start and self._state is not None
+        if not self._reader.is_first and self._state is not None:
+            self._period = max(state.time - self._state.time, self.scenario.controller.period)
+        leap = self._describe_leap()
         self._state, self._state_arrival = state, time.monotonic()
+        self._last_stamp = self._reader.stamp
+        if leap and self.mode == Mode.WATCHING:
+            self._trip_on(leap)  # Before the log forgets the run that led up to it.
         self._log.add_state(state)
         if self._was_reset and self.mode != Mode.LATCHED:
             self._stand_down()
         elif self.mode == Mode.WATCHING:
             self._trip_on(self._tripwires.check_state(state))
 
+    def _describe_leap(self) -> str:
+        """A leap makes the controller start afresh, which suits only a simulator's reset."""
+        if self.lock_step or self._state is None or not self._reader.is_first:
+            return ""
+        if self._reader.stamp < self._last_stamp:
+            return f"the stamps on {topics.JOINT_STATES} went back. Do two nodes publish them?"
+        is_simulated = self._board.is_up("simulator")
+        return "" if is_simulated else f"the stamps on {topics.JOINT_STATES} leapt forward"
+
+    def _take_status(self, status: Status) -> None:
+        if status.values.get("latched_by", "") not in ("", self.identity):
+            self._trip_on("the guard before this one was latched")
+
     def _damp_if_due(self) -> None:
         if self._is_damping:
             self._damp()
 
     def _read_commands(self) -> None:
-        for message in self._commands:
-            self._take_command(message)
+        for label, torques in map(wire.read_labelled_array, self._commands):
+            self._take_command(label, torques)
 
-    def _take_command(self, message: Float64MultiArray) -> None:
-        label = commands.read_label(message)
+    def _take_command(self, label: str, torques: Array) -> None:
         if label == commands.GUARD_DAMPING or self.mode == Mode.LATCHED:
             return
-        self._log.add_command(message.data, label)
+        self._log.add_command(torques, label)
         if label == commands.CONTROLLER_DAMPING:
             if self.mode == Mode.WATCHING:
                 self._take_over(Mode.DAMPING, "the controller has left", WARN)
             return
+        if label == commands.CONTROLLER_FAILED:
+            self._trip_on("the controller failed")
+            return
         if self._was_reset:
             return  # It may be the last command of the run before.
         self._command_arrival = time.monotonic()
+        if self._state is None and self.mode == Mode.IDLE:
+            self._state_arrival = self._command_arrival + _DISCOVERY_TIME
         self.announce(Mode.WATCHING)
         count = len(self.model.joint_names)
-        if len(message.data) != count or not math.isfinite(sum(message.data)):
+        if len(torques) != count or not np.isfinite(torques).all():
             self._trip_on(f"a command was not {count} finite torques")
         self._trip_on(self._tripwires.check_failure(commands.read_failure(label)))
 
@@ -183,12 +219,12 @@ class GuardNode(ScenarioNode):
         if self._state is None or not self._has_fresh_state:
             self._send_zero()
             return
-        torques = self._damper.compute_torques(self._state.velocity, self.scenario.guard.damping)
+        rate = self.scenario.guard.damping
+        torques = self._damper.compute_torques(self._state.velocity, rate, self._period)
         self._writer.publish(torques, self._reader.stamp, commands.GUARD_DAMPING)
 
     def _send_zero(self) -> None:
-        zero = np.zeros(len(self.model.joint_names))
-        self._writer.publish(zero, self._reader.stamp, commands.GUARD_DAMPING)
+        self._writer.publish_zero(self._reader.stamp, commands.GUARD_DAMPING)
 
     def _save(self, report: FaultReport) -> None:
         try:

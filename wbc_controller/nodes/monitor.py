@@ -8,6 +8,7 @@ from functools import partial
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from nav_msgs.msg import Path
+from rclpy.serialization import deserialize_message
 from std_msgs.msg import String
 from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import Marker, MarkerArray
@@ -15,7 +16,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from wbc_controller.errors import InputError
 from wbc_controller.files import resolve_location
 from wbc_controller.model import RobotState
-from wbc_controller.nodes import topics
+from wbc_controller.nodes import topics, wire
 from wbc_controller.nodes.base import ScenarioNode
 from wbc_controller.nodes.geometry import read_vector
 from wbc_controller.nodes.mailbox import Mailbox
@@ -94,9 +95,9 @@ class MonitorNode(ScenarioNode):
     def _draw(self) -> None:
         """Publish the transforms and the markers of the latest state."""
         self._reader.poll()
-        for message in self._reference_box:
-            if topics.read_stamp(message) >= self._reader.epoch:
-                self._references = message
+        for buffer in self._reference_box:
+            if wire.read_stamp(buffer) >= self._reader.epoch:
+                self._references = deserialize_message(buffer, JointTrajectory)
         if self._state is None:
             return
         if TFMessage is not None:

@@ -33,10 +33,14 @@ def open_node(kind: type[AnyNode]) -> Iterator[AnyNode]:
     try:
         node = kind()
         gc.freeze()  # Or each full collection would walk all that the imports made, for 50 ms.
+        failure = ""
         try:
             yield node
+        except Exception as error:
+            failure = str(error) or type(error).__name__
+            raise
         finally:
-            node.close()
+            node.close(failure)
             node.destroy_node()
     except (WbcError, OSError) as error:
         get_logger(kind.role).fatal(str(error))

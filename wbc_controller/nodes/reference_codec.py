@@ -1,6 +1,7 @@
 """References and the contact set, as one `JointTrajectory` with one point."""
 
 from array import array
+from itertools import compress
 
 import numpy as np
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
@@ -8,9 +9,17 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 from wbc_controller.errors import InputError
 from wbc_controller.nodes.topics import make_header
 from wbc_controller.references import Reference, References
+from wbc_controller.scenario import Scenario
 from wbc_controller.tasks import TaskSet
 
 _QUATERNION = ("qx", "qy", "qz", "qw")
+
+
+def describe_contacts(scenario: Scenario, references: References | None) -> str:
+    """Name the contacts in use: those of the references, or without any, those at the start."""
+    contacts = scenario.contacts
+    in_use = references.contacts if references else [c.active for c in contacts.values()]
+    return ", ".join(compress(contacts, in_use))
 
 
 class ReferenceCodec:

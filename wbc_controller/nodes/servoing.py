@@ -10,8 +10,8 @@ from wbc_controller.nodes import topics
 from wbc_controller.nodes.base import Refusal, ScenarioNode
 from wbc_controller.nodes.paths import PathWriter
 from wbc_controller.nodes.process import run_node
-from wbc_controller.nodes.reference_codec import ReferenceCodec
-from wbc_controller.nodes.state_reader import StateReader
+from wbc_controller.nodes.reference_codec import ReferenceCodec, describe_contacts
+from wbc_controller.nodes.state_reader import CLOCK_JUMP, StateReader
 from wbc_controller.nodes.status import STOP_REQUESTED, WARN, Mode, StatusBoard
 from wbc_controller.references import References
 from wbc_controller.scenario import Scenario, build_plan, build_task_set
@@ -80,13 +80,19 @@ class ServoingNode(ScenarioNode):
             raise Refusal(f"there is no usable state yet: {self._reader.describe_wait()}")
         if reason := self._find_why_limp():
             raise Refusal(reason)
-        at_start = tuple(contact.active for contact in self.scenario.contacts.values())
-        if self._references is not None and self._references.contacts != at_start:
+        if self._find_contacts() != describe_contacts(self.scenario, None):
             raise Refusal("the motion starts from other contacts than these; reset the robot")
         self._servoing = Servoing(self._task_set, build_plan(self.scenario), self._state)
         self.announce(Mode.MOVING)
         self._send(self._state)
         return f"moving; the planned duration is {self._servoing.planned_duration:.2f} s"
+
+    def _find_contacts(self) -> str:
+        """Name those in use. If this process is new to the run, only the controller knows."""
+        stamp = int(self._board.get_value("controller", "stamp") or -CLOCK_JUMP)
+        if self._references is None and abs(stamp - self._reader.stamp) < CLOCK_JUMP:
+            return self._board.get_value("controller", "contacts")
+        return describe_contacts(self.scenario, self._references)
 
     def _stop(self) -> str:
         if self.mode == Mode.MOVING:

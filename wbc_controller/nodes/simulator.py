@@ -9,7 +9,7 @@ from std_msgs.msg import Float64MultiArray
 
 from wbc_controller.arrays import Array
 from wbc_controller.errors import InputError, SimulationError
-from wbc_controller.nodes import commands, topics
+from wbc_controller.nodes import commands, topics, wire
 from wbc_controller.nodes.base import ScenarioNode
 from wbc_controller.nodes.mailbox import Mailbox
 from wbc_controller.nodes.process import run_node
@@ -25,6 +25,9 @@ _REPEAT_PERIOD = 0.1
 _MAX_BACKLOG = 0.1
 """Time that a simulator which fell behind the wall clock makes up, s. The rest is dropped."""
 
+_DISCOVERY_TIME = 1.0
+"""How long it looks for a real robot, s, whose controller would answer simulated states too."""
+
 
 class SimulatorNode(ScenarioNode):
     """Keeps the start pose until the controller's first command, and each torque until the next."""
@@ -32,12 +35,19 @@ class SimulatorNode(ScenarioNode):
     role = "simulator"
 
     def __init__(self) -> None:
+        started = time.monotonic()
         super().__init__()
         text = "In lock step, the most simulated seconds in one real second. 0 sets no limit."
         self._speed: float = self.declare_option("speed", 1.0, text)
         if not self._speed >= 0:
             raise InputError(f"should be 0 or more; got {self._speed}", key="speed")
         self._simulator = build_simulator(self.loaded)
+        time.sleep(max(started + _DISCOVERY_TIME - time.monotonic(), 0.0))
+        if robots := self.list_strangers(topics.JOINT_STATES, self.get_name()):
+            raise InputError(
+                f"{robots} publishes {topics.JOINT_STATES} already, and may be a real robot. "
+                "Give the simulation another namespace or ROS_DOMAIN_ID."
+            )
         self._period = self.scenario.controller.period
         self._writer = StateWriter(self, self.model, list(self.scenario.contacts))
         self._feeds_wrenches = self.scenario.reads_wrenches
@@ -48,7 +58,9 @@ class SimulatorNode(ScenarioNode):
         self.offer("reset", self._reset)
         if self.lock_step:
             qos = topics.make_qos(10, latched=True)
-            self.create_subscription(JointState, topics.JOINT_COMMANDS, self._take_named, qos)
+            self.create_subscription(
+                JointState, topics.JOINT_COMMANDS, self._take_named, qos, raw=True
+            )
             self.every(_REPEAT_PERIOD, self._repeat_if_waiting)
         else:
             qos = topics.make_qos(1, reliable=False)
@@ -59,7 +71,6 @@ class SimulatorNode(ScenarioNode):
         """Return the simulated time, and the longest that one command was kept since the reset."""
         return {
             "stamp": self._stamp,
-            "clock": "lock step" if self.lock_step else "real time",
             "time_s": round(self._cycles * self._period, 3),
             "longest_hold_ms": round(1e3 * self._longest_hold * self._period, 1),
         }
@@ -76,12 +87,13 @@ class SimulatorNode(ScenarioNode):
         self.announce(Mode.IDLE, "at the start pose until the controller's first command")
         return "the robot is back at its start pose"
 
-    def _take_named(self, message: JointState) -> None:
-        if topics.read_stamp(message) != self._stamp:
+    def _take_named(self, buffer: bytes) -> None:
+        message = wire.read_joints(buffer)
+        if message.stamp != self._stamp:
             return
-        by_name = dict(zip(message.name, message.effort, strict=False))
+        by_name = dict(zip(message.names, message.efforts.tolist(), strict=False))
         torques = [by_name[name] for name in self.model.joint_names if name in by_name]
-        if self._accept(np.array(torques), message.header.frame_id):
+        if self._accept(np.array(torques), message.frame):
             self._step()
             if self._speed:
                 self._due = max(
@@ -92,7 +104,7 @@ class SimulatorNode(ScenarioNode):
 
     def _accept(self, torques: Array, label: str) -> bool:
         """Drop what ros2_control's forwarding controller would."""
-        if self.mode == Mode.DIVERGED or (self._torques is None and label in commands.DAMPING):
+        if self.mode == Mode.DIVERGED or (self._torques is None and label in commands.NOT_CONTROL):
             return False
         count = len(self.model.joint_names)
         if len(torques) != count or not np.isfinite(torques).all():
@@ -105,8 +117,8 @@ class SimulatorNode(ScenarioNode):
 
     def _follow_wall_clock(self) -> None:
         """Publish, and then step: as on ros2_control, a command acts from the next cycle on."""
-        for message in self._commands:
-            self._accept(np.array(message.data), commands.read_label(message))
+        for label, torques in map(wire.read_labelled_array, self._commands):
+            self._accept(torques, label)
         now = time.monotonic()
         self._due = max(self._due, now - _MAX_BACKLOG)
         while self._due + self._period < now - self._period / 2:

@@ -9,15 +9,13 @@ import numpy as np
 from nav_msgs.msg import Odometry
 from numpy.typing import NDArray
 from rclpy.node import Node
-from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState, MultiDOFJointState
 
 from wbc_controller.arrays import Array
 from wbc_controller.model import RobotModel, RobotState
-from wbc_controller.nodes import topics
-from wbc_controller.nodes.geometry import read_vector
-from wbc_controller.nodes.mailbox import Mailbox, take_waiting
-from wbc_controller.nodes.topics import SECOND, read_stamp
+from wbc_controller.nodes import topics, wire
+from wbc_controller.nodes.mailbox import Mailbox
+from wbc_controller.nodes.topics import SECOND
 
 CLOCK_JUMP = SECOND
 """A step of the robot's clock this far forward (ns), or any step back, begins a new run."""
@@ -25,15 +23,18 @@ CLOCK_JUMP = SECOND
 _MAX_SKEW = 30 * SECOND // 1000
 """How far from the joints' stamp the base's and the wrenches' may lie in real time, ns."""
 
+_JOINTS_QOS = topics.make_qos(50, reliable=False)
+"""Sensor-data QoS with a longer queue, which must hold a message of each of a robot's parts."""
+
 _NEVER = -1
 
 
 class Source(NamedTuple):
-    """A topic of the state, and the method that takes its messages."""
+    """A topic of the state, and the method that takes its messages' bytes."""
 
     topic: str
     message_type: Any
-    take: Callable[[Any], None]
+    take: Callable[[bytes], None]
     is_required: bool
 
 
@@ -71,13 +72,15 @@ class StateReader:
         self._needs_wrenches = with_wrenches and lock_step
         self._configuration = model.start.configuration.copy()
         self._velocity = model.start.velocity.copy()
+        self._positions = self._configuration[model.joint_positions]  # Views of the joints' part.
+        self._speeds = self._velocity[model.joint_velocities]
         self._torques = np.zeros(len(model.joint_names))
         self._wrenches: dict[str, Array] = {}
         self._joint_stamps = np.full(len(model.joint_names), _NEVER)
         self._used_stamps = self._joint_stamps.copy()
         self._base_stamp = self._wrench_stamp = _NEVER
         self._complaint = ""
-        self._mailboxes: list[tuple[Mailbox, Callable[[Any], None]]] = []
+        self._mailboxes: list[tuple[Mailbox, Callable[[bytes], None]]] = []
         self._find_joints = lru_cache(maxsize=64)(self._match_names)
 
     @property
@@ -91,31 +94,25 @@ class StateReader:
         Args:
             node: The subscriber.
             after_arrival: Called when joint states have arrived, and any backlog has been read.
-                Without it, nothing is read until `poll`.
+                Without it, nothing is read until `poll`, and then only the newest state.
         """
         newest = topics.make_qos(1, reliable=False)
         for topic, message_type, take, _ in self.sources[:-1]:
             self._mailboxes.append((Mailbox(node, message_type, topic, newest), take))
-        joints = (JointState, topics.JOINT_STATES)
-        if after_arrival is None:
-            self._mailboxes.append(
-                (Mailbox(node, *joints, qos_profile_sensor_data), self._take_joints)
-            )
-            return
 
-        def take_all(first: JointState) -> None:
-            self.poll()
-            for message in (first, *take_waiting(subscription)):
-                self._take_joints(message)
-            after_arrival()
+        def take_all(first: bytes) -> None:
+            self._take_waiting([first, *self._joint_box])
+            if after_arrival is not None:
+                after_arrival()
 
-        subscription = node.create_subscription(*joints, take_all, qos_profile_sensor_data)
+        self._reads_every_state = after_arrival is not None
+        wake = take_all if self._reads_every_state else None
+        self._joint_box = Mailbox(node, JointState, topics.JOINT_STATES, _JOINTS_QOS, wake)
 
     def poll(self) -> None:
         """Read the messages that are waiting."""
-        for mailbox, take in self._mailboxes:
-            for message in mailbox:
-                take(message)
+        waiting = list(self._joint_box)
+        self._take_waiting(waiting if self._reads_every_state else self._drop_outdated(waiting))
 
     def to_time(self, stamp: int) -> float:
         """Return a stamp (ns) as a time of this run, s."""
@@ -131,42 +128,53 @@ class StateReader:
         topic = topics.BASE_STATE if lacks_base else topics.CONTACT_WRENCHES
         return f"nothing on {topic} with a stamp near that of {topics.JOINT_STATES}"
 
-    def _take_joints(self, message: JointState) -> None:
-        count = len(message.name)
-        in_message, in_model = self._find_joints(tuple(message.name))
+    def _take_waiting(self, joint_messages: list[bytes]) -> None:
+        for mailbox, take in self._mailboxes:
+            for buffer in mailbox:
+                take(buffer)
+        for buffer in joint_messages:
+            self._take_joints(buffer)
+
+    def _drop_outdated(self, joint_messages: list[bytes]) -> list[bytes]:
+        """Keep only the newest message that has each joint."""
+        kept: list[bytes] = []
+        missing = set(self._model.joint_names)
+        for buffer in reversed(joint_messages):
+            if not missing:
+                break
+            if found := missing.intersection(wire.read_joints(buffer).names):
+                kept.insert(0, buffer)
+                missing -= found
+        return kept
+
+    def _take_joints(self, buffer: bytes) -> None:
+        message = wire.read_joints(buffer)
+        count = len(message.names)
+        in_message, in_model = self._find_joints(message.names)
         if not len(in_model):
             return
-        if len(message.position) != count or len(message.velocity) != count:
+        if len(message.positions) != count or len(message.velocities) != count:
             self._complaint = (
-                f" (a message had {count} names, {len(message.position)} positions "
-                f"and {len(message.velocity)} velocities)"
+                f" (a message had {count} names, {len(message.positions)} positions "
+                f"and {len(message.velocities)} velocities)"
             )
             return
-        positions = self._configuration[self._model.joint_positions]
-        velocities = self._velocity[self._model.joint_velocities]
-        positions[in_model] = np.frombuffer(message.position)[in_message]
-        velocities[in_model] = np.frombuffer(message.velocity)[in_message]
-        has_efforts = len(message.effort) == count
-        self._torques[in_model] = (
-            np.frombuffer(message.effort)[in_message] if has_efforts else np.nan
-        )
-        self._joint_stamps[in_model] = read_stamp(message) or time.time_ns()
+        self._positions[in_model] = message.positions[in_message]
+        self._speeds[in_model] = message.velocities[in_message]
+        has_efforts = len(message.efforts) == count
+        self._torques[in_model] = message.efforts[in_message] if has_efforts else np.nan
+        self._joint_stamps[in_model] = message.stamp or time.time_ns()
         self._complete()
 
-    def _take_base(self, message: Odometry) -> None:
-        pose, twist = message.pose.pose, message.twist.twist
-        turn = pose.orientation
-        self._configuration[:7] = *read_vector(pose.position), *read_vector(turn), turn.w
-        self._velocity[:6] = *read_vector(twist.linear), *read_vector(twist.angular)
-        self._base_stamp = read_stamp(message) or time.time_ns()
+    def _take_base(self, buffer: bytes) -> None:
+        stamp, self._configuration[:7], self._velocity[:6] = wire.read_base(buffer)
+        self._base_stamp = stamp or time.time_ns()
         self._complete()
 
-    def _take_wrenches(self, message: MultiDOFJointState) -> None:
-        self._wrenches = {
-            name: np.array([*read_vector(wrench.force), *read_vector(wrench.torque)])
-            for name, wrench in zip(message.joint_names, message.wrench, strict=False)
-        }
-        self._wrench_stamp = read_stamp(message) or time.time_ns()
+    def _take_wrenches(self, buffer: bytes) -> None:
+        stamp, names, wrenches = wire.read_wrenches(buffer)
+        self._wrenches = dict(zip(names, wrenches.astype(float), strict=False))
+        self._wrench_stamp = stamp or time.time_ns()
         if self._needs_wrenches:
             self._complete()
 

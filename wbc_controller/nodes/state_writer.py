@@ -1,54 +1,61 @@
 """Publish states as a robot does."""
 
-from array import array
 from collections.abc import Sequence
+from typing import Any
 
 from geometry_msgs.msg import Wrench
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
+from rclpy.serialization import serialize_message
 from sensor_msgs.msg import JointState, MultiDOFJointState
 
 from wbc_controller.model import RobotModel, RobotState
-from wbc_controller.nodes import topics
-from wbc_controller.nodes.geometry import write_pose, write_vector
-from wbc_controller.nodes.topics import make_header, make_qos, write_stamp
+from wbc_controller.nodes import topics, wire
+from wbc_controller.nodes.topics import make_header, make_qos
 
-_QOS = make_qos(100)
+
+class _Channel:
+    """A topic, and the bytes of its one message, which are refilled each time."""
+
+    def __init__(self, node: Node, topic: str, message: Any) -> None:
+        self.buffer = bytearray(serialize_message(message))
+        self._publisher = node.create_publisher(type(message), topic, make_qos(100))
+
+    def publish(self, stamp: int) -> None:
+        wire.write_stamp(self.buffer, stamp)
+        self._publisher.publish(bytes(self.buffer))
 
 
 class StateWriter:
-    """The reverse of `StateReader`. Its messages are made once, and refilled."""
+    """The reverse of `StateReader`."""
 
     def __init__(self, node: Node, model: RobotModel, contacts: Sequence[str]) -> None:
-        self._model = model
-        self._header = header = make_header()
-        self._joints = JointState(header=header, name=model.joint_names)
-        self._base = Odometry(header=header, child_frame_id=model.root_link)
-        self._wrenches = MultiDOFJointState(
-            header=header, joint_names=contacts, wrench=[Wrench() for _ in contacts]
-        )
-        self._publish_joints = node.create_publisher(JointState, topics.JOINT_STATES, _QOS).publish
+        self._model, self._contacts = model, contacts
+        header, zeros = make_header(), [0.0] * len(model.joint_names)
+        joints = JointState(header=header, name=model.joint_names)
+        joints.position = joints.velocity = joints.effort = zeros
+        self._joint_channel = _Channel(node, topics.JOINT_STATES, joints)
+        self._joints = wire.read_joints(self._joint_channel.buffer)
         if model.floating:
-            self._publish_base = node.create_publisher(Odometry, topics.BASE_STATE, _QOS).publish
+            base = Odometry(header=header, child_frame_id=model.root_link)
+            self._base_channel = _Channel(node, topics.BASE_STATE, base)
+            self._base = wire.read_base(self._base_channel.buffer)
         if contacts:
-            wrenches = node.create_publisher(MultiDOFJointState, topics.CONTACT_WRENCHES, _QOS)
-            self._publish_wrenches = wrenches.publish
+            wrenches = MultiDOFJointState(header=header, joint_names=contacts)
+            wrenches.wrench = [Wrench() for _ in contacts]
+            self._wrench_channel = _Channel(node, topics.CONTACT_WRENCHES, wrenches)
+            self._wrenches = wire.read_wrenches(self._wrench_channel.buffer).wrenches
 
     def publish(self, state: RobotState, stamp: int, *, with_wrenches: bool = True) -> None:
         """Publish a state under a stamp (ns). The joints go last, as they set a controller off."""
-        model, joints, wrenches = self._model, self._joints, self._wrenches
-        write_stamp(self._header.stamp, stamp)
-        if with_wrenches and wrenches.joint_names:
-            for name, wrench in zip(wrenches.joint_names, wrenches.wrench, strict=True):
-                write_vector(wrench.force, state.wrenches[name][:3])
-                write_vector(wrench.torque, state.wrenches[name][3:])
-            self._publish_wrenches(wrenches)
-        if model.floating:
-            write_pose(self._base.pose.pose, state.configuration[:7])
-            write_vector(self._base.twist.twist.linear, state.velocity[:3])
-            write_vector(self._base.twist.twist.angular, state.velocity[3:6])
-            self._publish_base(self._base)
-        joints.position = array("d", state.configuration[model.joint_positions].tobytes())
-        joints.velocity = array("d", state.velocity[model.joint_velocities].tobytes())
-        joints.effort = array("d", b"" if state.torques is None else state.torques.tobytes())
-        self._publish_joints(joints)
+        if with_wrenches and self._contacts:
+            self._wrenches[:] = [state.wrenches[name] for name in self._contacts]
+            self._wrench_channel.publish(stamp)
+        if self._model.floating:
+            self._base.pose[:] = state.configuration[:7]
+            self._base.twist[:] = state.velocity[:6]
+            self._base_channel.publish(stamp)
+        self._joints.positions[:] = state.configuration[self._model.joint_positions]
+        self._joints.velocities[:] = state.velocity[self._model.joint_velocities]
+        self._joints.efforts[:] = state.torques
+        self._joint_channel.publish(stamp)

@@ -19,6 +19,10 @@ _MAX_SILENCE = 2.0
 _MAX_LEARNER_SILENCE = 10.0
 """In s. The learner is given longer, as loading an optimiser's libraries stalls its threads."""
 
+_FRESH_AGE = 5 * STATUS_PERIOD
+
+LOCK_STEP, REAL_TIME = "lock step", "real time"
+
 
 class Mode(StrEnum):
     """What a node is doing."""
@@ -37,19 +41,33 @@ class Mode(StrEnum):
     ENDED = "ended"
 
 
+_AT_REST = (Mode.IDLE, Mode.INACTIVE, Mode.ENDED)
+
+
 class Status(NamedTuple):
     """A node's latest word.
 
     Attributes:
         message: As it came.
-        values: Its keys and values. `mode` is always there; `stamp` is that of the node's latest
-            state, ns.
+        values: Its keys and values. `mode` and `clock` are always there; `stamp` is that of the
+            node's latest state, ns.
         arrival: When it came, s on the monotonic clock.
     """
 
     message: DiagnosticStatus
     values: dict[str, str]
     arrival: float
+
+    @property
+    def is_fresh(self) -> bool:
+        """Whether it came within the last second."""
+        return time.monotonic() - self.arrival < _FRESH_AGE
+
+    @property
+    def rank(self) -> int:
+        """How much it matters, beside that of a second node in the same role."""
+        mode = self.values.get("mode")
+        return 0 if mode in _AT_REST else 2 if mode == Mode.LATCHED else 1
 
     @property
     def silence(self) -> float:
@@ -63,7 +81,7 @@ class StatusBoard:
     """Listens to the other nodes.
 
     Attributes:
-        latest: Their statuses, by role.
+        latest: Their statuses, by role. A spare that stands by does not displace a node at work.
     """
 
     def __init__(self, node: Node, on_status: Callable[[Status], None] = lambda _: None) -> None:
@@ -94,5 +112,9 @@ class StatusBoard:
         status = Status(
             message, {pair.key: pair.value for pair in message.values}, time.monotonic()
         )
+        known = self.latest.get(message.name, status)
+        is_twin = known.message.hardware_id != message.hardware_id and known.is_fresh
+        if is_twin and status.rank < known.rank:
+            return
         self.latest[message.name] = status
         self._on_status(status)

@@ -16,12 +16,16 @@ _MARKER = "ros__parameters"
 UNSET = "null"
 """Stands for a value that is not set, which ROS has no way to hold."""
 
-NODE_OPTIONS = frozenset(
+_NODE_OPTIONS = frozenset(
     {"scenario", "overrides", "lock_step", "autostart", "speed", "fault_folder"}
     | {"out", "resume", "approve", "report"}
     | {"use_sim_time", "start_type_description_service", "qos_overrides"}
 )
-"""The parameters that are a node's own. `ros2 param dump` writes them beside the scenario's."""
+
+
+def is_node_option(name: str) -> bool:
+    """Return whether a parameter is a node's own. A dump has those beside the scenario's."""
+    return name.partition(".")[0] in _NODE_OPTIONS
 
 
 def select_parameters(scenario: Scenario, paths: Iterable[str]) -> dict[str, Any]:
@@ -48,6 +52,6 @@ def read_parameter_file(path: Path) -> dict[str, Any]:
         if not marker:
             cause = f"a parameter file holds its values under `/**:` and then `{_MARKER}:`"
             raise InputError(cause, key=key, source=str(path))
-        if name.partition(".")[0] not in NODE_OPTIONS:
+        if not is_node_option(name):
             values[name] = None if value == UNSET else value
     return values
