@@ -15,7 +15,7 @@ from wbc_controller.nodes.mailbox import Mailbox
 from wbc_controller.nodes.process import run_node
 from wbc_controller.nodes.state_reader import CLOCK_JUMP
 from wbc_controller.nodes.state_writer import StateWriter
-from wbc_controller.nodes.status import ERROR, WARN, Mode
+from wbc_controller.nodes.status import ERROR, STATUS_PERIOD, WARN, Mode
 from wbc_controller.nodes.topics import SECOND
 from wbc_controller.scenario import build_simulator
 
@@ -26,7 +26,7 @@ _MAX_BACKLOG = 0.1
 """Time that a simulator which fell behind the wall clock makes up, s. The rest is dropped."""
 
 _DISCOVERY_TIME = 1.0
-"""How long it looks for a real robot, s, whose controller would answer simulated states too."""
+"""How long it looks for a real robot before it publishes anything, s."""
 
 
 class SimulatorNode(ScenarioNode):
@@ -43,11 +43,8 @@ class SimulatorNode(ScenarioNode):
             raise InputError(f"should be 0 or more; got {self._speed}", key="speed")
         self._simulator = build_simulator(self.loaded)
         time.sleep(max(started + _DISCOVERY_TIME - time.monotonic(), 0.0))
-        if robots := self.list_strangers(topics.JOINT_STATES, self.get_name()):
-            raise InputError(
-                f"{robots} publishes {topics.JOINT_STATES} already, and may be a real robot. "
-                "Give the simulation another namespace or ROS_DOMAIN_ID."
-            )
+        self._refuse_company()
+        self._lookout = self.every(STATUS_PERIOD, self._refuse_company)  # Discovery can be slower.
         self._period = self.scenario.controller.period
         self._writer = StateWriter(self, self.model, list(self.scenario.contacts))
         self._feeds_wrenches = self.scenario.reads_wrenches
@@ -74,6 +71,14 @@ class SimulatorNode(ScenarioNode):
             "time_s": round(self._cycles * self._period, 3),
             "longest_hold_ms": round(1e3 * self._longest_hold * self._period, 1),
         }
+
+    def _refuse_company(self) -> None:
+        """A real robot's controller would answer the simulated states too."""
+        if robots := self.list_strangers(topics.JOINT_STATES, self.get_name()):
+            raise InputError(
+                f"{robots} publishes {topics.JOINT_STATES} already, and may be a real robot. "
+                "Give the simulation another namespace or ROS_DOMAIN_ID."
+            )
 
     def _reset(self) -> str:
         self._state = self._simulator.reset()
@@ -111,6 +116,7 @@ class SimulatorNode(ScenarioNode):
             self.announce(self.mode, f"dropped a command that was not {count} finite torques", WARN)
             return False
         if self._torques is None:
+            self._lookout.cancel()
             self.announce(Mode.RUNNING)
         self._torques, self._command_cycle = torques, self._cycles
         return True
