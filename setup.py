@@ -29,6 +29,7 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
+        (f"share/{NAME}/config", ["config/fastdds.xml"]),
         (f"share/{NAME}/config/scenarios", glob("config/scenarios/*.yaml")),
         (f"share/{NAME}/config/rviz", glob("config/rviz/*.rviz")),
         (f"share/{NAME}/launch", glob("launch/*.launch.py")),

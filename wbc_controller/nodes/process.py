@@ -1,6 +1,7 @@
 """Run a node as a process of its own."""
 
 import gc
+import os
 import signal
 import sys
 import threading
@@ -16,6 +17,7 @@ from rclpy.task import Future
 from threadpoolctl import threadpool_limits
 
 from wbc_controller.errors import InputError, WbcError
+from wbc_controller.files import PACKAGE_NAME, find_package
 from wbc_controller.nodes.base import ScenarioNode
 
 END_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -27,11 +29,14 @@ AnyNode = TypeVar("AnyNode", bound=ScenarioNode)
 @contextmanager
 def open_node(kind: type[AnyNode]) -> Iterator[AnyNode]:
     """Start ROS and a node. Bad input ends the process with a message and status 2."""
+    _avoid_shared_memory()
     # rclpy's own handlers would shut ROS down before the node had sent its last command.
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     threadpool_limits(1)
     try:
         node = kind()
+        # rclpy's first log line takes 0.1 s, which must not be spent when the first fault comes.
+        node.get_logger().info(f"ready for {node.path.stem}, in {node.clock_name}")
         gc.freeze()  # Or each full collection would walk all that the imports made, for 50 ms.
         failure = ""
         try:
@@ -47,6 +52,16 @@ def open_node(kind: type[AnyNode]) -> Iterator[AnyNode]:
         sys.exit(2 if isinstance(error, InputError) else 1)
     finally:
         rclpy.try_shutdown()
+
+
+def _avoid_shared_memory() -> None:
+    """See the profile for why. A user who has configured Fast DDS keeps that configuration."""
+    choices = {
+        "FASTRTPS_DEFAULT_PROFILES_FILE": str(find_package(PACKAGE_NAME) / "config/fastdds.xml"),
+        "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4",  # For sending too, unless discovery is LOCALHOST.
+    }
+    if not choices.keys() & os.environ.keys():
+        os.environ.update(choices)
 
 
 def spin(node: ScenarioNode, should_end: threading.Event) -> None:
