@@ -78,7 +78,8 @@ class Process:
 
     def end(self):
         if self.child.poll() is None:
-            self.press_ctrl_c()
+            with suppress(subprocess.TimeoutExpired):
+                self.press_ctrl_c()
         with suppress(ProcessLookupError):
             os.killpg(self.child.pid, signal.SIGKILL)
 

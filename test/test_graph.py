@@ -1,6 +1,5 @@
 """The description of the graph, and `tcfm bringup` up to where it would start ROS."""
 
-import json
 from pathlib import Path
 
 import pytest
@@ -16,14 +15,14 @@ def test_every_node_gets_the_same_scenario_overrides_and_clock(tcfm):
     assert [node["name"] for node in nodes] == [*NODES, "learner"]
     for node in nodes:
         assert (node["namespace"], node["parameters"]["lock_step"]) == ("/lab/arm", False)
-        assert json.loads(node["parameters"]["overrides"]) == {"tasks.hand.kp": 70}
+        assert node["parameters"]["overrides"] == ["tasks.hand.kp=70"]
     assert list(Path().iterdir()) == []
 
 
 def test_a_resumed_study_gives_its_stored_overrides_to_every_node(tcfm, slider):
     tcfm("learn", slider, "--budget", 1, "--set", "tasks.lift.kp=70")
     nodes = tcfm("bringup", slider, "--learn", "--resume", "--describe", "--json").json["nodes"]
-    assert all(json.loads(node["parameters"]["overrides"])["tasks.lift.kp"] == 70 for node in nodes)
+    assert all("tasks.lift.kp=70" in node["parameters"]["overrides"] for node in nodes)
 
 
 @pytest.mark.parametrize(

@@ -190,3 +190,5 @@ def test_bad_input_ends_a_node_with_status_2_and_no_traceback(probe):
     assert node.child.wait() == 2
     assert "arm_reach.yaml, as overridden: tasks.hand.kp: should be" in node.err
     assert "Traceback" not in node.err
+    node = probe.start_node("controller", {"scenario": "arm_reach"}, "--params-file", "absent.yaml")
+    assert (node.child.wait(), "absent.yaml" in node.err) == (2, True)

@@ -13,6 +13,7 @@ import sys
 from pathlib import Path
 
 import yaml
+from ament_index_python import get_packages_with_prefixes
 from helpers import ROOT
 from ros_helpers import PATIENCE, is_running
 from tf2_msgs.msg import TFMessage
@@ -53,6 +54,8 @@ def test_launch_arguments_are_described_and_bad_ones_start_nothing(sourced, prob
     assert refused.child.returncode != 0
     assert "Did you mean 'arm_reach'?" in refused.err
     assert "process started" not in refused.out
+    if "rviz2" not in get_packages_with_prefixes():
+        assert "rviz2 is not installed" in run(probe, *launch, "sim.launch.py", "rviz:=true").out
 
 
 def test_learn_then_launch_tune_and_save(sourced, probe, slider, tcfm):
@@ -78,6 +81,7 @@ def test_learn_then_launch_tune_and_save(sourced, probe, slider, tcfm):
 
     def ros2(*words):
         process = run(probe, *sourced, "ros2", *words, "--no-daemon", "--spin-time", 3)
+        assert "Traceback" not in process.err
         return process.out + process.err
 
     assert "successful" in ros2("param", "set", servoing, waypoint, "[0.4]")
@@ -86,7 +90,8 @@ def test_learn_then_launch_tune_and_save(sourced, probe, slider, tcfm):
     assert "successful" in ros2("param", "set", controller, "tasks.lift.kp", "70")
     assert "greater than or equal to 0" in ros2("param", "set", controller, "tasks.lift.kp", "-1")
     Path("tuned.yaml").write_text(ros2("param", "dump", controller))
-    assert "failed" not in ros2("param", "load", controller, "tuned.yaml")
+    loading = ros2("param", "load", controller, "tuned.yaml")
+    assert ("tasks.lift.kp successful" in loading, "failed" in loading) == (True, False)
     costs = [
         tcfm("run", slider, option, "--json").json["cost"]
         for option in ("--params=tuned.yaml", "--set=tasks.lift.kp=70")

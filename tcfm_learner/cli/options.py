@@ -36,16 +36,8 @@ def collect_overrides(
     params: Path | None, assignments: list[str] | None, options: dict[str, Any]
 ) -> dict[str, Any]:
     """Merge a parameter file, then each `--set`, then the options that were given, by path."""
-    from wbc_controller.errors import InputError, located
-    from wbc_controller.scenario.parameter_files import read_parameter_file
-    from wbc_controller.scenario.yaml_files import parse_yaml
+    from wbc_controller.scenario.parameter_files import add_assignments, read_parameter_file
 
     overrides = {} if params is None else read_parameter_file(params)
-    for assignment in assignments or ():
-        path, _, text = (part.strip() for part in assignment.partition("="))
-        with located(path, source="--set"):
-            if not path or not text:
-                raise InputError(f"expected PATH=VALUE, as in tasks.com.kp=70; got {assignment!r}")
-            overrides.pop(path, None)  # They apply in order, so a repeat moves to the end.
-            overrides[path] = parse_yaml(text)
+    add_assignments(overrides, assignments or [], source="--set")
     return overrides | {path: value for path, value in options.items() if value is not None}

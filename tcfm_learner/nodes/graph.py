@@ -45,11 +45,11 @@ def describe_graph(
     learner: dict[str, Any] | None,
 ) -> list[NodeSpec]:
     """List the nodes. With parameters for a `learner` it runs the episodes; else one runs on."""
-    common = {
-        "scenario": scenario,
-        "overrides": json.dumps(overrides, ensure_ascii=False),
-        "lock_step": not realtime,
-    }
+    common: dict[str, Any] = {"scenario": scenario, "lock_step": not realtime}
+    if overrides:  # ROS takes no empty list.
+        common["overrides"] = [
+            f"{path}={json.dumps(value, ensure_ascii=False)}" for path, value in overrides.items()
+        ]
     own: dict[str, dict[str, Any]] = {
         "simulator": {"speed": 1.0 if learner is None else 0.0},
         "guard": {},

@@ -9,12 +9,12 @@ import subprocess
 from pathlib import Path
 from typing import Any
 
-from ament_index_python.packages import get_package_share_directory
+from ament_index_python.packages import get_package_share_directory, get_packages_with_prefixes
 from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
-from tcfm_learner.nodes.graph import ExitPolicy, NodeSpec
+from tcfm_learner.nodes.graph import INTERRUPTED, ExitPolicy, NodeSpec
 
 _PACKAGE = "wbc_tcfm"
 _ARGUMENTS = {
@@ -41,8 +41,11 @@ def describe_launch(default_scenario: str, *, learn: bool) -> LaunchDescription:
         given = context.launch_configurations
         options = [f"--{name}={given[name]}" for name in values if given[name]]
         options += [f"--{name}" for name in switches if given[name].lower() == "true"]
-        nodes = _ask_for_nodes(given["scenario"], [*options, *(["--learn"] if learn else [])])
         has_rviz = given["rviz"].lower() == "true"
+        if has_rviz and "rviz2" not in get_packages_with_prefixes():
+            # Launch would find that out only after starting the nodes, and leave them running.
+            raise RuntimeError("rviz2 is not installed. Install it, or leave out rviz:=true.")
+        nodes = _ask_for_nodes(given["scenario"], [*options, *(["--learn"] if learn else [])])
         policy = ExitPolicy(nodes)
         actions = [_make_node(node, policy, stays_up=has_rviz) for node in nodes]
         return [*actions, _make_rviz(nodes[0].namespace)] if has_rviz else actions
@@ -71,14 +74,17 @@ def _ask_for_nodes(scenario: str, options: list[str]) -> list[NodeSpec]:
         [*command, *options, "--", scenario], stdout=subprocess.PIPE, check=False
     )
     if answer.returncode:
-        raise RuntimeError("no node was started, for the reason above")
+        raise RuntimeError(
+            "no node was started, for the reason above. For an option --NAME there, read NAME:="
+        )
     return [NodeSpec(**node) for node in json.loads(answer.stdout)["nodes"]]
 
 
 def _make_node(node: NodeSpec, policy: ExitPolicy, *, stays_up: bool) -> Action:
     def react(event: Any, context: LaunchContext) -> list[Action]:
         if context.is_shutdown:
-            return []
+            was_learning = node.name == "learner" and event.returncode == INTERRUPTED
+            return [LogInfo(msg="To go on, launch again with resume:=true")] if was_learning else []
         message, restart, status = policy.react(node, event.returncode)
         actions = [LogInfo(msg=message)] if message else []
         if restart is not None:

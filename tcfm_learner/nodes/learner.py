@@ -27,6 +27,9 @@ from wbc_controller.nodes.status import OK, WARN, Mode
 _MAX_ATTEMPTS = 5
 _POLL = 0.05
 
+_was_interrupted = threading.Event()
+"""Outlasts the `KeyboardInterrupt`, which compiled code in a library may swallow."""
+
 
 class LearnerNode(ScenarioNode):
     """Runs its study on the main thread, while another thread serves ROS."""
@@ -128,9 +131,11 @@ class LearnerNode(ScenarioNode):
         return f"waiting for {', '.join(absent)}" if absent else ""
 
     def _wait_while(self, describe_obstacle: Callable[[], str]) -> None:
-        while obstacle := describe_obstacle():
+        while not _was_interrupted.is_set() and (obstacle := describe_obstacle()):
             self.announce(Mode.PAUSED, obstacle, WARN if obstacle.count("call") else OK)
             time.sleep(_POLL)
+        if _was_interrupted.is_set():
+            raise KeyboardInterrupt
 
     def _start(self) -> str:
         if self._runner.is_stopped:
@@ -152,6 +157,7 @@ class LearnerNode(ScenarioNode):
 def _interrupt(*_: object) -> None:
     for number in END_SIGNALS:  # A launcher repeats the terminal's signal.
         signal.signal(number, signal.SIG_IGN)
+    _was_interrupted.set()
     raise KeyboardInterrupt
 
 

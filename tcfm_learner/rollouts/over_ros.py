@@ -129,8 +129,10 @@ class GraphRunner:
 
     def _listen(self, should_stop: Callable[[], bool]) -> Rollout:
         listener, last_progress = self._listener, time.monotonic()
-        verdict = None
+        verdict, run = None, listener.latest_reset
         while verdict is None:
+            if listener.latest_reset != run:
+                raise Interruption("the simulator was reset or replaced")
             if listener.catch_up():
                 last_progress = time.monotonic()
             elif self._board.get_mode("simulator") == Mode.DIVERGED:

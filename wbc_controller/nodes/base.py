@@ -20,7 +20,7 @@ from wbc_controller.nodes.descriptors import from_ros, make_descriptor, to_ros
 from wbc_controller.nodes.status import ERROR, LOCK_STEP, OK, REAL_TIME, STATUS_PERIOD, WARN, Mode
 from wbc_controller.scenario import Scenario, build_model, override
 from wbc_controller.scenario.loading import find_scenario, load_as
-from wbc_controller.scenario.parameter_files import is_node_option
+from wbc_controller.scenario.parameter_files import add_assignments, is_node_option
 from wbc_controller.scenario.parameters import (
     Declaration,
     change_live,
@@ -30,7 +30,6 @@ from wbc_controller.scenario.parameters import (
     read_values,
     spell_out_joints,
 )
-from wbc_controller.scenario.yaml_files import parse_yaml
 
 UNCHANGED = "it had that value already"
 
@@ -222,15 +221,11 @@ class ScenarioNode(Node):
 
     def _load_scenario(self) -> None:
         source = self.declare_option("scenario", "", "A YAML file, or a name from `tcfm list`.")
-        text = self.declare_option(
-            "overrides", "{}", "Values to change, as a YAML mapping by path."
-        )
+        assignments = self.declare_option("overrides", [], "Values to change, each as PATH=VALUE.")
         if not source:
             raise InputError("give a scenario, as in: --ros-args -p scenario:=icub_balance")
-        with located("overrides", source="parameter"):
-            overrides = parse_yaml(text)
-            if not isinstance(overrides, dict):
-                raise InputError(f"should be a mapping of `path: value`; got {quote(text)}")
+        overrides: dict[str, Any] = {}
+        add_assignments(overrides, list(assignments), source="overrides")
         self.path = find_scenario(source)
         self.overrides = self._select_own(overrides)
         scenario = load_as(self.schema, self.path, self.overrides)

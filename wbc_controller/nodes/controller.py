@@ -97,6 +97,8 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
             if mode == Mode.LATCHED or sender.hardware_id == self._latched_by:  # No other frees it.
                 self._latched_by = sender.hardware_id if mode == Mode.LATCHED else ""
                 self._loop.yield_to_guard(bool(self._latched_by))
+                if self.mode == Mode.INACTIVE and not self._latched_by:
+                    self.announce(Mode.INACTIVE)  # It may have refused to activate for the latch.
         elif sender.name == self.role and sender.hardware_id != self.identity:
             is_commanding = mode in (Mode.ACTIVE, Mode.DAMPING)
             self._twin_last_active = status.arrival if is_commanding else self._twin_last_active

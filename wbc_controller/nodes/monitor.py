@@ -144,7 +144,7 @@ class MonitorNode(ScenarioNode):
         for role, status in sorted(self._board.latest.items()):
             entry: DiagnosticStatus = copy.copy(status.message)
             entry.name = f"{self.get_namespace().rstrip('/')}/{role}".removeprefix("/")
-            if status.silence and self._board.get_mode(role) != Mode.ENDED:
+            if status.silence and role != self.role and self._board.get_mode(role) != Mode.ENDED:
                 entry.level, entry.values = ERROR, []
                 entry.message = (
                     f"silent for {status.silence:.0f} s; it was {status.message.message}"

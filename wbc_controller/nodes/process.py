@@ -29,11 +29,9 @@ AnyNode = TypeVar("AnyNode", bound=ScenarioNode)
 @contextmanager
 def open_node(kind: type[AnyNode]) -> Iterator[AnyNode]:
     """Start ROS and a node. Bad input ends the process with a message and status 2."""
-    _avoid_shared_memory()
-    # rclpy's own handlers would shut ROS down before the node had sent its last command.
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     threadpool_limits(1)
     try:
+        _start_ros()
         node = kind()
         # rclpy's first log line takes 0.1 s, which must not be spent when the first fault comes.
         node.get_logger().info(f"ready for {node.path.stem}, in {node.clock_name}")
@@ -52,6 +50,15 @@ def open_node(kind: type[AnyNode]) -> Iterator[AnyNode]:
         sys.exit(2 if isinstance(error, InputError) else 1)
     finally:
         rclpy.try_shutdown()
+
+
+def _start_ros() -> None:
+    _avoid_shared_memory()
+    try:
+        # rclpy's own handlers would shut ROS down before the node had sent its last command.
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:  # Such as for a parameter file that is missing.
+        raise InputError(f"ROS cannot start: {error}") from error
 
 
 def _avoid_shared_memory() -> None:

@@ -119,7 +119,8 @@ class ServoingNode(ScenarioNode):
         """Act on what the controller and the guard are doing."""
         reason = self._find_why_limp()
         if self.mode == Mode.MOVING and reason:
-            self.announce(Mode.HOLDING, f"the motion was given up, as {reason}", WARN, quietly=True)
+            remark = "the robot went limp, so the motion waits for servoing/start"
+            self.announce(Mode.HOLDING, remark, WARN, quietly=True)
         is_ready = self._state is not None and self._board.get_mode("controller") == Mode.ACTIVE
         if self.mode == Mode.IDLE and self._autostart and is_ready and not reason:
             try:

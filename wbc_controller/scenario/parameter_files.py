@@ -6,10 +6,10 @@ from typing import Any
 
 import yaml
 
-from wbc_controller.errors import InputError
+from wbc_controller.errors import InputError, located
 from wbc_controller.scenario.paths import flatten, get_value
 from wbc_controller.scenario.schema import Scenario
-from wbc_controller.scenario.yaml_files import read_yaml
+from wbc_controller.scenario.yaml_files import parse_yaml, read_yaml
 
 _MARKER = "ros__parameters"
 
@@ -55,3 +55,14 @@ def read_parameter_file(path: Path) -> dict[str, Any]:
         if not is_node_option(name):
             values[name] = None if value == UNSET else value
     return values
+
+
+def add_assignments(values: dict[str, Any], assignments: list[str], *, source: str) -> None:
+    """Add values that are given as `PATH=VALUE`. The `source` is named in errors."""
+    for assignment in assignments:
+        path, _, text = (part.strip() for part in str(assignment).partition("="))
+        with located(path, source=source):
+            if not path or not text:
+                raise InputError(f"expected PATH=VALUE, as in tasks.com.kp=70; got {assignment!r}")
+            values.pop(path, None)  # They apply in order, so a repeat moves to the end.
+            values[path] = parse_yaml(text)
