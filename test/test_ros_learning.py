@@ -7,9 +7,18 @@ pytest.importorskip("rclpy", reason="ROS 2 is not sourced, and the `ros` extra i
 import json
 import os
 import signal
+from contextlib import nullcontext
 
+from helpers import Loop
 from ros_helpers import PATIENCE, is_running
+from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import MarkerArray
+
+from tcfm_learner.rollouts.listener import Interruption, Listener
+from wbc_controller import load_scenario
+from wbc_controller.nodes.commands import CONTROL, CommandWriter
+from wbc_controller.nodes.state_writer import StateWriter
+from wbc_controller.nodes.topics import SECOND, make_header
 
 TIMINGS = {"wall_s": 0, "cycle_us": 0}
 
@@ -76,6 +85,32 @@ def test_kills_a_stop_and_hand_tuning_lose_no_trial_and_change_none(probe, tcfm,
     assert result["trials"] == tcfm("learn", *options, "--out", "direct", "--json").json["trials"]
     assert "The controller node was killed" in bringup.err
     assert "resuming after trial" in bringup.err
+
+
+@pytest.mark.parametrize("lost", ["nothing", "state", "command"])
+def test_in_lock_step_an_episode_with_a_lost_message_is_no_trial(probe, slider, lost):
+    node, scenario = probe.node, load_scenario(slider)
+    loop = Loop(scenario).run(0.06)
+    node.scenario, node.model, node.lock_step = scenario, loop.model, True
+    listener = Listener(node)
+    states, commands = StateWriter(node, loop.model, []), CommandWriter(node, ["lift"])
+    references = node.create_publisher(JointTrajectory, "references", 10)
+    probe.until(lambda: listener.is_connected)
+    listener.begin(scenario)
+    for cycle, (state, command) in enumerate(zip(loop.states, loop.commands, strict=True)):
+        stamp = 2 * SECOND + round(state.time * SECOND)
+        if (cycle, lost) != (2, "state"):
+            states.publish(state, stamp)
+        references.publish(JointTrajectory(header=make_header(stamp)))
+        if (cycle, lost) != (2, "command"):
+            commands.publish(command.torques, stamp, CONTROL)
+
+    def is_heard_out():
+        listener.catch_up()
+        return listener.reader.stamp == stamp
+
+    with nullcontext() if lost == "nothing" else pytest.raises(Interruption, match="missed"):
+        probe.until(is_heard_out)
 
 
 def test_a_learner_started_by_hand_waits_to_be_started_and_approved(probe, slider):

@@ -55,6 +55,7 @@ class Listener:
         self._scenario: Scenario | None = None
         self._servoing: Servoing | None = None
         self._state: RobotState | None = None
+        self._is_answered = False
         sources = [
             *self.reader.sources,
             (topics.REFERENCES, JointTrajectory, self._take_references, True),
@@ -120,9 +121,15 @@ class Listener:
         self._newest_stamp = stamp
 
     def _take_state(self, state: RobotState) -> None:
-        self._state = state
-        if self.observer is not None:
-            self.observer.see_state(state)
+        before, was_answered = self._state, self._is_answered
+        self._state, self._is_answered = state, False
+        if self.observer is None or before is None:
+            return
+        # DDS keeps nothing for a subscriber that a publisher has yet to discover.
+        is_next = state.time - before.time < 1.5 * self._node.scenario.controller.period
+        if self._node.lock_step and not (was_answered and is_next):
+            raise Interruption("some of its messages were missed")
+        self.observer.see_state(state)
 
     def _take_references(self, _: bytes) -> None:
         if self._state is None or self._scenario is None:
@@ -142,5 +149,6 @@ class Listener:
         if label not in commands.NOT_CONTROL:
             command = Command(message.efforts.astype(float), commands.read_failure(label))
             self.observer.see_command(command, is_relaxed=label == commands.RELAXED)
+            self._is_answered = True
         elif not (self._node.lock_step and self.reader.is_first):  # There the simulator ignores it.
             raise Interruption("the robot was damped")
