@@ -80,7 +80,10 @@ def test_learn_then_launch_tune_and_save(sourced, probe, slider, tcfm):
     controller, servoing = (f"{probe.namespace}/{name}" for name in ("controller", "servoing"))
 
     def ros2(*words):
-        process = run(probe, *sourced, "ros2", *words, "--no-daemon", "--spin-time", 3)
+        for _ in range(3):  # Discovery now and then takes longer than the command waits.
+            process = run(probe, *sourced, "ros2", *words, "--no-daemon", "--spin-time", 3)
+            if "Node not found" not in process.err:
+                break
         assert "Traceback" not in process.err
         return process.out + process.err
 
