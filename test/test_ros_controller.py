@@ -161,7 +161,12 @@ def test_it_refuses_to_activate_beside_another_commander(bench):
     probe = bench.probe
     rival = probe.node.create_publisher(Float64MultiArray, COMMANDS, 1)
     probe.until(lambda: not (probe.transition("activate") and probe.transition("deactivate")))
-    probe.until(lambda: f"{probe.namespace}/probe" in probe.status("controller"))
+
+    def is_refused_by_name():
+        assert not probe.transition("activate")
+        return f"{probe.namespace}/probe" in probe.status("controller")
+
+    probe.until(is_refused_by_name)
     assert probe.lifecycle_state() == "inactive"
     probe.node.destroy_publisher(rival)
     probe.until(lambda: probe.transition("activate"))

@@ -5,6 +5,7 @@ import pytest
 pytest.importorskip("rclpy", reason="ROS 2 is not sourced, and the `ros` extra is not installed")
 
 import os
+import re
 import signal
 import sys
 
@@ -200,7 +201,7 @@ def test_a_simulator_does_not_start_beside_a_robot(probe, slider):
     probe.node.create_publisher(JointState, "joint_states", 1)
     simulator = probe.start_node("simulator", {"scenario": str(slider)})
     assert simulator.child.wait(PATIENCE) == 2
-    assert "probe publishes joint_states already" in simulator.err
+    assert re.search("(/probe|an unnamed node) publishes joint_states already", simulator.err)
 
 
 def test_the_controller_does_not_activate_beside_a_guard_on_the_other_clock(probe, slider):

@@ -33,6 +33,8 @@ from wbc_controller.scenario.parameters import (
 
 UNCHANGED = "it had that value already"
 
+_UNKNOWN_NODE = "_NODE_NAMESPACE_UNKNOWN_/_NODE_NAME_UNKNOWN_"
+
 
 class Refusal(WbcError):
     """A service cannot do what was asked, for the reason given."""
@@ -128,7 +130,8 @@ class ScenarioNode(Node):
             for info in self.get_publishers_info_by_topic(self.resolve_topic_name(topic))
             if info.node_namespace != self.get_namespace() or info.node_name not in known
         }
-        return ", ".join(sorted(strangers))
+        # DDS may find a publisher before its node's name.
+        return ", ".join(sorted(strangers)).replace(_UNKNOWN_NODE, "an unnamed node")
 
     def announce(
         self, mode: Mode, remark: str = "", level: bytes = OK, *, quietly: bool = False

@@ -27,9 +27,6 @@ _MIN_TIMEOUT_IN_PERIODS = 3
 _LOCK_STEP_TIMEOUT = 5.0
 """In s on the wall clock. A robot in lock step waits, so no torque of its goes stale meanwhile."""
 
-_DISCOVERY_TIME = 1.0
-"""How long after the first command a guard that has just started may find the states, s."""
-
 
 class GuardNode(ScenarioNode):
     """Is idle until someone commands the robot, and then watches.
@@ -159,7 +156,7 @@ class GuardNode(ScenarioNode):
             return  # It may be the last command of the run before.
         self._command_arrival = time.monotonic()
         if self._state is None and self.mode == Mode.IDLE:
-            self._state_arrival = self._command_arrival + _DISCOVERY_TIME
+            self._state_arrival = self._command_arrival + topics.DISCOVERY_TIME
         self.announce(Mode.WATCHING)
         count = len(self.model.joint_names)
         if len(torques) != count or not np.isfinite(torques).all():

@@ -25,9 +25,6 @@ _REPEAT_PERIOD = 0.1
 _MAX_BACKLOG = 0.1
 """Time that a simulator which fell behind the wall clock makes up, s. The rest is dropped."""
 
-_DISCOVERY_TIME = 1.0
-"""How long it looks for a real robot before it publishes anything, s."""
-
 
 class SimulatorNode(ScenarioNode):
     """Keeps the start pose until the controller's first command, and each torque until the next."""
@@ -42,7 +39,7 @@ class SimulatorNode(ScenarioNode):
         if not self._speed >= 0:
             raise InputError(f"should be 0 or more; got {self._speed}", key="speed")
         self._simulator = build_simulator(self.loaded)
-        time.sleep(max(started + _DISCOVERY_TIME - time.monotonic(), 0.0))
+        time.sleep(max(started + topics.DISCOVERY_TIME - time.monotonic(), 0.0))
         self._refuse_company()
         self._lookout = self.every(STATUS_PERIOD, self._refuse_company)  # Discovery can be slower.
         self._period = self.scenario.controller.period

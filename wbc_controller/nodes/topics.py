@@ -23,6 +23,9 @@ DIAGNOSTICS = "/diagnostics"
 WORLD = "world"
 """The frame in which the scenario places things."""
 
+DISCOVERY_TIME = 1.0
+"""How long a node that has just started allows DDS to find the others' topics, s."""
+
 SECOND = 10**9
 """Stamps are handled as whole nanoseconds, so that they compare exactly."""
 
