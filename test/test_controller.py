@@ -35,11 +35,11 @@ def test_torques_match_pinocchios_inverse_dynamics(name, seed):
     assert not failure
 
     tree, data = model.tree, model.tree.createData()
-    pin.framesForwardKinematics(tree, data, state.configuration)
+    pin.forwardKinematics(tree, data, state.configuration)
     forces = [pin.Force.Zero() for _ in range(tree.njoints)]
     for contact in controller.task_set.dynamics.contacts.values():
-        joint = tree.frames[contact.frame.index].parentJoint
-        in_world = pin.SE3(contact.axes, data.oMf[contact.frame.index].translation)
+        joint = contact.frame.joint
+        in_world = pin.SE3(contact.axes, (data.oMi[joint] * contact.frame.placement).translation)
         load = pin.Force(np.pad(contact.load, (0, 6 - contact.size)))
         forces[joint] += data.oMi[joint].actInv(in_world.act(load))
     acceleration = controller.variables[: tree.nv]

@@ -23,7 +23,7 @@ def make_bound(name, row, lower, upper):
 @pytest.mark.parametrize("solver", ["daqp", "osqp"])
 def test_t1_without_constraints(solver):
     tasks = make_t1_tasks()
-    optimum = SolverChain([solver]).solve(Problem(tasks, np.full(2, 1e-10))).variables
+    optimum = SolverChain(Problem(tasks, np.full(2, 1e-10)), [solver]).solve().variables
     assert_allclose(optimum, [1.0, 4.5], atol=1e-6)
     costs = [np.sum((task.matrix @ optimum - task.target) ** 2) for task in tasks]
     assert_allclose(costs, [30.25, 22.25, 9.25, 13.25], atol=1e-5)
@@ -36,7 +36,7 @@ def test_t1_with_constraints(solver):
         "polygon", matrix, np.full(5, -np.inf), np.array([0, 3.2, 9.9, 3.6, 0])
     )
     problem = Problem([*make_t1_tasks(), polygon], np.full(2, 1e-10))
-    assert_allclose(SolverChain([solver]).solve(problem).variables, [1.855, 4.174], atol=5e-4)
+    assert_allclose(SolverChain(problem, [solver]).solve().variables, [1.855, 4.174], atol=5e-4)
 
 
 @given(seed=st.integers(0, 2**32), equality_count=st.integers(1, 7))
@@ -61,7 +61,7 @@ def test_eliminating_equalities_keeps_the_optimum_even_with_dependent_rows(seed,
         b=equalities @ feasible,
         solver="daqp",
     )
-    reduced = SolverChain(["daqp"]).solve(Problem(blocks, np.full(size, 0.01))).variables
+    reduced = SolverChain(Problem(blocks, np.full(size, 0.01)), ["daqp"]).solve().variables
     assert_allclose(reduced, plain, atol=1e-5)
 
 
@@ -72,11 +72,11 @@ def test_an_infeasible_problem_is_explained():
         make_bound("harmless", [0.0, 1.0], -1.0, 1.0),
     ]
     problem = Problem(blocks, np.ones(2))
-    solvers = SolverChain(["daqp", "osqp"])
-    variables, failure, _ = solvers.solve(problem)
+    solvers = SolverChain(problem, ["daqp", "osqp"])
+    variables, failure, _ = solvers.solve()
     assert variables is None
     assert failure.startswith("daqp: infeasible; osqp: ")
-    assert solvers.solve(problem).failure == "daqp: infeasible"
+    assert solvers.solve().failure == "daqp: infeasible"
     assert find_blocking_constraints(problem) == ["right", "left"]
     assert problem.inequalities.lower.tolist() == [1.0, -np.inf, -1.0]
 
@@ -85,5 +85,5 @@ def test_an_infeasible_problem_is_explained():
 def test_the_fallback_replaces_an_answer_that_is_wrong(monkeypatch, wrong_answer):
     monkeypatch.setattr("daqp.solve", lambda *_: (np.array(wrong_answer), 0.0, 1, {}))
     problem = Problem([make_bound("right", [1.0, 0.0], 1.0, np.inf)], np.ones(2))
-    assert SolverChain(["daqp"]).solve(problem).variables is None
-    assert_allclose(SolverChain(["daqp", "osqp"]).solve(problem).variables, [1, 0], atol=1e-6)
+    assert SolverChain(problem, ["daqp"]).solve().variables is None
+    assert_allclose(SolverChain(problem, ["daqp", "osqp"]).solve().variables, [1, 0], atol=1e-6)

@@ -1,6 +1,8 @@
-"""The array type that every module shares."""
+"""The array types that every module shares."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]

@@ -13,6 +13,10 @@ class Ramp:
         self._origin = 0.0
         self._start_time = 0.0
 
+    def rests_at(self, target: float) -> bool:
+        """Return whether it has reached `target`, so that following it would change nothing."""
+        return self.value == target == self.target
+
     def follow(self, target: float, time: float, duration: float) -> float:
         """Return the value at `time` (s), reaching a changed target `duration` (s) later."""
         if target != self.target:

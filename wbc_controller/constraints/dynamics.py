@@ -6,8 +6,9 @@ import numpy as np
 
 from wbc_controller.arrays import Array
 from wbc_controller.constraints.base import Constraint
-from wbc_controller.constraints.contacts import CONTACTS, Contact, ContactSettings
+from wbc_controller.constraints.contacts import CONTACTS, Contact, ContactSettings, Slot
 from wbc_controller.errors import located, unknown_name
+from wbc_controller.kernels import kernel
 from wbc_controller.model import RobotModel
 from wbc_controller.qp import EqualityRows
 
@@ -33,34 +34,60 @@ class Dynamics(Constraint):
         sizes = [CONTACTS.find(settings.type).size for settings in contacts.values()]
         self.width: int = model.tree.nv + sum(sizes)
         self.contacts: dict[str, Contact] = {}
-        column = model.tree.nv
+        self._jacobians = np.zeros((sum(sizes), model.tree.nv))
+        first = 0
         for (name, settings), size in zip(contacts.items(), sizes, strict=True):
-            columns = slice(column, column + size)
+            columns = slice(model.tree.nv + first, model.tree.nv + first + size)
+            slot = Slot(columns, self.width, self._jacobians[first : first + size])
             with located(f"contacts.{name}"):
-                self.contacts[name] = CONTACTS.create(settings, name, model, columns, self.width)
-            column += size
+                self.contacts[name] = CONTACTS.create(settings, name, model, slot)
+            first += size
 
-        self._matrix = np.zeros((model.tree.nv, self.width))
-        self._base = slice(0, model.joint_velocities.start)
-        self._base_rows = EqualityRows.zeros("dynamics", self._base.stop, self.width)
-        self.torque_matrix = self._matrix[model.joint_velocities]
+        self._base_rows = EqualityRows.zeros("dynamics", model.joint_velocities.start, self.width)
+        self.torque_matrix = np.zeros((len(model.joint_names), self.width))
         self.torque_bias = model.bias[model.joint_velocities]
         self.blocks = [self._base_rows]
 
     def update(self) -> None:
         """Rewrite the equation. The contacts must have been updated."""
-        self._matrix[:, self.accelerations] = self.model.mass_matrix
-        for contact in self.contacts.values():
-            self._matrix[:, contact.columns] = -contact.jacobian.T if contact.engaged else 0.0
-        self._base_rows.matrix[:] = self._matrix[self._base]
-        self._base_rows.target[:] = -self.model.bias[self._base]
+        model, base = self.model, self._base_rows
+        _write_equation(
+            model.mass_matrix,
+            model.bias,
+            self._jacobians,
+            base.matrix,
+            base.target,
+            self.torque_matrix,
+        )
 
     def compute_torques(self, variables: Array) -> Array:
         """Return the joint torques (N m) that go with the variables x."""
-        return self.torque_matrix @ variables + self.torque_bias
+        torques: Array = self.torque_matrix.dot(variables) + self.torque_bias
+        return torques
 
     def find_contact(self, name: str, key: str = "") -> Contact:
         """Return a contact by name, blaming `key` if there is none."""
         if name not in self.contacts:
             raise unknown_name("contact", name, self.contacts, key=key)
         return self.contacts[name]
+
+
+@kernel
+def _write_equation(
+    mass_matrix: Array,
+    bias: Array,
+    jacobians: Array,
+    base_matrix: Array,
+    base_target: Array,
+    torque_matrix: Array,
+) -> None:
+    base_count, velocity_count = len(base_matrix), len(mass_matrix)
+    for coordinate in range(velocity_count):
+        if coordinate < base_count:
+            row, base_target[coordinate] = base_matrix[coordinate], -bias[coordinate]
+        else:
+            row = torque_matrix[coordinate - base_count]
+        for column in range(velocity_count):
+            row[column] = mass_matrix[coordinate, column]
+        for load in range(len(jacobians)):
+            row[velocity_count + load] = -jacobians[load, coordinate]

@@ -1,11 +1,11 @@
 """Joint position, velocity and acceleration limits, as one bound on each acceleration."""
 
 import numpy as np
-from numba import njit
 
 from wbc_controller.arrays import Array
 from wbc_controller.constraints.base import Constraint
 from wbc_controller.constraints.dynamics import Dynamics
+from wbc_controller.kernels import clip, kernel
 from wbc_controller.qp import YieldingRows
 from wbc_controller.settings import Settings, setting
 
@@ -50,6 +50,8 @@ class JointLimits(Constraint):
         selection = np.eye(model.tree.nv)[model.joint_velocities]
         self._rows.matrix[:, dynamics.accelerations] = selection
         self.blocks = [self._rows]
+        self._positions = model.configuration[model.joint_positions]
+        self._velocities = model.velocity[model.joint_velocities]
         self._inertias = model.mass_matrix.diagonal()[model.joint_velocities]
 
     def retune(self, settings: JointLimitSettings, max_torque_rate: float) -> None:
@@ -70,10 +72,10 @@ class JointLimits(Constraint):
 
     def update(self) -> None:
         """Rewrite the bounds."""
-        model, settings = self._model, self._settings
+        settings = self._settings
         _write_bounds(
-            model.state.configuration[model.joint_positions],
-            model.state.velocity[model.joint_velocities],
+            self._positions,
+            self._velocities,
             self._limits,
             self._inertias,
             self._max_torque_rate,
@@ -85,7 +87,7 @@ class JointLimits(Constraint):
         )
 
 
-@njit(cache=True)
+@kernel
 def _write_bounds(
     positions: Array,
     velocities: Array,
@@ -106,25 +108,24 @@ def _write_bounds(
         deceleration = min(braking, max_acceleration)
         up = _compute_safe_speed(highest - position, deceleration, lead_time, recovery_speed)
         down = _compute_safe_speed(position - lowest, deceleration, lead_time, recovery_speed)
-        fastest = _clip(up, max_speed)
-        slowest = min(_clip(-down, max_speed), fastest)
+        fastest = clip(up, max_speed)
+        slowest = min(clip(-down, max_speed), fastest)
         max_jerk = max_torque_rate / max(inertias[joint], 1e-12)
-        upper[joint] = _clip(
+        upper[joint] = clip(
             _approach(fastest - velocity, response_time, max_jerk), max_acceleration
         )
-        lower[joint] = _clip(
+        lower[joint] = clip(
             _approach(slowest - velocity, response_time, max_jerk), max_acceleration
         )
 
 
-@njit(cache=True)
+@kernel
 def _approach(speed_gap: float, response_time: float, max_jerk: float) -> float:
     """Return an acceleration that closes a gap, and that half of `max_jerk` can undo in time."""
-    clipped: float = _clip(speed_gap / response_time, np.sqrt(max_jerk * abs(speed_gap)))
-    return clipped
+    return clip(speed_gap / response_time, np.sqrt(max_jerk * abs(speed_gap)))
 
 
-@njit(cache=True)
+@kernel
 def _compute_safe_speed(
     distance: float, deceleration: float, lead_time: float, recovery_speed: float
 ) -> float:
@@ -136,8 +137,3 @@ def _compute_safe_speed(
         return max(distance / lead_time, -recovery_speed)
     lead_speed = deceleration * lead_time
     return float(np.sqrt(lead_speed**2 + 2 * deceleration * distance)) - lead_speed
-
-
-@njit(cache=True)
-def _clip(value: float, limit: float) -> float:
-    return min(max(value, -limit), limit)

@@ -1,5 +1,7 @@
 """Bounds on the joint torques."""
 
+import numpy as np
+
 from wbc_controller.constraints.base import Constraint
 from wbc_controller.constraints.dynamics import Dynamics
 from wbc_controller.qp import InequalityRows
@@ -16,6 +18,7 @@ class TorqueLimits(Constraint):
 
     def update(self) -> None:
         """Rewrite the rows. The dynamics must have been updated."""
-        self._rows.matrix[:] = self._dynamics.torque_matrix
-        self._rows.lower[:] = -self._effort - self._dynamics.torque_bias
-        self._rows.upper[:] = self._effort - self._dynamics.torque_bias
+        rows, dynamics = self._rows, self._dynamics
+        rows.matrix[...] = dynamics.torque_matrix
+        np.subtract(-self._effort, dynamics.torque_bias, rows.lower)
+        np.subtract(self._effort, dynamics.torque_bias, rows.upper)

@@ -9,6 +9,7 @@ import numpy as np
 from wbc_controller.arrays import Array
 from wbc_controller.controllers.safe_torque import Damper, compute_holding_torques
 from wbc_controller.errors import InputError, WbcError
+from wbc_controller.kernels import clip, kernel
 from wbc_controller.model import UNUSABLE_STATE, RobotState
 from wbc_controller.references import References
 from wbc_controller.settings import Settings, setting
@@ -61,7 +62,8 @@ class Controller(ABC):
         self._effort = self.model.joint_data.effort
         self._damper = Damper(self.model)
         self._last_time = -math.inf
-        self._last_torques: Array | None = None
+        self._last_torques = np.zeros(len(self._effort))
+        self._has_last = False
         self._state_shapes = (self.model.start.configuration.shape, self.model.start.velocity.shape)
         self._reference_shapes = [
             (task.measure().shape, (task.space.size,), (task.space.size,))
@@ -84,7 +86,7 @@ class Controller(ABC):
 
     def reset(self) -> None:
         """Forget all earlier cycles, so that the next is like a new controller's first."""
-        self._last_time, self._last_torques = -math.inf, None
+        self._last_time, self._has_last = -math.inf, False
         for contact in self._contacts:
             contact.reset()
         for task in self.task_set.tasks.values():
@@ -92,7 +94,7 @@ class Controller(ABC):
 
     def rise_from_zero(self) -> None:
         """Limit the next command's rate as if the last were zero. A first is otherwise free."""
-        self._last_torques = np.zeros(len(self._effort))
+        self._last_torques[:], self._has_last = 0.0, True
 
     def retune(self, settings: ControllerSettings) -> None:
         """Take up changed live settings, and the model's present limits."""
@@ -137,12 +139,13 @@ class Controller(ABC):
         age = self.model.state.time - references.time
         if not math.isfinite(age):
             raise ControlError("the time of the references is not finite")
-        if not all(0 <= task.activation < math.inf for task in references.tasks):
-            raise ControlError("a task's activation is negative or not finite")
+        for task in references.tasks:
+            if not 0 <= task.activation < math.inf:
+                raise ControlError("a task's activation is negative or not finite")
         if age > MAX_EXTRAPOLATION:
             references, age = references.at_rest(), 0.0
         torques = self.compute_torques(references, max(age, 0.0))
-        if not math.isfinite(torques.sum()):
+        if not math.isfinite(torques.dot(torques)):
             raise ControlError("the control law gave a torque that is not finite")
         return torques
 
@@ -155,8 +158,9 @@ class Controller(ABC):
             )
         if state.torques is not None and state.torques.shape != self._effort.shape:
             raise InputError(f"the state's torques need the shape {self._effort.shape}")
-        if any(wrench.shape != (6,) for wrench in state.wrenches.values()):
-            raise InputError("each of the state's wrenches needs the shape (6,)")
+        for wrench in state.wrenches.values():
+            if wrench.shape != (6,):
+                raise InputError("each of the state's wrenches needs the shape (6,)")
         if references is self._checked_references:
             return
         shapes = [(r.value.shape, r.velocity.shape, r.acceleration.shape) for r in references.tasks]
@@ -169,9 +173,14 @@ class Controller(ABC):
 
     def _limit(self, torques: Array, period: float) -> Array:
         """Bound the change since the last cycle, if there was one, and then the size."""
-        if (last := self._last_torques) is not None:
-            change = self.settings.max_torque_rate * period
-            torques = np.minimum(np.maximum(torques, last - change), last + change)
-        limited: Array = np.minimum(np.maximum(torques, -self._effort), self._effort)
-        self._last_torques = limited.copy()
-        return limited
+        max_change = self.settings.max_torque_rate * period if self._has_last else math.inf
+        _follow_within_limits(torques, max_change, self._effort, self._last_torques)
+        self._has_last = True
+        return self._last_torques.copy()
+
+
+@kernel
+def _follow_within_limits(wanted: Array, max_change: float, effort: Array, torques: Array) -> None:
+    for joint, last in enumerate(torques):
+        reachable = min(max(wanted[joint], last - max_change), last + max_change)
+        torques[joint] = clip(reachable, effort[joint])

@@ -9,7 +9,8 @@ from wbc_controller.arrays import Array
 from wbc_controller.constraints import JointLimits, JointLimitSettings, TorqueLimits
 from wbc_controller.controllers.base import ControlError, Controller, ControllerSettings
 from wbc_controller.qp import Problem, SolverChain
-from wbc_controller.qp.solvers import check_solver_name, find_blocking_constraints
+from wbc_controller.qp.backends import check_solver_name
+from wbc_controller.qp.solvers import find_blocking_constraints
 from wbc_controller.references import References
 from wbc_controller.settings import MAX_WEIGHT, setting
 from wbc_controller.tasks import TaskSet
@@ -81,7 +82,7 @@ class TorqueQp(Controller):
             constraint.update()
         for task, reference in zip(self._tasks, references.tasks, strict=True):
             task.update(reference, age)
-        variables, failure, self.is_relaxed = self._solvers.solve(self.problem)
+        variables, failure, self.is_relaxed = self._solvers.solve()
         if variables is None:
             raise ControlError(failure + self._diagnose())
         self._diagnosis = None
@@ -92,7 +93,7 @@ class TorqueQp(Controller):
 
     def _start_solvers(self) -> None:
         names = (self.settings.solver, self.settings.fallback)
-        self._solvers = SolverChain([name for name in names if name])
+        self._solvers = SolverChain(self.problem, [name for name in names if name])
         self._diagnosis = None
 
     def _diagnose(self) -> str:

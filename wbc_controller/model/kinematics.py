@@ -1,13 +1,13 @@
 """Quantities that move with the robot, kept in arrays that are filled in place each cycle."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.arrays import Array
-
-_WORLD_AXES = pin.ReferenceFrame.LOCAL_WORLD_ALIGNED
+from wbc_controller.arrays import Array, Indices
+from wbc_controller.kernels import Triple, add, cross, get_triple, kernel, set_triple
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,27 +29,117 @@ class Frame:
     """A frame on the robot that `RobotModel.update` keeps current. All is in world axes.
 
     Attributes:
-        index: Its index in the Pinocchio model.
+        joint: Index of the joint that carries it, in the Pinocchio model.
+        placement: Its pose in that joint's frame.
         pose: Position (m) and quaternion (x, y, z, w); linear rows, then angular ones.
         position: The linear part of `pose`, sharing its memory.
         orientation: The angular part of `pose`, sharing its memory.
         rotation: The frame's axes as columns, shape (3, 3).
+        update: Reads the frame from Pinocchio's latest `computeAllTerms`.
     """
 
-    def __init__(self, index: int, velocity_count: int) -> None:
-        value, jacobian, drift = np.zeros(7), np.zeros((6, velocity_count)), np.zeros(6)
-        self.index = index
+    def __init__(
+        self, joint: int, placement: pin.SE3, tree: pin.Model, data: pin.Data, velocity: Array
+    ) -> None:
+        """`data` and the robot's `velocity` are watched: their owner rewrites them in place."""
+        value, jacobian, drift = np.zeros(7), np.zeros((6, tree.nv)), np.zeros(6)
+        self.joint = joint
+        self.placement = placement
         self.pose = Kinematics(value, jacobian, drift)
         self.position = Kinematics(value[:3], jacobian[:3], drift[:3])
         self.orientation = Kinematics(value[3:], jacobian[3:], drift[3:])
         self.rotation = np.eye(3)
+        moved_by = [
+            tree.idx_vs[ancestor] + offset
+            for ancestor in list(tree.supports[joint])[1:]  # The first is the world.
+            for offset in range(tree.nvs[ancestor])
+        ]
+        self.update = partial(
+            _write_frame,
+            data.oMi[joint].rotation,
+            data.oMi[joint].translation,
+            placement.homogeneous,
+            view_columns(data.J),
+            view_columns(data.dJ),
+            np.array(moved_by, dtype=np.intp),
+            velocity,
+            self.rotation,
+            value,
+            jacobian,
+            drift,
+        )
 
-    def update(self, tree: pin.Model, data: pin.Data) -> None:
-        """Read the frame from `data`, which holds a forward pass at zero acceleration."""
-        placement = pin.updateFramePlacement(tree, data, self.index)
-        jacobian = pin.getFrameJacobian(tree, data, self.index, _WORLD_AXES)
-        drift = pin.getFrameClassicalAcceleration(tree, data, self.index, _WORLD_AXES)
-        self.rotation[:] = placement.rotation
-        self.pose.value[:] = pin.SE3ToXYZQUAT(placement)
-        self.pose.jacobian[:] = jacobian.reshape(6, -1)  # With one joint it comes back flat.
-        self.pose.drift[:] = drift.vector
+
+def view_columns(matrix: Array) -> Array:
+    """View one of Pinocchio's matrices of shape (6, nv), flat if nv is 1, as a row a column."""
+    return matrix.T.reshape(-1, 6)
+
+
+@kernel
+def _write_frame(
+    joint_rotation: Array,
+    joint_position: Array,
+    placement: Array,
+    twists: Array,
+    twist_rates: Array,
+    moved_by: Indices,
+    velocity: Array,
+    rotation: Array,
+    value: Array,
+    jacobian: Array,
+    drift: Array,
+) -> None:
+    """Each coordinate's twist, and its rate, is given at the world's origin."""
+    for row in range(3):
+        value[row] = joint_position[row] + _multiply(joint_rotation, row, placement, 3)
+        for column in range(3):
+            rotation[row, column] = _multiply(joint_rotation, row, placement, column)
+    _write_quaternion(rotation, value[3:])
+
+    point = get_triple(value, 0)
+    linear = angular = linear_rate = angular_rate = (0.0, 0.0, 0.0)
+    for coordinate in moved_by:
+        twist, twist_rate, speed = twists[coordinate], twist_rates[coordinate], velocity[coordinate]
+        shift, turn = _compute_speed_at(point, twist), get_triple(twist, 3)
+        set_triple(jacobian[:, coordinate], 0, shift)
+        set_triple(jacobian[:, coordinate], 3, turn)
+        linear = _add_scaled(linear, shift, speed)
+        angular = _add_scaled(angular, turn, speed)
+        linear_rate = _add_scaled(linear_rate, _compute_speed_at(point, twist_rate), speed)
+        angular_rate = _add_scaled(angular_rate, get_triple(twist_rate, 3), speed)
+    # The point moves on, which the rate of a twist at a fixed place leaves out.
+    set_triple(drift, 0, add(linear_rate, cross(angular, linear)))
+    set_triple(drift, 3, angular_rate)
+
+
+@kernel
+def _multiply(a: Array, row: int, b: Array, column: int) -> float:
+    """Return one entry of `a @ b[:3]`."""
+    return float(a[row, 0] * b[0, column] + a[row, 1] * b[1, column] + a[row, 2] * b[2, column])
+
+
+@kernel
+def _compute_speed_at(point: Triple, twist: Array) -> Triple:
+    return add(get_triple(twist, 0), cross(get_triple(twist, 3), point))
+
+
+@kernel
+def _add_scaled(total: Triple, term: Triple, scale: float) -> Triple:
+    return add(total, (scale * term[0], scale * term[1], scale * term[2]))
+
+
+@kernel
+def _write_quaternion(r: Array, quaternion: Array) -> None:
+    """The entries of a rotation give every product of two components. Use the largest one's."""
+    trace = r[0, 0] + r[1, 1] + r[2, 2]
+    xx, yy, zz = 1 + 2 * r[0, 0] - trace, 1 + 2 * r[1, 1] - trace, 1 + 2 * r[2, 2] - trace
+    xy, xz, yz = r[0, 1] + r[1, 0], r[0, 2] + r[2, 0], r[1, 2] + r[2, 1]
+    xw, yw, zw, ww = r[2, 1] - r[1, 2], r[0, 2] - r[2, 0], r[1, 0] - r[0, 1], 1 + trace
+    products = (xx, xy, xz, xw), (xy, yy, yz, yw), (xz, yz, zz, zw), (xw, yw, zw, ww)  # Times 4.
+    largest = 3
+    for index in range(3):
+        if products[index][index] > products[largest][largest]:
+            largest = index
+    scale = 0.5 / np.sqrt(products[largest][largest])
+    for index in range(4):
+        quaternion[index] = scale * products[largest][index]

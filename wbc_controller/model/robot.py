@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 import pinocchio as pin
 
 from wbc_controller.arrays import Array
-from wbc_controller.errors import InputError, located, unknown_name
+from wbc_controller.errors import InputError, WbcError, located, unknown_name
 from wbc_controller.files import resolve_location
+from wbc_controller.kernels import kernel
 from wbc_controller.model.joints import LIMITS, JointData, match_joints
-from wbc_controller.model.kinematics import Frame, Kinematics
+from wbc_controller.model.kinematics import Frame, Kinematics, view_columns
 from wbc_controller.model.settings import JointSettings, Placement, RobotSettings, StartSettings
 from wbc_controller.model.state import RobotState
 from wbc_controller.model.urdf import build_tree, lock_joints, read_urdf
@@ -35,6 +37,8 @@ class RobotModel:
             A scenario may narrow the limits, but that moves no mechanical stop.
         start: The start pose, at rest.
         state: The state last given to `update`.
+        configuration: A copy of its configuration, as plain floats, which kernels need.
+        velocity: The same of its velocity.
         mass_matrix: M, armature included, shape (nv, nv).
         bias: h, the gravity, Coriolis and joint damping forces, shape (nv,).
         com: The centre of mass in the world, m.
@@ -58,43 +62,28 @@ class RobotModel:
         self.tree.gravity.linear = np.array([0.0, 0.0, -gravity])
         self._place_base(start)
 
-        velocity_count = self.tree.nv
         self.mass = float(pin.computeTotalMass(self.tree))
         if not self.mass > 0:
             raise InputError("no moving link has an <inertial> with a mass", key="robot.urdf")
-        self.mass_matrix = np.zeros((velocity_count, velocity_count))
-        self.bias = np.zeros(velocity_count)
-        self.com = Kinematics(np.zeros(3), np.zeros((3, velocity_count)), np.zeros(3))
-        self.momentum_matrix = np.zeros((6, velocity_count))
-        self.momentum_drift = np.zeros(6)
-        self._damping = np.zeros(velocity_count)
-        self._damping[self.joint_velocities] = self.joint_data.damping
-        self._frames: dict[int, Frame] = {}
-        self._data = self.tree.createData()
-        self.update(self.start)
+        self._frames: dict[tuple[int, bytes], Frame] = {}
+        self._set_up_terms()
 
     def update(self, state: RobotState) -> None:
         """Compute the dynamics, the centre of mass and every tracked frame at `state`."""
-        tree, data, velocity = self.tree, self._data, state.velocity
         self.state = state
-        pin.computeAllTerms(tree, data, state.configuration, velocity)
-        self.mass_matrix[:] = data.M
-        self.bias[:] = data.nle + self._damping * velocity
-        self.momentum_matrix[:] = data.Ag.reshape(6, -1)
-        self.momentum_drift[:] = data.dAg.reshape(6, -1) @ velocity
-        self.com.value[:] = data.com[0]
-        np.divide(self.momentum_matrix[:3], self.mass, out=self.com.jacobian)
-        np.divide(self.momentum_drift[:3], self.mass, out=self.com.drift)
+        self.configuration[...], self.velocity[...] = state.configuration, state.velocity
+        pin.computeAllTerms(self.tree, self._data, self.configuration, self.velocity)
+        self._complete_terms()
         for frame in self._frames.values():
-            frame.update(tree, data)
+            frame.update()
 
     def accepts(self, state: RobotState) -> bool:
         """Return whether `update` can make sense of a state."""
         configuration, velocity = state.configuration, state.velocity
-        if not math.isfinite(state.time + configuration @ configuration + velocity @ velocity):
+        squares = float(configuration.dot(configuration)) + float(velocity.dot(velocity))
+        if not math.isfinite(state.time + squares):
             return False
-        quaternion = configuration[3:7]
-        return not self.floating or abs(float(quaternion @ quaternion) - 1.0) < 1e-2
+        return not self.floating or abs(math.hypot(*configuration[3:7].tolist()) - 1.0) < 5e-3
 
     def compute_gravity(self) -> Array:
         """Return the generalised gravity force at the current state, shape (nv,)."""
@@ -111,18 +100,14 @@ class RobotModel:
 
     def track(self, name: str, offset: Placement | None = None) -> Frame:
         """Return a frame, moved by `offset` in its own axes, that `update` keeps current."""
-        index = self.find_frame(name)
-        if offset is not None and not offset.to_transform().isIdentity():
-            parent = self.tree.frames[index]
-            label = f"{name} {offset.position} {offset.rpy}"
-            placement = parent.placement * offset.to_transform()
-            kind = pin.FrameType.OP_FRAME
-            index = self.tree.addFrame(pin.Frame(label, parent.parentJoint, index, placement, kind))
-            self._data = self.tree.createData()
-        if index not in self._frames:
-            self._frames[index] = Frame(index, self.tree.nv)
-            self.update(self.state)
-        return self._frames[index]
+        named = self.tree.frames[self.find_frame(name)]
+        placement = named.placement * (offset or Placement()).to_transform()
+        key = (named.parentJoint, placement.homogeneous.tobytes())
+        if key not in self._frames:
+            frame = Frame(named.parentJoint, placement, self.tree, self._data, self.velocity)
+            frame.update()
+            self._frames[key] = frame
+        return self._frames[key]
 
     def resolve_joints(self, overrides: Mapping[str, JointSettings]) -> dict[str, JointSettings]:
         """Return overrides with the same effect that name each joint and give all its values."""
@@ -140,6 +125,35 @@ class RobotModel:
         data.check_ranges(self.joint_names)
         for limit in LIMITS:
             getattr(self.joint_data, limit)[:] = getattr(data, limit)
+
+    def _set_up_terms(self) -> None:
+        """Allocate what `update` writes. Where Pinocchio has the array already, view that."""
+        count = self.tree.nv
+        self._data = data = self.tree.createData()
+        self.configuration, self.velocity = np.zeros(self.tree.nq), np.zeros(count)
+        self.mass_matrix: Array = data.M.T.reshape(count, count)
+        self.bias = np.zeros(count)
+        self.com = Kinematics(data.com[0], np.zeros((3, count)), np.zeros(3))
+        self.momentum_matrix = view_columns(data.Ag).T
+        self.momentum_drift = np.zeros(6)
+        damping = np.zeros(count)
+        damping[self.joint_velocities] = self.joint_data.damping
+        self._complete_terms = partial(
+            _complete_terms,
+            data.nle,
+            view_columns(data.Ag),
+            view_columns(data.dAg),
+            damping,
+            self.mass,
+            self.velocity,
+            self.bias,
+            self.momentum_drift,
+            self.com.jacobian,
+            self.com.drift,
+        )
+        self.update(self.start)
+        if not np.shares_memory(self.mass_matrix, data.M):
+            raise WbcError("Pinocchio gives copies of its arrays. Leave its `sharedMemory` on.")
 
     def _set_up_joints(self, tree: pin.Model, robot: RobotSettings, start: StartSettings) -> None:
         """Apply the overrides and the start positions, then remove the locked joints."""
@@ -192,3 +206,30 @@ class RobotModel:
             if frame.parentJoint == 0:
                 frame.placement = root_in_world * frame.placement
                 self.tree.frames[index] = frame
+
+
+@kernel
+def _complete_terms(
+    rigid_body_bias: Array,
+    momenta: Array,
+    momentum_rates: Array,
+    damping: Array,
+    mass: float,
+    velocity: Array,
+    bias: Array,
+    momentum_drift: Array,
+    com_jacobian: Array,
+    com_drift: Array,
+) -> None:
+    """`momenta` holds, for each coordinate, the momentum that its unit speed gives."""
+    for coordinate, speed in enumerate(velocity):
+        bias[coordinate] = rigid_body_bias[coordinate] + damping[coordinate] * speed
+    for axis in range(6):
+        drift = 0.0
+        for coordinate, speed in enumerate(velocity):
+            drift += momentum_rates[coordinate, axis] * speed
+        momentum_drift[axis] = drift
+    for axis in range(3):
+        com_drift[axis] = momentum_drift[axis] / mass
+        for coordinate in range(len(velocity)):
+            com_jacobian[axis, coordinate] = momenta[coordinate, axis] / mass

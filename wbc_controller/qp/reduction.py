@@ -7,10 +7,10 @@ contacts on one body produce, which many solvers reject.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy.linalg import block_diag
 
-from wbc_controller.arrays import Array
+from wbc_controller.arrays import Array, Indices, Mask
+from wbc_controller.kernels import kernel, multiply_row
 from wbc_controller.qp.problem import Problem
 
 _RANK_TOLERANCE = 1e-9
@@ -21,7 +21,7 @@ _SLACK_WEIGHT = 1e4
 class ReducedProblem(NamedTuple):
     """Minimise `y @ hessian @ y / 2 + gradient @ y`, with `lower <= matrix @ y <= upper`.
 
-    The original variables are `x = origin + basis @ y`.
+    The original variables are `x = expansion @ [y; 1]`.
     """
 
     hessian: Array
@@ -29,29 +29,25 @@ class ReducedProblem(NamedTuple):
     matrix: Array
     lower: Array
     upper: Array
-    origin: Array
-    basis: Array
+    expansion: Array
 
 
-def reduce_problem(problem: Problem) -> ReducedProblem:
-    """Restate a problem on the solutions of its equalities."""
-    costs, inequalities = problem.costs, problem.inequalities
-    origin, basis = solve_equalities(problem.equalities.matrix, problem.equalities.target)
-
-    cost_matrix = costs.matrix @ basis
-    residual_at_origin = costs.matrix @ origin - costs.target
-    weighted_costs = cost_matrix.T * costs.weight
-    weighted_basis = basis.T * problem.regularization
-    rows_at_origin = inequalities.matrix @ origin
-    return ReducedProblem(
-        hessian=weighted_costs @ cost_matrix + weighted_basis @ basis,
-        gradient=weighted_costs @ residual_at_origin + weighted_basis @ origin,
-        matrix=inequalities.matrix @ basis,
-        lower=inequalities.lower - rows_at_origin,
-        upper=inequalities.upper - rows_at_origin,
-        origin=origin,
-        basis=basis,
+def reduce_problem(problem: Problem, kept: Mask) -> ReducedProblem:
+    """Restate a problem on the solutions of its equalities, with some of its inequalities."""
+    equalities, costs, inequalities = problem.equalities, problem.costs, problem.inequalities
+    parts = _reduce(
+        equalities.matrix,
+        equalities.target,
+        costs.matrix,
+        costs.target,
+        costs.weight,
+        problem.regularization,
+        inequalities.matrix,
+        inequalities.lower,
+        inequalities.upper,
+        kept,
     )
+    return ReducedProblem._make(parts)
 
 
 def add_slack(reduced: ReducedProblem, problem: Problem) -> ReducedProblem:
@@ -63,52 +59,129 @@ def add_slack(reduced: ReducedProblem, problem: Problem) -> ReducedProblem:
         hessian=block_diag(reduced.hessian, weight * np.eye(count)),
         gradient=np.pad(reduced.gradient, (0, count)),
         matrix=np.hstack([reduced.matrix, shifts]),
-        basis=np.pad(reduced.basis, ((0, 0), (0, count))),
+        expansion=np.insert(reduced.expansion, [-1] * count, 0.0, axis=1),
     )
 
 
-@njit(cache=True)
-def solve_equalities(matrix: Array, target: Array) -> tuple[Array, Array]:
-    """Return `origin` and `basis` such that `origin + basis @ y` spans `matrix @ x == target`.
+@kernel
+def _reduce(
+    equality_matrix: Array,
+    equality_target: Array,
+    cost_matrix: Array,
+    cost_target: Array,
+    weight: Array,
+    regularization: Array,
+    matrix: Array,
+    lower: Array,
+    upper: Array,
+    kept: Mask,
+) -> tuple[Array, Array, Array, Array, Array, Array]:
+    expansion = _solve_equalities(equality_matrix, equality_target)
+    hessian, gradient = _project_costs(cost_matrix, cost_target, weight, regularization, expansion)
+    return hessian, gradient, *_project_bounds(matrix, lower, upper, kept, expansion), expansion
 
-    Gauss-Jordan elimination, taking rows in order and each row's largest entry as its pivot.
-    """
+
+@kernel
+def _solve_equalities(matrix: Array, target: Array) -> Array:
+    """Return the expansion for which `expansion @ [y; 1]` spans `matrix @ x == target`."""
     row_count, variable_count = matrix.shape
-    rows, values = matrix.copy(), target.copy()
-    row_of_variable = np.full(variable_count, -1)
+    rows = np.empty((row_count, variable_count + 1))  # Each stands for `row @ [x; 1] == 0`.
     for row in range(row_count):
-        pivot = _find_largest(rows[row])
-        original_size = abs(matrix[row, _find_largest(matrix[row])])
+        for column in range(variable_count):
+            rows[row, column] = matrix[row, column]
+        rows[row, variable_count] = -target[row]
+    row_of_variable = _eliminate(rows, matrix)
+
+    free = [variable for variable in range(variable_count) if row_of_variable[variable] < 0]
+    expansion = np.zeros((variable_count, len(free) + 1))
+    for column, variable in enumerate(free):
+        expansion[variable, column] = 1.0
+    for dependent, row in enumerate(row_of_variable):
+        if row >= 0:
+            for column, variable in enumerate(free):
+                expansion[dependent, column] = -rows[row, variable]
+            expansion[dependent, len(free)] = -rows[row, variable_count]
+    return expansion
+
+
+@kernel
+def _eliminate(rows: Array, original: Array) -> Indices:
+    """Solve each row, in order, for the variable of its largest entry (Gauss-Jordan).
+
+    Returns the row that gives each variable, or -1 for one that stays free.
+    """
+    row_count, variable_count = original.shape
+    row_of_variable = np.full(variable_count, -1)
+    solved = np.empty(variable_count + 1)
+    for row in range(row_count):
+        pivot = _find_largest(rows, row, variable_count)
+        original_size = abs(original[row, _find_largest(original, row, variable_count)])
         if abs(rows[row, pivot]) <= _RANK_TOLERANCE * max(original_size, 1.0):
             continue
         row_of_variable[pivot] = row
-        values[row] /= rows[row, pivot]
-        rows[row] /= rows[row, pivot]
+        for column in range(len(solved)):
+            solved[column] = rows[row, column] / rows[row, pivot]
         for other in range(row_count):
             factor = rows[other, pivot]
-            if other != row and factor != 0.0:
-                values[other] -= factor * values[row]
-                for column in range(variable_count):
-                    rows[other, column] -= factor * rows[row, column]
-
-    free_variables = np.flatnonzero(row_of_variable < 0)
-    origin = np.zeros(variable_count)
-    basis = np.zeros((variable_count, len(free_variables)))
-    for column, variable in enumerate(free_variables):
-        basis[variable, column] = 1.0
-    for dependent, row in enumerate(row_of_variable):
-        if row >= 0:
-            origin[dependent] = values[row]
-            for column, variable in enumerate(free_variables):
-                basis[dependent, column] = -rows[row, variable]
-    return origin, basis
+            if factor != 0.0:
+                for column in range(len(solved)):
+                    rows[other, column] -= factor * solved[column]
+        for column in range(len(solved)):
+            rows[row, column] = solved[column]
+    return row_of_variable
 
 
-@njit(cache=True)
-def _find_largest(vector: Array) -> int:
-    """Return the index of the entry of largest magnitude, allocating nothing."""
-    largest = 0
-    for index in range(1, len(vector)):
-        if abs(vector[index]) > abs(vector[largest]):
-            largest = index
+@kernel
+def _find_largest(matrix: Array, row: int, column_count: int) -> int:
+    """Return the column of a row's entry of largest magnitude."""
+    largest, size = 0, 0.0
+    for column in range(column_count):
+        if abs(matrix[row, column]) > size:
+            largest, size = column, abs(matrix[row, column])
     return largest
+
+
+@kernel
+def _project_costs(
+    matrix: Array, target: Array, weight: Array, regularization: Array, expansion: Array
+) -> tuple[Array, Array]:
+    """Write the whole cost as `|residuals @ [y; 1]|²`, so that one product gives its terms."""
+    cost_count, free_count = len(matrix), expansion.shape[1] - 1
+    residuals = np.empty((cost_count + len(expansion), free_count + 1))
+    np.dot(matrix, expansion, residuals[:cost_count])
+    for row in range(cost_count):
+        residuals[row, free_count] -= target[row]
+        scale = np.sqrt(weight[row])
+        for column in range(free_count + 1):
+            residuals[row, column] *= scale
+    for variable in range(len(expansion)):
+        scale = np.sqrt(regularization[variable])
+        for column in range(free_count + 1):
+            residuals[cost_count + variable, column] = scale * expansion[variable, column]
+
+    products = np.dot(residuals.T, residuals)
+    hessian, gradient = np.empty((free_count, free_count)), np.empty(free_count)
+    for row in range(free_count):
+        gradient[row] = products[row, free_count]
+        for column in range(free_count):
+            hessian[row, column] = products[row, column]
+    return hessian, gradient
+
+
+@kernel
+def _project_bounds(
+    matrix: Array, lower: Array, upper: Array, kept: Mask, expansion: Array
+) -> tuple[Array, Array, Array]:
+    rows = [row for row in range(len(kept)) if kept[row]]
+    free_count = expansion.shape[1] - 1
+    projected = np.zeros((len(rows), free_count))
+    shifted_lower, shifted_upper = np.empty(len(rows)), np.empty(len(rows))
+    for index, row in enumerate(rows):
+        for variable in range(len(expansion)):
+            entry = matrix[row, variable]
+            if entry != 0.0:  # Most rows bound one joint or one contact.
+                for column in range(free_count):
+                    projected[index, column] += entry * expansion[variable, column]
+        offset = multiply_row(matrix, row, expansion[:, free_count])
+        shifted_lower[index], shifted_upper[index] = lower[row] - offset, upper[row] - offset
+    return projected, shifted_lower, shifted_upper

@@ -1,31 +1,27 @@
 """Solve a QP with the first solver that gives a verified answer."""
 
-import warnings
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any, NamedTuple
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
-import daqp
 import numpy as np
-import qpsolvers
-from scipy.sparse import csc_matrix
 
-from wbc_controller.arrays import Array
-from wbc_controller.errors import unknown_name
+from wbc_controller.arrays import Array, Mask
+from wbc_controller.kernels import kernel, multiply_row
+from wbc_controller.qp.backends import Backend, find_backend
 from wbc_controller.qp.problem import InequalityRows, Problem
 from wbc_controller.qp.reduction import ReducedProblem, add_slack, reduce_problem
 
 CONSTRAINT_TOLERANCE = 1e-3
 """How far an accepted answer may break an inequality, in that row's own unit."""
 
+_BINDING = 1e-6
+"""A row this near to one of its bounds counts as binding."""
+
+_WARM_ATTEMPTS = 3
+
 _FALLBACK_RETRY_INTERVAL = 100
 """While all solvers keep failing, one solve in this many asks them all: each delays the answer."""
-
-_DAQP_FAILURES = {-1: "infeasible", -2: "cycling", -4: "iteration limit", -5: "not convex"}
-_OPTIONS: dict[str, dict[str, Any]] = {
-    # No polishing, which writes to standard output. A fixed interval makes solves repeatable.
-    "osqp": {"eps_abs": 1e-7, "eps_rel": 0.0, "max_iter": 10_000, "adaptive_rho_interval": 200},
-}
 
 
 class Solution(NamedTuple):
@@ -36,110 +32,130 @@ class Solution(NamedTuple):
     is_relaxed: bool = False
 
 
-_Solver = Callable[[ReducedProblem], Solution]
-
-
-def check_solver_name(name: str) -> str:
-    """Refuse a solver that is not installed."""
-    if name not in qpsolvers.available_solvers:
-        error = unknown_name("solver", name, sorted(qpsolvers.available_solvers))
-        error.cause += " Others come with `pip install qpsolvers[NAME]`."
-        raise error
-    return name
-
-
 class SolverChain:
-    """Solvers, by their qpsolvers names, tried in turn."""
+    """Solves one problem again and again, as its owners rewrite it.
 
-    def __init__(self, names: Sequence[str]) -> None:
-        self._solvers: dict[str, _Solver] = {
-            name: _solve_with_daqp if name == "daqp" else partial(_solve_with_qpsolvers, name)
-            for name in map(check_solver_name, names)
-        }
+    Few inequalities bind, and they seldom change. So DAQP starts warm: it is given only those that
+    bound the last time. An optimum that meets the others too is the optimum under all of them.
+    """
+
+    def __init__(self, problem: Problem, names: Sequence[str]) -> None:
+        """The solvers, by their qpsolvers names, are tried in turn."""
+        self._problem = problem
+        self._backends = {name: find_backend(name) for name in names}
+        # To the others, a second attempt would cost more than the rows that they are spared.
+        self._warm_backend = self._backends["daqp"] if names[0] == "daqp" else None
+        self._all_rows = np.ones(len(problem.may_yield), dtype=bool)
+        self._binding = ~self._all_rows
         self._failed_in_a_row = 0
 
-    def solve(self, problem: Problem) -> Solution:
+    def solve(self) -> Solution:
         """Return the optimum, or what each solver had to say."""
-        reduced = reduce_problem(problem)
+        failed_in_a_row, self._failed_in_a_row = self._failed_in_a_row, 0
+        if self._warm_backend and (variables := self._solve_warm(self._warm_backend)) is not None:
+            return Solution(variables)
+        reduced = reduce_problem(self._problem, self._all_rows)
         if not np.isfinite(reduced.gradient).all():
             return Solution(None, "the QP holds a value that is not finite")
         failures = []
-        failed_in_a_row, self._failed_in_a_row = self._failed_in_a_row, 0
-        for name, solver in self._solvers.items():
-            solution = _solve_and_verify(solver, reduced)
+        for name, backend in self._backends.items():
+            solution = self._solve_cold(backend, reduced)
             if solution.variables is not None:
                 return solution
-            if problem.may_yield.any():
-                relaxed = _solve_and_verify(solver, add_slack(reduced, problem))
-                if relaxed.variables is not None:
-                    return relaxed._replace(is_relaxed=True)
             failures.append(f"{name}: {solution.failure}")
             if failed_in_a_row % _FALLBACK_RETRY_INTERVAL:
                 break
         self._failed_in_a_row = failed_in_a_row + 1
         return Solution(None, "; ".join(failures))
 
+    def _solve_warm(self, backend: Backend) -> Array | None:
+        """Start from the rows that bound, and add those that an answer breaks."""
+        for _ in range(_WARM_ATTEMPTS):
+            reduced = reduce_problem(self._problem, self._binding)
+            answer = backend(reduced)
+            if isinstance(answer, str):
+                return None
+            variables, is_met = self._expand(reduced, answer, self._binding)
+            if is_met:
+                return variables
+        return None
+
+    def _solve_cold(self, backend: Backend, reduced: ReducedProblem) -> Solution:
+        """Solve under all rows or, failing that, let those yield that may."""
+        answer = _solve_and_verify(backend, reduced)
+        if not isinstance(answer, str):
+            return Solution(self._expand(reduced, answer, self._all_rows)[0])
+        if self._problem.may_yield.any():
+            reduced = add_slack(reduced, self._problem)
+            relaxed = _solve_and_verify(backend, reduced)
+            if not isinstance(relaxed, str):
+                return Solution(self._expand(reduced, relaxed, self._all_rows)[0], is_relaxed=True)
+        return Solution(None, answer)
+
+    def _expand(self, reduced: ReducedProblem, answer: Array, given: Mask) -> tuple[Array, bool]:
+        """Return x, and whether it meets all rows. Note the rows for the next attempt."""
+        rows, variables = self._problem.inequalities, np.empty(len(reduced.expansion))
+        is_met = _expand_and_check(
+            reduced.expansion,
+            answer,
+            rows.matrix,
+            rows.lower,
+            rows.upper,
+            given,
+            self._binding,
+            variables,
+        )
+        return variables, is_met
+
 
 def find_blocking_constraints(problem: Problem) -> list[str]:
     """Name each block of inequalities without which an infeasible problem has a solution."""
-    solver = SolverChain(["daqp"])
-    if solver.solve(problem).variables is not None:
+    solver = SolverChain(problem, ["daqp"])
+    if solver.solve().variables is not None:
         return []
     blocking = []
     for block in problem.blocks:
         if isinstance(block, InequalityRows):
             lower, upper = block.lower.copy(), block.upper.copy()
             block.lower[:], block.upper[:] = -np.inf, np.inf
-            if solver.solve(problem).variables is not None:
+            if solver.solve().variables is not None:
                 blocking.append(block.name)
             block.lower[:], block.upper[:] = lower, upper
     return blocking
 
 
-def _solve_and_verify(solver: _Solver, problem: ReducedProblem) -> Solution:
-    solution = solver(problem)
-    if solution.variables is None:
-        return solution
-    values = problem.matrix @ solution.variables
+def _solve_and_verify(backend: Backend, problem: ReducedProblem) -> Array | str:
+    answer = backend(problem)
+    if isinstance(answer, str):
+        return answer
+    values = problem.matrix @ answer
     excess = np.maximum(problem.lower - values, values - problem.upper)
-    if not excess.max(initial=0.0) <= CONSTRAINT_TOLERANCE:  # Written so that a NaN fails too.
-        return Solution(None, "its answer breaks a constraint")
-    return Solution(problem.origin + problem.basis @ solution.variables)
+    is_met = excess.max(initial=0.0) <= CONSTRAINT_TOLERANCE  # Written so that a NaN fails too.
+    return answer if is_met else "its answer breaks a constraint"
 
 
-def _solve_with_daqp(problem: ReducedProblem) -> Solution:
-    """Call DAQP directly: it takes two-sided rows, which qpsolvers would split and copy."""
-    answer, _, flag, _ = daqp.solve(
-        problem.hessian, problem.gradient, problem.matrix, problem.upper, problem.lower
-    )
-    if flag > 0:
-        return Solution(answer)
-    return Solution(None, _DAQP_FAILURES.get(flag, f"exit flag {flag}"))
+@kernel
+def _expand_and_check(
+    expansion: Array,
+    answer: Array,
+    matrix: Array,
+    lower: Array,
+    upper: Array,
+    given: Mask,
+    binding: Mask,
+    variables: Array,
+) -> bool:
+    """Write x, and mark the rows that it touches or breaks. Return whether it breaks none.
 
-
-def _solve_with_qpsolvers(name: str, problem: ReducedProblem) -> Solution:
-    try:
-        # Weights span ten decades, on which first-order solvers stall. In the variables
-        # z = inverse(whitening) @ y the Hessian is the identity.
-        whitening = np.linalg.inv(np.linalg.cholesky(problem.hessian)).T
-    except np.linalg.LinAlgError:
-        return Solution(None, "not convex")
-    matrix = np.vstack([problem.matrix, -problem.matrix]) @ whitening
-    bound = np.concatenate([problem.upper, -problem.lower])
-    finite = np.isfinite(bound)
-    matrix, bound = matrix[finite], bound[finite]
-
-    convert = np.asarray if name in qpsolvers.dense_solvers else csc_matrix
-    inequalities = (convert(matrix), bound) if finite.any() else ()
-    hessian, gradient = convert(np.eye(len(whitening))), whitening.T @ problem.gradient
-    with warnings.catch_warnings(record=True) as remarks:
-        warnings.simplefilter("always")
-        try:
-            whitened = qpsolvers.Problem(hessian, gradient, *inequalities)
-            solution = qpsolvers.solve_problem(whitened, name, **_OPTIONS.get(name, {}))
-        except Exception as error:  # Whatever a solver raises, a torque has to go out.
-            return Solution(None, f"{type(error).__name__}: {error}")
-    if solution.found:
-        return Solution(whitening @ solution.x)
-    reasons = [str(remark.message) for remark in remarks if remark.category is UserWarning]
-    return Solution(None, reasons[-1] if reasons else "no solution")
+    The tolerance is for the solver's rounding, so a row that it was not `given` gets none.
+    """
+    is_met = True
+    for index in range(len(variables)):
+        variables[index] = multiply_row(expansion, index, answer) + expansion[index, len(answer)]
+        is_met &= math.isfinite(variables[index])
+    for row in range(len(matrix)):
+        value = multiply_row(matrix, row, variables)
+        tolerance = CONSTRAINT_TOLERANCE if given[row] else 0.0
+        is_met &= lower[row] - tolerance <= value <= upper[row] + tolerance
+        binding[row] = not lower[row] + _BINDING < value < upper[row] - _BINDING
+    return is_met

@@ -13,7 +13,7 @@ import pinocchio as pin
 
 from wbc_controller.constraints import Dynamics
 from wbc_controller.errors import InputError, located
-from wbc_controller.model import RobotModel
+from wbc_controller.model import Frame, RobotModel
 from wbc_controller.shapes import Shape
 from wbc_controller.simulation.settings import SceneSettings
 
@@ -42,9 +42,7 @@ def build_world(dynamics: Dynamics, scene: SceneSettings, timestep: float) -> mu
     model = dynamics.model
     bodies = _add_robot(spec, model)
     for name, contact in dynamics.contacts.items():
-        _add_contact(
-            spec, bodies, model.tree.frames[contact.frame.index], name, contact.make_shape()
-        )
+        _add_contact(spec, bodies, contact.frame, name, contact.make_shape())
     for name, shape in scene.robot_shapes.items():
         with located(f"scene.robot_shapes.{name}"):
             frame = model.tree.frames[model.find_frame(shape.frame)]
@@ -96,9 +94,9 @@ def _add_robot(spec: mujoco.MjSpec, model: RobotModel) -> dict[int, Any]:
 
 
 def _add_contact(
-    spec: mujoco.MjSpec, bodies: Mapping[int, Any], frame: pin.Frame, name: str, shape: Shape
+    spec: mujoco.MjSpec, bodies: Mapping[int, Any], frame: Frame, name: str, shape: Shape
 ) -> None:
-    body, label = bodies[frame.parentJoint], f"contact {name}"
+    body, label = bodies[frame.joint], f"contact {name}"
     body.add_geom(name=label, **_describe_shape(shape, frame.placement), **_ROBOT)
     body.add_site(name=label, **_describe_pose(frame.placement))
     field = mujoco.mjtConDataField

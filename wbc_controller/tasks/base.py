@@ -93,5 +93,6 @@ class Task(Configurable, ABC):
         """Rewrite the task's part of the QP for the model's state."""
         settings = self.settings
         target = settings.weight * reference.activation
-        self.rows.weight[:] = self._weight.follow(target, self.model.state.time, settings.ramp)
+        if not self._weight.rests_at(target):
+            self.rows.weight[:] = self._weight.follow(target, self.model.state.time, settings.ramp)
         self.write_rows(reference, age)

@@ -1,8 +1,8 @@
 """The `joints` setting of the tasks that act joint by joint."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from wbc_controller.arrays import Indices
 from wbc_controller.errors import located
 from wbc_controller.model import RobotModel
 from wbc_controller.model.joints import match_joints
@@ -17,7 +17,7 @@ class JointSelection(Settings):
         "Names or patterns, in the order of the task's coordinates.", ["*"], min_length=1
     )
 
-    def select_joints(self, model: RobotModel) -> tuple[NDArray[np.intp], Space]:
+    def select_joints(self, model: RobotModel) -> tuple[Indices, Space]:
         """Return the joints' indices in a joint vector, and the space that they span."""
         with located("joints"):
             indices = match_joints(self.joints, model.joint_names)

@@ -2,11 +2,8 @@
 
 import math
 
-import numpy as np
-from numba import njit
-from numpy.typing import NDArray
-
-from wbc_controller.arrays import Array
+from wbc_controller.arrays import Array, Indices
+from wbc_controller.kernels import kernel, multiply_row
 from wbc_controller.model import Kinematics
 from wbc_controller.references import Reference
 from wbc_controller.settings import setting
@@ -56,7 +53,7 @@ class MotionTask(Task):
             kinematics.value,
             kinematics.jacobian,
             kinematics.drift,
-            self.model.state.velocity,
+            self.model.velocity,
             reference.value,
             reference.velocity,
             reference.acceleration,
@@ -69,7 +66,7 @@ class MotionTask(Task):
         )
 
 
-@njit(cache=True)
+@kernel
 def _write_pd_law(
     value: Array,
     jacobian: Array,
@@ -81,16 +78,15 @@ def _write_pd_law(
     age: float,
     kp: float,
     kd: float,
-    axes: NDArray[np.intp],
+    axes: Indices,
     matrix: Array,
     target: Array,
 ) -> None:
     error_when_sent = subtract(reference_value, value, len(drift))
     for row, axis in enumerate(axes):
-        velocity = 0.0
         for column in range(len(robot_velocity)):
             matrix[row, column] = jacobian[axis, column]
-            velocity += jacobian[axis, column] * robot_velocity[column]
+        velocity = multiply_row(jacobian, axis, robot_velocity)
         feedforward = reference_acceleration[axis]
         wanted_velocity = reference_velocity[axis] + feedforward * age
         travel_since_sent = (reference_velocity[axis] + wanted_velocity) / 2 * age

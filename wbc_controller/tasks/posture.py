@@ -29,5 +29,5 @@ class PostureTask(MotionTask):
 
     def compute_kinematics(self) -> Kinematics:
         """Read the joints' positions."""
-        self.kinematics.value[:] = self.model.state.configuration[self._position_indices]
+        self.kinematics.value[...] = self.model.configuration[self._position_indices]
         return self.kinematics

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pinocchio as pin
-from numba import njit
 
 from wbc_controller.arrays import Array
 from wbc_controller.errors import InputError
+from wbc_controller.kernels import kernel
 from wbc_controller.trajectories import Sample
 
 _DIFFERENCE_STEP = 1e-6
@@ -36,8 +36,7 @@ class Space:
 
     def subtract(self, value: Array, origin: Array) -> Array:
         """Return the offset that leads from `origin` to `value`."""
-        offset: Array = subtract(value, origin, self.size)
-        return offset
+        return subtract(value, origin, self.size)
 
     def compute_offset(self, point: Sequence[float], origin: Array, *, relative: bool) -> Array:
         """Return the offset from `origin` to a point of a scenario, whose rotation is `rpy`."""
@@ -77,7 +76,7 @@ POSE = Space(("x", "y", "z", "rx", "ry", "rz"), has_rotation=True)
 SPATIAL_VECTOR = Space(POSE.coordinates)
 
 
-@njit(cache=True)
+@kernel
 def subtract(value: Array, origin: Array, size: int) -> Array:
     """Return the offset, of length `size`, from `origin` to `value`."""
     offset = np.empty(size)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, SerializeAsAny
 
-from wbc_controller.constraints.contacts.base import NORMAL, Contact, ContactSettings
+from wbc_controller.constraints.contacts.base import NORMAL, Contact, ContactSettings, Slot
 from wbc_controller.constraints.contacts.point import PointContact
 from wbc_controller.constraints.contacts.surface import SurfaceContact
 from wbc_controller.settings import Catalog
@@ -14,4 +14,4 @@ CONTACTS: Catalog[Contact] = Catalog(
 )
 AnyContact = Annotated[SerializeAsAny[ContactSettings], BeforeValidator(CONTACTS.parse)]
 
-__all__ = ["CONTACTS", "NORMAL", "AnyContact", "Contact", "ContactSettings"]
+__all__ = ["CONTACTS", "NORMAL", "AnyContact", "Contact", "ContactSettings", "Slot"]

@@ -1,12 +1,13 @@
 """What all contacts share: they stay still, push within a friction cone, and ramp."""
 
 from abc import abstractmethod
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from wbc_controller.arrays import Array
 from wbc_controller.constraints.base import Constraint
+from wbc_controller.kernels import kernel, multiply_row
 from wbc_controller.model import RobotModel
 from wbc_controller.model.settings import Placement
 from wbc_controller.qp import CostRows, EqualityRows, InequalityRows
@@ -54,6 +55,14 @@ class ContactSettings(Placement, TypedSettings):
     )
 
 
+class Slot(NamedTuple):
+    """A contact's place: its `columns` in a QP of `width` variables, and its Jacobian's array."""
+
+    columns: slice
+    width: int
+    jacobian: Array
+
+
 class Contact(Configurable, Constraint):
     """A unilateral contact. Its variables are the load on the robot, in the contact's axes.
 
@@ -65,6 +74,7 @@ class Contact(Configurable, Constraint):
         columns: Where its variables are in the QP's.
         axes: The contact's axes as columns, in the world, shape (3, 3). z is the normal.
         jacobian: Maps the robot's velocity to the contact's, in those axes, shape (size, nv).
+            Zero while it is not engaged.
         load: The load that the last solution gave it, N and N m, shape (size,).
         engaged: Whether it is active, or still ramping out.
     """
@@ -74,15 +84,15 @@ class Contact(Configurable, Constraint):
     axes: Array
 
     def __init__(
-        self, settings: ContactSettings, name: str, model: RobotModel, columns: slice, width: int
+        self, settings: ContactSettings, name: str, model: RobotModel, slot: Slot
     ) -> None:
-        """Allocate rows in a QP of `width` variables, of which `columns` are this contact's."""
+        """Allocate its rows."""
+        columns, width, self.jacobian = slot
         self.settings = settings
         self.name = name
         self.model = model
         self.columns = columns
         self.frame = model.track(settings.frame, settings)
-        self.jacobian = np.zeros((self.size, model.tree.nv))
 
         key = f"contacts.{name}"
         self._load_limits = InequalityRows.zeros(key, len(self.compute_cone()) + 1, width)
@@ -112,6 +122,7 @@ class Contact(Configurable, Constraint):
         self.settings = settings
         self._max_force = settings.max_force or _DEFAULT_FORCE_IN_WEIGHTS * 9.81 * self.model.mass
         self._load_limits.matrix[:-1, self.columns] = self.compute_cone()
+        self._settled: bool | None = None  # Whether it is active, once its ramps have ended.
 
     def reset(self) -> None:
         """Forget all earlier cycles."""
@@ -119,6 +130,7 @@ class Contact(Configurable, Constraint):
         self.engaged = self.settings.active
         self._force_share = BoundRamp()
         self._weight = WeightRamp()
+        self._settled = None
 
     def compute_load_scale(self) -> Array:
         """Return the force (N) that one unit of each variable is worth, shape (size,)."""
@@ -133,7 +145,9 @@ class Contact(Configurable, Constraint):
         return np.concatenate([force, moment])[: self.size]
 
     def engage(self, active: bool) -> None:
-        """Move towards being on or off. Call it each cycle, before `update`."""
+        """Move towards being on, or carrying nothing. Call it each cycle, before `update`."""
+        if active == self._settled:
+            return
         time, settings = self.model.state.time, self.settings
         if not active and self._force_share.target == 1.0:
             # Unload from the force being carried, or most of the ramp would pass with no effect.
@@ -144,23 +158,49 @@ class Contact(Configurable, Constraint):
         self.engaged = active or weight > 0
         self._load_limits.upper[-1] = force_share * self._max_force
         self._load_limits.lower[-1] = force_share * min(settings.min_force, self._max_force)
+        self._soft.weight[:] = weight
+        self._rigid.matrix[:] = 0.0 if self.engaged else self._no_load
+        self._rigid.target[:] = self.jacobian[:] = 0.0
+        is_settled = force_share == self._force_share.target and weight == self._weight.target
+        self._settled = active if is_settled else None
 
     def update(self) -> None:
-        """Ask an engaged contact to stay still, and any other to carry nothing."""
-        rigid, soft, settings = self._rigid, self._soft, self.settings
+        """Ask an engaged contact to stay still."""
         if not self.engaged:
-            rigid.matrix[:] = self._no_load
-            rigid.target[:] = 0.0
-            soft.weight[:] = 0.0
             return
-        jacobian = self.frame.pose.jacobian[: self.size]
-        for part in range(0, self.size, 3):
-            np.matmul(self.axes.T, jacobian[part : part + 3], out=self.jacobian[part : part + 3])
+        pose, settings = self.frame.pose, self.settings
+        still = self._rigid if settings.weight is None else self._soft
+        _write_stillness(
+            pose.jacobian,
+            pose.drift,
+            self.axes,
+            self.model.velocity,
+            settings.damping,
+            self.jacobian,
+            still.matrix,
+            still.target,
+        )
 
-        rigid.matrix[:, self.columns] = 0.0
-        still = rigid if settings.weight is None else soft
-        velocity = jacobian @ self.model.state.velocity
-        still.matrix[:, : jacobian.shape[1]] = jacobian
-        still.target[:] = -settings.damping * velocity - self.frame.pose.drift[: self.size]
-        if settings.weight is not None:
-            soft.weight[:] = self._weight.value
+
+@kernel
+def _write_stillness(
+    world_jacobian: Array,
+    drift: Array,
+    axes: Array,
+    velocity: Array,
+    damping: float,
+    jacobian: Array,
+    matrix: Array,
+    target: Array,
+) -> None:
+    for row in range(len(jacobian)):
+        target[row] = -damping * multiply_row(world_jacobian, row, velocity) - drift[row]
+        axis = row % 3
+        x, y, z = row - axis, row - axis + 1, row - axis + 2  # The linear rows, or the angular.
+        for column in range(len(velocity)):
+            matrix[row, column] = world_jacobian[row, column]
+            jacobian[row, column] = (
+                axes[0, axis] * world_jacobian[x, column]
+                + axes[1, axis] * world_jacobian[y, column]
+                + axes[2, axis] * world_jacobian[z, column]
+            )

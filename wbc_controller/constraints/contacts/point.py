@@ -4,7 +4,7 @@ import numpy as np
 import pinocchio as pin
 
 from wbc_controller.arrays import Array
-from wbc_controller.constraints.contacts.base import Contact, ContactSettings
+from wbc_controller.constraints.contacts.base import Contact, ContactSettings, Slot
 from wbc_controller.model import RobotModel
 from wbc_controller.settings import Direction, setting
 from wbc_controller.shapes import Shape
@@ -27,11 +27,11 @@ class PointContact(Contact):
     size = 3
 
     def __init__(
-        self, settings: PointSettings, name: str, model: RobotModel, columns: slice, width: int
+        self, settings: PointSettings, name: str, model: RobotModel, slot: Slot
     ) -> None:
-        super().__init__(settings, name, model, columns, width)
+        super().__init__(settings, name, model, slot)
         up, normal = np.array([0.0, 0.0, 1.0]), np.array(settings.normal)
-        self.axes = pin.Quaternion.FromTwoVectors(up, normal).matrix()
+        self.axes = np.ascontiguousarray(pin.Quaternion.FromTwoVectors(up, normal).matrix())
 
     def compute_cone(self) -> Array:
         """Return the facets of a pyramid inscribed in the friction cone."""

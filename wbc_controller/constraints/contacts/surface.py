@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
 from wbc_controller.arrays import Array
-from wbc_controller.constraints.contacts.base import Contact, ContactSettings
+from wbc_controller.constraints.contacts.base import Contact, ContactSettings, Slot
 from wbc_controller.errors import InputError
 from wbc_controller.model import RobotModel
 from wbc_controller.settings import setting
@@ -48,10 +48,10 @@ class SurfaceContact(Contact):
     size = 6
 
     def __init__(
-        self, settings: SurfaceSettings, name: str, model: RobotModel, columns: slice, width: int
+        self, settings: SurfaceSettings, name: str, model: RobotModel, slot: Slot
     ) -> None:
         self._half_size = np.array(settings.size) / 2
-        super().__init__(settings, name, model, columns, width)
+        super().__init__(settings, name, model, slot)
         self.axes = self.frame.rotation
 
     def compute_cone(self) -> Array:
