@@ -5,6 +5,7 @@ in one call. It checks no index, so its caller answers for the shapes.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar, cast
 
 from numba import njit
@@ -17,11 +18,21 @@ Triple = tuple[float, float, float]
 """A 3-vector that, unlike an array, takes no allocation."""
 
 
+# Sums may be reordered, which lets them use SIMD. NaN and infinity keep their meaning.
+_compile = partial(njit, cache=True, error_model="numpy", fastmath={"reassoc", "contract"})
+
+
 def kernel(function: Function) -> Function:
-    """Compile a function at its first call, or load it from the cache on disk."""
-    # Sums may be reordered, which lets them use SIMD. NaN and infinity keep their meaning.
-    compiler = njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract"})
-    return cast(Function, compiler(function))
+    """Compile a function at its first call, or load it from the cache on disk.
+
+    It cannot allocate an array. Without that, handing it arrays takes half the time.
+    """
+    return cast(Function, _compile(function, _nrt=False))
+
+
+def allocating_kernel(function: Function) -> Function:
+    """Compile a function that makes arrays."""
+    return cast(Function, _compile(function, _nrt=True))
 
 
 @kernel
@@ -37,9 +48,21 @@ def set_triple(vector: Array, start: int, triple: Triple) -> None:
 
 
 @kernel
-def add(a: Triple, b: Triple) -> Triple:
-    """Return a + b."""
-    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
+def add(a: Triple, b: Triple, factor: float = 1.0) -> Triple:
+    """Return `a + factor * b`."""
+    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
+
+
+@kernel
+def scale(a: Triple, factor: float) -> Triple:
+    """Return `factor * a`."""
+    return factor * a[0], factor * a[1], factor * a[2]
+
+
+@kernel
+def dot(a: Triple, b: Triple) -> float:
+    """Return the dot product of a and b."""
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
 @kernel
@@ -54,6 +77,15 @@ def multiply_row(matrix: Array, row: int, vector: Array) -> float:
     total = 0.0
     for column in range(len(vector)):
         total += matrix[row, column] * vector[column]
+    return total
+
+
+@kernel
+def sum_squares(vector: Array) -> float:
+    """Return `vector @ vector`, which is finite only if every entry is."""
+    total = 0.0
+    for index in range(len(vector)):
+        total += vector[index] ** 2
     return total
 
 

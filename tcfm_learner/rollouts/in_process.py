@@ -1,6 +1,10 @@
 """Run an episode in this process, with the simulator in lock step."""
 
+import gc
 import time
+from array import array
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -28,12 +32,13 @@ class Episode:
         self._controller = build_controller(scenario)
         self._observer = Observer(scenario, self._servoing)
         self._cycles_per_reference = scenario.cycles_per_reference
-        self._cycle_times: list[float] = []
+        self._cycle_times = array("d")
 
     def run(self) -> Rollout:
         """Run to the verdict."""
         try:
-            verdict = self._run_cycles()
+            with _without_collections():
+                verdict = self._run_cycles()
         except SimulationError as error:
             verdict = Verdict("aborted", str(error))
         median, high = 1e6 * np.percentile(self._cycle_times, [50, 99])
@@ -53,3 +58,15 @@ class Episode:
                 state = self._simulator.step(command.torques)
                 observer.see_state(state)
         return observer.verdict
+
+
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """The growing record would set them off in mid-cycle, and the loop makes no cyclic garbage."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

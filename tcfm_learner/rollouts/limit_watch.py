@@ -1,11 +1,13 @@
 """Judge limits on what the robot did, not on what the QP promised."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from wbc_controller.arrays import Array
 from wbc_controller.constraints import Dynamics
+from wbc_controller.kernels import kernel
 from wbc_controller.model import RobotState
 
 
@@ -19,19 +21,14 @@ class LimitWatch:
     def __init__(self, dynamics: Dynamics) -> None:
         self._model = dynamics.model
         self._contacts = dynamics.contacts
-        self._anchors: dict[str, Array] = {}
+        self._anchors: dict[str, list[list[float]]] = {}
         self.slip = dict.fromkeys(dynamics.contacts, 0.0)
         shape = (3, len(self._model.joint_names))  # Positions, velocities and torques.
-        self._latest = np.zeros(shape)
         self._lowest, self._highest = np.full(shape, np.inf), np.full(shape, -np.inf)
 
     def watch_joints(self, state: RobotState, torques: Array) -> None:
         """Take in one control cycle."""
-        self._latest[0] = state.configuration[self._model.joint_positions]
-        self._latest[1] = state.velocity[self._model.joint_velocities]
-        self._latest[2] = torques
-        np.minimum(self._lowest, self._latest, out=self._lowest)
-        np.maximum(self._highest, self._latest, out=self._highest)
+        _widen(self._lowest, self._highest, state.configuration, state.velocity, torques)
 
     def watch_contacts(self, in_use: Sequence[bool]) -> None:
         """Take in the contacts at the model's state."""
@@ -39,9 +36,9 @@ class LimitWatch:
             if not active:
                 self._anchors.pop(name, None)
                 continue
-            corners = contact.compute_corners()
-            moved = np.linalg.norm(corners - self._anchors.setdefault(name, corners), axis=1)
-            self.slip[name] = max(self.slip[name], float(moved.max()))
+            corners = contact.compute_corners().tolist()
+            anchors = self._anchors.setdefault(name, corners)
+            self.slip[name] = max(self.slip[name], *map(math.dist, corners, anchors))
 
     def compute_violations(self) -> dict[str, float]:
         """Return the worst excess over each broken limit, in the limit's unit."""
@@ -58,3 +55,16 @@ class LimitWatch:
             if contact.settings.max_slip is not None:
                 worst[f"slip.{name}"] = self.slip[name] - contact.settings.max_slip
         return {name: value for name, value in worst.items() if value > 0}
+
+
+@kernel
+def _widen(
+    lowest: Array, highest: Array, configuration: Array, velocity: Array, torques: Array
+) -> None:
+    count = len(torques)
+    for joint in range(count):
+        # Counted from the end, as a floating base comes first.
+        values = configuration[joint - count], velocity[joint - count], torques[joint]
+        for row, value in enumerate(values):
+            lowest[row, joint] = min(lowest[row, joint], value)
+            highest[row, joint] = max(highest[row, joint], value)

@@ -8,7 +8,7 @@ from wbc_controller.arrays import Array
 from wbc_controller.constraints.base import Constraint
 from wbc_controller.constraints.contacts import CONTACTS, Contact, ContactSettings, Slot
 from wbc_controller.errors import located, unknown_name
-from wbc_controller.kernels import kernel
+from wbc_controller.kernels import kernel, multiply_row
 from wbc_controller.model import RobotModel
 from wbc_controller.qp import EqualityRows
 
@@ -62,7 +62,8 @@ class Dynamics(Constraint):
 
     def compute_torques(self, variables: Array) -> Array:
         """Return the joint torques (N m) that go with the variables x."""
-        torques: Array = self.torque_matrix.dot(variables) + self.torque_bias
+        torques = self.torque_bias.copy()
+        _add_product(self.torque_matrix, variables, torques)
         return torques
 
     def find_contact(self, name: str, key: str = "") -> Contact:
@@ -70,6 +71,12 @@ class Dynamics(Constraint):
         if name not in self.contacts:
             raise unknown_name("contact", name, self.contacts, key=key)
         return self.contacts[name]
+
+
+@kernel
+def _add_product(matrix: Array, vector: Array, total: Array) -> None:
+    for row in range(len(total)):
+        total[row] += multiply_row(matrix, row, vector)
 
 
 @kernel

@@ -1,9 +1,9 @@
 """Bounds on the joint torques."""
 
-import numpy as np
-
+from wbc_controller.arrays import Array
 from wbc_controller.constraints.base import Constraint
 from wbc_controller.constraints.dynamics import Dynamics
+from wbc_controller.kernels import kernel
 from wbc_controller.qp import InequalityRows
 
 
@@ -20,5 +20,10 @@ class TorqueLimits(Constraint):
         """Rewrite the rows. The dynamics must have been updated."""
         rows, dynamics = self._rows, self._dynamics
         rows.matrix[...] = dynamics.torque_matrix
-        np.subtract(-self._effort, dynamics.torque_bias, rows.lower)
-        np.subtract(self._effort, dynamics.torque_bias, rows.upper)
+        _write_bounds(self._effort, dynamics.torque_bias, rows.lower, rows.upper)
+
+
+@kernel
+def _write_bounds(effort: Array, bias: Array, lower: Array, upper: Array) -> None:
+    for joint, limit in enumerate(effort):
+        lower[joint], upper[joint] = -limit - bias[joint], limit - bias[joint]

@@ -9,7 +9,7 @@ import numpy as np
 from wbc_controller.arrays import Array
 from wbc_controller.controllers.safe_torque import Damper, compute_holding_torques
 from wbc_controller.errors import InputError, WbcError
-from wbc_controller.kernels import clip, kernel
+from wbc_controller.kernels import clip, kernel, sum_squares
 from wbc_controller.model import UNUSABLE_STATE, RobotState
 from wbc_controller.references import References
 from wbc_controller.settings import Settings, setting
@@ -145,7 +145,7 @@ class Controller(ABC):
         if age > MAX_EXTRAPOLATION:
             references, age = references.at_rest(), 0.0
         torques = self.compute_torques(references, max(age, 0.0))
-        if not math.isfinite(torques.dot(torques)):
+        if not math.isfinite(sum_squares(torques)):
             raise ControlError("the control law gave a torque that is not finite")
         return torques
 

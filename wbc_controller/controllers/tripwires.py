@@ -2,10 +2,10 @@
 
 import math
 
-import numpy as np
-import pinocchio as pin
-
+from wbc_controller.arrays import Array
+from wbc_controller.kernels import dot, get_triple, kernel
 from wbc_controller.model import UNUSABLE_STATE, RobotModel, RobotState
+from wbc_controller.rotations import get_quaternion, invert, rotate
 from wbc_controller.settings import Settings, setting
 
 
@@ -39,26 +39,24 @@ class Tripwires:
         self.settings = settings
         self._model = model
         self._failures_in_a_row = 0
-        if model.floating:
-            self._up_in_base = pin.Quaternion(model.start.configuration[3:7]).matrix()[2].copy()
+        self.check_state(model.start)  # Has the kernels compiled or loaded.
 
     def check_state(self, state: RobotState) -> str:
         """Judge a state by itself."""
         model, settings = self._model, self.settings
         if not model.accepts(state):
             return UNUSABLE_STATE
-        speeds = np.abs(state.velocity[model.joint_velocities])
-        fastest = speeds.argmax()
-        if speeds[fastest] > settings.max_joint_speed:
+        fastest, speed = _find_fastest(state.velocity, model.joint_velocities.start)
+        if speed > settings.max_joint_speed:
             subject = f"the speed of {model.joint_names[fastest]}"
-            return self._describe(subject, speeds[fastest], "max_joint_speed")
+            return self._describe(subject, speed, "max_joint_speed")
         if not model.floating:
             return ""
-        x, y, z = pin.Quaternion(state.configuration[3:7]).matrix() @ self._up_in_base
-        tilt = math.atan2(math.hypot(x, y), z)
+        tilt, turning_speed = _measure_base(
+            model.start.configuration, state.configuration, state.velocity
+        )
         if tilt > settings.max_tilt:
             return self._describe("the base's tilt", tilt, "max_tilt")
-        turning_speed = math.hypot(*state.velocity[3:6].tolist())
         if turning_speed > settings.max_base_speed:
             return self._describe("the base's turning speed", turning_speed, "max_base_speed")
         return ""
@@ -73,3 +71,21 @@ class Tripwires:
 
     def _describe(self, subject: str, value: float, key: str) -> str:
         return f"{subject} is {value:.3g}, over guard.{key} ({getattr(self.settings, key):g})"
+
+
+@kernel
+def _find_fastest(velocity: Array, first_joint: int) -> tuple[int, float]:
+    fastest = first_joint
+    for index in range(first_joint, len(velocity)):
+        if abs(velocity[index]) > abs(velocity[fastest]):
+            fastest = index
+    return fastest - first_joint, abs(velocity[fastest])
+
+
+@kernel
+def _measure_base(start: Array, configuration: Array, velocity: Array) -> tuple[float, float]:
+    """Return its tilt from the start pose (rad), and its turning speed (rad/s)."""
+    up_in_base = rotate(invert(get_quaternion(start, 3)), (0.0, 0.0, 1.0))
+    x, y, z = rotate(get_quaternion(configuration, 3), up_in_base)
+    turn = get_triple(velocity, 3)
+    return math.atan2(math.hypot(x, y), z), math.sqrt(dot(turn, turn))

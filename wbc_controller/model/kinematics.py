@@ -8,6 +8,7 @@ import pinocchio as pin
 
 from wbc_controller.arrays import Array, Indices
 from wbc_controller.kernels import Triple, add, cross, get_triple, kernel, set_triple
+from wbc_controller.rotations import from_matrix, set_quaternion
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,7 +95,7 @@ def _write_frame(
         value[row] = joint_position[row] + _multiply(joint_rotation, row, placement, 3)
         for column in range(3):
             rotation[row, column] = _multiply(joint_rotation, row, placement, column)
-    _write_quaternion(rotation, value[3:])
+    set_quaternion(value, 3, from_matrix(rotation))
 
     point = get_triple(value, 0)
     linear = angular = linear_rate = angular_rate = (0.0, 0.0, 0.0)
@@ -103,10 +104,10 @@ def _write_frame(
         shift, turn = _compute_speed_at(point, twist), get_triple(twist, 3)
         set_triple(jacobian[:, coordinate], 0, shift)
         set_triple(jacobian[:, coordinate], 3, turn)
-        linear = _add_scaled(linear, shift, speed)
-        angular = _add_scaled(angular, turn, speed)
-        linear_rate = _add_scaled(linear_rate, _compute_speed_at(point, twist_rate), speed)
-        angular_rate = _add_scaled(angular_rate, get_triple(twist_rate, 3), speed)
+        linear = add(linear, shift, speed)
+        angular = add(angular, turn, speed)
+        linear_rate = add(linear_rate, _compute_speed_at(point, twist_rate), speed)
+        angular_rate = add(angular_rate, get_triple(twist_rate, 3), speed)
     # The point moves on, which the rate of a twist at a fixed place leaves out.
     set_triple(drift, 0, add(linear_rate, cross(angular, linear)))
     set_triple(drift, 3, angular_rate)
@@ -121,25 +122,3 @@ def _multiply(a: Array, row: int, b: Array, column: int) -> float:
 @kernel
 def _compute_speed_at(point: Triple, twist: Array) -> Triple:
     return add(get_triple(twist, 0), cross(get_triple(twist, 3), point))
-
-
-@kernel
-def _add_scaled(total: Triple, term: Triple, scale: float) -> Triple:
-    return add(total, (scale * term[0], scale * term[1], scale * term[2]))
-
-
-@kernel
-def _write_quaternion(r: Array, quaternion: Array) -> None:
-    """The entries of a rotation give every product of two components. Use the largest one's."""
-    trace = r[0, 0] + r[1, 1] + r[2, 2]
-    xx, yy, zz = 1 + 2 * r[0, 0] - trace, 1 + 2 * r[1, 1] - trace, 1 + 2 * r[2, 2] - trace
-    xy, xz, yz = r[0, 1] + r[1, 0], r[0, 2] + r[2, 0], r[1, 2] + r[2, 1]
-    xw, yw, zw, ww = r[2, 1] - r[1, 2], r[0, 2] - r[2, 0], r[1, 0] - r[0, 1], 1 + trace
-    products = (xx, xy, xz, xw), (xy, yy, yz, yw), (xz, yz, zz, zw), (xw, yw, zw, ww)  # Times 4.
-    largest = 3
-    for index in range(3):
-        if products[index][index] > products[largest][largest]:
-            largest = index
-    scale = 0.5 / np.sqrt(products[largest][largest])
-    for index in range(4):
-        quaternion[index] = scale * products[largest][index]

@@ -10,7 +10,7 @@ import pinocchio as pin
 from wbc_controller.arrays import Array
 from wbc_controller.errors import InputError, WbcError, located, unknown_name
 from wbc_controller.files import resolve_location
-from wbc_controller.kernels import kernel
+from wbc_controller.kernels import kernel, sum_squares
 from wbc_controller.model.joints import LIMITS, JointData, match_joints
 from wbc_controller.model.kinematics import Frame, Kinematics, view_columns
 from wbc_controller.model.settings import JointSettings, Placement, RobotSettings, StartSettings
@@ -79,11 +79,8 @@ class RobotModel:
 
     def accepts(self, state: RobotState) -> bool:
         """Return whether `update` can make sense of a state."""
-        configuration, velocity = state.configuration, state.velocity
-        squares = float(configuration.dot(configuration)) + float(velocity.dot(velocity))
-        if not math.isfinite(state.time + squares):
-            return False
-        return not self.floating or abs(math.hypot(*configuration[3:7].tolist()) - 1.0) < 5e-3
+        is_usable = _is_usable(state.configuration, state.velocity, self.floating)
+        return is_usable and math.isfinite(state.time)
 
     def compute_gravity(self) -> Array:
         """Return the generalised gravity force at the current state, shape (nv,)."""
@@ -151,6 +148,7 @@ class RobotModel:
             self.com.jacobian,
             self.com.drift,
         )
+        self.accepts(self.start)  # This, too, has a kernel to compile or load.
         self.update(self.start)
         if not np.shares_memory(self.mass_matrix, data.M):
             raise WbcError("Pinocchio gives copies of its arrays. Leave its `sharedMemory` on.")
@@ -206,6 +204,13 @@ class RobotModel:
             if frame.parentJoint == 0:
                 frame.placement = root_in_world * frame.placement
                 self.tree.frames[index] = frame
+
+
+@kernel
+def _is_usable(configuration: Array, velocity: Array, floating: bool) -> bool:
+    if not math.isfinite(sum_squares(configuration) + sum_squares(velocity)):
+        return False
+    return not floating or abs(sum_squares(configuration[3:7]) - 1.0) < 1e-2
 
 
 @kernel

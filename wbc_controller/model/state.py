@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from wbc_controller.arrays import Array
+from wbc_controller.arrays import Array, as_plain
 
 
 @dataclass(slots=True)
@@ -25,3 +25,8 @@ class RobotState:
     velocity: Array
     torques: Array | None = None
     wrenches: dict[str, Array] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        # For any other kind of array, the kernels would be compiled again in mid-motion.
+        self.configuration = as_plain(self.configuration)
+        self.velocity = as_plain(self.velocity)

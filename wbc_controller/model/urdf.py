@@ -3,6 +3,7 @@
 import copy
 import xml.etree.ElementTree as ElementTree
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from pathlib import Path
 
 import pinocchio as pin
@@ -20,35 +21,37 @@ _ENDLESS = 1e30
 
 
 def read_urdf(path: Path, xacro_arguments: Mapping[str, object]) -> ElementTree.Element:
-    """Return the `<robot>` element of a file, with any xacro macros expanded."""
+    """Return the `<robot>` element of a file, with any xacro macros expanded. It is shared."""
     text = read_text(path, MAX_URDF_BYTES)
     with located(source=path):
         if "<!ENTITY" in text:
             raise InputError("XML entities are not allowed in a URDF; use xacro properties")
         if "<xacro:" in text:
             text = expand_xacro(path, text, xacro_arguments)
-        try:
-            robot = ElementTree.fromstring(text.lstrip())
-        except ElementTree.ParseError as error:
-            raise InputError(f"not valid XML: {error}") from error
-        check_urdf(robot)
+        return _parse(text)
+
+
+@lru_cache(maxsize=1)  # Each episode loads its robot three times.
+def _parse(text: str) -> ElementTree.Element:
+    try:
+        robot = ElementTree.fromstring(text.lstrip())
+    except ElementTree.ParseError as error:
+        raise InputError(f"not valid XML: {error}") from error
+    check_urdf(robot)
     return robot
 
 
+@lru_cache(maxsize=1)
 def build_tree(robot: ElementTree.Element, *, floating: bool) -> pin.Model:
-    """Build the kinematic tree, in which every joint has one position coordinate."""
+    """Build the kinematic tree, in which every joint has one position coordinate. It is shared."""
     skeleton = ElementTree.Element("robot", name=robot.get("name", "robot"))
     for link in robot.findall("link"):
         ElementTree.SubElement(skeleton, "link", link.attrib).extend(link.findall("inertial"))
-    skeleton.extend(copy.deepcopy(joint) for joint in robot.findall("joint"))
-    for joint in skeleton.findall("joint[@type='continuous']"):
-        _make_endless_revolute(joint)
+    for joint in robot.findall("joint"):
+        skeleton.append(_make_endless(joint) if joint.get("type") == "continuous" else joint)
     text = ElementTree.tostring(skeleton, encoding="unicode")
     try:
-        if floating:
-            tree = pin.buildModelFromXML(text, pin.JointModelFreeFlyer())
-        else:
-            tree = pin.buildModelFromXML(text)
+        tree = pin.buildModelFromXML(text, *([pin.JointModelFreeFlyer()] if floating else []))
     except (ValueError, RuntimeError) as error:
         raise InputError("not a valid URDF; the parser's own message is above") from error
     for limits in (tree.lowerPositionLimit, tree.upperPositionLimit):
@@ -71,11 +74,13 @@ def _rename_links(tree: pin.Model, rename: Callable[[str], str]) -> pin.Model:
     return tree
 
 
-def _make_endless_revolute(joint: ElementTree.Element) -> None:
+def _make_endless(continuous: ElementTree.Element) -> ElementTree.Element:
     """Pinocchio gives a continuous joint two coordinates; one angle is simpler everywhere."""
+    joint = copy.deepcopy(continuous)
     limit = joint.find("limit")
     if limit is None:
         limit = ElementTree.SubElement(joint, "limit", effort="0", velocity="0")
     limit.set("lower", str(-_ENDLESS))
     limit.set("upper", str(_ENDLESS))
     joint.set("type", "revolute")
+    return joint

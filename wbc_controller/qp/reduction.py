@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from wbc_controller.arrays import Array, Indices, Mask
-from wbc_controller.kernels import kernel, multiply_row
+from wbc_controller.kernels import allocating_kernel, kernel, multiply_row
 from wbc_controller.qp.problem import Problem
 
 _RANK_TOLERANCE = 1e-9
@@ -63,7 +63,7 @@ def add_slack(reduced: ReducedProblem, problem: Problem) -> ReducedProblem:
     )
 
 
-@kernel
+@allocating_kernel
 def _reduce(
     equality_matrix: Array,
     equality_target: Array,
@@ -81,7 +81,7 @@ def _reduce(
     return hessian, gradient, *_project_bounds(matrix, lower, upper, kept, expansion), expansion
 
 
-@kernel
+@allocating_kernel
 def _solve_equalities(matrix: Array, target: Array) -> Array:
     """Return the expansion for which `expansion @ [y; 1]` spans `matrix @ x == target`."""
     row_count, variable_count = matrix.shape
@@ -104,7 +104,7 @@ def _solve_equalities(matrix: Array, target: Array) -> Array:
     return expansion
 
 
-@kernel
+@allocating_kernel
 def _eliminate(rows: Array, original: Array) -> Indices:
     """Solve each row, in order, for the variable of its largest entry (Gauss-Jordan).
 
@@ -141,7 +141,7 @@ def _find_largest(matrix: Array, row: int, column_count: int) -> int:
     return largest
 
 
-@kernel
+@allocating_kernel
 def _project_costs(
     matrix: Array, target: Array, weight: Array, regularization: Array, expansion: Array
 ) -> tuple[Array, Array]:
@@ -168,7 +168,7 @@ def _project_costs(
     return hessian, gradient
 
 
-@kernel
+@allocating_kernel
 def _project_bounds(
     matrix: Array, lower: Array, upper: Array, kept: Mask, expansion: Array
 ) -> tuple[Array, Array, Array]:

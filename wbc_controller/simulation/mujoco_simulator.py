@@ -1,6 +1,7 @@
 """MuJoCo, stepped in this process."""
 
 import math
+from operator import itemgetter
 
 import mujoco
 import numpy as np
@@ -8,18 +9,19 @@ import numpy as np
 from wbc_controller.arrays import Array
 from wbc_controller.constraints import Dynamics
 from wbc_controller.errors import SimulationError
+from wbc_controller.kernels import add, cross, get_triple, kernel, set_triple
 from wbc_controller.model import RobotState
+from wbc_controller.rotations import get_quaternion, invert, rotate
 from wbc_controller.simulation.base import Simulator
 from wbc_controller.simulation.mujoco_world import build_world
 from wbc_controller.simulation.settings import SceneSettings
 
-_DIVERGENCE_WARNINGS = [
+_pick_divergence_warnings = itemgetter(
     int(mujoco.mjtWarning.mjWARN_BADQPOS),
     int(mujoco.mjtWarning.mjWARN_BADQVEL),
     int(mujoco.mjtWarning.mjWARN_BADQACC),
     int(mujoco.mjtWarning.mjWARN_BADCTRL),
-]
-_NEXT, _PREVIOUS = np.array([1, 2, 0]), np.array([2, 0, 1])
+)
 
 
 class MujocoSimulator(Simulator):
@@ -45,7 +47,8 @@ class MujocoSimulator(Simulator):
         self.data = mujoco.MjData(self.world)
         self._cycle = 0
         self._warning_counts = self.data.warning.number
-        self._sensors = self.data.sensordata.reshape(len(self._contact_names), 4, 3)
+        self._qpos, self._qvel, self._ctrl = self.data.qpos, self.data.qvel, self.data.ctrl
+        self._sensors = self.data.sensordata.reshape(len(self._contact_names), 12)
 
         joints = [self.world.joint(name) for name in model.joint_names]
         base_positions = [0, 1, 2, 4, 5, 6, 3] if model.floating else []  # MuJoCo puts w first.
@@ -57,17 +60,17 @@ class MujocoSimulator(Simulator):
     def reset(self) -> RobotState:
         """Return to the start pose, at rest, at time 0."""
         mujoco.mj_resetData(self.world, self.data)
-        self.data.qpos[self._positions] = self._model.start.configuration
+        self._qpos[self._positions] = self._model.start.configuration
         mujoco.mj_forward(self.world, self.data)
         self._cycle = 0
         return self._read_state()
 
     def step(self, torques: Array) -> RobotState:
         """Apply torques (N m, shape (joints,)) for one control period."""
-        self.data.ctrl[self._motors] = torques
+        self._ctrl[self._motors] = torques
         mujoco.mj_step(self.world, self.data, self._substeps)
         self._cycle += 1
-        if self._warning_counts[_DIVERGENCE_WARNINGS].any():
+        if any(_pick_divergence_warnings(self._warning_counts.tolist())):
             raise SimulationError(
                 f"MuJoCo diverged at {self._cycle * self._period:.3f} s. Try lower gains, "
                 "a shorter simulation.timestep, or some armature on light joints."
@@ -75,25 +78,32 @@ class MujocoSimulator(Simulator):
         return self._read_state()
 
     def _read_state(self) -> RobotState:
-        data = self.data
-        velocity = data.qvel[self._velocities]
+        configuration, velocity = self._qpos[self._positions], self._qvel[self._velocities]
         if self._model.floating:
-            # MuJoCo gives the base's linear velocity in world axes.
-            world_to_base = np.empty(4)
-            mujoco.mju_negQuat(world_to_base, data.qpos[3:7])
-            mujoco.mju_rotVecQuat(velocity[:3], data.qvel[:3], world_to_base)
+            _turn_into_base_axes(configuration, velocity)
+        wrenches = np.empty((len(self._sensors), 6))
+        _write_wrenches(self._sensors, wrenches)
         return RobotState(
-            time=round(self._cycle * self._period, 9),  # As exact as a ROS stamp.
-            configuration=data.qpos[self._positions],
-            velocity=velocity,
-            torques=data.ctrl[self._motors],
-            wrenches=dict(zip(self._contact_names, self._read_wrenches(), strict=True)),
+            round(self._cycle * self._period * 1e9) / 1e9,  # As exact as a ROS stamp.
+            configuration,
+            velocity,
+            self._ctrl[self._motors],
+            {name: wrenches[index] for index, name in enumerate(self._contact_names)},
         )
 
-    def _read_wrenches(self) -> Array:
-        """Move each sensed wrench from its point of application to the contact's origin."""
-        force, moment, point, origin = self._sensors.transpose(1, 0, 2)
-        lever = point - origin
-        # This is np.cross, whose overhead alone is that of a physics step.
-        lever_moment = lever[:, _NEXT] * force[:, _PREVIOUS] - lever[:, _PREVIOUS] * force[:, _NEXT]
-        return np.concatenate([force, moment + lever_moment], axis=1)
+
+@kernel
+def _turn_into_base_axes(configuration: Array, velocity: Array) -> None:
+    """MuJoCo gives the base's linear velocity in world axes."""
+    world_to_base = invert(get_quaternion(configuration, 3))
+    set_triple(velocity, 0, rotate(world_to_base, get_triple(velocity, 0)))
+
+
+@kernel
+def _write_wrenches(sensors: Array, wrenches: Array) -> None:
+    """Move each sensed wrench from its point of application to the contact's origin."""
+    for index in range(len(sensors)):
+        force, moment = get_triple(sensors[index], 0), get_triple(sensors[index], 3)
+        point, origin = get_triple(sensors[index], 6), get_triple(sensors[index], 9)
+        set_triple(wrenches[index], 0, force)
+        set_triple(wrenches[index], 3, add(moment, cross(add(point, origin, -1.0), force)))

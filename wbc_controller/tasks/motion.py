@@ -2,13 +2,16 @@
 
 import math
 
+import numpy as np
+
 from wbc_controller.arrays import Array, Indices
+from wbc_controller.constraints import Dynamics
 from wbc_controller.kernels import kernel, multiply_row
 from wbc_controller.model import Kinematics
 from wbc_controller.references import Reference
 from wbc_controller.settings import setting
 from wbc_controller.tasks.base import Task, TaskSettings
-from wbc_controller.tasks.space import subtract
+from wbc_controller.tasks.space import write_offset
 
 
 class MotionSettings(TaskSettings):
@@ -33,6 +36,10 @@ class MotionTask(Task):
     Settings = MotionSettings
     settings: MotionSettings
     kinematics: Kinematics
+
+    def __init__(self, settings: MotionSettings, name: str, dynamics: Dynamics) -> None:
+        super().__init__(settings, name, dynamics)
+        self._error = np.zeros(self.space.size)
 
     def compute_kinematics(self) -> Kinematics:
         """Return the value, Jacobian and drift at the model's state."""
@@ -61,6 +68,7 @@ class MotionTask(Task):
             kp,
             2 * math.sqrt(kp) if kd is None else kd,
             self.axes,
+            self._error,
             self.rows.matrix,
             self.rows.target,
         )
@@ -79,10 +87,11 @@ def _write_pd_law(
     kp: float,
     kd: float,
     axes: Indices,
+    error_when_sent: Array,
     matrix: Array,
     target: Array,
 ) -> None:
-    error_when_sent = subtract(reference_value, value, len(drift))
+    write_offset(reference_value, value, error_when_sent)
     for row, axis in enumerate(axes):
         for column in range(len(robot_velocity)):
             matrix[row, column] = jacobian[axis, column]

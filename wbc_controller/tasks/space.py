@@ -8,7 +8,16 @@ import pinocchio as pin
 
 from wbc_controller.arrays import Array
 from wbc_controller.errors import InputError
-from wbc_controller.kernels import kernel
+from wbc_controller.kernels import add, get_triple, kernel, scale, set_triple
+from wbc_controller.rotations import (
+    compose,
+    from_rotation_vector,
+    get_quaternion,
+    invert,
+    set_quaternion,
+    to_angular_velocity,
+    to_rotation_vector,
+)
 from wbc_controller.trajectories import Sample
 
 _DIFFERENCE_STEP = 1e-6
@@ -36,7 +45,9 @@ class Space:
 
     def subtract(self, value: Array, origin: Array) -> Array:
         """Return the offset that leads from `origin` to `value`."""
-        return subtract(value, origin, self.size)
+        offset = np.empty(self.size)
+        write_offset(value, origin, offset)
+        return offset
 
     def compute_offset(self, point: Sequence[float], origin: Array, *, relative: bool) -> Array:
         """Return the offset from `origin` to a point of a scenario, whose rotation is `rpy`."""
@@ -55,19 +66,10 @@ class Space:
         """Turn a moving offset from `origin` into a value, its velocity and its acceleration."""
         if not self.has_rotation:
             return Sample(origin + offset.position, offset.velocity, offset.acceleration)
-        turn, turn_rate, turn_acceleration = (part[-3:] for part in offset)
-        rotation = pin.exp3(turn) @ pin.Quaternion(origin[-4:]).matrix()
-        # The rate of a rotation vector is an angular velocity only while its axis is constant.
-        to_angular = pin.Jexp3(-turn)
-        step = _DIFFERENCE_STEP * turn_rate
-        its_rate = (pin.Jexp3(-turn - step) - pin.Jexp3(-turn + step)) / (2 * _DIFFERENCE_STEP)
-        angular_acceleration = to_angular @ turn_acceleration + its_rate @ turn_rate
-        quaternion = pin.Quaternion(rotation).coeffs().copy()
-        return Sample(
-            np.concatenate([origin[:-4] + offset.position[:-3], quaternion]),
-            np.concatenate([offset.velocity[:-3], to_angular @ turn_rate]),
-            np.concatenate([offset.acceleration[:-3], angular_acceleration]),
-        )
+        position, velocity, acceleration = np.array(offset, dtype=float).reshape(3, self.size)
+        value = np.empty(self.size + 1)
+        _add_with_rotation(origin, position, value, velocity, acceleration)
+        return Sample(value, velocity, acceleration)
 
 
 POSITION = Space(("x", "y", "z"))
@@ -77,24 +79,30 @@ SPATIAL_VECTOR = Space(POSE.coordinates)
 
 
 @kernel
-def subtract(value: Array, origin: Array, size: int) -> Array:
-    """Return the offset, of length `size`, from `origin` to `value`."""
-    offset = np.empty(size)
-    for index in range(size):
+def write_offset(value: Array, origin: Array, offset: Array) -> None:
+    """Write the offset that leads from `origin` to `value`."""
+    for index in range(len(offset)):
         offset[index] = value[index] - origin[index]
-    if len(value) == size:
-        return offset
+    if len(value) > len(offset):
+        start = len(offset) - 3
+        change = compose(get_quaternion(value, start), invert(get_quaternion(origin, start)))
+        set_triple(offset, start, to_rotation_vector(change))
 
-    # The quaternion of R_value @ R_origin.T, then its logarithm, the short way round.
-    ax, ay, az, aw = value[-4:]
-    bx, by, bz, bw = origin[-4:]
-    x = ax * bw - aw * bx - ay * bz + az * by
-    y = ay * bw - aw * by - az * bx + ax * bz
-    z = az * bw - aw * bz - ax * by + ay * bx
-    w = aw * bw + ax * bx + ay * by + az * bz
-    half_sine = np.sqrt(x * x + y * y + z * z)
-    scale = 2.0 if half_sine < 1e-12 else 2 * np.arctan2(half_sine, abs(w)) / half_sine
-    if w < 0:
-        scale = -scale
-    offset[-3], offset[-2], offset[-1] = scale * x, scale * y, scale * z
-    return offset
+
+@kernel
+def _add_with_rotation(
+    origin: Array, offset: Array, value: Array, velocity: Array, acceleration: Array
+) -> None:
+    """Write the value, and turn the offset's rates into the value's."""
+    start = len(offset) - 3
+    for index in range(start):
+        value[index] = origin[index] + offset[index]
+    turn, rate = get_triple(offset, start), get_triple(velocity, start)
+    set_quaternion(value, start, compose(from_rotation_vector(turn), get_quaternion(origin, start)))
+    set_triple(velocity, start, to_angular_velocity(turn, rate))
+
+    later = to_angular_velocity(add(turn, rate, _DIFFERENCE_STEP), rate)
+    earlier = to_angular_velocity(add(turn, rate, -_DIFFERENCE_STEP), rate)
+    from_turning = scale(add(later, earlier, -1.0), 1 / (2 * _DIFFERENCE_STEP))
+    from_speeding_up = to_angular_velocity(turn, get_triple(acceleration, start))
+    set_triple(acceleration, start, add(from_speeding_up, from_turning))

@@ -1,6 +1,6 @@
 """Straight minimum-jerk moves from point to point."""
 
-import numpy as np
+from bisect import bisect_left
 
 from wbc_controller.arrays import Array
 from wbc_controller.trajectories.base import Sample, Trajectory
@@ -29,12 +29,13 @@ class MinimumJerk(Trajectory):
     def __init__(self, settings: MinimumJerkSettings, points: Array) -> None:
         super().__init__(settings, points)
         self.duration = settings.duration
-        self._knots = settings.compute_knots()
+        self._knots = settings.compute_knots().tolist()
+        self._travels = points[1:] - points[:-1]
 
     def evaluate(self, time: float) -> Sample:
         """Evaluate on the leg that holds `time`."""
-        leg = np.searchsorted(self._knots[1:-1], time)
+        leg = bisect_left(self._knots[1:-1], time)
         leg_time = self._knots[leg + 1] - self._knots[leg]
-        travel = self.points[leg + 1] - self.points[leg]
+        travel = self._travels[leg]
         share, rate, acceleration = compute_progress(time - self._knots[leg], leg_time)
         return Sample(self.points[leg] + travel * share, travel * rate, travel * acceleration)

@@ -1,5 +1,8 @@
 """A clamped cubic spline."""
 
+from bisect import bisect_right
+
+import numpy as np
 from scipy.interpolate import CubicSpline
 
 from wbc_controller.arrays import Array
@@ -19,8 +22,16 @@ class Spline(Trajectory):
     def __init__(self, settings: SplineSettings, points: Array) -> None:
         super().__init__(settings, points)
         self.duration = settings.duration
-        self._spline = CubicSpline(settings.compute_knots(), points, bc_type="clamped")
+        self._knots = settings.compute_knots().tolist()
+        # For each leg, the factors of t³, t², t and 1. SciPy's own evaluation is five times slower.
+        self._factors = CubicSpline(self._knots, points, bc_type="clamped").c.swapaxes(0, 1).copy()
 
     def evaluate(self, time: float) -> Sample:
         """Evaluate the spline and its derivatives."""
-        return Sample(self._spline(time), self._spline(time, 1), self._spline(time, 2))
+        leg = bisect_right(self._knots[1:-1], time)
+        t = time - self._knots[leg]
+        powers = np.array(
+            [[t**3, t**2, t, 1.0], [3 * t**2, 2 * t, 1.0, 0.0], [6 * t, 2.0, 0.0, 0.0]]
+        )
+        position, velocity, acceleration = powers.dot(self._factors[leg])
+        return Sample(position, velocity, acceleration)

@@ -83,9 +83,7 @@ class Contact(Configurable, Constraint):
     size: ClassVar[int]
     axes: Array
 
-    def __init__(
-        self, settings: ContactSettings, name: str, model: RobotModel, slot: Slot
-    ) -> None:
+    def __init__(self, settings: ContactSettings, name: str, model: RobotModel, slot: Slot) -> None:
         """Allocate its rows."""
         columns, width, self.jacobian = slot
         self.settings = settings

@@ -26,9 +26,7 @@ class PointContact(Contact):
     settings: PointSettings
     size = 3
 
-    def __init__(
-        self, settings: PointSettings, name: str, model: RobotModel, slot: Slot
-    ) -> None:
+    def __init__(self, settings: PointSettings, name: str, model: RobotModel, slot: Slot) -> None:
         super().__init__(settings, name, model, slot)
         up, normal = np.array([0.0, 0.0, 1.0]), np.array(settings.normal)
         self.axes = np.ascontiguousarray(pin.Quaternion.FromTwoVectors(up, normal).matrix())

@@ -47,10 +47,9 @@ class SurfaceContact(Contact):
     settings: SurfaceSettings
     size = 6
 
-    def __init__(
-        self, settings: SurfaceSettings, name: str, model: RobotModel, slot: Slot
-    ) -> None:
+    def __init__(self, settings: SurfaceSettings, name: str, model: RobotModel, slot: Slot) -> None:
         self._half_size = np.array(settings.size) / 2
+        self._corners = np.pad(_CORNER_SIGNS * self._half_size, ((0, 0), (0, 1)))  # In its axes.
         super().__init__(settings, name, model, slot)
         self.axes = self.frame.rotation
 
@@ -76,8 +75,7 @@ class SurfaceContact(Contact):
 
     def compute_corners(self) -> Array:
         """Return the rectangle's corners, in order around it."""
-        offsets = (_CORNER_SIGNS * self._half_size) @ self.axes[:, :2].T
-        corners: Array = self.frame.position.value + offsets
+        corners: Array = self.frame.position.value + self._corners.dot(self.axes.T)
         return corners
 
     def make_shape(self) -> Shape:

@@ -1,0 +1,73 @@
+import gc
+import tracemalloc
+
+import numpy as np
+import pytest
+from helpers import Loop
+from hypothesis import given
+from hypothesis import strategies as st
+from numba.core import event
+from numpy.testing import assert_allclose
+from scipy.spatial.transform import Rotation
+
+from wbc_controller import RobotState, build_controller, load_scenario, rotations
+
+turns = st.tuples(*[st.floats(-1.8, 1.8)] * 3) | st.sampled_from(
+    [(np.pi - 1e-6, 0.0, 0.0), (0.0, np.pi - 1e-6, 0.0), (0.0, 0.0, 1e-6 - np.pi)]
+)
+
+
+@given(first=turns, second=turns)
+def test_rotations_agree_with_scipys(first, second):
+    a, b = Rotation.from_rotvec(first), Rotation.from_rotvec(second)
+    quaternion = rotations.from_rotation_vector(first)
+    both = rotations.compose(rotations.from_rotation_vector(second), rotations.invert(quaternion))
+    assert Rotation.from_quat(both).approx_equal(b * a.inv())
+    assert abs(np.dot(rotations.from_matrix(a.as_matrix()), a.as_quat())) == pytest.approx(1)
+    assert_allclose(rotations.rotate(quaternion, second), a.apply(second), atol=1e-12)
+    for sign in (1, -1):
+        turn = rotations.to_rotation_vector(tuple(sign * np.array(quaternion)))
+        assert_allclose(turn, first, atol=1e-9)
+
+
+@given(turn=turns, rate=turns)
+def test_the_angular_velocity_is_the_rotations_derivative(turn, rate):
+    before, after = (
+        Rotation.from_rotvec(np.add(turn, np.multiply(rate, t))) for t in (-1e-6, 1e-6)
+    )
+    expected = (after * before.inv()).as_rotvec() / 2e-6
+    assert_allclose(rotations.to_angular_velocity(turn, rate), expected, atol=1e-7)
+
+
+def test_nothing_is_compiled_once_the_loop_runs():
+    loop = Loop(load_scenario("icub_sit_to_stand"))
+    with event.install_recorder("numba:compiler_lock") as compilations:
+        loop.run(2.7)  # Through a change of contacts, and into the fall.
+        frozen = np.frombuffer(loop.state.configuration.tobytes())
+        state = RobotState(loop.state.time, frozen, loop.state.velocity.astype(np.float32))
+        loop.controller.step(state, loop.references)
+        broken = RobotState(state.time, frozen * np.nan, state.velocity)
+        assert loop.controller.step(broken, loop.references).failure
+    assert not compilations.buffer
+
+
+def test_a_cycle_leaves_nothing_behind():
+    controller = build_controller(load_scenario("icub_balance"))
+    start, references = controller.model.start, controller.task_set.make_holding_references()
+
+    def run(count):
+        for _ in range(count):
+            controller.step(start, references)
+        return tracemalloc.get_traced_memory()[0]
+
+    gc.collect()
+    gc.disable()
+    tracemalloc.start()
+    try:
+        growth = -run(100) + run(2000)
+        garbage = gc.collect()
+    finally:
+        tracemalloc.stop()
+        gc.enable()
+    assert growth < 2000
+    assert garbage == 0
