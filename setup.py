@@ -15,6 +15,7 @@ ROS_WHEELS = [
     "ros-jazzy-rclpy>=7.1.6",
     "ros-jazzy-rmw-fastrtps-cpp",
 ]
+RAY = ["ray>=2.52"]
 
 setup(
     name=NAME,
@@ -64,8 +65,10 @@ setup(
     ],
     extras_require={
         "ros": ROS_WHEELS,
-        "all": ROS_WHEELS,
+        "ray": RAY,
+        "all": ROS_WHEELS + RAY,
         "test": [
+            *RAY,
             "build",
             "hypothesis",
             "import-linter",

@@ -6,10 +6,21 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from tcfm_learner.costs import Cost, Score
     from tcfm_learner.optimizers import Optimizer
-    from tcfm_learner.rollouts import Rollout, run_episode
+    from tcfm_learner.rollouts import ProcessPool, RayCluster, Rollout, run_episode
     from tcfm_learner.study import Study, Trial, learn
 
-__all__ = ["Cost", "Optimizer", "Rollout", "Score", "Study", "Trial", "learn", "run_episode"]
+__all__ = [
+    "Cost",
+    "Optimizer",
+    "ProcessPool",
+    "RayCluster",
+    "Rollout",
+    "Score",
+    "Study",
+    "Trial",
+    "learn",
+    "run_episode",
+]
 
 
 def __getattr__(name: str) -> Any:

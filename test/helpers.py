@@ -58,6 +58,8 @@ def keep_off_the_network():
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     os.environ["ROS_DOMAIN_ID"] = str(215 + os.getpid() % 17)
     os.environ["GZ_IP"] = "127.0.0.1"
+    os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # Keeps Ray to the loopback.
+    os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
 
 
 def draw_state(model, seed, *, spread=0.3, speed=1.0, tumble=True):

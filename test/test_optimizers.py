@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.spatial.distance import pdist
 
 from tcfm_learner import Score
 from tcfm_learner.costs import ABORTED
@@ -28,12 +29,10 @@ def bowl_with_cheap_falls(point):
 
 
 def search(optimizer, function, budget):
-    for _ in range(budget):
-        point = optimizer.ask()
-        if point is None:
-            break
-        assert np.all(np.abs(point) <= 1)
-        optimizer.tell(point, function(point))
+    while len(optimizer.points) < budget and (batch := optimizer.ask()):
+        for point in batch:
+            assert np.all(np.abs(point) <= 1)
+            optimizer.tell(point, function(point))
     return optimizer.space.from_unit(optimizer.get_best_point())
 
 
@@ -49,22 +48,30 @@ def test_falls_give_a_slope_and_no_lure(name, budget):
     assert_allclose(search(create(name), bowl_with_cheap_falls, budget), MINIMUM, atol=0.1)
 
 
+@pytest.mark.parametrize(("name", "function"), [("bo", bowl_with_cheap_falls), ("lcb", bowl)])
+def test_a_batch_spreads_out_and_still_finds_the_minimum(name, function):
+    optimizer = create({"type": name, "batch": 3})
+    assert_allclose(search(optimizer, function, 19), MINIMUM, atol=0.1)
+    batches = np.reshape(optimizer.points[1:], (6, 3, 2))
+    assert all(pdist(batch).min() > 0.02 for batch in batches[:3])
+
+
 @pytest.mark.parametrize("name", OPTIMIZERS.members)
 def test_proposals_depend_on_the_seed_and_on_what_was_told_alone(name):
     unbroken, resumed, reseeded = create(name), create(name), create(name, seed=1)
     for _ in range(8):
-        point = unbroken.ask()
+        point = unbroken.ask()[0]
         for optimizer in (unbroken, resumed):
             optimizer.tell(point, bowl(point))
-    assert unbroken.ask().tolist() == resumed.ask().tolist()
+    assert np.array_equal(unbroken.ask(), resumed.ask())
     search(reseeded, bowl, 8)
-    assert not np.array_equal(reseeded.points, unbroken.points)
+    assert not np.array_equal(reseeded.points[:7], unbroken.points[:7])
 
 
 @pytest.mark.parametrize("name", OPTIMIZERS.members)
 def test_the_search_starts_at_the_original_and_goes_on_when_every_trial_is_aborted(name):
     optimizer = create(name)
-    assert optimizer.ask().tolist() == [-0.8, -0.8]
+    assert np.array_equal(optimizer.ask(), [[-0.8, -0.8]])
     search(optimizer, lambda point: ABORTED, 8)
     assert len(np.unique(optimizer.points, axis=0)) > 4
 

@@ -41,7 +41,7 @@ def test_a_stored_rollout_is_the_episode(slider, tmp_path):
     assert np.array_equal(stored.tasks["lift"].reference, episode.tasks["lift"].reference)
 
 
-@pytest.mark.parametrize("optimizer", ["bo", "lcb", "cmaes"])
+@pytest.mark.parametrize("optimizer", ["bo", {"type": "bo", "batch": 2}, "lcb", "cmaes"])
 def test_resuming_from_any_byte_gives_the_trials_of_an_unbroken_run(slider, tmp_path, optimizer):
     scenario = load_scenario(slider, {"learning.optimizer": optimizer})
     unbroken = learn(scenario, tmp_path / "unbroken").folder

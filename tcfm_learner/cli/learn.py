@@ -1,8 +1,10 @@
 """`tcfm learn`: a study."""
 
 import shlex
+import sys
+from contextlib import AbstractContextManager, ExitStack, nullcontext, redirect_stdout
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
@@ -12,6 +14,7 @@ from tcfm_learner.cli.output import console, give_result, say
 from tcfm_learner.nodes.graph import INTERRUPTED
 
 if TYPE_CHECKING:
+    from tcfm_learner.rollouts import Runner
     from tcfm_learner.study import Study
 
 _STYLES = {"success": "green", "timeout": "yellow", "fell": "red", "aborted": "magenta"}
@@ -22,6 +25,15 @@ def learn(
     optimizer: options.OptimizerOption = None,
     budget: options.BudgetOption = None,
     seed: options.SeedOption = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Run this many episodes at once.")
+    ] = None,
+    ray: Annotated[
+        str | None,
+        typer.Option(
+            metavar="ADDRESS", help="Run them on a Ray cluster: HOST:PORT, auto or local."
+        ),
+    ] = None,
     assignments: options.SetOption = None,
     params: options.ParamsOption = None,
     simulator: options.SimulatorOption = None,
@@ -31,18 +43,30 @@ def learn(
 ) -> None:
     """Improve a scenario's learned values over a series of trials."""
     from tcfm_learner.report import write_report
+    from tcfm_learner.rollouts import RunnerError
     from wbc_controller.scenario.loading import find_scenario
 
     path = find_scenario(scenario)
     given = {"learning.budget": budget, "learning.seed": seed, "simulation.simulator": simulator}
     overrides = options.collect_overrides(params, assignments, given)
-    study, overrides = plan_study(path, overrides, optimizer, out, resume=resume)
-    with study.open(resume=resume, name=path.stem, overrides=overrides):
+    again = ["learn", scenario]
+    for option, value in (("--workers", workers), ("--ray", ray)):
+        again += [] if value is None else [option, str(value)]
+    with ExitStack() as stack:
+        stack.enter_context(redirect_stdout(sys.stderr))  # Ray prints its warnings there.
+        study, overrides = plan_study(path, overrides, optimizer, out, resume=resume)
+        runner = stack.enter_context(_open_runner(workers, ray))
+        stack.enter_context(
+            study.open(resume=resume, runner=runner, name=path.stem, overrides=overrides)
+        )
         try:
             _run_with_progress(study)
         except KeyboardInterrupt:
-            say_how_to_resume(study, ["learn", scenario])
+            say_how_to_resume(study, again)
             raise typer.Exit(INTERRUPTED) from None
+        except RunnerError:
+            say_how_to_resume(study, again)
+            raise
         write_report(study.folder)
     give_study(study, scenario, as_json=as_json)
 
@@ -92,6 +116,16 @@ def say_how_to_resume(study: "Study", arguments: list[str]) -> None:
     """Give the command that goes on with an unfinished study."""
     command = shlex.join(["tcfm", *arguments, "--out", str(study.folder.path), "--resume"])
     say(f"Stopped after {len(study.trials)} trials. To go on: {command}")
+
+
+def _open_runner(workers: int | None, ray: str | None) -> AbstractContextManager["Runner"]:
+    from tcfm_learner.rollouts import ProcessPool, RayCluster, run_episode
+
+    if ray is not None:
+        return RayCluster(ray, workers)
+    if workers is None or workers == 1:
+        return nullcontext(run_episode)
+    return ProcessPool(workers)
 
 
 def _run_with_progress(study: "Study") -> None:

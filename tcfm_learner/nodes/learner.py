@@ -55,7 +55,7 @@ class LearnerNode(ScenarioNode):
             Path(out).expanduser() if out else choose_folder(self.path.stem, resume=self._resume)
         )
         with located(source=self.path):
-            self._study = Study(self.loaded, folder, self._run_episode)
+            self._study = Study(self.loaded, folder)
             check_live(self._study.scenario)
         self._paths = TrialPaths(self, self._study)
         self.offer("start", self._start)
@@ -66,7 +66,8 @@ class LearnerNode(ScenarioNode):
         """Run the study to its end."""
         study, log = self._study, self.get_logger()
         is_study = bool(study.scenario.learning.parameters)
-        with study.open(resume=self._resume, name=self.path.stem, overrides=self.overrides):
+        name, runner = self.path.stem, self._run_episode
+        with study.open(resume=self._resume, runner=runner, name=name, overrides=self.overrides):
             if is_study:
                 log.info(describe_outset(study))
             self._paths.add(*study.trials)

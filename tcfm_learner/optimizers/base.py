@@ -1,13 +1,14 @@
 """The interface of an optimiser: ask for parameters, tell how they did."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 
 from tcfm_learner.costs import Score
 from tcfm_learner.optimizers.space import SearchSpace
 from wbc_controller.arrays import Array
-from wbc_controller.settings import Configurable, TypedSettings
+from wbc_controller.settings import Configurable, TypedSettings, setting
 
 
 class OptimizerSettings(TypedSettings):
@@ -15,13 +16,14 @@ class OptimizerSettings(TypedSettings):
 
 
 class Optimizer(Configurable, ABC):
-    """Proposes one trial after another, starting with the original policy.
+    """Proposes one batch of trials after another. The first holds the original policy alone.
 
     A proposal must depend on the seed and on what was told, and on nothing else: not on earlier
-    calls of `ask`. A study then resumes exactly by telling its stored trials again.
+    calls of `ask`. A study then resumes exactly by telling its stored trials again, and it makes
+    no difference how many trials of a batch run at once.
 
     Attributes:
-        points: The trials so far, in the unit cube.
+        points: The trials of the finished batches, in the unit cube.
         scores: How each did.
     """
 
@@ -33,23 +35,61 @@ class Optimizer(Configurable, ABC):
         self.seed = seed
         self.points: list[Array] = []
         self.scores: list[Score] = []
+        self._told: list[tuple[Array, Score]] = []  # Of the batch under way.
 
-    def ask(self) -> Array | None:
-        """Return the parameters to try next, or None if the search has converged."""
+    @property
+    def batch_size(self) -> int:
+        """Number of trials in the next batch."""
+        return 1
+
+    def ask(self) -> list[Array]:
+        """Return the parameters of the batch's untold trials, or none if the search is over."""
         if not self.points:
-            return self.space.start.copy()
-        point = self.propose(np.random.default_rng([self.seed, len(self.points)]))
-        return None if point is None else self.space.from_unit(point)
+            return [self.space.start.copy()]
+        batch = self.propose(np.random.default_rng([self.seed, len(self.points)]))
+        return [self.space.from_unit(point) for point in batch[len(self._told) :]]
 
     def tell(self, parameters: Array, score: Score) -> None:
-        """Take in a finished trial."""
-        self.points.append(self.space.to_unit(parameters))
-        self.scores.append(score)
+        """Take in a finished trial. Tell them in the order in which they were proposed."""
+        self._told.append((self.space.to_unit(parameters), score))
+        is_original = not self.points
+        if is_original or len(self._told) == self.batch_size:
+            self.points += [point for point, _ in self._told]
+            self.scores += [score for _, score in self._told]
+            self._told = []
+            if not is_original:
+                self.finish_batch()
 
     @abstractmethod
-    def propose(self, random: np.random.Generator) -> Array | None:
-        """Return the next point of the unit cube. `random` is seeded for this very trial."""
+    def propose(self, random: np.random.Generator) -> Sequence[Array]:
+        """Return `batch_size` points of the unit cube, or none. `random` is this batch's own."""
+
+    def finish_batch(self) -> None:
+        """Act on a proposed batch that has just joined `points` and `scores`."""
 
     def get_best_point(self) -> Array:
         """Return the point of the best trial so far."""
         return self.points[min(range(len(self.points)), key=lambda i: self.scores[i].rank)]
+
+
+class BatchSettings(OptimizerSettings):
+    """A method for which larger batches trade trials for time."""
+
+    batch: int | None = setting(
+        "Trials proposed together. Default: one for each worker with which the study begins, "
+        "up to a quarter of the budget.",
+        None,
+        ge=1,
+        le=1024,
+    )
+
+
+class BatchOptimizer(Optimizer):
+    """Takes the size of its batches from its settings."""
+
+    settings: BatchSettings
+
+    @property
+    def batch_size(self) -> int:
+        """Number of trials in every batch."""
+        return self.settings.batch or 1

@@ -6,14 +6,14 @@ import numpy as np
 from scipy.stats import qmc
 
 from tcfm_learner.costs import Score
-from tcfm_learner.optimizers.base import Optimizer, OptimizerSettings
+from tcfm_learner.optimizers.base import BatchOptimizer, BatchSettings
 from wbc_controller.arrays import Array
 from wbc_controller.settings import setting
 
 _SMALLEST_COST = 1e-12
 
 
-class BoSettings(OptimizerSettings):
+class BoSettings(BatchSettings):
     """Bayesian optimisation with one model of the cost and one of failure. For few trials."""
 
     initial_trials: int = setting("Space-filling trials after the original.", 2, ge=0, le=4096)
@@ -24,7 +24,7 @@ class BoSettings(OptimizerSettings):
     )
 
 
-class BayesianOptimizer(Optimizer):
+class BayesianOptimizer(BatchOptimizer):
     """First looks for any success, then for a cheaper one that is likely to succeed too.
 
     The costs of falls never enter the cost model, as the cliff would wreck its fit.
@@ -33,12 +33,12 @@ class BayesianOptimizer(Optimizer):
     Settings = BoSettings
     settings: BoSettings
 
-    def propose(self, random: np.random.Generator) -> Array:
-        """Return the point of greatest expected improvement."""
+    def propose(self, random: np.random.Generator) -> list[Array]:
+        """Return the points of greatest expected improvement."""
+        count = self.batch_size
         if len(self.points) <= self.settings.initial_trials:
-            exponent = math.ceil(math.log2(len(self.points)))
-            sobol = qmc.Sobol(self.space.dimension, seed=self.seed)
-            return np.array(sobol.random_base2(exponent)[len(self.points) - 1])
+            first, sobol = len(self.points) - 1, qmc.Sobol(self.space.dimension, seed=self.seed)
+            return list(sobol.random_base2(math.ceil(math.log2(first + count)))[first:][:count])
 
         from tcfm_learner.optimizers import surrogates
 
@@ -46,13 +46,14 @@ class BayesianOptimizer(Optimizer):
         with surrogates.reproducibly(random):
             failure = surrogates.fit(self.points, margins) if max(margins) > 0 else None
             if failure is not None and min(margins) > 0:
-                return surrogates.maximize_improvement(failure, min(margins))
+                return surrogates.maximize_improvement(failure, min(margins), count)
             successes = [i for i, score in enumerate(self.scores) if score.outcome == "success"]
             cost = surrogates.fit(
                 [self.points[i] for i in successes], [_log_cost(self.scores[i]) for i in successes]
             )
             best = min(_log_cost(score) for score in self.scores if score.acceptable)
-            return surrogates.maximize_improvement(cost, best, failure, self.settings.caution)
+            caution = self.settings.caution
+            return surrogates.maximize_improvement(cost, best, count, failure, caution)
 
 
 def _compute_margin(score: Score) -> float:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from tcfm_learner.costs import Score
 from tcfm_learner.optimizers.base import Optimizer, OptimizerSettings
 from tcfm_learner.optimizers.evolution import start_strategy
 from tcfm_learner.optimizers.space import SearchSpace
@@ -26,37 +25,33 @@ class Cmaes(Optimizer):
 
     Settings = CmaesSettings
     settings: CmaesSettings
+    _generation: list[Array]
 
     def __init__(self, settings: CmaesSettings, space: SearchSpace, seed: int) -> None:
         super().__init__(settings, space, seed)
         self._random = np.random.default_rng(seed)
         self._start_at(space.to_unit(space.start))
 
-    def propose(self, random: np.random.Generator) -> Array:
-        """Return the next member of the generation."""
-        return np.array(self._generation[len(self._generation_scores)])
+    @property
+    def batch_size(self) -> int:
+        """A batch is a generation."""
+        return len(self._generation)
 
-    def tell(self, parameters: Array, score: Score) -> None:
-        """Take in a trial, and breed the next generation when this one is complete."""
-        super().tell(parameters, score)
-        if len(self.scores) == 1:
-            return  # The original policy belongs to no generation.
-        self._generation_scores.append(score)
-        if len(self._generation_scores) < len(self._generation):
-            return
-        ranks = [member.rank for member in self._generation_scores]
+    def propose(self, random: np.random.Generator) -> list[Array]:
+        """Return the generation."""
+        return self._generation
+
+    def finish_batch(self) -> None:
+        """Breed the next generation."""
+        ranks = [member.rank for member in self.scores[-self.batch_size :]]
         order = sorted(ranks)
         self._strategy.tell(self._generation, [order.index(rank) for rank in ranks])
         if self._strategy.stds.max() < _SMALLEST_SPREAD:
             self._start_at(self.get_best_point())
         else:
-            self._breed()
+            self._generation = self._strategy.ask()
 
     def _start_at(self, mean: Array) -> None:
         settings = self.settings
         self._strategy = start_strategy(mean, settings.step, self._random, settings.population)
-        self._breed()
-
-    def _breed(self) -> None:
-        self._generation: list[Array] = self._strategy.ask()
-        self._generation_scores: list[Score] = []
+        self._generation = self._strategy.ask()

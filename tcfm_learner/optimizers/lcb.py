@@ -1,10 +1,11 @@
 """The optimiser of Lober, Sigaud and Padois (2020): one GP and its lower confidence bound."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
-from tcfm_learner.optimizers.base import Optimizer, OptimizerSettings
+from tcfm_learner.optimizers.base import BatchOptimizer, BatchSettings
 from tcfm_learner.optimizers.evolution import start_strategy
 from wbc_controller.arrays import Array
 from wbc_controller.settings import setting
@@ -13,7 +14,7 @@ _GENERATIONS = 30
 _POPULATION = 32
 
 
-class LcbSettings(OptimizerSettings):
+class LcbSettings(BatchSettings):
     """The article's Bayesian optimisation: one model of all costs, falls included."""
 
     exploration: float | None = setting(
@@ -28,14 +29,14 @@ class LcbSettings(OptimizerSettings):
     )
 
 
-class LowerConfidenceBound(Optimizer):
+class LowerConfidenceBound(BatchOptimizer):
     """Minimises `mean - exploration * standard deviation` with CMA-ES."""
 
     Settings = LcbSettings
     settings: LcbSettings
 
-    def propose(self, random: np.random.Generator) -> Array | None:
-        """Return the bound's minimum, unless that is where the best trial already was."""
+    def propose(self, random: np.random.Generator) -> list[Array]:
+        """Return the bound's minima, unless the first is where the best trial already was."""
         from tcfm_learner.optimizers import surrogates
 
         worst = max((score.cost for score in self.scores if score.cost is not None), default=1.0)
@@ -45,15 +46,29 @@ class LowerConfidenceBound(Optimizer):
             exploration = math.sqrt(2 * math.log(0.3 * math.pi**2 * len(costs) ** 2.5))
 
         best = self.get_best_point()
+        batch: list[Array] = []
         with surrogates.reproducibly(random):
-            predict = surrogates.make_predictor(surrogates.fit(self.points, costs))
-            strategy = start_strategy(best, 0.3, random, _POPULATION)
-            for _ in range(_GENERATIONS):
-                candidates = strategy.ask()
-                mean, deviation = predict(np.array(candidates))
-                strategy.tell(candidates, list(mean - exploration * deviation))
-        point = np.array(strategy.result.xbest)
+            model = surrogates.fit(self.points, costs)
+            for _ in range(self.batch_size):
+                if batch:
+                    model, _ = surrogates.believe(model, batch[-1])
+                predict = surrogates.make_predictor(model)
+                batch.append(_minimize_bound(predict, exploration, best, random))
 
-        distance = np.linalg.norm(self.space.from_unit(point) - self.space.from_unit(best))
+        distance = np.linalg.norm(self.space.from_unit(batch[0]) - self.space.from_unit(best))
         tolerance = self.settings.tolerance
-        return None if tolerance is not None and distance <= tolerance else point
+        return [] if tolerance is not None and distance <= tolerance else batch
+
+
+def _minimize_bound(
+    predict: Callable[[Array], tuple[Array, Array]],
+    exploration: float,
+    start: Array,
+    random: np.random.Generator,
+) -> Array:
+    strategy = start_strategy(start, 0.3, random, _POPULATION)
+    for _ in range(_GENERATIONS):
+        candidates = strategy.ask()
+        mean, deviation = predict(np.array(candidates))
+        strategy.tell(candidates, list(mean - exploration * deviation))
+    return np.array(strategy.result.xbest)

@@ -71,24 +71,42 @@ def make_predictor(model: SingleTaskGP) -> Callable[[Array], tuple[Array, Array]
     return predict
 
 
+def believe(model: SingleTaskGP, point: Array) -> tuple[SingleTaskGP, float]:
+    """Return the model as if a trial at `point` had given what it expects, and that value.
+
+    Its doubt about the place is then gone, so the batch's next trial goes elsewhere.
+    """
+    points = torch.tensor(point[None])
+    with torch.no_grad():
+        expected = model.posterior(points).mean
+        return model.condition_on_observations(points, expected), float(expected)
+
+
 def maximize_improvement(
     objective: SingleTaskGP,
     best: float,
+    count: int,
     constraint: SingleTaskGP | None = None,
     caution: float = 1.0,
-) -> Array:
-    """Find where the objective is expected to fall furthest below `best`.
+) -> list[Array]:
+    """Find `count` points where the objective is expected to fall furthest below `best`.
 
     With a `constraint`, that expectation is weighted by the chance that the constraint is
-    negative, raised to the power `caution`.
+    negative, raised to the power `caution`. That chance rests on real trials alone.
     """
-    acquisition = LogExpectedImprovement(objective, best, maximize=False)
-    if constraint is not None:
-        acquisition = _WeightedByChance(acquisition, constraint, caution)
     dimension = objective.train_inputs[0].shape[-1]
     cube = torch.tensor([[0.0] * dimension, [1.0] * dimension], dtype=torch.float64)
-    point, _ = optimize_acqf(acquisition, cube, 1, _RESTARTS, _RAW_SAMPLES)
-    return np.array(point.detach().numpy()[0])
+    batch: list[Array] = []
+    for _ in range(count):
+        if batch:
+            objective, expected = believe(objective, batch[-1])
+            best = min(best, expected)
+        acquisition = LogExpectedImprovement(objective, best, maximize=False)
+        if constraint is not None:
+            acquisition = _WeightedByChance(acquisition, constraint, caution)
+        point, _ = optimize_acqf(acquisition, cube, 1, _RESTARTS, _RAW_SAMPLES)
+        batch.append(np.array(point.detach().numpy()[0]))
+    return batch
 
 
 class _WeightedByChance(AcquisitionFunction):

@@ -11,9 +11,9 @@ import matplotlib.style
 from tcfm_learner.report import figures
 from tcfm_learner.report.stills import Stage
 from tcfm_learner.rollouts import Rollout
+from tcfm_learner.rollouts.fingerprint import compute_robot_digest
 from tcfm_learner.study import StudyFolder, Trial, find_best
 from tcfm_learner.study.folder import write_atomically
-from tcfm_learner.study.provenance import compute_robot_digest
 from tcfm_learner.study.records import Header
 from tcfm_learner.study.wording import describe_parameters, describe_violations
 from wbc_controller.errors import InputError, located
@@ -95,7 +95,7 @@ def _draw_motions(
     plots["torques"] = figures.plot_torques(rollouts)
     try:
         stage = Stage(drawn.robot, drawn.start, drawn.scene)
-        if compute_robot_digest(stage.model) != header.robot_digest:
+        if compute_robot_digest(drawn.robot) != header.robot_digest:
             raise InputError("its URDF has changed since the study began.")
         plots["stills"] = figures.plot_stills(stage, rollouts, traces)
     except InputError as error:

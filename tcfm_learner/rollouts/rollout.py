@@ -110,10 +110,10 @@ class Rollout:
         np.savez_compressed(file, allow_pickle=False, header=json.dumps(header), **arrays)
 
     @classmethod
-    def load(cls, path: Path) -> "Rollout":
+    def load(cls, file: Path | IO[bytes]) -> "Rollout":
         """Read what `save` wrote."""
         try:
-            with np.load(path, allow_pickle=False) as archive:
+            with np.load(file, allow_pickle=False) as archive:
                 header = json.loads(str(archive["header"]))
                 tasks = {
                     task: TaskRecord(
@@ -125,7 +125,7 @@ class Rollout:
                 summary = Summary.model_validate(header["summary"])
                 return cls(summary, header["joint_names"], tasks=tasks, **arrays)
         except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile) as error:
-            raise InputError(f"not a readable rollout: {error}", source=str(path)) from error
+            raise InputError(f"not a readable rollout: {error}", source=str(file)) from error
 
 
 _ARRAY_NAMES = [field.name for field in fields(Rollout) if field.type == Array]

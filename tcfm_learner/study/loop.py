@@ -1,22 +1,31 @@
 """The learning loop: propose, roll out, score, store."""
 
+import math
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from tcfm_learner.costs import ABORTED, Scorer
 from tcfm_learner.optimizers import OPTIMIZERS
-from tcfm_learner.rollouts import Rollout, Runner, RunnerError, run_episode
+from tcfm_learner.optimizers.base import BatchSettings
+from tcfm_learner.rollouts import Rollout, Runner, RunnerError, Workers, run_episode
 from tcfm_learner.rollouts.in_process import Episode
+from tcfm_learner.rollouts.runner import describe_error
 from tcfm_learner.study.folder import StudyFolder, write_atomically
 from tcfm_learner.study.policy import Parameters, Policy
 from tcfm_learner.study.provenance import check_resumable, make_header
-from tcfm_learner.study.records import Trial
+from tcfm_learner.study.records import Header, Trial
 from tcfm_learner.study.settings import LearningScenario
 from wbc_controller.errors import InputError, located
 from wbc_controller.scenario import Scenario, override
 from wbc_controller.scenario.parameter_files import format_parameter_file, select_parameters
+from wbc_controller.scenario.paths import flatten
+
+_BATCH = "learning.optimizer.batch"
+_MIN_BATCHES = 4
+"""However many workers there are, a model of the trials should get this many turns to learn."""
 
 
 def check_scenario(scenario: LearningScenario) -> None:
@@ -40,14 +49,12 @@ class Study:
         trials: Those finished, in order.
     """
 
-    def __init__(
-        self, scenario: Scenario, folder: str | Path, runner: Runner = run_episode
-    ) -> None:
+    def __init__(self, scenario: Scenario, folder: str | Path) -> None:
         """Check the scenario. Nothing is written until `open`."""
         self.scenario = LearningScenario.extend(scenario)
         self.folder = StudyFolder(folder)
         self.trials: list[Trial] = []
-        self._runner = runner
+        self._best_index = 0
         self._changed_paths: list[str] = []
         check_scenario(self.scenario)
         learning = self.scenario.learning
@@ -58,18 +65,19 @@ class Study:
             )
         self._policy = Policy(self.scenario)
         self._policy.check_start()
-        self._optimizer = OPTIMIZERS.create(learning.optimizer, self._policy.space, learning.seed)
+        OPTIMIZERS.create(learning.optimizer, self._policy.space, learning.seed)  # It may object.
 
     @property
     def best(self) -> Trial:
         """The best trial so far."""
-        return find_best(self.trials)
+        return self.trials[self._best_index]
 
     @contextmanager
     def open(
         self,
         *,
         resume: bool = False,
+        runner: Runner = run_episode,
         name: str = "study",
         overrides: Mapping[str, Any] | None = None,
     ) -> Iterator[None]:
@@ -77,14 +85,18 @@ class Study:
 
         Args:
             resume: Whether to go on with a study that is already there.
+            runner: Runs the episodes.
             name: Title for the report.
             overrides: What the command changed in the scenario's file, to apply on resuming.
         """
-        header = make_header(self.scenario, name, overrides or {})
-        self._changed_paths = [p for p in header.overrides if p.split(".")[0] != "learning"]
+        self._runner = runner
         with self.folder.lock():
-            if resume and self.folder.holds_study():
-                stored, trials = self.folder.read_header(), self.folder.read_trials()
+            stored = self.folder.read_header() if resume and self.folder.holds_study() else None
+            self._start_optimizer(stored)
+            header = make_header(self.scenario, name, overrides or {})
+            self._changed_paths = [p for p in header.overrides if p.split(".")[0] != "learning"]
+            if stored is not None:
+                trials = self.folder.read_trials()
                 with located(source=self.folder.header_path):
                     check_resumable(stored, header)
                 header.versions = stored.versions
@@ -98,29 +110,52 @@ class Study:
             yield
 
     def run_trials(self) -> Iterator[Trial]:
-        """Run an open study to its budget, giving each trial once it is on disk."""
-        while len(self.trials) < self.scenario.learning.budget:
-            vector = self._optimizer.ask()
-            if vector is None:
+        """Run an open study to its budget, giving each trial, in order, once it is on disk."""
+        while (remaining := self.scenario.learning.budget - len(self.trials)) > 0:
+            batch = [self._policy.to_parameters(vector) for vector in self._optimizer.ask()]
+            if not batch:
                 return
-            trial, rollout = self._try(self._policy.to_parameters(vector))
-            self.folder.append(trial, rollout)
-            self._take_in(trial)
-            if self.best is trial:
-                self._write_best()
-            yield trial
+            under_way = deque((values, self._start(values)) for values in batch[:remaining])
+            while under_way:
+                trial, rollout = self._finish(*under_way.popleft())
+                self.folder.append(trial, rollout)
+                self._take_in(trial)
+                if self.best is trial:
+                    self._write_best()
+                yield trial
 
-    def _try(self, parameters: Parameters) -> tuple[Trial, Rollout | None]:
+    def _start_optimizer(self, stored: Header | None) -> None:
+        """The trials depend on the batch size, so the study keeps the one that it began with."""
+        learning = self.scenario.learning
+        if isinstance(learning.optimizer, BatchSettings) and learning.optimizer.batch is None:
+            if stored is None:
+                workers = self._runner.count if isinstance(self._runner, Workers) else 1
+                size = min(workers, math.ceil(learning.budget / _MIN_BATCHES))
+            else:
+                size = flatten(stored.scenario).get(_BATCH, 1)
+            self.scenario = override(self.scenario, {_BATCH: size})
+        settings = self.scenario.learning.optimizer
+        self._optimizer = OPTIMIZERS.create(settings, self._policy.space, learning.seed)
+
+    def _start(self, parameters: Parameters) -> Callable[[], Rollout]:
+        """Return what gives the episode. Workers begin it now, and other runners only then."""
+        runner = self._runner
+        if isinstance(runner, Workers):
+            with suppress(InputError):  # It is raised again in the trial's turn.
+                return runner.start(override(self.scenario, parameters))
+        return lambda: runner(override(self.scenario, parameters))
+
+    def _finish(
+        self, parameters: Parameters, get_rollout: Callable[[], Rollout]
+    ) -> tuple[Trial, Rollout | None]:
         identity: dict[str, Any] = {"number": len(self.trials) + 1, "parameters": parameters}
         try:
-            scenario = override(self.scenario, parameters)
-            rollout = self._runner(scenario)
+            rollout, scenario = get_rollout(), override(self.scenario, parameters)
             score, terms = Scorer(scenario.learning.costs, scenario).score(rollout)
         except RunnerError:
             raise
         except Exception as error:  # One bad trial must not cost the study.
-            reason = f"{type(error).__name__}: {error}"
-            return Trial(**identity, **ABORTED._asdict(), reason=reason), None
+            return Trial(**identity, **ABORTED._asdict(), reason=describe_error(error)), None
         if score.cost:
             score = score._replace(cost=score.cost / (self._find_cost_scale() or score.cost))
         trial = Trial(
@@ -140,6 +175,7 @@ class Study:
 
     def _take_in(self, trial: Trial) -> None:
         self.trials.append(trial)
+        self._best_index = find_best([self.best, trial]).number - 1
         self._optimizer.tell(self._policy.to_vector(trial.parameters), trial.score)
 
     def _write_best(self) -> None:
@@ -164,11 +200,11 @@ def learn(
         scenario: The original policy and, in its `learning` section, what to learn.
         folder: Where to store the study.
         resume: Whether to go on with a study that is already there.
-        runner: Runs one episode. By default, in simulation in this process.
+        runner: Runs the episodes. By default, one after the other in this process.
         on_trial: Called with each new trial.
     """
-    study = Study(scenario, folder, runner)
-    with study.open(resume=resume):
+    study = Study(scenario, folder)
+    with study.open(resume=resume, runner=runner):
         for trial in study.run_trials():
             on_trial(trial)
     return study

@@ -1,24 +1,16 @@
 """Record what a study was run with, and refuse to resume it with anything else."""
 
-import hashlib
 import logging
 from collections.abc import Mapping
-from contextlib import suppress
-from importlib import metadata
 from typing import Any
-from xml.etree import ElementTree
 
+from tcfm_learner.rollouts.fingerprint import EPISODE_LIBRARIES, compute_robot_digest, find_versions
 from tcfm_learner.study.records import Header
 from tcfm_learner.study.settings import LearningScenario
 from wbc_controller.errors import InputError, quote
-from wbc_controller.model import RobotModel
-from wbc_controller.scenario import build_model
 from wbc_controller.scenario.paths import flatten
 
-_LIBRARIES = (
-    *("wbc_tcfm", "numpy", "scipy", "numba", "pin", "mujoco"),
-    *("daqp", "osqp", "toppra", "torch", "botorch", "cma"),
-)
+_LIBRARIES = (*EPISODE_LIBRARIES, "torch", "botorch", "cma")
 _MAY_CHANGE = ("learning.budget", "description", "robot.urdf")
 """The robot is compared by its content instead, so that a study can move with its files."""
 
@@ -27,23 +19,14 @@ _logger = logging.getLogger(__name__)
 
 def make_header(scenario: LearningScenario, name: str, overrides: Mapping[str, Any]) -> Header:
     """Describe a study that is run here and now."""
-    versions = {}
-    for library in _LIBRARIES:
-        with suppress(metadata.PackageNotFoundError):  # ROS installs some without metadata.
-            versions[library] = metadata.version(library)
     return Header(
         name=name,
         seed=scenario.learning.seed,
         scenario=scenario.model_dump(),
         overrides=dict(overrides),
-        robot_digest=compute_robot_digest(build_model(scenario)),
-        versions=versions,
+        robot_digest=compute_robot_digest(scenario.robot),
+        versions=find_versions(_LIBRARIES),
     )
-
-
-def compute_robot_digest(model: RobotModel) -> str:
-    """Fingerprint a robot's description."""
-    return hashlib.sha256(ElementTree.tostring(model.description)).hexdigest()
 
 
 def check_resumable(stored: Header, now: Header) -> None:

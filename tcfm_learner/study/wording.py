@@ -31,7 +31,9 @@ def describe_outset(study: Study) -> str:
     """Say what an open study is about to do."""
     learning, done = study.scenario.learning, len(study.trials)
     resumed = f", resuming after trial {done}" if done else ""
-    return f"Learning {', '.join(learning.parameters)} with {learning.optimizer.type}{resumed}"
+    size = getattr(learning.optimizer, "batch", 1)
+    method = learning.optimizer.type + (f" in batches of {size}" if size > 1 else "")
+    return f"Learning {', '.join(learning.parameters)} with {method}{resumed}"
 
 
 def describe_trial(trial: Trial, *, is_best: bool) -> str:

@@ -1,0 +1,63 @@
+"""An episode's way to a worker and back, as JSON and plain arrays."""
+
+import io
+import json
+import socket
+
+from tcfm_learner.rollouts.fingerprint import (
+    EPISODE_LIBRARIES,
+    compute_robot_digest,
+    find_versions,
+)
+from tcfm_learner.rollouts.in_process import run_episode
+from tcfm_learner.rollouts.rollout import Rollout
+from tcfm_learner.rollouts.runner import RemoteError, RunnerError, describe_error
+from wbc_controller import InputError, Scenario
+from wbc_controller.scenario.loading import validate
+
+_DONE, _RAISED, _UNFIT = b"d", b"r", b"u"
+"""The first byte of a reply. A rollout or a text follows."""
+
+
+def make_job(scenario: Scenario) -> bytes:
+    """Describe an episode, and what a worker must have to give the same result."""
+    job = {
+        "scenario": scenario.model_dump(exclude={"learning"}),
+        "robot_digest": compute_robot_digest(scenario.robot),
+        "versions": find_versions(EPISODE_LIBRARIES),
+    }
+    return json.dumps(job).encode()
+
+
+def do_job(job: bytes) -> bytes:
+    """Run the episode, in the worker, and return the reply."""
+    try:
+        scenario = _read_job(job)
+    except InputError as error:
+        return _UNFIT + f"the worker on {socket.gethostname()} cannot be used: {error}".encode()
+    try:
+        rollout = run_episode(scenario)
+    except Exception as error:
+        return _RAISED + describe_error(error).encode(errors="replace")
+    archive = io.BytesIO()
+    rollout.save(archive)
+    return _DONE + archive.getvalue()
+
+
+def read_reply(reply: bytes) -> Rollout:
+    """Return the episode, or raise what kept the worker from running it."""
+    kind, content = reply[:1], reply[1:]
+    if kind == _DONE:
+        return Rollout.load(io.BytesIO(content))
+    raise (RunnerError if kind == _UNFIT else RemoteError)(content.decode())
+
+
+def _read_job(job: bytes) -> Scenario:
+    given, installed = json.loads(job), find_versions(EPISODE_LIBRARIES)
+    for library, version in given["versions"].items():
+        if installed.get(library, version) != version:
+            raise InputError(f"it has {library} {installed[library]}, and the learner {version}")
+    scenario = validate(Scenario, given["scenario"])
+    if compute_robot_digest(scenario.robot) != given["robot_digest"]:
+        raise InputError(f"its {scenario.robot.urdf} differs from the learner's")
+    return scenario

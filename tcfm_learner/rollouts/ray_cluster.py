@@ -1,0 +1,91 @@
+"""Run episodes on a Ray cluster."""
+
+import logging
+import os
+import socket
+from ipaddress import ip_address
+from typing import Any
+from urllib.parse import urlsplit
+
+from tcfm_learner.rollouts.jobs import do_job
+from tcfm_learner.rollouts.runner import RunnerError
+from tcfm_learner.rollouts.workers import MAX_WORKERS, WorkerDied, Workers, check_worker_count
+from wbc_controller.errors import InputError, located, quote
+
+_CONNECT_TIMEOUT = 5.0
+
+
+class RayCluster(Workers):
+    """Each episode is a task for one of the cluster's processors."""
+
+    def __init__(self, address: str, count: int | None = None) -> None:
+        """Join a cluster.
+
+        Args:
+            address: `HOST:PORT` of its head, `auto` for the one that this machine belongs to, or
+                `local` to start one that listens on the loopback alone.
+            count: Most episodes at once. Default: as many as the cluster has processors.
+        """
+        if count is not None:
+            check_worker_count(count)
+        with located("ray"):
+            self._ray = _join(address, count)
+        processors = int(self._ray.cluster_resources().get("CPU", 0))
+        super().__init__(count or min(max(processors, 1), MAX_WORKERS))
+        # Retries are left to the base class, which tells the user of them.
+        self._task = self._ray.remote(max_retries=0, scheduling_strategy="SPREAD")(do_job)
+
+    def exchange(self, job: bytes) -> bytes:
+        """Run one task."""
+        ray, errors = self._ray, self._ray.exceptions
+        try:
+            task = self._task.remote(job)
+            self.wait_until(lambda timeout: ray.wait([task], timeout=timeout)[0])
+            return bytes(ray.get(task))
+        except (errors.NodeDiedError, errors.ObjectLostError) as error:
+            raise WorkerDied("a Ray node was lost") from error
+        except (errors.WorkerCrashedError, errors.OutOfMemoryError) as error:
+            raise WorkerDied("a Ray worker died") from error
+        except (errors.RayError, ConnectionError) as error:
+            raise RunnerError(f"Ray cannot run an episode: {error}") from error
+
+    def release(self) -> None:
+        """Leave the cluster, which ends our tasks. A local one ends too."""
+        self._ray.shutdown()
+
+
+def _join(address: str, count: int | None) -> Any:
+    os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
+    options: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
+    if address == "local":
+        # On any system, this is Ray's one switch for the loopback. It replaces a given 127.0.0.1.
+        os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
+        options |= {"num_cpus": count, "include_dashboard": False}
+    elif address != "auto":
+        _check_reachable(address)
+    try:
+        import ray
+    except ImportError as error:
+        raise InputError("Ray is not installed. In the clone: pip install '.[ray]'") from error
+    if address == "local" and not ip_address(ray.util.get_node_ip_address()).is_loopback:
+        raise InputError("Ray was imported too early to be kept to the loopback")
+    try:
+        ray.init(address, **options)
+    except (ConnectionError, RuntimeError, ValueError) as error:
+        raise InputError(f"cannot join {quote(address)}: {error}") from error
+    return ray
+
+
+def _check_reachable(address: str) -> None:
+    """Ray itself would go on trying for minutes."""
+    try:
+        parts = urlsplit(f"//{address}")
+        host, port = parts.hostname, parts.port
+    except ValueError:
+        host = port = None
+    if not host or not port:
+        raise InputError(f"should be HOST:PORT, auto or local; got {quote(address)}")
+    try:
+        socket.create_connection((host, port), _CONNECT_TIMEOUT).close()
+    except OSError as error:
+        raise InputError(f"no cluster answers at {address}: {error}") from error

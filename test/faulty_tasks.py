@@ -1,0 +1,34 @@
+"""Tasks that go wrong in a worker. Workers import this, so it imports little."""
+
+import os
+import signal
+from pathlib import Path
+
+from wbc_controller import setting
+from wbc_controller.tasks.posture import PostureTask
+
+
+class FaultyTask(PostureTask):
+    class Settings(PostureTask.Settings):
+        learner: int = setting("The process that it never harms.")
+        fuses: str = setting("A folder. For each file in it, one episode kills its process.", "")
+        fatal_kp: float = setting("Over this gain, every episode does.", 1e9)
+        refused_kp: float = setting("Under this gain, it raises.", 0.0)
+
+    def set_up(self):
+        settings = self.settings
+        print("a task's own chatter")
+        if settings.kp < settings.refused_kp:
+            raise ValueError("too soft")
+        if os.getpid() != settings.learner and (settings.kp > settings.fatal_kp or self.blow()):
+            os.kill(os.getpid(), signal.SIGKILL)
+        return super().set_up()
+
+    def blow(self):
+        for fuse in Path(self.settings.fuses).iterdir() if self.settings.fuses else ():
+            try:
+                fuse.unlink()
+            except FileNotFoundError:
+                continue
+            return True
+        return False
