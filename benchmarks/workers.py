@@ -41,7 +41,7 @@ def learn(budget: int, *options: str, halfway: Callable[[], None] = lambda: None
                     remarks.append(line.strip())
                     continue
                 ends.append(time.perf_counter())
-                if len(ends) == budget // 2:
+                if len(ends) == budget // 16 * 8 + 3:  # In mid-generation, with both at work.
                     halfway()
         if learner.returncode:
             sys.exit("\n".join(remarks))
@@ -55,14 +55,16 @@ def start_node(*options: str) -> Iterator[Callable[[], None]]:
     """Start a Ray node with one processor, and give the function that kills all of it."""
     command = [RAY, "start", "--block", "--num-cpus=1", "--disable-usage-stats", *options]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    with subprocess.Popen(command, start_new_session=True, **pipes) as node:
+    as_cluster = os.environ | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "1"}
+    with subprocess.Popen(command, env=as_cluster, start_new_session=True, **pipes) as node:
 
         def kill() -> None:
             subprocess.run(["pkill", f"-{signal.SIGKILL}", "--session", str(node.pid)], check=False)
 
         try:
-            if not any("Ray runtime started" in line for line in node.stdout):
-                sys.exit("Ray did not start")
+            log = ""
+            while "Ray runtime started" not in log:
+                log += node.stdout.readline() or sys.exit(log)
             yield kill
         finally:
             kill()
@@ -83,10 +85,12 @@ def learn_through_a_death(budget: int) -> Result:
 def main() -> int:
     """Print the rates, and return 0 if they met the target and all trials were the same."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--budget", type=int, default=211)
+    parser.add_argument("--budget", type=int, default=201)
     parser.add_argument("--rounds", type=int, default=3, help="of one worker, then two")
     arguments = parser.parse_args()
     budget, gains = arguments.budget, []
+    if len(Path("/proc/net/route").read_text().splitlines()) > 1:
+        sys.exit("A cluster's nodes accept any peer. Run this in a network with only a loopback.")
     keep_off_the_network()
     os.environ["PYTHONUNBUFFERED"] = "1"
     with report_stolen_time():
@@ -103,7 +107,8 @@ def main() -> int:
         verdict = "the same" if result.trials == one.trials else "OTHER"
         print(f"{name}: {result.rate:.2f} a second, {verdict} trials", *result.warnings, sep="\n  ")
     is_same = all(result.trials == one.trials for result in others.values())
-    return 0 if is_same and sorted(gains)[len(gains) // 2] >= MIN_GAIN else 1
+    was_hit = any("node was lost" in line for line in others["Two Ray nodes, one killed"].warnings)
+    return 0 if is_same and was_hit and sorted(gains)[len(gains) // 2] >= MIN_GAIN else 1
 
 
 if __name__ == "__main__":

@@ -115,7 +115,7 @@ def _run(nodes: list[NodeSpec]) -> int:
 def _give_outcome(
     study: "Study", scenario: str, status: int, *, learn: bool, as_json: bool
 ) -> None:
-    study.trials = study.folder.read_trials()
+    study.read_trials()
     if status:
         if learn and study.folder.holds_study():
             say_how_to_resume(study, ["bringup", scenario, "--learn"])

@@ -1,5 +1,7 @@
 """CMA-ES."""
 
+import math
+
 import numpy as np
 
 from tcfm_learner.optimizers.base import Optimizer, OptimizerSettings
@@ -16,7 +18,11 @@ class CmaesSettings(OptimizerSettings):
 
     step: float = setting("First standard deviation, as a share of each range.", 0.3, gt=0, le=1)
     population: int | None = setting(
-        "Trials in a generation. Default: 4 + 3 ln(dimension).", None, ge=3, le=4096
+        "Trials in a generation. Default: the usual 4 + ⌊3 ln(dimension)⌋, rounded up to an even "
+        "number so that workers share it better.",
+        None,
+        ge=3,
+        le=4096,
     )
 
 
@@ -52,6 +58,7 @@ class Cmaes(Optimizer):
             self._generation = self._strategy.ask()
 
     def _start_at(self, mean: Array) -> None:
-        settings = self.settings
-        self._strategy = start_strategy(mean, settings.step, self._random, settings.population)
+        usual = 4 + int(3 * math.log(max(len(mean), 1)))
+        population = self.settings.population or usual + usual % 2
+        self._strategy = start_strategy(mean, self.settings.step, self._random, population)
         self._generation = self._strategy.ask()

@@ -7,7 +7,7 @@ from wbc_controller.arrays import Array
 
 
 def start_strategy(
-    mean: Array, step: float, random: np.random.Generator, population: int | None = None
+    mean: Array, step: float, random: np.random.Generator, population: int
 ) -> cma.CMAEvolutionStrategy:
     """Start CMA-ES in the unit cube."""
     options = {
@@ -15,8 +15,7 @@ def start_strategy(
         "randn": lambda *shape: random.standard_normal(shape),
         "seed": np.nan,  # Leaves NumPy's global generator alone.
         "maxstd": np.inf,  # Capping the spread fails in one dimension.
+        "popsize": population,
         "verbose": -9,
     }
-    if population is not None:
-        options["popsize"] = population
     return cma.CMAEvolutionStrategy(np.clip(mean, 0.0, 1.0), step, options)

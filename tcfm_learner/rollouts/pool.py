@@ -3,7 +3,7 @@
 import os
 import subprocess
 import sys
-import threading
+from collections import deque
 from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe
 
@@ -15,39 +15,15 @@ _PROGRAM = f"from {__name__} import serve; serve()"
 _STANDARD_ERROR = 2
 
 
-class ProcessPool(Workers):
-    """Up to `count` processes, each started when it is first needed.
+class _Worker:
+    """A process that runs `serve`."""
 
-    Unlike in the standard library's pool, a death costs only that worker's episode, no worker
-    outlives a learner that is killed, and the user's script is not run a second time.
-    """
-
-    def __init__(self, count: int) -> None:
-        super().__init__(count)
-        self._workers: dict[int, tuple[subprocess.Popen[bytes], Connection]] = {}  # By thread.
-
-    def exchange(self, job: bytes) -> bytes:
-        """Use the calling thread's own worker."""
-        thread = threading.get_ident()
-        process, connection = self._workers.get(thread) or self._start_worker(thread)
+    def __init__(self) -> None:
+        self.is_ready = False
         try:
-            connection.send_bytes(job)
-            self.wait_until(connection.poll)
-            return connection.recv_bytes()
-        except (EOFError, OSError):
-            self._end_worker(thread)
-            raise WorkerDied(f"a worker ended with status {process.returncode}") from None
-
-    def release(self) -> None:
-        """End the processes."""
-        for thread in list(self._workers):
-            self._end_worker(thread)
-
-    def _start_worker(self, thread: int) -> tuple[subprocess.Popen[bytes], Connection]:
-        try:
-            ours, theirs = Pipe()
+            self.connection, theirs = Pipe()
             with theirs:
-                process = subprocess.Popen(
+                self._process = subprocess.Popen(
                     [sys.executable, "-P", "-c", _PROGRAM, str(theirs.fileno())],
                     pass_fds=[theirs.fileno()],
                     stdin=subprocess.DEVNULL,
@@ -55,24 +31,63 @@ class ProcessPool(Workers):
                     env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
                     process_group=0,  # Ctrl-C is for the learner to handle.
                 )
-            self._workers[thread] = process, ours
-            self.wait_until(ours.poll)
-            ours.recv_bytes()
-        except (EOFError, OSError) as error:
-            cause = str(error) or "it ended at once"
-            raise RunnerError(f"cannot start a worker: {cause}") from error
-        return process, ours
+        except OSError as error:
+            raise RunnerError(f"cannot start a worker: {error}") from error
 
-    def _end_worker(self, thread: int) -> None:
-        process, connection = self._workers.pop(thread)
-        connection.close()
-        process.kill()
-        process.wait()
+    def end(self) -> int:
+        """Return its exit status."""
+        self._process.kill()
+        self.connection.close()
+        return self._process.wait()
+
+
+class ProcessPool(Workers):
+    """Up to `count` processes. Beyond one for each core, they start only when they are needed.
+
+    Unlike in the standard library's pool, a death costs only that worker's episode, no worker
+    outlives a learner that is killed, and the user's script is not run a second time.
+    """
+
+    def __init__(self, count: int) -> None:
+        super().__init__(count)
+        self._idle = deque(_Worker() for _ in range(min(count, os.cpu_count() or 1)))
+
+    def exchange(self, job: bytes) -> bytes:
+        """Use an idle worker, or a new one."""
+        try:
+            worker = self._idle.pop()
+        except IndexError:
+            worker = _Worker()
+        try:
+            if not worker.is_ready:
+                worker.is_ready = bool(self._receive(worker))
+            worker.connection.send_bytes(job)
+            reply = self._receive(worker)
+        except (EOFError, OSError):
+            status = worker.end()
+            if worker.is_ready or status < 0:
+                raise WorkerDied(f"a worker ended with status {status}") from None
+            raise RunnerError(f"a worker could not start, and ended with status {status}") from None
+        except RunnerError:
+            worker.end()
+            raise
+        self._idle.append(worker)
+        return reply
+
+    def release(self) -> None:
+        """End the processes."""
+        while self._idle:
+            self._idle.pop().end()
+
+    def _receive(self, worker: _Worker) -> bytes:
+        self.wait_until(worker.connection.poll)
+        return worker.connection.recv_bytes()
 
 
 def serve() -> None:
     """Be a worker: say so, and then do jobs for as long as the learner is there."""
-    with Connection(int(sys.argv[1])) as connection, suppress(EOFError, ConnectionError):
+    connection = Connection(os.dup(int(sys.argv[1])))  # The original is open until the very end.
+    with suppress(EOFError, ConnectionError):
         connection.send_bytes(b"ready")
         while True:
             connection.send_bytes(do_job(connection.recv_bytes()))

@@ -107,7 +107,8 @@ class Rollout:
             "joint_names": self.joint_names,
             "tasks": list(self.tasks),
         }
-        np.savez_compressed(file, allow_pickle=False, header=json.dumps(header), **arrays)
+        # Not compressed: that would save a third of the space, for a tenth of an episode's time.
+        np.savez(file, allow_pickle=False, header=json.dumps(header), **arrays)
 
     @classmethod
     def load(cls, file: Path | IO[bytes]) -> "Rollout":

@@ -109,6 +109,11 @@ class Study:
             self.folder.write_header(header)
             yield
 
+    def read_trials(self) -> None:
+        """Add the trials that another process has run in the folder."""
+        for trial in self.folder.read_trials()[len(self.trials) :]:
+            self._add(trial)
+
     def run_trials(self) -> Iterator[Trial]:
         """Run an open study to its budget, giving each trial, in order, once it is on disk."""
         while (remaining := self.scenario.learning.budget - len(self.trials)) > 0:
@@ -173,9 +178,12 @@ class Study:
         """Return the original policy's cost or, if it has none, the first cost that there is."""
         return next((sum(trial.cost_terms.values()) for trial in self.trials if trial.cost), None)
 
-    def _take_in(self, trial: Trial) -> None:
+    def _add(self, trial: Trial) -> None:
         self.trials.append(trial)
         self._best_index = find_best([self.best, trial]).number - 1
+
+    def _take_in(self, trial: Trial) -> None:
+        self._add(trial)
         self._optimizer.tell(self._policy.to_vector(trial.parameters), trial.score)
 
     def _write_best(self) -> None:
