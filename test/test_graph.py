@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from tcfm_learner.nodes.graph import INTERRUPTED, ExitPolicy, describe_graph
+from tcfm_learner.nodes.graph import INTERRUPTED, ExitPolicy, Scheduling, describe_graph
 
 NODES = ["simulator", "guard", "controller", "servoing", "monitor"]
 
@@ -48,7 +48,9 @@ def test_bad_input_is_refused_before_any_node_starts(tcfm, options, advice):
 
 
 def make_graph(learner):
-    nodes = describe_graph("arm_reach", {}, namespace="", realtime=False, learner=learner)
+    nodes = describe_graph(
+        "arm_reach", {}, namespace="", realtime=False, learner=learner, scheduling=Scheduling()
+    )
     return {node.name: node for node in nodes}, ExitPolicy(nodes)
 
 

@@ -17,6 +17,7 @@ from nav_msgs.msg import Odometry
 from numpy.testing import assert_allclose, assert_array_equal
 from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import JointState
+from trajectory_msgs.msg import JointTrajectory
 
 from wbc_controller import InputError, RobotState, load_scenario
 from wbc_controller.nodes.fault_report import FaultLog
@@ -135,8 +136,8 @@ def seated():
 def test_references_cross_the_wire_exactly(seated):
     sent = seated.references._replace(contacts=(True, False, False, True))
     codec = ReferenceCodec(seated.controller.task_set)
-    message = codec.encode(sent, SECOND)
-    received = codec.decode(deserialize_message(serialize_message(message), type(message)), 0.5)
+    message = deserialize_message(codec.encode(sent, SECOND), JointTrajectory)
+    received = codec.decode(serialize_message(message), 0.5)
     assert received.contacts == sent.contacts
     for before, after in zip(sent.tasks, received.tasks, strict=True):
         assert all(map(np.array_equal, before, after))
@@ -144,10 +145,12 @@ def test_references_cross_the_wire_exactly(seated):
     assert message.points[0].velocities[column] == sent.tasks[0].velocity[2] != 0
 
     with pytest.raises(InputError, match="other tasks or contacts"):
-        ReferenceCodec(build_task_set(load_scenario("icub_balance"))).decode(message, 0.0)
+        ReferenceCodec(build_task_set(load_scenario("icub_balance"))).decode(
+            serialize_message(message), 0.0
+        )
     message.points = []
     with pytest.raises(InputError):
-        codec.decode(message, 0.0)
+        codec.decode(serialize_message(message), 0.0)
 
 
 def test_at_rest_the_drawn_forces_carry_the_weight_from_under_the_centre_of_mass():

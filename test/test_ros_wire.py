@@ -29,7 +29,7 @@ stamps = st.integers(0, 2**31 * SECOND - 1)
 def test_joint_states(stamp, frame, name, position, velocity, effort):
     message = JointState(name=name, position=position, velocity=velocity, effort=effort)
     message.header = make_header(stamp, frame)
-    for _ in range(2):  # The second time, the names are known.
+    for _ in range(2):  # The second time, the layout is known.
         joints = wire.read_joints(serialize_message(message))
         assert joints[:3] == (stamp, frame, tuple(name))
         assert [row.tolist() for row in joints[3:]] == [position, velocity, effort]
@@ -67,6 +67,13 @@ def test_labelled_arrays(labels, values):
     message.layout.dim = [MultiArrayDimension(label=label, size=3) for label in labels]
     label, read_values = wire.read_labelled_array(serialize_message(message))
     assert (label, read_values.tolist()) == ([*labels, ""][0], values)
+
+
+def test_layouts_of_one_size_are_not_mistaken_for_each_other():
+    for velocity, effort in [([2.0], []), ([], [3.0]), ([4.0], [])]:
+        message = JointState(name=["a"], position=[1.0], velocity=velocity, effort=effort)
+        joints = wire.read_joints(serialize_message(message))
+        assert (joints.velocities.tolist(), joints.efforts.tolist()) == (velocity, effort)
 
 
 def test_a_big_endian_sender():

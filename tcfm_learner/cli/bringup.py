@@ -13,7 +13,7 @@ from tcfm_learner.cli import options
 from tcfm_learner.cli.learn import give_study, plan_study, say_how_to_resume
 from tcfm_learner.cli.output import give_result, say
 from tcfm_learner.cli.run import give_stored_episode
-from tcfm_learner.nodes.graph import INTERRUPTED, NodeSpec, describe_graph
+from tcfm_learner.nodes.graph import INTERRUPTED, NodeSpec, Scheduling, describe_graph
 from tcfm_learner.nodes.supervisor import supervise
 
 if TYPE_CHECKING:
@@ -26,6 +26,15 @@ def bringup(
     learn: Annotated[bool, typer.Option("--learn", help="Run a study, as `learn` does.")] = False,
     realtime: Annotated[
         bool, typer.Option("--realtime", help="The robot does not wait. Default: lock step.")
+    ] = False,
+    priority: Annotated[
+        int, typer.Option(metavar="N", help="The controller's real-time priority, 1 to 98.")
+    ] = 0,
+    cpus: Annotated[
+        str, typer.Option(metavar="LIST", help="Keep the controller on these cores, as in 2,3.")
+    ] = "",
+    lock_memory: Annotated[
+        bool, typer.Option("--lock-memory", help="Keep the control path's pages in memory.")
     ] = False,
     namespace: Annotated[str, typer.Option(metavar="NAME", help="Moves the whole graph.")] = "",
     assignments: options.SetOption = None,
@@ -49,6 +58,7 @@ def bringup(
 
     for_study = {"optimizer": optimizer, "budget": budget, "seed": seed, "resume": resume or None}
     _check_options(for_study, namespace, out=out, once=once, learn=learn)
+    scheduling = _read_scheduling(priority, cpus, lock_memory=lock_memory)
     path = find_scenario(scenario)
     given = {"learning.budget": budget, "learning.seed": seed, "simulation.simulator": simulator}
     overrides = options.collect_overrides(params, assignments, given)
@@ -69,6 +79,7 @@ def bringup(
             namespace=namespace,
             realtime=realtime,
             learner=learner if once or learn else None,
+            scheduling=scheduling,
         )
         if describe:
             _give_description(nodes, as_json=as_json)
@@ -94,6 +105,16 @@ def _check_options(
     if not re.fullmatch(r"/?([A-Za-z_]\w*(/|$))*", namespace, re.ASCII):
         cause = f"should be names of letters, digits and _, joined by /; got {quote(namespace)}"
         raise InputError(cause, source="--namespace")
+
+
+def _read_scheduling(priority: int, cpus: str, *, lock_memory: bool) -> Scheduling:
+    from wbc_controller.nodes.scheduling import MAX_PRIORITY, check_cpus, check_priority
+
+    words = re.findall(r"[^\s,\[\]]+", cpus)
+    cores: list[Any] = [int(word) if word.isdecimal() else word for word in words]
+    check_priority(priority, MAX_PRIORITY - 1)  # The guard gets one more.
+    check_cpus(cores)
+    return Scheduling(priority, tuple(cores), lock_memory)
 
 
 def _give_description(nodes: list[NodeSpec], *, as_json: bool) -> None:

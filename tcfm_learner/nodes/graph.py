@@ -36,6 +36,32 @@ class NodeSpec(NamedTuple):
         return arguments
 
 
+class Scheduling(NamedTuple):
+    """What the nodes on the control path ask of the system.
+
+    Attributes:
+        priority: The controller's real-time priority, or 0.
+        cpus: The cores that the controller stays on.
+        lock_memory: Whether they keep their pages in memory.
+    """
+
+    priority: int = 0
+    cpus: tuple[int, ...] = ()
+    lock_memory: bool = False
+
+    def assign(self) -> dict[str, dict[str, Any]]:
+        """Return parameters by node. A controller that spins must not keep the guard waiting."""
+        assigned: dict[str, dict[str, Any]] = {}
+        for name, lead in {"controller": 0, "guard": 1, "simulator": 1}.items():
+            wanted = {
+                "priority": self.priority and self.priority + lead,
+                "cpus": name == "controller" and list(self.cpus),
+                "lock_memory": self.lock_memory,
+            }
+            assigned[name] = {key: value for key, value in wanted.items() if value}
+        return assigned
+
+
 def describe_graph(
     scenario: str,
     overrides: dict[str, Any],
@@ -43,6 +69,7 @@ def describe_graph(
     namespace: str,
     realtime: bool,
     learner: dict[str, Any] | None,
+    scheduling: Scheduling,
 ) -> list[NodeSpec]:
     """List the nodes. With parameters for a `learner` it runs the episodes; else one runs on."""
     common: dict[str, Any] = {"scenario": scenario, "lock_step": not realtime}
@@ -57,6 +84,8 @@ def describe_graph(
         "servoing": {"autostart": learner is None},
         "monitor": {},
     }
+    for name, parameters in scheduling.assign().items():
+        own[name] |= parameters
     modules = {name: f"wbc_controller.nodes.{name}" for name in own}
     if learner is not None:
         own["learner"] = {"autostart": True, **learner}

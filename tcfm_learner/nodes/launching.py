@@ -21,6 +21,8 @@ _ARGUMENTS = {
     "simulator": "The physics engine. Default: the scenario's.",
     "params": "A parameter file to apply, such as a study's best.yaml.",
     "namespace": "Moves the whole graph.",
+    "priority": "The controller's real-time priority, 1 to 98. Default: none.",
+    "cpus": "Cores to keep the controller on, as in 2,3. Default: any.",
 }
 _STUDY_ARGUMENTS = {
     "optimizer": "bo, lcb or cmaes. Default: the scenario's.",
@@ -28,7 +30,10 @@ _STUDY_ARGUMENTS = {
     "seed": "The same seed gives the same trials. Default: the scenario's.",
     "out": "Study folder. Default: a new one in studies/.",
 }
-_SWITCHES = {"realtime": "Whether the robot runs on the wall clock, instead of in lock step."}
+_SWITCHES = {
+    "realtime": "Whether the robot runs on the wall clock, instead of in lock step.",
+    "lock_memory": "Whether to keep the control path's pages in memory.",
+}
 _STUDY_SWITCHES = {"resume": "Whether to go on with the study in `out`, or the latest one."}
 
 
@@ -40,7 +45,8 @@ def describe_launch(default_scenario: str, *, learn: bool) -> LaunchDescription:
     def start(context: LaunchContext) -> list[Action]:
         given = context.launch_configurations
         options = [f"--{name}={given[name]}" for name in values if given[name]]
-        options += [f"--{name}" for name in switches if given[name].lower() == "true"]
+        chosen = [name for name in switches if given[name].lower() == "true"]
+        options += [f"--{name.replace('_', '-')}" for name in chosen]
         has_rviz = given["rviz"].lower() == "true"
         if has_rviz and "rviz2" not in get_packages_with_prefixes():
             # Launch would find that out only after starting the nodes, and leave them running.

@@ -17,7 +17,17 @@ from std_srvs.srv import Trigger
 from wbc_controller.errors import InputError, WbcError, located, quote
 from wbc_controller.nodes import topics
 from wbc_controller.nodes.descriptors import from_ros, make_descriptor, to_ros
-from wbc_controller.nodes.status import ERROR, LOCK_STEP, OK, REAL_TIME, STATUS_PERIOD, WARN, Mode
+from wbc_controller.nodes.scheduling import check_cpus, check_priority, request_real_time
+from wbc_controller.nodes.status import (
+    ERROR,
+    LOCK_STEP,
+    OK,
+    REAL_TIME,
+    STATUS_PERIOD,
+    WARN,
+    Mode,
+    log_trouble,
+)
 from wbc_controller.scenario import Scenario, build_model, override
 from wbc_controller.scenario.loading import find_scenario, load_as
 from wbc_controller.scenario.parameter_files import add_assignments, is_node_option
@@ -61,6 +71,7 @@ class ScenarioNode(Node):
     schema: ClassVar[type[Scenario]] = Scenario
     scenario: Scenario
     _declarations: dict[str, Declaration]
+    _refused: dict[str, str]
 
     def __init__(self) -> None:
         super().__init__(self.role, automatically_declare_parameters_from_overrides=True)
@@ -70,6 +81,7 @@ class ScenarioNode(Node):
             "lock_step", False, "Whether the robot waits for each command, as only a simulator can."
         )
         self.clock_name = LOCK_STEP if self.lock_step else REAL_TIME
+        self._declare_scheduling()
         self._declare_scenario()
         next(s for s in self.services if s.srv_type is SetParameters).callback = self._set_each
 
@@ -95,6 +107,13 @@ class ScenarioNode(Node):
             self.announce(Mode.ENDED, f"it failed: {failure}", ERROR, quietly=True)
         elif self.mode != Mode.ENDED:
             self.announce(Mode.ENDED, "its process was asked to end", WARN, quietly=True)
+
+    def claim_processor(self) -> None:
+        """Ask for the scheduling that the parameters name. The node runs on if that is refused."""
+        refusals = request_real_time(self._priority, self._cpus, lock_memory=self._locks_memory)
+        for refusal in refusals:
+            self.get_logger().warning(refusal)
+        self._refused = {"refused": ", ".join(r.split()[0] for r in refusals)} if refusals else {}
 
     def declare_option(self, name: str, default: Any, description: str) -> Any:
         """Declare a parameter that is the node's own and is set at the start. Return its value."""
@@ -141,14 +160,12 @@ class ScenarioNode(Node):
             return
         self.mode, self._remark, self._level = mode, remark, level
         self.publish_status()
-        if level == ERROR and not quietly:
-            self.get_logger().error(f"{mode}: {remark}")
-        elif level == WARN and not quietly:
-            self.get_logger().warning(f"{mode}: {remark}")
+        if not quietly:
+            log_trouble(self.get_logger(), level, f"{mode}: {remark}")
 
     def publish_status(self) -> None:
         """Say what the node is doing."""
-        values = {"mode": self.mode, "clock": self.clock_name, **self.measure()}
+        values = {"mode": self.mode, "clock": self.clock_name, **self._refused, **self.measure()}
         status = DiagnosticStatus(
             level=self._level,
             name=self.role,
@@ -249,6 +266,16 @@ class ScenarioNode(Node):
         """Only the learner knows the schema of the `learning` section."""
         reads_learning = self.schema is not Scenario
         return {p: v for p, v in values.items() if reads_learning or not p.startswith("learning")}
+
+    def _declare_scheduling(self) -> None:
+        option = self.declare_option
+        self._priority: int = option("priority", 0, "Real-time priority, 1 to 99. 0 asks for none.")
+        self._cpus: list[int] = list(option("cpus", [], "The cores to run on. Default: any."))
+        self._locks_memory: bool = option("lock_memory", False, "Keep every page in memory.")
+        self._refused = {}
+        with located(source="parameter"):
+            check_priority(self._priority)
+            check_cpus(self._cpus)
 
     def _declare_scenario(self) -> None:
         self._declarations = list_declarations(self.scenario, self.model)

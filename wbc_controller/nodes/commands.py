@@ -1,6 +1,5 @@
 """Torques on their way to the robot, each labelled with how it came about."""
 
-from array import array
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,8 +8,9 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
 from wbc_controller.arrays import Array
-from wbc_controller.nodes import topics
-from wbc_controller.nodes.topics import make_qos, write_stamp
+from wbc_controller.nodes import topics, wire
+from wbc_controller.nodes.channel import Channel
+from wbc_controller.nodes.topics import make_header, make_qos
 
 CONTROL = "control"
 RELAXED = "control, with relaxed joint limits"
@@ -34,25 +34,38 @@ class CommandWriter:
     """
 
     def __init__(self, node: Node, joint_names: Sequence[str]) -> None:
-        self._plain, self._named = Float64MultiArray(), JointState(name=joint_names)
-        self._dimension = MultiArrayDimension(size=len(joint_names), stride=len(joint_names))
-        self._plain.layout.dim = [self._dimension]
-        self._plain_publisher = node.create_publisher(
-            Float64MultiArray, topics.EFFORT_COMMANDS, make_qos(1)
-        )
+        self._zeros = np.zeros(len(joint_names))
+        self._joint_names = joint_names
+        plain, named = self._make_messages(CONTROL)
+        self._plain = Channel(node, topics.EFFORT_COMMANDS, plain, make_qos(1))
         # Latched, or a simulator in lock step that connects late would wait for ever.
-        self._named_publisher = node.create_publisher(
-            JointState, topics.JOINT_COMMANDS, make_qos(100, latched=True)
-        )
+        self._named = Channel(node, topics.JOINT_COMMANDS, named, make_qos(100, latched=True))
+        self._label = ""
+        self._relabel(CONTROL)
 
     def publish(self, torques: Array, stamp: int, label: str) -> None:
         """Send torques (N m, shape (joints,)) that answer the state with this stamp (ns)."""
-        self._plain.data = self._named.effort = array("d", torques.tobytes())
-        self._dimension.label = self._named.header.frame_id = label
-        self._plain_publisher.publish(self._plain)
-        write_stamp(self._named.header.stamp, max(stamp, 0))
-        self._named_publisher.publish(self._named)
+        if label != self._label:
+            self._relabel(label)
+        self._plain_torques[...] = torques
+        self._plain.publish()
+        self._named_torques[...] = torques
+        self._named.publish(max(stamp, 0))
 
     def publish_zero(self, stamp: int, label: str) -> None:
         """Send no torque. A robot keeps its last command, so each commander ends with this."""
-        self.publish(np.zeros(self._dimension.size), stamp, label)
+        self.publish(self._zeros, stamp, label)
+
+    def _relabel(self, label: str) -> None:
+        plain, named = self._make_messages(label)
+        self._plain.replace(plain)
+        self._named.replace(named)
+        self._plain_torques = wire.read_labelled_array(self._plain.buffer).values
+        self._named_torques = wire.read_joints(self._named.buffer).efforts
+        self._label = label
+
+    def _make_messages(self, label: str) -> tuple[Float64MultiArray, JointState]:
+        zeros, count = self._zeros.tolist(), len(self._zeros)
+        plain = Float64MultiArray(data=zeros)
+        plain.layout.dim = [MultiArrayDimension(label=label, size=count, stride=count)]
+        return plain, JointState(header=make_header(0, label), name=self._joint_names, effort=zeros)

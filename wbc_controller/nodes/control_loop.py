@@ -1,6 +1,7 @@
 """The controller node's cycle: which state to answer, with which references, and when."""
 
 import time
+from functools import partial
 
 from trajectory_msgs.msg import JointTrajectory
 
@@ -8,7 +9,7 @@ from wbc_controller.controllers import TorqueQp
 from wbc_controller.controllers.base import MAX_EXTRAPOLATION
 from wbc_controller.errors import InputError
 from wbc_controller.model import RobotState
-from wbc_controller.nodes import commands, topics
+from wbc_controller.nodes import commands, topics, wire
 from wbc_controller.nodes.base import ScenarioNode
 from wbc_controller.nodes.cycle_log import CycleLog
 from wbc_controller.nodes.reference_codec import ReferenceCodec, describe_contacts
@@ -25,6 +26,7 @@ class ControlLoop:
 
     Attributes:
         is_guarded: Whether a guard is there to take over. The node keeps this up to date.
+        is_monitored: Likewise, whether a monitor is there to write its troubles to the log.
     """
 
     def __init__(self, node: ScenarioNode, controller: TorqueQp) -> None:
@@ -38,12 +40,12 @@ class ControlLoop:
         self._is_active = self._guard_has_it = False
         self._has_controlled = False  # In this run.
         self._has_torque_out = False
-        self.is_guarded = False
+        self.is_guarded = self.is_monitored = False
         self._unanswered: RobotState | None = None
         self._first_state: RobotState | None = None
         self._is_starting = True
         self._arrival = 0.0
-        self._message: JointTrajectory | None = None  # References that are yet to be taken up.
+        self._message: bytes | None = None  # References that are yet to be taken up.
         self._sent: References | None = None  # The last that servoing sent in this run.
         self._held: References | None = None  # Those that stand in until it sends more.
         self._complaint = self._failure = ""
@@ -57,7 +59,8 @@ class ControlLoop:
         )
         self._reader.subscribe(node, self._answer)
         qos = topics.make_qos(1, latched=True)
-        node.create_subscription(JointTrajectory, topics.REFERENCES, self._take_references, qos)
+        take = self._take_references
+        node.create_subscription(JointTrajectory, topics.REFERENCES, take, qos, raw=True)
         node.every(STATUS_PERIOD, self._review)
 
     def start(self) -> None:
@@ -108,10 +111,12 @@ class ControlLoop:
         self._log.skipped_states += self._is_active and self._unanswered is not None
         self._unanswered, self._arrival = state, time.monotonic()
 
-    def _take_references(self, message: JointTrajectory) -> None:
+    def _take_references(self, message: bytes) -> None:
         self._message = message
         if self._node.lock_step:
             self._answer()
+        else:
+            self._adopt_references()  # Now, so that no state waits for it.
 
     def _start_anew(self) -> None:
         self._controller.reset()
@@ -141,7 +146,7 @@ class ControlLoop:
         """Take up the latest message, unless it belongs to another run."""
         if self._message is None:
             return
-        stamp = topics.read_stamp(self._message)
+        stamp = wire.read_stamp(self._message)
         if abs(stamp - self._reader.stamp) >= CLOCK_JUMP // 2:
             return
         try:
@@ -183,7 +188,7 @@ class ControlLoop:
         lacks_state = not self._node.lock_step and time.monotonic() - self._arrival > STATUS_PERIOD
         if lacks_state and self._has_torque_out and not self.is_guarded:
             self.release()
-        announce, sent = self._node.announce, self._sent
+        announce, sent = partial(self._node.announce, quietly=self.is_monitored), self._sent
         age = 0.0 if sent is None else self._reader.to_time(self._reader.stamp) - sent.time
         if self._guard_has_it:
             announce(Mode.DAMPING, "the guard is latched", WARN, quietly=True)

@@ -1,5 +1,6 @@
 """The controller node: a state arrives, and torques leave."""
 
+import gc
 import math
 import time
 
@@ -34,7 +35,8 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         self._twin_last_active = -math.inf
         self._latched_by = ""  # The identity of that guard.
         self._is_configured = False
-        self.every(STATUS_PERIOD, self._check_on_guard)
+        self.every(STATUS_PERIOD, self._look_around)
+        gc.disable()
         self._survive_invalid_transitions()
         self.announce(Mode.INACTIVE)
         text = "Activate once the simulator and the guard are up. It never does beside a robot."
@@ -102,6 +104,12 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         elif sender.name == self.role and sender.hardware_id != self.identity:
             is_commanding = mode in (Mode.ACTIVE, Mode.DAMPING)
             self._twin_last_active = status.arrival if is_commanding else self._twin_last_active
+
+    def _look_around(self) -> None:
+        self._check_on_guard()
+        self._loop.is_monitored = self._board.is_up("monitor")
+        # Cycles leave no garbage, but rclpy's services do. Here, it is cleared between two cycles.
+        gc.collect()
 
     def _check_on_guard(self) -> None:
         """A guard that is killed while it damps leaves its last torque on the robot."""

@@ -1,6 +1,7 @@
 """How the control cycles have gone, kept cheaply enough for every cycle."""
 
 import time
+from array import array
 
 import numpy as np
 
@@ -19,8 +20,8 @@ class CycleLog:
         """A cycle that takes longer than `period` (s) is an overrun."""
         self.skipped_states = 0
         self._period = period
-        self._durations = np.zeros(_WINDOW)
-        self._ends = np.zeros(_WINDOW)
+        self._durations = array("d", [0.0]) * _WINDOW
+        self._ends = array("d", [0.0]) * _WINDOW
         self._cycles = self._overruns = self._failures = 0
 
     def add(self, started: float, *, failed: bool) -> None:
@@ -35,7 +36,7 @@ class CycleLog:
         """Return the counts, the rate over the last second, and the latest cycles' times."""
         durations = np.sort(self._durations[: max(min(self._cycles, _WINDOW), 1)])
         window = min(_RATE_WINDOW, _WINDOW * self._period / 2)
-        recent = np.count_nonzero(self._ends > time.perf_counter() - window)
+        recent = np.count_nonzero(np.asarray(self._ends) > time.perf_counter() - window)
         return {
             "rate_hz": round(recent / window),
             "cycle_us_p50": round(1e6 * durations[len(durations) // 2]),

@@ -5,7 +5,6 @@ import threading
 import time
 from pathlib import Path
 
-import numpy as np
 from rclpy.logging import get_logging_directory
 from std_msgs.msg import Float64MultiArray
 
@@ -159,7 +158,7 @@ class GuardNode(ScenarioNode):
             self._state_arrival = self._command_arrival + topics.DISCOVERY_TIME
         self.announce(Mode.WATCHING)
         count = len(self.model.joint_names)
-        if len(torques) != count or not np.isfinite(torques).all():
+        if len(torques) != count or not all(map(math.isfinite, torques.tolist())):
             self._trip_on(f"a command was not {count} finite torques")
         self._trip_on(self._tripwires.check_failure(commands.read_failure(label)))
 

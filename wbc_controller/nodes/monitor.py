@@ -8,7 +8,6 @@ from functools import partial
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from nav_msgs.msg import Path
-from rclpy.serialization import deserialize_message
 from std_msgs.msg import String
 from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import Marker, MarkerArray
@@ -26,7 +25,7 @@ from wbc_controller.nodes.process import run_node
 from wbc_controller.nodes.reference_codec import ReferenceCodec
 from wbc_controller.nodes.robot_view import LinkTree, describe_robot
 from wbc_controller.nodes.state_reader import StateReader
-from wbc_controller.nodes.status import ERROR, Mode, StatusBoard
+from wbc_controller.nodes.status import ERROR, Mode, Status, StatusBoard, log_trouble
 from wbc_controller.nodes.topics import make_qos
 from wbc_controller.scenario import build_task_set
 
@@ -52,9 +51,10 @@ class MonitorNode(ScenarioNode):
         self._overlay = Overlay(self._task_set)
         self._codec = ReferenceCodec(self._task_set)
         self._state: RobotState | None = None
-        self._references: JointTrajectory | None = None
+        self._references: bytes | None = None
         self._drawn: set[tuple[str, int]] = set()
         self._silent: set[str] = set()
+        self._controller_said = ""
         solids = enumerate(self.scenario.scene.objects.values())
         # What seldom changes, by where it comes from.
         self._backdrop = {"scene": [draw_solid("scene", n, _SCENE, solid) for n, solid in solids]}
@@ -72,7 +72,7 @@ class MonitorNode(ScenarioNode):
             fixed = TFMessage(transforms=self._links.compute_fixed())
             self.create_publisher(TFMessage, "tf_static", latched).publish(fixed)
 
-        self._board = StatusBoard(self)
+        self._board = StatusBoard(self, self._log_for_controller)
         self._reader = StateReader(
             self.model,
             self._take_state,
@@ -97,7 +97,7 @@ class MonitorNode(ScenarioNode):
         self._reader.poll()
         for buffer in self._reference_box:
             if wire.read_stamp(buffer) >= self._reader.epoch:
-                self._references = deserialize_message(buffer, JointTrajectory)
+                self._references = buffer
         if self._state is None:
             return
         if TFMessage is not None:
@@ -119,6 +119,15 @@ class MonitorNode(ScenarioNode):
             self._state = state
         if self._reader.is_first:
             self._references = None
+
+    def _log_for_controller(self, status: Status) -> None:
+        """While it commands, it leaves this to us: a log can keep its writer waiting."""
+        sent = status.message
+        if sent.name != "controller" or sent.message == self._controller_said:
+            return
+        self._controller_said = sent.message
+        if status.values.get("mode") == Mode.ACTIVE:
+            log_trouble(self.get_logger(), sent.level, f"the controller is {sent.message}")
 
     def _take_trials(self, message: MarkerArray) -> None:
         self._replace_backdrop("trials", message.markers)

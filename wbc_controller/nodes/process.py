@@ -36,6 +36,7 @@ def open_node(kind: type[AnyNode]) -> Iterator[AnyNode]:
         # rclpy's first log line takes 0.1 s, which must not be spent when the first fault comes.
         node.get_logger().info(f"ready for {node.path.stem}, in {node.clock_name}")
         gc.freeze()  # Or each full collection would walk all that the imports made, for 50 ms.
+        node.claim_processor()
         failure = ""
         try:
             yield node

@@ -1,12 +1,13 @@
 """References and the contact set, as one `JointTrajectory` with one point."""
 
-from array import array
 from itertools import compress
 
 import numpy as np
+from rclpy.serialization import serialize_message
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from wbc_controller.errors import InputError
+from wbc_controller.nodes import wire
 from wbc_controller.nodes.topics import make_header
 from wbc_controller.references import Reference, References
 from wbc_controller.scenario import Scenario
@@ -41,33 +42,36 @@ class ReferenceCodec:
             self._columns.append((slice(first, len(self._names)), slice(first, first + space.size)))
         self._contacts = slice(len(self._names), None)
         self._names += [f"contacts.{name}" for name in task_set.dynamics.contacts]
+        zeros = [0.0] * len(self._names)
+        point = JointTrajectoryPoint(
+            positions=zeros, velocities=zeros, accelerations=zeros, effort=zeros
+        )
+        message = JointTrajectory(header=make_header(), joint_names=self._names, points=[point])
+        self._buffer = bytearray(serialize_message(message))
+        self._layout = wire.read_point(self._buffer)
 
-    def encode(self, references: References, stamp: int) -> JointTrajectory:
+    def encode(self, references: References, stamp: int) -> bytes:
         """Return the message, under the stamp (ns) of the state that they were made for."""
-        table = np.zeros((4, len(self._names)))
-        positions, velocities, accelerations, efforts = table
+        positions, velocities, accelerations, efforts = self._layout.rows
         for (value, rate), task in zip(self._columns, references.tasks, strict=True):
             positions[value], efforts[value] = task.value, task.activation
             velocities[rate], accelerations[rate] = task.velocity, task.acceleration
         positions[self._contacts] = references.contacts
-        point = JointTrajectoryPoint()
-        rows = (array("d", row.tobytes()) for row in table)
-        point.positions, point.velocities, point.accelerations, point.effort = rows
-        return JointTrajectory(header=make_header(stamp), joint_names=self._names, points=[point])
+        wire.write_stamp(self._buffer, stamp)
+        return bytes(self._buffer)
 
-    def decode(self, message: JointTrajectory, time: float) -> References:
+    def decode(self, buffer: bytes, time: float) -> References:
         """Return the references in a message, which hold at `time` (s)."""
-        points = message.points[:1]
-        rows = [
-            row for p in points for row in (p.positions, p.velocities, p.accelerations, p.effort)
-        ]
-        if message.joint_names != self._names or {len(row) for row in rows} != {len(self._names)}:
+        names, rows = wire.read_point(buffer)
+        if names != self._layout.names or {len(row) for row in rows} != {len(names)}:
             raise InputError(
                 "the references are for other tasks or contacts. Is servoing on another scenario?"
             )
-        positions, velocities, accelerations, efforts = np.array(rows)
+        positions, velocities, accelerations, efforts = np.array(rows, dtype=float)
         tasks = tuple(
-            Reference(positions[value], velocities[rate], accelerations[rate], efforts[value.start])
+            Reference(
+                positions[value], velocities[rate], accelerations[rate], efforts.item(value.start)
+            )
             for value, rate in self._columns
         )
         return References(time, tasks, tuple((positions[self._contacts] > 0).tolist()))

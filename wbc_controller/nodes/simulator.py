@@ -1,5 +1,6 @@
 """The simulator node: a robot behind ros2_control's topics, that may also wait for its commands."""
 
+import math
 import time
 
 import numpy as np
@@ -11,6 +12,7 @@ from wbc_controller.arrays import Array
 from wbc_controller.errors import InputError, SimulationError
 from wbc_controller.nodes import commands, topics, wire
 from wbc_controller.nodes.base import ScenarioNode
+from wbc_controller.nodes.channel import Channel
 from wbc_controller.nodes.mailbox import Mailbox
 from wbc_controller.nodes.process import run_node
 from wbc_controller.nodes.state_reader import CLOCK_JUMP
@@ -45,8 +47,7 @@ class SimulatorNode(ScenarioNode):
         self._period = self.scenario.controller.period
         self._writer = StateWriter(self, self.model, list(self.scenario.contacts))
         self._feeds_wrenches = self.scenario.reads_wrenches
-        self._clock_message = Clock()
-        self._clock_publisher = self.create_publisher(Clock, topics.CLOCK, topics.make_qos(1))
+        self._clock_channel = Channel(self, topics.CLOCK, Clock(), topics.make_qos(1))
         self._stamp = 0
         self._reset()
         self.offer("reset", self._reset)
@@ -109,7 +110,7 @@ class SimulatorNode(ScenarioNode):
         if self.mode == Mode.DIVERGED or (self._torques is None and label in commands.NOT_CONTROL):
             return False
         count = len(self.model.joint_names)
-        if len(torques) != count or not np.isfinite(torques).all():
+        if len(torques) != count or not all(map(math.isfinite, torques.tolist())):
             self.announce(self.mode, f"dropped a command that was not {count} finite torques", WARN)
             return False
         if self._torques is None:
@@ -153,8 +154,7 @@ class SimulatorNode(ScenarioNode):
         self._writer.publish(
             self._state, self._stamp, with_wrenches=self._feeds_wrenches or is_sampled
         )
-        topics.write_stamp(self._clock_message.clock, self._stamp)
-        self._clock_publisher.publish(self._clock_message)
+        self._clock_channel.publish(self._stamp)
         self._published = time.monotonic()
 
 

@@ -1,17 +1,19 @@
 """Join the robot's messages into states."""
 
+import math
 import time
 from collections.abc import Callable
 from functools import lru_cache
+from itertools import compress
+from operator import eq
 from typing import Any, NamedTuple
 
 import numpy as np
 from nav_msgs.msg import Odometry
-from numpy.typing import NDArray
 from rclpy.node import Node
 from sensor_msgs.msg import JointState, MultiDOFJointState
 
-from wbc_controller.arrays import Array
+from wbc_controller.arrays import Array, Indices
 from wbc_controller.model import RobotModel, RobotState
 from wbc_controller.nodes import topics, wire
 from wbc_controller.nodes.mailbox import Mailbox
@@ -76,7 +78,8 @@ class StateReader:
         self._speeds = self._velocity[model.joint_velocities]
         self._torques = np.zeros(len(model.joint_names))
         self._wrenches: dict[str, Array] = {}
-        self._joint_stamps = np.full(len(model.joint_names), _NEVER)
+        self._joint_stamps = [_NEVER] * len(model.joint_names)
+        self._newest_stamp = _NEVER  # Among those.
         self._used_stamps = self._joint_stamps.copy()
         self._base_stamp = self._wrench_stamp = _NEVER
         self._complaint = ""
@@ -120,8 +123,8 @@ class StateReader:
 
     def describe_wait(self) -> str:
         """Say what the next state lacks."""
-        names = np.array(self._model.joint_names)[self._joint_stamps == self._used_stamps]
-        if len(names):
+        is_old = map(eq, self._joint_stamps, self._used_stamps)
+        if names := list(compress(self._model.joint_names, is_old)):
             which = "" if len(names) == len(self._joint_stamps) else f" for {', '.join(names)}"
             return f"nothing new on {topics.JOINT_STATES}{which}{self._complaint}"
         lacks_base = self._model.floating and not self._is_near(self._base_stamp)
@@ -163,7 +166,10 @@ class StateReader:
         self._speeds[in_model] = message.velocities[in_message]
         has_efforts = len(message.efforts) == count
         self._torques[in_model] = message.efforts[in_message] if has_efforts else np.nan
-        self._joint_stamps[in_model] = message.stamp or time.time_ns()
+        stamp, stamps = message.stamp or time.time_ns(), self._joint_stamps
+        for joint in in_model.tolist():
+            stamps[joint] = stamp
+        self._newest_stamp = max(stamps)
         self._complete()
 
     def _take_base(self, buffer: bytes) -> None:
@@ -180,28 +186,28 @@ class StateReader:
 
     def _complete(self) -> None:
         stamps = self._joint_stamps
-        if (stamps == self._used_stamps).any():
+        if any(map(eq, stamps, self._used_stamps)):
             return
         if self._model.floating and not self._is_near(self._base_stamp):
             return
         has_wrenches = self._is_near(self._wrench_stamp)
         if self._needs_wrenches and not has_wrenches:
             return
-        stamp = int(stamps.max())
+        stamp = self._newest_stamp
         if self.stamp == _NEVER or not 0 <= stamp - self.stamp < CLOCK_JUMP:
             self.epoch = stamp
         self.stamp, self._used_stamps, self._complaint = stamp, stamps.copy(), ""
         state = RobotState(self.to_time(stamp), self._configuration.copy(), self._velocity.copy())
-        if np.isfinite(self._torques).all():
+        if math.isfinite(sum(self._torques.tolist())):
             state.torques = self._torques.copy()
         if has_wrenches:
             state.wrenches = self._wrenches
         self._on_state(state)
 
     def _is_near(self, stamp: int) -> bool:
-        return abs(stamp - int(self._joint_stamps.max())) <= self._max_skew
+        return abs(stamp - self._newest_stamp) <= self._max_skew
 
-    def _match_names(self, names: tuple[str, ...]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    def _match_names(self, names: tuple[str, ...]) -> tuple[Indices, Indices]:
         """Return where the joints that both have are in the message, and in the model."""
         known = self._model.joint_names
         in_message = [index for index, name in enumerate(names) if name in known]

@@ -1,29 +1,16 @@
 """Publish states as a robot does."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from geometry_msgs.msg import Wrench
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
-from rclpy.serialization import serialize_message
 from sensor_msgs.msg import JointState, MultiDOFJointState
 
 from wbc_controller.model import RobotModel, RobotState
 from wbc_controller.nodes import topics, wire
+from wbc_controller.nodes.channel import Channel
 from wbc_controller.nodes.topics import make_header, make_qos
-
-
-class _Channel:
-    """A topic, and the bytes of its one message, which are refilled each time."""
-
-    def __init__(self, node: Node, topic: str, message: Any) -> None:
-        self.buffer = bytearray(serialize_message(message))
-        self._publisher = node.create_publisher(type(message), topic, make_qos(100))
-
-    def publish(self, stamp: int) -> None:
-        wire.write_stamp(self.buffer, stamp)
-        self._publisher.publish(bytes(self.buffer))
 
 
 class StateWriter:
@@ -31,19 +18,19 @@ class StateWriter:
 
     def __init__(self, node: Node, model: RobotModel, contacts: Sequence[str]) -> None:
         self._model, self._contacts = model, contacts
-        header, zeros = make_header(), [0.0] * len(model.joint_names)
+        header, qos, zeros = make_header(), make_qos(100), [0.0] * len(model.joint_names)
         joints = JointState(header=header, name=model.joint_names)
         joints.position = joints.velocity = joints.effort = zeros
-        self._joint_channel = _Channel(node, topics.JOINT_STATES, joints)
+        self._joint_channel = Channel(node, topics.JOINT_STATES, joints, qos)
         self._joints = wire.read_joints(self._joint_channel.buffer)
         if model.floating:
             base = Odometry(header=header, child_frame_id=model.root_link)
-            self._base_channel = _Channel(node, topics.BASE_STATE, base)
+            self._base_channel = Channel(node, topics.BASE_STATE, base, qos)
             self._base = wire.read_base(self._base_channel.buffer)
         if contacts:
             wrenches = MultiDOFJointState(header=header, joint_names=contacts)
             wrenches.wrench = [Wrench() for _ in contacts]
-            self._wrench_channel = _Channel(node, topics.CONTACT_WRENCHES, wrenches)
+            self._wrench_channel = Channel(node, topics.CONTACT_WRENCHES, wrenches, qos)
             self._wrenches = wire.read_wrenches(self._wrench_channel.buffer).wrenches
 
     def publish(self, state: RobotState, stamp: int, *, with_wrenches: bool = True) -> None:

@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticStatus
+from rclpy.impl.rcutils_logger import RcutilsLogger
 from rclpy.node import Node
 
 from wbc_controller.nodes import topics
@@ -42,6 +43,14 @@ class Mode(StrEnum):
 
 
 _AT_REST = (Mode.IDLE, Mode.INACTIVE, Mode.ENDED)
+
+
+def log_trouble(logger: RcutilsLogger, level: bytes, text: str) -> None:
+    """Write a warning or an error, as a status's level asks. What is OK is left out."""
+    if level == ERROR:
+        logger.error(text)
+    elif level == WARN:
+        logger.warning(text)
 
 
 class Status(NamedTuple):

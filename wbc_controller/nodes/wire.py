@@ -1,27 +1,25 @@
 """The messages of every cycle, read from their bytes (CDR).
 
-rclpy builds an object for each nested field, which for an `Odometry` takes half as long as a whole
+rclpy builds an object for each nested field, which for an `Odometry` takes as long as a whole
 control cycle. The arrays returned here are views: on a `bytearray` they also write the message.
 """
 
 import struct
-from collections import deque
 from typing import NamedTuple
 
-import numpy as np
-
 from wbc_controller.arrays import Array
+from wbc_controller.nodes.cdr import (
+    PREAMBLE,
+    Buffer,
+    Cursor,
+    find_order,
+    remember_layouts,
+    view_numbers,
+)
 from wbc_controller.nodes.topics import SECOND
 
-Buffer = bytes | bytearray
-
-_PREAMBLE = 4
-"""Bytes before the message, the second of which gives the byte order. Alignment ignores them."""
-
 _COVARIANCE = 36
-
-_known_lists: deque[tuple[bytes, tuple[str, ...]]] = deque(maxlen=16)
-"""The latest lists of names, each as bytes and as text. A robot sends the same in each cycle."""
+_STAMP_FORMATS = {order: struct.Struct(f"{order}iI") for order in "<>"}
 
 
 class Joints(NamedTuple):
@@ -58,96 +56,94 @@ class LabelledArray(NamedTuple):
     values: Array
 
 
+class Point(NamedTuple):
+    """A `trajectory_msgs/JointTrajectory`'s names, and its first point, if it has any.
+
+    The rows are its positions, velocities, accelerations and efforts.
+    """
+
+    names: tuple[str, ...]
+    rows: list[Array]
+
+
 def read_stamp(buffer: Buffer) -> int:
-    """Return the stamp of any message that starts with a header, ns."""
-    seconds, nanoseconds = struct.unpack_from(f"{_find_order(buffer)}iI", buffer, _PREAMBLE)
+    """Return the stamp of any message that starts with a header or a time, ns."""
+    seconds, nanoseconds = _STAMP_FORMATS[find_order(buffer)].unpack_from(buffer, PREAMBLE)
     return int(seconds * SECOND + nanoseconds)
 
 
 def write_stamp(buffer: bytearray, stamp: int) -> None:
     """Set the stamp (ns) of such a message."""
-    struct.pack_into(f"{_find_order(buffer)}iI", buffer, _PREAMBLE, *divmod(stamp, SECOND))
+    _STAMP_FORMATS[find_order(buffer)].pack_into(buffer, PREAMBLE, *divmod(stamp, SECOND))
 
 
 def read_joints(buffer: Buffer) -> Joints:
     """Read a `JointState`."""
-    cursor = _Cursor(buffer)
-    stamp, frame = cursor.read_header()
-    names = cursor.read_texts()
-    return Joints(stamp, frame, names, cursor.read_list(), cursor.read_list(), cursor.read_list())
+    frame, names, positions, velocities, efforts = _locate_joints(buffer)
+    stamp, numbers = read_stamp(buffer), view_numbers(buffer)
+    return Joints(stamp, frame, names, numbers[positions], numbers[velocities], numbers[efforts])
 
 
 def read_base(buffer: Buffer) -> Base:
     """Read an `Odometry`."""
-    cursor = _Cursor(buffer)
-    stamp, _ = cursor.read_header()
-    cursor.read_text()  # The child frame.
-    pose = cursor.read_numbers(7 + _COVARIANCE)[:7]
-    return Base(stamp, pose, cursor.read_numbers(6))
+    (pose, twist), numbers = _locate_base(buffer), view_numbers(buffer)
+    return Base(read_stamp(buffer), numbers[pose], numbers[twist])
 
 
 def read_wrenches(buffer: Buffer) -> Wrenches:
     """Read a `MultiDOFJointState`."""
-    cursor = _Cursor(buffer)
-    stamp, _ = cursor.read_header()
-    names = cursor.read_texts()
-    cursor.read_list(width=7)  # The transforms.
-    cursor.read_list(width=6)  # The twists.
-    return Wrenches(stamp, names, cursor.read_list(width=6).reshape(-1, 6))
+    names, wrenches = _locate_wrenches(buffer)
+    return Wrenches(read_stamp(buffer), names, view_numbers(buffer)[wrenches].reshape(-1, 6))
 
 
 def read_labelled_array(buffer: Buffer) -> LabelledArray:
     """Read a `Float64MultiArray`."""
-    cursor, labels = _Cursor(buffer), []
+    label, values = _locate_labelled_array(buffer)
+    return LabelledArray(label, view_numbers(buffer)[values])
+
+
+def read_point(buffer: Buffer) -> Point:
+    """Read a `JointTrajectory`."""
+    (names, rows), numbers = _locate_point(buffer), view_numbers(buffer)
+    return Point(names, [numbers[row] for row in rows])
+
+
+@remember_layouts
+def _locate_joints(cursor: Cursor) -> tuple[str, tuple[str, ...], slice, slice, slice]:
+    frame, names = cursor.read_header(), cursor.read_texts()
+    return frame, names, cursor.locate_list(), cursor.locate_list(), cursor.locate_list()
+
+
+@remember_layouts
+def _locate_base(cursor: Cursor) -> tuple[slice, slice]:
+    cursor.read_header()
+    cursor.read_text()  # The child frame.
+    pose, _ = cursor.locate_numbers(7), cursor.locate_numbers(_COVARIANCE)
+    return pose, cursor.locate_numbers(6)
+
+
+@remember_layouts
+def _locate_wrenches(cursor: Cursor) -> tuple[tuple[str, ...], slice]:
+    cursor.read_header()
+    names = cursor.read_texts()
+    cursor.locate_list(width=7)  # The transforms.
+    cursor.locate_list(width=6)  # The twists.
+    return names, cursor.locate_list(width=6)
+
+
+@remember_layouts
+def _locate_labelled_array(cursor: Cursor) -> tuple[str, slice]:
+    labels = []
     for _ in range(cursor.read_count()):
         labels.append(cursor.read_text())
         cursor.read_count()  # The size.
         cursor.read_count()  # The stride.
     cursor.read_count()  # The offset, which ros2_control ignores too.
-    return LabelledArray(labels[0] if labels else "", cursor.read_list())
+    return labels[0] if labels else "", cursor.locate_list()
 
 
-def _find_order(buffer: Buffer) -> str:
-    return "<" if buffer[1] & 1 else ">"
-
-
-class _Cursor:
-    """Reads one field after another. Each starts at a multiple of its own size."""
-
-    def __init__(self, buffer: Buffer) -> None:
-        self._buffer = buffer
-        self._offset = _PREAMBLE
-        order = _find_order(buffer)
-        self._count_format, self._number_format = f"{order}I", f"{order}f8"
-
-    def read_header(self) -> tuple[int, str]:
-        self._offset += 8
-        return read_stamp(self._buffer), self.read_text()
-
-    def read_count(self) -> int:
-        start = self._offset + -self._offset % 4
-        self._offset = start + 4
-        return int(struct.unpack_from(self._count_format, self._buffer, start)[0])
-
-    def read_text(self) -> str:
-        length = self.read_count()  # With the null that ends it.
-        start, self._offset = self._offset, self._offset + length
-        return self._buffer[start : self._offset - 1].decode(errors="replace")
-
-    def read_texts(self) -> tuple[str, ...]:
-        start = self._offset + -self._offset % 4
-        for block, texts in _known_lists:
-            if self._buffer.startswith(block, start):
-                self._offset = start + len(block)
-                return texts
-        texts = tuple(self.read_text() for _ in range(self.read_count()))
-        _known_lists.appendleft((bytes(self._buffer[start : self._offset]), texts))
-        return texts
-
-    def read_list(self, width: int = 1) -> Array:
-        return self.read_numbers(width * self.read_count())
-
-    def read_numbers(self, count: int) -> Array:
-        start = self._offset + (-(self._offset - _PREAMBLE) % 8 if count else 0)
-        self._offset = start + 8 * count
-        return np.frombuffer(self._buffer, self._number_format, count, start)
+@remember_layouts
+def _locate_point(cursor: Cursor) -> tuple[tuple[str, ...], list[slice]]:
+    cursor.read_header()
+    names, has_point = cursor.read_texts(), cursor.read_count() > 0
+    return names, [cursor.locate_list() for _ in range(4 * has_point)]

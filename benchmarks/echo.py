@@ -1,0 +1,19 @@
+"""A bare rclpy node that answers each state with itself: the least that a controller can cost."""
+
+import sys
+
+import rclpy
+from rclpy import executors, experimental
+from rclpy.qos import qos_profile_sensor_data
+from sensor_msgs.msg import JointState
+
+EXECUTORS = {"default": executors.SingleThreadedExecutor, "events": experimental.EventsExecutor}
+
+if __name__ == "__main__":
+    rclpy.init()
+    node = rclpy.create_node("echo")
+    publisher = node.create_publisher(JointState, "joint_commands", 100)
+    node.create_subscription(JointState, "joint_states", publisher.publish, qos_profile_sensor_data)
+    executor = EXECUTORS[sys.argv[1]]()
+    executor.add_node(node)
+    executor.spin()
