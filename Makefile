@@ -1,12 +1,13 @@
 # Each target sets up what it needs in a virtual environment. Only Python 3.11 or later is assumed.
 PYTHON ?= python3
 VENV ?= .venv
+TSID_VENV ?= $(VENV)/tsid
 BIN := $(VENV)/bin
 PIP_INSTALL := $(BIN)/python -m pip install --constraint constraints.txt
 # The wheels must not lie over a sourced ROS, which is used instead.
 ROS := $(if $(ROS_DISTRO),$(VENV)/installed,$(VENV)/installed-with-ros)
 
-.PHONY: demo demo-ros install install-for-tests test lint reference benchmark benchmark-ros
+.PHONY: demo demo-ros install install-for-tests test lint reference benchmark benchmark-learning benchmark-ros
 
 demo: install
 	$(BIN)/tcfm learn icub_sit_to_stand
@@ -30,14 +31,22 @@ lint: install-for-tests
 reference: install
 	$(BIN)/python docs/make_reference.py
 
-benchmark: install
+# With `make -i`, a target that is missed does not keep the others from being measured.
+benchmark: $(VENV)/installed-with-robots $(TSID_VENV)/installed
+	$(BIN)/python benchmarks/cycle.py $(TSID_VENV)/bin/python
+	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/episode.py
+
+benchmark-learning: install-for-tests
 	$(BIN)/python benchmarks/demo.py
 	$(BIN)/python benchmarks/sit_to_stand.py
+	$(BIN)/python benchmarks/growth.py
+	test/isolated $(BIN)/python benchmarks/workers.py
 
 benchmark-ros: install-for-tests
-	$(BIN)/python benchmarks/ros_learning.py
-	$(BIN)/python benchmarks/ros_realtime.py
-	$(BIN)/python benchmarks/ros_kills.py
+	test/isolated $(BIN)/python benchmarks/ros_learning.py
+	test/isolated $(BIN)/python benchmarks/ros_realtime.py
+	test/isolated $(BIN)/python benchmarks/ros_kills.py
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
@@ -48,6 +57,16 @@ $(VENV)/installed: setup.py package.xml constraints.txt | $(BIN)/pip
 
 $(VENV)/installed-for-tests: $(VENV)/installed
 	$(PIP_INSTALL) --editable '.[test]'
+	touch $@
+
+$(VENV)/installed-with-robots: $(VENV)/installed
+	$(PIP_INSTALL) example-robot-data
+	touch $@
+
+# TSID's wheels need an older Pinocchio than ours.
+$(TSID_VENV)/installed: benchmarks/tsid-requirements.txt | $(BIN)/pip
+	$(PYTHON) -m venv $(TSID_VENV)
+	$(TSID_VENV)/bin/python -m pip install --requirement $<
 	touch $@
 
 $(VENV)/installed-with-ros: $(VENV)/installed

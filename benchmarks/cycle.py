@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
 
+import matplotlib
 import numpy as np
 import pinocchio as pin
 from common import (
@@ -23,8 +24,10 @@ from common import (
     settle_on_one_core,
     time_cycles,
 )
+from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
+from tcfm_learner.report.figures import COLOURS, STYLE
 from wbc_controller import Reference, Sample, Task, build_controller
 from wbc_controller.controllers import TorqueQp
 
@@ -169,21 +172,38 @@ def compare(python: str, name: str, changes: dict[str, object], passes: int) -> 
     return timing
 
 
+def plot(timings: dict[str, Timing], path: Path) -> None:
+    """Draw each side's median as a bar, with a line out to its 99th percentile."""
+    figure = Figure((9, 3.2))
+    axes, places = figure.subplots(), np.arange(len(timings))
+    for side, (name, colour) in enumerate([("wbc_tcfm", COLOURS["success"]), ("TSID", "0.6")]):
+        median, high = np.percentile([t[side] for t in timings.values()], [50, 99], axis=1)
+        tails = [np.zeros_like(high), high - median]
+        axes.barh(places + 0.4 * side, median, 0.38, xerr=tails, color=colour, label=name)
+    axes.set_yticks(places + 0.2, timings)
+    axes.invert_yaxis()
+    axes.set_xlabel("control cycle (µs): the median, and a line to the 99th percentile")
+    axes.legend(loc="lower right")
+    figure.savefig(path, dpi=110)
+
+
 def main() -> int:
     """Print the table, and return 0 if the targets were met on both humanoids."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("python", help="the Python of an environment that has TSID")
     parser.add_argument("--passes", type=int, default=10, help="over each episode")
+    parser.add_argument("--picture", type=Path, help="also plot them, to this PNG file")
     arguments = parser.parse_args()
     settle_on_one_core()
     print("Durations in µs: median, 99th percentile, worst.\n")
     print("| Robot | Binding rows | Ours | TSID | Ratio of medians | Largest difference |")
     print("|---|---|---|---|---|---|")
-    is_met = True
+    is_met, timings = True, {}
     with report_stolen_time(), threadpool_limits(1):
         for robot, name in ROBOTS.items():
-            for changes in ({}, TIGHT_LIMITS[robot]):
+            for limits, changes in {"idle": {}, "active": TIGHT_LIMITS[robot]}.items():
                 timing = compare(arguments.python, name, changes, arguments.passes)
+                timings[f"{robot}, limits {limits}"] = timing
                 ours, tsid = (np.percentile(side, [50, 99, 100]) for side in timing[:2])
                 print(
                     f"| {robot} | {timing.binding_rows:.1f} "
@@ -193,6 +213,9 @@ def main() -> int:
                 )
                 if robot != "Panda":
                     is_met &= ours[0] <= MAX_RATIO * tsid[0] and ours[1] <= MAX_TAIL * ours[0]
+    if arguments.picture:
+        with matplotlib.rc_context(STYLE):
+            plot(timings, arguments.picture)
     return 0 if is_met else 1
 
 

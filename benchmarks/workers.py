@@ -90,7 +90,7 @@ def main() -> int:
     arguments = parser.parse_args()
     budget, gains = arguments.budget, []
     if len(Path("/proc/net/route").read_text().splitlines()) > 1:
-        sys.exit("A cluster's nodes accept any peer. Run this in a network with only a loopback.")
+        sys.exit("A cluster's nodes accept any peer. Run this through test/isolated.")
     keep_off_the_network()
     os.environ["PYTHONUNBUFFERED"] = "1"
     with report_stolen_time():

@@ -31,6 +31,13 @@ def test_links_lead_somewhere():
             assert not anchor or anchor in find_anchors(target)
 
 
+def test_the_pool_example_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (code,), names = find_blocks("parallel.md", "python"), {}
+    exec(code, names)
+    assert len(names["study"].trials) == 9
+
+
 def test_the_first_scenario_succeeds(tcfm, tmp_path):
     (text,) = find_blocks("scenarios.md", "yaml")
     (tmp_path / "reach.yaml").write_text(text)

@@ -1,0 +1,52 @@
+"""Time and memory at ten times the usual episode length, and the usual number of trials."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from common import report_stolen_time
+
+TCFM = [sys.executable, "-m", "tcfm_learner"]
+USUAL_SECONDS, USUAL_TRIALS = 6, 20
+
+
+def run(*arguments: str) -> tuple[str, list[float]]:
+    """Return a command's time, peak memory and files in words, and when each trial ended."""
+    with tempfile.TemporaryDirectory() as folder:
+        pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
+        started = time.perf_counter()
+        with subprocess.Popen([*TCFM, *arguments], cwd=folder, **pipes) as command:
+            ends = [time.perf_counter() for line in command.stderr if line.startswith("trial")]
+            _, status, usage = os.wait4(command.pid, 0)
+        seconds = time.perf_counter() - started
+        if status:
+            sys.exit(f"tcfm {' '.join(arguments)} failed")
+        stored = sum(path.stat().st_size for path in Path(folder).rglob("*")) / 1e6
+    memory = usage.ru_maxrss * 1024 / 1e6
+    return f"{seconds:.2f} s, {memory:.0f} MB at the peak, {stored:.0f} MB stored", ends
+
+
+def main() -> None:
+    """Print the figures."""
+    with report_stolen_time():
+        print("tcfm --help:", run("--help")[0])
+        run("run", "icub_balance")  # Any kernels that are not cached yet are so now.
+        for seconds in (USUAL_SECONDS, 10 * USUAL_SECONDS, 100 * USUAL_SECONDS):
+            cost, _ = run("run", "icub_balance", "--set", f"episode.time_limit={seconds}")
+            print(f"An episode of {seconds} s: {cost}")
+        for optimizer in ("cmaes", "bo"):
+            for budget in (USUAL_TRIALS, 10 * USUAL_TRIALS):
+                options = [f"--optimizer={optimizer}", f"--budget={budget}"]
+                cost, ends = run("learn", "icub_sit_to_stand", *options)
+                last = np.median(np.diff(ends[-11:]))
+                print(
+                    f"{budget} trials of {optimizer}: {cost}; the last ten take {last:.2f} s each"
+                )
+
+
+if __name__ == "__main__":
+    main()
