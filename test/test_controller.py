@@ -190,6 +190,13 @@ def test_a_controller_can_be_used_for_a_second_episode():
     assert_allclose(second.run(2.2).torques, first.torques, atol=1e-6)
 
 
+def test_torques_of_the_wrong_shape_give_the_safe_torque(slider, monkeypatch):
+    controller, references = build(slider)
+    monkeypatch.setattr(controller, "compute_torques", lambda *_: np.zeros(0))
+    torques, failure = controller.step(controller.model.start, references)
+    assert (torques, "shape (0,)" in failure) == (pytest.approx([2 * 9.81]), True)
+
+
 class BrokenTask(ComTask):
     def write_rows(self, reference, age):
         raise KeyError("oops")

@@ -1,4 +1,6 @@
 import gc
+import subprocess
+import sys
 import tracemalloc
 
 import numpy as np
@@ -49,6 +51,17 @@ def test_nothing_is_compiled_once_the_loop_runs():
         broken = RobotState(state.time, frozen * np.nan, state.velocity)
         assert loop.controller.step(broken, loop.references).failure
     assert not compilations.buffer
+
+
+def test_a_first_touchdown_has_its_kernel_ready():
+    program = """
+from wbc_controller import build_controller, load_scenario
+from wbc_controller.constraints.contacts.base import _write_stillness
+tip = {"type": "point", "frame": "tool", "active": False}
+build_controller(load_scenario("arm_reach", {"contacts.tip": tip}))
+print(len(_write_stillness.signatures))
+"""
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "1\n"
 
 
 def test_a_cycle_leaves_nothing_behind():

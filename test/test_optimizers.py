@@ -8,6 +8,7 @@ from scipy.spatial.distance import pdist
 from tcfm_learner import Score
 from tcfm_learner.costs import ABORTED
 from tcfm_learner.optimizers import OPTIMIZERS, SearchSpace
+from wbc_controller import InputError
 
 MINIMUM = np.array([0.4, -0.3])
 
@@ -74,6 +75,15 @@ def test_the_search_starts_at_the_original_and_goes_on_when_every_trial_is_abort
     assert np.array_equal(optimizer.ask(), [[-0.8, -0.8]])
     search(optimizer, lambda point: ABORTED, 8)
     assert len(np.unique(optimizer.points, axis=0)) > 4
+
+
+@pytest.mark.parametrize("proposal", [None, np.zeros(2), np.zeros((3, 2)), [[0.5, np.nan]]])
+def test_a_malformed_proposal_is_refused(proposal, monkeypatch):
+    optimizer = create("bo")
+    optimizer.tell(MINIMUM, ABORTED)
+    monkeypatch.setattr(optimizer, "propose", lambda random: proposal)
+    with pytest.raises(InputError, match=r"which is \(1, 2\)"):
+        optimizer.ask()
 
 
 def test_lcb_can_stop_as_in_the_article():

@@ -23,6 +23,11 @@ FAULTY = CMAES | {
 }
 
 
+def list_children(process):
+    lists = Path(f"/proc/{process}/task").glob("*/children")
+    return {int(child) for path in lists for child in path.read_text().split()}
+
+
 @pytest.fixture(scope="module", params=["pool", "ray"])
 def workers(request):
     with pytest.MonkeyPatch.context() as patch:
@@ -55,6 +60,17 @@ def test_errors_and_deaths_change_no_trial(workers, slider, tmp_path, caplog):
     assert spread.folder.trials_path.read_bytes() == alone.folder.trials_path.read_bytes()
     assert "ValueError: too soft" in [trial.reason for trial in spread.trials]
     assert caplog.text.count("so its episode is run again") == 2
+
+
+def test_workers_that_died_in_idleness_cost_an_episode_nothing(slider, caplog):
+    others = list_children(os.getpid())
+    with ProcessPool(2) as pool:
+        idle = list_children(os.getpid()) - others
+        for process in idle:
+            os.kill(process, signal.SIGKILL)
+            os.waitid(os.P_PID, process, os.WEXITED | os.WNOWAIT)
+        assert pool(load_scenario(slider)).summary.outcome == "success"
+    assert (bool(idle), caplog.text) == (True, "")
 
 
 def test_an_episode_that_always_kills_its_worker_is_aborted_alone(slider, tmp_path):
@@ -112,8 +128,7 @@ def test_no_worker_outlives_the_learner(slider, tmp_path, interruption):
     ) as learner:
         try:
             assert any(line.startswith("trial   9") for line in learner.stderr)
-            lists = Path(f"/proc/{learner.pid}/task").glob("*/children")
-            children = [child for path in lists for child in path.read_text().split()]
+            children = list_children(learner.pid)
             learner.send_signal(interruption)
             last_words = learner.communicate(timeout=60)[1]
         finally:

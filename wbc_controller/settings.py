@@ -119,6 +119,8 @@ class Catalog(Generic[Member]):
             member = getattr(importlib.import_module(module_name), class_name)
         except (ImportError, AttributeError) as error:
             cause = f"cannot import {name!r} ({error}). Is its folder on PYTHONPATH?"
+            if module_name == "__main__":
+                cause = f"{class_name} is not in this process's script. Move it into a module."
             raise InputError(cause, key="type") from error
         if not (isinstance(member, type) and issubclass(member, self.base)):
             raise InputError(f"{name!r} is not a subclass of {self.base.__name__}", key="type")

@@ -8,6 +8,7 @@ import numpy as np
 from tcfm_learner.costs import Score
 from tcfm_learner.optimizers.space import SearchSpace
 from wbc_controller.arrays import Array
+from wbc_controller.errors import InputError, quote
 from wbc_controller.settings import Configurable, TypedSettings, setting
 
 
@@ -47,7 +48,8 @@ class Optimizer(Configurable, ABC):
         if not self.points:
             return [self.space.start.copy()]
         batch = self.propose(np.random.default_rng([self.seed, len(self.points)]))
-        return [self.space.from_unit(point) for point in batch[len(self._told) :]]
+        self._check_proposal(batch)
+        return [self.space.from_unit(np.array(point)) for point in batch[len(self._told) :]]
 
     def tell(self, parameters: Array, score: Score) -> None:
         """Take in a finished trial. Tell them in the order in which they were proposed."""
@@ -70,6 +72,17 @@ class Optimizer(Configurable, ABC):
     def get_best_point(self) -> Array:
         """Return the point of the best trial so far."""
         return self.points[min(range(len(self.points)), key=lambda i: self.scores[i].rank)]
+
+    def _check_proposal(self, batch: Sequence[Array]) -> None:
+        shape = (self.batch_size, self.space.dimension)
+        is_empty = np.shape(batch)[:1] == (0,)
+        if is_empty or (np.shape(batch) == shape and np.isfinite(batch).all()):
+            return
+        raise InputError(
+            f"{type(self).__name__}.propose should return an empty list, or finite points of the "
+            f"shape (batch_size, dimension), which is {shape}; got {quote(batch)}",
+            key="learning.optimizer",
+        )
 
 
 class BatchSettings(OptimizerSettings):

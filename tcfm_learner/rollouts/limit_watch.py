@@ -25,6 +25,7 @@ class LimitWatch:
         self.slip = dict.fromkeys(dynamics.contacts, 0.0)
         shape = (3, len(self._model.joint_names))  # Positions, velocities and torques.
         self._lowest, self._highest = np.full(shape, np.inf), np.full(shape, -np.inf)
+        self.watch_joints(self._model.state, np.zeros(shape[1]))  # Has its kernel compiled.
 
     def watch_joints(self, state: RobotState, torques: Array) -> None:
         """Take in one control cycle."""

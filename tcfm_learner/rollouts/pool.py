@@ -34,6 +34,11 @@ class _Worker:
         except OSError as error:
             raise RunnerError(f"cannot start a worker: {error}") from error
 
+    @property
+    def has_ended(self) -> bool:
+        """Whether the process is gone."""
+        return self._process.poll() is not None
+
     def end(self) -> int:
         """Return its exit status."""
         self._process.kill()
@@ -53,11 +58,8 @@ class ProcessPool(Workers):
         self._idle = deque(_Worker() for _ in range(min(count, os.cpu_count() or 1)))
 
     def exchange(self, job: bytes) -> bytes:
-        """Use an idle worker, or a new one."""
-        try:
-            worker = self._idle.pop()
-        except IndexError:
-            worker = _Worker()
+        """Send the job to one of the processes."""
+        worker = self._take_worker()
         try:
             if not worker.is_ready:
                 worker.is_ready = bool(self._receive(worker))
@@ -78,6 +80,14 @@ class ProcessPool(Workers):
         """End the processes."""
         while self._idle:
             self._idle.pop().end()
+
+    def _take_worker(self) -> _Worker:
+        """Return an idle one, or a new one. One that has died in idleness is no episode's fault."""
+        with suppress(IndexError):
+            while (worker := self._idle.pop()).has_ended:
+                worker.end()
+            return worker
+        return _Worker()
 
     def _receive(self, worker: _Worker) -> bytes:
         self.wait_until(worker.connection.poll)

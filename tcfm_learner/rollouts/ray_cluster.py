@@ -3,6 +3,9 @@
 import logging
 import os
 import socket
+import subprocess
+import sys
+from contextlib import suppress
 from ipaddress import ip_address
 from typing import Any
 from urllib.parse import urlsplit
@@ -12,7 +15,7 @@ from tcfm_learner.rollouts.runner import RunnerError
 from tcfm_learner.rollouts.workers import MAX_WORKERS, WorkerDied, Workers, check_worker_count
 from wbc_controller.errors import InputError, located, quote
 
-_CONNECT_TIMEOUT = 5.0
+_CONNECT_TIMEOUT, _CHECK_TIMEOUT = 5.0, 20.0
 
 
 class RayCluster(Workers):
@@ -69,6 +72,8 @@ def _join(address: str, count: int | None) -> Any:
         raise InputError("Ray is not installed. In the clone: pip install '.[ray]'") from error
     if address == "local" and not ip_address(ray.util.get_node_ip_address()).is_loopback:
         raise InputError("Ray was imported too early to be kept to the loopback")
+    if address not in ("local", "auto"):
+        _check_is_head(address)
     try:
         ray.init(address, **options)
     except (ConnectionError, RuntimeError, ValueError) as error:
@@ -89,3 +94,15 @@ def _check_reachable(address: str) -> None:
         socket.create_connection((host, port), _CONNECT_TIMEOUT).close()
     except OSError as error:
         raise InputError(f"no cluster answers at {address}: {error}") from error
+
+
+def _check_is_head(address: str) -> None:
+    """On a port that is open to something else, `ray.init` waits for ever, deaf to Ctrl-C."""
+    command = [sys.executable, "-m", "ray.scripts.scripts", "health-check", f"--address={address}"]
+    with suppress(subprocess.TimeoutExpired):
+        if not subprocess.run(command, capture_output=True, timeout=_CHECK_TIMEOUT).returncode:
+            return
+    raise InputError(
+        f"{address} is not a Ray head that accepts us. It needs the port of `ray start --head` "
+        "(6379 by default), the same version of Ray, and any token that the cluster uses."
+    )

@@ -133,11 +133,12 @@ class Study:
         """The trials depend on the batch size, so the study keeps the one that it began with."""
         learning = self.scenario.learning
         if isinstance(learning.optimizer, BatchSettings) and learning.optimizer.batch is None:
+            size: int | None
             if stored is None:
                 workers = self._runner.count if isinstance(self._runner, Workers) else 1
                 size = min(workers, math.ceil(learning.budget / _MIN_BATCHES))
             else:
-                size = flatten(stored.scenario).get(_BATCH, 1)
+                size = flatten(stored.scenario).get(_BATCH)
             self.scenario = override(self.scenario, {_BATCH: size})
         settings = self.scenario.learning.optimizer
         self._optimizer = OPTIMIZERS.create(settings, self._policy.space, learning.seed)

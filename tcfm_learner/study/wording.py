@@ -31,7 +31,7 @@ def describe_outset(study: Study) -> str:
     """Say what an open study is about to do."""
     learning, done = study.scenario.learning, len(study.trials)
     resumed = f", resuming after trial {done}" if done else ""
-    size = getattr(learning.optimizer, "batch", 1)
+    size = getattr(learning.optimizer, "batch", None) or 1
     method = learning.optimizer.type + (f" in batches of {size}" if size > 1 else "")
     return f"Learning {', '.join(learning.parameters)} with {method}{resumed}"
 

@@ -145,6 +145,8 @@ class Controller(ABC):
         if age > MAX_EXTRAPOLATION:
             references, age = references.at_rest(), 0.0
         torques = self.compute_torques(references, max(age, 0.0))
+        if torques.shape != self._effort.shape:
+            raise ControlError(f"the control law gave torques of the shape {torques.shape}")
         if not math.isfinite(sum_squares(torques)):
             raise ControlError("the control law gave a torque that is not finite")
         return torques

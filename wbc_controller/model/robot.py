@@ -79,8 +79,10 @@ class RobotModel:
 
     def accepts(self, state: RobotState) -> bool:
         """Return whether `update` can make sense of a state."""
-        is_usable = _is_usable(state.configuration, state.velocity, self.floating)
-        return is_usable and math.isfinite(state.time)
+        configuration, velocity = state.configuration, state.velocity
+        if len(configuration) != len(self.configuration) or len(velocity) != len(self.velocity):
+            return False
+        return _is_usable(configuration, velocity, self.floating) and math.isfinite(state.time)
 
     def compute_gravity(self) -> Array:
         """Return the generalised gravity force at the current state, shape (nv,)."""

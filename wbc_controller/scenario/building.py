@@ -29,8 +29,11 @@ def build_controller(scenario: Scenario) -> TorqueQp:
     """Build a controller whose first cycle is as quick as the rest."""
     task_set = build_task_set(scenario)
     controller = TorqueQp(scenario.controller, task_set)
-    # One cycle has the kernels compiled or loaded.
+    # One cycle has the kernels compiled or loaded, those of a later touchdown included.
     controller.step(controller.model.start, task_set.make_holding_references())
+    for contact in task_set.dynamics.contacts.values():
+        contact.engage(True)
+        contact.update()
     controller.reset()
     return controller
 
