@@ -1,6 +1,5 @@
 """The QP solvers that other libraries provide, behind one signature."""
 
-import math
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -13,7 +12,6 @@ from scipy.sparse import csc_matrix
 
 from wbc_controller.arrays import Array
 from wbc_controller.errors import unknown_name
-from wbc_controller.kernels import kernel, multiply_row
 from wbc_controller.qp.reduction import ReducedProblem
 
 Backend = Callable[[ReducedProblem], Array | str]
@@ -44,9 +42,6 @@ def find_backend(name: str) -> Backend:
 
 def _solve_with_daqp(problem: ReducedProblem) -> Array | str:
     """Call DAQP directly: it takes two-sided rows, which qpsolvers would split and copy."""
-    if not len(problem.matrix):  # DAQP would take several times as long to set itself up.
-        answer = -problem.gradient
-        return answer if _solve_by_cholesky(problem.hessian.copy(), answer) else "not convex"
     answer, _, flag, _ = daqp.solve(
         problem.hessian, problem.gradient, problem.matrix, problem.upper, problem.lower
     )
@@ -80,23 +75,3 @@ def _solve_with_qpsolvers(name: str, problem: ReducedProblem) -> Array | str:
         return answer
     reasons = [str(remark.message) for remark in remarks if remark.category is UserWarning]
     return reasons[-1] if reasons else "no solution"
-
-
-@kernel
-def _solve_by_cholesky(matrix: Array, vector: Array) -> bool:
-    """Overwrite `vector` with `inverse(matrix) @ vector`, if `matrix` is positive definite."""
-    size, factor = len(vector), matrix  # Lower triangular, with `factor @ factor.T == matrix`.
-    for step in range(size):
-        done = factor[step, :step]
-        pivot = matrix[step, step] - multiply_row(factor, step, done)
-        if not pivot > 0:
-            return False
-        factor[step, step] = diagonal = math.sqrt(pivot)
-        vector[step] = (vector[step] - multiply_row(factor, step, vector[:step])) / diagonal
-        for row in range(step + 1, size):
-            factor[row, step] = (matrix[row, step] - multiply_row(factor, row, done)) / diagonal
-    for step in range(size - 1, -1, -1):
-        vector[step] /= factor[step, step]
-        for row in range(step):
-            vector[row] -= factor[step, row] * vector[step]
-    return True

@@ -31,6 +31,12 @@ class ReducedProblem(NamedTuple):
     upper: Array
     expansion: Array
 
+    def expand(self, answer: Array) -> Array:
+        """Return the x that an answer y stands for."""
+        variables = np.empty(len(self.expansion))
+        write_variables(self.expansion, answer, variables)
+        return variables
+
 
 def reduce_problem(problem: Problem, kept: Mask) -> ReducedProblem:
     """Restate a problem on the solutions of its equalities, with some of its inequalities."""
@@ -63,6 +69,13 @@ def add_slack(reduced: ReducedProblem, problem: Problem) -> ReducedProblem:
     )
 
 
+@kernel
+def write_variables(expansion: Array, answer: Array, variables: Array) -> None:
+    """Write `expansion @ [answer; 1]`."""
+    for index in range(len(variables)):
+        variables[index] = multiply_row(expansion, index, answer) + expansion[index, len(answer)]
+
+
 @allocating_kernel
 def _reduce(
     equality_matrix: Array,
@@ -76,13 +89,13 @@ def _reduce(
     upper: Array,
     kept: Mask,
 ) -> tuple[Array, Array, Array, Array, Array, Array]:
-    expansion = _solve_equalities(equality_matrix, equality_target)
-    hessian, gradient = _project_costs(cost_matrix, cost_target, weight, regularization, expansion)
+    expansion = solve_equalities(equality_matrix, equality_target)
+    hessian, gradient = project_costs(cost_matrix, cost_target, weight, regularization, expansion)
     return hessian, gradient, *_project_bounds(matrix, lower, upper, kept, expansion), expansion
 
 
 @allocating_kernel
-def _solve_equalities(matrix: Array, target: Array) -> Array:
+def solve_equalities(matrix: Array, target: Array) -> Array:
     """Return the expansion for which `expansion @ [y; 1]` spans `matrix @ x == target`."""
     row_count, variable_count = matrix.shape
     rows = np.empty((row_count, variable_count + 1))  # Each stands for `row @ [x; 1] == 0`.
@@ -142,18 +155,16 @@ def _find_largest(matrix: Array, row: int, column_count: int) -> int:
 
 
 @allocating_kernel
-def _project_costs(
+def project_costs(
     matrix: Array, target: Array, weight: Array, regularization: Array, expansion: Array
 ) -> tuple[Array, Array]:
     """Write the whole cost as `|residuals @ [y; 1]|²`, so that one product gives its terms."""
     cost_count, free_count = len(matrix), expansion.shape[1] - 1
-    residuals = np.empty((cost_count + len(expansion), free_count + 1))
-    np.dot(matrix, expansion, residuals[:cost_count])
+    residuals = np.zeros((cost_count + len(expansion), free_count + 1))
     for row in range(cost_count):
-        residuals[row, free_count] -= target[row]
         scale = np.sqrt(weight[row])
-        for column in range(free_count + 1):
-            residuals[row, column] *= scale
+        _add_projection(matrix[row], scale, expansion, residuals[row])
+        residuals[row, free_count] -= scale * target[row]
     for variable in range(len(expansion)):
         scale = np.sqrt(regularization[variable])
         for column in range(free_count + 1):
@@ -177,11 +188,16 @@ def _project_bounds(
     projected = np.zeros((len(rows), free_count))
     shifted_lower, shifted_upper = np.empty(len(rows)), np.empty(len(rows))
     for index, row in enumerate(rows):
-        for variable in range(len(expansion)):
-            entry = matrix[row, variable]
-            if entry != 0.0:  # Most rows bound one joint or one contact.
-                for column in range(free_count):
-                    projected[index, column] += entry * expansion[variable, column]
+        _add_projection(matrix[row], 1.0, expansion, projected[index])
         offset = multiply_row(matrix, row, expansion[:, free_count])
         shifted_lower[index], shifted_upper[index] = lower[row] - offset, upper[row] - offset
     return projected, shifted_lower, shifted_upper
+
+
+@kernel
+def _add_projection(row: Array, scale: float, expansion: Array, total: Array) -> None:
+    """Add the first entries of `scale * row @ expansion` to `total`."""
+    for variable, entry in enumerate(row):
+        if entry != 0.0:  # Most rows are about one joint, one limb or one contact.
+            for column in range(len(total)):
+                total[column] += scale * entry * expansion[variable, column]

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from wbc_controller.arrays import Array, Mask
-from wbc_controller.kernels import kernel, multiply_row
+from wbc_controller.kernels import kernel, multiply_row, sum_squares
 from wbc_controller.qp.backends import Backend, find_backend
 from wbc_controller.qp.problem import InequalityRows, Problem
 from wbc_controller.qp.reduction import ReducedProblem, add_slack, reduce_problem
+from wbc_controller.qp.unbounded import solve_unbounded
 
 CONSTRAINT_TOLERANCE = 1e-3
 """How far an accepted answer may break an inequality, in that row's own unit."""
@@ -46,7 +47,7 @@ class SolverChain:
         # To the others, a second attempt would cost more than the rows that they are spared.
         self._warm_backend = self._backends["daqp"] if names[0] == "daqp" else None
         self._all_rows = np.ones(len(problem.may_yield), dtype=bool)
-        self._binding = ~self._all_rows
+        self._binding, self._binding_count = ~self._all_rows, 0
         self._failed_in_a_row = 0
 
     def solve(self) -> Solution:
@@ -71,41 +72,42 @@ class SolverChain:
     def _solve_warm(self, backend: Backend) -> Array | None:
         """Start from the rows that bound, and add those that an answer breaks."""
         for _ in range(_WARM_ATTEMPTS):
-            reduced = reduce_problem(self._problem, self._binding)
-            answer = backend(reduced)
-            if isinstance(answer, str):
-                return None
-            variables, is_met = self._expand(reduced, answer, self._binding)
-            if is_met:
+            variables = self._solve_under_binding_rows(backend)
+            if variables is None or self._check(variables, given=self._binding):
                 return variables
         return None
 
+    def _solve_under_binding_rows(self, backend: Backend) -> Array | None:
+        if not self._binding_count:  # A solver would take several times as long to set itself up.
+            return solve_unbounded(self._problem)
+        reduced = reduce_problem(self._problem, self._binding)
+        answer = backend(reduced)
+        return None if isinstance(answer, str) else reduced.expand(answer)
+
     def _solve_cold(self, backend: Backend, reduced: ReducedProblem) -> Solution:
         """Solve under all rows or, failing that, let those yield that may."""
-        answer = _solve_and_verify(backend, reduced)
-        if not isinstance(answer, str):
-            return Solution(self._expand(reduced, answer, self._all_rows)[0])
-        if self._problem.may_yield.any():
-            reduced = add_slack(reduced, self._problem)
-            relaxed = _solve_and_verify(backend, reduced)
-            if not isinstance(relaxed, str):
-                return Solution(self._expand(reduced, relaxed, self._all_rows)[0], is_relaxed=True)
-        return Solution(None, answer)
+        solution = _solve_and_verify(backend, reduced)
+        if solution.variables is None and self._problem.may_yield.any():
+            relaxed = _solve_and_verify(backend, add_slack(reduced, self._problem))
+            if relaxed.variables is not None:
+                solution = relaxed._replace(is_relaxed=True)
+        if solution.variables is not None:
+            self._check(solution.variables, given=self._all_rows)
+        return solution
 
-    def _expand(self, reduced: ReducedProblem, answer: Array, given: Mask) -> tuple[Array, bool]:
-        """Return x, and whether it meets all rows. Note the rows for the next attempt."""
-        rows, variables = self._problem.inequalities, np.empty(len(reduced.expansion))
-        is_met = _expand_and_check(
-            reduced.expansion,
-            answer,
-            rows.matrix,
-            rows.lower,
-            rows.upper,
-            given,
-            self._binding,
-            variables,
+    def _check(self, variables: Array, given: Mask) -> bool:
+        """Return whether x meets all rows, and note those that bind for the next attempt."""
+        rows = self._problem.inequalities
+        is_met, self._binding_count = _check_rows(
+            variables, rows.matrix, rows.lower, rows.upper, given, self._binding
         )
-        return variables, is_met
+        return is_met
+
+
+def load_kernels() -> None:
+    """Solve a problem whose first answer breaks a bound, which takes each kernel of a solve."""
+    bound = InequalityRows("bound", np.ones((1, 2)), lower=np.ones(1), upper=np.ones(1))
+    SolverChain(Problem([bound], regularization=np.ones(2)), ["daqp"]).solve()
 
 
 def find_blocking_constraints(problem: Problem) -> list[str]:
@@ -124,38 +126,30 @@ def find_blocking_constraints(problem: Problem) -> list[str]:
     return blocking
 
 
-def _solve_and_verify(backend: Backend, problem: ReducedProblem) -> Array | str:
+def _solve_and_verify(backend: Backend, problem: ReducedProblem) -> Solution:
     answer = backend(problem)
     if isinstance(answer, str):
-        return answer
+        return Solution(None, answer)
     values = problem.matrix @ answer
     excess = np.maximum(problem.lower - values, values - problem.upper)
-    is_met = excess.max(initial=0.0) <= CONSTRAINT_TOLERANCE  # Written so that a NaN fails too.
-    return answer if is_met else "its answer breaks a constraint"
+    if not excess.max(initial=0.0) <= CONSTRAINT_TOLERANCE:  # Written so that a NaN fails too.
+        return Solution(None, "its answer breaks a constraint")
+    return Solution(problem.expand(answer))
 
 
 @kernel
-def _expand_and_check(
-    expansion: Array,
-    answer: Array,
-    matrix: Array,
-    lower: Array,
-    upper: Array,
-    given: Mask,
-    binding: Mask,
-    variables: Array,
-) -> bool:
-    """Write x, and mark the rows that it touches or breaks. Return whether it breaks none.
+def _check_rows(
+    variables: Array, matrix: Array, lower: Array, upper: Array, given: Mask, binding: Mask
+) -> tuple[bool, int]:
+    """Mark the rows that x touches or breaks. Return whether it breaks none, and their number.
 
     The tolerance is for the solver's rounding, so a row that it was not `given` gets none.
     """
-    is_met = True
-    for index in range(len(variables)):
-        variables[index] = multiply_row(expansion, index, answer) + expansion[index, len(answer)]
-        is_met &= math.isfinite(variables[index])
+    is_met, count = math.isfinite(sum_squares(variables)), 0
     for row in range(len(matrix)):
         value = multiply_row(matrix, row, variables)
         tolerance = CONSTRAINT_TOLERANCE if given[row] else 0.0
         is_met &= lower[row] - tolerance <= value <= upper[row] + tolerance
         binding[row] = not lower[row] + _BINDING < value < upper[row] - _BINDING
-    return is_met
+        count += binding[row]
+    return is_met, count

@@ -4,6 +4,7 @@ from wbc_controller.constraints import Dynamics
 from wbc_controller.controllers import Controller, TorqueQp
 from wbc_controller.errors import InputError, located
 from wbc_controller.model import RobotModel, RobotState
+from wbc_controller.qp import solvers
 from wbc_controller.scenario.schema import Scenario
 from wbc_controller.servoing import Plan, Servoing
 from wbc_controller.simulation import Simulator
@@ -29,7 +30,8 @@ def build_controller(scenario: Scenario) -> TorqueQp:
     """Build a controller whose first cycle is as quick as the rest."""
     task_set = build_task_set(scenario)
     controller = TorqueQp(scenario.controller, task_set)
-    # One cycle has the kernels compiled or loaded, those of a later touchdown included.
+    # Have the kernels compiled or loaded, those of a later limit or touchdown included.
+    solvers.load_kernels()
     controller.step(controller.model.start, task_set.make_holding_references())
     for contact in task_set.dynamics.contacts.values():
         contact.engage(True)
