@@ -1,4 +1,5 @@
 import gc
+import shutil
 import subprocess
 import sys
 import tracemalloc
@@ -12,7 +13,7 @@ from numba.core import event
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
-from wbc_controller import RobotState, build_controller, load_scenario, rotations
+from wbc_controller import RobotState, build_controller, kernels, load_scenario, rotations
 
 turns = st.tuples(*[st.floats(-1.8, 1.8)] * 3) | st.sampled_from(
     [(np.pi - 1e-6, 0.0, 0.0), (0.0, np.pi - 1e-6, 0.0), (0.0, 0.0, 1e-6 - np.pi)]
@@ -53,15 +54,35 @@ def test_nothing_is_compiled_once_the_loop_runs():
     assert not compilations.buffer
 
 
-def test_a_first_touchdown_has_its_kernel_ready():
+def test_a_first_touchdown_and_a_first_binding_limit_have_their_kernels_ready():
     program = """
 from wbc_controller import build_controller, load_scenario
 from wbc_controller.constraints.contacts.base import _write_stillness
+from wbc_controller.qp.reduction import _reduce, write_variables
 tip = {"type": "point", "frame": "tool", "active": False}
 build_controller(load_scenario("arm_reach", {"contacts.tip": tip}))
-print(len(_write_stillness.signatures))
+print(*(len(kernel.signatures) for kernel in (_write_stillness, _reduce, write_variables)))
 """
-    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "1\n"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "1 1 1\n"
+
+
+def test_a_kernel_is_cached_until_one_that_it_calls_changes(tmp_path):
+    shutil.copy(kernels.__file__, tmp_path)
+    caller = "from called import count\n@kernel\ndef double(): return 2 * count()"
+    program = "from caller import double; print(double(), len(double.stats.cache_hits))"
+
+    def write(name, code):
+        (tmp_path / name).write_text(f"from kernels import kernel\n{code}")
+
+    def run():
+        command = [sys.executable, "-B", "-c", program]
+        return subprocess.check_output(command, cwd=tmp_path, text=True).split()
+
+    write("caller.py", caller)
+    write("called.py", "@kernel\ndef count(): return 1")
+    assert [run(), run()] == [["2", "0"], ["2", "1"]]
+    write("called.py", "@kernel\ndef count(): return 3")
+    assert run() == ["6", "0"]
 
 
 def test_a_cycle_leaves_nothing_behind():

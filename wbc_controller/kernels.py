@@ -5,10 +5,13 @@ in one call. It checks no index, so its caller answers for the shapes.
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
 from typing import TypeVar, cast
 
 from numba import njit
+from numba.core.caching import FunctionCache
 
 from wbc_controller.arrays import Array
 
@@ -18,21 +21,37 @@ Triple = tuple[float, float, float]
 """A 3-vector that, unlike an array, takes no allocation."""
 
 
-# Sums may be reordered, which lets them use SIMD. NaN and infinity keep their meaning.
-_compile = partial(njit, cache=True, error_model="numpy", fastmath={"reassoc", "contract"})
-
-
 def kernel(function: Function) -> Function:
     """Compile a function at its first call, or load it from the cache on disk.
 
     It cannot allocate an array. Without that, handing it arrays takes half the time.
     """
-    return cast(Function, _compile(function, _nrt=False))
+    return _compile(function, allocates=False)
 
 
 def allocating_kernel(function: Function) -> Function:
     """Compile a function that makes arrays."""
-    return cast(Function, _compile(function, _nrt=True))
+    return _compile(function, allocates=True)
+
+
+def _compile(function: Function, *, allocates: bool) -> Function:
+    # Sums may be reordered, which lets them use SIMD. NaN and infinity keep their meaning.
+    compiled = njit(function, error_model="numpy", fastmath={"reassoc", "contract"}, _nrt=allocates)
+    compiled._cache = _Cache(function)
+    return cast(Function, compiled)
+
+
+class _Cache(FunctionCache):
+    """Numba's own cache misses a change to a kernel that is called from another file."""
+
+    def _index_key(self, sig: object, codegen: object) -> tuple[object, str]:
+        return super()._index_key(sig, codegen), _hash_kernels()
+
+
+@cache
+def _hash_kernels() -> str:
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    return sha256(b"".join(source for source in sources if b"@kernel" in source)).hexdigest()
 
 
 @kernel
