@@ -172,6 +172,11 @@ def compare(python: str, name: str, changes: dict[str, object], passes: int) -> 
     return timing
 
 
+def compute_tail(durations: Sequence[float] | np.ndarray) -> float:
+    """Return the 99th percentile as a multiple of the median."""
+    return float(np.percentile(durations, 99) / np.median(durations))
+
+
 def plot(timings: dict[str, Timing], path: Path) -> None:
     """Draw each side's median as a bar, with a line out to its 99th percentile."""
     figure = Figure((9, 3.2))
@@ -195,9 +200,10 @@ def main() -> int:
     parser.add_argument("--picture", type=Path, help="also plot them, to this PNG file")
     arguments = parser.parse_args()
     settle_on_one_core()
-    print("Durations in µs: median, 99th percentile, worst.\n")
-    print("| Robot | Binding rows | Ours | TSID | Ratio of medians | Largest difference |")
-    print("|---|---|---|---|---|---|")
+    print("Durations in µs: median, 99th percentile, worst.")
+    print("Tail: our 99th percentile over our median; as timed, and of each cycle's median pass.\n")
+    print("| Robot | Binding rows | Ours | TSID | Ratio of medians | Tail | Largest difference |")
+    print("|---|---|---|---|---|---|---|")
     is_met, timings = True, {}
     with report_stolen_time(), threadpool_limits(1):
         for robot, name in ROBOTS.items():
@@ -205,11 +211,15 @@ def main() -> int:
                 timing = compare(arguments.python, name, changes, arguments.passes)
                 timings[f"{robot}, limits {limits}"] = timing
                 ours, tsid = (np.percentile(side, [50, 99, 100]) for side in timing[:2])
+                # A slow cycle is slow in every pass. A slow spell of the machine is not.
+                typical = np.median(np.reshape(timing.ours, (-1, CYCLES)), axis=0)
                 print(
                     f"| {robot} | {timing.binding_rows:.1f} "
                     f"| {ours[0]:.0f}, {ours[1]:.0f}, {ours[2]:.0f} "
                     f"| {tsid[0]:.0f}, {tsid[1]:.0f}, {tsid[2]:.0f} "
-                    f"| {ours[0] / tsid[0]:.2f} | {timing.difference:.0e} |"
+                    f"| {ours[0] / tsid[0]:.2f} "
+                    f"| {compute_tail(timing.ours):.1f}; {compute_tail(typical):.1f} "
+                    f"| {timing.difference:.0e} |"
                 )
                 if robot != "Panda":
                     is_met &= ours[0] <= MAX_RATIO * tsid[0] and ours[1] <= MAX_TAIL * ours[0]
