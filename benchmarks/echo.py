@@ -16,4 +16,5 @@ if __name__ == "__main__":
     node.create_subscription(JointState, "joint_states", publisher.publish, qos_profile_sensor_data)
     executor = EXECUTORS[sys.argv[1]]()
     executor.add_node(node)
-    executor.spin()
+    while rclpy.ok():  # As our nodes do: rclpy 7.1.6's `EventsExecutor.spin` hangs.
+        executor.spin_until_future_complete(rclpy.Future(), timeout_sec=0.2)

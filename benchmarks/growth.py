@@ -33,7 +33,9 @@ def run(*arguments: str) -> tuple[str, list[float]]:
 def main() -> None:
     """Print the figures."""
     with report_stolen_time():
-        print("tcfm --help:", run("--help")[0])
+        started = time.perf_counter()
+        subprocess.run([*TCFM, "--help"], stdout=subprocess.DEVNULL, check=True)
+        print(f"tcfm --help: {time.perf_counter() - started:.2f} s")
         run("run", "icub_balance")  # Any kernels that are not cached yet are so now.
         for seconds in (USUAL_SECONDS, 10 * USUAL_SECONDS, 100 * USUAL_SECONDS):
             cost, _ = run("run", "icub_balance", "--set", f"episode.time_limit={seconds}")
