@@ -58,6 +58,18 @@ def test_launch_arguments_are_described_and_bad_ones_start_nothing(sourced, prob
         assert "rviz2 is not installed" in run(probe, *launch, "sim.launch.py", "rviz:=true").out
 
 
+def test_launch_hands_real_time_wishes_to_the_controller(sourced, probe, slider):
+    core = max(os.sched_getaffinity(0))
+    wishes = ["priority:=7", f"cpus:={core}", "lock_memory:=true"]
+    common = [f"scenario:={slider}", f"namespace:={probe.namespace}"]
+    graph = probe.start(*sourced, "ros2", "launch", "wbc_tcfm", "sim.launch.py", *common, *wishes)
+    probe.await_mode("servoing", "moving")
+    assert [probe.get("controller", name) for name in ("priority", "lock_memory")] == [7, True]
+    controller = int(re.search(r"controller-\d+\]: process started with pid \[(\d+)", graph.out)[1])
+    assert os.sched_getaffinity(controller) == {core}
+    graph.press_ctrl_c()
+
+
 def test_learn_then_launch_tune_and_save(sourced, probe, slider, tcfm):
     launch = [*sourced, "ros2", "launch", "wbc_tcfm"]
     common = [f"scenario:={slider}", f"namespace:={probe.namespace}"]
