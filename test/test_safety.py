@@ -45,7 +45,7 @@ def test_damping_opposes_each_joint_within_its_limit(icub, seed, speed, broken):
 def test_after_a_reset_torques_can_rise_from_zero(slider):
     loop = Loop(load_scenario(slider, {"controller.max_torque_rate": 500})).run(0.1)
     loop.controller.reset()
-    loop.controller.rise_from_zero()
+    loop.controller.rise_from(np.zeros(1), 0.0, 0.0)
     assert loop.run(0.13).torques[-3:, 0] == pytest.approx([5, 10, 15])
 
 

@@ -2,11 +2,12 @@
 
 from wbc_controller.controllers import Command, Controller
 from wbc_controller.errors import InputError, WbcError
-from wbc_controller.model import Kinematics, RobotModel, RobotState
+from wbc_controller.model import Imu, Kinematics, RobotModel, RobotState
 from wbc_controller.references import Reference, References
 from wbc_controller.scenario import (
     Scenario,
     build_controller,
+    build_estimator,
     build_servoing,
     build_simulator,
     load_scenario,
@@ -18,6 +19,7 @@ from wbc_controller.trajectories import Sample, Trajectory
 __all__ = [
     "Command",
     "Controller",
+    "Imu",
     "InputError",
     "Kinematics",
     "MotionTask",
@@ -32,6 +34,7 @@ __all__ = [
     "Trajectory",
     "WbcError",
     "build_controller",
+    "build_estimator",
     "build_servoing",
     "build_simulator",
     "load_scenario",

@@ -1,6 +1,5 @@
 """Run the graph's nodes as child processes, where `ros2 launch` is absent."""
 
-import ctypes
 import os
 import signal
 import subprocess
@@ -19,7 +18,6 @@ _LOG_FORMAT = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{name}] {message}"}
 _OFF_THE_NETWORK = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
 """This overrides the environment, where sourcing ROS has put SUBNET unasked."""
 
-_PR_SET_PDEATHSIG = 1
 _STANDARD_ERROR = 2
 
 
@@ -54,18 +52,12 @@ def supervise(nodes: list[NodeSpec], say: Callable[[str], None]) -> int:
 
 
 def _start(node: NodeSpec) -> subprocess.Popen[bytes]:
-    set_process_option = ctypes.CDLL(None).prctl
+    from wbc_controller.processes import start_child  # Not before `tcfm --help` has answered.
 
-    def prepare() -> None:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)  # No traceback for Ctrl-C during imports.
-        set_process_option(_PR_SET_PDEATHSIG, signal.SIGTERM)  # No orphan, even if we are killed.
-
-    return subprocess.Popen(
+    return start_child(
         [sys.executable, "-m", node.module, *node.make_arguments()],
-        stdin=subprocess.DEVNULL,
         stdout=_STANDARD_ERROR,  # Standard output is for the result.
         env=_LOG_FORMAT | dict(os.environ) | _OFF_THE_NETWORK,
-        preexec_fn=prepare,
     )
 
 

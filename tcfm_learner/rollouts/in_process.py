@@ -3,7 +3,7 @@
 import gc
 import time
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -12,8 +12,15 @@ from threadpoolctl import threadpool_limits
 from tcfm_learner.rollouts.observer import Observer
 from tcfm_learner.rollouts.referee import Verdict
 from tcfm_learner.rollouts.rollout import Rollout
+from wbc_controller import (
+    RobotState,
+    Scenario,
+    build_controller,
+    build_estimator,
+    build_servoing,
+    build_simulator,
+)
 from wbc_controller.errors import SimulationError
-from wbc_controller.scenario import Scenario, build_controller, build_servoing, build_simulator
 
 
 def run_episode(scenario: Scenario) -> Rollout:
@@ -27,10 +34,13 @@ class Episode:
 
     def __init__(self, scenario: Scenario) -> None:
         self._simulator = build_simulator(scenario)
-        self._state = self._simulator.reset()
-        self._servoing = build_servoing(scenario, self._state)
         self._controller = build_controller(scenario)
-        self._observer = Observer(scenario, self._servoing)
+        is_estimated = scenario.estimates_base(on_hardware=False)
+        self._estimator = build_estimator(scenario) if is_estimated else None
+        self._state = self._perceive(self._simulator.reset(), None)
+        self._servoing = build_servoing(scenario, self._state)
+        truth = self._simulator.truth if scenario.hides_truth else None
+        self._observer = Observer(scenario, self._servoing, truth)
         self._cycles_per_reference = scenario.cycles_per_reference
         self._cycle_times = array("d")
 
@@ -41,6 +51,8 @@ class Episode:
                 verdict = self._run_cycles()
         except SimulationError as error:
             verdict = Verdict("aborted", str(error))
+        finally:
+            self._simulator.close()
         median, high = 1e6 * np.percentile(self._cycle_times, [50, 99])
         return self._observer.make_rollout(verdict, {"p50": median, "p99": high})
 
@@ -55,9 +67,12 @@ class Episode:
             self._cycle_times.append(time.perf_counter() - started)
             observer.see_command(command, is_relaxed=controller.is_relaxed)
             if observer.verdict is None:
-                state = self._simulator.step(command.torques)
-                observer.see_state(state)
+                state = self._perceive(self._simulator.step(command.torques), references.contacts)
+                observer.see_state(state, self._simulator.truth)
         return observer.verdict
+
+    def _perceive(self, measured: RobotState, contacts: Sequence[bool] | None) -> RobotState:
+        return measured if self._estimator is None else self._estimator.estimate(measured, contacts)
 
 
 @contextmanager

@@ -8,7 +8,8 @@ from tcfm_learner.rollouts.referee import Referee, Verdict
 from tcfm_learner.rollouts.rollout import Rollout, Summary
 from wbc_controller import Command, References, RobotState, Scenario
 from wbc_controller.controllers import Tripwires
-from wbc_controller.servoing import Servoing
+from wbc_controller.scenario import build_model, build_task_set
+from wbc_controller.servoing import Servoing, Situation
 
 
 class Observer:
@@ -18,33 +19,51 @@ class Observer:
         verdict: How the episode ended, or None while it goes on.
     """
 
-    def __init__(self, scenario: Scenario, servoing: Servoing) -> None:
-        """Begin at the state from which `servoing` has just planned."""
-        dynamics = servoing.situation.task_set.dynamics
+    def __init__(self, scenario: Scenario, servoing: Servoing, truth: RobotState | None) -> None:
+        """Begin at the state from which `servoing` has just planned.
+
+        The episode is judged on what servoing measures, unless there is a `truth` that differs.
+        """
+        self._situation = situation = servoing.situation
+        self._start = self._truth = situation.task_set.dynamics.model.state
+        if truth is not None:
+            self._situation = situation = Situation(build_task_set(scenario), situation.motions)
+            situation.task_set.dynamics.model.update(truth)
+            self._truth = truth
+        dynamics = situation.task_set.dynamics
+        self._model = dynamics.model
+        self._drive_model = build_model(scenario) if scenario.robot.adds_gravity else None
         self.verdict: Verdict | None = None
         self._started = time.perf_counter()
         self._servoing = servoing
-        self._referee = Referee(scenario.episode, servoing)
+        self._referee = Referee(scenario.episode, servoing, situation)
         self._tripwires = Tripwires(scenario.guard, dynamics.model)
-        self._recorder = Recorder(servoing.situation)
+        self._recorder = Recorder(situation)
         self._watch = LimitWatch(dynamics)
-        self._start = self._state = dynamics.model.state
         self._unrecorded: References | None = None
         self._failures = self._relaxations = 0
         self._first_failure: str | None = None
 
-    def see_state(self, state: RobotState) -> None:
-        """Take in a state after the first."""
-        self._state = state
+    def see_state(self, state: RobotState, truth: RobotState) -> None:
+        """Take in a state after the first: as the guard sees it, and as well as it is known."""
+        self._truth = truth
         self._end_if_tripped(self._tripwires.check_state(state))
 
     def see_references(self, references: References) -> None:
         """Take in what servoing has just made of the latest state."""
         self._unrecorded = references
+        ours, measured = self._situation, self._servoing.situation
+        if ours is not measured:
+            ours.time, ours.phase_start = measured.time, measured.phase_start
+            self._model.update(self._truth)
 
     def see_command(self, command: Command, *, is_relaxed: bool) -> None:
         """Take in the controller's answer to the latest state."""
-        self._watch.watch_joints(self._state, command.torques)
+        torques = command.torques
+        if self._drive_model is not None:
+            self._drive_model.update(self._truth)
+            torques = torques + self._drive_model.compute_added_torques()
+        self._watch.watch_joints(self._truth, torques)
         self._relaxations += is_relaxed
         if command.failure:
             self._failures += 1
@@ -52,7 +71,7 @@ class Observer:
             self._first_failure = self._first_failure or failure
         if self._unrecorded is not None:
             self._watch.watch_contacts(self._unrecorded.contacts)
-            self._recorder.sample(self._unrecorded, command.torques)
+            self._recorder.sample(self._unrecorded, torques)
             self._unrecorded = None
             self.verdict = self._referee.judge()
         self._end_if_tripped(self._tripwires.check_failure(command.failure))
@@ -78,7 +97,7 @@ class Observer:
 
     @property
     def _elapsed(self) -> float:
-        return self._state.time - self._start.time
+        return self._truth.time - self._start.time
 
     def _end_if_tripped(self, cause: str) -> None:
         """The guard lets the robot sink, so a simulation must not go on as if it were absent."""

@@ -11,7 +11,7 @@ from wbc_controller.servoing import Situation
 
 
 class Recorder:
-    """Samples what servoing measures."""
+    """Samples a situation."""
 
     def __init__(self, situation: Situation) -> None:
         self._situation = situation

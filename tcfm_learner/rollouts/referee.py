@@ -6,7 +6,7 @@ from typing import NamedTuple
 from tcfm_learner.rollouts.rollout import Outcome
 from wbc_controller.errors import located
 from wbc_controller.scenario.schema import EpisodeSettings
-from wbc_controller.servoing import CONDITIONS, Condition, Servoing
+from wbc_controller.servoing import CONDITIONS, Condition, Servoing, Situation
 from wbc_controller.servoing.conditions import TIME_TOLERANCE, ConditionSettings
 
 
@@ -18,10 +18,11 @@ class Verdict(NamedTuple):
 
 
 class Referee:
-    """Applies the `episode` section to what servoing measures."""
+    """Applies the `episode` section to a situation, in the phase that servoing is in."""
 
-    def __init__(self, settings: EpisodeSettings, servoing: Servoing) -> None:
+    def __init__(self, settings: EpisodeSettings, servoing: Servoing, situation: Situation) -> None:
         self._settings = settings
+        self._situation = situation
         self._servoing = servoing
         self._success = self._create("success", settings.success)
         self._fall = self._create("fall", settings.fall)
@@ -45,7 +46,7 @@ class Referee:
         if self._success and not unmet and in_last_phase:
             return Verdict("success", ", ".join(self._success))
         limit = self.time_limit if in_last_phase else self._settings.time_limit
-        if self._servoing.situation.time < limit - TIME_TOLERANCE:
+        if self._situation.time < limit - TIME_TOLERANCE:
             return None
         if not in_last_phase:
             return Verdict("timeout", "the last phase never began")
@@ -57,5 +58,5 @@ class Referee:
         conditions = {}
         for name, condition in settings.items():
             with located(f"episode.{kind}.{name}"):
-                conditions[name] = CONDITIONS.create(condition, self._servoing.situation)
+                conditions[name] = CONDITIONS.create(condition, self._situation)
         return conditions

@@ -43,6 +43,12 @@ class Command(NamedTuple):
     failure: str = ""
 
 
+class _Rise(NamedTuple):
+    origin: Array
+    start: float
+    duration: float
+
+
 class ControlError(WbcError):
     """A control law has no torques for this cycle."""
 
@@ -70,6 +76,7 @@ class Controller(ABC):
             for task in task_set.tasks.values()
         ]
         self._checked_references: References | None = None
+        self._rise: _Rise | None = None
 
     def step(self, state: RobotState, references: References) -> Command:
         """Run one control cycle. A state older than the last one begins a new episode.
@@ -82,19 +89,26 @@ class Controller(ABC):
             self.reset()
         period = self._measure_period(state)
         torques, failure = self._compute_command(state, references, period)
+        if self._rise is not None:
+            torques = self._blend_in(torques, self._rise)
         return Command(self._limit(torques, period), failure)
 
     def reset(self) -> None:
         """Forget all earlier cycles, so that the next is like a new controller's first."""
-        self._last_time, self._has_last = -math.inf, False
+        self._last_time, self._has_last, self._rise = -math.inf, False, None
         for contact in self._contacts:
             contact.reset()
         for task in self.task_set.tasks.values():
             task.reset()
 
-    def rise_from_zero(self) -> None:
-        """Limit the next command's rate as if the last were zero. A first is otherwise free."""
-        self._last_torques[:], self._has_last = 0.0, True
+    def rise_from(self, torques: Array, time: float, duration: float) -> None:
+        """Go on as if the last command had been `torques` (N m). A first is otherwise free.
+
+        From `time` on, the commands pass from there to the control law's over `duration` (s).
+        """
+        origin = np.clip(np.nan_to_num(torques, nan=0.0), -self._effort, self._effort)
+        self._last_torques[:], self._has_last = origin, True
+        self._rise = _Rise(origin, time, duration) if duration > 0 else None
 
     def retune(self, settings: ControllerSettings) -> None:
         """Take up changed live settings, and the model's present limits."""
@@ -126,14 +140,27 @@ class Controller(ABC):
             contact.engage(bool(active))
             contact.update()
         try:
-            return Command(self._follow(references))
+            return Command(self._leave_out_gravity(self._follow(references)))
         except ControlError as error:
             failure = str(error)
         except Exception as error:  # Whatever a user's own task raises, a torque has to go out.
             failure = f"{type(error).__name__}: {error}"
         holding = compute_holding_torques(self.task_set.dynamics)
         holding = np.where(np.isfinite(holding), holding, 0.0)
-        return Command(holding + self._brake(state, period), failure)
+        return Command(self._leave_out_gravity(holding + self._brake(state, period)), failure)
+
+    def _leave_out_gravity(self, torques: Array) -> Array:
+        """The effort limits hold for the sum too, where the drives add to a command."""
+        if not self.model.adds_gravity:
+            return torques
+        return np.clip(torques, -self._effort, self._effort) - self.model.compute_added_torques()
+
+    def _blend_in(self, torques: Array, rise: _Rise) -> Array:
+        share = max((self._last_time - rise.start) / rise.duration, 0.0)
+        if not share < 1:
+            self._rise = None
+            return torques
+        return rise.origin + share * (np.clip(torques, -self._effort, self._effort) - rise.origin)
 
     def _follow(self, references: References) -> Array:
         age = self.model.state.time - references.time

@@ -3,11 +3,12 @@
 from wbc_controller.model.kinematics import Frame, Kinematics
 from wbc_controller.model.robot import UNUSABLE_STATE, RobotModel
 from wbc_controller.model.settings import RobotSettings, StartSettings
-from wbc_controller.model.state import RobotState
+from wbc_controller.model.state import Imu, RobotState
 
 __all__ = [
     "UNUSABLE_STATE",
     "Frame",
+    "Imu",
     "Kinematics",
     "RobotModel",
     "RobotSettings",

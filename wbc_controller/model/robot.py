@@ -26,8 +26,10 @@ class RobotModel:
     Attributes:
         tree: The Pinocchio model, without the locked joints.
         description: The URDF's `<robot>` element.
+        folder: Where that file is.
         root_link: Name of the link that no joint moves.
         floating: Whether the base is free.
+        adds_gravity: Whether the drives add the gravity torque to each command.
         mass: Mass of the moving bodies, kg.
         joint_names: The actuated joints, in the order of every joint vector.
         joint_data: Their limits, damping and armature.
@@ -55,7 +57,9 @@ class RobotModel:
                 full_tree = build_tree(self.description, floating=robot.floating)
         links = (frame.name for frame in full_tree.frames if frame.type == pin.FrameType.BODY)
         self.root_link: str = next(links)
+        self.folder = path.parent
         self.floating = robot.floating
+        self.adds_gravity = robot.adds_gravity
         self.joint_positions = slice(7 if robot.floating else 0, None)
         self.joint_velocities = slice(6 if robot.floating else 0, None)
         self._set_up_joints(full_tree, robot, start)
@@ -88,6 +92,12 @@ class RobotModel:
         """Return the generalised gravity force at the current state, shape (nv,)."""
         gravity: Array = -self.mass * self.com.jacobian.T @ self.tree.gravity.linear
         return gravity
+
+    def compute_added_torques(self) -> Array:
+        """Return what the drives add to a command at the current state, N m, shape (joints,)."""
+        if not self.adds_gravity:
+            return np.zeros(len(self.joint_names))
+        return self.compute_gravity()[self.joint_velocities]
 
     def find_frame(self, name: str) -> int:
         """Return the index of a link or joint frame. Where both have the name, the link wins."""

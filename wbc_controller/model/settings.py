@@ -39,6 +39,9 @@ class RobotSettings(Settings):
     urdf: str = setting("URDF or xacro file: a path from the scenario's folder, or `package://`.")
     xacro_arguments: dict[str, str | bool | int | float] = setting("Values of xacro's `arg`s.", {})
     floating: bool = setting("Whether the base is free rather than fixed to the world.", False)
+    adds_gravity: bool = setting(
+        "Whether its drives add the gravity torque to each command, as a Franka's do.", False
+    )
     locked_joints: list[str] = setting("Joints held rigid at their start position.", [])
     joints: dict[str, JointSettings] = setting(
         "Overrides, by joint name or pattern. Later entries win.", {}

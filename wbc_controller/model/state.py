@@ -1,8 +1,28 @@
 """What is measured on the robot at one instant."""
 
+import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from wbc_controller.arrays import Array, as_plain
+
+
+class Imu(NamedTuple):
+    """A reading of an IMU.
+
+    Attributes:
+        orientation: Its quaternion (x, y, z, w) in a world with z up and any heading, shape (4,).
+        angular_velocity: In its own axes, rad/s, shape (3,).
+    """
+
+    orientation: Array
+    angular_velocity: Array
+
+    @property
+    def is_usable(self) -> bool:
+        """Whether it is finite, and its quaternion is of unit length."""
+        is_unit = abs(math.hypot(*self.orientation) - 1.0) < 1e-2
+        return is_unit and math.isfinite(math.hypot(*self.angular_velocity))
 
 
 @dataclass(slots=True)
@@ -18,6 +38,7 @@ class RobotState:
         torques: Measured joint torques, N m, shape (joints,), if the robot senses them.
         wrenches: By contact name, the force (N) and moment (N m) on the robot, at the contact's
             origin and in world axes, shape (6,). Contacts without a sensor are left out.
+        imu: On a robot whose base is to be estimated, its IMU's reading.
     """
 
     time: float
@@ -25,6 +46,7 @@ class RobotState:
     velocity: Array
     torques: Array | None = None
     wrenches: dict[str, Array] = field(default_factory=dict)
+    imu: Imu | None = None
 
     def __post_init__(self) -> None:
         # For any other kind of array, the kernels would be compiled again in mid-motion.

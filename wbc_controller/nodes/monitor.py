@@ -13,7 +13,6 @@ from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import Marker, MarkerArray
 
 from wbc_controller.errors import InputError
-from wbc_controller.files import resolve_location
 from wbc_controller.model import RobotState
 from wbc_controller.nodes import topics, wire
 from wbc_controller.nodes.base import ScenarioNode
@@ -62,7 +61,7 @@ class MonitorNode(ScenarioNode):
         latched = make_qos(1, latched=True)
         self._markers = self.create_publisher(MarkerArray, topics.MARKERS, make_qos(10))
         self._diagnostics = self.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, make_qos(10))
-        description = describe_robot(self.model, resolve_location(self.scenario.robot.urdf).parent)
+        description = describe_robot(self.model)
         self.create_publisher(String, topics.ROBOT_DESCRIPTION, latched).publish(
             String(data=description)
         )

@@ -1,7 +1,6 @@
 """What rviz2 needs to draw the robot: its description, and the transform of each link."""
 
 import copy
-from pathlib import Path
 from xml.etree import ElementTree
 
 import pinocchio as pin
@@ -14,12 +13,12 @@ from wbc_controller.nodes.geometry import write_quaternion, write_vector
 from wbc_controller.nodes.topics import WORLD, make_header
 
 
-def describe_robot(model: RobotModel, urdf_folder: Path) -> str:
+def describe_robot(model: RobotModel) -> str:
     """Return the URDF with each mesh as a file, since rviz2 finds no package that pip installed."""
     robot = copy.deepcopy(model.description)
     for mesh in robot.iter("mesh"):
         try:
-            path = resolve_location(mesh.get("filename", ""), urdf_folder)
+            path = resolve_location(mesh.get("filename", ""), model.folder)
         except InputError:
             continue
         if path.is_file():

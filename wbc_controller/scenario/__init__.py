@@ -2,6 +2,8 @@
 
 from wbc_controller.scenario.building import (
     build_controller,
+    build_dynamics,
+    build_estimator,
     build_model,
     build_plan,
     build_servoing,
@@ -15,6 +17,8 @@ from wbc_controller.scenario.schema import Scenario
 __all__ = [
     "Scenario",
     "build_controller",
+    "build_dynamics",
+    "build_estimator",
     "build_model",
     "build_plan",
     "build_servoing",

@@ -3,11 +3,16 @@
 from wbc_controller.constraints import Dynamics
 from wbc_controller.controllers import Controller, TorqueQp
 from wbc_controller.errors import InputError, located
+from wbc_controller.estimation import BaseEstimator
 from wbc_controller.model import RobotModel, RobotState
 from wbc_controller.qp import solvers
 from wbc_controller.scenario.schema import Scenario
 from wbc_controller.servoing import Plan, Servoing
 from wbc_controller.simulation import Simulator
+from wbc_controller.simulation.base import Rig
+from wbc_controller.simulation.gazebo_simulator import GazeboSimulator
+from wbc_controller.simulation.model_errors import perturb_bodies
+from wbc_controller.simulation.sensors import Sensors
 from wbc_controller.tasks import TASKS, TaskSet
 
 
@@ -16,9 +21,14 @@ def build_model(scenario: Scenario) -> RobotModel:
     return RobotModel(scenario.robot, scenario.start, scenario.scene.gravity)
 
 
+def build_dynamics(scenario: Scenario) -> Dynamics:
+    """Load the robot with its contacts."""
+    return Dynamics(build_model(scenario), scenario.contacts)
+
+
 def build_task_set(scenario: Scenario) -> TaskSet:
     """Load the robot with its contacts and tasks."""
-    dynamics = Dynamics(build_model(scenario), scenario.contacts)
+    dynamics = build_dynamics(scenario)
     tasks = {}
     for name, settings in scenario.tasks.items():
         with located(f"tasks.{name}"):
@@ -65,11 +75,28 @@ def build_servoing(scenario: Scenario, start: RobotState) -> Servoing:
     return Servoing(build_task_set(scenario), build_plan(scenario), start)
 
 
+def build_estimator(scenario: Scenario) -> BaseEstimator:
+    """Build the estimator of a floating base."""
+    if not scenario.robot.floating:
+        raise InputError("is false, so there is no base to estimate", key="robot.floating")
+    return BaseEstimator(scenario.estimation.imu, build_dynamics(scenario))
+
+
 def build_simulator(scenario: Scenario) -> Simulator:
     """Build the simulated robot in its scene."""
+    settings, dynamics = scenario.simulation, build_dynamics(scenario)
+    perturb_bodies(dynamics.model.tree, settings.imperfections)
+    nominal = build_model(scenario) if scenario.robot.adds_gravity else None
+    sensors = None
+    if scenario.hides_truth:
+        with located("estimation.imu"):
+            imu = scenario.estimation.imu.track(dynamics.model)
+        has_imu = scenario.estimates_base(on_hardware=False)
+        sensors = Sensors(settings.imperfections, dynamics.model, imu if has_imu else None)
+    rig = Rig(dynamics, nominal, scenario.scene, settings, scenario.controller.period, sensors)
+    if settings.simulator == "gazebo":
+        return GazeboSimulator(rig)
     # A real robot's computer need not have the engine, or pay for importing it.
     from wbc_controller.simulation.mujoco_simulator import MujocoSimulator
 
-    dynamics = Dynamics(build_model(scenario), scenario.contacts)
-    period, timestep = scenario.controller.period, scenario.simulation.timestep
-    return MujocoSimulator(dynamics, scenario.scene, period, timestep)
+    return MujocoSimulator(rig)

@@ -18,6 +18,8 @@ from wbc_controller.settings import Settings
 AnyScenario = TypeVar("AnyScenario", bound=Scenario)
 AnySettings = TypeVar("AnySettings", bound=Settings)
 
+MAX_ANCESTORS = 16
+
 
 def list_scenarios() -> dict[str, Path]:
     """Return the shipped scenarios' files, by name."""
@@ -55,12 +57,11 @@ def load_as(
 ) -> AnyScenario:
     """Do what `load_scenario` does, with a schema that extends `Scenario`."""
     path = find_scenario(source)
-    document = read_yaml(path)
+    document = _read_document(path)
     with located(source=path):
         scenario = validate(schema, document)
-        urdf = anchor_location(scenario.robot.urdf, path.parent)
     with located(source=f"{path}, as overridden"):
-        scenario = override(scenario, {"robot.urdf": urdf, **overrides})
+        scenario = override(scenario, overrides)
         # A path among the overrides counts from the working folder, as on any command line.
         return override(scenario, {"robot.urdf": anchor_location(scenario.robot.urdf, Path())})
 
@@ -93,6 +94,37 @@ def validate(schema: type[AnySettings], document: Any) -> AnySettings:
         first, *others = [_translate(details) for details in error.errors()]
         first.cause += "".join(f"\n  also {other}" for other in others[:9])
         raise first from None
+
+
+def _read_document(path: Path, children: tuple[Path, ...] = ()) -> dict[str, Any]:
+    """Read a file, laid over the one that it `extends`. Each one's URDF counts from its folder."""
+    document = read_yaml(path)
+    robot = document.get("robot")
+    if isinstance(robot, dict) and isinstance(robot.get("urdf"), str):
+        robot["urdf"] = anchor_location(robot["urdf"], path.parent)
+    parent = document.pop("extends", None)
+    if parent is None:
+        return document
+    children = (*children, path.resolve())
+    with located("extends", source=path):
+        if not isinstance(parent, str):
+            raise InputError(f"should be a path or a scenario's name; got {quote(parent)}")
+        beside = path.parent / os.path.expanduser(parent)
+        parent_path = find_scenario(beside if os.path.isfile(beside) else parent)
+        if parent_path.resolve() in children:
+            raise InputError(f"goes round in a circle, back to {parent_path}")
+        if len(children) > MAX_ANCESTORS:
+            raise InputError(f"goes through more than the limit of {MAX_ANCESTORS} files")
+    return _merge(_read_document(parent_path, children), document)
+
+
+def _merge(inherited: Any, given: Any) -> Any:
+    """Mappings merge, unless they differ in `type`. Anything else is replaced."""
+    if not (isinstance(inherited, dict) and isinstance(given, dict)):
+        return given
+    if not given or given.get("type", inherited.get("type")) != inherited.get("type"):
+        return given
+    return inherited | {key: _merge(inherited.get(key), value) for key, value in given.items()}
 
 
 def _drop_defaults(section: dict[str, Any], path: str, given: Sequence[str]) -> None:

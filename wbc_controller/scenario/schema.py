@@ -7,6 +7,8 @@ from pydantic import model_validator
 from wbc_controller.constraints.contacts import AnyContact
 from wbc_controller.controllers import GuardSettings, TorqueQpSettings
 from wbc_controller.errors import InputError, quote
+from wbc_controller.estimation import EstimationSettings
+from wbc_controller.hardware import HardwareSettings
 from wbc_controller.model import RobotSettings, StartSettings
 from wbc_controller.servoing import CONDITIONS, AnyCondition, PhaseSettings, ServoingSettings
 from wbc_controller.settings import Name, Settings, setting
@@ -49,7 +51,9 @@ class Scenario(Settings):
     controller: TorqueQpSettings = setting("The control law.", TorqueQpSettings())
     guard: GuardSettings = setting("When control is given up.", GuardSettings(), live=True)
     servoing: ServoingSettings = setting("The rate of references.", ServoingSettings())
-    simulation: SimulationSettings = setting("The physics engine.", SimulationSettings())
+    simulation: SimulationSettings = setting("The simulated robot.", SimulationSettings())
+    hardware: HardwareSettings = setting("The real robot.", HardwareSettings())
+    estimation: EstimationSettings = setting("The sensors of either.", EstimationSettings())
     # The learner's own subclass gives this section its schema; the controller never reads it.
     learning: Any = setting("What to learn, and how.", {})
 
@@ -66,6 +70,16 @@ class Scenario(Settings):
         return any(TASKS.find(task.type).reads_wrenches for task in self.tasks.values()) or any(
             CONDITIONS.find(condition.type).reads_wrenches for condition in conditions
         )
+
+    @property
+    def hides_truth(self) -> bool:
+        """Whether the simulated robot's controller is given anything but its true state."""
+        has_errors = self.simulation.imperfections.has_sensor_errors
+        return has_errors or self.estimates_base(on_hardware=False)
+
+    def estimates_base(self, *, on_hardware: bool) -> bool:
+        """Return whether the estimator finds the base, on the real robot or the simulated one."""
+        return self.robot.floating and (self.hardware if on_hardware else self.simulation).estimator
 
     @model_validator(mode="before")
     @classmethod

@@ -1,22 +1,119 @@
-"""The interface of a simulator."""
+"""The interface of a simulator, and all that does not depend on its engine."""
 
+import math
 from abc import ABC, abstractmethod
+from collections import deque
+from typing import ClassVar, NamedTuple
 
 from wbc_controller.arrays import Array
-from wbc_controller.model import RobotState
+from wbc_controller.constraints import Dynamics
+from wbc_controller.model import RobotModel, RobotState
+from wbc_controller.simulation.sensors import Sensors
+from wbc_controller.simulation.settings import SceneSettings, SimulationSettings
+
+
+class Rig(NamedTuple):
+    """What a simulator is built from.
+
+    Attributes:
+        dynamics: The robot as it really is, with its contacts. The simulator's own.
+        nominal: If its drives add gravity, the model from which they compute that.
+        scene: Its world.
+        settings: The `simulation` section.
+        period: The control period, s.
+        sensors: What stands between the truth and the controller, if anything does.
+    """
+
+    dynamics: Dynamics
+    nominal: RobotModel | None
+    scene: SceneSettings
+    settings: SimulationSettings
+    period: float
+    sensors: Sensors | None
 
 
 class Simulator(ABC):
-    """A robot that waits for its controller. Joint torques are the only way to move it."""
+    """A robot that waits for its controller. Joint torques are the only way to move it.
 
-    @abstractmethod
+    Attributes:
+        truth: The latest state as it really is. With perfect sensors, that is the one returned.
+        timestep: Of the physics, s.
+    """
+
+    engine: ClassVar[str]
+    truth: RobotState
+
+    def __init__(self, rig: Rig) -> None:
+        self._rig = rig
+        self._substeps = math.ceil(rig.period / rig.settings.timestep - 1e-9)
+        self.timestep = rig.period / self._substeps
+        delay = round(rig.settings.imperfections.delay / self.timestep)
+        late_cycles, self._late_substeps = divmod(delay, self._substeps)
+        self._commands: deque[Array] = deque(maxlen=late_cycles + 2 if delay else 0)
+        self._cycle = 0
+
     def reset(self) -> RobotState:
-        """Return to the start pose, at rest, at time 0."""
+        """Return to the start pose, at rest, at time 0, and give what the robot measures there."""
+        self._cycle = 0
+        self._commands.clear()
+        if self._rig.sensors is not None:
+            self._rig.sensors.reset()
+        self.restart()
+        return self._measure()
 
-    @abstractmethod
     def step(self, torques: Array) -> RobotState:
-        """Apply torques (N m, shape (joints,)) for one control period.
+        """Command torques (N m, shape (joints,)), and give what is measured a period later.
 
         Raises:
             SimulationError: If the physics diverged.
         """
+        self._cycle += 1
+        if self._commands.maxlen:
+            self._advance_late(torques)
+        else:
+            self._drive(torques, self._substeps)
+        return self._measure()
+
+    def close(self) -> None:  # noqa: B027 (Most engines hold nothing.)
+        """Let go of the engine. `reset` takes it up again."""
+
+    @abstractmethod
+    def restart(self) -> None:
+        """Put the engine's robot at the start pose, with no trace of an earlier episode."""
+
+    @abstractmethod
+    def advance(self, torques: Array, steps: int) -> None:
+        """Have the motors give torques (N m) for some steps of the physics."""
+
+    @abstractmethod
+    def read_state(self, time: float) -> RobotState:
+        """Return the engine's state, or raise `SimulationError` if it has diverged."""
+
+    def describe_divergence(self, time: float) -> str:
+        """Say that the engine diverged, and what to try."""
+        return (
+            f"{self.engine} diverged at {time:.3f} s. Try lower gains, "
+            "a shorter simulation.timestep, or some armature on light joints."
+        )
+
+    def _advance_late(self, torques: Array) -> None:
+        """The first command also stands for those before it, or the robot would begin by sinking."""
+        commands = self._commands
+        commands.append(torques.copy())
+        while len(commands) != commands.maxlen:
+            commands.append(commands[0])
+        if self._late_substeps:
+            self._drive(commands[0], self._late_substeps)
+        self._drive(commands[1], self._substeps - self._late_substeps)
+
+    def _drive(self, torques: Array, steps: int) -> None:
+        nominal = self._rig.nominal
+        if nominal is not None:
+            nominal.update(self.truth)
+            torques = torques + nominal.compute_added_torques()
+        self.advance(torques, steps)
+
+    def _measure(self) -> RobotState:
+        time = round(self._cycle * self._rig.period * 1e9) / 1e9  # As exact as a ROS stamp.
+        self.truth, sensors = self.read_state(time), self._rig.sensors
+        return self.truth if sensors is None else sensors.measure(self.truth)

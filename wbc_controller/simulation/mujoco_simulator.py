@@ -1,20 +1,17 @@
 """MuJoCo, stepped in this process."""
 
-import math
 from operator import itemgetter
 
 import mujoco
 import numpy as np
 
 from wbc_controller.arrays import Array
-from wbc_controller.constraints import Dynamics
 from wbc_controller.errors import SimulationError
 from wbc_controller.kernels import add, cross, get_triple, kernel, set_triple
 from wbc_controller.model import RobotState
 from wbc_controller.rotations import get_quaternion, invert, rotate
-from wbc_controller.simulation.base import Simulator
+from wbc_controller.simulation.base import Rig, Simulator
 from wbc_controller.simulation.mujoco_world import build_world
-from wbc_controller.simulation.settings import SceneSettings
 
 _pick_divergence_warnings = itemgetter(
     int(mujoco.mjtWarning.mjWARN_BADQPOS),
@@ -32,20 +29,18 @@ class MujocoSimulator(Simulator):
         data: MuJoCo's state.
     """
 
-    def __init__(
-        self, dynamics: Dynamics, scene: SceneSettings, period: float, max_timestep: float
-    ) -> None:
-        """Build the world. `period` is the control period; both times are in s."""
+    engine = "MuJoCo"
+
+    def __init__(self, rig: Rig) -> None:
+        """Build the world."""
+        super().__init__(rig)
         if mujoco.get_mju_user_warning() is None:
             # By default MuJoCo prints to standard output and drops a log in the working folder.
             mujoco.set_mju_user_warning(lambda message: None)
-        self._model = model = dynamics.model
-        self._contact_names = list(dynamics.contacts)
-        self._period = period
-        self._substeps = math.ceil(period / max_timestep - 1e-9)
-        self.world = build_world(dynamics, scene, period / self._substeps)
+        self._model = model = rig.dynamics.model
+        self._contact_names = list(rig.dynamics.contacts)
+        self.world = build_world(rig, self.timestep)
         self.data = mujoco.MjData(self.world)
-        self._cycle = 0
         self._warning_counts = self.data.warning.number
         self._qpos, self._qvel, self._ctrl = self.data.qpos, self.data.qvel, self.data.ctrl
         self._sensors = self.data.sensordata.reshape(len(self._contact_names), 12)
@@ -57,34 +52,28 @@ class MujocoSimulator(Simulator):
         self._velocities = np.array(base_velocities + [joint.dofadr[0] for joint in joints])
         self._motors = np.array([self.world.actuator(name).id for name in model.joint_names])
 
-    def reset(self) -> RobotState:
-        """Return to the start pose, at rest, at time 0."""
+    def restart(self) -> None:
+        """Put the robot at the start pose."""
         mujoco.mj_resetData(self.world, self.data)
         self._qpos[self._positions] = self._model.start.configuration
         mujoco.mj_forward(self.world, self.data)
-        self._cycle = 0
-        return self._read_state()
 
-    def step(self, torques: Array) -> RobotState:
-        """Apply torques (N m, shape (joints,)) for one control period."""
+    def advance(self, torques: Array, steps: int) -> None:
+        """Have the motors give torques (N m) for some steps of the physics."""
         self._ctrl[self._motors] = torques
-        mujoco.mj_step(self.world, self.data, self._substeps)
-        self._cycle += 1
-        if any(_pick_divergence_warnings(self._warning_counts.tolist())):
-            raise SimulationError(
-                f"MuJoCo diverged at {self._cycle * self._period:.3f} s. Try lower gains, "
-                "a shorter simulation.timestep, or some armature on light joints."
-            )
-        return self._read_state()
+        mujoco.mj_step(self.world, self.data, steps)
 
-    def _read_state(self) -> RobotState:
+    def read_state(self, time: float) -> RobotState:
+        """Return MuJoCo's state."""
+        if time and any(_pick_divergence_warnings(self._warning_counts.tolist())):
+            raise SimulationError(self.describe_divergence(time))
         configuration, velocity = self._qpos[self._positions], self._qvel[self._velocities]
         if self._model.floating:
             _turn_into_base_axes(configuration, velocity)
         wrenches = np.empty((len(self._sensors), 6))
         _write_wrenches(self._sensors, wrenches)
         return RobotState(
-            round(self._cycle * self._period * 1e9) / 1e9,  # As exact as a ROS stamp.
+            time,
             configuration,
             velocity,
             self._ctrl[self._motors],

@@ -4,18 +4,18 @@ The robot comes from the model that the controller loads, not from MuJoCo's own 
 so that locked joints, overrides and massless links mean the same to both.
 """
 
-from collections.abc import Mapping
 from typing import Any
 
 import mujoco
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.constraints import Dynamics
-from wbc_controller.errors import InputError, located
-from wbc_controller.model import Frame, RobotModel
+from wbc_controller.errors import InputError
+from wbc_controller.model import RobotModel
 from wbc_controller.shapes import Shape
+from wbc_controller.simulation.base import Rig
 from wbc_controller.simulation.settings import SceneSettings
+from wbc_controller.simulation.solids import find_axis, list_solids
 
 _ROBOT = {"contype": 1, "conaffinity": 0, "density": 0.0}
 _SCENE = {"contype": 0, "conaffinity": 1, "priority": 1}
@@ -27,8 +27,9 @@ _STIFF = [0.005, 1.0]
 _MIN_MASS, _MIN_INERTIA = 1e-6, 1e-10
 
 
-def build_world(dynamics: Dynamics, scene: SceneSettings, timestep: float) -> mujoco.MjModel:
+def build_world(rig: Rig, timestep: float) -> mujoco.MjModel:
     """Compile the world. Its sensors give, for each contact, force, moment, point and origin."""
+    dynamics, scene = rig.dynamics, rig.scene
     spec = mujoco.MjSpec()
     spec.compiler.degree = False
     spec.compiler.boundmass, spec.compiler.boundinertia = _MIN_MASS, _MIN_INERTIA
@@ -39,14 +40,13 @@ def build_world(dynamics: Dynamics, scene: SceneSettings, timestep: float) -> mu
     spec.option.impratio = 10  # Without it, MuJoCo's soft friction lets loaded feet creep.
     spec.option.disableflags |= mujoco.mjtDisableBit.mjDSBL_AUTORESET
 
-    model = dynamics.model
-    bodies = _add_robot(spec, model)
-    for name, contact in dynamics.contacts.items():
-        _add_contact(spec, bodies, contact.frame, name, contact.make_shape())
-    for name, shape in scene.robot_shapes.items():
-        with located(f"scene.robot_shapes.{name}"):
-            frame = model.tree.frames[model.find_frame(shape.frame)]
-        bodies[frame.parentJoint].add_geom(**_describe_shape(shape, frame.placement), **_ROBOT)
+    bodies = _add_robot(spec, dynamics.model, rig.settings.imperfections.friction)
+    solids = list_solids(dynamics, scene)
+    for name, joint, holder, shape in solids:
+        bodies[joint].add_geom(name=name, **_describe_shape(shape, holder), **_ROBOT)
+    for name, joint, holder, _ in solids[: len(dynamics.contacts)]:
+        bodies[joint].add_site(name=name, **_describe_pose(holder))
+        _add_contact_sensors(spec, name)
     _add_scene(spec, scene)
     try:
         return spec.compile()
@@ -54,10 +54,9 @@ def build_world(dynamics: Dynamics, scene: SceneSettings, timestep: float) -> mu
         raise InputError(f"MuJoCo refuses this robot: {error}", key="robot.urdf") from error
 
 
-def _add_robot(spec: mujoco.MjSpec, model: RobotModel) -> dict[int, Any]:
+def _add_robot(spec: mujoco.MjSpec, model: RobotModel, friction: float) -> dict[int, Any]:
     """Add a body for each joint, and return the bodies by Pinocchio's joint index."""
-    tree, data = model.tree, model.tree.createData()
-    pin.computeJointJacobians(tree, data, model.start.configuration)
+    tree = model.tree
     bodies = {0: spec.worldbody}
     for index in range(1, tree.njoints):
         name, inertia = tree.names[index], tree.inertias[index]
@@ -74,17 +73,17 @@ def _add_robot(spec: mujoco.MjSpec, model: RobotModel) -> dict[int, Any]:
             body.add_freejoint()
             continue
 
-        jacobian = pin.getJointJacobian(tree, data, index, pin.ReferenceFrame.LOCAL).reshape(6, -1)
-        linear_axis, angular_axis = np.split(jacobian[:, tree.joints[index].idx_v], 2)
-        slides = np.linalg.norm(linear_axis) > np.linalg.norm(angular_axis)
+        axis, slides = find_axis(tree, index)
         number = model.joint_names.index(name)
         joint = body.add_joint(
             name=name,
             type=mujoco.mjtJoint.mjJNT_SLIDE if slides else mujoco.mjtJoint.mjJNT_HINGE,
-            axis=linear_axis if slides else angular_axis,
+            axis=axis,
             damping=model.joint_data.damping[number],
             armature=model.joint_data.armature[number],
+            frictionloss=friction,
             solref_limit=_STIFF,
+            solref_friction=_STIFF,
         )
         if np.isfinite(model.stops[:, number]).all():
             joint.range = model.stops[:, number]
@@ -93,12 +92,7 @@ def _add_robot(spec: mujoco.MjSpec, model: RobotModel) -> dict[int, Any]:
     return bodies
 
 
-def _add_contact(
-    spec: mujoco.MjSpec, bodies: Mapping[int, Any], frame: Frame, name: str, shape: Shape
-) -> None:
-    body, label = bodies[frame.joint], f"contact {name}"
-    body.add_geom(name=label, **_describe_shape(shape, frame.placement), **_ROBOT)
-    body.add_site(name=label, **_describe_pose(frame.placement))
+def _add_contact_sensors(spec: mujoco.MjSpec, label: str) -> None:
     field = mujoco.mjtConDataField
     readings = (field.mjCONDATA_FORCE, field.mjCONDATA_TORQUE, field.mjCONDATA_POS)
     net_force, slots = 3, 1

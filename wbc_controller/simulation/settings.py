@@ -1,7 +1,10 @@
 """The `scene` and `simulation` sections of a scenario."""
 
-from typing import Literal
+from typing import Any, Literal, Self
 
+from pydantic import model_validator
+
+from wbc_controller.errors import InputError
 from wbc_controller.settings import Name, Settings, setting
 from wbc_controller.shapes import Shape
 
@@ -30,10 +33,63 @@ class SceneSettings(Settings):
     )
 
 
-class SimulationSettings(Settings):
-    """The physics engine."""
+class ModelErrorSettings(Settings):
+    """How a simulated robot moves otherwise than its model says. Changes apply from a reset."""
 
-    simulator: Literal["mujoco"] = setting("Which engine.", "mujoco")
+    seed: int = setting("The same seed gives the same errors.", 0, ge=0, lt=2**63, live=True)
+    mass_error: float = setting(
+        "Standard deviation of each body's mass, as a share of it.", 0.0, ge=0, le=1, live=True
+    )
+    com_error: float = setting(
+        "Standard deviation of each body's centre of mass, along each axis.",
+        0.0,
+        unit="m",
+        ge=0,
+        le=1,
+        live=True,
+    )
+    friction: float = setting("Dry friction in each joint.", 0.0, unit="N m", ge=0, live=True)
+    delay: float = setting(
+        "Time until a command acts, rounded to steps of the physics.",
+        0.0,
+        unit="s",
+        ge=0,
+        le=1,
+        live=True,
+    )
+
+
+def _noise(subject: str, unit: str) -> Any:
+    return setting(f"Standard deviation of {subject}.", 0.0, unit=unit, ge=0, le=1e3)
+
+
+class ImperfectionSettings(ModelErrorSettings):
+    """How the simulated robot differs from its model, and what its sensors get wrong."""
+
+    position_resolution: float = setting("Step of the encoders.", 0.0, unit="rad", ge=0, le=1)
+    position_noise: float = _noise("each joint's position", "rad")
+    velocity_noise: float = _noise("each joint's velocity", "rad/s")
+    torque_noise: float = _noise("each joint's measured torque", "N m")
+    force_noise: float = _noise("each contact's force; its moment gets that at 2 cm", "N")
+    orientation_noise: float = _noise("the IMU's orientation", "rad")
+    gyro_noise: float = _noise("the IMU's angular velocity", "rad/s")
+    imu_bias: float = _noise("the IMU's mounting, which is drawn once", "rad")
+
+    @property
+    def has_sensor_errors(self) -> bool:
+        """Whether any reading differs from the truth."""
+        return any(self.model_dump(exclude=set(ModelErrorSettings.model_fields)).values())
+
+
+class SimulationSettings(Settings):
+    """The simulated robot."""
+
+    simulator: Literal["mujoco", "gazebo"] = setting("Which engine.", "mujoco")
+    window: bool = setting("Whether Gazebo shows itself. It then keeps to real time.", False)
+    estimator: bool = setting(
+        "Whether a floating base is estimated from the sensors, as on a real robot.", False
+    )
+    imperfections: ImperfectionSettings = setting("Its faults.", ImperfectionSettings())
     timestep: float = setting(
         "Longest physics step. It is shortened to divide the control period.",
         0.001,
@@ -41,3 +97,9 @@ class SimulationSettings(Settings):
         ge=1e-5,
         le=0.01,
     )
+
+    @model_validator(mode="after")
+    def _check_window(self) -> Self:
+        if self.window and self.simulator != "gazebo":
+            raise InputError("only Gazebo has one; give --simulator gazebo too", key="window")
+        return self

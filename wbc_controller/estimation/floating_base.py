@@ -1,0 +1,136 @@
+"""A floating base's pose and velocity, from the encoders, an IMU and the contacts in use."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pinocchio as pin
+
+from wbc_controller.arrays import Array
+from wbc_controller.constraints import Dynamics
+from wbc_controller.errors import InputError, located
+from wbc_controller.estimation.settings import ImuSettings
+from wbc_controller.model import Imu, RobotState
+
+_MIN_SPREAD = 0.01
+"""Points that lie closer than this to their centre, in m, cannot tell a heading."""
+
+
+class BaseEstimator:
+    """Takes the tilt from the IMU, and the position and the heading from the contacts.
+
+    Each contact is anchored where it was when the set of contacts last changed, and the robot is
+    placed to fit the anchors best. Nothing is integrated, so nothing drifts while they hold. Soft
+    contacts may yield, so they count only if no rigid one is in use. With none, the robot flies.
+    """
+
+    def __init__(self, settings: ImuSettings, dynamics: Dynamics) -> None:
+        self._model = model = dynamics.model
+        self._contacts = list(dynamics.contacts.values())
+        with located("estimation.imu"):
+            self._imu = settings.track(model)
+        model.update(model.start)
+        self._start_imu = self._imu.rotation.copy()
+        self._start_com = model.com.value.copy()
+        self._start_corners = [contact.compute_corners() for contact in self._contacts]
+        self._gravity = np.array(model.tree.gravity.linear)
+        self.reset()
+
+    def reset(self) -> None:
+        """Take the robot to be where the scenario starts it, on the contacts that it starts with."""
+        self._in_use = tuple(contact.settings.active for contact in self._contacts)
+        self._trusted = self._choose_trusted(self._in_use)
+        self._anchors = self._gather(self._start_corners)
+        self._heading: float | None = None  # From the IMU's world to ours, rad.
+        self._com, self._com_velocity, self._time = self._start_com, np.zeros(3), math.nan
+
+    def estimate(self, state: RobotState, contacts: Sequence[bool] | None = None) -> RobotState:
+        """Return a state with its base filled in. Readings that are not finite give such a base.
+
+        Args:
+            state: With `imu`. What it holds of the base is not read.
+            contacts: Whether each contact is in use, as in the latest references. Default: as
+                before.
+        """
+        if state.imu is None:
+            raise InputError("the state has no reading of the IMU to estimate its base from")
+        estimate = replace(
+            state, configuration=state.configuration.copy(), velocity=state.velocity.copy()
+        )
+        estimate.configuration[:7], estimate.velocity[:6] = [0, 0, 0, 0, 0, 0, 1], 0.0
+        if not (self._model.accepts(estimate) and state.imu.is_usable):
+            estimate.configuration[:7] = estimate.velocity[:6] = np.nan
+            return estimate
+
+        self._model.update(estimate)  # With the base at the origin, all is in the base's frame.
+        corners = [contact.compute_corners() for contact in self._contacts]
+        is_first = self._heading is None
+        rotation = self._find_rotation(state.imu, self._gather(corners))
+        estimate.velocity[3:6] = self._find_turning(state.imu)
+        position, estimate.velocity[:3] = self._follow_support(estimate, rotation, corners)
+        estimate.configuration[:7] = pin.SE3ToXYZQUAT(pin.SE3(rotation, position))
+
+        com = self._model.com
+        self._com, self._time = position + rotation @ com.value, state.time
+        self._com_velocity = rotation @ (com.jacobian @ estimate.velocity)
+        in_use = self._in_use if contacts is None else tuple(contacts)
+        if is_first or in_use != self._in_use:
+            # All are anchored anew, so that the estimate does not jump.
+            self._in_use, self._trusted = in_use, self._choose_trusted(in_use)
+            self._anchors = position + self._gather(corners) @ rotation.T
+        return estimate
+
+    def _choose_trusted(self, in_use: Sequence[bool]) -> list[int]:
+        used = [index for index, is_used in enumerate(in_use) if is_used]
+        return [index for index in used if self._contacts[index].settings.weight is None] or used
+
+    def _gather(self, corners: Sequence[Array]) -> Array:
+        return np.concatenate([np.empty((0, 3)), *(corners[index] for index in self._trusted)])
+
+    def _find_rotation(self, imu: Imu, points: Array) -> Array:
+        """Where the contacts cannot tell the heading, it follows the IMU's."""
+        sensed = pin.Quaternion(imu.orientation).normalized().matrix()
+        base: Array = sensed @ self._imu.rotation.T
+        if len(points):
+            turned = _spread_out(points @ base.T)
+            if np.linalg.norm(turned, axis=1).max() > _MIN_SPREAD:
+                self._heading = _fit_heading(turned, _spread_out(self._anchors))
+        if self._heading is None:
+            self._heading = _fit_heading(sensed[:2].T, self._start_imu[:2].T)
+        rotation: Array = pin.rpy.rpyToMatrix(0.0, 0.0, self._heading) @ base
+        return rotation
+
+    def _find_turning(self, imu: Imu) -> Array:
+        """The IMU may sit beyond joints that turn it too."""
+        from_joints = self._imu.orientation.jacobian @ self._model.velocity
+        turning: Array = self._imu.rotation @ imu.angular_velocity - from_joints
+        return turning
+
+    def _follow_support(
+        self, state: RobotState, rotation: Array, corners: Sequence[Array]
+    ) -> tuple[Array, Array]:
+        """Return the base's position in the world, and its linear velocity in its own axes."""
+        if self._trusted:
+            place, speed = self._anchors.mean(axis=0), np.zeros(3)
+            point = self._gather(corners).mean(axis=0)
+            frames = [self._contacts[index].frame for index in self._trusted]
+            jacobian = sum(frame.position.jacobian for frame in frames) / len(frames)
+        else:
+            elapsed = 0.0 if math.isnan(self._time) else state.time - self._time
+            speed = self._com_velocity + self._gravity * elapsed
+            place = self._com + (self._com_velocity + speed) / 2 * elapsed
+            point, jacobian = self._model.com.value, self._model.com.jacobian
+        return place - rotation @ point, rotation.T @ speed - jacobian @ state.velocity
+
+
+def _spread_out(points: Array) -> Array:
+    """Return points as seen from above, from their centre."""
+    offsets: Array = points[:, :2] - points[:, :2].mean(axis=0)
+    return offsets
+
+
+def _fit_heading(vectors: Array, wanted: Array) -> float:
+    """Return the angle (rad) that best turns some planar vectors, shape (n, 2), into others."""
+    (xx, xy), (yx, yy) = vectors.T @ wanted
+    return math.atan2(xy - yx, xx + yy)

@@ -1,0 +1,42 @@
+"""From the readings of force-torque sensors to the contacts' wrenches."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from wbc_controller.arrays import Array
+from wbc_controller.constraints import Dynamics
+from wbc_controller.errors import located
+from wbc_controller.estimation.settings import ForceSensorSettings
+
+
+class ForceSensors:
+    """Moves each reading to its contact. The weight of what lies between the two is left in."""
+
+    def __init__(self, settings: Mapping[str, ForceSensorSettings], dynamics: Dynamics) -> None:
+        self._settings = settings
+        self._contacts = dynamics.contacts
+        self._frames = {}
+        for name, sensor in settings.items():
+            with located(f"estimation.force_sensors.{name}"):
+                contact = dynamics.find_contact(sensor.contact, key="contact")
+                self._frames[name] = dynamics.model.track(sensor.frame or contact.settings.frame)
+
+    def compute_wrenches(self, readings: Mapping[str, Array]) -> dict[str, Array]:
+        """Return wrenches as `RobotState` holds them, at the model's state.
+
+        Args:
+            readings: By sensor, force (N) and moment (N m) in its own frame, shape (6,).
+                A contact with a sensor that is missing here is left out.
+        """
+        wrenches: dict[str, Array] = {}
+        blind = {sensor.contact for name, sensor in self._settings.items() if name not in readings}
+        for name, sensor in self._settings.items():
+            if sensor.contact in blind:
+                continue
+            frame, sign = self._frames[name], -1.0 if sensor.opposite else 1.0
+            force, moment = sign * readings[name].reshape(2, 3) @ frame.rotation.T
+            lever = frame.position.value - self._contacts[sensor.contact].frame.position.value
+            wrench = np.concatenate([force, moment + np.cross(lever, force)])
+            wrenches[sensor.contact] = wrenches.get(sensor.contact, 0.0) + wrench
+        return wrenches

@@ -1,0 +1,66 @@
+"""The `hardware` section of a scenario."""
+
+from typing import Literal
+
+from wbc_controller.settings import Name, Settings, setting
+
+
+class YarpSettings(Settings):
+    """A robot that speaks YARP, such as an iCub or an ergoCub. A port is named within `robot`."""
+
+    robot: str = setting("What its ports begin with.", "/icub", pattern=r"^/\S+$")
+    parts: list[str] = setting(
+        "The control boards that hold the free joints.",
+        ["torso", "left_arm", "right_arm", "left_leg", "right_leg"],
+        min_length=1,
+    )
+    imu: str = setting("The server of the IMU, for a floating base.", "waist/inertials")
+    wrenches: dict[Name, str] = setting(
+        "For each of `estimation.force_sensors`, the full name of a port with its six numbers.", {}
+    )
+    safe_mode: Literal["position", "idle"] = setting(
+        "What the joints are left in. `position` holds them, and `idle` lets them go.", "position"
+    )
+    timeout: float = setting(
+        "Longest wait for a command. At 0.1 s, an iCub's firmware switches the motors off.",
+        0.06,
+        unit="s",
+        gt=0,
+        le=1,
+    )
+
+
+class HardwareSettings(Settings):
+    """How a real robot is checked, taken over, and brought back between trials."""
+
+    estimator: bool = setting(
+        "Whether a floating base is estimated. If not, publish `base_state` yourself.", True
+    )
+    patience: float = setting(
+        "How long after the start a fault of the pre-flight check may take to clear.",
+        15.0,
+        unit="s",
+        gt=0,
+    )
+    ramp: float = setting(
+        "Time over which the torques pass to the controller's.", 0.5, unit="s", ge=0, le=60
+    )
+    ramp_from: Literal["measured", "gravity"] = setting(
+        "Where they begin: at the efforts that the robot reports (zero if it reports none), or at "
+        "those that bear its weight.",
+        "measured",
+    )
+    limit_tolerance: float = setting(
+        "How far outside its limits a joint may be at activation.", 0.05, unit="rad", ge=0
+    )
+    start_tolerance: float = setting(
+        "How near to its start position each joint must be for a trial.", 0.1, unit="rad", gt=0
+    )
+    return_time: float | None = setting(
+        "Time that the way back to the start pose takes. With null, the operator is always asked.",
+        4.0,
+        unit="s",
+        ge=0.5,
+        le=600,
+    )
+    yarp: YarpSettings = setting("For the YARP bridge.", YarpSettings())

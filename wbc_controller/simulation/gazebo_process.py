@@ -1,0 +1,140 @@
+"""Find Gazebo, and run its server and its window as child processes."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import uuid
+import weakref
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
+from multiprocessing.connection import Pipe
+from pathlib import Path
+
+import numpy as np
+
+from wbc_controller.arrays import Array
+from wbc_controller.errors import InputError, SimulationError
+from wbc_controller.processes import start_child
+
+PYTHON_VARIABLE = "TCFM_GAZEBO_PYTHON"
+
+_SERVER = Path(__file__).with_name("gazebo_server.py")
+_PATIENCE = 60.0
+"""How long Gazebo may take to start, or to answer, s."""
+
+_HOW_TO_INSTALL = f"""Gazebo Harmonic's Python bindings (gz.sim8) were not found. Install them:
+  on Ubuntu, from packages.osrfoundation.org: sudo apt install gz-harmonic python3-gz-sim8
+  or anywhere: micromamba create -p ~/gazebo -c conda-forge gz-sim8 gz-math7-python
+For the second, also: export {PYTHON_VARIABLE}=~/gazebo/bin/python"""
+
+
+def find_python() -> str:
+    """Return a Python that has Gazebo's bindings. They are seldom built for the one that runs us."""
+    if chosen := os.environ.get(PYTHON_VARIABLE):
+        if complaint := _try_import(chosen := os.path.expanduser(chosen)):
+            cause = f"{chosen} cannot be used: {complaint}\n{_HOW_TO_INSTALL}"
+            raise InputError(cause, source=PYTHON_VARIABLE)
+        return chosen
+    beside_gz = [str(Path(gz).with_name("python3"))] if (gz := shutil.which("gz")) else []
+    for python in (sys.executable, *beside_gz, "/usr/bin/python3"):
+        if not _try_import(python):
+            return python
+    raise InputError(_HOW_TO_INSTALL, key="simulation.simulator")
+
+
+@cache
+def _try_import(python: str) -> str:
+    """Return why it failed, or nothing."""
+    command = [python, "-c", "import gz.math7, gz.sim8"]
+    try:
+        result = subprocess.run(command, capture_output=True, text=True, timeout=_PATIENCE)
+    except (OSError, subprocess.TimeoutExpired) as error:
+        return str(error)
+    return _last_words(result.stderr, 1) if result.returncode else ""
+
+
+def _last_words(log: str, count: int) -> str:
+    return " ".join(log.strip().splitlines()[-count:]) or "it gave no reason"
+
+
+def _make_environment(python: str, partition: str) -> dict[str, str]:
+    """A partition of its own keeps it apart from every other Gazebo, on this machine too."""
+    environment = {"GZ_IP": "127.0.0.1", **os.environ, "GZ_PARTITION": partition}
+    prefix = Path(python).parents[1]
+    if (prefix / "conda-meta").is_dir():  # What activating that environment would set.
+        environment |= {
+            "PATH": f"{prefix / 'bin'}{os.pathsep}{os.environ.get('PATH', '')}",
+            "CONDA_PREFIX": str(prefix),
+            "OGRE2_RESOURCE_PATH": str(prefix / "lib" / "OGRE-Next"),
+        }
+    return environment
+
+
+class Gazebo:
+    """One world, and the server that runs its present episode."""
+
+    def __init__(self, world: str, base: str, joints: Sequence[str]) -> None:
+        """Take the world as SDF, and the names of the robot's base link and of its joints."""
+        self._python = find_python()
+        self._world, self._names = world, [base, *joints]
+        self._environment = _make_environment(self._python, f"wbc_tcfm_{uuid.uuid4().hex}")
+        self._children: dict[str, subprocess.Popen[bytes]] = {}
+        weakref.finalize(self, _end, self._children)
+
+    def start_server(self) -> None:
+        """Replace the server by a new one, as Gazebo's own reset leaves too much behind."""
+        _end(self._children, "server")
+        self._connection, theirs = Pipe()
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115 (It lives as long as the server.)
+        with theirs, tempfile.NamedTemporaryFile("w", encoding="utf-8", suffix=".sdf") as world:
+            world.write(self._world)
+            world.flush()
+            self._children["server"] = start_child(
+                [self._python, "-P", _SERVER, world.name, str(theirs.fileno()), *self._names],
+                pass_fds=[theirs.fileno()],
+                stdout=self._log,
+                stderr=self._log,
+                env=self._environment,
+            )
+            theirs.close()
+            self._receive()
+
+    def open_window(self) -> None:
+        """Show the world, if that has not been done. The window outlasts the servers."""
+        if "window" in self._children:
+            return
+        if not (gz := shutil.which("gz", path=self._environment.get("PATH"))):
+            raise InputError("needs Gazebo's `gz` command on the PATH", key="simulation.window")
+        if not {"DISPLAY", "WAYLAND_DISPLAY"} & self._environment.keys():
+            raise InputError("needs a screen, but DISPLAY is not set", key="simulation.window")
+        command = [gz, "sim", "-g", "--force-version", "8"]
+        self._children["window"] = start_child(command, stdout=sys.stderr, env=self._environment)
+
+    def step(self, torques: Array, steps: int) -> Array:
+        """Return the state after some steps, laid out as the server describes."""
+        with suppress(OSError):  # Receiving then tells why.
+            self._connection.send_bytes(np.concatenate([[steps], torques]).tobytes())
+        return np.frombuffer(self._receive())
+
+    def close(self) -> None:
+        """End the server and the window."""
+        _end(self._children)
+
+    def _receive(self) -> bytes:
+        with suppress(EOFError, OSError):
+            if self._connection.poll(_PATIENCE):
+                return self._connection.recv_bytes()
+        _end(self._children, "server")
+        self._log.seek(0)
+        log = self._log.read().decode(errors="replace")
+        raise SimulationError(f"Gazebo stopped answering: {_last_words(log, 3)}")
+
+
+def _end(children: dict[str, subprocess.Popen[bytes]], *names: str) -> None:
+    for name in names or list(children):
+        if child := children.pop(name, None):
+            child.kill()
+            child.wait()

@@ -1,0 +1,80 @@
+"""Gazebo's side of the lock step: `python gazebo_server.py WORLD SOCKET BASE JOINT...`.
+
+It runs on whichever Python has Gazebo's bindings, so it imports nothing else but the standard
+library. A request is a count of steps and a torque for each joint. The reply, which is also sent
+once at the start, is the base's position, quaternion, linear and angular velocity in the world,
+then the joints' positions, then their velocities. All are doubles.
+"""
+
+import os
+import sys
+from array import array
+from multiprocessing.connection import Connection
+from typing import Any
+
+import gz.math7  # noqa: F401 (It defines the types that the next one returns.)
+from gz.sim8 import Joint, Link, Model, TestFixture, World, world_entity
+
+
+class LockStep:
+    """Keeps Gazebo waiting before a step until there are torques for it."""
+
+    def __init__(self, connection: Connection, base: str, joints: list[str]) -> None:
+        self._connection = connection
+        self._base_name, self._joint_names = base, joints
+        self._joints: list[Joint] = []
+        self._torques: list[float] = []
+        self._steps_left = 0
+
+    def before_step(self, _: Any, entities: Any) -> None:
+        """Apply the torques. Gazebo forgets them after each step."""
+        if not self._joints:
+            self._find_robot(entities)
+            self._ask([])
+        elif not self._steps_left:
+            self._ask(self._read_state(entities))
+        for joint, torque in zip(self._joints, self._torques, strict=True):
+            joint.set_force(entities, [torque])
+        self._steps_left -= 1
+
+    def _find_robot(self, entities: Any) -> None:
+        robot = Model(World(world_entity(entities)).model_by_name(entities, "robot"))
+        self._base = Link(robot.link_by_name(entities, self._base_name))
+        self._base.enable_velocity_checks(entities, True)
+        self._joints = [Joint(robot.joint_by_name(entities, name)) for name in self._joint_names]
+        for joint in self._joints:
+            joint.enable_position_check(entities, True)
+            joint.enable_velocity_check(entities, True)
+
+    def _read_state(self, entities: Any) -> list[float]:
+        pose = self._base.world_pose(entities)
+        parts = [
+            pose.pos(),
+            pose.rot(),
+            self._base.world_linear_velocity(entities),
+            self._base.world_angular_velocity(entities),
+        ]
+        state = [entry for part in parts for entry in (part.x(), part.y(), part.z())]
+        state.insert(6, pose.rot().w())
+        state += [joint.position(entities)[0] for joint in self._joints]
+        return state + [joint.velocity(entities)[0] for joint in self._joints]
+
+    def _ask(self, state: list[float]) -> None:
+        try:
+            self._connection.send_bytes(array("d", state).tobytes())
+            steps, *self._torques = array("d", self._connection.recv_bytes())
+        except (EOFError, OSError):
+            os._exit(0)  # Our owner has gone, and the server cannot be stopped from within.
+        self._steps_left = int(steps)
+
+
+def main(world: str, socket: str, base: str, *joints: str) -> None:
+    """Serve one episode."""
+    fixture = TestFixture(world)
+    fixture.on_pre_update(LockStep(Connection(int(socket)), base, list(joints)).before_step)
+    fixture.finalize()
+    fixture.server().run(True, 0, False)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

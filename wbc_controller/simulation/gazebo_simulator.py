@@ -1,0 +1,94 @@
+"""Gazebo Harmonic, stepped in a process of its own."""
+
+import numpy as np
+import pinocchio as pin
+
+from wbc_controller.arrays import Array
+from wbc_controller.errors import SimulationError
+from wbc_controller.model import RobotState
+from wbc_controller.simulation.base import Rig, Simulator
+from wbc_controller.simulation.gazebo_process import Gazebo
+from wbc_controller.simulation.gazebo_world import add_rotors, describe_world, name_joint, name_link
+
+_MAX_SPEED = 1e6
+_AT_STOP = 1e-3
+"""A joint this near to a stop, in rad, may be leaning on it."""
+
+
+class GazeboSimulator(Simulator):
+    """Steps Gazebo and translates its state.
+
+    Attributes:
+        world: The SDF.
+    """
+
+    engine = "Gazebo"
+
+    def __init__(self, rig: Rig) -> None:
+        """Describe the world. Gazebo starts with the first `reset`."""
+        super().__init__(rig)
+        self._model = model = rig.dynamics.model
+        add_rotors(model.tree)
+        self.world = describe_world(rig, self.timestep)
+        joints = [name_joint(model.tree.getJointId(name)) for name in model.joint_names]
+        self._gazebo = Gazebo(self.world, name_link(1 if model.floating else 0), joints)
+        self._is_untouched = False
+        self._reply = self._torques = self._impulse = np.zeros(len(joints))
+
+    def restart(self) -> None:
+        """Start a new server, unless the present one has yet to take a step."""
+        if not self._is_untouched:
+            self._gazebo.start_server()
+            self._is_untouched = True
+        if self._rig.settings.window:
+            self._gazebo.open_window()
+        self._torques = self._impulse = np.zeros_like(self._torques)
+
+    def advance(self, torques: Array, steps: int) -> None:
+        """Have the motors give torques (N m) for some steps of the physics."""
+        self._is_untouched = False
+        self._reply = self._gazebo.step(torques, steps)
+        self._torques = torques.copy()
+        self._impulse = self._impulse + steps * self.timestep * torques
+
+    def read_state(self, time: float) -> RobotState:
+        """Return Gazebo's state, with the wrenches that its motion implies."""
+        model, start = self._model, self._model.start
+        state = RobotState(time, start.configuration.copy(), start.velocity.copy(), self._torques)
+        if self._is_untouched:
+            state.wrenches = {name: np.zeros(6) for name in self._rig.dynamics.contacts}
+            return state
+        if not np.abs(self._reply).max() < _MAX_SPEED:
+            raise SimulationError(self.describe_divergence(time))
+        pose, twist, joints = np.split(self._reply, [7, 13])
+        travel, state.velocity[model.joint_velocities] = joints.reshape(2, -1)
+        state.configuration[model.joint_positions] += travel
+        if model.floating:
+            state.configuration[:7] = pose
+            state.velocity[:6] = (twist.reshape(2, 3) @ pin.XYZQUATToSE3(pose).rotation).ravel()
+        state.wrenches = self._infer_wrenches(self.truth, state)
+        self._impulse = np.zeros_like(self._impulse)
+        return state
+
+    def close(self) -> None:
+        """End Gazebo."""
+        self._gazebo.close()
+        self._is_untouched = False
+
+    def _infer_wrenches(self, before: RobotState, after: RobotState) -> dict[str, Array]:
+        """Find the loads that explain the last period's motion. Python cannot ask Gazebo."""
+        model, contacts, period = self._model, self._rig.dynamics.contacts, self._rig.period
+        if not contacts:
+            return {}
+        model.update(after)
+        unexplained = model.mass_matrix @ (after.velocity - before.velocity) / period + model.bias
+        unexplained[model.joint_velocities] -= self._impulse / period
+        is_free = np.ones(len(unexplained), dtype=bool)
+        gaps = np.abs(model.stops - after.configuration[model.joint_positions])
+        is_free[model.joint_velocities] = gaps.min(axis=0) > _AT_STOP
+        jacobian = np.vstack([c.frame.pose.jacobian[: c.size] for c in contacts.values()])
+        loads = np.linalg.lstsq(jacobian.T[is_free], unexplained[is_free], rcond=1e-4)[0]
+        wrenches = {name: np.zeros(6) for name in contacts}
+        for name, contact in contacts.items():
+            wrenches[name][: contact.size], loads = np.split(loads, [contact.size])
+        return wrenches

@@ -1,0 +1,182 @@
+"""Describe the robot and the scene to Gazebo, as SDF.
+
+As for MuJoCo, the robot comes from the model that the controller loads. It is written in its start
+pose, so Gazebo counts each joint's position from there.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+import numpy as np
+import pinocchio as pin
+
+from wbc_controller.arrays import Array
+from wbc_controller.errors import InputError
+from wbc_controller.files import resolve_location
+from wbc_controller.model import RobotModel
+from wbc_controller.shapes import Shape
+from wbc_controller.simulation.base import Rig
+from wbc_controller.simulation.solids import find_axis, list_solids
+
+_MIN_MASS, _MIN_INERTIA = 1e-6, 1e-10
+_FLOOR = {"plane": {"normal": [0, 0, 1], "size": [100, 100]}}
+_ROBOT_FRICTION = 1e3
+"""Gazebo takes the lower of two coefficients, so the scene's is the one that counts."""
+
+_GREY, _BROWN = [0.8, 0.8, 0.8, 1.0], [0.6, 0.5, 0.4, 1.0]
+
+
+def name_link(joint: int) -> str:
+    """Name the link that a joint moves, by its index. SDF reserves names that a URDF may use."""
+    return f"link_{joint}"
+
+
+def name_joint(joint: int) -> str:
+    """Name a joint, likewise."""
+    return f"joint_{joint}"
+
+
+def describe_world(rig: Rig, timestep: float) -> str:
+    """Return the SDF. With a window it has the robot's meshes, and keeps to real time."""
+    has_window = rig.settings.window
+    sdf = Element("sdf", version="1.9")
+    world = _add(sdf, "world", {"gravity": [0, 0, -rig.scene.gravity]}, name="scenario")
+    pace = {"max_step_size": timestep, "real_time_factor": int(has_window)}
+    _add(world, "physics", pace, name="lock_step", type="dart")
+    systems = {"physics": "Physics"}
+    if has_window:
+        systems["scene-broadcaster"] = "SceneBroadcaster"
+        sun = {"direction": [-0.5, 0.3, -0.9], "cast_shadows": 1}
+        _add(world, "light", sun, name="sun", type="directional")
+    for library, system in systems.items():
+        name = f"gz::sim::systems::{system}"
+        _add(world, "plugin", filename=f"gz-sim-{library}-system", name=name)
+    _add_scene(world, rig)
+    _add_robot(world, rig)
+    return tostring(sdf, encoding="unicode")
+
+
+def add_rotors(tree: pin.Model) -> None:
+    """Turn each joint's armature, which Gazebo does not know, into inertia of the link it moves.
+
+    The joint itself then feels the same. The joints before it feel that inertia too.
+    """
+    for index in range(1, tree.njoints):
+        joint, body = tree.joints[index], tree.inertias[index]
+        axis, slides = find_axis(tree, index)
+        armature = 0.0 if slides else tree.armature[joint.idx_v]
+        moments, directions = np.linalg.eigh(body.inertia + armature * np.outer(axis, axis))
+        moments = np.maximum(moments, _MIN_INERTIA)
+        # Gazebo refuses a moment above the sum of the other two, which no solid has.
+        moments[:2] += max(1.001 * moments[2] - moments[:2].sum(), 0.0) / 2
+        inertia = directions @ np.diag(moments) @ directions.T
+        tree.inertias[index] = pin.Inertia(max(body.mass, _MIN_MASS), body.lever, inertia)
+    tree.armature[:] = 0.0
+
+
+def _add_scene(world: Element, rig: Rig) -> None:
+    link = _add(_add(world, "model", {"static": 1}, name="scene"), "link", name="solids")
+    scene, origin = rig.scene, pin.SE3.Identity()
+    if scene.floor:
+        _add_solid(link, {"geometry": _FLOOR}, scene.floor_friction, _GREY)
+    for solid in scene.objects.values():
+        _add_solid(link, _describe_shape(solid, origin), solid.friction, _BROWN)
+
+
+def _add_robot(world: Element, rig: Rig) -> None:
+    model = rig.dynamics.model
+    tree, data = model.tree, model.tree.createData()
+    pin.forwardKinematics(tree, data, model.start.configuration)
+    robot = _add(world, "model", name="robot")
+    links = {}
+    for index in range(1 if model.floating else 0, tree.njoints):
+        content = {"pose": data.oMi[index] if index else pin.SE3.Identity()}
+        content |= {"inertial": _describe_inertia(tree.inertias[index])} if index else {}
+        links[index] = _add(robot, "link", content, name=name_link(index))
+    if not model.floating:
+        _add(robot, "joint", {"parent": "world", "child": name_link(0)}, name="mount", type="fixed")
+    for number, name in enumerate(model.joint_names):
+        _add_joint(robot, model, tree.getJointId(name), number, rig.settings.imperfections.friction)
+    for _, joint, holder, shape in list_solids(rig.dynamics, rig.scene):
+        _add_solid(links[joint], _describe_shape(shape, holder), _ROBOT_FRICTION, _BROWN)
+    if rig.settings.window:
+        for joint, visual in _list_visuals(model):
+            _add(links[joint], "visual", visual, name=f"part_{len(links[joint])}")
+
+
+def _add_joint(robot: Element, model: RobotModel, index: int, number: int, friction: float) -> None:
+    direction, slides = find_axis(model.tree, index)
+    dynamics = {"damping": model.joint_data.damping[number], "friction": friction}
+    axis: dict[str, Any] = {"xyz": direction, "dynamics": dynamics}
+    # The motor has no limit of its own, so that it cannot hide a controller's excess.
+    stops = model.stops[:, number] - model.start.configuration[model.joint_positions][number]
+    if np.isfinite(stops).all():
+        axis["limit"] = {"lower": stops[0], "upper": stops[1]}
+    ends = {"parent": name_link(model.tree.parents[index]), "child": name_link(index)}
+    kind = "prismatic" if slides else "revolute"
+    _add(robot, "joint", {**ends, "axis": axis}, name=name_joint(index), type=kind)
+
+
+def _add_solid(link: Element, shape: dict[str, Any], friction: float, colour: list[float]) -> None:
+    surface = {"friction": {"ode": {"mu": friction, "mu2": friction}}}
+    _add(link, "collision", {**shape, "surface": surface}, name=f"solid_{len(link)}")
+    _add(link, "visual", {**shape, "material": _paint(colour)}, name=f"part_{len(link)}")
+
+
+def _list_visuals(model: RobotModel) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Yield each of the URDF's visuals with the index of its joint. Lost meshes are left out."""
+    for link in model.description.findall("link"):
+        frame = model.tree.frames[model.find_frame(link.attrib["name"])]
+        for visual in link.findall("visual[geometry]"):
+            origin = next(visual.iter("origin"), Element("origin"))
+            position, rpy = (_read_numbers(origin.get(key, "0 0 0")) for key in ("xyz", "rpy"))
+            pose = frame.placement * pin.SE3(pin.rpy.rpyToMatrix(rpy), position)
+            for form in visual.findall("geometry/*"):
+                sizes = dict(form.attrib)  # SDF has the URDF's words for all but a mesh's file.
+                if form.tag == "mesh":
+                    try:
+                        sizes["uri"] = str(
+                            resolve_location(sizes.pop("filename", ""), model.folder)
+                        )
+                    except InputError:
+                        continue
+                content = {"pose": pose, "geometry": {form.tag: sizes}, "material": _paint(_GREY)}
+                yield frame.parentJoint, content
+
+
+def _read_numbers(text: str) -> Array:
+    return np.array(text.split(), dtype=float)
+
+
+def _paint(colour: list[float]) -> dict[str, Any]:
+    return {"ambient": colour, "diffuse": colour}
+
+
+def _describe_inertia(body: pin.Inertia) -> dict[str, Any]:
+    entries = {
+        f"i{'xyz'[row]}{'xyz'[column]}": body.inertia[row, column]
+        for row, column in zip(*np.triu_indices(3), strict=True)
+    }
+    return {"pose": pin.SE3(np.eye(3), body.lever), "mass": body.mass, "inertia": entries}
+
+
+def _describe_shape(shape: Shape, holder: pin.SE3) -> dict[str, Any]:
+    sizes: dict[str, Any] = {"size": shape.size}
+    if shape.shape != "box":
+        sizes = dict(zip(("radius", "length"), shape.size, strict=False))
+    return {"pose": holder * shape.to_transform(), "geometry": {shape.shape: sizes}}
+
+
+def _add(parent: Element, tag: str, content: Any = None, **attributes: str) -> Element:
+    """Add an element. A dictionary becomes its children, and anything else its text."""
+    element = SubElement(parent, tag, attributes)
+    if isinstance(content, dict):
+        for key, value in content.items():
+            _add(element, key, value)
+    elif isinstance(content, pin.SE3):
+        element.set("rotation_format", "quat_xyzw")
+        element.text = " ".join(map(str, pin.SE3ToXYZQUAT(content)))
+    elif content is not None:
+        element.text = " ".join(map(str, np.ravel(content)))
+    return element

@@ -1,0 +1,64 @@
+"""What a simulated robot measures of its true state."""
+
+import numpy as np
+import pinocchio as pin
+
+from wbc_controller.arrays import Array
+from wbc_controller.model import Frame, Imu, RobotModel, RobotState
+from wbc_controller.simulation.settings import ImperfectionSettings
+
+_NOISE_STREAM = 1
+"""Keeps the noise independent of the model's errors, which have the same seed."""
+
+_SENSOR_LEVER = 0.02
+"""A wrench's moment is as noisy as its force would be at this distance, m."""
+
+
+class Sensors:
+    """Adds noise that is the same in each episode, so that episodes repeat."""
+
+    def __init__(
+        self, settings: ImperfectionSettings, model: RobotModel, imu: Frame | None
+    ) -> None:
+        """With an `imu`, a frame of `model`, the base is not measured: its entries are NaN."""
+        self._settings = settings
+        self._model = model
+        self._imu = imu
+        self._wrench_noise = settings.force_noise * np.repeat([1.0, _SENSOR_LEVER], 3)
+        self.reset()
+
+    def reset(self) -> None:
+        """Begin an episode."""
+        self._random = np.random.default_rng([self._settings.seed, _NOISE_STREAM])
+        self._imu_tilt = pin.exp3(self._draw(self._settings.imu_bias, 3))
+        # An IMU knows which way is up, but not which way the scenario's x points.
+        self._imu_heading = pin.rpy.rpyToMatrix(0.0, 0.0, self._random.uniform(-np.pi, np.pi))
+
+    def measure(self, truth: RobotState) -> RobotState:
+        """Return the readings at a true state."""
+        settings, model, count = self._settings, self._model, len(self._model.joint_names)
+        state = RobotState(truth.time, truth.configuration.copy(), truth.velocity.copy())
+        positions = state.configuration[model.joint_positions]
+        positions += self._draw(settings.position_noise, count)
+        if step := settings.position_resolution:
+            positions[:] = step * np.round(positions / step)
+        state.velocity[model.joint_velocities] += self._draw(settings.velocity_noise, count)
+        if truth.torques is not None:
+            state.torques = truth.torques + self._draw(settings.torque_noise, count)
+        for name, wrench in truth.wrenches.items():
+            state.wrenches[name] = wrench + self._draw(self._wrench_noise, 6)
+        if self._imu is not None:
+            model.update(truth)
+            state.imu = self._read_imu(self._imu)
+            state.configuration[:7] = state.velocity[:6] = np.nan
+        return state
+
+    def _read_imu(self, frame: Frame) -> Imu:
+        axes = frame.rotation @ self._imu_tilt
+        noise = pin.exp3(self._draw(self._settings.orientation_noise, 3))
+        orientation = pin.Quaternion(self._imu_heading @ axes @ noise).coeffs().copy()
+        turning = axes.T @ (frame.orientation.jacobian @ self._model.velocity)
+        return Imu(orientation, turning + self._draw(self._settings.gyro_noise, 3))
+
+    def _draw(self, deviation: float | Array, count: int) -> Array:
+        return deviation * self._random.standard_normal(count)
