@@ -6,9 +6,17 @@ from pathlib import Path
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller import RobotState, build_controller, build_servoing, build_simulator
+from wbc_controller import (
+    RobotState,
+    build_controller,
+    build_estimator,
+    build_servoing,
+    build_simulator,
+)
 
 ROOT = Path(__file__).resolve().parents[1]
+
+STANDING_UP = {"tasks.com.trajectory.waypoints.middle": [0.06, 0.0, 0.42]}
 
 SLIDER_URDF = """<?xml version="1.0" encoding="UTF-8"?>
 <robot name="slider">
@@ -77,6 +85,21 @@ def advance(model, state, acceleration, time):
     travel = time * state.velocity + time**2 / 2 * acceleration
     configuration = pin.integrate(model.tree, state.configuration, travel)
     return RobotState(state.time + time, configuration, state.velocity + time * acceleration)
+
+
+def trace_estimation_errors(scenario, duration):
+    """Run on the estimate. Return each cycle's error in position, angle and linear velocity."""
+    robot, estimator = build_simulator(scenario), build_estimator(scenario)
+    state = estimator.estimate(robot.reset())
+    controller, servoing, errors = build_controller(scenario), build_servoing(scenario, state), []
+    while state.time < duration:
+        references = servoing.step(state)
+        measured = robot.step(controller.step(state, references).torques)
+        state, truth = estimator.estimate(measured, references.contacts), robot.truth
+        gap = pin.difference(controller.model.tree, truth.configuration, state.configuration)
+        parts = (gap[:3], gap[3:6], state.velocity[:3] - truth.velocity[:3])
+        errors.append([np.linalg.norm(part) for part in parts])
+    return np.array(errors)
 
 
 class Loop:

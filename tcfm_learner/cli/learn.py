@@ -37,6 +37,9 @@ def learn(
     assignments: options.SetOption = None,
     params: options.ParamsOption = None,
     simulator: options.SimulatorOption = None,
+    window: options.WindowOption = False,
+    robust: options.RobustOption = None,
+    bootstrap: options.BootstrapOption = None,
     out: options.OutOption = None,
     resume: options.ResumeOption = False,
     as_json: options.JsonOption = False,
@@ -47,7 +50,8 @@ def learn(
     from wbc_controller.scenario.loading import find_scenario
 
     path = find_scenario(scenario)
-    given = {"learning.budget": budget, "learning.seed": seed, "simulation.simulator": simulator}
+    given = options.name_simulation(simulator, window=window)
+    given |= options.name_learning(budget, seed, robust, bootstrap)
     overrides = options.collect_overrides(params, assignments, given)
     again = ["learn", scenario]
     for option, value in (("--workers", workers), ("--ray", ray)):
@@ -78,6 +82,7 @@ def plan_study(
     out: Path | None,
     *,
     resume: bool = False,
+    on_hardware: bool = False,
 ) -> tuple["Study", dict[str, Any]]:
     """Return a checked study that has written nothing yet, and all its changes to the scenario."""
     from tcfm_learner.study import LearningScenario, Study, StudyFolder
@@ -93,7 +98,7 @@ def plan_study(
         say(f"warning: {folder.path} holds no study to resume, so a new one begins", "yellow")
     loaded = load_as(LearningScenario, path, overrides)
     with located(source=path):
-        return Study(loaded, folder.path), overrides
+        return Study(loaded, folder.path, on_hardware=on_hardware), overrides
 
 
 def give_study(study: "Study", scenario: str, *, as_json: bool) -> None:
@@ -136,4 +141,4 @@ def _run_with_progress(study: "Study") -> None:
     columns = (BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
     with Progress(*columns, console=console, transient=True) as progress:
         for trial in progress.track(study.run_trials(), budget, completed=done):
-            say(describe_trial(trial, is_best=trial is study.best), _STYLES[trial.outcome])
+            say(describe_trial(trial, study), _STYLES[trial.outcome])

@@ -15,7 +15,14 @@ SetOption = Annotated[
 ParamsOption = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Apply a parameter file, such as best.yaml.")
 ]
-SimulatorOption = Annotated[str | None, typer.Option(metavar="NAME", help="The physics engine.")]
+SimulatorOption = Annotated[str | None, typer.Option(metavar="NAME", help="mujoco or gazebo.")]
+WindowOption = Annotated[bool, typer.Option("--window", help="Open Gazebo's window.")]
+RobustOption = Annotated[
+    int | None, typer.Option(metavar="N", help="Also run each trial on this many wrong models.")
+]
+BootstrapOption = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Begin at this study's best, and stay near it.")
+]
 OptimizerOption = Annotated[str | None, typer.Option(metavar="NAME", help="bo, lcb or cmaes.")]
 BudgetOption = Annotated[
     int | None, typer.Option(metavar="N", help="Number of trials, the original included.")
@@ -30,6 +37,23 @@ ResumeOption = Annotated[
     bool, typer.Option("--resume", help="Go on with the study in --out, or the latest one.")
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
+
+
+def name_simulation(simulator: str | None, *, window: bool) -> dict[str, Any]:
+    """Give the options of a simulation their paths in a scenario."""
+    return {"simulation.simulator": simulator, "simulation.window": window or None}
+
+
+def name_learning(
+    budget: int | None, seed: int | None, robust: int | None, bootstrap: Path | None
+) -> dict[str, Any]:
+    """Give the options of a study their paths in a scenario."""
+    return {
+        "learning.budget": budget,
+        "learning.seed": seed,
+        "learning.robust.models": robust,
+        "learning.bootstrap.study": bootstrap and str(bootstrap.expanduser().resolve()),
+    }
 
 
 def collect_overrides(

@@ -18,6 +18,7 @@ def run(
     assignments: options.SetOption = None,
     params: options.ParamsOption = None,
     simulator: options.SimulatorOption = None,
+    window: options.WindowOption = False,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Store the episode here, with a report.")
     ] = None,
@@ -30,7 +31,8 @@ def run(
     from wbc_controller.errors import located
     from wbc_controller.scenario.loading import find_scenario, load_as
 
-    overrides = options.collect_overrides(params, assignments, {"simulation.simulator": simulator})
+    given = options.name_simulation(simulator, window=window)
+    overrides = options.collect_overrides(params, assignments, given)
     path = find_scenario(scenario)
     loaded = load_as(LearningScenario, path, overrides | (ONE_EPISODE if out else {}))
     with located(source=path):

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, SerializeAsAny
 
-from tcfm_learner.optimizers.base import Optimizer, OptimizerSettings
+from tcfm_learner.optimizers.base import Optimizer, OptimizerSettings, Prior
 from tcfm_learner.optimizers.bo import BayesianOptimizer
 from tcfm_learner.optimizers.cmaes import Cmaes
 from tcfm_learner.optimizers.lcb import LowerConfidenceBound
@@ -16,4 +16,4 @@ OPTIMIZERS: Catalog[Optimizer] = Catalog(
 )
 AnyOptimizer = Annotated[SerializeAsAny[OptimizerSettings], BeforeValidator(OPTIMIZERS.parse)]
 
-__all__ = ["OPTIMIZERS", "AnyOptimizer", "Optimizer", "SearchSpace"]
+__all__ = ["OPTIMIZERS", "AnyOptimizer", "Optimizer", "Prior", "SearchSpace"]

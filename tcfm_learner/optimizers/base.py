@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,30 @@ class OptimizerSettings(TypedSettings):
     """The method that chooses the next trial."""
 
 
+class Prior(NamedTuple):
+    """Trials that were run beforehand, on another robot such as a simulated one.
+
+    Attributes:
+        points: Where they were, in the unit cube's coordinates. They may lie outside it.
+        scores: How each did.
+        is_biased: Whether that robot is known to differ. If not, they count like our own.
+        extent: Size of the whole search box in those coordinates, shape (dimension,).
+    """
+
+    points: list[Array]
+    scores: list[Score]
+    is_biased: bool
+    extent: Array
+
+
+class Evidence(NamedTuple):
+    """A trial as a model sees it: its point, its score, and whether another robot ran it."""
+
+    point: Array
+    score: Score
+    is_biased: bool
+
+
 class Optimizer(Configurable, ABC):
     """Proposes one batch of trials after another. The first holds the original policy alone.
 
@@ -26,6 +51,7 @@ class Optimizer(Configurable, ABC):
     Attributes:
         points: The trials of the finished batches, in the unit cube.
         scores: How each did.
+        prior: What a bootstrapped study knows beforehand. Only models of the trials can use it.
     """
 
     Settings = OptimizerSettings
@@ -36,6 +62,7 @@ class Optimizer(Configurable, ABC):
         self.seed = seed
         self.points: list[Array] = []
         self.scores: list[Score] = []
+        self.prior: Prior | None = None
         self._told: list[tuple[Array, Score]] = []  # Of the batch under way.
 
     @property
@@ -72,6 +99,14 @@ class Optimizer(Configurable, ABC):
     def get_best_point(self) -> Array:
         """Return the point of the best trial so far."""
         return self.points[min(range(len(self.points)), key=lambda i: self.scores[i].rank)]
+
+    def list_evidence(self) -> list[Evidence]:
+        """Return the prior's trials, and then our own."""
+        own = [Evidence(*trial, False) for trial in zip(self.points, self.scores, strict=True)]
+        if self.prior is None:
+            return own
+        points, scores, is_biased, _ = self.prior
+        return [Evidence(*trial, is_biased) for trial in zip(points, scores, strict=True)] + own
 
     def _check_proposal(self, batch: Sequence[Array]) -> None:
         shape = (self.batch_size, self.space.dimension)

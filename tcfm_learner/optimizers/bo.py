@@ -36,24 +36,26 @@ class BayesianOptimizer(BatchOptimizer):
     def propose(self, random: np.random.Generator) -> list[Array]:
         """Return the points of greatest expected improvement."""
         count = self.batch_size
-        if len(self.points) <= self.settings.initial_trials:
+        if self.prior is None and len(self.points) <= self.settings.initial_trials:
             first, sobol = len(self.points) - 1, qmc.Sobol(self.space.dimension, seed=self.seed)
             return list(sobol.random_base2(math.ceil(math.log2(first + count)))[first:][:count])
 
         from tcfm_learner.optimizers import surrogates
 
-        margins = [_compute_margin(score) for score in self.scores]
+        trials = self.list_evidence()
+        successes = [trial for trial in trials if trial.score.outcome == "success"]
+        acceptable = [trial for trial in successes if trial.score.acceptable]
+        margins = [_compute_margin(trial.score) for trial in trials]
         with surrogates.reproducibly(random):
-            failure = surrogates.fit(self.points, margins) if max(margins) > 0 else None
-            if failure is not None and min(margins) > 0:
+            failure = surrogates.fit(trials, margins, self.prior) if max(margins) > 0 else None
+            proven = [_log_cost(trial.score) for trial in acceptable if not trial.is_biased]
+            if failure is not None and not acceptable:
                 return surrogates.maximize_improvement(failure, min(margins), count)
-            successes = [i for i, score in enumerate(self.scores) if score.outcome == "success"]
-            cost = surrogates.fit(
-                [self.points[i] for i in successes], [_log_cost(self.scores[i]) for i in successes]
-            )
-            best = min(_log_cost(score) for score in self.scores if score.acceptable)
-            caution = self.settings.caution
-            return surrogates.maximize_improvement(cost, best, count, failure, caution)
+            if failure is not None and not proven:  # Only the other robot has succeeded.
+                return surrogates.maximize_chance(failure, count)
+            costs = [_log_cost(trial.score) for trial in successes]
+            cost, caution = surrogates.fit(successes, costs, self.prior), self.settings.caution
+            return surrogates.maximize_improvement(cost, min(proven), count, failure, caution)
 
 
 def _compute_margin(score: Score) -> float:

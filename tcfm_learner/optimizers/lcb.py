@@ -39,8 +39,10 @@ class LowerConfidenceBound(BatchOptimizer):
         """Return the bound's minima, unless the first is where the best trial already was."""
         from tcfm_learner.optimizers import surrogates
 
-        worst = max((score.cost for score in self.scores if score.cost is not None), default=1.0)
-        costs = [worst if score.cost is None else score.cost for score in self.scores]
+        trials = self.list_evidence()
+        known = [trial.score.cost for trial in trials]
+        worst = max((cost for cost in known if cost is not None), default=1.0)
+        costs = [worst if cost is None else cost for cost in known]
         exploration = self.settings.exploration
         if exploration is None:
             exploration = math.sqrt(2 * math.log(0.3 * math.pi**2 * len(costs) ** 2.5))
@@ -48,7 +50,7 @@ class LowerConfidenceBound(BatchOptimizer):
         best = self.get_best_point()
         batch: list[Array] = []
         with surrogates.reproducibly(random):
-            model = surrogates.fit(self.points, costs)
+            model = surrogates.fit(trials, costs, self.prior)
             for _ in range(self.batch_size):
                 if batch:
                     model, _ = surrogates.believe(model, batch[-1])

@@ -15,7 +15,7 @@ class SearchSpace:
     Attributes:
         lower: Least values.
         upper: Greatest values.
-        start: The original policy.
+        start: The policy of the first trial.
         logarithmic: Which parameters are searched by ratios rather than differences.
     """
 
@@ -41,6 +41,12 @@ class SearchSpace:
         np.exp(warped, out=warped, where=self.logarithmic)
         parameters: Array = np.clip(warped, self.lower, self.upper)
         return parameters
+
+    def around(self, centre: Array, radius: float) -> "SearchSpace":
+        """Return the part within `radius`, a share of each range, of a new start."""
+        point = self.to_unit(centre)
+        lower, upper = self.from_unit(point - radius), self.from_unit(point + radius)
+        return SearchSpace(lower, upper, centre, self.logarithmic)
 
     def _warp(self, parameters: Array) -> Array:
         warped = np.array(parameters, dtype=float)

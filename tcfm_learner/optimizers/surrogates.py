@@ -15,12 +15,14 @@ from botorch.acquisition.analytic import LogExpectedImprovement, LogProbabilityO
 from botorch.exceptions import ModelFittingError
 from botorch.fit import fit_gpytorch_mll
 from botorch.models import SingleTaskGP
+from botorch.models.transforms.input import AppendFeatures
 from botorch.optim import optimize_acqf
-from gpytorch.kernels import RBFKernel
+from gpytorch.kernels import Kernel, LinearKernel, RBFKernel
 from gpytorch.mlls import ExactMarginalLogLikelihood
 from gpytorch.priors import LogNormalPrior
 from threadpoolctl import threadpool_limits
 
+from tcfm_learner.optimizers.base import Evidence, Prior
 from wbc_controller.arrays import Array
 
 _RESTARTS = 8
@@ -30,6 +32,9 @@ _LENGTH_SCALE, _LENGTH_SCALE_SPREAD = 0.4, 0.5
 
 BoTorch's own prior is so wide that a handful of trials makes some parameter look irrelevant.
 """
+
+_BIAS_VARIANCE, _BIAS_VARIANCE_SPREAD = 0.25, 1.0
+"""Likewise for the variance of the difference between two robots, as a share of the values'."""
 
 
 @contextmanager
@@ -47,17 +52,46 @@ def reproducibly(random: np.random.Generator) -> Iterator[None]:
             torch.set_num_threads(threads)
 
 
-def fit(points: Sequence[Array], values: Sequence[float]) -> SingleTaskGP:
-    """Fit a GP with a squared-exponential kernel to values at points of the unit cube."""
+def fit(trials: Sequence[Evidence], values: Sequence[float], prior: Prior | None) -> SingleTaskGP:
+    """Fit a GP with a squared-exponential kernel to a value for each trial.
+
+    If some trials are biased, ours are the other robot's function plus a difference, which is
+    a second GP. The model predicts ours.
+    """
     targets = torch.tensor(values, dtype=torch.float64).unsqueeze(-1)
-    dimension = len(points[0])
-    prior = LogNormalPrior(math.log(_LENGTH_SCALE * math.sqrt(dimension)), _LENGTH_SCALE_SPREAD)
-    kernel = RBFKernel(ard_num_dims=dimension, lengthscale_prior=prior)
-    kernel.lengthscale = prior.mode
-    model = SingleTaskGP(torch.tensor(np.array(points)), targets, covar_module=kernel)
+    points = torch.tensor(np.array([trial.point for trial in trials]))
+    extent = np.ones(points.shape[1]) if prior is None else prior.extent
+    kernel, as_ours = _make_kernel(extent), None
+    if any(trial.is_biased for trial in trials):
+        is_ours = torch.tensor([[not trial.is_biased] for trial in trials], dtype=torch.float64)
+        points = torch.cat([points, is_ours], dim=1)
+        kernel = kernel + _make_difference_kernel(extent)
+        as_ours = AppendFeatures(torch.ones(1, 1, dtype=torch.float64))
+    model = SingleTaskGP(points, targets, covar_module=kernel, input_transform=as_ours)
+    model.dimension = len(extent)
     with suppress(ModelFittingError):  # The prior's own length scales will then do.
         fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
     return model
+
+
+def _make_kernel(extent: Array) -> Kernel:
+    """Length scales are judged against the whole search box, of which the cube may be a part."""
+    dimension = len(extent)
+    medians = torch.tensor(_LENGTH_SCALE * math.sqrt(dimension) * extent)
+    prior = LogNormalPrior(medians.log(), _LENGTH_SCALE_SPREAD)
+    kernel = RBFKernel(dimension, active_dims=range(dimension), lengthscale_prior=prior)
+    kernel.lengthscale = prior.mode
+    return kernel
+
+
+def _make_difference_kernel(extent: Array) -> Kernel:
+    """It is zero unless both trials are ours, which the last input tells."""
+    both_ours = LinearKernel(
+        active_dims=[len(extent)],
+        variance_prior=LogNormalPrior(math.log(_BIAS_VARIANCE), _BIAS_VARIANCE_SPREAD),
+    )
+    both_ours.variance = _BIAS_VARIANCE
+    return both_ours * _make_kernel(extent)
 
 
 def make_predictor(model: SingleTaskGP) -> Callable[[Array], tuple[Array, Array]]:
@@ -94,8 +128,6 @@ def maximize_improvement(
     With a `constraint`, that expectation is weighted by the chance that the constraint is
     negative, raised to the power `caution`. That chance rests on real trials alone.
     """
-    dimension = objective.train_inputs[0].shape[-1]
-    cube = torch.tensor([[0.0] * dimension, [1.0] * dimension], dtype=torch.float64)
     batch: list[Array] = []
     for _ in range(count):
         if batch:
@@ -104,9 +136,26 @@ def maximize_improvement(
         acquisition = LogExpectedImprovement(objective, best, maximize=False)
         if constraint is not None:
             acquisition = _WeightedByChance(acquisition, constraint, caution)
-        point, _ = optimize_acqf(acquisition, cube, 1, _RESTARTS, _RAW_SAMPLES)
-        batch.append(np.array(point.detach().numpy()[0]))
+        batch.append(_maximize(acquisition, objective.dimension))
     return batch
+
+
+def maximize_chance(constraint: SingleTaskGP, count: int) -> list[Array]:
+    """Find `count` points where the constraint is most likely negative, if those before fail."""
+    batch: list[Array] = []
+    for _ in range(count):
+        if batch:
+            failed = torch.ones(1, 1, dtype=torch.float64)
+            constraint = constraint.condition_on_observations(torch.tensor(batch[-1][None]), failed)
+        chance = LogProbabilityOfFeasibility(constraint, {0: (None, 0.0)})
+        batch.append(_maximize(chance, constraint.dimension))
+    return batch
+
+
+def _maximize(acquisition: AcquisitionFunction, dimension: int) -> Array:
+    cube = torch.tensor([[0.0] * dimension, [1.0] * dimension], dtype=torch.float64)
+    point, _ = optimize_acqf(acquisition, cube, 1, _RESTARTS, _RAW_SAMPLES)
+    return np.array(point.detach().numpy()[0])
 
 
 class _WeightedByChance(AcquisitionFunction):

@@ -15,7 +15,7 @@ from tcfm_learner.rollouts.fingerprint import compute_robot_digest
 from tcfm_learner.study import StudyFolder, Trial, find_best
 from tcfm_learner.study.folder import write_atomically
 from tcfm_learner.study.records import Header
-from tcfm_learner.study.wording import describe_parameters, describe_violations
+from tcfm_learner.study.wording import describe_parameters, describe_violations, name_first_trial
 from wbc_controller.errors import InputError, located
 from wbc_controller.model import RobotSettings, StartSettings
 from wbc_controller.scenario.loading import validate
@@ -39,7 +39,8 @@ def write_report(folder: StudyFolder, picture: Path | None = None) -> None:
         raise InputError("holds no finished trial yet", source=str(folder.path))
     best = find_best(trials)
     notes: list[str] = []
-    rollouts = _read_rollouts(folder, trials[0], best, notes)
+    first_name = name_first_trial(header.source)
+    rollouts = _read_rollouts(folder, first_name, trials[0], best, notes)
     images = {}
     with matplotlib.style.context(figures.STYLE, after_reset=True):
         if len(trials) > 1:
@@ -61,6 +62,7 @@ def write_report(folder: StudyFolder, picture: Path | None = None) -> None:
         header=header,
         trials=trials,
         best=best,
+        first_name=first_name,
         rollouts=rollouts,
         notes=notes,
         colours=figures.COLOURS,
@@ -70,10 +72,10 @@ def write_report(folder: StudyFolder, picture: Path | None = None) -> None:
 
 
 def _read_rollouts(
-    folder: StudyFolder, original: Trial, best: Trial, notes: list[str]
+    folder: StudyFolder, first_name: str, first: Trial, best: Trial, notes: list[str]
 ) -> dict[str, Rollout]:
-    shown = {f"Original: {original.outcome}": original}
-    if best is not original:
+    shown = {f"{first_name.capitalize()}: {first.outcome}": first}
+    if best is not first:
         shown[f"Learned, trial {best.number}: {best.outcome}"] = best
     rollouts = {}
     for title, trial in shown.items():

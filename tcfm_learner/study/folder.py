@@ -100,8 +100,7 @@ class StudyFolder:
 
     def repair_trials(self) -> None:
         """Drop a last line that was cut short, so that the next trial starts a line of its own."""
-        lines = self._read_whole_lines()
-        write_atomically(self.trials_path, "".join(f"{line}\n" for line in lines if line).encode())
+        self._write_lines(self._read_whole_lines())
 
     def append(self, trial: Trial, rollout: Rollout | None) -> None:
         """Store a trial. Its line comes last, so a trial that is listed is complete."""
@@ -115,10 +114,24 @@ class StudyFolder:
             write_atomically(path, archive.getvalue())
         _write_durably(self.trials_path, "ab", json.dumps(trial.model_dump()).encode() + b"\n")
 
+    def set_aside(self, trial: Trial) -> None:
+        """Move the last trial, and its episode, to `discarded/`."""
+        folder = self.path / "discarded"
+        folder.mkdir(exist_ok=True)
+        stem = folder / f"{trial.number:04d}-{len(list(folder.glob('*.json'))) + 1}"
+        write_atomically(stem.with_suffix(".json"), json.dumps(trial.model_dump()).encode())
+        if (rollout := self._get_rollout_path(trial)).is_file():
+            write_atomically(stem.with_suffix(".npz"), rollout.read_bytes())
+        self._write_lines([line for line in self._read_whole_lines() if line.strip()][:-1])
+        rollout.unlink(missing_ok=True)
+
     def read_rollout(self, trial: Trial) -> Rollout | None:
         """Read a trial's episode, if it was recorded and is still there."""
         path = self._get_rollout_path(trial)
         return Rollout.load(path) if path.is_file() else None
+
+    def _write_lines(self, lines: list[str]) -> None:
+        write_atomically(self.trials_path, "".join(f"{line}\n" for line in lines if line).encode())
 
     def _get_rollout_path(self, trial: Trial) -> Path:
         return self.rollouts_path / f"{trial.number:04d}.npz"

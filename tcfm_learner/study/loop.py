@@ -2,26 +2,30 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from tcfm_learner.costs import ABORTED, Scorer
-from tcfm_learner.optimizers import OPTIMIZERS
+from tcfm_learner.optimizers import OPTIMIZERS, Optimizer
 from tcfm_learner.optimizers.base import BatchSettings
 from tcfm_learner.rollouts import Rollout, Runner, RunnerError, Workers, run_episode
 from tcfm_learner.rollouts.in_process import Episode
 from tcfm_learner.rollouts.runner import describe_error
+from tcfm_learner.study.bootstrap import narrow, read_source
 from tcfm_learner.study.folder import StudyFolder, write_atomically
 from tcfm_learner.study.policy import Parameters, Policy
 from tcfm_learner.study.provenance import check_resumable, make_header
-from tcfm_learner.study.records import Header, Trial
+from tcfm_learner.study.records import Header, Trial, find_best, find_cost_scale
+from tcfm_learner.study.robustness import Result, combine, list_models
 from tcfm_learner.study.settings import LearningScenario
 from wbc_controller.errors import InputError, located
-from wbc_controller.scenario import Scenario, override
+from wbc_controller.estimation import ForceSensors
+from wbc_controller.scenario import Scenario, build_dynamics, build_estimator, override
 from wbc_controller.scenario.parameter_files import format_parameter_file, select_parameters
 from wbc_controller.scenario.paths import flatten
+from wbc_controller.simulation.gazebo_process import find_python
 
 _BATCH = "learning.optimizer.batch"
 _MIN_BATCHES = 4
@@ -30,14 +34,15 @@ _MIN_BATCHES = 4
 
 def check_scenario(scenario: LearningScenario) -> None:
     """Build all that a scenario describes, to find the faults that its schema cannot."""
-    Episode(scenario)
+    if scenario.simulation.simulator == "gazebo":
+        find_python()
+    # Gazebo takes seconds to start, and MuJoCo finds the same faults.
+    Episode(override(scenario, {"simulation.simulator": "mujoco", "simulation.window": False}))
+    ForceSensors(scenario.estimation.force_sensors, build_dynamics(scenario))
+    if scenario.robot.floating:
+        build_estimator(scenario)
     Scorer(scenario.learning.costs, scenario)
     Policy(scenario)
-
-
-def find_best(trials: Sequence[Trial]) -> Trial:
-    """Return the first of the best-ranked trials."""
-    return min(trials, key=lambda trial: trial.score.rank)
 
 
 class Study:
@@ -47,13 +52,18 @@ class Study:
         scenario: The original policy, and what to learn.
         folder: Where it is stored.
         trials: Those finished, in order.
+        source: The study from which it is bootstrapped, if any.
+        on_hardware: Whether its runner is a real robot.
     """
 
-    def __init__(self, scenario: Scenario, folder: str | Path) -> None:
+    def __init__(
+        self, scenario: Scenario, folder: str | Path, *, on_hardware: bool = False
+    ) -> None:
         """Check the scenario. Nothing is written until `open`."""
         self.scenario = LearningScenario.extend(scenario)
         self.folder = StudyFolder(folder)
         self.trials: list[Trial] = []
+        self.on_hardware = on_hardware
         self._best_index = 0
         self._changed_paths: list[str] = []
         check_scenario(self.scenario)
@@ -65,7 +75,11 @@ class Study:
             )
         self._policy = Policy(self.scenario)
         self._policy.check_start()
-        OPTIMIZERS.create(learning.optimizer, self._policy.space, learning.seed)  # It may object.
+        if on_hardware and learning.robust.models:
+            raise InputError("needs a simulator; set it to 0", key="learning.robust.models")
+        self._models = list_models(learning)
+        self.source = read_source(learning.bootstrap, self.folder)
+        self._create_optimizer()  # It may object.
 
     @property
     def best(self) -> Trial:
@@ -94,6 +108,7 @@ class Study:
             stored = self.folder.read_header() if resume and self.folder.holds_study() else None
             self._start_optimizer(stored)
             header = make_header(self.scenario, name, overrides or {})
+            header.on_hardware, header.source = self.on_hardware, self.source
             self._changed_paths = [p for p in header.overrides if p.split(".")[0] != "learning"]
             if stored is not None:
                 trials = self.folder.read_trials()
@@ -129,6 +144,16 @@ class Study:
                     self._write_best()
                 yield trial
 
+    def discard_last(self) -> Trial:
+        """Set the latest trial aside, so that `run_trials` proposes it again. Return it."""
+        *kept, discarded = self.trials
+        self.folder.set_aside(discarded)
+        self.trials, self._best_index, self._optimizer = [], 0, self._create_optimizer()
+        for trial in kept:
+            self._take_in(trial)
+        self._write_best()
+        return discarded
+
     def _start_optimizer(self, stored: Header | None) -> None:
         """The trials depend on the batch size, so the study keeps the one that it began with."""
         learning = self.scenario.learning
@@ -140,30 +165,43 @@ class Study:
             else:
                 size = flatten(stored.scenario).get(_BATCH)
             self.scenario = override(self.scenario, {_BATCH: size})
-        settings = self.scenario.learning.optimizer
-        self._optimizer = OPTIMIZERS.create(settings, self._policy.space, learning.seed)
+        self._optimizer = self._create_optimizer()
 
-    def _start(self, parameters: Parameters) -> Callable[[], Rollout]:
+    def _create_optimizer(self) -> Optimizer:
+        learning = self.scenario.learning
+        space, prior = self._policy.space, None
+        if self.source is not None:
+            space, prior = narrow(learning.bootstrap, self.source, self._policy)
+        optimizer = OPTIMIZERS.create(learning.optimizer, space, learning.seed)
+        optimizer.prior = prior
+        return optimizer
+
+    def _start(self, parameters: Parameters) -> list[Callable[[], Rollout]]:
+        return [self._start_episode(parameters | model) for model in self._models]
+
+    def _start_episode(self, changes: Mapping[str, Any]) -> Callable[[], Rollout]:
         """Return what gives the episode. Workers begin it now, and other runners only then."""
         runner = self._runner
         if isinstance(runner, Workers):
             with suppress(InputError):  # It is raised again in the trial's turn.
-                return runner.start(override(self.scenario, parameters))
-        return lambda: runner(override(self.scenario, parameters))
+                return runner.start(override(self.scenario, changes))
+        return lambda: runner(override(self.scenario, changes))
 
     def _finish(
-        self, parameters: Parameters, get_rollout: Callable[[], Rollout]
+        self, parameters: Parameters, episodes: list[Callable[[], Rollout]]
     ) -> tuple[Trial, Rollout | None]:
         identity: dict[str, Any] = {"number": len(self.trials) + 1, "parameters": parameters}
         try:
-            rollout, scenario = get_rollout(), override(self.scenario, parameters)
-            score, terms = Scorer(scenario.learning.costs, scenario).score(rollout)
+            scorer = Scorer(self.scenario.learning.costs, override(self.scenario, parameters))
+            rollouts = [get_rollout() for get_rollout in episodes]
+            rollout, score, terms = combine([Result(r, *scorer.score(r)) for r in rollouts])
         except RunnerError:
             raise
         except Exception as error:  # One bad trial must not cost the study.
             return Trial(**identity, **ABORTED._asdict(), reason=describe_error(error)), None
         if score.cost:
-            score = score._replace(cost=score.cost / (self._find_cost_scale() or score.cost))
+            scale = find_cost_scale(self.trials, self.source) or score.cost
+            score = score._replace(cost=score.cost / scale)
         trial = Trial(
             **identity,
             **score._asdict(),
@@ -174,10 +212,6 @@ class Study:
             duration_s=rollout.summary.duration_s,
         )
         return trial, rollout
-
-    def _find_cost_scale(self) -> float | None:
-        """Return the original policy's cost or, if it has none, the first cost that there is."""
-        return next((sum(trial.cost_terms.values()) for trial in self.trials if trial.cost), None)
 
     def _add(self, trial: Trial) -> None:
         self.trials.append(trial)
@@ -193,6 +227,8 @@ class Study:
             scenario = override(self.scenario, self.best.parameters)
             values = select_parameters(scenario, [*self._changed_paths, *self.best.parameters])
             write_atomically(self.folder.best_path, format_parameter_file(values).encode())
+        else:
+            self.folder.best_path.unlink(missing_ok=True)
 
 
 def learn(

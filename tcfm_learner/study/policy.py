@@ -57,11 +57,28 @@ class Policy:
 
     def check_start(self) -> None:
         """Refuse an original policy that lies outside the search box."""
-        lowest, highest = self.to_parameters(self.space.lower), self.to_parameters(self.space.upper)
         for path, original in self._originals.items():
-            if np.any(np.clip(original, lowest[path], highest[path]) != original):
-                cause = f"its value, {original}, is outside {lowest[path]} to {highest[path]}"
-                raise InputError(cause, key=f"learning.parameters.{path}")
+            if cause := self._describe_excess(path, original):
+                raise InputError(f"its value, {cause}", key=f"learning.parameters.{path}")
+
+    def check_fits(self, best: Parameters) -> None:
+        """Refuse another study's best trial, if it is not a policy of this search box."""
+        theirs, ours = (
+            {path: np.size(value) for path, value in values.items()}
+            for values in (best, self._originals)
+        )
+        if theirs != ours:
+            raise InputError(f"it learned {theirs}, and this one learns {ours} (path: length)")
+        for path, value in best.items():
+            if cause := self._describe_excess(path, value):
+                raise InputError(f"its best {path}, {cause}")
+
+    def _describe_excess(self, path: str, value: float | list[float]) -> str:
+        lowest, highest = (
+            self.to_parameters(e)[path] for e in (self.space.lower, self.space.upper)
+        )
+        is_inside = np.all(np.clip(value, lowest, highest) == value)
+        return "" if is_inside else f"{value}, is outside {lowest} to {highest}"
 
     def _check_overlap(self) -> None:
         for path in self._originals:

@@ -11,7 +11,7 @@ from wbc_controller.errors import InputError, quote
 from wbc_controller.scenario.paths import flatten
 
 _LIBRARIES = (*EPISODE_LIBRARIES, "torch", "botorch", "cma")
-_MAY_CHANGE = ("learning.budget", "description", "robot.urdf")
+_MAY_CHANGE = ("learning.budget", "description", "robot.urdf", "simulation.window")
 """The robot is compared by its content instead, so that a study can move with its files."""
 
 _logger = logging.getLogger(__name__)
@@ -42,6 +42,9 @@ def check_resumable(stored: Header, now: Header) -> None:
             raise InputError(
                 f"is no longer in the same order among its neighbours. {advice}", key=key
             )
+    if stored.on_hardware != now.on_hardware:
+        place = "on a real robot" if stored.on_hardware else "in simulation"
+        raise InputError(f"this study ran {place}. Start another, with --bootstrap from this one.")
     if stored.robot_digest != now.robot_digest:
         raise InputError(
             f"its content has changed since this study began. {advice}", key="robot.urdf"

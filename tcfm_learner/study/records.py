@@ -1,5 +1,6 @@
 """What a study stores: its header and its trials."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict
@@ -10,33 +11,11 @@ from tcfm_learner.rollouts import Outcome
 STUDY_VERSION = 1
 
 
-class Header(BaseModel):
-    """The content of `study.json`.
-
-    Attributes:
-        format_version: Version of the study folder's format.
-        name: Name of the scenario.
-        seed: The optimiser's seed.
-        scenario: The scenario, with every default and override filled in.
-        overrides: The changes that the command made to the scenario's file.
-        robot_digest: SHA-256 of the robot's expanded URDF.
-        versions: Of the libraries that the trials depend on.
-    """
-
-    format_version: int = STUDY_VERSION
-    name: str
-    seed: int
-    scenario: dict[str, Any]
-    overrides: dict[str, Any]
-    robot_digest: str
-    versions: dict[str, str]
-
-
 class Trial(BaseModel):
     """One line of `trials.jsonl`.
 
     Attributes:
-        number: Counts from 1, which is the original policy.
+        number: Counts from 1, which is the original policy or, with a `Source`, its best.
         parameters: The learned values, by dotted path.
         outcome: How the episode ended.
         cost: Its cost over that of the original policy, or None if it was aborted.
@@ -67,3 +46,53 @@ class Trial(BaseModel):
     def score(self) -> Score:
         """What an optimiser is told about it."""
         return Score(self.outcome, self.cost, self.feasible, self.shortfall)
+
+
+class Source(BaseModel):
+    """An earlier study, as it was when another began from it.
+
+    Attributes:
+        trials: All of its trials.
+        cost_scale: The unscaled cost of its original policy, by which both studies divide theirs.
+    """
+
+    trials: list[Trial]
+    cost_scale: float | None
+
+
+class Header(BaseModel):
+    """The content of `study.json`.
+
+    Attributes:
+        format_version: Version of the study folder's format.
+        name: Name of the scenario.
+        seed: The optimiser's seed.
+        scenario: The scenario, with every default and override filled in.
+        overrides: The changes that the command made to the scenario's file.
+        robot_digest: SHA-256 of the robot's expanded URDF.
+        versions: Of the libraries that the trials depend on.
+        on_hardware: Whether a real robot ran them.
+        source: The study from which it was bootstrapped, if any.
+    """
+
+    format_version: int = STUDY_VERSION
+    name: str
+    seed: int
+    scenario: dict[str, Any]
+    overrides: dict[str, Any]
+    robot_digest: str
+    versions: dict[str, str]
+    on_hardware: bool = False
+    source: Source | None = None
+
+
+def find_best(trials: Sequence[Trial]) -> Trial:
+    """Return the first of the best-ranked trials."""
+    return min(trials, key=lambda trial: trial.score.rank)
+
+
+def find_cost_scale(trials: Sequence[Trial], source: Source | None) -> float | None:
+    """Return the original policy's cost or, if it has none, the first cost that there is."""
+    if source is not None and source.cost_scale:
+        return source.cost_scale
+    return next((sum(trial.cost_terms.values()) for trial in trials if trial.cost), None)

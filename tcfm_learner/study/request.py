@@ -7,7 +7,13 @@ from typing import Any
 from tcfm_learner.study.settings import LearningScenario
 from wbc_controller.scenario.loading import load_as
 
-ONE_EPISODE = {"learning.parameters": {}, "learning.budget": 1, "learning.optimizer": "bo"}
+ONE_EPISODE = {
+    "learning.parameters": {},
+    "learning.budget": 1,
+    "learning.optimizer": "bo",
+    "learning.robust": {},
+    "learning.bootstrap": {},
+}
 """Makes a study of the scenario as it stands, which the other commands can then read."""
 
 _DEFAULT_PARENT = Path("studies")

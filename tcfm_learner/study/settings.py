@@ -1,6 +1,6 @@
 """The `learning` section of a scenario."""
 
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import field_validator, model_validator
 
@@ -19,6 +19,32 @@ class ParameterSettings(Settings):
     log: bool = setting("Search by ratios, as suits weights and gains.", False)
 
 
+class RobustSettings(Settings):
+    """Runs each trial on further simulated robots. The worst outcome counts, and the mean cost."""
+
+    models: int = setting("How many, besides the scenario's own.", 0, ge=0, le=1000)
+    mass_error: float = setting("As in `simulation.imperfections`.", 0.1, ge=0, le=1)
+    com_error: float = setting("Likewise.", 0.01, unit="m", ge=0, le=1)
+    friction: float = setting("The most, which the last model has.", 0.0, unit="N m", ge=0)
+    delay: float = setting("The longest, which the last model has.", 0.0, unit="s", ge=0, le=1)
+
+
+class BootstrapSettings(Settings):
+    """Begins at the best trial of an earlier study, and stays near it."""
+
+    study: str | None = setting("Its folder, from the working folder.", None, min_length=1)
+    radius: float = setting(
+        "How far the trust region reaches to each side, as a share of each range.",
+        0.2,
+        ge=1e-3,
+        le=1,
+    )
+    data: Literal["prior", "pooled", "none"] = setting(
+        "What its trials are to a model of ours: biased hints, as good as ours, or left out.",
+        "prior",
+    )
+
+
 class LearningSettings(Settings):
     """What to learn, and how. The scenario's own values are the original policy."""
 
@@ -33,6 +59,8 @@ class LearningSettings(Settings):
     optimizer: AnyOptimizer = setting("A name, or a mapping with a `type`.", "bo")
     budget: int = setting("Number of trials, the original included.", 20, ge=1, le=1_000_000)
     seed: int = setting("The same seed gives the same trials.", 0, ge=0, lt=2**63)
+    robust: RobustSettings = setting("Learning that bears a wrong model.", RobustSettings())
+    bootstrap: BootstrapSettings = setting("Learning from an earlier study.", BootstrapSettings())
 
     @field_validator("parameters", mode="before")
     @classmethod
@@ -62,7 +90,7 @@ class LearningScenario(Scenario):
     @model_validator(mode="after")
     def _refuse_learning_the_rules(self) -> Self:
         for path in self.learning.parameters:
-            if path.split(".")[0] in ("learning", "version"):
+            if path.split(".")[0] in ("learning", "version", "hardware"):
                 cause = "is not part of the motion, so it cannot be learned"
                 raise InputError(cause, key=f"learning.parameters.{path}")
         return self

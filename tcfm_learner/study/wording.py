@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from tcfm_learner.study.loop import Study
 from tcfm_learner.study.policy import Parameters
-from tcfm_learner.study.records import Trial
+from tcfm_learner.study.records import Source, Trial
 
 _MAX_VIOLATIONS_NAMED = 3
 
@@ -33,22 +33,31 @@ def describe_outset(study: Study) -> str:
     resumed = f", resuming after trial {done}" if done else ""
     size = getattr(learning.optimizer, "batch", None) or 1
     method = learning.optimizer.type + (f" in batches of {size}" if size > 1 else "")
+    if learning.robust.models:
+        method += f", on {learning.robust.models + 1} models"
+    if study.source is not None:
+        method += f", near the best trial of {learning.bootstrap.study}"
     return f"Learning {', '.join(learning.parameters)} with {method}{resumed}"
 
 
-def describe_trial(trial: Trial, *, is_best: bool) -> str:
-    """Give a trial one line."""
+def name_first_trial(source: Source | None) -> str:
+    """Say what policy a study begins with."""
+    return "original" if source is None else "earlier best"
+
+
+def describe_trial(trial: Trial, study: Study) -> str:
+    """Give a study's latest trial one line."""
     cost = "-" if trial.cost is None else f"{trial.cost:.3f}"
     remarks = []
     if trial.number == 1:
-        remarks.append("original")
+        remarks.append(name_first_trial(study.source))
     if trial.outcome == "aborted":
         remarks.append(trial.reason)
     elif trial.violations and trial.outcome != "fell":
         remarks.append(f"broke {describe_violations(trial.violations)}")
     elif trial.qp_failures and trial.outcome != "fell":
         remarks.append(f"{trial.qp_failures} QP failures")
-    elif is_best and trial.outcome == "success":
+    elif trial is study.best and trial.outcome == "success":
         remarks.append("best so far")
     values = describe_parameters(trial.parameters)
     line = f"trial {trial.number:>3}  {trial.outcome:<7}  cost {cost:>6}  {values:<28}"

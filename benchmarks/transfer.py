@@ -1,0 +1,65 @@
+"""Learn sit-to-stand in MuJoCo, with and without robustness, and try each best motion in Gazebo."""
+
+import sys
+import tempfile
+from statistics import fmean
+
+from tcfm_learner import learn, run_episode
+from tcfm_learner.study.policy import Parameters
+from wbc_controller import load_scenario
+
+SCENARIO = "icub_sit_to_stand"
+SEEDS = range(5)
+MODELS = 4
+UNSEEN_MODELS = range(1000, 1040)
+IN_GAZEBO = {"simulation.simulator": "gazebo"}
+
+
+def stands(parameters: Parameters, changes: dict[str, object]) -> bool:
+    """Return whether a policy succeeds on a changed robot, within every limit."""
+    summary = run_episode(load_scenario(SCENARIO, {**parameters, **changes})).summary
+    return summary.outcome == "success" and not summary.violations
+
+
+def measure_tolerance(parameters: Parameters) -> float:
+    """Return the share of some new models, twice as wrong as those learned on, that stand."""
+    errors = {"mass_error": 0.2, "com_error": 0.02}
+    return fmean(
+        stands(parameters, {"simulation.imperfections": {**errors, "seed": seed}})
+        for seed in UNSEEN_MODELS
+    )
+
+
+def transfer(models: int) -> int:
+    """Print a row for each seed, and return how many of the best motions stand in Gazebo."""
+    count = 0
+    for seed in SEEDS:
+        changes = {"learning.seed": seed, "learning.robust.models": models}
+        with tempfile.TemporaryDirectory() as folder:
+            best = learn(load_scenario(SCENARIO, changes), folder).best
+        in_gazebo = stands(best.parameters, IN_GAZEBO)
+        count += in_gazebo
+        print(
+            f"{models} wrong models, seed {seed}: {best.outcome} at a cost of {best.cost:.3f}; "
+            f"in Gazebo it {'stands' if in_gazebo else 'fails'}; "
+            f"{measure_tolerance(best.parameters):.0%} of the unseen models stand",
+            flush=True,
+        )
+    return count
+
+
+def main() -> int:
+    """Return 0 if every target was met."""
+    with tempfile.TemporaryDirectory() as folder:
+        study = learn(load_scenario(SCENARIO, IN_GAZEBO), folder)
+    original, best = study.trials[0], study.best
+    print(f"In Gazebo, the straight line: {original.outcome} at {original.duration_s} s")
+    print(f"In Gazebo, the best: trial {best.number}, {best.outcome}, cost {best.cost:.3f}")
+    plain, robust = transfer(0), transfer(MODELS)
+    print(f"Stand in Gazebo: {robust} robust and {plain} plain policies, of {len(SEEDS)} each")
+    is_met = original.outcome == "fell" and best.score.acceptable and robust >= 4
+    return 0 if is_met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,46 @@
+"""Begin a study from an earlier one: at its best trial, inside a trust region, with its trials."""
+
+from pathlib import Path
+
+import numpy as np
+
+from tcfm_learner.optimizers import Prior, SearchSpace
+from tcfm_learner.study.folder import StudyFolder
+from tcfm_learner.study.policy import Policy
+from tcfm_learner.study.records import Source, find_best, find_cost_scale
+from tcfm_learner.study.settings import BootstrapSettings
+from wbc_controller.errors import InputError, located
+
+_KEY = "learning.bootstrap.study"
+
+
+def read_source(settings: BootstrapSettings, own: StudyFolder) -> Source | None:
+    """Return the earlier study. One that has begun keeps its copy, whatever became of the other."""
+    if settings.study is None:
+        return None
+    if own.holds_study() and (stored := own.read_header().source) is not None:
+        return stored
+    folder = StudyFolder(Path(settings.study).expanduser())
+    header, trials = folder.read_header(), folder.read_trials()
+    if not any(trial.score.acceptable for trial in trials):
+        cause = f"no trial in {folder.path} succeeded within every limit, so none is safe to try"
+        raise InputError(cause, key=_KEY)
+    return Source(trials=trials, cost_scale=find_cost_scale(trials, header.source))
+
+
+def narrow(
+    settings: BootstrapSettings, source: Source, policy: Policy
+) -> tuple[SearchSpace, Prior | None]:
+    """Return the trust region round the source's best trial, and what is known beforehand."""
+    best = find_best(source.trials).parameters
+    with located(_KEY):
+        policy.check_fits(best)
+    space = policy.space.around(policy.to_vector(best), settings.radius)
+    if settings.data == "none":
+        return space, None
+    points = [space.to_unit(policy.to_vector(trial.parameters)) for trial in source.trials]
+    extent = space.to_unit(policy.space.upper) - space.to_unit(policy.space.lower)
+    known = [index for index, point in enumerate(points) if np.isfinite(point).all()]
+    scores = [source.trials[index].score for index in known]
+    is_biased = settings.data == "prior"
+    return space, Prior([points[index] for index in known], scores, is_biased, extent)

@@ -1,0 +1,61 @@
+"""Score a policy over several models, so that the best one does not sit on the edge of a fall."""
+
+from collections.abc import Sequence
+from statistics import fmean
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tcfm_learner.costs import Score
+from tcfm_learner.rollouts import Rollout
+from tcfm_learner.study.settings import LearningSettings
+
+_MODEL_STREAM = 2
+"""Keeps the models independent of the optimiser, which has the same seed."""
+
+
+class Result(NamedTuple):
+    """An episode, its score with the cost unscaled, and that cost's terms."""
+
+    rollout: Rollout
+    score: Score
+    terms: dict[str, float]
+
+
+def list_models(learning: LearningSettings) -> list[dict[str, Any]]:
+    """Return the changes that make each model. The first is the scenario's own robot.
+
+    Every trial meets the same models, so that two trials differ by their policies alone.
+    """
+    robust, random = learning.robust, np.random.default_rng([learning.seed, 0, _MODEL_STREAM])
+    models: list[dict[str, Any]] = [{}]
+    for number in range(1, robust.models + 1):
+        errors = {
+            "seed": int(random.integers(2**31)),
+            "mass_error": robust.mass_error,
+            "com_error": robust.com_error,
+            "friction": robust.friction * number / robust.models,
+            "delay": robust.delay * number / robust.models,
+        }
+        models.append({f"simulation.imperfections.{key}": value for key, value in errors.items()})
+    return models
+
+
+def combine(results: Sequence[Result]) -> Result:
+    """Return the worst model's outcome, with the mean cost and shortfall.
+
+    The episode that goes with it is the worst one or, if all were acceptable, the first.
+    """
+    failures = [result for result in results if not result.score.acceptable]
+    if aborted := [result for result in failures if result.score.cost is None]:
+        return aborted[0]
+    shown = max(failures, key=lambda result: result.score.rank, default=results[0])
+    if len(results) == 1:
+        return shown
+    if failures:
+        summary = shown.rollout.summary
+        summary.reason += f" ({len(failures)} of {len(results)} models failed)"
+    terms = {name: fmean(result.terms[name] for result in results) for name in shown.terms}
+    shortfall = fmean(result.score.shortfall for result in results)
+    score = shown.score._replace(cost=sum(terms.values()), shortfall=shortfall)
+    return Result(shown.rollout, score, terms)
