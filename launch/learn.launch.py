@@ -2,9 +2,9 @@
 
 from launch import LaunchDescription
 
-from tcfm_learner.nodes.launching import describe_launch
+from tcfm_learner.nodes.launching import SIMULATION, STUDY, describe_launch
 
 
 def generate_launch_description() -> LaunchDescription:
     """Start the nodes of sim.launch.py, and the learner."""
-    return describe_launch("icub_sit_to_stand", learn=True)
+    return describe_launch("icub_sit_to_stand", [*SIMULATION, *STUDY, "robust"], "--learn")

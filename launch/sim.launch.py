@@ -2,9 +2,9 @@
 
 from launch import LaunchDescription
 
-from tcfm_learner.nodes.launching import describe_launch
+from tcfm_learner.nodes.launching import SIMULATION, describe_launch
 
 
 def generate_launch_description() -> LaunchDescription:
     """Start the simulator, the controller, servoing, the guard and the monitor."""
-    return describe_launch("icub_balance", learn=False)
+    return describe_launch("icub_balance", SIMULATION)

@@ -1,5 +1,6 @@
 """Real nodes in processes of their own, and a node to question them with. Benchmarks use it too."""
 
+import json
 import os
 import re
 import signal
@@ -22,6 +23,7 @@ from rcl_interfaces.srv import (
 )
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
+from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from tcfm_learner.nodes.graph import NodeSpec
@@ -203,3 +205,42 @@ class Probe:
             namespace, _, role = f"/{status.name}".rpartition("/")
             if namespace == self.namespace:
                 self.diagnostics[role] = status
+
+
+class StandInRobot:
+    """Starts `stand_in_robot.py` in a probe's namespace, and talks to it."""
+
+    def __init__(self, probe, scenario, changes):
+        self.probe, self.truth = probe, {}
+        script, remap = Path(__file__).with_name("stand_in_robot.py"), f"__ns:={probe.namespace}"
+        probe.start(
+            sys.executable, script, scenario, json.dumps(changes), "--ros-args", "-r", remap
+        )
+        self._orders = probe.node.create_publisher(String, "stand_in/orders", 1)
+        probe.node.create_subscription(
+            String, "stand_in/truth", lambda message: self.truth.update(json.loads(message.data)), 1
+        )
+        probe.until(lambda: self.truth)
+
+    def order(self, **orders):
+        """Replace the orders, and wait until it has them."""
+        self.probe.until(self._orders.get_subscription_count)
+        self._orders.publish(String(data=json.dumps(orders)))
+        self.probe.until(lambda: self.truth["orders"] == orders)
+
+
+ROBOT_FAULTS = {
+    "joint names: the robot does not report l_hip_pitch (it has L_hip_pitch)": {
+        "first_name": "L_hip_pitch"
+    },
+    "joint order: commands have no names": {"reversed": True},
+    "command interface: torques would be taken as 'position'": {"interface": "position"},
+    "state rate: states come at": {"every": 10},
+    "state age: they arrive 2": {"late": 2.02},
+    "looks like degrees": {"unit": 57.29578},
+    "pose: outside the limits: l_hip_pitch": {"offset": 1.0},
+    "nothing on imu_sensor_broadcaster/imu": {"no_imu": True},
+    "contacts: left_sole is tilted": {"orientation": [0.2, 0.0, 0.0, 0.98]},
+    "joint states: none arrive": {"silent": True},
+}
+"""What the pre-flight check should say, for orders to a stand-in iCub."""

@@ -106,7 +106,7 @@ def test_in_lock_step_an_episode_with_a_lost_message_is_no_trial(probe, slider, 
             commands.publish(command.torques, stamp, CONTROL)
 
     def is_heard_out():
-        listener.catch_up()
+        listener.catch_up(2 * SECOND)
         return listener.reader.stamp == stamp
 
     with nullcontext() if lost == "nothing" else pytest.raises(Interruption, match="missed"):

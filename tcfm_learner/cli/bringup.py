@@ -13,7 +13,7 @@ from tcfm_learner.cli import options
 from tcfm_learner.cli.learn import give_study, plan_study, say_how_to_resume
 from tcfm_learner.cli.output import give_result, say
 from tcfm_learner.cli.run import give_stored_episode
-from tcfm_learner.nodes.graph import INTERRUPTED, NodeSpec, Scheduling, describe_graph
+from tcfm_learner.nodes.graph import INTERRUPTED, Hardware, NodeSpec, Scheduling, describe_graph
 from tcfm_learner.nodes.supervisor import supervise
 
 if TYPE_CHECKING:
@@ -27,6 +27,16 @@ def bringup(
     realtime: Annotated[
         bool, typer.Option("--realtime", help="The robot does not wait. Default: lock step.")
     ] = False,
+    hardware: Annotated[
+        bool, typer.Option("--hardware", help="Control a real robot. See docs/hardware.md.")
+    ] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Compute its torques, and send nothing.")
+    ] = False,
+    activate: Annotated[
+        bool, typer.Option("--activate", help="Command it once the pre-flight check passes.")
+    ] = False,
+    yarp: Annotated[bool, typer.Option("--yarp", help="Reach it through the YARP bridge.")] = False,
     priority: Annotated[
         int, typer.Option(metavar="N", help="The controller's real-time priority, 1 to 98.")
     ] = 0,
@@ -40,9 +50,12 @@ def bringup(
     assignments: options.SetOption = None,
     params: options.ParamsOption = None,
     simulator: options.SimulatorOption = None,
+    window: options.WindowOption = False,
     optimizer: options.OptimizerOption = None,
     budget: options.BudgetOption = None,
     seed: options.SeedOption = None,
+    robust: options.RobustOption = None,
+    bootstrap: options.BootstrapOption = None,
     out: options.OutOption = None,
     resume: options.ResumeOption = False,
     describe: Annotated[
@@ -50,21 +63,32 @@ def bringup(
     ] = False,
     as_json: options.JsonOption = False,
 ) -> None:
-    """Start the ROS 2 nodes in simulation: until interrupted, for an episode, or for a study."""
+    """Start the ROS 2 nodes: until interrupted, for an episode, or for a study."""
     from tcfm_learner.study.policy import check_live
     from tcfm_learner.study.request import ONE_EPISODE
     from wbc_controller.errors import located
     from wbc_controller.scenario.loading import find_scenario
 
-    for_study = {"optimizer": optimizer, "budget": budget, "seed": seed, "resume": resume or None}
-    _check_options(for_study, namespace, out=out, once=once, learn=learn)
+    for_study = {"optimizer": optimizer, "budget": budget, "seed": seed, "resume": resume}
+    _refuse(for_study | {"robust": robust, "bootstrap": bootstrap}, "goes with --learn", learn)
+    _refuse({"out": out}, "goes with --once or --learn", once or learn)
+    _refuse({"once": once}, "give --once or --learn, not both", not learn)
+    for_robot = {"dry-run": dry_run, "activate": activate, "yarp": yarp}
+    _refuse(for_robot, "goes with --hardware", hardware)
+    for_simulation = {"once": once, "simulator": simulator, "window": window}
+    _refuse(for_simulation, "is for a simulation, not for --hardware", not hardware)
+    _refuse({"learn": learn}, "needs a robot that moves, so not --dry-run", not dry_run)
+    _check_namespace(namespace)
     scheduling = _read_scheduling(priority, cpus, lock_memory=lock_memory)
     path = find_scenario(scenario)
-    given = {"learning.budget": budget, "learning.seed": seed, "simulation.simulator": simulator}
+    given = options.name_simulation(simulator, window=window)
+    given |= options.name_learning(budget, seed, robust, bootstrap)
     overrides = options.collect_overrides(params, assignments, given)
     with tempfile.TemporaryDirectory() as scratch:
         if learn:
-            study, overrides = plan_study(path, overrides, optimizer, out, resume=resume)
+            study, overrides = plan_study(
+                path, overrides, optimizer, out, resume=resume, on_hardware=hardware
+            )
         else:
             study, overrides = plan_study(path, overrides | ONE_EPISODE, None, out or Path(scratch))
         with located(source=path):
@@ -80,6 +104,8 @@ def bringup(
             realtime=realtime,
             learner=learner if once or learn else None,
             scheduling=scheduling,
+            hardware=Hardware(dry_run, activate, yarp) if hardware else None,
+            has_estimator=study.scenario.needs_estimator(on_hardware=hardware),
         )
         if describe:
             _give_description(nodes, as_json=as_json)
@@ -87,21 +113,21 @@ def bringup(
         status = _run(nodes)
         if status == INTERRUPTED and not (once or learn):
             return  # That is how it is meant to end.
-        _give_outcome(study, scenario, status, learn=learn, as_json=as_json)
+        again = [f"--{name}" for name, is_on in (("hardware", hardware), ("yarp", yarp)) if is_on]
+        _give_outcome(study, scenario, again, status, learn=learn, as_json=as_json)
 
 
-def _check_options(
-    for_study: dict[str, Any], namespace: str, *, out: Path | None, once: bool, learn: bool
-) -> None:
+def _refuse(given: dict[str, Any], cause: str, are_allowed: bool) -> None:
+    from wbc_controller.errors import InputError
+
+    for name, value in given.items():
+        if value is not None and value is not False and not are_allowed:
+            raise InputError(cause, source=f"--{name}")
+
+
+def _check_namespace(namespace: str) -> None:
     from wbc_controller.errors import InputError, quote
 
-    if once and learn:
-        raise InputError("give --once or --learn, not both")
-    for name, value in for_study.items():
-        if value is not None and not learn:
-            raise InputError("goes with --learn", source=f"--{name}")
-    if out is not None and not (once or learn):
-        raise InputError("goes with --once or --learn", source="--out")
     if not re.fullmatch(r"/?([A-Za-z_]\w*(/|$))*", namespace, re.ASCII):
         cause = f"should be names of letters, digits and _, joined by /; got {quote(namespace)}"
         raise InputError(cause, source="--namespace")
@@ -134,12 +160,14 @@ def _run(nodes: list[NodeSpec]) -> int:
 
 
 def _give_outcome(
-    study: "Study", scenario: str, status: int, *, learn: bool, as_json: bool
+    study: "Study", scenario: str, again: list[str], status: int, *, learn: bool, as_json: bool
 ) -> None:
     study.read_trials()
-    if status:
+    # A real robot's graph outlasts its study, until it is interrupted.
+    is_finished = study.on_hardware and len(study.trials) >= study.scenario.learning.budget
+    if status and not (status == INTERRUPTED and is_finished):
         if learn and study.folder.holds_study():
-            say_how_to_resume(study, ["bringup", scenario, "--learn"])
+            say_how_to_resume(study, ["bringup", scenario, "--learn", *again])
         raise typer.Exit(status)
     if learn:
         give_study(study, scenario, as_json=as_json)

@@ -11,6 +11,8 @@ INTERRUPTED = 130
 BAD_INPUT = 2
 
 _MAX_RESTARTS = 3
+_PRIORITY_LEADS = {"controller": 0, "estimator": 0, "guard": 1, "simulator": 1, "yarp_bridge": 1}
+"""The nodes on the control path. A controller that spins must not keep the guard waiting."""
 
 
 class NodeSpec(NamedTuple):
@@ -49,17 +51,30 @@ class Scheduling(NamedTuple):
     cpus: tuple[int, ...] = ()
     lock_memory: bool = False
 
-    def assign(self) -> dict[str, dict[str, Any]]:
-        """Return parameters by node. A controller that spins must not keep the guard waiting."""
-        assigned: dict[str, dict[str, Any]] = {}
-        for name, lead in {"controller": 0, "guard": 1, "simulator": 1}.items():
-            wanted = {
-                "priority": self.priority and self.priority + lead,
-                "cpus": name == "controller" and list(self.cpus),
-                "lock_memory": self.lock_memory,
-            }
-            assigned[name] = {key: value for key, value in wanted.items() if value}
-        return assigned
+    def assign(self, node: str) -> dict[str, Any]:
+        """Return a node's parameters."""
+        if node not in _PRIORITY_LEADS:
+            return {}
+        wanted = {
+            "priority": self.priority and self.priority + _PRIORITY_LEADS[node],
+            "cpus": node == "controller" and list(self.cpus),
+            "lock_memory": self.lock_memory,
+        }
+        return {key: value for key, value in wanted.items() if value}
+
+
+class Hardware(NamedTuple):
+    """A real robot, in the simulator's place.
+
+    Attributes:
+        dry_run: Whether to compute all and send nothing.
+        activate: Whether the controller takes command as soon as the pre-flight check passes.
+        yarp: Whether the robot is reached through the YARP bridge.
+    """
+
+    dry_run: bool = False
+    activate: bool = False
+    yarp: bool = False
 
 
 def describe_graph(
@@ -70,9 +85,13 @@ def describe_graph(
     realtime: bool,
     learner: dict[str, Any] | None,
     scheduling: Scheduling,
+    hardware: Hardware | None = None,
+    has_estimator: bool = False,
 ) -> list[NodeSpec]:
     """List the nodes. With parameters for a `learner` it runs the episodes; else one runs on."""
     common: dict[str, Any] = {"scenario": scenario, "lock_step": not realtime}
+    if hardware is not None:
+        common |= {"lock_step": False, "on_hardware": True, "dry_run": hardware.dry_run}
     if overrides:  # ROS takes no empty list.
         common["overrides"] = [
             f"{path}={json.dumps(value, ensure_ascii=False)}" for path, value in overrides.items()
@@ -84,14 +103,25 @@ def describe_graph(
         "servoing": {"autostart": learner is None},
         "monitor": {},
     }
-    for name, parameters in scheduling.assign().items():
-        own[name] |= parameters
+    if hardware is not None:
+        del own["simulator"]
+        own["controller"]["autostart"] = hardware.activate or hardware.dry_run
+        own["servoing"]["autostart"] = False
+        own |= {"yarp_bridge": {}} if hardware.yarp else {}
+    own |= {"estimator": {}} if has_estimator else {}
+    for name in own:
+        own[name] |= scheduling.assign(name)
     modules = {name: f"wbc_controller.nodes.{name}" for name in own}
     if learner is not None:
         own["learner"] = {"autostart": True, **learner}
         modules["learner"] = "tcfm_learner.nodes.learner"
     namespace = "/" + namespace.strip("/")
     return [NodeSpec(name, modules[name], namespace, common | own[name]) for name in own]
+
+
+def is_on_hardware(nodes: list[NodeSpec]) -> bool:
+    """Return whether a graph drives a real robot."""
+    return any(node.parameters.get("on_hardware") for node in nodes)
 
 
 class Reaction(NamedTuple):
@@ -111,12 +141,13 @@ class Reaction(NamedTuple):
 class ExitPolicy:
     """Keeps the graph up when a node dies.
 
-    Only a study has its nodes restarted, as it resets the robot before the next episode anyway.
+    Only a simulated study has its nodes restarted, as it resets the robot before the next episode
+    anyway. A real robot would drop if the graph ended, so only a failed pre-flight check ends it.
     """
 
     def __init__(self, nodes: list[NodeSpec]) -> None:
-        is_study = any(node.name == "learner" for node in nodes)
-        self._is_study = is_study
+        self._is_study = any(node.name == "learner" for node in nodes)
+        self._on_hardware = is_on_hardware(nodes)
         self._restarts_left = {node.name: _MAX_RESTARTS for node in nodes}
 
     def react(self, node: NodeSpec, status: int) -> Reaction:
@@ -127,6 +158,8 @@ class ExitPolicy:
             else f"ended with status {status}"
         )
         event = f"The {node.name} node {how}."
+        if self._on_hardware and (node.name, status) != ("controller", BAD_INPUT):
+            return Reaction(f"{event} The others stay up. Support the robot before you end them.")
         was_killed = status < 0 or status == INTERRUPTED
         if status == BAD_INPUT or (node.name == "learner" and not was_killed):
             return Reaction(event if status else "", status=status)

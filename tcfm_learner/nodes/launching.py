@@ -6,6 +6,7 @@
 
 import json
 import subprocess
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,58 +18,67 @@ from launch_ros.actions import Node
 from tcfm_learner.nodes.graph import INTERRUPTED, ExitPolicy, NodeSpec
 
 _PACKAGE = "wbc_tcfm"
-_ARGUMENTS = {
-    "simulator": "The physics engine. Default: the scenario's.",
+_VALUES = {
     "params": "A parameter file to apply, such as a study's best.yaml.",
     "namespace": "Moves the whole graph.",
     "priority": "The controller's real-time priority, 1 to 98. Default: none.",
     "cpus": "Cores to keep the controller on, as in 2,3. Default: any.",
-}
-_STUDY_ARGUMENTS = {
+    "simulator": "mujoco or gazebo. Default: the scenario's.",
     "optimizer": "bo, lcb or cmaes. Default: the scenario's.",
-    "budget": "Number of trials, the original included. Default: the scenario's.",
+    "budget": "Number of trials, the first included. Default: the scenario's.",
     "seed": "The same seed gives the same trials. Default: the scenario's.",
     "out": "Study folder. Default: a new one in studies/.",
+    "bootstrap": "An earlier study's folder, to begin at its best trial and stay near it.",
+    "robust": "On how many wrong models to run each trial as well. Default: the scenario's.",
 }
 _SWITCHES = {
-    "realtime": "Whether the robot runs on the wall clock, instead of in lock step.",
+    "rviz": "Whether to open rviz2.",
     "lock_memory": "Whether to keep the control path's pages in memory.",
+    "realtime": "Whether the robot runs on the wall clock, instead of in lock step.",
+    "window": "Whether to open Gazebo's window.",
+    "resume": "Whether to go on with the study in `out`, or the latest one.",
+    "learn": "Whether to run a study, in which you approve each trial.",
+    "dry_run": "Whether to compute the torques and send nothing.",
+    "activate": "Whether to command the robot as soon as the pre-flight check passes.",
+    "yarp": "Whether to start the YARP bridge, for an iCub or an ergoCub.",
 }
-_STUDY_SWITCHES = {"resume": "Whether to go on with the study in `out`, or the latest one."}
+_COMMON = ("params", "namespace", "priority", "cpus", "lock_memory", "rviz")
+
+SIMULATION = ("simulator", "window", "realtime")
+STUDY = ("optimizer", "budget", "seed", "out", "bootstrap", "resume")
+HARDWARE = ("dry_run", "activate", "yarp", "learn")
 
 
-def describe_launch(default_scenario: str, *, learn: bool) -> LaunchDescription:
+def describe_launch(
+    default_scenario: str | None, arguments: Sequence[str], *fixed_options: str
+) -> LaunchDescription:
     """Return a launch description. Its arguments are the `tcfm bringup` options of their names."""
-    values = _ARGUMENTS | (_STUDY_ARGUMENTS if learn else {})
-    switches = _SWITCHES | (_STUDY_SWITCHES if learn else {})
+    values = {name: text for name, text in _VALUES.items() if name in (*_COMMON, *arguments)}
+    switches = {name: text for name, text in _SWITCHES.items() if name in (*_COMMON, *arguments)}
 
     def start(context: LaunchContext) -> list[Action]:
         given = context.launch_configurations
         options = [f"--{name}={given[name]}" for name in values if given[name]]
         chosen = [name for name in switches if given[name].lower() == "true"]
-        options += [f"--{name.replace('_', '-')}" for name in chosen]
-        has_rviz = given["rviz"].lower() == "true"
+        options += [f"--{name.replace('_', '-')}" for name in chosen if name != "rviz"]
+        has_rviz = "rviz" in chosen
         if has_rviz and "rviz2" not in get_packages_with_prefixes():
             # Launch would find that out only after starting the nodes, and leave them running.
             raise RuntimeError("rviz2 is not installed. Install it, or leave out rviz:=true.")
-        nodes = _ask_for_nodes(given["scenario"], [*options, *(["--learn"] if learn else [])])
+        nodes = _ask_for_nodes(given["scenario"], [*options, *fixed_options])
         policy = ExitPolicy(nodes)
         actions = [_make_node(node, policy, stays_up=has_rviz) for node in nodes]
         return [*actions, _make_rviz(nodes[0].namespace)] if has_rviz else actions
 
-    def declare(name: str, text: str, default: str, **options: Any) -> Action:
+    def declare(name: str, text: str, default: str | None, **options: Any) -> Action:
         return DeclareLaunchArgument(name, description=text, default_value=default, **options)
 
     booleans = ["true", "false", "True", "False"]
-    all_switches = switches | {"rviz": "Whether to open rviz2."}
     return LaunchDescription(
         [
             declare("scenario", "A YAML file, or a name from `tcfm list`.", default_scenario),
             *(declare(name, text, "") for name, text in values.items()),
-            *(
-                declare(name, text, "false", choices=booleans)
-                for name, text in all_switches.items()
-            ),
+            *(declare(name, text, "false", choices=booleans) for name, text in switches.items()),
             OpaqueFunction(function=start),
         ]
     )

@@ -9,18 +9,21 @@ from collections.abc import Callable
 from pathlib import Path
 
 from tcfm_learner.nodes.graph import INTERRUPTED
+from tcfm_learner.nodes.operator import Operator, TakenBack
 from tcfm_learner.nodes.trial_paths import TrialPaths
 from tcfm_learner.report import write_report
 from tcfm_learner.rollouts import Rollout, RunnerError
 from tcfm_learner.rollouts.listener import Interruption
-from tcfm_learner.rollouts.over_ros import GraphRunner, Stopped
-from tcfm_learner.study import LearningScenario, Study
+from tcfm_learner.rollouts.on_hardware import HardwareRunner
+from tcfm_learner.rollouts.on_simulator import SimulatorRunner
+from tcfm_learner.rollouts.over_ros import Stopped
+from tcfm_learner.study import LearningScenario, Study, find_best
 from tcfm_learner.study.policy import check_live
 from tcfm_learner.study.request import choose_folder
-from tcfm_learner.study.wording import describe_outset, describe_trial
+from tcfm_learner.study.wording import describe_next, describe_outset, describe_trial
 from wbc_controller import Scenario
-from wbc_controller.errors import located
-from wbc_controller.nodes.base import Refusal, ScenarioNode
+from wbc_controller.errors import InputError, located
+from wbc_controller.nodes.base import ScenarioNode
 from wbc_controller.nodes.process import END_SIGNALS, open_node, spin
 from wbc_controller.nodes.status import OK, WARN, Mode
 
@@ -45,37 +48,35 @@ class LearnerNode(ScenarioNode):
             "resume", False, "Go on with the study in `out`, or the latest."
         )
         self._writes_report: bool = option("report", True, "Write report.html at the end.")
-        self._needs_approval: bool = option(
-            "approve", False, "Wait for ~/approve before each episode."
-        )
-        self._may_run: bool = option("autostart", False, "Begin without waiting for ~/start.")
-        self._awaits_approval = False
-        self._runner = GraphRunner(self)
+        text = "Wait for ~/approve before each episode. On hardware it always does."
+        self._needs_approval: bool = option("approve", False, text) or self.on_hardware
+        may_run = option("autostart", False, "Begin without waiting for ~/start.")
+        if self.dry_run:
+            raise InputError("nothing can be learned from a robot that stands still", key="dry_run")
+        self._runner = HardwareRunner(self) if self.on_hardware else SimulatorRunner(self)
         folder = (
             Path(out).expanduser() if out else choose_folder(self.path.stem, resume=self._resume)
         )
         with located(source=self.path):
-            self._study = Study(self.loaded, folder)
+            self._study = Study(self.loaded, folder, on_hardware=self.on_hardware)
             check_live(self._study.scenario)
         self._paths = TrialPaths(self, self._study)
-        self.offer("start", self._start)
-        self.offer("stop", self._stop)
-        self.offer("approve", self._approve)
+        self._operator = Operator(self, self._study, self._runner, may_run=may_run)
+        self._next = ""
 
     def learn(self) -> None:
         """Run the study to its end."""
         study, log = self._study, self.get_logger()
-        is_study = bool(study.scenario.learning.parameters)
         name, runner = self.path.stem, self._run_episode
         with study.open(resume=self._resume, runner=runner, name=name, overrides=self.overrides):
-            if is_study:
+            if study.scenario.learning.parameters:
                 log.info(describe_outset(study))
-            self._paths.add(*study.trials)
-            for trial in study.run_trials():
-                if is_study:
-                    log.info(describe_trial(trial, is_best=trial is study.best))
-                self._paths.add(trial)
-                self.announce(Mode.RUNNING, "choosing the next trial")
+            while True:
+                try:
+                    self._run_trials()
+                    break
+                except TakenBack:
+                    log.info(f"Trial {study.discard_last().number} is discarded.")
             if self._writes_report:
                 self.announce(Mode.RUNNING, "writing the report")
                 write_report(study.folder)
@@ -87,72 +88,100 @@ class LearnerNode(ScenarioNode):
     def measure(self) -> dict[str, object]:
         """Return the study's progress."""
         study = self._study
-        values = {"trials": len(study.trials), "budget": study.scenario.learning.budget}
-        if not study.trials:
-            return {**values, "folder": study.folder.path}
-        best = {"best_trial": study.best.number, "best_outcome": study.best.outcome}
-        return {**values, **best, "best_cost": study.best.cost, "folder": study.folder.path}
+        trials = study.trials.copy()  # The other thread may discard one meanwhile.
+        values: dict[str, object] = {
+            "trials": len(trials),
+            "budget": study.scenario.learning.budget,
+        }
+        if trials:
+            best = find_best(trials)
+            values |= {"best_trial": best.number, "best_outcome": best.outcome}
+            values["best_cost"] = best.cost
+        return values | {"next": self._next, "folder": study.folder.path}
 
     def close(self, failure: str = "") -> None:
         """Leave no motion running unwatched."""
         self._runner.halt()
         super().close(failure)
 
+    def _run_trials(self) -> None:
+        study = self._study
+        self._paths.update()
+        for trial in study.run_trials():
+            if study.scenario.learning.parameters:
+                self.get_logger().info(describe_trial(trial, study))
+            self._next = ""
+            self._paths.update()
+            self.announce(Mode.RUNNING, "choosing the next trial")
+        if self._needs_approval:
+            self._operator.is_asked = True
+            request = "call learner/approve to end the study, or learner/discard"
+            self._wait_while(lambda: request if self._operator.is_asked else "")
+        self._operator.check()
+
     def _run_episode(self, scenario: Scenario) -> Rollout:
         """An episode that the graph cuts short is no trial, so it is run again."""
-        attempts = 0
+        operator, attempts = self._operator, 0
+        operator.check()
+        if self._needs_approval:
+            self._show(scenario)
         while True:
-            self._wait_for_turn()
+            with operator.at("shown"):
+                self._wait_for_turn()
             self.announce(Mode.RUNNING, f"trial {len(self._study.trials) + 1}")
             try:
-                return self._runner.run(scenario, should_stop=lambda: not self._may_run)
+                with operator.at("running"):
+                    return self._runner.run(scenario, operator.check)
             except Interruption as error:
                 self._runner.halt()
                 self.get_logger().warning(f"the episode is discarded, to be run again: {error}")
+                if self._needs_approval:
+                    continue
                 if isinstance(error, Stopped) or self._runner.is_stopped:
-                    self._may_run = False
+                    operator.may_run = False
                 elif (attempts := attempts + 1) == _MAX_ATTEMPTS:
                     cause = f"{attempts} episodes in a row were cut short, the last as {error}"
                     raise RunnerError(f"{cause}. Finished trials are kept.") from error
+            except BaseException:
+                self._runner.halt()
+                raise
+
+    def _show(self, scenario: Scenario) -> None:
+        self._next = describe_next(scenario, self._study)
+        self._paths.update(scenario)
+        self.get_logger().info(f"Next: {self._next}")
 
     def _wait_for_turn(self) -> None:
+        """An approval holds only while nothing stands in the way, so no motion comes unasked."""
+        operator = self._operator
         self._wait_while(self._describe_obstacle)
-        if self._needs_approval:
-            self._awaits_approval = True
-            self._wait_while(lambda: "call learner/approve" if self._awaits_approval else "")
+        while self._needs_approval:
+            operator.is_asked = True
+            self._wait_while(self._describe_request)
+            was_approved, operator.is_asked = not operator.is_asked, False
+            if was_approved and not self._describe_obstacle():
+                return
             self._wait_while(self._describe_obstacle)
 
+    def _describe_request(self) -> str:
+        if not self._operator.is_asked or self._describe_obstacle():
+            return ""
+        returns = isinstance(self._runner, HardwareRunner) and self._runner.way_to_start
+        return "call learner/approve" + ("; it will first return to its start" if returns else "")
+
     def _describe_obstacle(self) -> str:
-        if self._runner.is_stopped:
-            self._may_run = False
+        if self._runner.is_stopped and not self.on_hardware:
+            self._operator.may_run = False
             return "the guard was stopped; call guard/reset, then learner/start"
-        if not self._may_run:
-            return "call learner/start"
-        absent = self._runner.list_absent()
-        return f"waiting for {', '.join(absent)}" if absent else ""
+        return self._runner.describe_obstacle() if self._operator.may_run else "call learner/start"
 
     def _wait_while(self, describe_obstacle: Callable[[], str]) -> None:
         while not _was_interrupted.is_set() and (obstacle := describe_obstacle()):
-            self.announce(Mode.PAUSED, obstacle, WARN if obstacle.count("call") else OK)
+            self.announce(Mode.PAUSED, obstacle, OK if obstacle.startswith("waiting") else WARN)
             time.sleep(_POLL)
+            self._operator.check()
         if _was_interrupted.is_set():
             raise KeyboardInterrupt
-
-    def _start(self) -> str:
-        if self._runner.is_stopped:
-            raise Refusal("the guard was stopped; call guard/reset first")
-        self._may_run = True
-        return "the study goes on"
-
-    def _stop(self) -> str:
-        self._may_run = False
-        return "paused; an episode under way is discarded"
-
-    def _approve(self) -> str:
-        if not self._awaits_approval:
-            raise Refusal("no episode is waiting for approval")
-        self._awaits_approval = False
-        return "approved"
 
 
 def _interrupt(*_: object) -> None:

@@ -7,7 +7,7 @@ import sys
 import time
 from collections.abc import Callable
 
-from tcfm_learner.nodes.graph import INTERRUPTED, ExitPolicy, NodeSpec
+from tcfm_learner.nodes.graph import INTERRUPTED, ExitPolicy, NodeSpec, is_on_hardware
 
 _END_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _POLL = 0.05
@@ -16,7 +16,7 @@ _GRACE = 5.0
 
 _LOG_FORMAT = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{name}] {message}"}
 _OFF_THE_NETWORK = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
-"""This overrides the environment, where sourcing ROS has put SUBNET unasked."""
+"""For a simulation. This overrides the environment, where sourcing ROS has put SUBNET unasked."""
 
 _STANDARD_ERROR = 2
 
@@ -57,7 +57,7 @@ def _start(node: NodeSpec) -> subprocess.Popen[bytes]:
     return start_child(
         [sys.executable, "-m", node.module, *node.make_arguments()],
         stdout=_STANDARD_ERROR,  # Standard output is for the result.
-        env=_LOG_FORMAT | dict(os.environ) | _OFF_THE_NETWORK,
+        env=_LOG_FORMAT | dict(os.environ) | ({} if is_on_hardware([node]) else _OFF_THE_NETWORK),
     )
 
 

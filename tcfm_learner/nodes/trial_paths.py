@@ -1,6 +1,4 @@
-"""Past trials as lines for rviz2, coloured by their outcome."""
-
-from collections import deque
+"""Past trials as lines for rviz2, coloured by their outcome, and the next one's plan."""
 
 import numpy as np
 from rclpy.node import Node
@@ -10,10 +8,11 @@ from tcfm_learner.costs.base import find_moving_tasks
 from tcfm_learner.study import Study, Trial
 from wbc_controller.nodes import topics
 from wbc_controller.nodes.markers import draw_line
-from wbc_controller.scenario import build_task_set
+from wbc_controller.scenario import Scenario, build_servoing, build_task_set
 
 MAX_TRIALS = 50
 _POINTS = 40
+_NEXT = (0.2, 0.8, 1.0, 1.0)
 _COLOURS = {
     "success": (0.2, 0.8, 0.3, 0.7),
     "timeout": (0.95, 0.75, 0.1, 0.7),
@@ -26,23 +25,37 @@ class TrialPaths:
     """Shows the path of the first point that has a trajectory, or else of the centre of mass."""
 
     def __init__(self, node: Node, study: Study) -> None:
-        self._folder = study.folder
-        points = build_task_set(study.scenario).list_point_tasks()
+        self._study = study
+        self._task_set = build_task_set(study.scenario)
+        points = self._task_set.list_point_tasks()
         self._task = next((n for n in find_moving_tasks(study.scenario) if n in points), None)
-        self._lines: deque[Marker] = deque(maxlen=MAX_TRIALS)
+        self._lines: dict[int, Marker] = {}
         qos = topics.make_qos(1, latched=True)
         self._publisher = node.create_publisher(MarkerArray, topics.TRIALS, qos)
 
-    def add(self, *trials: Trial) -> None:
-        """Publish stored trials, beside the latest earlier ones."""
-        for trial in trials[-MAX_TRIALS:]:
-            rollout = self._folder.read_rollout(trial)
-            if rollout is None:
-                continue
-            path = rollout.com if self._task is None else rollout.tasks[self._task].value[:, :3]
-            points = path[np.linspace(0, len(path) - 1, _POINTS).astype(int)]
-            colour = _COLOURS[trial.outcome]
-            self._lines.append(
-                draw_line(f"trials/{trial.outcome}", trial.number, colour, points, 0.002)
-            )
-        self._publisher.publish(MarkerArray(markers=list(self._lines)))
+    def update(self, upcoming: Scenario | None = None) -> None:
+        """Publish the latest stored trials, and the paths that an upcoming one plans."""
+        trials = self._study.trials[-MAX_TRIALS:]
+        lines = {t.number: self._lines.get(t.number) or self._draw_trial(t) for t in trials}
+        self._lines = {number: line for number, line in lines.items() if line is not None}
+        plans = [] if upcoming is None else self._draw_plans(upcoming)
+        self._publisher.publish(MarkerArray(markers=[*self._lines.values(), *plans]))
+
+    def _draw_trial(self, trial: Trial) -> Marker | None:
+        rollout = self._study.folder.read_rollout(trial)
+        if rollout is None:
+            return None
+        path = rollout.com if self._task is None else rollout.tasks[self._task].value[:, :3]
+        points = path[np.linspace(0, len(path) - 1, _POINTS).astype(int)]
+        colour = _COLOURS[trial.outcome]
+        return draw_line(f"trials/{trial.outcome}", trial.number, colour, points, 0.002)
+
+    def _draw_plans(self, scenario: Scenario) -> list[Marker]:
+        start = self._task_set.dynamics.model.start
+        motions = build_servoing(scenario, start).situation.motions
+        paths = [motions[name].trace(_POINTS) for name in self._task_set.list_point_tasks()]
+        return [
+            draw_line("next_trial", number, _NEXT, [value[:3] for value in path], 0.005)
+            for number, path in enumerate(paths)
+            if np.ptp(path, axis=0).any()
+        ]

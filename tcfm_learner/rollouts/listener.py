@@ -2,6 +2,8 @@
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from rclpy.subscription import Subscription
@@ -44,12 +46,18 @@ class Listener:
     def __init__(self, node: ScenarioNode) -> None:
         self.observer: Observer | None = None
         self.latest_reset: int | None = None
-        self.reader = StateReader(
+        make_reader = partial(
+            StateReader,
             node.model,
-            self._take_state,
             lock_step=node.lock_step,
             with_wrenches=node.scenario.reads_wrenches,
         )
+        self.reader = make_reader(self._take_state)
+        truth_sources = []
+        if node.scenario.hides_truth and not node.on_hardware:
+            truth_sources = make_reader(self._take_truth, prefix=topics.GROUND_TRUTH).sources
+        self._truth: RobotState | None = None
+        self._start = 0
         self._node = node
         self._newest_stamp = 0
         self._scenario: Scenario | None = None
@@ -57,6 +65,7 @@ class Listener:
         self._state: RobotState | None = None
         self._is_answered = False
         sources = [
+            *truth_sources,
             *self.reader.sources,
             (topics.REFERENCES, JointTrajectory, self._take_references, True),
             (topics.JOINT_COMMANDS, JointState, self._take_command, True),
@@ -72,7 +81,7 @@ class Listener:
     def begin(self, scenario: Scenario) -> None:
         """Keep the messages from now on, for an episode of this scenario."""
         self.end()
-        self.observer = self._servoing = self._state = None
+        self.observer = self._servoing = self._state = self._truth = None
         self._scenario = scenario
 
     def end(self) -> None:
@@ -81,16 +90,18 @@ class Listener:
         for stream in self._streams.values():
             stream.queue.clear()
 
-    def catch_up(self) -> bool:
+    def catch_up(self, start: int) -> bool:
         """Tell the observer all that is in order so far. Return whether there was anything.
 
-        A message is in order once each topic has one that is no older.
+        A message is in order once each topic has one that is no older. The episode begins at
+        the stamp `start` (ns).
         """
+        self._start = start
         streams, progressed = list(self._streams.values()), False
         while all(stream.queue or not stream.is_required for stream in streams):
             if self.observer is not None and self.observer.verdict is not None:
                 break
-            # Of equal stamps, `min` takes the first: the state, the references, the command.
+            # Of equal stamps, `min` takes the first: the states, the references, the command.
             stream = min((s for s in streams if s.queue), key=lambda s: s.queue[0][0])
             stamp, buffer = stream.queue.popleft()
             if stamp >= (self.latest_reset or 0):
@@ -120,6 +131,13 @@ class Listener:
             self.latest_reset = stamp
         self._newest_stamp = stamp
 
+    def _take_truth(self, truth: RobotState) -> None:
+        self._truth = truth
+
+    def _find_truth(self, state: RobotState) -> RobotState | None:
+        """In real time the two may count from different first states."""
+        return self._truth and replace(self._truth, time=state.time)
+
     def _take_state(self, state: RobotState) -> None:
         before, was_answered = self._state, self._is_answered
         self._state, self._is_answered = state, False
@@ -129,16 +147,19 @@ class Listener:
         is_next = state.time - before.time < 1.5 * self._node.scenario.controller.period
         if self._node.lock_step and not (was_answered and is_next):
             raise Interruption("some of its messages were missed")
-        self.observer.see_state(state)
+        self.observer.see_state(state, self._find_truth(state) or state)
 
-    def _take_references(self, _: bytes) -> None:
+    def _take_references(self, buffer: bytes) -> None:
+        is_early = self._state is None and not self._node.lock_step
+        if is_early or wire.read_stamp(buffer) < self._start:
+            return
         if self._state is None or self._scenario is None:
             raise Interruption("its first state was missed")
         if self._servoing is None or self.observer is None:
             if self._node.lock_step and not self.reader.is_first:
                 raise Interruption("its first references were missed")
             self._servoing = build_servoing(self._scenario, self._state)
-            self.observer = Observer(self._scenario, self._servoing)
+            self.observer = Observer(self._scenario, self._servoing, self._find_truth(self._state))
         self.observer.see_references(self._servoing.step(self._state))
 
     def _take_command(self, buffer: bytes) -> None:

@@ -27,6 +27,8 @@ from wbc_controller.scenario.parameter_files import format_parameter_file, selec
 from wbc_controller.scenario.paths import flatten
 from wbc_controller.simulation.gazebo_process import find_python
 
+IN_MUJOCO = {"simulation.simulator": "mujoco", "simulation.window": False}
+
 _BATCH = "learning.optimizer.batch"
 _MIN_BATCHES = 4
 """However many workers there are, a model of the trials should get this many turns to learn."""
@@ -37,7 +39,7 @@ def check_scenario(scenario: LearningScenario) -> None:
     if scenario.simulation.simulator == "gazebo":
         find_python()
     # Gazebo takes seconds to start, and MuJoCo finds the same faults.
-    Episode(override(scenario, {"simulation.simulator": "mujoco", "simulation.window": False}))
+    Episode(override(scenario, IN_MUJOCO))
     ForceSensors(scenario.estimation.force_sensors, build_dynamics(scenario))
     if scenario.robot.floating:
         build_estimator(scenario)

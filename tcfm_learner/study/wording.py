@@ -2,9 +2,13 @@
 
 from collections.abc import Mapping
 
-from tcfm_learner.study.loop import Study
+from tcfm_learner.rollouts import run_episode
+from tcfm_learner.study.loop import IN_MUJOCO, Study
 from tcfm_learner.study.policy import Parameters
 from tcfm_learner.study.records import Source, Trial
+from wbc_controller import Scenario, WbcError
+from wbc_controller.scenario import override
+from wbc_controller.scenario.paths import get_value
 
 _MAX_VIOLATIONS_NAMED = 3
 
@@ -62,6 +66,21 @@ def describe_trial(trial: Trial, study: Study) -> str:
     values = describe_parameters(trial.parameters)
     line = f"trial {trial.number:>3}  {trial.outcome:<7}  cost {cost:>6}  {values:<28}"
     return f"{line}  {', '.join(remarks)}".rstrip()
+
+
+def describe_next(scenario: Scenario, study: Study) -> str:
+    """Say what the next trial is, for someone who has to approve it, and how it goes in MuJoCo."""
+    document = scenario.model_dump()
+    values = {path: get_value(document, path) for path in study.scenario.learning.parameters}
+    words = [f"trial {len(study.trials) + 1}"]
+    words += [f"{path} = {describe_parameters({path: value})}" for path, value in values.items()]
+    try:
+        summary = run_episode(override(scenario, IN_MUJOCO)).summary
+    except WbcError as error:
+        return f"{', '.join(words)}. It cannot be simulated: {error}"
+    forecast = f"{summary.outcome} after {summary.duration_s:.1f} s"
+    limits = describe_violations(summary.violations)
+    return f"{', '.join(words)}. In simulation: {forecast}; broken limits: {limits}"
 
 
 def describe_study(study: Study) -> str:

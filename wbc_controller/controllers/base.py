@@ -110,6 +110,11 @@ class Controller(ABC):
         self._last_torques[:], self._has_last = origin, True
         self._rise = _Rise(origin, time, duration) if duration > 0 else None
 
+    @property
+    def is_rising(self) -> bool:
+        """Whether the commands are still on their way to the control law's."""
+        return self._rise is not None
+
     def retune(self, settings: ControllerSettings) -> None:
         """Take up changed live settings, and the model's present limits."""
         self.settings = settings

@@ -38,7 +38,7 @@ class BaseEstimator:
         self.reset()
 
     def reset(self) -> None:
-        """Take the robot to be where the scenario starts it, on the contacts that it starts with."""
+        """Take the robot to be where the scenario starts it, and on the same contacts."""
         self._in_use = tuple(contact.settings.active for contact in self._contacts)
         self._trusted = self._choose_trusted(self._in_use)
         self._anchors = self._gather(self._start_corners)

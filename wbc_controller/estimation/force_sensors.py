@@ -27,13 +27,9 @@ class ForceSensors:
 
         Args:
             readings: By sensor, force (N) and moment (N m) in its own frame, shape (6,).
-                A contact with a sensor that is missing here is left out.
         """
         wrenches: dict[str, Array] = {}
-        blind = {sensor.contact for name, sensor in self._settings.items() if name not in readings}
         for name, sensor in self._settings.items():
-            if sensor.contact in blind:
-                continue
             frame, sign = self._frames[name], -1.0 if sensor.opposite else 1.0
             force, moment = sign * readings[name].reshape(2, 3) @ frame.rotation.T
             lever = frame.position.value - self._contacts[sensor.contact].frame.position.value

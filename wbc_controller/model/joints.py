@@ -8,11 +8,14 @@ from fnmatch import fnmatchcase
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.arrays import Array
+from wbc_controller.arrays import Array, Mask
 from wbc_controller.errors import InputError, located, unknown_name
 from wbc_controller.model.settings import JointSettings
 
 LIMITS = ("lower", "upper", "velocity", "acceleration", "effort")
+
+PLACEHOLDER_EFFORT, PLACEHOLDER_VELOCITY = 1e4, 1e3
+"""A limit this high, in N m or rad/s, was written for want of a real one."""
 
 
 def match_joints(patterns: Iterable[str], names: Sequence[str]) -> list[int]:
@@ -27,6 +30,17 @@ def match_joints(patterns: Iterable[str], names: Sequence[str]) -> list[int]:
             raise unknown_name("joint", pattern, names)
         indices += [index for index in matches if index not in indices]
     return indices
+
+
+def find_axes(tree: pin.Model, names: Sequence[str], configuration: Array) -> tuple[Array, Mask]:
+    """Return each joint's axis in its own frame, shape (joints, 3), and whether it slides."""
+    data, twists = tree.createData(), np.empty((len(names), 6))
+    pin.computeJointJacobians(tree, data, configuration)
+    for twist, index in zip(twists, map(tree.getJointId, names), strict=True):
+        jacobian = pin.getJointJacobian(tree, data, index, pin.ReferenceFrame.LOCAL).reshape(6, -1)
+        twist[:] = jacobian[:, tree.joints[index].idx_v]
+    is_sliding = np.linalg.norm(twists[:, :3], axis=1) > 0.5
+    return np.where(is_sliding[:, None], twists[:, :3], twists[:, 3:]), is_sliding
 
 
 @dataclass(frozen=True)

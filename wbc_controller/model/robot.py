@@ -11,7 +11,7 @@ from wbc_controller.arrays import Array
 from wbc_controller.errors import InputError, WbcError, located, unknown_name
 from wbc_controller.files import resolve_location
 from wbc_controller.kernels import kernel, sum_squares
-from wbc_controller.model.joints import LIMITS, JointData, match_joints
+from wbc_controller.model.joints import LIMITS, JointData, find_axes, match_joints
 from wbc_controller.model.kinematics import Frame, Kinematics, view_columns
 from wbc_controller.model.settings import JointSettings, Placement, RobotSettings, StartSettings
 from wbc_controller.model.state import RobotState
@@ -37,6 +37,8 @@ class RobotModel:
         joint_velocities: Slice of the joints in a velocity.
         stops: Lowest and highest positions that the mechanism can reach, shape (2, joints).
             A scenario may narrow the limits, but that moves no mechanical stop.
+        axes: Each joint's axis in its own frame, shape (joints, 3).
+        is_sliding: Whether each joint slides rather than turns, shape (joints,).
         start: The start pose, at rest.
         state: The state last given to `update`.
         configuration: A copy of its configuration, as plain floats, which kernels need.
@@ -65,6 +67,9 @@ class RobotModel:
         self._set_up_joints(full_tree, robot, start)
         self.tree.gravity.linear = np.array([0.0, 0.0, -gravity])
         self._place_base(start)
+        self.axes, self.is_sliding = find_axes(
+            self.tree, self.joint_names, self.start.configuration
+        )
 
         self.mass = float(pin.computeTotalMass(self.tree))
         if not self.mass > 0:

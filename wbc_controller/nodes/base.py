@@ -19,9 +19,11 @@ from wbc_controller.nodes import topics
 from wbc_controller.nodes.descriptors import from_ros, make_descriptor, to_ros
 from wbc_controller.nodes.scheduling import check_cpus, check_priority, request_real_time
 from wbc_controller.nodes.status import (
+    DRY_RUN,
     ERROR,
     LOCK_STEP,
     OK,
+    ON_HARDWARE,
     REAL_TIME,
     STATUS_PERIOD,
     WARN,
@@ -62,7 +64,10 @@ class ScenarioNode(Node):
         scenario: The scenario with every live change, and with its joints spelt out.
         model: The robot.
         lock_step: Whether the robot waits for its commands.
-        clock_name: That, in words.
+        on_hardware: Whether it is a real one.
+        dry_run: Whether nothing is to be sent to it.
+        clock_name: All that, in words.
+        awaits_estimate: Whether each state is whole only once the estimator has answered it.
         identity: Its host and process.
         mode: What it is doing.
     """
@@ -77,10 +82,7 @@ class ScenarioNode(Node):
         super().__init__(self.role, automatically_declare_parameters_from_overrides=True)
         self._given = self._take_given_parameters()
         self._load_scenario()
-        self.lock_step: bool = self.declare_option(
-            "lock_step", False, "Whether the robot waits for each command, as only a simulator can."
-        )
-        self.clock_name = LOCK_STEP if self.lock_step else REAL_TIME
+        self._declare_robot()
         self._declare_scheduling()
         self._declare_scenario()
         next(s for s in self.services if s.srv_type is SetParameters).callback = self._set_each
@@ -266,6 +268,22 @@ class ScenarioNode(Node):
         """Only the learner knows the schema of the `learning` section."""
         reads_learning = self.schema is not Scenario
         return {p: v for p, v in values.items() if reads_learning or not p.startswith("learning")}
+
+    def _declare_robot(self) -> None:
+        option = self.declare_option
+        text = "Whether the robot waits for each command, as only a simulator can."
+        self.lock_step: bool = option("lock_step", False, text)
+        text = "Whether the robot is a real one, which is checked first and taken over gently."
+        self.on_hardware: bool = option("on_hardware", False, text)
+        self.dry_run: bool = option("dry_run", False, "Compute all, and send the robot nothing.")
+        if self.lock_step and self.on_hardware:
+            raise InputError("a real robot does not wait", key="lock_step", source="parameter")
+        if self.dry_run and not self.on_hardware:
+            raise InputError("goes with on_hardware", key="dry_run", source="parameter")
+        self.clock_name = LOCK_STEP if self.lock_step else REAL_TIME
+        if self.on_hardware:
+            self.clock_name = DRY_RUN if self.dry_run else ON_HARDWARE
+        self.awaits_estimate = self.lock_step and self.scenario.estimates_base(on_hardware=False)
 
     def _declare_scheduling(self) -> None:
         option = self.declare_option

@@ -33,13 +33,16 @@ class CommandWriter:
     The label goes where neither message needs anything: the dimension's label, and `frame_id`.
     """
 
-    def __init__(self, node: Node, joint_names: Sequence[str]) -> None:
+    def __init__(self, node: Node, joint_names: Sequence[str], *, dry_run: bool = False) -> None:
+        """In a dry run it has no publisher on a topic that a robot might read."""
         self._zeros = np.zeros(len(joint_names))
         self._joint_names = joint_names
         plain, named = self._make_messages(CONTROL)
-        self._plain = Channel(node, topics.EFFORT_COMMANDS, plain, make_qos(1))
+        prefix = topics.DRY_RUN if dry_run else ""
+        self._plain = Channel(node, prefix + topics.EFFORT_COMMANDS, plain, make_qos(1))
         # Latched, or a simulator in lock step that connects late would wait for ever.
-        self._named = Channel(node, topics.JOINT_COMMANDS, named, make_qos(100, latched=True))
+        latched = make_qos(100, latched=True)
+        self._named = Channel(node, prefix + topics.JOINT_COMMANDS, named, latched)
         self._label = ""
         self._relabel(CONTROL)
 

@@ -3,6 +3,7 @@
 import time
 from functools import partial
 
+import numpy as np
 from trajectory_msgs.msg import JointTrajectory
 
 from wbc_controller.controllers import TorqueQp
@@ -14,7 +15,7 @@ from wbc_controller.nodes.base import ScenarioNode
 from wbc_controller.nodes.cycle_log import CycleLog
 from wbc_controller.nodes.reference_codec import ReferenceCodec, describe_contacts
 from wbc_controller.nodes.state_reader import CLOCK_JUMP, StateReader
-from wbc_controller.nodes.status import ERROR, STATUS_PERIOD, WARN, Mode
+from wbc_controller.nodes.status import ERROR, RAMPING, STATUS_PERIOD, WARN, Mode
 from wbc_controller.references import References
 
 _MAX_WAIT_FOR_REFERENCES = 2.0
@@ -33,7 +34,9 @@ class ControlLoop:
         self._node = node
         self._controller = controller
         self._codec = ReferenceCodec(controller.task_set)
-        self._writer = commands.CommandWriter(node, controller.model.joint_names)
+        self._writer = commands.CommandWriter(
+            node, controller.model.joint_names, dry_run=node.dry_run
+        )
         self._period = controller.settings.period
         # Half a cycle short, so that rounding cannot make references that are due look fresh.
         self._reference_life = (node.scenario.cycles_per_reference - 0.5) * self._period
@@ -43,7 +46,10 @@ class ControlLoop:
         self.is_guarded = self.is_monitored = False
         self._unanswered: RobotState | None = None
         self._first_state: RobotState | None = None
+        self._state: RobotState | None = None
+        self._torques = np.zeros(len(controller.model.joint_names))  # The last that it computed.
         self._is_starting = True
+        self._must_take_over = False
         self._arrival = 0.0
         self._message: bytes | None = None  # References that are yet to be taken up.
         self._sent: References | None = None  # The last that servoing sent in this run.
@@ -57,7 +63,7 @@ class ControlLoop:
             lock_step=node.lock_step,
             with_wrenches=node.scenario.reads_wrenches,
         )
-        self._reader.subscribe(node, self._answer)
+        self._reader.subscribe(node, self._answer, wakes_on_base=node.awaits_estimate)
         qos = topics.make_qos(1, latched=True)
         take = self._take_references
         node.create_subscription(JointTrajectory, topics.REFERENCES, take, qos, raw=True)
@@ -101,7 +107,21 @@ class ControlLoop:
         qp = self._failure or ("relaxed" if self._controller.is_relaxed else "solved")
         contacts = describe_contacts(self._node.scenario, self._sent)
         values = {"stamp": self._reader.stamp, "contacts": contacts, "qp_status": qp}
-        return values | self._log.summarise()
+        return values | {"highest_torque": self.describe_torques()} | self._log.summarise()
+
+    def describe_torques(self) -> str:
+        """Name the joint whose latest command is nearest to its limit."""
+        model = self._controller.model
+        shares = np.abs(self._torques) / model.joint_data.effort
+        joint = int(np.argmax(shares))
+        name, torque = model.joint_names[joint], self._torques[joint]
+        return f"{name} at {torque:.2f}, {shares[joint]:.0%} of its limit"
+
+    def describe_robot(self) -> tuple[RobotState | None, str, str]:
+        """Return the latest state if fresh, what the next lacks, and the contacts in use."""
+        is_fresh = time.monotonic() - self._arrival < STATUS_PERIOD
+        contacts = describe_contacts(self._node.scenario, self._sent)
+        return self._state if is_fresh else None, self._reader.describe_wait(), contacts
 
     def _take_state(self, state: RobotState) -> None:
         if self._reader.is_first:
@@ -109,7 +129,8 @@ class ControlLoop:
             self._has_controlled = False
             self._start_anew()
         self._log.skipped_states += self._is_active and self._unanswered is not None
-        self._unanswered, self._arrival = state, time.monotonic()
+        self._state = self._unanswered = state
+        self._arrival = time.monotonic()
 
     def _take_references(self, message: bytes) -> None:
         self._message = message
@@ -120,8 +141,9 @@ class ControlLoop:
 
     def _start_anew(self) -> None:
         self._controller.reset()
-        if self._has_controlled:
-            self._controller.rise_from_zero()
+        self._must_take_over = self._node.on_hardware
+        if self._has_controlled and not self._must_take_over:
+            self._controller.rise_from(np.zeros_like(self._torques), 0.0, 0.0)
         self._held, self._failure, self._is_starting = None, "", True
 
     def _answer(self) -> None:
@@ -134,13 +156,27 @@ class ControlLoop:
         elif self._must_wait(state):
             return
         else:
-            torques, self._failure = self._controller.step(state, self._choose_references(state))
+            references = self._choose_references(state)
+            if self._must_take_over:
+                self._take_over(state, references)
+            torques, self._failure = self._controller.step(state, references)
             label = commands.RELAXED if self._controller.is_relaxed else commands.CONTROL
             label = commands.SAFE_TORQUE + self._failure if self._failure else label
             self._has_controlled = not self._reader.is_first
-        self._unanswered, self._has_torque_out = None, True
+        self._unanswered, self._has_torque_out, self._torques = None, True, torques
         self._writer.publish(torques, self._reader.stamp, label)
         self._log.add(started, failed=bool(self._failure))
+
+    def _take_over(self, state: RobotState, references: References) -> None:
+        """Begin the ramp at the command that would change nothing, as far as that is known."""
+        settings, model = self._node.scenario.hardware, self._controller.model
+        origin = self._controller.step(state, references).torques  # They hold the present pose.
+        if settings.ramp_from == "measured":
+            origin[:] = 0.0
+            if state.torques is not None and state.torques.any():
+                origin[:] = state.torques - model.compute_added_torques()
+        self._controller.rise_from(origin, state.time, settings.ramp)
+        self._must_take_over = False
 
     def _adopt_references(self) -> None:
         """Take up the latest message, unless it belongs to another run."""
@@ -200,6 +236,8 @@ class ControlLoop:
             announce(Mode.ACTIVE, f"no state: {self._reader.describe_wait()}", WARN)
         elif age > 2 * MAX_EXTRAPOLATION:
             announce(Mode.ACTIVE, "the references have stopped; it holds the last ones", WARN)
+        elif self._must_take_over or self._controller.is_rising:
+            announce(Mode.ACTIVE, RAMPING)
         elif not self.is_guarded:
             announce(Mode.ACTIVE, "no guard is watching", WARN)
         elif self._node.lock_step and sent is None:

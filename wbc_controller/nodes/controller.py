@@ -8,9 +8,12 @@ from lifecycle_msgs.srv import ChangeState
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.lifecycle import LifecycleNodeMixin, LifecycleState, TransitionCallbackReturn
 
+from wbc_controller.errors import InputError
+from wbc_controller.hardware.preflight import Finding
 from wbc_controller.nodes import commands, topics
 from wbc_controller.nodes.base import ScenarioNode
 from wbc_controller.nodes.control_loop import ControlLoop
+from wbc_controller.nodes.inspector import WINDOW, Inspector
 from wbc_controller.nodes.process import run_node
 from wbc_controller.nodes.status import ERROR, STATUS_PERIOD, WARN, Mode, Status, StatusBoard
 from wbc_controller.scenario import Scenario, build_controller, retune_controller
@@ -18,6 +21,11 @@ from wbc_controller.scenario import Scenario, build_controller, retune_controlle
 _SUCCESS, _FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
 _TWIN_MEMORY = 1.0
 """For how long another controller counts as active after it last said so, s."""
+
+_SAME_CLOCK = ("simulator", "guard", "servoing", "estimator", "yarp_bridge")
+_DRY_RUN_LOG_PERIOD = 2.0
+
+PREFLIGHT_PASSED = "the pre-flight check has passed"
 
 
 class ControllerNode(LifecycleNodeMixin, ScenarioNode):
@@ -39,10 +47,16 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         gc.disable()
         self._survive_invalid_transitions()
         self.announce(Mode.INACTIVE)
-        text = "Activate once the simulator and the guard are up. It never does beside a robot."
-        self._autostart = self.every(STATUS_PERIOD, self._start_if_ready)
-        if not self.declare_option("autostart", False, text):
+        text = "Activate once the simulator is up or, with on_hardware, the pre-flight has passed."
+        self._activates_unasked: bool = self.declare_option("autostart", False, text)
+        self._inspector = Inspector(self, self._board) if self.on_hardware else None
+        self._created = time.monotonic()
+        begin = self._await_preflight if self.on_hardware else self._start_if_ready
+        self._autostart = self.every(STATUS_PERIOD, begin)
+        if not (self._activates_unasked or self.on_hardware):
             self._autostart.cancel()
+        if self.dry_run:
+            self.every(_DRY_RUN_LOG_PERIOD, self._log_dry_run)
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
         """Nothing is left to prepare."""
@@ -61,6 +75,8 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
             self.announce(Mode.INACTIVE, f"will not activate: {obstacle}", ERROR)
             return _FAILURE
         self._autostart.cancel()
+        if self._inspector is not None:
+            self._inspector.listen(False)
         self._loop.start()
         return _SUCCESS
 
@@ -68,6 +84,8 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         """Hand the robot over to the guard."""
         self._loop.stop()
         self.announce(Mode.INACTIVE)
+        if self._inspector is not None:
+            self._inspector.listen(True)
         return _SUCCESS
 
     def on_shutdown(self, state: LifecycleState) -> TransitionCallbackReturn:
@@ -107,6 +125,8 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
 
     def _look_around(self) -> None:
         self._check_on_guard()
+        if self._inspector is not None:
+            self._inspector.listen(self.mode == Mode.INACTIVE)
         self._loop.is_monitored = self._board.is_up("monitor")
         # Cycles leave no garbage, but rclpy's services do. Here, it is cleared between two cycles.
         gc.collect()
@@ -125,15 +145,50 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
             return "the guard is latched; call guard/reset first"
         if self.lock_step and not self._board.is_up("simulator"):
             return "lock_step is for the simulator, which is not up"
-        for role in filter(self._board.is_up, ("simulator", "guard", "servoing")):
+        for role in filter(self._board.is_up, _SAME_CLOCK):
             if (clock := self._board.get_value(role, "clock")) != self.clock_name:
-                return f"the {role} node runs in {clock}; give all nodes the same lock_step"
+                options = "lock_step, on_hardware and dry_run"
+                return f"the {role} node runs in {clock}; give all nodes the same {options}"
         # A controller that is inactive, or was killed, has a publisher too, but no such status.
         if time.monotonic() - self._twin_last_active < _TWIN_MEMORY:
             return "another controller is active"
-        if others := self.list_strangers(topics.EFFORT_COMMANDS, self.get_name(), "guard"):
+        others = self.list_strangers(topics.EFFORT_COMMANDS, self.get_name(), "guard")
+        if others and not self.dry_run:
             return f"another commander publishes on {topics.EFFORT_COMMANDS}: {others}"
-        return ""
+        faults = [str(finding) for finding in self._inspect() if finding.is_fault]
+        return "\n  ".join(["the pre-flight check fails", *faults]) if faults else ""
+
+    def _inspect(self) -> list[Finding]:
+        if self._inspector is None:
+            return []
+        return self._inspector.check(*self._loop.describe_robot())
+
+    def _await_preflight(self) -> None:
+        """Give the robot and the other nodes some time to appear, and then give up."""
+        waited = time.monotonic() - self._created
+        if waited < topics.DISCOVERY_TIME + WINDOW:
+            return
+        if obstacle := self._find_obstacle():
+            if waited > self.scenario.hardware.patience:
+                raise InputError(f"no torque was sent, as {obstacle}")
+            self.announce(Mode.INACTIVE, f"waiting, as {obstacle}", WARN, quietly=True)
+            return
+        self._autostart.cancel()
+        for warning in self._inspect():
+            self.get_logger().warning(str(warning))
+        self.announce(Mode.INACTIVE, PREFLIGHT_PASSED)
+        if not self._is_configured:
+            self.trigger_configure()
+        if self._activates_unasked:
+            self.get_logger().info(PREFLIGHT_PASSED)
+            self.trigger_activate()
+        else:
+            command = f"ros2 lifecycle set {self.get_fully_qualified_name()} activate"
+            self.get_logger().info(f"{PREFLIGHT_PASSED}. To command the robot: {command}")
+
+    def _log_dry_run(self) -> None:
+        if self.mode == Mode.ACTIVE:
+            self.get_logger().info(f"would send at most: {self._loop.describe_torques()}")
 
     def _start_if_ready(self) -> None:
         if not (self._board.is_up("guard") and self._board.is_up("simulator")):

@@ -43,7 +43,7 @@ class GuardNode(ScenarioNode):
         self._folder = Path(folder).expanduser() if folder else get_logging_directory() / "wbc_tcfm"
         self._tripwires = Tripwires(self.scenario.guard, self.model)
         self._damper = Damper(self.model)
-        self._writer = commands.CommandWriter(self, self.model.joint_names)
+        self._writer = commands.CommandWriter(self, self.model.joint_names, dry_run=self.dry_run)
         self._log = FaultLog(self.model.joint_names)
         self._state: RobotState | None = None
         self._state_arrival = self._command_arrival = -math.inf
@@ -56,7 +56,7 @@ class GuardNode(ScenarioNode):
         self._reader = StateReader(
             self.model, self._take_state, lock_step=self.lock_step, with_wrenches=False
         )
-        self._reader.subscribe(self, self._damp_if_due)
+        self._reader.subscribe(self, self._damp_if_due, wakes_on_base=self.awaits_estimate)
         qos = topics.make_qos(100, reliable=False)
         self._commands = Mailbox(self, Float64MultiArray, topics.EFFORT_COMMANDS, qos)
         self.every(_TICK, self._check_silence)
@@ -103,6 +103,12 @@ class GuardNode(ScenarioNode):
     def _has_fresh_state(self) -> bool:
         return self.lock_step or time.monotonic() - self._state_arrival <= self._timeout
 
+    @property
+    def _has_fresh_joints(self) -> bool:
+        """That is all that damping needs, so it goes on without the base."""
+        age = time.monotonic() - self._reader.joints_arrival
+        return age < math.inf if self.lock_step else age <= self._timeout
+
     def _take_state(self, state: RobotState) -> None:
         self._read_commands()
         self._was_reset = self._waits_at_start and self._state is not None
@@ -131,6 +137,8 @@ class GuardNode(ScenarioNode):
     def _take_status(self, status: Status) -> None:
         if status.values.get("latched_by", "") not in ("", self.identity):
             self._trip_on("the guard before this one was latched")
+        if fault := status.values.get("fault"):
+            self._trip_on(f"the {status.message.name} node has a fault: {fault}")
 
     def _damp_if_due(self) -> None:
         if self._is_damping:
@@ -164,7 +172,7 @@ class GuardNode(ScenarioNode):
 
     def _check_silence(self) -> None:
         self._read_commands()
-        if self._is_damping and not self._has_fresh_state:
+        if self._is_damping and not self._has_fresh_joints:
             self._send_zero()
         silence = time.monotonic() - min(self._state_arrival, self._command_arrival)
         is_overdue = self.mode == Mode.WATCHING and silence > self._timeout
@@ -184,11 +192,15 @@ class GuardNode(ScenarioNode):
     def _reset(self) -> str:
         if self.mode != Mode.LATCHED:
             return "the guard was not latched"
+        for role in filter(self._board.is_up, self._board.latest):
+            if self._board.get_value(role, "fault"):
+                raise Refusal(f"the {role} node still has its fault; call {role}/reset first")
         if self._state is not None:
             if not self._has_fresh_state:
                 raise Refusal(f"the state is still stale: {self._reader.describe_wait()}")
             if cause := self._tripwires.check_state(self._state):
-                raise Refusal(f"{cause}. Put the robot right first, or call simulator/reset.")
+                advice = "" if self.on_hardware else ", or call simulator/reset"
+                raise Refusal(f"{cause}. Put the robot right first{advice}.")
         if self._state is None or self._waits_at_start:
             self._stand_down()
         else:
@@ -212,11 +224,11 @@ class GuardNode(ScenarioNode):
 
     def _damp(self) -> None:
         """Without a fresh speed, any torque but zero could as well drive a joint as brake it."""
-        if self._state is None or not self._has_fresh_state:
+        if not self._has_fresh_joints:
             self._send_zero()
             return
         rate = self.scenario.guard.damping
-        torques = self._damper.compute_torques(self._state.velocity, rate, self._period)
+        torques = self._damper.compute_torques(self._reader.velocity, rate, self._period)
         self._writer.publish(torques, self._reader.stamp, commands.GUARD_DAMPING)
 
     def _send_zero(self) -> None:

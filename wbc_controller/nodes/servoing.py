@@ -5,6 +5,7 @@ import os
 from trajectory_msgs.msg import JointTrajectory
 
 from wbc_controller.errors import WbcError
+from wbc_controller.hardware.start_pose import describe_way_to_start, plan_return
 from wbc_controller.model import RobotState
 from wbc_controller.nodes import topics
 from wbc_controller.nodes.base import Refusal, ScenarioNode
@@ -12,10 +13,13 @@ from wbc_controller.nodes.paths import PathWriter
 from wbc_controller.nodes.process import run_node
 from wbc_controller.nodes.reference_codec import ReferenceCodec, describe_contacts
 from wbc_controller.nodes.state_reader import CLOCK_JUMP, StateReader
-from wbc_controller.nodes.status import STOP_REQUESTED, WARN, Mode, StatusBoard
+from wbc_controller.nodes.status import RAMPING, STOP_REQUESTED, WARN, Mode, StatusBoard
 from wbc_controller.references import References
 from wbc_controller.scenario import Scenario, build_plan, build_task_set
-from wbc_controller.servoing import Servoing
+from wbc_controller.servoing import Plan, Servoing
+
+_UNDER_WAY = (Mode.MOVING, Mode.RETURNING)
+_OTHER_CONTACTS = "other contacts are in use than at the start"
 
 
 class ServoingNode(ScenarioNode):
@@ -38,6 +42,7 @@ class ServoingNode(ScenarioNode):
         self._interval = (cycles - 0.5) * self.scenario.controller.period
         self._state: RobotState | None = None
         self._references: References | None = None  # The last that were sent in this run.
+        self._started = 0  # Stamp of the state from which the motion was last planned, ns.
         qos = topics.make_qos(100, latched=True)
         self._publisher = self.create_publisher(JointTrajectory, topics.REFERENCES, qos)
         self._board = StatusBoard(self, lambda _: self._review())
@@ -48,13 +53,14 @@ class ServoingNode(ScenarioNode):
             with_wrenches=self.scenario.reads_wrenches,
         )
         if self.lock_step:
-            self._reader.subscribe(self, self._send_if_due)
+            self._reader.subscribe(self, self._send_if_due, wakes_on_base=self.awaits_estimate)
         else:
             os.nice(5)  # A late reference is extrapolated. A late command has no such remedy.
             self._reader.subscribe(self)
             self.every(self.scenario.servoing.period, self._send_newest)
         self.offer("start", self._start)
         self.offer("stop", self._stop)
+        self.offer("return", self._return)
 
     def retune(self, scenario: Scenario) -> None:
         """Check that the whole plan can be made, then fade a running motion into it."""
@@ -65,7 +71,10 @@ class ServoingNode(ScenarioNode):
 
     def measure(self) -> dict[str, object]:
         """Return how far the motion has come."""
-        values: dict[str, object] = {"stamp": self._reader.stamp}
+        values: dict[str, object] = {"stamp": self._reader.stamp, "started": self._started}
+        if self.on_hardware:
+            values["way_to_start"] = self._describe_way_to_start()
+            values["may_return"] = not self._find_why_no_return()
         if self.mode == Mode.MOVING:
             values["time_s"] = round(self._servoing.situation.time, 2)
             values["phase"] = next(reversed(self._servoing.phase_starts), "")
@@ -76,16 +85,53 @@ class ServoingNode(ScenarioNode):
         return self._begin()
 
     def _begin(self) -> str:
+        state = self._require_command()
+        if not self._has_start_contacts():
+            raise Refusal("the motion starts from other contacts than these; reset the robot")
+        if self.on_hardware and (way := self._describe_way_to_start()):
+            raise Refusal(f"the robot is not at its start pose: {way}. See servoing/return.")
+        self._started = self._reader.stamp
+        return self._follow(build_plan(self.scenario), state, Mode.MOVING)
+
+    def _return(self) -> str:
+        self._reader.poll()
+        state = self._require_command()
+        if reason := self._find_why_no_return():
+            raise Refusal(f"{reason}, so put the robot at its start pose yourself")
+        plan = plan_return(self._task_set, self.scenario.hardware.return_time or 0.0)
+        return self._follow(plan, state, Mode.RETURNING)
+
+    def _follow(self, plan: Plan, state: RobotState, mode: Mode) -> str:
+        self._servoing = Servoing(self._task_set, plan, state)
+        self.announce(mode)
+        self.publish_status()  # Even if the mode is the same as before.
+        self._send(state)
+        return f"{mode}; the planned duration is {self._servoing.planned_duration:.2f} s"
+
+    def _require_command(self) -> RobotState:
+        """Return the latest state, if the robot would follow a motion from there."""
         if self._state is None or not self.model.accepts(self._state):
             raise Refusal(f"there is no usable state yet: {self._reader.describe_wait()}")
         if reason := self._find_why_limp():
             raise Refusal(reason)
-        if self._find_contacts() != describe_contacts(self.scenario, None):
-            raise Refusal("the motion starts from other contacts than these; reset the robot")
-        self._servoing = Servoing(self._task_set, build_plan(self.scenario), self._state)
-        self.announce(Mode.MOVING)
-        self._send(self._state)
-        return f"moving; the planned duration is {self._servoing.planned_duration:.2f} s"
+        if self._board.get_remark("controller") == RAMPING:
+            raise Refusal(f"the controller is not ready: {RAMPING}")
+        return self._state
+
+    def _describe_way_to_start(self) -> str:
+        if self._state is None:
+            return "there is no state yet"
+        tolerance = self.scenario.hardware.start_tolerance
+        way = describe_way_to_start(self.model, self._state, tolerance)
+        return way or ("" if self._has_start_contacts() else _OTHER_CONTACTS)
+
+    def _find_why_no_return(self) -> str:
+        if self.scenario.hardware.return_time is None:
+            return "hardware.return_time is null"
+        return "" if self._has_start_contacts() else _OTHER_CONTACTS
+
+    def _has_start_contacts(self) -> bool:
+        return self._find_contacts() == describe_contacts(self.scenario, None)
 
     def _find_contacts(self) -> str:
         """Name those in use. If this process is new to the run, only the controller knows."""
@@ -95,7 +141,7 @@ class ServoingNode(ScenarioNode):
         return describe_contacts(self.scenario, self._references)
 
     def _stop(self) -> str:
-        if self.mode == Mode.MOVING:
+        if self.mode in _UNDER_WAY:
             self.announce(Mode.HOLDING, STOP_REQUESTED)
         return "stopped"
 
@@ -118,7 +164,7 @@ class ServoingNode(ScenarioNode):
     def _review(self) -> None:
         """Act on what the controller and the guard are doing."""
         reason = self._find_why_limp()
-        if self.mode == Mode.MOVING and reason:
+        if self.mode in _UNDER_WAY and reason:
             remark = "the robot went limp, so the motion waits for servoing/start"
             self.announce(Mode.HOLDING, remark, WARN, quietly=True)
         is_ready = self._state is not None and self._board.get_mode("controller") == Mode.ACTIVE
@@ -138,17 +184,26 @@ class ServoingNode(ScenarioNode):
     def _send(self, state: RobotState) -> None:
         if not self.model.accepts(state):
             return
-        if self.mode == Mode.MOVING:
+        if self.mode in _UNDER_WAY:
             references = self._servoing.step(state)
+            has_arrived = self._servoing.situation.time >= self._servoing.planned_duration
+            if self.mode == Mode.RETURNING and has_arrived:
+                self.announce(Mode.HOLDING, "at the start pose")
         elif self._find_why_limp() or self._references is None:
             # They follow the robot, so that control resumes from wherever it has sunk to.
             self._task_set.dynamics.model.update(state)
-            references = self._task_set.make_holding_references(self._references)
+            references = self._task_set.make_holding_references(self._choose_kept(state))
         else:
             references = self._references.at_rest()._replace(time=state.time)
         self._references = references
         self._publisher.publish(self._codec.encode(references, self._reader.stamp))
         self._paths.publish_changes(self._servoing.situation.motions)
+
+    def _choose_kept(self, state: RobotState) -> References | None:
+        """A real robot that was carried back to its start pose has the start's contacts again."""
+        tolerance = self.scenario.hardware.start_tolerance
+        is_back = self.on_hardware and not describe_way_to_start(self.model, state, tolerance)
+        return None if is_back else self._references
 
 
 if __name__ == "__main__":

@@ -40,15 +40,20 @@ class SimulatorNode(ScenarioNode):
         self._speed: float = self.declare_option("speed", 1.0, text)
         if not self._speed >= 0:
             raise InputError(f"should be 0 or more; got {self._speed}", key="speed")
+        if self.on_hardware:
+            raise InputError("is for a real robot, which needs no simulator", key="on_hardware")
+        self._built_with = self.loaded.simulation
         self._simulator = build_simulator(self.loaded)
+        self._simulator.reset()  # An engine may take seconds to start.
         time.sleep(max(started + topics.DISCOVERY_TIME - time.monotonic(), 0.0))
         self._refuse_company()
         self._lookout = self.every(STATUS_PERIOD, self._refuse_company)  # Discovery can be slower.
         self._period = self.scenario.controller.period
-        self._writer = StateWriter(self, self.model, list(self.scenario.contacts))
+        self._set_up_writers()
         self._feeds_wrenches = self.scenario.reads_wrenches
         self._clock_channel = Channel(self, topics.CLOCK, Clock(), topics.make_qos(1))
         self._stamp = 0
+        self._status_sent = 0.0
         self._reset()
         self.offer("reset", self._reset)
         if self.lock_step:
@@ -70,6 +75,19 @@ class SimulatorNode(ScenarioNode):
             "longest_hold_ms": round(1e3 * self._longest_hold * self._period, 1),
         }
 
+    def close(self, failure: str = "") -> None:
+        """End the engine too."""
+        self._simulator.close()
+        super().close(failure)
+
+    def _set_up_writers(self) -> None:
+        scenario, contacts = self.scenario, list(self.scenario.contacts)
+        imu = scenario.estimation.imu.name if scenario.estimates_base(on_hardware=False) else ""
+        self._writer = StateWriter(self, self.model, contacts, imu=imu)
+        self._truth_writer = None
+        if scenario.hides_truth:
+            self._truth_writer = StateWriter(self, self.model, contacts, topics.GROUND_TRUTH)
+
     def _refuse_company(self) -> None:
         """A real robot's controller would answer the simulated states too."""
         if robots := self.list_strangers(topics.JOINT_STATES, self.get_name()):
@@ -79,7 +97,13 @@ class SimulatorNode(ScenarioNode):
             )
 
     def _reset(self) -> str:
+        if self.scenario.simulation != self._built_with:
+            self._simulator.close()
+            self._built_with = self.scenario.simulation
+            self._simulator = build_simulator(self.scenario)
+        self._simulator.while_waiting = self._stand_still
         self._state = self._simulator.reset()
+        self._truth = self._simulator.truth
         self._torques: Array | None = None
         self._cycles = self._command_cycle = self._longest_hold = 0
         # The clock leaps, which tells every node of the reset in the very message that shows it.
@@ -89,6 +113,16 @@ class SimulatorNode(ScenarioNode):
         self._publish()
         self.announce(Mode.IDLE, "at the start pose until the controller's first command")
         return "the robot is back at its start pose"
+
+    def _stand_still(self) -> None:
+        """While the engine restarts, keep the others from taking the robot for dead."""
+        now = time.monotonic()
+        if now - self._status_sent > STATUS_PERIOD:
+            self._status_sent = now
+            self.publish_status()
+        if not self.lock_step and now - self._published >= self._period:
+            self._stamp += round(self._period * SECOND)
+            self._publish()
 
     def _take_named(self, buffer: bytes) -> None:
         message = wire.read_joints(buffer)
@@ -138,6 +172,7 @@ class SimulatorNode(ScenarioNode):
         if self._torques is not None:
             try:
                 self._state = self._simulator.step(self._torques)
+                self._truth = self._simulator.truth
             except SimulationError as error:
                 self.announce(Mode.DIVERGED, str(error), ERROR)
                 return
@@ -151,6 +186,8 @@ class SimulatorNode(ScenarioNode):
 
     def _publish(self) -> None:
         is_sampled = self._cycles % self.scenario.cycles_per_reference == 0  # Enough for rviz2.
+        if self._truth_writer is not None:
+            self._truth_writer.publish(self._truth, self._stamp, with_wrenches=self._feeds_wrenches)
         self._writer.publish(
             self._state, self._stamp, with_wrenches=self._feeds_wrenches or is_sampled
         )

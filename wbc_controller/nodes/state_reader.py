@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import compress
 from operator import eq
 from typing import Any, NamedTuple
@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
+from sensor_msgs import msg as sensor_msgs
 from sensor_msgs.msg import JointState, MultiDOFJointState
 
 from wbc_controller.arrays import Array, Indices
-from wbc_controller.model import RobotModel, RobotState
+from wbc_controller.model import Imu, RobotModel, RobotState
 from wbc_controller.nodes import topics, wire
 from wbc_controller.nodes.mailbox import Mailbox
 from wbc_controller.nodes.topics import SECOND
@@ -50,6 +51,8 @@ class StateReader:
         sources: The topics that it needs, in the order in which a robot should publish them.
         stamp: Of the latest state, ns.
         epoch: Stamp of the run's first state, ns. A state's `time` counts from there.
+        velocity: The latest that was heard of each entry, even if no whole state came of it.
+        joints_arrival: When every joint was last heard of anew, s on the monotonic clock.
     """
 
     def __init__(
@@ -59,27 +62,37 @@ class StateReader:
         *,
         lock_step: bool,
         with_wrenches: bool,
+        prefix: str = "",
+        imu: str = "",
     ) -> None:
-        """In lock step all parts of a state share one stamp; else the latest of each are used."""
+        """In lock step all parts of a state share one stamp; else the latest of each are used.
+
+        A `prefix` goes before each topic. With the name of an `imu`, that replaces the base.
+        """
         self.stamp = self.epoch = _NEVER
-        self.sources = [Source(topics.JOINT_STATES, JointState, self._take_joints, True)]
-        if model.floating:
-            self.sources.insert(0, Source(topics.BASE_STATE, Odometry, self._take_base, True))
+        self.joints_arrival = -math.inf
+        self.sources = [Source(prefix + topics.JOINT_STATES, JointState, self._take_joints, True)]
+        self._base_topic = topics.name_imu(imu) if imu else prefix + topics.BASE_STATE
+        if imu:
+            self.sources.insert(0, Source(self._base_topic, sensor_msgs.Imu, self._take_imu, True))
+        elif model.floating:
+            self.sources.insert(0, Source(self._base_topic, Odometry, self._take_base, True))
         if with_wrenches:
-            wrenches = (topics.CONTACT_WRENCHES, MultiDOFJointState, self._take_wrenches)
+            wrenches = (prefix + topics.CONTACT_WRENCHES, MultiDOFJointState, self._take_wrenches)
             self.sources.insert(0, Source(*wrenches, is_required=lock_step))
         self._model = model
         self._on_state = on_state
         self._max_skew = 0 if lock_step else _MAX_SKEW
         self._needs_wrenches = with_wrenches and lock_step
         self._configuration = model.start.configuration.copy()
-        self._velocity = model.start.velocity.copy()
+        self.velocity = model.start.velocity.copy()
         self._positions = self._configuration[model.joint_positions]  # Views of the joints' part.
-        self._speeds = self._velocity[model.joint_velocities]
+        self._speeds = self.velocity[model.joint_velocities]
         self._torques = np.zeros(len(model.joint_names))
         self._wrenches: dict[str, Array] = {}
+        self._imu: Imu | None = None
         self._joint_stamps = [_NEVER] * len(model.joint_names)
-        self._newest_stamp = _NEVER  # Among those.
+        self._newest_stamp = self._oldest_stamp = _NEVER  # Among those.
         self._used_stamps = self._joint_stamps.copy()
         self._base_stamp = self._wrench_stamp = _NEVER
         self._complaint = ""
@@ -91,26 +104,41 @@ class StateReader:
         """Whether the latest state began a run: the robot has just appeared, or was reset."""
         return self.stamp == self.epoch
 
-    def subscribe(self, node: Node, after_arrival: Callable[[], None] | None = None) -> None:
+    def subscribe(
+        self,
+        node: Node,
+        after_arrival: Callable[[], None] | None = None,
+        *,
+        wakes_on_base: bool = False,
+    ) -> None:
         """Subscribe with sensor-data QoS.
 
         Args:
             node: The subscriber.
             after_arrival: Called when joint states have arrived, and any backlog has been read.
                 Without it, nothing is read until `poll`, and then only the newest state.
+            wakes_on_base: Whether to call it for the base too, which may come after the joints.
         """
-        newest = topics.make_qos(1, reliable=False)
-        for topic, message_type, take, _ in self.sources[:-1]:
-            self._mailboxes.append((Mailbox(node, message_type, topic, newest), take))
 
-        def take_all(first: bytes) -> None:
+        def take_with_joints(first: bytes) -> None:
             self._take_waiting([first, *self._joint_box])
             if after_arrival is not None:
                 after_arrival()
 
+        def take_with_base(take: Callable[[bytes], None], base: bytes) -> None:
+            take(base)
+            self.poll()
+            if after_arrival is not None:
+                after_arrival()
+
+        newest = topics.make_qos(1, reliable=False)
+        for topic, message_type, take, _ in self.sources[:-1]:
+            wakes = wakes_on_base and topic == self._base_topic
+            wake = partial(take_with_base, take) if wakes else None
+            self._mailboxes.append((Mailbox(node, message_type, topic, newest, wake), take))
         self._reads_every_state = after_arrival is not None
-        wake = take_all if self._reads_every_state else None
-        self._joint_box = Mailbox(node, JointState, topics.JOINT_STATES, _JOINTS_QOS, wake)
+        on_joints = take_with_joints if self._reads_every_state else None
+        self._joint_box = Mailbox(node, JointState, self.sources[-1].topic, _JOINTS_QOS, on_joints)
 
     def poll(self) -> None:
         """Read the messages that are waiting."""
@@ -128,7 +156,7 @@ class StateReader:
             which = "" if len(names) == len(self._joint_stamps) else f" for {', '.join(names)}"
             return f"nothing new on {topics.JOINT_STATES}{which}{self._complaint}"
         lacks_base = self._model.floating and not self._is_near(self._base_stamp)
-        topic = topics.BASE_STATE if lacks_base else topics.CONTACT_WRENCHES
+        topic = self._base_topic if lacks_base else topics.CONTACT_WRENCHES
         return f"nothing on {topic} with a stamp near that of {topics.JOINT_STATES}"
 
     def _take_waiting(self, joint_messages: list[bytes]) -> None:
@@ -170,10 +198,18 @@ class StateReader:
         for joint in in_model.tolist():
             stamps[joint] = stamp
         self._newest_stamp = max(stamps)
+        if (oldest := min(stamps)) != self._oldest_stamp:
+            self._oldest_stamp, self.joints_arrival = oldest, time.monotonic()
         self._complete()
 
     def _take_base(self, buffer: bytes) -> None:
-        stamp, self._configuration[:7], self._velocity[:6] = wire.read_base(buffer)
+        stamp, self._configuration[:7], self.velocity[:6] = wire.read_base(buffer)
+        self._base_stamp = stamp or time.time_ns()
+        self._complete()
+
+    def _take_imu(self, buffer: bytes) -> None:
+        stamp, orientation, turning = wire.read_imu(buffer)
+        self._imu = Imu(orientation.astype(float), turning.astype(float))
         self._base_stamp = stamp or time.time_ns()
         self._complete()
 
@@ -197,7 +233,8 @@ class StateReader:
         if self.stamp == _NEVER or not 0 <= stamp - self.stamp < CLOCK_JUMP:
             self.epoch = stamp
         self.stamp, self._used_stamps, self._complaint = stamp, stamps.copy(), ""
-        state = RobotState(self.to_time(stamp), self._configuration.copy(), self._velocity.copy())
+        state = RobotState(self.to_time(stamp), self._configuration.copy(), self.velocity.copy())
+        state.imu = self._imu
         if math.isfinite(sum(self._torques.tolist())):
             state.torques = self._torques.copy()
         if has_wrenches:

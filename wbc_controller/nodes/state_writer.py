@@ -1,48 +1,113 @@
-"""Publish states as a robot does."""
+"""Publish states, and their parts, as a robot does. Stamps are in ns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+import numpy as np
 from geometry_msgs.msg import Wrench
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
+from sensor_msgs import msg as sensor_msgs
 from sensor_msgs.msg import JointState, MultiDOFJointState
 
-from wbc_controller.model import RobotModel, RobotState
+from wbc_controller.arrays import Array
+from wbc_controller.model import Imu, RobotModel, RobotState
 from wbc_controller.nodes import topics, wire
 from wbc_controller.nodes.channel import Channel
 from wbc_controller.nodes.topics import make_header, make_qos
+
+_QOS = make_qos(100)
+
+
+class JointWriter:
+    """Publishes `joint_states`."""
+
+    def __init__(self, node: Node, names: Sequence[str], prefix: str = "") -> None:
+        message = JointState(header=make_header(), name=names)
+        message.position = message.velocity = message.effort = [0.0] * len(names)
+        self._channel = Channel(node, prefix + topics.JOINT_STATES, message, _QOS)
+        self._joints = wire.read_joints(self._channel.buffer)
+
+    def publish(self, positions: Array, speeds: Array, torques: Array | None, stamp: int) -> None:
+        """Torques that were not measured go out as NaN, as they do from ros2_control."""
+        self._joints.positions[:] = positions
+        self._joints.velocities[:] = speeds
+        self._joints.efforts[:] = np.nan if torques is None else torques
+        self._channel.publish(stamp)
+
+
+class BaseWriter:
+    """Publishes `base_state`."""
+
+    def __init__(self, node: Node, root_link: str, prefix: str = "") -> None:
+        message = Odometry(header=make_header(), child_frame_id=root_link)
+        self._channel = Channel(node, prefix + topics.BASE_STATE, message, _QOS)
+        self._base = wire.read_base(self._channel.buffer)
+
+    def publish(self, state: RobotState, stamp: int) -> None:
+        """Publish a state's base."""
+        self._base.pose[:] = state.configuration[:7]
+        self._base.twist[:] = state.velocity[:6]
+        self._channel.publish(stamp)
+
+
+class ImuWriter:
+    """Publishes an IMU's readings, as ros2_control's broadcaster of that name would."""
+
+    def __init__(self, node: Node, name: str) -> None:
+        message = sensor_msgs.Imu(header=make_header(0, name))
+        message.linear_acceleration_covariance[0] = -1.0  # It says that there is none.
+        self._channel = Channel(node, topics.name_imu(name), message, _QOS)
+        self._imu = wire.read_imu(self._channel.buffer)
+
+    def publish(self, imu: Imu, stamp: int) -> None:
+        """Publish a reading."""
+        self._imu.orientation[:], self._imu.angular_velocity[:] = imu
+        self._channel.publish(stamp)
+
+
+class WrenchWriter:
+    """Publishes `contact_wrenches`."""
+
+    def __init__(self, node: Node, contacts: Sequence[str], prefix: str = "") -> None:
+        self._contacts = contacts
+        message = MultiDOFJointState(header=make_header(), joint_names=contacts)
+        message.wrench = [Wrench() for _ in contacts]
+        self._channel = Channel(node, prefix + topics.CONTACT_WRENCHES, message, _QOS)
+        self._wrenches = wire.read_wrenches(self._channel.buffer).wrenches
+
+    def publish(self, wrenches: Mapping[str, Array], stamp: int) -> None:
+        """Publish wrenches as `RobotState` holds them."""
+        self._wrenches[:] = [wrenches[name] for name in self._contacts]
+        self._channel.publish(stamp)
 
 
 class StateWriter:
     """The reverse of `StateReader`."""
 
-    def __init__(self, node: Node, model: RobotModel, contacts: Sequence[str]) -> None:
-        self._model, self._contacts = model, contacts
-        header, qos, zeros = make_header(), make_qos(100), [0.0] * len(model.joint_names)
-        joints = JointState(header=header, name=model.joint_names)
-        joints.position = joints.velocity = joints.effort = zeros
-        self._joint_channel = Channel(node, topics.JOINT_STATES, joints, qos)
-        self._joints = wire.read_joints(self._joint_channel.buffer)
-        if model.floating:
-            base = Odometry(header=header, child_frame_id=model.root_link)
-            self._base_channel = Channel(node, topics.BASE_STATE, base, qos)
-            self._base = wire.read_base(self._base_channel.buffer)
-        if contacts:
-            wrenches = MultiDOFJointState(header=header, joint_names=contacts)
-            wrenches.wrench = [Wrench() for _ in contacts]
-            self._wrench_channel = Channel(node, topics.CONTACT_WRENCHES, wrenches, qos)
-            self._wrenches = wire.read_wrenches(self._wrench_channel.buffer).wrenches
+    def __init__(
+        self,
+        node: Node,
+        model: RobotModel,
+        contacts: Sequence[str],
+        prefix: str = "",
+        imu: str = "",
+    ) -> None:
+        """A `prefix` goes before each topic. With the name of an `imu`, that replaces the base."""
+        self._model = model
+        self._joints = JointWriter(node, model.joint_names, prefix)
+        self._imu = ImuWriter(node, imu) if imu else None
+        has_base = model.floating and not imu
+        self._base = BaseWriter(node, model.root_link, prefix) if has_base else None
+        self._wrenches = WrenchWriter(node, contacts, prefix) if contacts else None
 
     def publish(self, state: RobotState, stamp: int, *, with_wrenches: bool = True) -> None:
-        """Publish a state under a stamp (ns). The joints go last, as they set a controller off."""
-        if with_wrenches and self._contacts:
-            self._wrenches[:] = [state.wrenches[name] for name in self._contacts]
-            self._wrench_channel.publish(stamp)
-        if self._model.floating:
-            self._base.pose[:] = state.configuration[:7]
-            self._base.twist[:] = state.velocity[:6]
-            self._base_channel.publish(stamp)
-        self._joints.positions[:] = state.configuration[self._model.joint_positions]
-        self._joints.velocities[:] = state.velocity[self._model.joint_velocities]
-        self._joints.efforts[:] = state.torques
-        self._joint_channel.publish(stamp)
+        """Publish a state. The joints go last, as they set a controller off."""
+        if self._wrenches and with_wrenches:
+            self._wrenches.publish(state.wrenches, stamp)
+        if self._base:
+            self._base.publish(state, stamp)
+        if self._imu and state.imu:
+            self._imu.publish(state.imu, stamp)
+        positions = state.configuration[self._model.joint_positions]
+        speeds = state.velocity[self._model.joint_velocities]
+        self._joints.publish(positions, speeds, state.torques, stamp)

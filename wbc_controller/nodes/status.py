@@ -14,6 +14,7 @@ from wbc_controller.nodes import topics
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 
 STOP_REQUESTED = "a stop was requested"
+RAMPING = "its torques are ramping up"
 
 STATUS_PERIOD = 0.2
 _MAX_SILENCE = 2.0
@@ -23,6 +24,7 @@ _MAX_LEARNER_SILENCE = 10.0
 _FRESH_AGE = 5 * STATUS_PERIOD
 
 LOCK_STEP, REAL_TIME = "lock step", "real time"
+ON_HARDWARE, DRY_RUN = "real time, on hardware", "real time, as a dry run"
 
 
 class Mode(StrEnum):
@@ -35,6 +37,7 @@ class Mode(StrEnum):
     WATCHING = "watching"
     LATCHED = "latched"
     MOVING = "moving"
+    RETURNING = "returning"
     HOLDING = "holding"
     RUNNING = "running"
     PAUSED = "paused"

@@ -17,6 +17,12 @@ TRIALS = "learner/trials"
 STATUS = "status"
 MARKERS = "markers"
 ROBOT_DESCRIPTION = "robot_description"
+GROUND_TRUTH = "ground_truth/"
+"""Goes before a state's topics, for the simulator's true one where the sensors give another."""
+
+DRY_RUN = "dry_run/"
+"""Goes before the commands' topics, for torques that are computed and not sent."""
+
 CLOCK = "/clock"
 DIAGNOSTICS = "/diagnostics"
 
@@ -28,6 +34,16 @@ DISCOVERY_TIME = 1.0
 
 SECOND = 10**9
 """Stamps are handled as whole nanoseconds, so that they compare exactly."""
+
+
+def name_imu(sensor: str) -> str:
+    """Return an IMU's topic, as ros2_control's broadcaster has it."""
+    return f"{sensor}/imu"
+
+
+def name_wrench(sensor: str) -> str:
+    """Return a force-torque sensor's topic, likewise."""
+    return f"{sensor}/wrench"
 
 
 def make_qos(depth: int, *, reliable: bool = True, latched: bool = False) -> QoSProfile:

@@ -7,6 +7,8 @@ control cycle. The arrays returned here are views: on a `bytearray` they also wr
 import struct
 from typing import NamedTuple
 
+import numpy as np
+
 from wbc_controller.arrays import Array
 from wbc_controller.nodes.cdr import (
     PREAMBLE,
@@ -47,6 +49,21 @@ class Wrenches(NamedTuple):
     stamp: int
     names: tuple[str, ...]
     wrenches: Array
+
+
+class Attitude(NamedTuple):
+    """A `sensor_msgs/Imu`: a quaternion, shape (4,), and an angular velocity, shape (3,)."""
+
+    stamp: int
+    orientation: Array
+    angular_velocity: Array
+
+
+class Wrench(NamedTuple):
+    """A `geometry_msgs/WrenchStamped`: force (N) and moment (N m), shape (6,)."""
+
+    stamp: int
+    values: Array
 
 
 class LabelledArray(NamedTuple):
@@ -96,6 +113,18 @@ def read_wrenches(buffer: Buffer) -> Wrenches:
     return Wrenches(read_stamp(buffer), names, view_numbers(buffer)[wrenches].reshape(-1, 6))
 
 
+def read_imu(buffer: Buffer) -> Attitude:
+    """Read an `Imu`. If it says that it has no orientation, that is NaN."""
+    (orientation, covariance, turning), numbers = _locate_imu(buffer), view_numbers(buffer)
+    quaternion = np.full(4, np.nan) if numbers[covariance][0] == -1 else numbers[orientation]
+    return Attitude(read_stamp(buffer), quaternion, numbers[turning])
+
+
+def read_wrench(buffer: Buffer) -> Wrench:
+    """Read a `WrenchStamped`."""
+    return Wrench(read_stamp(buffer), view_numbers(buffer)[_locate_wrench(buffer)])
+
+
 def read_labelled_array(buffer: Buffer) -> LabelledArray:
     """Read a `Float64MultiArray`."""
     label, values = _locate_labelled_array(buffer)
@@ -129,6 +158,18 @@ def _locate_wrenches(cursor: Cursor) -> tuple[tuple[str, ...], slice]:
     cursor.locate_list(width=7)  # The transforms.
     cursor.locate_list(width=6)  # The twists.
     return names, cursor.locate_list(width=6)
+
+
+@remember_layouts
+def _locate_imu(cursor: Cursor) -> tuple[slice, slice, slice]:
+    cursor.read_header()
+    return cursor.locate_numbers(4), cursor.locate_numbers(9), cursor.locate_numbers(3)
+
+
+@remember_layouts
+def _locate_wrench(cursor: Cursor) -> slice:
+    cursor.read_header()
+    return cursor.locate_numbers(6)
 
 
 @remember_layouts

@@ -4,10 +4,9 @@ import numpy as np
 
 from wbc_controller.constraints import Dynamics
 from wbc_controller.model import RobotModel
+from wbc_controller.model.joints import PLACEHOLDER_EFFORT, PLACEHOLDER_VELOCITY
 from wbc_controller.scenario.schema import Scenario
 
-_PLACEHOLDER_EFFORT = 1e4
-_PLACEHOLDER_VELOCITY = 1e3
 _FLOOR_TOLERANCE = 0.002
 
 
@@ -17,8 +16,8 @@ def find_robot_warnings(model: RobotModel) -> list[str]:
     mimics = [joint.get("name", "") for joint in model.description.findall("joint[mimic]")]
     inertias = model.mass_matrix.diagonal()[model.joint_velocities]
     findings = {
-        "no real effort limit; set one in robot.joints": data.effort >= _PLACEHOLDER_EFFORT,
-        "no real velocity limit; set one in robot.joints": data.velocity >= _PLACEHOLDER_VELOCITY,
+        "no real effort limit; set one in robot.joints": data.effort >= PLACEHOLDER_EFFORT,
+        "no real velocity limit; set one in robot.joints": data.velocity >= PLACEHOLDER_VELOCITY,
         "starts outside its position limits": (start < data.lower) | (start > data.upper),
         "moves no mass; give it an armature": inertias <= 0,
         "a mimic joint, controlled as if free; lock it": np.isin(model.joint_names, mimics),

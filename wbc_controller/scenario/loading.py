@@ -115,7 +115,7 @@ def _read_document(path: Path, children: tuple[Path, ...] = ()) -> dict[str, Any
             raise InputError(f"goes round in a circle, back to {parent_path}")
         if len(children) > MAX_ANCESTORS:
             raise InputError(f"goes through more than the limit of {MAX_ANCESTORS} files")
-    return _merge(_read_document(parent_path, children), document)
+    return dict(_merge(_read_document(parent_path, children), document))
 
 
 def _merge(inherited: Any, given: Any) -> Any:

@@ -18,6 +18,7 @@ UNSET = "null"
 
 _NODE_OPTIONS = frozenset(
     {"scenario", "overrides", "lock_step", "autostart", "speed", "fault_folder"}
+    | {"on_hardware", "dry_run"}
     | {"priority", "cpus", "lock_memory"}
     | {"out", "resume", "approve", "report"}
     | {"use_sim_time", "start_type_description_service", "qos_overrides"}

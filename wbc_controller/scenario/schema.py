@@ -81,6 +81,11 @@ class Scenario(Settings):
         """Return whether the estimator finds the base, on the real robot or the simulated one."""
         return self.robot.floating and (self.hardware if on_hardware else self.simulation).estimator
 
+    def needs_estimator(self, *, on_hardware: bool) -> bool:
+        """Return whether the estimator node has work: that, or a real robot's force sensors."""
+        has_sensors = on_hardware and bool(self.estimation.force_sensors)
+        return has_sensors or self.estimates_base(on_hardware=on_hardware)
+
     @model_validator(mode="before")
     @classmethod
     def _check_version(cls, given: Any) -> Any:

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections import deque
+from collections.abc import Callable
 from typing import ClassVar, NamedTuple
 
 from wbc_controller.arrays import Array
@@ -38,6 +39,7 @@ class Simulator(ABC):
     Attributes:
         truth: The latest state as it really is. With perfect sensors, that is the one returned.
         timestep: Of the physics, s.
+        while_waiting: Called every millisecond of a reset that takes long.
     """
 
     engine: ClassVar[str]
@@ -51,6 +53,7 @@ class Simulator(ABC):
         late_cycles, self._late_substeps = divmod(delay, self._substeps)
         self._commands: deque[Array] = deque(maxlen=late_cycles + 2 if delay else 0)
         self._cycle = 0
+        self.while_waiting: Callable[[], None] = lambda: None
 
     def reset(self) -> RobotState:
         """Return to the start pose, at rest, at time 0, and give what the robot measures there."""
@@ -97,7 +100,7 @@ class Simulator(ABC):
         )
 
     def _advance_late(self, torques: Array) -> None:
-        """The first command also stands for those before it, or the robot would begin by sinking."""
+        """The first command also stands for those before it, or the robot would sink at first."""
         commands = self._commands
         commands.append(torques.copy())
         while len(commands) != commands.maxlen:

@@ -5,9 +5,10 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 import uuid
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
 from multiprocessing.connection import Pipe
@@ -32,7 +33,7 @@ For the second, also: export {PYTHON_VARIABLE}=~/gazebo/bin/python"""
 
 
 def find_python() -> str:
-    """Return a Python that has Gazebo's bindings. They are seldom built for the one that runs us."""
+    """Return a Python that has Gazebo's bindings. They are seldom built for ours."""
     if chosen := os.environ.get(PYTHON_VARIABLE):
         if complaint := _try_import(chosen := os.path.expanduser(chosen)):
             cause = f"{chosen} cannot be used: {complaint}\n{_HOW_TO_INSTALL}"
@@ -84,7 +85,7 @@ class Gazebo:
         self._children: dict[str, subprocess.Popen[bytes]] = {}
         weakref.finalize(self, _end, self._children)
 
-    def start_server(self) -> None:
+    def start_server(self, while_waiting: Callable[[], None]) -> None:
         """Replace the server by a new one, as Gazebo's own reset leaves too much behind."""
         _end(self._children, "server")
         self._connection, theirs = Pipe()
@@ -100,7 +101,10 @@ class Gazebo:
                 env=self._environment,
             )
             theirs.close()
-            self._receive()
+            deadline = time.monotonic() + _PATIENCE
+            while not self._connection.poll(0.001) and time.monotonic() < deadline:
+                while_waiting()
+            self._receive(patience=0.0)
 
     def open_window(self) -> None:
         """Show the world, if that has not been done. The window outlasts the servers."""
@@ -123,9 +127,9 @@ class Gazebo:
         """End the server and the window."""
         _end(self._children)
 
-    def _receive(self) -> bytes:
+    def _receive(self, patience: float = _PATIENCE) -> bytes:
         with suppress(EOFError, OSError):
-            if self._connection.poll(_PATIENCE):
+            if self._connection.poll(patience):
                 return self._connection.recv_bytes()
         _end(self._children, "server")
         self._log.seek(0)

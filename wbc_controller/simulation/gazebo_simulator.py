@@ -28,7 +28,7 @@ class GazeboSimulator(Simulator):
         """Describe the world. Gazebo starts with the first `reset`."""
         super().__init__(rig)
         self._model = model = rig.dynamics.model
-        add_rotors(model.tree)
+        add_rotors(model)
         self.world = describe_world(rig, self.timestep)
         joints = [name_joint(model.tree.getJointId(name)) for name in model.joint_names]
         self._gazebo = Gazebo(self.world, name_link(1 if model.floating else 0), joints)
@@ -38,7 +38,7 @@ class GazeboSimulator(Simulator):
     def restart(self) -> None:
         """Start a new server, unless the present one has yet to take a step."""
         if not self._is_untouched:
-            self._gazebo.start_server()
+            self._gazebo.start_server(self.while_waiting)
             self._is_untouched = True
         if self._rig.settings.window:
             self._gazebo.open_window()

@@ -17,7 +17,7 @@ from wbc_controller.files import resolve_location
 from wbc_controller.model import RobotModel
 from wbc_controller.shapes import Shape
 from wbc_controller.simulation.base import Rig
-from wbc_controller.simulation.solids import find_axis, list_solids
+from wbc_controller.simulation.solids import list_solids
 
 _MIN_MASS, _MIN_INERTIA = 1e-6, 1e-10
 _FLOOR = {"plane": {"normal": [0, 0, 1], "size": [100, 100]}}
@@ -57,16 +57,20 @@ def describe_world(rig: Rig, timestep: float) -> str:
     return tostring(sdf, encoding="unicode")
 
 
-def add_rotors(tree: pin.Model) -> None:
+def add_rotors(model: RobotModel) -> None:
     """Turn each joint's armature, which Gazebo does not know, into inertia of the link it moves.
 
     The joint itself then feels the same. The joints before it feel that inertia too.
     """
+    tree = model.tree
+    armatures = np.where(model.is_sliding, 0.0, model.joint_data.armature)
+    rotors = {
+        tree.getJointId(name): armature * np.outer(axis, axis)
+        for name, armature, axis in zip(model.joint_names, armatures, model.axes, strict=True)
+    }
     for index in range(1, tree.njoints):
-        joint, body = tree.joints[index], tree.inertias[index]
-        axis, slides = find_axis(tree, index)
-        armature = 0.0 if slides else tree.armature[joint.idx_v]
-        moments, directions = np.linalg.eigh(body.inertia + armature * np.outer(axis, axis))
+        body = tree.inertias[index]
+        moments, directions = np.linalg.eigh(body.inertia + rotors.get(index, 0.0))
         moments = np.maximum(moments, _MIN_INERTIA)
         # Gazebo refuses a moment above the sum of the other two, which no solid has.
         moments[:2] += max(1.001 * moments[2] - moments[:2].sum(), 0.0) / 2
@@ -106,15 +110,14 @@ def _add_robot(world: Element, rig: Rig) -> None:
 
 
 def _add_joint(robot: Element, model: RobotModel, index: int, number: int, friction: float) -> None:
-    direction, slides = find_axis(model.tree, index)
     dynamics = {"damping": model.joint_data.damping[number], "friction": friction}
-    axis: dict[str, Any] = {"xyz": direction, "dynamics": dynamics}
+    axis: dict[str, Any] = {"xyz": model.axes[number], "dynamics": dynamics}
     # The motor has no limit of its own, so that it cannot hide a controller's excess.
     stops = model.stops[:, number] - model.start.configuration[model.joint_positions][number]
     if np.isfinite(stops).all():
         axis["limit"] = {"lower": stops[0], "upper": stops[1]}
     ends = {"parent": name_link(model.tree.parents[index]), "child": name_link(index)}
-    kind = "prismatic" if slides else "revolute"
+    kind = "prismatic" if model.is_sliding[number] else "revolute"
     _add(robot, "joint", {**ends, "axis": axis}, name=name_joint(index), type=kind)
 
 
@@ -135,10 +138,9 @@ def _list_visuals(model: RobotModel) -> Iterator[tuple[int, dict[str, Any]]]:
             for form in visual.findall("geometry/*"):
                 sizes = dict(form.attrib)  # SDF has the URDF's words for all but a mesh's file.
                 if form.tag == "mesh":
+                    location = sizes.pop("filename", "")
                     try:
-                        sizes["uri"] = str(
-                            resolve_location(sizes.pop("filename", ""), model.folder)
-                        )
+                        sizes["uri"] = str(resolve_location(location, model.folder))
                     except InputError:
                         continue
                 content = {"pose": pose, "geometry": {form.tag: sizes}, "material": _paint(_GREY)}

@@ -15,7 +15,7 @@ from wbc_controller.model import RobotModel
 from wbc_controller.shapes import Shape
 from wbc_controller.simulation.base import Rig
 from wbc_controller.simulation.settings import SceneSettings
-from wbc_controller.simulation.solids import find_axis, list_solids
+from wbc_controller.simulation.solids import list_solids
 
 _ROBOT = {"contype": 1, "conaffinity": 0, "density": 0.0}
 _SCENE = {"contype": 0, "conaffinity": 1, "priority": 1}
@@ -73,12 +73,12 @@ def _add_robot(spec: mujoco.MjSpec, model: RobotModel, friction: float) -> dict[
             body.add_freejoint()
             continue
 
-        axis, slides = find_axis(tree, index)
         number = model.joint_names.index(name)
+        slides = model.is_sliding[number]
         joint = body.add_joint(
             name=name,
             type=mujoco.mjtJoint.mjJNT_SLIDE if slides else mujoco.mjtJoint.mjJNT_HINGE,
-            axis=axis,
+            axis=model.axes[number],
             damping=model.joint_data.damping[number],
             armature=model.joint_data.armature[number],
             frictionloss=friction,

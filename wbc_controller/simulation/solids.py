@@ -38,13 +38,3 @@ def list_solids(dynamics: Dynamics, scene: SceneSettings) -> list[Solid]:
             frame = model.tree.frames[model.find_frame(shape.frame)]
         solids.append(Solid(f"shape {name}", frame.parentJoint, frame.placement, shape))
     return solids
-
-
-def find_axis(tree: pin.Model, joint: int) -> tuple[list[float], bool]:
-    """Return a joint's axis in its own frame, and whether it slides rather than turns."""
-    data = tree.createData()
-    pin.computeJointJacobians(tree, data, pin.neutral(tree))
-    jacobian = pin.getJointJacobian(tree, data, joint, pin.ReferenceFrame.LOCAL).reshape(6, -1)
-    twist = jacobian[:, tree.joints[joint].idx_v].tolist()
-    slides = any(abs(entry) > 0.5 for entry in twist[:3])
-    return twist[:3] if slides else twist[3:], slides

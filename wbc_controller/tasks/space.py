@@ -62,6 +62,13 @@ class Space:
             neutral[-1] = 1.0
         return self.subtract(value, neutral if relative else origin)
 
+    def to_point(self, value: Array) -> list[float]:
+        """Return a value as a scenario would give it."""
+        if not self.has_rotation:
+            return list(value.tolist())
+        rpy = pin.rpy.matrixToRpy(pin.Quaternion(value[-4:]).matrix())
+        return [*value[:-4].tolist(), *rpy.tolist()]
+
     def add(self, origin: Array, offset: Sample) -> Sample:
         """Turn a moving offset from `origin` into a value, its velocity and its acceleration."""
         if not self.has_rotation:

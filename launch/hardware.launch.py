@@ -1,0 +1,10 @@
+"""Control a real robot that is on ros2_control or YARP. Read docs/hardware.md first."""
+
+from launch import LaunchDescription
+
+from tcfm_learner.nodes.launching import HARDWARE, STUDY, describe_launch
+
+
+def generate_launch_description() -> LaunchDescription:
+    """Start all but the simulator. No torque is sent until the controller is activated."""
+    return describe_launch(None, [*HARDWARE, *STUDY], "--hardware")

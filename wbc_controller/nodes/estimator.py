@@ -1,0 +1,164 @@
+"""The estimator node: sensors' readings become `base_state` and `contact_wrenches`."""
+
+import math
+import time
+from contextlib import suppress
+
+from geometry_msgs.msg import WrenchStamped
+from trajectory_msgs.msg import JointTrajectory
+
+from wbc_controller.arrays import Array
+from wbc_controller.constraints import Dynamics
+from wbc_controller.errors import InputError
+from wbc_controller.estimation import ForceSensors
+from wbc_controller.model import RobotState
+from wbc_controller.nodes import topics, wire
+from wbc_controller.nodes.base import ScenarioNode
+from wbc_controller.nodes.mailbox import Mailbox
+from wbc_controller.nodes.process import run_node
+from wbc_controller.nodes.reference_codec import ReferenceCodec, describe_contacts
+from wbc_controller.nodes.state_reader import CLOCK_JUMP, StateReader
+from wbc_controller.nodes.state_writer import BaseWriter, WrenchWriter
+from wbc_controller.nodes.status import STATUS_PERIOD, WARN, Mode, StatusBoard
+from wbc_controller.references import References
+from wbc_controller.scenario import build_estimator, build_task_set
+
+_MAX_WAIT_FOR_REFERENCES = 1.0
+"""For how long a state in lock step waits for references that were due before it, s."""
+
+_MAX_WRENCH_AGE = 0.05
+"""In s, from a reading's arrival."""
+
+
+class EstimatorNode(ScenarioNode):
+    """Answers the newest joint states, under their stamp."""
+
+    role = "estimator"
+
+    def __init__(self) -> None:
+        super().__init__()
+        scenario, task_set = self.loaded, build_task_set(self.loaded)
+        if not scenario.needs_estimator(on_hardware=self.on_hardware):
+            raise InputError("this scenario leaves the estimator nothing to do")
+        has_imu = scenario.estimates_base(on_hardware=self.on_hardware)
+        self._estimator = build_estimator(scenario) if has_imu else None
+        self._base_writer = BaseWriter(self, self.model.root_link) if has_imu else None
+        self._set_up_force_sensors(task_set.dynamics)
+        self._codec = ReferenceCodec(task_set)
+        self._references: References | None = None  # The latest of this run.
+        self._unanswered: RobotState | None = None
+        self._estimate: RobotState | None = None
+        self._arrival = -math.inf
+        self._board = StatusBoard(self)
+        self._reader = StateReader(
+            self.model,
+            self._take_state,
+            lock_step=self.lock_step,
+            with_wrenches=False,
+            imu=scenario.estimation.imu.name if has_imu else "",
+        )
+        self._reader.subscribe(self, self._answer, wakes_on_base=self.lock_step)
+        qos = topics.make_qos(1, latched=True)
+        take = self._take_references
+        self.create_subscription(JointTrajectory, topics.REFERENCES, take, qos, raw=True)
+        self.every(STATUS_PERIOD, self._review)
+
+    def measure(self) -> dict[str, object]:
+        """Return the contacts that it takes to be in use."""
+        contacts = describe_contacts(self.scenario, self._references)
+        return {"stamp": self._reader.stamp, "contacts": contacts}
+
+    def _set_up_force_sensors(self, dynamics: Dynamics) -> None:
+        """A simulator gives the contacts' wrenches itself."""
+        sensors = self.scenario.estimation.force_sensors if self.on_hardware else {}
+        self._force_sensors, self._sensor_model = ForceSensors(sensors, dynamics), dynamics.model
+        newest = topics.make_qos(1, reliable=False)
+        self._sensor_boxes = {
+            name: Mailbox(self, WrenchStamped, topics.name_wrench(name), newest) for name in sensors
+        }
+        self._readings: dict[str, Array] = {}
+        self._reading_arrivals = dict.fromkeys(sensors, -math.inf)
+        contacts = list(dict.fromkeys(sensor.contact for sensor in sensors.values()))
+        self._wrench_writer = WrenchWriter(self, contacts) if contacts else None
+
+    def _take_state(self, state: RobotState) -> None:
+        if self._reader.is_first:
+            self._references = None
+            self._reset()
+        self._unanswered, self._arrival = state, time.monotonic()
+
+    def _take_references(self, message: bytes) -> None:
+        stamp = wire.read_stamp(message)
+        if abs(stamp - self._reader.stamp) < CLOCK_JUMP // 2:
+            with suppress(InputError):  # The controller reports it.
+                self._references = self._codec.decode(message, self._reader.to_time(stamp))
+        if self.lock_step and self._unanswered is not None:
+            self._answer()
+
+    def _answer(self) -> None:
+        state = self._unanswered
+        if state is not None and not self._must_wait(state):
+            self._unanswered, self._estimate = None, self._complete(state)
+            self._publish_wrenches(self._estimate)
+        elif state is not None or not self.lock_step:
+            return  # Else the simulator has repeated itself, for a node that missed our answer.
+        if self._base_writer and self._estimate:
+            self._base_writer.publish(self._estimate, self._reader.stamp)
+
+    def _must_wait(self, state: RobotState) -> bool:
+        """An episode in lock step repeats only if each switch of contacts counts in its cycle."""
+        if not self.lock_step or self._reader.is_first:
+            return False
+        scenario, sent = self.scenario, self._references
+        cycles = round((state.time - (sent.time if sent else 0.0)) / scenario.controller.period)
+        is_due = cycles == 1 + (scenario.cycles_per_reference if sent else 0)
+        return is_due and time.monotonic() - self._arrival < _MAX_WAIT_FOR_REFERENCES
+
+    def _complete(self, state: RobotState) -> RobotState:
+        if self._estimator is None:
+            return state
+        if self.on_hardware and self._may_be_carried():
+            self._reset()
+        return self._estimator.estimate(state, self._references and self._references.contacts)
+
+    def _may_be_carried(self) -> bool:
+        """Out of control and on the contacts of the start, it is taken to be at the start."""
+        if self._board.get_mode("controller") == Mode.ACTIVE:
+            return False
+        scenario = self.scenario
+        return describe_contacts(scenario, self._references) == describe_contacts(scenario, None)
+
+    def _reset(self) -> None:
+        if self._estimator is not None:
+            self._estimator.reset()
+
+    def _publish_wrenches(self, state: RobotState) -> None:
+        if self._wrench_writer is None:
+            return
+        for name, mailbox in self._sensor_boxes.items():
+            for buffer in mailbox:
+                self._readings[name] = wire.read_wrench(buffer).values.astype(float)
+                self._reading_arrivals[name] = self._arrival
+        if not self._list_silent_sensors() and self._sensor_model.accepts(state):
+            self._sensor_model.update(state)
+            wrenches = self._force_sensors.compute_wrenches(self._readings)
+            self._wrench_writer.publish(wrenches, self._reader.stamp)
+
+    def _list_silent_sensors(self) -> list[str]:
+        ages = {name: self._arrival - arrival for name, arrival in self._reading_arrivals.items()}
+        return [topics.name_wrench(name) for name, age in ages.items() if age > _MAX_WRENCH_AGE]
+
+    def _review(self) -> None:
+        is_starved = not self.lock_step and time.monotonic() - self._arrival > STATUS_PERIOD
+        if is_starved or self._estimate is None:
+            self.announce(Mode.IDLE, self._reader.describe_wait(), WARN, quietly=True)
+        elif self._estimate.imu and not self._estimate.imu.is_usable:
+            self.announce(Mode.RUNNING, "the IMU gives no orientation, or is not finite", WARN)
+        elif silent := self._list_silent_sensors():
+            self.announce(Mode.RUNNING, f"nothing on {', '.join(silent)}", WARN)
+        else:
+            self.announce(Mode.RUNNING)
+
+
+if __name__ == "__main__":
+    run_node(EstimatorNode)

@@ -1,0 +1,162 @@
+"""The YARP bridge node: an iCub or an ergoCub behind ros2_control's topics."""
+
+import math
+import time
+
+import numpy as np
+from geometry_msgs.msg import WrenchStamped
+from std_msgs.msg import Float64MultiArray
+
+from wbc_controller.arrays import Array
+from wbc_controller.errors import InputError, unknown_name
+from wbc_controller.hardware.yarp_robot import YarpRobot
+from wbc_controller.nodes import commands, topics, wire
+from wbc_controller.nodes.base import Refusal, ScenarioNode
+from wbc_controller.nodes.channel import Channel
+from wbc_controller.nodes.mailbox import Mailbox
+from wbc_controller.nodes.process import run_node
+from wbc_controller.nodes.state_writer import ImuWriter, JointWriter
+from wbc_controller.nodes.status import ERROR, Mode
+from wbc_controller.nodes.topics import SECOND, make_qos
+
+_POLLS_PER_PERIOD = 5
+_MODE_PATIENCE = 0.5
+"""How long the joints may take to report a mode that was asked for, s."""
+
+
+class YarpBridgeNode(ScenarioNode):
+    """Keeps the joints in torque mode while a controller commands, and else in the safe mode.
+
+    It is idle until the first command. After a fault it is latched, and so is the guard.
+    """
+
+    role = "yarp_bridge"
+
+    def __init__(self) -> None:
+        super().__init__()
+        if not self.on_hardware:
+            raise InputError("must be true, as the bridge drives a real robot", key="on_hardware")
+        self._settings = settings = self.scenario.hardware.yarp
+        estimation = self.scenario.estimation
+        for name in settings.wrenches.keys() - estimation.force_sensors.keys():
+            key = f"hardware.yarp.wrenches.{name}"
+            raise unknown_name("force sensor", name, estimation.force_sensors, key=key)
+        has_imu = self.scenario.estimates_base(on_hardware=True)
+        self._robot = YarpRobot(settings, self.model, with_imu=has_imu)
+        self._joint_writer = JointWriter(self, self.model.joint_names)
+        self._imu_writer = ImuWriter(self, estimation.imu.name) if has_imu else None
+        self._wrench_channels = {
+            name: Channel(self, topics.name_wrench(name), WrenchStamped(), make_qos(10))
+            for name in settings.wrenches
+        }
+        self._joint_stamps = np.zeros(len(self.model.joint_names))
+        self._imu_stamp = 0.0
+        self._wanted_mode = self._fault = ""
+        self._mode_deadline = self._command_arrival = -math.inf
+        self._mode_was_taken = False
+        if not self.dry_run:
+            newest = make_qos(1, reliable=False)
+            topic, kind = topics.EFFORT_COMMANDS, Float64MultiArray
+            self._commands = Mailbox(self, kind, topic, newest, self._take_command)
+        self.every(self.scenario.controller.period / _POLLS_PER_PERIOD, self._poll)
+        self.offer("reset", self._reset)
+
+    def measure(self) -> dict[str, object]:
+        """Return the mode that was last asked for, and what went wrong."""
+        return {"control_mode": self._wanted_mode, "fault": self._fault}
+
+    def close(self, failure: str = "") -> None:
+        """Leave the robot in the safe mode."""
+        if self._wanted_mode == "torque":
+            self._ask_for(self._settings.safe_mode)
+        while self._wanted_mode and not self._mode_was_taken:
+            self._read_modes_back()
+            time.sleep(0.005)
+        self._robot.close()
+        super().close(failure)
+
+    def _poll(self) -> None:
+        self._publish_sensors()
+        if self._wanted_mode == "torque":
+            for buffer in self._commands:  # After a stall of this process, one may be waiting.
+                self._take_command(buffer)
+        silence = time.monotonic() - self._command_arrival
+        if self._wanted_mode == "torque" and silence > self._settings.timeout:
+            self._fail(f"no command for {1e3 * self._settings.timeout:.0f} ms")
+        if self._wanted_mode == "torque" or (self._wanted_mode and not self._mode_was_taken):
+            self._read_modes_back()
+
+    def _publish_sensors(self) -> None:
+        """Only what is new goes out, so that a board which has stalled makes the state stale."""
+        reading = self._robot.read_imu()
+        if self._imu_writer and reading and reading[0] != self._imu_stamp:
+            self._imu_stamp = reading[0]
+            self._imu_writer.publish(reading[1], round(self._imu_stamp * SECOND))
+        for name, wrench in self._robot.read_wrenches().items():
+            channel = self._wrench_channels[name]
+            wire.read_wrench(channel.buffer).values[:] = wrench
+            channel.publish(time.time_ns())
+        encoders = self._robot.read_encoders()
+        if encoders and np.all(encoders.stamps != self._joint_stamps):
+            self._joint_stamps, positions, speeds, torques = encoders
+            oldest = round(self._joint_stamps.min() * SECOND)
+            self._joint_writer.publish(positions, speeds, torques, oldest)
+
+    def _take_command(self, buffer: bytes) -> None:
+        label, torques = wire.read_labelled_array(buffer)
+        if self._fault:
+            return
+        if label in commands.NOT_CONTROL:  # Where others can only be damped, this robot can hold.
+            if self._wanted_mode == "torque":
+                self._ask_for(self._settings.safe_mode)
+                self.announce(Mode.IDLE, f"in {self._wanted_mode} mode, as control has ended")
+        elif complaint := self._find_complaint(torques):
+            self._fail(complaint)
+        else:
+            if self._wanted_mode != "torque":
+                self._ask_for("torque")
+                self.announce(Mode.ACTIVE)
+            self._robot.send_torques(torques)
+            self._command_arrival = time.monotonic()
+
+    def _find_complaint(self, torques: Array) -> str:
+        effort = self.model.joint_data.effort
+        if torques.shape == effort.shape and np.all(np.abs(torques) <= effort):
+            return ""
+        return f"a command was not {len(effort)} torques within the effort limits"
+
+    def _ask_for(self, mode: str) -> None:
+        self._robot.set_mode(mode)
+        self._wanted_mode, self._mode_was_taken = mode, False
+        self._mode_deadline = time.monotonic() + _MODE_PATIENCE
+
+    def _read_modes_back(self) -> None:
+        """A request can succeed though some joints refuse it, and a joint can fault at any time."""
+        wanted = self._wanted_mode
+        others = self._robot.find_others(wanted)
+        is_settling = not self._mode_was_taken and time.monotonic() < self._mode_deadline
+        if others and is_settling and not (wanted == "torque" and "hw_fault" in others.values()):
+            return
+        self._mode_was_taken = True
+        if others:
+            listed = ", ".join(f"{joint} ({mode})" for joint, mode in others.items())
+            self._fail(f"not in {wanted} mode: {listed}")
+
+    def _fail(self, cause: str) -> None:
+        if self._wanted_mode == "torque":
+            self._ask_for(self._settings.safe_mode)
+        self._fault = f"{self._fault}; {cause}" if self._fault else cause
+        self.announce(Mode.LATCHED, self._fault, ERROR)
+
+    def _reset(self) -> str:
+        others = self._robot.find_others(self._settings.safe_mode)
+        if faulty := [joint for joint, mode in others.items() if mode == "hw_fault"]:
+            raise Refusal(f"clear the fault of {', '.join(faulty)} first, as in yarpmotorgui")
+        if self._fault:
+            self._fault = ""
+            self.announce(Mode.IDLE)
+        return "the bridge takes commands again"
+
+
+if __name__ == "__main__":
+    run_node(YarpBridgeNode)
