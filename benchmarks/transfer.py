@@ -2,7 +2,6 @@
 
 import sys
 import tempfile
-from statistics import fmean
 
 from tcfm_learner import learn, run_episode
 from tcfm_learner.study.policy import Parameters
@@ -15,19 +14,20 @@ UNSEEN_MODELS = range(1000, 1040)
 IN_GAZEBO = {"simulation.simulator": "gazebo"}
 
 
-def stands(parameters: Parameters, changes: dict[str, object]) -> bool:
-    """Return whether a policy succeeds on a changed robot, within every limit."""
-    summary = run_episode(load_scenario(SCENARIO, {**parameters, **changes})).summary
+def stands_in_gazebo(parameters: Parameters) -> bool:
+    """Return whether a policy succeeds there, within every limit."""
+    summary = run_episode(load_scenario(SCENARIO, {**parameters, **IN_GAZEBO})).summary
     return summary.outcome == "success" and not summary.violations
 
 
-def measure_tolerance(parameters: Parameters) -> float:
-    """Return the share of some new models, twice as wrong as those learned on, that stand."""
-    errors = {"mass_error": 0.2, "com_error": 0.02}
-    return fmean(
-        stands(parameters, {"simulation.imperfections": {**errors, "seed": seed}})
-        for seed in UNSEEN_MODELS
-    )
+def count_unseen_falls(parameters: Parameters) -> int:
+    """Return how many fall of some new models, which are as wrong as those learned on."""
+    falls = 0
+    for seed in UNSEEN_MODELS:
+        errors = {"simulation.imperfections": {"mass_error": 0.1, "com_error": 0.01, "seed": seed}}
+        summary = run_episode(load_scenario(SCENARIO, {**parameters, **errors})).summary
+        falls += summary.outcome == "fell"
+    return falls
 
 
 def transfer(models: int) -> int:
@@ -37,12 +37,12 @@ def transfer(models: int) -> int:
         changes = {"learning.seed": seed, "learning.robust.models": models}
         with tempfile.TemporaryDirectory() as folder:
             best = learn(load_scenario(SCENARIO, changes), folder).best
-        in_gazebo = stands(best.parameters, IN_GAZEBO)
+        in_gazebo = stands_in_gazebo(best.parameters)
         count += in_gazebo
         print(
             f"{models} wrong models, seed {seed}: {best.outcome} at a cost of {best.cost:.3f}; "
             f"in Gazebo it {'stands' if in_gazebo else 'fails'}; "
-            f"{measure_tolerance(best.parameters):.0%} of the unseen models stand",
+            f"{count_unseen_falls(best.parameters)} of {len(UNSEEN_MODELS)} unseen models fall",
             flush=True,
         )
     return count

@@ -176,10 +176,14 @@ class LearnerNode(ScenarioNode):
         return self._runner.describe_obstacle() if self._operator.may_run else "call learner/start"
 
     def _wait_while(self, describe_obstacle: Callable[[], str]) -> None:
-        while not _was_interrupted.is_set() and (obstacle := describe_obstacle()):
-            self.announce(Mode.PAUSED, obstacle, OK if obstacle.startswith("waiting") else WARN)
-            time.sleep(_POLL)
-            self._operator.check()
+        try:
+            while not _was_interrupted.is_set() and (obstacle := describe_obstacle()):
+                self.announce(Mode.PAUSED, obstacle, OK if obstacle.startswith("waiting") else WARN)
+                time.sleep(_POLL)
+                self._operator.check()
+        finally:
+            if self.mode == Mode.PAUSED:
+                self.announce(Mode.RUNNING)
         if _was_interrupted.is_set():
             raise KeyboardInterrupt
 

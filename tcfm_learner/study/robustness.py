@@ -42,20 +42,21 @@ def list_models(learning: LearningSettings) -> list[dict[str, Any]]:
 
 
 def combine(results: Sequence[Result]) -> Result:
-    """Return the worst model's outcome, with the mean cost and shortfall.
+    """Return the first model's result with the mean cost, or the worst if any model fell.
 
-    The episode that goes with it is the worst one or, if all were acceptable, the first.
+    Short of a fall, a wrong model's failure only adds to the cost. It may lie with the controller,
+    such as a weak task that sags, and no policy could then be told from another.
     """
-    failures = [result for result in results if not result.score.acceptable]
-    if aborted := [result for result in failures if result.score.cost is None]:
+    own, *_ = results
+    if aborted := [result for result in results if result.score.cost is None]:
         return aborted[0]
-    shown = max(failures, key=lambda result: result.score.rank, default=results[0])
     if len(results) == 1:
-        return shown
-    if failures:
-        summary = shown.rollout.summary
-        summary.reason += f" ({len(failures)} of {len(results)} models failed)"
-    terms = {name: fmean(result.terms[name] for result in results) for name in shown.terms}
-    shortfall = fmean(result.score.shortfall for result in results)
-    score = shown.score._replace(cost=sum(terms.values()), shortfall=shortfall)
+        return own
+    falls = [result for result in results if result.score.outcome == "fell"]
+    shown = max(falls, key=lambda result: result.score.rank, default=own)
+    terms = {name: fmean(result.terms[name] for result in results) for name in own.terms}
+    score = shown.score._replace(cost=sum(terms.values()))
+    if falls:
+        shown.rollout.summary.reason += f" ({len(falls)} of {len(results)} models fell)"
+        score = score._replace(shortfall=fmean(result.score.shortfall for result in results))
     return Result(shown.rollout, score, terms)

@@ -20,7 +20,7 @@ class ParameterSettings(Settings):
 
 
 class RobustSettings(Settings):
-    """Runs each trial on further simulated robots. The worst outcome counts, and the mean cost."""
+    """Runs each trial on further simulated robots. A fall of any counts, and the mean cost."""
 
     models: int = setting("How many, besides the scenario's own.", 0, ge=0, le=1000)
     mass_error: float = setting("As in `simulation.imperfections`.", 0.1, ge=0, le=1)

@@ -23,13 +23,14 @@ from wbc_controller.processes import start_child
 PYTHON_VARIABLE = "TCFM_GAZEBO_PYTHON"
 
 _SERVER = Path(__file__).with_name("gazebo_server.py")
+_OWN_COPY = Path(sys.prefix, "gazebo")
 _PATIENCE = 60.0
 """How long Gazebo may take to start, or to answer, s."""
 
 _HOW_TO_INSTALL = f"""Gazebo Harmonic's Python bindings (gz.sim8) were not found. Install them:
   on Ubuntu, from packages.osrfoundation.org: sudo apt install gz-harmonic python3-gz-sim8
-  or anywhere: micromamba create -p ~/gazebo -c conda-forge gz-sim8 gz-math7-python
-For the second, also: export {PYTHON_VARIABLE}=~/gazebo/bin/python"""
+  or anywhere: micromamba create -p {_OWN_COPY} -c conda-forge gz-sim8 gz-math7-python
+If another Python has them, name it in the environment variable {PYTHON_VARIABLE}."""
 
 
 def find_python() -> str:
@@ -40,7 +41,12 @@ def find_python() -> str:
             raise InputError(cause, source=PYTHON_VARIABLE)
         return chosen
     beside_gz = [str(Path(gz).with_name("python3"))] if (gz := shutil.which("gz")) else []
-    for python in (sys.executable, *beside_gz, "/usr/bin/python3"):
+    for python in (
+        sys.executable,
+        str(_OWN_COPY / "bin" / "python3"),
+        *beside_gz,
+        "/usr/bin/python3",
+    ):
         if not _try_import(python):
             return python
     raise InputError(_HOW_TO_INSTALL, key="simulation.simulator")

@@ -1,0 +1,64 @@
+"""A lab's view of YARP's fake devices: `fake_yarp_robot.py PART...`, with requests on standard input.
+
+It writes a wrench to `/fake/wrench:o` meanwhile, as wholeBodyDynamics would. Each request is a
+line of JSON, and gets one back with the joints' modes and torque references.
+"""
+
+import json
+import sys
+import threading
+import time
+
+import yarp
+
+WRENCH = [1.0, -2.0, 30.0, 0.1, 0.2, -0.3]
+MODES = {yarp.VOCAB_CM_HW_FAULT: "hw_fault"} | {
+    getattr(yarp, f"VOCAB_CM_{name.upper()}"): name for name in ("torque", "position", "idle")
+}
+
+
+def write_wrenches():
+    port = yarp.BufferedPortVector()
+    port.open("/fake/wrench:o")
+    while True:
+        vector = port.prepare()
+        vector.clear()
+        for entry in WRENCH:
+            vector.push_back(entry)
+        port.write()
+        time.sleep(0.01)
+
+
+def open_board(part):
+    options = yarp.Property()
+    options.fromString(f"(device remote_controlboard) (remote /fake/{part}) (local /lab/{part})")
+    options.put("carrier", "tcp")
+    driver = yarp.PolyDriver()
+    while not (yarp.Network.exists(f"/fake/{part}/rpc:i") and driver.open(options)):
+        time.sleep(0.1)
+    return driver
+
+
+yarp.Network.init()
+threading.Thread(target=write_wrenches, daemon=True).start()
+joints = {}
+for board in [open_board(part) for part in sys.argv[1:]]:
+    for index in range(board.viewIEncoders().getAxes()):
+        joints[board.viewIAxisInfo().getAxisName(index)] = board, index
+
+for line in sys.stdin:
+    request, answer = json.loads(line), {"modes": {}, "torques": {}}
+    for name, (board, index) in joints.items():
+        if name in request.get("degrees", {}):
+            board.viewIEncoders().setEncoder(index, request["degrees"][name])
+            board.viewIControlMode().setControlMode(index, yarp.VOCAB_CM_POSITION_DIRECT)
+            board.viewIPositionDirect().setPosition(index, request["degrees"][name])
+            time.sleep(0.1)
+            board.viewIControlMode().setControlMode(index, yarp.VOCAB_CM_POSITION)
+        if name in request.get("idle", []):
+            board.viewIControlMode().setControlMode(index, yarp.VOCAB_CM_FORCE_IDLE)
+        torque = yarp.DVector(1)
+        board.viewITorqueControl().getRefTorque(index, torque)
+        answer["torques"][name] = torque[0]
+        answer["modes"][name] = MODES.get(board.viewIControlMode().getControlMode(index))
+    print("answer", json.dumps(answer), flush=True)
