@@ -4,10 +4,11 @@ VENV ?= .venv
 TSID_VENV ?= $(VENV)/tsid
 BIN := $(VENV)/bin
 PIP_INSTALL := $(BIN)/python -m pip install --constraint constraints.txt
+CONDA_CREATE := micromamba create --yes --quiet --override-channels --channel conda-forge --prefix
 # The wheels must not lie over a sourced ROS, which is used instead.
 ROS := $(if $(ROS_DISTRO),$(VENV)/installed,$(VENV)/installed-with-ros)
 
-.PHONY: demo demo-ros install install-for-tests test lint reference benchmark benchmark-learning benchmark-ros
+.PHONY: demo demo-ros install install-gazebo install-yarp install-for-tests test lint reference benchmark benchmark-learning benchmark-ros benchmark-hardware
 
 demo: install
 	$(BIN)/tcfm learn icub_sit_to_stand
@@ -17,10 +18,15 @@ demo-ros: $(ROS)
 
 install: $(VENV)/installed
 
+# These two need micromamba. Without them, their tests skip.
+install-gazebo: $(VENV)/gazebo/installed
+
+install-yarp: $(VENV)/yarp/installed
+
 install-for-tests: $(VENV)/installed-for-tests $(ROS)
 
 test: lint
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: install-for-tests
 	$(BIN)/ruff check .
@@ -48,6 +54,12 @@ benchmark-ros: install-for-tests
 	test/isolated $(BIN)/python benchmarks/ros_realtime.py
 	test/isolated $(BIN)/python benchmarks/ros_kills.py
 
+benchmark-hardware: install-for-tests
+	$(BIN)/python benchmarks/estimator.py
+	$(BIN)/python benchmarks/bootstrap.py
+	test/isolated $(BIN)/python benchmarks/transfer.py
+	test/isolated $(BIN)/python benchmarks/preflight.py
+
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
@@ -57,6 +69,16 @@ $(VENV)/installed: setup.py package.xml constraints.txt | $(BIN)/pip
 
 $(VENV)/installed-for-tests: $(VENV)/installed
 	$(PIP_INSTALL) --editable '.[test]'
+	touch $@
+
+$(VENV)/gazebo/installed: | $(BIN)/pip
+	$(CONDA_CREATE) $(abspath $(@D)) python=3.11 gz-sim8 gz-math7-python
+	touch $@
+
+# Its bindings are imported by our Python, so they must be for its version.
+$(VENV)/yarp/installed: | $(BIN)/pip
+	$(CONDA_CREATE) $(abspath $(@D)) 'yarp-python=3.12' \
+		python=$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_python_version())')
 	touch $@
 
 $(VENV)/installed-with-robots: $(VENV)/installed

@@ -1,7 +1,7 @@
-"""A lab's view of YARP's fake devices: `fake_yarp_robot.py PART...`, with requests on standard input.
+"""A lab's view of YARP's fake devices: `fake_yarp_robot.py PART...`.
 
-It writes a wrench to `/fake/wrench:o` meanwhile, as wholeBodyDynamics would. Each request is a
-line of JSON, and gets one back with the joints' modes and torque references.
+It writes a wrench to `/fake/wrench:o` meanwhile, as wholeBodyDynamics would. Each line of JSON
+on standard input gets one back with the joints' modes and torque references.
 """
 
 import json

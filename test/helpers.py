@@ -5,16 +5,31 @@ from pathlib import Path
 
 import numpy as np
 import pinocchio as pin
+import pytest
 
 from wbc_controller import (
+    InputError,
     RobotState,
     build_controller,
     build_estimator,
     build_servoing,
     build_simulator,
 )
+from wbc_controller.simulation.gazebo_process import find_python
 
 ROOT = Path(__file__).resolve().parents[1]
+
+
+def has_gazebo():
+    try:
+        return bool(find_python())
+    except InputError:
+        return False
+
+
+needs_gazebo = pytest.mark.skipif(
+    not has_gazebo(), reason="Gazebo is absent: `make install-gazebo`"
+)
 
 STANDING_UP = {"tasks.com.trajectory.waypoints.middle": [0.06, 0.0, 0.42]}
 

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -13,7 +14,7 @@ from pathlib import Path
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
-from helpers import keep_off_the_network
+from helpers import ROOT, keep_off_the_network
 from lifecycle_msgs.srv import ChangeState, GetState
 from rcl_interfaces.srv import (
     DescribeParameters,
@@ -42,6 +43,16 @@ def is_running(pid):
     with suppress(OSError):
         return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
     return False
+
+
+def build_workspace(workspace):
+    """Build the package with colcon. Return the words that run a command with it sourced."""
+    generated = shutil.ignore_patterns(".*", "*.egg-info", "build", "install", "log", "studies")
+    shutil.copytree(ROOT, workspace / "src" / "wbc_tcfm", ignore=generated)
+    subprocess.run([sys.executable, "-m", "colcon", "build"], cwd=workspace, check=True)
+    shutil.rmtree(workspace / "src")
+    path = f"PATH={Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    return ["env", path, "bash", "-c", '. "$0" && exec "$@"', workspace / "install" / "setup.bash"]
 
 
 class Process:

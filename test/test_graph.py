@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from tcfm_learner.nodes.graph import INTERRUPTED, ExitPolicy, Scheduling, describe_graph
+from tcfm_learner.nodes.graph import INTERRUPTED, ExitPolicy, NodeSpec, Scheduling, describe_graph
 
 NODES = ["simulator", "guard", "controller", "servoing", "monitor"]
 
@@ -31,6 +31,10 @@ def test_a_resumed_study_gives_its_stored_overrides_to_every_node(tcfm, slider):
         (["--once", "--learn"], "not both"),
         (["--budget", "3"], "--budget: goes with --learn"),
         (["--out", "there"], "--out: goes with --once or --learn"),
+        (["--dry-run"], "--dry-run: goes with --hardware"),
+        (["--hardware", "--simulator", "gazebo"], "--simulator: is for a simulation"),
+        (["--hardware", "--learn", "--dry-run"], "--learn: needs a robot that moves"),
+        (["--hardware", "--learn", "--robust", "2"], "learning.robust.models: needs a simulator"),
         (["--namespace", "my robot"], "--namespace: should be names"),
         (["--set", "tasks.hand.kp=-1"], "tasks.hand.kp"),
         (["--set", "tasks.hand.frame=tol"], "Did you mean 'tool'?"),
@@ -72,3 +76,28 @@ def test_a_study_restarts_a_node_three_times_and_ends_with_its_learner():
 def test_a_learner_that_was_interrupted_alone_is_started_again():
     nodes, policy = make_graph({"resume": False})
     assert policy.react(nodes["learner"], INTERRUPTED).restart.name == "learner"
+
+
+def describe(tcfm, *options):
+    nodes = tcfm("bringup", *options, "--describe", "--json").json["nodes"]
+    return {node["name"]: NodeSpec(**node) for node in nodes}
+
+
+def test_on_hardware_nothing_starts_unasked_and_only_a_failed_preflight_ends_the_graph(tcfm):
+    nodes = describe(tcfm, "icub_sit_to_stand", "--hardware", "--yarp", "--learn")
+    assert set(nodes) == {*NODES[1:], "estimator", "yarp_bridge", "learner"}
+    assert not any(nodes[name].parameters["autostart"] for name in ("controller", "servoing"))
+    assert all(node.parameters["on_hardware"] for node in nodes.values())
+    policy = ExitPolicy(list(nodes.values()))
+    for name, node in nodes.items():
+        for status in (0, 1, 2, -9):
+            _, restart, end = policy.react(node, status)
+            assert (restart, end) == (None, 2 if (name, status) == ("controller", 2) else None)
+
+
+def test_the_estimator_runs_only_where_it_has_work(tcfm):
+    assert "estimator" in describe(tcfm, "icub_sit_to_stand_imperfect")
+    assert "estimator" not in describe(tcfm, "icub_sit_to_stand")
+    assert "estimator" not in describe(tcfm, "arm_reach", "--hardware")
+    own_base = "--set=hardware.estimator=false"
+    assert "estimator" not in describe(tcfm, "icub_balance", "--hardware", own_base)

@@ -9,7 +9,7 @@ import os
 import signal
 from contextlib import nullcontext
 
-from helpers import Loop
+from helpers import Loop, needs_gazebo
 from ros_helpers import PATIENCE, is_running
 from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import MarkerArray
@@ -56,6 +56,25 @@ def test_the_icub_falls_and_then_stands_exactly_as_in_tcfm_learn(probe, tcfm):
     assert [trial["outcome"] for trial in result["trials"]] == ["fell", "success"]
     assert result["trials"] == tcfm("learn", *options).json["trials"]
     assert (probe.folder / "over ros" / "report.html").is_file()
+
+
+def test_an_imperfect_robot_is_estimated_and_judged_exactly_as_in_one_process(probe, tcfm):
+    changes = ["episode.time_limit=0.6", "phases.leave_bench.when.above=0.3"]
+    changes += ["contacts.left_thigh.weight=null", "learning.optimizer=cmaes"]
+    options = ["icub_sit_to_stand_imperfect", *(f"--set={change}" for change in changes), "--json"]
+    options += ["--budget=2", "--robust=1"]
+    bringup = probe.bringup(*options, "--learn", "--out", "over ros")
+    expected = tcfm("learn", *options).json["trials"]
+    assert finish(bringup)["trials"] == expected
+
+
+@needs_gazebo
+def test_a_study_in_gazebo_is_that_of_tcfm_learn(probe, tcfm, slider):
+    options = [slider, "--simulator=gazebo", "--optimizer=cmaes", "--budget=2", "--json"]
+    bringup = probe.bringup(*options, "--learn", "--out", "over ros")
+    expected = tcfm("learn", *options).json["trials"]
+    assert finish(bringup)["trials"] == expected
+    assert "discarded" not in bringup.err
 
 
 def test_kills_a_stop_and_hand_tuning_lose_no_trial_and_change_none(probe, tcfm, slider):

@@ -8,17 +8,16 @@ import json
 import os
 import re
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import yaml
 from ament_index_python import get_packages_with_prefixes
-from helpers import ROOT
-from ros_helpers import PATIENCE, is_running
+from helpers import STANDING_UP, needs_gazebo
+from ros_helpers import PATIENCE, StandInRobot, build_workspace, is_running
 from tf2_msgs.msg import TFMessage
 
 from wbc_controller.nodes.topics import make_qos
+from wbc_controller.scenario.parameter_files import format_parameter_file
 
 pytestmark = pytest.mark.skipif(
     not (shutil.which("ros2") and shutil.which("colcon")), reason="needs `ros2` and `colcon`"
@@ -27,14 +26,7 @@ pytestmark = pytest.mark.skipif(
 
 @pytest.fixture(scope="module")
 def sourced(tmp_path_factory):
-    """The words that run a command with the built workspace sourced."""
-    workspace = tmp_path_factory.mktemp("workspace")
-    generated = shutil.ignore_patterns(".*", "*.egg-info", "build", "install", "log", "studies")
-    shutil.copytree(ROOT, workspace / "src" / "wbc_tcfm", ignore=generated)
-    subprocess.run([sys.executable, "-m", "colcon", "build"], cwd=workspace, check=True)
-    shutil.rmtree(workspace / "src")
-    path = f"PATH={Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    return ["env", path, "bash", "-c", '. "$0" && exec "$@"', workspace / "install" / "setup.bash"]
+    return build_workspace(tmp_path_factory.mktemp("workspace"))
 
 
 def run(probe, *command):
@@ -128,3 +120,28 @@ def test_learn_then_launch_tune_and_save(sourced, probe, slider, tcfm):
     graph.press_ctrl_c()
     assert (len(pids), any(map(is_running, pids))) == (5, False)
     assert "process has died" not in graph.out
+
+
+@needs_gazebo
+def test_in_gazebo_the_straight_line_falls_and_a_study_ends_standing(sourced, probe):
+    options = ["simulator:=gazebo", "budget:=2", "out:=s", f"namespace:={probe.namespace}"]
+    study = run(probe, *sourced, "ros2", "launch", "wbc_tcfm", "learn.launch.py", *options)
+    assert study.child.returncode == 0, study.out
+    lines = (probe.folder / "s" / "trials.jsonl").read_text().splitlines()
+    assert [json.loads(line)["outcome"] for line in lines] == ["fell", "success"]
+
+
+def test_the_hardware_launch_takes_the_icub_from_its_preflight_check_to_standing(sourced, probe):
+    changes = {"controller.period": 0.01, "guard.timeout": 1.0, **STANDING_UP}
+    (probe.folder / "lab.yaml").write_text(format_parameter_file(changes))
+    robot = StandInRobot(probe, "icub_sit_to_stand_imperfect", changes)
+    options = ["scenario:=icub_sit_to_stand", "params:=lab.yaml", f"namespace:={probe.namespace}"]
+    graph = probe.start(*sourced, "ros2", "launch", "wbc_tcfm", "hardware.launch.py", *options)
+    probe.until(lambda: "To command the robot" in graph.out)
+    assert robot.truth["commands"] == 0
+    command = re.search(r"To command the robot: (.*)", graph.out)[1].split()
+    assert "successful" in run(probe, *sourced, *command, "--no-daemon", "--spin-time", 3).out
+    probe.until(lambda: probe.call("servoing/start").success)
+    probe.until(lambda: float(probe.status("servoing", "time_s") or 0) > 6)
+    assert robot.truth["com"] == pytest.approx([0.02, 0.0, 0.537], abs=0.03)
+    assert probe.status("guard", "mode") == "watching"

@@ -44,19 +44,20 @@ FLOATING = {
 
 class Lab:
     def __init__(self, probe, port):
+        first = len(probe.processes)
         probe.start("yarpserver", "--ip", "127.0.0.1", "--socket", port, "--silent")
         probe.until(lambda: not subprocess.run(["yarp", "where"], capture_output=True).returncode)
         bundle = ["yarpdev", "--device", "deviceBundler", "--wrapper_device"]
-        self.boards = {}
         for part, names in PARTS.items():
             general = f"(Joints {len(names)}) (AxisName ({' '.join(names)}))"
             board = ["controlBoard_nws_yarp", "--attached_device", "fakeMotionControl"]
             options = ["--name", f"/fake/{part}", "--period", "0.01"]
             configuration = probe.folder / f"{part}.ini"
             configuration.write_text(f"GENERAL {general}\n")
-            self.boards[part] = probe.start(*bundle, *board, *options, "--from", configuration)
+            probe.start(*bundle, *board, *options, "--from", configuration)
         imu = ["multipleanalogsensorsserver", "--attached_device", "fakeIMU", "--constantValue"]
         probe.start(*bundle, *imu, "true", "--name", "/fake/imu", "--period", "10")
+        self.servers = [process.child for process in probe.processes[first:]]
         self.client = subprocess.Popen(
             [sys.executable, Path(__file__).with_name("fake_yarp_robot.py"), *PARTS],
             stdin=subprocess.PIPE,
@@ -95,7 +96,8 @@ def lab(probe, tmp_path, monkeypatch):
         monkeypatch.setenv("YARP_DATA_DIRS", str(OWN_COPY / "share" / "yarp"))
     lab = Lab(probe, port)
     yield lab
-    lab.client.kill()
+    for process in (lab.client, *lab.servers):  # They take seconds to end by themselves.
+        process.kill()
     lab.client.communicate()
 
 

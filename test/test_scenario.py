@@ -98,3 +98,30 @@ def test_a_parameter_file_may_nest_its_keys_under_a_node(tmp_path):
     path = tmp_path / "parameters.yaml"
     path.write_text("lab:\n  controller:\n    ros__parameters:\n      tasks: {com: {kp: 70}}\n")
     assert read_parameter_file(path) == {"tasks.com.kp": 70}
+
+
+def test_a_scenario_extends_another_by_path_or_by_name(slider, tmp_path):
+    (tmp_path / "variants").mkdir()
+    variant = tmp_path / "variants" / "stiff.yaml"
+    variant.write_text(
+        "extends: ../slider.yaml\nepisode: {fall: {}}\n"
+        "tasks: {lift: {kp: 300, trajectory: {type: set_point, goal: [0.4]}}}"
+    )
+    changes = {
+        "episode.fall": {},
+        "tasks.lift.kp": 300,
+        "tasks.lift.trajectory": {"type": "set_point", "goal": [0.4]},
+    }
+    assert load_scenario(variant).model_dump() == load_scenario(slider, changes).model_dump()
+    variant.write_text("extends: arm_reach")
+    assert load_scenario(variant) == load_scenario("arm_reach")
+
+
+@pytest.mark.parametrize(
+    ("parent", "words"), [("a.yaml", "circle"), ("arm_rech", "Did you mean"), ("[1]", "a path")]
+)
+def test_a_bad_parent_is_refused(tmp_path, parent, words):
+    (tmp_path / "a.yaml").write_text("extends: b.yaml")
+    (tmp_path / "b.yaml").write_text(f"extends: {parent}")
+    with pytest.raises(InputError, match=rf"b\.yaml: extends: .*{words}"):
+        load_scenario(tmp_path / "a.yaml")

@@ -10,14 +10,13 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 import torch
-from botorch.acquisition import AcquisitionFunction
+from botorch.acquisition import AcquisitionFunction, FixedFeatureAcquisitionFunction
 from botorch.acquisition.analytic import LogExpectedImprovement, LogProbabilityOfFeasibility
 from botorch.exceptions import ModelFittingError
 from botorch.fit import fit_gpytorch_mll
 from botorch.models import SingleTaskGP
-from botorch.models.transforms.input import AppendFeatures
 from botorch.optim import optimize_acqf
-from gpytorch.kernels import Kernel, LinearKernel, RBFKernel
+from gpytorch.kernels import AdditiveKernel, Kernel, LinearKernel, RBFKernel
 from gpytorch.mlls import ExactMarginalLogLikelihood
 from gpytorch.priors import LogNormalPrior
 from threadpoolctl import threadpool_limits
@@ -56,19 +55,17 @@ def fit(trials: Sequence[Evidence], values: Sequence[float], prior: Prior | None
     """Fit a GP with a squared-exponential kernel to a value for each trial.
 
     If some trials are biased, ours are the other robot's function plus a difference, which is
-    a second GP. The model predicts ours.
+    a second GP. A last input then tells whose a trial is.
     """
     targets = torch.tensor(values, dtype=torch.float64).unsqueeze(-1)
     points = torch.tensor(np.array([trial.point for trial in trials]))
     extent = np.ones(points.shape[1]) if prior is None else prior.extent
-    kernel, as_ours = _make_kernel(extent), None
-    if any(trial.is_biased for trial in trials):
+    kernel = _make_kernel(extent)
+    if prior is not None and prior.is_biased:
         is_ours = torch.tensor([[not trial.is_biased] for trial in trials], dtype=torch.float64)
         points = torch.cat([points, is_ours], dim=1)
         kernel = kernel + _make_difference_kernel(extent)
-        as_ours = AppendFeatures(torch.ones(1, 1, dtype=torch.float64))
-    model = SingleTaskGP(points, targets, covar_module=kernel, input_transform=as_ours)
-    model.dimension = len(extent)
+    model = SingleTaskGP(points, targets, covar_module=kernel)
     with suppress(ModelFittingError):  # The prior's own length scales will then do.
         fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
     return model
@@ -94,12 +91,21 @@ def _make_difference_kernel(extent: Array) -> Kernel:
     return both_ours * _make_kernel(extent)
 
 
+def _is_biased(model: SingleTaskGP) -> bool:
+    return isinstance(model.covar_module, AdditiveKernel)
+
+
+def _as_ours(model: SingleTaskGP, points: Array) -> torch.Tensor:
+    """Return a model's inputs for trials of ours, at points of the shape (n, dimension)."""
+    return torch.tensor(np.c_[points, np.ones(len(points))] if _is_biased(model) else points)
+
+
 def make_predictor(model: SingleTaskGP) -> Callable[[Array], tuple[Array, Array]]:
     """Return a function from points, shape (n, dimension), to means and standard deviations."""
 
     def predict(points: Array) -> tuple[Array, Array]:
         with torch.no_grad():
-            posterior = model.posterior(torch.tensor(points))
+            posterior = model.posterior(_as_ours(model, points))
             return posterior.mean.numpy()[:, 0], posterior.variance.sqrt().numpy()[:, 0]
 
     return predict
@@ -110,7 +116,7 @@ def believe(model: SingleTaskGP, point: Array) -> tuple[SingleTaskGP, float]:
 
     Its doubt about the place is then gone, so the batch's next trial goes elsewhere.
     """
-    points = torch.tensor(point[None])
+    points = _as_ours(model, point[None])
     with torch.no_grad():
         expected = model.posterior(points).mean
         return model.condition_on_observations(points, expected), float(expected)
@@ -136,7 +142,7 @@ def maximize_improvement(
         acquisition = LogExpectedImprovement(objective, best, maximize=False)
         if constraint is not None:
             acquisition = _WeightedByChance(acquisition, constraint, caution)
-        batch.append(_maximize(acquisition, objective.dimension))
+        batch.append(_maximize(acquisition))
     return batch
 
 
@@ -145,14 +151,20 @@ def maximize_chance(constraint: SingleTaskGP, count: int) -> list[Array]:
     batch: list[Array] = []
     for _ in range(count):
         if batch:
-            failed = torch.ones(1, 1, dtype=torch.float64)
-            constraint = constraint.condition_on_observations(torch.tensor(batch[-1][None]), failed)
+            last, failed = _as_ours(constraint, batch[-1][None]), torch.ones(1, 1).double()
+            constraint = constraint.condition_on_observations(last, failed)
         chance = LogProbabilityOfFeasibility(constraint, {0: (None, 0.0)})
-        batch.append(_maximize(chance, constraint.dimension))
+        batch.append(_maximize(chance))
     return batch
 
 
-def _maximize(acquisition: AcquisitionFunction, dimension: int) -> Array:
+def _maximize(acquisition: AcquisitionFunction) -> Array:
+    dimension = acquisition.model.train_inputs[0].shape[-1]
+    if _is_biased(acquisition.model):
+        acquisition = FixedFeatureAcquisitionFunction(
+            acquisition, dimension, [dimension - 1], [1.0]
+        )
+        dimension -= 1
     cube = torch.tensor([[0.0] * dimension, [1.0] * dimension], dtype=torch.float64)
     point, _ = optimize_acqf(acquisition, cube, 1, _RESTARTS, _RAW_SAMPLES)
     return np.array(point.detach().numpy()[0])

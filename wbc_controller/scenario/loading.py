@@ -115,16 +115,20 @@ def _read_document(path: Path, children: tuple[Path, ...] = ()) -> dict[str, Any
             raise InputError(f"goes round in a circle, back to {parent_path}")
         if len(children) > MAX_ANCESTORS:
             raise InputError(f"goes through more than the limit of {MAX_ANCESTORS} files")
-    return dict(_merge(_read_document(parent_path, children), document))
+    return _merge_keys(_read_document(parent_path, children), document)
+
+
+def _merge_keys(inherited: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    return inherited | {key: _merge(inherited.get(key), value) for key, value in given.items()}
 
 
 def _merge(inherited: Any, given: Any) -> Any:
-    """Mappings merge, unless they differ in `type`. Anything else is replaced."""
+    """Mappings merge, unless the new one is empty or of another `type`. Anything else is replaced."""
     if not (isinstance(inherited, dict) and isinstance(given, dict)):
         return given
     if not given or given.get("type", inherited.get("type")) != inherited.get("type"):
         return given
-    return inherited | {key: _merge(inherited.get(key), value) for key, value in given.items()}
+    return _merge_keys(inherited, given)
 
 
 def _drop_defaults(section: dict[str, Any], path: str, given: Sequence[str]) -> None:

@@ -1,0 +1,31 @@
+# For the arm of arm_reach. For your robot, change the rate and the joints. See docs/hardware.md.
+/**/controller_manager:
+  ros__parameters:
+    update_rate: 1000  # Hz: one over the scenario's controller.period.
+    enforce_command_limits: true  # A second bound on the efforts. On Jazzy it is off by default.
+    joint_state_broadcaster:
+      type: joint_state_broadcaster/JointStateBroadcaster
+    effort_controller:
+      type: forward_command_controller/ForwardCommandController
+    # A floating base needs this one. Its name is the scenario's estimation.imu.name.
+    imu_sensor_broadcaster:
+      type: imu_sensor_broadcaster/IMUSensorBroadcaster
+    # One of these for each of the scenario's estimation.force_sensors, under the same name.
+    left_foot:
+      type: force_torque_sensor_broadcaster/ForceTorqueSensorBroadcaster
+
+/**/effort_controller:
+  ros__parameters:
+    interface_name: effort
+    # Commands carry no names. This must be the list that `tcfm check SCENARIO` prints.
+    joints: [base_yaw, shoulder_pitch, elbow, forearm_roll, wrist_pitch, wrist_roll]
+
+/**/imu_sensor_broadcaster:
+  ros__parameters:
+    sensor_name: imu
+    frame_id: imu_link
+
+/**/left_foot:
+  ros__parameters:
+    sensor_name: left_foot
+    frame_id: left_foot_sensor_link

@@ -1,0 +1,118 @@
+"""All that hardware needs and ROS does not: the checks, the ramp, the way back, the templates."""
+
+import numpy as np
+import pytest
+import yaml
+from helpers import ROOT, Loop
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from wbc_controller import load_scenario
+from wbc_controller.hardware.preflight import Preflight, Survey
+from wbc_controller.hardware.start_pose import describe_way_to_start, plan_return
+from wbc_controller.model.urdf import read_urdf
+from wbc_controller.scenario import build_dynamics, build_model, build_task_set
+from wbc_controller.servoing import Servoing
+
+
+class Bench:
+    def __init__(self, name, changes=None):
+        scenario = load_scenario(name, changes)
+        dynamics = build_dynamics(scenario)
+        self.model, self.period = dynamics.model, scenario.controller.period
+        self.preflight = Preflight(dynamics, scenario.hardware, scenario.guard, self.period)
+        self.start = self.model.start.configuration[self.model.joint_positions]
+
+    def check(self, positions=None, **others):
+        """Return whether each finding is a fault, by its check."""
+        positions = self.start if positions is None else positions
+        reported = dict(zip(self.model.joint_names, positions, strict=True))
+        survey = {"interval": self.period, "age": 0.001, "state": self.model.start} | others
+        findings = self.preflight.check(Survey(reported, **survey), ["left_sole"])
+        return {finding.check: finding.is_fault for finding in findings if finding.check != "ramp"}
+
+
+ICUB = Bench("icub_sit_to_stand")
+
+
+@given(st.integers(0, 2**32 - 1))
+def test_any_pose_passes_in_radians_and_none_in_degrees(seed):
+    data = ICUB.model.joint_data
+    pose = np.random.default_rng(seed).uniform(data.lower, data.upper)
+    assert ICUB.check(pose) == {}
+    assert ICUB.check(np.degrees(pose)) == {"units": True}
+
+
+def test_degrees_are_found_even_where_no_joint_has_limits():
+    bench = Bench("arm_reach", {"robot.joints.*": {"lower": -1e3, "upper": 1e3}})
+    assert bench.check(np.degrees(bench.start)) == {"units": True}
+
+
+@pytest.mark.parametrize(
+    ("excess", "found"), [(0.011, {}), (0.06, {"pose": True}), (np.nan, {"pose": True})]
+)
+def test_a_joint_may_be_a_little_past_its_limit_as_the_real_icubs_hip_was(excess, found):
+    pose = ICUB.start.copy()
+    pose[0] = ICUB.model.joint_data.upper[0] + excess
+    assert ICUB.check(pose) == found
+
+
+@pytest.mark.parametrize(
+    ("survey", "found"),
+    [
+        ({"interval": 0.007}, {}),
+        ({"interval": 0.01}, {"state rate": True}),
+        ({"interval": 0.001}, {"state rate": False}),
+        ({"interval": None}, {"state rate": True}),
+        ({"age": 0.04}, {"state age": True}),
+        ({"age": -0.04}, {"state age": True}),
+        ({"age": None}, {"state age": False}),
+        ({"state": None, "age": 1.0}, {"state age": True, "state": True}),
+        ({"driver": {"joints": sorted(ICUB.model.joint_names)}}, {"joint order": True}),
+    ],
+)
+def test_timing_and_order_are_judged(survey, found):
+    assert ICUB.check(**survey) == found
+
+
+def test_the_icubs_own_effort_limits_are_placeholders():
+    assert Bench("icub_balance", {"robot.joints": {}}).check() == {"effort limits": True}
+
+
+def test_the_ramp_passes_evenly_from_its_origin_to_the_control_law(slider):
+    loop = Loop(load_scenario(slider))
+    controller, state = loop.controller, loop.state
+    references = controller.task_set.make_holding_references()
+    controller.rise_from(np.array([4.0]), 0.0, 0.5)
+    for cycle in range(60):
+        state.time = cycle * 0.01
+        share = min(state.time / 0.5, 1.0)
+        torques = controller.step(state, references).torques
+        assert torques == pytest.approx([4.0 + share * (2 * 9.81 - 4.0)])
+        assert controller.is_rising == (share < 1)
+
+
+def test_the_way_back_ends_at_the_start_pose():
+    scenario = load_scenario("icub_balance", {"controller.period": 0.005})
+    loop = Loop(scenario).run(1.8)
+    assert "has to move by" in describe_way_to_start(loop.model, loop.state, 0.1)
+    task_set = build_task_set(scenario)
+    loop.servoing = Servoing(task_set, plan_return(task_set, 2.0), loop.state)
+    assert describe_way_to_start(loop.model, loop.run(4.3).state, 0.05) == ""
+    assert loop.failures == 0
+
+
+def test_the_templates_fit_the_arm():
+    scenario = load_scenario("arm_reach")
+    model = build_model(scenario)
+    nodes = yaml.safe_load((ROOT / "config/ros2_control/controllers.yaml").read_text())
+    assert nodes["/**/effort_controller"]["ros__parameters"]["joints"] == model.joint_names
+    rate = nodes["/**/controller_manager"]["ros__parameters"]["update_rate"]
+    assert rate * scenario.controller.period == 1
+    robot = read_urdf(ROOT / "urdf/arm_gazebo.urdf.xacro", {})
+    joints = robot.findall("ros2_control/joint")
+    assert [joint.get("name") for joint in joints] == model.joint_names
+    starts = [float(joint.findtext("state_interface/param")) for joint in joints]
+    assert_allclose(starts, model.start.configuration)
+    assert (ROOT / robot.findtext("gazebo/plugin/parameters")).is_file()
