@@ -25,6 +25,7 @@ INTRODUCTION = """# Scenario reference
 <!-- Generated from the schema by `make reference`. Edit the declarations, not this page. -->
 
 Every key that a scenario can hold. [Scenarios](scenarios.md) shows how they fit together.
+A file may also begin with [`extends`](scenarios.md#variants).
 `NAME` is a name of your choice. A pattern matches joint names with `*`, `?` and `[...]`.
 A key marked *live* can be [changed while the nodes run](tuning.md); so can every number within it.
 """

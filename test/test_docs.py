@@ -20,7 +20,7 @@ def test_the_reference_is_current():
 
 def find_anchors(page):
     headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
-    return {re.sub(r"[^\w ]", "", title).lower().replace(" ", "-") for title in headings}
+    return {re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in headings}
 
 
 def test_links_lead_somewhere():
@@ -44,6 +44,15 @@ def test_the_first_scenario_succeeds(tcfm, tmp_path):
     assert tcfm("check", "reach.yaml", "--json").json["warnings"] == []
     result = tcfm("run", "reach.yaml", "--json").json
     assert (result["outcome"], list(result["phases"])) == ("success", ["come_back"])
+
+
+def test_the_icubs_hardware_scenario_is_valid(tcfm, tmp_path):
+    (text,) = find_blocks("hardware.md", "yaml")
+    (tmp_path / "icub.yaml").write_text(text)
+    nodes = tcfm("bringup", "icub.yaml", "--hardware", "--yarp", "--describe", "--json").json[
+        "nodes"
+    ]
+    assert {"estimator", "yarp_bridge"} < {node["name"] for node in nodes}
 
 
 def test_the_python_examples_work(tcfm, tmp_path, monkeypatch):

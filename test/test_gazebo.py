@@ -107,7 +107,11 @@ def test_the_motion_and_the_inferred_wrenches_agree_with_mujocos():
 
 
 @needs_gazebo
-def test_the_world_of_a_window_has_the_meshes_and_keeps_to_real_time():
+def test_the_world_of_a_window_has_the_meshes_and_keeps_to_real_time(tcfm, monkeypatch):
+    for name in ("DISPLAY", "WAYLAND_DISPLAY"):
+        monkeypatch.delenv(name, raising=False)
+    assert "needs a screen" in tcfm("learn", "arm_reach", "--simulator=gazebo", "--window").err
+    monkeypatch.setenv("DISPLAY", "never opened")
     simulator = build_simulator(load_scenario("icub_balance", GAZEBO | {"simulation.window": True}))
     world = ElementTree.fromstring(simulator.world)
     files = [uri.text for uri in world.iter("uri")]

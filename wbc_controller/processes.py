@@ -22,3 +22,9 @@ def start_child(command: Sequence[str | Path], **options: Any) -> subprocess.Pop
         set_process_option(_PR_SET_PDEATHSIG, signal.SIGTERM)
 
     return subprocess.Popen(command, stdin=subprocess.DEVNULL, preexec_fn=prepare, **options)
+
+
+def end_child(child: subprocess.Popen[bytes]) -> None:
+    """Kill a process that holds nothing worth saving, and wait for it."""
+    child.kill()
+    child.wait()

@@ -26,6 +26,7 @@ from wbc_controller.scenario import Scenario, build_dynamics, build_estimator, o
 from wbc_controller.scenario.parameter_files import format_parameter_file, select_parameters
 from wbc_controller.scenario.paths import flatten
 from wbc_controller.simulation.gazebo_process import find_python
+from wbc_controller.simulation.gazebo_window import get_window
 
 IN_MUJOCO = {"simulation.simulator": "mujoco", "simulation.window": False}
 
@@ -38,6 +39,8 @@ def check_scenario(scenario: LearningScenario) -> None:
     """Build all that a scenario describes, to find the faults that its schema cannot."""
     if scenario.simulation.simulator == "gazebo":
         find_python()
+    if scenario.simulation.window:
+        get_window()
     # Gazebo takes seconds to start, and MuJoCo finds the same faults.
     Episode(override(scenario, IN_MUJOCO))
     ForceSensors(scenario.estimation.force_sensors, build_dynamics(scenario))

@@ -123,7 +123,7 @@ def _merge_keys(inherited: dict[str, Any], given: dict[str, Any]) -> dict[str, A
 
 
 def _merge(inherited: Any, given: Any) -> Any:
-    """Mappings merge, unless the new one is empty or of another `type`. Anything else is replaced."""
+    """Mappings merge, unless the new one is empty or of another `type`. All else is replaced."""
     if not (isinstance(inherited, dict) and isinstance(given, dict)):
         return given
     if not given or given.get("type", inherited.get("type")) != inherited.get("type"):

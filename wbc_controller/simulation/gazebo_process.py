@@ -1,4 +1,4 @@
-"""Find Gazebo, and run its server and its window as child processes."""
+"""Find Gazebo, and run its server as a child process."""
 
 import os
 import shutil
@@ -18,7 +18,7 @@ import numpy as np
 
 from wbc_controller.arrays import Array
 from wbc_controller.errors import InputError, SimulationError
-from wbc_controller.processes import start_child
+from wbc_controller.processes import end_child, start_child
 
 PYTHON_VARIABLE = "TCFM_GAZEBO_PYTHON"
 
@@ -67,10 +67,11 @@ def _last_words(log: str, count: int) -> str:
     return " ".join(log.strip().splitlines()[-count:]) or "it gave no reason"
 
 
-def _make_environment(python: str, partition: str) -> dict[str, str]:
-    """A partition of its own keeps it apart from every other Gazebo, on this machine too."""
+def make_environment() -> dict[str, str]:
+    """Return the variables for a Gazebo that no other can see, on this machine either."""
+    partition = f"wbc_tcfm_{uuid.uuid4().hex}"
     environment = {"GZ_IP": "127.0.0.1", **os.environ, "GZ_PARTITION": partition}
-    prefix = Path(python).parents[1]
+    prefix = Path(find_python()).parents[1]
     if (prefix / "conda-meta").is_dir():  # What activating that environment would set.
         environment |= {
             "PATH": f"{prefix / 'bin'}{os.pathsep}{os.environ.get('PATH', '')}",
@@ -83,45 +84,36 @@ def _make_environment(python: str, partition: str) -> dict[str, str]:
 class Gazebo:
     """One world, and the server that runs its present episode."""
 
-    def __init__(self, world: str, base: str, joints: Sequence[str]) -> None:
+    def __init__(
+        self, world: str, base: str, joints: Sequence[str], environment: dict[str, str]
+    ) -> None:
         """Take the world as SDF, and the names of the robot's base link and of its joints."""
         self._python = find_python()
         self._world, self._names = world, [base, *joints]
-        self._environment = _make_environment(self._python, f"wbc_tcfm_{uuid.uuid4().hex}")
-        self._children: dict[str, subprocess.Popen[bytes]] = {}
-        weakref.finalize(self, _end, self._children)
+        self._environment = environment
+        self._end_server: Callable[[], object] = lambda: None
 
     def start_server(self, while_waiting: Callable[[], None]) -> None:
         """Replace the server by a new one, as Gazebo's own reset leaves too much behind."""
-        _end(self._children, "server")
+        self.close()
         self._connection, theirs = Pipe()
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 (It lives as long as the server.)
         with theirs, tempfile.NamedTemporaryFile("w", encoding="utf-8", suffix=".sdf") as world:
             world.write(self._world)
             world.flush()
-            self._children["server"] = start_child(
+            server = start_child(
                 [self._python, "-P", _SERVER, world.name, str(theirs.fileno()), *self._names],
                 pass_fds=[theirs.fileno()],
                 stdout=self._log,
                 stderr=self._log,
                 env=self._environment,
             )
+            self._end_server = weakref.finalize(self, end_child, server)
             theirs.close()
             deadline = time.monotonic() + _PATIENCE
             while not self._connection.poll(0.001) and time.monotonic() < deadline:
                 while_waiting()
             self._receive(patience=0.0)
-
-    def open_window(self) -> None:
-        """Show the world, if that has not been done. The window outlasts the servers."""
-        if "window" in self._children:
-            return
-        if not (gz := shutil.which("gz", path=self._environment.get("PATH"))):
-            raise InputError("needs Gazebo's `gz` command on the PATH", key="simulation.window")
-        if not {"DISPLAY", "WAYLAND_DISPLAY"} & self._environment.keys():
-            raise InputError("needs a screen, but DISPLAY is not set", key="simulation.window")
-        command = [gz, "sim", "-g", "--force-version", "8"]
-        self._children["window"] = start_child(command, stdout=sys.stderr, env=self._environment)
 
     def step(self, torques: Array, steps: int) -> Array:
         """Return the state after some steps, laid out as the server describes."""
@@ -130,21 +122,14 @@ class Gazebo:
         return np.frombuffer(self._receive())
 
     def close(self) -> None:
-        """End the server and the window."""
-        _end(self._children)
+        """End the server."""
+        self._end_server()
 
     def _receive(self, patience: float = _PATIENCE) -> bytes:
         with suppress(EOFError, OSError):
             if self._connection.poll(patience):
                 return self._connection.recv_bytes()
-        _end(self._children, "server")
+        self.close()
         self._log.seek(0)
         log = self._log.read().decode(errors="replace")
         raise SimulationError(f"Gazebo stopped answering: {_last_words(log, 3)}")
-
-
-def _end(children: dict[str, subprocess.Popen[bytes]], *names: str) -> None:
-    for name in names or list(children):
-        if child := children.pop(name, None):
-            child.kill()
-            child.wait()

@@ -7,7 +7,8 @@ from wbc_controller.arrays import Array
 from wbc_controller.errors import SimulationError
 from wbc_controller.model import RobotState
 from wbc_controller.simulation.base import Rig, Simulator
-from wbc_controller.simulation.gazebo_process import Gazebo
+from wbc_controller.simulation.gazebo_process import Gazebo, make_environment
+from wbc_controller.simulation.gazebo_window import get_window
 from wbc_controller.simulation.gazebo_world import add_rotors, describe_world, name_joint, name_link
 
 _MAX_SPEED = 1e6
@@ -31,7 +32,11 @@ class GazeboSimulator(Simulator):
         add_rotors(model)
         self.world = describe_world(rig, self.timestep)
         joints = [name_joint(model.tree.getJointId(name)) for name in model.joint_names]
-        self._gazebo = Gazebo(self.world, name_link(1 if model.floating else 0), joints)
+        self._window = get_window() if rig.settings.window else None
+        environment = self._window.environment if self._window else make_environment()
+        self._gazebo = Gazebo(
+            self.world, name_link(1 if model.floating else 0), joints, environment
+        )
         self._is_untouched = False
         self._reply = self._torques = self._impulse = np.zeros(len(joints))
 
@@ -40,8 +45,8 @@ class GazeboSimulator(Simulator):
         if not self._is_untouched:
             self._gazebo.start_server(self.while_waiting)
             self._is_untouched = True
-        if self._rig.settings.window:
-            self._gazebo.open_window()
+        if self._window is not None:
+            self._window.open(self.while_waiting)
         self._torques = self._impulse = np.zeros_like(self._torques)
 
     def advance(self, torques: Array, steps: int) -> None:

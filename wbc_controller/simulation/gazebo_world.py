@@ -24,6 +24,9 @@ _FLOOR = {"plane": {"normal": [0, 0, 1], "size": [100, 100]}}
 _ROBOT_FRICTION = 1e3
 """Gazebo takes the lower of two coefficients, so the scene's is the one that counts."""
 
+_VIEW_DISTANCE = 3.5
+"""In heights of the centre of mass."""
+
 _GREY, _BROWN = [0.8, 0.8, 0.8, 1.0], [0.6, 0.5, 0.4, 1.0]
 
 
@@ -47,8 +50,7 @@ def describe_world(rig: Rig, timestep: float) -> str:
     systems = {"physics": "Physics"}
     if has_window:
         systems["scene-broadcaster"] = "SceneBroadcaster"
-        sun = {"direction": [-0.5, 0.3, -0.9], "cast_shadows": 1}
-        _add(world, "light", sun, name="sun", type="directional")
+        _add_view(world, rig.dynamics.model)
     for library, system in systems.items():
         name = f"gz::sim::systems::{system}"
         _add(world, "plugin", filename=f"gz-sim-{library}-system", name=name)
@@ -77,6 +79,26 @@ def add_rotors(model: RobotModel) -> None:
         inertia = directions @ np.diag(moments) @ directions.T
         tree.inertias[index] = pin.Inertia(max(body.mass, _MIN_MASS), body.lever, inertia)
     tree.armature[:] = 0.0
+
+
+def _add_view(world: Element, model: RobotModel) -> None:
+    """Frame the robot. There is no pause button, as the controller sets the pace."""
+    sun = {"direction": [-0.5, 0.3, -0.9], "cast_shadows": 1}
+    _add(world, "light", sun, name="sun", type="directional")
+    distance = _VIEW_DISTANCE * max(model.com.value[2], 0.3)
+    position = model.com.value + distance * np.array([0.7, -0.7, 0.25])
+    view = {"engine": "ogre2", "scene": "scene", "camera_pose": [*position, 0, 0.2, 0.75 * np.pi]}
+    view |= {"ambient_light": [0.5] * 3, "background_color": [0.85] * 3}
+    gui = _add(world, "gui")
+    for plugin in ("MinimalScene", "GzSceneManager", "InteractiveViewControl", "CameraTracking"):
+        is_view = plugin == "MinimalScene"
+        panel = _add(
+            _add(gui, "plugin", view if is_view else {}, filename=plugin, name=plugin), "gz-gui"
+        )
+        _add(panel, "property", "false", type="bool", key="showTitleBar")
+        _add(panel, "property", "docked" if is_view else "floating", type="string", key="state")
+        for side in () if is_view else ("width", "height"):
+            _add(panel, "property", 1, type="double", key=side)
 
 
 def _add_scene(world: Element, rig: Rig) -> None:

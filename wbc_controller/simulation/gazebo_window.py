@@ -1,0 +1,64 @@
+"""Gazebo's window. A process has one, which shows one episode after another."""
+
+import atexit
+import shutil
+import subprocess
+import time
+from collections.abc import Callable
+from functools import cache
+
+from wbc_controller.errors import InputError
+from wbc_controller.processes import end_child, start_child
+from wbc_controller.simulation.gazebo_process import make_environment
+
+_CAMERA_TOPIC = b"/gui/camera/pose"
+"""It appears once the window has begun to draw."""
+
+_PATIENCE = 25.0
+_STANDARD_ERROR = 2
+
+
+class Window:
+    """It does not come back once it has been closed, and the episodes go on without it.
+
+    Attributes:
+        environment: The variables with which a server can be seen in it.
+    """
+
+    def __init__(self) -> None:
+        """Check that it can be opened."""
+        self.environment = make_environment()
+        gz = shutil.which("gz", path=self.environment.get("PATH"))
+        if gz is None:
+            raise InputError("needs Gazebo's `gz` command on the PATH", key="simulation.window")
+        if not (self.environment.get("DISPLAY") or self.environment.get("WAYLAND_DISPLAY")):
+            raise InputError("needs a screen, but DISPLAY is not set", key="simulation.window")
+        self._gz = gz
+        self._was_opened = False
+
+    def open(self, while_waiting: Callable[[], None]) -> None:
+        """Open it on a running server, and wait, or a short episode would end unseen."""
+        if self._was_opened:
+            return
+        self._was_opened = True
+        command = [self._gz, "sim", "-g", "--force-version", "8"]
+        window = start_child(command, stdout=_STANDARD_ERROR, env=self.environment)
+        atexit.register(end_child, window)
+        deadline = time.monotonic() + _PATIENCE
+        while window.poll() is None and time.monotonic() < deadline:
+            if _CAMERA_TOPIC in self._list_topics(while_waiting):
+                return
+
+    def _list_topics(self, while_waiting: Callable[[], None]) -> bytes:
+        command = [self._gz, "topic", "--list"]
+        with start_child(command, stdout=subprocess.PIPE, env=self.environment) as lister:
+            while lister.poll() is None:
+                while_waiting()
+                time.sleep(0.001)
+            return lister.communicate()[0]
+
+
+@cache
+def get_window() -> Window:
+    """Return this process's window."""
+    return Window()
