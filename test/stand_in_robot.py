@@ -90,7 +90,7 @@ class StandIn:
                 "orders": self.orders,
             }
             self.truth.publish(String(data=json.dumps(truth)))
-        if self.torques is not None:
+        if self.torques is not None and not self.orders.get("braked"):
             self.state = self.simulator.step(self.torques)
 
     def publish_sensors(self):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import yaml
-from helpers import ROOT, Loop
+from helpers import ROOT, STANDING_UP, Loop
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -22,6 +22,7 @@ class Bench:
         dynamics = build_dynamics(scenario)
         self.model, self.period = dynamics.model, scenario.controller.period
         self.preflight = Preflight(dynamics, scenario.hardware, scenario.guard, self.period)
+        self.contacts = list(scenario.contacts)
         self.start = self.model.start.configuration[self.model.joint_positions]
 
     def check(self, positions=None, **others):
@@ -29,7 +30,7 @@ class Bench:
         positions = self.start if positions is None else positions
         reported = dict(zip(self.model.joint_names, positions, strict=True))
         survey = {"interval": self.period, "age": 0.001, "state": self.model.start} | others
-        findings = self.preflight.check(Survey(reported, **survey), ["left_sole"])
+        findings = self.preflight.check(Survey(reported, **survey), self.contacts)
         return {finding.check: finding.is_fault for finding in findings if finding.check != "ramp"}
 
 
@@ -63,7 +64,7 @@ def test_a_joint_may_be_a_little_past_its_limit_as_the_real_icubs_hip_was(excess
     [
         ({"interval": 0.007}, {}),
         ({"interval": 0.01}, {"state rate": True}),
-        ({"interval": 0.001}, {"state rate": False}),
+        ({"interval": 0.001}, {"state rate": True}),
         ({"interval": None}, {"state rate": True}),
         ({"age": 0.04}, {"state age": True}),
         ({"age": -0.04}, {"state age": True}),
@@ -74,6 +75,20 @@ def test_a_joint_may_be_a_little_past_its_limit_as_the_real_icubs_hip_was(excess
 )
 def test_timing_and_order_are_judged(survey, found):
     assert ICUB.check(**survey) == found
+
+
+def test_a_standing_icub_is_not_taken_over_as_if_it_sat():
+    standing = Loop(load_scenario("icub_sit_to_stand", STANDING_UP)).run(4.5).state
+    bench = Bench("icub_sit_to_stand")
+    assert bench.check(state=standing) == {"contacts": True}
+    bench.contacts = ["left_sole", "right_sole"]
+    assert bench.check(state=standing) == {}
+
+
+def test_a_locked_joint_that_is_elsewhere_gets_a_warning():
+    reported = dict(zip(ICUB.model.joint_names, ICUB.start, strict=True)) | {"neck_yaw": 0.5}
+    findings = ICUB.preflight.check(Survey(reported, ICUB.period, 0.0, ICUB.model.start), [])
+    assert ("locked joints", "neck_yaw is at 0.5, and the model has it at 0", False) in findings
 
 
 def test_the_icubs_own_effort_limits_are_placeholders():

@@ -98,3 +98,18 @@ def test_a_logarithmic_range_is_searched_by_ratios(share):
     value = space.from_unit(np.array([share]))
     assert_allclose(value, 10 ** (4 * share - 4))
     assert_allclose(space.to_unit(value), share, atol=1e-12)
+
+
+def test_a_model_can_be_rolled_back_as_botorch_does_after_a_failed_fit():
+    from botorch.utils.context_managers import module_rollback_ctx
+
+    from tcfm_learner.optimizers import surrogates
+
+    optimizer = create("cmaes")
+    search(optimizer, bowl, 5)
+    trials = optimizer.list_evidence()
+    model = surrogates.fit(trials, [trial.score.cost for trial in trials], None)
+    fitted = model.covar_module.lengthscale.tolist()
+    with module_rollback_ctx(model):
+        model.covar_module.lengthscale = 7.0
+    assert model.covar_module.lengthscale.tolist() == fitted

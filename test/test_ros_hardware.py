@@ -84,7 +84,9 @@ def test_a_dry_run_computes_and_sends_nothing_even_when_the_guard_trips(probe, s
 
 
 @pytest.mark.parametrize(("adds_gravity", "first"), [(False, 2 * 9.81), (True, 0.0)])
-def test_the_ramp_begins_at_the_command_that_changes_nothing(probe, slider, adds_gravity, first):
+def test_taking_over_changes_nothing_and_a_braked_robot_does_not_leap(
+    probe, slider, adds_gravity, first
+):
     changes = {"robot.adds_gravity": adds_gravity, "hardware.ramp": 1.5}
     with probe.listening(Float64MultiArray, COMMANDS, make_qos(1000)) as sent:
         robot, _ = bring_up(probe, slider, changes, "--activate")
@@ -92,6 +94,13 @@ def test_the_ramp_begins_at_the_command_that_changes_nothing(probe, slider, adds
         assert "ramping" in probe.call("servoing/start").message
         probe.until(lambda: probe.status("controller") == "active")
     assert [message.data[0] for message in sent] == pytest.approx([first] * len(sent), abs=0.01)
+
+    robot.order(braked=True)
+    probe.until(lambda: probe.call("servoing/start").success)
+    probe.until(lambda: "does not follow" in probe.status("servoing"))
+    probe.receive(Float64MultiArray, COMMANDS, lambda sent: abs(sent.data[0] - first) < 0.01)
+    robot.order()
+    probe.spin(0.5)
     assert robot.truth["configuration"] == pytest.approx([0.3], abs=1e-3)
 
 
@@ -110,6 +119,18 @@ def test_an_operator_approves_aborts_and_discards_and_the_robot_returns_by_itsel
     probe.until(lambda: PREFLIGHT_PASSED in probe.status("controller"))
     assert probe.transition("activate")
     assert "middle = [0.55]. In simulation: success" in probe.status("learner", "next")
+    assert probe.set("guard", {"guard.max_joint_speed": 9.0}).successful
+    approve(probe, 0)
+    probe.until(lambda: "guard.max_joint_speed is 9.0, not 10.0" in graph.err)
+    assert probe.set("guard", {"guard.max_joint_speed": 10.0}).successful
+    approve(probe, 0)
+    assert probe.call("guard/stop").success  # Before the motion, which then needs a new approval.
+    await_learner(probe, "guard/reset", 0)
+    robot.order(carry_back=1)
+    probe.until(lambda: probe.call("guard/reset").success)
+    await_learner(probe, "activate the controller", 0)
+    probe.until(lambda: probe.transition("activate"))
+    assert probe.status("servoing", "started") == "0"
     approve(probe, 0)
 
     await_learner(probe, "it will first return", 1)
@@ -127,6 +148,7 @@ def test_an_operator_approves_aborts_and_discards_and_the_robot_returns_by_itsel
     assert probe.call("learner/abort").success
     await_learner(probe, "call learner/approve", 2)
     assert probe.status("servoing", "mode") == "holding"
+    assert probe.get("servoing", "tasks.lift.trajectory.waypoints.middle") == [0.55]
     assert probe.call("learner/abort").success  # This one never runs.
     approve(probe, 3)
 

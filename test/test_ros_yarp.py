@@ -156,7 +156,7 @@ def test_sensors_come_in_si_units_and_torques_go_out_only_in_torque_mode(probe, 
     command_until(lambda: lab.list_modes() == {"torque"})
     lab.ask(idle=["elbow"])
     command_until(lambda: "not in torque mode: elbow (idle)" in probe.status("yarp_bridge"))
-    await_fault("elbow", {"position"})
+    await_fault("elbow", {"position", "idle"})
 
     command_until(lambda: lab.list_modes() == {"torque"})
     assert bridge.press_ctrl_c() == 0

@@ -77,6 +77,14 @@ def test_a_bootstrapped_study_begins_at_the_best_and_stays_near(tcfm, slider, si
     assert len(set(values)) > 1
 
 
+def test_a_source_with_other_gains_gets_a_warning(slider, simulated, tmp_path, caplog):
+    source = {"learning.bootstrap.study": str(simulated.folder.path)}
+    Study(load_scenario(slider, source | {"simulation.imperfections.delay": 0.01}), tmp_path / "a")
+    assert not caplog.text
+    Study(load_scenario(slider, source | {"tasks.lift.kp": 50}), tmp_path / "a")
+    assert "other values of tasks.lift.kp," in caplog.text
+
+
 def test_it_resumes_exactly_though_its_source_is_gone(tcfm, slider, simulated):
     options = ["learn", slider, "--bootstrap", "simulated", "--json"]
     whole = tcfm(*options, "--budget", 3, "--out", "whole").json["trials"]

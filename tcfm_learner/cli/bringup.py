@@ -90,7 +90,10 @@ def bringup(
                 path, overrides, optimizer, out, resume=resume, on_hardware=hardware
             )
         else:
-            study, overrides = plan_study(path, overrides | ONE_EPISODE, None, out or Path(scratch))
+            overrides, out_or_scratch = overrides | ONE_EPISODE, out or Path(scratch)
+            study, overrides = plan_study(
+                path, overrides, None, out_or_scratch, on_hardware=hardware
+            )
         with located(source=path):
             check_live(study.scenario)
         if not resume:

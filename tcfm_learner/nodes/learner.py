@@ -116,7 +116,10 @@ class LearnerNode(ScenarioNode):
         if self._needs_approval:
             self._operator.is_asked = True
             request = "call learner/approve to end the study, or learner/discard"
-            self._wait_while(lambda: request if self._operator.is_asked else "")
+            try:
+                self._wait_while(lambda: request if self._operator.is_asked else "")
+            finally:
+                self._operator.is_asked = False
         self._operator.check()
 
     def _run_episode(self, scenario: Scenario) -> Rollout:
@@ -136,6 +139,7 @@ class LearnerNode(ScenarioNode):
                 self._runner.halt()
                 self.get_logger().warning(f"the episode is discarded, to be run again: {error}")
                 if self._needs_approval:
+                    self.get_logger().warning("If its motion was at fault, call learner/abort.")
                     continue
                 if isinstance(error, Stopped) or self._runner.is_stopped:
                     operator.may_run = False

@@ -75,7 +75,9 @@ def _make_kernel(extent: Array) -> Kernel:
     """Length scales are judged against the whole search box, of which the cube may be a part."""
     dimension = len(extent)
     medians = torch.tensor(_LENGTH_SCALE * math.sqrt(dimension) * extent)
-    prior = LogNormalPrior(medians.log(), _LENGTH_SCALE_SPREAD)
+    # Broadcast from one number, it would break BoTorch's second attempt after a failed fit.
+    spreads = torch.full((dimension,), _LENGTH_SCALE_SPREAD, dtype=torch.float64)
+    prior = LogNormalPrior(medians.log(), spreads)
     kernel = RBFKernel(dimension, active_dims=range(dimension), lengthscale_prior=prior)
     kernel.lengthscale = prior.mode
     return kernel

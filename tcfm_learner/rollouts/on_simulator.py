@@ -4,6 +4,7 @@ from contextlib import suppress
 
 from tcfm_learner.rollouts.listener import Interruption
 from tcfm_learner.rollouts.over_ros import Check, GraphRunner, Stopped
+from tcfm_learner.rollouts.rollout import Rollout
 from wbc_controller import Scenario
 from wbc_controller.nodes.base import ScenarioNode
 from wbc_controller.nodes.status import STOP_REQUESTED, Mode
@@ -18,9 +19,16 @@ class SimulatorRunner(GraphRunner):
     def __init__(self, node: ScenarioNode) -> None:
         super().__init__(node, ["simulator/reset", "guard/reset"])
 
+    def run(self, scenario: Scenario, check: Check) -> Rollout:
+        """Run one episode, and leave the robot at its start pose."""
+        rollout = super().run(scenario, check)
+        with suppress(Interruption):  # The episode counts all the same.
+            self._reset_robot()
+        return rollout
+
     def prepare(self, scenario: Scenario, check: Check) -> None:
         """The guard comes second, as it stays latched while the robot is down."""
-        self._set_parameters(scenario)
+        self._set_parameters(self._list_parameters(scenario))  # All, so no hand tuning leaks in.
         self._listener.begin(scenario)
         self._reset_robot()
         if self.is_stopped:
@@ -33,10 +41,9 @@ class SimulatorRunner(GraphRunner):
             lambda: self._board.get_mode("controller") == Mode.ACTIVE, "an active controller"
         )
 
-    def tidy_up(self) -> None:
-        """Leave the robot at its start pose."""
-        with suppress(Interruption):  # The episode counts all the same.
-            self._reset_robot()
+    def start_motion(self) -> None:
+        """Servoing may not have heard yet that the controller is back."""
+        self._await(lambda: self._call("servoing/start").success, "servoing to start")
 
     def _reset_robot(self) -> None:
         listener, before = self._listener, self._listener.latest_reset

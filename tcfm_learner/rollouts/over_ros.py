@@ -2,10 +2,11 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from rcl_interfaces.srv import SetParametersAtomically
+from rcl_interfaces.msg import Parameter as ParameterMessage
+from rcl_interfaces.srv import GetParameters, SetParametersAtomically
 from rclpy.client import Client
 from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
@@ -14,8 +15,8 @@ from tcfm_learner.rollouts.listener import Interruption, Listener
 from tcfm_learner.rollouts.referee import Verdict
 from tcfm_learner.rollouts.rollout import Rollout
 from wbc_controller import InputError, Scenario
-from wbc_controller.nodes.base import UNCHANGED, ScenarioNode
-from wbc_controller.nodes.descriptors import to_ros
+from wbc_controller.nodes.base import ScenarioNode
+from wbc_controller.nodes.descriptors import from_ros, to_ros
 from wbc_controller.nodes.status import STOP_REQUESTED, Mode, StatusBoard
 from wbc_controller.scenario.parameters import (
     find_owner,
@@ -25,6 +26,10 @@ from wbc_controller.scenario.parameters import (
 )
 
 POLL = 0.005
+_PARAMETER_SERVICES = {
+    "get_parameters": GetParameters,
+    "set_parameters_atomically": SetParametersAtomically,
+}
 _PATIENCE = 5.0
 """How long a node that is up may take to answer, s."""
 
@@ -52,8 +57,8 @@ class GraphRunner(ABC):
         names = ("servoing/start", "servoing/stop", *services)
         self._clients = {name: node.create_client(Trigger, name) for name in names}
         for role in self._tuned:
-            name = f"{role}/set_parameters_atomically"
-            self._clients[role] = node.create_client(SetParametersAtomically, name)
+            for service, kind in _PARAMETER_SERVICES.items():
+                self._clients[f"{role}/{service}"] = node.create_client(kind, f"{role}/{service}")
 
     @property
     def is_stopped(self) -> bool:
@@ -77,16 +82,15 @@ class GraphRunner(ABC):
         processes = self._list_processes()
         try:
             self.prepare(scenario, check)
-            verdict = self._listen(self._start(check), check)
+            verdict = self._listen(self._start(), check)
         finally:
             listener.end()
         self.conclude(verdict)
         rollout = self._make_rollout(verdict)
         if self._list_processes() != processes:
             raise Interruption("a node was replaced meanwhile")
-        if self._set_parameters(scenario):
-            raise Interruption("a parameter was changed meanwhile")
-        self.tidy_up()
+        if differences := self._describe_differences(self._list_parameters(scenario)):
+            raise Interruption(f"a parameter was changed meanwhile: {differences}")
         return rollout
 
     def halt(self) -> None:
@@ -97,11 +101,12 @@ class GraphRunner(ABC):
     def prepare(self, scenario: Scenario, check: Check) -> None:
         """Set the parameters, get the robot to its start, and have the listener begin."""
 
+    @abstractmethod
+    def start_motion(self) -> None:
+        """Call `servoing/start`."""
+
     def conclude(self, verdict: Verdict) -> None:  # noqa: B027
         """Do what cannot wait once an episode has been decided."""
-
-    def tidy_up(self) -> None:  # noqa: B027
-        """Do what is left once it has been recorded."""
 
     def _list_absent(self) -> list[str]:
         return [role for role in self._needed if not self._board.is_up(role)]
@@ -109,32 +114,39 @@ class GraphRunner(ABC):
     def _list_processes(self) -> list[str]:
         return [self._board.latest[role].message.hardware_id for role in self._needed]
 
-    def _set_parameters(self, scenario: Scenario) -> bool:
-        """Send every value, so that nothing tuned by hand leaks in. Return whether any changed."""
-        has_changed = False
+    def _list_parameters(self, scenario: Scenario) -> dict[str, Any]:
+        """Return the values that the tuned nodes should have for a scenario, by path."""
         values = list_values(spell_out_joints(scenario, self._node.model))
+        return {p: to_ros(values[p]) for p in self._declarations if find_owner(p) in self._tuned}
+
+    def _set_parameters(self, values: Mapping[str, Any]) -> None:
         for role in self._tuned:
-            request = SetParametersAtomically.Request()
-            request.parameters = [
-                Parameter(path, value=to_ros(values[path])).to_parameter_msg()
-                for path in self._declarations
-                if find_owner(path) == role
-            ]
-            result = self._call(role, request).result
+            own = [Parameter(path, value=values[path]) for path in _select(values, role)]
+            request = SetParametersAtomically.Request(
+                parameters=[p.to_parameter_msg() for p in own]
+            )
+            result = self._call(f"{role}/set_parameters_atomically", request).result
             if not result.successful:
                 raise InputError(f"the {role} node refuses it: {result.reason}")
-            has_changed |= result.reason != UNCHANGED
-        return has_changed
 
-    def _start(self, check: Check) -> int:
+    def _describe_differences(self, values: Mapping[str, Any]) -> str:
+        """Name the parameters that the nodes hold other values of."""
+        differences = []
+        for role in self._tuned:
+            paths = _select(values, role)
+            answer = self._call(f"{role}/get_parameters", GetParameters.Request(names=paths))
+            for path, value in zip(paths, answer.values, strict=False):
+                held = from_ros(
+                    Parameter.from_parameter_msg(ParameterMessage(name=path, value=value))
+                )
+                if held != values[path]:
+                    differences.append(f"{path} is {held}, not {values[path]}")
+        return "; ".join(differences)
+
+    def _start(self) -> int:
         """Return the stamp (ns) of the state from which the motion starts."""
         before = self._board.get_value("servoing", "started")
-
-        def has_started() -> bool:
-            check()
-            return bool(self._call("servoing/start").success)
-
-        self._await(has_started, "servoing to start")
+        self.start_motion()
         self._await(lambda: self._board.get_value("servoing", "started") != before, "its status")
         return int(self._board.get_value("servoing", "started"))
 
@@ -155,6 +167,8 @@ class GraphRunner(ABC):
                 raise Stopped(STOP_REQUESTED)
             if listener.observer is not None:
                 verdict = listener.observer.verdict or verdict
+            if verdict is None and self._board.says("servoing", "blocked"):
+                raise Interruption(self._board.get_remark("servoing"))
             time.sleep(POLL)
         return verdict
 
@@ -197,3 +211,7 @@ class GraphRunner(ABC):
     def _blame(self, symptom: str) -> str:
         absent = self._list_absent()
         return f"{symptom}; not up: {', '.join(absent)}" if absent else symptom
+
+
+def _select(values: Mapping[str, Any], role: str) -> list[str]:
+    return [path for path in values if find_owner(path) == role]

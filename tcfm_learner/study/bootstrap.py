@@ -1,21 +1,27 @@
 """Begin a study from an earlier one: at its best trial, inside a trust region, with its trials."""
 
+import logging
 from pathlib import Path
 
 import numpy as np
 
 from tcfm_learner.optimizers import Prior, SearchSpace
+from tcfm_learner.rollouts.fingerprint import compute_robot_digest
 from tcfm_learner.study.folder import StudyFolder
 from tcfm_learner.study.policy import Policy
-from tcfm_learner.study.records import Source, find_best, find_cost_scale
-from tcfm_learner.study.settings import BootstrapSettings
+from tcfm_learner.study.records import Header, Source, find_best, find_cost_scale
+from tcfm_learner.study.settings import BootstrapSettings, LearningScenario
 from wbc_controller.errors import InputError, located
+from wbc_controller.scenario.paths import flatten
 
 _KEY = "learning.bootstrap.study"
+_MOTION = ("robot.", "start.", "contacts.", "tasks.", "phases.", "controller.", "learning.costs.")
+"""Where these differ, the same parameters give another motion or another cost."""
 
 
-def read_source(settings: BootstrapSettings, own: StudyFolder) -> Source | None:
+def read_source(scenario: LearningScenario, own: StudyFolder) -> Source | None:
     """Return the earlier study. One that has begun keeps its copy, whatever became of the other."""
+    settings = scenario.learning.bootstrap
     if settings.study is None:
         return None
     if own.holds_study() and (stored := own.read_header().source) is not None:
@@ -25,7 +31,29 @@ def read_source(settings: BootstrapSettings, own: StudyFolder) -> Source | None:
     if not any(trial.score.acceptable for trial in trials):
         cause = f"no trial in {folder.path} succeeded within every limit, so none is safe to try"
         raise InputError(cause, key=_KEY)
+    _warn_of_differences(header, scenario, folder)
     return Source(trials=trials, cost_scale=find_cost_scale(trials, header.source))
+
+
+def _warn_of_differences(header: Header, scenario: LearningScenario, folder: StudyFolder) -> None:
+    before, now = flatten(header.scenario), flatten(scenario.model_dump())
+    before["robot.urdf"], now["robot.urdf"] = (
+        header.robot_digest,
+        compute_robot_digest(scenario.robot),
+    )
+    differences = [
+        path
+        for path in before | now
+        if path.startswith(_MOTION)
+        and before.get(path) != now.get(path)
+        and path not in scenario.learning.parameters
+    ]
+    if differences:
+        logging.getLogger(__name__).warning(
+            "%s was learned with other values of %s, so its best trial is untried with these",
+            folder.path,
+            ", ".join(differences),
+        )
 
 
 def narrow(
@@ -34,7 +62,9 @@ def narrow(
     """Return the trust region round the source's best trial, and what is known beforehand."""
     best = find_best(source.trials).parameters
     with located(_KEY):
-        policy.check_fits(best)
+        for trial in source.trials:
+            policy.check_shapes(trial.parameters)
+        policy.check_inside(best)
     space = policy.space.around(policy.to_vector(best), settings.radius)
     if settings.data == "none":
         return space, None

@@ -71,7 +71,7 @@ class Study:
         self.on_hardware = on_hardware
         self._best_index = 0
         self._changed_paths: list[str] = []
-        check_scenario(self.scenario)
+        check_scenario(override(self.scenario, IN_MUJOCO) if on_hardware else self.scenario)
         learning = self.scenario.learning
         if not learning.parameters and learning.budget > 1:
             raise InputError(
@@ -82,8 +82,8 @@ class Study:
         self._policy.check_start()
         if on_hardware and learning.robust.models:
             raise InputError("needs a simulator; set it to 0", key="learning.robust.models")
-        self._models = list_models(learning)
-        self.source = read_source(learning.bootstrap, self.folder)
+        self._models = list_models(self.scenario)
+        self.source = read_source(self.scenario, self.folder)
         self._create_optimizer()  # It may object.
 
     @property
@@ -114,7 +114,11 @@ class Study:
             self._start_optimizer(stored)
             header = make_header(self.scenario, name, overrides or {})
             header.on_hardware, header.source = self.on_hardware, self.source
-            self._changed_paths = [p for p in header.overrides if p.split(".")[0] != "learning"]
+            self._changed_paths = [
+                path
+                for path in header.overrides
+                if path.split(".")[0] != "learning" and path != "simulation.window"
+            ]
             if stored is not None:
                 trials = self.folder.read_trials()
                 with located(source=self.folder.header_path):

@@ -61,14 +61,17 @@ class Policy:
             if cause := self._describe_excess(path, original):
                 raise InputError(f"its value, {cause}", key=f"learning.parameters.{path}")
 
-    def check_fits(self, best: Parameters) -> None:
-        """Refuse another study's best trial, if it is not a policy of this search box."""
+    def check_shapes(self, other: Parameters) -> None:
+        """Refuse another study's values, unless they are of the same parameters."""
         theirs, ours = (
             {path: np.size(value) for path, value in values.items()}
-            for values in (best, self._originals)
+            for values in (other, self._originals)
         )
         if theirs != ours:
             raise InputError(f"it learned {theirs}, and this one learns {ours} (path: length)")
+
+    def check_inside(self, best: Parameters) -> None:
+        """Refuse another study's best values, if they lie outside the search box."""
         for path, value in best.items():
             if cause := self._describe_excess(path, value):
                 raise InputError(f"its best {path}, {cause}")

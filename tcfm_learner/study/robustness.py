@@ -8,7 +8,8 @@ import numpy as np
 
 from tcfm_learner.costs import Score
 from tcfm_learner.rollouts import Rollout
-from tcfm_learner.study.settings import LearningSettings
+from tcfm_learner.study.settings import LearningScenario
+from wbc_controller.simulation.settings import MAX_DELAY
 
 _MODEL_STREAM = 2
 """Keeps the models independent of the optimiser, which has the same seed."""
@@ -22,11 +23,12 @@ class Result(NamedTuple):
     terms: dict[str, float]
 
 
-def list_models(learning: LearningSettings) -> list[dict[str, Any]]:
+def list_models(scenario: LearningScenario) -> list[dict[str, Any]]:
     """Return the changes that make each model. The first is the scenario's own robot.
 
     Every trial meets the same models, so that two trials differ by their policies alone.
     """
+    learning, own = scenario.learning, scenario.simulation.imperfections
     robust, random = learning.robust, np.random.default_rng([learning.seed, 0, _MODEL_STREAM])
     models: list[dict[str, Any]] = [{}]
     for number in range(1, robust.models + 1):
@@ -34,8 +36,8 @@ def list_models(learning: LearningSettings) -> list[dict[str, Any]]:
             "seed": int(random.integers(2**31)),
             "mass_error": robust.mass_error,
             "com_error": robust.com_error,
-            "friction": robust.friction * number / robust.models,
-            "delay": robust.delay * number / robust.models,
+            "friction": own.friction + robust.friction * number / robust.models,
+            "delay": min(own.delay + robust.delay * number / robust.models, MAX_DELAY),
         }
         models.append({f"simulation.imperfections.{key}": value for key, value in errors.items()})
     return models

@@ -25,8 +25,8 @@ class RobustSettings(Settings):
     models: int = setting("How many, besides the scenario's own.", 0, ge=0, le=1000)
     mass_error: float = setting("As in `simulation.imperfections`.", 0.1, ge=0, le=1)
     com_error: float = setting("Likewise.", 0.01, unit="m", ge=0, le=1)
-    friction: float = setting("The most, which the last model has.", 0.0, unit="N m", ge=0)
-    delay: float = setting("The longest, which the last model has.", 0.0, unit="s", ge=0, le=1)
+    friction: float = setting("The most that is added, to the last model.", 0.0, unit="N m", ge=0)
+    delay: float = setting("Likewise.", 0.0, unit="s", ge=0, le=1)
 
 
 class BootstrapSettings(Settings):

@@ -10,7 +10,6 @@ import numpy as np
 
 from wbc_controller.arrays import Array, Mask
 from wbc_controller.constraints import Dynamics
-from wbc_controller.constraints.contacts.surface import SurfaceContact
 from wbc_controller.controllers import GuardSettings, Tripwires
 from wbc_controller.hardware.settings import HardwareSettings
 from wbc_controller.model import RobotState
@@ -77,10 +76,11 @@ class Preflight:
         self._guard = guard
         self._period = period
         self._tripwires = Tripwires(guard, model)
-        self._surfaces = {
-            name: (contact, contact.axes[:, 2].copy())
+        self._contacts = dynamics.contacts
+        self._at_start = {
+            name: (contact.frame.position.value.copy(), contact.axes[:, 2].copy())
             for name, contact in dynamics.contacts.items()
-            if isinstance(contact, SurfaceContact) and contact.settings.active
+            if contact.settings.active
         }
 
     def check(self, survey: Survey, contacts_in_use: Sequence[str]) -> list[Finding]:
@@ -91,6 +91,7 @@ class Preflight:
         findings += self._check_timing(survey)
         if faults := list(self._check_joints(survey.positions)):
             return findings + faults
+        findings += self._check_locked_joints(survey.positions)
         if survey.state is None:
             return [*findings, Finding("state", survey.wait)]
         return [*findings, *self._check_state(survey.state, contacts_in_use)]
@@ -122,7 +123,7 @@ class Preflight:
                 f"states come at {1 / interval:.0f} Hz, and controller.period asks for "
                 f"{1 / period:.0f} Hz; change one of them"
             )
-            yield Finding("state rate", text, is_fault=interval > period)
+            yield Finding("state rate", text)
         if age is None:
             yield Finding("state age", "cannot be told, as they have no stamps", is_fault=False)
         elif abs(age) > self._guard.timeout:
@@ -174,13 +175,7 @@ class Preflight:
             yield Finding("state", cause)
             return
         self._model.update(state)
-        for name, (contact, normal) in self._surfaces.items():
-            tilt = math.acos(np.clip(contact.axes[:, 2] @ normal, -1.0, 1.0))
-            if name in contacts_in_use and tilt > _MAX_CONTACT_TILT:
-                yield Finding(
-                    "contacts",
-                    f"{name} is tilted by {tilt:.2f} rad. If it lies flat, estimation.imu is wrong",
-                )
+        yield from self._check_contacts(contacts_in_use)
         is_slack = state.torques is None or np.abs(state.torques).max() < _LEAST_EFFORT
         is_ramped = self.hardware.ramp and self.hardware.ramp_from == "measured"
         if is_slack and is_ramped and not self._model.adds_gravity:
@@ -189,6 +184,25 @@ class Preflight:
                 "meanwhile, or set hardware.ramp_from to gravity"
             )
             yield Finding("ramp", text, is_fault=False)
+
+    def _check_contacts(self, in_use: Sequence[str]) -> Iterator[Finding]:
+        """The controller would lean on them, whether or not they touch anything."""
+        for name in filter(self._at_start.__contains__, in_use):
+            contact, (position, normal) = self._contacts[name], self._at_start[name]
+            tilt = math.acos(np.clip(contact.axes[:, 2] @ normal, -1.0, 1.0))
+            distance = math.dist(contact.frame.position.value, position)
+            if tilt > _MAX_CONTACT_TILT:
+                text = f"is tilted by {tilt:.2f} rad. If it lies flat, estimation.imu is wrong"
+                yield Finding("contacts", f"{name} {text}")
+            elif distance > self.hardware.contact_tolerance and {*in_use} == self._at_start.keys():
+                text = f"is {distance:.2f} m from where it starts; put the robot at its start pose"
+                yield Finding("contacts", f"{name} {text}")
+
+    def _check_locked_joints(self, reported: Mapping[str, float]) -> Iterator[Finding]:
+        for name, position in self._model.locked_positions.items():
+            if abs(reported.get(name, position) - position) > self.hardware.start_tolerance:
+                text = f"{name} is at {reported[name]:.3g}, and the model has it at {position:.3g}"
+                yield Finding("locked joints", text, is_fault=False)
 
     def _compute_excess(self, positions: Array) -> Array:
         data = self._model.joint_data

@@ -56,6 +56,17 @@ class HardwareSettings(Settings):
     start_tolerance: float = setting(
         "How near to its start position each joint must be for a trial.", 0.1, unit="rad", gt=0
     )
+    contact_tolerance: float = setting(
+        "How near to its start position each contact must be, while those of the start are in use.",
+        0.04,
+        unit="m",
+        gt=0,
+    )
+    max_lag: float | None = setting(
+        "A motion is stopped if the robot stands still this far from a trajectory, in m or rad.",
+        0.05,
+        gt=0,
+    )
     return_time: float | None = setting(
         "Time that the way back to the start pose takes. With null, the operator is always asked.",
         4.0,

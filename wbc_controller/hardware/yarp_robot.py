@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,11 +40,16 @@ class YarpRobot:
         self._modes = {mode: getattr(yarp, f"VOCAB_CM_{mode.upper()}") for mode in _MODES}
         self._local = f"/wbc_tcfm/{os.getpid()}"
         self._opened: list[Any] = []
+        self._switcher = ThreadPoolExecutor(1)
         yarp.Network.init()
         if not yarp.Network.checkNetwork(2.0):
             raise InputError("no YARP name server answers. Does `yarp where` find one?")
         try:
-            self._open_boards(settings)
+            boards = self._open_boards(settings, "cycle")
+            self._encoders = boards.viewIEncodersTimed()
+            self._control_modes = boards.viewIControlMode()
+            self._torque_control = boards.viewITorqueControl()
+            self._mode_setter = self._open_boards(settings, "modes").viewIControlMode()
             self._imu = self._open_imu(settings) if with_imu else None
             self._ports = {name: self._open_port(name, p) for name, p in settings.wrenches.items()}
         except InputError:
@@ -87,9 +93,14 @@ class YarpRobot:
         for joint, torque in enumerate(torques.tolist()):
             self._torque_control.setRefTorque(joint, torque)
 
-    def set_mode(self, mode: str) -> None:
-        """Ask for a control mode. Only `find_others` tells whether the joints have taken it."""
-        self._control_modes.setControlModes(self._yarp.IVector(len(self._names), self._modes[mode]))
+    def set_mode(self, mode: str, joints: Sequence[str]) -> Future[object]:
+        """Begin to ask some joints for a mode. Only `find_others` tells whether they have taken it.
+
+        A real robot takes milliseconds for each joint, during which states and torques must flow.
+        """
+        indices = self._yarp.IVector([self._names.index(name) for name in joints])
+        modes = self._yarp.IVector(len(joints), self._modes[mode])
+        return self._switcher.submit(self._mode_setter.setControlModes, len(joints), indices, modes)
 
     def find_others(self, mode: str) -> dict[str, str]:
         """Return the joints that are not in a mode, each with the mode that it is in."""
@@ -104,6 +115,7 @@ class YarpRobot:
 
     def close(self) -> None:
         """Close the ports."""
+        self._switcher.shutdown()
         while self._opened:
             self._opened.pop().close()
         self._yarp.Network.fini()
@@ -111,18 +123,16 @@ class YarpRobot:
     def _make_vector(self) -> Any:
         return self._yarp.DVector(len(self._names))  # YARP does not check its length.
 
-    def _open_boards(self, settings: YarpSettings) -> None:
+    def _open_boards(self, settings: YarpSettings, purpose: str) -> Any:
+        local = f"{self._local}/{purpose}"
         boards = [f"{settings.robot}/{part}" for part in settings.parts]
-        options = self._make_options("remotecontrolboardremapper", localPortPrefix=self._local)
+        options = self._make_options("remotecontrolboardremapper", localPortPrefix=local)
         self._put_list(options, "axesNames", self._names)
         self._put_list(options, "remoteControlBoards", boards)
         for_each_board = options.addGroup("REMOTE_CONTROLBOARD_OPTIONS")
         for_each_board.put("carrier", _CARRIER)
         for_each_board.put("writeStrict", "on")  # Or each joint's torque replaces the last one's.
-        driver = self._open(options, f"every free joint on {', '.join(boards)}", "parts")
-        self._encoders = driver.viewIEncodersTimed()
-        self._control_modes = driver.viewIControlMode()
-        self._torque_control = driver.viewITorqueControl()
+        return self._open(options, f"every free joint on {', '.join(boards)}", "parts")
 
     def _open_imu(self, settings: YarpSettings) -> tuple[Any, Any]:
         remote = f"{settings.robot}/{settings.imu}"

@@ -32,6 +32,7 @@ class RobotModel:
         adds_gravity: Whether the drives add the gravity torque to each command.
         mass: Mass of the moving bodies, kg.
         joint_names: The actuated joints, in the order of every joint vector.
+        locked_positions: Where each of the others is held, by name.
         joint_data: Their limits, damping and armature.
         joint_positions: Slice of the joints in a configuration.
         joint_velocities: Slice of the joints in a velocity.
@@ -190,6 +191,7 @@ class RobotModel:
         self.tree = lock_joints(tree, [first_joint + i for i in locked], configuration)
         self.joint_names: list[str] = list(self.tree.names)[first_joint:]
         self._free = free = [names.index(name) for name in self.joint_names]
+        self.locked_positions = {names[index]: float(positions[index]) for index in locked}
         self.joint_data = data.select(free)
         self.joint_data.check_ranges(self.joint_names)
         self.tree.armature[self.joint_velocities] = self.joint_data.armature

@@ -43,8 +43,6 @@ from wbc_controller.scenario.parameters import (
     spell_out_joints,
 )
 
-UNCHANGED = "it had that value already"
-
 _UNKNOWN_NODE = "_NODE_NAMESPACE_UNKNOWN_/_NODE_NAME_UNKNOWN_"
 
 
@@ -184,7 +182,7 @@ class ScenarioNode(Node):
         """
         changed = [p.name for p in parameter_list if not self._is_unchanged(p)]
         if not changed:
-            return SetParametersResult(successful=True, reason=UNCHANGED)
+            return SetParametersResult(successful=True, reason="it had that value already")
         if changed == ["use_sim_time"]:
             return super().set_parameters_atomically(
                 [p for p in parameter_list if p.name in changed]

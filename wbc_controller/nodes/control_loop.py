@@ -13,9 +13,9 @@ from wbc_controller.model import RobotState
 from wbc_controller.nodes import commands, topics, wire
 from wbc_controller.nodes.base import ScenarioNode
 from wbc_controller.nodes.cycle_log import CycleLog
-from wbc_controller.nodes.reference_codec import ReferenceCodec, describe_contacts
+from wbc_controller.nodes.reference_codec import ReferenceCodec, describe_contacts, list_contacts
 from wbc_controller.nodes.state_reader import CLOCK_JUMP, StateReader
-from wbc_controller.nodes.status import ERROR, RAMPING, STATUS_PERIOD, WARN, Mode
+from wbc_controller.nodes.status import ERROR, STATUS_PERIOD, WARN, Mode
 from wbc_controller.references import References
 
 _MAX_WAIT_FOR_REFERENCES = 2.0
@@ -107,7 +107,12 @@ class ControlLoop:
         qp = self._failure or ("relaxed" if self._controller.is_relaxed else "solved")
         contacts = describe_contacts(self._node.scenario, self._sent)
         values = {"stamp": self._reader.stamp, "contacts": contacts, "qp_status": qp}
-        return values | {"highest_torque": self.describe_torques()} | self._log.summarise()
+        values |= {"highest_torque": self.describe_torques(), "ramping": self._is_ramping}
+        return values | self._log.summarise()
+
+    @property
+    def _is_ramping(self) -> bool:
+        return self._is_active and (self._must_take_over or self._controller.is_rising)
 
     def describe_torques(self) -> str:
         """Name the joint whose latest command is nearest to its limit."""
@@ -117,10 +122,10 @@ class ControlLoop:
         name, torque = model.joint_names[joint], self._torques[joint]
         return f"{name} at {torque:.2f}, {shares[joint]:.0%} of its limit"
 
-    def describe_robot(self) -> tuple[RobotState | None, str, str]:
+    def describe_robot(self) -> tuple[RobotState | None, str, list[str]]:
         """Return the latest state if fresh, what the next lacks, and the contacts in use."""
         is_fresh = time.monotonic() - self._arrival < STATUS_PERIOD
-        contacts = describe_contacts(self._node.scenario, self._sent)
+        contacts = list_contacts(self._node.scenario, self._sent)
         return self._state if is_fresh else None, self._reader.describe_wait(), contacts
 
     def _take_state(self, state: RobotState) -> None:
@@ -236,8 +241,8 @@ class ControlLoop:
             announce(Mode.ACTIVE, f"no state: {self._reader.describe_wait()}", WARN)
         elif age > 2 * MAX_EXTRAPOLATION:
             announce(Mode.ACTIVE, "the references have stopped; it holds the last ones", WARN)
-        elif self._must_take_over or self._controller.is_rising:
-            announce(Mode.ACTIVE, RAMPING)
+        elif self._is_ramping:
+            announce(Mode.ACTIVE, "its torques are ramping up")
         elif not self.is_guarded:
             announce(Mode.ACTIVE, "no guard is watching", WARN)
         elif self._node.lock_step and sent is None:

@@ -104,6 +104,13 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
 
     def retune(self, scenario: Scenario) -> None:
         """Pass the values on. The next cycle has them all."""
+        if self._board.is_up("yarp_bridge"):
+            for name, limit in zip(
+                self.model.joint_names, self.model.joint_data.effort, strict=True
+            ):
+                if (scenario.robot.joints[name].effort or math.inf) > limit:
+                    cause = f"the YARP bridge allows {limit:g} until it is launched again"
+                    raise InputError(cause, key=f"robot.joints.{name}.effort")
         retune_controller(self._controller, scenario)
 
     def measure(self) -> dict[str, object]:
@@ -116,6 +123,8 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
             self._loop.is_guarded = True
             if mode == Mode.LATCHED or sender.hardware_id == self._latched_by:  # No other frees it.
                 self._latched_by = sender.hardware_id if mode == Mode.LATCHED else ""
+                if self.on_hardware and self.mode == Mode.DAMPING and not self._latched_by:
+                    self.trigger_deactivate()  # Only an activation has the robot checked again.
                 self._loop.yield_to_guard(bool(self._latched_by))
                 if self.mode == Mode.INACTIVE and not self._latched_by:
                     self.announce(Mode.INACTIVE)  # It may have refused to activate for the latch.

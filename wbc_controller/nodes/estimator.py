@@ -16,7 +16,7 @@ from wbc_controller.nodes import topics, wire
 from wbc_controller.nodes.base import ScenarioNode
 from wbc_controller.nodes.mailbox import Mailbox
 from wbc_controller.nodes.process import run_node
-from wbc_controller.nodes.reference_codec import ReferenceCodec, describe_contacts
+from wbc_controller.nodes.reference_codec import ReferenceCodec, describe_contacts, list_contacts
 from wbc_controller.nodes.state_reader import CLOCK_JUMP, StateReader
 from wbc_controller.nodes.state_writer import BaseWriter, WrenchWriter
 from wbc_controller.nodes.status import STATUS_PERIOD, WARN, Mode, StatusBoard
@@ -125,8 +125,7 @@ class EstimatorNode(ScenarioNode):
         """Out of control and on the contacts of the start, it is taken to be at the start."""
         if self._board.get_mode("controller") == Mode.ACTIVE:
             return False
-        scenario = self.scenario
-        return describe_contacts(scenario, self._references) == describe_contacts(scenario, None)
+        return list_contacts(self.scenario, self._references) == list_contacts(self.scenario, None)
 
     def _reset(self) -> None:
         if self._estimator is not None:

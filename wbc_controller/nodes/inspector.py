@@ -69,7 +69,7 @@ class Inspector:
             self._node.destroy_subscription(self._subscription)
             self._subscription = None
 
-    def check(self, state: RobotState | None, wait: str, contacts: str) -> list[Finding]:
+    def check(self, state: RobotState | None, wait: str, contacts: list[str]) -> list[Finding]:
         """Return what is wrong, given a fresh state or what one lacks, and the contacts in use."""
         scenario = self._node.scenario
         self._dynamics.model.set_limits(scenario.robot.joints)
@@ -78,7 +78,7 @@ class Inspector:
         preflight = Preflight(self._dynamics, scenario.hardware, scenario.guard, period)
         if remark := self._board.get_remark("estimator"):
             wait += f" (the estimator says: {remark})"
-        findings = preflight.check(self._survey(state, wait), contacts.split(", "))
+        findings = preflight.check(self._survey(state, wait), contacts)
         if state is not None and scenario.reads_wrenches and not state.wrenches:
             text = "a task or a condition needs them; see estimation.force_sensors"
             findings.append(Finding(topics.CONTACT_WRENCHES, f"none arrive, though {text}"))
@@ -90,14 +90,17 @@ class Inspector:
             findings.append(Finding("guard", "it is not running"))
         elif board.get_mode("guard") == Mode.LATCHED:
             findings.append(Finding("guard", f"it is latched, as {board.get_remark('guard')}"))
-        takers = self._node.get_subscriptions_info_by_topic(self._commands_topic)
-        if not self._node.dry_run and all(taker.node_name == "guard" for taker in takers):
+        subscribers = self._node.get_subscriptions_info_by_topic(self._commands_topic)
+        takers = {subscriber.node_name for subscriber in subscribers} - {"guard"}
+        if not (takers or self._node.dry_run):
             text = f"nothing takes commands on {self._commands_topic}. Is it loaded?"
             findings.append(Finding("effort controller", text))
         elif self._driver_client.service_is_ready() and self._answered != {*_DRIVER_PARAMETERS}:
             findings.append(Finding("effort controller", "it does not tell its parameters"))
         elif "joints" not in self._driver and not board.is_up("yarp_bridge"):
-            text = f"cannot be checked, so see that the robot takes {self._node.model.joint_names}"
+            taker = ", ".join(sorted(takers)) or "the robot"
+            text = f"cannot be checked, so see that {taker} takes "
+            text += str(self._node.model.joint_names)
             findings.append(Finding("joint order", text, is_fault=False))
         return findings
 

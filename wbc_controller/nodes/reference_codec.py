@@ -16,11 +16,16 @@ from wbc_controller.tasks import TaskSet
 _QUATERNION = ("qx", "qy", "qz", "qw")
 
 
-def describe_contacts(scenario: Scenario, references: References | None) -> str:
+def list_contacts(scenario: Scenario, references: References | None) -> list[str]:
     """Name the contacts in use: those of the references, or without any, those at the start."""
     contacts = scenario.contacts
     in_use = references.contacts if references else [c.active for c in contacts.values()]
-    return ", ".join(compress(contacts, in_use))
+    return list(compress(contacts, in_use))
+
+
+def describe_contacts(scenario: Scenario, references: References | None) -> str:
+    """Name them as a status does."""
+    return ", ".join(list_contacts(scenario, references))
 
 
 class ReferenceCodec:

@@ -13,13 +13,16 @@ from wbc_controller.nodes.paths import PathWriter
 from wbc_controller.nodes.process import run_node
 from wbc_controller.nodes.reference_codec import ReferenceCodec, describe_contacts
 from wbc_controller.nodes.state_reader import CLOCK_JUMP, StateReader
-from wbc_controller.nodes.status import RAMPING, STOP_REQUESTED, WARN, Mode, StatusBoard
+from wbc_controller.nodes.status import STOP_REQUESTED, WARN, Mode, StatusBoard
 from wbc_controller.references import References
 from wbc_controller.scenario import Scenario, build_plan, build_task_set
 from wbc_controller.servoing import Plan, Servoing
 
 _UNDER_WAY = (Mode.MOVING, Mode.RETURNING)
 _OTHER_CONTACTS = "other contacts are in use than at the start"
+_BLOCKED = "the robot does not follow its motion (hardware.max_lag), so that was stopped"
+_STILL, _BLOCKED_TIME = 0.05, 0.15
+"""A robot is blocked if it lags with no joint faster than this, rad/s, for this long, s."""
 
 
 class ServoingNode(ScenarioNode):
@@ -42,6 +45,7 @@ class ServoingNode(ScenarioNode):
         self._interval = (cycles - 0.5) * self.scenario.controller.period
         self._state: RobotState | None = None
         self._references: References | None = None  # The last that were sent in this run.
+        self._last_free = 0.0  # When the robot last moved or kept up, s.
         self._started = 0  # Stamp of the state from which the motion was last planned, ns.
         qos = topics.make_qos(100, latched=True)
         self._publisher = self.create_publisher(JointTrajectory, topics.REFERENCES, qos)
@@ -74,6 +78,7 @@ class ServoingNode(ScenarioNode):
         values: dict[str, object] = {"stamp": self._reader.stamp, "started": self._started}
         if self.on_hardware:
             values["way_to_start"] = self._describe_way_to_start()
+            values["blocked"] = self._remark == _BLOCKED
             values["may_return"] = not self._find_why_no_return()
         if self.mode == Mode.MOVING:
             values["time_s"] = round(self._servoing.situation.time, 2)
@@ -102,7 +107,7 @@ class ServoingNode(ScenarioNode):
         return self._follow(plan, state, Mode.RETURNING)
 
     def _follow(self, plan: Plan, state: RobotState, mode: Mode) -> str:
-        self._servoing = Servoing(self._task_set, plan, state)
+        self._servoing, self._last_free = Servoing(self._task_set, plan, state), state.time
         self.announce(mode)
         self.publish_status()  # Even if the mode is the same as before.
         self._send(state)
@@ -114,8 +119,8 @@ class ServoingNode(ScenarioNode):
             raise Refusal(f"there is no usable state yet: {self._reader.describe_wait()}")
         if reason := self._find_why_limp():
             raise Refusal(reason)
-        if self._board.get_remark("controller") == RAMPING:
-            raise Refusal(f"the controller is not ready: {RAMPING}")
+        if self._board.says("controller", "ramping"):
+            raise Refusal("the controller's torques are still ramping up")
         return self._state
 
     def _describe_way_to_start(self) -> str:
@@ -141,7 +146,8 @@ class ServoingNode(ScenarioNode):
         return describe_contacts(self.scenario, self._references)
 
     def _stop(self) -> str:
-        if self.mode in _UNDER_WAY:
+        if self.mode in _UNDER_WAY and self._references is not None:
+            self._references = self._servoing.halt(self._references)
             self.announce(Mode.HOLDING, STOP_REQUESTED)
         return "stopped"
 
@@ -187,7 +193,10 @@ class ServoingNode(ScenarioNode):
         if self.mode in _UNDER_WAY:
             references = self._servoing.step(state)
             has_arrived = self._servoing.situation.time >= self._servoing.planned_duration
-            if self.mode == Mode.RETURNING and has_arrived:
+            if self._is_blocked(state, references):
+                references = self._servoing.halt(references)
+                self.announce(Mode.HOLDING, _BLOCKED, WARN)
+            elif self.mode == Mode.RETURNING and has_arrived:
                 self.announce(Mode.HOLDING, "at the start pose")
         elif self._find_why_limp() or self._references is None:
             # They follow the robot, so that control resumes from wherever it has sunk to.
@@ -198,6 +207,16 @@ class ServoingNode(ScenarioNode):
         self._references = references
         self._publisher.publish(self._codec.encode(references, self._reader.stamp))
         self._paths.publish_changes(self._servoing.situation.motions)
+
+    def _is_blocked(self, state: RobotState, references: References) -> bool:
+        """Behind brakes or an emergency stop, it would leap after the references once set free."""
+        max_lag = self.scenario.hardware.max_lag
+        if not self.on_hardware or max_lag is None:
+            return False
+        is_still = abs(state.velocity[self.model.joint_velocities]).max() < _STILL
+        if not (is_still and self._servoing.measure_lag(references) > max_lag):
+            self._last_free = state.time
+        return not 0 <= state.time - self._last_free < _BLOCKED_TIME
 
     def _choose_kept(self, state: RobotState) -> References | None:
         """A real robot that was carried back to its start pose has the start's contacts again."""

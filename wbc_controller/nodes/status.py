@@ -14,7 +14,6 @@ from wbc_controller.nodes import topics
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 
 STOP_REQUESTED = "a stop was requested"
-RAMPING = "its torques are ramping up"
 
 STATUS_PERIOD = 0.2
 _MAX_SILENCE = 2.0
@@ -115,6 +114,10 @@ class StatusBoard:
     def get_value(self, role: str, key: str) -> str:
         """Return a value from a node's latest status, or nothing."""
         return self.latest[role].values.get(key, "") if role in self.latest else ""
+
+    def says(self, role: str, key: str) -> bool:
+        """Return whether a value in a node's latest status is true."""
+        return self.get_value(role, key) == str(True)
 
     def is_up(self, role: str) -> bool:
         """Return whether a node is running, as far as can be told."""

@@ -2,6 +2,8 @@
 
 import math
 import time
+from collections.abc import Collection
+from concurrent.futures import Future
 
 import numpy as np
 from geometry_msgs.msg import WrenchStamped
@@ -22,6 +24,9 @@ from wbc_controller.nodes.topics import SECOND, make_qos
 _POLLS_PER_PERIOD = 5
 _MODE_PATIENCE = 0.5
 """How long the joints may take to report a mode that was asked for, s."""
+
+_MAX_TORQUE_AGE = 0.1
+"""While joints leave torque mode they keep a command this long, as their firmware would, s."""
 
 
 class YarpBridgeNode(ScenarioNode):
@@ -54,6 +59,9 @@ class YarpBridgeNode(ScenarioNode):
         self._wanted_mode = self._fault = ""
         self._mode_deadline = self._command_arrival = -math.inf
         self._mode_was_taken = False
+        self._request: Future[object] | None = None
+        self._joints: list[str] = []  # Those that were asked for the mode.
+        self._torques = np.zeros(len(self.model.joint_names))  # The last that were commanded.
         if not self.dry_run:
             newest = make_qos(1, reliable=False)
             topic, kind = topics.EFFORT_COMMANDS, Float64MultiArray
@@ -70,7 +78,7 @@ class YarpBridgeNode(ScenarioNode):
         if self._wanted_mode == "torque":
             self._ask_for(self._settings.safe_mode)
         while self._wanted_mode and not self._mode_was_taken:
-            self._read_modes_back()
+            self._watch_modes()
             time.sleep(0.005)
         self._robot.close()
         super().close(failure)
@@ -83,8 +91,7 @@ class YarpBridgeNode(ScenarioNode):
         silence = time.monotonic() - self._command_arrival
         if self._wanted_mode == "torque" and silence > self._settings.timeout:
             self._fail(f"no command for {1e3 * self._settings.timeout:.0f} ms")
-        if self._wanted_mode == "torque" or (self._wanted_mode and not self._mode_was_taken):
-            self._read_modes_back()
+        self._watch_modes()
 
     def _publish_sensors(self) -> None:
         """Only what is new goes out, so that a board which has stalled makes the state stale."""
@@ -117,7 +124,7 @@ class YarpBridgeNode(ScenarioNode):
                 self._ask_for("torque")
                 self.announce(Mode.ACTIVE)
             self._robot.send_torques(torques)
-            self._command_arrival = time.monotonic()
+            self._torques, self._command_arrival = torques, time.monotonic()
 
     def _find_complaint(self, torques: Array) -> str:
         effort = self.model.joint_data.effort
@@ -125,26 +132,37 @@ class YarpBridgeNode(ScenarioNode):
             return ""
         return f"a command was not {len(effort)} torques within the effort limits"
 
-    def _ask_for(self, mode: str) -> None:
-        self._robot.set_mode(mode)
+    def _ask_for(self, mode: str, spared: Collection[str] = ()) -> None:
+        self._joints = [name for name in self.model.joint_names if name not in spared]
+        self._request = self._robot.set_mode(mode, self._joints)
         self._wanted_mode, self._mode_was_taken = mode, False
-        self._mode_deadline = time.monotonic() + _MODE_PATIENCE
+        self._mode_deadline = math.inf
 
-    def _read_modes_back(self) -> None:
+    def _watch_modes(self) -> None:
         """A request can succeed though some joints refuse it, and a joint can fault at any time."""
-        wanted = self._wanted_mode
-        others = self._robot.find_others(wanted)
-        is_settling = not self._mode_was_taken and time.monotonic() < self._mode_deadline
+        wanted, now = self._wanted_mode, time.monotonic()
+        if self._request is None or (self._mode_was_taken and wanted != "torque"):
+            return
+        if wanted != "torque":  # The firmware faults a joint that is left without a torque.
+            is_recent = now - self._command_arrival < _MAX_TORQUE_AGE
+            self._robot.send_torques(self._torques * is_recent)
+        if not self._request.done():
+            return
+        self._mode_deadline = min(self._mode_deadline, now + _MODE_PATIENCE)
+        others = {j: m for j, m in self._robot.find_others(wanted).items() if j in self._joints}
+        is_settling = not self._mode_was_taken and now < self._mode_deadline
         if others and is_settling and not (wanted == "torque" and "hw_fault" in others.values()):
             return
         self._mode_was_taken = True
         if others:
             listed = ", ".join(f"{joint} ({mode})" for joint, mode in others.items())
-            self._fail(f"not in {wanted} mode: {listed}")
+            # Someone may have switched a joint off on purpose.
+            switched_off = [joint for joint, mode in others.items() if mode in ("idle", "hw_fault")]
+            self._fail(f"not in {wanted} mode: {listed}", switched_off)
 
-    def _fail(self, cause: str) -> None:
+    def _fail(self, cause: str, spared: Collection[str] = ()) -> None:
         if self._wanted_mode == "torque":
-            self._ask_for(self._settings.safe_mode)
+            self._ask_for(self._settings.safe_mode, spared)
         self._fault = f"{self._fault}; {cause}" if self._fault else cause
         self.announce(Mode.LATCHED, self._fault, ERROR)
 

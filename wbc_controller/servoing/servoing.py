@@ -9,7 +9,7 @@ from wbc_controller.references import Reference, References
 from wbc_controller.servoing.conditions import CONDITIONS, Condition, Situation
 from wbc_controller.servoing.motion import Motion
 from wbc_controller.servoing.settings import PhaseSettings
-from wbc_controller.tasks import TaskSet
+from wbc_controller.tasks import MotionTask, TaskSet
 from wbc_controller.trajectories import TrajectorySettings
 
 
@@ -77,6 +77,24 @@ class Servoing:
         )
         return References(state.time, tasks, tuple(self._contacts.values()))
 
+    def measure_lag(self, references: References) -> float:
+        """Return how far the robot is behind on its trajectories, at most, in a task's own unit."""
+        lags = [
+            self._tasks[name].compute_distance(reference.value)
+            for name, reference in zip(self._tasks, references.tasks, strict=True)
+            if self._is_moved(name) and reference.activation > 0
+        ]
+        return max(lags, default=0.0)
+
+    def halt(self, references: References) -> References:
+        """Return references at rest, which keep each task with a trajectory where the robot is."""
+        at_rest = references.at_rest()
+        tasks = tuple(
+            reference._replace(value=task.compute_origin()) if self._is_moved(name) else reference
+            for (name, task), reference in zip(self._tasks.items(), at_rest.tasks, strict=True)
+        )
+        return at_rest._replace(tasks=tasks)
+
     def retune(self, plan: Plan, blend: float) -> None:
         """Take up a plan in which numbers have changed, fading each motion over `blend` (s).
 
@@ -93,6 +111,10 @@ class Servoing:
         self._motions.update(changed)
         for name, condition in self._waiting.items():
             condition.settings = plan.phases[name].when
+
+    def _is_moved(self, name: str) -> bool:
+        trajectory = self._plan.find_trajectory(name, self._begun_by.get(name))
+        return trajectory is not None and isinstance(self._tasks[name], MotionTask)
 
     def _prepare(self, name: str) -> Condition:
         """Check a phase now, so that a mistake in it cannot surface while the robot moves."""

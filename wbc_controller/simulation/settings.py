@@ -8,6 +8,8 @@ from wbc_controller.errors import InputError
 from wbc_controller.settings import Name, Settings, setting
 from wbc_controller.shapes import Shape
 
+MAX_DELAY = 1.0
+
 
 class SceneObject(Shape):
     """A solid fixed in the world. The controller does not know of it."""
@@ -54,7 +56,7 @@ class ModelErrorSettings(Settings):
         0.0,
         unit="s",
         ge=0,
-        le=1,
+        le=MAX_DELAY,
         live=True,
     )
 
