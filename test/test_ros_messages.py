@@ -190,7 +190,7 @@ def test_the_transforms_chain_from_the_world_to_every_link(name, link):
 
 
 def test_the_published_description_names_meshes_that_exist(icub):
-    meshes = list(ElementTree.fromstring(describe_robot(icub, Path())).iter("mesh"))
+    meshes = list(ElementTree.fromstring(describe_robot(icub)).iter("mesh"))
     assert len(meshes) > 30
     assert all(Path(mesh.get("filename").removeprefix("file://")).is_file() for mesh in meshes)
 
