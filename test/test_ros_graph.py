@@ -78,7 +78,8 @@ def test_rviz_finds_every_topic_and_marker_that_its_configuration_names(icub):
         icub.until(lambda: {m.ns for array in arrays for m in array.markers} == expected)
     for array in arrays:
         assert len({(marker.ns, marker.id) for marker in array.markers}) == len(array.markers)
-        assert {m.header.frame_id for m in array.markers} == {RVIZ["Global Options"]["Fixed Frame"]}
+    frames = {marker.header.frame_id for array in arrays for marker in array.markers}
+    assert frames == {RVIZ["Global Options"]["Fixed Frame"]}
 
 
 def test_diagnostics_and_the_clock(icub):
@@ -208,8 +209,16 @@ def test_the_controller_does_not_activate_beside_a_guard_on_the_other_clock(prob
     probe.start_node("guard", {"scenario": str(slider), "lock_step": True})
     probe.start_node("controller", {"scenario": str(slider)})
     assert probe.transition("configure")
-    probe.until(lambda: not (probe.transition("activate") and probe.transition("deactivate")))
-    probe.until(lambda: "the guard node runs in lock step" in probe.status("controller"))
+
+    def is_refused_for_the_clock():
+        # Until it has discovered the guard it may agree, or refuse for an unnamed publisher.
+        if probe.transition("activate"):
+            assert probe.transition("deactivate")
+            return False
+        probe.spin(0.1)
+        return "the guard node runs in lock step" in probe.status("controller")
+
+    probe.until(is_refused_for_the_clock)
 
 
 def test_a_controller_that_crashes_sets_the_guard_off(probe, slider):

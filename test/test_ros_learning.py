@@ -132,6 +132,23 @@ def test_in_lock_step_an_episode_with_a_lost_message_is_no_trial(probe, slider, 
         probe.until(is_heard_out)
 
 
+def test_stamps_of_a_robot_that_was_replaced_do_not_pass_for_later_ones(probe, slider):
+    node, loop = probe.node, Loop(load_scenario(slider))
+    node.scenario, node.model, node.lock_step = load_scenario(slider), loop.model, True
+    listener, states = Listener(node), StateWriter(node, loop.model, [])
+
+    def is_heard(stamp):
+        states.publish(loop.model.start, stamp)
+        return listener.latest_reset == stamp
+
+    old, new = 50 * SECOND, 2 * SECOND
+    probe.until(lambda: is_heard(old))
+    assert listener.is_in_this_run(old)
+    probe.until(lambda: is_heard(new))
+    assert listener.is_in_this_run(new)
+    assert not listener.is_in_this_run(old)
+
+
 def test_a_learner_started_by_hand_waits_to_be_started_and_approved(probe, slider):
     common = {"scenario": str(slider), "lock_step": True}
     for name in ("simulator", "guard", "servoing"):

@@ -90,14 +90,18 @@ class Listener:
         for stream in self._streams.values():
             stream.queue.clear()
 
-    def catch_up(self, start: int) -> bool:
-        """Tell the observer all that is in order so far. Return whether there was anything.
+    def is_in_this_run(self, stamp: int) -> bool:
+        """Whether a stamp (ns) was heard since the reset. A new robot's clock may start lower."""
+        return (self.latest_reset or 0) <= stamp <= self._newest_stamp
+
+    def catch_up(self, start: int) -> None:
+        """Tell the observer all that is in order so far.
 
         A message is in order once each topic has one that is no older. The episode begins at
         the stamp `start` (ns).
         """
         self._start = start
-        streams, progressed = list(self._streams.values()), False
+        streams = list(self._streams.values())
         while all(stream.queue or not stream.is_required for stream in streams):
             if self.observer is not None and self.observer.verdict is not None:
                 break
@@ -106,8 +110,6 @@ class Listener:
             stamp, buffer = stream.queue.popleft()
             if stamp >= (self.latest_reset or 0):
                 stream.take(buffer)
-                progressed = True
-        return progressed
 
     def _subscribe(
         self, topic: str, message_type: Any, take: Callable[[bytes], None], is_required: bool

@@ -3,6 +3,7 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from rcl_interfaces.msg import Parameter as ParameterMessage
@@ -156,7 +157,9 @@ class GraphRunner(ABC):
         while verdict is None:
             if listener.latest_reset != run:
                 raise Interruption("the robot was reset or replaced")
-            if listener.catch_up(start):
+            stamp = listener.reader.stamp
+            listener.catch_up(start)
+            if listener.reader.stamp != stamp:  # A simulator that waits repeats its state.
                 last_progress = time.monotonic()
             elif self._board.get_mode("simulator") == Mode.DIVERGED:
                 verdict = Verdict("aborted", self._board.get_remark("simulator"))
@@ -184,10 +187,13 @@ class GraphRunner(ABC):
 
     def _await_statuses(self, stamp: int, roles: list[str]) -> None:
         """Wait until some nodes have seen the state with this stamp (ns)."""
+
+        def has_seen_it(role: str) -> bool:
+            latest = int(self._board.get_value(role, "stamp"))
+            return latest >= stamp and self._listener.is_in_this_run(latest)
+
         for role in roles:
-            self._await(
-                lambda r=role: int(self._board.get_value(r, "stamp")) >= stamp, f"the {role}"
-            )
+            self._await(partial(has_seen_it, role), f"the {role}")
 
     def _call(self, name: str, request: Any = None, patience: float = _PATIENCE) -> Any:
         client: Client = self._clients[name]
@@ -200,7 +206,7 @@ class GraphRunner(ABC):
         return future.result()
 
     def _await(
-        self, condition: Callable[..., object], subject: str, patience: float = _PATIENCE
+        self, condition: Callable[[], object], subject: str, patience: float = _PATIENCE
     ) -> None:
         deadline = time.monotonic() + patience
         while not condition():

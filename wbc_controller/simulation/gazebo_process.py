@@ -28,7 +28,7 @@ _PATIENCE = 60.0
 """How long Gazebo may take to start, or to answer, s."""
 
 _HOW_TO_INSTALL = f"""Gazebo Harmonic's Python bindings (gz.sim8) were not found. Install them:
-  on Ubuntu, from packages.osrfoundation.org: sudo apt install gz-harmonic python3-gz-sim8
+  on Ubuntu, from Gazebo's apt repository: sudo apt install gz-harmonic python3-gz-sim8
   or anywhere: micromamba create -p {_OWN_COPY} -c conda-forge gz-sim8 gz-math7-python
 If another Python has them, name it in the environment variable {PYTHON_VARIABLE}."""
 
