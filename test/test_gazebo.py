@@ -1,6 +1,8 @@
 """Real Gazebo, against the controller's model and against MuJoCo."""
 
 import os
+import subprocess
+import sys
 from xml.etree import ElementTree
 
 import numpy as np
@@ -77,6 +79,21 @@ def test_a_reset_is_clean_friction_and_stops_hold_and_no_server_is_left(slider):
     with pytest.raises(SimulationError, match="Gazebo stopped answering"):
         simulator.step(np.zeros(1))
     assert list_children() == before
+
+
+@needs_gazebo
+def test_ctrl_c_is_left_to_the_owner_of_the_server(slider):
+    owner = f"""
+import os, signal, time, numpy, wbc_controller as wbc
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+simulator = wbc.build_simulator(wbc.load_scenario({str(slider)!r}, {GAZEBO}))
+simulator.reset()
+os.killpg(0, signal.SIGINT)
+time.sleep(0.5)
+for _ in range(10):
+    simulator.step(numpy.zeros(1))
+"""
+    assert subprocess.run([sys.executable, "-c", owner], process_group=0).returncode == 0
 
 
 @needs_gazebo

@@ -107,6 +107,7 @@ class Gazebo:
                 stdout=self._log,
                 stderr=self._log,
                 env=self._environment,
+                process_group=0,  # Else it would end on Ctrl-C, before its owner has stopped.
             )
             self._end_server = weakref.finalize(self, end_child, server)
             theirs.close()
