@@ -104,6 +104,27 @@ def test_taking_over_changes_nothing_and_a_braked_robot_does_not_leap(
     assert robot.truth["configuration"] == pytest.approx([0.3], abs=1e-3)
 
 
+def test_a_robot_that_was_moved_while_servoing_stalled_is_held_where_it_is(probe, slider):
+    robot, graph = bring_up(probe, slider, {}, "--activate")
+    probe.until(lambda: probe.status("controller") == "active")
+    probe.until(lambda: probe.call("servoing/start").success)
+    probe.until(lambda: robot.truth["configuration"][0] > 0.45)
+    assert probe.call("servoing/stop").success
+
+    os.kill(graph.pids["servoing"], signal.SIGSTOP)
+    try:
+        assert probe.transition("deactivate")
+        robot.order(carry_back=1)
+        probe.until(lambda: probe.transition("activate"))
+        probe.until(lambda: probe.status("controller", "ramping") == "False")
+    finally:
+        os.kill(graph.pids["servoing"], signal.SIGCONT)
+    probe.spin(1.5)
+    assert robot.truth["configuration"] == pytest.approx([0.3], abs=0.01)
+    probe.until(lambda: probe.call("servoing/start").success)
+    probe.until(lambda: robot.truth["configuration"][0] > 0.45)
+
+
 def test_an_operator_approves_aborts_and_discards_and_the_robot_returns_by_itself(probe, slider):
     changes = {
         "hardware.return_time": 0.6,
@@ -188,7 +209,8 @@ def test_the_icub_stands_on_its_estimate_is_carried_back_and_is_damped_after_a_f
 
     assert probe.transition("deactivate")
     robot.order(carry_back=1)
-    await_learner(probe, "activate the controller", 1)
+    await_learner(probe, "paused: activate the controller", 1)
+    probe.spin(0.5)  # Its leap there is no motion that an estimator could follow.
     probe.until(lambda: probe.transition("activate"))
     assert probe.call("learner/abort").success
     await_learner(probe, "call learner/approve", 2)

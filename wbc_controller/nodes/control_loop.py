@@ -28,6 +28,8 @@ class ControlLoop:
     Attributes:
         is_guarded: Whether a guard is there to take over. The node keeps this up to date.
         is_monitored: Likewise, whether a monitor is there to write its troubles to the log.
+        is_servoing_behind: Whether servoing has yet to hear of the activation. Its references may
+            then be for a pose that the robot has left, and are ignored.
     """
 
     def __init__(self, node: ScenarioNode, controller: TorqueQp) -> None:
@@ -43,7 +45,7 @@ class ControlLoop:
         self._is_active = self._guard_has_it = False
         self._has_controlled = False  # In this run.
         self._has_torque_out = False
-        self.is_guarded = self.is_monitored = False
+        self.is_guarded = self.is_monitored = self.is_servoing_behind = False
         self._unanswered: RobotState | None = None
         self._first_state: RobotState | None = None
         self._state: RobotState | None = None
@@ -138,6 +140,8 @@ class ControlLoop:
         self._arrival = time.monotonic()
 
     def _take_references(self, message: bytes) -> None:
+        if self.is_servoing_behind:
+            return
         self._message = message
         if self._node.lock_step:
             self._answer()
@@ -210,7 +214,9 @@ class ControlLoop:
     def _choose_references(self, state: RobotState) -> References:
         """A controller that starts without fresh references stays where the robot is."""
         sent, (dynamics, _) = self._sent, self._controller.task_set
-        if self._is_starting and (sent is None or state.time - sent.time > MAX_EXTRAPOLATION):
+        if self._is_starting and (
+            sent is None or self.is_servoing_behind or state.time - sent.time > MAX_EXTRAPOLATION
+        ):
             self._is_starting = not dynamics.model.accepts(state)
             dynamics.model.update(dynamics.model.start if self._is_starting else state)
             self._held = self._controller.task_set.make_holding_references(sent)

@@ -42,6 +42,7 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         self._board = StatusBoard(self, self._take_status)
         self._twin_last_active = -math.inf
         self._latched_by = ""  # The identity of that guard.
+        self._activated = 0  # When it last was, ns on the wall clock.
         self._is_configured = False
         self.every(STATUS_PERIOD, self._look_around)
         gc.disable()
@@ -77,6 +78,9 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         self._autostart.cancel()
         if self._inspector is not None:
             self._inspector.listen(False)
+        self._activated = time.time_ns()
+        has_servoing = self._board.get_mode("servoing") not in ("", Mode.ENDED)
+        self._loop.is_servoing_behind = self.on_hardware and has_servoing
         self._loop.start()
         return _SUCCESS
 
@@ -115,7 +119,7 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
 
     def measure(self) -> dict[str, object]:
         """Return the rate, the cycle times and the QP's state."""
-        return self._loop.measure() | {"latched_by": self._latched_by}
+        return self._loop.measure() | {"latched_by": self._latched_by, "activated": self._activated}
 
     def _take_status(self, status: Status) -> None:
         sender, mode = status.message, status.values.get("mode")
@@ -128,6 +132,9 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
                 self._loop.yield_to_guard(bool(self._latched_by))
                 if self.mode == Mode.INACTIVE and not self._latched_by:
                     self.announce(Mode.INACTIVE)  # It may have refused to activate for the latch.
+        elif sender.name == "servoing":
+            if mode == Mode.ENDED or status.values.get("activated") == str(self._activated):
+                self._loop.is_servoing_behind = False
         elif sender.name == self.role and sender.hardware_id != self.identity:
             is_commanding = mode in (Mode.ACTIVE, Mode.DAMPING)
             self._twin_last_active = status.arrival if is_commanding else self._twin_last_active

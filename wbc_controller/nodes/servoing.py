@@ -47,6 +47,8 @@ class ServoingNode(ScenarioNode):
         self._references: References | None = None  # The last that were sent in this run.
         self._last_free = 0.0  # When the robot last moved or kept up, s.
         self._started = 0  # Stamp of the state from which the motion was last planned, ns.
+        self._activated = ""  # The controller's last activation, as its status gives it.
+        self._was_limp = False  # Since the references were last set from the robot's pose.
         qos = topics.make_qos(100, latched=True)
         self._publisher = self.create_publisher(JointTrajectory, topics.REFERENCES, qos)
         self._board = StatusBoard(self, lambda _: self._review())
@@ -76,6 +78,7 @@ class ServoingNode(ScenarioNode):
     def measure(self) -> dict[str, object]:
         """Return how far the motion has come."""
         values: dict[str, object] = {"stamp": self._reader.stamp, "started": self._started}
+        values["activated"] = self._activated
         if self.on_hardware:
             values["way_to_start"] = self._describe_way_to_start()
             values["blocked"] = self._remark == _BLOCKED
@@ -108,6 +111,7 @@ class ServoingNode(ScenarioNode):
 
     def _follow(self, plan: Plan, state: RobotState, mode: Mode) -> str:
         self._servoing, self._last_free = Servoing(self._task_set, plan, state), state.time
+        self._was_limp = False
         self.announce(mode)
         self.publish_status()  # Even if the mode is the same as before.
         self._send(state)
@@ -169,8 +173,9 @@ class ServoingNode(ScenarioNode):
 
     def _review(self) -> None:
         """Act on what the controller and the guard are doing."""
+        self._notice_activation()
         reason = self._find_why_limp()
-        if self.mode in _UNDER_WAY and reason:
+        if self.mode in _UNDER_WAY and (reason or self._was_limp):
             remark = "the robot went limp, so the motion waits for servoing/start"
             self.announce(Mode.HOLDING, remark, WARN, quietly=True)
         is_ready = self._state is not None and self._board.get_mode("controller") == Mode.ACTIVE
@@ -179,6 +184,13 @@ class ServoingNode(ScenarioNode):
                 self._begin()
             except WbcError as error:
                 self.announce(Mode.IDLE, f"cannot start: {error}", WARN)
+
+    def _notice_activation(self) -> None:
+        """A node that stalls misses statuses, and so may miss all of a time out of control."""
+        activated = self._board.get_value("controller", "activated")
+        if activated != self._activated:
+            self._was_limp, self._activated = bool(self._activated), activated
+            self.publish_status()
 
     def _find_why_limp(self) -> str:
         if self._board.get_mode("guard") == Mode.LATCHED:
@@ -198,10 +210,11 @@ class ServoingNode(ScenarioNode):
                 self.announce(Mode.HOLDING, _BLOCKED, WARN)
             elif self.mode == Mode.RETURNING and has_arrived:
                 self.announce(Mode.HOLDING, "at the start pose")
-        elif self._find_why_limp() or self._references is None:
+        elif self._find_why_limp() or self._was_limp or self._references is None:
             # They follow the robot, so that control resumes from wherever it has sunk to.
             self._task_set.dynamics.model.update(state)
             references = self._task_set.make_holding_references(self._choose_kept(state))
+            self._was_limp = False
         else:
             references = self._references.at_rest()._replace(time=state.time)
         self._references = references
