@@ -26,11 +26,11 @@ setup(
     license=MANIFEST.findtext("license"),
     python_requires=">=3.11",
     packages=find_packages(include=["wbc_controller*", "tcfm_learner*"]),
-    package_data={"": ["py.typed", "*.html"]},
+    package_data={"": ["py.typed", "*.html", "*.jinja"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
-        (f"share/{NAME}/config", ["config/fastdds.xml"]),
+        (f"share/{NAME}/config", ["config/fastdds.xml", "config/scenario.schema.json"]),
         (f"share/{NAME}/config/scenarios", glob("config/scenarios/*.yaml")),
         (f"share/{NAME}/config/ros2_control", glob("config/ros2_control/*.yaml")),
         (f"share/{NAME}/config/rviz", glob("config/rviz/*.rviz")),
@@ -42,7 +42,6 @@ setup(
     install_requires=[
         "botorch>=0.15",
         "cma>=4",
-        "coal>=3",
         "daqp>=0.7",
         "filelock>=3.12",
         "icub-models>=3",
@@ -53,6 +52,7 @@ setup(
         "numpy>=2.2",
         "osqp>=1",
         "pin>=3.4",
+        "pycollada>=0.8",
         "pydantic>=2.7,<3",
         "pyyaml>=6",
         "qpsolvers>=4.5",
@@ -61,6 +61,7 @@ setup(
         "threadpoolctl>=3",
         "toppra>=0.6.3",
         "torch>=2.4,<=2.13.0",  # Left open, it can bring gigabytes of CUDA that nothing here uses.
+        "trimesh>=4.6",
         "typer>=0.15",
         "xacro>=2.1",
     ],

@@ -85,7 +85,7 @@ def describe_problem(controller: TorqueQp) -> dict[str, object]:
         for name, contact in dynamics.contacts.items()
     }
     return settings.model_dump() | {
-        "urdf": ElementTree.tostring(model.description, encoding="unicode"),
+        "urdf": ElementTree.tostring(model.description.robot, encoding="unicode"),
         "floating": model.floating,
         "joint_names": model.joint_names,
         "armature": model.joint_data.armature.tolist(),

@@ -1,4 +1,4 @@
-"""Write scenario-reference.md from the settings' own declarations. Run it with `make reference`."""
+"""Write the scenario reference and the JSON Schema from the settings. Run `make reference`."""
 
 import inspect
 import json
@@ -10,16 +10,12 @@ from typing import Any
 
 from pydantic.fields import FieldInfo
 
-from tcfm_learner.costs import COSTS
-from tcfm_learner.optimizers import OPTIMIZERS
 from tcfm_learner.study import LearningScenario
-from wbc_controller.constraints.contacts import CONTACTS
-from wbc_controller.servoing import CONDITIONS
+from tcfm_learner.study.json_schema import CATALOGS, make_schema
 from wbc_controller.settings import Settings
-from wbc_controller.tasks import TASKS
-from wbc_controller.trajectories import TRAJECTORIES
 
 PAGE = Path(__file__).with_name("scenario-reference.md")
+SCHEMA = Path(__file__).parents[1] / "config" / "scenario.schema.json"
 INTRODUCTION = """# Scenario reference
 
 <!-- Generated from the schema by `make reference`. Edit the declarations, not this page. -->
@@ -30,15 +26,7 @@ A file may also begin with [`extends`](scenarios.md#variants).
 A key marked *live* can be [changed while the nodes run](tuning.md); so can every number within it.
 """
 
-_FAMILIES = {
-    "Contact": CONTACTS,
-    "Task": TASKS,
-    "Trajectory": TRAJECTORIES,
-    "Condition": CONDITIONS,
-    "Cost": COSTS,
-    "Optimiser": OPTIMIZERS,
-}
-_FAMILY_OF = {catalog.base.Settings: title for title, catalog in _FAMILIES.items()}
+_FAMILY_OF = {catalog.base.Settings: title for title, catalog in CATALOGS.items()}
 _PLAIN_TYPES = {float: "number", int: "integer", str: "text", bool: "true or false"}
 _BOUNDS = {
     "ge": "≥",
@@ -53,7 +41,7 @@ _BOUNDS = {
 def render() -> str:
     """Return the page."""
     parts = [INTRODUCTION, *_render_section(LearningScenario, "")]
-    for title, catalog in _FAMILIES.items():
+    for title, catalog in CATALOGS.items():
         common = catalog.base.Settings
         parts += [f"## {title}\n", _describe_class(common), _render_table(common.model_fields, "")]
         names_by_settings: dict[type[Settings], list[str]] = {}
@@ -151,3 +139,4 @@ def _is_section(annotation: Any) -> bool:
 
 if __name__ == "__main__":
     PAGE.write_text(render(), encoding="utf-8")
+    SCHEMA.write_text(json.dumps(make_schema(), indent=1) + "\n", encoding="utf-8")

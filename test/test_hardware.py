@@ -125,7 +125,7 @@ def test_the_templates_fit_the_arm():
     assert nodes["/**/effort_controller"]["ros__parameters"]["joints"] == model.joint_names
     rate = nodes["/**/controller_manager"]["ros__parameters"]["update_rate"]
     assert rate * scenario.controller.period == 1
-    robot = read_urdf(ROOT / "urdf/arm_gazebo.urdf.xacro", {})
+    robot = read_urdf(ROOT / "urdf/arm_gazebo.urdf.xacro", {}).robot
     joints = robot.findall("ros2_control/joint")
     assert [joint.get("name") for joint in joints] == model.joint_names
     starts = [float(joint.findtext("state_interface/param")) for joint in joints]

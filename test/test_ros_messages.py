@@ -177,7 +177,7 @@ def test_the_transforms_chain_from_the_world_to_every_link(name, link):
     model = build_model(load_scenario(name, {"start.position": [1.0, 2.0, 3.0]}))
     state, tree = draw_state(model, 0), LinkTree(model)
     transforms = {t.child_frame_id: t for t in tree.compute_fixed() + tree.compute_moving(state, 1)}
-    links = {element.get("name") for element in model.description.findall("link")}
+    links = {element.get("name") for element in model.description.robot.findall("link")}
     assert set(transforms) == links - {"world"}
     model.update(state)
     expected, pose = model.track(link), pin.SE3.Identity()

@@ -1,8 +1,12 @@
 """The package's exception family, and helpers that say where bad input came from."""
 
+import copy
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+
+MAX_FAULTS = 100
+"""The most that one error tells."""
 
 _MAX_NAMES_LISTED = 30
 _MAX_QUOTED_LENGTH = 80
@@ -23,16 +27,28 @@ class InputError(WbcError, ValueError):
         cause: What was given and what is allowed.
         key: Dotted path of the setting at fault, if any.
         source: File or option that held it, if known.
+        line: Its line in that file, from 1, if known.
+        others: Further faults that were found in the same input.
     """
 
-    def __init__(self, cause: str, *, key: str = "", source: str = "") -> None:
+    def __init__(self, cause: str, *, key: str = "", source: str = "", line: int = 0) -> None:
         super().__init__(cause)
         self.cause = cause
         self.key = key
         self.source = source
+        self.line = line
+        self.others: list[InputError] = []
 
     def __str__(self) -> str:
-        return ": ".join(part for part in (self.source, self.key, self.cause) if part)
+        parts = (self.source, self.line and f"line {self.line}", self.key, self.cause)
+        return "\n  also ".join([": ".join(part for part in parts if part), *map(str, self.others)])
+
+    @classmethod
+    def join(cls, faults: Sequence["InputError"]) -> "InputError":
+        """Return a new error that tells all of these."""
+        first, *others = (copy.copy(fault) for fault in faults[:MAX_FAULTS])
+        first.others = others
+        return first
 
 
 @contextmanager
@@ -41,7 +57,8 @@ def located(key: str = "", *, source: object = "") -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        error.key = ".".join(part for part in (key, error.key) if part)
+        for fault in (error, *error.others):
+            fault.key = ".".join(part for part in (key, fault.key) if part)
         error.source = error.source or str(source)
         raise
 

@@ -3,20 +3,22 @@
 import codecs
 import logging
 import os
+import re
 import site
 import sys
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from wbc_controller.errors import InputError
+from wbc_controller.errors import InputError, quote
 
 PACKAGE_NAME = "wbc_tcfm"
 _PACKAGE_SCHEME = "package://"
 _INSTALL_ROOT = Path(__file__).resolve().parents[1]
 
 
-def find_package(name: str) -> Path:
-    """Return the share folder of a package installed by ROS or by pip."""
+def find_package(name: str, near: Path | None = None) -> Path:
+    """Return the folder of a package that ROS or pip installed, or else of one `near` a folder."""
     if name == PACKAGE_NAME and (_INSTALL_ROOT / "package.xml").is_file():
         return _INSTALL_ROOT
     # pip and colcon both put `share` a few levels above the Python code.
@@ -24,26 +26,39 @@ def find_package(name: str) -> Path:
     prefixes += [Path(sys.prefix), Path(site.getuserbase())]
     folders = [prefix / "share" for prefix in prefixes] + _listed_paths("ROS_PACKAGE_PATH")
     for folder in folders:
-        if (folder / name).is_dir():
+        if os.path.isdir(folder / name):
+            return folder / name
+    for folder in [] if near is None else list_ancestors(near):
+        if _read_package_name(folder) == name:
+            return folder
+        if os.path.isdir(folder / name):
             return folder / name
     raise InputError(
-        f"package {name!r} not found. Install it, source its workspace, "
+        f"package {quote(name)} not found. Install it, source its workspace, "
         "or add the folder that holds it to ROS_PACKAGE_PATH."
     )
+
+
+def list_ancestors(folder: Path) -> list[Path]:
+    """Return a folder and those that hold it, nearest first."""
+    absolute = Path(os.path.abspath(folder))
+    return [absolute, *absolute.parents]
 
 
 def resolve_location(location: str, folder: Path = Path()) -> Path:
     """Turn a `package://` or `file://` address, or a path relative to `folder`, into a path."""
     if location.startswith(_PACKAGE_SCHEME):
         package, _, inside = location.removeprefix(_PACKAGE_SCHEME).partition("/")
-        return find_package(package) / inside
+        return find_package(package, near=folder) / inside
     return folder / os.path.expanduser(location.removeprefix("file://"))
 
 
 def anchor_location(location: str, folder: Path) -> str:
-    """Make a location independent of the working folder. Package addresses already are."""
+    """Make a location independent of the working folder. An installed package's already is."""
     if location.startswith(_PACKAGE_SCHEME):
-        return location
+        with suppress(InputError):
+            find_package(location.removeprefix(_PACKAGE_SCHEME).partition("/")[0])
+            return location
     return os.path.abspath(resolve_location(location, folder))
 
 
@@ -68,7 +83,7 @@ def read_text(path: Path, max_bytes: int) -> str:
         encodings = ["utf-8-sig", "cp1252"]
     for encoding in encodings:
         try:
-            text = content.decode(encoding)
+            text = content.decode(encoding).rstrip("\0")  # A C string's end.
         except UnicodeDecodeError:
             continue
         if "\0" in text:
@@ -82,6 +97,16 @@ def read_text(path: Path, max_bytes: int) -> str:
 @cache  # Once for each file, however often it is read.
 def _warn_of_guess(path: Path) -> None:
     logging.getLogger(__name__).warning("%s is not UTF-8, so it was read as Windows-1252", path)
+
+
+def _read_package_name(folder: Path) -> str | None:
+    """A clone's folder is often named otherwise than its package."""
+    if not os.path.isfile(manifest := folder / "package.xml"):
+        return None
+    with suppress(InputError):
+        if match := re.search(r"<name>([^<]*)</name>", read_text(manifest, 2**20)):
+            return match[1].strip()
+    return None
 
 
 def _listed_paths(variable: str) -> list[Path]:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Generic, TypeVar
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 from pydantic_core import PydanticUndefined
 
-from wbc_controller.errors import InputError, quote, unknown_name
+from wbc_controller.errors import MAX_FAULTS, InputError, quote, unknown_name
 
 Vector3 = Annotated[list[float], Field(min_length=3, max_length=3)]
 
@@ -60,16 +60,20 @@ def setting(
 class Settings(BaseModel):
     """A section of a scenario: immutable, finite, and closed to unknown keys."""
 
-    model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False, validate_default=True)
+    model_config = ConfigDict(
+        strict=True, frozen=True, extra="forbid", allow_inf_nan=False, validate_default=True
+    )
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, given: Any) -> Any:
-        if isinstance(given, dict):
-            for key in given:
-                if key not in cls.model_fields:
-                    raise unknown_name("key", key, cls.model_fields, key=str(key))
-        return given
+    def _advise_on_unknown_keys(cls, given: Any) -> Any:
+        """Pydantic reports such a key with its value, so put the advice there."""
+        known = cls.model_fields
+        if not isinstance(given, dict) or given.keys() <= known.keys():
+            return given
+        unknown = [key for key in given if key not in known][:MAX_FAULTS]
+        kept = {key: value for key, value in given.items() if key in known}
+        return kept | {key: unknown_name("key", key, known) for key in unknown}
 
 
 class TypedSettings(Settings):

@@ -66,8 +66,7 @@ def bringup(
     """Start the ROS 2 nodes: until interrupted, for an episode, or for a study."""
     from tcfm_learner.study.policy import check_live
     from tcfm_learner.study.request import ONE_EPISODE
-    from wbc_controller.errors import located
-    from wbc_controller.scenario.loading import find_scenario
+    from wbc_controller.scenario import find_scenario, written_in
 
     for_study = {"optimizer": optimizer, "budget": budget, "seed": seed, "resume": resume}
     _refuse(for_study | {"robust": robust, "bootstrap": bootstrap}, "goes with --learn", learn)
@@ -94,7 +93,7 @@ def bringup(
             study, overrides = plan_study(
                 path, overrides, None, out_or_scratch, on_hardware=hardware
             )
-        with located(source=path):
+        with written_in(path, overrides):
             check_live(study.scenario)
         if not resume:
             study.folder.refuse_to_overwrite()

@@ -1,43 +1,66 @@
 """`tcfm check`: validate a scenario or a URDF."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from tcfm_learner.cli import options
-from tcfm_learner.cli.output import give_result
+from tcfm_learner.cli.output import give_result, warn
 
-_ROBOT_SUFFIXES = (".urdf", ".xacro", ".xml")
+if TYPE_CHECKING:
+    from tcfm_learner.study import LearningScenario
+
+_ROBOT_SUFFIXES = (".urdf", ".xacro", ".xml", ".sdf")
 
 
 def check(
     file: Annotated[
         str, typer.Argument(metavar="FILE", help="A scenario, by path or name, or a URDF or xacro.")
     ],
+    arguments: options.XacroOption = None,
     as_json: options.JsonOption = False,
 ) -> None:
-    """Validate a scenario or a robot description without running it."""
+    """List all that is wrong with a scenario or a robot description, without running it."""
     from tcfm_learner.study import LearningScenario, check_scenario
-    from wbc_controller.errors import located
-    from wbc_controller.scenario import build_task_set
-    from wbc_controller.scenario.findings import find_robot_warnings, find_scenario_warnings
-    from wbc_controller.scenario.loading import find_scenario, load_as
+    from wbc_controller.errors import InputError, located
+    from wbc_controller.scenario import build_dynamics, find_scenario, written_in
+    from wbc_controller.scenario.findings import (
+        find_mesh_warnings,
+        find_robot_warnings,
+        find_scenario_warnings,
+    )
+    from wbc_controller.scenario.loading import load_as, validate
 
     if Path(file).suffix.lower() in _ROBOT_SUFFIXES:
-        path = Path(file)
-        bare = {"robot": {"urdf": file}, "tasks": {"posture": {"type": "posture"}}}
-        scenario = LearningScenario.model_validate(bare)
+        robot = {"urdf": file, "xacro_arguments": options.read_xacro_arguments(arguments)}
+        scenario = validate(LearningScenario, {"robot": robot, "tasks": {"posture": "posture"}})
+        blame = located(source=file)
+    elif arguments:
+        raise InputError("is for a xacro; a scenario has robot.xacro_arguments", source="--arg")
     else:
         path = find_scenario(file)
-        scenario = load_as(LearningScenario, path, {})
-    with located(source=path):
+        scenario, blame = load_as(LearningScenario, path, {}), written_in(path)
+    with blame:
+        _warn_if_refused(scenario)
         check_scenario(scenario)
-    dynamics = build_task_set(scenario).dynamics
+    dynamics = build_dynamics(scenario)
     model = dynamics.model
-    warnings = find_robot_warnings(model) + find_scenario_warnings(scenario, dynamics)
+    warnings = find_robot_warnings(model) + find_mesh_warnings(model.description)
+    warnings += find_scenario_warnings(scenario, dynamics)
     lines = [f"warning: {warning}" for warning in warnings]
     lines.append(f"{file} is valid. It moves {model.mass:.1f} kg with these joints, in order:")
     lines.append(", ".join(model.joint_names))
     result = {"warnings": warnings, "joints": model.joint_names}
     give_result(result, "\n".join(lines), as_json=as_json)
+
+
+def _warn_if_refused(scenario: "LearningScenario") -> None:
+    """A URDF's faults end the check, so its warnings have to come before them."""
+    from wbc_controller.model.urdf import inspect_urdf
+    from wbc_controller.model.urdf.findings import describe_warnings
+    from wbc_controller.scenario.findings import find_mesh_warnings
+
+    description = inspect_urdf(scenario.robot.find_urdf(), scenario.robot.xacro_arguments)
+    if description.findings.faults:
+        warn(describe_warnings(description.findings.warnings) + find_mesh_warnings(description))

@@ -10,7 +10,7 @@ import typer
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from tcfm_learner.cli import options
-from tcfm_learner.cli.output import console, give_result, say
+from tcfm_learner.cli.output import console, give_result, say, warn_about_robot
 from tcfm_learner.nodes.graph import INTERRUPTED
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ def learn(
     """Improve a scenario's learned values over a series of trials."""
     from tcfm_learner.report import write_report
     from tcfm_learner.rollouts import RunnerError
-    from wbc_controller.scenario.loading import find_scenario
+    from wbc_controller.scenario import find_scenario
 
     path = find_scenario(scenario)
     given = options.name_simulation(simulator, window=window)
@@ -59,6 +59,7 @@ def learn(
     with ExitStack() as stack:
         stack.enter_context(redirect_stdout(sys.stderr))  # Ray prints its warnings there.
         study, overrides = plan_study(path, overrides, optimizer, out, resume=resume)
+        warn_about_robot(study.scenario)
         runner = stack.enter_context(_open_runner(workers, ray))
         stack.enter_context(
             study.open(resume=resume, runner=runner, name=path.stem, overrides=overrides)
@@ -87,7 +88,7 @@ def plan_study(
     """Return a checked study that has written nothing yet, and all its changes to the scenario."""
     from tcfm_learner.study import LearningScenario, Study, StudyFolder
     from tcfm_learner.study.request import choose_folder, choose_optimizer
-    from wbc_controller.errors import located
+    from wbc_controller.scenario import written_in
     from wbc_controller.scenario.loading import load_as
 
     folder = StudyFolder(out or choose_folder(path.stem, resume=resume))
@@ -97,7 +98,7 @@ def plan_study(
     elif resume:
         say(f"warning: {folder.path} holds no study to resume, so a new one begins", "yellow")
     loaded = load_as(LearningScenario, path, overrides)
-    with located(source=path):
+    with written_in(path, overrides):
         return Study(loaded, folder.path, on_hardware=on_hardware), overrides
 
 

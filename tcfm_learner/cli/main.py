@@ -7,6 +7,7 @@ import typer
 
 from tcfm_learner.cli.bringup import bringup
 from tcfm_learner.cli.check import check
+from tcfm_learner.cli.init import init
 from tcfm_learner.cli.learn import learn
 from tcfm_learner.cli.list import list_
 from tcfm_learner.cli.output import say
@@ -20,6 +21,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+app.command()(init)
 app.command()(run)
 app.command()(learn)
 app.command()(bringup)

@@ -36,6 +36,10 @@ OutOption = Annotated[
 ResumeOption = Annotated[
     bool, typer.Option("--resume", help="Go on with the study in --out, or the latest one.")
 ]
+XacroOption = Annotated[
+    list[str] | None, typer.Option("--arg", metavar="NAME=VALUE", help="An argument of a xacro.")
+]
+ForceOption = Annotated[bool, typer.Option("--force", help="Replace a file that is in the way.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
 
 
@@ -54,6 +58,19 @@ def name_learning(
         "learning.robust.models": robust,
         "learning.bootstrap.study": bootstrap and str(bootstrap.expanduser().resolve()),
     }
+
+
+def read_xacro_arguments(assignments: list[str] | None) -> dict[str, str]:
+    """Return each `--arg` by its name. ROS's `NAME:=VALUE` is taken too."""
+    from wbc_controller.errors import InputError, quote
+
+    arguments = {}
+    for assignment in assignments or []:
+        name, sign, value = assignment.partition("=")
+        if not sign:
+            raise InputError(f"expected NAME=VALUE; got {quote(assignment)}", source="--arg")
+        arguments[name.removesuffix(":")] = value
+    return arguments
 
 
 def collect_overrides(

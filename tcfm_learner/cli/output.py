@@ -1,9 +1,13 @@
 """Results go to standard output, and everything else to standard error."""
 
 import json
-from typing import Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
+
+if TYPE_CHECKING:
+    from wbc_controller import Scenario
 
 console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
@@ -11,6 +15,20 @@ console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_
 def say(text: str, style: str | None = None) -> None:
     """Tell the user something that is not the command's result."""
     console.print(text, style=style)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    """Tell each warning."""
+    for warning in warnings:
+        say(f"warning: {warning}", "yellow")
+
+
+def warn_about_robot(scenario: "Scenario") -> None:
+    """Tell what was repaired in a scenario's robot, and what it lacks."""
+    from wbc_controller.scenario import build_model
+    from wbc_controller.scenario.findings import find_robot_warnings
+
+    warn(find_robot_warnings(build_model(scenario)))
 
 
 def give_result(result: dict[str, Any], text: str, *, as_json: bool) -> None:

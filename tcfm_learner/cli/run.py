@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tcfm_learner.cli import options
-from tcfm_learner.cli.output import give_result, say
+from tcfm_learner.cli.output import give_result, say, warn_about_robot
 
 if TYPE_CHECKING:
     from tcfm_learner.rollouts import Rollout, Summary
@@ -28,14 +28,15 @@ def run(
     from tcfm_learner.rollouts import run_episode
     from tcfm_learner.study import LearningScenario, Study
     from tcfm_learner.study.request import ONE_EPISODE
-    from wbc_controller.errors import located
-    from wbc_controller.scenario.loading import find_scenario, load_as
+    from wbc_controller.scenario import find_scenario, written_in
+    from wbc_controller.scenario.loading import load_as
 
     given = options.name_simulation(simulator, window=window)
     overrides = options.collect_overrides(params, assignments, given)
     path = find_scenario(scenario)
     loaded = load_as(LearningScenario, path, overrides | (ONE_EPISODE if out else {}))
-    with located(source=path):
+    with written_in(path, overrides):
+        warn_about_robot(loaded)
         if out is None:
             _give_episode(loaded, run_episode(loaded), as_json=as_json)
             return

@@ -22,10 +22,11 @@ from tcfm_learner.study.policy import check_live
 from tcfm_learner.study.request import choose_folder
 from tcfm_learner.study.wording import describe_next, describe_outset, describe_trial
 from wbc_controller import Scenario
-from wbc_controller.errors import InputError, located
+from wbc_controller.errors import InputError
 from wbc_controller.nodes.base import ScenarioNode
 from wbc_controller.nodes.process import END_SIGNALS, open_node, spin
 from wbc_controller.nodes.status import OK, WARN, Mode
+from wbc_controller.scenario import written_in
 
 _MAX_ATTEMPTS = 5
 _POLL = 0.05
@@ -57,7 +58,7 @@ class LearnerNode(ScenarioNode):
         folder = (
             Path(out).expanduser() if out else choose_folder(self.path.stem, resume=self._resume)
         )
-        with located(source=self.path):
+        with written_in(self.path, self.overrides):
             self._study = Study(self.loaded, folder, on_hardware=self.on_hardware)
             check_live(self._study.scenario)
         self._paths = TrialPaths(self, self._study)

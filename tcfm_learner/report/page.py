@@ -11,7 +11,6 @@ import matplotlib.style
 from tcfm_learner.report import figures
 from tcfm_learner.report.stills import Stage
 from tcfm_learner.rollouts import Rollout
-from tcfm_learner.rollouts.fingerprint import compute_robot_digest
 from tcfm_learner.study import StudyFolder, Trial, find_best
 from tcfm_learner.study.folder import write_atomically
 from tcfm_learner.study.records import Header
@@ -97,7 +96,7 @@ def _draw_motions(
     plots["torques"] = figures.plot_torques(rollouts)
     try:
         stage = Stage(drawn.robot, drawn.start, drawn.scene)
-        if compute_robot_digest(drawn.robot) != header.robot_digest:
+        if drawn.robot.read_description().digest != header.robot_digest:
             raise InputError("its URDF has changed since the study began.")
         plots["stills"] = figures.plot_stills(stage, rollouts, traces)
     except InputError as error:

@@ -4,14 +4,13 @@ import io
 import json
 import socket
 
-from tcfm_learner.rollouts.fingerprint import (
-    EPISODE_LIBRARIES,
-    compute_robot_digest,
-    find_versions,
-)
 from tcfm_learner.rollouts.in_process import run_episode
 from tcfm_learner.rollouts.rollout import Rollout
 from tcfm_learner.rollouts.runner import RemoteError, RunnerError, describe_error
+from tcfm_learner.rollouts.versions import (
+    EPISODE_LIBRARIES,
+    find_versions,
+)
 from wbc_controller import InputError, Scenario
 from wbc_controller.scenario.loading import validate
 
@@ -23,7 +22,7 @@ def make_job(scenario: Scenario) -> bytes:
     """Describe an episode, and what a worker must have to give the same result."""
     job = {
         "scenario": scenario.model_dump(exclude={"learning"}),
-        "robot_digest": compute_robot_digest(scenario.robot),
+        "robot_digest": scenario.robot.read_description().digest,
         "versions": find_versions(EPISODE_LIBRARIES),
     }
     return json.dumps(job).encode()
@@ -58,6 +57,6 @@ def _read_job(job: bytes) -> Scenario:
         if installed.get(library, version) != version:
             raise InputError(f"it has {library} {installed[library]}, and the learner {version}")
     scenario = validate(Scenario, given["scenario"])
-    if compute_robot_digest(scenario.robot) != given["robot_digest"]:
+    if scenario.robot.read_description().digest != given["robot_digest"]:
         raise InputError(f"its {scenario.robot.urdf} differs from the learner's")
     return scenario

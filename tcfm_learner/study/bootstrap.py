@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from tcfm_learner.optimizers import Prior, SearchSpace
-from tcfm_learner.rollouts.fingerprint import compute_robot_digest
 from tcfm_learner.study.folder import StudyFolder
 from tcfm_learner.study.policy import Policy
 from tcfm_learner.study.records import Header, Source, find_best, find_cost_scale
@@ -39,7 +38,7 @@ def _warn_of_differences(header: Header, scenario: LearningScenario, folder: Stu
     before, now = flatten(header.scenario), flatten(scenario.model_dump())
     before["robot.urdf"], now["robot.urdf"] = (
         header.robot_digest,
-        compute_robot_digest(scenario.robot),
+        scenario.robot.read_description().digest,
     )
     differences = [
         path

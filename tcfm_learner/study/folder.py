@@ -11,6 +11,7 @@ from filelock import FileLock, Timeout
 from pydantic import ValidationError
 
 from tcfm_learner.rollouts import Rollout
+from tcfm_learner.saving import write_atomically, write_durably
 from tcfm_learner.study.records import STUDY_VERSION, Header, Trial
 from wbc_controller.errors import InputError, located, quote
 from wbc_controller.files import read_text
@@ -112,7 +113,7 @@ class StudyFolder:
             archive = io.BytesIO()
             rollout.save(archive)
             write_atomically(path, archive.getvalue())
-        _write_durably(self.trials_path, "ab", json.dumps(trial.model_dump()).encode() + b"\n")
+        write_durably(self.trials_path, "ab", json.dumps(trial.model_dump()).encode() + b"\n")
 
     def set_aside(self, trial: Trial) -> None:
         """Move the last trial, and its episode, to `discarded/`."""
@@ -145,26 +146,6 @@ class StudyFolder:
         except (json.JSONDecodeError, RecursionError):
             return lines
         return [*lines, unfinished]
-
-
-def write_atomically(path: Path, content: bytes) -> None:
-    """Replace a file, so that a crash leaves either the old content or the new."""
-    temporary = path.with_name(f".{path.name}.partial")
-    _write_durably(temporary, "wb", content)
-    os.replace(temporary, path)
-    if os.name == "posix":  # The new name is durable only once its folder is.
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
-
-
-def _write_durably(path: Path, mode: str, content: bytes) -> None:
-    with path.open(mode) as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
 
 
 def _describe(error: Exception) -> str:

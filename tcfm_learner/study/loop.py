@@ -13,8 +13,9 @@ from tcfm_learner.optimizers.base import BatchSettings
 from tcfm_learner.rollouts import Rollout, Runner, RunnerError, Workers, run_episode
 from tcfm_learner.rollouts.in_process import Episode
 from tcfm_learner.rollouts.runner import describe_error
+from tcfm_learner.saving import write_atomically
 from tcfm_learner.study.bootstrap import narrow, read_source
-from tcfm_learner.study.folder import StudyFolder, write_atomically
+from tcfm_learner.study.folder import StudyFolder
 from tcfm_learner.study.policy import Parameters, Policy
 from tcfm_learner.study.provenance import check_resumable, make_header
 from tcfm_learner.study.records import Header, Trial, find_best, find_cost_scale

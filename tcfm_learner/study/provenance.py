@@ -4,7 +4,7 @@ import logging
 from collections.abc import Mapping
 from typing import Any
 
-from tcfm_learner.rollouts.fingerprint import EPISODE_LIBRARIES, compute_robot_digest, find_versions
+from tcfm_learner.rollouts.versions import EPISODE_LIBRARIES, find_versions
 from tcfm_learner.study.records import Header
 from tcfm_learner.study.settings import LearningScenario
 from wbc_controller.errors import InputError, quote
@@ -24,7 +24,7 @@ def make_header(scenario: LearningScenario, name: str, overrides: Mapping[str, A
         seed=scenario.learning.seed,
         scenario=scenario.model_dump(),
         overrides=dict(overrides),
-        robot_digest=compute_robot_digest(scenario.robot),
+        robot_digest=scenario.robot.read_description().digest,
         versions=find_versions(_LIBRARIES),
     )
 

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import AfterValidator
 
 from wbc_controller.arrays import Array
-from wbc_controller.constraints import JointLimits, JointLimitSettings, TorqueLimits
+from wbc_controller.constraints import JointLimits, JointLimitSettings, Mimics, TorqueLimits
 from wbc_controller.controllers.base import ControlError, Controller, ControllerSettings
 from wbc_controller.qp import Problem, SolverChain
 from wbc_controller.qp.backends import check_solver_name
@@ -51,6 +51,8 @@ class TorqueQp(Controller):
         self._tasks = list(task_set.tasks.values())
         self._joint_limits = JointLimits(dynamics, settings.period)
         self._constraints = [dynamics, TorqueLimits(dynamics), self._joint_limits]
+        if self.model.mimics:
+            self._constraints.append(Mimics(dynamics, settings.period))
         # The dynamics come first, as equalities that depend on earlier ones are dropped.
         blocks = [block for owner in self._constraints + self._contacts for block in owner.blocks]
         blocks += [task.rows for task in self._tasks]

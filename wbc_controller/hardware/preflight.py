@@ -13,7 +13,7 @@ from wbc_controller.constraints import Dynamics
 from wbc_controller.controllers import GuardSettings, Tripwires
 from wbc_controller.hardware.settings import HardwareSettings
 from wbc_controller.model import RobotState
-from wbc_controller.model.joints import PLACEHOLDER_EFFORT
+from wbc_controller.model.urdf.joints import NO_EFFORT, NO_RANGE
 
 _RATE_TOLERANCE = 1.5
 """Factor by which the time between states may differ from the control period."""
@@ -97,11 +97,11 @@ class Preflight:
         return [*findings, *self._check_state(survey.state, contacts_in_use)]
 
     def _check_limits(self) -> Iterator[Finding]:
-        if (is_placeholder := self._model.joint_data.effort >= PLACEHOLDER_EFFORT).any():
-            names = self._name(is_placeholder)
-            yield Finding(
-                "effort limits", f"missing, or a placeholder, for {names}; set them in robot.joints"
-            )
+        missing = self._model.find_missing_limits()
+        for check, warning in (("effort limits", NO_EFFORT), ("position limits", NO_RANGE)):
+            if names := ", ".join(missing[warning]):
+                text = f"missing, or a placeholder, for {names}; set them in robot.joints"
+                yield Finding(check, text)
 
     def _check_driver(self, driver: Mapping[str, object]) -> Iterator[Finding]:
         ours = self._model.joint_names

@@ -11,11 +11,9 @@ import pinocchio as pin
 from wbc_controller.arrays import Array, Mask
 from wbc_controller.errors import InputError, located, unknown_name
 from wbc_controller.model.settings import JointSettings
+from wbc_controller.model.urdf.mimics import Mimic
 
 LIMITS = ("lower", "upper", "velocity", "acceleration", "effort")
-
-PLACEHOLDER_EFFORT, PLACEHOLDER_VELOCITY = 1e4, 1e3
-"""A limit this high, in N m or rad/s, was written for want of a real one."""
 
 
 def match_joints(patterns: Iterable[str], names: Sequence[str]) -> list[int]:
@@ -67,9 +65,9 @@ class JointData:
         return cls(
             lower=tree.lowerPositionLimit[positions],
             upper=tree.upperPositionLimit[positions],
-            velocity=_unlimited_if_zero(tree.velocityLimit[velocities]),
+            velocity=tree.velocityLimit[velocities],
             acceleration=np.full(len(names), np.inf),
-            effort=_unlimited_if_zero(tree.effortLimit[velocities]),
+            effort=tree.effortLimit[velocities],
             damping=tree.damping[velocities],
             armature=np.zeros(len(names)),
         )
@@ -96,6 +94,29 @@ class JointData:
                 raise InputError(cause, key=f"robot.joints.{name}")
 
 
-def _unlimited_if_zero(limits: Array) -> Array:
-    """CAD exporters write 0 where they know no limit."""
-    return np.where(limits > 0, limits, np.inf)
+def choose_start_positions(
+    given: Mapping[str, float], names: Sequence[str], data: JointData, mimics: Mapping[str, Mimic]
+) -> Array:
+    """Return each joint's start: as given by pattern, or nearest 0, or where its leader puts it."""
+    positions: Array = np.clip(0.0, data.lower, data.upper)
+    for pattern, position in given.items():
+        with located(f"start.joints.{pattern}"):
+            positions[match_joints([pattern], names)] = position
+    for name, (leader, multiplier, offset) in mimics.items():
+        position = multiplier * positions[names.index(leader)] + offset if leader else offset
+        if abs(given.get(name, position) - position) > 1e-3:
+            cause = f"a mimic joint starts where its leader puts it, at {position:g}"
+            raise InputError(cause, key=f"start.joints.{name}")
+        positions[names.index(name)] = position
+    return positions
+
+
+def choose_locked_joints(
+    patterns: Iterable[str], names: Sequence[str], data: JointData, mimics: Mapping[str, Mimic]
+) -> list[int]:
+    """Return the indices of the joints named, of those with no range, and of their followers."""
+    locked = match_joints(patterns, names)
+    locked += np.flatnonzero(data.lower == data.upper).tolist()
+    still = {"", *(names[index] for index in locked)}
+    locked += [names.index(name) for name, mimic in mimics.items() if mimic.leader in still]
+    return list(dict.fromkeys(locked))

@@ -9,13 +9,25 @@ import pinocchio as pin
 
 from wbc_controller.arrays import Array
 from wbc_controller.errors import InputError, WbcError, located, unknown_name
-from wbc_controller.files import resolve_location
 from wbc_controller.kernels import kernel, sum_squares
-from wbc_controller.model.joints import LIMITS, JointData, find_axes, match_joints
+from wbc_controller.model.joints import (
+    LIMITS,
+    JointData,
+    choose_locked_joints,
+    choose_start_positions,
+    find_axes,
+)
 from wbc_controller.model.kinematics import Frame, Kinematics, view_columns
 from wbc_controller.model.settings import JointSettings, Placement, RobotSettings, StartSettings
 from wbc_controller.model.state import RobotState
-from wbc_controller.model.urdf import build_tree, lock_joints, read_urdf
+from wbc_controller.model.urdf import build_tree, lock_joints
+from wbc_controller.model.urdf.joints import (
+    NO_EFFORT,
+    NO_RANGE,
+    NO_VELOCITY,
+    PLACEHOLDER_EFFORT,
+    PLACEHOLDER_VELOCITY,
+)
 
 UNUSABLE_STATE = "the state is not finite, or its base quaternion is not of unit length"
 
@@ -25,15 +37,15 @@ class RobotModel:
 
     Attributes:
         tree: The Pinocchio model, without the locked joints.
-        description: The URDF's `<robot>` element.
-        folder: Where that file is.
+        description: The URDF, and what was found in it.
         root_link: Name of the link that no joint moves.
         floating: Whether the base is free.
         adds_gravity: Whether the drives add the gravity torque to each command.
         mass: Mass of the moving bodies, kg.
         joint_names: The actuated joints, in the order of every joint vector.
         locked_positions: Where each of the others is held, by name.
-        joint_data: Their limits, damping and armature.
+        mimics: How each of `joint_names` that follows another moves, by name.
+        joint_data: The actuated joints' limits, damping and armature.
         joint_positions: Slice of the joints in a configuration.
         joint_velocities: Slice of the joints in a velocity.
         stops: Lowest and highest positions that the mechanism can reach, shape (2, joints).
@@ -53,14 +65,10 @@ class RobotModel:
 
     def __init__(self, robot: RobotSettings, start: StartSettings, gravity: float = 9.81) -> None:
         """Load the robot. `gravity` is in m/s², along the world's -z."""
-        with located("robot.urdf"):
-            path = resolve_location(robot.urdf)
-            self.description = read_urdf(path, robot.xacro_arguments)
-            with located(source=path):
-                full_tree = build_tree(self.description, floating=robot.floating)
+        self.description = robot.read_description()
+        full_tree = build_tree(self.description, floating=robot.floating)
         links = (frame.name for frame in full_tree.frames if frame.type == pin.FrameType.BODY)
         self.root_link: str = next(links)
-        self.folder = path.parent
         self.floating = robot.floating
         self.adds_gravity = robot.adds_gravity
         self.joint_positions = slice(7 if robot.floating else 0, None)
@@ -73,8 +81,6 @@ class RobotModel:
         )
 
         self.mass = float(pin.computeTotalMass(self.tree))
-        if not self.mass > 0:
-            raise InputError("no moving link has an <inertial> with a mass", key="robot.urdf")
         self._frames: dict[tuple[int, bytes], Frame] = {}
         self._set_up_terms()
 
@@ -141,6 +147,17 @@ class RobotModel:
         for limit in LIMITS:
             getattr(self.joint_data, limit)[:] = getattr(data, limit)
 
+    def find_missing_limits(self) -> dict[str, list[str]]:
+        """Return the joints that lack each kind of limit, by the warning that says so."""
+        data, names = self.joint_data, np.array(self.joint_names)
+        is_endless = np.isinf(data.lower) | np.isinf(data.upper)
+        has_stops = np.isin(names, self.description.findings.warnings.get(NO_RANGE, []))
+        return {
+            NO_RANGE: names[is_endless & has_stops & ~np.isin(names, list(self.mimics))].tolist(),
+            NO_EFFORT: names[data.effort >= PLACEHOLDER_EFFORT].tolist(),
+            NO_VELOCITY: names[data.velocity >= PLACEHOLDER_VELOCITY].tolist(),
+        }
+
     def _set_up_terms(self) -> None:
         """Allocate what `update` writes. Where Pinocchio has the array already, view that."""
         count = self.tree.nv
@@ -177,21 +194,20 @@ class RobotModel:
         self._urdf_names = names = list(tree.names)[first_joint:]
         self._urdf_data = JointData.read(tree, names)
         data = self._urdf_data.apply(robot.joints, names)
-        positions = np.clip(0.0, data.lower, data.upper)
-        for pattern, position in start.joints.items():
-            with located(f"start.joints.{pattern}"):
-                positions[match_joints([pattern], names)] = position
+        mimics = self.description.mimics
+        positions = choose_start_positions(start.joints, names, data, mimics)
         configuration = pin.neutral(tree)
         configuration[self.joint_positions] = positions
 
         with located("robot.locked_joints"):
-            locked = match_joints(robot.locked_joints, names)
+            locked = choose_locked_joints(robot.locked_joints, names, data, mimics)
         if len(locked) == len(names):
-            raise InputError("no joint is free to move", key="robot")
+            raise InputError("no joint is free to move", key="robot.urdf")
         self.tree = lock_joints(tree, [first_joint + i for i in locked], configuration)
         self.joint_names: list[str] = list(self.tree.names)[first_joint:]
         self._free = free = [names.index(name) for name in self.joint_names]
         self.locked_positions = {names[index]: float(positions[index]) for index in locked}
+        self.mimics = {name: mimics[name] for name in self.joint_names if name in mimics}
         self.joint_data = data.select(free)
         self.joint_data.check_ranges(self.joint_names)
         self.tree.armature[self.joint_velocities] = self.joint_data.armature

@@ -1,8 +1,14 @@
 """The `robot` and `start` sections of a scenario."""
 
+import os
+from pathlib import Path
+
 import numpy as np
 import pinocchio as pin
 
+from wbc_controller.errors import InputError, located
+from wbc_controller.files import resolve_location
+from wbc_controller.model.urdf import Description, read_urdf
 from wbc_controller.settings import Settings, Vector3, setting
 
 
@@ -46,6 +52,18 @@ class RobotSettings(Settings):
     joints: dict[str, JointSettings] = setting(
         "Overrides, by joint name or pattern. Later entries win.", {}
     )
+
+    def find_urdf(self) -> Path:
+        """Return the robot's file."""
+        with located("robot.urdf"):
+            path = resolve_location(self.urdf)
+            if not os.path.isfile(path):
+                raise InputError(f"cannot read {path}: there is no such file")
+        return path
+
+    def read_description(self) -> Description:
+        """Read the robot's file."""
+        return read_urdf(self.find_urdf(), self.xacro_arguments)
 
 
 class StartSettings(Placement):

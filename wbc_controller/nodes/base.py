@@ -30,8 +30,8 @@ from wbc_controller.nodes.status import (
     Mode,
     log_trouble,
 )
-from wbc_controller.scenario import Scenario, build_model, override
-from wbc_controller.scenario.loading import find_scenario, load_as
+from wbc_controller.scenario import Scenario, build_model, find_scenario, override
+from wbc_controller.scenario.loading import load_as
 from wbc_controller.scenario.parameter_files import add_assignments, is_node_option
 from wbc_controller.scenario.parameters import (
     Declaration,

@@ -17,6 +17,7 @@ from wbc_controller.nodes.inspector import WINDOW, Inspector
 from wbc_controller.nodes.process import run_node
 from wbc_controller.nodes.status import ERROR, STATUS_PERIOD, WARN, Mode, Status, StatusBoard
 from wbc_controller.scenario import Scenario, build_controller, retune_controller
+from wbc_controller.scenario.findings import find_robot_warnings
 
 _SUCCESS, _FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
 _TWIN_MEMORY = 1.0
@@ -38,6 +39,8 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         LifecycleNodeMixin.__init__(self)
         # Built now, so that the parameters are checked against it in every lifecycle state.
         self._controller = build_controller(self.loaded)
+        for warning in find_robot_warnings(self.model):
+            self.get_logger().warning(warning)
         self._loop = ControlLoop(self, self._controller)
         self._board = StatusBoard(self, self._take_status)
         self._twin_last_active = -math.inf

@@ -6,22 +6,18 @@ from xml.etree import ElementTree
 import pinocchio as pin
 from geometry_msgs.msg import TransformStamped
 
-from wbc_controller.errors import InputError
-from wbc_controller.files import resolve_location
 from wbc_controller.model import RobotModel, RobotState
+from wbc_controller.model.urdf.geometry import find_mesh
+from wbc_controller.model.urdf.structure import get_end
 from wbc_controller.nodes.geometry import write_quaternion, write_vector
 from wbc_controller.nodes.topics import WORLD, make_header
 
 
 def describe_robot(model: RobotModel) -> str:
     """Return the URDF with each mesh as a file, since rviz2 finds no package that pip installed."""
-    robot = copy.deepcopy(model.description)
+    robot = copy.deepcopy(model.description.robot)
     for mesh in robot.iter("mesh"):
-        try:
-            path = resolve_location(mesh.get("filename", ""), model.folder)
-        except InputError:
-            continue
-        if path.is_file():
+        if path := find_mesh(mesh.get("filename", ""), model.description.path.parent):
             mesh.set("filename", path.resolve().as_uri())
     return ElementTree.tostring(robot, encoding="unicode")
 
@@ -40,11 +36,11 @@ class LinkTree:
         self._fixed: list[tuple[str, str]] = []
         if model.root_link != WORLD:
             (self._moving if model.floating else self._fixed).append((WORLD, model.root_link))
-        for joint in model.description.findall("joint"):
-            parent, child = (joint.findall(end)[0].attrib["link"] for end in ("parent", "child"))
+        for joint in model.description.robot.findall("joint"):
+            parent, child = get_end(joint, "parent"), get_end(joint, "child")
             moves = joint.get("name") in model.joint_names
             (self._moving if moves else self._fixed).append((parent, child))
-        links = (link.attrib["name"] for link in model.description.findall("link"))
+        links = (link.attrib["name"] for link in model.description.robot.findall("link"))
         self._frames = {WORLD: 0} | {link: model.find_frame(link) for link in links}
 
     def compute_fixed(self) -> list[TransformStamped]:

@@ -11,7 +11,8 @@ from wbc_controller.scenario.building import (
     build_task_set,
     retune_controller,
 )
-from wbc_controller.scenario.loading import list_scenarios, load_scenario, override
+from wbc_controller.scenario.documents import find_scenario, list_scenarios, written_in
+from wbc_controller.scenario.loading import load_scenario, override
 from wbc_controller.scenario.schema import Scenario
 
 __all__ = [
@@ -24,8 +25,10 @@ __all__ = [
     "build_servoing",
     "build_simulator",
     "build_task_set",
+    "find_scenario",
     "list_scenarios",
     "load_scenario",
     "override",
     "retune_controller",
+    "written_in",
 ]

@@ -4,29 +4,40 @@ import numpy as np
 
 from wbc_controller.constraints import Dynamics
 from wbc_controller.model import RobotModel
-from wbc_controller.model.joints import PLACEHOLDER_EFFORT, PLACEHOLDER_VELOCITY
+from wbc_controller.model.urdf import Description
+from wbc_controller.model.urdf.findings import Findings, describe_warnings
+from wbc_controller.model.urdf.geometry import list_geometries
+from wbc_controller.model.urdf.joints import NO_ROOM
 from wbc_controller.scenario.schema import Scenario
 
 _FLOOR_TOLERANCE = 0.002
+_MIMIC = "a mimic joint, kept in step by a torque of its own; if it has no motor, lock its leader"
 
 
 def find_robot_warnings(model: RobotModel) -> list[str]:
-    """Return what is doubtful about a robot and its start pose."""
+    """Return what was repaired in a robot, and what is doubtful about it and its start pose."""
     data, start = model.joint_data, model.start.configuration[model.joint_positions]
-    mimics = [joint.get("name", "") for joint in model.description.findall("joint[mimic]")]
-    inertias = model.mass_matrix.diagonal()[model.joint_velocities]
-    findings = {
-        "no real effort limit; set one in robot.joints": data.effort >= PLACEHOLDER_EFFORT,
-        "no real velocity limit; set one in robot.joints": data.velocity >= PLACEHOLDER_VELOCITY,
-        "starts outside its position limits": (start < data.lower) | (start > data.upper),
-        "moves no mass; give it an armature": inertias <= 0,
-        "a mimic joint, controlled as if free; lock it": np.isin(model.joint_names, mimics),
-    }
-    return [
-        f"{', '.join(np.array(model.joint_names)[affected])}: {finding}"
-        for finding, affected in findings.items()
-        if affected.any()
-    ]
+    in_urdf = model.description.findings.warnings
+    is_outside = (start < data.lower) | (start > data.upper)
+    return describe_warnings(
+        {
+            **in_urdf,
+            **model.find_missing_limits(),
+            NO_ROOM: [name for name in in_urdf.get(NO_ROOM, []) if name in model.locked_positions],
+            "starts outside its position limits": np.array(model.joint_names)[is_outside].tolist(),
+            _MIMIC: list(model.mimics),
+        }
+    )
+
+
+def find_mesh_warnings(description: Description) -> list[str]:
+    """Return what keeps a robot from being drawn. It reads every mesh, which takes seconds."""
+    from wbc_controller.meshes import load_meshes  # No node needs the mesh library.
+
+    findings = Findings()
+    list(load_meshes(description, "visual", findings))
+    list_geometries(description, "collision", findings)
+    return describe_warnings(findings.warnings)
 
 
 def find_scenario_warnings(scenario: Scenario, dynamics: Dynamics) -> list[str]:

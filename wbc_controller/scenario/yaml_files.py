@@ -57,14 +57,39 @@ def parse_yaml(text: str) -> Any:
         _refuse_duplicate_keys(root)
         return _copy_tree(loader.construct_document(root))
     except yaml.MarkedYAMLError as error:
-        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
+        line = error.problem_mark.line + 1 if error.problem_mark else 0
         cause = ", ".join(part for part in (error.context, error.problem) if part)
-        raise InputError(f"{line}not valid YAML: {cause}") from error
+        if "'\\t'" in cause:
+            cause += ". Indent with spaces, not tabs."
+        elif "alias" in cause:
+            cause += '. Put a pattern that begins with * in quotes, as in "*_knee".'
+        raise InputError(f"not valid YAML: {cause}", line=line) from error
+    except yaml.reader.ReaderError as error:
+        cause = f"not valid YAML: it holds the control character {error.character:#x}"
+        raise InputError(cause, line=text.count("\n", 0, error.position) + 1) from error
     except InputError:
         raise
     except (yaml.YAMLError, ValueError, KeyError, AttributeError, TypeError) as error:
         # Constructors raise the plain ones when a tag does not fit its value, as in `!!int x`.
         raise InputError(f"not valid YAML: {error}") from error
+
+
+def find_lines(path: Path) -> dict[str, int]:
+    """Return the line, from 1, of each dotted path in a file that `read_yaml` takes."""
+    loader, lines = _Loader(read_text(path, MAX_YAML_BYTES)), {}
+    unvisited: list[tuple[str, Any]] = [("", loader.get_single_node())]
+    while unvisited:
+        prefix, node = unvisited.pop()
+        children = {}
+        if isinstance(node, yaml.MappingNode):
+            loader.flatten_mapping(node)
+            children = {key.value: (key, value) for key, value in node.value}
+        elif isinstance(node, yaml.SequenceNode):
+            children = {index: (item, item) for index, item in enumerate(node.value)}
+        for name, (start, value) in children.items():
+            lines[f"{prefix}{name}"] = start.start_mark.line + 1
+            unvisited.append((f"{prefix}{name}.", value))
+    return lines
 
 
 def _check_limits(text: str) -> None:
@@ -105,10 +130,11 @@ def _refuse_duplicate_keys(node: yaml.Node, depth: int = 0) -> None:
         for key, value in node.value:
             line = key.start_mark.line + 1
             if not isinstance(key, yaml.ScalarNode):
-                raise InputError(f"line {line}: a key must be plain text")
+                raise InputError("a key must be plain text", line=line)
             with located(key.value):
                 if key.value in lines:
-                    raise InputError(f"is given twice, on lines {lines[key.value]} and {line}")
+                    cause = f"is given twice, on lines {lines[key.value]} and {line}"
+                    raise InputError(cause, line=line)
                 lines[key.value] = line
                 _refuse_duplicate_keys(value, depth + 1)
 

@@ -11,15 +11,13 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.arrays import Array
-from wbc_controller.errors import InputError
-from wbc_controller.files import resolve_location
 from wbc_controller.model import RobotModel
+from wbc_controller.model.urdf.geometry import list_geometries
+from wbc_controller.model.urdf.inertias import MIN_MASS, MIN_MOMENT
 from wbc_controller.shapes import Shape
 from wbc_controller.simulation.base import Rig
 from wbc_controller.simulation.solids import list_solids
 
-_MIN_MASS, _MIN_INERTIA = 1e-6, 1e-10
 _FLOOR = {"plane": {"normal": [0, 0, 1], "size": [100, 100]}}
 _ROBOT_FRICTION = 1e3
 """Gazebo takes the lower of two coefficients, so the scene's is the one that counts."""
@@ -73,11 +71,11 @@ def add_rotors(model: RobotModel) -> None:
     for index in range(1, tree.njoints):
         body = tree.inertias[index]
         moments, directions = np.linalg.eigh(body.inertia + rotors.get(index, 0.0))
-        moments = np.maximum(moments, _MIN_INERTIA)
+        moments = np.maximum(moments, MIN_MOMENT)
         # Gazebo refuses a moment above the sum of the other two, which no solid has.
         moments[:2] += max(1.001 * moments[2] - moments[:2].sum(), 0.0) / 2
         inertia = directions @ np.diag(moments) @ directions.T
-        tree.inertias[index] = pin.Inertia(max(body.mass, _MIN_MASS), body.lever, inertia)
+        tree.inertias[index] = pin.Inertia(max(body.mass, MIN_MASS), body.lever, inertia)
     tree.armature[:] = 0.0
 
 
@@ -151,26 +149,12 @@ def _add_solid(link: Element, shape: dict[str, Any], friction: float, colour: li
 
 def _list_visuals(model: RobotModel) -> Iterator[tuple[int, dict[str, Any]]]:
     """Yield each of the URDF's visuals with the index of its joint. Lost meshes are left out."""
-    for link in model.description.findall("link"):
-        frame = model.tree.frames[model.find_frame(link.attrib["name"])]
-        for visual in link.findall("visual[geometry]"):
-            origin = next(visual.iter("origin"), Element("origin"))
-            position, rpy = (_read_numbers(origin.get(key, "0 0 0")) for key in ("xyz", "rpy"))
-            pose = frame.placement * pin.SE3(pin.rpy.rpyToMatrix(rpy), position)
-            for form in visual.findall("geometry/*"):
-                sizes = dict(form.attrib)  # SDF has the URDF's words for all but a mesh's file.
-                if form.tag == "mesh":
-                    location = sizes.pop("filename", "")
-                    try:
-                        sizes["uri"] = str(resolve_location(location, model.folder))
-                    except InputError:
-                        continue
-                content = {"pose": pose, "geometry": {form.tag: sizes}, "material": _paint(_GREY)}
-                yield frame.parentJoint, content
-
-
-def _read_numbers(text: str) -> Array:
-    return np.array(text.split(), dtype=float)
+    for geometry in list_geometries(model.description, "visual"):
+        frame = model.tree.frames[model.find_frame(geometry.link)]
+        # SDF has the URDF's words for all but a mesh's file.
+        sizes = geometry.sizes | ({"uri": str(geometry.file)} if geometry.file else {})
+        pose, form = frame.placement * geometry.placement, {geometry.form: sizes}
+        yield frame.parentJoint, {"pose": pose, "geometry": form, "material": _paint(_GREY)}
 
 
 def _paint(colour: list[float]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ import pinocchio as pin
 
 from wbc_controller.errors import InputError
 from wbc_controller.model import RobotModel
+from wbc_controller.model.urdf.inertias import MIN_MASS, MIN_MOMENT
 from wbc_controller.shapes import Shape
 from wbc_controller.simulation.base import Rig
 from wbc_controller.simulation.settings import SceneSettings
@@ -24,15 +25,13 @@ _SCENE = {"contype": 0, "conaffinity": 1, "priority": 1}
 _STIFF = [0.005, 1.0]
 """Time constant (s) and damping ratio of contacts and joint stops."""
 
-_MIN_MASS, _MIN_INERTIA = 1e-6, 1e-10
-
 
 def build_world(rig: Rig, timestep: float) -> mujoco.MjModel:
     """Compile the world. Its sensors give, for each contact, force, moment, point and origin."""
     dynamics, scene = rig.dynamics, rig.scene
     spec = mujoco.MjSpec()
     spec.compiler.degree = False
-    spec.compiler.boundmass, spec.compiler.boundinertia = _MIN_MASS, _MIN_INERTIA
+    spec.compiler.boundmass, spec.compiler.boundinertia = MIN_MASS, MIN_MOMENT  # For a free root.
     spec.option.timestep = timestep
     spec.option.gravity = [0.0, 0.0, -scene.gravity]
     spec.option.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST

@@ -1,0 +1,101 @@
+"""A robot seen as limbs that can be posed."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pinocchio as pin
+
+from wbc_controller.arrays import Array
+from wbc_controller.model import RobotModel
+
+_FINGER_MASS_SHARE = 0.004
+
+
+class Anatomy:
+    """Poses a robot. A *body* is the index of a joint in Pinocchio's tree, and all that it moves.
+
+    Attributes:
+        model: The robot, with no joint locked that need not be.
+        tree: Its Pinocchio model.
+        data: Its placements and centre of mass, as `pose` left them.
+        bodies: Those that a joint moves, in the order of the model's joints.
+    """
+
+    def __init__(self, model: RobotModel) -> None:
+        self.model, self.tree, self.data = model, model.tree, model.tree.createData()
+        self.bodies = [int(self.tree.getJointId(name)) for name in model.joint_names]
+        self._mimics = [
+            (model.joint_names.index(name), model.joint_names.index(mimic.leader), mimic)
+            for name, mimic in model.mimics.items()
+        ]
+
+    def pose(self, positions: Array, root: pin.SE3 | None = None) -> Array:
+        """Place the joints and a floating root. Return the positions, with each mimic's set."""
+        positions = positions.copy()
+        for follower, leader, mimic in self._mimics:
+            positions[follower] = mimic.multiplier * positions[leader] + mimic.offset
+        base = pin.SE3ToXYZQUAT(root or pin.SE3.Identity()) if self.model.floating else []
+        pin.centerOfMass(self.tree, self.data, np.concatenate([base, positions]))
+        pin.updateFramePlacements(self.tree, self.data)
+        return positions
+
+    def locate(self, link: str) -> pin.SE3:
+        """Return a frame's pose in the world."""
+        return self.data.oMf[self.model.find_frame(link)].copy()
+
+    def find_body(self, link: str) -> int:
+        """Return the body to which a frame is fixed."""
+        return int(self.tree.frames[self.model.find_frame(link)].parentJoint)
+
+    def list_links(self, body: int) -> list[str]:
+        """Name a body's links, from its joint outwards."""
+        frames = (frame for frame in self.tree.frames if frame.type == pin.FrameType.BODY)
+        return [frame.name for frame in frames if frame.parentJoint == body]
+
+    def list_children(self, body: int) -> list[int]:
+        """Return the bodies that hang on one."""
+        return [child for child in self.bodies if self.tree.parents[child] == body]
+
+    def list_chain(self, body: int) -> list[int]:
+        """Return the moving bodies from the root out to this one."""
+        return [ancestor for ancestor in self.tree.supports[body] if ancestor in self.bodies]
+
+    def list_drivers(self, bodies: Iterable[int]) -> list[int]:
+        """Return the indices, in a joint vector, of the joints that decide these bodies' own."""
+        leaders = {follower: leader for follower, leader, _ in self._mimics}
+        joints = (self.bodies.index(body) for body in bodies)
+        return sorted({leaders.get(joint, joint) for joint in joints})
+
+    def measure_length(self, chain: Sequence[int]) -> float:
+        """Return how far a chain could stretch, from its first joint to its last body's far end."""
+        gaps = [self.tree.jointPlacements[body].translation for body in chain[1:]]
+        ends = [self.tree.frames[self.model.find_frame(n)] for n in self.list_links(chain[-1])]
+        tips = [2 * self.tree.inertias[chain[-1]].lever, *(e.placement.translation for e in ends)]
+        return float(sum(map(np.linalg.norm, gaps)) + np.linalg.norm(tips, axis=1).max())
+
+    def compute_inner_range(self, clearance: float) -> Array:
+        """Return positions that keep this far (rad or m) from the limits, shape (2, joints)."""
+        data = self.model.joint_data
+        margin = np.minimum(0.3 * (data.upper - data.lower), clearance)
+        return np.array([data.lower + margin, data.upper - margin])
+
+    def list_idle_joints(self, used: Iterable[int]) -> list[str]:
+        """Name the joints to lock: fingers, eyes and linkages that carry none of `used`."""
+        needed = self.list_drivers(body for end in used for body in self.list_chain(end))
+        leaders = {leader for _, leader, _ in self._mimics}
+        idle = []
+        for joint in sorted(set(self.list_drivers(self.bodies)) - set(needed)):
+            carried = self.tree.subtrees[self.bodies[joint]]
+            mass = sum(self.tree.inertias[body].mass for body in carried)
+            if joint in leaders or mass < _FINGER_MASS_SHARE * self.model.mass:
+                idle.append(self.model.joint_names[joint])
+        return idle
+
+
+def pick_by_name(names: Sequence[str], patterns: Iterable[str]) -> str | None:
+    """Return the shortest name that holds the first of the patterns that any of them holds."""
+    for pattern in patterns:
+        if matches := [name for name in names if re.search(pattern, name, re.IGNORECASE)]:
+            return min(matches, key=len)
+    return None

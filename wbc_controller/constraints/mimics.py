@@ -1,0 +1,34 @@
+"""Mimic joints keep to their leaders."""
+
+import numpy as np
+
+from wbc_controller.constraints.base import Constraint
+from wbc_controller.constraints.dynamics import Dynamics
+from wbc_controller.qp import EqualityRows
+
+_RATE = 20.0
+"""At which a gap between a joint and where its leader wants it is closed, 1/s."""
+
+
+class Mimics(Constraint):
+    """Has each mimic joint's own torque do what its linkage would."""
+
+    def __init__(self, dynamics: Dynamics, period: float) -> None:
+        model = dynamics.model
+        self._rate = min(_RATE, 0.2 / period)
+        self._positions = model.configuration[model.joint_positions]
+        self._velocities = model.velocity[model.joint_velocities]
+        self._offsets = np.array([mimic.offset for mimic in model.mimics.values()])
+        self._coupling = np.zeros((len(model.mimics), len(model.joint_names)))
+        for row, (name, mimic) in zip(self._coupling, model.mimics.items(), strict=True):
+            row[model.joint_names.index(name)] = 1.0
+            row[model.joint_names.index(mimic.leader)] = -mimic.multiplier
+        self._rows = EqualityRows.zeros("mimic joints", len(model.mimics), dynamics.width)
+        self._rows.matrix[:, model.joint_velocities.start : model.tree.nv] = self._coupling
+        self.blocks = [self._rows]
+
+    def update(self) -> None:
+        """Ask for accelerations that close each gap, critically damped."""
+        gap = self._coupling @ self._positions - self._offsets
+        gap_rate = self._coupling @ self._velocities
+        self._rows.target[:] = -(self._rate**2) * gap - 2 * self._rate * gap_rate

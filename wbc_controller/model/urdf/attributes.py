@@ -1,0 +1,62 @@
+"""The numbers in a URDF's attributes."""
+
+import math
+from contextlib import suppress
+from xml.etree.ElementTree import Element
+
+import numpy as np
+import pinocchio as pin
+from numpy.typing import ArrayLike
+
+from wbc_controller.errors import InputError, quote
+
+MAX_MAGNITUDE = 1e9
+"""No robot's length, mass or inertia comes near it."""
+
+REQUIRED = "required"
+"""The `default` of a single number that has none."""
+
+
+def read_numbers(holder: Element, path: str, attribute: str, default: str) -> list[float]:
+    """Read as many numbers as `default` has words."""
+    element, count = holder.find(path), len(default.split())
+    text = "" if element is None else element.get(attribute, "")
+    with suppress(ValueError):
+        # A comma before a space cannot be a decimal one.
+        numbers = [float(word) for word in (text.strip() or default).replace(", ", " ").split()]
+        if len(numbers) == count and all(abs(number) < MAX_MAGNITUDE for number in numbers):
+            return numbers
+    wanted = "a number" if count == 1 else f"{count} numbers"
+    raise InputError(
+        f"<{path}> needs {wanted} below {MAX_MAGNITUDE:g} as its {attribute}; got {quote(text)}"
+    )
+
+
+def read_limit(joint: Element, attribute: str) -> float | None:
+    """Read an attribute of a joint's `<limit>`, if it has it. A huge one is infinite."""
+    text = next(iter(joint.findall("limit")), Element("limit")).get(attribute, "").strip()
+    if not text:
+        return None
+    with suppress(ValueError):
+        if not math.isnan(number := float(text)):
+            return number if abs(number) < MAX_MAGNITUDE else number * math.inf
+    raise InputError(f"<limit> needs a number as its {attribute}; got {quote(text)}")
+
+
+def write_numbers(holder: Element, tag: str, **attributes: ArrayLike) -> None:
+    """Replace a child with one that has these attributes alone, to their last digit."""
+    for old in holder.findall(tag):
+        holder.remove(old)
+    texts = {key: " ".join(map(str, np.ravel(value).tolist())) for key, value in attributes.items()}
+    holder.append(Element(tag, texts))
+
+
+def read_origin(holder: Element) -> tuple[list[float], list[float]]:
+    """Return the position (m) and the roll, pitch and yaw (rad) of an element's `<origin>`."""
+    position = read_numbers(holder, "origin", "xyz", "0 0 0")
+    if holder.find("origin[@quat_xyzw]") is None:
+        return position, read_numbers(holder, "origin", "rpy", "0 0 0")
+    quaternion = np.array(read_numbers(holder, "origin", "quat_xyzw", "0 0 0 1"))
+    if not np.linalg.norm(quaternion) > 1e-6:
+        raise InputError("the quaternion of its <origin> is zero")
+    return position, pin.rpy.matrixToRpy(pin.Quaternion(quaternion).normalized().matrix()).tolist()

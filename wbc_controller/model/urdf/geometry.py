@@ -1,0 +1,135 @@
+"""The forms of a URDF's links, and where their mesh files are. Control needs none of this."""
+
+import os
+from contextlib import suppress
+from pathlib import Path, PurePosixPath
+from typing import Literal, NamedTuple
+from urllib.parse import unquote
+from xml.etree.ElementTree import Element
+
+import numpy as np
+import pinocchio as pin
+
+from wbc_controller.errors import InputError, quote, unknown_name
+from wbc_controller.files import list_ancestors, resolve_location
+from wbc_controller.model.urdf.attributes import REQUIRED, read_numbers, read_origin
+from wbc_controller.model.urdf.description import Description
+from wbc_controller.model.urdf.findings import Findings
+
+Purpose = Literal["visual", "collision"]
+
+SIZES = {
+    "box": {"size": f"{REQUIRED} {REQUIRED} {REQUIRED}"},
+    "sphere": {"radius": REQUIRED},
+    "cylinder": {"radius": REQUIRED, "length": REQUIRED},
+    "capsule": {"radius": REQUIRED, "length": REQUIRED},
+    "mesh": {"scale": "1 1 1"},
+}
+"""For each form, the attributes that size it, with their defaults."""
+
+_LEVELS_SEARCHED = 4
+_MAX_PATH_PARTS = 16
+
+
+class Geometry(NamedTuple):
+    """One `<visual>` or `<collision>`.
+
+    Attributes:
+        link: Name of the link that carries it.
+        placement: Its pose in that link.
+        form: A key of `SIZES`.
+        sizes: That form's attributes, m. A mesh's scale has no unit.
+        file: A mesh's file, which exists.
+        colour: Red, green and blue, from 0 to 1, if the URDF gives them.
+    """
+
+    link: str
+    placement: pin.SE3
+    form: str
+    sizes: dict[str, list[float]]
+    file: Path | None
+    colour: list[float] | None
+
+
+def list_geometries(
+    description: Description, purpose: Purpose, findings: Findings | None = None
+) -> list[Geometry]:
+    """Return the usable ones. Each other is a warning among the `findings`."""
+    robot, geometries = description.robot, []
+    palette = {m.get("name"): m for m in robot.iter("material") if m.find("color") is not None}
+    for link in robot.findall("link"):
+        name = link.get("name", "")
+        for element in link.findall(purpose):
+            try:
+                form, sizes, file = _read_form(element, description.path.parent)
+                position, rpy = read_origin(element)
+            except InputError as error:
+                if findings is not None:
+                    warn_of_geometry(findings, name, error)
+                continue
+            placement = pin.SE3(pin.rpy.rpyToMatrix(*rpy), np.array(position))
+            colour = _read_colour(element, palette)
+            geometries.append(Geometry(name, placement, form, sizes, file, colour))
+    return geometries
+
+
+def warn_of_geometry(findings: Findings, link: str, error: InputError) -> None:
+    """Note that a link's geometry is of no use. The error's key is its file's name, if any."""
+    subject = f"{link} ({error.key})" if error.key else link
+    findings.warn(subject, f"cannot be drawn or measured, as {error.cause}")
+
+
+def find_mesh(location: str, folder: Path) -> Path | None:
+    """Return the file that a URDF in `folder` means, even if its package was moved or renamed."""
+    location = location.strip().replace("\\", "/")
+    with suppress(InputError):
+        if os.path.isfile(path := resolve_location(location, folder)):
+            return Path(os.path.abspath(path))
+    parts = PurePosixPath(unquote(location.rpartition("://")[2].lstrip("/"))).parts
+    for first in range(max(len(parts) - _MAX_PATH_PARTS, 0), len(parts)):
+        # A bare name such as base.stl, found further up, may well be another robot's.
+        levels = _LEVELS_SEARCHED if first < len(parts) - 1 else 1
+        for start in list_ancestors(folder)[:levels]:
+            if found := _find_in_any_case(start, parts[first:]):
+                return found
+    return None
+
+
+def _find_in_any_case(path: Path, parts: tuple[str, ...]) -> Path | None:
+    """On Windows, where many URDFs are exported, `.STL` and `.stl` are the same."""
+    for part in parts:
+        if not os.path.exists(path / part):
+            try:
+                part = next(name for name in os.listdir(path) if name.lower() == part.lower())
+            except (OSError, StopIteration):
+                return None
+        path /= part
+    return path if os.path.isfile(path) else None
+
+
+def _read_form(element: Element, folder: Path) -> tuple[str, dict[str, list[float]], Path | None]:
+    form = element.find("geometry/*")
+    if form is None:
+        raise InputError(f"its <{element.tag}> has no geometry")
+    if form.tag not in SIZES:
+        raise unknown_name("form", form.tag, SIZES)
+    path = f"geometry/{form.tag}"
+    sizes = {key: read_numbers(element, path, key, text) for key, text in SIZES[form.tag].items()}
+    if form.tag != "mesh":
+        if min(min(numbers) for numbers in sizes.values()) <= 0:
+            raise InputError(f"its <{form.tag}> has no volume")
+        return form.tag, sizes, None
+    location = form.get("filename", "")
+    if file := find_mesh(location, folder):
+        return form.tag, sizes, file
+    holder, _, name = location.rpartition("/")
+    raise InputError(f"its mesh is not found in {quote(holder or '.')}", key=name[:80])
+
+
+def _read_colour(element: Element, palette: dict[str | None, Element]) -> list[float] | None:
+    for material in element.findall("material"):
+        for source in (material, palette.get(material.get("name"), material)):
+            with suppress(InputError):
+                rgba = read_numbers(source, "color", "rgba", " ".join(4 * [REQUIRED]))
+                return [min(max(channel, 0.0), 1.0) for channel in rgba[:3]]
+    return None

@@ -1,0 +1,116 @@
+"""Check each link's inertia, and make it one that a real body could have."""
+
+from collections import defaultdict
+from typing import NamedTuple
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from wbc_controller.arrays import Array
+from wbc_controller.errors import InputError
+from wbc_controller.model.urdf.attributes import REQUIRED, read_numbers, read_origin, write_numbers
+from wbc_controller.model.urdf.findings import Findings
+from wbc_controller.model.urdf.structure import get_end
+
+MIN_MASS, MIN_MOMENT = 1e-6, 1e-10
+"""The least that a moving body may have, in kg and kg m². A simulator divides by them."""
+
+_ENTRIES = {
+    "ixx": (0, 0),
+    "ixy": (0, 1),
+    "ixz": (0, 2),
+    "iyy": (1, 1),
+    "iyz": (1, 2),
+    "izz": (2, 2),
+}
+_ROUNDING = 1e-3
+"""An inertia that is impossible by less than this share was only written with too few digits."""
+
+_TOKEN_MASS_SHARE = 1e-5
+_TOKEN_RADIUS = 0.005
+"""Radius of gyration, m, for a moving body that has no inertia."""
+
+
+class _Body(NamedTuple):
+    """A link's mass (kg) and its inertia about its centre of mass (kg m², shape (3, 3))."""
+
+    mass: float
+    inertia: Array
+
+
+def repair_inertias(robot: Element, findings: Findings) -> None:
+    """Make every inertia possible, and give each moving body some."""
+    links = {link.get("name", ""): link for link in robot.findall("link")}
+    bodies = {}
+    for name, link in links.items():
+        with findings.about(link):
+            bodies[name] = body = _read_body(link, findings)
+            if link.find("inertial") is not None:
+                _write_body(link, body)
+    groups = _group_moving_links(robot, set(bodies))
+    moving_mass = sum(bodies[name].mass for group in groups.values() for name in group)
+    if groups and not moving_mass > MIN_MASS and not findings.faults:
+        cause = "no moving link has an <inertial> with a mass, which torque control needs"
+        findings.faults.append(InputError(cause, key=f"link {next(iter(groups))!r}"))
+        return
+    for first, group in groups.items():
+        if sum(bodies[name].mass for name in group) < MIN_MASS:
+            mass = max(_TOKEN_MASS_SHARE * moving_mass, MIN_MASS)
+            _write_body(links[first], _thicken(_Body(mass, bodies[first].inertia)))
+            findings.warn(first, f"this link moves but has no mass; it was given {mass:.1g} kg")
+        elif sum(np.linalg.eigvalsh(bodies[name].inertia)[0] for name in group) < MIN_MOMENT:
+            heaviest = max(group, key=lambda name: bodies[name].mass)
+            _write_body(links[heaviest], _thicken(bodies[heaviest]))
+            findings.warn(heaviest, "this link moves but has no inertia; it was given a little")
+
+
+def _read_body(link: Element, findings: Findings) -> _Body:
+    inertial, inertia = link.find("inertial"), np.zeros((3, 3))
+    if inertial is None or not len(inertial):
+        return _Body(0.0, inertia)
+    (mass,) = read_numbers(inertial, "mass", "value", REQUIRED)
+    if mass < 0:
+        raise InputError(f"its mass, {mass:g}, is negative")
+    for entry, (row, column) in _ENTRIES.items():
+        inertia[row, column] = inertia[column, row] = read_numbers(inertial, "inertia", entry, "0")[
+            0
+        ]
+    moments, axes = np.linalg.eigh(inertia)
+    # Each is the integral of a squared coordinate over the mass, so none can be negative.
+    spreads, size = moments.sum() / 2 - moments, abs(moments).max()
+    if spreads.min() < -_ROUNDING * size:
+        text = "no real body has its inertia; a possible one near it is used"
+        findings.warn(link.get("name", ""), text)
+    if spreads.min() < 1e-9 * size:
+        spreads = spreads.clip(1e-6 * size)
+        inertia = axes @ np.diag(spreads.sum() - spreads) @ axes.T
+    return _Body(mass, inertia)
+
+
+def _write_body(link: Element, body: _Body) -> None:
+    olds, inertial = link.findall("inertial"), Element("inertial")
+    position, rpy = read_origin(olds[0] if olds else inertial)
+    write_numbers(inertial, "origin", xyz=position, rpy=rpy)
+    write_numbers(inertial, "mass", value=body.mass)
+    write_numbers(inertial, "inertia", **{key: body.inertia[at] for key, at in _ENTRIES.items()})
+    link[:] = [inertial, *(child for child in link if child not in olds)]
+
+
+def _thicken(body: _Body) -> _Body:
+    moment = max(body.mass * _TOKEN_RADIUS**2, MIN_MOMENT)
+    return _Body(body.mass, body.inertia + moment * np.eye(3))
+
+
+def _group_moving_links(robot: Element, known: set[str]) -> dict[str, list[str]]:
+    """Return, for the child of each moving joint, itself and all the links that are fixed to it."""
+    groups, fixed_to = {}, defaultdict(list)
+    for joint in robot.findall("joint"):
+        parent, child = get_end(joint, "parent"), get_end(joint, "child")
+        if child in known and joint.get("type") == "fixed":
+            fixed_to[parent].append(child)
+        elif child in known:
+            groups[child] = [child]
+    for group in groups.values():
+        for link in group:
+            group += fixed_to.pop(link, [])
+    return groups

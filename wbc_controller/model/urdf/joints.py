@@ -1,0 +1,86 @@
+"""Check each joint of a URDF, and write its numbers anew in a form that any parser takes."""
+
+import math
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from wbc_controller.errors import InputError, unknown_name
+from wbc_controller.model.urdf.attributes import (
+    read_limit,
+    read_numbers,
+    read_origin,
+    write_numbers,
+)
+from wbc_controller.model.urdf.findings import Findings
+
+PLACEHOLDER_EFFORT, PLACEHOLDER_VELOCITY = 1e4, 1e3
+"""A limit this high, in N m or rad/s, was written for want of a real one."""
+
+NO_EFFORT = "no real effort limit; set one in robot.joints"
+NO_VELOCITY = "no real velocity limit; set one in robot.joints"
+NO_RANGE = "no position limits, so it moves without end; set them in robot.joints"
+NO_ROOM = "its lower and upper limits are equal, so it is locked there"
+
+ENDLESS = 1e30
+"""Stands for infinity, which a URDF cannot spell."""
+
+_JOINT_TYPES = ("revolute", "continuous", "prismatic", "fixed")
+_UNKNOWN_RANGES = [(0, 0), (0, -1), (1, -1)]
+"""What CAD exporters write where they know no range, and Bullet's models where there is none."""
+
+
+def repair_joints(robot: Element, findings: Findings) -> None:
+    """Leave each joint with an origin and, if it moves, with an axis, limits and dynamics."""
+    for joint in robot.findall("joint"):
+        with findings.about(joint):
+            position, rpy = read_origin(joint)
+            write_numbers(joint, "origin", xyz=position, rpy=rpy)
+        with findings.about(joint):
+            if joint.get("type") not in _JOINT_TYPES:
+                raise unknown_name("joint type", joint.get("type"), _JOINT_TYPES)
+        if joint.get("type") in _JOINT_TYPES and joint.get("type") != "fixed":
+            for repair in (_repair_axis, _repair_limits, _repair_dynamics):
+                with findings.about(joint):
+                    repair(joint, findings)
+
+
+def _repair_axis(joint: Element, findings: Findings) -> None:
+    axis = np.array(read_numbers(joint, "axis", "xyz", "1 0 0"))
+    length = np.linalg.norm(axis)
+    if length < 1e-6:
+        raise InputError("its <axis> is zero")
+    if abs(length - 1) > 0.01:
+        findings.warn(joint.get("name", ""), "its axis was scaled to a length of 1")
+        axis /= length
+    write_numbers(joint, "axis", xyz=axis)
+
+
+def _repair_limits(joint: Element, findings: Findings) -> None:
+    name = joint.get("name", "")
+    lower, upper = -ENDLESS, ENDLESS
+    if joint.get("type") != "continuous":
+        given = (read_limit(joint, "lower") or 0.0, read_limit(joint, "upper") or 0.0)
+        if given in _UNKNOWN_RANGES:
+            findings.warn(name, NO_RANGE)
+        elif given[0] > given[1] or (given[0] == given[1] and math.isinf(given[0])):
+            raise InputError("its lower limit, {:g}, is above its upper, {:g}".format(*given))
+        else:
+            lower, upper = max(given[0], lower), min(given[1], upper)
+    if lower == upper:
+        findings.warn(name, NO_ROOM)
+    # Exporters write 0 for a limit that they do not know, and Gazebo reads -1 as none.
+    effort, velocity = (read_limit(joint, key) or ENDLESS for key in ("effort", "velocity"))
+    effort, velocity = (limit if 0 < limit < ENDLESS else ENDLESS for limit in (effort, velocity))
+    if effort >= PLACEHOLDER_EFFORT:
+        findings.warn(name, NO_EFFORT)
+    if velocity >= PLACEHOLDER_VELOCITY:
+        findings.warn(name, NO_VELOCITY)
+    write_numbers(joint, "limit", lower=lower, upper=upper, effort=effort, velocity=velocity)
+
+
+def _repair_dynamics(joint: Element, findings: Findings) -> None:
+    (damping,) = read_numbers(joint, "dynamics", "damping", "0")
+    if damping < 0:
+        findings.warn(joint.get("name", ""), "its negative damping is taken as 0")
+    write_numbers(joint, "dynamics", damping=max(damping, 0.0))

@@ -1,0 +1,61 @@
+"""Joints that follow another."""
+
+import math
+from typing import NamedTuple
+from xml.etree.ElementTree import Element
+
+from wbc_controller.errors import InputError, quote
+from wbc_controller.model.urdf.attributes import read_limit, read_numbers, write_numbers
+from wbc_controller.model.urdf.findings import Findings
+
+
+class Mimic(NamedTuple):
+    """A joint's position as `multiplier * position of leader + offset`, in rad or m.
+
+    The leader follows no other joint. It is empty if it does not move, or does not exist.
+    """
+
+    leader: str
+    multiplier: float
+    offset: float
+
+
+def read_mimics(robot: Element, findings: Findings) -> dict[str, Mimic]:
+    """Return how each mimic joint moves, by its name. The joints must have been repaired."""
+    moving = {j.get("name", ""): j for j in robot.findall("joint") if j.get("type") != "fixed"}
+    mimics = {}
+    for name, joint in moving.items():
+        if joint.find("mimic") is None:
+            continue
+        with findings.about(joint):
+            mimics[name] = mimic = _follow(name, moving)
+            if not mimic.leader:
+                findings.warn(name, "a mimic joint that follows no moving joint, so it is locked")
+            elif not findings.faults:
+                _widen_range(joint, moving[mimic.leader], mimic, findings)
+    return mimics
+
+
+def _follow(name: str, moving: dict[str, Element]) -> Mimic:
+    multiplier, offset, passed = 1.0, 0.0, set()
+    while name in moving and (tag := moving[name].find("mimic")) is not None:
+        if name in passed:
+            raise InputError(f"its <mimic> goes round in a circle, through {quote(name)}")
+        passed.add(name)
+        offset += multiplier * read_numbers(moving[name], "mimic", "offset", "0")[0]
+        multiplier *= read_numbers(moving[name], "mimic", "multiplier", "1")[0]
+        name = tag.get("joint", "")
+    return Mimic(name if name in moving and multiplier else "", multiplier, offset)
+
+
+def _widen_range(joint: Element, leader: Element, mimic: Mimic, findings: Findings) -> None:
+    """Tools that only draw a robot ignore a mimic joint's limits, so they are often wrong."""
+    ends = [read_limit(leader, side) or 0.0 for side in ("lower", "upper")]
+    lowest, highest = sorted(mimic.multiplier * end + mimic.offset for end in ends)
+    limit = {key: float(text) for key, text in joint.findall("limit")[0].items()}
+    if not math.isfinite(highest - lowest):
+        return
+    if max(limit["lower"] - lowest, highest - limit["upper"]) > 1e-3:
+        findings.warn(joint.attrib["name"], "its range was widened to let it follow its leader")
+    limit |= {"lower": min(limit["lower"], lowest), "upper": max(limit["upper"], highest)}
+    write_numbers(joint, "limit", **limit)

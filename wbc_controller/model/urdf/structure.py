@@ -1,0 +1,109 @@
+"""Check that a URDF's links and joints form one tree."""
+
+from collections import defaultdict
+from xml.etree.ElementTree import Element
+
+from wbc_controller.errors import InputError, quote, unknown_name
+from wbc_controller.model.urdf.findings import Findings
+
+MAX_LINKS = 5000
+MAX_MOVING_JOINTS = 500
+
+
+def get_end(joint: Element, end: str) -> str:
+    """Return the name of a joint's `parent` or `child` link."""
+    return next((element.get("link", "") for element in joint.findall(end)), "")
+
+
+def repair_structure(robot: Element, findings: Findings) -> None:
+    """Drop what is no part of the robot, and note why the rest is no tree, if it is none."""
+    links, joints = robot.findall("link"), robot.findall("joint")
+    if not links:
+        raise InputError("has no <link>. If it only defines macros, give the file that uses them.")
+    if max(len(links), len(joints)) > MAX_LINKS:
+        raise InputError(f"has more than the limit of {MAX_LINKS} links or joints")
+    if sum(joint.get("type") != "fixed" for joint in joints) > MAX_MOVING_JOINTS:
+        raise InputError(f"has more than the limit of {MAX_MOVING_JOINTS} moving joints")
+    _check_names(links, findings)
+    _check_names(joints, findings)
+    carriers = _find_carriers(robot, findings)
+    if not findings.faults:
+        _drop_loose_links(robot, findings)
+        _check_tree(robot, carriers, findings)
+    if not findings.faults:
+        _drop_floating_root(robot, findings)
+
+
+def _check_names(elements: list[Element], findings: Findings) -> None:
+    seen = set()
+    for element in elements:
+        name = element.get("name", "")
+        with findings.about(element):
+            if not (name.strip() and name.isprintable()):
+                raise InputError("needs a name of printable characters")
+            if name in seen:
+                raise InputError(f"another {element.tag} has this name")
+        seen.add(name)
+
+
+def _find_carriers(robot: Element, findings: Findings) -> dict[str, Element]:
+    """Return the joint that carries each link, by the link's name."""
+    links = dict.fromkeys(link.get("name", "") for link in robot.findall("link"))
+    carriers: dict[str, Element] = {}
+    for joint in robot.findall("joint"):
+        with findings.about(joint):
+            if get_end(joint, "parent") == "world" and "world" not in links:
+                links["world"] = robot.append(Element("link", name="world"))
+                findings.warn("world", "a joint names this link, which is missing; it was added")
+            for end in ("parent", "child"):
+                if get_end(joint, end) not in links:
+                    raise unknown_name(f"{end} link", get_end(joint, end), links)
+            child = get_end(joint, "child")
+            if child in carriers:
+                raise InputError(
+                    f"its child {quote(child)} already hangs on the joint "
+                    f"{quote(carriers[child].get('name'))}, and a URDF cannot close a loop"
+                )
+            carriers[child] = joint
+    return carriers
+
+
+def _drop_loose_links(robot: Element, findings: Findings) -> None:
+    joints = robot.findall("joint")
+    joined = {get_end(joint, end) for joint in joints for end in ("parent", "child")}
+    for link in robot.findall("link"):
+        if joints and link.attrib["name"] not in joined:
+            findings.warn(link.attrib["name"], "no joint holds this link, so it is left out")
+            robot.remove(link)
+
+
+def _check_tree(robot: Element, carriers: dict[str, Element], findings: Findings) -> None:
+    children = defaultdict(list)
+    for child, joint in carriers.items():
+        children[get_end(joint, "parent")].append(child)
+    roots = [link for link in robot.findall("link") if link.get("name") not in carriers]
+    for root in roots[1:]:
+        with findings.about(root):
+            raise InputError(f"is a second root; no joint joins it to {roots[0].get('name')!r}")
+    reached = [root.attrib["name"] for root in roots]
+    for link in reached:
+        reached += children[link]
+    if stranded := sorted(carriers.keys() - set(reached)):
+        link, passed = stranded[0], set()
+        while link not in passed:
+            passed.add(link)
+            link = get_end(carriers[link], "parent")
+        with findings.about(carriers[link]):
+            raise InputError(f"is part of a loop, in which {quote(link)} carries itself")
+
+
+def _drop_floating_root(robot: Element, findings: Findings) -> None:
+    """Some files say that the base is free with a joint to the world. Our scenarios say it."""
+    joints = robot.findall("joint")
+    carried = {get_end(joint, "child") for joint in joints}
+    on_root = [joint for joint in joints if get_end(joint, "parent") not in carried]
+    if len(on_root) == 1 and on_root[0].get("type") == "floating":
+        robot.remove(on_root[0])
+        robot.remove(next(e for e in robot.findall("link") if e.get("name") not in carried))
+        text = "this floating joint is left out; `robot.floating` says whether the base is free"
+        findings.warn(on_root[0].attrib["name"], text)

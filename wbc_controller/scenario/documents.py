@@ -1,0 +1,118 @@
+"""A scenario's file and those that it `extends`: finding them, merging them, and blaming them."""
+
+import os
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+from wbc_controller.errors import InputError, located, quote, unknown_name
+from wbc_controller.files import PACKAGE_NAME, anchor_location, find_package
+from wbc_controller.scenario.yaml_files import find_lines, read_yaml
+
+MAX_ANCESTORS = 16
+
+
+def list_scenarios() -> dict[str, Path]:
+    """Return the shipped scenarios' files, by name."""
+    folder = find_package(PACKAGE_NAME) / "config" / "scenarios"
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def find_scenario(source: str | Path) -> Path:
+    """Return the file that a path, or the name of a shipped scenario, stands for."""
+    if os.path.isfile(source):
+        return Path(source)
+    shipped = list_scenarios()
+    if str(source) not in shipped:
+        error = unknown_name("scenario", str(source), shipped)
+        error.cause += " There is no file at that path either."
+        raise error
+    return shipped[str(source)]
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    """Read a file, laid over those that it `extends`. Each one's URDF counts from its folder."""
+    return reduce(_merge_keys, reversed(_read_chain(path).values()))
+
+
+@contextmanager
+def written_in(path: Path, overrides: Collection[str] = ()) -> Iterator[None]:
+    """Give an input error raised inside the file and line of its key, unless that is overridden."""
+    try:
+        yield
+    except InputError as error:
+        if not error.source:
+            _blame(error, path, overrides)
+        raise
+
+
+def _read_chain(path: Path) -> dict[Path, dict[str, Any]]:
+    """Return the content of a file, then that of its parent, and so on."""
+    chain: dict[Path, dict[str, Any]] = {}
+    while True:
+        chain[path] = document = read_yaml(path)
+        robot, parent = document.get("robot"), document.pop("extends", None)
+        with _within(path):
+            if isinstance(robot, dict) and isinstance(robot.get("urdf"), str):
+                with located("robot.urdf"):
+                    robot["urdf"] = anchor_location(robot["urdf"], path.parent)
+            if parent is None:
+                return chain
+            with located("extends"):
+                path = _find_parent(parent, list(chain))
+
+
+def _find_parent(given: object, children: list[Path]) -> Path:
+    if not isinstance(given, str):
+        raise InputError(f"should be a path or a scenario's name; got {quote(given)}")
+    beside = children[-1].parent / os.path.expanduser(given.replace("\0", ""))
+    parent = find_scenario(beside if os.path.isfile(beside) else given)
+    if any(parent.samefile(child) for child in children):
+        raise InputError(f"goes round in a circle, back to {parent}")
+    if len(children) > MAX_ANCESTORS:
+        raise InputError(f"goes through more than the limit of {MAX_ANCESTORS} files")
+    return parent
+
+
+@contextmanager
+def _within(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        error.source, error.line = str(path), find_lines(path).get(error.key, 0)
+        raise
+
+
+def _merge_keys(inherited: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    return inherited | {key: _merge(inherited.get(key), value) for key, value in given.items()}
+
+
+def _merge(inherited: Any, given: Any) -> Any:
+    """Mappings merge, unless the new one is empty or of another `type`. All else is replaced."""
+    if not (isinstance(inherited, dict) and isinstance(given, dict)):
+        return given
+    if not given or given.get("type", inherited.get("type")) != inherited.get("type"):
+        return given
+    return _merge_keys(inherited, given)
+
+
+def _blame(error: InputError, path: Path, overrides: Collection[str]) -> None:
+    places: dict[str, tuple[str, int]] = {}
+    with suppress(InputError):  # The files may have changed since they were read.
+        for file in reversed(_read_chain(path)):
+            places |= {key: (str(file), line) for key, line in find_lines(file).items()}
+    for fault in (error, *error.others):
+        key = fault.key
+        while key and key not in places:  # A key that is missing is blamed on its section.
+            key = key.rpartition(".")[0]
+        fault.source, fault.line = places.get(key, (str(path), 0))
+        if fault.key and any(_overlap(fault.key, changed) for changed in overrides):
+            fault.source, fault.line = f"{path}, as overridden", 0
+    for other in error.others:
+        other.source = "" if other.source == error.source else other.source
+
+
+def _overlap(one: str, other: str) -> bool:
+    return f"{one}.".startswith(f"{other}.") or f"{other}.".startswith(f"{one}.")
