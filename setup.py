@@ -16,6 +16,8 @@ ROS_WHEELS = [
     "ros-jazzy-rmw-fastrtps-cpp",
 ]
 RAY = ["ray>=2.52"]
+VIEW = ["av>=14", "viser>=1.1"]
+BAGS = ["rosbags>=0.11"]
 
 setup(
     name=NAME,
@@ -51,6 +53,7 @@ setup(
         "numba>=0.60",
         "numpy>=2.2",
         "osqp>=1",
+        "pillow>=10.4",
         "pin>=3.4",
         "pycollada>=0.8",
         "pydantic>=2.7,<3",
@@ -68,13 +71,21 @@ setup(
     extras_require={
         "ros": ROS_WHEELS,
         "ray": RAY,
-        "all": ROS_WHEELS + RAY,
+        "view": VIEW,
+        "bags": BAGS,
+        "all": ROS_WHEELS + RAY + VIEW + BAGS,
         "test": [
             *RAY,
+            *VIEW,
+            *BAGS,
             "build",
+            "example-robot-data",
             "hypothesis",
             "import-linter",
+            "jsonschema",
+            "mcap-ros2-support",
             "mypy",
+            "playwright",
             "pytest",
             "pytest-xdist",
             "ruff",

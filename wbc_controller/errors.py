@@ -63,6 +63,18 @@ def located(key: str = "", *, source: object = "") -> Iterator[None]:
         raise
 
 
+@contextmanager
+def needing_extra(extra: str, feature: str) -> Iterator[None]:
+    """Turn a failed import inside into advice on what to install."""
+    try:
+        yield
+    except ImportError as error:
+        raise InputError(
+            f"{feature} needs {error.name}, which is not installed. "
+            f"In the project's folder, run: pip install '.[{extra}]'"
+        ) from error
+
+
 def quote(value: object) -> str:
     """Show a value in a message, cut to a readable length."""
     text = repr(value)

@@ -47,6 +47,7 @@ class Mesh(NamedTuple):
         sums = np.column_stack([np.bincount(cell, weights=axis) for axis in self.vertices.T])
         faces = cell[self.faces]
         faces = faces[np.all(faces != np.roll(faces, 1, axis=1), axis=1)]
+        faces = faces[trimesh.grouping.unique_rows(np.sort(faces, axis=1))[0]]
         return Mesh(sums / np.bincount(cell)[:, None], faces, self.colour)
 
 

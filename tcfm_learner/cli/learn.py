@@ -14,6 +14,7 @@ from tcfm_learner.cli.output import console, give_result, say, warn_about_robot
 from tcfm_learner.nodes.graph import INTERRUPTED
 
 if TYPE_CHECKING:
+    from tcfm_learner.report.page import Report
     from tcfm_learner.rollouts import Runner
     from tcfm_learner.study import Study
 
@@ -45,7 +46,7 @@ def learn(
     as_json: options.JsonOption = False,
 ) -> None:
     """Improve a scenario's learned values over a series of trials."""
-    from tcfm_learner.report import write_report
+    from tcfm_learner.report.page import Report
     from tcfm_learner.rollouts import RunnerError
     from wbc_controller.scenario import find_scenario
 
@@ -64,15 +65,15 @@ def learn(
         stack.enter_context(
             study.open(resume=resume, runner=runner, name=path.stem, overrides=overrides)
         )
+        report = stack.enter_context(Report(study.folder).keep_current())
         try:
-            _run_with_progress(study)
+            _run_with_progress(study, report)
         except KeyboardInterrupt:
             say_how_to_resume(study, again)
             raise typer.Exit(INTERRUPTED) from None
         except RunnerError:
             say_how_to_resume(study, again)
             raise
-        write_report(study.folder)
     give_study(study, scenario, as_json=as_json)
 
 
@@ -134,12 +135,13 @@ def _open_runner(workers: int | None, ray: str | None) -> AbstractContextManager
     return ProcessPool(workers)
 
 
-def _run_with_progress(study: "Study") -> None:
+def _run_with_progress(study: "Study", report: "Report") -> None:
     from tcfm_learner.study.wording import describe_outset, describe_trial
 
-    say(describe_outset(study))
+    say(f"{describe_outset(study)}\nFollow it in {study.folder.report_path}")
     budget, done = study.scenario.learning.budget, len(study.trials)
     columns = (BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
     with Progress(*columns, console=console, transient=True) as progress:
         for trial in progress.track(study.run_trials(), budget, completed=done):
             say(describe_trial(trial, study), _STYLES[trial.outcome])
+            report.update(trial)

@@ -7,10 +7,12 @@ import typer
 
 from tcfm_learner.cli.bringup import bringup
 from tcfm_learner.cli.check import check
+from tcfm_learner.cli.export import export
 from tcfm_learner.cli.init import init
 from tcfm_learner.cli.learn import learn
 from tcfm_learner.cli.list import list_
 from tcfm_learner.cli.output import say
+from tcfm_learner.cli.replay import replay
 from tcfm_learner.cli.report import report
 from tcfm_learner.cli.run import run
 from tcfm_learner.nodes.graph import BAD_INPUT
@@ -28,6 +30,8 @@ app.command()(bringup)
 app.command("list")(list_)
 app.command()(check)
 app.command()(report)
+app.command()(replay)
+app.command()(export)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -5,6 +5,9 @@ from typing import Annotated, Any
 
 import typer
 
+DEFAULT_PORT = 8080
+_MAX_SIDE_BY_SIDE = 4
+
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A YAML file, or a name from `tcfm list`.")
 ]
@@ -39,6 +42,14 @@ ResumeOption = Annotated[
 XacroOption = Annotated[
     list[str] | None, typer.Option("--arg", metavar="NAME=VALUE", help="An argument of a xacro.")
 ]
+FolderArgument = Annotated[Path, typer.Argument(metavar="DIR", help="A study folder.")]
+TrialsOption = Annotated[
+    list[int] | None,
+    typer.Option("--trial", metavar="N", help="A trial to show. Default: the first and the best."),
+]
+PortOption = Annotated[
+    int, typer.Option(metavar="N", min=1, max=65000, help="Of the viewer, or the next free one.")
+]
 ForceOption = Annotated[bool, typer.Option("--force", help="Replace a file that is in the way.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
 
@@ -58,6 +69,15 @@ def name_learning(
         "learning.robust.models": robust,
         "learning.bootstrap.study": bootstrap and str(bootstrap.expanduser().resolve()),
     }
+
+
+def limit_side_by_side(trials: list[int] | None) -> list[int]:
+    """Return the trials to show, unless they are too many to make out."""
+    from wbc_controller.errors import InputError
+
+    if len(trials or []) > _MAX_SIDE_BY_SIDE:
+        raise InputError(f"at most {_MAX_SIDE_BY_SIDE} fit side by side", source="--trial")
+    return trials or []
 
 
 def read_xacro_arguments(assignments: list[str] | None) -> dict[str, str]:

@@ -33,4 +33,4 @@ def warn_about_robot(scenario: "Scenario") -> None:
 
 def give_result(result: dict[str, Any], text: str, *, as_json: bool) -> None:
     """Print the result, as one JSON object or in words."""
-    print(json.dumps(result, allow_nan=False) if as_json else text)
+    print(json.dumps(result, allow_nan=False) if as_json else text, flush=True)

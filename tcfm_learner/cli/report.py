@@ -10,16 +10,25 @@ from tcfm_learner.cli.output import give_result
 
 
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A study folder.")],
+    folder: options.FolderArgument,
+    trials: options.TrialsOption = None,
     picture: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also save the stills as a PNG file.")
     ] = None,
     as_json: options.JsonOption = False,
 ) -> None:
     """Write a study's report.html again, from the trials finished so far."""
-    from tcfm_learner.report import write_report
+    from tcfm_learner.report.page import Report
+    from tcfm_learner.saving import saving
     from tcfm_learner.study import StudyFolder
+    from wbc_controller.errors import InputError
 
     study = StudyFolder(folder)
-    write_report(study, picture)
+    page = Report(study)
+    page.write(options.limit_side_by_side(trials))
+    if picture is not None:
+        if "stills" not in page.images:
+            raise InputError(" ".join(page.notes), source="--picture")
+        with saving(picture) as file:
+            file.write_bytes(page.images["stills"])
     give_result({"report": str(study.report_path)}, str(study.report_path), as_json=as_json)

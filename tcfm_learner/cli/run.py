@@ -1,5 +1,6 @@
 """`tcfm run`: one episode."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -7,6 +8,7 @@ import typer
 
 from tcfm_learner.cli import options
 from tcfm_learner.cli.output import give_result, say, warn_about_robot
+from tcfm_learner.cli.viewing import show_live
 
 if TYPE_CHECKING:
     from tcfm_learner.rollouts import Rollout, Summary
@@ -22,10 +24,12 @@ def run(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Store the episode here, with a report.")
     ] = None,
+    view: Annotated[bool, typer.Option("--view", help="Show it live, in a browser.")] = False,
+    port: options.PortOption = options.DEFAULT_PORT,
     as_json: options.JsonOption = False,
 ) -> None:
     """Run one episode in simulation."""
-    from tcfm_learner.rollouts import run_episode
+    from tcfm_learner.rollouts import Runner, run_episode
     from tcfm_learner.study import LearningScenario, Study
     from tcfm_learner.study.request import ONE_EPISODE
     from wbc_controller.scenario import find_scenario, written_in
@@ -35,19 +39,22 @@ def run(
     overrides = options.collect_overrides(params, assignments, given)
     path = find_scenario(scenario)
     loaded = load_as(LearningScenario, path, overrides | (ONE_EPISODE if out else {}))
-    with written_in(path, overrides):
+    with written_in(path, overrides), ExitStack() as stack:
         warn_about_robot(loaded)
-        if out is None:
-            _give_episode(loaded, run_episode(loaded), as_json=as_json)
+        study = None if out is None else Study(loaded, out)
+        runner: Runner = run_episode
+        if view:
+            runner = stack.enter_context(show_live(loaded, path.stem, port))
+        if study is None:
+            _give_episode(loaded, runner(loaded), as_json=as_json)
             return
-        study = Study(loaded, out)
-    from tcfm_learner.report import write_report
+        from tcfm_learner.report.page import Report
 
-    with study.open(name=path.stem, overrides=overrides):
-        list(study.run_trials())
-        write_report(study.folder)
-    say(f"Report: {study.folder.report_path}")
-    give_stored_episode(study, as_json=as_json)
+        with study.open(runner=runner, name=path.stem, overrides=overrides):
+            list(study.run_trials())
+            Report(study.folder).write()
+        say(f"Report: {study.folder.report_path}")
+        give_stored_episode(study, as_json=as_json)
 
 
 def give_stored_episode(study: "Study", *, as_json: bool) -> None:

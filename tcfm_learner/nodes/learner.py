@@ -6,12 +6,13 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 
 from tcfm_learner.nodes.graph import INTERRUPTED
 from tcfm_learner.nodes.operator import Operator, TakenBack
 from tcfm_learner.nodes.trial_paths import TrialPaths
-from tcfm_learner.report import write_report
+from tcfm_learner.report.page import Report
 from tcfm_learner.rollouts import Rollout, RunnerError
 from tcfm_learner.rollouts.listener import Interruption
 from tcfm_learner.rollouts.on_hardware import HardwareRunner
@@ -48,7 +49,9 @@ class LearnerNode(ScenarioNode):
         self._resume: bool = option(
             "resume", False, "Go on with the study in `out`, or the latest."
         )
-        self._writes_report: bool = option("report", True, "Write report.html at the end.")
+        self._writes_report: bool = option(
+            "report", True, "Write report.html, and keep it current."
+        )
         text = "Wait for ~/approve before each episode. On hardware it always does."
         self._needs_approval: bool = option("approve", False, text) or self.on_hardware
         may_run = option("autostart", False, "Begin without waiting for ~/start.")
@@ -72,15 +75,16 @@ class LearnerNode(ScenarioNode):
         with study.open(resume=self._resume, runner=runner, name=name, overrides=self.overrides):
             if study.scenario.learning.parameters:
                 log.info(describe_outset(study))
-            while True:
-                try:
-                    self._run_trials()
-                    break
-                except TakenBack:
-                    log.info(f"Trial {study.discard_last().number} is discarded.")
-            if self._writes_report:
+            page = Report(study.folder).keep_current() if self._writes_report else nullcontext()
+            with page as report:
+                while True:
+                    try:
+                        self._run_trials(report)
+                        break
+                    except TakenBack:
+                        log.info(f"Trial {study.discard_last().number} is discarded.")
                 self.announce(Mode.RUNNING, "writing the report")
-                write_report(study.folder)
+            if self._writes_report:
                 log.info(
                     f"Trial {study.best.number} is the best. Report: {study.folder.report_path}"
                 )
@@ -105,7 +109,7 @@ class LearnerNode(ScenarioNode):
         self._runner.halt()
         super().close(failure)
 
-    def _run_trials(self) -> None:
+    def _run_trials(self, report: Report | None) -> None:
         study = self._study
         self._paths.update()
         for trial in study.run_trials():
@@ -114,6 +118,8 @@ class LearnerNode(ScenarioNode):
             self._next = ""
             self._paths.update()
             self.announce(Mode.RUNNING, "choosing the next trial")
+            if report is not None:
+                report.update(trial)
         if self._needs_approval:
             self._operator.is_asked = True
             request = "call learner/approve to end the study, or learner/discard"

@@ -1,5 +1,1 @@
-"""The HTML report of a study."""
-
-from tcfm_learner.report.page import write_report
-
-__all__ = ["write_report"]
+"""Ways to see what happened in a study: its report, a replay, a video and exports."""

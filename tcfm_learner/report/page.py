@@ -1,115 +1,200 @@
-"""Write a study's report: one HTML file that needs no network."""
+"""Write a study's report: one HTML file that needs no network and runs no script."""
 
 import base64
+import logging
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from importlib import resources
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Self, TypeVar
 
 import jinja2
 import matplotlib.style
+from matplotlib.figure import Figure
 
-from tcfm_learner.report import figures
-from tcfm_learner.report.stills import Stage
-from tcfm_learner.rollouts import Rollout
-from tcfm_learner.study import StudyFolder, Trial, find_best
-from tcfm_learner.study.folder import write_atomically
-from tcfm_learner.study.records import Header
+from tcfm_learner.report import episode_figures, study_figures
+from tcfm_learner.report.archive import Archive, Take
+from tcfm_learner.report.events import list_events
+from tcfm_learner.report.landscape import MIN_TRIALS, fit_landscape
+from tcfm_learner.report.style import COLOURS, STYLE, encode_png
+from tcfm_learner.saving import write_atomically
+from tcfm_learner.study import StudyFolder, Trial
+from tcfm_learner.study.policy import name_entries
 from tcfm_learner.study.wording import describe_parameters, describe_violations, name_first_trial
-from wbc_controller.errors import InputError, located
-from wbc_controller.model import RobotSettings, StartSettings
-from wbc_controller.scenario.loading import validate
-from wbc_controller.settings import Settings
-from wbc_controller.simulation import SceneSettings
+from wbc_controller.errors import InputError
+
+RELOAD_PERIOD = 5
+"""Of a running study's page, s. It is not written more often either."""
+
+_TIME_SHARE = 0.15
+"""Of a study's time, the most that goes into keeping its page current."""
+
+_FAILURES_TOLD, _FAILURES_DRAWN = 100, 4
+
+Result = TypeVar("Result")
 
 
-class _Drawn(Settings):
-    """The sections that a report reads. Opening a study thus imports no class that it names."""
+class _Parameter(NamedTuple):
+    """A row of the table of what changed."""
 
-    robot: RobotSettings
-    start: StartSettings
-    scene: SceneSettings
-    tasks: dict[str, dict[str, Any]]
+    name: str
+    lower: float
+    upper: float
+    values: list[float]
+    importances: list[float]
 
 
-def write_report(folder: StudyFolder, picture: Path | None = None) -> None:
-    """Write `report.html` from what is on disk and, if asked, its stills as a PNG `picture`."""
-    header, trials = folder.read_header(), folder.read_trials()
-    if not trials:
-        raise InputError("holds no finished trial yet", source=str(folder.path))
-    best = find_best(trials)
-    notes: list[str] = []
-    first_name = name_first_trial(header.source)
-    rollouts = _read_rollouts(folder, first_name, trials[0], best, notes)
-    images = {}
-    with matplotlib.style.context(figures.STYLE, after_reset=True):
-        if len(trials) > 1:
-            images["costs"] = figures.encode_png(figures.plot_costs(trials))
-        if rollouts:
-            images |= _draw_motions(header, rollouts, notes)
-    if picture is not None:
-        if "stills" not in images:
-            raise InputError(" ".join(notes), source="--picture")
+class Report:
+    """The page of one study. It keeps what it drew, so that writing it again is quick.
+
+    Attributes:
+        images: The PNG files in the page that was last written, by name.
+        notes: What that page says it cannot show.
+    """
+
+    def __init__(self, folder: StudyFolder) -> None:
+        self._archive = Archive(folder)
+        self._kept: dict[str, Any] = {}
+        self._old: dict[str, Any] = {}
+        self._content: dict[str, Any] = {}
+        self._due = 0.0
+        self.images: dict[str, bytes] = {}
+        self.notes: list[str] = []
+
+    @contextmanager
+    def keep_current(self) -> Iterator[Self]:
+        """Show the study as running meanwhile, from a first page that has no figures yet."""
+        self._render(is_running=True)
+        self._due = time.monotonic() + RELOAD_PERIOD
         try:
-            picture.write_bytes(images["stills"])
-        except OSError as error:
-            raise InputError(f"cannot write here: {error.strerror}", source=str(picture)) from error
+            yield self
+        except BaseException:
+            with suppress(Exception):  # Whoever stops a study will not wait for new figures.
+                self._archive.refresh()
+                self._render(is_running=False)
+            raise
+        self.write()
 
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.filters |= {"parameters": describe_parameters, "violations": describe_violations}
-    template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
-    page = environment.from_string(template).render(
-        header=header,
-        trials=trials,
-        best=best,
-        first_name=first_name,
-        rollouts=rollouts,
-        notes=notes,
-        colours=figures.COLOURS,
-        images={name: base64.b64encode(png).decode() for name, png in images.items()},
-    )
-    write_atomically(folder.report_path, page.encode(errors="replace"))
+    def update(self, latest: Trial) -> None:
+        """Bring the page up to date, unless that was done lately or the study is about to end."""
+        started = time.monotonic()
+        if started < self._due or latest.number >= self._archive.sections.budget:
+            return
+        try:
+            self.write(is_running=True)
+        except Exception as error:  # No picture is worth a study.
+            logging.getLogger(__name__).warning("the report could not be updated: %s", error)
+        self._due = started + max((time.monotonic() - started) / _TIME_SHARE, RELOAD_PERIOD)
 
+    def write(self, numbers: Sequence[int] = (), *, is_running: bool = False) -> None:
+        """Write the page. It compares the trials with these numbers, or the first and the best."""
+        archive = self._archive
+        archive.refresh()
+        chosen, self.images, self.notes = archive.choose(numbers), {}, []
+        self._old, self._kept = self._kept, {}
+        with matplotlib.style.context(STYLE, after_reset=True), warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # Of glyphs that the font lacks.
+            self._content = {"chosen": chosen, "takes": self._draw_comparison(chosen)}
+            self._content |= self._draw_study(chosen) | self._explain_failures(chosen)
+        self._render(is_running=is_running)
 
-def _read_rollouts(
-    folder: StudyFolder, first_name: str, first: Trial, best: Trial, notes: list[str]
-) -> dict[str, Rollout]:
-    shown = {f"{first_name.capitalize()}: {first.outcome}": first}
-    if best is not first:
-        shown[f"Learned, trial {best.number}: {best.outcome}"] = best
-    rollouts = {}
-    for title, trial in shown.items():
-        rollout = folder.read_rollout(trial)
-        if rollout is None:
-            notes.append(f"Trial {trial.number} has no recording to show.")
-        else:
-            rollouts[title] = rollout
-    return rollouts
+    def _draw_comparison(self, chosen: list[Trial]) -> list[Take]:
+        archive, takes = self._archive, []
+        for trial in chosen:
+            if (take := self._read_take(trial)) is None:
+                self.notes.append(f"Trial {trial.number} has no recording to show.")
+            else:
+                takes.append(take)
+        if not takes:
+            return takes
+        subject = [chosen, [take.title for take in takes]]
+        self._draw("paths", subject, lambda: episode_figures.plot_paths(takes))
+        self._draw("timelines", subject, lambda: episode_figures.plot_timelines(takes))
+        try:
+            self._draw("stills", subject, lambda: episode_figures.plot_stills(archive.stage, takes))
+            self.notes += archive.stage.warnings
+        except InputError as error:
+            self.notes.append(f"The robot cannot be drawn: {error}")
+        return takes
 
+    def _draw_study(self, chosen: list[Trial]) -> dict[str, Any]:
+        archive, trials = self._archive, self._archive.trials
+        if len(trials) > 1:
+            self.images["costs"] = encode_png(study_figures.plot_costs(trials))
+        paths, maps = list(archive.sections.parameters), []
+        if paths and len(trials) >= MIN_TRIALS:
+            landscape = fit_landscape(trials, archive.space, paths)
+            if maps := landscape.maps:
+                self.images["maps"] = encode_png(study_figures.plot_maps(landscape, archive.space))
+        parameters = [
+            _Parameter(
+                name,
+                archive.space.lower[index],
+                archive.space.upper[index],
+                [name_entries(trial.parameters)[name] for trial in chosen],
+                [chart.importance[index] for chart in maps],
+            )
+            for index, name in enumerate(name_entries(trials[0].parameters))
+        ]
+        return {"maps": maps, "parameters": parameters}
 
-def _draw_motions(
-    header: Header, rollouts: dict[str, Rollout], notes: list[str]
-) -> dict[str, bytes]:
-    with located(source="study.json"):
-        drawn = validate(_Drawn, {key: header.scenario.get(key) for key in _Drawn.model_fields})
-    traces = {title: _choose_trace(drawn, rollout) for title, rollout in rollouts.items()}
-    plots = {"paths": figures.plot_paths(rollouts, traces)}
-    plots["torques"] = figures.plot_torques(rollouts)
-    try:
-        stage = Stage(drawn.robot, drawn.start, drawn.scene)
-        if drawn.robot.read_description().digest != header.robot_digest:
-            raise InputError("its URDF has changed since the study began.")
-        plots["stills"] = figures.plot_stills(stage, rollouts, traces)
-    except InputError as error:
-        notes.append(f"The robot cannot be drawn: {error}")
-    return {name: figures.encode_png(figure) for name, figure in plots.items()}
+    def _explain_failures(self, chosen: list[Trial]) -> dict[str, Any]:
+        failed = [trial for trial in self._archive.trials if not trial.score.acceptable]
+        told = {trial.number: trial for trial in chosen + failed[-_FAILURES_TOLD:]}
+        events = {number: self._list_events(trial) for number, trial in told.items()}
+        for trial in [trial for trial in failed if trial not in chosen][-_FAILURES_DRAWN:]:
+            self._draw_failure(trial)
+        return {"events": events}
 
+    def _list_events(self, trial: Trial) -> list[str]:
+        def find() -> list[str]:
+            take = self._read_take(trial)
+            return [] if take is None else list_events(take.rollout)
 
-def _choose_trace(drawn: _Drawn, rollout: Rollout) -> figures.Trace:
-    """Follow the centre of mass, unless the base is fixed and a task steers a frame."""
-    for name, task in drawn.tasks.items():
-        record, kind = rollout.tasks[name], task.get("type")
-        if kind == "com":
-            return figures.Trace("centre of mass", rollout.com, record.reference)
-        if kind in ("position", "pose") and not drawn.robot.floating:
-            return figures.Trace(f"task {name}", record.value[:, :3], record.reference[:, :3])
-    return figures.Trace("centre of mass", rollout.com)
+        return self._keep(["events", trial], find)
+
+    def _draw_failure(self, trial: Trial) -> None:
+        if (take := self._read_take(trial)) is not None:
+            self._draw(
+                f"trial-{trial.number}", trial, lambda: episode_figures.plot_timelines([take])
+            )
+
+    def _read_take(self, trial: Trial) -> Take | None:
+        try:
+            return self._archive.read_take(trial)
+        except InputError:
+            return None
+
+    def _draw(self, name: str, subject: object, plot: Callable[[], Figure]) -> None:
+        self.images[name] = self._keep([name, subject], lambda: encode_png(plot()))
+
+    def _keep(self, subject: object, compute: Callable[[], Result]) -> Result:
+        """Reuse what the last page had for the same subject."""
+        key = repr(subject)
+        result: Result = self._old[key] if key in self._old else compute()
+        self._kept[key] = result
+        return result
+
+    def _render(self, *, is_running: bool) -> None:
+        archive = self._archive
+        environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+        environment.filters |= {
+            "parameters": describe_parameters,
+            "violations": describe_violations,
+            "terms": study_figures.split_cost,
+        }
+        template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+        page = environment.from_string(template).render(
+            {"chosen": [], "takes": [], "parameters": [], "maps": [], "events": {}} | self._content,
+            header=archive.header,
+            budget=archive.sections.budget,
+            reload_period=is_running and RELOAD_PERIOD,
+            trials=archive.trials,
+            best=archive.trials and archive.best,
+            first_name=name_first_trial(archive.header.source),
+            notes=self.notes,
+            colours=COLOURS,
+            images={name: base64.b64encode(png).decode() for name, png in self.images.items()},
+        )
+        write_atomically(archive.folder.report_path, page.encode(errors="replace"))

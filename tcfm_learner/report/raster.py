@@ -2,14 +2,17 @@
 
 import numpy as np
 from numba import njit
+from numpy.typing import NDArray
 
 from wbc_controller.arrays import Array
+
+Pixels = NDArray[np.uint8]
 
 _LIGHT = np.array([0.3, 0.55, 0.78])
 _AMBIENT, _DIFFUSE = 0.35, 0.62
 
 
-def paint(triangles: Array, colours: Array, extent: Array, height: int) -> Array:
+def paint(triangles: Array, colours: Array, extent: Array, height: int) -> Pixels:
     """Return an RGBA image with its first row at the bottom, shape (height, width, 4).
 
     Args:
@@ -20,9 +23,9 @@ def paint(triangles: Array, colours: Array, extent: Array, height: int) -> Array
     """
     view_width, view_height = extent[1] - extent[0]
     scale = height / view_height
-    image = np.zeros((height, max(round(view_width * scale), 1), 4))
+    image = np.zeros((height, max(round(view_width * scale), 1), 4), np.uint8)
     in_pixels = (triangles - [*extent[0], 0.0]) * scale
-    _fill(image, in_pixels, _shade(triangles, colours))
+    _fill(image, in_pixels, 255 * _shade(triangles, colours))
     return image
 
 
@@ -36,7 +39,7 @@ def _shade(triangles: Array, colours: Array) -> Array:
 
 
 @njit(cache=True)
-def _fill(image: Array, triangles: Array, colours: Array) -> None:
+def _fill(image: Pixels, triangles: Array, colours: Array) -> None:
     height, width, _ = image.shape
     nearest = np.full((height, width), -np.inf)
     for index in range(len(triangles)):
@@ -54,4 +57,4 @@ def _fill(image: Array, triangles: Array, colours: Array) -> None:
                     nearest[y, x] = nearness
                     for channel in range(3):
                         image[y, x, channel] = colours[index, channel]
-                    image[y, x, 3] = 1.0
+                    image[y, x, 3] = 255

@@ -3,7 +3,7 @@
 import gc
 import time
 from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -22,11 +22,16 @@ from wbc_controller import (
 )
 from wbc_controller.errors import SimulationError
 
+Watcher = Callable[[RobotState], object]
 
-def run_episode(scenario: Scenario) -> Rollout:
-    """Run one episode in simulation. The same scenario always gives the same motion."""
+
+def run_episode(scenario: Scenario, watch: Watcher | None = None) -> Rollout:
+    """Run one episode in simulation. The same scenario always gives the same motion.
+
+    `watch` is given the true state once in each servoing period. The robot waits for it.
+    """
     with threadpool_limits(1):  # On matrices this small, threads only get in each other's way.
-        return Episode(scenario).run()
+        return Episode(scenario).run(watch)
 
 
 class Episode:
@@ -44,11 +49,11 @@ class Episode:
         self._cycles_per_reference = scenario.cycles_per_reference
         self._cycle_times = array("d")
 
-    def run(self) -> Rollout:
+    def run(self, watch: Watcher | None = None) -> Rollout:
         """Run to the verdict."""
         try:
             with _without_collections():
-                verdict = self._run_cycles()
+                verdict = self._run_cycles(watch)
         except SimulationError as error:
             verdict = Verdict("aborted", str(error))
         finally:
@@ -56,12 +61,14 @@ class Episode:
         median, high = 1e6 * np.percentile(self._cycle_times, [50, 99])
         return self._observer.make_rollout(verdict, {"p50": median, "p99": high})
 
-    def _run_cycles(self) -> Verdict:
+    def _run_cycles(self, watch: Watcher | None) -> Verdict:
         observer, controller, state = self._observer, self._controller, self._state
         while observer.verdict is None:
             if len(self._cycle_times) % self._cycles_per_reference == 0:
                 references = self._servoing.step(state)
                 observer.see_references(references)
+                if watch is not None:
+                    watch(self._simulator.truth)
             started = time.perf_counter()
             command = controller.step(state, references)
             self._cycle_times.append(time.perf_counter() - started)

@@ -13,7 +13,7 @@ from urllib.parse import urlsplit
 from tcfm_learner.rollouts.jobs import do_job
 from tcfm_learner.rollouts.runner import RunnerError
 from tcfm_learner.rollouts.workers import MAX_WORKERS, WorkerDied, Workers, check_worker_count
-from wbc_controller.errors import InputError, located, quote
+from wbc_controller.errors import InputError, located, needing_extra, quote
 
 _CONNECT_TIMEOUT, _CHECK_TIMEOUT = 5.0, 20.0
 
@@ -66,10 +66,8 @@ def _join(address: str, count: int | None) -> Any:
         options |= {"num_cpus": count, "include_dashboard": False}
     elif address != "auto":
         _check_reachable(address)
-    try:
+    with needing_extra("ray", "--ray"):
         import ray
-    except ImportError as error:
-        raise InputError("Ray is not installed. In the clone: pip install '.[ray]'") from error
     if address == "local" and not ip_address(ray.util.get_node_ip_address()).is_loopback:
         raise InputError("Ray was imported too early to be kept to the loopback")
     if address not in ("local", "auto"):

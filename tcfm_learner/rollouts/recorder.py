@@ -34,6 +34,7 @@ class Recorder:
         self._samples["velocity"].append(model.state.velocity.copy())
         self._samples["torques"].append(torques.copy())
         self._samples["com"].append(model.com.value.copy())
+        self._samples["momentum"].append(model.momentum_matrix.dot(model.velocity))
         self._samples["support"].append(np.concatenate(corners))
         for (name, task), reference in zip(self._tasks.items(), references.tasks, strict=True):
             motion = self._situation.motions[name]
@@ -55,5 +56,15 @@ class Recorder:
             for name, samples in self._task_samples.items()
         }
         arrays = {name: np.array(samples) for name, samples in self._samples.items()}
+        arrays["wrench"] = self._compute_wrench(arrays["time"], arrays.pop("momentum"))
         limits = model.joint_data.effort
         return Rollout(summary, model.joint_names, effort_limits=limits, tasks=tasks, **arrays)
+
+    def _compute_wrench(self, time: Array, momentum: Array) -> Array:
+        """All that changes the momentum, but for gravity."""
+        model = self._dynamics.model
+        if not model.floating:
+            return np.full_like(momentum, np.nan)
+        wrench = np.gradient(momentum, time, axis=0) if len(time) > 1 else np.zeros_like(momentum)
+        wrench[:, :3] -= model.mass * model.tree.gravity.linear
+        return np.array(wrench)

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from wbc_controller.arrays import Array
+from wbc_controller.constraints.contacts.support import compute_margins, find_tipping_point
 from wbc_controller.errors import InputError
 
 Outcome = Literal["success", "fell", "timeout", "aborted"]
@@ -81,6 +82,8 @@ class Rollout:
         torques: Commanded, N m, shape (n, joints).
         effort_limits: N m, shape (joints,).
         com: Centre of mass in the world, m, shape (n, 3).
+        wrench: The force (N) and the moment about `com` (N m) that the world exerts on a floating
+            robot, in world axes, shape (n, 6). It follows from the motion, so it needs no sensor.
         support: Corners of the contacts in the world, m, shape (n, corners, 3). NaN while a
             contact is not in use.
         tasks: By name.
@@ -94,8 +97,34 @@ class Rollout:
     torques: Array
     effort_limits: Array
     com: Array
+    wrench: Array
     support: Array
     tasks: dict[str, TaskRecord]
+
+    @property
+    def has_balance(self) -> bool:
+        """Whether the robot floats and has contacts, and so a centre of pressure."""
+        return bool(self.support.size and np.isfinite(self.wrench).any())
+
+    def compute_pressure_centre(self) -> Array:
+        """Return it in the world, level with the lowest contact, m, shape (n, 3). NaN if none."""
+        centres = np.full_like(self.com, np.nan)
+        for index, corners in enumerate(self.support):
+            if len(heights := corners[~np.isnan(corners[:, 2]), 2]):
+                point = find_tipping_point(self.wrench[index], self.com[index], heights.min())
+                centres[index] = np.nan if point is None else point
+        return centres
+
+    def compute_margins(self, points: Array) -> Array:
+        """Return how far each of n points is inside the support polygon, m, shape (n,)."""
+        margins = np.full(len(points), np.nan)
+        # A standing robot has few polygons, once they are rounded to a tenth of a millimetre.
+        corners = np.nan_to_num(self.support.round(4), nan=np.inf)
+        polygons, which = np.unique(corners, axis=0, return_inverse=True)
+        for number, polygon in enumerate(polygons):
+            if len(in_use := polygon[np.isfinite(polygon[:, 0])]):
+                margins[which == number] = compute_margins(points[which == number], in_use)
+        return margins
 
     def save(self, file: IO[bytes]) -> None:
         """Write a NumPy archive of plain arrays, with the rest as JSON in `header`."""

@@ -11,7 +11,17 @@ from scipy.optimize import minimize
 from tcfm_learner.starter.anatomy import Anatomy, pick_by_name
 from wbc_controller.arrays import Array
 
-_HAND_NAMES = ("tcp", "tool", r"(^|_)ee($|_)|end_?eff", "flange", "palm", "hand", "gripper")
+_HAND_NAMES = (
+    "tcp",
+    "tool",
+    r"(^|_)ee($|_)|end_?eff",
+    "flange",
+    "palm",
+    "hand",
+    "gripper",
+    "tip",
+    "foot",
+)
 _FINGER_NAMES = ("finger", "jaw", "thumb", "knuckle", "gripper")
 _MIN_ARM_JOINTS = 4
 _MAX_FINGER_SHARE = 0.35
@@ -78,8 +88,8 @@ class Arm:
         legs = {ancestor for foot in feet for ancestor in anatomy.list_chain(foot)}
         self._chain = [ancestor for ancestor in anatomy.list_chain(body) if ancestor not in legs]
         self.joints = anatomy.list_drivers(self._chain)
-        travel = (model.joint_data.upper - model.joint_data.lower) * model.is_sliding.astype(int)
-        stroke = np.nan_to_num(travel[self.joints], nan=0.0).clip(max=1.0).sum()
+        travel = np.where(model.is_sliding, model.joint_data.upper - model.joint_data.lower, 0.0)
+        stroke = travel[self.joints].clip(max=1.0).sum()
         self.length = max(anatomy.measure_length(self._chain or [body]), float(stroke), 0.01)
         self.hand = Hand(link, np.zeros(3))
         if self.joints and not self._compute_jacobian(np.zeros(len(anatomy.bodies))).any():

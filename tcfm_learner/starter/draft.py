@@ -25,6 +25,8 @@ _SPEED_SHARE = 0.4
 """Of a joint's speed limit, at most, in the first motion. The learner needs room to hurry."""
 
 _MAX_DURATION = 8.0
+_COASTING_TIME = 0.003
+"""A joint whose damping stops it quicker than this, s, lacks the inertia of its gears."""
 
 
 @dataclass
@@ -40,6 +42,7 @@ class Draft:
         height: Of the centre of mass at the start, m.
         is_above_floor: Whether a fixed robot keeps above z = 0.
         feet: Where it stands, if its base is free.
+        are_feet_soft: Whether they may yield.
         hand: The point that reaches, if any.
         moves: What `com`, `hand` or, for want of both, `posture` does.
         haste: Factor on its speed.
@@ -55,6 +58,7 @@ class Draft:
     height: float
     is_above_floor: bool
     feet: list[Foot]
+    are_feet_soft: bool
     hand: Hand | None
     moves: dict[str, Move]
     haste: float = 1.0
@@ -95,7 +99,9 @@ class Draft:
                 name: float(np.linalg.norm(move.shift)) for name, move in self.moves.items()
             },
             contacts=dict(zip(_name_contacts(self.feet), self.feet, strict=True)),
-            armature=1e-3 * model.mass * length**2,
+            armature=max(
+                1e-3 * model.mass * length**2, _COASTING_TIME * model.joint_data.damping.max()
+            ),
             com_stiffness=min(3 * _GRAVITY / max(self.height, 0.01), 200.0),
             torque_rate=max(5 * model.mass * _GRAVITY * length, 1000.0),
             no_limit=PLACEHOLDER_EFFORT,

@@ -12,7 +12,7 @@ from wbc_controller.errors import InputError
 from wbc_controller.meshes import load_meshes
 from wbc_controller.model.urdf.geometry import Purpose
 
-_FOOT_NAMES = ("sole$", "sole", "foot(?!print)", "toe", "paw", "ankle", "wheel")
+_FOOT_NAMES = ("sole$", "sole", "foot(?!print)", "toe", "paw", "ankle", "wheel|caster")
 _UP = np.array([0.0, 0.0, 1.0])
 _MIN_JOINTS_TO_LAY_FLAT = 5
 _SOLE_DEPTH = 0.008
@@ -89,18 +89,21 @@ def measure_feet(anatomy: Anatomy, links: Sequence[str], upright: pin.SE3) -> li
         chain = anatomy.list_chain(body)
         length = max(anatomy.measure_length(chain or [body]), 0.01)
         is_wheel = bool(chain) and _is_wheel(anatomy, body)
-        is_flat = len(links) < 3 or (len(chain) >= _MIN_JOINTS_TO_LAY_FLAT and not is_wheel)
+        is_flat = not is_wheel and (len(links) < 3 or len(chain) >= _MIN_JOINTS_TO_LAY_FLAT)
         if bodies.count(body) > 1:  # The corners of one foot, each named.
             feet.append(Foot(link, pin.SE3.Identity(), None, _SOLE_DEPTH * length, True))
         elif is_flat:
             feet.append(_measure_sole(anatomy, link, length))
         else:
             feet.append(_measure_ball(anatomy, link, length, is_wheel=is_wheel))
+    if len(feet) < 3 and all(foot.size is None for foot in feet):
+        cause = f"no robot stands still on {' and '.join(links)} alone; name a third, or a sole"
+        raise InputError(cause, source="--contact")
     return feet
 
 
 def _is_wheel(anatomy: Anatomy, body: int) -> bool:
-    return pick_by_name(anatomy.list_links(body), ["wheel"]) is not None
+    return pick_by_name(anatomy.list_links(body), _FOOT_NAMES[-1:]) is not None
 
 
 def _measure_sole(anatomy: Anatomy, link: str, length: float) -> Foot:

@@ -28,7 +28,7 @@ _MIN_MOVE_SHARE = 0.005
 _ENERGY_SHARE = 0.3
 """Of the `goal` term, in the first episode."""
 
-_LIFTS = 3
+_LIFTS = 8
 
 
 class _Attempt(NamedTuple):
@@ -85,8 +85,9 @@ def _lift_limits(starter: Starter) -> Iterator[Starter]:
     """Many URDFs hold made-up effort limits, with which no pose can be held."""
     for _ in range(_LIFTS):
         rollout, draft = starter.rollout, starter.draft
-        is_spent = abs(rollout.torques).max(axis=0) > 0.999 * rollout.effort_limits
-        spent = np.array(rollout.joint_names)[is_spent].tolist()
+        is_spent = abs(rollout.torques) > 0.999 * rollout.effort_limits
+        first = is_spent.any(axis=1).argmax()  # Later, a fall uses up every joint.
+        spent = np.array(rollout.joint_names)[is_spent[first]].tolist()
         if not set(spent) - set(draft.unlimited):
             return
         starter = _try(replace(draft, unlimited=tuple(dict.fromkeys([*draft.unlimited, *spent]))))
@@ -162,6 +163,7 @@ class _Planner:
             height=float(anatomy.data.com[0][2]),
             is_above_floor=legs is not None or lowest > -0.02 * length,
             feet=list(legs.feet) if legs else [],
+            are_feet_soft=legs is not None and legs.are_overconstrained,
             hand=arm.hand if arm else None,
             moves=moves,
             haste=attempt.haste,
@@ -176,7 +178,8 @@ class _Planner:
         step[legs] = 0.0
         turns = anatomy.pose((end + step).clip(lower, upper)) - start.positions
         if not np.linalg.norm(turns) > 1e-3:
-            raise InputError("on these feet the robot cannot move at all", source="--contact")
+            cause = "the robot cannot both stand and move. It needs flat soles, or three feet."
+            raise InputError(cause, source="--contact")
         return Move(turns, turns)
 
 

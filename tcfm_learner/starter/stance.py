@@ -41,6 +41,7 @@ class Legs:
         feet: Those feet.
         joints: Their indices in a joint vector.
         length: Of the longest leg, m.
+        are_overconstrained: Whether holding every foot rigidly would ask some things twice.
     """
 
     def __init__(self, anatomy: Anatomy, feet: Sequence[Foot], upright: pin.SE3) -> None:
@@ -52,6 +53,8 @@ class Legs:
         self._hips = [
             chain[0] if chain else body for chain, body in zip(chains, bodies, strict=True)
         ]
+        held = sum(3 if foot.size is None else 6 for foot in feet)
+        self.are_overconstrained = len(feet) > 1 and held > len(self.joints)
         lengths = [anatomy.measure_length(chain) for chain in chains if chain]
         self.length = max([*lengths, 0.05])
 

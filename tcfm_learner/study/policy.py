@@ -1,6 +1,6 @@
 """The learned values of a scenario, as the vector that an optimiser sees."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -28,21 +28,16 @@ class Policy:
         self._scenario = scenario
         self._originals: Parameters = {}
         document = scenario.model_dump()
-        bounds, logarithmic = [np.empty((2, 0))], []
-        for path, settings in scenario.learning.parameters.items():
+        for path in scenario.learning.parameters:
             with located(f"learning.parameters.{path}"):
-                original = self._originals[path] = _get_numbers(document, path)
-                bounds.append(_get_bounds(settings, np.size(original)))
-                logarithmic += [settings.log] * np.size(original)
-        lower, upper = np.concatenate(bounds, axis=1)
-        start = self.to_vector(self._originals)
-        self.space = SearchSpace(lower, upper, start, np.array(logarithmic, dtype=bool))
+                self._originals[path] = _get_numbers(document, path)
+        self.space = make_space(scenario.learning.parameters, self._originals)
         self._check_overlap()
         self._check_bounds_are_valid()
 
     def to_vector(self, parameters: Parameters) -> Array:
         """Join the values into a vector."""
-        return np.concatenate([[], *(np.ravel(parameters[path]) for path in self._originals)])
+        return join_values(parameters, self._originals)
 
     def to_parameters(self, vector: Array) -> Parameters:
         """Split a vector into values. Those that were integers are rounded."""
@@ -98,6 +93,33 @@ class Policy:
                 except InputError as error:
                     key = f"learning.parameters.{path}.{side}"
                     raise InputError(f"is not a valid value: {error}", key=key) from error
+
+
+def make_space(ranges: Mapping[str, ParameterSettings], start: Parameters) -> SearchSpace:
+    """Return the box that some ranges span, for values of the same lengths as those of `start`."""
+    bounds, logarithmic = [np.empty((2, 0))], []
+    for path, settings in ranges.items():
+        with located(f"learning.parameters.{path}"):
+            bounds.append(_get_bounds(settings, np.size(start[path])))
+        logarithmic += [settings.log] * np.size(start[path])
+    lower, upper = np.concatenate(bounds, axis=1)
+    return SearchSpace(lower, upper, join_values(start, ranges), np.array(logarithmic, dtype=bool))
+
+
+def join_values(parameters: Parameters, paths: Iterable[str]) -> Array:
+    """Return the values at some paths as one vector."""
+    return np.concatenate([[], *(np.ravel(parameters[path]) for path in paths)])
+
+
+def name_entries(parameters: Parameters) -> dict[str, float]:
+    """Return each single number by its path. An entry of a list has its index after a dot."""
+    entries = {}
+    for path, value in parameters.items():
+        if isinstance(value, list):
+            entries |= {f"{path}.{index}": entry for index, entry in enumerate(value)}
+        else:
+            entries[path] = value
+    return entries
 
 
 def check_live(scenario: LearningScenario) -> None:

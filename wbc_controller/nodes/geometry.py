@@ -3,9 +3,11 @@
 from collections.abc import Iterable
 from typing import Any
 
-from geometry_msgs.msg import Point, Pose
+from geometry_msgs.msg import Point, Pose, TransformStamped
 
 from wbc_controller.arrays import Array
+from wbc_controller.model.links import Transform
+from wbc_controller.nodes.topics import make_header
 
 
 def read_vector(vector: Any) -> tuple[float, float, float]:
@@ -33,3 +35,12 @@ def make_point(entries: Iterable[float]) -> Point:
     """Return a point (m)."""
     x, y, z = map(float, entries)
     return Point(x=x, y=y, z=z)
+
+
+def make_transform(transform: Transform, stamp: int = 0) -> TransformStamped:
+    """Return a link's transform, under a stamp (ns)."""
+    parent, child, pose = transform
+    message = TransformStamped(header=make_header(stamp, parent), child_frame_id=child)
+    write_vector(message.transform.translation, pose[:3])
+    write_quaternion(message.transform.rotation, pose[3:])
+    return message

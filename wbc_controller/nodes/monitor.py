@@ -14,15 +14,15 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from wbc_controller.errors import InputError
 from wbc_controller.model import RobotState
+from wbc_controller.model.links import LinkTree, describe_robot
 from wbc_controller.nodes import topics, wire
 from wbc_controller.nodes.base import ScenarioNode
-from wbc_controller.nodes.geometry import read_vector
+from wbc_controller.nodes.geometry import make_transform, read_vector
 from wbc_controller.nodes.mailbox import Mailbox
 from wbc_controller.nodes.markers import draw_line, draw_solid, erase
 from wbc_controller.nodes.overlay import Overlay
 from wbc_controller.nodes.process import run_node
 from wbc_controller.nodes.reference_codec import ReferenceCodec
-from wbc_controller.nodes.robot_view import LinkTree, describe_robot
 from wbc_controller.nodes.state_reader import StateReader
 from wbc_controller.nodes.status import ERROR, Mode, Status, StatusBoard, log_trouble
 from wbc_controller.nodes.topics import make_qos
@@ -68,7 +68,7 @@ class MonitorNode(ScenarioNode):
         self._links = LinkTree(self.model)
         if TFMessage is not None:
             self._transforms = self.create_publisher(TFMessage, "tf", make_qos(10))
-            fixed = TFMessage(transforms=self._links.compute_fixed())
+            fixed = TFMessage(transforms=[*map(make_transform, self._links.compute_fixed())])
             self.create_publisher(TFMessage, "tf_static", latched).publish(fixed)
 
         self._board = StatusBoard(self, self._log_for_controller)
@@ -100,7 +100,8 @@ class MonitorNode(ScenarioNode):
         if self._state is None:
             return
         if TFMessage is not None:
-            moving = self._links.compute_moving(self._state, self._reader.stamp)
+            links = self._links.compute_moving(self._state.configuration)
+            moving = [make_transform(link, self._reader.stamp) for link in links]
             self._transforms.publish(TFMessage(transforms=moving))
         self._task_set.dynamics.model.update(self._state)
         references = self._task_set.make_holding_references()

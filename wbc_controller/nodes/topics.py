@@ -6,6 +6,8 @@ from builtin_interfaces.msg import Time
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Header
 
+from wbc_controller.model.links import WORLD
+
 JOINT_STATES = "joint_states"
 BASE_STATE = "base_state"
 CONTACT_WRENCHES = "contact_wrenches"
@@ -25,9 +27,6 @@ DRY_RUN = "dry_run/"
 
 CLOCK = "/clock"
 DIAGNOSTICS = "/diagnostics"
-
-WORLD = "world"
-"""The frame in which the scenario places things."""
 
 DISCOVERY_TIME = 1.0
 """How long a node that has just started allows DDS to find the others' topics, s."""

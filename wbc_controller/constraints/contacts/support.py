@@ -20,6 +20,31 @@ def compute_outline(corners: Array) -> Array:
     return outline  # QJ copes with corners that are in line.
 
 
+def compute_margins(points: Array, corners: Array) -> Array:
+    """Return how far each point is inside the corners' outline in x and y, m: negative outside."""
+    outline = compute_outline(corners)[:, :2]
+    edges = np.roll(outline, -1, axis=0) - outline
+    offsets = points[:, None, :2] - outline  # From each edge's start, shape (points, edges, 2).
+    along = np.sum(edges * offsets, axis=2) / np.maximum(np.sum(edges**2, axis=1), 1e-30)
+    distances = np.linalg.norm(offsets - along.clip(0, 1)[..., None] * edges, axis=2).min(axis=1)
+    sides = edges[:, 0] * offsets[..., 1] - edges[:, 1] * offsets[..., 0]
+    is_inside = np.all(sides >= 0, axis=1) | np.all(sides <= 0, axis=1)
+    return np.where(is_inside & sides.any(axis=1), distances, -distances)
+
+
+def find_tipping_point(wrench: Array, origin: Array, height: float) -> Array | None:
+    """Return the point at `height` about which a wrench tips nothing, if it presses down at all.
+
+    The wrench (N and N m, shape (6,)) acts at `origin`. All is in the world, and lengths in m.
+    """
+    force, above = wrench[:3], origin[2] - height
+    if not force[2] > _MIN_LOAD:
+        return None
+    x = origin[0] - (above * force[0] + wrench[4]) / force[2]
+    y = origin[1] - (above * force[1] - wrench[3]) / force[2]
+    return np.array([x, y, height])
+
+
 def compute_pressure_centre(contacts: Iterable[Contact], height: float) -> Array | None:
     """Return the point at `height` (m) about which the measured wrenches tip nothing.
 
@@ -32,6 +57,4 @@ def compute_pressure_centre(contacts: Iterable[Contact], height: float) -> Array
         if wrench is not None:
             force += wrench[:3]
             moment += wrench[3:] + np.cross(contact.frame.position.value - below_origin, wrench[:3])
-    if not force[2] > _MIN_LOAD:
-        return None
-    return np.array([-moment[1] / force[2], moment[0] / force[2], height])
+    return find_tipping_point(np.concatenate([force, moment]), below_origin, height)

@@ -1,16 +1,26 @@
-"""What rviz2 needs to draw the robot: its description, and the transform of each link."""
+"""What any viewer needs to draw the robot: its description, and the pose of each link."""
 
 import copy
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 import pinocchio as pin
-from geometry_msgs.msg import TransformStamped
 
-from wbc_controller.model import RobotModel, RobotState
+from wbc_controller.arrays import Array
+from wbc_controller.model.robot import RobotModel
 from wbc_controller.model.urdf.geometry import find_mesh
 from wbc_controller.model.urdf.structure import get_end
-from wbc_controller.nodes.geometry import write_quaternion, write_vector
-from wbc_controller.nodes.topics import WORLD, make_header
+
+WORLD = "world"
+"""The frame in which the scenario places things."""
+
+
+class Transform(NamedTuple):
+    """A link's pose in its parent: position (m) and quaternion (x, y, z, w), shape (7,)."""
+
+    parent: str
+    child: str
+    pose: Array
 
 
 def describe_robot(model: RobotModel) -> str:
@@ -43,24 +53,18 @@ class LinkTree:
         links = (link.attrib["name"] for link in model.description.robot.findall("link"))
         self._frames = {WORLD: 0} | {link: model.find_frame(link) for link in links}
 
-    def compute_fixed(self) -> list[TransformStamped]:
+    def compute_fixed(self) -> list[Transform]:
         """Return the transforms that never change."""
-        return self._compute(self._fixed, self._model.start, 0)
+        return self._compute(self._fixed, self._model.start.configuration)
 
-    def compute_moving(self, state: RobotState, stamp: int) -> list[TransformStamped]:
-        """Return the others at a state, under its stamp (ns)."""
-        return self._compute(self._moving, state, stamp)
+    def compute_moving(self, configuration: Array) -> list[Transform]:
+        """Return the others."""
+        return self._compute(self._moving, configuration)
 
-    def _compute(
-        self, pairs: list[tuple[str, str]], state: RobotState, stamp: int
-    ) -> list[TransformStamped]:
-        pin.framesForwardKinematics(self._model.tree, self._data, state.configuration)
+    def _compute(self, pairs: list[tuple[str, str]], configuration: Array) -> list[Transform]:
+        pin.framesForwardKinematics(self._model.tree, self._data, configuration)
         in_world, transforms = self._data.oMf, []
         for parent, child in pairs:
             pose = in_world[self._frames[parent]].actInv(in_world[self._frames[child]])
-            entries = pin.SE3ToXYZQUAT(pose)
-            message = TransformStamped(header=make_header(stamp, parent), child_frame_id=child)
-            write_vector(message.transform.translation, entries[:3])
-            write_quaternion(message.transform.rotation, entries[3:])
-            transforms.append(message)
+            transforms.append(Transform(parent, child, pin.SE3ToXYZQUAT(pose)))
         return transforms

@@ -1,0 +1,94 @@
+"""`tcfm export`: stored trials for other tools."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from tcfm_learner.cli import options
+from tcfm_learner.cli.output import give_result, warn
+
+if TYPE_CHECKING:
+    from tcfm_learner.report.archive import Archive
+    from tcfm_learner.study import Trial
+
+_FORMATS = ("csv", "mcap")
+
+
+def export(
+    folder: options.FolderArgument,
+    trials: options.TrialsOption = None,
+    kind: Annotated[
+        str | None, typer.Option("--format", metavar="NAME", help="csv or mcap. Default: both.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="PATH",
+            help="A folder, or a .csv or .mcap file for the best trial or one --trial. "
+            "Default: export/ in the study.",
+        ),
+    ] = None,
+    force: options.ForceOption = False,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Write trials as CSV, and as MCAP for `ros2 bag play` and Foxglove."""
+    from tcfm_learner.report.archive import Archive
+    from tcfm_learner.report.tables import write_trials
+    from tcfm_learner.saving import refuse_to_replace, saving
+    from tcfm_learner.study import StudyFolder
+    from wbc_controller.errors import InputError, unknown_name
+
+    if kind not in (None, *_FORMATS):
+        raise unknown_name("format", kind, _FORMATS, key="--format")
+    archive = Archive(StudyFolder(folder))
+    if out is not None and (suffix := out.suffix[1:].lower()) in _FORMATS:
+        chosen = archive.choose(trials or [archive.best.number])
+        if len(chosen) > 1 or kind not in (None, suffix):
+            raise InputError(
+                "one file holds one trial in one format; give a folder", source="--out"
+            )
+        writers = {out: _make_writer(archive, chosen[0], suffix)}
+    else:
+        kinds, target = [kind] if kind else _list_formats(archive), out or folder / "export"
+        writers = {
+            target / f"trial_{trial.number:04d}.{each}": _make_writer(archive, trial, each)
+            for trial in archive.choose(trials or [])
+            for each in kinds
+        }
+        if "csv" in kinds:
+            writers[target / "trials.csv"] = partial(write_trials, archive.trials)
+    for path in writers:
+        refuse_to_replace(path, force=force or out is None)
+    for path, write in writers.items():
+        with saving(path) as file:
+            write(file)
+    files = [str(path) for path in writers]
+    give_result({"files": files}, "\n".join(files), as_json=as_json)
+
+
+def _list_formats(archive: "Archive") -> list[str]:
+    """Unless it is asked for by name, a format that cannot be written is only a warning."""
+    from wbc_controller.errors import InputError
+
+    best = archive.best
+    try:
+        _make_writer(archive, best, "mcap")
+    except InputError as error:
+        warn([f"no MCAP is written: {error}"])
+        return ["csv"]
+    return list(_FORMATS)
+
+
+def _make_writer(archive: "Archive", trial: "Trial", kind: str) -> Callable[[Path], None]:
+    from tcfm_learner.report.tables import write_episode
+    from wbc_controller.errors import needing_extra
+
+    rollout = archive.read_take(trial).rollout
+    if kind == "csv":
+        return partial(write_episode, rollout)
+    with needing_extra("bags", "MCAP"):
+        from tcfm_learner.report.bags import write_bag
+    return partial(write_bag, archive.model, rollout)

@@ -1,0 +1,46 @@
+"""`tcfm replay`: stored trials in 3D."""
+
+import threading
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tcfm_learner.cli import options
+from tcfm_learner.cli.output import give_result, say, warn
+from tcfm_learner.cli.viewing import open_viewer
+
+
+def replay(
+    folder: options.FolderArgument,
+    trials: options.TrialsOption = None,
+    video: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write an .mp4 or a .gif instead. It needs no screen."),
+    ] = None,
+    port: options.PortOption = options.DEFAULT_PORT,
+    force: options.ForceOption = False,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Show trials side by side: in a browser, with a time slider, or as a video."""
+    from tcfm_learner.report.archive import Archive
+    from tcfm_learner.report.video import write_video
+    from tcfm_learner.saving import refuse_to_replace
+    from tcfm_learner.study import StudyFolder
+
+    archive = Archive(StudyFolder(folder))
+    takes = [archive.read_take(t) for t in archive.choose(options.limit_side_by_side(trials))]
+    warn(archive.stage.warnings)
+    if video is not None:
+        refuse_to_replace(video, force=force)
+        write_video(archive.stage, takes, video)
+        give_result({"video": str(video)}, str(video), as_json=as_json)
+        return
+    with open_viewer(archive.stage, archive.header.name, len(takes), port) as viewer:
+        viewer.load(takes)
+        viewer.play()
+        with suppress(KeyboardInterrupt):  # That is how it is meant to end.
+            say("Press Ctrl-C to end. With no screen here, forward that port or give --video FILE.")
+            give_result({"url": viewer.url}, viewer.url, as_json=as_json)
+            threading.Event().wait()

@@ -1,0 +1,75 @@
+"""Open the 3D viewer for a command."""
+
+import os
+import sys
+import time
+import webbrowser
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
+from typing import TYPE_CHECKING
+
+from tcfm_learner.cli.output import say
+
+if TYPE_CHECKING:
+    from tcfm_learner.report.stage import Stage
+    from tcfm_learner.report.viewer import Viewer
+    from tcfm_learner.rollouts import Rollout, Runner
+    from tcfm_learner.study import LearningScenario
+    from wbc_controller import Scenario
+
+_PATIENCE = 20.0
+"""How long a live episode waits for a browser, s."""
+
+_GRACE = 3.0
+"""How long the viewer outlasts its last browser, which may only be reloading, s."""
+
+
+@contextmanager
+def open_viewer(stage: "Stage", name: str, count: int, port: int) -> Iterator["Viewer"]:
+    """Serve `count` robots, say where, and open a browser if someone sits at a screen."""
+    from wbc_controller.errors import needing_extra
+
+    with needing_extra("view", "The 3D viewer"):
+        from tcfm_learner.report.viewer import Viewer
+    with closing(Viewer(stage, name, count, port)) as viewer:
+        say(f"Open {viewer.url} in a browser.")
+        if sys.stderr.isatty() and {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ):
+            webbrowser.open(viewer.url)
+        yield viewer
+
+
+@contextmanager
+def show_live(scenario: "LearningScenario", name: str, port: int) -> Iterator["Runner"]:
+    """Give a runner whose episode is shown as it runs, and can be replayed while anyone looks."""
+    from tcfm_learner.report.archive import make_take
+    from tcfm_learner.report.stage import Stage
+    from tcfm_learner.rollouts import run_episode
+    from tcfm_learner.study import check_scenario
+    from wbc_controller.scenario import build_model
+
+    check_scenario(scenario)
+    with open_viewer(Stage(build_model(scenario), scenario.scene), name, 1, port) as viewer:
+
+        def run(episode: "Scenario") -> "Rollout":
+            rollout = run_episode(episode, viewer.follow)
+            viewer.load(
+                [make_take(rollout.summary.outcome, rollout, episode.model_dump()["tasks"])]
+            )
+            return rollout
+
+        _wait_while(lambda: not viewer.is_watched, _PATIENCE)
+        if not viewer.is_watched:
+            say(f"No browser came within {_PATIENCE:g} s, so the episode runs unseen.")
+        yield run
+        if viewer.is_watched:
+            say("Replay it with the slider. To end, close the page or press Ctrl-C.")
+        with suppress(KeyboardInterrupt):
+            while viewer.is_watched:
+                _wait_while(lambda: viewer.is_watched, float("inf"))
+                _wait_while(lambda: not viewer.is_watched, _GRACE)
+
+
+def _wait_while(condition: Callable[[], bool], seconds: float) -> None:
+    deadline = time.monotonic() + seconds
+    while condition() and time.monotonic() < deadline:
+        time.sleep(0.05)

@@ -1,0 +1,175 @@
+"""Figures that set episodes side by side."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FormatStrFormatter, MaxNLocator, NullFormatter
+
+from tcfm_learner.report.archive import Take, find_main_axis
+from tcfm_learner.report.camera import Camera, spread_samples
+from tcfm_learner.report.stage import Stage
+from tcfm_learner.report.style import COLOURS, WIDTH, shorten
+from tcfm_learner.rollouts import Rollout
+from wbc_controller.arrays import Array
+from wbc_controller.constraints.contacts.support import compute_outline
+from wbc_controller.model.urdf.joints import PLACEHOLDER_EFFORT
+
+_STILL_COUNT = 6
+_STILL_PIXELS = 600
+_JOINTS_NAMED = 5
+_SMALLEST_ERROR = 1e-5
+_PRESSURE_COLOUR = "#009e73"
+
+
+def plot_stills(stage: Stage, takes: Sequence[Take]) -> Figure:
+    """Draw a strip of stills for each episode, with its path so far."""
+    camera = Camera(stage, takes)
+    (left, bottom), (right, top) = camera.extent
+    row_height = min(WIDTH / _STILL_COUNT * (top - bottom) / (right - left), 3.5) + 0.5
+    figure = Figure((WIDTH, row_height * len(takes)))
+    for row, take in zip(figure.subfigures(len(takes), squeeze=False)[:, 0], takes, strict=True):
+        rollout, path = take.rollout, camera.project(take.path)
+        colour = COLOURS[rollout.summary.outcome]
+        row.suptitle(take.title, x=0.005, ha="left", color=colour, fontsize=11, fontweight="bold")
+        row.text(0.995, 0.97, f"● {shorten(take.label)}", ha="right", va="top", color=colour)
+        moments = spread_samples(take, _STILL_COUNT)
+        for axes, index in zip(row.subplots(1, _STILL_COUNT), moments, strict=True):
+            pixels = round(_STILL_PIXELS * min((top - bottom) / (right - left), 1.0))
+            image = camera.render(rollout.configuration[index], pixels)
+            axes.imshow(image, origin="lower", extent=(left, right, bottom, top))
+            axes.plot(*path[: index + 1, :2].T, color=colour, marker="o", markevery=[-1], ms=4)
+            axes.set_title(f"{rollout.time[index]:.1f} s", y=0, pad=-10, fontsize=9)
+            axes.set(xlim=(left, right), ylim=(bottom, top))
+            axes.set_axis_off()
+    return figure
+
+
+def plot_paths(takes: Sequence[Take]) -> Figure:
+    """Plot each path from above, over the support polygon, and from the side."""
+    figure = Figure((WIDTH, 6.0))
+    grid = figure.subplots(2, len(takes), sharex=True, sharey="row", squeeze=False)
+    along = find_main_axis(takes)
+    from_above = [along, 1 - along]
+    for (above, side), (title, rollout, label, path, plan) in zip(grid.T, takes, strict=True):
+        _draw_support(above, rollout, from_above)
+        colour = COLOURS[rollout.summary.outcome]
+        for axes, plane in ((above, from_above), (side, [along, 2])):
+            if plan is not None:
+                axes.plot(*plan[:, plane].T, "k--", linewidth=1, label="planned")
+            style = {"color": colour, "marker": "o", "markevery": [-1]}
+            axes.plot(*path[:, plane].T, label=shorten(label), **style)
+            axes.set(ylabel=f"{'xyz'[plane[1]]} (m)", aspect="equal")
+        above.set_title(title, color=colour)
+        side.xaxis.set_major_locator(MaxNLocator(4))
+        side.set_xlabel(f"{'xy'[along]} (m)")
+    _match_views(*grid[:, 0])
+    if along == 1:
+        grid[0, 0].invert_yaxis()  # Or the view from above would be a mirror image.
+    figure.legend(*above.get_legend_handles_labels(), loc="outside right upper")
+    return figure
+
+
+def plot_timelines(takes: Sequence[Take]) -> Figure:
+    """Plot the task errors, the torques against their limits and the balance, over time."""
+    rollouts = [take.rollout for take in takes]
+    painters = [_draw_errors, _draw_torques]
+    if any(rollout.has_balance for rollout in rollouts):
+        painters.append(_draw_balance)
+    figure = Figure((WIDTH, 2.1 * len(painters) + 0.4))
+    grid = figure.subplots(len(painters), len(takes), sharex=True, sharey="row", squeeze=False)
+    for row, paint in zip(grid, painters, strict=True):
+        paint(row, rollouts)
+    for column, take in zip(grid.T, takes, strict=True):
+        summary = take.rollout.summary
+        column[0].set_title(take.title, color=COLOURS[summary.outcome])
+        column[-1].set_xlabel("time (s)")
+        for phase, start in summary.phases.items():
+            for axes in column:
+                axes.axvline(start, color="0.4", linestyle=":", linewidth=1)
+            top = column[0].get_xaxis_transform()
+            column[0].text(start, 1, f"{shorten(phase)} ", transform=top, ha="right", va="top")
+    return figure
+
+
+def _draw_errors(row: Sequence[Axes], rollouts: Sequence[Rollout]) -> None:
+    for axes, rollout in zip(row, rollouts, strict=True):
+        errors = np.column_stack([record.error for record in rollout.tasks.values()])
+        lines = axes.semilogy(rollout.time, errors.clip(_SMALLEST_ERROR), linewidth=1.2)
+    row[0].set_ylabel("task error (its own unit)")
+    row[0].yaxis.set(major_formatter=FormatStrFormatter("%g"), minor_formatter=NullFormatter())
+    _add_legend(row[-1], lines, [shorten(name) for name in rollout.tasks])
+
+
+def _draw_torques(row: Sequence[Axes], rollouts: Sequence[Rollout]) -> None:
+    """Name the joints that work hardest: against their limits or, with none, in N m."""
+    limits, names = rollouts[0].effort_limits, rollouts[0].joint_names
+    has_limits = bool(np.any(limits < PLACEHOLDER_EFFORT))
+    loads = [100 * r.torques / r.effort_limits if has_limits else r.torques for r in rollouts]
+    effort = sum(np.mean(load**2, axis=0) + np.max(load**2, axis=0) for load in loads)
+    hardest = np.argsort(effort)[::-1][:_JOINTS_NAMED]
+    for axes, rollout, load in zip(row, rollouts, loads, strict=True):
+        axes.plot(rollout.time, load, color="0.85", linewidth=0.7)
+        lines = axes.plot(rollout.time, load[:, hardest], linewidth=1.2)
+        for limit in (-100, 100) if has_limits else ():
+            axes.axhline(limit, color=COLOURS["fell"], linewidth=0.8, linestyle="--")
+    row[0].set_ylabel("torque (% of its limit)" if has_limits else "torque (N m); no limits")
+    labels = [
+        shorten(names[j]) + (f" (limit {limits[j]:g})" if has_limits else "") for j in hardest
+    ]
+    _add_legend(row[-1], lines, labels)
+
+
+def _draw_balance(row: Sequence[Axes], rollouts: Sequence[Rollout]) -> None:
+    deepest = 1.0
+    for axes, rollout in zip(row, rollouts, strict=True):
+        pressure = 100 * rollout.compute_margins(rollout.compute_pressure_centre())
+        mass = 100 * rollout.compute_margins(rollout.com)
+        lines = axes.plot(rollout.time, pressure, color=_PRESSURE_COLOUR, linewidth=1.2)
+        lines += axes.plot(rollout.time, mass, color="0.2", linewidth=1.2)
+        axes.axhspan(-1e4, 0, color=COLOURS["fell"], alpha=0.08, linewidth=0)
+        deepest = np.nanmax([deepest, *pressure, *mass])
+    row[0].set(ylabel="inside the support (cm)", ylim=(-1.1 * deepest, 1.1 * deepest))
+    _add_legend(row[-1], lines, ["centre of pressure", "centre of mass"])
+
+
+def _add_legend(axes: Axes, lines: Sequence[Line2D], labels: Sequence[str]) -> None:
+    axes.legend(lines, labels, loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)
+
+
+def _draw_support(axes: Axes, rollout: Rollout, plane: list[int]) -> None:
+    # Take the later polygon from when its contacts were chosen, before a fall can move them.
+    in_use = ~np.isnan(rollout.support[:, :, 0])
+    last_change = np.flatnonzero(np.r_[True, np.any(in_use[1:] != in_use[:-1], axis=1)])[-1]
+    _fill_hull(axes, rollout.support[0][:, plane], "0.92", "support at the start")
+    if last_change:
+        label = f"support from {rollout.time[last_change]:.1f} s"
+        _fill_hull(axes, rollout.support[last_change][:, plane], "0.76", label)
+    centres = rollout.compute_pressure_centre()
+    # Once a fall has lifted the contacts, it says nothing and may be anywhere.
+    centres[~(rollout.compute_margins(centres) > -0.02)] = np.nan
+    if np.isfinite(centres).any():
+        style = {"color": _PRESSURE_COLOUR, "linewidth": 0.9}
+        axes.plot(*centres[:, plane].T, label="centre of pressure", **style)
+
+
+def _match_views(above: Axes, side: Axes) -> None:
+    """Give both views one size, at least square, so that they share the scale of x."""
+    height = max(np.ptp(above.get_ylim()), np.ptp(side.get_ylim()))
+    above.set_xlim(_widen(above.get_xlim(), height))
+    for axes in (above, side):
+        axes.set_ylim(_widen(axes.get_ylim(), height))
+
+
+def _widen(limits: tuple[float, float], least_span: float) -> tuple[float, float]:
+    low, high = limits
+    padding = max(least_span - (high - low), 0.0) / 2
+    return low - padding, high + padding
+
+
+def _fill_hull(axes: Axes, corners: Array, colour: str, label: str) -> None:
+    points = compute_outline(corners[~np.isnan(corners[:, 0])])[:, :2]
+    if len(points):
+        axes.fill(*points.T, color=colour, label=label)

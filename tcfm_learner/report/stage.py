@@ -1,0 +1,84 @@
+"""A robot and its scene as triangles, for any way of drawing them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pinocchio as pin
+from numpy.typing import ArrayLike
+
+from wbc_controller.arrays import Array
+from wbc_controller.meshes import Mesh, load_meshes, triangulate
+from wbc_controller.model import RobotModel
+from wbc_controller.model.urdf.findings import Findings
+from wbc_controller.shapes import Shape
+from wbc_controller.simulation import SceneSettings
+
+_SCENE_COLOUR, _BONE_COLOUR = (0.80, 0.64, 0.44), (0.45, 0.48, 0.52)
+_BONE_RADIUS, _DETAIL = 0.018, 0.005
+"""As shares of the robot's size. Finer detail of a mesh is not worth its triangles."""
+
+
+class Stage:
+    """Holds what there is to draw. A body with no readable visual is drawn as sticks.
+
+    Attributes:
+        start: The robot's configuration at its start.
+        centre: Its middle there, in the world, m, shape (3,).
+        size: Its greatest extent there, m.
+        parts: Each mesh, with the index of the joint in whose frame it is.
+        scenery: The same of the scene's solids, which are in the world's.
+        has_floor: Whether there is one.
+        warnings: What cannot be drawn.
+    """
+
+    def __init__(self, model: RobotModel, scene: SceneSettings) -> None:
+        self._tree = tree = model.tree
+        data = tree.createData()
+        pin.framesForwardKinematics(tree, data, model.start.configuration)
+        self.start = model.start.configuration
+        self._frame([placement.translation for placement in data.oMf][1:])
+        findings = Findings()
+        self.parts: list[tuple[int, Mesh]] = []
+        for link, mesh in load_meshes(model.description, "visual", findings):
+            frame = tree.frames[model.find_frame(link)]
+            self.parts.append((frame.parentJoint, mesh.place(frame.placement)))
+        undrawn = [name for names in findings.warnings.values() for name in names]
+        self.warnings = [
+            f"Meshes such as that of {name} are not drawn. tcfm check says why."
+            for name in undrawn[:1]
+        ]
+        for joint in sorted(set(range(tree.njoints)) - {joint for joint, _ in self.parts}):
+            self.parts += [(joint, bone) for bone in self._make_bones(joint, model.floating)]
+        self._frame(np.concatenate([mesh.place(data.oMi[j]).vertices for j, mesh in self.parts]))
+        self.parts = [(joint, mesh.simplify(_DETAIL * self.size)) for joint, mesh in self.parts]
+        self.scenery = [(0, triangulate(solid, _SCENE_COLOUR)) for solid in scene.objects.values()]
+        self.has_floor = scene.floor
+
+    def place_joints(self, configuration: Array) -> list[pin.SE3]:
+        """Return each joint's pose in the world, by its index."""
+        data = self._tree.createData()  # A viewer calls from several threads.
+        pin.forwardKinematics(self._tree, data, configuration)
+        return [placement.copy() for placement in data.oMi]
+
+    def _frame(self, points: ArrayLike) -> None:
+        low, high = np.min(points, axis=0), np.max(points, axis=0)
+        self.centre, self.size = (low + high) / 2, max(float((high - low).max()), 0.1)
+
+    def _make_bones(self, joint: int, is_floating: bool) -> Iterator[Mesh]:
+        """A ball at the joint, and a stick from there to each frame and joint that it carries."""
+        tree, radius = self._tree, _BONE_RADIUS * self.size
+        if joint == 0 and is_floating:
+            return
+        frames = [frame for frame in tree.frames[1:].tolist() if frame.parentJoint == joint]
+        ends = [frame.placement.translation for frame in frames]
+        ends += [tree.jointPlacements[child].translation for child in tree.children[joint]]
+        start = ends[0] if joint == 0 else np.zeros(3)  # A fixed root may be far from the origin.
+        if not any(np.any(end) for end in ends):
+            ends = [2 * tree.inertias[joint].lever]
+        ball = Shape(shape="sphere", size=[1.5 * radius], position=start.tolist())
+        yield triangulate(ball, _BONE_COLOUR)
+        for reach in np.unique(np.round(ends - start, 4), axis=0):
+            if (length := float(np.linalg.norm(reach))) > radius:
+                stick = triangulate(Shape(shape="cylinder", size=[radius, length]), _BONE_COLOUR)
+                turn = pin.Quaternion.FromTwoVectors(np.array([0.0, 0.0, 1.0]), reach).matrix()
+                yield stick.place(pin.SE3(turn, start + reach / 2))

@@ -1,0 +1,33 @@
+"""What the report's figures share."""
+
+import io
+
+from matplotlib.figure import Figure
+
+STYLE = {
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "figure.constrained_layout.use": True,
+    "text.parse_math": False,  # A joint may have a $ in its name.
+}
+COLOURS = {"success": "#0072b2", "timeout": "#b07800", "fell": "#d5400b", "aborted": "#666666"}
+MARKERS = {"success": "o", "timeout": "s", "fell": "X", "aborted": "v"}
+WIDTH = 10.0
+"""Of every figure, inches."""
+
+_MAX_LABEL_LENGTH = 36
+
+
+def encode_png(figure: Figure) -> bytes:
+    """Return a figure as the content of a PNG file."""
+    file = io.BytesIO()
+    figure.savefig(file, format="png", dpi=130)
+    return file.getvalue()
+
+
+def shorten(name: str) -> str:
+    """Cut the middle out of a name that would crowd a figure."""
+    half = _MAX_LABEL_LENGTH // 2
+    return name if len(name) <= _MAX_LABEL_LENGTH else f"{name[: half - 1]}…{name[-half:]}"

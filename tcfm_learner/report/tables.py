@@ -1,0 +1,70 @@
+"""Trials and episodes as CSV."""
+
+import csv
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from tcfm_learner.rollouts import Rollout
+from tcfm_learner.study import Trial
+from tcfm_learner.study.policy import name_entries
+from wbc_controller.arrays import Array
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_BASE_POSE = ("x", "y", "z", "qx", "qy", "qz", "qw")
+_BASE_VELOCITY = ("vx", "vy", "vz", "wx", "wy", "wz")
+
+
+def write_trials(trials: Sequence[Trial], path: Path) -> None:
+    """Write a row for each trial."""
+    rows = [
+        {
+            **trial.model_dump(exclude={"parameters", "cost_terms", "violations"}),
+            **name_entries(trial.parameters),
+            **{f"cost_terms.{name}": term for name, term in trial.cost_terms.items()},
+            **{f"violations.{name}": excess for name, excess in trial.violations.items()},
+        }
+        for trial in trials
+    ]
+    header = list(dict.fromkeys(key for row in rows for key in row))
+    _write(path, [header, *([row.get(key) for key in header] for row in rows)])
+
+
+def write_episode(rollout: Rollout, path: Path) -> None:
+    """Write a row for each sample."""
+    columns, joints = {"t": rollout.time}, rollout.joint_names
+
+    def add(prefix: str, names: Iterable[object], values: Array) -> None:
+        columns.update(zip((f"{prefix}.{name}" for name in names), values.T, strict=True))
+
+    if rollout.configuration.shape[1] > len(joints):
+        add("base", _BASE_POSE, rollout.configuration[:, :7])
+        add("base", _BASE_VELOCITY, rollout.velocity[:, :6])
+    add("position", joints, rollout.configuration[:, -len(joints) :])
+    add("velocity", joints, rollout.velocity[:, -len(joints) :])
+    add("torque", joints, rollout.torques)
+    add("centre_of_mass", "xyz", rollout.com)
+    if rollout.has_balance:
+        add("centre_of_pressure", "xyz", rollout.compute_pressure_centre())
+    for name, record in rollout.tasks.items():
+        entries = range(record.value.shape[1])
+        add(f"tasks.{name}.value", entries, record.value)
+        add(f"tasks.{name}.reference", entries, record.reference)
+        columns[f"tasks.{name}.error"] = record.error
+    _write(path, [list(columns), *np.column_stack(list(columns.values())).tolist()])
+
+
+def _write(path: Path, rows: Iterable[Sequence[object]]) -> None:
+    """All text is quoted, so that a spreadsheet that splits at semicolons keeps it whole too."""
+    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
+        writer.writerows([_make_cell(value) for value in row] for row in rows)
+
+
+def _make_cell(value: object) -> object:
+    """A spreadsheet runs text that looks like a formula, unless an apostrophe comes first."""
+    if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS):
+        return f"'{value}"
+    return None if isinstance(value, float) and math.isnan(value) else value
