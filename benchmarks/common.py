@@ -3,7 +3,6 @@
 import gc
 import os
 import sys
-import sysconfig
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -30,7 +29,6 @@ Cycle = tuple[RobotState, References]
 
 def load(name: str, changes: dict[str, object] | None = None) -> Scenario:
     """Load a scenario of the benchmarks, or a shipped one."""
-    os.environ["ROS_PACKAGE_PATH"] = f"{sysconfig.get_path('purelib')}/cmeel.prefix/share"
     path = BENCHMARKS / "scenarios" / f"{name}.yaml"
     return load_scenario(path if path.exists() else name, changes)
 

@@ -1,11 +1,14 @@
 import json
 from typing import NamedTuple
+from xml.sax.saxutils import quoteattr
 
 import hypothesis
 import pytest
-from helpers import SLIDER_SCENARIO, SLIDER_URDF, keep_off_the_network
+from helpers import HOSTILE_NAMES, SLIDER_SCENARIO, SLIDER_URDF, keep_off_the_network
 
 from tcfm_learner.cli.main import main
+from tcfm_learner.study import Study
+from wbc_controller import load_scenario
 
 hypothesis.settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None
@@ -46,6 +49,27 @@ def slider(tmp_path):
     path = tmp_path / "slider.yaml"
     path.write_text(SLIDER_SCENARIO)
     return path
+
+
+@pytest.fixture(scope="session")
+def hostile_study(tmp_path_factory):
+    """A study of the slider, whose first trial falls, and in which each name looks like code."""
+    folder = tmp_path_factory.mktemp("hostile")
+    urdf = SLIDER_URDF
+    for old, new in HOSTILE_NAMES.items():
+        urdf = urdf.replace(f'"{old}"', quoteattr(new))
+    (folder / "slider.urdf").write_text(urdf)
+    (folder / "slider.yaml").write_text(SLIDER_SCENARIO, encoding="utf-8")
+    changes = {
+        "description": HOSTILE_NAMES["carriage"],
+        "start.joints": {HOSTILE_NAMES["lift"]: 0.3},
+        "robot.joints": {"*": {"effort": 30.0}},
+        "tasks.lift.trajectory.waypoints.middle": [0.1],
+    }
+    study = Study(load_scenario(folder / "slider.yaml", changes), folder / "study")
+    with study.open(name=HOSTILE_NAMES["carriage"]):
+        list(study.run_trials())
+    return study
 
 
 @pytest.fixture

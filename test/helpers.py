@@ -15,6 +15,7 @@ from wbc_controller import (
     build_servoing,
     build_simulator,
 )
+from wbc_controller.model import RobotModel, RobotSettings, StartSettings
 from wbc_controller.simulation.gazebo_process import find_python
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -30,6 +31,9 @@ def has_gazebo():
 needs_gazebo = pytest.mark.skipif(
     not has_gazebo(), reason="Gazebo is absent: `make install-gazebo`"
 )
+
+HOSTILE_NAMES = {"lift": "=1+1", "carriage": "<script>alert('$x^$')</script>"}
+"""For the slider's joint and link."""
 
 STANDING_UP = {"tasks.com.trajectory.waypoints.middle": [0.06, 0.0, 0.42]}
 
@@ -83,6 +87,12 @@ def keep_off_the_network():
     os.environ["GZ_IP"] = "127.0.0.1"
     os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"  # Keeps Ray to the loopback.
     os.environ["RAY_USAGE_STATS_ENABLED"] = "0"
+
+
+def load_robot(folder, text, name="robot.urdf", start=None, **settings):
+    (folder / name).write_text(text, encoding="utf-8")
+    robot = RobotSettings(urdf=str(folder / name), **settings)
+    return RobotModel(robot, StartSettings(joints=start or {}))
 
 
 def draw_state(model, seed, *, spread=0.3, speed=1.0, tumble=True):

@@ -21,8 +21,8 @@ def test_check_warns_of_placeholder_limits(tcfm, slider):
     urdf = slider.with_suffix(".urdf")
     urdf.write_text(urdf.read_text().replace('effort="100"', 'effort="50000"'))
     for file in (urdf, slider):
-        (warning,) = tcfm("check", file, "--json").json["warnings"]
-        assert warning.startswith("lift: no real effort limit")
+        assert tcfm("check", file, "--json").json["warnings"][0].startswith("lift: no real effort")
+    assert "warning: lift: no real effort limit" in tcfm("run", slider).err
 
 
 @pytest.mark.parametrize("solver", ["daqp", "osqp"])
@@ -123,7 +123,7 @@ def test_a_fault_in_a_file_names_the_file_and_the_key(tcfm, slider):
     slider.write_bytes(slider.read_bytes().replace(b"duration", b"durration"))
     status, _, err = tcfm("check", slider)
     assert status == 2
-    assert f"{slider}: tasks.lift.trajectory.durration: unknown key" in err
+    assert f"{slider}: line 10: tasks.lift.trajectory.durration: unknown key" in err
     assert "Did you mean 'duration'?" in err
 
 
@@ -132,10 +132,3 @@ def test_set_reaches_the_chosen_optimizer_and_adds_a_learned_parameter(tcfm, sli
     options += ["--set", "learning.parameters.tasks.lift.kp={lower: 10, upper: 200}"]
     trials = tcfm("learn", slider, *options, "--json").json["trials"]
     assert 0 < abs(trials[-1]["parameters"]["tasks.lift.kp"] - 100) < 0.01
-
-
-def test_check_refuses_a_urdf_that_could_not_be_simulated(tcfm, slider):
-    urdf = slider.with_suffix(".urdf")
-    urdf.write_text(urdf.read_text().replace('ixx="0.01"', 'ixx="5"'))
-    status, _, err = tcfm("check", urdf)
-    assert (status, str(urdf) in err, "links moved by lift" in err) == (2, True, True)

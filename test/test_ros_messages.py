@@ -20,11 +20,11 @@ from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 
 from wbc_controller import InputError, RobotState, load_scenario
+from wbc_controller.model.links import LinkTree, describe_robot
 from wbc_controller.nodes.fault_report import FaultLog
-from wbc_controller.nodes.geometry import read_vector, write_pose
+from wbc_controller.nodes.geometry import make_transform, read_vector, write_pose
 from wbc_controller.nodes.overlay import Overlay
 from wbc_controller.nodes.reference_codec import ReferenceCodec
-from wbc_controller.nodes.robot_view import LinkTree, describe_robot
 from wbc_controller.nodes.state_reader import StateReader
 from wbc_controller.nodes.topics import SECOND, make_header
 from wbc_controller.scenario import build_model, build_task_set
@@ -176,7 +176,8 @@ def test_at_rest_the_drawn_forces_carry_the_weight_from_under_the_centre_of_mass
 def test_the_transforms_chain_from_the_world_to_every_link(name, link):
     model = build_model(load_scenario(name, {"start.position": [1.0, 2.0, 3.0]}))
     state, tree = draw_state(model, 0), LinkTree(model)
-    transforms = {t.child_frame_id: t for t in tree.compute_fixed() + tree.compute_moving(state, 1)}
+    poses = tree.compute_fixed() + tree.compute_moving(state.configuration)
+    transforms = {message.child_frame_id: message for message in map(make_transform, poses)}
     links = {element.get("name") for element in model.description.robot.findall("link")}
     assert set(transforms) == links - {"world"}
     model.update(state)

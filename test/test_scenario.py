@@ -1,6 +1,6 @@
 import pytest
 import yaml
-from helpers import SLIDER_SCENARIO
+from helpers import SLIDER_SCENARIO, SLIDER_URDF
 
 from wbc_controller import InputError, load_scenario
 from wbc_controller.scenario import list_scenarios, override
@@ -69,6 +69,11 @@ def test_the_urdf_is_found_from_the_scenarios_folder(slider, monkeypatch):
         (SLIDER_SCENARIO.replace("version: 1", "version: 2\nnew: 1"), "reads version 1"),
         (SLIDER_SCENARIO.replace("kp: 100", "kp: true"), "tasks.lift.kp: should be a valid number"),
         ("robot: !!python/object/apply:os.getcwd []", "not valid YAML"),
+        (SLIDER_SCENARIO.replace("kp: 100", "kp: 1e300"), "line 9: tasks.lift.kp"),
+        (SLIDER_SCENARIO.replace("[0.5]", "[1e300]"), "line 10: .*goal: should be between"),
+        ("a:\n\tb: 1", "line 2: .*spaces, not tabs"),
+        ("a:\n  *_knee: 1", "line 2: .*in quotes"),
+        ("a: 1\nb: \x1b", "line 2: .*control character"),
         ("a: &a [*a]", "inside what it refers to"),
         ("a: " + "[" * 10_000, "deeper than the limit"),
         (LAUGHS, "more than the limit"),
@@ -81,6 +86,39 @@ def test_a_faulty_file_is_refused_with_its_name_and_the_cause(slider, text, mess
     with pytest.raises(InputError, match=message) as refusal:
         load_scenario(slider)
     assert str(slider) in str(refusal.value)
+
+
+def test_every_fault_is_told_with_the_file_and_line_that_it_is_on(slider, tmp_path):
+    slider.write_text(SLIDER_SCENARIO.replace("1e-2", "-1"), encoding="utf-8")
+    variant = tmp_path / "my variant.yml"
+    variant.write_text("extends: slider.yaml\n\ntasks:\n  lift:\n    kpp: 1\n    kd: []\n  new: {}")
+    with pytest.raises(InputError) as refusal:
+        load_scenario(variant)
+    faults = [refusal.value, *refusal.value.others]
+    assert {fault.key: (fault.source or str(variant), fault.line) for fault in faults} == {
+        "tasks.lift.kpp": (str(variant), 5),
+        "tasks.lift.kd": (str(variant), 6),
+        "tasks.new.type": (str(variant), 7),
+        "controller.period": (str(slider), 15),
+    }
+
+
+def test_a_fault_found_in_building_has_its_line_unless_it_was_overridden(tcfm, slider):
+    assert "as overridden: start.joints.lft" in tcfm("run", slider, "--set=start.joints.lft=0").err
+    slider.write_text(SLIDER_SCENARIO.replace("{lift:", "{lft:"), encoding="utf-8")
+    assert f"{slider}: line 5: start.joints.lft" in tcfm("run", slider).err
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_any_way_of_saving_gives_the_same_episode(tcfm, slider, tmp_path, encoding):
+    folder = tmp_path / "my röbot (2)"
+    folder.mkdir()
+    slider.with_suffix(".urdf").rename(folder / "the slider.urdf")
+    text = SLIDER_SCENARIO.replace("slider.urdf", "the slider.urdf").replace("100", "1e2")
+    (folder / "a copy.yml").write_text(text, encoding=encoding, newline="\r\n")
+    saved = tcfm("run", folder / "a copy.yml", "--json").json
+    slider.with_suffix(".urdf").write_text(SLIDER_URDF)
+    assert saved["cost_terms"] == tcfm("run", slider, "--json").json["cost_terms"]
 
 
 def test_a_parameter_file_keeps_every_digit_and_whole_lists(slider, tmp_path):
@@ -113,6 +151,8 @@ def test_a_scenario_extends_another_by_path_or_by_name(slider, tmp_path):
         "tasks.lift.trajectory": {"type": "set_point", "goal": [0.4]},
     }
     assert load_scenario(variant).model_dump() == load_scenario(slider, changes).model_dump()
+    variant.write_text("extends: arm_reach\ntasks: {posture: null, hand: {kp: null}}")
+    assert [task.kp for task in load_scenario(variant).tasks.values()] == [25]
     variant.write_text("extends: arm_reach")
     assert load_scenario(variant) == load_scenario("arm_reach")
 
@@ -123,5 +163,5 @@ def test_a_scenario_extends_another_by_path_or_by_name(slider, tmp_path):
 def test_a_bad_parent_is_refused(tmp_path, parent, words):
     (tmp_path / "a.yaml").write_text("extends: b.yaml")
     (tmp_path / "b.yaml").write_text(f"extends: {parent}")
-    with pytest.raises(InputError, match=rf"b\.yaml: extends: .*{words}"):
+    with pytest.raises(InputError, match=rf"b\.yaml: line 1: extends: .*{words}"):
         load_scenario(tmp_path / "a.yaml")

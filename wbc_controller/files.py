@@ -6,6 +6,7 @@ import os
 import re
 import site
 import sys
+import sysconfig
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -24,6 +25,7 @@ def find_package(name: str, near: Path | None = None) -> Path:
     # pip and colcon both put `share` a few levels above the Python code.
     prefixes = [_INSTALL_ROOT, *_INSTALL_ROOT.parents[:3], *_listed_paths("AMENT_PREFIX_PATH")]
     prefixes += [Path(sys.prefix), Path(site.getuserbase())]
+    prefixes.append(Path(sysconfig.get_path("purelib"), "cmeel.prefix"))  # Pinocchio's family.
     folders = [prefix / "share" for prefix in prefixes] + _listed_paths("ROS_PACKAGE_PATH")
     for folder in folders:
         if os.path.isdir(folder / name):

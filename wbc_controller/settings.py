@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Generic, TypeVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
 from pydantic_core import PydanticUndefined
 
 from wbc_controller.errors import MAX_FAULTS, InputError, quote, unknown_name
@@ -14,6 +14,17 @@ Vector3 = Annotated[list[float], Field(min_length=3, max_length=3)]
 
 MAX_WEIGHT = 1e9
 """Far above any useful weight, so that only a slip of the hand is refused."""
+
+MAX_MAGNITUDE = 1e12
+"""Of any number. Products of a few such stay finite."""
+
+
+def _check_magnitude(value: Any) -> None:
+    if isinstance(value, float) and abs(value) > MAX_MAGNITUDE:
+        raise InputError(f"should be between ±{MAX_MAGNITUDE:g}; got {value:g}")
+    if isinstance(value, list | dict):
+        for entry in value.values() if isinstance(value, dict) else value:
+            _check_magnitude(entry)
 
 
 def _check_name(name: str) -> str:
@@ -74,6 +85,12 @@ class Settings(BaseModel):
         unknown = [key for key in given if key not in known][:MAX_FAULTS]
         kept = {key: value for key, value in given.items() if key in known}
         return kept | {key: unknown_name("key", key, known) for key in unknown}
+
+    @field_validator("*")
+    @classmethod
+    def _refuse_huge_numbers(cls, value: Any) -> Any:
+        _check_magnitude(value)
+        return value
 
 
 class TypedSettings(Settings):

@@ -66,6 +66,8 @@ def plot_paths(takes: Sequence[Take]) -> Figure:
         side.xaxis.set_major_locator(MaxNLocator(4))
         side.set_xlabel(f"{'xy'[along]} (m)")
     _match_views(*grid[:, 0])
+    flatness = np.ptp(above.get_ylim()) / np.ptp(above.get_xlim())
+    figure.set_figheight(min(1.0 + 2 * flatness * 0.7 * WIDTH / len(takes), 6.0))
     if along == 1:
         grid[0, 0].invert_yaxis()  # Or the view from above would be a mirror image.
     figure.legend(*above.get_legend_handles_labels(), loc="outside right upper")
@@ -151,8 +153,7 @@ def _draw_support(axes: Axes, rollout: Rollout, plane: list[int]) -> None:
     # Once a fall has lifted the contacts, it says nothing and may be anywhere.
     centres[~(rollout.compute_margins(centres) > -0.02)] = np.nan
     if np.isfinite(centres).any():
-        style = {"color": _PRESSURE_COLOUR, "linewidth": 0.9}
-        axes.plot(*centres[:, plane].T, label="centre of pressure", **style)
+        axes.plot(*centres[:, plane].T, color=_PRESSURE_COLOUR, lw=0.9, label="centre of pressure")
 
 
 def _match_views(above: Axes, side: Axes) -> None:

@@ -17,7 +17,7 @@ MIN_TRIALS = 4
 _MAX_TRIALS = 200
 """Beyond this many, evenly spread ones stand for the rest: a fit grows with their cube."""
 
-_SAMPLES = 512
+_SAMPLES = 2048
 _CHUNK = 1024
 
 Function = Callable[[Array], Array]
@@ -98,10 +98,12 @@ def fit_landscape(trials: Sequence[Trial], space: SearchSpace, paths: Sequence[s
 
 def compute_importance(function: Function, dimension: int) -> Array:
     """Return each parameter's total Sobol index over the unit cube, from 0 to 1."""
+    if dimension == 1:
+        return np.ones(1)
     indices = sobol_indices(
         func=lambda points: function(points.T)[None],
         n=_SAMPLES,
         dists=dimension * [uniform()],
         random_state=np.random.default_rng(0),
     )
-    return np.array(np.atleast_1d(indices.total_order).clip(0.0, 1.0))
+    return np.array(indices.total_order.clip(0.0, 1.0))

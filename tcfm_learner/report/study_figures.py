@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import accumulate, combinations
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,6 +18,7 @@ from tcfm_learner.study.policy import name_entries
 from wbc_controller.arrays import Array
 
 _TERM_COLOURS = ["#b9cfe0", "#e6d3a3", "#b7dcc3", "#d9c2e0", "#e8bfb4", "#d0d0d0"]
+_MAX_LINEAR_RATIO = 20
 _GRID = 32
 _PARAMETERS_MAPPED = 3
 
@@ -44,6 +46,10 @@ def plot_costs(trials: Sequence[Trial]) -> Figure:
     axes.step(range(1, len(trials) + 1), lowest, "0.3", where="post", label="best success so far")
     axes.axhline(1.0, color="0.6", linestyle=":")
     axes.set(xlabel="trial", ylabel="cost (original = 1)", ylim=(0, 1.2 * highest))
+    cheapest = min((trial.cost for trial in trials if trial.cost), default=1.0)
+    if highest > _MAX_LINEAR_RATIO * cheapest:
+        axes.set(ylim=(cheapest / 10, 2 * highest), yscale="log")
+        axes.yaxis.set(major_formatter=FormatStrFormatter("%g"), minor_formatter=NullFormatter())
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     figure.legend(loc="outside right upper")
     return figure
@@ -72,8 +78,8 @@ def plot_maps(landscape: Landscape, space: SearchSpace) -> Figure:
             if len(plane) == 1:
                 axes.plot(*ticks, values, color="0.3")
                 axes.set_ylabel(chart.name)
-                heights = [t.cost if is_cost and t.cost else np.nan for t in landscape.trials]
-                cutter.mark(axes, plane, np.array(heights) if is_cost else landscape.are_bad * 1.0)
+                costs = [t.cost if t.outcome == "success" else None for t in landscape.trials]
+                cutter.mark(axes, plane, np.array(costs if is_cost else landscape.are_bad, float))
                 continue
             palette = "YlGnBu" if is_cost else "OrRd"
             levels = np.linspace(scale.vmin or 0.0, scale.vmax or 1.0, 11)
@@ -81,7 +87,7 @@ def plot_maps(landscape: Landscape, space: SearchSpace) -> Figure:
             cutter.mark(axes, plane)
         if space.dimension > 1:
             figure.colorbar(shading, ax=row, label=chart.name, format="%.3g")
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
+    figure.legend(*grid[-1, 0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
     return figure
 
 
@@ -117,7 +123,12 @@ class _Cutter:
         """Show where the trials lie."""
         x = self._values[:, plane[0]]
         y = self._values[:, plane[1]] if heights is None else heights
-        edge = {"edgecolors": "white", "linewidths": 0.6, "clip_on": False, "zorder": 3}
+        edge: dict[str, Any] = {
+            "edgecolors": "white",
+            "linewidths": 0.6,
+            "clip_on": False,
+            "zorder": 3,
+        }
         for outcome, marker in MARKERS.items():
             if (group := np.array([trial.outcome == outcome for trial in self._trials])).any():
                 axes.scatter(

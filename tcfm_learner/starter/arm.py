@@ -127,7 +127,11 @@ class Arm:
         anatomy, model = self._anatomy, self._anatomy.model
         units = np.where(model.is_sliding, self.length, 1.0)[self.joints]
         origin = self._find_point(rest)
-        floor = min(origin[2], *(anatomy.data.oMi[body].translation[2] for body in self._chain))
+        levels = [anatomy.data.oMi[body].translation[2] for body in self._chain]
+        # An arm on a table keeps above it, with its hand well clear. One that hangs need not.
+        is_hanging = origin[2] < levels[0] - 0.3 * self.length
+        floor = min(origin[2], *levels) if is_hanging else levels[0]
+        hand_clearance = 0.0 if is_hanging else 0.25 * self.length
         # On a robot that stands, the joints that carry more than the arm had better stay upright.
         masses = np.array([anatomy.data.mass[anatomy.bodies[joint]] for joint in self.joints])
         stiffness = np.where(model.floating & (masses > 0.25 * model.mass), 20.0, 0.1)
@@ -136,7 +140,7 @@ class Arm:
             positions = self._fill(rest, own)
             gains = np.linalg.svd(self._compute_jacobian(positions) * units, compute_uv=False)
             awkwardness = -np.log(gains / self.length + 0.02).sum()
-            heights = [self._find_point(positions)[2]]
+            heights = [self._find_point(positions)[2] - hand_clearance]
             heights += [anatomy.data.oMi[body].translation[2] for body in self._chain]
             depth = max(floor - min(heights), 0.0) / self.length
             strain = 0.0 if model.floating else self._compute_strain(positions)

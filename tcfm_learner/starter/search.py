@@ -1,9 +1,9 @@
 """Draft scenarios, each gentler than the last, until one runs to success."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pinocchio as pin
@@ -43,26 +43,23 @@ _ATTEMPTS = [_Attempt(1.0, 1.0, 1.0), _Attempt(0.4, 0.5, 0.7), _Attempt(1.8, 0.2
 _CROUCH_ON_SOLES, _CROUCH_ON_BALLS = 0.06, 0.22
 
 
-@dataclass
-class Request:
+class Request(NamedTuple):
     """What the user knows.
 
     Attributes:
-        urdf: The robot's file: an absolute path, or a `package://` address.
-        xacro_arguments: Its arguments.
-        floating: Whether its base is free. Naming `contacts` implies it.
-        contacts: A frame on each foot. Without them, they are guessed.
-        hand: The frame that reaches. On a fixed base, without it, it is guessed.
+        robot: The `robot` section's `urdf` and `xacro_arguments`.
+        floating: Whether the base is free.
+        contacts: A frame on each foot, if known.
+        hand: The frame that reaches, if known.
     """
 
-    urdf: str
-    xacro_arguments: dict[str, str] = field(default_factory=dict)
-    floating: bool = False
-    contacts: list[str] = field(default_factory=list)
-    hand: str | None = None
+    robot: dict[str, Any]
+    floating: bool
+    contacts: list[str]
+    hand: str | None
 
 
-class Starter(NamedTuple):
+class Tried(NamedTuple):
     """A draft, the scenario that it stands for, and how its episode went."""
 
     draft: Draft
@@ -71,7 +68,7 @@ class Starter(NamedTuple):
     works: bool
 
 
-def make_starter(request: Request) -> Starter:
+def find_draft(request: Request) -> Tried:
     """Return the first draft that succeeds within every limit or, failing that, the very first."""
     make_draft, failures = _Planner(request).make_draft, []
     for attempt in _ATTEMPTS:
@@ -81,20 +78,20 @@ def make_starter(request: Request) -> Starter:
     return next((s for s in _lift_limits(failures[0]) if s.works), failures[0])
 
 
-def _lift_limits(starter: Starter) -> Iterator[Starter]:
+def _lift_limits(tried: Tried) -> Iterator[Tried]:
     """Many URDFs hold made-up effort limits, with which no pose can be held."""
     for _ in range(_LIFTS):
-        rollout, draft = starter.rollout, starter.draft
+        rollout, draft = tried.rollout, tried.draft
         is_spent = abs(rollout.torques) > 0.999 * rollout.effort_limits
         first = is_spent.any(axis=1).argmax()  # Later, a fall uses up every joint.
         spent = np.array(rollout.joint_names)[is_spent[first]].tolist()
         if not set(spent) - set(draft.unlimited):
             return
-        starter = _try(replace(draft, unlimited=tuple(dict.fromkeys([*draft.unlimited, *spent]))))
-        yield starter
+        tried = _try(replace(draft, unlimited=tuple(dict.fromkeys([*draft.unlimited, *spent]))))
+        yield tried
 
 
-def _try(draft: Draft) -> Starter:
+def _try(draft: Draft) -> Tried:
     """It runs the very text that the user gets, with its rounded numbers."""
     scenario = validate(LearningScenario, parse_yaml(draft.render()))
     rollout = run_episode(scenario)
@@ -104,15 +101,14 @@ def _try(draft: Draft) -> Starter:
         draft = replace(
             draft, energy_weight=weight * _ENERGY_SHARE * terms["goal"] / terms["energy"]
         )
-    return Starter(draft, scenario, rollout, score.acceptable)
+    return Tried(draft, scenario, rollout, score.acceptable)
 
 
 class _Planner:
     """Finds the limbs once, and then poses them for each attempt."""
 
     def __init__(self, request: Request) -> None:
-        self._robot = {"urdf": request.urdf, "xacro_arguments": request.xacro_arguments}
-        floating = request.floating or bool(request.contacts)
+        self._robot, floating = request.robot, request.floating
         load = partial(_load, self._robot | {"floating": floating})
         whole, links, hand = load([]), list(dict.fromkeys(request.contacts)), request.hand
         if floating and not links:

@@ -67,10 +67,13 @@ def make_schema() -> Schema:
         common = catalog.base.Settings.__name__
         definitions[common] = _describe_family(catalog, definitions)
     definitions[LearningScenario.__name__]["properties"]["extends"] = _EXTENDS
-    # A file that extends another may leave out any key.
+    # A file that extends another may leave out any key, and remove a named entry with null.
     complete = {_COMPLETE + name: _keep_required(part) for name, part in definitions.items()}
     for part in definitions.values():
         part.pop("required", None)
+        for field in part.get("properties", {}).values():
+            if isinstance(entry := field.get("additionalProperties"), dict):
+                field["additionalProperties"] = {"if": {"type": "null"}, "else": entry}
     return {
         "$schema": "http://json-schema.org/draft-07/schema#",
         **definitions.pop(LearningScenario.__name__),

@@ -113,7 +113,7 @@ def join_values(parameters: Parameters, paths: Iterable[str]) -> Array:
 
 def name_entries(parameters: Parameters) -> dict[str, float]:
     """Return each single number by its path. An entry of a list has its index after a dot."""
-    entries = {}
+    entries: dict[str, float] = {}
     for path, value in parameters.items():
         if isinstance(value, list):
             entries |= {f"{path}.{index}": entry for index, entry in enumerate(value)}

@@ -86,7 +86,10 @@ def _within(path: Path) -> Iterator[None]:
 
 
 def _merge_keys(inherited: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
-    return inherited | {key: _merge(inherited.get(key), value) for key, value in given.items()}
+    """A null takes an inherited key away."""
+    merged = inherited | {key: _merge(inherited.get(key), value) for key, value in given.items()}
+    removed = {key for key, value in given.items() if value is None and key in inherited}
+    return {key: value for key, value in merged.items() if key not in removed}
 
 
 def _merge(inherited: Any, given: Any) -> Any:

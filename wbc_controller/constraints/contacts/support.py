@@ -29,7 +29,8 @@ def compute_margins(points: Array, corners: Array) -> Array:
     distances = np.linalg.norm(offsets - along.clip(0, 1)[..., None] * edges, axis=2).min(axis=1)
     sides = edges[:, 0] * offsets[..., 1] - edges[:, 1] * offsets[..., 0]
     is_inside = np.all(sides >= 0, axis=1) | np.all(sides <= 0, axis=1)
-    return np.where(is_inside & sides.any(axis=1), distances, -distances)
+    margins: Array = np.where(is_inside & sides.any(axis=1), distances, -distances)
+    return margins
 
 
 def find_tipping_point(wrench: Array, origin: Array, height: float) -> Array | None:

@@ -50,7 +50,9 @@ def _expand(request: dict[str, Any]) -> dict[str, Any]:
     except _UnknownPackage as error:
         return {"unknown_package": str(error)}
     except Exception as error:  # Macros evaluate Python, which can raise anything.
-        return {"error": (str(error) or type(error).__name__)[:1000]}
+        if isinstance(getattr(error, "exc", error), MemoryError):
+            sys.exit(1)
+        return {"error": (" ".join(str(error).split()) or type(error).__name__)[:1000]}
     if len(urdf) > request["max_length"]:
         return {"error": f"it expands past the limit of {request['max_length'] // 2**20} MiB"}
     return {"urdf": urdf, "asked_for": sorted(arguments.asked_for), "files": xacro.all_includes}

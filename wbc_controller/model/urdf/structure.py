@@ -53,7 +53,8 @@ def _find_carriers(robot: Element, findings: Findings) -> dict[str, Element]:
     for joint in robot.findall("joint"):
         with findings.about(joint):
             if get_end(joint, "parent") == "world" and "world" not in links:
-                links["world"] = robot.append(Element("link", name="world"))
+                links["world"] = None
+                robot.append(Element("link", name="world"))
                 findings.warn("world", "a joint names this link, which is missing; it was added")
             for end in ("parent", "child"):
                 if get_end(joint, end) not in links:

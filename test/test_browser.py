@@ -1,0 +1,135 @@
+"""The report and the viewer, in a real headless browser."""
+
+import io
+import json
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import HOSTILE_NAMES
+from PIL import Image
+from playwright.sync_api import expect, sync_playwright
+
+from tcfm_learner.report.page import Report
+
+BROWSER = next(
+    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+)
+pytestmark = pytest.mark.skipif(BROWSER is None, reason="Chromium is not installed")
+MARKUP = HOSTILE_NAMES["carriage"]
+PATIENCE = 60
+expect.set_options(timeout=1000 * PATIENCE)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=BROWSER, args=["--enable-unsafe-swiftshader"]
+        )
+
+
+@pytest.fixture
+def page(browser):
+    """A tab that may log no error, open no dialog and ask for nothing beyond this machine."""
+    tab, troubles = browser.new_page(viewport={"width": 1100, "height": 500}), []
+    tab.set_default_timeout(1000 * PATIENCE)
+
+    def check_address(request):
+        if not re.match(r"file:|data:|(blob:)?(http|ws)://127\.0\.0\.1:", request.url):
+            troubles.append(request.url)
+
+    tab.on("console", lambda line: line.type == "error" and troubles.append(line.text))
+    for event in ("pageerror", "dialog"):
+        tab.on(event, lambda trouble: troubles.append(trouble))
+    for event in ("request", "websocket"):
+        tab.on(event, check_address)
+    yield tab
+    tab.close()
+    assert troubles == []
+
+
+@contextmanager
+def serve(*arguments):
+    command = [sys.executable, "-m", "tcfm_learner", *map(str, arguments), "--json"]
+    command += ["--port", str(20000 + os.getpid() % 10000)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(command, text=True, **pipes) as process:
+        try:
+            yield (
+                process,
+                next(line.split()[1] for line in process.stderr if line.startswith("Open")),
+            )
+        finally:
+            process.kill()
+
+
+def find_robots(page):
+    """Return how high the slider's dark ball is in each half of the view, from the bottom."""
+    hide = "div:has(> canvas) ~ *, .mantine-Paper-root, .mantine-Notifications-root {opacity: 0}"
+    pixels = np.array(Image.open(io.BytesIO(page.screenshot(style=hide))).convert("RGB")).astype(
+        int
+    )
+    is_ball = (
+        (pixels.max(axis=2) < 170)
+        & (pixels[..., 2] - pixels[..., 0] > 5)
+        & (np.ptp(pixels, axis=2) < 30)
+    )
+    rows = [np.flatnonzero(half.sum(axis=1) > 4) for half in np.hsplit(is_ball, 2)]
+    return np.array([len(pixels) - found[0] if len(found) else np.nan for found in rows])
+
+
+def look_until(page, is_right):
+    deadline = time.monotonic() + PATIENCE
+    while not is_right(heights := find_robots(page)):
+        assert time.monotonic() < deadline, heights
+    return heights
+
+
+def test_the_report_shows_its_pictures_and_its_names_as_text(page, hostile_study):
+    Report(hostile_study.folder).write()
+    page.goto(hostile_study.folder.report_path.as_uri())
+    assert page.locator("h1").inner_text() == MARKUP
+    assert page.locator("script").count() == 0
+    widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
+    assert len(widths) >= 5
+    assert min(widths) > 1000
+    assert page.locator("meter").count() == 2
+    assert page.evaluate("document.documentElement.scrollWidth") <= 1100
+
+
+def test_the_slider_moves_the_original_down_and_the_best_up(page, hostile_study):
+    with serve("replay", hostile_study.folder.path) as (process, url):
+        port = int(url.rpartition(":")[2])
+        listeners = re.findall(rf"(\w+):{port:04X} 0+:0000", Path("/proc/net/tcp").read_text())
+        assert listeners == ["0100007F"]
+        page.goto(url)
+        expect(page.get_by_text(MARKUP)).to_be_visible()
+        clock = page.get_by_role("slider").first
+        expect(clock).to_have_attribute("aria-valuenow", "0.8")  # It plays through once.
+        at_end = look_until(page, lambda heights: heights[1] > heights[0] + 25)
+        clock.press("Home")
+        look_until(page, lambda h: h[0] > at_end[0] + 5 and h[1] < at_end[1] - 10)
+        page.close()
+        process.send_signal(signal.SIGINT)
+        assert json.loads(process.communicate(timeout=PATIENCE)[0]) == {"url": url}
+        assert process.returncode == 0
+
+
+def test_a_live_episode_keeps_to_real_time_and_ends_with_its_page(page, slider):
+    with serve("run", slider, "--view", "--set", "episode.time_limit=2") as (process, url):
+        page.goto(url)
+        expect(page.get_by_role("slider").first).to_have_attribute("aria-valuenow", "2")
+        result = json.loads(process.stdout.readline())
+        assert (result["outcome"], result["wall_s"] >= 2) == ("success", True)
+        assert process.poll() is None
+        page.close()
+        assert process.wait(PATIENCE) == 0
