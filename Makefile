@@ -8,7 +8,7 @@ CONDA_CREATE := micromamba create --yes --quiet --override-channels --channel co
 # The wheels must not lie over a sourced ROS, which is used instead.
 ROS := $(if $(ROS_DISTRO),$(VENV)/installed,$(VENV)/installed-with-ros)
 
-.PHONY: demo demo-ros install install-gazebo install-yarp install-for-tests test lint reference benchmark benchmark-learning benchmark-ros benchmark-hardware
+.PHONY: demo demo-ros install install-gazebo install-yarp install-for-tests test lint reference benchmark benchmark-learning benchmark-ros benchmark-hardware benchmark-starters
 
 demo: install
 	$(BIN)/tcfm learn icub_sit_to_stand
@@ -38,7 +38,7 @@ reference: install
 	$(BIN)/python docs/make_reference.py
 
 # With `make -i`, a target that is missed does not keep the others from being measured.
-benchmark: $(VENV)/installed-with-robots $(TSID_VENV)/installed
+benchmark: $(VENV)/installed-for-tests $(TSID_VENV)/installed
 	$(BIN)/python benchmarks/cycle.py $(TSID_VENV)/bin/python
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/episode.py
@@ -60,6 +60,9 @@ benchmark-hardware: install-for-tests
 	test/isolated $(BIN)/python benchmarks/transfer.py
 	test/isolated $(BIN)/python benchmarks/preflight.py
 
+benchmark-starters: install-for-tests
+	$(BIN)/python benchmarks/starters.py
+
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
@@ -79,10 +82,6 @@ $(VENV)/gazebo/installed: | $(BIN)/pip
 $(VENV)/yarp/installed: | $(BIN)/pip
 	$(CONDA_CREATE) $(abspath $(@D)) 'yarp-python=3.12' \
 		python=$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_python_version())')
-	touch $@
-
-$(VENV)/installed-with-robots: $(VENV)/installed
-	$(PIP_INSTALL) example-robot-data
 	touch $@
 
 # TSID's wheels need an older Pinocchio than ours.

@@ -53,9 +53,12 @@ def slider(tmp_path):
 
 @pytest.fixture(scope="session")
 def hostile_study(tmp_path_factory):
-    """A study of the slider, whose first trial falls, and in which each name looks like code."""
+    """A study of a green slider, whose first trial falls, and whose names look like code."""
     folder = tmp_path_factory.mktemp("hostile")
-    urdf = SLIDER_URDF
+    box = (
+        '<geometry><box size="0.1 0.1 0.1"/></geometry><material><color rgba="0 1 0 1"/></material>'
+    )
+    urdf = SLIDER_URDF.replace("<visual>", f"<visual>{box}</visual><visual>")
     for old, new in HOSTILE_NAMES.items():
         urdf = urdf.replace(f'"{old}"', quoteattr(new))
     (folder / "slider.urdf").write_text(urdf)

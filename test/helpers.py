@@ -95,6 +95,13 @@ def load_robot(folder, text, name="robot.urdf", start=None, **settings):
     return RobotModel(robot, StartSettings(joints=start or {}))
 
 
+def find_green_heights(picture):
+    """Return how high the green is in each half of a picture, in pixels, or NaN if none is."""
+    red, green, blue = np.moveaxis(np.array(picture.convert("RGB"), int), 2, 0)
+    halves = np.hsplit(green > np.maximum(red, blue) + 50, 2)
+    return np.array([-np.nonzero(half)[0].mean() if half.any() else np.nan for half in halves])
+
+
 def draw_state(model, seed, *, spread=0.3, speed=1.0, tumble=True):
     """Return a state near the start pose. With `tumble`, a free base points anywhere."""
     random = np.random.default_rng(seed)

@@ -12,9 +12,8 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
-import numpy as np
 import pytest
-from helpers import HOSTILE_NAMES
+from helpers import HOSTILE_NAMES, find_green_heights
 from PIL import Image
 from playwright.sync_api import expect, sync_playwright
 
@@ -72,24 +71,9 @@ def serve(*arguments):
             process.kill()
 
 
-def find_robots(page):
-    """Return how high the slider's dark ball is in each half of the view, from the bottom."""
-    hide = "div:has(> canvas) ~ *, .mantine-Paper-root, .mantine-Notifications-root {opacity: 0}"
-    pixels = np.array(Image.open(io.BytesIO(page.screenshot(style=hide))).convert("RGB")).astype(
-        int
-    )
-    is_ball = (
-        (pixels.max(axis=2) < 170)
-        & (pixels[..., 2] - pixels[..., 0] > 5)
-        & (np.ptp(pixels, axis=2) < 30)
-    )
-    rows = [np.flatnonzero(half.sum(axis=1) > 4) for half in np.hsplit(is_ball, 2)]
-    return np.array([len(pixels) - found[0] if len(found) else np.nan for found in rows])
-
-
 def look_until(page, is_right):
     deadline = time.monotonic() + PATIENCE
-    while not is_right(heights := find_robots(page)):
+    while not is_right(heights := find_green_heights(Image.open(io.BytesIO(page.screenshot())))):
         assert time.monotonic() < deadline, heights
     return heights
 

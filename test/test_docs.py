@@ -1,5 +1,8 @@
 import re
 import runpy
+import shlex
+import subprocess
+import sys
 
 import pytest
 from helpers import ROOT
@@ -55,19 +58,31 @@ def test_the_icubs_hardware_scenario_is_valid(tcfm, tmp_path):
     assert {"estimator", "yarp_bridge"} < {node["name"] for node in nodes}
 
 
-def test_the_python_examples_work(tcfm, tmp_path, monkeypatch):
-    loop, study, cost = find_blocks("architecture.md", "python")
-    names = {}
-    exec(loop, names)
-    tool = names["controller"].model.track("tool").position.value
-    assert tool == pytest.approx([0.35, 0.25, 0.25], abs=0.005)
+@pytest.mark.parametrize(
+    ("name", "printed"),
+    [
+        ("own_loop", r"The tool is at \[0.35 0.25 0.25\] m"),
+        ("own_task", r"success: the distance went from 0.4[5-9]\d to 0.400 m"),
+        ("own_cost", r"It came 0.1\d+ m too near, and now 0.000 m"),
+        ("own_urdf", r"success after .*\n  base_yaw"),
+    ],
+    ids=lambda value: value[:8],
+)
+def test_the_examples_work(tmp_path, name, printed):
+    command = [sys.executable, ROOT / "examples" / f"{name}.py"]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, check=False)
+    assert re.match(printed, done.stdout), done.stdout + done.stderr
 
-    exec(study, {})
-    assert (tmp_path / "my_study" / "best.yaml").is_file()
 
-    (tmp_path / "my_costs.py").write_text(cost)
-    monkeypatch.syspath_prepend(tmp_path)
-    added = "learning.costs.speed.type=my_costs:PeakSpeed"
-    terms = tcfm("run", "arm_reach", "--set", added, "--json").json["cost_terms"]
-    assert list(terms) == ["tracking", "goal", "energy", "speed"]
-    assert terms["speed"] > 0
+def test_the_tutorial_teaches_talos_to_stand_on_one_leg(tcfm, tmp_path):
+    (variant,) = find_blocks("tutorial.md", "yaml")
+    (tmp_path / "one_leg.yaml").write_text(variant)
+    script = "".join(find_blocks("tutorial.md", "sh")).replace("\\\n", "")
+    robot = re.search(r"^ROBOT=(.*)", script, re.MULTILINE)[1]
+    commands = re.findall(r"^tcfm (.*)", script.replace("$ROBOT", robot), re.MULTILINE)
+    outcomes = []
+    for command in commands:
+        if not re.search("replay|--view", command):  # Those have tests with a smaller robot.
+            result = tcfm(*shlex.split(command, comments=True), "--json").json
+            outcomes.append(result.get("best", result).get("outcome"))
+    assert list(filter(None, outcomes)) == ["success", "fell", "success", "success"]

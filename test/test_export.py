@@ -10,7 +10,7 @@ import av
 import numpy as np
 import pinocchio as pin
 import pytest
-from helpers import HOSTILE_NAMES
+from helpers import HOSTILE_NAMES, find_green_heights
 from mcap.reader import make_reader
 from mcap_ros2.decoder import DecoderFactory
 from numpy.testing import assert_allclose, assert_array_equal
@@ -111,16 +111,11 @@ def test_a_video_shows_the_original_sink_and_the_best_rise(tcfm, hostile_study, 
     if name.endswith("mp4"):
         with av.open(name) as video:
             assert video.duration / 1e6 == pytest.approx(0.8 + 0.5, abs=0.05)
-            frames = [frame.to_ndarray(format="rgb24") for frame in video.decode(video=0)]
+            frames = [frame.to_image() for frame in video.decode(video=0)]
     else:
         with Image.open(name) as video:
-            frames = [np.array(frame.convert("RGB")) for frame in ImageSequence.Iterator(video)]
-
-    def find_tops(frame):
-        is_grey = (frame[40:].max(axis=2) < 150) & (np.ptp(frame[40:], axis=2) < 30)
-        return np.array([(half.sum(axis=1) > 8).argmax() for half in np.hsplit(is_grey, 2)])
-
-    original, best = find_tops(frames[0]) - find_tops(frames[-1])
+            frames = [frame.copy() for frame in ImageSequence.Iterator(video)]
+    original, best = find_green_heights(frames[-1]) - find_green_heights(frames[0])
     assert original < -20 < 20 < best
 
 

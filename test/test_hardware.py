@@ -118,6 +118,14 @@ def test_the_way_back_ends_at_the_start_pose():
     assert loop.failures == 0
 
 
+def test_a_joint_whose_range_is_missing_fails_the_preflight_until_it_is_set(slider):
+    urdf = slider.with_suffix(".urdf")
+    urdf.write_text(urdf.read_text().replace('upper="1"', 'upper="0"'))
+    for limits, is_fault in (({}, True), ({"lower": 0.0, "upper": 1.0}, False)):
+        bench = Bench(slider, {"robot.joints.lift": limits})
+        assert ("position limits" in bench.check()) == is_fault
+
+
 def test_the_templates_fit_the_arm():
     scenario = load_scenario("arm_reach")
     model = build_model(scenario)
