@@ -61,6 +61,8 @@ def parse_yaml(text: str) -> Any:
         cause = ", ".join(part for part in (error.context, error.problem) if part)
         if "'\\t'" in cause:
             cause += ". Indent with spaces, not tabs."
+        elif "\N{NO-BREAK SPACE}" in text:
+            cause += ". The file holds no-break spaces, as text from a web page may; retype them."
         elif "alias" in cause:
             cause += '. Put a pattern that begins with * in quotes, as in "*_knee".'
         raise InputError(f"not valid YAML: {cause}", line=line) from error
