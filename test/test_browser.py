@@ -60,8 +60,13 @@ def page(browser):
 def serve(*arguments):
     command = [sys.executable, "-m", "tcfm_learner", *map(str, arguments), "--json"]
     command += ["--port", str(20000 + os.getpid() % 10000)]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen(command, text=True, **pipes) as process:
+    with subprocess.Popen(
+        command,
+        text=True,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
         try:
             yield (
                 process,

@@ -28,7 +28,8 @@ def find_anchors(page):
 
 def test_links_lead_somewhere():
     for page in [ROOT / "README.md", *DOCS.glob("*.md")]:
-        for file, anchor in re.findall(r"\]\((.*?)(?:#(.*?))?\)", page.read_text(encoding="utf-8")):
+        text = page.read_text(encoding="utf-8")
+        for file, anchor in re.findall(r"\]\((?!https:)(.*?)(?:#(.*?))?\)", text):
             target = page.parent / file if file else page
             assert target.exists()
             assert not anchor or anchor in find_anchors(target)
