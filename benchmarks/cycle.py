@@ -27,7 +27,7 @@ from common import (
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
-from tcfm_learner.report.figures import COLOURS, STYLE
+from tcfm_learner.report.style import COLOURS, STYLE
 from wbc_controller import Reference, Sample, Task, build_controller
 from wbc_controller.controllers import TorqueQp
 

@@ -11,7 +11,7 @@ from common import load, report_stolen_time, settle_on_one_core, time_cycles
 from matplotlib.figure import Figure
 from threadpoolctl import threadpool_limits
 
-from tcfm_learner.report.figures import COLOURS, STYLE
+from tcfm_learner.report.style import COLOURS, STYLE
 from wbc_controller import Scenario, build_controller, load_scenario
 
 ROUNDS, BLOCK = 30, 200
