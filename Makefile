@@ -7,6 +7,9 @@ PIP_INSTALL := $(BIN)/python -m pip install --constraint constraints.txt
 CONDA_CREATE := micromamba create --yes --quiet --override-channels --channel conda-forge --prefix
 # The wheels must not lie over a sourced ROS, which is used instead.
 ROS := $(if $(ROS_DISTRO),$(VENV)/installed,$(VENV)/installed-with-ros)
+TEST_EXTRAS := $(if $(ROS_DISTRO),[test],[test,ros])
+# The tests start hundreds of processes, each of which would compile the libraries again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo demo-ros install install-gazebo install-yarp install-for-tests test lint reference benchmark benchmark-learning benchmark-ros benchmark-hardware benchmark-starters
 
@@ -23,7 +26,7 @@ install-gazebo: $(VENV)/gazebo/installed
 
 install-yarp: $(VENV)/yarp/installed
 
-install-for-tests: $(VENV)/installed-for-tests $(ROS)
+install-for-tests: $(VENV)/installed-for-tests
 
 test: lint
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
@@ -38,7 +41,7 @@ reference: install
 	$(BIN)/python docs/make_reference.py
 
 # With `make -i`, a target that is missed does not keep the others from being measured.
-benchmark: $(VENV)/installed-for-tests $(TSID_VENV)/installed
+benchmark: install-for-tests $(TSID_VENV)/installed
 	$(BIN)/python benchmarks/cycle.py $(TSID_VENV)/bin/python
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/episode.py
@@ -70,9 +73,10 @@ $(VENV)/installed: setup.py package.xml constraints.txt | $(BIN)/pip
 	$(PIP_INSTALL) --editable .
 	touch $@
 
-$(VENV)/installed-for-tests: $(VENV)/installed
-	$(PIP_INSTALL) --editable '.[test]'
-	touch $@
+# Most modules of these libraries are never imported, so compiling them all would waste minutes.
+$(VENV)/installed-for-tests: setup.py package.xml constraints.txt | $(BIN)/pip
+	$(PIP_INSTALL) --no-compile --editable '.$(TEST_EXTRAS)'
+	touch $(VENV)/installed $(ROS) $@
 
 $(VENV)/gazebo/installed: | $(BIN)/pip
 	$(CONDA_CREATE) $(abspath $(@D)) python=3.11 gz-sim8 gz-math7-python

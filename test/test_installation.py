@@ -33,17 +33,33 @@ def make_git_url(source):
     return f"git+{source.as_uri()}"
 
 
-@pytest.mark.parametrize("package", [make_wheel, make_git_url])
-def test_an_installed_copy_learns_to_stand(package, tmp_path):
-    source, prefix = tmp_path / "source", tmp_path / "prefix"
+def install(package, prefix):
+    """Return the files that it puts under the prefix, but for pip's own records."""
+    source = prefix.with_suffix(".source")
     generated = shutil.ignore_patterns(
         ".*", "__pycache__", "*.egg-info", "build", "dist", "studies", "install", "log"
     )
     shutil.copytree(ROOT, source, ignore=generated)
     offline = ["--no-index", "--no-deps", "--no-build-isolation", "--ignore-installed"]
-    run(sys.executable, "-m", "pip", "install", *offline, "--prefix", prefix, package(source))
+    pip = [sys.executable, "-m", "pip", "install", "--no-compile", *offline]
+    run(*pip, "--prefix", prefix, package(source))
     shutil.rmtree(source)
+    files = (path for path in prefix.rglob("*") if path.is_file() and ".dist-info" not in str(path))
+    return {path.relative_to(prefix): path.read_bytes() for path in files}
 
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    prefix = tmp_path_factory.mktemp("wheel") / "prefix"
+    return prefix, install(make_wheel, prefix)
+
+
+def test_a_git_url_installs_the_same_as_a_wheel(wheel, tmp_path):
+    assert install(make_git_url, tmp_path / "prefix") == wheel[1]
+
+
+def test_an_installed_copy_learns_to_stand(wheel, tmp_path):
+    prefix, _ = wheel
     code = sysconfig.get_path("purelib", vars={"base": prefix})
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": code}}
 
