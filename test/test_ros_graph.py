@@ -87,9 +87,14 @@ def test_diagnostics_and_the_clock(icub):
     icub.until(
         lambda: {status.level for status in icub.diagnostics.values()} == {DiagnosticStatus.OK}
     )
-    values = {pair.key: pair.value for pair in icub.diagnostics["controller"].values}
+
+    def read_while_cycling():  # In lock step, one busy node can hold all up for a second.
+        values = {pair.key: pair.value for pair in icub.diagnostics["controller"].values}
+        return float(values["rate_hz"]) > 0 and values
+
+    values = icub.until(read_while_cycling)
     assert values["qp_status"] in ("solved", "relaxed")
-    assert min(float(values[key]) for key in ("rate_hz", "cycle_us_p50", "cycle_us_p99")) > 0
+    assert 0 < float(values["cycle_us_p50"]) <= float(values["cycle_us_p99"])
     assert "overruns" in values
     assert icub.diagnostics["guard"].message == "watching"
     assert icub.receive(Clock, "/clock").clock.sec >= 2
