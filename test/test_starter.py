@@ -9,6 +9,7 @@ from helpers import HOSTILE_NAMES, ROOT, SLIDER_URDF
 from numpy.testing import assert_allclose
 
 from wbc_controller import load_scenario
+from wbc_controller.files import find_package
 from wbc_controller.scenario import build_dynamics
 
 EXAMPLES = "package://example-robot-data/robots/"
@@ -71,6 +72,20 @@ def test_a_sole_is_measured(tcfm):
     for contact in load_scenario("talos.yaml").contacts.values():
         assert np.all(np.array(contact.size) / [0.21, 0.13] > 0.85)
         assert np.all(np.array(contact.size) < [0.21, 0.13])
+
+
+def test_a_robot_with_jointed_toes_stands_on_its_feet(tcfm, tmp_path):
+    human = find_package("example-robot-data") / "robots/human_description/robots/human.urdf"
+    toes = "".join(
+        f'<link name="{side}_toe_{n}"/><joint name="{side}_curl_{n}" type="continuous">'
+        f'<parent link="{side}_foot"/><child link="{side}_toe_{n}"/>'
+        f'<origin xyz="0.15 -0.05 {0.02 * n}"/></joint>'
+        for side in ("left", "right")
+        for n in (-1, 1)
+    )
+    (tmp_path / "toes.urdf").write_text(human.read_text().replace("</robot>", f"{toes}</robot>"))
+    made = tcfm("init", "toes.urdf", "--floating", "--out", "toes.yaml", "--json").json
+    assert made["contacts"] == ["left_foot", "right_foot"]
 
 
 def test_a_starter_has_something_to_learn_and_moves_with_its_urdf(tcfm, tmp_path):

@@ -12,7 +12,8 @@ from wbc_controller.errors import InputError
 from wbc_controller.meshes import load_meshes
 from wbc_controller.model.urdf.geometry import Purpose
 
-_FOOT_NAMES = ("sole$", "sole", "foot(?!print)", "toe", "paw", "ankle", "wheel|caster")
+_SOLE_NAMES = ("sole$", "sole")
+_FOOT, _WHEEL = "foot(?!print)", "wheel|caster"
 _UP = np.array([0.0, 0.0, 1.0])
 _MIN_JOINTS_TO_LAY_FLAT = 5
 _SOLE_DEPTH = 0.008
@@ -48,12 +49,7 @@ def guess_feet(anatomy: Anatomy) -> list[str]:
     """Name a frame at the end of each limb that is named like a leg or, if none is, hangs low."""
     anatomy.pose(np.zeros(len(anatomy.bodies)))
     ends = [body for body in anatomy.bodies if not anatomy.list_children(body)]
-    feet = []
-    for end in ends:
-        # A toe may have a joint of its own.
-        links = [link for body in anatomy.list_chain(end)[-2:] for link in anatomy.list_links(body)]
-        soles = pick_by_name(links, _FOOT_NAMES[:2])
-        feet.append(soles or pick_by_name(anatomy.list_links(end), _FOOT_NAMES))
+    feet = [_pick_foot(anatomy, end) for end in ends]
     if any(feet):
         return list(dict.fromkeys(filter(None, feet)))
     centre = anatomy.data.com[0]
@@ -64,6 +60,18 @@ def guess_feet(anatomy: Anatomy) -> list[str]:
         if low and np.linalg.norm(centre - np.mean([tips[e] for e in low], axis=0)) < 1.25 * height:
             return [_find_outermost_link(anatomy, end) for end in low]
     raise InputError("cannot tell where this robot stands; name each foot", source="--contact")
+
+
+def _pick_foot(anatomy: Anatomy, end: int) -> str | None:
+    """A toe or a claw may have a joint of its own, and then the foot is the body before it."""
+    own = anatomy.list_links(end)
+    before = [link for body in anatomy.list_chain(end)[-2:-1] for link in anatomy.list_links(body)]
+    may_be_toe = pick_by_name(own, [_FOOT, "ankle", _WHEEL]) is None
+    return (
+        pick_by_name(before + own, _SOLE_NAMES)
+        or (pick_by_name(before, [_FOOT]) if may_be_toe else None)
+        or pick_by_name(own, [_FOOT, "toe", "paw", "ankle", _WHEEL])
+    )
 
 
 def find_upright(anatomy: Anatomy, links: Sequence[str]) -> pin.SE3:
@@ -103,7 +111,7 @@ def measure_feet(anatomy: Anatomy, links: Sequence[str], upright: pin.SE3) -> li
 
 
 def _is_wheel(anatomy: Anatomy, body: int) -> bool:
-    return pick_by_name(anatomy.list_links(body), _FOOT_NAMES[-1:]) is not None
+    return pick_by_name(anatomy.list_links(body), [_WHEEL]) is not None
 
 
 def _measure_sole(anatomy: Anatomy, link: str, length: float) -> Foot:
