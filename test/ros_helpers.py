@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -200,8 +201,8 @@ class Probe:
         return self
 
     def __exit__(self, *_):
-        for process in self.processes:
-            process.end()
+        with ThreadPoolExecutor() as pool:
+            list(pool.map(Process.end, self.processes))
         self.executor.shutdown()
         self.node.destroy_node()
         rclpy.shutdown(context=self.context)

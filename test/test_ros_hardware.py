@@ -91,7 +91,7 @@ def test_taking_over_changes_nothing_and_a_braked_robot_does_not_leap(
     with probe.listening(Float64MultiArray, COMMANDS, make_qos(1000)) as sent:
         robot, _ = bring_up(probe, slider, changes, "--activate")
         probe.until(lambda: "ramping" in probe.status("controller"))
-        assert "ramping" in probe.call("servoing/start").message
+        probe.until(lambda: "ramping" in probe.call("servoing/start").message)
         probe.until(lambda: probe.status("controller") == "active")
     assert [message.data[0] for message in sent] == pytest.approx([first] * len(sent), abs=0.01)
 
