@@ -4,8 +4,11 @@ import pytest
 
 pytest.importorskip("rclpy", reason="ROS 2 is not sourced, and the `ros` extra is not installed")
 
+import time
+
 import numpy as np
 import pinocchio as pin
+from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 from numpy.testing import assert_allclose
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
@@ -15,7 +18,8 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from wbc_controller import load_scenario
-from wbc_controller.nodes.topics import SECOND, make_header, read_stamp
+from wbc_controller.nodes.status import DRY_RUN, REAL_TIME
+from wbc_controller.nodes.topics import SECOND, make_header, make_qos, read_stamp
 from wbc_controller.scenario import build_model
 
 COMMANDS = "effort_controller/commands"
@@ -185,9 +189,36 @@ def test_a_second_controller_takes_its_own_parameters_and_waits_for_the_first(be
     spare = probe.start_node("controller", {"scenario": "arm_reach"}, *arguments)
     assert [probe.get("spare", f"tasks.{task}.kp") for task in ("hand", "posture")] == [90, 12]
     assert probe.transition("configure", node="spare")
-    assert not probe.transition("activate", node="spare")
+    if probe.transition("activate", node="spare"):  # Discovery was slow.
+        probe.until(lambda: "gave way" in spare.err)
+        assert not probe.transition("activate", node="spare")
+    assert probe.lifecycle_state() == "active"
     assert spare.press_ctrl_c() == 0
     assert "will not activate: another" in spare.err
+
+
+def test_of_two_active_controllers_the_later_gives_way_and_sends_no_zero(bench):
+    probe = bench.probe
+    publisher = probe.node.create_publisher(DiagnosticStatus, "status", make_qos(1, latched=True))
+
+    def claim(activated, clock=REAL_TIME):
+        values = {"mode": "active", "clock": clock, "activated": str(activated)}
+        pairs = [KeyValue(key=key, value=value) for key, value in values.items()]
+        publisher.publish(DiagnosticStatus(name="controller", hardware_id="far:1", values=pairs))
+
+    probe.until(lambda: probe.transition("activate"))
+    probe.until(lambda: publisher.get_subscription_count() == 2)
+    for harmless in ((time.time_ns(), REAL_TIME), (1, DRY_RUN)):
+        claim(*harmless)
+        probe.spin(0.3)
+        assert probe.lifecycle_state() == "active"
+    with probe.listening(Float64MultiArray, COMMANDS) as commands:
+        probe.spin(0.3)
+        probe.until(lambda: claim(1) or probe.lifecycle_state() == "inactive")
+        probe.until(lambda: "gave way" in probe.status("controller"))
+    assert not commands
+    probe.node.destroy_publisher(publisher)
+    probe.until(lambda: probe.transition("activate"))
 
 
 def test_bad_input_ends_a_node_with_status_2_and_no_traceback(probe):

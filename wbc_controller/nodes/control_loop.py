@@ -85,6 +85,10 @@ class ControlLoop:
             self._is_active = False
             self.release(label)
 
+    def fall_silent(self) -> None:
+        """Stop with no last command, which would disturb whoever else is commanding."""
+        self._is_active = self._has_torque_out = False
+
     def release(self, label: str = commands.CONTROLLER_DAMPING) -> None:
         """Take all torque off the robot."""
         self._writer.publish_zero(self._reader.stamp, label)

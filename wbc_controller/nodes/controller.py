@@ -15,7 +15,15 @@ from wbc_controller.nodes.base import ScenarioNode
 from wbc_controller.nodes.control_loop import ControlLoop
 from wbc_controller.nodes.inspector import WINDOW, Inspector
 from wbc_controller.nodes.process import run_node
-from wbc_controller.nodes.status import ERROR, STATUS_PERIOD, WARN, Mode, Status, StatusBoard
+from wbc_controller.nodes.status import (
+    DRY_RUN,
+    ERROR,
+    STATUS_PERIOD,
+    WARN,
+    Mode,
+    Status,
+    StatusBoard,
+)
 from wbc_controller.scenario import Scenario, build_controller, retune_controller
 from wbc_controller.scenario.findings import find_robot_warnings
 
@@ -23,6 +31,7 @@ _SUCCESS, _FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.
 _TWIN_MEMORY = 1.0
 """For how long another controller counts as active after it last said so, s."""
 
+_COMMANDING = (Mode.ACTIVE, Mode.DAMPING)
 _SAME_CLOCK = ("simulator", "guard", "servoing", "estimator", "yarp_bridge")
 _DRY_RUN_LOG_PERIOD = 2.0
 
@@ -75,6 +84,7 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
 
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
         """Take command, unless someone else has it."""
+        time.sleep(max(self._created + topics.DISCOVERY_TIME - time.monotonic(), 0.0))
         if obstacle := self._find_obstacle():
             self.announce(Mode.INACTIVE, f"will not activate: {obstacle}", ERROR)
             return _FAILURE
@@ -139,8 +149,20 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
             if mode == Mode.ENDED or status.values.get("activated") == str(self._activated):
                 self._loop.is_servoing_behind = False
         elif sender.name == self.role and sender.hardware_id != self.identity:
-            is_commanding = mode in (Mode.ACTIVE, Mode.DAMPING)
-            self._twin_last_active = status.arrival if is_commanding else self._twin_last_active
+            self._heed_twin(status)
+
+    def _heed_twin(self, twin: Status) -> None:
+        """Discovery has no deadline, so two controllers may both activate. The earlier stays."""
+        if twin.values.get("mode") not in _COMMANDING:
+            return
+        self._twin_last_active = twin.arrival
+        if self.mode not in _COMMANDING or twin.values["clock"] == DRY_RUN:
+            return
+        twin_claim = (int(twin.values["activated"]), twin.message.hardware_id)
+        if twin_claim < (self._activated, self.identity):
+            self._loop.fall_silent()
+            self.trigger_deactivate()
+            self.announce(Mode.INACTIVE, "it gave way, as another controller was active", ERROR)
 
     def _look_around(self) -> None:
         self._check_on_guard()
