@@ -29,7 +29,7 @@ from threadpoolctl import threadpool_limits
 
 from tcfm_learner.report.style import COLOURS, STYLE
 from wbc_controller import Reference, Sample, Task, build_controller
-from wbc_controller.controllers import TorqueQp
+from wbc_controller.controllers import QpController
 
 CYCLES, BLOCK = 3000, 500
 """The two take turns, a block of cycles each."""
@@ -71,7 +71,7 @@ class Timing(NamedTuple):
     difference: float
 
 
-def describe_problem(controller: TorqueQp) -> dict[str, object]:
+def describe_problem(controller: QpController) -> dict[str, object]:
     """Return what TSID needs to pose the controller's QP."""
     model, (dynamics, tasks), settings = controller.model, controller.task_set, controller.settings
     contacts = {
@@ -110,7 +110,7 @@ def translate_reference(task: Task, reference: Reference, age: float) -> Sample:
     return Sample(np.concatenate([frame.position.value + error[:3], rotation.ravel("F")]), *rates)
 
 
-def tabulate(controller: TorqueQp, cycles: Sequence[Cycle]) -> dict[str, np.ndarray]:
+def tabulate(controller: QpController, cycles: Sequence[Cycle]) -> dict[str, np.ndarray]:
     """Run the cycles, and return their inputs in TSID's terms and our answers, a row a cycle."""
     model, table = controller.model, defaultdict(list)
     joint_limits = next(rows for rows in controller.problem.blocks if rows.name == "joint limits")

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from tcfm_learner.costs import Cost, Score
+    from tcfm_learner.costs.metrics import Snapshot, measure_compatibility, measure_feasibility
+    from tcfm_learner.diagnosis import Diagnosis, explain, take_snapshots
     from tcfm_learner.optimizers import Optimizer
     from tcfm_learner.rollouts import ProcessPool, RayCluster, Rollout, run_episode
     from tcfm_learner.starter import write_starter
@@ -12,15 +14,21 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Cost",
+    "Diagnosis",
     "Optimizer",
     "ProcessPool",
     "RayCluster",
     "Rollout",
     "Score",
+    "Snapshot",
     "Study",
     "Trial",
+    "explain",
     "learn",
+    "measure_compatibility",
+    "measure_feasibility",
     "run_episode",
+    "take_snapshots",
     "write_starter",
 ]
 
@@ -28,7 +36,15 @@ __all__ = [
 def __getattr__(name: str) -> Any:
     """Import on first use, so that `tcfm --help` does not wait for the numerical libraries."""
     if name in __all__:
-        for package in ("rollouts", "costs", "optimizers", "study", "starter"):
+        for package in (
+            "rollouts",
+            "costs",
+            "costs.metrics",
+            "diagnosis",
+            "optimizers",
+            "study",
+            "starter",
+        ):
             module = import_module(f"{__name__}.{package}")
             if name in module.__all__:
                 return getattr(module, name)

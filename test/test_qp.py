@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from wbc_controller.qp import CostRows, EqualityRows, InequalityRows, Problem, SolverChain
-from wbc_controller.qp.solvers import find_blocking_constraints
+from wbc_controller.qp.clash import find_clash
 
 
 def make_t1_tasks():
@@ -77,7 +77,7 @@ def test_an_infeasible_problem_is_explained():
     assert variables is None
     assert failure.startswith("daqp: infeasible; osqp: ")
     assert solvers.solve().failure == "daqp: infeasible"
-    assert find_blocking_constraints(problem) == ["right", "left"]
+    assert find_clash(problem, lambda row, _: blocks[row].name) == ["right", "left"]
     assert problem.inequalities.lower.tolist() == [1.0, -np.inf, -1.0]
 
 

@@ -143,7 +143,7 @@ def test_a_changed_motion_fades_in_smoothly_and_ends_at_the_new_goal():
         state = RobotState(cycle * step, start.configuration, start.velocity)
         samples.append(servoing.step(state).tasks[0])
     space = servoing.situation.task_set.tasks["hand"].space
-    values, velocities, accelerations, _ = map(np.array, zip(*samples, strict=True))
+    values, velocities, accelerations, *_ = map(np.array, zip(*samples, strict=True))
     travel = np.array([space.subtract(*pair) for pair in zip(values[2:], values[:-2], strict=True)])
     assert_allclose(travel / (2 * step), velocities[1:-1], atol=1e-3)
     smooth = np.abs(np.arange(1, 2499) - 1500) > 1  # A spline's acceleration steps at its end.

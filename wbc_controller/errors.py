@@ -8,7 +8,7 @@ from contextlib import contextmanager
 MAX_FAULTS = 100
 """The most that one error tells."""
 
-_MAX_NAMES_LISTED = 30
+_MAX_NAMES_LISTED, _MAX_NAMES_JOINED = 30, 4
 _MAX_QUOTED_LENGTH = 80
 
 
@@ -79,6 +79,14 @@ def quote(value: object) -> str:
     """Show a value in a message, cut to a readable length."""
     text = repr(value)
     return text if len(text) <= _MAX_QUOTED_LENGTH else text[:_MAX_QUOTED_LENGTH] + "..."
+
+
+def join_names(names: Iterable[object], conjunction: str = "and") -> str:
+    """List a few names in words, and count the rest."""
+    words = [str(name) for name in names]
+    if len(words) > _MAX_NAMES_JOINED + 1:
+        words[_MAX_NAMES_JOINED:] = [f"{len(words) - _MAX_NAMES_JOINED} more"]
+    return f" {conjunction} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def unknown_name(noun: str, given: object, known: Iterable[str], *, key: str = "") -> InputError:

@@ -14,13 +14,15 @@ class Reference(NamedTuple):
         value: Where it should be, as a value of the task's space.
         velocity: Rate of the value, as an offset per second.
         acceleration: Rate of the velocity.
-        activation: Factor on the task's weight. 0 switches the task off.
+        activation: Factor on the task's weight, which a ramp follows. 0 switches the task off.
+        emphasis: A further factor for each coordinate, which applies at once. None stands for ones.
     """
 
     value: Array
     velocity: Array
     acceleration: Array
     activation: float = 1.0
+    emphasis: Array | None = None
 
 
 class References(NamedTuple):

@@ -122,12 +122,16 @@ class Catalog(Generic[Member]):
         noun: What a member is called in messages.
         base: The interface.
         members: The built-in implementations.
+        default: The one that is meant where no `type` is given, if there is such a one.
     """
 
-    def __init__(self, noun: str, base: Any, members: Mapping[str, type[Member]]) -> None:
+    def __init__(
+        self, noun: str, base: Any, members: Mapping[str, type[Member]], default: str = ""
+    ) -> None:
         self.noun = noun
         self.base: type[Member] = base
         self.members = members
+        self.default = default
 
     def find(self, name: object) -> type[Member]:
         """Return a built-in class, or import the user's own from `module:Class`."""
@@ -155,6 +159,8 @@ class Catalog(Generic[Member]):
             given = {"type": given}
         if not isinstance(given, dict):
             raise InputError(f"expected a mapping with a `type`; got {quote(given)}")
+        if self.default:
+            given = {"type": self.default} | given
         if "type" not in given:
             raise InputError(f"is required. Allowed: {', '.join(self.members)}.", key="type")
         return self.find(given["type"]).Settings.model_validate(given)

@@ -100,7 +100,8 @@ def plan_study(
         say(f"warning: {folder.path} holds no study to resume, so a new one begins", "yellow")
     loaded = load_as(LearningScenario, path, overrides)
     with written_in(path, overrides):
-        return Study(loaded, folder.path, on_hardware=on_hardware), overrides
+        study = Study(loaded, folder.path, on_hardware=on_hardware)
+    return study, overrides | study.chosen
 
 
 def give_study(study: "Study", scenario: str, *, as_json: bool) -> None:
@@ -110,6 +111,7 @@ def give_study(study: "Study", scenario: str, *, as_json: bool) -> None:
     result = {
         "trials": [trial.model_dump() for trial in study.trials],
         "best": study.best.model_dump(),
+        "parameters": study.scenario.learning.model_dump()["parameters"],
         "folder": str(study.folder.path),
     }
     text = describe_study(study)

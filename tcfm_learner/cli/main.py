@@ -7,6 +7,7 @@ import typer
 
 from tcfm_learner.cli.bringup import bringup
 from tcfm_learner.cli.check import check
+from tcfm_learner.cli.explain import explain
 from tcfm_learner.cli.export import export
 from tcfm_learner.cli.init import init
 from tcfm_learner.cli.learn import learn
@@ -25,6 +26,7 @@ app = typer.Typer(
 )
 app.command()(init)
 app.command()(run)
+app.command()(explain)
 app.command()(learn)
 app.command()(bringup)
 app.command("list")(list_)

@@ -26,7 +26,9 @@ RobustOption = Annotated[
 BootstrapOption = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Begin at this study's best, and stay near it.")
 ]
-OptimizerOption = Annotated[str | None, typer.Option(metavar="NAME", help="bo, lcb or cmaes.")]
+OptimizerOption = Annotated[
+    str | None, typer.Option(metavar="NAME", help="bo, lcb, cmaes or pibb.")
+]
 BudgetOption = Annotated[
     int | None, typer.Option(metavar="N", help="Number of trials, the original included.")
 ]

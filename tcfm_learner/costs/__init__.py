@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, SerializeAsAny
 
-from tcfm_learner.costs.base import Cost, CostSettings, find_moving_tasks
+from tcfm_learner.costs.base import Cost, CostSettings
 from tcfm_learner.costs.feasibility import EnergyCost, GoalCost, TrackingCost
 from tcfm_learner.costs.score import ABORTED, Score, compute_shortfall
 from tcfm_learner.rollouts import Rollout
@@ -41,8 +41,9 @@ class Scorer:
             if not 0 <= terms[name] < math.inf:
                 raise WbcError(f"the cost {name!r} is {terms[name]}; it must be finite and >= 0")
         feasible = not (summary.outcome == "fell" or summary.violations or summary.qp_failures)
-        tasks, time_limit = find_moving_tasks(self._scenario), self._scenario.episode.time_limit
-        shortfall = compute_shortfall(rollout, tasks, time_limit)
+        scenario = self._scenario
+        tasks = scenario.goal_tasks or scenario.moving_tasks
+        shortfall = compute_shortfall(rollout, tasks, scenario.episode.time_limit)
         return Score(summary.outcome, sum(terms.values()), feasible, shortfall), terms
 
 

@@ -51,14 +51,7 @@ class TaskCost(Cost):
         for name in settings.tasks or ():
             if name not in scenario.tasks:
                 raise unknown_name("task", name, scenario.tasks, key="tasks")
-        self.task_names = settings.tasks or find_moving_tasks(scenario)
-
-
-def find_moving_tasks(scenario: Scenario) -> list[str]:
-    """Name the tasks that have a trajectory, from the start or in some phase."""
-    changes = [change for phase in scenario.phases.values() for change in phase.tasks.items()]
-    in_phases = {name for name, change in changes if change.trajectory}
-    return [name for name, task in scenario.tasks.items() if task.trajectory or name in in_phases]
+        self.task_names = settings.tasks or scenario.moving_tasks
 
 
 def extend_after_fall(rollout: Rollout, samples: Array) -> tuple[Array, Array]:

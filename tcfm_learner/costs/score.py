@@ -52,8 +52,8 @@ def compute_shortfall(rollout: Rollout, task_names: Iterable[str], time_limit: f
     for name in task_names:
         record = rollout.tasks[name]
         distance = record.goal_error[record.planned_end == record.planned_end[-1]]
-        if distance.max() > 0:
-            shares.append(distance.min() / distance.max())
+        if distance.max() > 0:  # A motion that ends where it began has all of its way done.
+            shares.append(distance.min() / (distance[0] or 1.0))
     way_left = sum(shares) / len(shares) if shares else 1.0
     time_lost = max(1 - summary.duration_s / time_limit, 0.0) if summary.outcome == "fell" else 0.0
     return float(way_left + time_lost) / 2

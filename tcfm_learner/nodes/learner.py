@@ -63,6 +63,12 @@ class LearnerNode(ScenarioNode):
         )
         with written_in(self.path, self.overrides):
             self._study = Study(self.loaded, folder, on_hardware=self.on_hardware)
+            if added := [path for path in self._study.chosen if path != "learning.parameters"]:
+                raise InputError(
+                    f"names nothing, and the other nodes lack the chosen {', '.join(added)}. Start "
+                    "them all with learn.launch.py or `tcfm bringup --learn`, which add that.",
+                    key="learning.parameters",
+                )
             check_live(self._study.scenario)
         self._paths = TrialPaths(self, self._study)
         self._operator = Operator(self, self._study, self._runner, may_run=may_run)

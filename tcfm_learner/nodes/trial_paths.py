@@ -4,7 +4,6 @@ import numpy as np
 from rclpy.node import Node
 from visualization_msgs.msg import Marker, MarkerArray
 
-from tcfm_learner.costs.base import find_moving_tasks
 from tcfm_learner.study import Study, Trial
 from wbc_controller.nodes import topics
 from wbc_controller.nodes.markers import draw_line
@@ -28,7 +27,7 @@ class TrialPaths:
         self._study = study
         self._task_set = build_task_set(study.scenario)
         points = self._task_set.list_point_tasks()
-        self._task = next((n for n in find_moving_tasks(study.scenario) if n in points), None)
+        self._task = next((n for n in study.scenario.moving_tasks if n in points), None)
         self._lines: dict[int, Marker] = {}
         qos = topics.make_qos(1, latched=True)
         self._publisher = node.create_publisher(MarkerArray, topics.TRIALS, qos)

@@ -1,11 +1,13 @@
 """A stored study, as reports, replays and exports read it. They import no class that it names."""
 
+import sys
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from tcfm_learner.diagnosis import Diagnosis, explain
 from tcfm_learner.optimizers import SearchSpace
 from tcfm_learner.report.stage import Stage
 from tcfm_learner.rollouts import Rollout
@@ -16,7 +18,9 @@ from tcfm_learner.study.wording import name_first_trial
 from wbc_controller.arrays import Array
 from wbc_controller.errors import InputError, located
 from wbc_controller.model import RobotModel, RobotSettings, StartSettings
+from wbc_controller.scenario import Scenario, override
 from wbc_controller.scenario.loading import validate
+from wbc_controller.scenario.paths import flatten
 from wbc_controller.settings import Settings
 from wbc_controller.simulation import SceneSettings
 
@@ -109,6 +113,16 @@ class Archive:
                 cause = f"got {number}; {self.folder.path} holds trials 1 to {count}"
                 raise InputError(cause, source="--trial")
         return [self.trials[number - 1] for number in dict.fromkeys(numbers or (1, best.number))]
+
+    def diagnose(self, trial: Trial, rollout: Rollout) -> Diagnosis:
+        """Explain a trial. A class of the user's own has to be imported already."""
+        document = {key: part for key, part in self.header.scenario.items() if key != "learning"}
+        for path, name in flatten(document).items():
+            module = str(name).partition(":")[0]
+            if path.endswith(".type") and module != name and module not in sys.modules:
+                raise InputError(f"only `tcfm explain` imports {name}", key=path)
+        self.model  # noqa: B018 (It refuses a robot that has changed.)
+        return explain(override(validate(Scenario, document), trial.parameters), rollout)
 
     def read_take(self, trial: Trial) -> Take:
         """Read a trial's episode. Follow the centre of mass, unless a fixed base steers a frame."""

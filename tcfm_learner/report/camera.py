@@ -52,9 +52,11 @@ class Camera:
         """Return world points, shape (n, 3), as right, up and nearness in the picture."""
         return np.array(points @ self._axes)
 
-    def render(self, configuration: Array, height: int) -> Pixels:
-        """Return an RGBA image with its first row at the bottom."""
-        parts = self._stage.parts + self._stage.scenery
+    def render(self, configuration: Array, time: float, height: int) -> Pixels:
+        """Return an RGBA image of the scene at a time (s), with its first row at the bottom."""
+        parts = self._stage.parts + [
+            (0, mesh) for appears, mesh in self._stage.scenery if time >= appears
+        ]
         vertices, firsts = self._pose(configuration, parts)
         faces = np.concatenate(
             [m.faces + first for (_, m), first in zip(parts, firsts, strict=True)]

@@ -1,6 +1,6 @@
 """Figures that set episodes side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FormatStrFormatter, MaxNLocator, NullFormatter
 
+from tcfm_learner.diagnosis import Diagnosis
 from tcfm_learner.report.archive import Take, find_main_axis
 from tcfm_learner.report.camera import Camera, spread_samples
 from tcfm_learner.report.stage import Stage
@@ -38,7 +39,7 @@ def plot_stills(stage: Stage, takes: Sequence[Take]) -> Figure:
         moments = spread_samples(take, _STILL_COUNT)
         for axes, index in zip(row.subplots(1, _STILL_COUNT), moments, strict=True):
             pixels = round(_STILL_PIXELS * min((top - bottom) / (right - left), 1.0))
-            image = camera.render(rollout.configuration[index], pixels)
+            image = camera.render(rollout.configuration[index], rollout.time[index], pixels)
             axes.imshow(image, origin="lower", extent=(left, right, bottom, top))
             axes.plot(*path[: index + 1, :2].T, color=colour, marker="o", markevery=[-1], ms=4)
             axes.set_title(f"{rollout.time[index]:.1f} s", y=0, pad=-10, fontsize=9)
@@ -93,6 +94,25 @@ def plot_timelines(takes: Sequence[Take]) -> Figure:
                 axes.axvline(start, color="0.4", linestyle=":", linewidth=1)
             top = column[0].get_xaxis_transform()
             column[0].text(start, 1, f"{shorten(phase)} ", transform=top, ha="right", va="top")
+    return figure
+
+
+def plot_findings(diagnoses: Mapping[str, Diagnosis]) -> Figure:
+    """Draw a bar over the time of each finding, for each episode by its title."""
+    shown = {title: diagnosis for title, diagnosis in diagnoses.items() if diagnosis.findings}
+    heights = [len(diagnosis.findings) + 0.4 for diagnosis in shown.values()]
+    figure = Figure((WIDTH, 0.28 * sum(heights) + 0.35 * len(heights) + 0.5))
+    grid = figure.subplots(len(shown), sharex=True, squeeze=False, height_ratios=heights)
+    for axes, (title, diagnosis) in zip(grid[:, 0], shown.items(), strict=True):
+        colour, findings = COLOURS[diagnosis.outcome], diagnosis.findings
+        for row, finding in enumerate(findings):
+            paint = colour if finding == diagnosis.cause else "0.65"
+            axes.barh(row, finding.end - finding.start, 0.6, finding.start, color=paint, ec=paint)
+        axes.axvline(diagnosis.duration_s, color=colour, linestyle=":", linewidth=1)
+        axes.set_yticks(range(len(findings)), [shorten(finding.title, 60) for finding in findings])
+        axes.set_ylim(len(findings) - 0.3, -0.7)
+        axes.set_title(title, color=colour, loc="left")
+    axes.set(xlabel="time (s)", xlim=(0, 1.02 * max(d.duration_s for d in shown.values()) or 1))
     return figure
 
 

@@ -6,6 +6,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from importlib import resources
 from typing import Any, NamedTuple, Self, TypeVar
 
@@ -13,6 +14,7 @@ import jinja2
 import matplotlib.style
 from matplotlib.figure import Figure
 
+from tcfm_learner.diagnosis import Diagnosis
 from tcfm_learner.report import episode_figures, study_figures
 from tcfm_learner.report.archive import Archive, Take
 from tcfm_learner.report.events import list_events
@@ -97,6 +99,7 @@ class Report:
             warnings.simplefilter("ignore", UserWarning)  # Of glyphs that the font lacks.
             self._content = {"chosen": chosen, "takes": self._draw_comparison(chosen)}
             self._content |= self._draw_study(chosen) | self._explain_failures(chosen)
+            self._content |= self._diagnose(chosen)
         self._render(is_running=is_running)
 
     def _draw_comparison(self, chosen: list[Trial]) -> list[Take]:
@@ -138,6 +141,20 @@ class Report:
             for index, name in enumerate(name_entries(trials[0].parameters))
         ]
         return {"maps": maps, "parameters": parameters}
+
+    def _diagnose(self, chosen: list[Trial]) -> dict[str, Any]:
+        diagnoses: dict[str, Diagnosis] = {}
+        for trial in chosen:
+            if (take := self._read_take(trial)) is None:
+                continue
+            try:
+                find = partial(self._archive.diagnose, trial, take.rollout)
+                diagnoses[take.title] = self._keep(["diagnosis", trial], find)
+            except InputError as error:
+                self.notes.append(f"Trial {trial.number} cannot be explained: {error}")
+        if any(diagnosis.findings for diagnosis in diagnoses.values()):
+            self._draw("findings", diagnoses, lambda: episode_figures.plot_findings(diagnoses))
+        return {"diagnoses": diagnoses}
 
     def _explain_failures(self, chosen: list[Trial]) -> dict[str, Any]:
         failed = [trial for trial in self._archive.trials if not trial.score.acceptable]
@@ -186,9 +203,11 @@ class Report:
         }
         template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
         page = environment.from_string(template).render(
-            {"chosen": [], "takes": [], "parameters": [], "maps": [], "events": {}} | self._content,
+            {"chosen": [], "takes": [], "parameters": [], "maps": [], "events": {}, "diagnoses": {}}
+            | self._content,
             header=archive.header,
             budget=archive.sections.budget,
+            ranges=archive.sections.parameters,
             reload_period=is_running and RELOAD_PERIOD,
             trials=archive.trials,
             best=archive.trials and archive.best,

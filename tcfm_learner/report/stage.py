@@ -12,8 +12,10 @@ from wbc_controller.model import RobotModel
 from wbc_controller.model.urdf.findings import Findings
 from wbc_controller.shapes import Shape
 from wbc_controller.simulation import SceneSettings
+from wbc_controller.simulation.solids import list_robot_shapes
 
 _SCENE_COLOUR, _BONE_COLOUR = (0.80, 0.64, 0.44), (0.45, 0.48, 0.52)
+_LOAD_COLOUR = (0.20, 0.45, 0.75)
 _BONE_RADIUS, _DETAIL = 0.018, 0.005
 """As shares of the robot's size. Finer detail of a mesh is not worth its triangles."""
 
@@ -26,7 +28,7 @@ class Stage:
         centre: Its middle there, in the world, m, shape (3,).
         size: Its greatest extent there, m.
         parts: Each mesh, with the index of the joint in whose frame it is.
-        scenery: The same of the scene's solids, which are in the world's.
+        scenery: Each of the scene's solids, in the world, with the time (s) at which it appears.
         has_floor: Whether there is one.
         warnings: What cannot be drawn.
     """
@@ -51,7 +53,16 @@ class Stage:
             self.parts += [(joint, bone) for bone in self._make_bones(joint, model.floating)]
         self._frame(np.concatenate([mesh.place(data.oMi[j]).vertices for j, mesh in self.parts]))
         self.parts = [(joint, mesh.simplify(_DETAIL * self.size)) for joint, mesh in self.parts]
-        self.scenery = [(0, triangulate(solid, _SCENE_COLOUR)) for solid in scene.objects.values()]
+        for solid, shape in zip(
+            list_robot_shapes(model, scene), scene.robot_shapes.values(), strict=True
+        ):
+            if shape.mass:  # The others only stand for parts that are drawn already.
+                self.parts.append(
+                    (solid.joint, triangulate(shape, _LOAD_COLOUR).place(solid.holder))
+                )
+        self.scenery = [
+            (solid.appears, triangulate(solid, _SCENE_COLOUR)) for solid in scene.objects.values()
+        ]
         self.has_floor = scene.floor
 
     def place_joints(self, configuration: Array) -> list[pin.SE3]:

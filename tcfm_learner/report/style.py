@@ -17,8 +17,6 @@ MARKERS = {"success": "o", "timeout": "s", "fell": "X", "aborted": "v"}
 WIDTH = 10.0
 """Of every figure, inches."""
 
-_MAX_LABEL_LENGTH = 36
-
 
 def encode_png(figure: Figure) -> bytes:
     """Return a figure as the content of a PNG file."""
@@ -27,7 +25,7 @@ def encode_png(figure: Figure) -> bytes:
     return file.getvalue()
 
 
-def shorten(name: str) -> str:
+def shorten(name: str, length: int = 36) -> str:
     """Cut the middle out of a name that would crowd a figure."""
-    half = _MAX_LABEL_LENGTH // 2
-    return name if len(name) <= _MAX_LABEL_LENGTH else f"{name[: half - 1]}…{name[-half:]}"
+    half = length // 2
+    return name if len(name) <= length else f"{name[: half - 1]}…{name[-half:]}"

@@ -75,7 +75,9 @@ def _paint_frames(stage: Stage, takes: Sequence[Take], duration: float) -> Itera
 
 def _paint_pose(camera: Camera, take: Take, index: int) -> Image.Image:
     side, colour = _OVERSAMPLING * _SIDE, COLOURS[take.rollout.summary.outcome]
-    robot = Image.fromarray(camera.render(take.rollout.configuration[index], side)[::-1])
+    robot = Image.fromarray(
+        camera.render(take.rollout.configuration[index], take.rollout.time[index], side)[::-1]
+    )
     picture = Image.new("RGB", (side, side), "white")
     picture.paste(robot, mask=robot)
     (left, bottom), (_, top) = camera.extent

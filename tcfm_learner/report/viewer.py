@@ -49,6 +49,7 @@ class Viewer:
         self._player = threading.Thread(target=self._advance, daemon=True)
         server.on_client_connect(lambda _: self._arrivals.append(time.monotonic()))
         self._offsets = [_SPACING * stage.size * (n - (count - 1) / 2) for n in range(count)]
+        self._late_solids: list[tuple[float, Any]] = []
         self._set_scene()
         self._robots = [self._add_robot(number) for number in range(count)]
         self._clock = server.gui.add_slider("Time (s)", 0.0, 1.0, 0.01, 0.0, disabled=True)
@@ -122,7 +123,10 @@ class Viewer:
         scene, frames = self._server.scene, {}
         across = np.array([0.65, 0.75, 0.0])  # From left to right, in the first view.
         scene.add_frame(f"/{number}", show_axes=False, position=self._offsets[number] * across)
-        for index, (joint, mesh) in enumerate(self._stage.parts + self._stage.scenery):
+        parts = [(joint, 0.0, mesh) for joint, mesh in self._stage.parts]
+        for index, (joint, appears, mesh) in enumerate(
+            parts + [(0, *solid) for solid in self._stage.scenery]
+        ):
             if joint not in frames:
                 frames[joint] = scene.add_frame(f"/{number}/{joint}", show_axes=False)
             if len(mesh.faces):
@@ -132,7 +136,10 @@ class Viewer:
                     "flat_shading": True,
                     "side": "double",
                 }
-                scene.add_mesh_simple(f"/{number}/{joint}/{index}", *shape, **looks)
+                node = scene.add_mesh_simple(
+                    f"/{number}/{joint}/{index}", *shape, **looks, visible=not appears
+                )
+                self._late_solids += [(appears, node)] * bool(appears)
         self._place(frames, self._stage.start)
         return frames
 
@@ -143,6 +150,8 @@ class Viewer:
     def _take_time(self, event: Any) -> None:
         if event.client is not None:  # Whoever drags the slider wants it to stay there.
             self._is_playing.value = False
+        for appears, node in self._late_solids:
+            node.visible = self._clock.value >= appears
         for number, take in enumerate(self._takes):
             self._pose(number, take.rollout.configuration[take.find_sample(self._clock.value)])
 

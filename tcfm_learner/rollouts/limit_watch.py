@@ -39,7 +39,7 @@ class LimitWatch:
                 continue
             corners = contact.compute_corners().tolist()
             anchors = self._anchors.setdefault(name, corners)
-            self.slip[name] = max(self.slip[name], *map(math.dist, corners, anchors))
+            self.slip[name] = max([self.slip[name], *map(math.dist, corners, anchors)])
 
     def compute_violations(self) -> dict[str, float]:
         """Return the worst excess over each broken limit, in the limit's unit."""

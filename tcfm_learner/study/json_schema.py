@@ -8,6 +8,7 @@ from tcfm_learner.costs import COSTS
 from tcfm_learner.optimizers import OPTIMIZERS
 from tcfm_learner.study.settings import LearningScenario
 from wbc_controller.constraints.contacts import CONTACTS
+from wbc_controller.controllers import CONTROLLERS
 from wbc_controller.servoing import CONDITIONS
 from wbc_controller.settings import Catalog, Settings
 from wbc_controller.tasks import TASKS
@@ -16,6 +17,7 @@ from wbc_controller.trajectories import TRAJECTORIES
 Schema = dict[str, Any]
 
 CATALOGS: dict[str, Catalog[Any]] = {
+    "Controller": CONTROLLERS,
     "Contact": CONTACTS,
     "Task": TASKS,
     "Trajectory": TRAJECTORIES,
@@ -98,7 +100,7 @@ def _describe_family(catalog: Catalog[Any], definitions: dict[str, Schema]) -> S
         "description": common["description"],
         "type": ["object", "string"],
         "properties": common["properties"] | {"type": common["properties"]["type"] | names},
-        "required": ["type"],
+        "required": [] if catalog.default else ["type"],
         "allOf": cases,
     }
 

@@ -15,6 +15,7 @@ from tcfm_learner.rollouts.in_process import Episode
 from tcfm_learner.rollouts.runner import describe_error
 from tcfm_learner.saving import write_atomically
 from tcfm_learner.study.bootstrap import narrow, read_source
+from tcfm_learner.study.choice import choose_parameters
 from tcfm_learner.study.folder import StudyFolder
 from tcfm_learner.study.policy import Parameters, Policy
 from tcfm_learner.study.provenance import check_resumable, make_header
@@ -29,7 +30,8 @@ from wbc_controller.scenario.paths import flatten
 from wbc_controller.simulation.gazebo_process import find_python
 from wbc_controller.simulation.gazebo_window import get_window
 
-IN_MUJOCO = {"simulation.simulator": "mujoco", "simulation.window": False}
+_WINDOW = "simulation.window"
+IN_MUJOCO = {"simulation.simulator": "mujoco", _WINDOW: False}
 
 _BATCH = "learning.optimizer.batch"
 _MIN_BATCHES = 4
@@ -56,6 +58,7 @@ class Study:
 
     Attributes:
         scenario: The original policy, and what to learn.
+        chosen: If it named nothing to learn, the overrides with which it now does.
         folder: Where it is stored.
         trials: Those finished, in order.
         source: The study from which it is bootstrapped, if any.
@@ -73,12 +76,12 @@ class Study:
         self._best_index = 0
         self._changed_paths: list[str] = []
         check_scenario(override(self.scenario, IN_MUJOCO) if on_hardware else self.scenario)
+        self.chosen: dict[str, Any] = {}
         learning = self.scenario.learning
         if not learning.parameters and learning.budget > 1:
-            raise InputError(
-                "names nothing to learn. For example: {tasks.NAME.kp: {lower: 10, upper: 100}}",
-                key="learning.parameters",
-            )
+            unseen = override(self.scenario, IN_MUJOCO if on_hardware else {_WINDOW: False})
+            self.chosen = choose_parameters(self.scenario, run_episode(unseen))
+            self.scenario = override(self.scenario, self.chosen)
         self._policy = Policy(self.scenario)
         self._policy.check_start()
         if on_hardware and learning.robust.models:
@@ -113,12 +116,12 @@ class Study:
         with self.folder.lock():
             stored = self.folder.read_header() if resume and self.folder.holds_study() else None
             self._start_optimizer(stored)
-            header = make_header(self.scenario, name, overrides or {})
+            header = make_header(self.scenario, name, {**(overrides or {}), **self.chosen})
             header.on_hardware, header.source = self.on_hardware, self.source
             self._changed_paths = [
                 path
                 for path in header.overrides
-                if path.split(".")[0] != "learning" and path != "simulation.window"
+                if path.split(".")[0] != "learning" and path != _WINDOW
             ]
             if stored is not None:
                 trials = self.folder.read_trials()

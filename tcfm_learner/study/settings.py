@@ -17,6 +17,7 @@ class ParameterSettings(Settings):
     lower: float | list[float] = setting("Least value.")
     upper: float | list[float] = setting("Greatest value.")
     log: bool = setting("Search by ratios, as suits weights and gains.", False)
+    reason: str = setting("Why it is learned, for the terminal and the report.", "")
 
 
 class RobustSettings(Settings):
@@ -49,7 +50,9 @@ class LearningSettings(Settings):
     """What to learn, and how. The scenario's own values are the original policy."""
 
     parameters: dict[str, ParameterSettings] = setting(
-        "Ranges, by the dotted path of any number or list of numbers in the scenario.", {}
+        "Ranges, by the dotted path of any number or list of numbers in the scenario. "
+        "Default: chosen from a diagnosis of the original motion.",
+        {},
     )
     costs: dict[Name, AnyCost] = setting(
         "Terms of the cost, by name. Default: `tracking`, `goal` and `energy`.",

@@ -41,7 +41,12 @@ def describe_outset(study: Study) -> str:
         method += f", on {learning.robust.models + 1} models"
     if study.source is not None:
         method += f", near the best trial of {learning.bootstrap.study}"
-    return f"Learning {', '.join(learning.parameters)} with {method}{resumed}"
+    lines = [f"Learning {', '.join(learning.parameters)} with {method}{resumed}"]
+    for path, bounds in learning.parameters.items():
+        if bounds.reason:
+            lower, upper = (describe_parameters({path: v}) for v in (bounds.lower, bounds.upper))
+            lines.append(f"  {path}: from {lower} to {upper}, for {bounds.reason}")
+    return "\n".join(lines)
 
 
 def name_first_trial(source: Source | None) -> str:

@@ -1,9 +1,17 @@
 """What the QP's solution has to respect."""
 
-from wbc_controller.constraints.base import Constraint
+from wbc_controller.constraints.base import Constraint, Limit
 from wbc_controller.constraints.dynamics import Dynamics
 from wbc_controller.constraints.joint_limits import JointLimits, JointLimitSettings
 from wbc_controller.constraints.mimics import Mimics
 from wbc_controller.constraints.torque_limits import TorqueLimits
 
-__all__ = ["Constraint", "Dynamics", "JointLimitSettings", "JointLimits", "Mimics", "TorqueLimits"]
+__all__ = [
+    "Constraint",
+    "Dynamics",
+    "JointLimitSettings",
+    "JointLimits",
+    "Limit",
+    "Mimics",
+    "TorqueLimits",
+]

@@ -1,13 +1,51 @@
 """The interface of a constraint."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
+from wbc_controller.errors import join_names
 from wbc_controller.qp import Rows
+
+_PHRASES = {
+    "torque": "the torque limit of {}",
+    "position": "the position limit of {}",
+    "speed": "the speed limit of {}",
+    "acceleration": "the acceleration limit of {}",
+    "friction": "the friction of {}",
+    "edge": "the edge of {}",
+    "min_force": "the least force of {}",
+    "max_force": "the greatest force of {}",
+}
+
+
+class Limit(NamedTuple):
+    """What a bound in the QP stands for.
+
+    Attributes:
+        kind: For a joint: `torque`, `position`, `speed` or `acceleration`. For a contact:
+            `friction`, `edge` (of its centre of pressure), `min_force` or `max_force`.
+        subject: Name of that joint or contact.
+    """
+
+    kind: str
+    subject: str
+
+    def __str__(self) -> str:
+        return _PHRASES[self.kind].format(self.subject)
+
+
+def describe_limits(limits: Iterable[Limit]) -> str:
+    """Name some limits, each kind once."""
+    subjects = defaultdict(list)
+    for kind, subject in limits:
+        subjects[kind].append(subject)
+    return "; ".join(_PHRASES[kind].format(join_names(names)) for kind, names in subjects.items())
 
 
 class Constraint(ABC):
-    """Owns blocks of rows in the QP.
+    """Owns blocks of rows in the QP, of which at most one holds inequalities.
 
     Attributes:
         blocks: Its rows, allocated once by the constructor.
@@ -18,3 +56,7 @@ class Constraint(ABC):
     @abstractmethod
     def update(self) -> None:
         """Rewrite the rows for the model's current state."""
+
+    def name_limit(self, row: int, is_upper: bool) -> Limit:
+        """Say what one bound of its inequalities stands for at present, if it has any."""
+        raise IndexError(row)

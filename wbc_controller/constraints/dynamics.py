@@ -22,6 +22,7 @@ class Dynamics(Constraint):
     Attributes:
         model: The robot.
         contacts: Every contact, active or not, by name.
+        contact_jacobians: Their Jacobians, stacked, shape (loads, nv).
         width: Number of variables.
         accelerations: Slice of dv/dt in x.
         torque_matrix: With `torque_bias`, gives the torques from x. Shape (joints, width).
@@ -31,14 +32,14 @@ class Dynamics(Constraint):
     def __init__(self, model: RobotModel, contacts: Mapping[str, ContactSettings]) -> None:
         self.model = model
         self.accelerations = slice(0, model.tree.nv)
-        sizes = [CONTACTS.find(settings.type).size for settings in contacts.values()]
+        sizes = [settings.load_size for settings in contacts.values()]
         self.width: int = model.tree.nv + sum(sizes)
         self.contacts: dict[str, Contact] = {}
-        self._jacobians = np.zeros((sum(sizes), model.tree.nv))
+        self.contact_jacobians = np.zeros((sum(sizes), model.tree.nv))
         first = 0
         for (name, settings), size in zip(contacts.items(), sizes, strict=True):
             columns = slice(model.tree.nv + first, model.tree.nv + first + size)
-            slot = Slot(columns, self.width, self._jacobians[first : first + size])
+            slot = Slot(columns, self.width, self.contact_jacobians[first : first + size])
             with located(f"contacts.{name}"):
                 self.contacts[name] = CONTACTS.create(settings, name, model, slot)
             first += size
@@ -54,7 +55,7 @@ class Dynamics(Constraint):
         _write_equation(
             model.mass_matrix,
             model.bias,
-            self._jacobians,
+            self.contact_jacobians,
             base.matrix,
             base.target,
             self.torque_matrix,

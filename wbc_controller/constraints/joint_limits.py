@@ -3,13 +3,15 @@
 import numpy as np
 
 from wbc_controller.arrays import Array
-from wbc_controller.constraints.base import Constraint
+from wbc_controller.constraints.base import Constraint, Limit
 from wbc_controller.constraints.dynamics import Dynamics
 from wbc_controller.kernels import clip, kernel
 from wbc_controller.qp import YieldingRows
 from wbc_controller.settings import Settings, setting
 
 _MIN_HORIZON_IN_PERIODS = 4
+_FAR_BELOW_SPEED = 1.0
+"""In rad/s."""
 
 
 class JointLimitSettings(Settings):
@@ -85,6 +87,20 @@ class JointLimits(Constraint):
             self._rows.lower,
             self._rows.upper,
         )
+
+    def name_limit(self, row: int, is_upper: bool) -> Limit:
+        """Name what sets the joint's allowed speed, unless it is nowhere near that speed."""
+        settings, direction = self._settings, 1.0 if is_upper else -1.0
+        lowest, highest, max_speed, max_acceleration = self._limits[row]
+        distance = direction * ((highest if is_upper else lowest) - self._positions[row])
+        deceleration = min(settings.braking, max_acceleration)
+        safe_speed = _compute_safe_speed(
+            distance, deceleration, 2 * self._horizon, settings.recovery_speed
+        )
+        allowed, speed = min(safe_speed, max_speed), direction * self._velocities[row]
+        kind = "position" if safe_speed < max_speed else "speed"
+        is_far = speed < allowed / 2 and allowed - speed > _FAR_BELOW_SPEED
+        return Limit("acceleration" if is_far else kind, self._model.joint_names[row])
 
 
 @kernel

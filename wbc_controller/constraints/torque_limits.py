@@ -1,7 +1,7 @@
 """Bounds on the joint torques."""
 
 from wbc_controller.arrays import Array
-from wbc_controller.constraints.base import Constraint
+from wbc_controller.constraints.base import Constraint, Limit
 from wbc_controller.constraints.dynamics import Dynamics
 from wbc_controller.kernels import kernel
 from wbc_controller.qp import InequalityRows
@@ -21,6 +21,10 @@ class TorqueLimits(Constraint):
         rows, dynamics = self._rows, self._dynamics
         rows.matrix[...] = dynamics.torque_matrix
         _write_bounds(self._effort, dynamics.torque_bias, rows.lower, rows.upper)
+
+    def name_limit(self, row: int, is_upper: bool) -> Limit:
+        """There is a row for each joint."""
+        return Limit("torque", self._dynamics.model.joint_names[row])
 
 
 @kernel

@@ -1,7 +1,30 @@
 """Control laws: from a state and references to joint torques."""
 
-from wbc_controller.controllers.base import Command, Controller
-from wbc_controller.controllers.torque_qp import TorqueQp, TorqueQpSettings
-from wbc_controller.controllers.tripwires import GuardSettings, Tripwires
+from typing import Annotated
 
-__all__ = ["Command", "Controller", "GuardSettings", "TorqueQp", "TorqueQpSettings", "Tripwires"]
+from pydantic import BeforeValidator, SerializeAsAny
+
+from wbc_controller.controllers.base import Command, Controller, ControllerSettings
+from wbc_controller.controllers.momentum import MomentumController
+from wbc_controller.controllers.qp_controller import QpController
+from wbc_controller.controllers.torque_qp import TorqueQp
+from wbc_controller.controllers.tripwires import GuardSettings, Tripwires
+from wbc_controller.settings import Catalog
+
+CONTROLLERS: Catalog[Controller] = Catalog(
+    "control law",
+    Controller,
+    {"torque_qp": TorqueQp, "momentum": MomentumController},
+    default="torque_qp",
+)
+AnyController = Annotated[SerializeAsAny[ControllerSettings], BeforeValidator(CONTROLLERS.parse)]
+
+__all__ = [
+    "CONTROLLERS",
+    "AnyController",
+    "Command",
+    "Controller",
+    "GuardSettings",
+    "QpController",
+    "Tripwires",
+]

@@ -12,16 +12,17 @@ from wbc_controller.errors import InputError, WbcError
 from wbc_controller.kernels import clip, kernel, sum_squares
 from wbc_controller.model import UNUSABLE_STATE, RobotState
 from wbc_controller.references import References
-from wbc_controller.settings import Settings, setting
+from wbc_controller.settings import Configurable, TypedSettings, setting
 from wbc_controller.tasks import TaskSet
 
 MAX_EXTRAPOLATION = 0.1
 """References older than this, in s, are held at rest rather than extrapolated."""
 
 
-class ControllerSettings(Settings):
-    """What every control law takes."""
+class ControllerSettings(TypedSettings):
+    """A control law."""
 
+    type: str = setting("Which one: a built-in name, or `module:Class`.", "torque_qp")
     period: float = setting("Time between two commands.", 0.001, unit="s", ge=1e-4, le=0.1)
     safe_damping: float = setting(
         "Rate at which the safe torque slows the joints.", 10.0, unit="1/s", ge=0, live=True
@@ -53,17 +54,21 @@ class ControlError(WbcError):
     """A control law has no torques for this cycle."""
 
 
-class Controller(ABC):
+class Controller(Configurable, ABC):
     """Turns a state and references into joint torques.
 
     Attributes:
         model: The robot. Its `joint_names` give the order of the torques.
+        is_relaxed: Whether the joint limits' bounds had to yield in the last cycle.
     """
+
+    Settings = ControllerSettings
 
     def __init__(self, settings: ControllerSettings, task_set: TaskSet) -> None:
         self.settings = settings
         self.task_set = task_set
         self.model = task_set.dynamics.model
+        self.is_relaxed = False
         self._contacts = list(task_set.dynamics.contacts.values())
         self._effort = self.model.joint_data.effort
         self._damper = Damper(self.model)
@@ -174,6 +179,11 @@ class Controller(ABC):
         for task in references.tasks:
             if not 0 <= task.activation < math.inf:
                 raise ControlError("a task's activation is negative or not finite")
+            if (
+                task.emphasis is not None
+                and not 0 <= task.emphasis.min() <= task.emphasis.max() < math.inf
+            ):
+                raise ControlError("a task's emphasis is negative or not finite")
         if age > MAX_EXTRAPOLATION:
             references, age = references.at_rest(), 0.0
         torques = self.compute_torques(references, max(age, 0.0))
@@ -203,6 +213,9 @@ class Controller(ABC):
                 f"the references have the shapes {shapes} and {len(references.contacts)} contacts; "
                 f"this scenario needs {self._reference_shapes} and {len(self._contacts)}"
             )
+        for task in references.tasks:
+            if task.emphasis is not None and task.emphasis.shape != task.velocity.shape:
+                raise InputError("a reference's emphasis needs the shape of its velocity")
         self._checked_references = references
 
     def _limit(self, torques: Array, period: float) -> Array:

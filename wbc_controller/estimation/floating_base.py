@@ -82,7 +82,11 @@ class BaseEstimator:
         return estimate
 
     def _choose_trusted(self, in_use: Sequence[bool]) -> list[int]:
-        used = [index for index, is_used in enumerate(in_use) if is_used]
+        used = [
+            index
+            for index, is_used in enumerate(in_use)
+            if is_used and len(self._start_corners[index])
+        ]
         return [index for index in used if self._contacts[index].settings.weight is None] or used
 
     def _gather(self, corners: Sequence[Array]) -> Array:

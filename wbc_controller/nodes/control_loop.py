@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 from trajectory_msgs.msg import JointTrajectory
 
-from wbc_controller.controllers import TorqueQp
+from wbc_controller.controllers import Controller, QpController
 from wbc_controller.controllers.base import MAX_EXTRAPOLATION
+from wbc_controller.controllers.strain import describe_strain
 from wbc_controller.errors import InputError
 from wbc_controller.model import RobotState
 from wbc_controller.nodes import commands, topics, wire
@@ -32,7 +33,7 @@ class ControlLoop:
             then be for a pose that the robot has left, and are ignored.
     """
 
-    def __init__(self, node: ScenarioNode, controller: TorqueQp) -> None:
+    def __init__(self, node: ScenarioNode, controller: Controller) -> None:
         self._node = node
         self._controller = controller
         self._codec = ReferenceCodec(controller.task_set)
@@ -114,7 +115,16 @@ class ControlLoop:
         contacts = describe_contacts(self._node.scenario, self._sent)
         values = {"stamp": self._reader.stamp, "contacts": contacts, "qp_status": qp}
         values |= {"highest_torque": self.describe_torques(), "ramping": self._is_ramping}
-        return values | self._log.summarise()
+        return values | {"strain": self._describe_strain()} | self._log.summarise()
+
+    def _describe_strain(self) -> str:
+        controller = self._controller
+        is_current = (
+            self._is_active and self._has_controlled and not (self._failure or self._guard_has_it)
+        )
+        if not (is_current and isinstance(controller, QpController)):
+            return ""
+        return describe_strain(controller, self._node.scenario.main_tasks)
 
     @property
     def _is_ramping(self) -> bool:

@@ -24,7 +24,7 @@ from wbc_controller.nodes.overlay import Overlay
 from wbc_controller.nodes.process import run_node
 from wbc_controller.nodes.reference_codec import ReferenceCodec
 from wbc_controller.nodes.state_reader import StateReader
-from wbc_controller.nodes.status import ERROR, Mode, Status, StatusBoard, log_trouble
+from wbc_controller.nodes.status import ERROR, OK, WARN, Mode, Status, StatusBoard, log_trouble
 from wbc_controller.nodes.topics import make_qos
 from wbc_controller.scenario import build_task_set
 
@@ -164,6 +164,11 @@ class MonitorNode(ScenarioNode):
             else:
                 self._silent.discard(role)
             array.status.append(entry)
+            if role == "controller" and entry.values:
+                strain = status.values.get("strain", "")
+                tasks = DiagnosticStatus(name=f"{entry.name}/tasks", hardware_id=entry.hardware_id)
+                tasks.level, tasks.message = (WARN, strain) if strain else (OK, "none gives way")
+                array.status.append(tasks)
         self._diagnostics.publish(array)
 
 

@@ -41,7 +41,7 @@ class Overlay:
 
     def _draw_targets(self, references: References) -> Iterator[Marker]:
         for number, (name, task) in enumerate(self._tasks.items()):
-            value, *_, activation = references.tasks[number]
+            value, activation = references.tasks[number].value, references.tasks[number].activation
             if not activation or not np.isfinite(value).all():
                 continue
             if isinstance(task, ComTask):
@@ -65,9 +65,9 @@ class Overlay:
                 yield draw_arrow("contact_forces", number, _FORCE, tail, tail + arrow)
 
         in_use = [c for c, active in zip(contacts, references.contacts, strict=True) if active]
-        if not in_use:
+        corners = np.concatenate([np.empty((0, 3)), *(c.compute_corners() for c in in_use)])
+        if not len(corners):
             return
-        corners = np.concatenate([contact.compute_corners() for contact in in_use])
         corners[:, 2] = ground = corners[:, 2].min()
         outline = compute_outline(corners)
         yield draw_line("support_polygon", 0, _SUPPORT, [*outline, outline[0]], 0.004)

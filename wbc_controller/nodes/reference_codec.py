@@ -29,10 +29,11 @@ def describe_contacts(scenario: Scenario, references: References | None) -> str:
 
 
 class ReferenceCodec:
-    """Gives each coordinate of each task, and each contact, a named column.
+    """Gives each coordinate of each task, each task and each contact a named column.
 
-    A task's columns hold its value as positions, its rates as velocities and accelerations, and
-    its activation as efforts. A contact's position is 1 while it is in use.
+    A task's coordinates hold its value as positions, its rates as velocities and accelerations,
+    and its emphasis as efforts. The position of a task itself is its activation, and that of a
+    contact is 1 while it is in use.
     """
 
     def __init__(self, task_set: TaskSet) -> None:
@@ -45,11 +46,13 @@ class ReferenceCodec:
             )
             self._names += [f"tasks.{name}.{key}" for key in keys]
             self._columns.append((slice(first, len(self._names)), slice(first, first + space.size)))
+        self._activations = slice(len(self._names), len(self._names) + len(task_set.tasks))
+        self._names += [f"tasks.{name}" for name in task_set.tasks]
         self._contacts = slice(len(self._names), None)
         self._names += [f"contacts.{name}" for name in task_set.dynamics.contacts]
         zeros = [0.0] * len(self._names)
         point = JointTrajectoryPoint(
-            positions=zeros, velocities=zeros, accelerations=zeros, effort=zeros
+            positions=zeros, velocities=zeros, accelerations=zeros, effort=[1.0] * len(zeros)
         )
         message = JointTrajectory(header=make_header(), joint_names=self._names, points=[point])
         self._buffer = bytearray(serialize_message(message))
@@ -59,8 +62,10 @@ class ReferenceCodec:
         """Return the message, under the stamp (ns) of the state that they were made for."""
         positions, velocities, accelerations, efforts = self._layout.rows
         for (value, rate), task in zip(self._columns, references.tasks, strict=True):
-            positions[value], efforts[value] = task.value, task.activation
+            positions[value] = task.value
+            efforts[rate] = 1.0 if task.emphasis is None else task.emphasis
             velocities[rate], accelerations[rate] = task.velocity, task.acceleration
+        positions[self._activations] = [task.activation for task in references.tasks]
         positions[self._contacts] = references.contacts
         wire.write_stamp(self._buffer, stamp)
         return bytes(self._buffer)
@@ -73,10 +78,15 @@ class ReferenceCodec:
                 "the references are for other tasks or contacts. Is servoing on another scenario?"
             )
         positions, velocities, accelerations, efforts = np.array(rows, dtype=float)
+        has_emphasis, activations = (efforts != 1).any(), positions[self._activations].tolist()
         tasks = tuple(
             Reference(
-                positions[value], velocities[rate], accelerations[rate], efforts.item(value.start)
+                positions[value],
+                velocities[rate],
+                accelerations[rate],
+                activation,
+                efforts[rate] if has_emphasis else None,
             )
-            for value, rate in self._columns
+            for (value, rate), activation in zip(self._columns, activations, strict=True)
         )
         return References(time, tasks, tuple((positions[self._contacts] > 0).tolist()))

@@ -1,5 +1,6 @@
 """Quadratic programs in weighted least-squares form, and their solvers."""
 
+from wbc_controller.qp.hierarchy import make_solver
 from wbc_controller.qp.problem import (
     CostRows,
     EqualityRows,
@@ -19,4 +20,5 @@ __all__ = [
     "Solution",
     "SolverChain",
     "YieldingRows",
+    "make_solver",
 ]

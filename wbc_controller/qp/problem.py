@@ -1,6 +1,6 @@
 """A QP whose rows are allocated once and then rewritten in place by their owners."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Self
 
@@ -52,7 +52,7 @@ class CostRows(Rows):
 
 @dataclass(slots=True)
 class EqualityRows(Rows):
-    """Requires `matrix @ x == target`. A row that depends on earlier ones is ignored."""
+    """Requires `matrix @ x == target`. A row that the others imply is ignored."""
 
     target: Array
 
@@ -77,15 +77,24 @@ class Problem:
         blocks: The parts, as their owners gave them.
         regularization: Positive weights that make the optimum unique, shape (variables,).
         costs: All cost rows.
+        levels: The priority of each, shape (rows,). The least number comes first.
         equalities: All equality rows.
         inequalities: All inequality rows.
         may_yield: Which of those are `YieldingRows`, shape (rows,).
     """
 
-    def __init__(self, blocks: Sequence[Rows], regularization: Array) -> None:
+    def __init__(
+        self, blocks: Sequence[Rows], regularization: Array, levels: Mapping[str, int] | None = None
+    ) -> None:
+        """`levels` goes by the names of blocks. One that is left out joins the highest."""
+        levels = levels or {}
+        highest = min(levels.values(), default=1)
         self.blocks = blocks
         self.regularization = regularization
         self.costs = CostRows.stack(blocks, len(regularization))
+        self.levels = np.array(
+            [levels.get(block.name, highest) for block in self.list_cost_owners()], dtype=int
+        )
         self.equalities = EqualityRows.stack(blocks, len(regularization))
         self.inequalities = InequalityRows.stack(blocks, len(regularization))
         self.may_yield = np.array(
@@ -97,3 +106,7 @@ class Problem:
             ],
             dtype=bool,
         )
+
+    def list_cost_owners(self) -> list[CostRows]:
+        """Return, for each row of `costs`, the block that it belongs to."""
+        return [block for block in self.blocks if isinstance(block, CostRows) for _ in block.matrix]

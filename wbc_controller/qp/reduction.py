@@ -13,7 +13,9 @@ from wbc_controller.arrays import Array, Indices, Mask
 from wbc_controller.kernels import allocating_kernel, kernel, multiply_row
 from wbc_controller.qp.problem import Problem
 
-_RANK_TOLERANCE = 1e-9
+_RANK_TOLERANCE, _SOUND_REMAINDER = 1e-9, 0.02
+"""A row is implied if less than the first share of it remains, and waits under the second."""
+
 _SLACK_WEIGHT = 1e4
 """Weight of giving way, as a multiple of the greatest weight of a cost."""
 
@@ -119,29 +121,56 @@ def solve_equalities(matrix: Array, target: Array) -> Array:
 
 @allocating_kernel
 def _eliminate(rows: Array, original: Array) -> Indices:
-    """Solve each row, in order, for the variable of its largest entry (Gauss-Jordan).
+    """Solve each row for the variable of its largest entry (Gauss-Jordan).
+
+    Rows go in order, but one that earlier rows nearly imply waits, and of those the least implied
+    goes first. Dividing by a small remainder would turn rounding errors into constraints.
 
     Returns the row that gives each variable, or -1 for one that stays free.
     """
     row_count, variable_count = original.shape
     row_of_variable = np.full(variable_count, -1)
-    solved = np.empty(variable_count + 1)
+    sizes, solved = np.empty(row_count), np.empty(variable_count + 1)
+    waiting, waiting_count = np.empty(row_count, np.intp), 0
     for row in range(row_count):
+        sizes[row] = max(abs(original[row, _find_largest(original, row, variable_count)]), 1.0)
         pivot = _find_largest(rows, row, variable_count)
-        original_size = abs(original[row, _find_largest(original, row, variable_count)])
-        if abs(rows[row, pivot]) <= _RANK_TOLERANCE * max(original_size, 1.0):
+        remainder = abs(rows[row, pivot]) / sizes[row]
+        if remainder <= _RANK_TOLERANCE:
             continue
-        row_of_variable[pivot] = row
-        for column in range(len(solved)):
-            solved[column] = rows[row, column] / rows[row, pivot]
-        for other in range(row_count):
-            factor = rows[other, pivot]
-            if factor != 0.0:
-                for column in range(len(solved)):
-                    rows[other, column] -= factor * solved[column]
-        for column in range(len(solved)):
-            rows[row, column] = solved[column]
+        if remainder < _SOUND_REMAINDER:
+            waiting[waiting_count] = row
+            waiting_count += 1
+        else:
+            row_of_variable[pivot] = row
+            _solve_row(rows, row, pivot, solved)
+
+    for count in range(waiting_count, 0, -1):
+        chosen, chosen_pivot, greatest = -1, 0, _RANK_TOLERANCE
+        for index, row in enumerate(waiting[:count]):
+            pivot = _find_largest(rows, row, variable_count)
+            if abs(rows[row, pivot]) / sizes[row] > greatest:
+                chosen, chosen_pivot, greatest = index, pivot, abs(rows[row, pivot]) / sizes[row]
+        if chosen < 0:
+            break
+        row_of_variable[chosen_pivot] = waiting[chosen]
+        _solve_row(rows, waiting[chosen], chosen_pivot, solved)
+        waiting[chosen] = waiting[count - 1]
     return row_of_variable
+
+
+@kernel
+def _solve_row(rows: Array, row: int, pivot: int, solved: Array) -> None:
+    """Scale a row to 1 at its pivot, and take that column out of all others."""
+    for column in range(len(solved)):
+        solved[column] = rows[row, column] / rows[row, pivot]
+    for other in range(len(rows)):
+        factor = rows[other, pivot]
+        if factor != 0.0:
+            for column in range(len(solved)):
+                rows[other, column] -= factor * solved[column]
+    for column in range(len(solved)):
+        rows[row, column] = solved[column]
 
 
 @kernel

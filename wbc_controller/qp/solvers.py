@@ -16,6 +16,8 @@ from wbc_controller.qp.unbounded import solve_unbounded
 CONSTRAINT_TOLERANCE = 1e-3
 """How far an accepted answer may break an inequality, in that row's own unit."""
 
+NOT_FINITE = "the QP holds a value that is not finite"
+
 _BINDING = 1e-6
 """A row this near to one of its bounds counts as binding."""
 
@@ -56,8 +58,8 @@ class SolverChain:
         if self._warm_backend and (variables := self._solve_warm(self._warm_backend)) is not None:
             return Solution(variables)
         reduced = reduce_problem(self._problem, self._all_rows)
-        if not np.isfinite(reduced.gradient).all():
-            return Solution(None, "the QP holds a value that is not finite")
+        if not (np.isfinite(reduced.gradient).all() and np.isfinite(reduced.expansion).all()):
+            return Solution(None, NOT_FINITE)
         failures = []
         for name, backend in self._backends.items():
             solution = self._solve_cold(backend, reduced)
@@ -81,7 +83,7 @@ class SolverChain:
         if not self._binding_count:  # A solver would take several times as long to set itself up.
             return solve_unbounded(self._problem)
         reduced = reduce_problem(self._problem, self._binding)
-        answer = backend(reduced)
+        answer = _ask(backend, reduced)
         return None if isinstance(answer, str) else reduced.expand(answer)
 
     def _solve_cold(self, backend: Backend, reduced: ReducedProblem) -> Solution:
@@ -110,24 +112,13 @@ def load_kernels() -> None:
     SolverChain(Problem([bound], regularization=np.ones(2)), ["daqp"]).solve()
 
 
-def find_blocking_constraints(problem: Problem) -> list[str]:
-    """Name each block of inequalities without which an infeasible problem has a solution."""
-    solver = SolverChain(problem, ["daqp"])
-    if solver.solve().variables is not None:
-        return []
-    blocking = []
-    for block in problem.blocks:
-        if isinstance(block, InequalityRows):
-            lower, upper = block.lower.copy(), block.upper.copy()
-            block.lower[:], block.upper[:] = -np.inf, np.inf
-            if solver.solve().variables is not None:
-                blocking.append(block.name)
-            block.lower[:], block.upper[:] = lower, upper
-    return blocking
+def _ask(backend: Backend, problem: ReducedProblem) -> Array | str:
+    """The equalities may leave nothing to choose, which no solver expects."""
+    return backend(problem) if len(problem.gradient) else problem.gradient
 
 
 def _solve_and_verify(backend: Backend, problem: ReducedProblem) -> Solution:
-    answer = backend(problem)
+    answer = _ask(backend, problem)
     if isinstance(answer, str):
         return Solution(None, answer)
     values = problem.matrix @ answer

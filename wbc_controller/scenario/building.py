@@ -1,7 +1,7 @@
 """Build the objects that a scenario describes. Each gets a model of its own."""
 
 from wbc_controller.constraints import Dynamics
-from wbc_controller.controllers import Controller, TorqueQp
+from wbc_controller.controllers import CONTROLLERS, Controller
 from wbc_controller.errors import InputError, located
 from wbc_controller.estimation import BaseEstimator
 from wbc_controller.model import RobotModel, RobotState
@@ -13,6 +13,7 @@ from wbc_controller.simulation.base import Rig
 from wbc_controller.simulation.gazebo_simulator import GazeboSimulator
 from wbc_controller.simulation.model_errors import perturb_bodies
 from wbc_controller.simulation.sensors import Sensors
+from wbc_controller.simulation.solids import add_payloads
 from wbc_controller.tasks import TASKS, TaskSet
 
 
@@ -36,10 +37,10 @@ def build_task_set(scenario: Scenario) -> TaskSet:
     return TaskSet(dynamics, tasks)
 
 
-def build_controller(scenario: Scenario) -> TorqueQp:
+def build_controller(scenario: Scenario) -> Controller:
     """Build a controller whose first cycle is as quick as the rest."""
     task_set = build_task_set(scenario)
-    controller = TorqueQp(scenario.controller, task_set)
+    controller = CONTROLLERS.create(scenario.controller, task_set)
     # Have the kernels compiled or loaded, those of a later limit or touchdown included.
     solvers.load_kernels()
     controller.step(controller.model.start, task_set.make_holding_references())
@@ -86,6 +87,7 @@ def build_simulator(scenario: Scenario) -> Simulator:
     """Build the simulated robot in its scene."""
     settings, dynamics = scenario.simulation, build_dynamics(scenario)
     perturb_bodies(dynamics.model.tree, settings.imperfections)
+    add_payloads(dynamics.model, scenario.scene)
     nominal = build_model(scenario) if scenario.robot.adds_gravity else None
     sensors = None
     if scenario.hides_truth:

@@ -48,7 +48,7 @@ def find_scenario_warnings(scenario: Scenario, dynamics: Dynamics) -> list[str]:
     if scenario.robot.floating and not scenario.episode.fall:
         warnings.append("episode.fall: the base is floating, but nothing counts as a fall")
     for name, contact in dynamics.contacts.items():
-        depth = -contact.compute_corners()[:, 2].min()
+        depth = -contact.compute_corners()[:, 2].min(initial=0.0)
         if scenario.scene.floor and depth > _FLOOR_TOLERANCE:
             warnings.append(f"contacts.{name}: starts {depth:.3f} m below the floor")
     return warnings

@@ -5,12 +5,13 @@ from typing import Any
 from pydantic import model_validator
 
 from wbc_controller.constraints.contacts import AnyContact
-from wbc_controller.controllers import GuardSettings, TorqueQpSettings
+from wbc_controller.controllers import AnyController, GuardSettings
 from wbc_controller.errors import InputError, quote
 from wbc_controller.estimation import EstimationSettings
 from wbc_controller.hardware import HardwareSettings
 from wbc_controller.model import RobotSettings, StartSettings
 from wbc_controller.servoing import CONDITIONS, AnyCondition, PhaseSettings, ServoingSettings
+from wbc_controller.servoing.conditions import GoalErrorSettings
 from wbc_controller.settings import Name, Settings, setting
 from wbc_controller.simulation import SceneSettings, SimulationSettings
 from wbc_controller.tasks import TASKS, AnyTask
@@ -48,7 +49,7 @@ class Scenario(Settings):
     tasks: dict[Name, AnyTask] = setting("What it should do, by name.", min_length=1)
     phases: dict[Name, PhaseSettings] = setting("What changes on the way, by name.", {}, live=True)
     episode: EpisodeSettings = setting("What counts as success.", EpisodeSettings())
-    controller: TorqueQpSettings = setting("The control law.", TorqueQpSettings())
+    controller: AnyController = setting("The control law.", {})
     guard: GuardSettings = setting("When control is given up.", GuardSettings(), live=True)
     servoing: ServoingSettings = setting("The rate of references.", ServoingSettings())
     simulation: SimulationSettings = setting("The simulated robot.", SimulationSettings())
@@ -61,6 +62,35 @@ class Scenario(Settings):
     def cycles_per_reference(self) -> int:
         """Number of control cycles from one servoing step to the next."""
         return max(round(self.servoing.period / self.controller.period), 1)
+
+    @property
+    def moving_tasks(self) -> list[str]:
+        """The tasks that have a trajectory, from the start or in some phase."""
+        changes = [change for phase in self.phases.values() for change in phase.tasks.items()]
+        in_phases = {name for name, change in changes if change.trajectory}
+        return [name for name, task in self.tasks.items() if task.trajectory or name in in_phases]
+
+    @property
+    def goal_tasks(self) -> list[str]:
+        """The tasks whose distance from their goal decides success, or starts a phase."""
+        conditions = [*self.episode.success.values(), *(p.when for p in self.phases.values())]
+        judged = {c.task for c in conditions if isinstance(c, GoalErrorSettings)}
+        return [name for name in self.tasks if name in judged]
+
+    @property
+    def main_tasks(self) -> list[str]:
+        """Those two kinds, the tasks of the highest priority, and any with a `tolerance`.
+
+        The others are there to give way. So is a posture below the top, even if it moves.
+        """
+        postures = {name for name, task in self.tasks.items() if task.type == "posture"}
+        ranks = {n: (task.level, -task.weight, n in postures) for n, task in self.tasks.items()}
+        wanted = {*self.moving_tasks} - postures | {*self.goal_tasks}
+        return [
+            name
+            for name, task in self.tasks.items()
+            if name in wanted or ranks[name] == min(ranks.values()) or task.tolerance
+        ]
 
     @property
     def reads_wrenches(self) -> bool:

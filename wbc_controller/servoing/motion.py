@@ -19,12 +19,17 @@ class _Fade(NamedTuple):
     start: float
     end: float
 
+    def compute_progress(self, time: float) -> tuple[float, float, float]:
+        """Return the new motion's share at `time` (s), and its first two derivatives."""
+        return compute_progress(max(time - self.start, 0), self.end - self.start)
+
 
 class Motion:
     """Gives a task's reference at any time.
 
     Attributes:
         goal: The value at which it ends.
+        start_time: When it begins, s.
         end_time: When it plans to be there, s.
     """
 
@@ -44,7 +49,7 @@ class Motion:
         self._trajectory = TRAJECTORIES.create(settings, np.array(offsets))
         self._space = space
         self._origin = origin
-        self._start_time = start_time
+        self.start_time = start_time
         self._fade: _Fade | None = None
         self._at_goal = space.add(origin, Sample(offsets[-1], zero, zero))
         self.goal = self._at_goal.position
@@ -55,6 +60,18 @@ class Motion:
         if time >= self.end_time and not self._trajectory.settings.repeat:
             return self._at_goal
         return self._space.add(self._origin, self._sample_offset(time))
+
+    def emphasize(self, time: float) -> Array | None:
+        """Return the factor on each coordinate's weight at `time` (s), or None for ones."""
+        new, fade = self._trajectory.emphasize(time - self.start_time), self._fade
+        if fade is None or time >= fade.end:
+            return new
+        old = fade.earlier.emphasize(time)
+        if old is None and new is None:
+            return None
+        ones = np.ones(self._space.size)
+        old, new = (ones if factors is None else factors for factors in (old, new))
+        return old + fade.compute_progress(time)[0] * (new - old)
 
     def trace(self, count: int) -> list[Array]:
         """Return the planned values at `count` even times from the start to the goal."""
@@ -68,19 +85,17 @@ class Motion:
         """
         if self._fade is not None and time >= self._fade.end:
             self._fade = None
-        motion = Motion(settings, self._space, self._origin, self._start_time)
+        motion = Motion(settings, self._space, self._origin, self.start_time)
         motion._fade = _Fade(self, time, time + blend)
         motion.end_time = max(motion.end_time, time + blend)
         return motion
 
     def _sample_offset(self, time: float) -> Sample:
-        new, fade = self._trajectory.sample(time - self._start_time), self._fade
+        new, fade = self._trajectory.sample(time - self.start_time), self._fade
         if fade is None or time >= fade.end:
             return new
         old = fade.earlier._sample_offset(time)
-        share, rate, acceleration = compute_progress(
-            max(time - fade.start, 0), fade.end - fade.start
-        )
+        share, rate, acceleration = fade.compute_progress(time)
         gap = Sample(*(after - before for after, before in zip(new, old, strict=True)))
         return Sample(
             old.position + share * gap.position,

@@ -72,7 +72,7 @@ class Servoing:
             self.phase_starts[name] = self.situation.phase_start = time
             self._begin(name, time)
         tasks = tuple(
-            Reference(*motion.sample(time), self._activations[name])
+            Reference(*motion.sample(time), self._activations[name], motion.emphasize(time))
             for name, motion in self._motions.items()
         )
         return References(state.time, tasks, tuple(self._contacts.values()))

@@ -11,6 +11,7 @@ from wbc_controller.constraints import Dynamics
 from wbc_controller.model import RobotModel, RobotState
 from wbc_controller.simulation.sensors import Sensors
 from wbc_controller.simulation.settings import SceneSettings, SimulationSettings
+from wbc_controller.simulation.solids import list_pushes
 
 
 class Rig(NamedTuple):
@@ -53,6 +54,9 @@ class Simulator(ABC):
         late_cycles, self._late_substeps = divmod(delay, self._substeps)
         self._commands: deque[Array] = deque(maxlen=late_cycles + 2 if delay else 0)
         self._cycle = 0
+        self._pushes = list_pushes(rig.dynamics.model, rig.scene)
+        self._late_objects = {n: solid for n, solid in rig.scene.objects.items() if solid.appears}
+        self._has_events = bool(self._pushes or self._late_objects)
         self.while_waiting: Callable[[], None] = lambda: None
 
     def reset(self) -> RobotState:
@@ -70,6 +74,8 @@ class Simulator(ABC):
         Raises:
             SimulationError: If the physics diverged.
         """
+        if self._has_events:
+            self.set_scene(self.truth.time)
         self._cycle += 1
         if self._commands.maxlen:
             self._advance_late(torques)
@@ -83,6 +89,10 @@ class Simulator(ABC):
     @abstractmethod
     def restart(self) -> None:
         """Put the engine's robot at the start pose, with no trace of an earlier episode."""
+
+    @abstractmethod
+    def set_scene(self, time: float) -> None:
+        """Apply the pushes, and bring in the solids, of the control period from `time` (s)."""
 
     @abstractmethod
     def advance(self, torques: Array, steps: int) -> None:

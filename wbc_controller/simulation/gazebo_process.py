@@ -1,5 +1,6 @@
 """Find Gazebo, and run its server as a child process."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -115,6 +116,12 @@ class Gazebo:
             while not self._connection.poll(0.001) and time.monotonic() < deadline:
                 while_waiting()
             self._receive(patience=0.0)
+
+    def set_scene(self, pushes: list[list[object]], shown: list[str]) -> None:
+        """Give the pushes from now on, and the models to bring in, as the server describes."""
+        with suppress(OSError):
+            self._connection.send_bytes(b"")
+            self._connection.send_bytes(json.dumps([pushes, shown]).encode())
 
     def step(self, torques: Array, steps: int) -> Array:
         """Return the state after some steps, laid out as the server describes."""

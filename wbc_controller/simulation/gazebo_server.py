@@ -4,15 +4,19 @@ It runs on whichever Python has Gazebo's bindings, so it imports nothing else bu
 library. A request is a count of steps and a torque for each joint. The reply, which is also sent
 once at the start, is the base's position, quaternion, linear and angular velocity in the world,
 then the joints' positions, then their velocities. All are doubles.
+
+An empty request announces a change of scene, as JSON: the pushes, each a link, a force in the world
+and a point from the link's centre of mass; and the models to move to the origin. It has no reply.
 """
 
+import json
 import os
 import sys
 from array import array
 from multiprocessing.connection import Connection
 from typing import Any
 
-import gz.math7  # noqa: F401 (It defines the types that the next one returns.)
+from gz.math7 import Pose3d, Vector3d
 from gz.sim8 import Joint, Link, Model, TestFixture, World, world_entity
 
 
@@ -24,21 +28,25 @@ class LockStep:
         self._base_name, self._joint_names = base, joints
         self._joints: list[Joint] = []
         self._torques: list[float] = []
+        self._pushes: list[tuple[Link, Vector3d, Vector3d]] = []
         self._steps_left = 0
 
     def before_step(self, _: Any, entities: Any) -> None:
         """Apply the torques. Gazebo forgets them after each step."""
         if not self._joints:
             self._find_robot(entities)
-            self._ask([])
+            self._ask([], entities)
         elif not self._steps_left:
-            self._ask(self._read_state(entities))
+            self._ask(self._read_state(entities), entities)
         for joint, torque in zip(self._joints, self._torques, strict=True):
             joint.set_force(entities, [torque])
+        for link, force, point in self._pushes:
+            link.add_world_force(entities, force, point)
         self._steps_left -= 1
 
     def _find_robot(self, entities: Any) -> None:
-        robot = Model(World(world_entity(entities)).model_by_name(entities, "robot"))
+        self._world = World(world_entity(entities))
+        self._robot = robot = Model(self._world.model_by_name(entities, "robot"))
         self._base = Link(robot.link_by_name(entities, self._base_name))
         self._base.enable_velocity_checks(entities, True)
         self._joints = [Joint(robot.joint_by_name(entities, name)) for name in self._joint_names]
@@ -59,10 +67,22 @@ class LockStep:
         state += [joint.position(entities)[0] for joint in self._joints]
         return state + [joint.velocity(entities)[0] for joint in self._joints]
 
-    def _ask(self, state: list[float]) -> None:
+    def _set_scene(self, pushes: list[Any], shown: list[str], entities: Any) -> None:
+        self._pushes = []
+        for name, force, point in pushes:
+            link = Link(self._robot.link_by_name(entities, name))
+            link.enable_velocity_checks(entities, True)  # That also keeps its pose current.
+            self._pushes.append((link, Vector3d(*force), Vector3d(*point)))
+        for name in shown:
+            Model(self._world.model_by_name(entities, name)).set_world_pose_cmd(entities, Pose3d())
+
+    def _ask(self, state: list[float], entities: Any) -> None:
         try:
             self._connection.send_bytes(array("d", state).tobytes())
-            steps, *self._torques = array("d", self._connection.recv_bytes())
+            while not (request := self._connection.recv_bytes()):
+                pushes, shown = json.loads(self._connection.recv_bytes())
+                self._set_scene(pushes, shown, entities)
+            steps, *self._torques = array("d", request)
         except (EOFError, OSError):
             os._exit(0)  # Our owner has gone, and the server cannot be stopped from within.
         self._steps_left = int(steps)

@@ -9,7 +9,14 @@ from wbc_controller.model import RobotState
 from wbc_controller.simulation.base import Rig, Simulator
 from wbc_controller.simulation.gazebo_process import Gazebo, make_environment
 from wbc_controller.simulation.gazebo_window import get_window
-from wbc_controller.simulation.gazebo_world import add_rotors, describe_world, name_joint, name_link
+from wbc_controller.simulation.gazebo_world import (
+    add_rotors,
+    describe_world,
+    name_joint,
+    name_link,
+    name_object,
+)
+from wbc_controller.simulation.solids import compute_force
 
 _MAX_SPEED = 1e6
 _AT_STOP = 1e-3
@@ -48,6 +55,20 @@ class GazeboSimulator(Simulator):
         if self._window is not None:
             self._window.open(self.while_waiting)
         self._torques = self._impulse = np.zeros_like(self._torques)
+        self._scene: tuple[list[list[object]], list[str]] = [], []  # As the server has it.
+
+    def set_scene(self, time: float) -> None:
+        """Tell the server, if anything has changed."""
+        pushes: list[list[object]] = []
+        for frame, push in self._pushes:
+            if frame.joint:  # Or it pushes on a fixed base.
+                point = frame.placement.translation - self._model.tree.inertias[frame.joint].lever
+                force = compute_force(push, time)
+                pushes.append([name_link(frame.joint), force.tolist(), point.tolist()])
+        shown = [name_object(n) for n, solid in self._late_objects.items() if time >= solid.appears]
+        if (pushes, shown) != self._scene:
+            self._scene = pushes, shown
+            self._gazebo.set_scene(pushes, shown)
 
     def advance(self, torques: Array, steps: int) -> None:
         """Have the motors give torques (N m) for some steps of the physics."""
@@ -88,10 +109,12 @@ class GazeboSimulator(Simulator):
         model.update(after)
         unexplained = model.mass_matrix @ (after.velocity - before.velocity) / period + model.bias
         unexplained[model.joint_velocities] -= self._impulse / period
+        for frame, push in self._pushes:
+            unexplained -= frame.position.jacobian.T @ compute_force(push, before.time)
         is_free = np.ones(len(unexplained), dtype=bool)
         gaps = np.abs(model.stops - after.configuration[model.joint_positions])
         is_free[model.joint_velocities] = gaps.min(axis=0) > _AT_STOP
-        jacobian = np.vstack([c.frame.pose.jacobian[: c.size] for c in contacts.values()])
+        jacobian = np.vstack([c.compute_motion().jacobian[: c.size] for c in contacts.values()])
         loads = np.linalg.lstsq(jacobian.T[is_free], unexplained[is_free], rcond=1e-4)[0]
         wrenches = {name: np.zeros(6) for name in contacts}
         for name, contact in contacts.items():

@@ -11,12 +11,13 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 import pinocchio as pin
 
+from wbc_controller.constraints.contacts import BilateralContact
 from wbc_controller.model import RobotModel
 from wbc_controller.model.urdf.geometry import list_geometries
 from wbc_controller.model.urdf.inertias import MIN_MASS, MIN_MOMENT
 from wbc_controller.shapes import Shape
 from wbc_controller.simulation.base import Rig
-from wbc_controller.simulation.solids import list_solids
+from wbc_controller.simulation.solids import HIDDEN, list_solids
 
 _FLOOR = {"plane": {"normal": [0, 0, 1], "size": [100, 100]}}
 _ROBOT_FRICTION = 1e3
@@ -36,6 +37,11 @@ def name_link(joint: int) -> str:
 def name_joint(joint: int) -> str:
     """Name a joint, likewise."""
     return f"joint_{joint}"
+
+
+def name_object(name: str) -> str:
+    """Name the model of a solid that appears late."""
+    return f"object_{name}"
 
 
 def describe_world(rig: Rig, timestep: float) -> str:
@@ -104,8 +110,12 @@ def _add_scene(world: Element, rig: Rig) -> None:
     scene, origin = rig.scene, pin.SE3.Identity()
     if scene.floor:
         _add_solid(link, {"geometry": _FLOOR}, scene.floor_friction, _GREY)
-    for solid in scene.objects.values():
-        _add_solid(link, _describe_shape(solid, origin), solid.friction, _BROWN)
+    for name, solid in scene.objects.items():
+        holder = link
+        if solid.appears:
+            waiting = {"static": 1, "pose": pin.SE3(np.eye(3), HIDDEN)}
+            holder = _add(_add(world, "model", waiting, name=name_object(name)), "link", name="it")
+        _add_solid(holder, _describe_shape(solid, origin), solid.friction, _BROWN)
 
 
 def _add_robot(world: Element, rig: Rig) -> None:
@@ -124,6 +134,9 @@ def _add_robot(world: Element, rig: Rig) -> None:
         _add_joint(robot, model, tree.getJointId(name), number, rig.settings.imperfections.friction)
     for _, joint, holder, shape in list_solids(rig.dynamics, rig.scene):
         _add_solid(links[joint], _describe_shape(shape, holder), _ROBOT_FRICTION, _BROWN)
+    for number, contact in enumerate(rig.dynamics.contacts.values()):
+        if isinstance(contact, BilateralContact):
+            _add_grasp(robot, contact, f"grasp_{number}")
     if rig.settings.window:
         for joint, visual in _list_visuals(model):
             _add(links[joint], "visual", visual, name=f"part_{len(links[joint])}")
@@ -139,6 +152,15 @@ def _add_joint(robot: Element, model: RobotModel, index: int, number: int, frict
     ends = {"parent": name_link(model.tree.parents[index]), "child": name_link(index)}
     kind = "prismatic" if model.is_sliding[number] else "revolute"
     _add(robot, "joint", {**ends, "axis": axis}, name=name_joint(index), type=kind)
+
+
+def _add_grasp(robot: Element, contact: BilateralContact, name: str) -> None:
+    """A joint that closes a loop."""
+    other = contact.other.joint if contact.other else 0
+    parent = name_link(other) if other else "world"
+    ends = {"parent": parent, "child": name_link(contact.frame.joint)}
+    kind = "fixed" if contact.settings.holds == "pose" else "ball"
+    _add(robot, "joint", {**ends, "pose": contact.frame.placement}, name=name, type=kind)
 
 
 def _add_solid(link: Element, shape: dict[str, Any], friction: float, colour: list[float]) -> None:

@@ -6,12 +6,14 @@ import mujoco
 import numpy as np
 
 from wbc_controller.arrays import Array
+from wbc_controller.constraints.contacts import BilateralContact
 from wbc_controller.errors import SimulationError
 from wbc_controller.kernels import add, cross, get_triple, kernel, set_triple
 from wbc_controller.model import RobotState
 from wbc_controller.rotations import get_quaternion, invert, rotate
 from wbc_controller.simulation.base import Rig, Simulator
 from wbc_controller.simulation.mujoco_world import build_world
+from wbc_controller.simulation.solids import compute_force
 
 _pick_divergence_warnings = itemgetter(
     int(mujoco.mjtWarning.mjWARN_BADQPOS),
@@ -38,7 +40,9 @@ class MujocoSimulator(Simulator):
             # By default MuJoCo prints to standard output and drops a log in the working folder.
             mujoco.set_mju_user_warning(lambda message: None)
         self._model = model = rig.dynamics.model
-        self._contact_names = list(rig.dynamics.contacts)
+        contacts = rig.dynamics.contacts
+        self._grasps = {n: c.size for n, c in contacts.items() if isinstance(c, BilateralContact)}
+        self._contact_names = [name for name in contacts if name not in self._grasps]
         self.world = build_world(rig, self.timestep)
         self.data = mujoco.MjData(self.world)
         self._warning_counts = self.data.warning.number
@@ -58,6 +62,20 @@ class MujocoSimulator(Simulator):
         self._qpos[self._positions] = self._model.start.configuration
         mujoco.mj_forward(self.world, self.data)
 
+    def set_scene(self, time: float) -> None:
+        """MuJoCo takes a force at a body's centre of mass."""
+        data = self.data
+        for name, solid in self._late_objects.items():
+            if time >= solid.appears:
+                data.mocap_pos[self.world.body(f"object {name}").mocapid] = 0.0
+        data.xfrc_applied[:] = 0.0
+        for frame, push in self._pushes:
+            if frame.joint:  # Or it pushes on a fixed base.
+                body = data.body(f"links moved by {self._model.tree.names[frame.joint]}")
+                point = body.xpos + body.xmat.reshape(3, 3) @ frame.placement.translation
+                force = compute_force(push, time)
+                body.xfrc_applied += np.concatenate([force, np.cross(point - body.xipos, force)])
+
     def advance(self, torques: Array, steps: int) -> None:
         """Have the motors give torques (N m) for some steps of the physics."""
         self._ctrl[self._motors] = torques
@@ -72,13 +90,19 @@ class MujocoSimulator(Simulator):
             _turn_into_base_axes(configuration, velocity)
         wrenches = np.empty((len(self._sensors), 6))
         _write_wrenches(self._sensors, wrenches)
-        return RobotState(
-            time,
-            configuration,
-            velocity,
-            self._ctrl[self._motors],
-            {name: wrenches[index] for index, name in enumerate(self._contact_names)},
-        )
+        by_name = {name: wrenches[index] for index, name in enumerate(self._contact_names)}
+        if self._grasps:
+            by_name |= self._read_grasps()
+        return RobotState(time, configuration, velocity, self._ctrl[self._motors], by_name)
+
+    def _read_grasps(self) -> dict[str, Array]:
+        """Equalities come first among MuJoCo's constraints. A moment is in the site's axes."""
+        wrenches, forces = {}, self.data.efc_force
+        for name, size in self._grasps.items():
+            load, forces = np.split(forces, [size])
+            wrenches[name] = wrench = np.pad(load, (0, 6 - size))
+            wrench[3:] = self.data.site(f"contact {name}").xmat.reshape(3, 3) @ wrench[3:]
+        return wrenches
 
 
 @kernel

@@ -10,24 +10,32 @@ import mujoco
 import numpy as np
 import pinocchio as pin
 
+from wbc_controller.constraints.contacts import BilateralContact
 from wbc_controller.errors import InputError
 from wbc_controller.model import RobotModel
 from wbc_controller.model.urdf.inertias import MIN_MASS, MIN_MOMENT
 from wbc_controller.shapes import Shape
 from wbc_controller.simulation.base import Rig
 from wbc_controller.simulation.settings import SceneSettings
-from wbc_controller.simulation.solids import list_solids
+from wbc_controller.simulation.solids import HIDDEN, list_solids
 
 _ROBOT = {"contype": 1, "conaffinity": 0, "density": 0.0}
 _SCENE = {"contype": 0, "conaffinity": 1, "priority": 1}
 """The robot collides with the scene alone, and the scene's friction is the one that counts."""
+
+_TORQUE_SCALE = 10
+"""Its index in a weld's data."""
 
 _STIFF = [0.005, 1.0]
 """Time constant (s) and damping ratio of contacts and joint stops."""
 
 
 def build_world(rig: Rig, timestep: float) -> mujoco.MjModel:
-    """Compile the world. Its sensors give, for each contact, force, moment, point and origin."""
+    """Compile the world.
+
+    Its sensors give force, moment, point and origin of each unilateral contact. Each bilateral one
+    is an equality.
+    """
     dynamics, scene = rig.dynamics, rig.scene
     spec = mujoco.MjSpec()
     spec.compiler.degree = False
@@ -40,12 +48,15 @@ def build_world(rig: Rig, timestep: float) -> mujoco.MjModel:
     spec.option.disableflags |= mujoco.mjtDisableBit.mjDSBL_AUTORESET
 
     bodies = _add_robot(spec, dynamics.model, rig.settings.imperfections.friction)
-    solids = list_solids(dynamics, scene)
-    for name, joint, holder, shape in solids:
+    for name, joint, holder, shape in list_solids(dynamics, scene):
         bodies[joint].add_geom(name=name, **_describe_shape(shape, holder), **_ROBOT)
-    for name, joint, holder, _ in solids[: len(dynamics.contacts)]:
-        bodies[joint].add_site(name=name, **_describe_pose(holder))
-        _add_contact_sensors(spec, name)
+    for name, contact in dynamics.contacts.items():
+        label, frame = f"contact {name}", contact.frame
+        bodies[frame.joint].add_site(name=label, **_describe_pose(frame.placement))
+        if isinstance(contact, BilateralContact):
+            _add_grasp(spec, bodies, contact, label)
+        else:
+            _add_contact_sensors(spec, label)
     _add_scene(spec, scene)
     try:
         return spec.compile()
@@ -91,6 +102,24 @@ def _add_robot(spec: mujoco.MjSpec, model: RobotModel, friction: float) -> dict[
     return bodies
 
 
+def _add_grasp(
+    spec: mujoco.MjSpec, bodies: dict[int, Any], contact: BilateralContact, label: str
+) -> None:
+    joint, placement = 0, pin.XYZQUATToSE3(contact.frame.pose.value)
+    if contact.other is not None:
+        joint, placement = contact.other.joint, contact.other.placement
+    bodies[joint].add_site(name=f"{label}, other side", **_describe_pose(placement))
+    is_rigid = contact.settings.holds == "pose"
+    equality = spec.add_equality(
+        type=mujoco.mjtEq.mjEQ_WELD if is_rigid else mujoco.mjtEq.mjEQ_CONNECT,
+        objtype=mujoco.mjtObj.mjOBJ_SITE,
+        name1=label,
+        name2=f"{label}, other side",
+        solref=_STIFF,
+    )
+    equality.data[_TORQUE_SCALE] = 2.0  # A weld's last three forces are then its moment, in N m.
+
+
 def _add_contact_sensors(spec: mujoco.MjSpec, label: str) -> None:
     field = mujoco.mjtConDataField
     readings = (field.mjCONDATA_FORCE, field.mjCONDATA_TORQUE, field.mjCONDATA_POS)
@@ -108,12 +137,17 @@ def _add_contact_sensors(spec: mujoco.MjSpec, label: str) -> None:
 
 def _add_scene(spec: mujoco.MjSpec, scene: SceneSettings) -> None:
     world = pin.SE3.Identity()
-    solids = [(_describe_shape(solid, world), solid.friction) for solid in scene.objects.values()]
+    solids = []
+    for name, solid in scene.objects.items():
+        body = spec.worldbody
+        if solid.appears:
+            body = body.add_body(name=f"object {name}", mocap=True, pos=HIDDEN)
+        solids.append((body, _describe_shape(solid, world), solid.friction))
     if scene.floor:
         plane = {"type": mujoco.mjtGeom.mjGEOM_PLANE, "size": [0.0, 0.0, 1.0]}
-        solids.append((plane, scene.floor_friction))
-    for solid, friction in solids:
-        spec.worldbody.add_geom(**solid, **_SCENE, friction=[friction, 0.0, 0.0], solref=_STIFF)
+        solids.append((spec.worldbody, plane, scene.floor_friction))
+    for body, shape, friction in solids:
+        body.add_geom(**shape, **_SCENE, friction=[friction, 0.0, 0.0], solref=_STIFF)
 
 
 def _describe_shape(shape: Shape, holder: pin.SE3) -> dict[str, Any]:

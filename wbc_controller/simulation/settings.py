@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 from pydantic import model_validator
 
 from wbc_controller.errors import InputError
-from wbc_controller.settings import Name, Settings, setting
+from wbc_controller.settings import Name, Settings, Vector3, setting
 from wbc_controller.shapes import Shape
 
 MAX_DELAY = 1.0
@@ -15,12 +15,32 @@ class SceneObject(Shape):
     """A solid fixed in the world. The controller does not know of it."""
 
     friction: float = setting("Friction coefficient against the robot.", 1.0, gt=0)
+    appears: float = setting("Time from which it is there.", 0.0, unit="s", ge=0)
 
 
 class RobotShape(Shape):
     """A solid on the robot that collides with the scene. Position and `rpy` are in `frame`."""
 
     frame: str = setting("Link or joint that carries it.")
+    mass: float = setting(
+        "Makes it a load, of which the controller does not know.", 0.0, unit="kg", ge=0, le=1e6
+    )
+
+
+class ForceSettings(Settings):
+    """A push on the robot, of which the controller does not know."""
+
+    frame: str = setting("Link or joint on which it acts.")
+    position: Vector3 = setting("Where it acts, in that frame.", [0.0, 0.0, 0.0], unit="m")
+    force: Vector3 = setting("In world axes.", unit="N")
+    start: float = setting("When it begins.", 0.0, unit="s", ge=0)
+    end: float | None = setting("When it ends. Default: never.", None, unit="s", gt=0)
+
+    @model_validator(mode="after")
+    def _check_times(self) -> Self:
+        if self.end is not None and self.end <= self.start:
+            raise InputError(f"must be after start ({self.start:g}); got {self.end:g}", key="end")
+        return self
 
 
 class SceneSettings(Settings):
@@ -33,6 +53,7 @@ class SceneSettings(Settings):
     robot_shapes: dict[Name, RobotShape] = setting(
         "Parts of the robot that collide, besides its contacts. The URDF's are not used.", {}
     )
+    forces: dict[Name, ForceSettings] = setting("Pushes on the robot, by name.", {})
 
 
 class ModelErrorSettings(Settings):

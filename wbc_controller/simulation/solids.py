@@ -1,13 +1,21 @@
-"""The parts of a robot that touch the scene, in any engine."""
+"""What the scene adds to a robot, in any engine: its solids, their masses, and pushes on it."""
 
 from typing import NamedTuple
 
+import numpy as np
 import pinocchio as pin
 
+from wbc_controller.arrays import Array
 from wbc_controller.constraints import Dynamics
+from wbc_controller.constraints.contacts import UnilateralContact
 from wbc_controller.errors import located
+from wbc_controller.model import Frame, RobotModel
+from wbc_controller.model.settings import Placement
 from wbc_controller.shapes import Shape
-from wbc_controller.simulation.settings import SceneSettings
+from wbc_controller.simulation.settings import ForceSettings, SceneSettings
+
+HIDDEN = np.array([0.0, 0.0, -1000.0])
+"""Where a solid waits until it appears, from its place, m."""
 
 
 class Solid(NamedTuple):
@@ -28,13 +36,49 @@ class Solid(NamedTuple):
 
 def list_solids(dynamics: Dynamics, scene: SceneSettings) -> list[Solid]:
     """Return the contacts' solids, and then the scenario's own."""
-    model = dynamics.model
     solids = [
         Solid(f"contact {name}", contact.frame.joint, contact.frame.placement, contact.make_shape())
         for name, contact in dynamics.contacts.items()
+        if isinstance(contact, UnilateralContact)
     ]
+    return solids + list_robot_shapes(dynamics.model, scene)
+
+
+def list_robot_shapes(model: RobotModel, scene: SceneSettings) -> list[Solid]:
+    """Return the solids of `scene.robot_shapes`, in order."""
+    solids = []
     for name, shape in scene.robot_shapes.items():
         with located(f"scene.robot_shapes.{name}"):
             frame = model.tree.frames[model.find_frame(shape.frame)]
         solids.append(Solid(f"shape {name}", frame.parentJoint, frame.placement, shape))
     return solids
+
+
+def add_payloads(model: RobotModel, scene: SceneSettings) -> None:
+    """Add each shape's mass to the body that carries it."""
+    for solid, shape in zip(
+        list_robot_shapes(model, scene), scene.robot_shapes.values(), strict=True
+    ):
+        if shape.mass:
+            fill = {
+                "box": pin.Inertia.FromBox,
+                "sphere": pin.Inertia.FromSphere,
+                "cylinder": pin.Inertia.FromCylinder,
+            }[shape.shape]
+            placement = solid.holder * shape.to_transform()
+            model.tree.appendBodyToJoint(solid.joint, fill(shape.mass, *shape.size), placement)
+
+
+def list_pushes(model: RobotModel, scene: SceneSettings) -> list[tuple[Frame, ForceSettings]]:
+    """Return each of `scene.forces` with the place on which it acts."""
+    pushes = []
+    for name, push in scene.forces.items():
+        with located(f"scene.forces.{name}"):
+            pushes.append((model.track(push.frame, Placement(position=push.position)), push))
+    return pushes
+
+
+def compute_force(push: ForceSettings, time: float) -> Array:
+    """Return a push's force in the world at `time` (s), N, shape (3,)."""
+    is_on = push.start <= time and (push.end is None or time < push.end)
+    return np.array(push.force) if is_on else np.zeros(3)

@@ -19,8 +19,14 @@ from wbc_controller.trajectories import AnyTrajectory
 class TaskSettings(TypedSettings):
     """Something that the robot should do, as well as the other tasks and the limits allow."""
 
+    level: int = setting(
+        "Its strict priority. Level 2 gets only the freedom that level 1 leaves, and so on.",
+        1,
+        ge=1,
+        le=100,
+    )
     weight: float = setting(
-        "Its priority: the factor on its squared error in the QP.",
+        "Its priority within its level: the factor on its squared error in the QP.",
         1.0,
         ge=0,
         le=MAX_WEIGHT,
@@ -29,6 +35,13 @@ class TaskSettings(TypedSettings):
     activation: float = setting("Factor on the weight, until a phase changes it.", 1.0, ge=0)
     ramp: float = setting(
         "Time over which a change of weight is spread.", 0.2, unit="s", ge=0, live=True
+    )
+    tolerance: float | None = setting(
+        "Error from which a diagnosis finds fault, in the task's own unit. Default: 0.02 for a "
+        "position, 5 for a force or torque, else 0.1.",
+        None,
+        gt=0,
+        live=True,
     )
     axes: list[str] | None = setting(
         "Coordinates to control, such as [x, y] or [rz]. Default: all.", None, min_length=1
@@ -51,6 +64,7 @@ class Task(Configurable, ABC):
     """
 
     Settings = TaskSettings
+    usual_tolerance = 0.1
 
     def __init__(self, settings: TaskSettings, name: str, dynamics: Dynamics) -> None:
         self.settings = settings
@@ -64,6 +78,17 @@ class Task(Configurable, ABC):
         self.axes = np.flatnonzero([axis in (settings.axes or coordinates) for axis in coordinates])
         self.rows = CostRows.zeros(f"tasks.{name}", len(self.axes), dynamics.width)
         self._weight = WeightRamp()
+        self._had_emphasis = False
+
+    @property
+    def tolerance(self) -> float:
+        """The error from which it has strayed."""
+        return self.settings.tolerance or self.usual_tolerance
+
+    @property
+    def stiffness(self) -> float:
+        """By how much `rows.target` changes with each unit of error. Always positive."""
+        return 1.0
 
     @abstractmethod
     def set_up(self) -> Space:
@@ -89,10 +114,18 @@ class Task(Configurable, ABC):
         """Return how far the task's value is from `wanted`, on the controlled axes."""
         return math.hypot(*self.space.subtract(wanted, self.measure())[self.axes].tolist())
 
+    def compute_sacrifice(self, variables: Array) -> float:
+        """Return the error that the QP's solution x would leave in the end, if it stayed so."""
+        residuals = (self.rows.matrix @ variables - self.rows.target)[self.rows.weight > 0]
+        return math.hypot(*residuals.tolist()) / self.stiffness
+
     def update(self, reference: Reference, age: float) -> None:
         """Rewrite the task's part of the QP for the model's state."""
         settings = self.settings
         target = settings.weight * reference.activation
-        if not self._weight.rests_at(target):
-            self.rows.weight[:] = self._weight.follow(target, self.model.state.time, settings.ramp)
+        emphasis = reference.emphasis
+        if emphasis is not None or self._had_emphasis or not self._weight.rests_at(target):
+            weight = self._weight.follow(target, self.model.state.time, settings.ramp)
+            self.rows.weight[:] = weight if emphasis is None else weight * emphasis[self.axes]
+            self._had_emphasis = emphasis is not None
         self.write_rows(reference, age)

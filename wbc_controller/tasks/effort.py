@@ -29,6 +29,7 @@ class EffortTask(Task):
 
     Settings = EffortSettings
     settings: EffortSettings
+    usual_tolerance = 5.0
 
     def __init__(self, settings: EffortSettings, name: str, dynamics: Dynamics) -> None:
         super().__init__(settings, name, dynamics)

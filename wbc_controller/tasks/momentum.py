@@ -24,6 +24,11 @@ class MomentumTask(Task):
     Settings = MomentumSettings
     settings: MomentumSettings
 
+    @property
+    def stiffness(self) -> float:
+        """Its gain, or 1 in place of a smaller one."""
+        return max(self.settings.kp, 1.0)
+
     def set_up(self) -> Space:
         """Nothing to look up."""
         return SPATIAL_VECTOR

@@ -11,7 +11,7 @@ from wbc_controller.model import Kinematics
 from wbc_controller.references import Reference
 from wbc_controller.settings import setting
 from wbc_controller.tasks.base import Task, TaskSettings
-from wbc_controller.tasks.space import write_offset
+from wbc_controller.tasks.space import POSE, POSITION, write_offset
 
 
 class MotionSettings(TaskSettings):
@@ -40,6 +40,13 @@ class MotionTask(Task):
     def __init__(self, settings: MotionSettings, name: str, dynamics: Dynamics) -> None:
         super().__init__(settings, name, dynamics)
         self._error = np.zeros(self.space.size)
+        if self.space in (POSITION, POSE):
+            self.usual_tolerance = 0.02
+
+    @property
+    def stiffness(self) -> float:
+        """Its gain, or 1 in place of a smaller one."""
+        return max(self.settings.kp, 1.0)
 
     def compute_kinematics(self) -> Kinematics:
         """Return the value, Jacobian and drift at the model's state."""

@@ -13,7 +13,11 @@ class PostureSettings(JointSelection, MotionSettings):
 
 
 class PostureTask(MotionTask):
-    """Steers joints. With a small weight it settles the freedom that other tasks leave."""
+    """Steers joints. With a small weight it settles the freedom that other tasks leave.
+
+    Attributes:
+        joints: The index in a joint vector of each of its coordinates.
+    """
 
     Settings = PostureSettings
     settings: PostureSettings
@@ -22,6 +26,7 @@ class PostureTask(MotionTask):
         """Build the constant Jacobian that picks the joints."""
         model = self.model
         joints, space = self.settings.select_joints(model)
+        self.joints = joints
         self._position_indices = joints + model.joint_positions.start
         jacobian = np.eye(model.tree.nv)[joints + model.joint_velocities.start]
         self.kinematics = Kinematics(np.zeros(len(joints)), jacobian, np.zeros(len(joints)))

@@ -6,6 +6,8 @@ from pydantic import BeforeValidator, SerializeAsAny
 
 from wbc_controller.settings import Catalog
 from wbc_controller.trajectories.base import Sample, Trajectory, TrajectorySettings
+from wbc_controller.trajectories.dmp import Dmp
+from wbc_controller.trajectories.gaussian_process import GaussianProcess
 from wbc_controller.trajectories.minimum_jerk import MinimumJerk
 from wbc_controller.trajectories.set_point import SetPoint
 from wbc_controller.trajectories.spline import Spline
@@ -19,6 +21,8 @@ TRAJECTORIES: Catalog[Trajectory] = Catalog(
         "minimum_jerk": MinimumJerk,
         "spline": Spline,
         "time_optimal": TimeOptimal,
+        "gaussian_process": GaussianProcess,
+        "dmp": Dmp,
     },
 )
 AnyTrajectory = Annotated[SerializeAsAny[TrajectorySettings], BeforeValidator(TRAJECTORIES.parse)]

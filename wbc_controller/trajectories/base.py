@@ -43,17 +43,31 @@ class Trajectory(Configurable, ABC):
 
     def sample(self, time: float) -> Sample:
         """Evaluate at any time (s) since the start. The goal is held once it is reached."""
-        time = max(time, 0.0)
-        if self.settings.repeat and self.duration > 0:
-            laps, time = divmod(time, self.duration)
-            if laps % 2:
-                position, velocity, acceleration = self.evaluate(self.duration - time)
-                return Sample(position, -velocity, acceleration)
+        time, is_returning = self._fold(time)
+        if is_returning:
+            position, velocity, acceleration = self.evaluate(time)
+            return Sample(position, -velocity, acceleration)
         if time >= self.duration:
             goal = self.points[-1]
             return Sample(goal, np.zeros_like(goal), np.zeros_like(goal))
         return self.evaluate(time)
 
+    def emphasize(self, time: float) -> Array | None:
+        """Return the factor on each coordinate's weight at any time (s), or None for ones."""
+        return self.evaluate_emphasis(min(self._fold(time)[0], self.duration))
+
     @abstractmethod
     def evaluate(self, time: float) -> Sample:
         """Evaluate at a time (s) between 0 and `duration`."""
+
+    def evaluate_emphasis(self, time: float) -> Array | None:
+        """Return those factors, shape (dimension,), at such a time. Most trajectories have none."""
+        return None
+
+    def _fold(self, time: float) -> tuple[float, bool]:
+        """Return the time along the curve, and whether a repeated motion is on its way back."""
+        time = max(time, 0.0)
+        if not (self.settings.repeat and self.duration > 0):
+            return time, False
+        laps, time = divmod(time, self.duration)
+        return (self.duration - time, True) if laps % 2 else (time, False)

@@ -1,10 +1,18 @@
-"""Straight minimum-jerk moves from point to point."""
+"""Motions of least jerk."""
 
 from bisect import bisect_left
+from math import factorial
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
 
 from wbc_controller.arrays import Array
+from wbc_controller.settings import setting
 from wbc_controller.trajectories.base import Sample, Trajectory
 from wbc_controller.trajectories.timed import TimedSettings
+
+_PROGRESS = np.array([0.0, 0.0, 0.0, 10.0, -15.0, 6.0])
+_DEGREES = np.arange(6)
 
 
 def compute_progress(time: float, duration: float) -> tuple[float, float, float]:
@@ -18,24 +26,43 @@ def compute_progress(time: float, duration: float) -> tuple[float, float, float]
 
 
 class MinimumJerkSettings(TimedSettings):
-    """Straight moves of least jerk, with a stop at each waypoint."""
+    """The motion of least jerk. Without waypoints it is a straight line."""
+
+    stops: bool = setting(
+        "Whether it goes straight to each waypoint and stops there, or curves through them.", True
+    )
 
 
 class MinimumJerk(Trajectory):
-    """Covers the share 10 s³ - 15 s⁴ + 6 s⁵ of each leg in the share s of its time."""
+    """A quintic on each leg. From rest to rest, that is 10 s³ - 15 s⁴ + 6 s⁵ of the way."""
 
     Settings = MinimumJerkSettings
 
     def __init__(self, settings: MinimumJerkSettings, points: Array) -> None:
         super().__init__(settings, points)
         self.duration = settings.duration
-        self._knots = settings.compute_knots().tolist()
-        self._travels = points[1:] - points[:-1]
+        knots = settings.compute_knots()
+        self._knots = knots.tolist()
+        # For each leg, the factors of 1, t, ..., t⁵, shape (legs, 6, dimension).
+        if settings.stops:
+            shapes = _PROGRESS / np.diff(knots)[:, None] ** _DEGREES
+            self._factors = shapes[:, :, None] * np.diff(points, axis=0)[:, None]
+            self._factors[:, 0] = points[:-1]
+        else:
+            at_rest = [(order, np.zeros(points.shape[1])) for order in (1, 2)]
+            curve = make_interp_spline(knots, points, k=5, bc_type=(at_rest, at_rest))
+            self._factors = np.stack([curve(knots[:-1], n) / factorial(n) for n in range(6)], 1)
 
     def evaluate(self, time: float) -> Sample:
         """Evaluate on the leg that holds `time`."""
         leg = bisect_left(self._knots[1:-1], time)
-        leg_time = self._knots[leg + 1] - self._knots[leg]
-        travel = self._travels[leg]
-        share, rate, acceleration = compute_progress(time - self._knots[leg], leg_time)
-        return Sample(self.points[leg] + travel * share, travel * rate, travel * acceleration)
+        t = time - self._knots[leg]
+        powers = np.array(
+            [
+                [1.0, t, t**2, t**3, t**4, t**5],
+                [0.0, 1.0, 2 * t, 3 * t**2, 4 * t**3, 5 * t**4],
+                [0.0, 0.0, 2.0, 6 * t, 12 * t**2, 20 * t**3],
+            ]
+        )
+        position, velocity, acceleration = powers.dot(self._factors[leg])
+        return Sample(position, velocity, acceleration)

@@ -1,17 +1,30 @@
-"""Contacts between the robot and the world."""
+"""Contacts between the robot and the world, or between two of its links."""
 
 from typing import Annotated
 
 from pydantic import BeforeValidator, SerializeAsAny
 
 from wbc_controller.constraints.contacts.base import NORMAL, Contact, ContactSettings, Slot
+from wbc_controller.constraints.contacts.bilateral import BilateralContact
 from wbc_controller.constraints.contacts.point import PointContact
 from wbc_controller.constraints.contacts.surface import SurfaceContact
+from wbc_controller.constraints.contacts.unilateral import UnilateralContact
 from wbc_controller.settings import Catalog
 
 CONTACTS: Catalog[Contact] = Catalog(
-    "contact type", Contact, {"point": PointContact, "surface": SurfaceContact}
+    "contact type",
+    Contact,
+    {"point": PointContact, "surface": SurfaceContact, "bilateral": BilateralContact},
 )
 AnyContact = Annotated[SerializeAsAny[ContactSettings], BeforeValidator(CONTACTS.parse)]
 
-__all__ = ["CONTACTS", "NORMAL", "AnyContact", "Contact", "ContactSettings", "Slot"]
+__all__ = [
+    "CONTACTS",
+    "NORMAL",
+    "AnyContact",
+    "BilateralContact",
+    "Contact",
+    "ContactSettings",
+    "Slot",
+    "UnilateralContact",
+]

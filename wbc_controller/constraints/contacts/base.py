@@ -1,19 +1,18 @@
-"""What all contacts share: they stay still, push within a friction cone, and ramp."""
+"""What all contacts share: they stay still, carry a load, and ramp in and out."""
 
 from abc import abstractmethod
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from wbc_controller.arrays import Array
 from wbc_controller.constraints.base import Constraint
 from wbc_controller.kernels import kernel, multiply_row
-from wbc_controller.model import RobotModel
+from wbc_controller.model import Kinematics, RobotModel
 from wbc_controller.model.settings import Placement
 from wbc_controller.qp import CostRows, EqualityRows, InequalityRows
 from wbc_controller.ramp import BoundRamp, WeightRamp
 from wbc_controller.settings import MAX_WEIGHT, Configurable, TypedSettings, setting
-from wbc_controller.shapes import Shape
 
 NORMAL = 2
 """Index of the normal force among a contact's variables."""
@@ -22,16 +21,13 @@ _DEFAULT_FORCE_IN_WEIGHTS = 3.0
 
 
 class ContactSettings(Placement, TypedSettings):
-    """A place where the robot rests on the world. Position and `rpy` are offsets in `frame`."""
+    """A place where the robot rests or holds on. Position and `rpy` are offsets in `frame`."""
 
     frame: str = setting("Link or joint that carries the contact.")
     active: bool = setting("Whether the controller uses it from the start.", True)
-    friction: float = setting(
-        "Friction coefficient that the controller relies on.", 0.7, gt=0, live=True
-    )
-    min_force: float = setting("Least normal force.", 0.0, unit="N", ge=0, live=True)
     max_force: float | None = setting(
-        "Greatest normal force. Default: three times the robot's weight.",
+        "Greatest normal force or, if bilateral, along each axis. Default: three times the "
+        "robot's weight.",
         None,
         unit="N",
         gt=0,
@@ -54,6 +50,11 @@ class ContactSettings(Placement, TypedSettings):
         "Slip beyond which an episode counts a violation.", None, unit="m", gt=0
     )
 
+    @property
+    @abstractmethod
+    def load_size(self) -> int:
+        """Number of its variables: 3 for a force, 6 for a force and a moment."""
+
 
 class Slot(NamedTuple):
     """A contact's place: its `columns` in a QP of `width` variables, and its Jacobian's array."""
@@ -64,62 +65,68 @@ class Slot(NamedTuple):
 
 
 class Contact(Configurable, Constraint):
-    """A unilateral contact. Its variables are the load on the robot, in the contact's axes.
+    """Its variables are the load on the robot, in the contact's axes.
 
     The variables exist whether or not it is active, so that the QP never changes size.
 
     Attributes:
-        size: Number of variables: 3 for a force, 6 for a force and a moment.
+        size: Number of variables.
         frame: Its origin on the robot.
         columns: Where its variables are in the QP's.
         axes: The contact's axes as columns, in the world, shape (3, 3). z is the normal.
         jacobian: Maps the robot's velocity to the contact's, in those axes, shape (size, nv).
             Zero while it is not engaged.
+        load_limits: The inequalities on its variables.
         load: The load that the last solution gave it, N and N m, shape (size,).
         engaged: Whether it is active, or still ramping out.
     """
 
     Settings = ContactSettings
-    size: ClassVar[int]
     axes: Array
 
     def __init__(self, settings: ContactSettings, name: str, model: RobotModel, slot: Slot) -> None:
         """Allocate its rows."""
-        columns, width, self.jacobian = slot
+        self.columns, width, self.jacobian = slot
         self.settings = settings
         self.name = name
         self.model = model
-        self.columns = columns
+        self.size = settings.load_size
         self.frame = model.track(settings.frame, settings)
 
         key = f"contacts.{name}"
-        self._load_limits = InequalityRows.zeros(key, len(self.compute_cone()) + 1, width)
-        self._load_limits.lower[:-1] = -np.inf
-        self._load_limits.matrix[-1, columns.start + NORMAL] = 1.0
+        self.load_limits = InequalityRows.zeros(key, len(self.compute_limit_matrix()), width)
         self._rigid = EqualityRows.zeros(key, self.size, width)
         self._soft = CostRows.zeros(key, self.size if settings.weight else 0, width)
-        self._no_load = np.eye(width)[columns]
-        self.blocks = [self._load_limits, self._rigid, self._soft]
+        self._no_load = np.eye(width)[self.columns]
+        self.blocks = [self.load_limits, self._rigid, self._soft]
         self.retune(settings)
         self.reset()
 
     @abstractmethod
-    def compute_cone(self) -> Array:
-        """Return C such that the loads it can carry are `C @ load <= 0`, shape (rows, size)."""
+    def compute_limit_matrix(self) -> Array:
+        """Return the matrix of `load_limits` on its own variables, shape (rows, size)."""
+
+    @abstractmethod
+    def bound_load(self, share: float, max_force: float) -> None:
+        """Write the bounds of `load_limits` for a ramp that stands at `share` of `max_force`, N."""
+
+    @abstractmethod
+    def compute_carried_force(self) -> float:
+        """Return the part of `load` that `max_force` bounds, N."""
 
     @abstractmethod
     def compute_corners(self) -> Array:
-        """Return the points that touch, in the world, m, shape (count, 3)."""
+        """Return the points at which it touches the world, there, m, shape (count, 3)."""
 
-    @abstractmethod
-    def make_shape(self) -> Shape:
-        """Return the solid that touches in a simulator, placed relative to `frame`."""
+    def compute_motion(self) -> Kinematics:
+        """Return what has to stay still, in world axes: linear rows, then angular ones."""
+        return self.frame.pose
 
     def retune(self, settings: ContactSettings) -> None:
         """Take up changed live settings."""
         self.settings = settings
         self._max_force = settings.max_force or _DEFAULT_FORCE_IN_WEIGHTS * 9.81 * self.model.mass
-        self._load_limits.matrix[:-1, self.columns] = self.compute_cone()
+        self.load_limits.matrix[:, self.columns] = self.compute_limit_matrix()
         self._settled: bool | None = None  # Whether it is active, once its ramps have ended.
 
     def reset(self) -> None:
@@ -149,13 +156,12 @@ class Contact(Configurable, Constraint):
         time, settings = self.model.state.time, self.settings
         if not active and self._force_share.target == 1.0:
             # Unload from the force being carried, or most of the ramp would pass with no effect.
-            carried = max(self.load[NORMAL] / self._max_force, 0.0)
+            carried = self.compute_carried_force() / self._max_force
             self._force_share.value = min(self._force_share.value, carried)
         force_share = self._force_share.follow(float(active), time, settings.ramp)
         weight = self._weight.follow(active * (settings.weight or 1.0), time, settings.ramp)
         self.engaged = active or weight > 0
-        self._load_limits.upper[-1] = force_share * self._max_force
-        self._load_limits.lower[-1] = force_share * min(settings.min_force, self._max_force)
+        self.bound_load(force_share, self._max_force)
         self._soft.weight[:] = weight
         self._rigid.matrix[:] = 0.0 if self.engaged else self._no_load
         self._rigid.target[:] = self.jacobian[:] = 0.0
@@ -166,11 +172,11 @@ class Contact(Configurable, Constraint):
         """Ask an engaged contact to stay still."""
         if not self.engaged:
             return
-        pose, settings = self.frame.pose, self.settings
+        motion, settings = self.compute_motion(), self.settings
         still = self._rigid if settings.weight is None else self._soft
         _write_stillness(
-            pose.jacobian,
-            pose.drift,
+            motion.jacobian,
+            motion.drift,
             self.axes,
             self.model.velocity,
             settings.damping,

@@ -4,7 +4,8 @@ import numpy as np
 import pinocchio as pin
 
 from wbc_controller.arrays import Array
-from wbc_controller.constraints.contacts.base import Contact, ContactSettings, Slot
+from wbc_controller.constraints.contacts.base import Slot
+from wbc_controller.constraints.contacts.unilateral import UnilateralContact, UnilateralSettings
 from wbc_controller.model import RobotModel
 from wbc_controller.settings import Direction, setting
 from wbc_controller.shapes import Shape
@@ -12,19 +13,24 @@ from wbc_controller.shapes import Shape
 _FACETS = 6
 
 
-class PointSettings(ContactSettings):
+class PointSettings(UnilateralSettings):
     """A point, free to pivot. It carries a force inside the friction cone."""
 
     normal: Direction = setting("Normal of the surface touched, in the world.", [0.0, 0.0, 1.0])
     radius: float = setting("Radius of its sphere in simulation.", 0.01, unit="m", gt=0)
 
+    @property
+    def load_size(self) -> int:
+        """A force."""
+        return 3
 
-class PointContact(Contact):
+
+class PointContact(UnilateralContact):
     """Its axes are fixed in the world, as the surface is."""
 
     Settings = PointSettings
     settings: PointSettings
-    size = 3
+    facet_kinds = ("friction",) * _FACETS
 
     def __init__(self, settings: PointSettings, name: str, model: RobotModel, slot: Slot) -> None:
         super().__init__(settings, name, model, slot)

@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
 from wbc_controller.arrays import Array
-from wbc_controller.constraints.contacts.base import Contact, ContactSettings, Slot
+from wbc_controller.constraints.contacts.base import Slot
+from wbc_controller.constraints.contacts.unilateral import UnilateralContact, UnilateralSettings
 from wbc_controller.errors import InputError
 from wbc_controller.model import RobotModel
 from wbc_controller.settings import setting
@@ -17,7 +18,7 @@ _BOX_THICKNESS = 0.02
 _CORNER_SIGNS = np.array([[1, 1], [-1, 1], [-1, -1], [1, -1]])
 
 
-class SurfaceSettings(ContactSettings):
+class SurfaceSettings(UnilateralSettings):
     """A rectangle such as a sole, centred on the contact's origin. Its z points into the robot."""
 
     size: list[PositiveFloat] = setting(
@@ -32,6 +33,11 @@ class SurfaceSettings(ContactSettings):
         live=True,
     )
 
+    @property
+    def load_size(self) -> int:
+        """A force and a moment."""
+        return 6
+
     @model_validator(mode="after")
     def _check_margin(self) -> Self:
         if any(2 * margin >= size for margin, size in zip(self.margin, self.size, strict=True)):
@@ -40,12 +46,12 @@ class SurfaceSettings(ContactSettings):
         return self
 
 
-class SurfaceContact(Contact):
+class SurfaceContact(UnilateralContact):
     """Its axes turn with its frame."""
 
     Settings = SurfaceSettings
     settings: SurfaceSettings
-    size = 6
+    facet_kinds = ("friction", "friction", "edge", "edge") * 2 + ("friction",) * 8
 
     def __init__(self, settings: SurfaceSettings, name: str, model: RobotModel, slot: Slot) -> None:
         self._half_size = np.array(settings.size) / 2

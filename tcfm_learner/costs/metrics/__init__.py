@@ -1,0 +1,6 @@
+"""The compatibility and feasibility of tasks, at one instant."""
+
+from tcfm_learner.costs.metrics.measures import measure_compatibility, measure_feasibility
+from tcfm_learner.costs.metrics.snapshot import Snapshot
+
+__all__ = ["Snapshot", "measure_compatibility", "measure_feasibility"]

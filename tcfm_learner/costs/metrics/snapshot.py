@@ -1,0 +1,130 @@
+"""One instant of a controller as plain matrices, on which the metrics are defined."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wbc_controller import Controller, InputError
+from wbc_controller.arrays import Array
+from wbc_controller.controllers import QpController
+from wbc_controller.errors import located, quote, unknown_name
+from wbc_controller.qp import CostRows, EqualityRows, InequalityRows, Problem, Rows, make_solver
+
+System = tuple[ArrayLike, ArrayLike]
+"""A matrix of the shape (rows, n) and a vector of the shape (rows,)."""
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Tasks `E χ ≈ f` under `A χ = b` and `G χ <= h`. A robot's χ is [dv/dt; torques; loads].
+
+    Attributes:
+        tasks: Each one's E and f, by name.
+        equalities: A and b, if there are any.
+        inequalities: G and h, if there are any.
+        weights: Of a task, or of each of its rows, by name. Default: 1.
+        levels: Of a task, by name. Default: 1, the highest.
+        regularization: Weight of χ², or of each of its entries.
+    """
+
+    tasks: Mapping[str, System]
+    equalities: System | None = None
+    inequalities: System | None = None
+    weights: Mapping[str, ArrayLike] = field(default_factory=dict)
+    levels: Mapping[str, int] = field(default_factory=dict)
+    regularization: ArrayLike = 1e-10
+
+    def __post_init__(self) -> None:
+        if not self.tasks:
+            raise InputError("needs at least one", key="tasks")
+        for key, by_task in (("weights", self.weights), ("levels", self.levels)):
+            for name in by_task.keys() - self.tasks.keys():
+                raise unknown_name("task", name, self.tasks, key=key)
+        for key in ("equalities", "inequalities"):
+            with located(key):
+                self.read(getattr(self, key))
+        for name in self.tasks:
+            self.make_rows(name)
+        with located("regularization"):
+            _read_weights(self.regularization, self.size)
+
+    @classmethod
+    def of(cls, controller: Controller) -> Self:
+        """Copy the QP of a controller's last cycle. Rows of no weight are left out."""
+        if not isinstance(controller, QpController):
+            raise InputError(f"{type(controller).__name__} solves no QP", key="controller.type")
+        problem, dynamics = controller.problem, controller.task_set.dynamics
+        first, count = dynamics.accelerations.stop, len(dynamics.torque_bias)
+
+        def widen(array: Array) -> Array:
+            return np.insert(array, [first] * count, 0.0, axis=-1)
+
+        tasks, weights, levels = {}, {}, {}
+        level_of = dict(
+            zip((b.name for b in problem.list_cost_owners()), problem.levels, strict=True)
+        )
+        for block in problem.blocks:
+            if isinstance(block, CostRows) and (is_on := block.weight > 0).any():
+                name = block.name.removeprefix("tasks.")
+                tasks[name] = widen(block.matrix[is_on]), block.target[is_on]
+                weights[name], levels[name] = block.weight[is_on], int(level_of[block.name])
+
+        torques = np.eye(dynamics.width + count)[first : first + count]
+        equalities = (
+            np.vstack([widen(problem.equalities.matrix), torques - widen(dynamics.torque_matrix)]),
+            np.r_[problem.equalities.target, dynamics.torque_bias],
+        )
+        bounds = problem.inequalities
+        matrix, shift = widen(bounds.matrix), np.zeros(len(bounds.matrix))
+        on_torque = [controller.name_limit(row, True).kind == "torque" for row in range(len(shift))]
+        matrix[on_torque], shift[on_torque] = torques, dynamics.torque_bias
+        limits = np.r_[bounds.upper + shift, -bounds.lower - shift]
+        inequalities = np.vstack([matrix, -matrix])[limits < np.inf], limits[limits < np.inf]
+        return cls(tasks, equalities, inequalities, weights, levels, widen(problem.regularization))
+
+    @property
+    def size(self) -> int:
+        """Length of χ."""
+        matrix, _ = next(iter(self.tasks.values()))
+        return int(np.atleast_2d(matrix).shape[1])
+
+    def read(self, system: System | None) -> tuple[Array, Array]:
+        """Return one of its systems as arrays. None has no rows."""
+        if system is None:
+            return np.empty((0, self.size)), np.empty(0)
+        matrix, vector = np.array(system[0], float, ndmin=2), np.array(system[1], float, ndmin=1)
+        if vector.ndim > 1 or matrix.shape != (len(vector), self.size):
+            given = f"got {matrix.shape} and {vector.shape}"
+            raise InputError(f"needs the shapes (rows, {self.size}) and (rows,); {given}")
+        if not (np.isfinite(matrix).all() and np.isfinite(vector).all()):
+            raise InputError("holds a number that is not finite")
+        return matrix, vector
+
+    def make_rows(self, task: str) -> CostRows:
+        """Return a task with its weights."""
+        with located(f"tasks.{task}"):
+            matrix, target = self.read(self.tasks[task])
+        with located(f"weights.{task}"):
+            return CostRows(
+                task, matrix, target, _read_weights(self.weights.get(task, 1.0), len(target))
+            )
+
+    def solve(self, tasks: Sequence[CostRows], *, is_bounded: bool = False) -> Array | None:
+        """Return the optimum χ of some tasks under the equalities, and perhaps the inequalities."""
+        blocks: list[Rows] = [*tasks, EqualityRows("equalities", *self.read(self.equalities))]
+        if is_bounded:
+            matrix, bound = self.read(self.inequalities)
+            blocks.append(InequalityRows("bounds", matrix, np.full(len(bound), -np.inf), bound))
+        levels = {task.name: self.levels.get(task.name, 1) for task in tasks}
+        problem = Problem(blocks, _read_weights(self.regularization, self.size), levels)
+        return make_solver(problem, ["daqp"]).solve().variables
+
+
+def _read_weights(given: ArrayLike, count: int) -> Array:
+    weights = np.array(given, dtype=float)
+    if weights.shape not in ((), (count,)) or not np.all((weights >= 0) & (weights < np.inf)):
+        raise InputError(f"needs a finite number from 0, or {count} of them; got {quote(given)}")
+    return np.full(count, weights)

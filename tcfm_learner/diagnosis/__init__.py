@@ -1,0 +1,7 @@
+"""Why a motion fails."""
+
+from tcfm_learner.diagnosis.explaining import explain
+from tcfm_learner.diagnosis.findings import Diagnosis, Finding
+from tcfm_learner.diagnosis.replay import take_snapshots
+
+__all__ = ["Diagnosis", "Finding", "explain", "take_snapshots"]

@@ -1,0 +1,162 @@
+"""Trace a task's troubles to their root where no pose at all would meet it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from tcfm_learner.diagnosis.evidence import Evidence
+from tcfm_learner.diagnosis.findings import Finding
+from tcfm_learner.diagnosis.reach import Pose, Reach
+from tcfm_learner.diagnosis.task_faults import describe_distance
+from wbc_controller import MotionTask
+from wbc_controller.arrays import Array
+from wbc_controller.errors import join_names
+
+_SYMPTOMS = ("conflict", "joint_limit", "speed_limit", "torque_limit", "disturbance")
+"""All of these come with a robot that strains after what it cannot reach."""
+
+_AT_LIMIT = 1e-3
+_MAX_LIMITS_TRIED = 8
+
+
+def trace_to_poses(evidence: Evidence, name: str, findings: list[Finding]) -> list[Finding]:
+    """Return a task's findings, with those that an impossible pose explains replaced by one."""
+    task, tolerance = evidence.task_set.tasks[name], evidence.tolerances[name]
+    suspects = [finding for finding in findings if finding.kind in _SYMPTOMS]
+    if not (suspects and isinstance(task, MotionTask)):
+        return findings
+    worst = max(suspects, key=lambda finding: finding.harm)
+    first = evidence.find_sample(worst.start)
+    errors = evidence.rollout.tasks[name].error[first : evidence.find_sample(worst.end) + 1]
+    sample = first + int(errors.argmax())
+    root = _Search(evidence, name, sample).find_root(worst)
+    if root is None:
+        return findings
+
+    is_astray = evidence.rollout.tasks[name].error[: len(evidence.time)] > tolerance / 2
+    spans = [span for span in evidence.find_spans(is_astray) if span.start <= sample < span.stop]
+    start, end = evidence.time[spans[0]][[0, -1]] if spans else (worst.start, worst.end)
+    symptoms = [f for f in suspects if f is worst or (f.start <= end and f.end >= start)]
+    root.start, root.end = min(f.start for f in symptoms), max(f.end for f in symptoms)
+    root.harm = sum(finding.harm for finding in symptoms)
+    return [root, *(finding for finding in findings if finding not in symptoms)]
+
+
+class _Search:
+    """Asks what is possible from one sample's state and contacts."""
+
+    def __init__(self, evidence: Evidence, name: str, sample: int) -> None:
+        self._evidence, self._name, self._sample = evidence, name, sample
+        self._tolerance = evidence.tolerances[name]
+        *_, cycle = evidence.replay.run(sample + 1)
+        tasks, self._model = evidence.task_set.tasks, evidence.task_set.dynamics.model
+        self._references = {
+            other: reference.value
+            for other, reference in zip(tasks, cycle.references.tasks, strict=True)
+            if reference.activation > 0 and isinstance(tasks[other], MotionTask)
+        }
+        for other, contact in evidence.task_set.dynamics.contacts.items():
+            if contact.engaged and contact.settings.weight is not None:
+                self._references[f"contacts.{other}"] = contact.frame.pose.value.copy()
+        self._limits = np.array([self._model.joint_data.lower, self._model.joint_data.upper])
+
+    def find_root(self, worst: Finding) -> Finding | None:
+        """Try the task alone, and then beside those that it cannot simply overrule."""
+        name, references = self._name, self._references
+        if name not in references:
+            return None
+        goal = self._evidence.goals[name][self._sample]
+        for noun, target in (("goal", goal), ("path", references[name])):
+            pose = self._solve({name: target}, self._limits)
+            if pose.distance > self._tolerance:
+                return self._blame_reach(f"The {noun} of {name}", target, pose, worst)
+
+        def clash(rivals: list[str]) -> bool:
+            targets = {task: references[task] for task in (name, *rivals)}
+            return (
+                self._solve(targets, self._limits).distance > self._tolerance / 2
+            )  # Each its half.
+
+        rivals = self._list_rivals(worst)
+        if not (rivals and clash(rivals)):
+            return None
+        contacts = [rival for rival in rivals if rival.startswith("contacts.")]
+        for let_off in [[rival] for rival in rivals if rival not in contacts] + [contacts]:
+            rest = [other for other in rivals if other not in let_off]
+            rivals = rest if rest and clash(rest) else rivals
+        return self._blame_rivals(rivals, worst)
+
+    def _list_rivals(self, worst: Finding) -> list[str]:
+        """The weakest come first, so that they are the first to be let off."""
+        scenario, tolerances = self._evidence.scenario, self._evidence.tolerances
+        ranks = {name: (-task.level, task.weight) for name, task in scenario.tasks.items()}
+        ranks |= {f"contacts.{n}": (0, c.weight) for n, c in scenario.contacts.items() if c.weight}
+        rivals = [
+            other
+            for other in self._references
+            if other != self._name
+            and (
+                ranks[other] >= ranks[self._name] or (other in worst.tasks and other in tolerances)
+            )
+        ]
+        return sorted(rivals, key=lambda other: (other in worst.tasks, ranks[other]))
+
+    def _solve(self, targets: Mapping[str, Array], limits: Array) -> Pose:
+        self._model.update(self._evidence.replay.get_state(self._sample))
+        lower, upper = limits
+        return Reach(self._evidence.task_set, targets).find_nearest(
+            lower, upper, self._tolerance / 2
+        )
+
+    def _blame_reach(self, subject: str, target: Array, pose: Pose, worst: Finding) -> Finding:
+        name, model = self._name, self._model
+        missing = describe_distance(self._evidence.task_set.tasks[name], pose.distance)
+        gaps = abs(self._limits - pose.configuration[model.joint_positions]).min(axis=0)
+        at_limit = [model.joint_names[joint] for joint in np.flatnonzero(gaps < _AT_LIMIT)]
+        at_limit.sort(key=lambda joint: joint not in worst.subjects)
+        for joint in at_limit[:_MAX_LIMITS_TRIED]:
+            limits = self._limits.copy()
+            limits[:, model.joint_names.index(joint)] = -np.inf, np.inf
+            if self._solve({name: target}, limits).distance <= self._tolerance / 2:
+                text = (
+                    f"{subject} lies beyond the position limit of {joint}, "
+                    f"which stops it {missing} short."
+                )
+                advice = (
+                    "a nearer one. If the joint can go further, "
+                    f"widen robot.joints.{joint}.lower and upper."
+                )
+                return self._restate(
+                    worst, kind="joint_limit", subjects=[joint], text=text, advice=advice
+                )
+        text = f"{subject} is out of reach: the nearest pose that was found is {missing} short."
+        advice = "a nearer one, or a robot that starts nearer to it."
+        return self._restate(worst, kind="unreachable", text=text, advice=advice)
+
+    def _blame_rivals(self, rivals: list[str], worst: Finding) -> Finding:
+        name, evidence = self._name, self._evidence
+        tasks = [name, *(rival for rival in rivals if rival in evidence.task_set.tasks)]
+        contacts = [rival.removeprefix("contacts.") for rival in rivals if rival not in tasks]
+        error = evidence.rollout.tasks[name].error[self._sample]
+        text = (
+            f"{name} fights {join_names(tasks[1:] + contacts)}: it is within reach alone, but no "
+            f"pose was found that meets them together. {name} gives way by up to "
+            f"{describe_distance(evidence.task_set.tasks[name], error)}."
+        )
+        advice = f"another path or goal for {join_names(tasks, 'or')}; "
+        advice += (
+            "or an earlier release of the contact."
+            if contacts
+            else "run them one after the other; or say which comes first, by weight or level."
+        )
+        return self._restate(
+            worst, kind="conflict", tasks=tasks, subjects=contacts, text=text, advice=advice
+        )
+
+    def _restate(self, worst: Finding, **changes: object) -> Finding:
+        alone = {
+            "tasks": [self._name],
+            "subjects": [],
+            "peak": self._evidence.time[self._sample].item(),
+        }
+        return worst.model_copy(update=alone | changes)

@@ -1,0 +1,134 @@
+"""The momentum-based controller of Nava, Romano, Nori and Pucci (2016).
+
+It chooses contact loads that give the wanted rate of momentum, and torques that produce those
+loads and are otherwise nearest to a joint impedance. Of all such loads it takes those of the least
+torque. That is a hierarchy of three levels in the torque QP's variables, so it is solved as one,
+and keeps the joint and torque limits that the closed form would not.
+"""
+
+import numpy as np
+
+from wbc_controller.arrays import Array
+from wbc_controller.controllers.qp_controller import QpController, QpSettings
+from wbc_controller.errors import InputError
+from wbc_controller.qp import CostRows
+from wbc_controller.references import References
+from wbc_controller.settings import MAX_WEIGHT, setting
+from wbc_controller.tasks import TaskSet
+from wbc_controller.tasks.com import ComTask
+from wbc_controller.tasks.posture import PostureTask
+
+_MOMENTUM, _IMPEDANCE, _EFFORT = 1, 2, 3
+_ANGULAR = slice(3, 6)
+
+
+class MomentumControllerSettings(QpSettings):
+    """Steers the momentum through the contacts, and the joints by an impedance with what is left.
+
+    It takes one `com` task, and `posture` tasks that cover each joint once. Their `kp` and `kd`
+    are then in N m/rad and N m s/rad, and no task's `level` counts.
+    """
+
+    angular_weight: float = setting(
+        "Of the angular momentum's rate in N m, beside the linear one's in N. 0 leaves it free.",
+        1.0,
+        ge=0,
+        le=MAX_WEIGHT,
+        live=True,
+    )
+    angular_kp: float = setting(
+        "Gain on the angular momentum's integral, as the posture's error implies it.",
+        1.0,
+        unit="1/s²",
+        ge=0,
+        le=1e6,
+        live=True,
+    )
+    angular_kd: float = setting(
+        "Gain on the angular momentum.", 2.0, unit="1/s", ge=0, le=1e4, live=True
+    )
+
+
+class MomentumController(QpController):
+    """Its costs are the momentum's rate, the impedance and the torques, in that strict order."""
+
+    Settings = MomentumControllerSettings
+    settings: MomentumControllerSettings
+
+    def __init__(self, settings: MomentumControllerSettings, task_set: TaskSet) -> None:
+        dynamics, self._tasks = task_set
+        com, postures = _sort_tasks(task_set)
+        self._angular = CostRows.zeros("angular momentum", 3, dynamics.width)
+        self._effort_rows = CostRows.zeros("effort", len(dynamics.torque_bias), dynamics.width)
+        self._effort_rows.weight[:] = 1.0
+        levels = {
+            com.rows.name: _MOMENTUM,
+            self._angular.name: _MOMENTUM,
+            **{posture.rows.name: _IMPEDANCE for posture in postures},
+            self._effort_rows.name: _EFFORT,
+        }
+        costs = [com.rows, self._angular, *(task.rows for task in postures), self._effort_rows]
+        super().__init__(settings, task_set, costs, levels)
+
+    def write_costs(self, references: References, age: float) -> None:
+        """Write the three levels."""
+        model, dynamics = self.model, self._dynamics
+        free_inertia = self._compute_free_inertia()
+        posture_offset = np.zeros(len(model.joint_names))
+        for task, reference in zip(self._tasks.values(), references.tasks, strict=True):
+            if not isinstance(task, PostureTask):
+                task.update(reference, age)
+                continue
+            task.update(reference._replace(acceleration=np.zeros(task.space.size)), age)
+            # The PD law asks for a torque beyond what bears the loads, not for an acceleration.
+            task.rows.matrix[:, dynamics.accelerations] = free_inertia[task.joints[task.axes]]
+            posture_offset[task.joints] = task.measure() - reference.value
+        self._write_angular_momentum(posture_offset)
+        self._effort_rows.matrix[:] = dynamics.torque_matrix
+        self._effort_rows.target[:] = -dynamics.torque_bias
+
+    def _compute_free_inertia(self) -> Array:
+        """Return the joints' inertia with the base left free, shape (joints, nv)."""
+        mass_matrix, joints = self.model.mass_matrix, self.model.joint_velocities
+        base = slice(0, joints.start)
+        through_base = np.linalg.solve(mass_matrix[base, base], mass_matrix[base])
+        inertia: Array = mass_matrix[joints] - mass_matrix[joints, base] @ through_base
+        return inertia
+
+    def _write_angular_momentum(self, posture_offset: Array) -> None:
+        model, settings = self.model, self.settings
+        matrix = model.momentum_matrix[_ANGULAR]
+        momentum = matrix @ model.velocity
+        integral = matrix @ self._move_on_contacts(posture_offset)
+        wanted_rate = -settings.angular_kd * momentum - settings.angular_kp * integral
+        self._angular.weight[:] = settings.angular_weight / model.mass**2
+        self._angular.matrix[:, self._dynamics.accelerations] = matrix
+        self._angular.target[:] = wanted_rate - model.momentum_drift[_ANGULAR]
+
+    def _move_on_contacts(self, joint_motion: Array) -> Array:
+        """Return a motion of the joints with that of the base which keeps the contacts stillest."""
+        jacobian, joints = self._dynamics.contact_jacobians, self.model.joint_velocities
+        shift = jacobian[:, joints] @ joint_motion
+        base_motion = np.linalg.lstsq(jacobian[:, : joints.start], -shift, rcond=1e-6)[0]
+        return np.concatenate([base_motion, joint_motion])
+
+
+def _sort_tasks(task_set: TaskSet) -> tuple[ComTask, list[PostureTask]]:
+    model, tasks = task_set.dynamics.model, task_set.tasks
+    if not model.floating:
+        raise InputError("must be true for the momentum controller", key="robot.floating")
+    for name, task in tasks.items():
+        if not isinstance(task, ComTask | PostureTask):
+            cause = f"the momentum controller takes com and posture; got {task.settings.type!r}"
+            raise InputError(cause, key=f"tasks.{name}.type")
+    coms = [task for task in tasks.values() if isinstance(task, ComTask)]
+    if len(coms) != 1:
+        cause = f"the momentum controller needs one com task; got {len(coms)}"
+        raise InputError(cause, key="tasks")
+    postures = [task for task in tasks.values() if isinstance(task, PostureTask)]
+    held = [joint for task in postures for joint in task.joints[task.axes]]
+    for joint, name in enumerate(model.joint_names):
+        if held.count(joint) != 1:
+            cause = "the momentum controller needs each joint in one posture task"
+            raise InputError(f"{cause}; {name} is in {held.count(joint)}", key="tasks")
+    return coms[0], postures

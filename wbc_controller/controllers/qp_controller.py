@@ -1,0 +1,132 @@
+"""What the control laws that solve a QP share: its variables, its constraints and its solvers."""
+
+from abc import abstractmethod
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Annotated
+
+import numpy as np
+from pydantic import AfterValidator
+
+from wbc_controller.arrays import Array
+from wbc_controller.constraints import JointLimits, JointLimitSettings, Limit, Mimics, TorqueLimits
+from wbc_controller.constraints.base import describe_limits
+from wbc_controller.controllers.base import ControlError, Controller, ControllerSettings
+from wbc_controller.qp import CostRows, InequalityRows, Problem, make_solver
+from wbc_controller.qp.backends import check_solver_name
+from wbc_controller.qp.clash import find_clash
+from wbc_controller.references import References
+from wbc_controller.settings import MAX_WEIGHT, setting
+from wbc_controller.tasks import TaskSet
+
+SolverName = Annotated[str, AfterValidator(check_solver_name)]
+
+
+class QpSettings(ControllerSettings):
+    """A control law that solves a QP."""
+
+    solver: SolverName = setting("Any installed solver that qpsolvers knows.", "daqp", live=True)
+    fallback: SolverName | None = setting("Tried when `solver` gives no answer.", "osqp", live=True)
+    acceleration_weight: float = setting(
+        "Weight that keeps accelerations small.", 1e-7, gt=0, le=MAX_WEIGHT, live=True
+    )
+    force_weight: float = setting(
+        "Weight that shares the load between contacts.", 1e-9, gt=0, le=MAX_WEIGHT, live=True
+    )
+    joint_limits: JointLimitSettings = setting(
+        "How limits are approached.", JointLimitSettings(), live=True
+    )
+
+
+class QpController(Controller):
+    """Minimises some costs over accelerations and contact loads, within every limit.
+
+    Attributes:
+        problem: The QP of the last cycle, for inspection.
+        variables: Its last solution, [dv/dt; contact loads], shape (width,).
+        clash: While it has none, limits that cannot hold together.
+    """
+
+    settings: QpSettings
+    clash: list[Limit] | None
+
+    def __init__(
+        self,
+        settings: QpSettings,
+        task_set: TaskSet,
+        costs: Sequence[CostRows],
+        levels: Mapping[str, int],
+    ) -> None:
+        """Take the law's blocks of costs, and each one's level by its name."""
+        super().__init__(settings, task_set)
+        self._dynamics = dynamics = task_set.dynamics
+        self._joint_limits = JointLimits(dynamics, settings.period)
+        self._constraints = [dynamics, TorqueLimits(dynamics), self._joint_limits]
+        if self.model.mimics:
+            self._constraints.append(Mimics(dynamics, settings.period))
+        # The dynamics come first, as equalities that depend on earlier ones are dropped.
+        owners = [*self._constraints, *self._contacts]
+        blocks = [block for owner in owners for block in owner.blocks]
+        self._bounds = [
+            (owner, row)
+            for owner in owners
+            for block in owner.blocks
+            if isinstance(block, InequalityRows)
+            for row in range(len(block.matrix))
+        ]
+        self.problem = Problem([*blocks, *costs], np.zeros(dynamics.width), levels)
+        self.variables = np.zeros(dynamics.width)
+        self.retune(settings)
+
+    @abstractmethod
+    def write_costs(self, references: References, age: float) -> None:
+        """Rewrite the law's blocks. The dynamics have been updated."""
+
+    def reset(self) -> None:
+        """Also forget earlier failures."""
+        super().reset()
+        self._start_solvers()
+
+    def retune(self, settings: ControllerSettings) -> None:
+        """Take up the weights, the solvers and the limits."""
+        super().retune(settings)
+        self._joint_limits.retune(self.settings.joint_limits, settings.max_torque_rate)
+        regularization = self.problem.regularization
+        regularization[:] = self.settings.acceleration_weight
+        for contact in self._contacts:
+            scale = contact.compute_load_scale()
+            regularization[contact.columns] = self.settings.force_weight * scale**2
+        self._start_solvers()
+
+    def compute_torques(self, references: References, age: float) -> Array:
+        """Rewrite the QP, solve it, and read the torques off the dynamics."""
+        for constraint in self._constraints:
+            constraint.update()
+        self.write_costs(references, age)
+        variables, failure, self.is_relaxed = self._solver.solve()
+        if variables is None:
+            raise ControlError(failure + self._describe_clash())
+        self.variables, self.clash = variables, None
+        for contact in self._contacts:
+            contact.load = variables[contact.columns]
+        return self._dynamics.compute_torques(variables)
+
+    def name_limit(self, row: int, is_upper: bool) -> Limit:
+        """Say what one bound of the problem's inequalities stands for at present."""
+        owner, own_row = self._bounds[row]
+        return owner.name_limit(own_row, is_upper)
+
+    def _start_solvers(self) -> None:
+        names = (self.settings.solver, self.settings.fallback)
+        self._solver = make_solver(self.problem, [name for name in names if name])
+        self.clash = None
+
+    def _describe_clash(self) -> str:
+        """Finding it takes many solves, so that is done once for a run of failures."""
+        if self.clash is None:
+            clash = find_clash(self.problem, self.name_limit)
+            counts = Counter(limit.kind for limit in clash)  # The odd one out says most.
+            self.clash = sorted(
+                clash, key=lambda limit: (counts[limit.kind], limit.kind != "min_force")
+            )
+        return f" (these clash: {describe_limits(self.clash)})" if self.clash else ""

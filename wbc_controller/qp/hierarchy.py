@@ -1,0 +1,101 @@
+"""Strict priorities: each level of costs gets only the freedom that those above it leave."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from wbc_controller.arrays import Array
+from wbc_controller.qp.problem import CostRows, EqualityRows, InequalityRows, Problem
+from wbc_controller.qp.solvers import NOT_FINITE, Solution, SolverChain
+
+_ROOM = 1e-6
+"""By which a bound is widened below the top level. A bound that binds may leave a single point."""
+
+
+class Level:
+    """The problem that one level solves: its own costs, with all higher ones held as they are.
+
+    Attributes:
+        problem: That problem, as it was last posed.
+        own: Which of the whole problem's cost rows are this level's, shape (own rows,).
+        higher: Likewise, those of the levels above, from the top down.
+        held: An equality for each of the latter. It is all zero if that row has no weight.
+    """
+
+    def __init__(self, whole: Problem, number: int) -> None:
+        self._whole = whole
+        self.own = np.flatnonzero(whole.levels == number)
+        from_the_top = np.argsort(whole.levels, kind="stable")
+        self.higher = from_the_top[whole.levels[from_the_top] < number]
+        width = len(whole.regularization)
+        self._equalities = EqualityRows.zeros("equalities", len(whole.equalities.matrix), width)
+        self.held = EqualityRows.zeros("higher levels", len(self.higher), width)
+        blocks = [
+            CostRows.zeros("costs", len(self.own), width),
+            self._equalities,
+            self.held,
+            InequalityRows.zeros("inequalities", len(whole.may_yield), width),
+        ]
+        self.problem = Problem(blocks, whole.regularization)
+        if not len(self.higher):
+            self.problem.may_yield = whole.may_yield
+
+    def pose(self, above: Array | None) -> None:
+        """Copy the whole problem's present rows, given the optimum x of the level above, if any."""
+        whole, costs, bounds = self._whole, self.problem.costs, self.problem.inequalities
+        costs.matrix[:] = whole.costs.matrix[self.own]
+        costs.target[:] = whole.costs.target[self.own]
+        costs.weight[:] = whole.costs.weight[self.own]
+        self._equalities.matrix[:] = whole.equalities.matrix
+        self._equalities.target[:] = whole.equalities.target
+        bounds.matrix[:] = whole.inequalities.matrix
+        bounds.lower[:], bounds.upper[:] = whole.inequalities.lower, whole.inequalities.upper
+        if above is None:
+            return
+        is_on = whole.costs.weight[self.higher] > 0
+        self.held.matrix[:] = whole.costs.matrix[self.higher] * is_on[:, None]
+        self.held.target[:] = self.held.matrix @ above
+        reached = bounds.matrix @ above  # It lies beyond a bound that has yielded.
+        np.minimum(bounds.lower, reached - _ROOM, out=bounds.lower)
+        np.maximum(bounds.upper, reached + _ROOM, out=bounds.upper)
+
+
+def list_levels(problem: Problem) -> list[Level]:
+    """Split a problem into its levels, the highest first."""
+    return [Level(problem, number) for number in np.unique(problem.levels)]
+
+
+class Hierarchy:
+    """Solves one level after the other (Lober, 2017, algorithm 1). Within one, weights decide."""
+
+    def __init__(self, problem: Problem, names: Sequence[str]) -> None:
+        self._top, *lower = list_levels(problem)
+        self._top_solver = SolverChain(self._top.problem, names)
+        self._lower = [(level, SolverChain(level.problem, names[:1])) for level in lower]
+
+    def solve(self) -> Solution:
+        """Return the last level's optimum.
+
+        The optimum above is always an answer to a level. So one that its solver fails on is passed
+        over, which counts as a relaxation.
+        """
+        self._top.pose(None)
+        solution = self._top_solver.solve()
+        if solution.variables is None:
+            return solution
+        for level, solver in self._lower:
+            level.pose(solution.variables)
+            refined = solver.solve()
+            if refined.failure == NOT_FINITE:
+                return refined
+            if refined.variables is None:
+                solution = solution._replace(is_relaxed=True)
+            else:
+                solution = solution._replace(variables=refined.variables)
+        return solution
+
+
+def make_solver(problem: Problem, names: Sequence[str]) -> SolverChain | Hierarchy:
+    """Return what solves a problem again and again. With one level, nothing is copied."""
+    has_levels = len(np.unique(problem.levels)) > 1
+    return Hierarchy(problem, names) if has_levels else SolverChain(problem, names)
