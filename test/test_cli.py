@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from helpers import ROOT
 
-SHIPPED = ["arm_reach", "icub_balance", "icub_sit_to_stand", "icub_sit_to_stand_imperfect"]
+SHIPPED = sorted(path.stem for path in (ROOT / "config" / "scenarios").glob("*.yaml"))
 
 
 def test_list_gives_a_line_for_each_scenario(tcfm):

@@ -38,13 +38,15 @@ def search(optimizer, function, budget):
 
 
 @pytest.mark.parametrize("dimension", [1, 2])
-@pytest.mark.parametrize(("name", "budget"), [("bo", 14), ("lcb", 14), ("cmaes", 120)])
+@pytest.mark.parametrize(
+    ("name", "budget"), [("bo", 14), ("lcb", 14), ("cmaes", 120), ("pibb", 200)]
+)
 def test_the_minimum_of_a_bowl_is_found(name, budget, dimension):
     best = search(create(name, dimension=dimension), bowl, budget)
     assert_allclose(best, MINIMUM[:dimension], atol=0.05)
 
 
-@pytest.mark.parametrize(("name", "budget"), [("bo", 14), ("cmaes", 120)])
+@pytest.mark.parametrize(("name", "budget"), [("bo", 14), ("cmaes", 120), ("pibb", 250)])
 def test_falls_give_a_slope_and_no_lure(name, budget):
     assert_allclose(search(create(name), bowl_with_cheap_falls, budget), MINIMUM, atol=0.1)
 
@@ -57,10 +59,21 @@ def test_a_batch_spreads_out_and_still_finds_the_minimum(name, function):
     assert all(pdist(batch).min() > 0.02 for batch in batches[:3])
 
 
+def test_pibb_moves_to_the_mean_that_the_thesis_gives_and_a_fall_has_no_share():
+    optimizer = create({"type": "pibb", "population": 4, "eliteness": 2.0})
+    optimizer.tell(optimizer.ask()[0], bowl(MINIMUM))
+    scores = [Score("success", cost, True, 0.0) for cost in (1.0, 3.0, 2.0)]
+    batch = optimizer.ask()
+    for point, score in zip(batch, [*scores, Score("fell", 0.1, False, 0.5)], strict=True):
+        optimizer.tell(point, score)
+    expected = np.average(batch, axis=0, weights=[1.0, np.exp(-2.0), np.exp(-1.0), 0.0])
+    assert_allclose(optimizer.ask()[0], expected)
+
+
 @pytest.mark.parametrize("name", OPTIMIZERS.members)
 def test_proposals_depend_on_the_seed_and_on_what_was_told_alone(name):
     unbroken, resumed, reseeded = create(name), create(name), create(name, seed=1)
-    for _ in range(8):
+    for _ in range(18 if name == "pibb" else 8):  # Past the first batch.
         point = unbroken.ask()[0]
         for optimizer in (unbroken, resumed):
             optimizer.tell(point, bowl(point))

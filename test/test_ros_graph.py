@@ -83,7 +83,7 @@ def test_rviz_finds_every_topic_and_marker_that_its_configuration_names(icub):
 
 
 def test_diagnostics_and_the_clock(icub):
-    icub.until(lambda: set(icub.diagnostics) == NODES)
+    icub.until(lambda: set(icub.diagnostics) == NODES | {"controller/tasks"})
     icub.until(
         lambda: {status.level for status in icub.diagnostics.values()} == {DiagnosticStatus.OK}
     )

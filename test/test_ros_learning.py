@@ -29,13 +29,19 @@ def finish(process):
     return json.loads(process.out)
 
 
-def test_an_episode_is_exactly_that_of_tcfm_run_even_with_measured_wrenches(probe, tcfm):
+def test_an_episode_is_exactly_that_of_tcfm_run_with_wrenches_levels_and_variable_weights(
+    probe, tcfm
+):
     changes = [
         "controller.period=0.005",
         "episode.time_limit=1",
         "tasks.load={type: wrench, contact: left_sole, axes: [x], kp: 0.2, weight: 1e-6}",
         "phases.loaded.when={type: normal_force, contacts: [left_sole], above: 170}",
         "phases.loaded.tasks.chest.activation=0",
+        "tasks.posture.level=2",
+        "tasks.right_hand.trajectory.type=gaussian_process",
+        "tasks.right_hand.trajectory.variable_weight=true",
+        "tasks.left_hand.trajectory.type=dmp",
         "description=déjà \\ \"vu\" 'x'",
     ]
     options = ["icub_balance", *(f"--set={change}" for change in changes), "--json"]
@@ -69,8 +75,9 @@ def test_an_imperfect_robot_is_estimated_and_judged_exactly_as_in_one_process(pr
 
 
 @needs_gazebo
-def test_a_study_in_gazebo_is_that_of_tcfm_learn(probe, tcfm, slider):
+def test_a_study_in_gazebo_of_parameters_that_it_chooses_is_that_of_tcfm_learn(probe, tcfm, slider):
     options = [slider, "--simulator=gazebo", "--optimizer=cmaes", "--budget=2", "--json"]
+    options += ["--set=learning.parameters={}", "--set=tasks.lift.trajectory.waypoints={}"]
     bringup = probe.bringup(*options, "--learn", "--out", "over ros")
     expected = tcfm("learn", *options).json["trials"]
     assert finish(bringup)["trials"] == expected

@@ -1,13 +1,20 @@
+import hypothesis
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from wbc_controller import InputError
 from wbc_controller.trajectories import TRAJECTORIES
 
 LIMITS = {"max_velocity": 0.1, "max_acceleration": 0.1}
-KINDS = {"minimum_jerk": {"duration": 2.0}, "spline": {"duration": 2.0}, "time_optimal": LIMITS}
+KINDS = {
+    "minimum_jerk": {"duration": 2.0},
+    "spline": {"duration": 2.0},
+    "time_optimal": LIMITS,
+    "gaussian_process": {"duration": 2.0},
+}
 
 
 def plan(kind, points, **settings):
@@ -62,14 +69,16 @@ def test_derivatives_integrate_to_the_motion_from_rest_to_rest(kind, seed):
     for value, rate in ((positions, velocities), (velocities, accelerations)):
         integral = np.cumsum((rate[1:] + rate[:-1]) / 2, axis=0) * times[1]
         assert_allclose(value[0] + integral, value[1:], atol=3e-3)
-    assert_allclose(positions[[0, -1]], points[[0, -1]], atol=1e-9)
-    assert_allclose(velocities[[0, -1]], 0, atol=1e-9)
+    assert_allclose(positions[[0, -1]], points[[0, -1]], atol=1e-7)
+    assert_allclose(velocities[[0, -1]], 0, atol=1e-7)
 
 
-@pytest.mark.parametrize("kind", ["minimum_jerk", "spline"])
+@pytest.mark.parametrize("kind", ["minimum_jerk", "spline", "gaussian_process"])
 def test_waypoints_are_passed_at_their_times(kind):
     trajectory = plan(kind, [[0], [3], [1], [2]], duration=5.0, times={"point_1": 1.0})
-    assert_allclose([trajectory.sample(time).position[0] for time in (1, 3, 5, 9)], [3, 1, 2, 2])
+    assert_allclose(
+        [trajectory.sample(time).position[0] for time in (1, 3, 5, 9)], [3, 1, 2, 2], atol=1e-6
+    )
 
 
 def test_minimum_jerk_peaks_at_15_eighths_of_its_mean_speed():
@@ -82,3 +91,80 @@ def test_a_repeating_trajectory_runs_back():
     forth, back, again = (trajectory.sample(time) for time in (0.3, 1.7, 2.3))
     assert_allclose(back, [forth.position, -forth.velocity, forth.acceleration])
     assert_allclose(again, forth)
+
+
+def test_a_waypoint_on_a_minimum_jerk_line_changes_nothing_unless_it_stops_there():
+    line = plan("minimum_jerk", [[0, 1], [4, -1]], duration=2.0)
+    points = [line.sample(time).position for time in (0.0, 0.7, 2.0)]
+    timing = {"duration": 2.0, "times": {"point_1": 0.7}}
+    through = plan("minimum_jerk", points, stops=False, **timing)
+    assert_allclose(sample_densely(through, 50)[1:], sample_densely(line, 50)[1:], atol=1e-9)
+    assert_allclose(plan("minimum_jerk", points, **timing).sample(0.7).velocity, 0, atol=1e-9)
+
+
+def regress(times, knots, values, scale):
+    """The thesis's equations, with its clamping waypoints close beside the ends."""
+    knots = np.r_[knots[0] - 1e-3, knots[0] + 1e-3, knots[1:-1], knots[-1] - 1e-3, knots[-1] + 1e-3]
+    values = np.r_[values[0], values, values[-1]]
+    whole, across = (np.exp(-((t[:, None] - knots) ** 2) / 2 / scale**2) for t in (knots, times))
+    gains = np.linalg.solve(whole, across.T).T
+    return gains @ values, 1 - np.sum(gains * across, axis=1)
+
+
+def test_a_gaussian_process_has_the_mean_and_the_weights_of_the_thesis():
+    knots, values = np.array([0.0, 1.0, 3.0]), np.array([0.0, 0.4, 0.2])
+    settings = {"duration": 3.0, "times": {"point_1": 1.0}, "length_scale": 0.8}
+    settings |= {"variable_weight": True, "variance_scales": [0.8, 0.3], "prior_mean": [0.0, 0.5]}
+    trajectory = plan("gaussian_process", np.c_[values, values], **settings)
+    times, positions, _, _ = sample_densely(trajectory, 301)
+    emphases = np.array([trajectory.emphasize(time) for time in times])
+    for axis, (prior, scale) in enumerate([(0.0, 0.8), (0.5, 0.3)]):
+        mean, _ = regress(times, knots, values - prior, 0.8)
+        assert_allclose(positions[:, axis], prior + mean, atol=1e-4)
+        _, variance = regress(times, knots, values, scale)
+        expected = 1 - np.minimum(variance / variance.max(), 0.99)
+        assert_allclose(emphases[:, axis], expected, atol=2e-3)
+    assert_allclose(trajectory.emphasize(9.0), 1.0, atol=1e-6)
+    assert plan("gaussian_process", [[0], [1]], duration=1.0).emphasize(0.5) is None
+
+
+@pytest.mark.parametrize(
+    ("kind", "settings", "message"),
+    [
+        ("gaussian_process", {"length_scale": 500.0}, "length_scale: 500 s is too long"),
+        ("gaussian_process", {"variance_scales": [1.0, 1.0]}, "needs 1 numbers"),
+        ("dmp", {"offsets": [0.1, 0.2]}, "needs 8 numbers"),
+    ],
+)
+def test_settings_that_cannot_work_are_refused(kind, settings, message):
+    with pytest.raises((InputError, ValueError), match=message):
+        plan(kind, [[0], [3], [-1], [2]], duration=2.0, **settings)
+
+
+def test_a_dmp_begins_as_the_minimum_jerk_motion():
+    points = [[0.0, 0.1], [0.2, 0.0], [0.3, -0.2]]
+    dmp = plan("dmp", points, duration=3.0)
+    original = plan("minimum_jerk", points, duration=3.0, stops=False)
+    for time in np.linspace(0, 5, 60):
+        assert_allclose(dmp.sample(time).position, original.sample(time).position, atol=5e-4)
+        assert_allclose(dmp.sample(time).velocity, original.sample(time).velocity, atol=5e-3)
+
+
+@given(seed=st.integers(0, 2**32), kernels=st.integers(2, 12))
+@hypothesis.settings(max_examples=10)
+def test_a_dmp_is_smooth_and_settles_at_its_goal_whatever_it_has_learned(seed, kernels):
+    offsets, slopes = np.random.default_rng(seed).uniform(-0.1, 0.1, (2, kernels)).tolist()
+    dmp = plan("dmp", [[0], [0.3]], duration=4.0, kernels=kernels, offsets=offsets, slopes=slopes)
+    times, positions, velocities, accelerations = sample_densely(dmp, 1000)
+    for value, rate in ((positions, velocities), (velocities, accelerations)):
+        integral = np.cumsum((rate[1:] + rate[:-1]) / 2, axis=0) * times[1]
+        assert_allclose(value[0] + integral, value[1:], atol=2e-3)
+    assert_allclose([positions[-2], velocities[-2]], [[0.3], [0.0]], atol=2e-3)
+
+
+def test_equal_offsets_shift_a_dmp_by_that_much_on_their_own_coordinate():
+    changed = plan("dmp", [[0, 0], [1, 1]], duration=1.0, offsets=[0.0] * 8 + [0.05] * 8)
+    shift = (
+        changed.sample(0.6).position - plan("dmp", [[0, 0], [1, 1]], duration=1.0).sample(0.6)[0]
+    )
+    assert_allclose(shift, [0.0, 0.05], atol=1e-4)

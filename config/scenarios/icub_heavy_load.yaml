@@ -5,7 +5,7 @@ description: An iCub drags a load that is too heavy for it, and learns to swing 
 
 scene:
   objects:
-    table: {shape: box, size: [0.4, 0.8, 0.02], position: [0.4, -0.15, 0.52]}
+    table: {shape: box, size: [0.4, 0.8, 0.02], position: [0.4, -0.15, 0.52], friction: 0.7}
   robot_shapes:
     cube:  # Level, just below the palm, and on the table.
       frame: r_hand_dh_frame
@@ -30,10 +30,10 @@ tasks:
       variable_weight: true
       relative: true
       waypoints:
-        middle: [0.04, -0.04, 0.05]
-      times: {middle: 1.5}
-      goal: [0.08, -0.08, 0.0]
-      duration: 3.0
+        middle: [0.03, -0.05, 0.05]  # Halfway, and 5 cm up.
+      times: {middle: 1.25}
+      goal: [0.06, -0.1, 0.0]
+      duration: 2.5
 
 episode:
   time_limit: 15.0
@@ -43,7 +43,7 @@ episode:
 learning:
   parameters:
     tasks.right_hand.trajectory.waypoints.middle:
-      lower: [-0.01, -0.09, 0.03]
-      upper: [0.09, 0.01, 0.07]
-    tasks.right_hand.trajectory.times.middle: {lower: 0.5, upper: 2.5}
+      lower: [-0.02, -0.1, 0.03]
+      upper: [0.08, 0.0, 0.07]
+    tasks.right_hand.trajectory.times.middle: {lower: 0.25, upper: 2.25}
   budget: 20

@@ -5,7 +5,7 @@ extends: icub_stand
 description: An iCub's hands get stuck on straight lines across its body, and learn DMPs that arrive.
 
 tasks:
-  com: {kp: 36.0}  # The gain of chapter 9. With the 1.0 printed in chapter 8, the robot falls.
+  com: {kp: 1.0}
   posture: {kp: 5.0, weight: 1e-5}
   left_hand:
     type: position
@@ -21,8 +21,14 @@ tasks:
 episode:
   time_limit: 6.0
   success:
-    left_at_goal: {type: goal_error, task: left_hand, below: 0.03}
-    right_at_goal: {type: goal_error, task: right_hand, below: 0.03}
+    left_at_goal: {type: goal_error, task: left_hand, below: 0.03, hold: 0.3}
+    right_at_goal: {type: goal_error, task: right_hand, below: 0.03, hold: 0.3}
+
+controller:
+  acceleration_weight: 1e-4  # With less, the hips snap past their speed limits as the arms lock.
+
+guard:
+  max_tilt: 1.5  # The pelvis leans by over 1 rad in poses that stand.
 
 learning:
   parameters:

@@ -5,9 +5,9 @@ description: The same with goals too far apart to hold at once, so that the hand
 
 tasks:
   left_hand:
-    trajectory: {goal: [0.05, 0.58, 0.7]}
+    trajectory: {goal: [0.05, 0.53, 0.7]}
   right_hand:
-    trajectory: {goal: [0.05, -0.58, 0.7], duration: 3.0}
+    trajectory: {goal: [0.05, -0.53, 0.7], duration: 3.0}
 
 phases:
   right_is_due:

@@ -7,15 +7,15 @@ tasks:
   left_hand:
     trajectory:
       waypoints:
-        middle: [0.166, 0.372, 0.655]  # Halfway.
-      goal: [0.05, 0.58, 0.7]
+        middle: [0.166, 0.347, 0.655]  # Halfway.
+      goal: [0.05, 0.53, 0.7]
       duration: 6.3
-      variance_scales: [3.0, 0.3, 3.0]  # As in the thesis, the right hand weighs more along y.
+      variance_scales: [0.15, 0.15, 0.15]  # As in the thesis, the right hand outweighs it near the goal.
   right_hand:
     trajectory:
       waypoints:
-        middle: [0.166, -0.372, 0.655]
-      goal: [0.05, -0.58, 0.7]
+        middle: [0.166, -0.347, 0.655]
+      goal: [0.05, -0.53, 0.7]
       duration: 6.2
 
 phases:

@@ -4,6 +4,7 @@ extends: icub_two_hands
 description: The reaches across the body, with weights that follow the variance of each path.
 
 tasks:
+  com: {kp: 36.0}
   posture: {kp: 9.0}
   torso: {type: orientation, frame: chest, axes: [rx, ry], kp: 16.0, weight: 0.001}
   head: {type: orientation, frame: head, axes: [rx, ry], kp: 16.0, weight: 0.1}

@@ -37,8 +37,6 @@ class Level:
             InequalityRows.zeros("inequalities", len(whole.may_yield), width),
         ]
         self.problem = Problem(blocks, whole.regularization)
-        if not len(self.higher):
-            self.problem.may_yield = whole.may_yield
 
     def pose(self, above: Array | None) -> None:
         """Copy the whole problem's present rows, given the optimum x of the level above, if any."""
@@ -69,21 +67,29 @@ class Hierarchy:
     """Solves one level after the other (Lober, 2017, algorithm 1). Within one, weights decide."""
 
     def __init__(self, problem: Problem, names: Sequence[str]) -> None:
-        self._top, *lower = list_levels(problem)
-        self._top_solver = SolverChain(self._top.problem, names)
-        self._lower = [(level, SolverChain(level.problem, names[:1])) for level in lower]
+        self._levels = [
+            (level, SolverChain(level.problem, names[:1])) for level in list_levels(problem)
+        ]
+        self._limits = Level(problem, problem.levels.min() - 1)  # Above all, and with no cost.
+        self._limits.problem.may_yield = problem.may_yield
+        self._limits_solver = SolverChain(self._limits.problem, names)
 
     def solve(self) -> Solution:
         """Return the last level's optimum.
 
-        The optimum above is always an answer to a level. So one that its solver fails on is passed
-        over, which counts as a relaxation.
+        If the top level has none, the bounds first yield as little as they can. The optimum above
+        is always an answer to a level. So one that its solver fails on is passed over, which
+        counts as a relaxation too.
         """
-        self._top.pose(None)
-        solution = self._top_solver.solve()
+        (top, top_solver), *remaining = self._levels
+        top.pose(None)
+        solution = top_solver.solve()
+        if solution.variables is None:
+            self._limits.pose(None)
+            solution, remaining = self._limits_solver.solve(), self._levels
         if solution.variables is None:
             return solution
-        for level, solver in self._lower:
+        for level, solver in remaining:
             level.pose(solution.variables)
             refined = solver.solve()
             if refined.failure == NOT_FINITE:

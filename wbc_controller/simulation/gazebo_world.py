@@ -23,6 +23,8 @@ _FLOOR = {"plane": {"normal": [0, 0, 1], "size": [100, 100]}}
 _ROBOT_FRICTION = 1e3
 """Gazebo takes the lower of two coefficients, so the scene's is the one that counts."""
 
+_KNUCKLE = pin.Inertia.FromSphere(1e-3, 0.05)
+
 _VIEW_DISTANCE = 3.5
 """In heights of the centre of mass."""
 
@@ -58,8 +60,7 @@ def describe_world(rig: Rig, timestep: float) -> str:
     for library, system in systems.items():
         name = f"gz::sim::systems::{system}"
         _add(world, "plugin", filename=f"gz-sim-{library}-system", name=name)
-    _add_scene(world, rig)
-    _add_robot(world, rig)
+    _add_robot(world, _add_scene(world, rig), rig)
     return tostring(sdf, encoding="unicode")
 
 
@@ -105,8 +106,9 @@ def _add_view(world: Element, model: RobotModel) -> None:
             _add(panel, "property", 1, type="double", key=side)
 
 
-def _add_scene(world: Element, rig: Rig) -> None:
-    link = _add(_add(world, "model", {"static": 1}, name="scene"), "link", name="solids")
+def _add_scene(world: Element, rig: Rig) -> Element:
+    model = _add(world, "model", {"static": 1}, name="scene")
+    link = _add(model, "link", name="solids")
     scene, origin = rig.scene, pin.SE3.Identity()
     if scene.floor:
         _add_solid(link, {"geometry": _FLOOR}, scene.floor_friction, _GREY)
@@ -116,9 +118,10 @@ def _add_scene(world: Element, rig: Rig) -> None:
             waiting = {"static": 1, "pose": pin.SE3(np.eye(3), HIDDEN)}
             holder = _add(_add(world, "model", waiting, name=name_object(name)), "link", name="it")
         _add_solid(holder, _describe_shape(solid, origin), solid.friction, _BROWN)
+    return model
 
 
-def _add_robot(world: Element, rig: Rig) -> None:
+def _add_robot(world: Element, scene: Element, rig: Rig) -> None:
     model = rig.dynamics.model
     tree, data = model.tree, model.tree.createData()
     pin.forwardKinematics(tree, data, model.start.configuration)
@@ -136,7 +139,7 @@ def _add_robot(world: Element, rig: Rig) -> None:
         _add_solid(links[joint], _describe_shape(shape, holder), _ROBOT_FRICTION, _BROWN)
     for number, contact in enumerate(rig.dynamics.contacts.values()):
         if isinstance(contact, BilateralContact):
-            _add_grasp(robot, contact, f"grasp_{number}")
+            _add_grasp(robot, scene, contact, f"grasp_{number}")
     if rig.settings.window:
         for joint, visual in _list_visuals(model):
             _add(links[joint], "visual", visual, name=f"part_{len(links[joint])}")
@@ -154,13 +157,21 @@ def _add_joint(robot: Element, model: RobotModel, index: int, number: int, frict
     _add(robot, "joint", {**ends, "axis": axis}, name=name_joint(index), type=kind)
 
 
-def _add_grasp(robot: Element, contact: BilateralContact, name: str) -> None:
-    """A joint that closes a loop."""
-    other = contact.other.joint if contact.other else 0
-    parent = name_link(other) if other else "world"
-    ends = {"parent": parent, "child": name_link(contact.frame.joint)}
+def _add_grasp(robot: Element, scene: Element, contact: BilateralContact, name: str) -> None:
+    """Gazebo's joints cannot close a loop. So one ends in a tiny link, which a plugin welds on."""
+    pose = pin.XYZQUATToSE3(contact.frame.pose.value)
+    _add(robot, "link", {"pose": pose, "inertial": _describe_inertia(_KNUCKLE)}, name=name)
     kind = "fixed" if contact.settings.holds == "pose" else "ball"
-    _add(robot, "joint", {**ends, "pose": contact.frame.placement}, name=name, type=kind)
+    ends = {"parent": name_link(contact.frame.joint), "child": name}
+    _add(robot, "joint", ends, name=f"{name}_joint", type=kind)
+    other = contact.other.joint if contact.other else 0
+    holder, link = (robot, name_link(other)) if other else (scene, "solids")
+    weld = {"parent_link": link, "child_model": "robot", "child_link": name}
+    plugin = {
+        "filename": "gz-sim-detachable-joint-system",
+        "name": "gz::sim::systems::DetachableJoint",
+    }
+    _add(holder, "plugin", weld, **plugin)
 
 
 def _add_solid(link: Element, shape: dict[str, Any], friction: float, colour: list[float]) -> None:

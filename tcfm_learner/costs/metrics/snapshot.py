@@ -1,7 +1,7 @@
 """One instant of a controller as plain matrices, on which the metrics are defined."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -35,7 +35,7 @@ class Snapshot:
     inequalities: System | None = None
     weights: Mapping[str, ArrayLike] = field(default_factory=dict)
     levels: Mapping[str, int] = field(default_factory=dict)
-    regularization: ArrayLike = 1e-10
+    regularization: ArrayLike = 1e-8
 
     def __post_init__(self) -> None:
         if not self.tasks:
@@ -84,6 +84,17 @@ class Snapshot:
         limits = np.r_[bounds.upper + shift, -bounds.lower - shift]
         inequalities = np.vstack([matrix, -matrix])[limits < np.inf], limits[limits < np.inf]
         return cls(tasks, equalities, inequalities, weights, levels, widen(problem.regularization))
+
+    def select(self, *names: str) -> Self:
+        """Return the same with only these tasks."""
+        for name in set(names) - self.tasks.keys():
+            raise unknown_name("task", name, self.tasks)
+        return replace(
+            self,
+            tasks={name: self.tasks[name] for name in names},
+            weights={name: self.weights.get(name, 1.0) for name in names},
+            levels={name: self.levels.get(name, 1) for name in names},
+        )
 
     @property
     def size(self) -> int:

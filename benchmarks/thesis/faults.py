@@ -1,0 +1,21 @@
+"""Whether `explain` names the faults that were planted, and no others."""
+
+from cases import FAULTS
+
+from tcfm_learner import explain
+from wbc_controller import load_scenario
+
+_SOUND = ("icub_balance", "icub_stand", "arm_reach")
+
+
+def planted() -> bool:
+    """Print the main cause of each."""
+    named = 0
+    for fault, (name, changes, (kind, culprits)) in FAULTS.items():
+        cause = explain(load_scenario(name, changes)).cause
+        is_named = bool(cause and cause.kind == kind and culprits & {*cause.tasks, *cause.subjects})
+        named += is_named
+        print(f"{'named' if is_named else 'MISSED'}: {fault}: {cause and cause.title}")
+    alarms = sum(len(explain(load_scenario(name)).findings) for name in _SOUND)
+    print(f"{named} of {len(FAULTS)} named; {alarms} findings on {', '.join(_SOUND)}")
+    return named == len(FAULTS) and not alarms

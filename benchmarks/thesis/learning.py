@@ -1,0 +1,147 @@
+"""E8 to E13, and learning with no parameters named."""
+
+import numpy as np
+
+from tcfm_learner import Rollout
+from thesis.studies import (
+    Run,
+    map_on_all_cores,
+    run,
+    run_seeds,
+    run_study,
+    spread,
+    tell_original,
+    tell_runs,
+)
+
+_STATIC = {"tasks.right_hand.trajectory.variable_weight": False}
+_ROUGH = {
+    "scene.objects.table.friction": 1.0,
+    "tasks.right_hand.trajectory.waypoints.middle": [0.04, -0.04, 0.05],
+    "tasks.right_hand.trajectory.times.middle": 1.5,
+    "tasks.right_hand.trajectory.goal": [0.08, -0.08, 0.0],
+    "tasks.right_hand.trajectory.duration": 3.0,
+    "learning.parameters": {
+        "tasks.right_hand.trajectory.waypoints.middle": {
+            "lower": [-0.01, -0.09, 0.03],
+            "upper": [0.09, 0.01, 0.07],
+        },
+        "tasks.right_hand.trajectory.times.middle": {"lower": 0.5, "upper": 2.5},
+    },
+}
+_TARGETS, _TARGET_BOX = 100, ([0.0, -0.65, 0.15], [0.55, 0.15, 1.1])
+_CMAES = {"learning.optimizer": "cmaes", "learning.budget": 65}
+_CONVERGED = 1.05
+_UNAIDED = (
+    "icub_sit_to_stand",
+    "icub_sit_to_stand_momentum",
+    "icub_obstacle",
+    "icub_reach",
+    "icub_heavy_load",
+)
+
+
+def e8() -> bool:
+    """The obstacle."""
+    return _learn_with_both_weightings("icub_obstacle")
+
+
+def e9() -> bool:
+    """The heavy load, and a harder case on a rougher table."""
+    is_met = _learn_with_both_weightings("icub_heavy_load")
+    tell_original("icub_heavy_load", _ROUGH)
+    tell_runs("on the rougher table", run_seeds("icub_heavy_load", _ROUGH))
+    return is_met
+
+
+def e10() -> bool:
+    """The scenario's own target."""
+    tell_original("icub_reach")
+    return tell_runs("bo", run_seeds("icub_reach"))
+
+
+def e10_targets() -> bool:
+    """Random targets, each learned with its own seed by both optimisers."""
+    targets = np.random.default_rng(0).uniform(*_TARGET_BOX, (_TARGETS, 3)).tolist()
+    jobs = [
+        ("icub_reach", {"tasks.right_hand.trajectory.goal": goal, "learning.seed": seed} | method)
+        for seed, goal in enumerate(targets)
+        for method in ({}, _CMAES)
+    ]
+    runs = map_on_all_cores(run_study, jobs)
+    classes: dict[str, list[tuple[Run, Run]]] = {"reachable": [], "possibly": [], "unreachable": []}
+    for pair in zip(runs[::2], runs[1::2], strict=True):
+        first = min(study.first_success for study in pair)
+        classes[
+            "reachable" if first == 1 else "possibly" if first < np.inf else "unreachable"
+        ].append(pair)
+    for name, pairs in classes.items():
+        print(f"{name}: {len(pairs)} of {_TARGETS}")
+        for method, studies in zip(("bo", "cmaes"), zip(*pairs, strict=True), strict=False):
+            costs = [study.best.cost for study in studies]
+            trials = [_count_trials_to_converge(study) for study in studies]
+            print(
+                f"  {method}: {sum(study.best.score.acceptable for study in studies)} succeed; "
+                f"trials {np.mean(trials):.1f} ± {np.std(trials):.1f}; "
+                f"cost {np.mean(costs):.2f} ± {np.std(costs):.2f}, median {np.median(costs):.2f}"
+            )
+    return True
+
+
+def e12() -> bool:
+    """Standing with help, beside standing without."""
+    helped, alone = "icub_sit_to_stand_assisted", "icub_sit_to_stand"
+    tell_original(helped)
+    for name in (helped, alone):
+        runs = run_seeds(name)
+        tell_runs(name, runs)
+        if name == helped:
+            print(f"  the straight line's terms: {runs[0].trials[0].cost_terms}")
+        for term in runs[0].best.cost_terms:
+            print(f"  best {term}: {spread(study.best.cost_terms[term] for study in runs)}")
+        rises = (_time_rise(run(name, study.best.parameters)) for study in runs)
+        print(f"  from the release to a height of 0.5 m: {spread(rises)} s")
+    return True
+
+
+def e13() -> bool:
+    """Standing with the momentum controller."""
+    name = "icub_sit_to_stand_momentum"
+    tell_original(name)
+    runs = run_seeds(name)
+    is_met = tell_runs("bo", runs)
+    rollouts = [run(name, study.best.parameters) for study in runs]
+    print(f"  the CoM dips by {spread(r.com[0, 2] - r.com[:, 2].min() for r in rollouts)} m")
+    print(f"  the switch comes at {spread(r.summary.phases['leave_bench'] for r in rollouts)} s")
+    return is_met
+
+
+def unaided() -> bool:
+    """The failing scenarios, with their learned parameters removed."""
+    solved = []
+    for name in _UNAIDED:
+        runs = run_seeds(name, {"learning.parameters": {}, "learning.budget": 30})
+        solved += [name] * tell_runs(name, runs)
+        print(f"  chosen: {runs[0].chosen}")
+    return len(solved) >= 3 and _UNAIDED[0] in solved
+
+
+def _learn_with_both_weightings(name: str) -> bool:
+    tell_original(name)
+    is_met = tell_runs("variable weights", run_seeds(name))
+    tell_runs("static weights", run_seeds(name, _STATIC))
+    return is_met
+
+
+def _count_trials_to_converge(study: Run) -> int:
+    """Return the number of the first trial that ends as the best does, at nearly its cost."""
+    best = study.best
+    return next(
+        trial.number
+        for trial in study.trials
+        if trial.score.rank[:2] == best.score.rank[:2] and trial.cost <= _CONVERGED * best.cost
+    )
+
+
+def _time_rise(rollout: Rollout) -> float:
+    return rollout.time[np.argmax(rollout.com[:, 2] >= 0.5)] - rollout.summary.phases["leave_bench"]

@@ -1,0 +1,66 @@
+"""Each scenario fails as in the thesis, and its parameters can mend it. Studies are benchmarks."""
+
+import pytest
+
+from tcfm_learner import Study, explain, run_episode
+from wbc_controller import load_scenario
+
+HAND, COM = "tasks.right_hand.trajectory", "tasks.com.trajectory"
+STATIC = {f"tasks.{hand}_hand.trajectory.variable_weight": False for hand in ("left", "right")}
+CASES = {
+    "icub_obstacle": (
+        {"episode.time_limit": 3.0},
+        ("timeout", "disturbance"),
+        {f"{HAND}.waypoints.middle.2": 0.15, f"{HAND}.times.middle": 0.7},
+    ),
+    "icub_heavy_load": (
+        {"episode.time_limit": 4.0},
+        ("timeout", "disturbance"),
+        {f"{HAND}.waypoints.middle": [0.08, -0.08, 0.06], f"{HAND}.times.middle": 0.65},
+    ),
+    "icub_reach": ({}, ("timeout", "conflict"), {f"{COM}.goal": [0.01, 0.0, 0.42]}),
+    "icub_sit_to_stand_momentum": (
+        {},
+        ("fell", "balance"),
+        {f"{COM}.waypoints.middle": [0.0, 0.0, 0.36]},
+    ),
+    "icub_sweep": ({f"{HAND}.variable_weight": False}, ("fell", "unreachable"), {}),
+    "icub_two_hands_apart_variable": (
+        STATIC | {"episode.time_limit": 7.0},
+        ("timeout", "conflict"),
+        {},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_plan_fails_for_its_reason_and_the_remedy_works(name):
+    failing, expected, remedy = CASES[name]
+    diagnosis = explain(load_scenario(name, failing))
+    assert (diagnosis.outcome, diagnosis.cause.kind) == expected
+    summary = run_episode(load_scenario(name, remedy)).summary
+    assert (summary.outcome, summary.violations, summary.qp_failures) == ("success", {}, 0)
+
+
+def test_help_lets_the_straight_line_stand():
+    assert run_episode(load_scenario("icub_sit_to_stand_assisted")).summary.outcome == "success"
+
+
+def test_each_hand_arrives_alone_but_together_both_miss():
+    together = run_episode(load_scenario("icub_two_hands"))
+    for hand, other in (("left_hand", "right_hand"), ("right_hand", "left_hand")):
+        alone = run_episode(load_scenario("icub_two_hands", {f"tasks.{other}.activation": 0.0}))
+        assert (
+            alone.tasks[hand].goal_error[-1] < 0.005 < 0.05 < together.tasks[hand].goal_error.min()
+        )
+
+
+@pytest.mark.parametrize(
+    ("name", "path"),
+    [("icub_sit_to_stand", f"{COM}.waypoints.middle"), ("icub_reach", f"{COM}.goal")],
+)
+def test_unaided_it_frees_what_the_thesis_frees_within_nearly_its_box(name, path, tmp_path):
+    by_hand = load_scenario(name).learning["parameters"][path]
+    chosen = Study(load_scenario(name, {"learning.parameters": {}}), tmp_path).chosen
+    for side in ("lower", "upper"):
+        assert chosen["learning.parameters"][path][side] == pytest.approx(by_hand[side], abs=0.02)
