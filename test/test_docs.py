@@ -42,6 +42,24 @@ def test_the_pool_example_runs(tmp_path, monkeypatch):
     assert len(names["study"].trials) == 9
 
 
+def test_the_explanation_and_the_metrics_are_as_shown(tcfm, capfd):
+    (session,), (code,) = find_blocks("explain.md", "console"), find_blocks("explain.md", "python")
+    command, _, shown = session.partition("\n")
+    assert tcfm(*shlex.split(command)[2:]).out.startswith(shown)
+    exec(code, {})
+    assert len(capfd.readouterr().out.splitlines()) == 5
+
+
+def test_each_row_of_the_results_has_its_command():
+    listing = [sys.executable, ROOT / "benchmarks" / "reproduce.py"]
+    known = subprocess.run(listing, capture_output=True, text=True, check=True).stdout.split()
+    page = (DOCS / "results.md").read_text(encoding="utf-8")
+    named = re.findall(r"^\| `([\w-]+)` \|", page, re.MULTILINE) + re.findall(
+        r"reproduce.py ([\w-]+)`", page
+    )
+    assert set(named) - {"ROW"} == set(known)
+
+
 def test_the_first_scenario_succeeds(tcfm, tmp_path):
     (text,) = find_blocks("scenarios.md", "yaml")
     (tmp_path / "reach.yaml").write_text(text)

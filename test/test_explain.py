@@ -56,7 +56,7 @@ def test_the_times_are_those_of_the_fault(tcfm, slider):
 
 def test_a_phase_that_never_begins_is_the_cause_if_nothing_else_is(slider):
     changes = {"phases.next.when": {"type": "height", "above": 0.9}}
-    assert explain(load_scenario(slider, changes)).cause.title == "phase: next"
+    assert explain(load_scenario(slider, changes)).cause.title == "phase (next)"
 
 
 def test_a_rollout_of_another_scenario_is_refused(slider):

@@ -111,6 +111,18 @@ def test_a_changed_goal_is_reached_and_a_bad_one_refused(icub):
     assert "reset the robot" in icub.call("servoing/start").message
 
 
+def test_diagnostics_say_which_task_gives_way_and_to_what(icub):
+    def tells(level, *words):
+        status = icub.diagnostics["controller/tasks"]
+        return status.level == level and all(word in status.message for word in words)
+
+    icub.until(lambda: tells(DiagnosticStatus.OK))
+    assert icub.set("controller", {"tasks.posture.weight": 0.1}).successful  # It is the seated one.
+    icub.until(lambda: tells(DiagnosticStatus.WARN, "com yields", "to tasks.posture"))
+    assert icub.set("controller", {"tasks.posture.weight": 1e-4}).successful
+    icub.until(lambda: tells(DiagnosticStatus.OK))
+
+
 def test_a_second_servoing_node_does_not_bring_released_contacts_back(icub):
     parameters = {"scenario": "icub_sit_to_stand", "lock_step": True, "autostart": True}
     second = icub.start_node("servoing", parameters, "-r", "__node:=second")

@@ -60,7 +60,7 @@ class Finding(BaseModel):
         names = (
             self.tasks + self.subjects if self.kind == "conflict" else self.subjects or self.tasks
         )
-        return f"{self.kind.replace('_', ' ')}: {join_names(names)}"
+        return f"{self.kind.replace('_', ' ')} ({join_names(names)})"
 
 
 class Diagnosis(BaseModel):
@@ -91,7 +91,7 @@ class Diagnosis(BaseModel):
         parts = [f"{self.outcome} at {self.duration_s:.2f} s ({self.reason})"]
         if self.cause is None:
             return f"{parts[0]}\n\n{self.ALL_WELL}"
-        parts.append(f"{self.cause_label}: {self.cause.title}")
+        parts.append(f"{self.cause_label}: {self.cause.title}, from {self.cause.start:.2f} s")
         for finding in self.findings:
             lines = [finding.text, f"Try: {finding.advice}"]
             if finding.metrics:

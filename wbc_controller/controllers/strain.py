@@ -2,15 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from contextlib import suppress
 
 from wbc_controller.constraints import Limit
 from wbc_controller.controllers.qp_controller import QpController
+from wbc_controller.errors import join_names
 from wbc_controller.qp.blame import assign_blame
 
 Opponent = str | Limit
 """A limit, or a cost by its block's name, such as `tasks.com` or `contacts.left_thigh`."""
-
-_WORTH_NAMING = 0.2
 
 
 def find_opponents(controller: QpController, task: str) -> dict[Opponent, float]:
@@ -22,15 +22,20 @@ def find_opponents(controller: QpController, task: str) -> dict[Opponent, float]
     return dict(sorted(shares.items(), key=lambda item: -item[1]))
 
 
-def describe_strain(controller: QpController, tasks: Iterable[str]) -> str:
-    """Say which of these tasks the last solution gave up on, if any. Only that takes any time."""
-    remarks = []
-    for name in tasks:
-        task = controller.task_set.tasks[name]
-        sacrifice = task.compute_sacrifice(controller.variables)
-        if sacrifice > task.tolerance:
-            opponents = find_opponents(controller, name)
-            named = [party for party, share in opponents.items() if share >= _WORTH_NAMING]
-            blamed = " and ".join(map(str, named or list(opponents)[:1]))
-            remarks.append(f"{name} yields {sacrifice:.2g} to {blamed}")
+def describe_strain(controller: QpController, names: Iterable[str]) -> str:
+    """Say which of these tasks the last solution gave up on, if any.
+
+    This runs between two control cycles, so only the worst has its opponents found.
+    """
+    tasks = controller.task_set.tasks
+    sacrifices = {name: tasks[name].compute_sacrifice(controller.variables) for name in names}
+    strained = [name for name, sacrifice in sacrifices.items() if sacrifice > tasks[name].tolerance]
+    strained.sort(key=lambda name: -sacrifices[name] / tasks[name].tolerance)
+    remarks = [f"{name} yields {sacrifices[name]:.2g}" for name in strained]
+    if strained:
+        with suppress(ValueError, RuntimeError):  # An ill-posed QP must not end the controller.
+            opponents = find_opponents(controller, strained[0])
+            greatest = max(opponents.values())
+            named = [party for party, share in opponents.items() if share >= greatest / 2]
+            remarks[0] += f" to {join_names(named)}"
     return "; ".join(remarks)
