@@ -83,7 +83,7 @@ def test_rviz_finds_every_topic_and_marker_that_its_configuration_names(icub):
 
 
 def test_diagnostics_and_the_clock(icub):
-    icub.until(lambda: set(icub.diagnostics) == NODES | {"controller/tasks"})
+    icub.until(lambda: set(icub.diagnostics) == NODES | {"tasks"})
     icub.until(
         lambda: {status.level for status in icub.diagnostics.values()} == {DiagnosticStatus.OK}
     )
@@ -113,7 +113,7 @@ def test_a_changed_goal_is_reached_and_a_bad_one_refused(icub):
 
 def test_diagnostics_say_which_task_gives_way_and_to_what(icub):
     def tells(level, *words):
-        status = icub.diagnostics["controller/tasks"]
+        status = icub.diagnostics["tasks"]
         return status.level == level and all(word in status.message for word in words)
 
     icub.until(lambda: tells(DiagnosticStatus.OK))

@@ -16,9 +16,9 @@ CASES = {
     "icub_heavy_load": (
         {"episode.time_limit": 4.0},
         ("timeout", "disturbance"),
-        {f"{HAND}.waypoints.middle": [0.08, -0.08, 0.06], f"{HAND}.times.middle": 0.65},
+        {f"{HAND}.waypoints.middle": [0.06, -0.08, 0.06], f"{HAND}.times.middle": 0.65},
     ),
-    "icub_reach": ({}, ("timeout", "conflict"), {f"{COM}.goal": [0.01, 0.0, 0.42]}),
+    "icub_reach": ({}, ("timeout", "conflict"), {f"{COM}.goal": [0.02, 0.0, 0.44]}),
     "icub_sit_to_stand_momentum": (
         {},
         ("fell", "balance"),

@@ -16,8 +16,9 @@ from thesis.studies import (
 
 _HANDS = ("left_hand", "right_hand")
 _STATIC = {f"tasks.{hand}.trajectory.variable_weight": False for hand in _HANDS}
+_STAGGERED = {"tasks.left_hand.trajectory.variance_scales": [0.15] * 3}
 _SEEDS = 4
-_RANDOM_REACHES = 200
+_RANDOM_REACHES = 100
 
 
 def e6a() -> bool:
@@ -41,11 +42,11 @@ def e6b() -> bool:
 
 def e7a() -> bool:
     """The constrained configuration, with static and variable weights; then many random ones."""
-    for changes in (_STATIC, {}):
+    for changes in (_STATIC, {}, _STAGGERED):
         tell_original("icub_two_hands_variable", changes)
     outcomes = Counter(map_on_all_cores(_try_random_reach, [[n] for n in range(_RANDOM_REACHES)]))
-    for (static, variable), count in sorted(outcomes.items()):
-        print(f"{count} random reaches: static weights arrive: {static}; variable: {variable}")
+    for arrivals, count in sorted(outcomes.items()):
+        print(f"{count} random reaches: with static, variable and staggered weights: {arrivals}")
     return True
 
 
@@ -81,7 +82,7 @@ def _learn(name: str, changes: Changes) -> None:
         print(f"  {hand} comes within {spread(error[error > 0].min() for error in errors)} m")
 
 
-def _try_random_reach(seed: int) -> tuple[bool, bool]:
+def _try_random_reach(seed: int) -> tuple[bool, ...]:
     """Each hand crosses the body, by way of a waypoint up to 15 cm off its line."""
     random, changes = np.random.default_rng(seed), {}
     for hand, side in zip(_HANDS, (1, -1), strict=True):
@@ -90,5 +91,5 @@ def _try_random_reach(seed: int) -> tuple[bool, bool]:
         middle = (start + goal) / 2 + random.uniform(-0.15, 0.15, 3)
         changes[f"tasks.{hand}.trajectory.goal"] = goal.round(2).tolist()
         changes[f"tasks.{hand}.trajectory.waypoints.middle"] = middle.round(2).tolist()
-    static, variable = (run("icub_two_hands_variable", changes | way) for way in (_STATIC, {}))
-    return static.summary.outcome == "success", variable.summary.outcome == "success"
+    rollouts = (run("icub_two_hands_variable", changes | way) for way in (_STATIC, {}, _STAGGERED))
+    return tuple(rollout.summary.outcome == "success" for rollout in rollouts)

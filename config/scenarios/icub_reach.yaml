@@ -12,7 +12,8 @@ tasks:
       max_velocity: 0.1
       max_acceleration: 0.1
   posture: {kp: 1.0, weight: 1e-5}
-  torso: {type: position, frame: chest, kp: 1.0, weight: 0.05}
+  # At the neck. Held at the waist, the torso would bend over backwards as the robot sinks.
+  torso: {type: position, frame: chest, position: [0.0, 0.15, 0.0], kp: 1.0, weight: 0.05}
   left_hand: {type: position, frame: l_hand_dh_frame, kp: 40.0, weight: 1e-4}
   right_hand:
     type: position
@@ -21,7 +22,7 @@ tasks:
     weight: 0.001
     trajectory:
       type: time_optimal
-      goal: [0.3, -0.2, 0.25]
+      goal: [0.3, -0.2, 0.35]
       max_velocity: 0.2
       max_acceleration: 0.2
 
@@ -29,6 +30,11 @@ episode:
   planned_time_factor: 1.5
   success:
     at_goal: {type: goal_error, task: right_hand, below: 0.03, hold: 0.5}
+  fall:
+    low: {below: 0.25}
+
+guard:
+  max_tilt: 1.5  # The pelvis leans by over 1 rad in a deep squat.
 
 controller:
   period: 0.01
@@ -41,5 +47,5 @@ learning:
   costs:
     tracking: tracking
     goal: goal
-    energy: {type: energy, weight: 1e-5}  # At the default, it would be five times the other two.
+    energy: {type: energy, weight: 1e-5}  # At the default, it would be twice the other two.
   budget: 25

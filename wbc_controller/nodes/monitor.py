@@ -152,7 +152,7 @@ class MonitorNode(ScenarioNode):
         array = DiagnosticArray(header=topics.make_header(time.time_ns(), ""))
         for role, status in sorted(self._board.latest.items()):
             entry: DiagnosticStatus = copy.copy(status.message)
-            entry.name = f"{self.get_namespace().rstrip('/')}/{role}".removeprefix("/")
+            entry.name = self._name_entry(role)
             if status.silence and role != self.role and self._board.get_mode(role) != Mode.ENDED:
                 entry.level, entry.values = ERROR, []
                 entry.message = (
@@ -166,10 +166,15 @@ class MonitorNode(ScenarioNode):
             array.status.append(entry)
             if role == "controller" and entry.values:
                 strain = status.values.get("strain", "")
-                tasks = DiagnosticStatus(name=f"{entry.name}/tasks", hardware_id=entry.hardware_id)
+                tasks = DiagnosticStatus(
+                    name=self._name_entry("tasks"), hardware_id=entry.hardware_id
+                )
                 tasks.level, tasks.message = (WARN, strain) if strain else (OK, "none gives way")
                 array.status.append(tasks)
         self._diagnostics.publish(array)
+
+    def _name_entry(self, subject: str) -> str:
+        return f"{self.get_namespace().rstrip('/')}/{subject}".removeprefix("/")
 
 
 if __name__ == "__main__":
