@@ -110,7 +110,7 @@ def test_an_infeasible_qp_gives_a_safe_torque_and_says_why():
     )
     torques, failure = controller.step(controller.model.start, references)
     assert "daqp: infeasible; osqp:" in failure
-    assert "the least force of left_sole" in failure
+    assert "contacts.left_sole" in failure
     healthy, _ = build("icub_balance")
     knee = controller.model.joint_names.index("l_knee")
     holding = healthy.step(controller.model.start, references).torques[knee]

@@ -149,6 +149,8 @@ class Catalog(Generic[Member]):
             raise InputError(cause, key="type") from error
         if not (isinstance(member, type) and issubclass(member, self.base)):
             raise InputError(f"{name!r} is not a subclass of {self.base.__name__}", key="type")
+        if missing := sorted(getattr(member, "__abstractmethods__", ())):
+            raise InputError(f"{name!r} does not define {', '.join(missing)}", key="type")
         return member
 
     def parse(self, given: Any) -> TypedSettings:

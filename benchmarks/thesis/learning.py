@@ -131,9 +131,8 @@ def _learn_with_both_weightings(name: str) -> bool:
     is_met = tell_runs("variable weights", runs := run_seeds(name))
     on_and_on = {"episode.success": {}, "episode.time_limit": 6.0}
     later = [run(name, study.best.parameters | on_and_on) for study in runs]
-    print(
-        f"  left running, the hand ends {spread(r.tasks['right_hand'].goal_error[-1] for r in later)} m off"
-    )
+    left = spread(rollout.tasks["right_hand"].goal_error[-1] for rollout in later)
+    print(f"  left running, the hand ends {left} m off")
     tell_runs("static weights", run_seeds(name, _STATIC))
     return is_met
 

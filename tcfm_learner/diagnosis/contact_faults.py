@@ -32,6 +32,7 @@ def find_slips(evidence: Evidence) -> Iterator[Finding]:
         if not isinstance(contact, UnilateralContact):
             continue
         slide = np.linalg.norm(drift[:count, :, :NORMAL], axis=2).max(axis=1)
+        slide -= evidence.rolls.get(name, 0.0)
         is_flat = drift[:count, :, NORMAL].max(axis=1) < slide / 2
         is_loaded = loads[:, NORMAL] > _LOADED * 9.81 * dynamics.model.mass
         allowed = contact.settings.max_slip or _SLIP
@@ -71,8 +72,9 @@ def find_imbalance(evidence: Evidence, *, in_plan: bool) -> Iterator[Finding]:
     ]
     for subject, points in suspects if in_plan else [("The centre of mass is", rollout.com)]:
         margins = rollout.compute_margins(points)[: len(time)]
-        if margins[-1] < 0:
-            span = evidence.find_spans(margins < 0)[-1]
+        is_outside = margins < min(np.nan_to_num(margins[0]), 0.0)  # Seated, it may begin outside.
+        if is_outside[-1]:
+            span = evidence.find_spans(is_outside)[-1]
             yield Finding(
                 kind="balance",
                 start=time[span.start],

@@ -4,10 +4,11 @@ A task's error grows from two sources: what the QP gives up of it, and what the 
 not get. Divided by the task's stiffness, each is the error that it would cause if it lasted.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
 
 import numpy as np
+import pinocchio as pin
 from scipy.ndimage import uniform_filter1d
 
 from tcfm_learner.diagnosis.replay import Cycle, Replay
@@ -15,8 +16,10 @@ from tcfm_learner.rollouts import Rollout
 from wbc_controller import MotionTask, Scenario
 from wbc_controller.arrays import Array, Mask
 from wbc_controller.constraints import Limit
+from wbc_controller.constraints.contacts import PointContact
 from wbc_controller.controllers import QpController
 from wbc_controller.controllers.strain import Opponent, find_opponents
+from wbc_controller.qp.clash import find_clash
 from wbc_controller.servoing.conditions import GoalErrorSettings
 
 _SMOOTHING, _BRIDGED, _SHORTEST = 0.1, 0.4, 0.05
@@ -41,7 +44,11 @@ class Evidence:
         loads: By contact, what the QP planned for it, shape (n, size).
         drifts: By contact, each corner's move since it came into use, in the contact's axes of that
             time, m, shape (all samples, corners, 3). Zero while it is not in use.
-        clashes: By sample at which the QP had no answer: what it said, and the limits that clash.
+        rolls: By point contact, how far its sphere may have rolled meanwhile, m, shape (n,).
+        is_on: By task, whether it had any weight in the end.
+        has_failed: Whether the QP had no answer, shape (n,).
+        failure: What it said the first time.
+        clash: The limits that clashed then, the rarest kind first.
     """
 
     def __init__(self, scenario: Scenario, rollout: Rollout) -> None:
@@ -62,11 +69,17 @@ class Evidence:
         self.goals: dict[str, list[Array]] = defaultdict(list)
         contacts, tasks = self.task_set.dynamics.contacts, self.task_set.tasks
         self.loads = {name: zeros(contact.size)() for name, contact in contacts.items()}
-        self.clashes: dict[int, tuple[str, list[Limit]]] = {}
+        self.rolls = {
+            name: zeros()() for name, c in contacts.items() if isinstance(c, PointContact)
+        }
+        self._rotations: dict[str, Array] = {}  # Of those, when they came into use.
+        self.has_failed, self.failure = np.zeros(len(self.time), dtype=bool), ""
+        self.clash: list[Limit] = []
         self._misses = {name: zeros(len(tasks[name].axes))() for name in self.tolerances}
         self._accelerations = np.diff(rollout.velocity, axis=0) / np.diff(rollout.time)[:, None]
         for cycle in replay.run(len(self.time)):
             self._take_in(cycle)
+        self.is_on = {name: bool(task.rows.weight.any()) for name, task in tasks.items()}
         self.surprises = {
             name: np.linalg.norm(self.smooth(miss), axis=1) for name, miss in self._misses.items()
         }
@@ -86,6 +99,11 @@ class Evidence:
             if len(run) and (len(run) * self.period >= _SHORTEST or run[-1] == len(self.time) - 1)
         ]
 
+    def list_goal_conditions(self) -> list[GoalErrorSettings]:
+        """Return those among the conditions of success."""
+        conditions = self.scenario.episode.success.values()
+        return [condition for condition in conditions if isinstance(condition, GoalErrorSettings)]
+
     def find_sample(self, time: float) -> int:
         """Return the index of the sample nearest to a time, s."""
         return int(np.abs(self.time - time).argmin())
@@ -97,10 +115,13 @@ class Evidence:
         if not isinstance(controller, QpController):
             return
         if cycle.failure:
-            self.clashes[sample] = cycle.failure, controller.clash or []
+            if not self.failure:
+                clash = find_clash(controller.problem, controller.name_limit)
+                counts = Counter(limit.kind for limit in clash)
+                self.clash = sorted(clash, key=lambda limit: counts[limit.kind])
+            self.has_failed[sample], self.failure = True, self.failure or cycle.failure
             return
-        for name, contact in self.task_set.dynamics.contacts.items():
-            self.loads[name][sample] = contact.load
+        self._take_contacts(cycle)
         planned = controller.variables[self.task_set.dynamics.accelerations]
         for name, tolerance in self.tolerances.items():
             task = self.task_set.tasks[name]
@@ -113,11 +134,24 @@ class Evidence:
                 jacobian = task.compute_kinematics().jacobian[task.axes]
                 self._misses[name][sample] = jacobian @ (happened - planned) / task.stiffness
 
+    def _take_contacts(self, cycle: Cycle) -> None:
+        contacts = self.task_set.dynamics.contacts
+        for (name, contact), is_used in zip(
+            contacts.items(), cycle.references.contacts, strict=True
+        ):
+            self.loads[name][cycle.sample] = contact.load
+            if not (is_used and isinstance(contact, PointContact)):
+                self._rotations.pop(name, None)
+                continue
+            first = self._rotations.setdefault(name, contact.frame.rotation.copy())
+            angle = np.linalg.norm(pin.log3(first.T @ contact.frame.rotation))
+            self.rolls[name][cycle.sample] = contact.settings.radius * angle
+
     def _choose_tolerance(self, name: str) -> float:
         """What success asks for replaces the task's own if it is looser, or if it was missed."""
         tolerance = self.task_set.tasks[name].tolerance
-        for condition in self.scenario.episode.success.values():
-            if isinstance(condition, GoalErrorSettings) and condition.task == name:
+        for condition in self.list_goal_conditions():
+            if condition.task == name:
                 asked = condition.below or tolerance
                 was_missed = self.rollout.tasks[name].goal_error[-1] > asked
                 tolerance = asked if was_missed else max(asked, tolerance)

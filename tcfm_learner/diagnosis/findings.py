@@ -20,7 +20,11 @@ Kind = Literal[
     "disturbance",
     "infeasible",
     "slow",
+    "blocked",
+    "damped",
+    "switched_off",
     "phase",
+    "unexplained",
 ]
 
 _WIDTH = 100
@@ -60,7 +64,7 @@ class Finding(BaseModel):
         names = (
             self.tasks + self.subjects if self.kind == "conflict" else self.subjects or self.tasks
         )
-        return f"{self.kind.replace('_', ' ')} ({join_names(names)})"
+        return self.kind.replace("_", " ") + (f" ({join_names(names)})" if names else "")
 
 
 class Diagnosis(BaseModel):
@@ -71,7 +75,7 @@ class Diagnosis(BaseModel):
         reason: On which condition.
         duration_s: When.
         findings: In the order in which they began. None if all went to plan.
-        cause: The one to mend first.
+        cause: The one to mend first. A failure always has one, if only `unexplained`.
     """
 
     ALL_WELL: ClassVar[str] = "No task strays, no limit holds one back, and no contact slips."

@@ -1,6 +1,6 @@
 """Trace a task's troubles to their root where no pose at all would meet it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -10,13 +10,22 @@ from tcfm_learner.diagnosis.reach import Pose, Reach
 from tcfm_learner.diagnosis.task_faults import describe_distance
 from wbc_controller import MotionTask
 from wbc_controller.arrays import Array
+from wbc_controller.constraints.contacts import BilateralContact
 from wbc_controller.errors import join_names
 
-_SYMPTOMS = ("conflict", "joint_limit", "speed_limit", "torque_limit", "disturbance")
+_SYMPTOMS = (
+    "conflict",
+    "joint_limit",
+    "speed_limit",
+    "torque_limit",
+    "disturbance",
+    "blocked",
+    "damped",
+)
 """All of these come with a robot that strains after what it cannot reach."""
 
 _AT_LIMIT = 1e-3
-_MAX_LIMITS_TRIED = 8
+_MAX_LIMITS_TRIED, _MAX_LIMITS_NAMED = 8, 3
 
 
 def trace_to_poses(evidence: Evidence, name: str, findings: list[Finding]) -> list[Finding]:
@@ -29,7 +38,8 @@ def trace_to_poses(evidence: Evidence, name: str, findings: list[Finding]) -> li
     first = evidence.find_sample(worst.start)
     errors = evidence.rollout.tasks[name].error[first : evidence.find_sample(worst.end) + 1]
     sample = first + int(errors.argmax())
-    root = _Search(evidence, name, sample).find_root(worst)
+    search = _Search(evidence, name, sample)
+    root = search.blame_target(worst) or search.blame_rivals(worst)
     if root is None:
         return findings
 
@@ -37,9 +47,21 @@ def trace_to_poses(evidence: Evidence, name: str, findings: list[Finding]) -> li
     spans = [span for span in evidence.find_spans(is_astray) if span.start <= sample < span.stop]
     start, end = evidence.time[spans[0]][[0, -1]] if spans else (worst.start, worst.end)
     symptoms = [f for f in suspects if f is worst or (f.start <= end and f.end >= start)]
+    # A motor that gave out before all else did is a cause of its own.
+    onset = min((f.start for f in symptoms if f.kind != "torque_limit"), default=0.0)
+    symptoms = [f for f in symptoms if f.start >= onset]
     root.start, root.end = min(f.start for f in symptoms), max(f.end for f in symptoms)
     root.harm = sum(finding.harm for finding in symptoms)
     return [root, *(finding for finding in findings if finding not in symptoms)]
+
+
+def find_far_goals(evidence: Evidence) -> Iterator[Finding]:
+    """Yield the goals that are out of reach, for a robot that was lost before any task strayed."""
+    end = evidence.time[-1]
+    for name in evidence.tolerances:
+        blank = Finding(kind="unreachable", start=0.0, end=end, text="", advice="", peak=end)
+        if root := _Search(evidence, name, len(evidence.time) - 1).blame_target(blank):
+            yield root
 
 
 class _Search:
@@ -48,6 +70,8 @@ class _Search:
     def __init__(self, evidence: Evidence, name: str, sample: int) -> None:
         self._evidence, self._name, self._sample = evidence, name, sample
         self._tolerance = evidence.tolerances[name]
+        # A target that is a little out of reach does not explain an error that is far greater.
+        self._telling = max(self._tolerance, evidence.rollout.tasks[name].error[sample] / 2)
         *_, cycle = evidence.replay.run(sample + 1)
         tasks, self._model = evidence.task_set.tasks, evidence.task_set.dynamics.model
         self._references = {
@@ -60,22 +84,27 @@ class _Search:
                 self._references[f"contacts.{other}"] = contact.frame.pose.value.copy()
         self._limits = np.array([self._model.joint_data.lower, self._model.joint_data.upper])
 
-    def find_root(self, worst: Finding) -> Finding | None:
-        """Try the task alone, and then beside those that it cannot simply overrule."""
-        name, references = self._name, self._references
-        if name not in references:
+    def blame_target(self, worst: Finding) -> Finding | None:
+        """Restate a finding if even alone the task could not meet its goal, or its reference."""
+        name = self._name
+        if name not in self._references:
             return None
         goal = self._evidence.goals[name][self._sample]
-        for noun, target in (("goal", goal), ("path", references[name])):
+        for noun, target in (("goal", goal), ("path", self._references[name])):
             pose = self._solve({name: target}, self._limits)
-            if pose.distance > self._tolerance:
-                return self._blame_reach(f"The {noun} of {name}", target, pose, worst)
+            if pose.distance > self._telling:
+                return self._describe_reach(f"The {noun} of {name}", target, pose, worst)
+        return None
+
+    def blame_rivals(self, worst: Finding) -> Finding | None:
+        """Restate it if it could not beside those that it cannot simply overrule."""
+        if self._name not in self._references or worst.kind == "torque_limit":
+            return None
 
         def clash(rivals: list[str]) -> bool:
-            targets = {task: references[task] for task in (name, *rivals)}
-            return (
-                self._solve(targets, self._limits).distance > self._tolerance / 2
-            )  # Each its half.
+            targets = {task: self._references[task] for task in (self._name, *rivals)}
+            own_half = self._telling / 2
+            return self._solve(targets, self._limits).distance > own_half
 
         rivals = self._list_rivals(worst)
         if not (rivals and clash(rivals)):
@@ -84,7 +113,7 @@ class _Search:
         for let_off in [[rival] for rival in rivals if rival not in contacts] + [contacts]:
             rest = [other for other in rivals if other not in let_off]
             rivals = rest if rest and clash(rest) else rivals
-        return self._blame_rivals(rivals, worst)
+        return self._describe_fight(rivals, worst)
 
     def _list_rivals(self, worst: Finding) -> list[str]:
         """The weakest come first, so that they are the first to be let off."""
@@ -108,39 +137,43 @@ class _Search:
             lower, upper, self._tolerance / 2
         )
 
-    def _blame_reach(self, subject: str, target: Array, pose: Pose, worst: Finding) -> Finding:
+    def _describe_reach(self, subject: str, target: Array, pose: Pose, worst: Finding) -> Finding:
         name, model = self._name, self._model
         missing = describe_distance(self._evidence.task_set.tasks[name], pose.distance)
         gaps = abs(self._limits - pose.configuration[model.joint_positions]).min(axis=0)
         at_limit = [model.joint_names[joint] for joint in np.flatnonzero(gaps < _AT_LIMIT)]
         at_limit.sort(key=lambda joint: joint not in worst.subjects)
-        for joint in at_limit[:_MAX_LIMITS_TRIED]:
+        guesses = [[joint] for joint in at_limit[:_MAX_LIMITS_TRIED]]
+        for joints in guesses + [at_limit] * (1 < len(at_limit) <= _MAX_LIMITS_NAMED):
             limits = self._limits.copy()
-            limits[:, model.joint_names.index(joint)] = -np.inf, np.inf
+            limits[:, [model.joint_names.index(joint) for joint in joints]] = [[-np.inf], [np.inf]]
             if self._solve({name: target}, limits).distance <= self._tolerance / 2:
                 text = (
-                    f"{subject} lies beyond the position limit of {joint}, "
+                    f"{subject} lies beyond the position limit of {join_names(joints)}, "
                     f"which stops it {missing} short."
                 )
                 advice = (
                     "a nearer one. If the joint can go further, "
-                    f"widen robot.joints.{joint}.lower and upper."
+                    f"widen robot.joints.{joints[0]}.lower and upper."
                 )
                 return self._restate(
-                    worst, kind="joint_limit", subjects=[joint], text=text, advice=advice
+                    worst, kind="joint_limit", subjects=joints, text=text, advice=advice
                 )
-        text = f"{subject} is out of reach: the nearest pose that was found is {missing} short."
+        contacts = self._evidence.task_set.dynamics.contacts
+        grasps = [n for n, c in contacts.items() if c.engaged and isinstance(c, BilateralContact)]
+        text = f"{subject} is out of reach" + f" with the grasp {join_names(grasps)}" * bool(grasps)
+        text += f": the nearest pose that was found is {missing} short."
         advice = "a nearer one, or a robot that starts nearer to it."
         return self._restate(worst, kind="unreachable", text=text, advice=advice)
 
-    def _blame_rivals(self, rivals: list[str], worst: Finding) -> Finding:
+    def _describe_fight(self, rivals: list[str], worst: Finding) -> Finding:
         name, evidence = self._name, self._evidence
         tasks = [name, *(rival for rival in rivals if rival in evidence.task_set.tasks)]
         contacts = [rival.removeprefix("contacts.") for rival in rivals if rival not in tasks]
         error = evidence.rollout.tasks[name].error[self._sample]
         text = (
-            f"{name} fights {join_names(tasks[1:] + contacts)}: it is within reach alone, but no "
-            f"pose was found that meets them together. {name} gives way by up to "
+            f"{name} fights {join_names(tasks[1:] + contacts)}: no pose was found that is within "
+            f"reach of them together. {name} gives way by up to "
             f"{describe_distance(evidence.task_set.tasks[name], error)}."
         )
         advice = f"another path or goal for {join_names(tasks, 'or')}; "

@@ -59,8 +59,8 @@ class Reach:
         """Search within these joint limits from several poses, until one is within `tolerance`."""
         model, random = self._model, np.random.default_rng(0)
         starts = [self._present, model.start.configuration]
-        for _ in range(_RANDOM_STARTS):
-            starts.append(self._present.copy())
+        for number in range(_RANDOM_STARTS):
+            starts.append(starts[number % 2].copy())
             starts[-1][model.joint_positions] += random.normal(0.0, 0.8, len(lower))
         best = Pose(np.inf, self._present)
         for start in starts:

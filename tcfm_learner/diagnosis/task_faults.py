@@ -1,5 +1,6 @@
 """Findings about tasks that stray: what the QP gave them up for, or what it did not know of."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -12,6 +13,7 @@ from wbc_controller.arrays import Array
 from wbc_controller.constraints import Limit
 from wbc_controller.controllers.strain import Opponent
 from wbc_controller.errors import join_names
+from wbc_controller.qp.blame import EQUALITIES, REGULARIZATION
 from wbc_controller.tasks.space import ORIENTATION, POSITION
 
 BALANCE_ADVICE = (
@@ -24,6 +26,7 @@ _KINDS: dict[str, Kind] = {
     "position": "joint_limit",
     "speed": "speed_limit",
     "acceleration": "speed_limit",
+    "torque_rate": "speed_limit",
     "friction": "friction",
     "edge": "balance",
     "min_force": "balance",
@@ -46,9 +49,9 @@ _WORDS: dict[Kind, tuple[str, str]] = {
         "widen robot.joints.{first}.lower and upper.",
     ),
     "speed_limit": (
-        "{task} asks for more than the speed or acceleration limit of {names}, and lags",
+        "{task} is held back by the speed, acceleration or torque rate limit of {names}, and lags",
         "a slower trajectory. If the joint can do more, raise robot.joints.{first}.velocity or "
-        "acceleration.",
+        "acceleration, or controller.max_torque_rate.",
     ),
     "friction": (
         "{names} would slip: the friction that the controller relies on is too low for {task}, "
@@ -60,8 +63,18 @@ _WORDS: dict[Kind, tuple[str, str]] = {
         BALANCE_ADVICE,
     ),
     "force_limit": (
-        "{names} carries all the force that it may, so {task} gives way",
+        "The force on {names} is all that is allowed, so {task} gives way",
         "a greater contacts.{first}.max_force, or a shorter contacts.{first}.ramp.",
+    ),
+    "blocked": (
+        "The rigid contacts, or the lack of any, leave no way to move {task} as asked. It is off",
+        "other contacts, a weight that lets one yield, or a phase that releases it.",
+    ),
+    "damped": (
+        "{task} needs greater accelerations than controller.acceleration_weight lets it have, as "
+        "near a stretched pose, and gives way",
+        "a path that stays clear of that pose, a higher tasks.{task}.weight, or a lower "
+        "controller.acceleration_weight.",
     ),
     "disturbance": (
         "The controller plans to meet {task}, but something that is not in its model holds it "
@@ -79,7 +92,7 @@ _MINOR = 0.2
 def describe_distance(task: Task, distance: float) -> str:
     """Give a distance in a task's space with its unit, if it has just one."""
     if task.space == POSITION:
-        return f"{100 * distance:.1f} cm"
+        return f"{100 * distance:.1f} cm" if distance >= 0.01 else f"{1000 * distance:.2g} mm"
     return f"{distance:.2f} rad" if task.space == ORIENTATION else f"{distance:.2g}"
 
 
@@ -121,21 +134,36 @@ def find_task_faults(evidence: Evidence, name: str) -> Iterator[Finding]:
             )
 
 
-def find_slowness(evidence: Evidence, name: str) -> Iterator[Finding]:
-    """Yield a finding if a task is short of its goal when time is up. Ask if nothing else did."""
-    record, end = evidence.rollout.tasks[name], evidence.time[-1]
-    if record.goal_error[-1] <= evidence.tolerances[name]:
+def find_idleness(evidence: Evidence, name: str) -> Iterator[Finding]:
+    """Yield a finding if a task that nothing opposes is short of its goal when time is up."""
+    record, end, task = (
+        evidence.rollout.tasks[name],
+        evidence.time[-1],
+        evidence.task_set.tasks[name],
+    )
+    left = math.hypot(*task.space.subtract(evidence.goals[name][-1], record.value[-1])[task.axes])
+    if left <= evidence.tolerances[name] or name not in evidence.scenario.goal_tasks:
         return
-    distance = describe_distance(evidence.task_set.tasks[name], record.goal_error[-1])
+    distance = describe_distance(task, left)
+    kind: Kind = "slow"
     text = f"Nothing holds {name} back, but it is still {distance} from its goal when time is up."
     advice = f"a higher tasks.{name}.kp, or more time in episode.time_limit."
-    if record.planned_end[-1] > end:
+    if not evidence.is_on[name]:
+        if not any(c.task == name for c in evidence.list_goal_conditions()):
+            return  # It has done its part, by starting a phase.
+        kind, text = "switched_off", f"{name} is switched off, {distance} from its goal."
+        advice = f"a tasks.{name}.weight and an activation above 0, in the last phase too."
+    elif record.planned_end[-1] > end:
         text += f" Its trajectory plans to arrive only at {record.planned_end[-1]:.2f} s."
         advice = "a quicker trajectory, or more time in episode.time_limit."
-    yield Finding(kind="slow", start=0.0, end=end, tasks=[name], text=text, advice=advice, peak=end)
+    elif left > record.goal_error[record.planned_end == record.planned_end[-1]].min():
+        return  # It has been nearer, so more time would not help.
+    yield Finding(kind=kind, start=0.0, end=end, tasks=[name], text=text, advice=advice, peak=end)
 
 
 def _classify(opponent: Opponent) -> tuple[Kind, str]:
     if isinstance(opponent, Limit):
         return _KINDS[opponent.kind], opponent.subject
+    if opponent in (EQUALITIES, REGULARIZATION):
+        return "blocked" if opponent == EQUALITIES else "damped", ""
     return "conflict", opponent.removeprefix("tasks.").removeprefix("contacts.")

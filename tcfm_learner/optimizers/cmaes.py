@@ -36,7 +36,8 @@ class Cmaes(Optimizer):
     def __init__(self, settings: CmaesSettings, space: SearchSpace, seed: int) -> None:
         super().__init__(settings, space, seed)
         self._random = np.random.default_rng(seed)
-        self._start_at(space.to_unit(space.start))
+        if space.dimension:  # Or the study is of one episode, and never asks for more.
+            self._start_at(space.to_unit(space.start))
 
     @property
     def batch_size(self) -> int:

@@ -56,11 +56,12 @@ def choose_parameters(scenario: Scenario, rollout: Rollout) -> dict[str, Any]:
         if 0 < freedom.dimension <= room:
             room -= freedom.dimension
             changes |= freedom.changes
-            why = {"reason": reason or "a lower cost, as no trajectory is at fault"}
+            why = {"reason": reason or "want of any task at fault"}
             ranges |= {path: bounds | why for path, bounds in freedom.ranges.items()}
     if not ranges:
         raise InputError(
-            f"names nothing to learn, and no trajectory can be freed in {MAX_DIMENSION} numbers. "
+            f"names nothing to learn, and no task has a trajectory that takes a waypoint of up to "
+            f"{MAX_DIMENSION} numbers. A set_point takes none. "
             "For example: {tasks.NAME.kp: {lower: 10, upper: 100}}",
             key="learning.parameters",
         )
@@ -72,14 +73,20 @@ def _list_suspects(
 ) -> Iterator[tuple[str, float, str | None]]:
     """Yield tasks with a time of trouble and a reason. Those without one are a last resort."""
     coms = [name for name, task in scenario.tasks.items() if task.type == "com"]
+    helpers = [name for name in coms if name not in scenario.goal_tasks]
     ranked = sorted(diagnosis.findings, key=lambda f: (f is not diagnosis.cause, -f.harm))
     for finding in ranked:
         reason = f"{finding.title}, from {finding.start:.2f} to {finding.end:.2f} s"
         is_of_footing = finding.kind in ("balance", "friction", "phase")
-        for name in coms if is_of_footing and coms else finding.tasks:
+        if is_of_footing and coms:
+            yield from ((name, finding.peak, reason) for name in coms)
+            if finding is diagnosis.cause:
+                return  # The other tasks were only dragged along.
+            continue
+        # Where the body stands decides what a limb can reach, whichever task is in its way.
+        is_of_reach = finding.kind in ("conflict", "unreachable", "joint_limit")
+        for name in helpers * is_of_reach + finding.tasks:
             yield name, finding.peak, reason
-        if is_of_footing and finding is diagnosis.cause and coms:
-            return  # The other tasks were only dragged along.
     for name in [*scenario.goal_tasks, *scenario.moving_tasks]:
         yield name, diagnosis.duration_s, None
 
@@ -138,6 +145,10 @@ class _Trajectory:
         duration = getattr(settings, "duration", motion.end_time - motion.start_time)
         if not waypoints:
             halfway = motion.sample(motion.start_time + duration / 2).position
+            if settings.type == "dmp":  # Its offsets come on top of the path through its waypoints.
+                halfway = self._move(
+                    self._origin, self._task.space.subtract(motion.goal, self._origin) / 2
+                )
             waypoints = {_NEW_WAYPOINT: np.round(self._to_point(halfway), 5).tolist()}
             changes[f"waypoints.{_NEW_WAYPOINT}"] = waypoints[_NEW_WAYPOINT]
             # What would make the new waypoint change the motion.
@@ -146,7 +157,7 @@ class _Trajectory:
             if getattr(settings, "length_scale", 0.0) is None:
                 changes["length_scale"] = duration
         ranges: dict[str, dict[str, Any]] = {}
-        for name, point in waypoints.items():
+        for name, point in list(waypoints.items())[: MAX_DIMENSION // len(self._task.axes)]:
             ranges |= self._bound(f"waypoints.{name}", point, _DIP)
         if is_timed and len(waypoints) == 1:
             (name,) = waypoints
@@ -194,10 +205,13 @@ class _Trajectory:
     def _to_point(self, value: Array) -> list[float]:
         space = self._task.space
         if self._is_relative:
-            neutral, rest = np.zeros(len(value)), np.zeros(space.size)
+            neutral = np.zeros(len(value))
             neutral[-1] = space.has_rotation
-            value = space.add(neutral, Sample(space.subtract(value, self._origin), rest, rest))[0]
+            value = self._move(neutral, space.subtract(value, self._origin))
         return space.to_point(value)
+
+    def _move(self, value: Array, offset: Array) -> Array:
+        return self._task.space.add(value, Sample(offset, 0 * offset, 0 * offset)).position
 
 
 def _round(values: Any) -> Any:

@@ -13,6 +13,7 @@ _PHRASES = {
     "position": "the position limit of {}",
     "speed": "the speed limit of {}",
     "acceleration": "the acceleration limit of {}",
+    "torque_rate": "the torque rate limit of {}",
     "friction": "the friction of {}",
     "edge": "the edge of {}",
     "min_force": "the least force of {}",
@@ -24,8 +25,8 @@ class Limit(NamedTuple):
     """What a bound in the QP stands for.
 
     Attributes:
-        kind: For a joint: `torque`, `position`, `speed` or `acceleration`. For a contact:
-            `friction`, `edge` (of its centre of pressure), `min_force` or `max_force`.
+        kind: For a joint: `torque`, `torque_rate`, `position`, `speed` or `acceleration`. For a
+            contact: `friction`, `edge` (of its centre of pressure), `min_force` or `max_force`.
         subject: Name of that joint or contact.
     """
 

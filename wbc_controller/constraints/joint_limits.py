@@ -10,8 +10,6 @@ from wbc_controller.qp import YieldingRows
 from wbc_controller.settings import Settings, setting
 
 _MIN_HORIZON_IN_PERIODS = 4
-_FAR_BELOW_SPEED = 1.0
-"""In rad/s."""
 
 
 class JointLimitSettings(Settings):
@@ -89,7 +87,7 @@ class JointLimits(Constraint):
         )
 
     def name_limit(self, row: int, is_upper: bool) -> Limit:
-        """Name what sets the joint's allowed speed, unless it is nowhere near that speed."""
+        """Name what sets the joint's allowed speed, or else what keeps it from getting there."""
         settings, direction = self._settings, 1.0 if is_upper else -1.0
         lowest, highest, max_speed, max_acceleration = self._limits[row]
         distance = direction * ((highest if is_upper else lowest) - self._positions[row])
@@ -97,10 +95,12 @@ class JointLimits(Constraint):
         safe_speed = _compute_safe_speed(
             distance, deceleration, 2 * self._horizon, settings.recovery_speed
         )
-        allowed, speed = min(safe_speed, max_speed), direction * self._velocities[row]
+        gap = min(safe_speed, max_speed) - direction * self._velocities[row]
+        bound = direction * (self._rows.upper if is_upper else self._rows.lower)[row]
         kind = "position" if safe_speed < max_speed else "speed"
-        is_far = speed < allowed / 2 and allowed - speed > _FAR_BELOW_SPEED
-        return Limit("acceleration" if is_far else kind, self._model.joint_names[row])
+        if bound < (1 - 1e-9) * gap / (self._horizon / 2) and gap > 0:
+            kind = "acceleration" if bound >= max_acceleration else "torque_rate"
+        return Limit(kind, self._model.joint_names[row])
 
 
 @kernel

@@ -1,16 +1,21 @@
 """What the control laws that solve a QP share: its variables, its constraints and its solvers."""
 
 from abc import abstractmethod
-from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from pydantic import AfterValidator
 
 from wbc_controller.arrays import Array
-from wbc_controller.constraints import JointLimits, JointLimitSettings, Limit, Mimics, TorqueLimits
-from wbc_controller.constraints.base import describe_limits
+from wbc_controller.constraints import (
+    Constraint,
+    JointLimits,
+    JointLimitSettings,
+    Limit,
+    Mimics,
+    TorqueLimits,
+)
 from wbc_controller.controllers.base import ControlError, Controller, ControllerSettings
 from wbc_controller.qp import CostRows, InequalityRows, Problem, make_solver
 from wbc_controller.qp.backends import check_solver_name
@@ -38,17 +43,24 @@ class QpSettings(ControllerSettings):
     )
 
 
+class _Bound(NamedTuple):
+    """Where one of the problem's inequalities comes from."""
+
+    owner: Constraint
+    block: str
+    row: int
+
+
 class QpController(Controller):
     """Minimises some costs over accelerations and contact loads, within every limit.
 
     Attributes:
         problem: The QP of the last cycle, for inspection.
         variables: Its last solution, [dv/dt; contact loads], shape (width,).
-        clash: While it has none, limits that cannot hold together.
     """
 
     settings: QpSettings
-    clash: list[Limit] | None
+    _clash: str | None
 
     def __init__(
         self,
@@ -68,7 +80,7 @@ class QpController(Controller):
         owners = [*self._constraints, *self._contacts]
         blocks = [block for owner in owners for block in owner.blocks]
         self._bounds = [
-            (owner, row)
+            _Bound(owner, block.name, row)
             for owner in owners
             for block in owner.blocks
             if isinstance(block, InequalityRows)
@@ -106,27 +118,24 @@ class QpController(Controller):
         variables, failure, self.is_relaxed = self._solver.solve()
         if variables is None:
             raise ControlError(failure + self._describe_clash())
-        self.variables, self.clash = variables, None
+        self.variables, self._clash = variables, None
         for contact in self._contacts:
             contact.load = variables[contact.columns]
         return self._dynamics.compute_torques(variables)
 
     def name_limit(self, row: int, is_upper: bool) -> Limit:
         """Say what one bound of the problem's inequalities stands for at present."""
-        owner, own_row = self._bounds[row]
+        owner, _, own_row = self._bounds[row]
         return owner.name_limit(own_row, is_upper)
 
     def _start_solvers(self) -> None:
         names = (self.settings.solver, self.settings.fallback)
         self._solver = make_solver(self.problem, [name for name in names if name])
-        self.clash = None
+        self._clash = None
 
     def _describe_clash(self) -> str:
-        """Finding it takes many solves, so that is done once for a run of failures."""
-        if self.clash is None:
-            clash = find_clash(self.problem, self.name_limit)
-            counts = Counter(limit.kind for limit in clash)  # The odd one out says most.
-            self.clash = sorted(
-                clash, key=lambda limit: (counts[limit.kind], limit.kind != "min_force")
-            )
-        return f" (these clash: {describe_limits(self.clash)})" if self.clash else ""
+        """Name the blocks at fault. It takes several solves, so once for a run of failures."""
+        if self._clash is None:
+            names = find_clash(self.problem, lambda row, _: self._bounds[row].block)
+            self._clash = f" (these clash: {', '.join(names)})" if names else ""
+        return self._clash

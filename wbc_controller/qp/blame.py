@@ -7,7 +7,6 @@ party's share of the blame is how much of a cost would go if that party's force 
 from collections import defaultdict
 
 import numpy as np
-from scipy.linalg import solve_triangular
 from scipy.optimize import nnls
 
 from wbc_controller.arrays import Array
@@ -19,11 +18,11 @@ Bound = tuple[int, bool]
 """An inequality's row, and whether its upper bound is meant."""
 
 Party = str | Bound
-"""A block of costs by its name, or a bound."""
+"""A block of costs by its name, a bound, or one of the next two."""
 
-REGULARIZATION = "regularization"
+REGULARIZATION, EQUALITIES = "the acceleration weight", "the dynamics and rigid contacts"
 
-_BINDING = 1e-4
+_BINDING, _NEGLIGIBLE = 1e-4, 1e-8
 
 
 def assign_blame(problem: Problem, optimum: Array, block: str) -> dict[Party, float]:
@@ -31,28 +30,43 @@ def assign_blame(problem: Problem, optimum: Array, block: str) -> dict[Party, fl
     owners = [owner.name for owner in problem.list_cost_owners()]
     level = next(level for level in list_levels(problem) if owners.index(block) in level.own)
     level.pose(optimum if len(level.higher) else None)
-    parties, forces = _find_forces(problem, level, optimum, owners)
+    freedom = solve_equalities(problem.equalities.matrix, problem.equalities.target)[:, :-1]
+    parties, forces = _find_forces(problem, level, freedom, optimum, owners)
     own = forces[[party == block for party in parties]].sum(axis=0)
     opposition: dict[Party, float] = defaultdict(float)
     for party, share in zip(parties, (-forces @ own).tolist(), strict=True):
         opposition[party] += share
     against = {party: share for party, share in opposition.items() if share > 0 and party != block}
-    return {party: share / sum(against.values()) for party, share in against.items()}
+    fixed = _find_fixed_share(problem, block, freedom, optimum)
+    shares = {
+        party: (1 - fixed) * share / sum(against.values()) for party, share in against.items()
+    }
+    return shares | {EQUALITIES: fixed} if fixed > _NEGLIGIBLE else shares
+
+
+def _find_fixed_share(problem: Problem, block: str, freedom: Array, optimum: Array) -> float:
+    """Return the share of a block's cost that no x within the equalities could take away."""
+    rows = next(rows for rows in problem.list_cost_owners() if rows.name == block)
+    matrix = np.sqrt(rows.weight)[:, None] * rows.matrix
+    residuals = matrix @ optimum - np.sqrt(rows.weight) * rows.target
+    directions, gains, _ = np.linalg.svd(matrix @ freedom, full_matrices=False)
+    movable = directions[:, gains > _NEGLIGIBLE * np.linalg.norm(matrix)].T @ residuals
+    return float(1 - movable @ movable / (residuals @ residuals)) if residuals.any() else 0.0
 
 
 def _find_forces(
-    problem: Problem, level: Level, optimum: Array, owners: list[str]
+    problem: Problem, level: Level, freedom: Array, optimum: Array, owners: list[str]
 ) -> tuple[list[Party], Array]:
     """Return a force for each row, in coordinates where the level's Hessian is the identity."""
     costs, bounds = level.problem.costs, problem.inequalities
-    freedom = solve_equalities(problem.equalities.matrix, problem.equalities.target)[:, :-1]
     roots = np.vstack(
         [
             np.sqrt(costs.weight)[:, None] * costs.matrix @ freedom,
             np.sqrt(problem.regularization)[:, None] * freedom,
         ]
     )
-    whitening = solve_triangular(np.linalg.qr(roots, mode="r"), freedom.T, trans="T").T
+    _, triangle = np.linalg.qr(roots)
+    whitening = np.linalg.solve(triangle.T, freedom.T).T
 
     residuals = costs.matrix @ optimum - costs.target
     pulls = (costs.weight * residuals)[:, None] * costs.matrix @ whitening

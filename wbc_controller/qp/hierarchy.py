@@ -68,8 +68,9 @@ class Hierarchy:
 
     def __init__(self, problem: Problem, names: Sequence[str]) -> None:
         self._levels = [
-            (level, SolverChain(level.problem, names[:1])) for level in list_levels(problem)
+            (level, SolverChain(level.problem, names)) for level in list_levels(problem)
         ]
+        self._first_try = SolverChain(self._levels[0][0].problem, names[:1])
         self._limits = Level(problem, problem.levels.min() - 1)  # Above all, and with no cost.
         self._limits.problem.may_yield = problem.may_yield
         self._limits_solver = SolverChain(self._limits.problem, names)
@@ -78,12 +79,12 @@ class Hierarchy:
         """Return the last level's optimum.
 
         If the top level has none, the bounds first yield as little as they can. The optimum above
-        is always an answer to a level. So one that its solver fails on is passed over, which
-        counts as a relaxation too.
+        is always an answer to a level, and perhaps the only one. So a lower level that the solvers
+        fail on is passed over, which counts as a relaxation too.
         """
-        (top, top_solver), *remaining = self._levels
+        (top, _), *remaining = self._levels
         top.pose(None)
-        solution = top_solver.solve()
+        solution = self._first_try.solve()
         if solution.variables is None:
             self._limits.pose(None)
             solution, remaining = self._limits_solver.solve(), self._levels
@@ -92,12 +93,12 @@ class Hierarchy:
         for level, solver in remaining:
             level.pose(solution.variables)
             refined = solver.solve()
-            if refined.failure == NOT_FINITE:
-                return refined
-            if refined.variables is None:
-                solution = solution._replace(is_relaxed=True)
-            else:
+            if refined.variables is not None:
                 solution = solution._replace(variables=refined.variables)
+            elif refined.failure == NOT_FINITE or (level is top and not solution.is_relaxed):
+                return refined
+            else:
+                solution = solution._replace(is_relaxed=True)
         return solution
 
 

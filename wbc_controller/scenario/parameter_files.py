@@ -1,5 +1,6 @@
 """ROS 2 parameter files, which hold a scenario's values under their dotted paths."""
 
+import copy
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -43,7 +44,8 @@ def select_parameters(scenario: Scenario, paths: Iterable[str]) -> dict[str, Any
 
 def format_parameter_file(values: Mapping[str, Any]) -> str:
     """Return the text of a file that gives these values to every node."""
-    return yaml.safe_dump({"/**": {_MARKER: dict(values)}}, sort_keys=False)
+    copies = {path: copy.deepcopy(value) for path, value in values.items()}  # ROS reads no alias.
+    return yaml.safe_dump({"/**": {_MARKER: copies}}, sort_keys=False)
 
 
 def read_parameter_file(path: Path) -> dict[str, Any]:

@@ -1,10 +1,10 @@
 """The mean of a Gaussian process through the points, whose variance can lower the task's weight."""
 
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermevander
-from pydantic import PositiveFloat, model_validator
+from pydantic import Field, model_validator
 
 from wbc_controller.arrays import Array
 from wbc_controller.errors import InputError
@@ -41,7 +41,7 @@ class GaussianProcessSettings(TimedSettings):
         "variance is greatest.",
         False,
     )
-    variance_scales: list[PositiveFloat] | None = setting(
+    variance_scales: list[Annotated[float, Field(ge=1e-3)]] | None = setting(
         "Length scale of the variance, for each coordinate. Shorter gives up the weight for "
         "longer. Default: `length_scale`.",
         None,

@@ -25,6 +25,7 @@ __all__ = [
     "BilateralContact",
     "Contact",
     "ContactSettings",
+    "PointContact",
     "Slot",
     "UnilateralContact",
 ]

@@ -1,0 +1,73 @@
+"""Findings about a whole episode: a QP with no answer, a phase missed, an end unexplained."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tcfm_learner.diagnosis.evidence import Evidence
+from tcfm_learner.diagnosis.findings import Finding
+from wbc_controller.constraints.base import describe_limits
+from wbc_controller.errors import join_names
+
+
+def find_clashes(evidence: Evidence) -> Iterator[Finding]:
+    """Yield a finding if the QP ever had no answer."""
+    time, has_failed = evidence.time, evidence.has_failed
+    if not has_failed.any():
+        return
+    first, last = np.flatnonzero(has_failed)[[0, -1]]
+    failure, clash = evidence.failure, evidence.clash
+    text = f"The QP has no answer, so the safe torque goes out: {failure}."
+    advice = "lower gains, or another controller.solver."
+    if clash:
+        text = "The QP is infeasible, so the safe torque goes out. "
+        text += f"These clash: {describe_limits(clash)}."
+        advice = "loosen one of them: without any one, the others could hold together."
+    subjects = list(dict.fromkeys(limit.subject for limit in clash))
+    yield Finding(
+        kind="infeasible",
+        start=time[first],
+        end=time[last],
+        subjects=subjects or ["the QP"],
+        text=text,
+        advice=advice,
+        peak=time[first],
+    )
+
+
+def find_missed_phase(evidence: Evidence) -> Iterator[Finding]:
+    """Yield a finding if a phase never began, unless a fall merely came before its time."""
+    begun, end = evidence.rollout.summary.phases, evidence.time[-1]
+    name = next((name for name in evidence.scenario.phases if name not in begun), None)
+    if name is None:
+        return
+    when = evidence.scenario.phases[name].when
+    if when.type != "time" or evidence.rollout.summary.outcome == "timeout":
+        yield Finding(
+            kind="phase",
+            start=min(max(begun.values(), default=0.0), end),
+            end=end,
+            subjects=[name],
+            text=f"The phase {name} never begins, as its {when.type} condition is not met.",
+            advice=f"a motion that meets it, or another phases.{name}.when.",
+            peak=end,
+        )
+
+
+def describe_ending(evidence: Evidence) -> Finding:
+    """Say what is known of a failure that no other finding explains."""
+    summary, end = evidence.rollout.summary, evidence.time[-1]
+    text = f"No task or limit explains the end. The episode's own reason: {summary.reason}."
+    advice = {
+        "timeout": "other conditions in episode.success, or a task that aims at them.",
+        "fell": "a look at the motion, with tcfm run --view, and at episode.fall and guard.",
+    }.get(summary.outcome, "what that reason suggests.")
+    if len(evidence.time) < len(evidence.rollout.time):
+        moves = {
+            name: abs(drift[len(evidence.time)]).max() for name, drift in evidence.drifts.items()
+        }
+        moved = [name for name, move in moves.items() if move >= max(moves.values()) / 2]
+        text += f" Before that, {join_names(moved)} came away at {end:.2f} s."
+    return Finding(
+        kind="unexplained", start=end, end=summary.duration_s, text=text, advice=advice, peak=end
+    )
