@@ -85,6 +85,7 @@ def sum_costs(rollout, task):
 
 _AWAY = {"type": "minimum_jerk", "relative": True, "duration": 1.0}
 _SOLES = ("left_sole", "right_sole")
+_STANDS = {"tasks.com.trajectory.waypoints.middle": [0.04, 0.0, 0.36]}
 FAULTS = {
     "two opposed tasks": (
         "arm_reach",
@@ -100,6 +101,11 @@ FAULTS = {
         "arm_reach",
         {"robot.joints.shoulder_pitch.effort": 3.0},
         ("torque_limit", {"shoulder_pitch"}),
+    ),
+    "a weak motor whose joint sinks to its limit": (
+        "arm_reach",
+        {"robot.joints.elbow.effort": 1.0},
+        ("torque_limit", {"elbow"}),
     ),
     "a joint limit": (
         "arm_reach",
@@ -120,6 +126,12 @@ FAULTS = {
         },
         ("slow", {"hand"}),
     ),
+    "too high an acceleration weight": (
+        "arm_reach",
+        {"controller.acceleration_weight": 1.0},
+        ("damped", {"hand"}),
+    ),
+    "a task left off": ("arm_reach", {"tasks.hand.activation": 0.0}, ("switched_off", {"hand"})),
     "a slippery floor": ("icub_balance", {"scene.floor_friction": 0.01}, ("friction", {*_SOLES})),
     "a slippery floor that the controller knows of": (
         "icub_balance",
@@ -135,6 +147,16 @@ FAULTS = {
         "icub_balance",
         {"robot.joints.r_knee.effort": 1.0, "robot.joints.l_knee.effort": 1.0},
         ("torque_limit", {"l_knee", "r_knee"}),
+    ),
+    "weak knees in standing up": (
+        "icub_sit_to_stand",
+        _STANDS | {"robot.joints.?_knee": {"effort": 5.0}},
+        ("torque_limit", {"l_knee", "r_knee"}),
+    ),
+    "a slippery floor in standing up": (
+        "icub_sit_to_stand",
+        _STANDS | {"scene.floor_friction": 0.2},
+        ("friction", {*_SOLES}),
     ),
     "a humanoid's opposed tasks": (
         "icub_balance",

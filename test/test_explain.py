@@ -59,6 +59,12 @@ def test_a_phase_that_never_begins_is_the_cause_if_nothing_else_is(slider):
     assert explain(load_scenario(slider, changes)).cause.title == "phase (next)"
 
 
+def test_a_failure_that_nothing_explains_is_never_told_as_all_well(slider):
+    diagnosis = explain(load_scenario(slider, {"guard.max_joint_speed": 0.05}))
+    assert (diagnosis.outcome, diagnosis.cause.kind) == ("fell", "unexplained")
+    assert "guard.max_joint_speed" in diagnosis.cause.text
+
+
 def test_a_rollout_of_another_scenario_is_refused(slider):
     with pytest.raises(InputError, match="other joints or tasks"):
         explain(load_scenario("arm_reach"), run_episode(load_scenario(slider)))

@@ -134,3 +134,15 @@ def test_a_reference_that_is_not_finite_fails_at_any_level():
     torques, failure = controller.step(controller.model.start, references)
     assert "not finite" in failure
     assert np.isfinite(torques).all()
+
+
+def test_the_fallback_solves_each_level_that_the_first_solver_fails_on(monkeypatch):
+    monkeypatch.setattr("daqp.solve", lambda hessian, *_: (np.nan * hessian[0], 0.0, 1, {}))
+    blocks = [
+        InequalityRows("bounds", np.eye(2), -np.ones(2), np.ones(2)),
+        CostRows("0", np.eye(2)[:1], np.full(1, 5.0), np.ones(1)),
+        CostRows("1", np.eye(2), np.full(2, -5.0), np.ones(2)),
+    ]
+    problem = Problem(blocks, np.full(2, 1e-7), LEVELS)
+    assert make_solver(problem, ["daqp"]).solve().variables is None
+    assert_allclose(make_solver(problem, ["daqp", "osqp"]).solve().variables, [1, -1], atol=1e-4)

@@ -132,6 +132,16 @@ def test_a_parameter_file_keeps_every_digit_and_whole_lists(slider, tmp_path):
     assert read_parameter_file(path) == expected
 
 
+def test_a_parameter_file_has_no_alias_as_ros_reads_none():
+    shared = [0.0, 1.0]
+    assert "&" not in format_parameter_file({"one": shared, "other": shared})
+
+
+def test_an_abstract_class_is_refused_with_what_it_lacks(slider):
+    with pytest.raises(InputError, match=r"tasks\.lift\.type: .* does not define set_up"):
+        load_scenario(slider, {"tasks.lift.type": "wbc_controller:MotionTask"})
+
+
 def test_a_parameter_file_may_nest_its_keys_under_a_node(tmp_path):
     path = tmp_path / "parameters.yaml"
     path.write_text("lab:\n  controller:\n    ros__parameters:\n      tasks: {com: {kp: 70}}\n")

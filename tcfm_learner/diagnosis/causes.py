@@ -103,16 +103,20 @@ def _trace_back(cause: Finding, troubles: list[Finding]) -> Finding:
     for finding in sorted(troubles, key=lambda finding: -finding.end):
         if finding.end >= reach - _LATELY:
             reach = min(reach, finding.start)
+    latest = min(cause.start + _LATELY / 3, 2 * cause.start)  # Nothing leads up to the very start.
     # A contact that is meant to be released in time holds a task back, and leads to nothing.
     roots = [
         finding
         for finding in troubles
-        if reach <= finding.start <= cause.start + _LATELY / 3
+        if reach <= finding.start <= latest
         and finding.kind not in _CONSEQUENCES
         and not (finding.kind == "conflict" and len(finding.tasks) == 1)
     ]
     if cause.kind in _CONSEQUENCES and roots:
         cause = min(roots, key=lambda finding: finding.start)
+    for motor in (finding for finding in troubles if finding.kind == "torque_limit"):
+        if cause.kind == "friction" and cause.harm and motor.start <= cause.start + _LATELY / 3:
+            return motor
     # A slide takes time to show, and meanwhile the tasks only see that their plans fail.
     for slide in filter(_is_slide, troubles):
         if cause.kind in ("disturbance", "balance") and slide.start <= cause.start + _LATELY:

@@ -109,7 +109,9 @@ def find_task_faults(evidence: Evidence, name: str) -> Iterator[Finding]:
 
     for kind, group in groups.items():
         total = np.sum(list(group.values()), axis=0)
-        for span in evidence.find_spans(is_telling & (total > _MINOR * in_all)):
+        # A QP whose motor gives out leans on the contacts, whose limits then take most blame.
+        least = _MINOR / 4 if kind == "torque_limit" else _MINOR
+        for span in evidence.find_spans(is_telling & (total > least * in_all)):
             errors = record.error[span.start : span.stop + round(_LAG / evidence.period)]
             if errors.max() <= tolerance:
                 continue
