@@ -132,7 +132,7 @@ class _Trajectory:
     def _free_goal(self) -> _Freedom:
         if self._settings is not None:
             return _Freedom({}, self._bound("goal", self._settings.goal, _SQUAT))
-        duration = round(max(self._planned_duration, _SHORTEST_SHIFT), 3)
+        duration = _round(max(self._planned_duration, _SHORTEST_SHIFT))
         shift = {"type": "minimum_jerk", "relative": True, "goal": [0.0] * 3, "duration": duration}
         changes = {f"{self._path}.{key}": value for key, value in shift.items()}
         return _Freedom(changes, self._bound("goal", [0.0] * 3, _SQUAT))
