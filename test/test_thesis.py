@@ -43,7 +43,8 @@ def test_the_plan_fails_for_its_reason_and_the_remedy_works(name):
 
 
 def test_help_lets_the_straight_line_stand():
-    assert run_episode(load_scenario("icub_sit_to_stand_assisted")).summary.outcome == "success"
+    summary = run_episode(load_scenario("icub_sit_to_stand_assisted")).summary
+    assert (summary.outcome, summary.violations) == ("success", {})
 
 
 def test_each_hand_arrives_alone_but_together_both_miss():
