@@ -47,6 +47,7 @@ def render() -> str:
         names_by_settings: dict[type[Settings], list[str]] = {}
         for name, member in catalog.members.items():
             names_by_settings.setdefault(member.Settings, []).append(f"`{name}`")
+        prefix, member_fields = f"{title.lower()}.", {}
         for settings, names in names_by_settings.items():
             own = {
                 key: field
@@ -54,7 +55,9 @@ def render() -> str:
                 if repr(field) != repr(common.model_fields.get(key))
             }
             parts += [f"### {title}: {', '.join(names)}\n", _describe_class(settings)]
-            parts += [_render_table(own, "")] if own else []
+            parts += [_render_table(own, prefix)] if own else []
+            member_fields |= own
+        parts += _render_inner_sections(member_fields, prefix)
     return "\n".join(parts)
 
 
@@ -63,7 +66,11 @@ def _render_section(settings: type[Settings], path: str) -> Iterator[str]:
     yield _describe_class(settings)
     prefix = f"{path}." if path else ""
     yield _render_table(settings.model_fields, prefix)
-    for key, field in settings.model_fields.items():
+    yield from _render_inner_sections(settings.model_fields, prefix)
+
+
+def _render_inner_sections(fields: dict[str, FieldInfo], prefix: str) -> Iterator[str]:
+    for key, field in fields.items():
         inner, inner_path = _unwrap(field.annotation), prefix + key
         if typing.get_origin(inner) is dict:
             inner, inner_path = _unwrap(typing.get_args(inner)[1]), f"{inner_path}.NAME"
