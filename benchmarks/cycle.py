@@ -96,7 +96,7 @@ def describe_problem(controller: QpController) -> dict[str, object]:
 
 def translate_reference(task: Task, reference: Reference, age: float) -> Sample:
     """Extrapolate as our controller does. To TSID, the value of any frame is a whole pose."""
-    value, velocity, acceleration, _ = reference
+    value, velocity, acceleration = reference.value, reference.velocity, reference.acceleration
     travel = velocity * age + acceleration * age**2 / 2
     velocity = velocity + acceleration * age
     if task.settings.type in ("com", "posture"):
