@@ -66,7 +66,7 @@ def hostile_study(tmp_path_factory):
     changes = {
         "description": HOSTILE_NAMES["carriage"],
         "start.joints": {HOSTILE_NAMES["lift"]: 0.3},
-        "robot.joints": {"*": {"effort": 30.0}},
+        "robot.joints": {"*": {"effort": 21.0}},
         "tasks.lift.trajectory.waypoints.middle": [0.1],
     }
     study = Study(load_scenario(folder / "slider.yaml", changes), folder / "study")

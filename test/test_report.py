@@ -32,7 +32,7 @@ def test_the_report_sets_the_original_beside_the_best_and_says_why_it_fell(hosti
     assert all(imread(io.BytesIO(png)).std() > 0.01 for png in report.images.values())
     assert "Trial 1: fell" in text
     assert f"Trial {hostile_study.best.number}: success" in text
-    assert f"{HOSTILE_NAMES['lift']} reaches its torque limit" in text
+    assert f"0.14 s: {HOSTILE_NAMES['lift']} reaches its torque limit" in text
 
 
 def test_costs_are_split_by_term_and_falls_marked(hostile_study):

@@ -139,7 +139,7 @@ def test_after_a_stop_and_both_resets_the_motion_runs_again(icub):
     assert icub.call("servoing/start").message == "the guard is latched"
     icub.until(lambda: icub.call("guard/reset").success)
     icub.await_mode("servoing", "moving")
-    await_ball(icub, "com", lambda com: abs(com[2] - 0.387) < 0.03)
+    await_ball(icub, "com", lambda com: com[2] > 0.5)
     await_label(icub, CONTROL)
 
 
