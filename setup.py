@@ -44,6 +44,7 @@ setup(
     install_requires=[
         "botorch>=0.15",
         "cma>=4",
+        "coal>=3",
         "daqp>=0.7",
         "filelock>=3.12",
         "icub-models>=3",

@@ -4,10 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from tcfm_learner.costs import Cost, Score
+    from tcfm_learner.costs import Cost, EpisodeConstraint, Score, score_episode
     from tcfm_learner.costs.metrics import Snapshot, measure_compatibility, measure_feasibility
     from tcfm_learner.diagnosis import Diagnosis, explain, take_snapshots
-    from tcfm_learner.optimizers import Optimizer
+    from tcfm_learner.optimizers import Minimum, Optimizer, minimize
     from tcfm_learner.rollouts import ProcessPool, RayCluster, Rollout, run_episode
     from tcfm_learner.starter import write_starter
     from tcfm_learner.study import Study, Trial, learn
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 __all__ = [
     "Cost",
     "Diagnosis",
+    "EpisodeConstraint",
+    "Minimum",
     "Optimizer",
     "ProcessPool",
     "RayCluster",
@@ -27,7 +29,9 @@ __all__ = [
     "learn",
     "measure_compatibility",
     "measure_feasibility",
+    "minimize",
     "run_episode",
+    "score_episode",
     "take_snapshots",
     "write_starter",
 ]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tcfm_learner import Cost, Score, run_episode
-from tcfm_learner.costs import ABORTED, Scorer
+from tcfm_learner.costs import ABORTED, score_episode
 from tcfm_learner.study import LearningScenario
 from wbc_controller import WbcError, load_scenario
 
@@ -14,7 +14,7 @@ WAYPOINT = "tasks.lift.trajectory.waypoints.middle"
 def score(slider, changes):
     scenario = LearningScenario.extend(load_scenario(slider, changes))
     rollout = run_episode(scenario)
-    return rollout, *Scorer(scenario.learning.costs, scenario).score(rollout)
+    return score_episode(scenario, rollout)
 
 
 def test_the_three_terms_match_their_integrals_for_a_robot_that_stays_put(slider):

@@ -34,7 +34,7 @@ def search(optimizer, function, budget):
         for point in batch:
             assert np.all(np.abs(point) <= 1)
             optimizer.tell(point, function(point))
-    return optimizer.space.from_unit(optimizer.get_best_point())
+    return optimizer.space.from_unit(optimizer.find_best().point)
 
 
 @pytest.mark.parametrize("dimension", [1, 2])

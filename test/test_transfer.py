@@ -148,7 +148,7 @@ def search_real_cliff(batch, is_biased):
     while len(optimizer.points) < 5:
         for point in optimizer.ask():
             optimizer.tell(point, cliff(point, 0.45))
-    return [score.outcome for score in optimizer.scores], optimizer.get_best_point()[0]
+    return [score.outcome for score in optimizer.scores], optimizer.find_best().point[0]
 
 
 @pytest.mark.parametrize("batch", [1, 2])

@@ -69,9 +69,9 @@ def give_stored_episode(study: "Study", *, as_json: bool) -> None:
 
 
 def _give_episode(scenario: "LearningScenario", rollout: "Rollout", *, as_json: bool) -> None:
-    from tcfm_learner.costs import Scorer
+    from tcfm_learner.costs import score_episode
 
-    score, terms = Scorer(scenario.learning.costs, scenario).score(rollout)
+    rollout, score, terms = score_episode(scenario, rollout)
     result = rollout.summary.model_dump()
     result |= {"cost": score.cost, "cost_terms": terms, "feasible": score.feasible}
     give_result(result, _describe(rollout.summary, terms), as_json=as_json)

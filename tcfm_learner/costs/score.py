@@ -1,12 +1,16 @@
 """How good a trial was, and the one order in which trials are ranked."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 from tcfm_learner.rollouts import Outcome, Rollout
 
 _OUTCOMES_BEST_FIRST = ("success", "timeout", "fell", "aborted")
+
+Rank = tuple[float, ...]
+"""A sort key, best first."""
 
 
 class Score(NamedTuple):
@@ -17,12 +21,15 @@ class Score(NamedTuple):
         cost: Its cost, or None if it was aborted.
         feasible: Whether it ran with no fall, no broken limit and no QP failure.
         shortfall: How far it was from success, from 0 (it succeeded) to 1 (it got nowhere).
+        excesses: How far it went beyond each limit, by name: negative inside. One that is not named
+            was kept.
     """
 
     outcome: Outcome
     cost: float | None
     feasible: bool
     shortfall: float
+    excesses: Mapping[str, float] = MappingProxyType({})
 
     @property
     def acceptable(self) -> bool:
@@ -30,13 +37,35 @@ class Score(NamedTuple):
         return self.feasible and self.outcome == "success"
 
     @property
-    def rank(self) -> tuple[bool, int, float, float]:
-        """Sort key, best first. However cheap, a fall comes after every success."""
+    def has_lasted(self) -> bool:
+        """Whether it neither fell nor was aborted, so that its cost and margins mean something."""
+        return self.outcome in ("success", "timeout")
+
+    @property
+    def violation(self) -> float:
+        """The sum of the excesses over the limits that it broke."""
+        return sum(excess for excess in self.excesses.values() if excess > 0)
+
+    @property
+    def rank(self) -> Rank:
+        """Sort key, best first. However cheap, an infeasible trial comes after all the others."""
+        outcome = _OUTCOMES_BEST_FIRST.index(self.outcome)
         cost = math.inf if self.cost is None else self.cost
-        return not self.feasible, _OUTCOMES_BEST_FIRST.index(self.outcome), self.shortfall, cost
+        return not self.feasible, outcome, self.shortfall, self.violation, cost
+
+    def list_broken(self) -> list[str]:
+        """Name the limits that it broke. A fall breaks many, which says nothing of its cause."""
+        return [name for name, excess in self.excesses.items() if excess > 0 and self.has_lasted]
 
 
 ABORTED = Score("aborted", None, feasible=False, shortfall=1.0)
+
+
+def list_excesses(
+    margins: Mapping[str, float], violations: Mapping[str, float]
+) -> dict[str, float]:
+    """Join the margins of a scenario's constraints and the broken limits of its robot."""
+    return {name: -margin for name, margin in margins.items()} | dict(violations)
 
 
 def compute_shortfall(rollout: Rollout, task_names: Iterable[str], time_limit: float) -> float:

@@ -1,22 +1,17 @@
 """Ask-and-tell optimisers."""
 
-from typing import Annotated
-
-from pydantic import BeforeValidator, SerializeAsAny
-
-from tcfm_learner.optimizers.base import Optimizer, OptimizerSettings, Prior
-from tcfm_learner.optimizers.bo import BayesianOptimizer
-from tcfm_learner.optimizers.cmaes import Cmaes
-from tcfm_learner.optimizers.lcb import LowerConfidenceBound
-from tcfm_learner.optimizers.pibb import Pibb
+from tcfm_learner.optimizers.base import Optimizer, Prior
+from tcfm_learner.optimizers.catalog import OPTIMIZERS, SearchSettings, suggest_optimizer
+from tcfm_learner.optimizers.minimizing import Minimum, minimize
 from tcfm_learner.optimizers.space import SearchSpace
-from wbc_controller.settings import Catalog
 
-OPTIMIZERS: Catalog[Optimizer] = Catalog(
-    "optimizer",
-    Optimizer,
-    {"bo": BayesianOptimizer, "lcb": LowerConfidenceBound, "cmaes": Cmaes, "pibb": Pibb},
-)
-AnyOptimizer = Annotated[SerializeAsAny[OptimizerSettings], BeforeValidator(OPTIMIZERS.parse)]
-
-__all__ = ["OPTIMIZERS", "AnyOptimizer", "Optimizer", "Prior", "SearchSpace"]
+__all__ = [
+    "OPTIMIZERS",
+    "Minimum",
+    "Optimizer",
+    "Prior",
+    "SearchSettings",
+    "SearchSpace",
+    "minimize",
+    "suggest_optimizer",
+]

@@ -1,5 +1,6 @@
 """The interface of an optimiser: ask for parameters, tell how they did."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,6 +16,8 @@ from wbc_controller.settings import Configurable, TypedSettings, setting
 
 class OptimizerSettings(TypedSettings):
     """The method that chooses the next trial."""
+
+    type: str = setting("Which one: a built-in name, or `module:Class`.", "bo")
 
 
 class Prior(NamedTuple):
@@ -86,23 +89,40 @@ class Optimizer(Configurable, ABC):
             self.points += [point for point, _ in self._told]
             self.scores += [score for _, score in self._told]
             self._told = []
-            if not is_original:
+            if is_original:
+                self.begin()
+            else:
                 self.finish_batch()
 
     @abstractmethod
     def propose(self, random: np.random.Generator) -> Sequence[Array]:
         """Return `batch_size` points of the unit cube, or none. `random` is this batch's own."""
 
+    def begin(self) -> None:
+        """Act on the original policy's trial, which has just joined `points` and `scores`."""
+
     def finish_batch(self) -> None:
         """Act on a proposed batch that has just joined `points` and `scores`."""
 
-    def get_best_point(self) -> Array:
-        """Return the point of the best trial so far."""
-        return self.points[min(range(len(self.points)), key=lambda i: self.scores[i].rank)]
+    def find_best(self) -> Evidence:
+        """Return the best trial so far."""
+        return min(self.list_own_trials(), key=lambda trial: trial.score.rank)
+
+    def fill_space(self) -> list[Array]:
+        """Return a batch that goes on with a Sobol sequence, begun after the original policy."""
+        from scipy.stats import qmc  # It takes half a second to load.
+
+        first, count = len(self.points) - 1, self.batch_size
+        sobol = qmc.Sobol(self.space.dimension, seed=self.seed)
+        return list(sobol.random_base2(math.ceil(math.log2(first + count)))[first:][:count])
+
+    def list_own_trials(self) -> list[Evidence]:
+        """Return those of the finished batches."""
+        return [Evidence(*trial, False) for trial in zip(self.points, self.scores, strict=True)]
 
     def list_evidence(self) -> list[Evidence]:
         """Return the prior's trials, and then our own."""
-        own = [Evidence(*trial, False) for trial in zip(self.points, self.scores, strict=True)]
+        own = self.list_own_trials()
         if self.prior is None:
             return own
         points, scores, is_biased, _ = self.prior

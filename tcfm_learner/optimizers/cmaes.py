@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from tcfm_learner.costs.score import Rank, Score
 from tcfm_learner.optimizers.base import Optimizer, OptimizerSettings
 from tcfm_learner.optimizers.evolution import start_strategy
 from tcfm_learner.optimizers.space import SearchSpace
@@ -50,13 +51,17 @@ class Cmaes(Optimizer):
 
     def finish_batch(self) -> None:
         """Breed the next generation."""
-        ranks = [member.rank for member in self.scores[-self.batch_size :]]
+        ranks = [self.rank(member) for member in self.scores[-self.batch_size :]]
         order = sorted(ranks)
         self._strategy.tell(self._generation, [order.index(rank) for rank in ranks])
         if self._strategy.stds.max() < _SMALLEST_SPREAD:
-            self._start_at(self.get_best_point())
+            self._start_at(self.find_best().point)
         else:
             self._generation = self._strategy.ask()
+
+    def rank(self, score: Score) -> Rank:
+        """Return the key by which a generation is sorted."""
+        return score.rank
 
     def _start_at(self, mean: Array) -> None:
         usual = 4 + int(3 * math.log(max(len(mean), 1)))

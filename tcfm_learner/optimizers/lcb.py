@@ -47,7 +47,7 @@ class LowerConfidenceBound(BatchOptimizer):
         if exploration is None:
             exploration = math.sqrt(2 * math.log(0.3 * math.pi**2 * len(costs) ** 2.5))
 
-        best = self.get_best_point()
+        best = self.find_best().point
         batch: list[Array] = []
         with surrogates.reproducibly(random):
             model = surrogates.fit(trials, costs, self.prior)

@@ -62,7 +62,7 @@ def compute_weights(scores: Sequence[Score], eliteness: float) -> Array:
     A fall has none, as its cost would make all others look alike. If all fell, the shortfall stands
     in for the cost.
     """
-    counts = np.array([score.outcome in ("success", "timeout") for score in scores])
+    counts = np.array([score.has_lasted for score in scores])
     values = np.array([score.cost or 0.0 for score in scores])
     if not counts.any():
         counts, values = ~counts, np.array([score.shortfall for score in scores])

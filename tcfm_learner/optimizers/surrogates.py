@@ -19,8 +19,10 @@ from botorch.optim import optimize_acqf
 from gpytorch.kernels import AdditiveKernel, Kernel, LinearKernel, RBFKernel
 from gpytorch.mlls import ExactMarginalLogLikelihood
 from gpytorch.priors import LogNormalPrior
+from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
+from tcfm_learner.costs import Score
 from tcfm_learner.optimizers.base import Evidence, Prior
 from wbc_controller.arrays import Array
 
@@ -51,46 +53,59 @@ def reproducibly(random: np.random.Generator) -> Iterator[None]:
             torch.set_num_threads(threads)
 
 
-def fit(trials: Sequence[Evidence], values: Sequence[float], prior: Prior | None) -> SingleTaskGP:
-    """Fit a GP with a squared-exponential kernel to a value for each trial.
+def warp_costs(trials: Sequence[Evidence]) -> Array:
+    """Return the costs' logarithms, which are smoother, unless some cost has none."""
+    costs = [trial.score.cost or 0.0 for trial in trials]
+    return np.array([math.log(cost) for cost in costs] if min(costs) > 0 else costs)
+
+
+def label_failure(score: Score, *, is_fine: bool) -> float:
+    """Label a trial -1 if it is fine, else near +1: the higher, the further it fell short."""
+    return -1.0 if is_fine else 0.5 + score.shortfall
+
+
+def fit(trials: Sequence[Evidence], values: ArrayLike, prior: Prior | None) -> SingleTaskGP:
+    """Fit a GP with a squared-exponential kernel to a value for each trial, or one to each column.
 
     If some trials are biased, ours are the other robot's function plus a difference, which is
     a second GP. A last input then tells whose a trial is.
     """
-    targets = torch.tensor(values, dtype=torch.float64).unsqueeze(-1)
+    targets = torch.tensor(np.reshape(values, (len(trials), -1)), dtype=torch.float64)
+    outputs = torch.Size(targets.shape[1:] if targets.shape[1] > 1 else [])
     points = torch.tensor(np.array([trial.point for trial in trials]))
     extent = np.ones(points.shape[1]) if prior is None else prior.extent
-    kernel = _make_kernel(extent)
+    kernel = _make_kernel(extent, outputs)
     if prior is not None and prior.is_biased:
         is_ours = torch.tensor([[not trial.is_biased] for trial in trials], dtype=torch.float64)
         points = torch.cat([points, is_ours], dim=1)
-        kernel = kernel + _make_difference_kernel(extent)
+        kernel = kernel + _make_difference_kernel(extent, outputs)
     model = SingleTaskGP(points, targets, covar_module=kernel)
     with suppress(ModelFittingError):  # The prior's own length scales will then do.
         fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
     return model
 
 
-def _make_kernel(extent: Array) -> Kernel:
+def _make_kernel(extent: Array, outputs: torch.Size) -> Kernel:
     """Length scales are judged against the whole search box, of which the cube may be a part."""
     dimension = len(extent)
     medians = torch.tensor(_LENGTH_SCALE * math.sqrt(dimension) * extent)
     # Broadcast from one number, it would break BoTorch's second attempt after a failed fit.
     spreads = torch.full((dimension,), _LENGTH_SCALE_SPREAD, dtype=torch.float64)
     prior = LogNormalPrior(medians.log(), spreads)
-    kernel = RBFKernel(dimension, active_dims=range(dimension), lengthscale_prior=prior)
+    kernel = RBFKernel(dimension, outputs, active_dims=range(dimension), lengthscale_prior=prior)
     kernel.lengthscale = prior.mode
     return kernel
 
 
-def _make_difference_kernel(extent: Array) -> Kernel:
+def _make_difference_kernel(extent: Array, outputs: torch.Size) -> Kernel:
     """It is zero unless both trials are ours, which the last input tells."""
     both_ours = LinearKernel(
+        batch_shape=outputs,
         active_dims=[len(extent)],
         variance_prior=LogNormalPrior(math.log(_BIAS_VARIANCE), _BIAS_VARIANCE_SPREAD),
     )
     both_ours.variance = _BIAS_VARIANCE
-    return both_ours * _make_kernel(extent)
+    return both_ours * _make_kernel(extent, outputs)
 
 
 def _is_biased(model: SingleTaskGP) -> bool:
@@ -144,7 +159,7 @@ def maximize_improvement(
         acquisition = LogExpectedImprovement(objective, best, maximize=False)
         if constraint is not None:
             acquisition = _WeightedByChance(acquisition, constraint, caution)
-        batch.append(_maximize(acquisition))
+        batch.append(maximize(acquisition))
     return batch
 
 
@@ -156,11 +171,12 @@ def maximize_chance(constraint: SingleTaskGP, count: int) -> list[Array]:
             last, failed = _as_ours(constraint, batch[-1][None]), torch.ones(1, 1).double()
             constraint = constraint.condition_on_observations(last, failed)
         chance = LogProbabilityOfFeasibility(constraint, {0: (None, 0.0)})
-        batch.append(_maximize(chance))
+        batch.append(maximize(chance))
     return batch
 
 
-def _maximize(acquisition: AcquisitionFunction) -> Array:
+def maximize(acquisition: AcquisitionFunction) -> Array:
+    """Return the point of the unit cube at which a trial of ours promises most."""
     dimension = acquisition.model.train_inputs[0].shape[-1]
     if _is_biased(acquisition.model):
         acquisition = FixedFeatureAcquisitionFunction(

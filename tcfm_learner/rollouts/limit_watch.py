@@ -27,6 +27,11 @@ class LimitWatch:
         self._lowest, self._highest = np.full(shape, np.inf), np.full(shape, -np.inf)
         self.watch_joints(self._model.state, np.zeros(shape[1]))  # Has its kernel compiled.
 
+    @property
+    def extremes(self) -> Array:
+        """As `Rollout` holds them."""
+        return np.array([self._lowest, self._highest])
+
     def watch_joints(self, state: RobotState, torques: Array) -> None:
         """Take in one control cycle."""
         _widen(self._lowest, self._highest, state.configuration, state.velocity, torques)

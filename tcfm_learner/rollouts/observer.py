@@ -93,7 +93,7 @@ class Observer:
             slip_m=self._watch.slip,
             phases=self._servoing.phase_starts,
         )
-        return self._recorder.make_rollout(summary)
+        return self._recorder.make_rollout(summary, self._watch.extremes)
 
     @property
     def _elapsed(self) -> float:

@@ -1,6 +1,7 @@
 """Collect the samples of an episode."""
 
 from collections import defaultdict
+from statistics import fmean
 
 import numpy as np
 
@@ -17,7 +18,7 @@ class Recorder:
         self._situation = situation
         self._dynamics, self._tasks = situation.task_set
         self._samples: dict[str, list[Array | float]] = defaultdict(list)
-        self._task_samples: dict[str, list[tuple[Array, Array, float, float, float]]] = {
+        self._task_samples: dict[str, list[tuple[Array | float, ...]]] = {
             name: [] for name in self._tasks
         }
 
@@ -41,14 +42,18 @@ class Recorder:
             is_on = reference.activation > 0  # A task that is off is asked for nothing.
             error = task.compute_distance(reference.value) if is_on else 0.0
             goal_error = task.compute_distance(motion.goal) if is_on else 0.0
-            sample = (task.measure().copy(), reference.value, error, goal_error, motion.end_time)
+            priority = reference.activation
+            if reference.emphasis is not None:
+                priority *= fmean(reference.emphasis[task.axes].tolist())
+            value, planned_end = task.measure().copy(), motion.end_time
+            sample = (value, reference.value, error, goal_error, planned_end, priority)
             self._task_samples[name].append(sample)
 
     def get_final_errors(self) -> dict[str, float]:
         """Return each task's distance from its reference at the last sample."""
-        return {name: samples[-1][2] for name, samples in self._task_samples.items()}
+        return {name: float(samples[-1][2]) for name, samples in self._task_samples.items()}
 
-    def make_rollout(self, summary: Summary) -> Rollout:
+    def make_rollout(self, summary: Summary, extremes: Array) -> Rollout:
         """Stack the samples into arrays."""
         model = self._dynamics.model
         tasks = {
@@ -57,8 +62,8 @@ class Recorder:
         }
         arrays = {name: np.array(samples) for name, samples in self._samples.items()}
         arrays["wrench"] = self._compute_wrench(arrays["time"], arrays.pop("momentum"))
-        limits = model.joint_data.effort
-        return Rollout(summary, model.joint_names, effort_limits=limits, tasks=tasks, **arrays)
+        arrays |= {"effort_limits": model.joint_data.effort, "extremes": extremes}
+        return Rollout(summary, model.joint_names, tasks=tasks, constraints={}, **arrays)
 
     def _compute_wrench(self, time: Array, momentum: Array) -> Array:
         """All that changes the momentum, but for gravity."""

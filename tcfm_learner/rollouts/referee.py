@@ -41,6 +41,9 @@ class Referee:
         fallen = [name for name, condition in self._fall.items() if condition.check()]
         unmet = [name for name, condition in self._success.items() if not condition.check()]
         in_last_phase = self._servoing.in_last_phase
+        # What they make the robot do after an early success would never have been judged.
+        if self._situation.time < self._servoing.priorities_end - TIME_TOLERANCE:
+            unmet.append("the end of the priorities")
         if fallen:
             return Verdict("fell", ", ".join(fallen))
         if self._success and not unmet and in_last_phase:

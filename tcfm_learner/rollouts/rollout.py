@@ -31,6 +31,7 @@ class Summary(BaseModel):
         cycle_us: Median (`p50`) and 99th percentile (`p99`) of the controller's cycle time.
         task_errors: Each task's final distance from its reference, in its own unit.
         violations: The worst excess over each limit that the simulated state broke.
+        margins: The least margin to each limit of `learning.constraints`, once it is scored.
         slip_m: How far each contact slid or lifted while it was in use.
         phases: When each phase began, s.
     """
@@ -46,6 +47,7 @@ class Summary(BaseModel):
     cycle_us: dict[str, float]
     task_errors: dict[str, float]
     violations: dict[str, float]
+    margins: dict[str, float] = {}
     slip_m: dict[str, float]
     phases: dict[str, float]
 
@@ -60,6 +62,8 @@ class TaskRecord:
         error: Distance between the two on the controlled axes, shape (n,).
         goal_error: Distance from the goal of the trajectory then followed, shape (n,).
         planned_end: When that trajectory planned to arrive, s, shape (n,).
+        priority: The factor on its weight that servoing asked for, shape (n,). Where its axes
+            differ, their mean.
     """
 
     value: Array
@@ -67,6 +71,22 @@ class TaskRecord:
     error: Array
     goal_error: Array
     planned_end: Array
+    priority: Array
+
+
+@dataclass
+class ConstraintRecord:
+    """One of `learning.constraints` over the n samples of an episode.
+
+    Attributes:
+        kind: Its type.
+        unit: Of its margins.
+        margin: The least of its limits', shape (n,). It is inf while none applies.
+    """
+
+    kind: str
+    unit: str
+    margin: Array
 
 
 @dataclass
@@ -81,12 +101,15 @@ class Rollout:
         velocity: As in `RobotState`, shape (n, nv).
         torques: Commanded, N m, shape (n, joints).
         effort_limits: N m, shape (joints,).
+        extremes: The lowest and the highest of each joint's position, velocity and torque in any
+            control cycle, shape (2, 3, joints).
         com: Centre of mass in the world, m, shape (n, 3).
         wrench: The force (N) and the moment about `com` (N m) that the world exerts on a floating
             robot, in world axes, shape (n, 6). It follows from the motion, so it needs no sensor.
         support: Corners of the contacts in the world, m, shape (n, corners, 3). NaN while a
             contact is not in use.
         tasks: By name.
+        constraints: By name, once it is scored.
     """
 
     summary: Summary
@@ -96,10 +119,12 @@ class Rollout:
     velocity: Array
     torques: Array
     effort_limits: Array
+    extremes: Array
     com: Array
     wrench: Array
     support: Array
     tasks: dict[str, TaskRecord]
+    constraints: dict[str, ConstraintRecord]
 
     @property
     def has_balance(self) -> bool:
@@ -131,10 +156,12 @@ class Rollout:
         arrays = {name: array for name, array in vars(self).items() if name in _ARRAY_NAMES}
         for task, record in self.tasks.items():
             arrays |= {f"tasks.{task}.{name}": array for name, array in vars(record).items()}
+        arrays |= {f"margins.{name}": record.margin for name, record in self.constraints.items()}
         header = {
             "summary": self.summary.model_dump(),
             "joint_names": self.joint_names,
             "tasks": list(self.tasks),
+            "constraints": {name: [r.kind, r.unit] for name, r in self.constraints.items()},
         }
         # Not compressed: that would save a third of the space, for a tenth of an episode's time.
         np.savez(file, allow_pickle=False, header=json.dumps(header), **arrays)
@@ -151,11 +178,15 @@ class Rollout:
                     )
                     for task in header["tasks"]
                 }
-                arrays = {name: archive[name] for name in _ARRAY_NAMES}
+                parts = {name: archive[name] for name in _ARRAY_NAMES}
+                parts["constraints"] = {
+                    name: ConstraintRecord(kind, unit, archive[f"margins.{name}"])
+                    for name, (kind, unit) in header["constraints"].items()
+                }
                 summary = Summary.model_validate(header["summary"])
-                return cls(summary, header["joint_names"], tasks=tasks, **arrays)
+                return cls(summary, header["joint_names"], tasks=tasks, **parts)
         except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile) as error:
             raise InputError(f"not a readable rollout: {error}", source=str(file)) from error
 
 
-_ARRAY_NAMES = [field.name for field in fields(Rollout) if field.type == Array]
+_ARRAY_NAMES = [part.name for part in fields(Rollout) if part.type == Array]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pinocchio as pin
 
-from tcfm_learner.costs import Scorer
+from tcfm_learner.costs import score_episode
 from tcfm_learner.rollouts import Rollout, run_episode
 from tcfm_learner.starter.anatomy import Anatomy
 from tcfm_learner.starter.arm import Arm, Move, guess_hand
@@ -95,7 +95,7 @@ def _try(draft: Draft) -> Tried:
     """It runs the very text that the user gets, with its rounded numbers."""
     scenario = validate(LearningScenario, parse_yaml(draft.render()))
     rollout = run_episode(scenario)
-    score, terms = Scorer(scenario.learning.costs, scenario).score(rollout)
+    _, score, terms = score_episode(scenario, rollout)
     if score.acceptable and terms["energy"] > 0:
         weight = scenario.learning.costs["energy"].weight
         draft = replace(

@@ -11,15 +11,13 @@ import numpy as np
 
 from tcfm_learner.diagnosis import Diagnosis, explain
 from tcfm_learner.diagnosis.replay import Replay
+from tcfm_learner.optimizers.catalog import MAX_BO_DIMENSION
 from tcfm_learner.rollouts import Rollout
 from wbc_controller import InputError, MotionTask, Sample, Scenario
 from wbc_controller.arrays import Array
 from wbc_controller.scenario import build_plan
 from wbc_controller.tasks.com import ComTask
 from wbc_controller.trajectories.timed import TimedSettings
-
-MAX_DIMENSION = 10
-"""About what Bayesian optimisation copes with in a few dozen trials."""
 
 _NEW_WAYPOINT = "middle"
 _DIP, _SQUAT = 0.2, 0.4
@@ -47,7 +45,7 @@ def choose_parameters(scenario: Scenario, rollout: Rollout) -> dict[str, Any]:
     """Return the overrides that give a scenario something to learn, given its own episode."""
     replay = Replay(scenario, rollout)
     changes, ranges = _Freedom({}, {})
-    room, seen = MAX_DIMENSION, set()
+    room, seen = MAX_BO_DIMENSION, set()
     for name, time, reason in _list_suspects(scenario, explain(scenario, rollout)):
         if name in seen or (reason is None and ranges):
             continue
@@ -61,7 +59,7 @@ def choose_parameters(scenario: Scenario, rollout: Rollout) -> dict[str, Any]:
     if not ranges:
         raise InputError(
             f"names nothing to learn, and no task has a trajectory that takes a waypoint of up to "
-            f"{MAX_DIMENSION} numbers. A set_point takes none. "
+            f"{MAX_BO_DIMENSION} numbers. A set_point takes none. "
             "For example: {tasks.NAME.kp: {lower: 10, upper: 100}}",
             key="learning.parameters",
         )
@@ -157,7 +155,7 @@ class _Trajectory:
             if getattr(settings, "length_scale", 0.0) is None:
                 changes["length_scale"] = duration
         ranges: dict[str, dict[str, Any]] = {}
-        for name, point in list(waypoints.items())[: MAX_DIMENSION // len(self._task.axes)]:
+        for name, point in list(waypoints.items())[: MAX_BO_DIMENSION // len(self._task.axes)]:
             ranges |= self._bound(f"waypoints.{name}", point, _DIP)
         if is_timed and len(waypoints) == 1:
             (name,) = waypoints

@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 
-from tcfm_learner.costs import COSTS
+from tcfm_learner.costs import CONSTRAINTS, COSTS
 from tcfm_learner.optimizers import OPTIMIZERS
 from tcfm_learner.study.settings import LearningScenario
 from wbc_controller.constraints.contacts import CONTACTS
@@ -23,6 +23,7 @@ CATALOGS: dict[str, Catalog[Any]] = {
     "Trajectory": TRAJECTORIES,
     "Condition": CONDITIONS,
     "Cost": COSTS,
+    "Constraint": CONSTRAINTS,
     "Optimiser": OPTIMIZERS,
 }
 """Each family of classes that a scenario can name, by its title."""

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from tcfm_learner.costs import ABORTED, Scorer
-from tcfm_learner.optimizers import OPTIMIZERS, Optimizer
+from tcfm_learner.optimizers import OPTIMIZERS, Optimizer, suggest_optimizer
 from tcfm_learner.optimizers.base import BatchSettings
 from tcfm_learner.rollouts import Rollout, Runner, RunnerError, Workers, run_episode
 from tcfm_learner.rollouts.in_process import Episode
@@ -20,7 +20,7 @@ from tcfm_learner.study.folder import StudyFolder
 from tcfm_learner.study.policy import Parameters, Policy
 from tcfm_learner.study.provenance import check_resumable, make_header
 from tcfm_learner.study.records import Header, Trial, find_best, find_cost_scale
-from tcfm_learner.study.robustness import Result, combine, list_models
+from tcfm_learner.study.robustness import combine, list_models
 from tcfm_learner.study.settings import LearningScenario
 from wbc_controller.errors import InputError, located
 from wbc_controller.estimation import ForceSensors
@@ -33,7 +33,7 @@ from wbc_controller.simulation.gazebo_window import get_window
 _WINDOW = "simulation.window"
 IN_MUJOCO = {"simulation.simulator": "mujoco", _WINDOW: False}
 
-_BATCH = "learning.optimizer.batch"
+_OPTIMIZER, _BATCH = "learning.optimizer", "learning.optimizer.batch"
 _MIN_BATCHES = 4
 """However many workers there are, a model of the trials should get this many turns to learn."""
 
@@ -49,7 +49,7 @@ def check_scenario(scenario: LearningScenario) -> None:
     ForceSensors(scenario.estimation.force_sensors, build_dynamics(scenario))
     if scenario.robot.floating:
         build_estimator(scenario)
-    Scorer(scenario.learning.costs, scenario)
+    Scorer(scenario)
     Policy(scenario)
 
 
@@ -168,7 +168,10 @@ class Study:
         return discarded
 
     def _start_optimizer(self, stored: Header | None) -> None:
-        """The trials depend on the batch size, so the study keeps the one that it began with."""
+        """A study keeps the method and batch size that it began with, as its trials need."""
+        if self.scenario.learning.optimizer is None:
+            name = stored and flatten(stored.scenario).get(f"{_OPTIMIZER}.type")
+            self.scenario = override(self.scenario, {_OPTIMIZER: name or self._suggest_optimizer()})
         learning = self.scenario.learning
         if isinstance(learning.optimizer, BatchSettings) and learning.optimizer.batch is None:
             size: int | None
@@ -180,12 +183,18 @@ class Study:
             self.scenario = override(self.scenario, {_BATCH: size})
         self._optimizer = self._create_optimizer()
 
+    def _suggest_optimizer(self) -> str:
+        learning, dimension = self.scenario.learning, self._policy.space.dimension
+        has_constraints = bool(learning.constraints)
+        return suggest_optimizer(dimension, learning.budget, has_constraints=has_constraints)
+
     def _create_optimizer(self) -> Optimizer:
         learning = self.scenario.learning
         space, prior = self._policy.space, None
         if self.source is not None:
             space, prior = narrow(learning.bootstrap, self.source, self._policy)
-        optimizer = OPTIMIZERS.create(learning.optimizer, space, learning.seed)
+        settings = learning.optimizer or OPTIMIZERS.parse(self._suggest_optimizer())
+        optimizer = OPTIMIZERS.create(settings, space, learning.seed)
         optimizer.prior = prior
         return optimizer
 
@@ -205,9 +214,9 @@ class Study:
     ) -> tuple[Trial, Rollout | None]:
         identity: dict[str, Any] = {"number": len(self.trials) + 1, "parameters": parameters}
         try:
-            scorer = Scorer(self.scenario.learning.costs, override(self.scenario, parameters))
+            scorer = Scorer(override(self.scenario, parameters))
             rollouts = [get_rollout() for get_rollout in episodes]
-            rollout, score, terms = combine([Result(r, *scorer.score(r)) for r in rollouts])
+            rollout, score, terms = combine([scorer.score(rollout) for rollout in rollouts])
         except RunnerError:
             raise
         except Exception as error:  # One bad trial must not cost the study.
@@ -221,6 +230,7 @@ class Study:
             reason=rollout.summary.reason,
             cost_terms=terms,
             violations=rollout.summary.violations,
+            margins=rollout.summary.margins,
             qp_failures=rollout.summary.qp_failures,
             duration_s=rollout.summary.duration_s,
         )

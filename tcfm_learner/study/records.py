@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict
 
 from tcfm_learner.costs import Score
+from tcfm_learner.costs.score import list_excesses
 from tcfm_learner.rollouts import Outcome
 
 STUDY_VERSION = 1
@@ -24,6 +25,7 @@ class Trial(BaseModel):
         reason: Why it ended, or the error that it raised.
         cost_terms: The cost's weighted terms, unscaled.
         violations: The worst excess over each limit that it broke.
+        margins: Its least margin to each limit of `learning.constraints`.
         qp_failures: Number of cycles in which the safe torque went out.
         duration_s: Simulated time, if it ran.
     """
@@ -39,13 +41,15 @@ class Trial(BaseModel):
     reason: str
     cost_terms: dict[str, float] = {}
     violations: dict[str, float] = {}
+    margins: dict[str, float] = {}
     qp_failures: int = 0
     duration_s: float | None = None
 
     @property
     def score(self) -> Score:
         """What an optimiser is told about it."""
-        return Score(self.outcome, self.cost, self.feasible, self.shortfall)
+        excesses = list_excesses(self.margins, self.violations)
+        return Score(self.outcome, self.cost, self.feasible, self.shortfall, excesses)
 
 
 class Source(BaseModel):

@@ -10,7 +10,7 @@ from wbc_controller.scenario.loading import load_as
 ONE_EPISODE = {
     "learning.parameters": {},
     "learning.budget": 1,
-    "learning.optimizer": "bo",
+    "learning.optimizer": None,
     "learning.robust": {},
     "learning.bootstrap": {},
 }
@@ -32,4 +32,7 @@ def choose_optimizer(path: Path, name: str | None) -> dict[str, Any]:
     if name is None:
         return {}
     written = load_as(LearningScenario, path, {}).learning.optimizer
-    return {"learning.optimizer": written.model_dump() if written.type == name else {"type": name}}
+    is_its_own = written is not None and written.type == name
+    return {
+        "learning.optimizer": written.model_dump() if written and is_its_own else {"type": name}
+    }

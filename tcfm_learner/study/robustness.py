@@ -2,25 +2,16 @@
 
 from collections.abc import Sequence
 from statistics import fmean
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from tcfm_learner.costs import Score
-from tcfm_learner.rollouts import Rollout
+from tcfm_learner.costs import Result
 from tcfm_learner.study.settings import LearningScenario
 from wbc_controller.simulation.settings import MAX_DELAY
 
 _MODEL_STREAM = 2
 """Keeps the models independent of the optimiser, which has the same seed."""
-
-
-class Result(NamedTuple):
-    """An episode, its score with the cost unscaled, and that cost's terms."""
-
-    rollout: Rollout
-    score: Score
-    terms: dict[str, float]
 
 
 def list_models(scenario: LearningScenario) -> list[dict[str, Any]]:

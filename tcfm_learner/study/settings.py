@@ -4,11 +4,11 @@ from typing import Any, Literal, Self
 
 from pydantic import field_validator, model_validator
 
-from tcfm_learner.costs import AnyCost
-from tcfm_learner.optimizers import AnyOptimizer
+from tcfm_learner.costs import ScoringSettings
+from tcfm_learner.optimizers import SearchSettings
 from wbc_controller import InputError, Scenario
 from wbc_controller.scenario.loading import validate
-from wbc_controller.settings import Name, Settings, setting
+from wbc_controller.settings import Settings, setting
 
 
 class ParameterSettings(Settings):
@@ -46,7 +46,7 @@ class BootstrapSettings(Settings):
     )
 
 
-class LearningSettings(Settings):
+class LearningSettings(SearchSettings, ScoringSettings):
     """What to learn, and how. The scenario's own values are the original policy."""
 
     parameters: dict[str, ParameterSettings] = setting(
@@ -54,14 +54,6 @@ class LearningSettings(Settings):
         "Default: chosen from a diagnosis of the original motion.",
         {},
     )
-    costs: dict[Name, AnyCost] = setting(
-        "Terms of the cost, by name. Default: `tracking`, `goal` and `energy`.",
-        {"tracking": "tracking", "goal": "goal", "energy": "energy"},
-        min_length=1,
-    )
-    optimizer: AnyOptimizer = setting("A name, or a mapping with a `type`.", "bo")
-    budget: int = setting("Number of trials, the original included.", 20, ge=1, le=1_000_000)
-    seed: int = setting("The same seed gives the same trials.", 0, ge=0, lt=2**63)
     robust: RobustSettings = setting("Learning that bears a wrong model.", RobustSettings())
     bootstrap: BootstrapSettings = setting("Learning from an earlier study.", BootstrapSettings())
 

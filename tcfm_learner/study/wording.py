@@ -36,6 +36,7 @@ def describe_outset(study: Study) -> str:
     learning, done = study.scenario.learning, len(study.trials)
     resumed = f", resuming after trial {done}" if done else ""
     size = getattr(learning.optimizer, "batch", None) or 1
+    assert learning.optimizer is not None  # Opening has chosen one.
     method = learning.optimizer.type + (f" in batches of {size}" if size > 1 else "")
     if learning.robust.models:
         method += f", on {learning.robust.models + 1} models"

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, SerializeAsAny
 from wbc_controller.controllers.base import Command, Controller, ControllerSettings
 from wbc_controller.controllers.momentum import MomentumController
 from wbc_controller.controllers.qp_controller import QpController
+from wbc_controller.controllers.soft_priority import SoftPriorityController
 from wbc_controller.controllers.torque_qp import TorqueQp
 from wbc_controller.controllers.tripwires import GuardSettings, Tripwires
 from wbc_controller.settings import Catalog
@@ -14,7 +15,11 @@ from wbc_controller.settings import Catalog
 CONTROLLERS: Catalog[Controller] = Catalog(
     "control law",
     Controller,
-    {"torque_qp": TorqueQp, "momentum": MomentumController},
+    {
+        "torque_qp": TorqueQp,
+        "momentum": MomentumController,
+        "soft_priority": SoftPriorityController,
+    },
     default="torque_qp",
 )
 AnyController = Annotated[SerializeAsAny[ControllerSettings], BeforeValidator(CONTROLLERS.parse)]

@@ -29,4 +29,4 @@ def plan_return(task_set: TaskSet, duration: float) -> Plan:
             trajectories[name] = MinimumJerkSettings(
                 type="minimum_jerk", goal=goal, duration=duration
             )
-    return Plan(trajectories, {})
+    return Plan(trajectories, phases={}, priorities={})

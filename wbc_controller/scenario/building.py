@@ -67,8 +67,10 @@ def retune_controller(controller: Controller, scenario: Scenario) -> None:
 
 
 def build_plan(scenario: Scenario) -> Plan:
-    """Collect the trajectories and the phases."""
-    return Plan({name: task.trajectory for name, task in scenario.tasks.items()}, scenario.phases)
+    """Collect the trajectories, the phases and the priorities."""
+    trajectories = {name: task.trajectory for name, task in scenario.tasks.items()}
+    priorities = {name: task.priority for name, task in scenario.tasks.items() if task.priority}
+    return Plan(trajectories, scenario.phases, priorities)
 
 
 def build_servoing(scenario: Scenario, start: RobotState) -> Servoing:

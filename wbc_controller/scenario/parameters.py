@@ -20,6 +20,7 @@ from wbc_controller.settings import Settings
 _JOINTS = "robot.joints."
 _OWNERS = {
     "tasks.*.trajectory.*": "servoing",
+    "tasks.*.priority.*": "servoing",
     "phases.*": "servoing",
     "servoing.*": "servoing",
     "tasks.*": "controller",

@@ -1,8 +1,11 @@
-"""Turn trajectories and phases into references."""
+"""Turn trajectories, priorities and phases into references."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
+
+from wbc_controller.arrays import Array
 from wbc_controller.errors import located
 from wbc_controller.model import RobotState
 from wbc_controller.references import Reference, References
@@ -10,14 +13,15 @@ from wbc_controller.servoing.conditions import CONDITIONS, Condition, Situation
 from wbc_controller.servoing.motion import Motion
 from wbc_controller.servoing.settings import PhaseSettings
 from wbc_controller.tasks import MotionTask, TaskSet
-from wbc_controller.trajectories import TrajectorySettings
+from wbc_controller.trajectories import Priority, PrioritySettings, TrajectorySettings
 
 
 class Plan(NamedTuple):
-    """What servoing follows: each task's first trajectory, by task name, and the phases."""
+    """What servoing follows: each task's first trajectory, the phases, and any priorities."""
 
     trajectories: Mapping[str, TrajectorySettings | None]
     phases: Mapping[str, PhaseSettings]
+    priorities: Mapping[str, PrioritySettings]
 
     def find_trajectory(self, task: str, phase: str | None) -> TrajectorySettings | None:
         """Return the trajectory that a phase gives a task, or else the task's first."""
@@ -45,6 +49,7 @@ class Servoing:
             with located(f"tasks.{name}.trajectory"):
                 origin = task.compute_origin()
                 self._motions[name] = Motion(plan.trajectories[name], task.space, origin, 0.0)
+        self._priorities = {name: Priority(given) for name, given in plan.priorities.items()}
         self._activations = {name: task.settings.activation for name, task in self._tasks.items()}
         self._contacts = {n: c.settings.active for n, c in task_set.dynamics.contacts.items()}
         self.situation = Situation(task_set, self._motions)
@@ -58,8 +63,13 @@ class Servoing:
 
     @property
     def planned_duration(self) -> float:
-        """When the last of the current motions plans to reach its goal, s since the start."""
-        return max((motion.end_time for motion in self._motions.values()), default=0.0)
+        """When the last of the current motions and priorities plans to end, s since the start."""
+        return max([self.priorities_end, *(motion.end_time for motion in self._motions.values())])
+
+    @property
+    def priorities_end(self) -> float:
+        """From when every priority is constant, s since the start."""
+        return max((priority.end_time for priority in self._priorities.values()), default=0.0)
 
     def step(self, state: RobotState) -> References:
         """Begin the phases that are due, and return the references for the state's time."""
@@ -72,7 +82,7 @@ class Servoing:
             self.phase_starts[name] = self.situation.phase_start = time
             self._begin(name, time)
         tasks = tuple(
-            Reference(*motion.sample(time), self._activations[name], motion.emphasize(time))
+            Reference(*motion.sample(time), self._activations[name], self._emphasize(name, time))
             for name, motion in self._motions.items()
         )
         return References(state.time, tasks, tuple(self._contacts.values()))
@@ -87,16 +97,22 @@ class Servoing:
         return max(lags, default=0.0)
 
     def halt(self, references: References) -> References:
-        """Return references at rest, which keep each task with a trajectory where the robot is."""
-        at_rest = references.at_rest()
-        tasks = tuple(
-            reference._replace(value=task.compute_origin()) if self._is_moved(name) else reference
-            for (name, task), reference in zip(self._tasks.items(), at_rest.tasks, strict=True)
-        )
-        return at_rest._replace(tasks=tasks)
+        """Return references at rest, which keep each task with a trajectory where the robot is.
+
+        With priorities, any task may be what draws the robot on, and none may be firm enough to
+        hold it. So all that steer a motion are then kept so, at their whole weight.
+        """
+        at_rest, tasks = references.at_rest(), []
+        for (name, task), reference in zip(self._tasks.items(), at_rest.tasks, strict=True):
+            if self._priorities and isinstance(task, MotionTask):
+                reference = reference._replace(value=task.compute_origin(), emphasis=None)
+            elif self._is_moved(name):
+                reference = reference._replace(value=task.compute_origin())
+            tasks.append(reference)
+        return at_rest._replace(tasks=tuple(tasks))
 
     def retune(self, plan: Plan, blend: float) -> None:
-        """Take up a plan in which numbers have changed, fading each motion over `blend` (s).
+        """Take up a plan in which numbers have changed, fading each change in over `blend` (s).
 
         Raises:
             InputError: If a changed motion cannot be planned. Nothing has changed then.
@@ -109,8 +125,20 @@ class Servoing:
                 changed[name] = motion.fade_into(trajectory, self.situation.time, blend)
         self._plan = plan
         self._motions.update(changed)
+        for name, priority in self._priorities.items():
+            if (settings := plan.priorities[name]) != priority.settings:
+                self._priorities[name] = priority.fade_into(settings, self.situation.time, blend)
         for name, condition in self._waiting.items():
             condition.settings = plan.phases[name].when
+
+    def _emphasize(self, name: str, time: float) -> Array | None:
+        emphasis = self._motions[name].emphasize(time)
+        if name not in self._priorities:
+            return emphasis
+        priority = self._priorities[name].sample(time)
+        if emphasis is None:
+            return np.full(self._tasks[name].space.size, priority)
+        return priority * emphasis
 
     def _is_moved(self, name: str) -> bool:
         trajectory = self._plan.find_trajectory(name, self._begun_by.get(name))

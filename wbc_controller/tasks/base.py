@@ -13,7 +13,7 @@ from wbc_controller.ramp import WeightRamp
 from wbc_controller.references import Reference
 from wbc_controller.settings import MAX_WEIGHT, Configurable, TypedSettings, setting
 from wbc_controller.tasks.space import Space
-from wbc_controller.trajectories import AnyTrajectory
+from wbc_controller.trajectories import AnyTrajectory, PrioritySettings
 
 
 class TaskSettings(TypedSettings):
@@ -31,6 +31,9 @@ class TaskSettings(TypedSettings):
         ge=0,
         le=MAX_WEIGHT,
         live=True,
+    )
+    priority: PrioritySettings | None = setting(
+        "Varies the weight over time. Default: it is constant.", None, live=True
     )
     activation: float = setting("Factor on the weight, until a phase changes it.", 1.0, ge=0)
     ramp: float = setting(

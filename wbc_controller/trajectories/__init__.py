@@ -9,6 +9,8 @@ from wbc_controller.trajectories.base import Sample, Trajectory, TrajectorySetti
 from wbc_controller.trajectories.dmp import Dmp
 from wbc_controller.trajectories.gaussian_process import GaussianProcess
 from wbc_controller.trajectories.minimum_jerk import MinimumJerk
+from wbc_controller.trajectories.priority import Priority, PrioritySettings
+from wbc_controller.trajectories.rbf import Rbf
 from wbc_controller.trajectories.set_point import SetPoint
 from wbc_controller.trajectories.spline import Spline
 from wbc_controller.trajectories.time_optimal import TimeOptimal
@@ -23,8 +25,17 @@ TRAJECTORIES: Catalog[Trajectory] = Catalog(
         "time_optimal": TimeOptimal,
         "gaussian_process": GaussianProcess,
         "dmp": Dmp,
+        "rbf": Rbf,
     },
 )
 AnyTrajectory = Annotated[SerializeAsAny[TrajectorySettings], BeforeValidator(TRAJECTORIES.parse)]
 
-__all__ = ["TRAJECTORIES", "AnyTrajectory", "Sample", "Trajectory", "TrajectorySettings"]
+__all__ = [
+    "TRAJECTORIES",
+    "AnyTrajectory",
+    "Priority",
+    "PrioritySettings",
+    "Sample",
+    "Trajectory",
+    "TrajectorySettings",
+]

@@ -15,13 +15,11 @@ from pydantic import model_validator
 from scipy.interpolate import CubicHermiteSpline
 
 from wbc_controller.arrays import Array
-from wbc_controller.errors import InputError
 from wbc_controller.settings import setting
 from wbc_controller.trajectories.base import Sample, Trajectory
+from wbc_controller.trajectories.bases import MAX_KERNELS, compute_shares, fill_weights
 from wbc_controller.trajectories.minimum_jerk import MinimumJerk, MinimumJerkSettings
 from wbc_controller.trajectories.timed import TimedSettings
-
-MAX_KERNELS = 100
 
 _STIFFNESS = 400.0
 _DAMPING = 2 * np.sqrt(_STIFFNESS)
@@ -56,21 +54,9 @@ class DmpSettings(TimedSettings):
     @model_validator(mode="before")
     @classmethod
     def _spell_out_zeros(cls, given: Any) -> Any:
-        """So that they can be learned, and tuned, without being written out."""
         if not isinstance(given, dict):
             return given
-        kernels, goal = given.get("kernels", cls.model_fields["kernels"].default), given.get("goal")
-        if not (isinstance(kernels, int) and kernels <= MAX_KERNELS and isinstance(goal, list)):
-            return given
-        filled, count = dict(given), kernels * len(goal)
-        for key in ("offsets", "slopes"):
-            values = given.get(key, [])
-            if isinstance(values, list) and all(value == 0 for value in values):
-                filled[key] = [0.0] * count
-            elif isinstance(values, list) and len(values) != count:
-                cause = f"needs {count} numbers, {kernels} for each coordinate; got {len(values)}"
-                raise InputError(cause, key=key)
-        return filled
+        return fill_weights(cls, given, ["offsets", "slopes"], given.get("goal"))
 
 
 class Dmp(Trajectory):
@@ -90,9 +76,7 @@ class Dmp(Trajectory):
 
         # From each kernel's centre to each phase, in kernel spacings, shape (phases, kernels).
         lags = _PHASES[:, None] * (settings.kernels - 1) - np.arange(settings.kernels)
-        exponents = -((lags / _WIDTH) ** 2) / 2
-        kernels = np.exp(exponents - exponents.max(axis=1, keepdims=True))
-        kernels /= kernels.sum(axis=1, keepdims=True)
+        kernels = compute_shares(lags / _WIDTH)
 
         wanted = self._compute_wanted_attractor(settings, points) - delayed_goal
         # All lines are fitted together. One by one, they would leave ripples in the acceleration.

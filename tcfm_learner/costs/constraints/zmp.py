@@ -1,0 +1,65 @@
+"""Where the zero-moment point may be."""
+
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from tcfm_learner.costs.constraints.base import ConstraintSettings, EpisodeConstraint
+from tcfm_learner.rollouts import Rollout
+from wbc_controller import InputError, Scenario
+from wbc_controller.arrays import Array
+from wbc_controller.constraints.contacts.support import compute_margins
+from wbc_controller.errors import unknown_name
+from wbc_controller.settings import setting
+
+Point = Annotated[list[float], Field(min_length=2, max_length=2)]
+
+_UNLOADED = -1.0
+"""The margin while nothing presses on the ground, so that there is no such point, m."""
+
+
+class ZmpSettings(ConstraintSettings):
+    """Keeps the zero-moment point inside a rectangle or, with none, the support polygon."""
+
+    lower: Point | None = setting("Least x and y, in the world.", None, unit="m")
+    upper: Point | None = setting("Greatest x and y.", None, unit="m")
+    inset: float = setting("Distance to keep from the edge.", 0.0, unit="m", ge=0)
+    phase: str | None = setting("Phase from whose start it applies. Default: always.", None)
+    delay: float = setting("Further time until it applies.", 0.0, unit="s", ge=0)
+
+    @model_validator(mode="after")
+    def _check_rectangle(self) -> Self:
+        if (self.lower is None) != (self.upper is None):
+            raise InputError("needs both `lower` and `upper`, or neither")
+        if self.lower and self.upper and not np.all(np.less(self.lower, self.upper)):
+            raise InputError(f"must be below upper ({self.upper}); got {self.lower}", key="lower")
+        return self
+
+
+class ZeroMomentPoint(EpisodeConstraint):
+    """It follows from the motion's change of momentum, so it needs no force sensor."""
+
+    Settings = ZmpSettings
+    settings: ZmpSettings
+    unit = "m"
+
+    def __init__(self, settings: ZmpSettings, scenario: Scenario) -> None:
+        super().__init__(settings, scenario)
+        if not (scenario.robot.floating and scenario.contacts):
+            raise InputError("needs a floating robot with contacts")
+        if settings.phase is not None and settings.phase not in scenario.phases:
+            raise unknown_name("phase", settings.phase, scenario.phases, key="phase")
+
+    def trace(self, rollout: Rollout) -> dict[str, Array]:
+        """Return the point's distance from the region's edge."""
+        settings, points = self.settings, rollout.compute_pressure_centre()
+        if settings.lower is None or settings.upper is None:
+            depths = rollout.compute_margins(points)
+        else:
+            (left, back), (right, front) = settings.lower, settings.upper
+            corners = [[left, back], [right, back], [right, front], [left, front]]
+            depths = compute_margins(points, np.array(corners))
+        margins = np.nan_to_num(depths - settings.inset, nan=_UNLOADED)
+        start = rollout.summary.phases.get(settings.phase, np.inf) if settings.phase else 0.0
+        return {"": np.where(rollout.time >= start + settings.delay, margins, np.inf)}

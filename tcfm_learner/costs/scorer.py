@@ -1,0 +1,126 @@
+"""Judge a rollout by a scenario's constraints and costs."""
+
+import math
+from dataclasses import replace
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import BeforeValidator, SerializeAsAny
+
+from tcfm_learner.costs.base import Cost, CostSettings
+from tcfm_learner.costs.constraints import CONSTRAINTS, AnyConstraint
+from tcfm_learner.costs.feasibility import EnergyCost, GoalCost, TrackingCost
+from tcfm_learner.costs.fitness import BacktrackingCost, DistanceCost, EffortCost, FitnessCost
+from tcfm_learner.costs.score import ABORTED, Score, compute_shortfall, list_excesses
+from tcfm_learner.rollouts import Rollout
+from tcfm_learner.rollouts.rollout import ConstraintRecord
+from wbc_controller import Scenario, WbcError
+from wbc_controller.errors import located
+from wbc_controller.scenario.loading import validate
+from wbc_controller.settings import Catalog, Name, Settings, setting
+
+COSTS: Catalog[Cost] = Catalog(
+    "cost type",
+    Cost,
+    {
+        "tracking": TrackingCost,
+        "goal": GoalCost,
+        "energy": EnergyCost,
+        "distance": DistanceCost,
+        "effort": EffortCost,
+        "backtracking": BacktrackingCost,
+        "fitness": FitnessCost,
+    },
+)
+AnyCost = Annotated[SerializeAsAny[CostSettings], BeforeValidator(COSTS.parse)]
+
+
+class ScoringSettings(Settings):
+    """The part of the `learning` section by which an episode is judged."""
+
+    costs: dict[Name, AnyCost] = setting(
+        "Terms of the cost, by name. Default: `tracking`, `goal` and `energy`.",
+        {"tracking": "tracking", "goal": "goal", "energy": "energy"},
+        min_length=1,
+    )
+    constraints: dict[Name, AnyConstraint] = setting(
+        "Limits that a feasible trial keeps, by name. The robot's own always count as well.", {}
+    )
+
+
+class Result(NamedTuple):
+    """A judged episode.
+
+    Attributes:
+        rollout: With its constraints' margins, and those that it broke among its violations.
+        score: With its cost unscaled.
+        terms: That cost's weighted terms, by name.
+    """
+
+    rollout: Rollout
+    score: Score
+    terms: dict[str, float]
+
+
+class Scorer:
+    """Scores the rollouts of one scenario. Building it finds each fault that the schema cannot."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        settings = _read_settings(scenario)
+        self._costs, self._constraints = {}, {}
+        for name, cost in settings.costs.items():
+            with located(f"learning.costs.{name}"):
+                self._costs[name] = COSTS.create(cost, scenario)
+        for name, constraint in settings.constraints.items():
+            with located(f"learning.constraints.{name}"):
+                self._constraints[name] = CONSTRAINTS.create(constraint, scenario)
+
+    def score(self, rollout: Rollout) -> Result:
+        """Judge an episode."""
+        if rollout.summary.outcome == "aborted":
+            return Result(rollout, ABORTED, {})
+        rollout = self._add_margins(rollout)
+        summary, scenario, terms = rollout.summary, self._scenario, {}
+        for name, cost in self._costs.items():
+            terms[name] = cost.settings.weight * float(cost.compute(rollout))
+            if not 0 <= terms[name] < math.inf:
+                raise WbcError(f"the cost {name!r} is {terms[name]}; it must be finite and >= 0")
+        feasible = not (summary.outcome == "fell" or summary.violations or summary.qp_failures)
+        tasks = scenario.goal_tasks or scenario.moving_tasks
+        shortfall = compute_shortfall(rollout, tasks, scenario.episode.time_limit)
+        excesses = list_excesses(summary.margins, summary.violations)
+        score = Score(summary.outcome, sum(terms.values()), feasible, shortfall, excesses)
+        return Result(rollout, score, terms)
+
+    def _add_margins(self, rollout: Rollout) -> Rollout:
+        margins, records = {}, {}
+        for name, constraint in self._constraints.items():
+            traces = constraint.trace(rollout)
+            for part, margin in constraint.find_least(rollout, traces).items():
+                if not margin > -math.inf:
+                    raise WbcError(f"the constraint {name!r} has the margin {margin}")
+                if margin < math.inf:  # Or it never applied.
+                    margins[f"{name}.{part}" if part else name] = margin
+            least = np.min(list(traces.values()), axis=0)
+            records[name] = ConstraintRecord(constraint.settings.type, constraint.unit, least)
+        broken = {name: -margin for name, margin in margins.items() if margin < 0}
+        changes = {"margins": margins, "violations": rollout.summary.violations | broken}
+        summary = rollout.summary.model_copy(update=changes)
+        return replace(rollout, summary=summary, constraints=records)
+
+
+def score_episode(scenario: Scenario, rollout: Rollout) -> Result:
+    """Judge an episode by the costs and constraints in its scenario's `learning` section."""
+    return Scorer(scenario).score(rollout)
+
+
+def _read_settings(scenario: Scenario) -> ScoringSettings:
+    """A plain `Scenario` carries that section unread."""
+    learning = scenario.learning
+    if isinstance(learning, ScoringSettings):
+        return learning
+    if isinstance(learning, dict):
+        learning = {key: learning[key] for key in ScoringSettings.model_fields if key in learning}
+    with located("learning"):
+        return validate(ScoringSettings, learning)

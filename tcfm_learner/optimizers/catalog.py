@@ -1,0 +1,59 @@
+"""The optimisers by name, and which of them suits a problem."""
+
+from typing import Annotated
+
+from pydantic import BeforeValidator, SerializeAsAny
+
+from tcfm_learner.optimizers.base import Optimizer, OptimizerSettings
+from tcfm_learner.optimizers.bo import BayesianOptimizer
+from tcfm_learner.optimizers.cbo import ConstrainedBayesianOptimizer
+from tcfm_learner.optimizers.cca import Cca
+from tcfm_learner.optimizers.cmaes import Cmaes
+from tcfm_learner.optimizers.hybrid import Hybrid
+from tcfm_learner.optimizers.lcb import LowerConfidenceBound
+from tcfm_learner.optimizers.penalty import AdaptivePenalty, FixedPenalty
+from tcfm_learner.optimizers.pibb import Pibb
+from wbc_controller.settings import Catalog, Settings, setting
+
+MAX_BO_DIMENSION = 10
+"""About what Bayesian optimisation copes with in a few dozen trials."""
+
+_MAX_BO_BUDGET = 100
+"""Beyond it, fitting the models takes longer than an evolution needs to catch up."""
+
+OPTIMIZERS: Catalog[Optimizer] = Catalog(
+    "optimizer",
+    Optimizer,
+    {
+        "bo": BayesianOptimizer,
+        "cbo": ConstrainedBayesianOptimizer,
+        "lcb": LowerConfidenceBound,
+        "cmaes": Cmaes,
+        "cmaes_fixed": FixedPenalty,
+        "cmaes_adaptive": AdaptivePenalty,
+        "cca": Cca,
+        "hybrid": Hybrid,
+        "pibb": Pibb,
+    },
+    default="bo",
+)
+AnyOptimizer = Annotated[SerializeAsAny[OptimizerSettings], BeforeValidator(OPTIMIZERS.parse)]
+
+
+class SearchSettings(Settings):
+    """The part of the `learning` section that says how to search."""
+
+    optimizer: AnyOptimizer | None = setting(
+        f"A name, or a mapping with a `type`. Default: for up to {MAX_BO_DIMENSION} numbers and "
+        f"{_MAX_BO_BUDGET} trials `bo`, and else `cmaes`; with `constraints`, `cbo` and `cca`.",
+        None,
+    )
+    budget: int = setting("Number of trials, the original included.", 20, ge=1, le=1_000_000)
+    seed: int = setting("The same seed gives the same trials.", 0, ge=0, lt=2**63)
+
+
+def suggest_optimizer(dimension: int, budget: int, *, has_constraints: bool) -> str:
+    """Name the default for a number of parameters and of trials."""
+    if dimension <= MAX_BO_DIMENSION and budget <= _MAX_BO_BUDGET:
+        return "cbo" if has_constraints else "bo"
+    return "cca" if has_constraints else "cmaes"

@@ -1,0 +1,152 @@
+"""Models of the cost and of each limit, and where they would put the next trial.
+
+Like `surrogates`, it imports torch, so optimisers import it only when they first need it.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import torch
+from botorch.acquisition import AcquisitionFunction
+from botorch.acquisition.analytic import (
+    LogExpectedImprovement,
+    LogProbabilityOfFeasibility,
+    PosteriorStandardDeviation,
+)
+from botorch.models import SingleTaskGP
+
+from tcfm_learner.optimizers import surrogates
+from tcfm_learner.optimizers.base import Evidence, Prior
+from tcfm_learner.optimizers.region import Region
+from wbc_controller.arrays import Array
+
+_MAX_TRIALS = 120
+"""The models rest on this many, those nearest to the best or to the region's centre."""
+
+_LOCAL_TRIALS_PER_PARAMETER = 6
+_MAX_MODELLED = 12
+"""Of the limits, those that were broken most often. One more model stands for the rest."""
+
+Term = Callable[[torch.Tensor], torch.Tensor]
+"""The logarithm of a factor of the acquisition, at points of the shape (batch, 1, inputs)."""
+
+
+class ConstrainedModels:
+    """Each method returns the point that maximises a gain times the chance of being feasible.
+
+    A limit that no trial has broken is taken to hold. Failures that have no margin, such as falls,
+    share one model of a label, as in `bo`.
+    """
+
+    def __init__(
+        self,
+        trials: Sequence[Evidence],
+        random: np.random.Generator,
+        *,
+        region: Region | None = None,
+        prior: Prior | None = None,
+    ) -> None:
+        """Without a `region`, search the whole cube."""
+        self._random, self._region, self._prior = random, region, prior
+        count = _MAX_TRIALS
+        centre = min(trials, key=lambda trial: trial.score.rank).point
+        if region is not None:
+            trials = [trial._replace(point=region.to_local(trial.point)) for trial in trials]
+            count = min(_LOCAL_TRIALS_PER_PARAMETER * (len(centre) + 1), count)
+            centre = np.full(len(centre), 0.5)
+        self._trials = sorted(trials, key=lambda t: float(np.linalg.norm(t.point - centre)))[:count]
+        self._whole = [trial for trial in self._trials if trial.score.has_lasted]
+
+    def seek_feasible(self) -> Array:
+        """The gain is constant: the thesis's PCS."""
+        with surrogates.reproducibly(self._random):
+            return self._maximize([])
+
+    def explore(self) -> Array:
+        """The gain is the doubt about the cost: its CV."""
+        if not self._whole:
+            return self.seek_feasible()
+        with surrogates.reproducibly(self._random):
+            model, _ = self._fit_cost()
+            doubt = PosteriorStandardDeviation(model)
+            return self._maximize([lambda points: doubt(points).log()])
+
+    def spread_out(self, others: Array) -> Array:
+        """The gain is the summed distance from some points, shape (n, dimension): its MCD."""
+
+        def measure_distance(points: torch.Tensor) -> torch.Tensor:
+            gaps = _leave_region(points, self._region) - torch.tensor(others)
+            return (gaps.square().sum(dim=-1) + 1e-18).sqrt().sum(dim=-1).log()
+
+        with surrogates.reproducibly(self._random):
+            return self._maximize([measure_distance])
+
+    def improve(self) -> Array:
+        """The gain is the expected one on the best feasible success, if there is any: its ECI."""
+        is_proven = [trial.score.acceptable and not trial.is_biased for trial in self._whole]
+        if not any(is_proven):
+            return self.seek_feasible()
+        with surrogates.reproducibly(self._random):
+            model, costs = self._fit_cost()
+            gain = LogExpectedImprovement(model, float(costs[is_proven].min()), maximize=False)
+            return self._maximize([gain])
+
+    def _fit_cost(self) -> tuple[SingleTaskGP, Array]:
+        costs = surrogates.warp_costs(self._whole)
+        return surrogates.fit(self._whole, costs, self._prior), costs
+
+    def _fit_limits(self) -> list[SingleTaskGP]:
+        """Return models whose outputs should all be negative."""
+        scores = [trial.score for trial in self._whole]
+        broken = Counter(name for score in scores for name in score.list_broken())
+        names = [n for n, _ in broken.most_common() if all(n in s.excesses for s in scores)]
+        models = []
+        if names:
+            excesses = np.array([[score.excesses[name] for name in names] for score in scores])
+            if len(names) > _MAX_MODELLED:
+                often, seldom = np.hsplit(excesses, [_MAX_MODELLED])
+                excesses = np.column_stack([often, seldom.max(axis=1)])
+            # Far from its limit, a margin's size would swamp what matters: where it changes sign.
+            usual = np.maximum(np.median(np.abs(excesses), axis=0), 1e-6 * excesses.max(axis=0))
+            models.append(surrogates.fit(self._whole, np.arcsinh(excesses / usual), self._prior))
+
+        labels = []
+        for trial in self._trials:
+            score, own = trial.score, set(trial.score.list_broken())
+            is_explained = score.feasible or (bool(own) and own <= set(names))
+            is_fine = score.outcome == "success" and is_explained
+            labels.append(surrogates.label_failure(score, is_fine=is_fine))
+        if max(labels) > 0 or not models:
+            models.append(surrogates.fit(self._trials, labels, self._prior))
+        return models
+
+    def _maximize(self, gains: list[Term]) -> Array:
+        limits = self._fit_limits()
+        chances = [
+            LogProbabilityOfFeasibility(m, dict.fromkeys(range(m.num_outputs), (None, 0.0)))
+            for m in limits
+        ]
+        point = surrogates.maximize(_Product(limits[0], [*gains, *chances], self._region))
+        return point if self._region is None else self._region.from_local(point).clip(0.0, 1.0)
+
+
+class _Product(AcquisitionFunction):
+    """Where a region sticks out of the cube, it judges the cube's nearest point."""
+
+    def __init__(self, model: SingleTaskGP, terms: list[Term], region: Region | None) -> None:
+        super().__init__(model)
+        self._terms, self._region = terms, region
+
+    def forward(self, points: torch.Tensor) -> torch.Tensor:
+        if self._region is not None:
+            corner, edges = map(torch.tensor, self._region)
+            inside = _leave_region(points, self._region).clamp(0.0, 1.0)
+            points = (inside - corner) @ torch.linalg.inv(edges)
+        return torch.stack([term(points) for term in self._terms]).sum(dim=0)
+
+
+def _leave_region(points: torch.Tensor, region: Region | None) -> torch.Tensor:
+    if region is None:
+        return points
+    return torch.tensor(region.corner) + points @ torch.tensor(region.edges)

@@ -1,0 +1,159 @@
+"""Run any optimiser on a function, with no robot."""
+
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tcfm_learner.costs import ABORTED, Score
+from tcfm_learner.optimizers.catalog import OPTIMIZERS, SearchSettings, suggest_optimizer
+from tcfm_learner.optimizers.space import SearchSpace
+from wbc_controller.arrays import Array
+from wbc_controller.errors import InputError, located, quote
+from wbc_controller.scenario.loading import validate
+
+
+class Minimum(NamedTuple):
+    """The best point that a search met: the cheapest feasible one, or else the least violating.
+
+    Attributes:
+        parameters: The point, shape (dimension,).
+        cost: The function's there.
+        feasible: Whether every constraint is met there.
+        constraints: Their values there, shape (constraints,).
+        evaluations: How often the function was called.
+        optimizer: Name of the method.
+    """
+
+    parameters: Array
+    cost: float
+    feasible: bool
+    constraints: Array
+    evaluations: int
+    optimizer: str
+
+
+def minimize(
+    function: Callable[[Array], Any],
+    lower: ArrayLike,
+    upper: ArrayLike,
+    start: ArrayLike,
+    optimizer: str | Mapping[str, Any] | None = None,
+    budget: int = 1000,
+    seed: int = 0,
+) -> Minimum:
+    """Minimise a function inside a box.
+
+    Args:
+        function: Takes a point, shape (dimension,). It returns a cost, or a cost and a list of
+            constraint values, which are met if they are 0 or less. Where any of those is not
+            finite, the point counts as a failed trial.
+        lower: Least values: one for each parameter, or one for all. They must be finite.
+        upper: Greatest values, likewise.
+        start: The first point. It need not be feasible.
+        optimizer: A name, or a mapping with its `type` and options. Default: by the dimension, the
+            budget and whether there are constraints.
+        budget: The most calls of the function.
+        seed: The same seed gives the same calls.
+
+    Raises:
+        InputError: If an argument is bad, or the function's answer is, or none was ever finite.
+    """
+    space = _make_space(lower, upper, start)
+    given = {"budget": _to_int(budget), "seed": _to_int(seed)}
+    given["optimizer"] = dict(optimizer) if isinstance(optimizer, Mapping) else optimizer
+    settings = validate(SearchSettings, given)
+
+    point, objective = space.start, _Objective(function)
+    score = objective.evaluate(point)
+    method = settings.optimizer or OPTIMIZERS.parse(
+        suggest_optimizer(space.dimension, budget, has_constraints=bool(objective.count))
+    )
+    search = OPTIMIZERS.create(method, space, settings.seed)
+    search.tell(point, score)
+    while (remaining := budget - objective.calls) and (batch := search.ask()):
+        for point in batch[:remaining]:
+            search.tell(point, objective.evaluate(point))
+
+    if objective.best is None:
+        raise InputError(f"gave no finite answer in {objective.calls} calls", key="function")
+    point, score = objective.best
+    assert score.cost is not None
+    values = np.array(list(score.excesses.values()))
+    return Minimum(point, score.cost, score.feasible, values, objective.calls, method.type)
+
+
+class _Objective:
+    """Turns a function's answers into scores, and keeps the best."""
+
+    def __init__(self, function: Callable[[Array], Any]) -> None:
+        self._function = function
+        self.calls = 0
+        self.count: int | None = None  # Of the constraints.
+        self.best: tuple[Array, Score] | None = None
+
+    def evaluate(self, point: Array) -> Score:
+        self.calls += 1
+        cost, values = _read_answer(self._function(point.copy()))
+        if not all(map(math.isfinite, [cost, *values])):
+            self.count = self.count if self.count is not None else len(values) or None
+            return ABORTED
+        if self.count not in (None, len(values)):
+            cause = f"gave {self.count} constraint values before, and now {len(values)}"
+            raise InputError(cause, key="function")
+        self.count = len(values)
+        excesses = {str(index): value for index, value in enumerate(values)}
+        score = Score("success", cost, max(values, default=0.0) <= 0, 0.0, excesses)
+        if self.best is None or score.rank < self.best[1].rank:
+            self.best = point.copy(), score
+        return score
+
+
+def _read_answer(answer: Any) -> tuple[float, list[float]]:
+    is_pair = isinstance(answer, tuple | list) and len(answer) == 2
+    cost, values = answer if is_pair else (answer, [])
+    numbers = [np.asarray(cost), *map(np.asarray, values if np.iterable(values) else [values])]
+    if not all(number.size == 1 and number.dtype.kind in "fiu" for number in numbers):
+        cause = f"should return a cost, or a cost and a list of numbers; got {quote(answer)}"
+        raise InputError(cause, key="function")
+    first, *rest = (float(number.item()) for number in numbers)
+    return first, rest
+
+
+def _to_int(value: Any) -> Any:
+    """NumPy's integers are as good as Python's."""
+    is_integer = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    return int(value) if is_integer else value
+
+
+def _make_space(lower: ArrayLike, upper: ArrayLike, start: ArrayLike) -> SearchSpace:
+    with located("start"):
+        point = _read_vector(start)
+    bounds = []
+    for key, given in (("lower", lower), ("upper", upper)):
+        with located(key):
+            bound = _read_vector(given)
+            if len(bound) not in (1, len(point)):
+                raise InputError(f"needs 1 number or {len(point)}, like start; got {len(bound)}")
+        bounds.append(np.broadcast_to(bound, point.shape).copy())
+    for index, (low, high, value) in enumerate(zip(*bounds, point, strict=True)):
+        if not low < high:
+            raise InputError(f"must be below upper ({high:g}); got {low:g}", key=f"lower.{index}")
+        if not low <= value <= high:
+            raise InputError(
+                f"must be from {low:g} to {high:g}; got {value:g}", key=f"start.{index}"
+            )
+    return SearchSpace(bounds[0], bounds[1], point, np.zeros(len(point), dtype=bool))
+
+
+def _read_vector(given: ArrayLike) -> Array:
+    try:
+        vector = np.atleast_1d(np.array(given, dtype=float))
+    except (TypeError, ValueError):
+        vector = np.empty(0)
+    if vector.ndim != 1 or not vector.size or not np.isfinite(vector).all():
+        raise InputError(f"should be a list of finite numbers; got {quote(given)}")
+    return vector

@@ -1,0 +1,63 @@
+"""A task's priority over time (Modugno, 2017, eq. 3.10)."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from wbc_controller.settings import Settings, setting
+from wbc_controller.trajectories.bases import MAX_KERNELS, compute_shares
+from wbc_controller.trajectories.minimum_jerk import compute_progress
+
+_WIDTH = 0.5
+"""Of a kernel, as a share of the distance between two."""
+
+
+class PrioritySettings(Settings):
+    """A smooth factor on a task's weight, between 0 and 1. It keeps its last value at the end."""
+
+    values: list[Annotated[float, Field(ge=-50, le=50)]] = setting(
+        "At even times from the episode's start to `duration`. Their blend y gives the factor "
+        "1 / (1 + exp(-y)): 0.0025 at -6, a half at 0 and 0.9975 at 6.",
+        min_length=1,
+        max_length=MAX_KERNELS,
+    )
+    duration: float = setting(
+        "Time of the last value. No episode succeeds before it.", unit="s", ge=1e-3
+    )
+
+
+class Priority:
+    """Gives the factor at any time.
+
+    Attributes:
+        end_time: From when it is constant, s since the episode's start.
+    """
+
+    def __init__(self, settings: PrioritySettings) -> None:
+        self.settings = settings
+        self.end_time = settings.duration
+        self._gap = self._fade_start = self._fade_end = 0.0
+
+    def sample(self, time: float) -> float:
+        """Return the factor at `time` (s)."""
+        return 1 / (1 + math.exp(-self._blend(time)))
+
+    def fade_into(self, settings: PrioritySettings, time: float, blend: float) -> "Priority":
+        """Return a priority that is this one at `time` (s), and `settings` `blend` (s) later."""
+        priority = Priority(settings)
+        priority._gap = self._blend(time) - priority._blend(time)
+        priority._fade_start, priority._fade_end = time, time + blend
+        priority.end_time = max(priority.end_time, time + blend)
+        return priority
+
+    def _blend(self, time: float) -> float:
+        values = self.settings.values
+        phase = min(max(time / self.settings.duration, 0.0), 1.0)
+        lags = phase * (len(values) - 1) - np.arange(len(values))
+        blend = float(compute_shares(lags / _WIDTH).dot(values))
+        if self._fade_start <= time < self._fade_end:
+            elapsed, length = time - self._fade_start, self._fade_end - self._fade_start
+            blend += self._gap * (1 - compute_progress(elapsed, length)[0])
+        return blend

@@ -1,0 +1,113 @@
+"""A network of radial basis functions that is pinned to its points (Modugno, 2017, 3.34 to 3.38).
+
+The path is a function of the progress s, from 0 to 1. It has free kernels, whose weights bend it,
+and a kernel at each point, whose weight is solved for so that the path passes there. A second
+network is the time law s(t). It is laid over a minimum-jerk speed, since the thesis's pins
+positions only, and a reference has to start and end at rest.
+"""
+
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, NonNegativeInt, model_validator
+from scipy.interpolate import CubicSpline
+
+from wbc_controller.arrays import Array
+from wbc_controller.errors import InputError
+from wbc_controller.settings import setting
+from wbc_controller.trajectories.base import Sample, Trajectory
+from wbc_controller.trajectories.bases import MAX_KERNELS, compute_shares, fill_weights
+from wbc_controller.trajectories.timed import TimedSettings
+
+_WIDTH = 0.75
+"""Of a kernel, as a share of the distance to the next. Any less, and the speed ripples."""
+
+_PHASES = np.linspace(0.0, 1.0, 801)
+_MIN_GAP = 1e-4
+"""In progress, between two points."""
+
+
+class RbfSettings(TimedSettings):
+    """A smooth path that `offsets` bend and `pace` retimes. It meets each point at its time."""
+
+    kernels: int = setting("How many, spread evenly along the way.", 5, ge=1, le=MAX_KERNELS)
+    bent: list[NonNegativeInt] | None = setting(
+        "Coordinates that `offsets` act on, counted from 0. Default: all.", None, min_length=1
+    )
+    offsets: list[float] = setting(
+        "Of each kernel from the straight lines between the points: all kernels of the first bent "
+        "coordinate, then those of the next. Default: zeros.",
+        [],
+        unit="m or rad",
+    )
+    pace: list[Annotated[float, Field(ge=1e-3, le=1e3)]] = setting(
+        "The time law: factors on a minimum-jerk speed, at even times from the start to the end. "
+        "Only their ratios count.",
+        [1.0] * 5,
+        min_length=1,
+        max_length=MAX_KERNELS,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spell_out_zeros(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        return fill_weights(cls, given, ["offsets"], given.get("bent") or given.get("goal"))
+
+    @model_validator(mode="after")
+    def _check_bent(self) -> Self:
+        bent, last = self.bent or [], len(self.goal) - 1
+        if max(bent, default=0) > last or len(set(bent)) < len(bent):
+            raise InputError(f"needs different numbers from 0 to {last}; got {bent}", key="bent")
+        return self
+
+
+class Rbf(Trajectory):
+    """Passes its points whatever its weights, so that a learner cannot lose the goal."""
+
+    Settings = RbfSettings
+
+    def __init__(self, settings: RbfSettings, points: Array) -> None:
+        super().__init__(settings, points)
+        self.duration = settings.duration
+        self._time_law = _make_time_law(settings.pace, settings.duration)
+        pins = self._time_law(settings.compute_knots())
+        gaps = np.diff(pins)
+        if gaps.min() < _MIN_GAP:
+            raise InputError("leave next to no progress between two points", key="times")
+
+        spacing = 1 / (settings.kernels + 1)
+        free = spacing * np.arange(1, settings.kernels + 1)
+        nearest = np.minimum(np.r_[spacing, gaps], np.r_[gaps, spacing]).clip(max=spacing)
+        self._centres = np.r_[pins, free]
+        self._widths = _WIDTH * np.r_[nearest, np.full(len(free), spacing)]
+
+        weights = np.column_stack([np.interp(free, pins, column) for column in points.T])
+        bent = settings.bent or list(range(points.shape[1]))
+        weights[:, bent] += np.reshape(settings.offsets, (len(bent), -1)).T
+        shares = compute_shares((pins[:, None] - self._centres) / self._widths)
+        of_pins, of_free = np.hsplit(shares, [len(pins)])
+        self._weights = np.vstack([np.linalg.solve(of_pins, points - of_free @ weights), weights])
+
+    def evaluate(self, time: float) -> Sample:
+        """Evaluate the path at the time law's progress."""
+        progress, speed, speed_rate = (self._time_law(time, order) for order in range(3))
+        lags = (progress - self._centres) / self._widths
+        shares = compute_shares(lags)
+        # Derivatives by the progress: of each kernel's logarithm, and then of its share.
+        slopes, curvatures = -lags / self._widths, -1 / self._widths**2
+        relative = slopes - shares @ slopes
+        first = shares * relative
+        second = first * relative + shares * (curvatures - shares @ curvatures - first @ slopes)
+        position, tangent, bend = np.array([shares, first, second]) @ self._weights
+        return Sample(position, tangent * speed, bend * speed**2 + tangent * speed_rate)
+
+
+def _make_time_law(pace: list[float], duration: float) -> CubicSpline:
+    """Return the progress by the time (s). It only ever rises."""
+    lags = _PHASES[:, None] * (len(pace) - 1) - np.arange(len(pace))
+    speed = compute_shares(lags / _WIDTH) @ pace * (_PHASES * (1 - _PHASES)) ** 2
+    law = CubicSpline(duration * _PHASES, speed, bc_type="clamped").antiderivative()
+    law.c /= law(duration)
+    return law
