@@ -22,40 +22,43 @@ tasks:
   hand:
     type: position
     frame: tool
-    kp: 10.0
+    kp: 16.0
+    kd: 10.0
     trajectory: {type: set_point, goal: [-0.022, -0.722, 0.709]}
-    priority: &off {values: [-6.0, -6.0, -6.0, -6.0, -6.0], duration: 8.0}
+    priority: &off {values: [-6.0, -6.0, -6.0, -6.0, -6.0], duration: 4.0}
   elbow:
     type: position
     frame: elbow
-    kp: 10.0
+    kp: 16.0
+    kd: 10.0
     trajectory: {type: set_point, goal: [-0.174, -0.317, 0.480]}
     priority: *off
   posture:
     type: posture
-    kp: 5.0
-    priority: {values: [6.0, 6.0, 6.0, 6.0, 6.0], duration: 8.0}
+    kp: 4.0
+    priority: {values: [6.0, 6.0, 6.0, 6.0, 6.0], duration: 4.0}
 
 controller:
   type: soft_priority
   period: 0.01
+  regularization: 0.01
 
 simulation:
   timestep: 0.005
 
 episode:
-  time_limit: 8.0
+  time_limit: 6.0
   success:
     at_goal: {type: goal_error, task: hand, below: 0.03, hold: 0.5}
     at_rest: {type: speed, below: 0.1}
 
 learning:
   parameters:
-    tasks.hand.priority.values: &range {lower: -14.0, upper: 14.0}
+    tasks.hand.priority.values: &range {lower: -8.0, upper: 8.0}
     tasks.elbow.priority.values: *range
     tasks.posture.priority.values: *range
   costs:
-    distance: {type: distance, tasks: [hand], scale: 8.0, weight: 0.6667}
+    distance: {type: distance, tasks: [hand], scale: 6.0, weight: 0.6667}
     effort: {type: effort, scale: 1e5, weight: 0.3333}
   constraints:
     range: range

@@ -1,11 +1,12 @@
 """How good a trial was, and the one order in which trials are ranked."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from types import MappingProxyType
 from typing import NamedTuple
 
 from tcfm_learner.rollouts import Outcome, Rollout
+from wbc_controller import Scenario
 
 _OUTCOMES_BEST_FIRST = ("success", "timeout", "fell", "aborted")
 
@@ -68,21 +69,24 @@ def list_excesses(
     return {name: -margin for name, margin in margins.items()} | dict(violations)
 
 
-def compute_shortfall(rollout: Rollout, task_names: Iterable[str], time_limit: float) -> float:
+def compute_shortfall(rollout: Rollout, scenario: Scenario) -> float:
     """Say how near a failed episode came, which gives an optimiser a slope before any success.
 
     It is the mean of two shares: of the way to the goals that was left at the closest approach,
-    and of `time_limit` (s) that a fall cut off.
+    and of the time limit that a fall cut off. With priorities the last distance counts instead of
+    the closest, or they would be learned to swing the robot by its goal.
     """
-    summary = rollout.summary
+    summary, time_limit = rollout.summary, scenario.episode.time_limit
     if summary.outcome == "success":
         return 0.0
+    has_priorities = any(task.priority for task in scenario.tasks.values())
     shares = []
-    for name in task_names:
+    for name in scenario.goal_tasks or scenario.moving_tasks:
         record = rollout.tasks[name]
         distance = record.goal_error[record.planned_end == record.planned_end[-1]]
         if distance.max() > 0:  # A motion that ends where it began has all of its way done.
-            shares.append(distance.min() / (distance[0] or 1.0))
+            left = distance[-1] if has_priorities else distance.min()
+            shares.append(min(left / (distance[0] or 1.0), 1.0))
     way_left = sum(shares) / len(shares) if shares else 1.0
     time_lost = max(1 - summary.duration_s / time_limit, 0.0) if summary.outcome == "fell" else 0.0
     return float(way_left + time_lost) / 2

@@ -81,14 +81,13 @@ class Scorer:
         if rollout.summary.outcome == "aborted":
             return Result(rollout, ABORTED, {})
         rollout = self._add_margins(rollout)
-        summary, scenario, terms = rollout.summary, self._scenario, {}
+        summary, terms = rollout.summary, {}
         for name, cost in self._costs.items():
             terms[name] = cost.settings.weight * float(cost.compute(rollout))
             if not 0 <= terms[name] < math.inf:
                 raise WbcError(f"the cost {name!r} is {terms[name]}; it must be finite and >= 0")
         feasible = not (summary.outcome == "fell" or summary.violations or summary.qp_failures)
-        tasks = scenario.goal_tasks or scenario.moving_tasks
-        shortfall = compute_shortfall(rollout, tasks, scenario.episode.time_limit)
+        shortfall = compute_shortfall(rollout, self._scenario)
         excesses = list_excesses(summary.margins, summary.violations)
         score = Score(summary.outcome, sum(terms.values()), feasible, shortfall, excesses)
         return Result(rollout, score, terms)

@@ -92,9 +92,13 @@ class ConstrainedModels:
             gain = LogExpectedImprovement(model, float(costs[is_proven].min()), maximize=False)
             return self._maximize([gain])
 
+    def _fit(self, trials: Sequence[Evidence], values: Array) -> SingleTaskGP:
+        """With this many models, full searches would take several seconds a trial."""
+        return surrogates.fit(trials, values, self._prior, in_haste=True)
+
     def _fit_cost(self) -> tuple[SingleTaskGP, Array]:
         costs = surrogates.warp_costs(self._whole)
-        return surrogates.fit(self._whole, costs, self._prior), costs
+        return self._fit(self._whole, costs), costs
 
     def _fit_limits(self) -> list[SingleTaskGP]:
         """Return models whose outputs should all be negative."""
@@ -109,7 +113,7 @@ class ConstrainedModels:
                 excesses = np.column_stack([often, seldom.max(axis=1)])
             # Far from its limit, a margin's size would swamp what matters: where it changes sign.
             usual = np.maximum(np.median(np.abs(excesses), axis=0), 1e-6 * excesses.max(axis=0))
-            models.append(surrogates.fit(self._whole, np.arcsinh(excesses / usual), self._prior))
+            models.append(self._fit(self._whole, np.arcsinh(excesses / usual)))
 
         labels = []
         for trial in self._trials:
@@ -118,7 +122,7 @@ class ConstrainedModels:
             is_fine = score.outcome == "success" and is_explained
             labels.append(surrogates.label_failure(score, is_fine=is_fine))
         if max(labels) > 0 or not models:
-            models.append(surrogates.fit(self._trials, labels, self._prior))
+            models.append(self._fit(self._trials, np.array(labels)))
         return models
 
     def _maximize(self, gains: list[Term]) -> Array:
@@ -127,7 +131,8 @@ class ConstrainedModels:
             LogProbabilityOfFeasibility(m, dict.fromkeys(range(m.num_outputs), (None, 0.0)))
             for m in limits
         ]
-        point = surrogates.maximize(_Product(limits[0], [*gains, *chances], self._region))
+        acquisition = _Product(limits[0], [*gains, *chances], self._region)
+        point = surrogates.maximize(acquisition, in_haste=True)
         return point if self._region is None else self._region.from_local(point).clip(0.0, 1.0)
 
 

@@ -66,9 +66,10 @@ class Particle:
             point = self.point + self.step * self.factor @ random.standard_normal(len(self.point))
             point = np.where(is_on_face, point.clip(0.0, 1.0), point)
             outside = np.flatnonzero(np.r_[point < 0, point > 1])
-            if not len(outside):
+            if len(outside):
+                self.avoid(point, outside.tolist())
+            elif not (is_on_face.all() and np.array_equal(point, self.point.clip(0.0, 1.0))):
                 return point
-            self.avoid(point, outside.tolist())
 
     def follow(self, point: Array, score: Score) -> None:
         """Take in an offspring's trial, and keep the parent feasible."""

@@ -28,6 +28,7 @@ from wbc_controller.arrays import Array
 
 _RESTARTS = 8
 _RAW_SAMPLES = 512
+_HASTE = {"maxiter": 25}
 _LENGTH_SCALE, _LENGTH_SCALE_SPREAD = 0.4, 0.5
 """The prior's median, as a share of the cube's diagonal, and the deviation of its logarithm.
 
@@ -64,11 +65,15 @@ def label_failure(score: Score, *, is_fine: bool) -> float:
     return -1.0 if is_fine else 0.5 + score.shortfall
 
 
-def fit(trials: Sequence[Evidence], values: ArrayLike, prior: Prior | None) -> SingleTaskGP:
+def fit(
+    trials: Sequence[Evidence], values: ArrayLike, prior: Prior | None, *, in_haste: bool = False
+) -> SingleTaskGP:
     """Fit a GP with a squared-exponential kernel to a value for each trial, or one to each column.
 
     If some trials are biased, ours are the other robot's function plus a difference, which is
     a second GP. A last input then tells whose a trial is.
+
+    `in_haste`, it takes what one short search for the length scales finds.
     """
     targets = torch.tensor(np.reshape(values, (len(trials), -1)), dtype=torch.float64)
     outputs = torch.Size(targets.shape[1:] if targets.shape[1] > 1 else [])
@@ -80,8 +85,10 @@ def fit(trials: Sequence[Evidence], values: ArrayLike, prior: Prior | None) -> S
         points = torch.cat([points, is_ours], dim=1)
         kernel = kernel + _make_difference_kernel(extent, outputs)
     model = SingleTaskGP(points, targets, covar_module=kernel)
+    haste = {"optimizer_kwargs": {"options": _HASTE}, "warning_handler": lambda _: True}
     with suppress(ModelFittingError):  # The prior's own length scales will then do.
-        fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
+        likelihood = ExactMarginalLogLikelihood(model.likelihood, model)
+        fit_gpytorch_mll(likelihood, **(haste if in_haste else {}))
     return model
 
 
@@ -175,7 +182,7 @@ def maximize_chance(constraint: SingleTaskGP, count: int) -> list[Array]:
     return batch
 
 
-def maximize(acquisition: AcquisitionFunction) -> Array:
+def maximize(acquisition: AcquisitionFunction, *, in_haste: bool = False) -> Array:
     """Return the point of the unit cube at which a trial of ours promises most."""
     dimension = acquisition.model.train_inputs[0].shape[-1]
     if _is_biased(acquisition.model):
@@ -184,7 +191,8 @@ def maximize(acquisition: AcquisitionFunction) -> Array:
         )
         dimension -= 1
     cube = torch.tensor([[0.0] * dimension, [1.0] * dimension], dtype=torch.float64)
-    point, _ = optimize_acqf(acquisition, cube, 1, _RESTARTS, _RAW_SAMPLES)
+    haste = {"options": dict(_HASTE), "retry_on_optimization_warning": False} if in_haste else {}
+    point, _ = optimize_acqf(acquisition, cube, 1, _RESTARTS, _RAW_SAMPLES, **haste)
     return np.array(point.detach().numpy()[0])
 
 

@@ -179,10 +179,8 @@ class Controller(Configurable, ABC):
         for task in references.tasks:
             if not 0 <= task.activation < math.inf:
                 raise ControlError("a task's activation is negative or not finite")
-            if (
-                task.emphasis is not None
-                and not 0 <= task.emphasis.min() <= task.emphasis.max() < math.inf
-            ):
+            factors = () if task.emphasis is None else task.emphasis.tolist()
+            if factors and not all(0 <= factor < math.inf for factor in factors):
                 raise ControlError("a task's emphasis is negative or not finite")
         if age > MAX_EXTRAPOLATION:
             references, age = references.at_rest(), 0.0

@@ -8,9 +8,10 @@ added once, outside the sum.
 from typing import Literal
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from wbc_controller.arrays import Array
-from wbc_controller.controllers.base import Controller, ControllerSettings
+from wbc_controller.controllers.base import ControlError, Controller, ControllerSettings
 from wbc_controller.errors import InputError
 from wbc_controller.references import References
 from wbc_controller.settings import setting
@@ -69,7 +70,10 @@ class SoftPriorityController(Controller):
             jacobian, demand = task.rows.matrix, task.rows.weight * task.rows.target
             response = jacobian.T if mobility is None else mobility.dot(jacobian.T)
             gram = jacobian.dot(response) + settings.regularization * identity
-            acceleration += response.dot(np.linalg.solve(gram, demand))
+            _, solution, failed = dposv(gram, demand)  # NumPy's `solve` takes five times as long.
+            if failed:
+                raise ControlError(f"{task.rows.name} is singular; raise controller.regularization")
+            acceleration += response.dot(solution)
         torques: Array = model.mass_matrix.dot(acceleration) + model.bias
         return torques
 
