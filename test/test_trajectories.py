@@ -14,6 +14,7 @@ KINDS = {
     "spline": {"duration": 2.0},
     "time_optimal": LIMITS,
     "gaussian_process": {"duration": 2.0},
+    "rbf": {"duration": 2.0, "bent": [1], "offsets": [0.1, 0, -0.2, 0, 0], "pace": [0.3, 2, 1]},
 }
 
 
@@ -168,3 +169,43 @@ def test_equal_offsets_shift_a_dmp_by_that_much_on_their_own_coordinate():
         changed.sample(0.6).position - plan("dmp", [[0, 0], [1, 1]], duration=1.0).sample(0.6)[0]
     )
     assert_allclose(shift, [0.0, 0.05], atol=1e-4)
+
+
+@given(seed=st.integers(0, 2**32), count=st.integers(2, 8), kernels=st.integers(1, 9))
+def test_whatever_its_weights_an_rbf_meets_each_point_at_its_time(seed, count, kernels):
+    random = np.random.default_rng(seed)
+    points = random.uniform(-1, 1, (count, 2))
+    weights = {
+        "offsets": random.uniform(-1, 1, 2 * kernels).tolist(),
+        "pace": random.uniform(0.05, 2, 5).tolist(),
+    }
+    trajectory = plan("rbf", points, duration=3.0, kernels=kernels, **weights)
+    passed = [trajectory.evaluate(time).position for time in np.linspace(0, 3, count)]
+    assert_allclose(passed, points, atol=1e-9)
+
+
+def test_an_rbf_is_nearly_minimum_jerk_until_its_offsets_bend_it_or_its_pace_hurries_it():
+    def trace(kind, **settings):
+        return sample_densely(plan(kind, [[0, 0], [1, 0]], duration=1.0, **settings), 101)[1]
+
+    straight = trace("rbf")
+    assert_allclose(straight, trace("minimum_jerk"), atol=0.03)
+    bent = trace("rbf", bent=[1], offsets=[0.2] * 5)
+    assert_allclose(bent[:, 0], straight[:, 0])
+    assert bent[50, 1] == pytest.approx(0.2, abs=0.005)
+    hurried = trace("rbf", pace=[2.0, 0.1])[:, 0]
+    assert np.all(hurried[5:-5] > straight[5:-5, 0])
+    assert np.all(np.diff(hurried) >= 0)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"bent": [2]}, "bent: needs different numbers from 0 to 1"),
+        ({"bent": [0], "offsets": [0.1] * 10}, "offsets: needs 5 numbers"),
+        ({"times": {"point_1": 1e-3}}, "times: leave next to no progress"),
+    ],
+)
+def test_an_rbf_that_cannot_be_planned_is_refused(settings, message):
+    with pytest.raises(ValueError, match=message):
+        plan("rbf", [[0, 0], [1, 1], [2, 0]], duration=1.0, **settings)

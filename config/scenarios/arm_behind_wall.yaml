@@ -25,7 +25,7 @@ tasks:
     kp: 16.0
     kd: 10.0
     trajectory: {type: set_point, goal: [-0.022, -0.722, 0.709]}
-    priority: &off {values: [-6.0, -6.0, -6.0, -6.0, -6.0], duration: 4.0}
+    priority: &off {values: [-5.0, -5.0, -5.0, -5.0, -5.0], duration: 4.0}
   elbow:
     type: position
     frame: elbow
@@ -36,7 +36,7 @@ tasks:
   posture:
     type: posture
     kp: 4.0
-    priority: {values: [6.0, 6.0, 6.0, 6.0, 6.0], duration: 4.0}
+    priority: {values: [5.0, 5.0, 5.0, 5.0, 5.0], duration: 4.0}
 
 controller:
   type: soft_priority
@@ -54,7 +54,7 @@ episode:
 
 learning:
   parameters:
-    tasks.hand.priority.values: &range {lower: -8.0, upper: 8.0}
+    tasks.hand.priority.values: &range {lower: -6.0, upper: 6.0}
     tasks.elbow.priority.values: *range
     tasks.posture.priority.values: *range
   costs:

@@ -31,7 +31,7 @@ tasks:
     frame: r_hand_dh_frame
     kp: 25.0
     trajectory: {type: set_point, goal: [0.35, -0.082, 0.7]}
-    priority: &off {values: [-6.0, -6.0, -6.0, -6.0, -6.0], duration: 4.0}
+    priority: &off {values: [-5.0, -5.0, -5.0, -5.0, -5.0], duration: 4.0}
   right_elbow:
     type: position
     frame: r_elbow
@@ -42,12 +42,13 @@ tasks:
   posture:
     kp: 4.0
     weight: 1.0
-    priority: {values: [6.0, 6.0, 6.0, 6.0, 6.0], duration: 4.0}
+    priority: {values: [5.0, 5.0, 5.0, 5.0, 5.0], duration: 4.0}
 
 controller:
   type: soft_priority
   period: 0.01
   regularization: 0.003
+  joint_damping: 3.0
 
 simulation:
   timestep: 0.005
@@ -61,7 +62,7 @@ episode:
 
 learning:
   parameters:
-    tasks.right_hand.priority.values: &range {lower: -8.0, upper: 8.0}
+    tasks.right_hand.priority.values: &range {lower: -6.0, upper: 6.0}
     tasks.right_elbow.priority.values: *range
     tasks.posture.priority.values: *range
   costs:

@@ -18,7 +18,7 @@ tasks:
     frame: l_hand_dh_frame
     kp: 25.0
     trajectory: {type: set_point, goal: [0.35, 0.082, 0.68]}
-    priority: &off {values: [-6.0, -6.0, -6.0, -6.0, -6.0], duration: 4.0}
+    priority: &off {values: [-5.0, -5.0, -5.0, -5.0, -5.0], duration: 4.0}
   left_elbow:
     type: position
     frame: l_elbow
@@ -33,7 +33,7 @@ episode:
 
 learning:
   parameters:
-    tasks.left_hand.priority.values: &range {lower: -8.0, upper: 8.0}
+    tasks.left_hand.priority.values: &range {lower: -6.0, upper: 6.0}
     tasks.left_elbow.priority.values: *range
   costs:
     fitness: {form: F4, tasks: [right_hand, left_hand]}

@@ -106,19 +106,23 @@ def plan_study(
 
 def give_study(study: "Study", scenario: str, *, as_json: bool) -> None:
     """Print the result of a finished study."""
-    from tcfm_learner.study.wording import describe_study
+    from tcfm_learner.study.wording import describe_failure, describe_study
 
     result = {
         "trials": [trial.model_dump() for trial in study.trials],
         "best": study.best.model_dump(),
         "parameters": study.scenario.learning.model_dump()["parameters"],
+        "optimizer": study.folder.read_header().scenario["learning"]["optimizer"]["type"],
         "folder": str(study.folder.path),
     }
     text = describe_study(study)
     if study.folder.best_path.exists():
         command = ["tcfm", "run", scenario, "--params", str(study.folder.best_path)]
-        text += f"\nRun it: {shlex.join(command)}"
+        text += f"\n{'Run' if study.best.feasible else 'Simulate'} it: {shlex.join(command)}"
     give_result(result, text, as_json=as_json)
+    if failure := describe_failure(study.best):
+        advice = "If the report shows that some came near, try a larger --budget or wider ranges."
+        say(f"warning: {failure} {advice}", "yellow" if study.best.feasible else "red")
 
 
 def say_how_to_resume(study: "Study", arguments: list[str]) -> None:

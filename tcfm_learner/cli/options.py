@@ -27,7 +27,11 @@ BootstrapOption = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Begin at this study's best, and stay near it.")
 ]
 OptimizerOption = Annotated[
-    str | None, typer.Option(metavar="NAME", help="bo, lcb, cmaes or pibb.")
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="bo, cbo, cca, cmaes, cmaes_fixed, cmaes_adaptive, hybrid, lcb or pibb.",
+    ),
 ]
 BudgetOption = Annotated[
     int | None, typer.Option(metavar="N", help="Number of trials, the original included.")

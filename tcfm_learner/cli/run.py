@@ -11,7 +11,7 @@ from tcfm_learner.cli.output import give_result, say, warn_about_robot
 from tcfm_learner.cli.viewing import show_live
 
 if TYPE_CHECKING:
-    from tcfm_learner.rollouts import Rollout, Summary
+    from tcfm_learner.rollouts import Rollout
     from tcfm_learner.study import LearningScenario, Study
 
 
@@ -74,21 +74,24 @@ def _give_episode(scenario: "LearningScenario", rollout: "Rollout", *, as_json: 
     rollout, score, terms = score_episode(scenario, rollout)
     result = rollout.summary.model_dump()
     result |= {"cost": score.cost, "cost_terms": terms, "feasible": score.feasible}
-    give_result(result, _describe(rollout.summary, terms), as_json=as_json)
+    give_result(result, _describe(rollout, terms), as_json=as_json)
 
 
-def _describe(summary: "Summary", terms: dict[str, float]) -> str:
+def _describe(rollout: "Rollout", terms: dict[str, float]) -> str:
     from tcfm_learner.study.wording import describe_violations
 
     def listed(values: dict[str, float]) -> str:
         return ", ".join(f"{name} {value:.3g}" for name, value in values.items())
 
+    summary = rollout.summary
+    tightest = dict(filter(None, map(summary.find_tightest, rollout.constraints)))
     first_failure = f", first {summary.first_qp_failure}" if summary.qp_failures else ""
     lines = {
         "outcome": f"{summary.outcome} at {summary.duration_s:.2f} s ({summary.reason})",
         "cost": f"{sum(terms.values()):.4g} ({listed(terms)})" if terms else "none",
         "task errors": listed(summary.task_errors),
         "broken limits": describe_violations(summary.violations),
+        **({"least margins": listed(tightest)} if tightest else {}),
         "QP failures": f"{summary.qp_failures}{first_failure}",
         "relaxed cycles": str(summary.qp_relaxations),
         "cycle time": "median {p50:.0f} us, 99% under {p99:.0f} us".format(**summary.cycle_us),

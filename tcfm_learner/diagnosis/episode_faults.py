@@ -1,4 +1,4 @@
-"""Findings about a whole episode: a QP with no answer, a phase missed, an end unexplained."""
+"""Findings about a whole episode: a QP with no answer, a constraint broken, a phase missed."""
 
 from collections.abc import Iterator
 
@@ -33,6 +33,27 @@ def find_clashes(evidence: Evidence) -> Iterator[Finding]:
         advice=advice,
         peak=time[first],
     )
+
+
+def find_broken_constraints(evidence: Evidence) -> Iterator[Finding]:
+    """Yield a finding for each of `learning.constraints` that is broken before any fall."""
+    time, summary = evidence.time, evidence.rollout.summary
+    for name, record in evidence.rollout.constraints.items():
+        limit, least = summary.find_tightest(name) or (name, 0.0)
+        margin = record.margin[: len(time)]
+        if least >= 0 or (summary.outcome == "fell" and margin.min() >= 0):
+            continue
+        # A peak between two samples has only the nearest of them to show for it.
+        broken = time[(margin < 0) | (margin == margin.min())]
+        yield Finding(
+            kind="constraint",
+            start=broken[0],
+            end=broken[-1],
+            subjects=[limit],
+            text=f"The constraint {name} is broken, at {limit} by {-least:.2g} {record.unit}.",
+            advice="tcfm learn, which looks for a motion that keeps it. The controller does not.",
+            peak=time[margin.argmin()],
+        )
 
 
 def find_missed_phase(evidence: Evidence) -> Iterator[Finding]:

@@ -4,10 +4,16 @@ import math
 
 from threadpoolctl import threadpool_limits
 
+from tcfm_learner.costs import score_episode
 from tcfm_learner.costs.metrics import Snapshot, measure_compatibility, measure_feasibility
 from tcfm_learner.diagnosis.causes import choose_cause, drop_asides, lasts, merge
 from tcfm_learner.diagnosis.contact_faults import find_imbalance, find_slips
-from tcfm_learner.diagnosis.episode_faults import describe_ending, find_clashes, find_missed_phase
+from tcfm_learner.diagnosis.episode_faults import (
+    describe_ending,
+    find_broken_constraints,
+    find_clashes,
+    find_missed_phase,
+)
 from tcfm_learner.diagnosis.evidence import Evidence
 from tcfm_learner.diagnosis.findings import Diagnosis, Finding
 from tcfm_learner.diagnosis.pose_faults import find_far_goals, trace_to_poses
@@ -22,9 +28,10 @@ def explain(scenario: Scenario, rollout: Rollout | None = None) -> Diagnosis:
 
     Args:
         scenario: What was run, with the trial's parameters in it.
-        rollout: How it went. Default: it is run now, in simulation.
+        rollout: How it went. Default: it is run now, in simulation. Broken constraints are found
+            only in one that has been scored.
     """
-    rollout = rollout or run_episode(scenario)
+    rollout = rollout or score_episode(scenario, run_episode(scenario)).rollout
     summary = rollout.summary
     with threadpool_limits(1):
         evidence = Evidence(scenario, rollout)
@@ -35,6 +42,10 @@ def explain(scenario: Scenario, rollout: Rollout | None = None) -> Diagnosis:
             findings += _diagnose_task(evidence, name)
         findings = merge(scenario, [*findings, *find_missed_phase(evidence)])
         cause = choose_cause(evidence, findings, is_plan_unsafe=bool(unsafe_plans))
+        broken = sorted(find_broken_constraints(evidence), key=lambda finding: finding.start)
+        findings = sorted([*findings, *broken], key=lambda finding: finding.start)
+        if broken and (cause is None or summary.outcome == "success"):
+            cause = broken[0]
         if cause is None and summary.outcome != "success":
             cause = next(find_far_goals(evidence), None) or describe_ending(evidence)
             findings.append(cause)

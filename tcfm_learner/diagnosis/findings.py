@@ -23,6 +23,8 @@ Kind = Literal[
     "blocked",
     "damped",
     "switched_off",
+    "low_priority",
+    "constraint",
     "phase",
     "unexplained",
 ]
@@ -38,7 +40,7 @@ class Finding(BaseModel):
         start: When it began, s.
         end: When it ended or, in a fall, when the robot was lost, s.
         tasks: Those that suffer from it, or fight in it.
-        subjects: The joints or contacts at fault, or the phase.
+        subjects: The joints or contacts at fault, or the phase or the limit.
         text: What happens, in words.
         advice: What to try.
         harm: How much it takes from the tasks, in their tolerances times s.

@@ -11,6 +11,7 @@ from tcfm_learner.diagnosis.findings import Finding, Kind
 from wbc_controller import Task
 from wbc_controller.arrays import Array
 from wbc_controller.constraints import Limit
+from wbc_controller.controllers import QpController
 from wbc_controller.controllers.strain import Opponent
 from wbc_controller.errors import join_names
 from wbc_controller.qp.blame import EQUALITIES, REGULARIZATION
@@ -85,6 +86,8 @@ _WORDS: dict[Kind, tuple[str, str]] = {
 _LAG = 0.5
 """By which an error may follow its cause, s."""
 
+_LOW_PRIORITY = 0.5
+
 _MINOR = 0.2
 """Share of the greatest below which an opponent goes unnamed."""
 
@@ -155,6 +158,12 @@ def find_idleness(evidence: Evidence, name: str) -> Iterator[Finding]:
             return  # It has done its part, by starting a phase.
         kind, text = "switched_off", f"{name} is switched off, {distance} from its goal."
         advice = f"a tasks.{name}.weight and an activation above 0, in the last phase too."
+    elif task.settings.priority is not None and record.priority[-1] < _LOW_PRIORITY:
+        kind = "low_priority"
+        text = f"{name} ends {distance} from its goal, at a priority of {record.priority[-1]:.2g}."
+        advice = f"a higher last entry in tasks.{name}.priority.values, or learn them all."
+    elif not isinstance(evidence.replay.controller, QpController):
+        return  # Only a QP tells whether anything opposes it.
     elif record.planned_end[-1] > end:
         text += f" Its trajectory plans to arrive only at {record.planned_end[-1]:.2f} s."
         advice = "a quicker trajectory, or more time in episode.time_limit."

@@ -24,7 +24,7 @@ _VALUES = {
     "priority": "The controller's real-time priority, 1 to 98. Default: none.",
     "cpus": "Cores to keep the controller on, as in 2,3. Default: any.",
     "simulator": "mujoco or gazebo. Default: the scenario's.",
-    "optimizer": "bo, lcb, cmaes or pibb. Default: the scenario's.",
+    "optimizer": "Such as bo, cbo, cca or cmaes. Default: the scenario's.",
     "budget": "Number of trials, the first included. Default: the scenario's.",
     "seed": "The same seed gives the same trials. Default: the scenario's.",
     "out": "Study folder. Default: a new one in studies/.",

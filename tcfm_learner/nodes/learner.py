@@ -21,7 +21,12 @@ from tcfm_learner.rollouts.over_ros import Stopped
 from tcfm_learner.study import LearningScenario, Study, find_best
 from tcfm_learner.study.policy import check_live
 from tcfm_learner.study.request import choose_folder
-from tcfm_learner.study.wording import describe_next, describe_outset, describe_trial
+from tcfm_learner.study.wording import (
+    describe_failure,
+    describe_next,
+    describe_outset,
+    describe_trial,
+)
 from wbc_controller import Scenario
 from wbc_controller.errors import InputError
 from wbc_controller.nodes.base import ScenarioNode
@@ -94,6 +99,8 @@ class LearnerNode(ScenarioNode):
                 log.info(
                     f"Trial {study.best.number} is the best. Report: {study.folder.report_path}"
                 )
+            if study.scenario.learning.parameters and (failure := describe_failure(study.best)):
+                log.warning(failure)
         self.announce(Mode.ENDED, "the study is finished")
 
     def measure(self) -> dict[str, object]:
@@ -107,7 +114,7 @@ class LearnerNode(ScenarioNode):
         if trials:
             best = find_best(trials)
             values |= {"best_trial": best.number, "best_outcome": best.outcome}
-            values["best_cost"] = best.cost
+            values |= {"best_cost": best.cost, "best_feasible": best.feasible}
         return values | {"next": self._next, "folder": study.folder.path}
 
     def close(self, failure: str = "") -> None:

@@ -22,9 +22,10 @@ from tcfm_learner.optimizers.region import Region
 from wbc_controller.arrays import Array
 
 _MAX_TRIALS = 120
-"""The models rest on this many, those nearest to the best or to the region's centre."""
+"""The models rest on this many: those nearest to the best and, lest they be repeated, some far."""
 
-_LOCAL_TRIALS_PER_PARAMETER = 6
+_FAR_TRIALS = 40
+_LOCAL_TRIALS_PER_PARAMETER = 3
 _MAX_MODELLED = 12
 """Of the limits, those that were broken most often. One more model stands for the rest."""
 
@@ -49,13 +50,8 @@ class ConstrainedModels:
     ) -> None:
         """Without a `region`, search the whole cube."""
         self._random, self._region, self._prior = random, region, prior
-        count = _MAX_TRIALS
-        centre = min(trials, key=lambda trial: trial.score.rank).point
-        if region is not None:
-            trials = [trial._replace(point=region.to_local(trial.point)) for trial in trials]
-            count = min(_LOCAL_TRIALS_PER_PARAMETER * (len(centre) + 1), count)
-            centre = np.full(len(centre), 0.5)
-        self._trials = sorted(trials, key=lambda t: float(np.linalg.norm(t.point - centre)))[:count]
+        self._broken = Counter(name for trial in trials for name in trial.score.list_broken())
+        self._trials = _select(trials, region)
         self._whole = [trial for trial in self._trials if trial.score.has_lasted]
 
     def seek_feasible(self) -> Array:
@@ -93,8 +89,7 @@ class ConstrainedModels:
             return self._maximize([gain])
 
     def _fit(self, trials: Sequence[Evidence], values: Array) -> SingleTaskGP:
-        """With this many models, full searches would take several seconds a trial."""
-        return surrogates.fit(trials, values, self._prior, in_haste=True)
+        return surrogates.fit(trials, values, self._prior, has_trend=True)
 
     def _fit_cost(self) -> tuple[SingleTaskGP, Array]:
         costs = surrogates.warp_costs(self._whole)
@@ -103,17 +98,15 @@ class ConstrainedModels:
     def _fit_limits(self) -> list[SingleTaskGP]:
         """Return models whose outputs should all be negative."""
         scores = [trial.score for trial in self._whole]
-        broken = Counter(name for score in scores for name in score.list_broken())
-        names = [n for n, _ in broken.most_common() if all(n in s.excesses for s in scores)]
+        names = [name for name, _ in self._broken.most_common()]
+        names = [name for name in names if scores and all(name in s.excesses for s in scores)]
         models = []
         if names:
             excesses = np.array([[score.excesses[name] for name in names] for score in scores])
             if len(names) > _MAX_MODELLED:
                 often, seldom = np.hsplit(excesses, [_MAX_MODELLED])
                 excesses = np.column_stack([often, seldom.max(axis=1)])
-            # Far from its limit, a margin's size would swamp what matters: where it changes sign.
-            usual = np.maximum(np.median(np.abs(excesses), axis=0), 1e-6 * excesses.max(axis=0))
-            models.append(self._fit(self._whole, np.arcsinh(excesses / usual)))
+            models.append(self._fit(self._whole, excesses))
 
         labels = []
         for trial in self._trials:
@@ -134,6 +127,21 @@ class ConstrainedModels:
         acquisition = _Product(limits[0], [*gains, *chances], self._region)
         point = surrogates.maximize(acquisition, in_haste=True)
         return point if self._region is None else self._region.from_local(point).clip(0.0, 1.0)
+
+
+def _select(trials: Sequence[Evidence], region: Region | None) -> list[Evidence]:
+    """Return the trials to model. With a region, those in and round it, in its coordinates."""
+    centre = min(trials, key=lambda trial: trial.score.rank).point
+    if region is not None:
+        centre = np.full(len(centre), 0.5)
+        trials = [trial._replace(point=region.to_local(trial.point)) for trial in trials]
+    kept = sorted(trials, key=lambda trial: float(np.linalg.norm(trial.point - centre)))
+    if region is not None:
+        least = _LOCAL_TRIALS_PER_PARAMETER * (len(centre) + 1)
+        kept[least:] = [trial for trial in kept[least:] if abs(trial.point - centre).max() <= 1]
+    if len(kept) > _MAX_TRIALS:
+        del kept[_MAX_TRIALS - _FAR_TRIALS : -_FAR_TRIALS]
+    return kept
 
 
 class _Product(AcquisitionFunction):

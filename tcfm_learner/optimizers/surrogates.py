@@ -16,7 +16,9 @@ from botorch.exceptions import ModelFittingError
 from botorch.fit import fit_gpytorch_mll
 from botorch.models import SingleTaskGP
 from botorch.optim import optimize_acqf
-from gpytorch.kernels import AdditiveKernel, Kernel, LinearKernel, RBFKernel
+from gpytorch.constraints import GreaterThan
+from gpytorch.kernels import AdditiveKernel, Kernel, LinearKernel, RBFKernel, ScaleKernel
+from gpytorch.likelihoods import GaussianLikelihood
 from gpytorch.mlls import ExactMarginalLogLikelihood
 from gpytorch.priors import LogNormalPrior
 from numpy.typing import ArrayLike
@@ -34,6 +36,9 @@ _LENGTH_SCALE, _LENGTH_SCALE_SPREAD = 0.4, 0.5
 
 BoTorch's own prior is so wide that a handful of trials makes some parameter look irrelevant.
 """
+
+_TREND_VARIANCE, _LEAST_NOISE = 4.0, 1e-6
+"""As shares of the values' variance."""
 
 _BIAS_VARIANCE, _BIAS_VARIANCE_SPREAD = 0.25, 1.0
 """Likewise for the variance of the difference between two robots, as a share of the values'."""
@@ -66,29 +71,38 @@ def label_failure(score: Score, *, is_fine: bool) -> float:
 
 
 def fit(
-    trials: Sequence[Evidence], values: ArrayLike, prior: Prior | None, *, in_haste: bool = False
+    trials: Sequence[Evidence], values: ArrayLike, prior: Prior | None, *, has_trend: bool = False
 ) -> SingleTaskGP:
     """Fit a GP with a squared-exponential kernel to a value for each trial, or one to each column.
 
     If some trials are biased, ours are the other robot's function plus a difference, which is
     a second GP. A last input then tells whose a trial is.
 
-    `in_haste`, it takes what one short search for the length scales finds.
+    Margins are smooth and nearly exact, and rise far beyond those that were seen. A model that
+    `has_trend` fits its amplitude and expects little noise. As there are many such, it takes what
+    one short search finds.
     """
     targets = torch.tensor(np.reshape(values, (len(trials), -1)), dtype=torch.float64)
     outputs = torch.Size(targets.shape[1:] if targets.shape[1] > 1 else [])
     points = torch.tensor(np.array([trial.point for trial in trials]))
     extent = np.ones(points.shape[1]) if prior is None else prior.extent
     kernel = _make_kernel(extent, outputs)
+    if has_trend:
+        kernel = ScaleKernel(kernel, batch_shape=outputs)
+        kernel.outputscale = _TREND_VARIANCE
     if prior is not None and prior.is_biased:
         is_ours = torch.tensor([[not trial.is_biased] for trial in trials], dtype=torch.float64)
         points = torch.cat([points, is_ours], dim=1)
         kernel = kernel + _make_difference_kernel(extent, outputs)
-    model = SingleTaskGP(points, targets, covar_module=kernel)
+    noise = None
+    if has_trend:
+        floor = GreaterThan(_LEAST_NOISE, initial_value=100 * _LEAST_NOISE)
+        noise = GaussianLikelihood(noise_constraint=floor, batch_shape=outputs)
+    model = SingleTaskGP(points, targets, likelihood=noise, covar_module=kernel)
     haste = {"optimizer_kwargs": {"options": _HASTE}, "warning_handler": lambda _: True}
     with suppress(ModelFittingError):  # The prior's own length scales will then do.
         likelihood = ExactMarginalLogLikelihood(model.likelihood, model)
-        fit_gpytorch_mll(likelihood, **(haste if in_haste else {}))
+        fit_gpytorch_mll(likelihood, **(haste if has_trend else {}))
     return model
 
 

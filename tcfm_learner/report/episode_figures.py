@@ -5,14 +5,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import FormatStrFormatter, MaxNLocator, NullFormatter
 
 from tcfm_learner.diagnosis import Diagnosis
 from tcfm_learner.report.archive import Take, find_main_axis
 from tcfm_learner.report.camera import Camera, spread_samples
 from tcfm_learner.report.stage import Stage
-from tcfm_learner.report.style import COLOURS, WIDTH, shorten
+from tcfm_learner.report.style import COLOURS, WIDTH, add_legend, shorten
 from tcfm_learner.rollouts import Rollout
 from wbc_controller.arrays import Array
 from wbc_controller.constraints.contacts.support import compute_outline
@@ -122,7 +121,7 @@ def _draw_errors(row: Sequence[Axes], rollouts: Sequence[Rollout]) -> None:
         lines = axes.semilogy(rollout.time, errors.clip(_SMALLEST_ERROR), linewidth=1.2)
     row[0].set_ylabel("task error (its own unit)")
     row[0].yaxis.set(major_formatter=FormatStrFormatter("%g"), minor_formatter=NullFormatter())
-    _add_legend(row[-1], lines, [shorten(name) for name in rollout.tasks])
+    add_legend(row[-1], lines, [shorten(name) for name in rollout.tasks])
 
 
 def _draw_torques(row: Sequence[Axes], rollouts: Sequence[Rollout]) -> None:
@@ -141,7 +140,7 @@ def _draw_torques(row: Sequence[Axes], rollouts: Sequence[Rollout]) -> None:
     labels = [
         shorten(names[j]) + (f" (limit {limits[j]:g})" if has_limits else "") for j in hardest
     ]
-    _add_legend(row[-1], lines, labels)
+    add_legend(row[-1], lines, labels)
 
 
 def _draw_balance(row: Sequence[Axes], rollouts: Sequence[Rollout]) -> None:
@@ -154,11 +153,7 @@ def _draw_balance(row: Sequence[Axes], rollouts: Sequence[Rollout]) -> None:
         axes.axhspan(-1e4, 0, color=COLOURS["fell"], alpha=0.08, linewidth=0)
         deepest = np.nanmax([deepest, *pressure, *mass])
     row[0].set(ylabel="inside the support (cm)", ylim=(-1.1 * deepest, 1.1 * deepest))
-    _add_legend(row[-1], lines, ["centre of pressure", "centre of mass"])
-
-
-def _add_legend(axes: Axes, lines: Sequence[Line2D], labels: Sequence[str]) -> None:
-    axes.legend(lines, labels, loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)
+    add_legend(row[-1], lines, ["centre of pressure", "centre of mass"])
 
 
 def _draw_support(axes: Axes, rollout: Rollout, plane: list[int]) -> None:

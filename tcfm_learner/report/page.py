@@ -15,7 +15,7 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from tcfm_learner.diagnosis import Diagnosis
-from tcfm_learner.report import episode_figures, study_figures
+from tcfm_learner.report import episode_figures, limit_figures, study_figures
 from tcfm_learner.report.archive import Archive, Take
 from tcfm_learner.report.events import list_events
 from tcfm_learner.report.landscape import MIN_TRIALS, fit_landscape
@@ -23,7 +23,12 @@ from tcfm_learner.report.style import COLOURS, STYLE, encode_png
 from tcfm_learner.saving import write_atomically
 from tcfm_learner.study import StudyFolder, Trial
 from tcfm_learner.study.policy import name_entries
-from tcfm_learner.study.wording import describe_parameters, describe_violations, name_first_trial
+from tcfm_learner.study.wording import (
+    describe_failure,
+    describe_parameters,
+    describe_violations,
+    name_first_trial,
+)
 from wbc_controller.errors import InputError
 
 RELOAD_PERIOD = 5
@@ -114,6 +119,10 @@ class Report:
         subject = [chosen, [take.title for take in takes]]
         self._draw("paths", subject, lambda: episode_figures.plot_paths(takes))
         self._draw("timelines", subject, lambda: episode_figures.plot_timelines(takes))
+        if limit_figures.list_varied_tasks(takes):
+            self._draw("priorities", subject, lambda: limit_figures.plot_priorities(takes))
+        if any(take.rollout.constraints for take in takes):
+            self._draw("margins", subject, lambda: limit_figures.plot_margins(takes))
         try:
             self._draw("stills", subject, lambda: episode_figures.plot_stills(archive.stage, takes))
             self.notes += archive.stage.warnings
@@ -212,6 +221,7 @@ class Report:
             trials=archive.trials,
             best=archive.trials and archive.best,
             first_name=name_first_trial(archive.header.source),
+            warning=archive.trials and describe_failure(archive.best),
             notes=self.notes,
             colours=COLOURS,
             images={name: base64.b64encode(png).decode() for name, png in self.images.items()},

@@ -1,7 +1,7 @@
 """Figures of a whole study."""
 
 from collections.abc import Sequence
-from itertools import accumulate, combinations
+from itertools import accumulate, combinations, product
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from wbc_controller.arrays import Array
 _TERM_COLOURS = ["#b9cfe0", "#e6d3a3", "#b7dcc3", "#d9c2e0", "#e8bfb4", "#d0d0d0"]
 _MAX_LINEAR_RATIO = 20
 _GRID = 32
+_FEW_TRIALS, _SMALLEST_MARK = 60, 9.0
 _PARAMETERS_MAPPED = 3
 
 
@@ -34,16 +35,19 @@ def plot_costs(trials: Sequence[Trial]) -> Figure:
         axes.stairs(top, edges, baseline=bottom, fill=True, color=colour, label=shorten(name))
         bottom = top
     highest = max((trial.cost for trial in trials if trial.cost), default=1.0)
-    for outcome, marker in MARKERS.items():
-        if group := [trial for trial in trials if trial.outcome == outcome]:
+    area = _choose_mark_area(45, len(trials))
+    for (outcome, marker), is_broken in product(MARKERS.items(), (False, True)):
+        group = [t for t in trials if t.outcome == outcome and _has_broken_limit(t) == is_broken]
+        if group:
             numbers = [trial.number for trial in group]
             costs = [1.1 * highest if trial.cost is None else trial.cost for trial in group]
-            axes.scatter(
-                numbers, costs, 45, COLOURS[outcome], marker=marker, label=outcome, zorder=3
-            )
+            style: dict[str, Any] = {"color": COLOURS[outcome], "label": outcome}
+            if is_broken:
+                style |= {"facecolor": "none", "label": f"{outcome}, infeasible"}
+            axes.scatter(numbers, costs, area, marker=marker, lw=0.7, zorder=3, **style)
     leaders = accumulate(trials, lambda best, trial: find_best([best, trial]))
-    lowest = np.array([t.cost if t.outcome == "success" else None for t in leaders], dtype=float)
-    axes.step(range(1, len(trials) + 1), lowest, "0.3", where="post", label="best success so far")
+    lowest = np.array([t.cost if t.score.acceptable else None for t in leaders], dtype=float)
+    axes.step(range(1, len(trials) + 1), lowest, "k", where="post", label="best so far", zorder=4)
     axes.axhline(1.0, color="0.6", linestyle=":")
     axes.set(xlabel="trial", ylabel="cost (original = 1)", ylim=(0, 1.2 * highest))
     cheapest = min((trial.cost for trial in trials if trial.cost), default=1.0)
@@ -53,6 +57,15 @@ def plot_costs(trials: Sequence[Trial]) -> Figure:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     figure.legend(loc="outside right upper")
     return figure
+
+
+def _has_broken_limit(trial: Trial) -> bool:
+    return trial.score.has_lasted and not trial.feasible
+
+
+def _choose_mark_area(usual: float, count: int) -> float:
+    """In square points. Hundreds of trials would hide each other."""
+    return max(usual * min(_FEW_TRIALS / count, 1.0), _SMALLEST_MARK)
 
 
 def split_cost(trial: Trial) -> dict[str, float]:
@@ -123,6 +136,7 @@ class _Cutter:
         """Show where the trials lie."""
         x = self._values[:, plane[0]]
         y = self._values[:, plane[1]] if heights is None else heights
+        area = _choose_mark_area(36, len(x))
         edge: dict[str, Any] = {
             "edgecolors": "white",
             "linewidths": 0.6,
@@ -132,6 +146,6 @@ class _Cutter:
         for outcome, marker in MARKERS.items():
             if (group := np.array([trial.outcome == outcome for trial in self._trials])).any():
                 axes.scatter(
-                    x[group], y[group], 36, COLOURS[outcome], marker=marker, label=outcome, **edge
+                    x[group], y[group], area, COLOURS[outcome], marker=marker, label=outcome, **edge
                 )
         axes.scatter(x[self._best], y[self._best], 170, "k", marker="*", label="best", **edge)

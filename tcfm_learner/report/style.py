@@ -1,8 +1,11 @@
 """What the report's figures share."""
 
 import io
+from collections.abc import Sequence
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 STYLE = {
     "font.size": 9,
@@ -23,6 +26,11 @@ def encode_png(figure: Figure) -> bytes:
     file = io.BytesIO()
     figure.savefig(file, format="png", dpi=130)
     return file.getvalue()
+
+
+def add_legend(axes: Axes, lines: Sequence[Line2D], labels: Sequence[str]) -> None:
+    """Name some lines, to the right of their axes."""
+    axes.legend(lines, labels, loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)
 
 
 def shorten(name: str, length: int = 36) -> str:

@@ -21,10 +21,11 @@ def write_trials(trials: Sequence[Trial], path: Path) -> None:
     """Write a row for each trial."""
     rows = [
         {
-            **trial.model_dump(exclude={"parameters", "cost_terms", "violations"}),
+            **trial.model_dump(exclude={"parameters", "cost_terms", "violations", "margins"}),
             **name_entries(trial.parameters),
             **{f"cost_terms.{name}": term for name, term in trial.cost_terms.items()},
             **{f"violations.{name}": excess for name, excess in trial.violations.items()},
+            **{f"margins.{name}": margin for name, margin in trial.margins.items()},
         }
         for trial in trials
     ]
@@ -53,6 +54,9 @@ def write_episode(rollout: Rollout, path: Path) -> None:
         add(f"tasks.{name}.value", entries, record.value)
         add(f"tasks.{name}.reference", entries, record.reference)
         columns[f"tasks.{name}.error"] = record.error
+        columns[f"tasks.{name}.priority"] = record.priority
+    for name, constraint in rollout.constraints.items():
+        columns[f"margins.{name}"] = constraint.margin
     _write(path, [list(columns), *np.column_stack(list(columns.values())).tolist()])
 
 
@@ -67,4 +71,4 @@ def _make_cell(value: object) -> object:
     """A spreadsheet runs text that looks like a formula, unless an apostrophe comes first."""
     if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS):
         return f"'{value}"
-    return None if isinstance(value, float) and math.isnan(value) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -51,6 +51,11 @@ class Summary(BaseModel):
     slip_m: dict[str, float]
     phases: dict[str, float]
 
+    def find_tightest(self, constraint: str) -> tuple[str, float] | None:
+        """Return the limit of a constraint that has the least margin, and that, if any applied."""
+        own = [item for item in self.margins.items() if item[0].partition(".")[0] == constraint]
+        return min(own, key=lambda item: item[1], default=None)
+
 
 @dataclass
 class TaskRecord:

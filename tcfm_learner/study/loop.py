@@ -34,6 +34,8 @@ _WINDOW = "simulation.window"
 IN_MUJOCO = {"simulation.simulator": "mujoco", _WINDOW: False}
 
 _OPTIMIZER, _BATCH = "learning.optimizer", "learning.optimizer.batch"
+_NOT_FEASIBLE = "# INFEASIBLE: no trial kept every limit, nor did this one. Keep it off a robot.\n"
+
 _MIN_BATCHES = 4
 """However many workers there are, a model of the trials should get this many turns to learn."""
 
@@ -249,7 +251,9 @@ class Study:
             # With the overrides, the file and the scenario's own are enough to repeat the trial.
             scenario = override(self.scenario, self.best.parameters)
             values = select_parameters(scenario, [*self._changed_paths, *self.best.parameters])
-            write_atomically(self.folder.best_path, format_parameter_file(values).encode())
+            text = format_parameter_file(values)
+            text = text if self.best.feasible else _NOT_FEASIBLE + text
+            write_atomically(self.folder.best_path, text.encode())
         else:
             self.folder.best_path.unlink(missing_ok=True)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from tcfm_learner.costs import score_episode
 from tcfm_learner.rollouts import run_episode
 from tcfm_learner.study.loop import IN_MUJOCO, Study
 from tcfm_learner.study.policy import Parameters
@@ -38,6 +39,8 @@ def describe_outset(study: Study) -> str:
     size = getattr(learning.optimizer, "batch", None) or 1
     assert learning.optimizer is not None  # Opening has chosen one.
     method = learning.optimizer.type + (f" in batches of {size}" if size > 1 else "")
+    if learning.constraints:
+        method += f", within {', '.join(learning.constraints)}"
     if learning.robust.models:
         method += f", on {learning.robust.models + 1} models"
     if study.source is not None:
@@ -67,7 +70,7 @@ def describe_trial(trial: Trial, study: Study) -> str:
         remarks.append(f"broke {describe_violations(trial.violations)}")
     elif trial.qp_failures and trial.outcome != "fell":
         remarks.append(f"{trial.qp_failures} QP failures")
-    elif trial is study.best and trial.outcome == "success":
+    elif trial is study.best and trial.score.acceptable:
         remarks.append("best so far")
     values = describe_parameters(trial.parameters)
     line = f"trial {trial.number:>3}  {trial.outcome:<7}  cost {cost:>6}  {values:<28}"
@@ -81,7 +84,9 @@ def describe_next(scenario: Scenario, study: Study) -> str:
     words = [f"trial {len(study.trials) + 1}"]
     words += [f"{path} = {describe_parameters({path: value})}" for path, value in values.items()]
     try:
-        summary = run_episode(override(scenario, IN_MUJOCO)).summary
+        summary = score_episode(
+            scenario, run_episode(override(scenario, IN_MUJOCO))
+        ).rollout.summary
     except WbcError as error:
         return f"{', '.join(words)}. It cannot be simulated: {error}"
     forecast = f"{summary.outcome} after {summary.duration_s:.1f} s"
@@ -89,16 +94,26 @@ def describe_next(scenario: Scenario, study: Study) -> str:
     return f"{', '.join(words)}. In simulation: {forecast}; broken limits: {limits}"
 
 
+def describe_failure(best: Trial) -> str:
+    """Say what is wrong with a study's best trial, if anything is."""
+    if best.score.acceptable:
+        return ""
+    if best.feasible:
+        return "No trial succeeded within every limit. The best keeps them all, but times out."
+    fault = {"fell": "fell", "aborted": "was aborted"}.get(best.outcome) or (
+        f"broke {describe_violations(best.violations)}"
+        if best.violations
+        else f"had {best.qp_failures} QP failures"
+    )
+    return f"No trial was feasible, so none is fit for a robot. Even the best {fault}."
+
+
 def describe_study(study: Study) -> str:
     """Sum up a finished study."""
     best, folder = study.best, study.folder
+    outcome = best.outcome + ("" if best.feasible else ", INFEASIBLE")
     cost = "" if best.cost is None else f", cost {best.cost:.3f} (the original is 1)"
-    lines = [f"Best: trial {best.number} of {len(study.trials)}, {best.outcome}{cost}"]
+    lines = [f"Best: trial {best.number} of {len(study.trials)}, {outcome}{cost}"]
     lines += [f"  {p} = {describe_parameters({p: value})}" for p, value in best.parameters.items()]
-    if not best.score.acceptable:
-        lines.append(
-            "No trial succeeded within every limit. The report says how each one ended; "
-            "if some came near, try a larger --budget or wider ranges."
-        )
     lines.append(f"Report: {folder.report_path}")
     return "\n".join(lines)

@@ -1,0 +1,70 @@
+"""Figures of the tasks' priorities and of the constraints' margins, episode beside episode."""
+
+from collections.abc import Sequence
+from itertools import cycle
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from tcfm_learner.report.archive import Take
+from tcfm_learner.report.style import COLOURS, WIDTH, add_legend, shorten
+
+_DASHES = ("-", "--", "-.", ":")
+"""Priorities often lie on top of each other."""
+
+
+def list_varied_tasks(takes: Sequence[Take]) -> list[str]:
+    """Name the tasks that do not have their whole weight throughout."""
+    names = takes[0].rollout.tasks
+    return [n for n in names if any((t.rollout.tasks[n].priority != 1).any() for t in takes)]
+
+
+def plot_priorities(takes: Sequence[Take]) -> Figure:
+    """Plot the factor on each of those tasks' weights over time."""
+    figure, names = Figure((WIDTH, 2.5)), list_varied_tasks(takes)
+    (row,) = figure.subplots(1, len(takes), sharex=True, sharey=True, squeeze=False)
+    for axes, (title, rollout, *_) in zip(row, takes, strict=True):
+        for name, dashes in zip(names, cycle(_DASHES)):
+            colour = f"C{list(rollout.tasks).index(name)}"  # As among the errors.
+            axes.plot(rollout.time, rollout.tasks[name].priority, dashes, color=colour)
+        axes.set_title(title, color=COLOURS[rollout.summary.outcome])
+        axes.set_xlabel("time (s)")
+    row[0].set(ylabel="priority", ylim=(-0.05, max(1.05, row[0].get_ylim()[1])))
+    add_legend(row[-1], row[-1].lines, [shorten(name) for name in names])
+    return figure
+
+
+def plot_margins(takes: Sequence[Take]) -> Figure:
+    """Plot each constraint's least margin over time, and name the limit that comes nearest."""
+    constraints = {name: r for take in takes for name, r in take.rollout.constraints.items()}
+    figure = Figure((WIDTH, 1.5 * len(constraints) + 0.7))
+    grid = figure.subplots(len(constraints), len(takes), sharex=True, sharey="row", squeeze=False)
+    for row, (name, record) in zip(grid, constraints.items(), strict=True):
+        for axes, (_, rollout, *_) in zip(row, takes, strict=True):
+            axes.axhline(0.0, color=COLOURS["fell"], linewidth=0.8, linestyle="--")
+            if (tightest := rollout.summary.find_tightest(name)) is not None:
+                margin = rollout.constraints[name].margin
+                axes.plot(rollout.time, np.where(np.isfinite(margin), margin, np.nan), color="0.2")
+                limit, least = tightest
+                colour = COLOURS["fell"] if least < 0 else "0.3"
+                text = f"{shorten(limit, 44)}: {least:.2g} {record.unit}"
+                axes.set_title(text, loc="right", color=colour, fontsize=8)
+        bottom, top = row[0].get_ylim()
+        bottom = min(bottom, -0.15 * top)
+        for axes in row:
+            axes.axhspan(bottom, 0.0, color=COLOURS["fell"], alpha=0.08, linewidth=0)
+        unit = f" ({record.unit})" if record.unit else ""
+        row[0].set(ylabel=shorten(name, 18) + unit, ylim=(bottom, top))
+    for column, take in zip(grid.T, takes, strict=True):
+        colour = COLOURS[take.rollout.summary.outcome]
+        column[0].text(
+            0.5,
+            1.25,
+            take.title,
+            transform=column[0].transAxes,
+            ha="center",
+            color=colour,
+            size="large",
+        )
+        column[-1].set_xlabel("time (s)")
+    return figure
