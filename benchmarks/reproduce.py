@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 from common import BENCHMARKS
+from modugno import comparisons, robots
 from thesis import faults, hands, learning, puma
 
 _ISOLATED = BENCHMARKS.parent / "test" / "isolated"
@@ -40,6 +41,14 @@ ROWS: dict[str, Callable[[], bool]] = {
     "E11": _script("sit_to_stand"),
     "E12": learning.e12,
     "E13": learning.e13,
+    "cca": comparisons.cca,
+    "M5": comparisons.row_5_functions,
+    "M5-robots": comparisons.row_5_robots,
+    "M6": comparisons.row_6,
+    "arm-wall": robots.arm,
+    "M7-one": robots.one_hand,
+    "M7-two": robots.two_hands,
+    "M8": robots.stand_up,
     "explain": faults.planted,
     "unaided": learning.unaided,
     "gazebo": _script("transfer", finds_peers=True),
@@ -47,6 +56,7 @@ ROWS: dict[str, Callable[[], bool]] = {
     "estimator": _script("estimator"),
     "preflight": _script("preflight", finds_peers=True),
     "ros-learning": _script("ros_learning", finds_peers=True),
+    "ros-priorities": _script("ros_priorities", finds_peers=True),
     "ros-kills": _script("ros_kills", finds_peers=True),
     "starters": _script("starters"),
     "demo": _script("demo"),

@@ -26,6 +26,9 @@ _DIP, _SQUAT = 0.2, 0.4
 _TIME_RANGE = 0.6
 """Share of the time to the next point, or from the last, by which a waypoint may move."""
 
+_PRIORITY_RANGE = 6.0
+"""To either side. Beyond it a priority is all but 0 or 1, and a search finds no slope."""
+
 _SHORTEST_SHIFT = 1.0
 """Least duration of a motion that is added to a still centre of mass, s."""
 
@@ -43,6 +46,8 @@ class _Freedom(NamedTuple):
 
 def choose_parameters(scenario: Scenario, rollout: Rollout) -> dict[str, Any]:
     """Return the overrides that give a scenario something to learn, given its own episode."""
+    if priorities := _free_priorities(scenario):
+        return {"learning.parameters": priorities}
     replay = Replay(scenario, rollout)
     changes, ranges = _Freedom({}, {})
     room, seen = MAX_BO_DIMENSION, set()
@@ -64,6 +69,19 @@ def choose_parameters(scenario: Scenario, rollout: Rollout) -> dict[str, Any]:
             key="learning.parameters",
         )
     return changes | {"learning.parameters": ranges}
+
+
+def _free_priorities(scenario: Scenario) -> dict[str, dict[str, Any]]:
+    """Whoever gives tasks a priority has said what should vary."""
+    return {
+        f"tasks.{name}.priority.values": {
+            "lower": min(-_PRIORITY_RANGE, *task.priority.values),
+            "upper": max(_PRIORITY_RANGE, *task.priority.values),
+            "reason": "the priority that the task has",
+        }
+        for name, task in scenario.tasks.items()
+        if task.priority is not None
+    }
 
 
 def _list_suspects(

@@ -1,0 +1,1 @@
+"""The experiments of Modugno's thesis (2017)."""
