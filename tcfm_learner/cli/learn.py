@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from tcfm_learner.rollouts import Runner
     from tcfm_learner.study import Study
 
-_STYLES = {"success": "green", "timeout": "yellow", "fell": "red", "aborted": "magenta"}
+_STYLES = {"success": "green", "fell": "red", "aborted": "magenta"}
 
 
 def learn(
@@ -149,5 +149,5 @@ def _run_with_progress(study: "Study", report: "Report") -> None:
     columns = (BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
     with Progress(*columns, console=console, transient=True) as progress:
         for trial in progress.track(study.run_trials(), budget, completed=done):
-            say(describe_trial(trial, study), _STYLES[trial.outcome])
+            say(describe_trial(trial, study), _STYLES.get(trial.verdict, "yellow"))
             report.update(trial)

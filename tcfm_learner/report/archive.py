@@ -134,7 +134,7 @@ class Archive:
             name = name_first_trial(self.header.source).capitalize()
         elif trial.number == self.best.number:
             name = f"Learned, trial {trial.number}"
-        return make_take(f"{name}: {trial.outcome}", rollout, self.sections.tasks)
+        return make_take(f"{name}: {trial.verdict}", rollout, self.sections.tasks)
 
 
 def make_take(title: str, rollout: Rollout, tasks: dict[str, dict[str, Any]]) -> Take:

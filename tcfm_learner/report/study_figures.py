@@ -1,7 +1,7 @@
 """Figures of a whole study."""
 
 from collections.abc import Sequence
-from itertools import accumulate, combinations, product
+from itertools import accumulate, combinations
 from typing import Any
 
 import numpy as np
@@ -36,15 +36,15 @@ def plot_costs(trials: Sequence[Trial]) -> Figure:
         bottom = top
     highest = max((trial.cost for trial in trials if trial.cost), default=1.0)
     area = _choose_mark_area(45, len(trials))
-    for (outcome, marker), is_broken in product(MARKERS.items(), (False, True)):
-        group = [t for t in trials if t.outcome == outcome and _has_broken_limit(t) == is_broken]
-        if group:
-            numbers = [trial.number for trial in group]
-            costs = [1.1 * highest if trial.cost is None else trial.cost for trial in group]
-            style: dict[str, Any] = {"color": COLOURS[outcome], "label": outcome}
-            if is_broken:
-                style |= {"facecolor": "none", "label": f"{outcome}, infeasible"}
-            axes.scatter(numbers, costs, area, marker=marker, lw=0.7, zorder=3, **style)
+    for verdict in sorted({trial.verdict for trial in trials}):
+        group = [trial for trial in trials if trial.verdict == verdict]
+        outcome, numbers = group[0].outcome, [trial.number for trial in group]
+        costs = [1.1 * highest if trial.cost is None else trial.cost for trial in group]
+        fill = COLOURS[outcome] if verdict == outcome else "none"
+        style: dict[str, Any] = {"edgecolor": COLOURS[outcome], "facecolor": fill, "lw": 0.7}
+        axes.scatter(
+            numbers, costs, area, marker=MARKERS[outcome], label=verdict, zorder=3, **style
+        )
     leaders = accumulate(trials, lambda best, trial: find_best([best, trial]))
     lowest = np.array([t.cost if t.score.acceptable else None for t in leaders], dtype=float)
     axes.step(range(1, len(trials) + 1), lowest, "k", where="post", label="best so far", zorder=4)
@@ -57,10 +57,6 @@ def plot_costs(trials: Sequence[Trial]) -> Figure:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     figure.legend(loc="outside right upper")
     return figure
-
-
-def _has_broken_limit(trial: Trial) -> bool:
-    return trial.score.has_lasted and not trial.feasible
 
 
 def _choose_mark_area(usual: float, count: int) -> float:

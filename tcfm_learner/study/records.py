@@ -46,6 +46,12 @@ class Trial(BaseModel):
     duration_s: float | None = None
 
     @property
+    def verdict(self) -> str:
+        """Its outcome, and whether it broke a limit where that does not go without saying."""
+        is_flawed = self.score.has_lasted and not self.feasible
+        return f"{self.outcome}, infeasible" if is_flawed else self.outcome
+
+    @property
     def score(self) -> Score:
         """What an optimiser is told about it."""
         excesses = list_excesses(self.margins, self.violations)

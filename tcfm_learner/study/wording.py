@@ -111,9 +111,8 @@ def describe_failure(best: Trial) -> str:
 def describe_study(study: Study) -> str:
     """Sum up a finished study."""
     best, folder = study.best, study.folder
-    outcome = best.outcome + ("" if best.feasible else ", INFEASIBLE")
     cost = "" if best.cost is None else f", cost {best.cost:.3f} (the original is 1)"
-    lines = [f"Best: trial {best.number} of {len(study.trials)}, {outcome}{cost}"]
+    lines = [f"Best: trial {best.number} of {len(study.trials)}, {best.verdict}{cost}"]
     lines += [f"  {p} = {describe_parameters({p: value})}" for p, value in best.parameters.items()]
     lines.append(f"Report: {folder.report_path}")
     return "\n".join(lines)
