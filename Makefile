@@ -29,7 +29,7 @@ install-yarp: $(VENV)/yarp/installed
 install-for-tests: $(VENV)/installed-for-tests
 
 test: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: install-for-tests
 	$(BIN)/ruff check .

@@ -43,11 +43,11 @@ def render() -> str:
     parts = [INTRODUCTION, *_render_section(LearningScenario, "")]
     for title, catalog in CATALOGS.items():
         common = catalog.base.Settings
-        parts += [f"## {title}\n", _describe_class(common), _render_table(common.model_fields, "")]
+        prefix, member_fields = f"{title.lower()}.", dict(common.model_fields)
+        parts += [f"## {title}\n", _describe_class(common), _render_table(member_fields, prefix)]
         names_by_settings: dict[type[Settings], list[str]] = {}
         for name, member in catalog.members.items():
             names_by_settings.setdefault(member.Settings, []).append(f"`{name}`")
-        prefix, member_fields = f"{title.lower()}.", {}
         for settings, names in names_by_settings.items():
             own = {
                 key: field
@@ -72,6 +72,8 @@ def _render_section(settings: type[Settings], path: str) -> Iterator[str]:
 def _render_inner_sections(fields: dict[str, FieldInfo], prefix: str) -> Iterator[str]:
     for key, field in fields.items():
         inner, inner_path = _unwrap(field.annotation), prefix + key
+        if typing.get_origin(inner) is types.UnionType:  # A section that may be left out.
+            inner = typing.get_args(inner)[0]
         if typing.get_origin(inner) is dict:
             inner, inner_path = _unwrap(typing.get_args(inner)[1]), f"{inner_path}.NAME"
         if _is_section(inner):

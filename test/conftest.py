@@ -1,3 +1,4 @@
+import gc
 import json
 from typing import NamedTuple
 from xml.sax.saxutils import quoteattr
@@ -15,6 +16,23 @@ hypothesis.settings.register_profile(
 )
 hypothesis.settings.load_profile("seeded")
 keep_off_the_network()
+gc.set_threshold(100_000)  # As the command does.
+
+LONGEST_FIRST = [
+    "ros_hardware",
+    "workers",
+    "docs",
+    "study",
+    "optimizers",
+    "starter",
+    "ros_learning",
+]
+"""So that the two workers end together, and the two busiest graphs seldom run at once."""
+
+
+def pytest_collection_modifyitems(items):
+    places = {f"test_{name}": place for place, name in enumerate(LONGEST_FIRST)}
+    items.sort(key=lambda item: places.get(item.path.stem, len(places)))
 
 
 class Result(NamedTuple):
@@ -40,6 +58,12 @@ def tcfm(capfd, tmp_path, monkeypatch):
         return Result(stop.value.code, *capfd.readouterr())
 
     return run
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """Leave this process's reports at their first, empty page, which saves seconds a study."""
+    monkeypatch.setattr("tcfm_learner.report.page.Report.write", lambda *_, **__: None)
 
 
 @pytest.fixture

@@ -68,6 +68,23 @@ def test_the_first_scenario_succeeds(tcfm, tmp_path):
     assert (result["outcome"], list(result["phases"])) == ("success", ["come_back"])
 
 
+@pytest.mark.usefixtures("no_figures")
+def test_the_guide_learns_priorities_that_clear_the_post(tcfm, tmp_path):
+    (text,), (script,) = find_blocks("priorities.md", "yaml"), find_blocks("priorities.md", "sh")
+    (tmp_path / "post.yaml").write_text(text)
+    run, learn, run_best = (shlex.split(line, comments=True)[1:] for line in script.splitlines())
+    assert "clear.gripper.post" in tcfm(*run, "--json").json["violations"]
+    tcfm(*learn, "--optimizer=cca", "--budget=40")
+    result = tcfm(*run_best, "--json").json
+    assert (result["outcome"], result["violations"]) == ("success", {})
+
+
+def test_the_example_of_minimize_prints_what_it_says(capfd):
+    (code,) = find_blocks("studies.md", "python")
+    exec(code, {})
+    assert code.endswith(f"# {capfd.readouterr().out}")
+
+
 def test_the_icubs_hardware_scenario_is_valid(tcfm, tmp_path):
     (text,) = find_blocks("hardware.md", "yaml")
     (tmp_path / "icub.yaml").write_text(text)
@@ -93,6 +110,7 @@ def test_the_examples_work(tmp_path, name, printed):
     assert re.match(printed, done.stdout), done.stdout + done.stderr
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_the_tutorial_teaches_talos_to_stand_on_one_leg(tcfm, tmp_path):
     (variant,) = find_blocks("tutorial.md", "yaml")
     (tmp_path / "one_leg.yaml").write_text(variant)

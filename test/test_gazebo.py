@@ -16,6 +16,8 @@ from wbc_controller.errors import SimulationError
 from wbc_controller.scenario import build_model
 from wbc_controller.simulation.gazebo_process import PYTHON_VARIABLE
 
+pytestmark = pytest.mark.usefixtures("no_figures")
+
 GAZEBO = {"simulation.simulator": "gazebo"}
 
 

@@ -20,6 +20,8 @@ from wbc_controller.nodes.commands import CONTROL, CommandWriter
 from wbc_controller.nodes.state_writer import StateWriter
 from wbc_controller.nodes.topics import SECOND, make_header
 
+pytestmark = pytest.mark.usefixtures("no_figures")
+
 TIMINGS = {"wall_s": 0, "cycle_us": 0}
 
 
@@ -29,7 +31,7 @@ def finish(process):
     return json.loads(process.out)
 
 
-def test_an_episode_is_exactly_that_of_tcfm_run_with_wrenches_levels_and_variable_weights(
+def test_an_episode_is_exactly_that_of_tcfm_run_with_wrenches_levels_priorities_and_margins(
     probe, tcfm
 ):
     changes = [
@@ -42,6 +44,9 @@ def test_an_episode_is_exactly_that_of_tcfm_run_with_wrenches_levels_and_variabl
         "tasks.right_hand.trajectory.type=gaussian_process",
         "tasks.right_hand.trajectory.variable_weight=true",
         "tasks.left_hand.trajectory.type=dmp",
+        "tasks.com.trajectory.type=rbf",
+        "tasks.left_hand.priority={values: [3, -3, 0], duration: 0.8}",
+        "learning.constraints={balance: zmp, gentle: {type: torque, limit: 5}}",
         "description=déjà \\ \"vu\" 'x'",
     ]
     options = ["icub_balance", *(f"--set={change}" for change in changes), "--json"]
@@ -85,7 +90,10 @@ def test_a_study_in_gazebo_of_parameters_that_it_chooses_is_that_of_tcfm_learn(p
 
 
 def test_kills_a_stop_and_hand_tuning_lose_no_trial_and_change_none(probe, tcfm, slider):
-    options = [slider, "--optimizer", "cmaes", "--budget", 7, "--set", "episode.time_limit=3"]
+    changes = ["episode.time_limit=3", "controller.type=soft_priority", "learning.parameters={}"]
+    changes += ["tasks.lift.priority={values: [2, 0], duration: 1}"]
+    changes += ["learning.constraints.slow={type: speed, limit: 0.8}"]
+    options = [slider, "--optimizer=cca", "--budget=7", *(f"--set={change}" for change in changes)]
     bringup = probe.bringup(*options, "--learn", "--json")
 
     def await_trial_under_way(finished):

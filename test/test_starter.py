@@ -12,6 +12,8 @@ from wbc_controller import load_scenario
 from wbc_controller.files import find_package
 from wbc_controller.scenario import build_dynamics
 
+pytestmark = pytest.mark.usefixtures("no_figures")
+
 EXAMPLES = "package://example-robot-data/robots/"
 ARC_OPT = ROOT.parent / "shared" / "data" / "arc-opt"
 TALOS = EXAMPLES + "talos_data/robots/talos_reduced.urdf"

@@ -11,6 +11,8 @@ from tcfm_learner import Study, learn, run_episode
 from tcfm_learner.study import StudyFolder
 from wbc_controller import InputError, load_scenario
 
+pytestmark = pytest.mark.usefixtures("no_figures")
+
 CMAES = {"learning.optimizer": "cmaes"}
 
 

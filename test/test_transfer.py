@@ -66,6 +66,7 @@ def simulated(slider, tmp_path):
     return learn(load_scenario(slider, QUICK | {"learning.budget": 9}), tmp_path / "simulated")
 
 
+@pytest.mark.usefixtures("no_figures")
 @pytest.mark.parametrize("optimizer", ["bo", "lcb", "cmaes"])
 def test_a_bootstrapped_study_begins_at_the_best_and_stays_near(tcfm, slider, simulated, optimizer):
     options = ["--optimizer", optimizer, "--budget", 4, "--set=learning.bootstrap.radius=0.1"]
@@ -138,6 +139,19 @@ def cliff(point, edge):
     if point[0] < edge:
         return Score("fell", 1.0, False, 0.4)
     return Score("success", 0.3 + point[0] ** 2, True, 0.0)
+
+
+def test_cbo_stays_inside_limits_that_only_the_other_robot_has_met():
+    def judge(point):
+        excesses = {"low": 0.3 - point[0], "high": point[0] - 0.8}
+        return Score("success", 1 + point[0], max(excesses.values()) <= 0, 0.0, excesses)
+
+    space = SearchSpace(np.zeros(1), np.ones(1), np.array([0.5]), np.zeros(1, bool))
+    optimizer = OPTIMIZERS.create(OPTIMIZERS.parse("cbo"), space, 0)
+    points = list(np.linspace(0.0, 1.0, 9)[:, None])
+    optimizer.prior = Prior(points, [judge(point) for point in points], True, np.ones(1))
+    optimizer.tell(space.start, judge(space.start))
+    assert optimizer.ask()[0][0] == pytest.approx(0.33, abs=0.1)
 
 
 def search_real_cliff(batch, is_biased):

@@ -15,6 +15,8 @@ from tcfm_learner.rollouts.jobs import do_job, make_job, read_reply
 from tcfm_learner.study import StudyFolder
 from wbc_controller import load_scenario
 
+pytestmark = pytest.mark.usefixtures("no_figures")
+
 CMAES = {"learning.optimizer": "cmaes", "learning.budget": 11}
 FAULTY = CMAES | {
     "tasks.lift.type": "faulty_tasks:FaultyTask",

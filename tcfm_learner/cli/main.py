@@ -1,5 +1,7 @@
 """The entry point of `tcfm`."""
 
+import atexit
+import gc
 import logging
 import sys
 
@@ -38,6 +40,10 @@ app.command()(export)
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input ends it with a message and status 2, never a traceback."""
+    # The numerical libraries make a million objects that live to the end. Searching them for
+    # garbage would add a third to their import, and as much again to the exit.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     logging.basicConfig(format="warning: %(message)s")
     try:
         app(arguments, prog_name="tcfm")

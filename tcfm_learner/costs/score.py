@@ -73,19 +73,20 @@ def compute_shortfall(rollout: Rollout, scenario: Scenario) -> float:
     """Say how near a failed episode came, which gives an optimiser a slope before any success.
 
     It is the mean of two shares: of the way to the goals that was left at the closest approach,
-    and of the time limit that a fall cut off. With priorities the last distance counts instead of
-    the closest, or they would be learned to swing the robot by its goal.
+    and of the time limit that a fall cut off. With priorities, the mean distance after their end
+    counts instead of the closest, or they would be learned to swing the robot by its goal.
     """
     summary, time_limit = rollout.summary, scenario.episode.time_limit
     if summary.outcome == "success":
         return 0.0
-    has_priorities = any(task.priority for task in scenario.tasks.values())
+    ends = [task.priority.duration for task in scenario.tasks.values() if task.priority]
+    is_after_end = rollout.time >= min(max(ends, default=0.0), rollout.time[-1])
     shares = []
     for name in scenario.goal_tasks or scenario.moving_tasks:
         record = rollout.tasks[name]
         distance = record.goal_error[record.planned_end == record.planned_end[-1]]
         if distance.max() > 0:  # A motion that ends where it began has all of its way done.
-            left = distance[-1] if has_priorities else distance.min()
+            left = record.goal_error[is_after_end].mean() if ends else distance.min()
             shares.append(min(left / (distance[0] or 1.0), 1.0))
     way_left = sum(shares) / len(shares) if shares else 1.0
     time_lost = max(1 - summary.duration_s / time_limit, 0.0) if summary.outcome == "fell" else 0.0

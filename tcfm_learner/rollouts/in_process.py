@@ -1,10 +1,8 @@
 """Run an episode in this process, with the simulator in lock step."""
 
-import gc
 import time
 from array import array
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -20,6 +18,7 @@ from wbc_controller import (
     build_servoing,
     build_simulator,
 )
+from wbc_controller.collector import without_collections
 from wbc_controller.errors import SimulationError
 
 Watcher = Callable[[RobotState], object]
@@ -52,7 +51,7 @@ class Episode:
     def run(self, watch: Watcher | None = None) -> Rollout:
         """Run to the verdict."""
         try:
-            with _without_collections():
+            with without_collections():  # The growing record would set them off in mid-cycle.
                 verdict = self._run_cycles(watch)
         except SimulationError as error:
             verdict = Verdict("aborted", str(error))
@@ -80,15 +79,3 @@ class Episode:
 
     def _perceive(self, measured: RobotState, contacts: Sequence[bool] | None) -> RobotState:
         return measured if self._estimator is None else self._estimator.estimate(measured, contacts)
-
-
-@contextmanager
-def _without_collections() -> Iterator[None]:
-    """The growing record would set them off in mid-cycle, and the loop makes no cyclic garbage."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()

@@ -4,6 +4,7 @@ import time
 from functools import partial
 
 import numpy as np
+import scipy.optimize  # noqa: F401 (Or the first strain to describe would stall the robot.)
 from trajectory_msgs.msg import JointTrajectory
 
 from wbc_controller.controllers import Controller, QpController

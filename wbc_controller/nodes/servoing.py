@@ -2,6 +2,7 @@
 
 import os
 
+import scipy.interpolate  # noqa: F401 (Or the first change that needs it would wait 0.3 s.)
 from trajectory_msgs.msg import JointTrajectory
 
 from wbc_controller.errors import WbcError

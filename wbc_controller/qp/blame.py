@@ -7,7 +7,7 @@ party's share of the blame is how much of a cost would go if that party's force 
 from collections import defaultdict
 
 import numpy as np
-from scipy.optimize import nnls
+import scipy
 
 from wbc_controller.arrays import Array
 from wbc_controller.qp.hierarchy import Level, list_levels
@@ -99,5 +99,7 @@ def _compute_multipliers(normals: Array, gradient: Array) -> Array:
     multipliers = np.zeros(len(normals))
     if is_real.any():
         directions = normals[is_real] / sizes[is_real, None]
-        multipliers[is_real] = nnls(directions.T, -gradient, maxiter=10**4)[0] / sizes[is_real]
+        multipliers[is_real] = (
+            scipy.optimize.nnls(directions.T, -gradient, maxiter=10**4)[0] / sizes[is_real]
+        )
     return multipliers

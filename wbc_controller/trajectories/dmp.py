@@ -11,8 +11,8 @@ that a learned change to it means the same early and late.
 from typing import Any
 
 import numpy as np
+import scipy
 from pydantic import model_validator
-from scipy.interpolate import CubicHermiteSpline
 
 from wbc_controller.arrays import Array
 from wbc_controller.settings import setting
@@ -66,8 +66,6 @@ class Dmp(Trajectory):
 
     def __init__(self, settings: DmpSettings, points: Array) -> None:
         super().__init__(settings, points)
-        from scipy.signal import lsim  # It takes a second to load, and most nodes never need it.
-
         self._time_scale = settings.duration
         self.duration = settings.duration * _PHASES[-1]
         travel = points[-1] - points[0]
@@ -86,8 +84,12 @@ class Dmp(Trajectory):
         attractor = delayed_goal + features @ (fitted + np.vstack(changes))
 
         spring = ([[0, 1], [-_STIFFNESS, -_DAMPING]], [[0], [_STIFFNESS]], np.eye(2), [[0], [0]])
-        states = np.stack([lsim(spring, pull, _PHASES)[1] for pull in attractor.T], axis=2)
-        self._curve = CubicHermiteSpline(_PHASES, points[0] + states[:, 0], states[:, 1])
+        states = np.stack(
+            [scipy.signal.lsim(spring, pull, _PHASES)[1] for pull in attractor.T], axis=2
+        )
+        self._curve = scipy.interpolate.CubicHermiteSpline(
+            _PHASES, points[0] + states[:, 0], states[:, 1]
+        )
 
     def evaluate(self, time: float) -> Sample:
         """Interpolate the integrated motion."""

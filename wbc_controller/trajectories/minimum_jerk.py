@@ -4,7 +4,7 @@ from bisect import bisect_left
 from math import factorial
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+import scipy
 
 from wbc_controller.arrays import Array
 from wbc_controller.settings import setting
@@ -50,7 +50,9 @@ class MinimumJerk(Trajectory):
             self._factors[:, 0] = points[:-1]
         else:
             at_rest = [(order, np.zeros(points.shape[1])) for order in (1, 2)]
-            curve = make_interp_spline(knots, points, k=5, bc_type=(at_rest, at_rest))
+            curve = scipy.interpolate.make_interp_spline(
+                knots, points, k=5, bc_type=(at_rest, at_rest)
+            )
             self._factors = np.stack([curve(knots[:-1], n) / factorial(n) for n in range(6)], 1)
 
     def evaluate(self, time: float) -> Sample:

@@ -9,8 +9,8 @@ positions only, and a reference has to start and end at rest.
 from typing import Annotated, Any, Self
 
 import numpy as np
+import scipy
 from pydantic import Field, NonNegativeInt, model_validator
-from scipy.interpolate import CubicSpline
 
 from wbc_controller.arrays import Array
 from wbc_controller.errors import InputError
@@ -104,10 +104,12 @@ class Rbf(Trajectory):
         return Sample(position, tangent * speed, bend * speed**2 + tangent * speed_rate)
 
 
-def _make_time_law(pace: list[float], duration: float) -> CubicSpline:
+def _make_time_law(pace: list[float], duration: float) -> "scipy.interpolate.PPoly":
     """Return the progress by the time (s). It only ever rises."""
     lags = _PHASES[:, None] * (len(pace) - 1) - np.arange(len(pace))
     speed = compute_shares(lags / _WIDTH) @ pace * (_PHASES * (1 - _PHASES)) ** 2
-    law = CubicSpline(duration * _PHASES, speed, bc_type="clamped").antiderivative()
+    law = scipy.interpolate.CubicSpline(
+        duration * _PHASES, speed, bc_type="clamped"
+    ).antiderivative()
     law.c /= law(duration)
     return law

@@ -3,7 +3,7 @@
 from bisect import bisect_right
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+import scipy
 
 from wbc_controller.arrays import Array
 from wbc_controller.trajectories.base import Sample, Trajectory
@@ -24,7 +24,11 @@ class Spline(Trajectory):
         self.duration = settings.duration
         self._knots = settings.compute_knots().tolist()
         # For each leg, the factors of t³, t², t and 1. SciPy's own evaluation is five times slower.
-        self._factors = CubicSpline(self._knots, points, bc_type="clamped").c.swapaxes(0, 1).copy()
+        self._factors = (
+            scipy.interpolate.CubicSpline(self._knots, points, bc_type="clamped")
+            .c.swapaxes(0, 1)
+            .copy()
+        )
 
     def evaluate(self, time: float) -> Sample:
         """Evaluate the spline and its derivatives."""

@@ -58,7 +58,7 @@ class JointBounds(EpisodeConstraint):
         return {name: margins[side][..., joint] for name, side, joint in self._limits}
 
 
-class RangeSettings(JointBoundSettings):
+class JointRangeSettings(JointBoundSettings):
     """Keeps joints inside their range."""
 
     inset: float = setting("Distance to keep from each end.", 0.0, unit="rad", ge=0)
@@ -67,8 +67,8 @@ class RangeSettings(JointBoundSettings):
 class JointRange(JointBounds):
     """Bounds the positions."""
 
-    Settings = RangeSettings
-    settings: RangeSettings
+    Settings = JointRangeSettings
+    settings: JointRangeSettings
     unit, quantity = "rad", 0
 
     def compute_bounds(self, data: JointData) -> tuple[Array, Array]:
@@ -76,7 +76,7 @@ class JointRange(JointBounds):
         return data.lower + self.settings.inset, data.upper - self.settings.inset
 
 
-class SpeedSettings(JointBoundSettings):
+class JointSpeedSettings(JointBoundSettings):
     """Keeps joints slow."""
 
     share: float = setting("Of each joint's own limit.", 1.0, gt=0, le=1)
@@ -86,8 +86,8 @@ class SpeedSettings(JointBoundSettings):
 class JointSpeed(JointBounds):
     """Bounds the velocities."""
 
-    Settings = SpeedSettings
-    settings: SpeedSettings
+    Settings = JointSpeedSettings
+    settings: JointSpeedSettings
     unit, quantity = "rad/s", 1
 
     def compute_bounds(self, data: JointData) -> tuple[Array, Array]:
@@ -96,7 +96,7 @@ class JointSpeed(JointBounds):
         return -bound, bound
 
 
-class TorqueSettings(JointBoundSettings):
+class JointTorqueSettings(JointBoundSettings):
     """Keeps torques low."""
 
     share: float = setting(
@@ -112,8 +112,8 @@ class TorqueSettings(JointBoundSettings):
 class JointTorque(JointBounds):
     """Bounds the torques."""
 
-    Settings = TorqueSettings
-    settings: TorqueSettings
+    Settings = JointTorqueSettings
+    settings: JointTorqueSettings
     unit, quantity = "N m", 2
 
     def compute_bounds(self, data: JointData) -> tuple[Array, Array]:

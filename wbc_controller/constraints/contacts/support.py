@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.spatial import ConvexHull
+import scipy
 
 from wbc_controller.arrays import Array
 from wbc_controller.constraints.contacts.base import Contact
@@ -16,7 +16,7 @@ def compute_outline(corners: Array) -> Array:
     """Return those corners, shape (count, 3), that bound the rest in x and y, in order."""
     if len(corners) < 4:
         return corners
-    outline: Array = corners[ConvexHull(corners[:, :2], qhull_options="QJ").vertices]
+    outline: Array = corners[scipy.spatial.ConvexHull(corners[:, :2], qhull_options="QJ").vertices]
     return outline  # QJ copes with corners that are in line.
 
 
