@@ -12,9 +12,9 @@ scene:
   floor: false
   objects:
     wall: {shape: box, size: [0.35, 0.02, 0.55], position: [0.125, -0.5, 0.725]}
-  robot_shapes:
+  robot_shapes:  # Whole links, where the thesis checks four points.
     upper_arm: {frame: upper_arm, shape: cylinder, size: [0.045, 0.2], position: [0.0, 0.0, 0.1]}
-    forearm_root: {frame: forearm_root, shape: cylinder, size: [0.04, 0.2], position: [0.0, 0.0, 0.1]}
+    below_elbow: {frame: forearm_root, shape: cylinder, size: [0.04, 0.2], position: [0.0, 0.0, 0.1]}
     forearm: {frame: forearm, shape: cylinder, size: [0.035, 0.19], position: [0.0, 0.0, 0.095]}
     hand: {frame: wrist, shape: cylinder, size: [0.03, 0.138], position: [0.0, 0.0, 0.069]}
 
@@ -26,14 +26,14 @@ tasks:
     kd: 10.0
     trajectory: {type: set_point, goal: [-0.022, -0.722, 0.709]}
     priority: &off {values: [-5.0, -5.0, -5.0, -5.0, -5.0], duration: 4.0}
-  elbow:
+  elbow:  # Its goal is to the side of the wall.
     type: position
     frame: elbow
     kp: 16.0
     kd: 10.0
     trajectory: {type: set_point, goal: [-0.174, -0.317, 0.480]}
     priority: *off
-  posture:
+  posture:  # Straight up. At first it is all but alone.
     type: posture
     kp: 4.0
     priority: {values: [5.0, 5.0, 5.0, 5.0, 5.0], duration: 4.0}
@@ -41,7 +41,7 @@ tasks:
 controller:
   type: soft_priority
   period: 0.01
-  regularization: 0.01
+  regularization: 0.01  # The start pose is singular.
 
 simulation:
   timestep: 0.005
@@ -57,7 +57,7 @@ learning:
     tasks.hand.priority.values: &range {lower: -6.0, upper: 6.0}
     tasks.elbow.priority.values: *range
     tasks.posture.priority.values: *range
-  costs:
+  costs:  # (2 E + U) / 3
     distance: {type: distance, tasks: [hand], scale: 6.0, weight: 0.6667}
     effort: {type: effort, scale: 1e5, weight: 0.3333}
   constraints:

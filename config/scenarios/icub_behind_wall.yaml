@@ -19,10 +19,13 @@ scene:
   objects:
     wall: {shape: box, size: [0.02, 0.22, 0.55], position: [0.25, 0.0, 0.725]}
   robot_shapes:
-    right_forearm: &forearm
-      {frame: r_forearm, shape: cylinder, size: [0.025, 0.14], position: [-0.04, 0.0, 0.0], rpy: [0.0, 1.5708, 0.0]}
-    right_hand: &hand
-      {frame: r_hand_dh_frame, shape: cylinder, size: [0.025, 0.1], position: [-0.01, 0.0, 0.0], rpy: [0.0, 1.5708, 0.0]}
+    right_forearm: &along_x
+      frame: r_forearm
+      shape: cylinder
+      size: [0.025, 0.14]
+      position: [-0.04, 0.0, 0.0]
+      rpy: [0.0, 1.5708, 0.0]
+    right_hand: {<<: *along_x, frame: r_hand_dh_frame, size: [0.025, 0.1], position: [-0.01, 0.0, 0.0]}
 
 tasks:
   com: null
@@ -48,7 +51,7 @@ controller:
   type: soft_priority
   period: 0.01
   regularization: 0.003
-  joint_damping: 3.0
+  joint_damping: 3.0  # With less, the joints that no task uses drift into their stops.
 
 simulation:
   timestep: 0.005
@@ -71,5 +74,6 @@ learning:
     range: range
     torque: torque
     points: {type: clearance, distance: 0.03, frames: [r_shoulder_yaw, r_elbow, head]}
+    # The thesis checks points at the wrist and hand too. A forearm could pass between those.
     skin: {type: clearance, distance: 0.005}
   budget: 480

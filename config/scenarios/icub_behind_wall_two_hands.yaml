@@ -5,10 +5,13 @@ description: The same with a hand round each side of the wall, and five prioriti
 
 scene:
   robot_shapes:
-    left_forearm:
-      {frame: l_forearm, shape: cylinder, size: [0.025, 0.14], position: [0.04, 0.0, 0.0], rpy: [0.0, 1.5708, 0.0]}
-    left_hand:
-      {frame: l_hand_dh_frame, shape: cylinder, size: [0.025, 0.1], position: [-0.01, 0.0, 0.0], rpy: [0.0, 1.5708, 0.0]}
+    left_forearm: &along_x
+      frame: l_forearm
+      shape: cylinder
+      size: [0.025, 0.14]
+      position: [0.04, 0.0, 0.0]
+      rpy: [0.0, 1.5708, 0.0]
+    left_hand: {<<: *along_x, frame: l_hand_dh_frame, size: [0.025, 0.1], position: [-0.01, 0.0, 0.0]}
 
 tasks:
   right_hand: {trajectory: {goal: [0.35, -0.082, 0.68]}}

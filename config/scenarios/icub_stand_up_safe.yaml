@@ -8,7 +8,12 @@ robot:
   locked_joints: ["neck_*", "?_wrist_*"]
 
 start:
-  joints: {torso_pitch: 0.175, "?_shoulder_pitch": -1.17, "?_shoulder_roll": 0.6, "?_shoulder_yaw": 0.08, "?_elbow": 0.75}
+  joints:
+    torso_pitch: 0.175
+    "?_shoulder_pitch": -1.17
+    "?_shoulder_roll": 0.6
+    "?_shoulder_yaw": 0.08
+    "?_elbow": 0.75
 
 contacts:
   left_sole: {margin: [0.005, 0.005]}  # The controller may use the whole sole.
@@ -24,7 +29,6 @@ tasks:
     kp: 50.0
     trajectory:
       type: rbf
-      waypoints: {}
       goal: [0.015, 0.0, 0.558]  # Where the standing posture has it.
       duration: 4.0
       bent: [0, 2]
@@ -37,7 +41,7 @@ tasks:
     kp: 10.0
     kd: 4.0
     weight: 1.0
-  pitch:
+  pitch:  # Through the thesis's two keyframes.
     <<: *impedance
     joints: [torso_pitch, "?_hip_pitch", "?_knee", "?_ankle_pitch"]
     kp: 30.0
@@ -66,13 +70,14 @@ learning:
     tasks.com.trajectory.waypoints.middle: null
     tasks.com.trajectory.offsets: {lower: -0.15, upper: 0.15}
     tasks.com.trajectory.pace: {lower: 0.05, upper: 2.0}
-  costs:
+  costs:  # (1.3 E + U + 3 B) / 5.3
     distance: {type: distance, tasks: [com], scale: 1.0, weight: 0.245}
     effort: {type: effort, scale: 5000.0, weight: 0.189}
     backtracking: {type: backtracking, weight: 0.566}
   constraints:
     range: range
     torque: {type: torque, limit: 25.0}
-    balance: {type: zmp, lower: [-0.03, -0.1], upper: [0.07, 0.1], phase: leave_bench, delay: 0.1}
+    balance:  # 2 cm inside the heels and toes, once the thighs have given up their load.
+      {type: zmp, lower: [-0.03, -0.1], upper: [0.07, 0.1], phase: leave_bench, delay: 0.1}
   optimizer: {type: cca, first_stage: 500}
   budget: 1000
