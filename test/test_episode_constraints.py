@@ -195,6 +195,21 @@ def test_a_study_leaves_an_infeasible_start_resumes_exactly_and_hands_over_a_fea
     assert (again["violations"], again["margins"]) == ({}, best.margins)
 
 
+def test_a_robust_trial_is_feasible_only_if_every_model_keeps_the_constraints(slider, tmp_path):
+    weak = {"type": "torque", "limit": 19.7}  # The right model needs 19.62 N to stay put.
+    changes = {"tasks.lift.trajectory": None, "learning.constraints.weak": weak}
+    changes |= {"learning.parameters": {}, "learning.budget": 1}
+    plain, robust = (
+        learn(
+            load_scenario(slider, changes | {"learning.robust.models": count}),
+            tmp_path / str(count),
+        ).best
+        for count in (0, 4)
+    )
+    assert (plain.feasible, robust.feasible) == (True, False)
+    assert robust.violations == {"weak.lift.upper": -robust.margins["weak.lift.upper"]}
+
+
 def test_with_no_feasible_trial_the_command_the_report_and_the_file_say_so(slider, tcfm, tmp_path):
     crawl = "--set=learning.constraints.slow={type: speed, limit: 0.01}"
     result = tcfm("learn", slider, crawl, "--budget=3", "--out=s", "--json")

@@ -166,6 +166,12 @@ def test_plateaus_holes_and_a_function_that_overwrites_its_point_do_no_harm(opti
     assert 0 <= result.parameters[0] <= 0.5
 
 
+def test_on_a_constant_function_the_step_stays_finite():
+    calls = []
+    minimize(lambda x: calls.append(x[0]) or 1.0, 0, 1, [0], "cca", 2000)
+    assert len(set(calls[-100:])) > 10
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

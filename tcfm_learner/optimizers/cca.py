@@ -1,7 +1,5 @@
 """The (1+1)-CMA-ES with constrained covariance adaptation, after a stage that finds its start."""
 
-import math
-
 import numpy as np
 
 from tcfm_learner.optimizers.base import Optimizer, OptimizerSettings
@@ -65,7 +63,8 @@ class Cca(Optimizer):
         if may_go_on and (self.is_bootstrapping or self._particle.is_spent):
             self.is_bootstrapping, best = False, self.find_best()
             self._particle = Particle(best.point, best.score.rank, self.settings.step)
-        elif self._particle.is_spent:  # The violation has a local minimum there.
-            elsewhere = self._random.random(self.space.dimension)
-            self._particle = Particle(elsewhere, (math.inf,), self.settings.step)
+        elif self._particle.is_spent:
+            self._particle = Particle.anywhere(
+                self.space.dimension, self.settings.step, self._random
+            )
         self._offspring = self._particle.draw(self._random)

@@ -112,6 +112,8 @@ class Hybrid(Optimizer):
                 yield self._draw(scout)
             scout.compete(self.points[-1], rank_by_feasibility(self.scores[-1]))
             self._found_particle(like=scout)
+            if scout.is_spent:
+                scout = Particle.anywhere(self.space.dimension, self.settings.step, self._random)
 
     def _improve_locally(self) -> Iterator[Move]:
         for particle in self.particles:

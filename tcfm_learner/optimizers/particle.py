@@ -16,7 +16,7 @@ from wbc_controller.arrays import Array
 _TARGET_SUCCESS, _SUCCESS_RATE = 2 / 11, 1 / 12
 _ANCESTORS = 5
 _ON_FACE = 1e-15
-_SMALLEST_SPREAD, _WORST_CONDITION = 1e-14, 1e13
+_SMALLEST_SPREAD, _WIDEST_SPREAD, _WORST_CONDITION = 1e-14, 1.0, 1e13
 
 
 class Particle:
@@ -37,6 +37,11 @@ class Particle:
         self._success = _TARGET_SUCCESS
         self._path = np.zeros(len(point))
         self._normals: dict[Hashable, Array] = {}  # Of each constraint, as far as it was met.
+
+    @classmethod
+    def anywhere(cls, dimension: int, step: float, random: np.random.Generator) -> "Particle":
+        """Return one at a random point, which any offspring beats: to leave a local minimum."""
+        return cls(random.random(dimension), (math.inf,), step)
 
     @property
     def rank(self) -> Rank:
@@ -127,8 +132,9 @@ class Particle:
         self.factor = math.sqrt(1 - rate) * (self.factor + gain * np.outer(direction, whitened))
 
     def _normalize(self) -> None:
-        """Move the factor's size into the step. Or on a plateau they drift apart, and overflow."""
+        """Keep the step and the factor in bounds. On a plateau they drift apart, and overflow."""
         size = float(np.abs(self.factor).max())
+        self.step = min(self.step, _WIDEST_SPREAD / size)
         if not 1e-3 < size < 1e3:
             self.step, self.factor, self._path = (
                 self.step * size,

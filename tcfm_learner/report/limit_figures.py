@@ -42,7 +42,7 @@ def plot_margins(takes: Sequence[Take]) -> Figure:
     for row, (name, record) in zip(grid, constraints.items(), strict=True):
         for axes, (_, rollout, *_) in zip(row, takes, strict=True):
             axes.axhline(0.0, color=COLOURS["fell"], linewidth=0.8, linestyle="--")
-            if (tightest := rollout.summary.find_tightest(name)) is not None:
+            if name in rollout.constraints and (tightest := rollout.summary.find_tightest(name)):
                 margin = rollout.constraints[name].margin
                 axes.plot(rollout.time, np.where(np.isfinite(margin), margin, np.nan), color="0.2")
                 limit, least = tightest

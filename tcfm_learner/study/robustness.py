@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from tcfm_learner.costs import Result
+from tcfm_learner.costs.score import list_excesses
 from tcfm_learner.study.settings import LearningScenario
 from wbc_controller.simulation.settings import MAX_DELAY
 
@@ -38,7 +39,8 @@ def combine(results: Sequence[Result]) -> Result:
     """Return the first model's result with the mean cost, or the worst if any model fell.
 
     Short of a fall, a wrong model's failure only adds to the cost. It may lie with the controller,
-    such as a weak task that sags, and no policy could then be told from another.
+    such as a weak task that sags, and no policy could then be told from another. But the scenario's
+    constraints have to hold on every model.
     """
     own, *_ = results
     if aborted := [result for result in results if result.score.cost is None]:
@@ -52,4 +54,15 @@ def combine(results: Sequence[Result]) -> Result:
     if falls:
         shown.rollout.summary.reason += f" ({len(falls)} of {len(results)} models fell)"
         score = score._replace(shortfall=fmean(result.score.shortfall for result in results))
-    return Result(shown.rollout, score, terms)
+    return _take_least_margins(Result(shown.rollout, score, terms), results)
+
+
+def _take_least_margins(shown: Result, results: Sequence[Result]) -> Result:
+    summary = shown.rollout.summary
+    for result in results:
+        for name, margin in result.rollout.summary.margins.items():
+            summary.margins[name] = min(margin, summary.margins.get(name, margin))
+    summary.violations |= {name: -margin for name, margin in summary.margins.items() if margin < 0}
+    feasible = shown.score.feasible and not summary.violations
+    excesses = list_excesses(summary.margins, summary.violations)
+    return shown._replace(score=shown.score._replace(feasible=feasible, excesses=excesses))
