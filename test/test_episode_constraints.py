@@ -8,6 +8,7 @@ from helpers import STANDING_UP, Loop
 from numpy.testing import assert_allclose
 
 from tcfm_learner import EpisodeConstraint, Rollout, Study, learn, run_episode, score_episode
+from tcfm_learner.rollouts.jobs import do_job, make_job, read_reply
 from wbc_controller import InputError, WbcError, load_scenario
 from wbc_controller.constraints.contacts.support import compute_pressure_centre
 from wbc_controller.scenario import override
@@ -125,12 +126,17 @@ class Low(EpisodeConstraint):
         return {"": np.where(height > 0.5, np.nan, 0.5 - height)}
 
 
-def test_a_scenario_can_name_the_users_own_constraint_but_nan_never_passes_for_a_margin(slider):
+def test_a_scenario_can_name_the_users_own_constraint_but_nan_never_passes_for_a_margin(
+    slider, monkeypatch
+):
     own = "test_episode_constraints:Low"
     assert judge(slider, STAYING_PUT, own=own).rollout.summary.margins == pytest.approx(
         {"own": 0.2}, 1e-3
     )
     with pytest.raises(WbcError, match="'own' has the margin nan"):
+        judge(slider, {}, own=own)
+    monkeypatch.setattr(Low, "trace", lambda self, rollout: {"": 0.1})
+    with pytest.raises(InputError, match=r"own: trace should return .* shape \(81,\)"):
         judge(slider, {}, own=own)
 
 
@@ -208,6 +214,14 @@ def test_a_robust_trial_is_feasible_only_if_every_model_keeps_the_constraints(sl
     )
     assert (plain.feasible, robust.feasible) == (True, False)
     assert robust.violations == {"weak.lift.upper": -robust.margins["weak.lift.upper"]}
+
+
+def test_a_path_that_passes_its_goal_early_is_judged_to_its_end_in_a_worker_too(slider):
+    changes = {"episode.success.there": {"type": "goal_error", "task": "lift", "below": 0.03}}
+    assert judge(slider, changes).rollout.summary.duration_s < 0.3
+    low = {"learning.constraints.low": {"type": "range", "inset": 0.46}}
+    rollout = read_reply(do_job(make_job(load_scenario(slider, changes | low))))
+    assert (rollout.summary.outcome, rollout.summary.duration_s) == ("success", 0.6)
 
 
 def test_with_no_feasible_trial_the_command_the_report_and_the_file_say_so(slider, tcfm, tmp_path):

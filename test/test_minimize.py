@@ -166,6 +166,11 @@ def test_plateaus_holes_and_a_function_that_overwrites_its_point_do_no_harm(opti
     assert 0 <= result.parameters[0] <= 0.5
 
 
+def test_cca_gets_away_from_beside_a_corner_of_many_faces():
+    result = minimize(lambda x: np.sum((x - 0.3) ** 2), 0, 1, [0.001] * 30, "cca", 150)
+    assert result.cost < 0.3 * 30 * 0.3**2
+
+
 def test_on_a_constant_function_the_step_stays_finite():
     calls = []
     minimize(lambda x: calls.append(x[0]) or 1.0, 0, 1, [0], "cca", 2000)
@@ -183,6 +188,8 @@ def test_on_a_constant_function_the_step_stays_finite():
         ({"optimizer": "ca"}, "optimizer.type: .*Did you mean 'cca'"),
         ({"budget": 0}, "budget: "),
         ({"function": lambda x: None}, "function: should return a cost"),
+        ({"function": lambda x: (1.0, {0: 5.0})}, "function: should return a cost"),
+        ({"optimizer": {"step": 0.05}}, "optimizer.type: is required"),
         ({"function": lambda x: (1.0, [True])}, "function: should return a cost"),
         ({"function": lambda x: (1.0, [0.0] * (1 + x.any()))}, "gave 1 constraint values before"),
         ({"function": lambda x: np.nan}, "no finite answer in 3 calls"),

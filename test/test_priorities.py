@@ -16,6 +16,7 @@ from wbc_controller.scenario.parameters import find_owner
 from wbc_controller.trajectories import Priority, PrioritySettings
 
 HANDOVER = {
+    "episode.time_limit": 3,
     "tasks.lift.trajectory": {"type": "set_point", "goal": [0.5]},
     "tasks.lift.priority": {"values": [-8, 8], "duration": 2.0},
     "tasks.stay": {"type": "posture", "kp": 100, "priority": {"values": [0], "duration": 0.1}},
@@ -41,14 +42,11 @@ def test_with_either_law_two_opposed_tasks_settle_at_their_weighted_mean(slider,
 
 def test_no_episode_succeeds_while_its_priorities_still_change(slider):
     changes = HANDOVER | {"episode.success.low": {"type": "height", "below": 0.6}}
-    rollout = run_episode(load_scenario(slider, changes | {"episode.time_limit": 3}))
+    rollout = run_episode(load_scenario(slider, changes))
     assert (rollout.summary.outcome, rollout.summary.duration_s) == ("success", 2.0)
     assert rollout.tasks["lift"].priority[100] == pytest.approx(0.5)
-    cut_short = run_episode(load_scenario(slider, changes)).summary
-    assert (cut_short.outcome, cut_short.reason) == (
-        "timeout",
-        "not met: the end of the priorities",
-    )
+    with pytest.raises(InputError, match=r"lift.priority.duration: got 2, but .* ends at 1.5"):
+        load_scenario(slider, changes | {"episode.time_limit": 1.5})
 
 
 def test_a_change_fades_in_even_during_another_and_a_stop_holds_with_every_task(slider):

@@ -84,14 +84,15 @@ def _describe(rollout: "Rollout", terms: dict[str, float]) -> str:
         return ", ".join(f"{name} {value:.3g}" for name, value in values.items())
 
     summary = rollout.summary
-    tightest = dict(filter(None, map(summary.find_tightest, rollout.constraints)))
+    tightest = {name: summary.find_tightest(name) for name in rollout.constraints}
+    margins = [listed(dict([t])) if t else f"{name} never applied" for name, t in tightest.items()]
     first_failure = f", first {summary.first_qp_failure}" if summary.qp_failures else ""
     lines = {
         "outcome": f"{summary.outcome} at {summary.duration_s:.2f} s ({summary.reason})",
         "cost": f"{sum(terms.values()):.4g} ({listed(terms)})" if terms else "none",
         "task errors": listed(summary.task_errors),
         "broken limits": describe_violations(summary.violations),
-        **({"least margins": listed(tightest)} if tightest else {}),
+        **({"least margins": ", ".join(margins)} if margins else {}),
         "QP failures": f"{summary.qp_failures}{first_failure}",
         "relaxed cycles": str(summary.qp_relaxations),
         "cycle time": "median {p50:.0f} us, 99% under {p99:.0f} us".format(**summary.cycle_us),

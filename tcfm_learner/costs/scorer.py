@@ -15,7 +15,7 @@ from tcfm_learner.costs.score import ABORTED, Score, compute_shortfall, list_exc
 from tcfm_learner.rollouts import Rollout
 from tcfm_learner.rollouts.rollout import ConstraintRecord
 from wbc_controller import Scenario, WbcError
-from wbc_controller.errors import located
+from wbc_controller.errors import InputError, located, quote
 from wbc_controller.scenario.loading import validate
 from wbc_controller.settings import Catalog, Name, Settings, setting
 
@@ -96,6 +96,7 @@ class Scorer:
         margins, records = {}, {}
         for name, constraint in self._constraints.items():
             traces = constraint.trace(rollout)
+            _check_traces(name, traces, rollout.time.shape)
             for part, margin in constraint.find_least(rollout, traces).items():
                 if not margin > -math.inf:
                     raise WbcError(f"the constraint {name!r} has the margin {margin}")
@@ -112,6 +113,13 @@ class Scorer:
 def score_episode(scenario: Scenario, rollout: Rollout) -> Result:
     """Judge an episode by the costs and constraints in its scenario's `learning` section."""
     return Scorer(scenario).score(rollout)
+
+
+def _check_traces(name: str, traces: object, shape: tuple[int, ...]) -> None:
+    given = traces.values() if isinstance(traces, dict) else []
+    if not given or any(np.shape(trace) != shape for trace in given):
+        cause = f"trace should return a dict of arrays of the shape {shape}; got {quote(traces)}"
+        raise InputError(cause, key=f"learning.constraints.{name}")
 
 
 def _read_settings(scenario: Scenario) -> ScoringSettings:

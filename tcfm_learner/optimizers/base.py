@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,10 @@ from wbc_controller.settings import Configurable, TypedSettings, setting
 class OptimizerSettings(TypedSettings):
     """The method that chooses the next trial."""
 
-    type: str = setting("Which one: a built-in name, or `module:Class`.", "bo")
+
+def step_setting(default: float) -> Any:
+    """Declare the size with which an evolution begins."""
+    return setting("First standard deviation, as a share of each range.", default, gt=0, le=1)
 
 
 class Prior(NamedTuple):

@@ -35,7 +35,6 @@ OPTIMIZERS: Catalog[Optimizer] = Catalog(
         "hybrid": Hybrid,
         "pibb": Pibb,
     },
-    default="bo",
 )
 AnyOptimizer = Annotated[SerializeAsAny[OptimizerSettings], BeforeValidator(OPTIMIZERS.parse)]
 

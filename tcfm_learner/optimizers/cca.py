@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tcfm_learner.optimizers.base import Optimizer, OptimizerSettings
+from tcfm_learner.optimizers.base import Optimizer, OptimizerSettings, step_setting
 from tcfm_learner.optimizers.particle import Particle, rank_by_feasibility
 from tcfm_learner.optimizers.space import SearchSpace
 from wbc_controller.arrays import Array
@@ -15,7 +15,7 @@ class CcaSettings(OptimizerSettings):
     From an infeasible start, a bootstrap stage first lessens the violation, whatever the cost.
     """
 
-    step: float = setting("First standard deviation, as a share of each range.", 0.1, gt=0, le=1)
+    step: float = step_setting(0.1)
     first_stage: int = setting(
         "Least number of trials in that stage. Once it is feasible, it widens the margins.", 0, ge=0
     )

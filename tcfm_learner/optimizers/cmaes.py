@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tcfm_learner.costs.score import Rank, Score
-from tcfm_learner.optimizers.base import Optimizer, OptimizerSettings
+from tcfm_learner.optimizers.base import Optimizer, OptimizerSettings, step_setting
 from tcfm_learner.optimizers.evolution import start_strategy
 from tcfm_learner.optimizers.space import SearchSpace
 from wbc_controller.arrays import Array
@@ -17,7 +17,7 @@ _SMALLEST_SPREAD = 1e-10
 class CmaesSettings(OptimizerSettings):
     """CMA-ES. For many parameters and cheap trials."""
 
-    step: float = setting("First standard deviation, as a share of each range.", 0.3, gt=0, le=1)
+    step: float = step_setting(0.3)
     population: int | None = setting(
         "Trials in a generation. Default: the usual 4 + ⌊3 ln(dimension)⌋, rounded up to an even "
         "number so that workers share it better.",

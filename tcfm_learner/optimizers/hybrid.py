@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tcfm_learner.optimizers.base import Optimizer, OptimizerSettings
+from tcfm_learner.optimizers.base import Optimizer, OptimizerSettings, step_setting
 from tcfm_learner.optimizers.particle import Particle, rank_by_feasibility
 from tcfm_learner.optimizers.region import Region
 from tcfm_learner.optimizers.space import SearchSpace
@@ -33,7 +33,7 @@ Move = Callable[[np.random.Generator], Array]
 class HybridSettings(OptimizerSettings):
     """Several `cca` searches, with turns of constrained Bayesian optimisation in between."""
 
-    step: float = setting("First standard deviation, as a share of each range.", 0.1, gt=0, le=1)
+    step: float = step_setting(0.1)
     particles: int = setting("How many searches at most.", 3, ge=1, le=100)
     initial_trials: int = setting("Space-filling trials after the original.", 4, ge=0, le=4096)
     patience: int = setting(

@@ -1,6 +1,5 @@
 """Run any optimiser on a function, with no robot."""
 
-import math
 import numbers
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -14,6 +13,9 @@ from tcfm_learner.optimizers.space import SearchSpace
 from wbc_controller.arrays import Array
 from wbc_controller.errors import InputError, located, quote
 from wbc_controller.scenario.loading import validate
+
+_HUGE = 1e100
+"""Any more stands for a failure, as NaN does. Its square would overflow in a model."""
 
 
 class Minimum(NamedTuple):
@@ -49,8 +51,8 @@ def minimize(
 
     Args:
         function: Takes a point, shape (dimension,). It returns a cost, or a cost and a list of
-            constraint values, which are met if they are 0 or less. Where any of those is not
-            finite, the point counts as a failed trial.
+            constraint values, which are met if they are 0 or less. Where any of those is NaN
+            or beyond ±1e100, the point counts as a failed trial.
         lower: Least values: one for each parameter, or one for all. They must be finite.
         upper: Greatest values, likewise.
         start: The first point. It need not be feasible.
@@ -70,7 +72,7 @@ def minimize(
     point, objective = space.start, _Objective(function)
     score = objective.evaluate(point)
     method = settings.optimizer or OPTIMIZERS.parse(
-        suggest_optimizer(space.dimension, budget, has_constraints=bool(objective.count))
+        suggest_optimizer(space.dimension, budget, has_constraints=objective.count != 0)
     )
     search = OPTIMIZERS.create(method, space, settings.seed)
     search.tell(point, score)
@@ -98,7 +100,7 @@ class _Objective:
     def evaluate(self, point: Array) -> Score:
         self.calls += 1
         cost, values = _read_answer(self._function(point.copy()))
-        if not all(map(math.isfinite, [cost, *values])):
+        if not all(abs(value) < _HUGE for value in [cost, *values]):
             self.count = self.count if self.count is not None else len(values) or None
             return ABORTED
         if self.count not in (None, len(values)):
@@ -115,11 +117,12 @@ class _Objective:
 def _read_answer(answer: Any) -> tuple[float, list[float]]:
     is_pair = isinstance(answer, tuple | list) and len(answer) == 2
     cost, values = answer if is_pair else (answer, [])
-    numbers = [np.asarray(cost), *map(np.asarray, values if np.iterable(values) else [values])]
-    if not all(number.size == 1 and number.dtype.kind in "fiu" for number in numbers):
+    is_list = np.iterable(values) and not isinstance(values, Mapping)  # Its keys would be read.
+    entries = [np.asarray(entry) for entry in [cost, *(values if is_list else [values])]]
+    if not all(entry.size == 1 and entry.dtype.kind in "fiu" for entry in entries):
         cause = f"should return a cost, or a cost and a list of numbers; got {quote(answer)}"
         raise InputError(cause, key="function")
-    first, *rest = (float(number.item()) for number in numbers)
+    first, *rest = (float(entry.item()) for entry in entries)
     return first, rest
 
 

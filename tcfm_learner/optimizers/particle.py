@@ -15,7 +15,7 @@ from wbc_controller.arrays import Array
 
 _TARGET_SUCCESS, _SUCCESS_RATE = 2 / 11, 1 / 12
 _ANCESTORS = 5
-_ON_FACE = 1e-15
+_ON_FACE, _MAX_DRAWS = 1e-15, 50
 _SMALLEST_SPREAD, _WIDEST_SPREAD, _WORST_CONDITION = 1e-14, 1.0, 1e13
 
 
@@ -63,11 +63,11 @@ class Particle:
     def draw(self, random: np.random.Generator) -> Array:
         """Return an offspring inside the cube, whose faces are constraints that cost no trial.
 
-        Clipping to them would stall the search. But from a corner hardly any draw would be inside,
-        so a face on which the parent lies does stop its offspring.
+        Clipping to them would stall the search. But near a corner hardly any draw is inside. So a
+        face on which the parent lies does stop its offspring, and the last try is mirrored back.
         """
         is_on_face = np.minimum(self.point, 1 - self.point) < _ON_FACE
-        while True:
+        for _ in range(_MAX_DRAWS):
             point = self.point + self.step * self.factor @ random.standard_normal(len(self.point))
             point = np.where(is_on_face, point.clip(0.0, 1.0), point)
             outside = np.flatnonzero(np.r_[point < 0, point > 1])
@@ -75,6 +75,7 @@ class Particle:
                 self.avoid(point, outside.tolist())
             elif not (is_on_face.all() and np.array_equal(point, self.point.clip(0.0, 1.0))):
                 return point
+        return np.array(np.abs((point + 1) % 2 - 1))
 
     def follow(self, point: Array, score: Score) -> None:
         """Take in an offspring's trial, and keep the parent feasible."""
@@ -87,12 +88,12 @@ class Particle:
         """Narrow the distribution across the constraints that an offspring broke."""
         dimension, move = len(point), self._measure(point)
         self.failures += 1
-        rate, narrowing = 1 / (dimension + 2), np.zeros_like(self.factor)
+        rate = 1 / (dimension + 2)
         for name in broken:
-            normal = self._normals[name] = (1 - rate) * self._normals.get(name, 0.0) + rate * move
-            whitened = np.linalg.solve(self.factor, normal)
-            if whitened.any():
-                narrowing += np.outer(normal, whitened) / (whitened @ whitened)
+            self._normals[name] = (1 - rate) * self._normals.get(name, 0.0) + rate * move
+        normals = np.column_stack([self._normals[name] for name in broken])
+        whitened = np.linalg.solve(self.factor, normals)
+        narrowing = normals @ (whitened / np.maximum(np.sum(whitened**2, axis=0), 1e-300)).T
         self.factor = self.factor - 0.1 * rate / len(broken) * narrowing
         self._normalize()
 

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Sequence
 
 from tcfm_learner.costs.score import Rank, Score
+from tcfm_learner.optimizers.base import step_setting
 from tcfm_learner.optimizers.cmaes import Cmaes, CmaesSettings
 from tcfm_learner.optimizers.space import SearchSpace
 from wbc_controller.settings import setting
@@ -16,7 +17,7 @@ _MAX_LOG_WEIGHT = 200.0
 class PenaltySettings(CmaesSettings):
     """CMA-ES with a penalty."""
 
-    step: float = setting("First standard deviation, as a share of each range.", 0.1, gt=0, le=1)
+    step: float = step_setting(0.1)
 
 
 class PenalizedCmaes(Cmaes):

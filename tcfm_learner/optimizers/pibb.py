@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from tcfm_learner.costs import Score
-from tcfm_learner.optimizers.base import Optimizer, OptimizerSettings
+from tcfm_learner.optimizers.base import Optimizer, OptimizerSettings, step_setting
 from tcfm_learner.optimizers.space import SearchSpace
 from wbc_controller.arrays import Array
 from wbc_controller.settings import setting
@@ -14,7 +14,7 @@ from wbc_controller.settings import setting
 class PibbSettings(OptimizerSettings):
     """PI-BB: moves to the cost-weighted mean of each batch. For the many parameters of a DMP."""
 
-    step: float = setting("First standard deviation, as a share of each range.", 0.1, gt=0, le=1)
+    step: float = step_setting(0.1)
     population: int = setting("Trials in a batch.", 15, ge=2, le=4096)
     eliteness: float = setting(
         "A batch's best trial weighs e to this power times as much as its worst.", 10.0, ge=0

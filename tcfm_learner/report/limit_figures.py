@@ -49,6 +49,8 @@ def plot_margins(takes: Sequence[Take]) -> Figure:
                 colour = COLOURS["fell"] if least < 0 else "0.3"
                 text = f"{shorten(limit, 44)}: {least:.2g} {record.unit}"
                 axes.set_title(text, loc="right", color=colour, fontsize=8)
+            else:
+                axes.set_title("never applied", loc="right", color="0.3", fontsize=8)
         bottom, top = row[0].get_ylim()
         bottom = min(bottom, -0.15 * top)
         for axes in row:

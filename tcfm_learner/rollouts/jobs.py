@@ -21,7 +21,7 @@ _DONE, _RAISED, _UNFIT = b"d", b"r", b"u"
 def make_job(scenario: Scenario) -> bytes:
     """Describe an episode, and what a worker must have to give the same result."""
     job = {
-        "scenario": scenario.model_dump(exclude={"learning"}),
+        "scenario": scenario.model_dump(),
         "robot_digest": scenario.robot.read_description().digest,
         "versions": find_versions(EPISODE_LIBRARIES),
     }

@@ -36,7 +36,7 @@ class Observer:
         self.verdict: Verdict | None = None
         self._started = time.perf_counter()
         self._servoing = servoing
-        self._referee = Referee(scenario.episode, servoing, situation)
+        self._referee = Referee(scenario, servoing, situation)
         self._tripwires = Tripwires(scenario.guard, dynamics.model)
         self._recorder = Recorder(situation)
         self._watch = LimitWatch(dynamics)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from tcfm_learner.rollouts.rollout import Outcome
 from wbc_controller.errors import located
-from wbc_controller.scenario.schema import EpisodeSettings
+from wbc_controller.scenario.schema import Scenario
 from wbc_controller.servoing import CONDITIONS, Condition, Servoing, Situation
 from wbc_controller.servoing.conditions import TIME_TOLERANCE, ConditionSettings
 
@@ -20,8 +20,9 @@ class Verdict(NamedTuple):
 class Referee:
     """Applies the `episode` section to a situation, in the phase that servoing is in."""
 
-    def __init__(self, settings: EpisodeSettings, servoing: Servoing, situation: Situation) -> None:
-        self._settings = settings
+    def __init__(self, scenario: Scenario, servoing: Servoing, situation: Situation) -> None:
+        self._settings = settings = scenario.episode
+        self._is_judged_whole = scenario.is_judged_whole
         self._situation = situation
         self._servoing = servoing
         self._success = self._create("success", settings.success)
@@ -41,9 +42,10 @@ class Referee:
         fallen = [name for name, condition in self._fall.items() if condition.check()]
         unmet = [name for name, condition in self._success.items() if not condition.check()]
         in_last_phase = self._servoing.in_last_phase
-        # What they make the robot do after an early success would never have been judged.
-        if self._situation.time < self._servoing.priorities_end - TIME_TOLERANCE:
-            unmet.append("the end of the priorities")
+        # Or a learner could hide what breaks a limit behind an early success.
+        plan_left = self._servoing.planned_duration - self._situation.time
+        if self._is_judged_whole and plan_left > TIME_TOLERANCE:
+            unmet.append("the end of the plan")
         if fallen:
             return Verdict("fell", ", ".join(fallen))
         if self._success and not unmet and in_last_phase:

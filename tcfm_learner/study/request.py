@@ -32,7 +32,6 @@ def choose_optimizer(path: Path, name: str | None) -> dict[str, Any]:
     if name is None:
         return {}
     written = load_as(LearningScenario, path, {}).learning.optimizer
-    is_its_own = written is not None and written.type == name
-    return {
-        "learning.optimizer": written.model_dump() if written and is_its_own else {"type": name}
-    }
+    if written is None or written.type != name:
+        return {"learning.optimizer": {"type": name}}
+    return {"learning.optimizer": written.model_dump()}

@@ -99,7 +99,7 @@ def describe_failure(best: Trial) -> str:
     if best.score.acceptable:
         return ""
     if best.feasible:
-        return "No trial succeeded within every limit. The best keeps them all, but times out."
+        return "No trial succeeded within every limit. The best keeps them all until it times out."
     fault = {"fell": "fell", "aborted": "was aborted"}.get(best.outcome) or (
         f"broke {describe_violations(best.violations)}"
         if best.violations

@@ -1,6 +1,6 @@
 """The scenario: one document that describes an experiment."""
 
-from typing import Any
+from typing import Any, Self
 
 from pydantic import model_validator
 
@@ -55,7 +55,7 @@ class Scenario(Settings):
     simulation: SimulationSettings = setting("The simulated robot.", SimulationSettings())
     hardware: HardwareSettings = setting("The real robot.", HardwareSettings())
     estimation: EstimationSettings = setting("The sensors of either.", EstimationSettings())
-    # The learner's own subclass gives this section its schema; the controller never reads it.
+    # The learner's own subclass gives this section its schema.
     learning: Any = setting("What to learn, and how.", {})
 
     @property
@@ -102,6 +102,12 @@ class Scenario(Settings):
         )
 
     @property
+    def is_judged_whole(self) -> bool:
+        """Whether an episode has to run its whole plan, as it has priorities or constraints."""
+        learning = dict(self.learning) if isinstance(self.learning, dict | Settings) else {}
+        return bool(learning.get("constraints")) or any(t.priority for t in self.tasks.values())
+
+    @property
     def hides_truth(self) -> bool:
         """Whether the simulated robot's controller is given anything but its true state."""
         has_errors = self.simulation.imperfections.has_sensor_errors
@@ -115,6 +121,15 @@ class Scenario(Settings):
         """Return whether the estimator node has work: that, or a real robot's force sensors."""
         has_sensors = on_hardware and bool(self.estimation.force_sensors)
         return has_sensors or self.estimates_base(on_hardware=on_hardware)
+
+    @model_validator(mode="after")
+    def _check_priorities(self) -> Self:
+        limit = self.episode.time_limit
+        for name, task in self.tasks.items():
+            if task.priority is not None and task.priority.duration > limit:
+                cause = f"got {task.priority.duration:g}, but episode.time_limit ends at {limit:g}"
+                raise InputError(cause, key=f"tasks.{name}.priority.duration")
+        return self
 
     @model_validator(mode="before")
     @classmethod

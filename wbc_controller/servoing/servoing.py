@@ -64,12 +64,8 @@ class Servoing:
     @property
     def planned_duration(self) -> float:
         """When the last of the current motions and priorities plans to end, s since the start."""
-        return max([self.priorities_end, *(motion.end_time for motion in self._motions.values())])
-
-    @property
-    def priorities_end(self) -> float:
-        """From when every priority is constant, s since the start."""
-        return max((priority.end_time for priority in self._priorities.values()), default=0.0)
+        plans: list[Motion | Priority] = [*self._motions.values(), *self._priorities.values()]
+        return max((plan.end_time for plan in plans), default=0.0)
 
     def step(self, state: RobotState) -> References:
         """Begin the phases that are due, and return the references for the state's time."""

@@ -48,6 +48,9 @@ class ZeroMomentPoint(EpisodeConstraint):
         super().__init__(settings, scenario)
         if not (scenario.robot.floating and scenario.contacts):
             raise InputError("needs a floating robot with contacts")
+        if settings.delay >= (limit := scenario.episode.time_limit):
+            cause = f"got {settings.delay:g}, but episode.time_limit ends at {limit:g}"
+            raise InputError(cause, key="delay")
         if settings.phase is not None and settings.phase not in scenario.phases:
             raise unknown_name("phase", settings.phase, scenario.phases, key="phase")
 
