@@ -9,8 +9,9 @@ from problems import PROBLEMS
 
 from tcfm_learner import Score, minimize
 from tcfm_learner.optimizers import OPTIMIZERS, SearchSpace
-from tcfm_learner.optimizers.particle import Particle, rank_by_feasibility
+from tcfm_learner.optimizers.particle import Particle
 from tcfm_learner.optimizers.region import Region
+from tcfm_learner.optimizers.scout import rank_by_feasibility
 from wbc_controller import InputError
 
 
@@ -38,6 +39,13 @@ def test_cca_comes_near_the_optimum_from_inside(name, distance):
 def test_the_bootstrap_stage_finds_a_millionth_of_the_box_from_its_corner():
     function, lower, upper, *_ = PROBLEMS["g07"]
     assert minimize(function, lower, upper, lower, optimizer="cca", budget=1000).feasible
+
+
+def test_the_bootstrap_stage_leaves_a_local_minimum_of_the_violation():
+    def two_wells(x):
+        return 0.0, [min(0.1 + x[0], abs(x[0] - 0.9) - 0.01)]
+
+    assert minimize(two_wells, 0, 1, [0.02], {"type": "cca", "step": 0.02}, 600).feasible
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tcfm_learner.optimizers.base import Optimizer, OptimizerSettings, step_setting
-from tcfm_learner.optimizers.particle import Particle, rank_by_feasibility
+from tcfm_learner.optimizers.particle import Particle
 from tcfm_learner.optimizers.region import Region
+from tcfm_learner.optimizers.scout import Scout, rank_by_feasibility
 from tcfm_learner.optimizers.space import SearchSpace
 from wbc_controller.arrays import Array
 from wbc_controller.settings import setting
@@ -98,22 +99,19 @@ class Hybrid(Optimizer):
     def _bootstrap_and_deploy(self) -> Iterator[Move]:
         """The feasible region is narrow, so a scout finds it, and the particles start round it."""
         leader = min(self.list_own_trials(), key=lambda trial: rank_by_feasibility(trial.score))
-        scout = Particle(leader.point, rank_by_feasibility(leader.score), self.settings.step)
-        turns = count(1)
+        scout, turns = Scout(leader, self.settings.step, self._random), count(1)
         while not self._is_deployed:
-            turn = next(turns)
+            turn, particle = next(turns), scout.particle
             if self.particles and turn % 2:
-                others = np.array([particle.point for particle in self.particles])
-                yield self._consult(scout, methodcaller("spread_out", others))
+                others = np.array([other.point for other in self.particles])
+                yield self._consult(particle, methodcaller("spread_out", others))
             elif not self.particles and turn % (_BOOTSTRAP_STEPS + 1) == 0:
-                is_near = scout.rank <= (1, self.settings.near_feasible)
-                yield self._consult(scout if is_near else None, methodcaller("seek_feasible"))
+                is_near = scout.is_within(self.settings.near_feasible)
+                yield self._consult(particle if is_near else None, methodcaller("seek_feasible"))
             else:
-                yield self._draw(scout)
-            scout.compete(self.points[-1], rank_by_feasibility(self.scores[-1]))
-            self._found_particle(like=scout)
-            if scout.is_spent:
-                scout = Particle.anywhere(self.space.dimension, self.settings.step, self._random)
+                yield self._draw(particle)
+            scout.follow(self.points[-1], self.scores[-1])
+            self._found_particle(like=particle)
 
     def _improve_locally(self) -> Iterator[Move]:
         for particle in self.particles:

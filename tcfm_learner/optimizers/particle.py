@@ -38,11 +38,6 @@ class Particle:
         self._path = np.zeros(len(point))
         self._normals: dict[Hashable, Array] = {}  # Of each constraint, as far as it was met.
 
-    @classmethod
-    def anywhere(cls, dimension: int, step: float, random: np.random.Generator) -> "Particle":
-        """Return one at a random point, which any offspring beats: to leave a local minimum."""
-        return cls(random.random(dimension), (math.inf,), step)
-
     @property
     def rank(self) -> Rank:
         """The parent's."""
@@ -143,16 +138,3 @@ class Particle:
                 self._path / size,
             )
             self._normals = {name: normal / size for name, normal in self._normals.items()}
-
-
-def rank_by_feasibility(score: Score) -> Rank:
-    """Order trials for the bootstrap stage, which ignores the cost.
-
-    Falls come last. Broken limits count by their summed excess, and once there is none, kept ones
-    by their summed margin. The thesis prints the latter with the wrong sign.
-    """
-    if not score.has_lasted:
-        return 2, score.outcome == "aborted", score.shortfall
-    if not score.feasible:
-        return 1, score.violation, score.shortfall
-    return 0, sum(score.excesses.values()), score.shortfall
