@@ -92,7 +92,8 @@ def compete(problem: str, method: str, budget: int, seed: int, from_random: bool
 
 
 def _measure(problem: str, history: list[Evaluation], own: Score) -> Outcome:
-    point, best = min(history, key=lambda evaluation: evaluation[1].rank)
+    feasible = [evaluation for evaluation in history if evaluation[1].feasible]
+    point, best = min(feasible or history, key=lambda e: e[1].cost if feasible else e[1].violation)
     is_near = [
         score.feasible == best.feasible and abs(score.cost - best.cost) <= _SETTLED * abs(best.cost)
         for _, score in history
