@@ -54,6 +54,7 @@ benchmark-learning: install-for-tests
 
 benchmark-ros: install-for-tests
 	test/isolated $(BIN)/python benchmarks/ros_learning.py
+	test/isolated $(BIN)/python benchmarks/ros_priorities.py
 	test/isolated $(BIN)/python benchmarks/ros_realtime.py
 	test/isolated $(BIN)/python benchmarks/ros_kills.py
 
