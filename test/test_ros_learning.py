@@ -9,6 +9,7 @@ import os
 import signal
 from contextlib import nullcontext
 
+from diagnostic_msgs.msg import DiagnosticStatus
 from helpers import Loop, needs_gazebo
 from ros_helpers import PATIENCE, is_running
 from trajectory_msgs.msg import JointTrajectory
@@ -18,7 +19,7 @@ from tcfm_learner.rollouts.listener import Interruption, Listener
 from wbc_controller import load_scenario
 from wbc_controller.nodes.commands import CONTROL, CommandWriter
 from wbc_controller.nodes.state_writer import StateWriter
-from wbc_controller.nodes.topics import SECOND, make_header
+from wbc_controller.nodes.topics import SECOND, make_header, make_qos
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
@@ -103,7 +104,13 @@ def test_kills_a_stop_and_hand_tuning_lose_no_trial_and_change_none(probe, tcfm,
 
         probe.until(is_under_way)
 
+    statuses = probe.node.create_publisher(DiagnosticStatus, "status", make_qos(1, latched=True))
+    outdated = probe.receive(DiagnosticStatus, "status", lambda status: status.name == "controller")
+    next(pair for pair in outdated.values if pair.key == "mode").value = "damping"
+    await_trial_under_way(0)
+    statuses.publish(outdated)  # Servoing gives up its motion, though no command was damped.
     await_trial_under_way(1)
+    probe.node.destroy_publisher(statuses)
     assert probe.call("guard/stop").success
     probe.await_mode("learner", "paused")
     assert not probe.call("learner/start").success

@@ -178,7 +178,10 @@ class GraphRunner(ABC):
     def _make_rollout(self, verdict: Verdict) -> Rollout:
         if self._listener.observer is None:
             raise Interruption(verdict.reason)
-        self._await_statuses(self._listener.reader.stamp, ["controller"])
+        end = self._listener.reader.stamp
+        self._await_statuses(end, ["controller", "servoing"])
+        if 0 < int(self._board.get_value("servoing", "held_from")) < end:
+            raise Interruption("servoing gave up the motion before its end")
         times = {
             key: float(self._board.get_value("controller", f"cycle_us_{key}"))
             for key in ("p50", "p99")

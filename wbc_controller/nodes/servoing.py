@@ -48,6 +48,7 @@ class ServoingNode(ScenarioNode):
         self._references: References | None = None  # The last that were sent in this run.
         self._last_free = 0.0  # When the robot last moved or kept up, s.
         self._started = 0  # Stamp of the state from which the motion was last planned, ns.
+        self._held_from = 0  # Stamp of the first references since then that only hold, ns.
         self._activated = ""  # The controller's last activation, as its status gives it.
         self._was_limp = False  # Since the references were last set from the robot's pose.
         qos = topics.make_qos(100, latched=True)
@@ -79,7 +80,7 @@ class ServoingNode(ScenarioNode):
     def measure(self) -> dict[str, object]:
         """Return how far the motion has come."""
         values: dict[str, object] = {"stamp": self._reader.stamp, "started": self._started}
-        values["activated"] = self._activated
+        values |= {"held_from": self._held_from, "activated": self._activated}
         if self.on_hardware:
             values["way_to_start"] = self._describe_way_to_start()
             values["blocked"] = self._remark == _BLOCKED
@@ -99,7 +100,7 @@ class ServoingNode(ScenarioNode):
             raise Refusal("the motion starts from other contacts than these; reset the robot")
         if self.on_hardware and (way := self._describe_way_to_start()):
             raise Refusal(f"the robot is not at its start pose: {way}. See servoing/return.")
-        self._started = self._reader.stamp
+        self._started, self._held_from = self._reader.stamp, 0
         return self._follow(build_plan(self.scenario), state, Mode.MOVING)
 
     def _return(self) -> str:
@@ -218,6 +219,8 @@ class ServoingNode(ScenarioNode):
             self._was_limp = False
         else:
             references = self._references.at_rest()._replace(time=state.time)
+        if self.mode != Mode.MOVING:
+            self._held_from = self._held_from or self._reader.stamp
         self._references = references
         self._publisher.publish(self._codec.encode(references, self._reader.stamp))
         self._paths.publish_changes(self._servoing.situation.motions)
