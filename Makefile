@@ -11,7 +11,7 @@ TEST_EXTRAS := $(if $(ROS_DISTRO),[test],[test,ros])
 # The tests start hundreds of processes, each of which would compile the libraries again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo demo-ros install install-gazebo install-yarp install-for-tests test lint reference benchmark benchmark-learning benchmark-ros benchmark-hardware benchmark-starters
+.PHONY: demo demo-ros install install-gazebo install-yarp install-for-tests test lint kernels reference benchmark benchmark-learning benchmark-ros benchmark-hardware benchmark-starters
 
 demo: install
 	$(BIN)/tcfm learn icub_sit_to_stand
@@ -28,7 +28,7 @@ install-yarp: $(VENV)/yarp/installed
 
 install-for-tests: $(VENV)/installed-for-tests
 
-test: lint
+test: lint kernels
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: install-for-tests
@@ -36,6 +36,10 @@ lint: install-for-tests
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Or every node of the first test would compile them for itself.
+kernels: install-for-tests
+	$(BIN)/tcfm run icub_sit_to_stand_imperfect --set episode.time_limit=0.1 > /dev/null
 
 reference: install
 	$(BIN)/python docs/make_reference.py
@@ -67,8 +71,10 @@ benchmark-hardware: install-for-tests
 benchmark-starters: install-for-tests
 	$(BIN)/python benchmarks/starters.py
 
+# The pip that comes with Python 3.11 takes twice as long over our packages.
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
+	$(PIP_INSTALL) --quiet pip
 
 $(VENV)/installed: setup.py package.xml constraints.txt | $(BIN)/pip
 	$(PIP_INSTALL) --editable .

@@ -84,12 +84,12 @@ def test_a_dry_run_computes_and_sends_nothing_even_when_the_guard_trips(probe, s
 
 
 @pytest.mark.parametrize(("adds_gravity", "first"), [(False, 2 * 9.81), (True, 0.0)])
-def test_taking_over_changes_nothing_and_a_braked_robot_does_not_leap(
+def test_no_leap_on_taking_over_behind_brakes_or_after_a_move_that_servoing_missed(
     probe, slider, adds_gravity, first
 ):
     changes = {"robot.adds_gravity": adds_gravity, "hardware.ramp": 1.5}
     with probe.listening(Float64MultiArray, COMMANDS, make_qos(1000)) as sent:
-        robot, _ = bring_up(probe, slider, changes, "--activate")
+        robot, graph = bring_up(probe, slider, changes, "--activate")
         probe.until(lambda: "ramping" in probe.status("controller"))
         probe.until(lambda: "ramping" in probe.call("servoing/start").message)
         probe.until(lambda: probe.status("controller") == "active")
@@ -103,14 +103,9 @@ def test_taking_over_changes_nothing_and_a_braked_robot_does_not_leap(
     probe.spin(0.5)
     assert robot.truth["configuration"] == pytest.approx([0.3], abs=1e-3)
 
-
-def test_a_robot_that_was_moved_while_servoing_stalled_is_held_where_it_is(probe, slider):
-    robot, graph = bring_up(probe, slider, {}, "--activate")
-    probe.until(lambda: probe.status("controller") == "active")
     probe.until(lambda: probe.call("servoing/start").success)
     probe.until(lambda: robot.truth["configuration"][0] > 0.45)
     assert probe.call("servoing/stop").success
-
     os.kill(graph.pids["servoing"], signal.SIGSTOP)
     try:
         assert probe.transition("deactivate")

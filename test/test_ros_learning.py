@@ -59,25 +59,18 @@ def test_an_episode_is_exactly_that_of_tcfm_run_with_wrenches_levels_priorities_
     assert 0 < result["cycle_us"]["p50"] <= result["cycle_us"]["p99"]
 
 
-def test_the_icub_falls_and_then_stands_exactly_as_in_tcfm_learn(probe, tcfm):
-    options = ["icub_sit_to_stand", "--budget", "2", "--set", "controller.period=0.01", "--json"]
-    bringup = probe.bringup(*options, "--learn", "--out", "over ros")
-    with probe.listening(MarkerArray, "markers") as arrays:
-        probe.until(lambda: any(m.ns == "trials/fell" for a in arrays[-5:] for m in a.markers))
-    result = finish(bringup)
-    assert [trial["outcome"] for trial in result["trials"]] == ["fell", "success"]
-    assert result["trials"] == tcfm("learn", *options).json["trials"]
-    assert (probe.folder / "over ros" / "report.html").is_file()
-
-
 def test_an_imperfect_robot_is_estimated_and_judged_exactly_as_in_one_process(probe, tcfm):
     changes = ["episode.time_limit=0.6", "phases.leave_bench.when.above=0.3"]
     changes += ["contacts.left_thigh.weight=null", "learning.optimizer=cmaes"]
+    changes += ["episode.fall.risen={type: time, above: 0.5}"]
     options = ["icub_sit_to_stand_imperfect", *(f"--set={change}" for change in changes), "--json"]
     options += ["--budget=2", "--robust=1"]
     bringup = probe.bringup(*options, "--learn", "--out", "over ros")
+    with probe.listening(MarkerArray, "markers") as arrays:
+        probe.until(lambda: any(m.ns == "trials/fell" for a in arrays[-5:] for m in a.markers))
     expected = tcfm("learn", *options).json["trials"]
     assert finish(bringup)["trials"] == expected
+    assert (probe.folder / "over ros" / "report.html").is_file()
 
 
 @needs_gazebo

@@ -98,20 +98,17 @@ def test_a_worker_that_could_give_another_result_ends_the_study(slider, key, val
         read_reply(do_job(json.dumps(job).encode()))
 
 
-def test_bo_keeps_its_batch_size_when_it_resumes_on_other_workers(slider, tcfm):
-    first = tcfm("learn", slider, "--workers", 2, "--out", "study", "--json")
+def test_workers_print_beside_the_result_and_bo_keeps_their_batch_size_on_resuming(slider, tcfm):
+    task = {"type": "faulty_tasks:FaultyTask", "learner": os.getpid()}
+    changes = {f"tasks.lift.{key}": value for key, value in task.items()}
+    options = [slider, "--out=study", "--json", *(f"--set={k}={v}" for k, v in changes.items())]
+    first = tcfm("learn", *options, "--workers", 2)
     assert "with bo in batches of 2" in first.err
-    resumed = tcfm("learn", slider, "--out", "study", "--resume", "--budget", 7, "--json")
-    changes = {"learning.optimizer": {"type": "bo", "batch": 2}, "learning.budget": 7}
+    assert (len(first.json["trials"]), "chatter" in first.err) == (6, True)
+    resumed = tcfm("learn", *options, "--resume", "--budget", 7)
+    changes |= {"learning.optimizer": {"type": "bo", "batch": 2}, "learning.budget": 7}
     unbroken = learn(load_scenario(slider, changes), "unbroken")
     assert resumed.json["trials"] == [trial.model_dump() for trial in unbroken.trials]
-
-
-def test_what_workers_print_stays_out_of_the_result(slider, tcfm):
-    task = {"type": "faulty_tasks:FaultyTask", "learner": os.getpid()}
-    changes = [f"--set=tasks.lift.{key}={value}" for key, value in task.items()]
-    result = tcfm("learn", slider, "--optimizer", "cmaes", "--workers", 2, *changes, "--json")
-    assert (len(result.json["trials"]), "chatter" in result.err) == (6, True)
 
 
 def is_running(process):
