@@ -42,6 +42,13 @@ def test_the_plan_fails_for_its_reason_and_the_remedy_works(name):
     assert (summary.outcome, summary.violations, summary.qp_failures) == ("success", {}, 0)
 
 
+def test_the_cause_of_a_fall_does_not_hang_on_rounding():
+    # The tumble is chaotic, and with it how long the seated thighs seem to hold the robot back.
+    nudged = [{"start.joints.torso_pitch": 0.175 + 1e-12 * step} for step in range(1, 5)]
+    scenarios = [load_scenario("icub_sit_to_stand_momentum", nudge) for nudge in nudged]
+    assert {explain(scenario).cause.kind for scenario in scenarios} == {"balance"}
+
+
 def test_help_lets_the_straight_line_stand():
     summary = run_episode(load_scenario("icub_sit_to_stand_assisted")).summary
     assert (summary.outcome, summary.violations) == ("success", {})

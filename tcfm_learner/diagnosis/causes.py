@@ -76,7 +76,7 @@ def choose_cause(
         # A phase that never begins is as often a consequence, so only now is it the cause.
         return next((finding for finding in findings if finding.kind == "phase"), None)
     if outcome == "fell":
-        cause = min(last, key=lambda finding: finding.start)
+        cause = min(last, key=lambda finding: (_is_tether(finding), finding.start))
     else:
         cause = max(last, key=lambda finding: (_is_breakdown(finding), finding.harm))
     return _trace_back(cause, troubles)
@@ -104,13 +104,12 @@ def _trace_back(cause: Finding, troubles: list[Finding]) -> Finding:
         if finding.end >= reach - _LATELY:
             reach = min(reach, finding.start)
     latest = min(cause.start + _LATELY / 3, 2 * cause.start)  # Nothing leads up to the very start.
-    # A contact that is meant to be released in time holds a task back, and leads to nothing.
     roots = [
         finding
         for finding in troubles
         if reach <= finding.start <= latest
         and finding.kind not in _CONSEQUENCES
-        and not (finding.kind == "conflict" and len(finding.tasks) == 1)
+        and not _is_tether(finding)
     ]
     if cause.kind in _CONSEQUENCES and roots:
         cause = min(roots, key=lambda finding: finding.start)
@@ -122,6 +121,11 @@ def _trace_back(cause: Finding, troubles: list[Finding]) -> Finding:
         if cause.kind in ("disturbance", "balance") and slide.start <= cause.start + _LATELY:
             return slide
     return cause
+
+
+def _is_tether(finding: Finding) -> bool:
+    """A contact that is meant to be released in time holds a task back, and leads to nothing."""
+    return finding.kind == "conflict" and len(finding.tasks) == 1
 
 
 def _is_slide(finding: Finding) -> bool:
