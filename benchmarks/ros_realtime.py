@@ -5,7 +5,6 @@ Options that it does not know, such as `--priority 50`, go to `tcfm bringup`.
 
 import argparse
 import gc
-import os
 import sys
 import tempfile
 import time
@@ -17,6 +16,7 @@ from ros_helpers import Probe
 from sensor_msgs.msg import JointState
 
 from wbc_controller.nodes import topics, wire
+from wbc_controller.nodes.process import avoid_shared_memory
 
 PERIOD = 0.001
 MAX_MISSED = 0.05
@@ -117,8 +117,7 @@ def main() -> int:
     )
     parser.add_argument("--no-echo", action="store_true")
     arguments, options = parser.parse_known_args()
-    os.environ["FASTRTPS_DEFAULT_PROFILES_FILE"] = str(BENCHMARKS.parent / "config/fastdds.xml")
-    os.environ["FASTDDS_BUILTIN_TRANSPORTS"] = "UDPv4"  # The echo node gets the nodes' transport.
+    avoid_shared_memory()  # The echo node gets the nodes' transport.
     gc.disable()
     is_met = run_graph(options, arguments.seconds, arguments.retune)
     for executor in () if arguments.no_echo else ("default", "events"):

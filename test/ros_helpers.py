@@ -12,6 +12,7 @@ import uuid
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from unittest.mock import patch
 
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
@@ -30,6 +31,7 @@ from std_srvs.srv import Trigger
 
 from tcfm_learner.nodes.graph import NodeSpec
 from wbc_controller.nodes.descriptors import from_ros
+from wbc_controller.nodes.process import avoid_shared_memory
 from wbc_controller.nodes.topics import make_qos
 
 PATIENCE = 90.0
@@ -106,8 +108,10 @@ class Probe:
         self.folder = folder
         self.namespace = f"/test_{uuid.uuid4().hex[:8]}"
         self.context = rclpy.Context()
-        rclpy.init(context=self.context)
-        self.node = rclpy.create_node("probe", namespace=self.namespace, context=self.context)
+        with patch.dict(os.environ):  # The nodes must come to this choice by themselves.
+            avoid_shared_memory()  # Or a node frozen while it writes to us stalls the others.
+            rclpy.init(context=self.context)
+            self.node = rclpy.create_node("probe", namespace=self.namespace, context=self.context)
         self.executor = SingleThreadedExecutor(context=self.context)
         self.executor.add_node(self.node)
         self.processes, self._clients = [], {}

@@ -54,7 +54,7 @@ def open_node(kind: type[AnyNode]) -> Iterator[AnyNode]:
 
 
 def _start_ros() -> None:
-    _avoid_shared_memory()
+    avoid_shared_memory()
     try:
         # rclpy's own handlers would shut ROS down before the node had sent its last command.
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
@@ -62,7 +62,7 @@ def _start_ros() -> None:
         raise InputError(f"ROS cannot start: {error}") from error
 
 
-def _avoid_shared_memory() -> None:
+def avoid_shared_memory() -> None:
     """See the profile for why. A user who has configured Fast DDS keeps that configuration."""
     choices = {
         "FASTRTPS_DEFAULT_PROFILES_FILE": str(find_package(PACKAGE_NAME) / "config/fastdds.xml"),
