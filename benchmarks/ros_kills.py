@@ -14,7 +14,7 @@ from std_msgs.msg import Float64MultiArray
 sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
 from ros_helpers import Probe, is_running, read_label
 
-from wbc_controller.nodes.topics import EFFORT_COMMANDS, make_qos
+from wbc_controller.nodes.topics import make_qos, name_commands
 
 NODES = ("controller", "servoing", "learner", "monitor", "guard")
 MAX_GAP = 0.05
@@ -42,7 +42,7 @@ def kill_in_motion(probe: Probe, name: str, options: list[str]) -> bool:
         sent.append((info["source_timestamp"] / 1e9, read_label(command)))
 
     listener = probe.node.create_subscription(
-        Float64MultiArray, EFFORT_COMMANDS, note, make_qos(5000, reliable=False)
+        Float64MultiArray, name_commands("effort"), note, make_qos(5000, reliable=False)
     )
     probe.until(lambda: sent)
     killed = time.time()

@@ -126,7 +126,7 @@ def trace_estimation_errors(scenario, duration):
     controller, servoing, errors = build_controller(scenario), build_servoing(scenario, state), []
     while state.time < duration:
         references = servoing.step(state)
-        measured = robot.step(controller.step(state, references).torques)
+        measured = robot.step(controller.step(state, references).values)
         state, truth = estimator.estimate(measured, references.contacts), robot.truth
         gap = pin.difference(controller.model.tree, truth.configuration, state.configuration)
         parts = (gap[:3], gap[3:6], state.velocity[:3] - truth.velocity[:3])
@@ -157,7 +157,7 @@ class Loop:
             self.failures += bool(command.failure)
             self.relaxations += self.controller.is_relaxed
             yield command
-            self.state = self.simulator.step(command.torques)
+            self.state = self.simulator.step(command.values)
 
     def run(self, until):
         for _ in self.cycles(until):
@@ -174,4 +174,4 @@ class Loop:
 
     @property
     def torques(self):
-        return np.array([command.torques for command in self.commands])
+        return np.array([command.values for command in self.commands])

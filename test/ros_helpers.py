@@ -250,7 +250,7 @@ ROBOT_FAULTS = {
         "first_name": "L_hip_pitch"
     },
     "joint order: commands have no names": {"reversed": True},
-    "command interface: torques would be taken as 'position'": {"interface": "position"},
+    "command interface: each effort would be taken as 'position'": {"interface": "position"},
     "state rate: states come at": {"every": 10},
     "state age: they arrive 2": {"late": 2.02},
     "looks like degrees": {"unit": 57.29578},

@@ -57,7 +57,7 @@ class StandIn:
         self.model.update(self.model.start)
         self.holder.reset()
         references = self.holder.task_set.make_holding_references()
-        holding = self.holder.step(self.model.start, references).torques
+        holding = self.holder.step(self.model.start, references).values
         self.state.torques = holding + self.model.compute_added_torques()
 
     def take_command(self, message):

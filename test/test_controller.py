@@ -60,7 +60,7 @@ def test_daqp_and_osqp_agree_along_an_episode(name, capfd):
         if cycle % 10 == 0:
             other = osqp.step(loop.state, loop.references)
             assert (command.failure, other.failure) == ("", "")
-            assert_allclose(command.torques, other.torques, atol=2e-3)
+            assert_allclose(command.values, other.values, atol=2e-3)
             rows = osqp.problem.inequalities
             most_active = max(most_active, sum(rows.matrix @ osqp.variables > rows.upper - 1e-5))
     assert most_active > 0 or name != "icub_sit_to_stand"
@@ -97,7 +97,7 @@ def test_references_are_extrapolated_between_servoing_steps(slider):
     then, now = (RobotState(time, np.array([0.42]), np.array([0.9])) for time in (0.15, 0.16))
     old, fresh = servoing.step(then), servoing.step(now)
     held = old._replace(time=now.time)
-    exact, extrapolated, stale = (controller.step(now, r).torques[0] for r in (fresh, old, held))
+    exact, extrapolated, stale = (controller.step(now, r).values[0] for r in (fresh, old, held))
     feedforward_change = 2 * (fresh.tasks[0].acceleration - old.tasks[0].acceleration)[0]
     assert extrapolated + feedforward_change == pytest.approx(exact, abs=0.2)
     assert stale + feedforward_change != pytest.approx(exact, abs=1.0)
@@ -113,7 +113,7 @@ def test_an_infeasible_qp_gives_a_safe_torque_and_says_why():
     assert "contacts.left_sole" in failure
     healthy, _ = build("icub_balance")
     knee = controller.model.joint_names.index("l_knee")
-    holding = healthy.step(controller.model.start, references).torques[knee]
+    holding = healthy.step(controller.model.start, references).values[knee]
     assert torques[knee] == pytest.approx(holding, rel=0.3)
 
 
@@ -142,7 +142,7 @@ def balancing():
 def test_no_value_gets_a_bad_torque_out_or_spoils_the_next_cycle(balancing, field, index, value):
     controller, references = balancing
     start = controller.model.start
-    expected = controller.step(start, references).torques
+    expected = controller.step(start, references).values
     state = RobotState(0.0, start.configuration.copy(), start.velocity.copy())
     given = references
     if field == "time":
@@ -158,7 +158,7 @@ def test_no_value_gets_a_bad_torque_out_or_spoils_the_next_cycle(balancing, fiel
     torques, failure = controller.step(state, given)
     assert np.all(np.abs(torques) <= controller.model.joint_data.effort)
     assert failure or np.isfinite(value)
-    assert_allclose(controller.step(start, references).torques, expected, atol=1e-9)
+    assert_allclose(controller.step(start, references).values, expected, atol=1e-9)
 
 
 def test_arrays_of_the_wrong_shape_are_refused(balancing):
@@ -179,7 +179,7 @@ def test_references_that_stop_coming_are_held_at_rest(slider):
     last, state = loop.references, loop.state
     assert last.tasks[0].velocity > 0.5
     for _ in range(200):
-        state = loop.simulator.step(loop.controller.step(state, last).torques)
+        state = loop.simulator.step(loop.controller.step(state, last).values)
     assert state.configuration == pytest.approx(last.tasks[0].value, abs=1e-4)
 
 
@@ -192,7 +192,7 @@ def test_a_controller_can_be_used_for_a_second_episode():
 
 def test_torques_of_the_wrong_shape_give_the_safe_torque(slider, monkeypatch):
     controller, references = build(slider)
-    monkeypatch.setattr(controller, "compute_torques", lambda *_: np.zeros(0))
+    monkeypatch.setattr(controller, "compute_command", lambda *_: np.zeros(0))
     torques, failure = controller.step(controller.model.start, references)
     assert (torques, "shape (0,)" in failure) == (pytest.approx([2 * 9.81]), True)
 

@@ -12,19 +12,20 @@ from wbc_controller.scenario import build_task_set
 
 STEP = 1e-5
 OFFSET = {"position": [0.03, -0.02, 0.05], "rpy": [0.4, -0.3, 0.8]}
-MOTION_TASKS = ["com", "position", "orientation", "pose", "posture", "some_joints"]
+MOTION_TASKS = ["com", "position", "orientation", "pose", "posture", "some_joints", "relative"]
 
 
 @pytest.fixture(scope="module", params=["floating", "fixed"])
 def task_set(request):
-    scenario, frame, joints = {
-        "floating": ("icub_balance", "l_hand", ["r_knee", "torso_*"]),
-        "fixed": ("arm_reach", "tool", ["wrist_*", "elbow"]),
+    scenario, frame, joints, root = {
+        "floating": ("icub_balance", "l_hand", ["r_knee", "torso_*"], "r_sole"),
+        "fixed": ("arm_reach", "tool", ["wrist_*", "elbow"], "upper_arm"),
     }[request.param]
     on_frame, no_gains = {"frame": frame, **OFFSET}, {"kp": 0.0}
     tasks = {kind: {"type": kind, **on_frame} for kind in ("position", "orientation", "pose")}
     tasks |= {kind: {"type": kind} for kind in ("com", "posture", "momentum")}
     tasks["some_joints"] = {"type": "posture", "joints": joints}
+    tasks["relative"] = {"type": "pose", **on_frame, "root": {"frame": root, **OFFSET}}
     changes = {
         "start.rpy": [0.7, -0.4, 1.1],
         "tasks": {name: task | no_gains for name, task in tasks.items()},

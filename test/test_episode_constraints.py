@@ -46,7 +46,7 @@ def test_joint_margins_see_every_cycle_and_not_only_the_samples(slider):
             references = loop.servoing.step(loop.state)
         loop.states.append(loop.state)
         loop.commands.append(loop.controller.step(loop.state, references))
-        loop.state = loop.simulator.step(loop.commands[-1].torques)
+        loop.state = loop.simulator.step(loop.commands[-1].values)
     expected = {
         "range.lift.lower": loop.positions.min() - 0.1,
         "range.lift.upper": 0.9 - loop.positions.max(),

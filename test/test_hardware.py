@@ -99,13 +99,13 @@ def test_the_ramp_passes_evenly_from_its_origin_to_the_control_law(slider):
     loop = Loop(load_scenario(slider))
     controller, state = loop.controller, loop.state
     references = controller.task_set.make_holding_references()
-    controller.rise_from(np.array([4.0]), 0.0, 0.5)
+    controller.output.rise_from(np.array([4.0]), 0.0, 0.5)
     for cycle in range(60):
         state.time = cycle * 0.01
         share = min(state.time / 0.5, 1.0)
-        torques = controller.step(state, references).torques
+        torques = controller.step(state, references).values
         assert torques == pytest.approx([4.0 + share * (2 * 9.81 - 4.0)])
-        assert controller.is_rising == (share < 1)
+        assert controller.output.is_rising == (share < 1)
 
 
 def test_the_way_back_ends_at_the_start_pose():

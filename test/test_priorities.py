@@ -89,7 +89,7 @@ def test_each_tasks_torque_solves_the_thesiss_problem_and_gravity_is_added_once(
         torque = np.linalg.lstsq(rows, np.r_[task.rows.target, np.zeros(7)])[0]
         expected += weight * expit(1) * torque
     assert not command.failure
-    assert_allclose(command.torques, expected, rtol=1e-4, atol=1e-3)
+    assert_allclose(command.values, expected, rtol=1e-4, atol=1e-3)
 
 
 @pytest.mark.parametrize(

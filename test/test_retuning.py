@@ -50,12 +50,12 @@ def test_a_retuned_controller_is_one_that_was_built_with_those_values(icub, seed
     retuned, built = build_controller(icub.loaded), build_controller(changed)
     references = build_servoing(icub.loaded, icub.model.start).step(icub.model.start)
     state = draw_state(icub.model, seed, spread=0.02, speed=0.3, tumble=False)
-    before = retuned.step(state, references).torques
+    before = retuned.step(state, references).values
     retune_controller(retuned, changed)
     retuned.reset()
     torques, failure = retuned.step(state, references)
     assert not failure
-    assert_array_equal(torques, built.step(state, references).torques)
+    assert_array_equal(torques, built.step(state, references).values)
     assert np.abs(torques - before).max() > 0.1
     for part in ("matrix", "lower", "upper"):
         assert_array_equal(*(getattr(c.problem.inequalities, part) for c in (retuned, built)))

@@ -20,7 +20,7 @@ from std_msgs.msg import Float64MultiArray, String
 from visualization_msgs.msg import Marker, MarkerArray
 
 from tcfm_learner.nodes.graph import NodeSpec
-from wbc_controller.nodes.commands import CONTROL, CONTROLLER_DAMPING, GUARD_DAMPING
+from wbc_controller.nodes.commands import CONTROL, CONTROLLER_STOP, GUARD_STOP
 from wbc_controller.nodes.geometry import read_vector
 from wbc_controller.nodes.topics import make_qos
 
@@ -132,7 +132,7 @@ def test_a_second_servoing_node_does_not_bring_released_contacts_back(icub):
 
 def test_after_a_stop_and_both_resets_the_motion_runs_again(icub):
     assert icub.call("guard/stop").success
-    icub.await_mode("controller", "damping")
+    icub.await_mode("controller", "stopping")
     await_ball(icub, "com", lambda com: com[2] < 0.3)
     assert icub.call("simulator/reset").success
     icub.await_mode("servoing", "idle")
@@ -177,7 +177,7 @@ def test_in_real_time_the_graph_outlives_a_hand_over_and_each_kill(probe, slider
     probe.spin(0.5)
     assert (spare.press_ctrl_c(), probe.status("servoing", "mode")) == (0, "moving")
     assert probe.transition("deactivate")
-    await_label(probe, GUARD_DAMPING)
+    await_label(probe, GUARD_STOP)
     probe.await_mode("servoing", "holding")
     assert probe.transition("activate")
     await_label(probe, CONTROL)
@@ -191,11 +191,11 @@ def test_in_real_time_the_graph_outlives_a_hand_over_and_each_kill(probe, slider
     await_label(probe, CONTROL)
 
     probe.call("guard/stop")
-    probe.await_mode("controller", "damping")
+    probe.await_mode("controller", "stopping")
     kill("guard")
     await_news_of("guard")
     kill("monitor")
-    await_label(probe, CONTROLLER_DAMPING)
+    await_label(probe, CONTROLLER_STOP)
 
     guard = probe.start_node("guard", {"scenario": str(slider), "guard.timeout": 1})
     probe.until(lambda: probe.status("guard") == "latched: the guard before this one was latched")
@@ -204,11 +204,11 @@ def test_in_real_time_the_graph_outlives_a_hand_over_and_each_kill(probe, slider
     await_label(probe, CONTROL)
 
     assert probe.transition("deactivate")
-    await_label(probe, GUARD_DAMPING)
+    await_label(probe, GUARD_STOP)
     with probe.listening(Float64MultiArray, "effort_controller/commands") as commands:
         probe.until(lambda: commands)
         guard.child.kill()
-        probe.until(lambda: read_label(commands[-1]) == CONTROLLER_DAMPING)
+        probe.until(lambda: read_label(commands[-1]) == CONTROLLER_STOP)
     assert not any(commands[-1].data)
 
     bringup.child.kill()

@@ -13,10 +13,9 @@ from ros_helpers import Probe, read_label
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
-from wbc_controller.nodes.commands import CONTROLLER_FAILED, GUARD_DAMPING, SAFE_TORQUE
+from wbc_controller.nodes.commands import CONTROLLER_FAILED, GUARD_STOP, SAFE_COMMAND
 from wbc_controller.nodes.topics import make_header
 
-COMMANDS = "effort_controller/commands"
 JOINTS = ["base_yaw", "shoulder_pitch", "elbow", "forearm_roll", "wrist_pitch", "wrist_roll"]
 HEALTHY = {"speed": 0.5, "torque": 1.0, "label": "", "stamp": 0}
 
@@ -27,16 +26,19 @@ class Bench:
     The stamp is the wall clock's, shifted by so many ns, or frozen.
     """
 
-    def __init__(self, probe):
+    def __init__(self, probe, interface="effort"):
+        self.topic, self.position = f"{interface}_controller/commands", 0.0
         self.probe, self.sending, self.stamp = probe, dict(HEALTHY), 0
         self.states = probe.node.create_publisher(JointState, "joint_states", 10)
-        self.commands = probe.node.create_publisher(Float64MultiArray, COMMANDS, 10)
+        self.commands = probe.node.create_publisher(Float64MultiArray, self.topic, 10)
         probe.node.create_timer(0.01, self.send)
 
     def send(self):
         speed, torque, label, stamp = self.sending.values()
         if speed is not None:
-            state = JointState(name=JOINTS, position=[0.0] * 6, velocity=[speed, -0.5] * 3)
+            state = JointState(
+                name=JOINTS, position=[self.position] * 6, velocity=[speed, -0.5] * 3
+            )
             self.stamp = self.stamp if stamp == "frozen" else time.time_ns() + stamp
             state.header = make_header(self.stamp)
             self.states.publish(state)
@@ -45,12 +47,12 @@ class Bench:
             command.layout.dim = [MultiArrayDimension(label=label)] if label else []
             self.commands.publish(command)
 
-    def receive_damping(self):
-        def is_damping(command):
-            return read_label(command) == GUARD_DAMPING
+    def receive_stop(self):
+        def is_stop(command):
+            return read_label(command) == GUARD_STOP
 
-        with self.probe.listening(Float64MultiArray, COMMANDS) as commands:
-            return self.probe.until(lambda: [c.data for c in commands if is_damping(c)])[-1]
+        with self.probe.listening(Float64MultiArray, self.topic) as commands:
+            return self.probe.until(lambda: [c.data for c in commands if is_stop(c)])[-1]
 
 
 @pytest.fixture(scope="module")
@@ -82,7 +84,7 @@ def bench(started):
         ({"speed": -11.0}, "the speed of base_yaw is 11", [1, 1]),
         ({"torque": math.inf}, "a command was not 6 finite torques", [-1, 1]),
         (
-            {"label": SAFE_TORQUE + "infeasible"},
+            {"label": SAFE_COMMAND + "infeasible"},
             "the QP failed 10 times in a row: infeasible",
             [-1, 1],
         ),
@@ -93,7 +95,7 @@ def test_a_fault_latches_damps_and_is_reported(bench, fault, words, signs):
     earlier_report = probe.status("guard", "fault_report")
     bench.sending |= fault
     assert probe.await_mode("guard", "latched").startswith(f"latched: {words}")
-    assert [(torque > 0) - (torque < 0) for torque in bench.receive_damping()] == 3 * signs
+    assert [(torque > 0) - (torque < 0) for torque in bench.receive_stop()] == 3 * signs
     probe.until(lambda: probe.status("guard", "fault_report") != earlier_report)
     report = json.loads(Path(probe.status("guard", "fault_report")).read_text())
     assert (report["cause"].startswith(words), report["joint_names"]) == (True, JOINTS)
@@ -102,14 +104,14 @@ def test_a_fault_latches_damps_and_is_reported(bench, fault, words, signs):
         assert not probe.call("guard/reset").success
 
     bench.sending = dict(HEALTHY)
-    probe.until(lambda: bench.receive_damping()[0] < 0)
+    probe.until(lambda: bench.receive_stop()[0] < 0)
     assert probe.status("guard", "mode") == "latched"
 
 
 def test_it_is_silent_until_stopped_and_after_a_reset_damps_until_someone_commands(bench):
     probe = bench.probe
     probe.spin(0.2)
-    with probe.listening(Float64MultiArray, COMMANDS) as commands:
+    with probe.listening(Float64MultiArray, bench.topic) as commands:
         probe.until(lambda: len(commands) > 30)
     assert {read_label(command) for command in commands} == {""}
     assert probe.call("guard/stop").success
@@ -117,11 +119,32 @@ def test_it_is_silent_until_stopped_and_after_a_reset_damps_until_someone_comman
     bench.sending["torque"] = None
     probe.spin(0.2)
     assert probe.call("guard/reset").success
-    probe.await_mode("guard", "damping")
-    assert bench.receive_damping()[0] < 0
+    probe.await_mode("guard", "stopping")
+    assert bench.receive_stop()[0] < 0
 
 
 def test_its_limits_are_live(bench):
     assert bench.probe.set("guard", {"guard.max_joint_speed": 0.4}).successful
     assert "guard.max_joint_speed (0.4)" in bench.probe.await_mode("guard", "latched")
     assert bench.probe.set("guard", {"guard.max_joint_speed": 10}).successful
+
+
+def test_velocities_stop_at_zero_and_positions_where_the_robot_is(tmp_path):
+    with Probe(tmp_path) as of_velocity, Probe(tmp_path) as of_position:
+        probes = {"velocity": of_velocity, "position": of_position}
+        for interface, probe in probes.items():
+            changes = [f"robot.interface={interface}", "controller.type=hls", "guard.timeout=0.7"]
+            probe.start_node("guard", {"scenario": "arm_reach", "overrides": changes})
+        for (interface, probe), stop in zip(probes.items(), (0.0, 0.55), strict=True):
+            bench = Bench(probe, interface)
+            bench.position, bench.sending["torque"] = 0.5, 0.55
+            probe.await_mode("guard", "watching")
+            bench.sending["torque"] = math.nan
+            assert f"not 6 finite {interface[:-1]}" in probe.await_mode("guard", "latched")
+            assert list(bench.receive_stop()) == [stop] * 6
+
+        bench.position = 0.2  # As if it were moved by hand.
+        probe.until(lambda: list(bench.receive_stop()) == pytest.approx([0.3] * 6))
+        bench.sending["speed"] = None
+        probe.spin(0.8)
+        assert list(bench.receive_stop()) == pytest.approx([0.3] * 6)

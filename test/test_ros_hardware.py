@@ -76,9 +76,9 @@ def test_a_dry_run_computes_and_sends_nothing_even_when_the_guard_trips(probe, s
     robot, _ = bring_up(probe, slider, {}, "--dry-run")
     probe.until(lambda: probe.status("controller") == "active")
     assert probe.receive(JointState, "dry_run/joint_commands").effort[0] == pytest.approx(2 * 9.81)
-    assert probe.status("controller", "highest_torque") == "lift at 19.62, 20% of its limit"
+    assert probe.status("controller", "highest_command") == "lift at 19.62, 20% of its limit"
     assert probe.call("guard/stop").success
-    probe.await_mode("controller", "damping")
+    probe.await_mode("controller", "stopping")
     assert probe.node.count_publishers(f"{probe.namespace}/{COMMANDS}") == 0
     assert robot.truth["commands"] == 0
 

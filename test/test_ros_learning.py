@@ -99,7 +99,7 @@ def test_kills_a_stop_and_hand_tuning_lose_no_trial_and_change_none(probe, tcfm,
 
     statuses = probe.node.create_publisher(DiagnosticStatus, "status", make_qos(1, latched=True))
     outdated = probe.receive(DiagnosticStatus, "status", lambda status: status.name == "controller")
-    next(pair for pair in outdated.values if pair.key == "mode").value = "damping"
+    next(pair for pair in outdated.values if pair.key == "mode").value = "stopping"
     await_trial_under_way(0)
     statuses.publish(outdated)  # Servoing gives up its motion, though no command was damped.
     await_trial_under_way(1)
@@ -127,7 +127,7 @@ def test_in_lock_step_an_episode_with_a_lost_message_is_no_trial(probe, slider, 
     loop = Loop(scenario).run(0.06)
     node.scenario, node.model, node.lock_step = scenario, loop.model, True
     listener = Listener(node)
-    states, commands = StateWriter(node, loop.model, []), CommandWriter(node, ["lift"])
+    states, commands = StateWriter(node, loop.model, []), CommandWriter(node, loop.model)
     references = node.create_publisher(JointTrajectory, "references", 10)
     probe.until(lambda: listener.is_connected)
     listener.begin(scenario)
@@ -137,7 +137,7 @@ def test_in_lock_step_an_episode_with_a_lost_message_is_no_trial(probe, slider, 
             states.publish(state, stamp)
         references.publish(JointTrajectory(header=make_header(stamp)))
         if (cycle, lost) != (2, "command"):
-            commands.publish(command.torques, stamp, CONTROL)
+            commands.publish(command.values, stamp, CONTROL)
 
     def is_heard_out():
         listener.catch_up(2 * SECOND)

@@ -208,5 +208,5 @@ def test_a_fault_report_holds_the_last_second_as_strict_json(tmp_path):
     assert len(stored["events"]) == 2 * 9
     assert stored["events"][:2] == [
         {"time": 2.0, "configuration": [16], "velocity": [None]},
-        {"time": 2.0, "torques": [2.0], "label": 'a "label"'},
+        {"time": 2.0, "command": [2.0], "label": 'a "label"'},
     ]

@@ -107,7 +107,7 @@ def test_learn_then_launch_tune_and_save(sourced, probe, slider, tcfm):
 
     assert "successful" in ros2("lifecycle", "set", controller, "deactivate")
     assert ros2("lifecycle", "get", controller).startswith("inactive")
-    assert "damping" in ros2("topic", "echo", "--once", "/diagnostics")
+    assert "stopping" in ros2("topic", "echo", "--once", "/diagnostics")
     (lift,) = probe.receive(TFMessage, "tf").transforms
     (root,) = probe.receive(TFMessage, "tf_static", qos=make_qos(1, latched=True)).transforms
     assert [root.header.frame_id, lift.header.frame_id, lift.child_frame_id] == [

@@ -142,7 +142,7 @@ def test_sensors_come_in_si_units_and_torques_go_out_only_in_torque_mode(probe, 
         lambda: lab.ask()["torques"] == {"unused": 0, **dict(zip(JOINTS, torques, strict=True))}
     )
     command_until(lambda: lab.list_modes() == {"torque"})
-    command_until(lambda: lab.list_modes() == {"position"}, label=commands.GUARD_DAMPING)
+    command_until(lambda: lab.list_modes() == {"position"}, label=commands.GUARD_STOP)
     assert probe.status("yarp_bridge", "fault") == ""
 
     command_until(lambda: lab.list_modes() == {"torque"})

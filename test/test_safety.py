@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from tcfm_learner import run_episode
 from wbc_controller import RobotState, build_controller, build_simulator, load_scenario
 from wbc_controller.controllers import GuardSettings, Tripwires
-from wbc_controller.controllers.safe_torque import Damper
+from wbc_controller.outputs.safe_torque import Damper
 from wbc_controller.scenario import build_model
 
 
@@ -45,7 +45,7 @@ def test_damping_opposes_each_joint_within_its_limit(icub, seed, speed, broken):
 def test_after_a_reset_torques_can_rise_from_zero(slider):
     loop = Loop(load_scenario(slider, {"controller.max_torque_rate": 500})).run(0.1)
     loop.controller.reset()
-    loop.controller.rise_from(np.zeros(1), 0.0, 0.0)
+    loop.controller.output.rise_from(np.zeros(1), 0.0, 0.0)
     assert loop.run(0.13).torques[-3:, 0] == pytest.approx([5, 10, 15])
 
 
@@ -62,7 +62,7 @@ def test_damping_of_any_rate_brings_a_frictionless_robot_to_rest_a_cycle_late(na
     kick = 1e-3 / period * np.random.default_rng(0).uniform(-1, 1, len(model.joint_names))
     states = [simulator.step(kick), simulator.step(0 * kick)]
     for _ in range(300):
-        states.append(simulator.step(controller.damp(states[-2])))
+        states.append(simulator.step(controller.stop(states[-2])))
     first, last = (np.abs(states[i].velocity[model.joint_velocities]).max() for i in (0, -1))
     assert last < first / 100
 

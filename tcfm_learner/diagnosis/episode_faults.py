@@ -17,10 +17,10 @@ def find_clashes(evidence: Evidence) -> Iterator[Finding]:
         return
     first, last = np.flatnonzero(has_failed)[[0, -1]]
     failure, clash = evidence.failure, evidence.clash
-    text = f"The QP has no answer, so the safe torque goes out: {failure}."
+    text = f"The QP has no answer, so the safe command goes out: {failure}."
     advice = "lower gains, or another controller.solver."
     if clash:
-        text = "The QP is infeasible, so the safe torque goes out. "
+        text = "The QP is infeasible, so the safe command goes out. "
         text += f"These clash: {describe_limits(clash)}."
         advice = "loosen one of them: without any one, the others could hold together."
     subjects = list(dict.fromkeys(limit.subject for limit in clash))

@@ -76,7 +76,9 @@ class Evidence:
         self.has_failed, self.failure = np.zeros(len(self.time), dtype=bool), ""
         self.clash: list[Limit] = []
         self._misses = {name: zeros(len(tasks[name].axes))() for name in self.tolerances}
-        self._accelerations = np.diff(rollout.velocity, axis=0) / np.diff(rollout.time)[:, None]
+        self._motions = rollout.velocity[1:]  # What came of each sample's plan.
+        if not replay.controller.gives_velocities:
+            self._motions = np.diff(rollout.velocity, axis=0) / np.diff(rollout.time)[:, None]
         for cycle in replay.run(len(self.time)):
             self._take_in(cycle)
         self.is_on = {name: bool(task.rows.weight.any()) for name, task in tasks.items()}
@@ -122,15 +124,15 @@ class Evidence:
             self.has_failed[sample], self.failure = True, self.failure or cycle.failure
             return
         self._take_contacts(cycle)
-        planned = controller.variables[self.task_set.dynamics.accelerations]
+        planned = controller.variables[self.task_set.dynamics.motion]
         for name, tolerance in self.tolerances.items():
             task = self.task_set.tasks[name]
             sacrifice = task.compute_sacrifice(controller.variables)
             if sacrifice > tolerance / 4:
                 for opponent, share in find_opponents(controller, name).items():
                     self.sacrifices[name][opponent][sample] = share * sacrifice
-            if isinstance(task, MotionTask) and task.rows.weight.any() and len(self._accelerations):
-                happened = self._accelerations[min(sample, len(self._accelerations) - 1)]
+            if isinstance(task, MotionTask) and task.rows.weight.any() and len(self._motions):
+                happened = self._motions[min(sample, len(self._motions) - 1)]
                 jacobian = task.compute_kinematics().jacobian[task.axes]
                 self._misses[name][sample] = jacobian @ (happened - planned) / task.stiffness
 

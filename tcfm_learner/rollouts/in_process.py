@@ -73,7 +73,7 @@ class Episode:
             self._cycle_times.append(time.perf_counter() - started)
             observer.see_command(command, is_relaxed=controller.is_relaxed)
             if observer.verdict is None:
-                state = self._perceive(self._simulator.step(command.torques), references.contacts)
+                state = self._perceive(self._simulator.step(command.values), references.contacts)
                 observer.see_state(state, self._simulator.truth)
         return observer.verdict
 

@@ -170,8 +170,9 @@ class Listener:
         if self.observer is None:
             return
         if label not in commands.NOT_CONTROL:
-            command = Command(message.efforts.astype(float), commands.read_failure(label))
+            values = commands.read_values(message, self._node.model.interface)
+            command = Command(values.astype(float), commands.read_failure(label))
             self.observer.see_command(command, is_relaxed=label == commands.RELAXED)
             self._is_answered = True
         elif not (self._node.lock_step and self.reader.is_first):  # There the simulator ignores it.
-            raise Interruption("the robot was damped")
+            raise Interruption("the robot was stopped")

@@ -2,11 +2,14 @@
 
 import time
 
+import numpy as np
+
 from tcfm_learner.rollouts.limit_watch import LimitWatch
 from tcfm_learner.rollouts.recorder import Recorder
 from tcfm_learner.rollouts.referee import Referee, Verdict
 from tcfm_learner.rollouts.rollout import Rollout, Summary
 from wbc_controller import Command, References, RobotState, Scenario
+from wbc_controller.arrays import Array
 from wbc_controller.controllers import Tripwires
 from wbc_controller.scenario import build_model, build_task_set
 from wbc_controller.servoing import Servoing, Situation
@@ -59,10 +62,7 @@ class Observer:
 
     def see_command(self, command: Command, *, is_relaxed: bool) -> None:
         """Take in the controller's answer to the latest state."""
-        torques = command.torques
-        if self._drive_model is not None:
-            self._drive_model.update(self._truth)
-            torques = torques + self._drive_model.compute_added_torques()
+        torques = self._find_torques(command.values)
         self._watch.watch_joints(self._truth, torques)
         self._relaxations += is_relaxed
         if command.failure:
@@ -99,7 +99,17 @@ class Observer:
     def _elapsed(self) -> float:
         return self._truth.time - self._start.time
 
+    def _find_torques(self, command: Array) -> Array:
+        """Of drives that choose their own, they are known only as far as they are measured."""
+        if self._model.takes_velocities:
+            measured = self._truth.torques
+            return np.zeros_like(command) if measured is None else measured
+        if self._drive_model is None:
+            return command
+        self._drive_model.update(self._truth)
+        return command + self._drive_model.compute_added_torques()
+
     def _end_if_tripped(self, cause: str) -> None:
-        """The guard lets the robot sink, so a simulation must not go on as if it were absent."""
+        """The guard ends the motion, so a simulation must not go on as if it were absent."""
         if cause:
             self.verdict = Verdict("fell", f"the guard takes over: {cause}")

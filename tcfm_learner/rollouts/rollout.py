@@ -25,7 +25,7 @@ class Summary(BaseModel):
         duration_s: Simulated time until then.
         time_limit_s: When it would have timed out.
         wall_s: Time that it took to compute.
-        qp_failures: Number of cycles in which the safe torque went out.
+        qp_failures: Number of cycles in which the safe command went out.
         first_qp_failure: When and why that first happened.
         qp_relaxations: Number of cycles in which the joint limits' bounds had to yield.
         cycle_us: Median (`p50`) and 99th percentile (`p99`) of the controller's cycle time.
@@ -104,7 +104,7 @@ class Rollout:
         time: s, shape (n,).
         configuration: As in `RobotState`, shape (n, nq).
         velocity: As in `RobotState`, shape (n, nv).
-        torques: Commanded, N m, shape (n, joints).
+        torques: As commanded or, of a robot that takes none, as measured. N m, shape (n, joints).
         effort_limits: N m, shape (joints,).
         extremes: The lowest and the highest of each joint's position, velocity and torque in any
             control cycle, shape (2, 3, joints).

@@ -26,7 +26,7 @@ class Trial(BaseModel):
         cost_terms: The cost's weighted terms, unscaled.
         violations: The worst excess over each limit that it broke.
         margins: Its least margin to each limit of `learning.constraints`.
-        qp_failures: Number of cycles in which the safe torque went out.
+        qp_failures: Number of cycles in which the safe command went out.
         duration_s: Simulated time, if it ran.
     """
 

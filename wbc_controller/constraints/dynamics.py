@@ -17,28 +17,30 @@ class Dynamics(Constraint):
     """The robot with its contacts: `M dv/dt + h - sum(J.T @ load) = [0; torques]`.
 
     The QP's variables are x = [dv/dt; each contact's load]. The floating base's rows of the
-    equation constrain x, and the joints' rows define the torques.
+    equation constrain x, and the joints' rows define the torques. For a robot that takes
+    velocities, x is v alone, and the equation is not used.
 
     Attributes:
         model: The robot.
         contacts: Every contact, active or not, by name.
         contact_jacobians: Their Jacobians, stacked, shape (loads, nv).
         width: Number of variables.
-        accelerations: Slice of dv/dt in x.
+        motion: Slice of dv/dt, or of v, in x.
         torque_matrix: With `torque_bias`, gives the torques from x. Shape (joints, width).
         torque_bias: The torques when x is 0, N m, shape (joints,).
     """
 
     def __init__(self, model: RobotModel, contacts: Mapping[str, ContactSettings]) -> None:
         self.model = model
-        self.accelerations = slice(0, model.tree.nv)
+        count = len(model.velocity)
+        self.motion = slice(0, count)
         sizes = [settings.load_size for settings in contacts.values()]
-        self.width: int = model.tree.nv + sum(sizes)
+        self.width = count if model.takes_velocities else count + sum(sizes)
         self.contacts: dict[str, Contact] = {}
-        self.contact_jacobians = np.zeros((sum(sizes), model.tree.nv))
+        self.contact_jacobians = np.zeros((sum(sizes), count))
         first = 0
         for (name, settings), size in zip(contacts.items(), sizes, strict=True):
-            columns = slice(model.tree.nv + first, model.tree.nv + first + size)
+            columns = slice(count + first, count + first + size)
             slot = Slot(columns, self.width, self.contact_jacobians[first : first + size])
             with located(f"contacts.{name}"):
                 self.contacts[name] = CONTACTS.create(settings, name, model, slot)

@@ -1,4 +1,4 @@
-"""Joint position, velocity and acceleration limits, as one bound on each acceleration."""
+"""Joint position, velocity and acceleration limits, as one bound on each of the QP's joints."""
 
 import numpy as np
 
@@ -47,8 +47,8 @@ class JointLimits(Constraint):
         self._model = model = dynamics.model
         self._period = period
         self._rows = YieldingRows.zeros("joint limits", len(model.joint_names), dynamics.width)
-        selection = np.eye(model.tree.nv)[model.joint_velocities]
-        self._rows.matrix[:, dynamics.accelerations] = selection
+        selection = np.eye(len(model.velocity))[model.joint_velocities]
+        self._rows.matrix[:, dynamics.motion] = selection
         self.blocks = [self._rows]
         self._positions = model.configuration[model.joint_positions]
         self._velocities = model.velocity[model.joint_velocities]
@@ -82,6 +82,7 @@ class JointLimits(Constraint):
             self._horizon,
             settings.braking,
             settings.recovery_speed,
+            self._model.takes_velocities,
             self._rows.lower,
             self._rows.upper,
         )
@@ -98,7 +99,8 @@ class JointLimits(Constraint):
         gap = min(safe_speed, max_speed) - direction * self._velocities[row]
         bound = direction * (self._rows.upper if is_upper else self._rows.lower)[row]
         kind = "position" if safe_speed < max_speed else "speed"
-        if bound < (1 - 1e-9) * gap / (self._horizon / 2) and gap > 0:
+        is_held_back = bound < (1 - 1e-9) * gap / (self._horizon / 2) and gap > 0
+        if is_held_back and not self._model.takes_velocities:
             kind = "acceleration" if bound >= max_acceleration else "torque_rate"
         return Limit(kind, self._model.joint_names[row])
 
@@ -113,6 +115,7 @@ def _write_bounds(
     horizon: float,
     braking: float,
     recovery_speed: float,
+    bounds_velocities: bool,
     lower: Array,
     upper: Array,
 ) -> None:
@@ -126,6 +129,9 @@ def _write_bounds(
         down = _compute_safe_speed(position - lowest, deceleration, lead_time, recovery_speed)
         fastest = clip(up, max_speed)
         slowest = min(clip(-down, max_speed), fastest)
+        if bounds_velocities:
+            lower[joint], upper[joint] = slowest, fastest
+            continue
         max_jerk = max_torque_rate / max(inertias[joint], 1e-12)
         upper[joint] = clip(
             _approach(fastest - velocity, response_time, max_jerk), max_acceleration

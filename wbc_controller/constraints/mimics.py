@@ -11,10 +11,11 @@ _RATE = 20.0
 
 
 class Mimics(Constraint):
-    """Has each mimic joint's own torque do what its linkage would."""
+    """Has each mimic joint's own drive do what its linkage would."""
 
     def __init__(self, dynamics: Dynamics, period: float) -> None:
         model = dynamics.model
+        self._takes_velocities = model.takes_velocities
         self._rate = min(_RATE, 0.2 / period)
         self._positions = model.configuration[model.joint_positions]
         self._velocities = model.velocity[model.joint_velocities]
@@ -24,11 +25,14 @@ class Mimics(Constraint):
             row[model.joint_names.index(name)] = 1.0
             row[model.joint_names.index(mimic.leader)] = -mimic.multiplier
         self._rows = EqualityRows.zeros("mimic joints", len(model.mimics), dynamics.width)
-        self._rows.matrix[:, model.joint_velocities.start : model.tree.nv] = self._coupling
+        self._rows.matrix[:, model.joint_velocities.start : dynamics.motion.stop] = self._coupling
         self.blocks = [self._rows]
 
     def update(self) -> None:
-        """Ask for accelerations that close each gap, critically damped."""
+        """Ask for velocities that close each gap, or accelerations that are critically damped."""
         gap = self._coupling @ self._positions - self._offsets
+        if self._takes_velocities:
+            self._rows.target[:] = -self._rate / 2 * gap
+            return
         gap_rate = self._coupling @ self._velocities
         self._rows.target[:] = -(self._rate**2) * gap - 2 * self._rate * gap_rate

@@ -1,15 +1,17 @@
-"""Control laws: from a state and references to joint torques."""
+"""Control laws: from a state and references to a command."""
 
 from typing import Annotated
 
 from pydantic import BeforeValidator, SerializeAsAny
 
 from wbc_controller.controllers.base import Command, Controller, ControllerSettings
+from wbc_controller.controllers.least_squares import LeastSquaresController
 from wbc_controller.controllers.momentum import MomentumController
 from wbc_controller.controllers.qp_controller import QpController
 from wbc_controller.controllers.soft_priority import SoftPriorityController
 from wbc_controller.controllers.torque_qp import TorqueQp
 from wbc_controller.controllers.tripwires import GuardSettings, Tripwires
+from wbc_controller.controllers.velocity_qp import VelocityQp
 from wbc_controller.settings import Catalog
 
 CONTROLLERS: Catalog[Controller] = Catalog(
@@ -19,6 +21,8 @@ CONTROLLERS: Catalog[Controller] = Catalog(
         "torque_qp": TorqueQp,
         "momentum": MomentumController,
         "soft_priority": SoftPriorityController,
+        "velocity_qp": VelocityQp,
+        "hls": LeastSquaresController,
     },
     default="torque_qp",
 )

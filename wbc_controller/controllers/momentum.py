@@ -9,7 +9,7 @@ and keeps the joint and torque limits that the closed form would not.
 import numpy as np
 
 from wbc_controller.arrays import Array
-from wbc_controller.controllers.qp_controller import QpController, QpSettings
+from wbc_controller.controllers.torque_qp import TorqueQp, TorqueQpSettings
 from wbc_controller.errors import InputError
 from wbc_controller.qp import CostRows
 from wbc_controller.references import References
@@ -22,7 +22,7 @@ _MOMENTUM, _IMPEDANCE, _EFFORT = 1, 2, 3
 _ANGULAR = slice(3, 6)
 
 
-class MomentumControllerSettings(QpSettings):
+class MomentumControllerSettings(TorqueQpSettings):
     """Steers the momentum through the contacts, and the joints by an impedance with what is left.
 
     It takes one `com` task, and `posture` tasks that cover each joint once. Their `kp` and `kd`
@@ -49,26 +49,25 @@ class MomentumControllerSettings(QpSettings):
     )
 
 
-class MomentumController(QpController):
+class MomentumController(TorqueQp):
     """Its costs are the momentum's rate, the impedance and the torques, in that strict order."""
 
     Settings = MomentumControllerSettings
     settings: MomentumControllerSettings
 
-    def __init__(self, settings: MomentumControllerSettings, task_set: TaskSet) -> None:
-        dynamics, self._tasks = task_set
-        com, postures = _sort_tasks(task_set)
+    def make_costs(self) -> list[tuple[CostRows, int]]:
+        """Return the three levels."""
+        dynamics, self._tasks = self.task_set
+        com, postures = _sort_tasks(self.task_set)
         self._angular = CostRows.zeros("angular momentum", 3, dynamics.width)
         self._effort_rows = CostRows.zeros("effort", len(dynamics.torque_bias), dynamics.width)
         self._effort_rows.weight[:] = 1.0
-        levels = {
-            com.rows.name: _MOMENTUM,
-            self._angular.name: _MOMENTUM,
-            **{posture.rows.name: _IMPEDANCE for posture in postures},
-            self._effort_rows.name: _EFFORT,
-        }
-        costs = [com.rows, self._angular, *(task.rows for task in postures), self._effort_rows]
-        super().__init__(settings, task_set, costs, levels)
+        return [
+            (com.rows, _MOMENTUM),
+            (self._angular, _MOMENTUM),
+            *((posture.rows, _IMPEDANCE) for posture in postures),
+            (self._effort_rows, _EFFORT),
+        ]
 
     def write_costs(self, references: References, age: float) -> None:
         """Write the three levels."""
@@ -81,7 +80,7 @@ class MomentumController(QpController):
                 continue
             task.update(reference._replace(acceleration=np.zeros(task.space.size)), age)
             # The PD law asks for a torque beyond what bears the loads, not for an acceleration.
-            task.rows.matrix[:, dynamics.accelerations] = free_inertia[task.joints[task.axes]]
+            task.rows.matrix[:, dynamics.motion] = free_inertia[task.joints[task.axes]]
             posture_offset[task.joints] = task.measure() - reference.value
         self._write_angular_momentum(posture_offset)
         self._effort_rows.matrix[:] = dynamics.torque_matrix
@@ -102,7 +101,7 @@ class MomentumController(QpController):
         integral = matrix @ self._move_on_contacts(posture_offset)
         wanted_rate = -settings.angular_kd * momentum - settings.angular_kp * integral
         self._angular.weight[:] = settings.angular_weight / model.mass**2
-        self._angular.matrix[:, self._dynamics.accelerations] = matrix
+        self._angular.matrix[:, self._dynamics.motion] = matrix
         self._angular.target[:] = wanted_rate - model.momentum_drift[_ANGULAR]
 
     def _move_on_contacts(self, joint_motion: Array) -> Array:

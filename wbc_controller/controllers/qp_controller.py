@@ -1,7 +1,6 @@
-"""What the control laws that solve a QP share: its variables, its constraints and its solvers."""
+"""What the control laws that solve a QP share: its constraints and its solvers."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -14,14 +13,13 @@ from wbc_controller.constraints import (
     JointLimitSettings,
     Limit,
     Mimics,
-    TorqueLimits,
 )
 from wbc_controller.controllers.base import ControlError, Controller, ControllerSettings
 from wbc_controller.qp import CostRows, InequalityRows, Problem, make_solver
 from wbc_controller.qp.backends import check_solver_name
 from wbc_controller.qp.clash import find_clash
 from wbc_controller.references import References
-from wbc_controller.settings import MAX_WEIGHT, setting
+from wbc_controller.settings import setting
 from wbc_controller.tasks import TaskSet
 
 SolverName = Annotated[str, AfterValidator(check_solver_name)]
@@ -32,12 +30,6 @@ class QpSettings(ControllerSettings):
 
     solver: SolverName = setting("Any installed solver that qpsolvers knows.", "daqp", live=True)
     fallback: SolverName | None = setting("Tried when `solver` gives no answer.", "osqp", live=True)
-    acceleration_weight: float = setting(
-        "Weight that keeps accelerations small.", 1e-7, gt=0, le=MAX_WEIGHT, live=True
-    )
-    force_weight: float = setting(
-        "Weight that shares the load between contacts.", 1e-9, gt=0, le=MAX_WEIGHT, live=True
-    )
     joint_limits: JointLimitSettings = setting(
         "How limits are approached.", JointLimitSettings(), live=True
     )
@@ -52,33 +44,26 @@ class _Bound(NamedTuple):
 
 
 class QpController(Controller):
-    """Minimises some costs over accelerations and contact loads, within every limit.
+    """Minimises some costs, by default the tasks' own, within every limit.
 
     Attributes:
         problem: The QP of the last cycle, for inspection.
-        variables: Its last solution, [dv/dt; contact loads], shape (width,).
+        variables: Its last solution, as `Dynamics` lays it out, shape (width,).
     """
 
     settings: QpSettings
     _clash: str | None
 
-    def __init__(
-        self,
-        settings: QpSettings,
-        task_set: TaskSet,
-        costs: Sequence[CostRows],
-        levels: Mapping[str, int],
-    ) -> None:
-        """Take the law's blocks of costs, and each one's level by its name."""
+    def __init__(self, settings: QpSettings, task_set: TaskSet) -> None:
         super().__init__(settings, task_set)
         self._dynamics = dynamics = task_set.dynamics
         self._joint_limits = JointLimits(dynamics, settings.period)
-        self._constraints = [dynamics, TorqueLimits(dynamics), self._joint_limits]
-        if self.model.mimics:
-            self._constraints.append(Mimics(dynamics, settings.period))
-        # The dynamics come first, as equalities that depend on earlier ones are dropped.
+        self._constraints = self.make_constraints()
+        costs = self.make_costs()
+        levels = {rows.name: level for rows, level in costs}
         owners = [*self._constraints, *self._contacts]
         blocks = [block for owner in owners for block in owner.blocks]
+        blocks += [rows for rows, _ in costs]
         self._bounds = [
             _Bound(owner, block.name, row)
             for owner in owners
@@ -86,13 +71,32 @@ class QpController(Controller):
             if isinstance(block, InequalityRows)
             for row in range(len(block.matrix))
         ]
-        self.problem = Problem([*blocks, *costs], np.zeros(dynamics.width), levels)
+        self.problem = Problem(blocks, np.zeros(dynamics.width), levels)
         self.variables = np.zeros(dynamics.width)
         self.retune(settings)
 
     @abstractmethod
+    def write_regularization(self, weights: Array) -> None:
+        """Write the weight that keeps each variable small."""
+
+    @abstractmethod
+    def read_solution(self, variables: Array) -> Array:
+        """Return the torques or velocities that a solution stands for."""
+
+    def make_constraints(self) -> list[Constraint]:
+        """Return them in the order in which they are updated. The contacts are not among them."""
+        constraints: list[Constraint] = [self._joint_limits]
+        if self.model.mimics:
+            constraints.append(Mimics(self._dynamics, self.settings.period))
+        return constraints
+
+    def make_costs(self) -> list[tuple[CostRows, int]]:
+        """Return the law's blocks of costs, each with its level."""
+        return [(task.rows, task.settings.level) for task in self.task_set.tasks.values()]
+
     def write_costs(self, references: References, age: float) -> None:
-        """Rewrite the law's blocks. The dynamics have been updated."""
+        """Rewrite those blocks. The constraints have been updated."""
+        self.task_set.update_tasks(references, age)
 
     def reset(self) -> None:
         """Also forget earlier failures."""
@@ -103,15 +107,11 @@ class QpController(Controller):
         """Take up the weights, the solvers and the limits."""
         super().retune(settings)
         self._joint_limits.retune(self.settings.joint_limits, settings.max_torque_rate)
-        regularization = self.problem.regularization
-        regularization[:] = self.settings.acceleration_weight
-        for contact in self._contacts:
-            scale = contact.compute_load_scale()
-            regularization[contact.columns] = self.settings.force_weight * scale**2
+        self.write_regularization(self.problem.regularization)
         self._start_solvers()
 
-    def compute_torques(self, references: References, age: float) -> Array:
-        """Rewrite the QP, solve it, and read the torques off the dynamics."""
+    def compute_command(self, references: References, age: float) -> Array:
+        """Rewrite the QP, and solve it."""
         for constraint in self._constraints:
             constraint.update()
         self.write_costs(references, age)
@@ -119,9 +119,7 @@ class QpController(Controller):
         if variables is None:
             raise ControlError(failure + self._describe_clash())
         self.variables, self._clash = variables, None
-        for contact in self._contacts:
-            contact.load = variables[contact.columns]
-        return self._dynamics.compute_torques(variables)
+        return self.read_solution(variables)
 
     def name_limit(self, row: int, is_upper: bool) -> Limit:
         """Say what one bound of the problem's inequalities stands for at present."""

@@ -58,7 +58,7 @@ class SoftPriorityController(Controller):
         self._tasks = list(task_set.tasks.values())
         self._identities = [np.eye(len(task.axes)) for task in self._tasks]
 
-    def compute_torques(self, references: References, age: float) -> Array:
+    def compute_command(self, references: References, age: float) -> Array:
         """Add up the accelerations that the tasks' torques would give, and return their torque."""
         model, settings = self.model, self.settings
         mobility = self._compute_mobility()

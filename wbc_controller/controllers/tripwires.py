@@ -10,7 +10,7 @@ from wbc_controller.settings import Settings, setting
 
 
 class GuardSettings(Settings):
-    """When the guard takes over, and how it damps. An episode ends there, as a fall."""
+    """When the guard takes over, and how it stops the robot. An episode ends there, as a fall."""
 
     timeout: float = setting(
         "Longest wait for a command or a state. At least three control periods are allowed.",
@@ -25,7 +25,7 @@ class GuardSettings(Settings):
     )
     max_base_speed: float = setting("How fast that base may turn.", 6.0, unit="rad/s", gt=0)
     max_joint_speed: float = setting("How fast any joint may move.", 10.0, unit="rad/s", gt=0)
-    damping: float = setting("Rate at which it slows the joints.", 20.0, unit="1/s", ge=0)
+    damping: float = setting("Rate at which its torques slow the joints.", 20.0, unit="1/s", ge=0)
 
 
 class Tripwires:

@@ -1,4 +1,4 @@
-"""What must hold before a real robot gets any torque."""
+"""What must hold before a real robot gets any command."""
 
 import difflib
 import math
@@ -13,7 +13,7 @@ from wbc_controller.constraints import Dynamics
 from wbc_controller.controllers import GuardSettings, Tripwires
 from wbc_controller.hardware.settings import HardwareSettings
 from wbc_controller.model import RobotState
-from wbc_controller.model.urdf.joints import NO_EFFORT, NO_RANGE
+from wbc_controller.model.urdf.joints import NO_EFFORT, NO_RANGE, NO_VELOCITY
 
 _RATE_TOLERANCE = 1.5
 """Factor by which the time between states may differ from the control period."""
@@ -50,7 +50,7 @@ class Survey:
 
 
 class Finding(NamedTuple):
-    """A check's name, what it found, and whether that forbids torque or is only a warning."""
+    """A check's name, what it found, and whether that forbids commands or is only a warning."""
 
     check: str
     text: str
@@ -98,21 +98,24 @@ class Preflight:
 
     def _check_limits(self) -> Iterator[Finding]:
         missing = self._model.find_missing_limits()
-        for check, warning in (("effort limits", NO_EFFORT), ("position limits", NO_RANGE)):
+        bound = ("effort limits", NO_EFFORT)
+        if self._model.takes_velocities:
+            bound = ("velocity limits", NO_VELOCITY)
+        for check, warning in (bound, ("position limits", NO_RANGE)):
             if names := ", ".join(missing[warning]):
                 text = f"missing, or a placeholder, for {names}; set them in robot.joints"
                 yield Finding(check, text)
 
     def _check_driver(self, driver: Mapping[str, object]) -> Iterator[Finding]:
-        ours = self._model.joint_names
+        ours, interface = self._model.joint_names, self._model.interface
         if driver.get("joints", ours) != ours:
             yield Finding(
                 "joint order",
-                f"commands have no names, and the effort controller takes them as "
+                f"commands have no names, and the {interface} controller takes them as "
                 f"{driver['joints']}; set its `joints` to {ours}",
             )
-        if (interface := driver.get("interface_name", "effort")) != "effort":
-            yield Finding("command interface", f"torques would be taken as {interface!r}")
+        if (taken := driver.get("interface_name", interface)) != interface:
+            yield Finding("command interface", f"each {interface} would be taken as {taken!r}")
 
     def _check_timing(self, survey: Survey) -> Iterator[Finding]:
         period, interval, age = self._period, survey.interval, survey.age
@@ -178,7 +181,11 @@ class Preflight:
         yield from self._check_contacts(contacts_in_use)
         is_slack = state.torques is None or np.abs(state.torques).max() < _LEAST_EFFORT
         is_ramped = self.hardware.ramp and self.hardware.ramp_from == "measured"
-        if is_slack and is_ramped and not self._model.adds_gravity:
+        if (
+            is_slack
+            and is_ramped
+            and not (self._model.adds_gravity or self._model.takes_velocities)
+        ):
             text = (
                 "the robot reports no efforts, so torques will rise from zero. Support it "
                 "meanwhile, or set hardware.ramp_from to gravity"

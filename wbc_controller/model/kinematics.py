@@ -1,5 +1,6 @@
 """Quantities that move with the robot, kept in arrays that are filled in place each cycle."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -25,6 +26,11 @@ class Kinematics:
     jacobian: Array
     drift: Array
 
+    @property
+    def arrays(self) -> tuple[Array, Array, Array]:
+        """All three, as kernels take them."""
+        return self.value, self.jacobian, self.drift
+
 
 class Frame:
     """A frame on the robot that `RobotModel.update` keeps current. All is in world axes.
@@ -36,39 +42,45 @@ class Frame:
         position: The linear part of `pose`, sharing its memory.
         orientation: The angular part of `pose`, sharing its memory.
         rotation: The frame's axes as columns, shape (3, 3).
-        update: Reads the frame from Pinocchio's latest `computeAllTerms`.
+        update: Rewrites those, from what it watches.
     """
 
-    def __init__(
-        self, joint: int, placement: pin.SE3, tree: pin.Model, data: pin.Data, velocity: Array
-    ) -> None:
-        """`data` and the robot's `velocity` are watched: their owner rewrites them in place."""
-        value, jacobian, drift = np.zeros(7), np.zeros((6, tree.nv)), np.zeros(6)
+    update: Callable[[], None]
+
+    def __init__(self, joint: int, placement: pin.SE3, velocity_count: int) -> None:
+        value, jacobian, drift = np.zeros(7), np.zeros((6, velocity_count)), np.zeros(6)
         self.joint = joint
         self.placement = placement
         self.pose = Kinematics(value, jacobian, drift)
         self.position = Kinematics(value[:3], jacobian[:3], drift[:3])
         self.orientation = Kinematics(value[3:], jacobian[3:], drift[3:])
         self.rotation = np.eye(3)
-        moved_by = [
-            tree.idx_vs[ancestor] + offset
-            for ancestor in list(tree.supports[joint])[1:]  # The first is the world.
-            for offset in range(tree.nvs[ancestor])
-        ]
-        self.update = partial(
-            _write_frame,
-            data.oMi[joint].rotation,
-            data.oMi[joint].translation,
-            placement.homogeneous,
-            view_columns(data.J),
-            view_columns(data.dJ),
-            np.array(moved_by, dtype=np.intp),
-            velocity,
-            self.rotation,
-            value,
-            jacobian,
-            drift,
-        )
+
+
+def watch_frame(
+    joint: int, placement: pin.SE3, tree: pin.Model, data: pin.Data, velocity: Array
+) -> Frame:
+    """Return a frame that reads Pinocchio's `data` and a `velocity`, both rewritten in place."""
+    frame = Frame(joint, placement, tree.nv)
+    moved_by = [
+        tree.idx_vs[ancestor] + offset
+        for ancestor in list(tree.supports[joint])[1:]  # The first is the world.
+        for offset in range(tree.nvs[ancestor])
+    ]
+    frame.update = partial(
+        _write_frame,
+        data.oMi[joint].rotation,
+        data.oMi[joint].translation,
+        placement.homogeneous,
+        view_columns(data.J),
+        view_columns(data.dJ),
+        np.array(moved_by, dtype=np.intp),
+        velocity,
+        frame.rotation,
+        *frame.pose.arrays,
+    )
+    frame.update()
+    return frame
 
 
 def view_columns(matrix: Array) -> Array:

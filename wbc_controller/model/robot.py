@@ -17,7 +17,8 @@ from wbc_controller.model.joints import (
     choose_start_positions,
     find_axes,
 )
-from wbc_controller.model.kinematics import Frame, Kinematics, view_columns
+from wbc_controller.model.kinematics import Frame, Kinematics, view_columns, watch_frame
+from wbc_controller.model.relative import watch_relative_frame
 from wbc_controller.model.settings import JointSettings, Placement, RobotSettings, StartSettings
 from wbc_controller.model.state import RobotState
 from wbc_controller.model.urdf import build_tree, lock_joints
@@ -40,6 +41,8 @@ class RobotModel:
         description: The URDF, and what was found in it.
         root_link: Name of the link that no joint moves.
         floating: Whether the base is free.
+        interface: What its drives take: `effort`, `velocity` or `position`.
+        takes_velocities: Whether it is steered by velocities, as with the last two.
         adds_gravity: Whether the drives add the gravity torque to each command.
         mass: Mass of the moving bodies, kg.
         joint_names: The actuated joints, in the order of every joint vector.
@@ -70,6 +73,8 @@ class RobotModel:
         links = (frame.name for frame in full_tree.frames if frame.type == pin.FrameType.BODY)
         self.root_link: str = next(links)
         self.floating = robot.floating
+        self.interface = robot.interface
+        self.takes_velocities = robot.interface != "effort"
         self.adds_gravity = robot.adds_gravity
         self.joint_positions = slice(7 if robot.floating else 0, None)
         self.joint_velocities = slice(6 if robot.floating else 0, None)
@@ -81,7 +86,7 @@ class RobotModel:
         )
 
         self.mass = float(pin.computeTotalMass(self.tree))
-        self._frames: dict[tuple[int, bytes], Frame] = {}
+        self._frames: dict[object, Frame] = {}
         self._set_up_terms()
 
     def update(self, state: RobotState) -> None:
@@ -119,16 +124,25 @@ class RobotModel:
         links = [frame.name for frame in self.tree.frames if frame.type == pin.FrameType.BODY]
         raise unknown_name("frame", name, links, key="frame")
 
-    def track(self, name: str, offset: Placement | None = None) -> Frame:
-        """Return a frame, moved by `offset` in its own axes, that `update` keeps current."""
-        named = self.tree.frames[self.find_frame(name)]
+    def track(self, name: str | None, offset: Placement | None = None) -> Frame:
+        """Return a frame, moved by `offset` in its own axes, that `update` keeps current.
+
+        With no name, it is fixed in the world.
+        """
+        named = self.tree.frames[0 if name is None else self.find_frame(name)]
         placement = named.placement * (offset or Placement()).to_transform()
         key = (named.parentJoint, placement.homogeneous.tobytes())
         if key not in self._frames:
-            frame = Frame(named.parentJoint, placement, self.tree, self._data, self.velocity)
-            frame.update()
-            self._frames[key] = frame
+            self._frames[key] = watch_frame(
+                named.parentJoint, placement, self.tree, self._data, self.velocity
+            )
         return self._frames[key]
+
+    def track_relative(self, tip: Frame, root: Frame) -> Frame:
+        """Return one tracked frame as it is seen from another, which then stands for the world."""
+        if (tip, root) not in self._frames:
+            self._frames[tip, root] = watch_relative_frame(tip, root, self.velocity)
+        return self._frames[tip, root]
 
     def resolve_joints(self, overrides: Mapping[str, JointSettings]) -> dict[str, JointSettings]:
         """Return overrides with the same effect that name each joint and give all its values."""
@@ -168,14 +182,12 @@ class RobotModel:
         self.com = Kinematics(data.com[0], np.zeros((3, count)), np.zeros(3))
         self.momentum_matrix = view_columns(data.Ag).T
         self.momentum_drift = np.zeros(6)
-        damping = np.zeros(count)
-        damping[self.joint_velocities] = self.joint_data.damping
         self._complete_terms = partial(
             _complete_terms,
             data.nle,
             view_columns(data.Ag),
             view_columns(data.dAg),
-            damping,
+            self.joint_data.damping,
             self.mass,
             self.velocity,
             self.bias,
@@ -262,8 +274,11 @@ def _complete_terms(
     com_drift: Array,
 ) -> None:
     """`momenta` holds, for each coordinate, the momentum that its unit speed gives."""
+    first_joint = len(velocity) - len(damping)
     for coordinate, speed in enumerate(velocity):
-        bias[coordinate] = rigid_body_bias[coordinate] + damping[coordinate] * speed
+        bias[coordinate] = rigid_body_bias[coordinate]
+        if coordinate >= first_joint:
+            bias[coordinate] += damping[coordinate - first_joint] * speed
     for axis in range(6):
         drift = 0.0
         for coordinate, speed in enumerate(velocity):

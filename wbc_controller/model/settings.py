@@ -2,9 +2,11 @@
 
 import os
 from pathlib import Path
+from typing import Literal, Self
 
 import numpy as np
 import pinocchio as pin
+from pydantic import model_validator
 
 from wbc_controller.errors import InputError, located
 from wbc_controller.files import resolve_location
@@ -21,6 +23,17 @@ class Placement(Settings):
     def to_transform(self) -> pin.SE3:
         """Return the pose as a rigid transform."""
         return pin.SE3(pin.rpy.rpyToMatrix(*self.rpy), np.array(self.position))
+
+
+class Place(Placement):
+    """A frame that is fixed to a link, or to the world. A name alone stands for `{frame: NAME}`."""
+
+    frame: str | None = setting("Link or joint that carries it. Default: the world.", None)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_bare_name(cls, given: object) -> object:
+        return {"frame": given} if isinstance(given, str) else given
 
 
 class JointSettings(Settings):
@@ -45,6 +58,9 @@ class RobotSettings(Settings):
     urdf: str = setting("URDF or xacro file: a path from the scenario's folder, or `package://`.")
     xacro_arguments: dict[str, str | bool | int | float] = setting("Values of xacro's `arg`s.", {})
     floating: bool = setting("Whether the base is free rather than fixed to the world.", False)
+    interface: Literal["effort", "velocity", "position"] = setting(
+        "What its drives take. The last two need the controller `velocity_qp` or `hls`.", "effort"
+    )
     adds_gravity: bool = setting(
         "Whether its drives add the gravity torque to each command, as a Franka's do.", False
     )
@@ -52,6 +68,12 @@ class RobotSettings(Settings):
     joints: dict[str, JointSettings] = setting(
         "Overrides, by joint name or pattern. Later entries win.", {}
     )
+
+    @model_validator(mode="after")
+    def _check_gravity(self) -> Self:
+        if self.adds_gravity and self.interface != "effort":
+            raise InputError(f"is for torques, not for {self.interface}", key="adds_gravity")
+        return self
 
     def find_urdf(self) -> Path:
         """Return the robot's file."""

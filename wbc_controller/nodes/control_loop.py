@@ -12,12 +12,14 @@ from wbc_controller.controllers.base import MAX_EXTRAPOLATION
 from wbc_controller.controllers.strain import describe_strain
 from wbc_controller.errors import InputError
 from wbc_controller.model import RobotState
+from wbc_controller.model.urdf.joints import ENDLESS
 from wbc_controller.nodes import commands, topics, wire
 from wbc_controller.nodes.base import ScenarioNode
 from wbc_controller.nodes.cycle_log import CycleLog
 from wbc_controller.nodes.reference_codec import ReferenceCodec, describe_contacts, list_contacts
 from wbc_controller.nodes.state_reader import CLOCK_JUMP, StateReader
 from wbc_controller.nodes.status import ERROR, STATUS_PERIOD, WARN, Mode
+from wbc_controller.outputs import EffortOutput
 from wbc_controller.references import References
 
 _MAX_WAIT_FOR_REFERENCES = 2.0
@@ -38,20 +40,19 @@ class ControlLoop:
         self._node = node
         self._controller = controller
         self._codec = ReferenceCodec(controller.task_set)
-        self._writer = commands.CommandWriter(
-            node, controller.model.joint_names, dry_run=node.dry_run
-        )
+        self._output = controller.output
+        self._writer = commands.CommandWriter(node, controller.model, dry_run=node.dry_run)
         self._period = controller.settings.period
         # Half a cycle short, so that rounding cannot make references that are due look fresh.
         self._reference_life = (node.scenario.cycles_per_reference - 0.5) * self._period
         self._is_active = self._guard_has_it = False
         self._has_controlled = False  # In this run.
-        self._has_torque_out = False
+        self._has_command_out = False
         self.is_guarded = self.is_monitored = self.is_servoing_behind = False
         self._unanswered: RobotState | None = None
         self._first_state: RobotState | None = None
         self._state: RobotState | None = None
-        self._torques = np.zeros(len(controller.model.joint_names))  # The last that it computed.
+        self._command = np.zeros(len(controller.model.joint_names))  # The last that it computed.
         self._is_starting = True
         self._must_take_over = False
         self._arrival = 0.0
@@ -81,7 +82,7 @@ class ControlLoop:
             self._unanswered = None  # It may have lain here for any time.
         self._review()
 
-    def stop(self, label: str = commands.CONTROLLER_DAMPING) -> None:
+    def stop(self, label: str = commands.CONTROLLER_STOP) -> None:
         """Stop commanding."""
         if self._is_active:
             self._is_active = False
@@ -89,12 +90,12 @@ class ControlLoop:
 
     def fall_silent(self) -> None:
         """Stop with no last command, which would disturb whoever else is commanding."""
-        self._is_active = self._has_torque_out = False
+        self._is_active = self._has_command_out = False
 
-    def release(self, label: str = commands.CONTROLLER_DAMPING) -> None:
-        """Take all torque off the robot."""
-        self._writer.publish_zero(self._reader.stamp, label)
-        self._has_torque_out = False
+    def release(self, label: str = commands.CONTROLLER_STOP) -> None:
+        """Send what is safe for ever. A robot keeps its last command, so each ends with this."""
+        self._writer.publish(self._output.release(), self._reader.stamp, label)
+        self._has_command_out = False
 
     def catch_up(self) -> None:
         """Answer a state that is waiting."""
@@ -102,12 +103,12 @@ class ControlLoop:
         self._answer()
 
     def yield_to_guard(self, is_latched: bool) -> None:
-        """Only damp while the guard is latched. Doing so too covers the guard's own death."""
+        """Only stop while the guard is latched. Doing so too covers the guard's own death."""
         if is_latched != self._guard_has_it:
             self._guard_has_it = is_latched
             self._start_anew()
             if self._node.lock_step and self._reader.is_first:
-                self._unanswered = self._first_state  # Damping leaves a reset simulator waiting.
+                self._unanswered = self._first_state  # A stop leaves a reset simulator waiting.
             self._review()
 
     def measure(self) -> dict[str, object]:
@@ -115,7 +116,7 @@ class ControlLoop:
         qp = self._failure or ("relaxed" if self._controller.is_relaxed else "solved")
         contacts = describe_contacts(self._node.scenario, self._sent)
         values = {"stamp": self._reader.stamp, "contacts": contacts, "qp_status": qp}
-        values |= {"highest_torque": self.describe_torques(), "ramping": self._is_ramping}
+        values |= {"highest_command": self.describe_command(), "ramping": self._is_ramping}
         return values | {"strain": self._describe_strain()} | self._log.summarise()
 
     def _describe_strain(self) -> str:
@@ -129,15 +130,19 @@ class ControlLoop:
 
     @property
     def _is_ramping(self) -> bool:
-        return self._is_active and (self._must_take_over or self._controller.is_rising)
+        return self._is_active and (self._must_take_over or self._output.is_rising)
 
-    def describe_torques(self) -> str:
+    def describe_command(self) -> str:
         """Name the joint whose latest command is nearest to its limit."""
-        model = self._controller.model
-        shares = np.abs(self._torques) / model.joint_data.effort
+        model, data = self._controller.model, self._controller.model.joint_data
+        if model.interface == "position":
+            ends = np.array([data.lower, data.upper]).clip(-ENDLESS, ENDLESS)
+            shares = 2 * np.abs(self._command - ends.mean(axis=0)) / np.ptp(ends, axis=0)
+        else:
+            shares = np.abs(self._command) / getattr(data, model.interface)
         joint = int(np.argmax(shares))
-        name, torque = model.joint_names[joint], self._torques[joint]
-        return f"{name} at {torque:.2f}, {shares[joint]:.0%} of its limit"
+        name, value = model.joint_names[joint], self._command[joint]
+        return f"{name} at {value:.2f}, {shares[joint]:.0%} of its limit"
 
     def describe_robot(self) -> tuple[RobotState | None, str, list[str]]:
         """Return the latest state if fresh, what the next lacks, and the contacts in use."""
@@ -165,41 +170,43 @@ class ControlLoop:
 
     def _start_anew(self) -> None:
         self._controller.reset()
-        self._must_take_over = self._node.on_hardware
-        if self._has_controlled and not self._must_take_over:
-            self._controller.rise_from(np.zeros_like(self._torques), 0.0, 0.0)
+        if isinstance(self._output, EffortOutput):  # The others always begin at rest.
+            self._must_take_over = self._node.on_hardware
+            if self._has_controlled and not self._must_take_over:
+                self._output.rise_from(np.zeros_like(self._command), 0.0, 0.0)
         self._held, self._failure, self._is_starting = None, "", True
 
     def _answer(self) -> None:
         state, started = self._unanswered, time.perf_counter()
-        if state is None or not self._is_active:
+        if state is None or not self._is_active or not self._output.can_answer(state):
             return
         self._adopt_references()
         if self._guard_has_it:
-            torques, label = self._controller.damp(state), commands.CONTROLLER_DAMPING
+            command, label = self._controller.stop(state), commands.CONTROLLER_STOP
         elif self._must_wait(state):
             return
         else:
             references = self._choose_references(state)
             if self._must_take_over:
                 self._take_over(state, references)
-            torques, self._failure = self._controller.step(state, references)
+            command, self._failure = self._controller.step(state, references)
             label = commands.RELAXED if self._controller.is_relaxed else commands.CONTROL
-            label = commands.SAFE_TORQUE + self._failure if self._failure else label
+            label = commands.SAFE_COMMAND + self._failure if self._failure else label
             self._has_controlled = not self._reader.is_first
-        self._unanswered, self._has_torque_out, self._torques = None, True, torques
-        self._writer.publish(torques, self._reader.stamp, label)
+        self._unanswered, self._has_command_out, self._command = None, True, command
+        self._writer.publish(command, self._reader.stamp, label)
         self._log.add(started, failed=bool(self._failure))
 
     def _take_over(self, state: RobotState, references: References) -> None:
         """Begin the ramp at the command that would change nothing, as far as that is known."""
         settings, model = self._node.scenario.hardware, self._controller.model
-        origin = self._controller.step(state, references).torques  # They hold the present pose.
+        origin = self._controller.step(state, references).values  # They hold the present pose.
         if settings.ramp_from == "measured":
             origin[:] = 0.0
             if state.torques is not None and state.torques.any():
                 origin[:] = state.torques - model.compute_added_torques()
-        self._controller.rise_from(origin, state.time, settings.ramp)
+        assert isinstance(self._output, EffortOutput)
+        self._output.rise_from(origin, state.time, settings.ramp)
         self._must_take_over = False
 
     def _adopt_references(self) -> None:
@@ -248,14 +255,14 @@ class ControlLoop:
         if self._node.lock_step:
             self._answer()
         lacks_state = not self._node.lock_step and time.monotonic() - self._arrival > STATUS_PERIOD
-        if lacks_state and self._has_torque_out and not self.is_guarded:
+        if lacks_state and self._has_command_out and not self.is_guarded:
             self.release()
         announce, sent = partial(self._node.announce, quietly=self.is_monitored), self._sent
         age = 0.0 if sent is None else self._reader.to_time(self._reader.stamp) - sent.time
         if self._guard_has_it:
-            announce(Mode.DAMPING, "the guard is latched", WARN, quietly=True)
+            announce(Mode.STOPPING, "the guard is latched", WARN, quietly=True)
         elif self._failure:
-            announce(Mode.ACTIVE, f"the safe torque goes out: {self._failure}", ERROR)
+            announce(Mode.ACTIVE, f"the safe command goes out: {self._failure}", ERROR)
         elif self._complaint:
             announce(Mode.ACTIVE, self._complaint, ERROR)
         elif lacks_state:

@@ -1,4 +1,4 @@
-"""The controller node: a state arrives, and torques leave."""
+"""The controller node: a state arrives, and a command leaves."""
 
 import gc
 import math
@@ -31,7 +31,7 @@ _SUCCESS, _FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.
 _TWIN_MEMORY = 1.0
 """For how long another controller counts as active after it last said so, s."""
 
-_COMMANDING = (Mode.ACTIVE, Mode.DAMPING)
+_COMMANDING = (Mode.ACTIVE, Mode.STOPPING)
 _SAME_CLOCK = ("simulator", "guard", "servoing", "estimator", "yarp_bridge")
 _DRY_RUN_LOG_PERIOD = 2.0
 
@@ -115,8 +115,8 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         self._loop.catch_up()
 
     def close(self, failure: str = "") -> None:
-        """Leave no torque behind. After a failure the guard latches."""
-        self._loop.stop(commands.CONTROLLER_FAILED if failure else commands.CONTROLLER_DAMPING)
+        """Leave a safe command behind. After a failure the guard latches."""
+        self._loop.stop(commands.CONTROLLER_FAILED if failure else commands.CONTROLLER_STOP)
         super().close(failure)
 
     def retune(self, scenario: Scenario) -> None:
@@ -140,7 +140,7 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
             self._loop.is_guarded = True
             if mode == Mode.LATCHED or sender.hardware_id == self._latched_by:  # No other frees it.
                 self._latched_by = sender.hardware_id if mode == Mode.LATCHED else ""
-                if self.on_hardware and self.mode == Mode.DAMPING and not self._latched_by:
+                if self.on_hardware and self.mode == Mode.STOPPING and not self._latched_by:
                     self.trigger_deactivate()  # Only an activation has the robot checked again.
                 self._loop.yield_to_guard(bool(self._latched_by))
                 if self.mode == Mode.INACTIVE and not self._latched_by:
@@ -173,12 +173,14 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         gc.collect()
 
     def _check_on_guard(self) -> None:
-        """A guard that is killed while it damps leaves its last torque on the robot."""
+        """A guard that is killed in mid-stop leaves its last torque on the robot."""
         guard = self._board.latest.get("guard")
         if self._loop.is_guarded and guard is not None and not guard.is_fresh:
             self._loop.is_guarded = False
-            was_damping = self._board.get_mode("guard") in (Mode.DAMPING, Mode.LATCHED)
-            if was_damping and self._board.get_mode(self.role) == Mode.INACTIVE:
+            was_stopping = self._board.get_mode("guard") in (Mode.STOPPING, Mode.LATCHED)
+            is_inactive = self._board.get_mode(self.role) == Mode.INACTIVE
+            # Any other stop may stay, and our own last position may be an old one.
+            if was_stopping and is_inactive and not self.model.takes_velocities:
                 self._loop.release()
 
     def _find_obstacle(self) -> str:
@@ -193,9 +195,10 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         # A controller that is inactive, or was killed, has a publisher too, but no such status.
         if time.monotonic() - self._twin_last_active < _TWIN_MEMORY:
             return "another controller is active"
-        others = self.list_strangers(topics.EFFORT_COMMANDS, self.get_name(), "guard")
+        topic = topics.name_commands(self.model.interface)
+        others = self.list_strangers(topic, self.get_name(), "guard")
         if others and not self.dry_run:
-            return f"another commander publishes on {topics.EFFORT_COMMANDS}: {others}"
+            return f"another commander publishes on {topic}: {others}"
         faults = [str(finding) for finding in self._inspect() if finding.is_fault]
         return "\n  ".join(["the pre-flight check fails", *faults]) if faults else ""
 
@@ -211,7 +214,7 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
             return
         if obstacle := self._find_obstacle():
             if waited > self.scenario.hardware.patience:
-                raise InputError(f"no torque was sent, as {obstacle}")
+                raise InputError(f"no command was sent, as {obstacle}")
             self.announce(Mode.INACTIVE, f"waiting, as {obstacle}", WARN, quietly=True)
             return
         self._autostart.cancel()
@@ -229,7 +232,7 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
 
     def _log_dry_run(self) -> None:
         if self.mode == Mode.ACTIVE:
-            self.get_logger().info(f"would send at most: {self._loop.describe_torques()}")
+            self.get_logger().info(f"would send at most: {self._loop.describe_command()}")
 
     def _start_if_ready(self) -> None:
         if not (self._board.is_up("guard") and self._board.is_up("simulator")):

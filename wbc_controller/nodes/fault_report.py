@@ -30,9 +30,9 @@ class FaultLog:
             events.popleft()
         events.append((state.time, state))
 
-    def add_command(self, torques: Iterable[float], label: str) -> None:
+    def add_command(self, values: Iterable[float], label: str) -> None:
         """Take in a command, under the time of the latest state."""
-        self._events.append((self._events[-1][0] if self._events else 0.0, (torques, label)))
+        self._events.append((self._events[-1][0] if self._events else 0.0, (values, label)))
 
     def make_report(self, cause: str, folder: Path) -> "FaultReport":
         """Return what is remembered now. It is quick: `FaultReport.save` does the work."""
@@ -76,8 +76,8 @@ class FaultReport:
 def _describe(event: Any) -> dict[str, Any]:
     if isinstance(event, RobotState):
         return {"configuration": _list(event.configuration), "velocity": _list(event.velocity)}
-    torques, label = event
-    return {"torques": _list(torques), "label": label}
+    values, label = event
+    return {"command": _list(values), "label": label}
 
 
 def _list(values: Iterable[float]) -> list[float | None]:

@@ -1,4 +1,4 @@
-"""The guard node: it listens beside the control path, and damps the robot when control is lost."""
+"""The guard node: it listens beside the control path, and stops the robot when control is lost."""
 
 import math
 import threading
@@ -10,7 +10,6 @@ from std_msgs.msg import Float64MultiArray
 
 from wbc_controller.arrays import Array
 from wbc_controller.controllers import Tripwires
-from wbc_controller.controllers.safe_torque import Damper
 from wbc_controller.model import RobotState
 from wbc_controller.nodes import commands, topics, wire
 from wbc_controller.nodes.base import Refusal, ScenarioNode
@@ -19,6 +18,7 @@ from wbc_controller.nodes.mailbox import Mailbox
 from wbc_controller.nodes.process import run_node
 from wbc_controller.nodes.state_reader import StateReader
 from wbc_controller.nodes.status import ERROR, STOP_REQUESTED, WARN, Mode, Status, StatusBoard
+from wbc_controller.outputs import make_output
 from wbc_controller.scenario import Scenario
 
 _TICK = 0.005
@@ -30,8 +30,8 @@ _LOCK_STEP_TIMEOUT = 5.0
 class GuardNode(ScenarioNode):
     """Is idle until someone commands the robot, and then watches.
 
-    After a fault it is latched, and damps until `~/reset`. After that, or after the controller
-    has left in good order, it damps until someone commands again.
+    After a fault it is latched, and sends the safe stop until `~/reset`. After that, or after the
+    controller has left in good order, it does so until someone commands again.
     """
 
     role = "guard"
@@ -42,8 +42,8 @@ class GuardNode(ScenarioNode):
         folder = self.declare_option("fault_folder", "", text)
         self._folder = Path(folder).expanduser() if folder else get_logging_directory() / "wbc_tcfm"
         self._tripwires = Tripwires(self.scenario.guard, self.model)
-        self._damper = Damper(self.model)
-        self._writer = commands.CommandWriter(self, self.model.joint_names, dry_run=self.dry_run)
+        self._output = make_output(self.scenario.controller, self.model)
+        self._writer = commands.CommandWriter(self, self.model, dry_run=self.dry_run)
         self._log = FaultLog(self.model.joint_names)
         self._state: RobotState | None = None
         self._state_arrival = self._command_arrival = -math.inf
@@ -56,9 +56,10 @@ class GuardNode(ScenarioNode):
         self._reader = StateReader(
             self.model, self._take_state, lock_step=self.lock_step, with_wrenches=False
         )
-        self._reader.subscribe(self, self._damp_if_due, wakes_on_base=self.awaits_estimate)
+        self._reader.subscribe(self, self._send_stop_if_due, wakes_on_base=self.awaits_estimate)
         qos = topics.make_qos(100, reliable=False)
-        self._commands = Mailbox(self, Float64MultiArray, topics.EFFORT_COMMANDS, qos)
+        topic = topics.name_commands(self.model.interface)
+        self._commands = Mailbox(self, Float64MultiArray, topic, qos)
         self.every(_TICK, self._check_silence)
         self.offer("stop", self._stop)
         self.offer("reset", self._reset)
@@ -74,18 +75,18 @@ class GuardNode(ScenarioNode):
     def catch_up(self) -> None:
         """Keep watching."""
         self._reader.poll()
-        self._damp_if_due()
+        self._send_stop_if_due()
         self._check_silence()
 
     def close(self, failure: str = "") -> None:
-        """Leave no torque behind."""
-        if self._is_damping:
-            self._send_zero()
+        """Leave a safe command behind."""
+        if self._is_stopping:
+            self._release()
         super().close(failure)
 
     @property
-    def _is_damping(self) -> bool:
-        return self.mode in (Mode.LATCHED, Mode.DAMPING)
+    def _is_stopping(self) -> bool:
+        return self.mode in (Mode.LATCHED, Mode.STOPPING)
 
     @property
     def _waits_at_start(self) -> bool:
@@ -105,7 +106,7 @@ class GuardNode(ScenarioNode):
 
     @property
     def _has_fresh_joints(self) -> bool:
-        """That is all that damping needs, so it goes on without the base."""
+        """That is all that a stop needs, so it goes on without the base."""
         age = time.monotonic() - self._reader.joints_arrival
         return age < math.inf if self.lock_step else age <= self._timeout
 
@@ -115,6 +116,8 @@ class GuardNode(ScenarioNode):
         if not self._reader.is_first and self._state is not None:
             self._period = max(state.time - self._state.time, self.scenario.controller.period)
         leap = self._describe_leap()
+        if self._reader.is_first and self._state is not None and not leap:
+            self._output.reset()  # The simulated robot is back at its start.
         self._state, self._state_arrival = state, time.monotonic()
         self._last_stamp = self._reader.stamp
         if leap and self.mode == Mode.WATCHING:
@@ -140,21 +143,27 @@ class GuardNode(ScenarioNode):
         if fault := status.values.get("fault"):
             self._trip_on(f"the {status.message.name} node has a fault: {fault}")
 
-    def _damp_if_due(self) -> None:
-        if self._is_damping:
-            self._damp()
+    def _send_stop_if_due(self) -> None:
+        if self._is_stopping:
+            self._send_stop()
 
     def _read_commands(self) -> None:
-        for label, torques in map(wire.read_labelled_array, self._commands):
-            self._take_command(label, torques)
+        for label, command in map(wire.read_labelled_array, self._commands):
+            self._take_command(label, command)
 
-    def _take_command(self, label: str, torques: Array) -> None:
-        if label == commands.GUARD_DAMPING or self.mode == Mode.LATCHED:
+    def _take_command(self, label: str, command: Array) -> None:
+        count, is_latched = len(self.model.joint_names), self.mode == Mode.LATCHED
+        is_sound = len(command) == count and all(map(math.isfinite, command.tolist()))
+        # While both send a stop, they must hold the same position.
+        is_heeded = label == commands.CONTROLLER_STOP or not is_latched
+        if is_sound and is_heeded and not self._was_reset and label != commands.GUARD_STOP:
+            self._output.overhear(command)
+        if label == commands.GUARD_STOP or is_latched:
             return
-        self._log.add_command(torques, label)
-        if label == commands.CONTROLLER_DAMPING:
+        self._log.add_command(command, label)
+        if label == commands.CONTROLLER_STOP:
             if self.mode == Mode.WATCHING:
-                self._take_over(Mode.DAMPING, "the controller has left", WARN)
+                self._take_over(Mode.STOPPING, "the controller has left", WARN)
             return
         if label == commands.CONTROLLER_FAILED:
             self._trip_on("the controller failed")
@@ -165,15 +174,14 @@ class GuardNode(ScenarioNode):
         if self._state is None and self.mode == Mode.IDLE:
             self._state_arrival = self._command_arrival + topics.DISCOVERY_TIME
         self.announce(Mode.WATCHING)
-        count = len(self.model.joint_names)
-        if len(torques) != count or not all(map(math.isfinite, torques.tolist())):
-            self._trip_on(f"a command was not {count} finite torques")
+        if not is_sound:
+            self._trip_on(f"a command was not {count} finite {self._output.noun}")
         self._trip_on(self._tripwires.check_failure(commands.read_failure(label)))
 
     def _check_silence(self) -> None:
         self._read_commands()
-        if self._is_damping and not self._has_fresh_joints:
-            self._send_zero()
+        if self._is_stopping and not self._has_fresh_joints:
+            self._release()
         silence = time.monotonic() - min(self._state_arrival, self._command_arrival)
         is_overdue = self.mode == Mode.WATCHING and silence > self._timeout
         # Twice in a row, as after a stall of this process the messages may only be waiting.
@@ -187,7 +195,7 @@ class GuardNode(ScenarioNode):
 
     def _stop(self) -> str:
         self._trip_on(STOP_REQUESTED)
-        return "the guard is latched, and damps the robot"
+        return "the guard is latched, and stops the robot"
 
     def _reset(self) -> str:
         if self.mode != Mode.LATCHED:
@@ -204,12 +212,12 @@ class GuardNode(ScenarioNode):
         if self._state is None or self._waits_at_start:
             self._stand_down()
         else:
-            self.announce(Mode.DAMPING, "until a controller commands")
+            self.announce(Mode.STOPPING, "until a controller commands")
         return "the guard is released"
 
     def _stand_down(self) -> None:
-        if self._is_damping:
-            self._send_zero()
+        if self._is_stopping:
+            self._release()
         self.announce(Mode.IDLE)
 
     def _trip_on(self, cause: str) -> None:
@@ -219,20 +227,22 @@ class GuardNode(ScenarioNode):
             threading.Thread(target=self._save, args=[report]).start()
 
     def _take_over(self, mode: Mode, cause: str, level: bytes) -> None:
-        self._damp()
+        self._send_stop()
         self.announce(mode, cause, level, quietly=mode != Mode.LATCHED)
 
-    def _damp(self) -> None:
+    def _send_stop(self) -> None:
         """Without a fresh speed, any torque but zero could as well drive a joint as brake it."""
-        if not self._has_fresh_joints:
-            self._send_zero()
+        heard = self._reader.joints
+        if not self._output.can_answer(heard):
             return
-        rate = self.scenario.guard.damping
-        torques = self._damper.compute_torques(self._reader.velocity, rate, self._period)
-        self._writer.publish(torques, self._reader.stamp, commands.GUARD_DAMPING)
+        command = self._output.stop(heard, self.scenario.guard.damping, self._period)
+        if self._has_fresh_joints:
+            self._writer.publish(command, self._reader.stamp, commands.GUARD_STOP)
+        else:
+            self._release()
 
-    def _send_zero(self) -> None:
-        self._writer.publish_zero(self._reader.stamp, commands.GUARD_DAMPING)
+    def _release(self) -> None:
+        self._writer.publish(self._output.release(), self._reader.stamp, commands.GUARD_STOP)
 
     def _save(self, report: FaultReport) -> None:
         try:

@@ -49,7 +49,7 @@ class Inspector:
         self._subscription: Subscription | None = None
         self._clock_box = Mailbox(node, Clock, topics.CLOCK, topics.make_qos(1, reliable=False))
         self._simulated_time: int | None = None
-        self._commands_topic = node.resolve_topic_name(topics.EFFORT_COMMANDS)
+        self._commands_topic = node.resolve_topic_name(topics.name_commands(node.model.interface))
         service = f"{self._commands_topic.rpartition('/')[0]}/get_parameters"
         self._driver_client = node.create_client(GetParameters, service)
         self._driver: dict[str, object] = {}
@@ -86,6 +86,7 @@ class Inspector:
 
     def _check_graph(self) -> list[Finding]:
         findings, board = [], self._board
+        driver = f"{self._node.model.interface} controller"
         if not (board.is_up("guard") and board.latest["guard"].is_fresh):
             findings.append(Finding("guard", "it is not running"))
         elif board.get_mode("guard") == Mode.LATCHED:
@@ -94,9 +95,9 @@ class Inspector:
         takers = {subscriber.node_name for subscriber in subscribers} - {"guard"}
         if not (takers or self._node.dry_run):
             text = f"nothing takes commands on {self._commands_topic}. Is it loaded?"
-            findings.append(Finding("effort controller", text))
+            findings.append(Finding(driver, text))
         elif self._driver_client.service_is_ready() and self._answered != {*_DRIVER_PARAMETERS}:
-            findings.append(Finding("effort controller", "it does not tell its parameters"))
+            findings.append(Finding(driver, "it does not tell its parameters"))
         elif "joints" not in self._driver and not board.is_up("yarp_bridge"):
             taker = ", ".join(sorted(takers)) or "the robot"
             text = f"cannot be checked, so see that {taker} takes "

@@ -31,7 +31,7 @@ class Overlay:
         self._turning_frames = {
             name: task.track_frame()
             for name, task in self._tasks.items()
-            if isinstance(task, FrameTask) and task.space.has_rotation
+            if isinstance(task, FrameTask) and task.space.has_rotation and task.is_in_world
         }
 
     def draw(self, references: References) -> list[Marker]:

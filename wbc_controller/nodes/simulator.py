@@ -29,7 +29,7 @@ _MAX_BACKLOG = 0.1
 
 
 class SimulatorNode(ScenarioNode):
-    """Keeps the start pose until the controller's first command, and each torque until the next."""
+    """Keeps the start pose until the controller's first command, and each until the next."""
 
     role = "simulator"
 
@@ -64,7 +64,8 @@ class SimulatorNode(ScenarioNode):
             self.every(_REPEAT_PERIOD, self._repeat_if_waiting)
         else:
             qos = topics.make_qos(1, reliable=False)
-            self._commands = Mailbox(self, Float64MultiArray, topics.EFFORT_COMMANDS, qos)
+            topic = topics.name_commands(self.model.interface)
+            self._commands = Mailbox(self, Float64MultiArray, topic, qos)
             self.every(self._period, self._follow_wall_clock)
 
     def measure(self) -> dict[str, object]:
@@ -104,7 +105,7 @@ class SimulatorNode(ScenarioNode):
         self._simulator.while_waiting = self._stand_still
         self._state = self._simulator.reset()
         self._truth = self._simulator.truth
-        self._torques: Array | None = None
+        self._command: Array | None = None
         self._cycles = self._command_cycle = self._longest_hold = 0
         # The clock leaps, which tells every node of the reset in the very message that shows it.
         # It leaps forward, so that no message of the last run can pass for one of this.
@@ -128,9 +129,10 @@ class SimulatorNode(ScenarioNode):
         message = wire.read_joints(buffer)
         if message.stamp != self._stamp:
             return
-        by_name = dict(zip(message.names, message.efforts.tolist(), strict=False))
-        torques = [by_name[name] for name in self.model.joint_names if name in by_name]
-        if self._accept(np.array(torques), message.frame):
+        values = commands.read_values(message, self.model.interface)
+        by_name = dict(zip(message.names, values.tolist(), strict=False))
+        command = [by_name[name] for name in self.model.joint_names if name in by_name]
+        if self._accept(np.array(command), message.frame):
             self._step()
             if self._speed:
                 self._due = max(
@@ -139,24 +141,24 @@ class SimulatorNode(ScenarioNode):
                 time.sleep(max(self._due - time.monotonic(), 0.0))
             self._publish()
 
-    def _accept(self, torques: Array, label: str) -> bool:
+    def _accept(self, command: Array, label: str) -> bool:
         """Drop what ros2_control's forwarding controller would."""
-        if self.mode == Mode.DIVERGED or (self._torques is None and label in commands.NOT_CONTROL):
+        if self.mode == Mode.DIVERGED or (self._command is None and label in commands.NOT_CONTROL):
             return False
         count = len(self.model.joint_names)
-        if len(torques) != count or not all(map(math.isfinite, torques.tolist())):
-            self.announce(self.mode, f"dropped a command that was not {count} finite torques", WARN)
+        if len(command) != count or not all(map(math.isfinite, command.tolist())):
+            self.announce(self.mode, f"dropped a command that was not {count} finite numbers", WARN)
             return False
-        if self._torques is None:
+        if self._command is None:
             self._lookout.cancel()
             self.announce(Mode.RUNNING)
-        self._torques, self._command_cycle = torques, self._cycles
+        self._command, self._command_cycle = command, self._cycles
         return True
 
     def _follow_wall_clock(self) -> None:
         """Publish, and then step: as on ros2_control, a command acts from the next cycle on."""
-        for label, torques in map(wire.read_labelled_array, self._commands):
-            self._accept(torques, label)
+        for label, command in map(wire.read_labelled_array, self._commands):
+            self._accept(command, label)
         now = time.monotonic()
         self._due = max(self._due, now - _MAX_BACKLOG)
         while self._due + self._period < now - self._period / 2:
@@ -169,9 +171,9 @@ class SimulatorNode(ScenarioNode):
     def _step(self) -> None:
         if self.mode == Mode.DIVERGED:
             return
-        if self._torques is not None:
+        if self._command is not None:
             try:
-                self._state = self._simulator.step(self._torques)
+                self._state = self._simulator.step(self._command)
                 self._truth = self._simulator.truth
             except SimulationError as error:
                 self.announce(Mode.DIVERGED, str(error), ERROR)

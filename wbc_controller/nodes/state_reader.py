@@ -51,7 +51,7 @@ class StateReader:
         sources: The topics that it needs, in the order in which a robot should publish them.
         stamp: Of the latest state, ns.
         epoch: Stamp of the run's first state, ns. A state's `time` counts from there.
-        velocity: The latest that was heard of each entry, even if no whole state came of it.
+        joints: The latest that was heard of each, even if no whole state came of it. NaN before.
         joints_arrival: When every joint was last heard of anew, s on the monotonic clock.
     """
 
@@ -85,9 +85,11 @@ class StateReader:
         self._max_skew = 0 if lock_step else _MAX_SKEW
         self._needs_wrenches = with_wrenches and lock_step
         self._configuration = model.start.configuration.copy()
-        self.velocity = model.start.velocity.copy()
+        self._velocity = model.start.velocity.copy()
         self._positions = self._configuration[model.joint_positions]  # Views of the joints' part.
-        self._speeds = self.velocity[model.joint_velocities]
+        self._speeds = self._velocity[model.joint_velocities]
+        self._positions[:] = np.nan
+        self.joints = RobotState(0.0, self._configuration, self._velocity)
         self._torques = np.zeros(len(model.joint_names))
         self._wrenches: dict[str, Array] = {}
         self._imu: Imu | None = None
@@ -203,7 +205,7 @@ class StateReader:
         self._complete()
 
     def _take_base(self, buffer: bytes) -> None:
-        stamp, self._configuration[:7], self.velocity[:6] = wire.read_base(buffer)
+        stamp, self._configuration[:7], self._velocity[:6] = wire.read_base(buffer)
         self._base_stamp = stamp or time.time_ns()
         self._complete()
 
@@ -233,7 +235,7 @@ class StateReader:
         if self.stamp == _NEVER or not 0 <= stamp - self.stamp < CLOCK_JUMP:
             self.epoch = stamp
         self.stamp, self._used_stamps, self._complaint = stamp, stamps.copy(), ""
-        state = RobotState(self.to_time(stamp), self._configuration.copy(), self.velocity.copy())
+        state = RobotState(self.to_time(stamp), self._configuration.copy(), self._velocity.copy())
         state.imu = self._imu
         if math.isfinite(sum(self._torques.tolist())):
             state.torques = self._torques.copy()

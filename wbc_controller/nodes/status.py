@@ -32,7 +32,7 @@ class Mode(StrEnum):
     IDLE = "idle"
     INACTIVE = "inactive"
     ACTIVE = "active"
-    DAMPING = "damping"
+    STOPPING = "stopping"
     WATCHING = "watching"
     LATCHED = "latched"
     MOVING = "moving"

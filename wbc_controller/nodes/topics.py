@@ -12,7 +12,6 @@ JOINT_STATES = "joint_states"
 BASE_STATE = "base_state"
 CONTACT_WRENCHES = "contact_wrenches"
 REFERENCES = "references"
-EFFORT_COMMANDS = "effort_controller/commands"
 JOINT_COMMANDS = "joint_commands"
 PLANNED_PATHS = "planned_paths"
 TRIALS = "learner/trials"
@@ -23,7 +22,7 @@ GROUND_TRUTH = "ground_truth/"
 """Goes before a state's topics, for the simulator's true one where the sensors give another."""
 
 DRY_RUN = "dry_run/"
-"""Goes before the commands' topics, for torques that are computed and not sent."""
+"""Goes before the commands' topics, for commands that are computed and not sent."""
 
 CLOCK = "/clock"
 DIAGNOSTICS = "/diagnostics"
@@ -33,6 +32,11 @@ DISCOVERY_TIME = 1.0
 
 SECOND = 10**9
 """Stamps are handled as whole nanoseconds, so that they compare exactly."""
+
+
+def name_commands(interface: str) -> str:
+    """Return the topic of ros2_control's forwarding controller for an interface."""
+    return f"{interface}_controller/commands"
 
 
 def name_imu(sensor: str) -> str:

@@ -41,6 +41,9 @@ class YarpBridgeNode(ScenarioNode):
         super().__init__()
         if not self.on_hardware:
             raise InputError("must be true, as the bridge drives a real robot", key="on_hardware")
+        if self.model.takes_velocities:
+            cause = f"the YARP bridge sends torques only; got {self.model.interface}"
+            raise InputError(cause, key="robot.interface")
         self._settings = settings = self.scenario.hardware.yarp
         estimation = self.scenario.estimation
         for name in settings.wrenches.keys() - estimation.force_sensors.keys():
@@ -64,7 +67,7 @@ class YarpBridgeNode(ScenarioNode):
         self._torques = np.zeros(len(self.model.joint_names))  # The last that were commanded.
         if not self.dry_run:
             newest = make_qos(1, reliable=False)
-            topic, kind = topics.EFFORT_COMMANDS, Float64MultiArray
+            topic, kind = topics.name_commands("effort"), Float64MultiArray
             self._commands = Mailbox(self, kind, topic, newest, self._take_command)
         self.every(self.scenario.controller.period / _POLLS_PER_PERIOD, self._poll)
         self.offer("reset", self._reset)

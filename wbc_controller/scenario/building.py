@@ -58,6 +58,9 @@ def retune_controller(controller: Controller, scenario: Scenario) -> None:
         if (contact.settings.weight is None) != (scenario.contacts[name].weight is None):
             cause = "a contact cannot change between rigid and soft while the robot runs"
             raise InputError(cause, key=f"contacts.{name}.weight")
+    for name, task in tasks.items():
+        with located(f"tasks.{name}"):
+            task.check(scenario.tasks[name])
     controller.model.set_limits(scenario.robot.joints)
     for name, contact in dynamics.contacts.items():
         contact.retune(scenario.contacts[name])

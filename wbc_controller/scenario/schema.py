@@ -5,7 +5,7 @@ from typing import Any, Self
 from pydantic import model_validator
 
 from wbc_controller.constraints.contacts import AnyContact
-from wbc_controller.controllers import AnyController, GuardSettings
+from wbc_controller.controllers import CONTROLLERS, AnyController, GuardSettings
 from wbc_controller.errors import InputError, quote
 from wbc_controller.estimation import EstimationSettings
 from wbc_controller.hardware import HardwareSettings
@@ -15,6 +15,7 @@ from wbc_controller.servoing.conditions import GoalErrorSettings
 from wbc_controller.settings import Name, Settings, setting
 from wbc_controller.simulation import SceneSettings, SimulationSettings
 from wbc_controller.tasks import TASKS, AnyTask
+from wbc_controller.tasks.repulsive import RepulsiveSettings
 
 SCENARIO_VERSION = 1
 
@@ -84,12 +85,16 @@ class Scenario(Settings):
         The others are there to give way. So is a posture below the top, even if it moves.
         """
         postures = {name for name, task in self.tasks.items() if task.type == "posture"}
-        ranks = {n: (task.level, -task.weight, n in postures) for n, task in self.tasks.items()}
+        ranks = {
+            name: (task.level, -task.weight, name in postures)
+            for name, task in self.tasks.items()
+            if not isinstance(task, RepulsiveSettings)
+        }
         wanted = {*self.moving_tasks} - postures | {*self.goal_tasks}
         return [
             name
-            for name, task in self.tasks.items()
-            if name in wanted or ranks[name] == min(ranks.values()) or task.tolerance
+            for name, rank in ranks.items()
+            if name in wanted or rank == min(ranks.values()) or self.tasks[name].tolerance
         ]
 
     @property
@@ -121,6 +126,16 @@ class Scenario(Settings):
         """Return whether the estimator node has work: that, or a real robot's force sensors."""
         has_sensors = on_hardware and bool(self.estimation.force_sensors)
         return has_sensors or self.estimates_base(on_hardware=on_hardware)
+
+    @model_validator(mode="after")
+    def _check_interface(self) -> Self:
+        interface, law = self.robot.interface, self.controller.type
+        is_kinematic = interface != "effort"
+        if CONTROLLERS.find(law).gives_velocities != is_kinematic:
+            laws = [n for n, c in CONTROLLERS.members.items() if c.gives_velocities == is_kinematic]
+            cause = f"{law} does not suit robot.interface, {interface}. Allowed: {', '.join(laws)}."
+            raise InputError(cause, key="controller.type")
+        return self
 
     @model_validator(mode="after")
     def _check_priorities(self) -> Self:

@@ -9,6 +9,7 @@ from typing import ClassVar, NamedTuple
 from wbc_controller.arrays import Array
 from wbc_controller.constraints import Dynamics
 from wbc_controller.model import RobotModel, RobotState
+from wbc_controller.simulation.drives import Drives
 from wbc_controller.simulation.sensors import Sensors
 from wbc_controller.simulation.settings import SceneSettings, SimulationSettings
 from wbc_controller.simulation.solids import list_pushes
@@ -35,7 +36,7 @@ class Rig(NamedTuple):
 
 
 class Simulator(ABC):
-    """A robot that waits for its controller. Joint torques are the only way to move it.
+    """A robot that waits for its controller. Commands to its joints are the only way to move it.
 
     Attributes:
         truth: The latest state as it really is. With perfect sensors, that is the one returned.
@@ -54,7 +55,9 @@ class Simulator(ABC):
         late_cycles, self._late_substeps = divmod(delay, self._substeps)
         self._commands: deque[Array] = deque(maxlen=late_cycles + 2 if delay else 0)
         self._cycle = 0
-        self._pushes = list_pushes(rig.dynamics.model, rig.scene)
+        model, drives = rig.dynamics.model, rig.settings.drives
+        self._drives = Drives(drives, model, rig.period) if model.takes_velocities else None
+        self._pushes = list_pushes(model, rig.scene)
         self._late_objects = {n: solid for n, solid in rig.scene.objects.items() if solid.appears}
         self._has_events = bool(self._pushes or self._late_objects)
         self.while_waiting: Callable[[], None] = lambda: None
@@ -65,11 +68,13 @@ class Simulator(ABC):
         self._commands.clear()
         if self._rig.sensors is not None:
             self._rig.sensors.reset()
+        if self._drives is not None:
+            self._drives.reset()
         self.restart()
         return self._measure()
 
-    def step(self, torques: Array) -> RobotState:
-        """Command torques (N m, shape (joints,)), and give what is measured a period later.
+    def step(self, command: Array) -> RobotState:
+        """Take the values of a `Command`, and give what is measured a period later.
 
         Raises:
             SimulationError: If the physics diverged.
@@ -78,9 +83,9 @@ class Simulator(ABC):
             self.set_scene(self.truth.time)
         self._cycle += 1
         if self._commands.maxlen:
-            self._advance_late(torques)
+            self._advance_late(command)
         else:
-            self._drive(torques, self._substeps)
+            self._drive(command, self._substeps)
         return self._measure()
 
     def close(self) -> None:  # noqa: B027 (Most engines hold nothing.)
@@ -109,24 +114,28 @@ class Simulator(ABC):
             "a shorter simulation.timestep, or some armature on light joints."
         )
 
-    def _advance_late(self, torques: Array) -> None:
+    def _advance_late(self, command: Array) -> None:
         """The first command also stands for those before it, or the robot would sink at first."""
         commands = self._commands
-        commands.append(torques.copy())
+        commands.append(command.copy())
         while len(commands) != commands.maxlen:
             commands.append(commands[0])
         if self._late_substeps:
             self._drive(commands[0], self._late_substeps)
         self._drive(commands[1], self._substeps - self._late_substeps)
 
-    def _drive(self, torques: Array, steps: int) -> None:
-        nominal = self._rig.nominal
-        if nominal is not None:
+    def _drive(self, command: Array, steps: int) -> None:
+        torques, nominal = command, self._rig.nominal
+        if self._drives is not None:
+            torques = self._drives.follow(command, self.truth, steps * self.timestep)
+        elif nominal is not None:
             nominal.update(self.truth)
-            torques = torques + nominal.compute_added_torques()
+            torques = command + nominal.compute_added_torques()
         self.advance(torques, steps)
 
     def _measure(self) -> RobotState:
         time = round(self._cycle * self._rig.period * 1e9) / 1e9  # As exact as a ROS stamp.
         self.truth, sensors = self.read_state(time), self._rig.sensors
+        if self._drives is not None:
+            self.truth.torques = self._drives.measure(self.truth)
         return self.truth if sensors is None else sensors.measure(self.truth)

@@ -104,6 +104,24 @@ class ImperfectionSettings(ModelErrorSettings):
         return any(self.model_dump(exclude=set(ModelErrorSettings.model_fields)).values())
 
 
+class DriveSettings(Settings):
+    """The servos of a simulated robot that takes velocities or positions."""
+
+    compliance: float = setting(
+        "Error at which a drive reaches its effort limit. In m, a sliding joint's is 5% of it.",
+        0.01,
+        unit="rad",
+        ge=1e-4,
+    )
+    lag: float = setting(
+        "By which it follows its command. At least two control periods are used.",
+        0.02,
+        unit="s",
+        gt=0,
+        le=1,
+    )
+
+
 class SimulationSettings(Settings):
     """The simulated robot."""
 
@@ -113,6 +131,7 @@ class SimulationSettings(Settings):
         "Whether a floating base is estimated from the sensors, as on a real robot.", False
     )
     imperfections: ImperfectionSettings = setting("Its faults.", ImperfectionSettings())
+    drives: DriveSettings = setting("Its servos, if it takes no torques.", DriveSettings())
     timestep: float = setting(
         "Longest physics step. It is shortened to divide the control period.",
         0.001,

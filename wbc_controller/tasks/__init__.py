@@ -8,6 +8,7 @@ from wbc_controller.settings import Catalog
 from wbc_controller.tasks.base import Task, TaskSettings
 from wbc_controller.tasks.com import ComTask
 from wbc_controller.tasks.frame import OrientationTask, PoseTask, PositionTask
+from wbc_controller.tasks.joint_limits import JointLimitTask
 from wbc_controller.tasks.momentum import MomentumTask
 from wbc_controller.tasks.motion import MotionSettings, MotionTask
 from wbc_controller.tasks.posture import PostureTask
@@ -25,6 +26,7 @@ TASKS: Catalog[Task] = Catalog(
         "orientation": OrientationTask,
         "pose": PoseTask,
         "posture": PostureTask,
+        "joint_limits": JointLimitTask,
         "momentum": MomentumTask,
         "wrench": WrenchTask,
         "torque": TorqueTask,

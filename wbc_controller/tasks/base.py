@@ -2,12 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
+from typing import Annotated, ClassVar
 
 import numpy as np
+from pydantic import Field
 
 from wbc_controller.arrays import Array
 from wbc_controller.constraints import Dynamics
-from wbc_controller.errors import unknown_name
+from wbc_controller.errors import InputError, unknown_name
 from wbc_controller.qp import CostRows
 from wbc_controller.ramp import WeightRamp
 from wbc_controller.references import Reference
@@ -49,6 +51,9 @@ class TaskSettings(TypedSettings):
     axes: list[str] | None = setting(
         "Coordinates to control, such as [x, y] or [rz]. Default: all.", None, min_length=1
     )
+    axis_weights: list[Annotated[float, Field(ge=0, le=MAX_WEIGHT)]] | None = setting(
+        "Factor on the weight, for each of the task's coordinates. Default: ones.", None, live=True
+    )
     trajectory: AnyTrajectory | None = setting(
         "Its motion. Default: stay at the start.", None, live=True
     )
@@ -58,6 +63,7 @@ class Task(Configurable, ABC):
     """A quantity to steer, as cost rows of the QP. Subclasses give `set_up` and the rest.
 
     Attributes:
+        needs_torques: Whether its rows mean nothing on a robot that takes velocities.
         settings: Its part of the scenario. Live changes replace it between two cycles.
         dynamics: The robot with its contacts.
         model: The robot.
@@ -68,20 +74,25 @@ class Task(Configurable, ABC):
 
     Settings = TaskSettings
     usual_tolerance = 0.1
+    needs_torques: ClassVar[bool] = True
 
     def __init__(self, settings: TaskSettings, name: str, dynamics: Dynamics) -> None:
         self.settings = settings
         self.dynamics = dynamics
         self.model = dynamics.model
+        if self.needs_torques and self.model.takes_velocities:
+            cause = f"{settings.type} needs torques, and robot.interface is {self.model.interface}"
+            raise InputError(cause, key="type")
         self.space = self.set_up()
+        self.check(settings)
         coordinates = self.space.coordinates
         for axis in settings.axes or ():
             if axis not in coordinates:
                 raise unknown_name("axis", axis, coordinates, key="axes")
         self.axes = np.flatnonzero([axis in (settings.axes or coordinates) for axis in coordinates])
-        self.rows = CostRows.zeros(f"tasks.{name}", len(self.axes), dynamics.width)
+        self.rows = CostRows.zeros(f"tasks.{name}", self.count_rows(), dynamics.width)
         self._weight = WeightRamp()
-        self._had_emphasis = False
+        self._weighed_by: TaskSettings | None = None  # The settings, if they alone did.
 
     @property
     def tolerance(self) -> float:
@@ -105,6 +116,21 @@ class Task(Configurable, ABC):
     def write_rows(self, reference: Reference, age: float) -> None:
         """Write `rows.matrix` and `rows.target` for a reference that is `age` seconds old."""
 
+    def check(self, settings: TaskSettings) -> None:
+        """Refuse settings that do not fit its space."""
+        given, names = settings.axis_weights, ", ".join(self.space.coordinates)
+        if given is not None and len(given) != self.space.size:
+            cause = f"needs {self.space.size} numbers ({names}); got {len(given)}"
+            raise InputError(cause, key="axis_weights")
+
+    def count_rows(self) -> int:
+        """Return how many rows it has in the QP."""
+        return len(self.axes)
+
+    def write_weights(self, weight: float, emphasis: Array | None) -> None:
+        """Write `rows.weight`, given a factor on each coordinate or None for ones."""
+        self.rows.weight[:] = weight if emphasis is None else weight * emphasis[self.axes]
+
     def reset(self) -> None:
         """Forget all earlier cycles. A task that remembers more extends this."""
         self._weight = WeightRamp()
@@ -127,8 +153,11 @@ class Task(Configurable, ABC):
         settings = self.settings
         target = settings.weight * reference.activation
         emphasis = reference.emphasis
-        if emphasis is not None or self._had_emphasis or not self._weight.rests_at(target):
+        is_constant = emphasis is None and self._weighed_by is settings
+        if not (is_constant and self._weight.rests_at(target)):
+            self._weighed_by = settings if emphasis is None else None
+            if settings.axis_weights is not None:
+                emphasis = np.multiply(settings.axis_weights, 1.0 if emphasis is None else emphasis)
             weight = self._weight.follow(target, self.model.state.time, settings.ramp)
-            self.rows.weight[:] = weight if emphasis is None else weight * emphasis[self.axes]
-            self._had_emphasis = emphasis is not None
+            self.write_weights(weight, emphasis)
         self.write_rows(reference, age)

@@ -1,20 +1,24 @@
 """The position, orientation or pose of a frame."""
 
+from wbc_controller.errors import InputError, located
 from wbc_controller.model import Frame
-from wbc_controller.model.settings import Placement
+from wbc_controller.model.settings import Place, Placement
 from wbc_controller.settings import setting
 from wbc_controller.tasks.motion import MotionSettings, MotionTask
 from wbc_controller.tasks.space import ORIENTATION, POSE, POSITION, Space
 
 
 class FrameSettings(Placement, MotionSettings):
-    """A frame in the world. Position and `rpy` move the controlled frame within `frame`.
+    """A frame, in the world or in `root`. Position and `rpy` move it within `frame`.
 
     Coordinates: x, y, z (m) for a position; rx, ry, rz for an orientation; all six for a pose.
-    Axes are the world's. Waypoints give an orientation as roll, pitch and yaw (rad).
+    Axes are the root's. Waypoints give an orientation as roll, pitch and yaw (rad).
     """
 
     frame: str = setting("Link or joint to steer.")
+    root: Place | None = setting(
+        "What it is steered relative to, such as the other hand. Default: the world.", None
+    )
 
 
 class FrameTask(MotionTask):
@@ -23,9 +27,22 @@ class FrameTask(MotionTask):
     Settings = FrameSettings
     settings: FrameSettings
 
+    @property
+    def is_in_world(self) -> bool:
+        """Whether it has no root of its own."""
+        return self.settings.root is None
+
     def track_frame(self) -> Frame:
         """Have the model keep the task's frame current."""
-        return self.model.track(self.settings.frame, self.settings)
+        model, settings = self.model, self.settings
+        frame = model.track(settings.frame, settings)
+        if settings.root is None:
+            return frame
+        with located("root"):
+            root = model.track(settings.root.frame, settings.root)
+            if root.joint == frame.joint:
+                raise InputError(f"{settings.frame} cannot move against it")
+        return model.track_relative(frame, root)
 
 
 class PositionTask(FrameTask):

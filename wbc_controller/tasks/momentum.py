@@ -41,5 +41,5 @@ class MomentumTask(Task):
         """Write the proportional law."""
         error = reference.value + age * reference.velocity - self.measure()
         wanted_rate = reference.velocity + self.settings.kp * error
-        self.rows.matrix[:, self.dynamics.accelerations] = self.model.momentum_matrix[self.axes]
+        self.rows.matrix[:, self.dynamics.motion] = self.model.momentum_matrix[self.axes]
         self.rows.target[:] = (wanted_rate - self.model.momentum_drift)[self.axes]

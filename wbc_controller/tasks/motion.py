@@ -1,4 +1,4 @@
-"""Tasks that steer a position or an orientation through its acceleration."""
+"""Tasks that steer a position or an orientation through its acceleration or its velocity."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from wbc_controller.arrays import Array, Indices
 from wbc_controller.constraints import Dynamics
-from wbc_controller.kernels import kernel, multiply_row
+from wbc_controller.kernels import clip, kernel, multiply_row
 from wbc_controller.model import Kinematics
 from wbc_controller.references import Reference
 from wbc_controller.settings import setting
@@ -15,18 +15,32 @@ from wbc_controller.tasks.space import POSE, POSITION, write_offset
 
 
 class MotionSettings(TaskSettings):
-    """A task with a PD law on its acceleration."""
+    """A task with a PD law on its acceleration or, without torques, a P law on its velocity."""
 
     kp: float = setting(
-        "Stiffness: acceleration per unit of error.", 25.0, unit="1/s²", ge=0, le=1e6, live=True
+        "Acceleration per unit of error. Without torques it is a velocity, in 1/s: try 5.",
+        25.0,
+        unit="1/s²",
+        ge=0,
+        le=1e6,
+        live=True,
     )
     kd: float | None = setting(
         "Damping. Default: 2 √kp, critical.", None, unit="1/s", ge=0, le=1e4, live=True
+    )
+    max_speed: float | None = setting(
+        "Bound on the velocity that it asks for, on each axis.",
+        None,
+        unit="m/s or rad/s",
+        gt=0,
+        live=True,
     )
 
 
 class MotionTask(Task):
     """Asks for `acceleration = reference + kp * error + kd * velocity error`.
+
+    On a robot that takes velocities it asks for `velocity = reference + kp * error`.
 
     Attributes:
         kinematics: The quantity to steer. `set_up` sets it to one that the model keeps current;
@@ -36,6 +50,7 @@ class MotionTask(Task):
     Settings = MotionSettings
     settings: MotionSettings
     kinematics: Kinematics
+    needs_torques = False
 
     def __init__(self, settings: MotionSettings, name: str, dynamics: Dynamics) -> None:
         super().__init__(settings, name, dynamics)
@@ -47,6 +62,11 @@ class MotionTask(Task):
     def stiffness(self) -> float:
         """Its gain, or 1 in place of a smaller one."""
         return max(self.settings.kp, 1.0)
+
+    @property
+    def is_in_world(self) -> bool:
+        """Whether a position or an orientation of its own is given in the world."""
+        return True
 
     def compute_kinematics(self) -> Kinematics:
         """Return the value, Jacobian and drift at the model's state."""
@@ -61,9 +81,10 @@ class MotionTask(Task):
         return self.compute_kinematics().jacobian[self.axes] @ self.model.state.velocity
 
     def write_rows(self, reference: Reference, age: float) -> None:
-        """Write the PD law."""
-        kinematics, kp, kd = self.compute_kinematics(), self.settings.kp, self.settings.kd
-        _write_pd_law(
+        """Write the law."""
+        kinematics, settings = self.compute_kinematics(), self.settings
+        kp, kd = settings.kp, settings.kd
+        _write_law(
             kinematics.value,
             kinematics.jacobian,
             kinematics.drift,
@@ -74,6 +95,8 @@ class MotionTask(Task):
             age,
             kp,
             2 * math.sqrt(kp) if kd is None else kd,
+            settings.max_speed or math.inf,
+            self.model.takes_velocities,
             self.axes,
             self._error,
             self.rows.matrix,
@@ -82,7 +105,7 @@ class MotionTask(Task):
 
 
 @kernel
-def _write_pd_law(
+def _write_law(
     value: Array,
     jacobian: Array,
     drift: Array,
@@ -93,6 +116,8 @@ def _write_pd_law(
     age: float,
     kp: float,
     kd: float,
+    max_speed: float,
+    gives_velocity: bool,
     axes: Indices,
     error_when_sent: Array,
     matrix: Array,
@@ -107,4 +132,10 @@ def _write_pd_law(
         wanted_velocity = reference_velocity[axis] + feedforward * age
         travel_since_sent = (reference_velocity[axis] + wanted_velocity) / 2 * age
         error = error_when_sent[axis] + travel_since_sent
-        target[row] = feedforward + kp * error + kd * (wanted_velocity - velocity) - drift[axis]
+        if gives_velocity:
+            target[row] = clip(wanted_velocity + kp * error, max_speed)
+            continue
+        pull = feedforward + kp * error + kd * wanted_velocity
+        if kd > 0:
+            pull = clip(pull, kd * max_speed)  # Damping balances that at the speed limit.
+        target[row] = pull - kd * velocity - drift[axis]

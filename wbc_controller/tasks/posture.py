@@ -28,7 +28,7 @@ class PostureTask(MotionTask):
         joints, space = self.settings.select_joints(model)
         self.joints = joints
         self._position_indices = joints + model.joint_positions.start
-        jacobian = np.eye(model.tree.nv)[joints + model.joint_velocities.start]
+        jacobian = np.eye(len(model.velocity))[joints + model.joint_velocities.start]
         self.kinematics = Kinematics(np.zeros(len(joints)), jacobian, np.zeros(len(joints)))
         return space
 

@@ -30,8 +30,13 @@ class TaskSet(NamedTuple):
         return [
             name
             for name, task in self.tasks.items()
-            if isinstance(task, MotionTask) and task.space in (POSITION, POSE)
+            if isinstance(task, MotionTask) and task.space in (POSITION, POSE) and task.is_in_world
         ]
+
+    def update_tasks(self, references: References, age: float) -> None:
+        """Have each task write its rows, for references that are `age` seconds old."""
+        for task, reference in zip(self.tasks.values(), references.tasks, strict=True):
+            task.update(reference, age)
 
     def make_holding_references(self, latest: References | None = None) -> References:
         """Return references that keep the robot where the model has it.

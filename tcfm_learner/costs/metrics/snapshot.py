@@ -21,6 +21,8 @@ System = tuple[ArrayLike, ArrayLike]
 class Snapshot:
     """Tasks `E χ ≈ f` under `A χ = b` and `G χ <= h`. A robot's χ is [dv/dt; torques; loads].
 
+    If it takes velocities, χ is v.
+
     Attributes:
         tasks: Each one's E and f, by name.
         equalities: A and b, if there are any.
@@ -57,10 +59,12 @@ class Snapshot:
         if not isinstance(controller, QpController):
             raise InputError(f"{type(controller).__name__} solves no QP", key="controller.type")
         problem, dynamics = controller.problem, controller.task_set.dynamics
-        first, count = dynamics.accelerations.stop, len(dynamics.torque_bias)
+        first = dynamics.motion.stop
+        count = 0 if controller.gives_velocities else len(dynamics.torque_bias)
+        torque_matrix, torque_bias = dynamics.torque_matrix[:count], dynamics.torque_bias[:count]
 
         def widen(array: Array) -> Array:
-            return np.insert(array, [first] * count, 0.0, axis=-1)
+            return np.insert(array, np.full(count, first), 0.0, axis=-1)
 
         tasks, weights, levels = {}, {}, {}
         level_of = dict(
@@ -74,13 +78,13 @@ class Snapshot:
 
         torques = np.eye(dynamics.width + count)[first : first + count]
         equalities = (
-            np.vstack([widen(problem.equalities.matrix), torques - widen(dynamics.torque_matrix)]),
-            np.r_[problem.equalities.target, dynamics.torque_bias],
+            np.vstack([widen(problem.equalities.matrix), torques - widen(torque_matrix)]),
+            np.r_[problem.equalities.target, torque_bias],
         )
         bounds = problem.inequalities
         matrix, shift = widen(bounds.matrix), np.zeros(len(bounds.matrix))
         on_torque = [controller.name_limit(row, True).kind == "torque" for row in range(len(shift))]
-        matrix[on_torque], shift[on_torque] = torques, dynamics.torque_bias
+        matrix[on_torque], shift[on_torque] = torques, torque_bias
         limits = np.r_[bounds.upper + shift, -bounds.lower - shift]
         inequalities = np.vstack([matrix, -matrix])[limits < np.inf], limits[limits < np.inf]
         return cls(tasks, equalities, inequalities, weights, levels, widen(problem.regularization))

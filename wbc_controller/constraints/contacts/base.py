@@ -67,7 +67,8 @@ class Slot(NamedTuple):
 class Contact(Configurable, Constraint):
     """Its variables are the load on the robot, in the contact's axes.
 
-    The variables exist whether or not it is active, so that the QP never changes size.
+    The variables exist whether or not it is active, so that the QP never changes size. On a robot
+    that takes velocities it has none, and only stays still.
 
     Attributes:
         size: Number of variables.
@@ -97,8 +98,9 @@ class Contact(Configurable, Constraint):
         self.load_limits = InequalityRows.zeros(key, len(self.compute_limit_matrix()), width)
         self._rigid = EqualityRows.zeros(key, self.size, width)
         self._soft = CostRows.zeros(key, self.size if settings.weight else 0, width)
-        self._no_load = np.eye(width)[self.columns]
-        self.blocks = [self.load_limits, self._rigid, self._soft]
+        self._no_load = np.eye(self.size, width, self.columns.start)
+        self._has_load = not model.takes_velocities
+        self.blocks = [self.load_limits] * self._has_load + [self._rigid, self._soft]
         self.retune(settings)
         self.reset()
 
@@ -126,7 +128,8 @@ class Contact(Configurable, Constraint):
         """Take up changed live settings."""
         self.settings = settings
         self._max_force = settings.max_force or _DEFAULT_FORCE_IN_WEIGHTS * 9.81 * self.model.mass
-        self.load_limits.matrix[:, self.columns] = self.compute_limit_matrix()
+        if self._has_load:
+            self.load_limits.matrix[:, self.columns] = self.compute_limit_matrix()
         self._settled: bool | None = None  # Whether it is active, once its ramps have ended.
 
     def reset(self) -> None:
@@ -184,6 +187,8 @@ class Contact(Configurable, Constraint):
             still.matrix,
             still.target,
         )
+        if not self._has_load:
+            still.target[:] = 0.0
 
 
 @kernel

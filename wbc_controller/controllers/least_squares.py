@@ -1,0 +1,75 @@
+"""Velocity control by hierarchical least squares (Mronga, 2022)."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from wbc_controller.arrays import Array
+from wbc_controller.constraints import Mimics
+from wbc_controller.controllers.base import ControlError, Controller, ControllerSettings
+from wbc_controller.errors import located
+from wbc_controller.model.joints import match_joints
+from wbc_controller.qp import CostRows, Problem
+from wbc_controller.qp.least_squares import solve_levels
+from wbc_controller.references import References
+from wbc_controller.settings import setting
+from wbc_controller.tasks import TaskSet
+
+
+class LeastSquaresSettings(ControllerSettings):
+    """Hierarchical least squares on velocities. It always has an answer, as it has no bounds.
+
+    A joint at a limit is stopped there, at any task's expense, so add a `joint_limits` task.
+    """
+
+    max_norm: float = setting(
+        "Near a singular pose, the most joint speed that is spent on 1 m/s. Less damps sooner.",
+        10.0,
+        unit="rad/m",
+        gt=0,
+        live=True,
+    )
+    mobility: dict[str, Annotated[float, Field(ge=0, le=1)]] = setting(
+        "How readily each joint is used, by name or pattern: from 0, never, to the default of 1.",
+        {},
+    )
+
+
+class LeastSquaresController(Controller):
+    """Rigid contacts and mimic joints form a level above all tasks."""
+
+    Settings = LeastSquaresSettings
+    settings: LeastSquaresSettings
+    gives_velocities = True
+
+    def __init__(self, settings: LeastSquaresSettings, task_set: TaskSet) -> None:
+        super().__init__(settings, task_set)
+        dynamics, tasks = task_set
+        self._mimics = Mimics(dynamics, settings.period)
+        blocks = [block for owner in (self._mimics, *self._contacts) for block in owner.blocks]
+        blocks += [task.rows for task in tasks.values()]
+        levels = {task.rows.name: task.settings.level for task in tasks.values()}
+        self._problem = problem = Problem(blocks, np.zeros(dynamics.width), levels)
+        self._levels = [problem.levels == number for number in np.unique(problem.levels)]
+        self._mobility = np.ones(dynamics.width)
+        of_joints = self._mobility[self.model.joint_velocities]
+        for pattern, mobility in settings.mobility.items():
+            with located(f"controller.mobility.{pattern}"):
+                of_joints[match_joints([pattern], self.model.joint_names)] = mobility
+
+    def compute_command(self, references: References, age: float) -> Array:
+        """Solve the levels from the top down."""
+        self._mimics.update()
+        self.task_set.update_tasks(references, age)
+        rigid, costs = self._problem.equalities, self._problem.costs
+        if not np.isfinite(costs.matrix).all():
+            raise ControlError("a task holds a value that is not finite")
+        is_engaged = rigid.matrix.any(axis=1).astype(float)
+        levels = [CostRows("rigid", rigid.matrix, rigid.target, is_engaged)]
+        levels += [
+            CostRows("tasks", costs.matrix[own], costs.target[own], costs.weight[own])
+            for own in self._levels
+        ]
+        velocity = solve_levels(levels, self._mobility, self.settings.max_norm)
+        return velocity[self.model.joint_velocities]

@@ -1,0 +1,95 @@
+"""Torque commands. Their safe stop is damping."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wbc_controller.arrays import Array
+from wbc_controller.constraints import Dynamics
+from wbc_controller.kernels import clip, kernel
+from wbc_controller.model import RobotModel, RobotState
+from wbc_controller.outputs.base import Output, OutputSettings
+from wbc_controller.outputs.safe_torque import Damper, compute_holding_torques
+
+
+class _Rise(NamedTuple):
+    origin: Array
+    start: float
+    duration: float
+
+
+class EffortOutput(Output):
+    """Keeps torques (N m) within the effort limits, and their change within the rate limit."""
+
+    noun = "torques"
+
+    def __init__(self, settings: OutputSettings, model: RobotModel) -> None:
+        super().__init__(settings, model)
+        self._effort = model.joint_data.effort
+        self._damper = Damper(model)
+        self._last = np.zeros(self._count)
+
+    @property
+    def is_rising(self) -> bool:
+        """Whether a rise is under way."""
+        return self._rise is not None
+
+    def reset(self) -> None:
+        """The next command is free of the rate limit."""
+        self._has_last = False
+        self._rise: _Rise | None = None
+
+    def rise_from(self, torques: Array, time: float, duration: float) -> None:
+        """Go on as if the last command had been `torques` (N m). A first is otherwise free.
+
+        From `time` on, the commands pass from there to the control law's over `duration` (s).
+        """
+        origin = np.clip(np.nan_to_num(torques, nan=0.0), -self._effort, self._effort)
+        self._last[:], self._has_last = origin, True
+        self._rise = _Rise(origin, time, duration) if duration > 0 else None
+
+    def follow(self, wanted: Array, period: float) -> Array:
+        """The effort limits hold for the sum too, where the drives add gravity to a command."""
+        model = self._model
+        if model.adds_gravity:
+            wanted = np.clip(wanted, -self._effort, self._effort) - model.compute_added_torques()
+        return self._limit(wanted, period)
+
+    def fall_back(self, dynamics: Dynamics, period: float) -> Array:
+        """Hold the weight, and slow down."""
+        holding = compute_holding_torques(dynamics)
+        holding = np.where(np.isfinite(holding), holding, 0.0)
+        braking = self.stop(self._model.state, self.settings.safe_damping, period)
+        return self.follow(holding + braking, period)
+
+    def fall_back_blindly(self, state: RobotState, period: float) -> Array:
+        """Damp, within the rate limit."""
+        return self._limit(super().fall_back_blindly(state, period), period)
+
+    def stop(self, state: RobotState, rate: float, period: float) -> Array:
+        """Return torques that only slow the joints."""
+        return self._damper.compute_torques(state.velocity, rate, period)
+
+    def _limit(self, torques: Array, period: float) -> Array:
+        """Bound the change since the last cycle, if there was one, and then the size."""
+        if self._rise is not None:
+            torques = self._blend_in(torques, self._rise)
+        max_change = self.settings.max_torque_rate * period if self._has_last else math.inf
+        _follow_within_limits(torques, max_change, self._effort, self._last)
+        self._has_last = True
+        return self._last.copy()
+
+    def _blend_in(self, torques: Array, rise: _Rise) -> Array:
+        share = max((self._model.state.time - rise.start) / rise.duration, 0.0)
+        if not share < 1:
+            self._rise = None
+            return torques
+        return rise.origin + share * (np.clip(torques, -self._effort, self._effort) - rise.origin)
+
+
+@kernel
+def _follow_within_limits(wanted: Array, max_change: float, effort: Array, torques: Array) -> None:
+    for joint, last in enumerate(torques):
+        reachable = min(max(wanted[joint], last - max_change), last + max_change)
+        torques[joint] = clip(reachable, effort[joint])

@@ -1,0 +1,108 @@
+"""Tasks that push the robot away from what it comes near (Mronga, 2022, 5.1 to 5.3)."""
+
+from abc import abstractmethod
+from typing import NamedTuple, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from wbc_controller.arrays import Array
+from wbc_controller.errors import InputError
+from wbc_controller.references import Reference
+from wbc_controller.settings import setting
+from wbc_controller.tasks.base import Task, TaskSettings
+from wbc_controller.tasks.space import Space
+
+DISTANCE = Space(("distance",))
+
+FAR = 10.0
+"""Stands for the distance when there is nothing to keep from, in m or rad."""
+
+_STEEPNESS = 6.0
+
+
+def compute_urgency(distance: Array | float, reach: float) -> Array:
+    """Return the sigmoid S: 0.9975 at no distance, a half at half of `reach`, 0.0025 at `reach`."""
+    return np.array(0.5 + 0.5 * np.tanh(_STEEPNESS * (0.5 - distance / reach)))
+
+
+class RepulsiveSettings(TaskSettings):
+    """A field whose speed and weight both rise from nothing at `reach`. It guarantees no distance.
+
+    Its value is the least distance, and its error is how far that is inside `reach`.
+    """
+
+    reach: float = setting("Distance from which it acts.", 0.2, unit="m or rad", gt=0, live=True)
+    kp: float = setting(
+        "Speed that it asks for at no distance.", 0.5, unit="m/s or rad/s", ge=0, le=1e3, live=True
+    )
+    max_speed: float | None = setting(
+        "Bound on that speed, on each axis.", None, unit="m/s or rad/s", gt=0, live=True
+    )
+    kd: float = setting(
+        "With torques, the rate at which that speed is reached.",
+        20.0,
+        unit="1/s",
+        gt=0,
+        le=1e4,
+        live=True,
+    )
+
+    @model_validator(mode="after")
+    def _refuse_a_motion(self) -> Self:
+        for key in ("trajectory", "axes", "axis_weights"):
+            if getattr(self, key) is not None:
+                raise InputError("a repulsive task takes none", key=key)
+        return self
+
+
+class Gaps(NamedTuple):
+    """What a repulsive task pushes, with an entry for each of its rows.
+
+    Attributes:
+        distances: From what it must keep away from, m or rad, shape (rows,).
+        directions: Each row's share of the way out, shape (rows,).
+        jacobian: Shape (rows, nv).
+        drift: Shape (rows,).
+    """
+
+    distances: Array
+    directions: Array
+    jacobian: Array
+    drift: Array
+
+
+class RepulsiveTask(Task):
+    """Asks for `speed = kp * S(distance)`, at the weight `1 - distance / reach`."""
+
+    Settings = RepulsiveSettings
+    settings: RepulsiveSettings
+    needs_torques = False
+
+    @abstractmethod
+    def compute_gaps(self) -> Gaps:
+        """Return them at the model's state."""
+
+    def measure(self) -> Array:
+        """Return the least distance."""
+        return np.array([self.compute_gaps().distances.min(initial=FAR)])
+
+    def compute_distance(self, wanted: Array) -> float:
+        """Return how far the robot is inside the field, whatever is wanted."""
+        return max(self.settings.reach - float(self.measure()[0]), 0.0)
+
+    def write_weights(self, weight: float, emphasis: Array | None) -> None:
+        """Keep the weight for `write_rows`, as each row's share of it changes with the state."""
+        self._full_weight = weight if emphasis is None else weight * float(emphasis[0])
+
+    def write_rows(self, reference: Reference, age: float) -> None:
+        """Write the field."""
+        settings, rows, gaps = self.settings, self.rows, self.compute_gaps()
+        limit = settings.max_speed or np.inf
+        speeds = settings.kp * compute_urgency(gaps.distances, settings.reach) * gaps.directions
+        wanted = speeds.clip(-limit, limit)
+        if not self.model.takes_velocities:
+            wanted = settings.kd * (wanted - gaps.jacobian @ self.model.velocity) - gaps.drift
+        rows.weight[:] = self._full_weight * (1 - gaps.distances / settings.reach).clip(0.0, 1.0)
+        rows.matrix[:, self.dynamics.motion] = gaps.jacobian
+        rows.target[:] = wanted
