@@ -11,7 +11,7 @@ TEST_EXTRAS := $(if $(ROS_DISTRO),[test],[test,ros])
 # The tests start hundreds of processes, each of which would compile the libraries again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo demo-ros install install-gazebo install-yarp install-for-tests test lint kernels reference benchmark benchmark-learning benchmark-ros benchmark-hardware benchmark-starters
+.PHONY: demo demo-ros install install-gazebo install-yarp install-for-tests test lint kernels reference taught benchmark benchmark-learning benchmark-ros benchmark-hardware benchmark-starters
 
 demo: install
 	$(BIN)/tcfm learn icub_sit_to_stand
@@ -43,6 +43,11 @@ kernels: install-for-tests
 
 reference: install
 	$(BIN)/python docs/make_reference.py
+
+taught: install
+	$(BIN)/python examples/synthetic_demonstrations.py build/demonstrations
+	for task in rotate wipe; do $(BIN)/tcfm teach build/demonstrations/$$task --model promp --force \
+		--out config/taught/$$task --note 'From examples/synthetic_demonstrations.py'; done
 
 # With `make -i`, a target that is missed does not keep the others from being measured.
 benchmark: install-for-tests $(TSID_VENV)/installed

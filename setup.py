@@ -36,6 +36,7 @@ setup(
         (f"share/{NAME}/config/scenarios", glob("config/scenarios/*.yaml")),
         (f"share/{NAME}/config/ros2_control", glob("config/ros2_control/*.yaml")),
         (f"share/{NAME}/config/rviz", glob("config/rviz/*.rviz")),
+        *((f"share/{NAME}/{folder}", glob(f"{folder}/*")) for folder in glob("config/taught/*")),
         (f"share/{NAME}/launch", glob("launch/*.launch.py")),
         (f"share/{NAME}/urdf", glob("urdf/*")),
         # Where `ros2 run` looks. As console scripts, they would put a `monitor` on pip's PATH.
@@ -61,6 +62,7 @@ setup(
         "pyyaml>=6",
         "qpsolvers>=4.5",
         "rich>=14",
+        "scikit-learn>=1.4",
         "scipy>=1.11",
         "threadpoolctl>=3",
         "toppra>=0.6.3",

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from common import BENCHMARKS
 from modugno import comparisons, robots
+from mronga import teaching
 from thesis import faults, hands, learning, puma
 
 _ISOLATED = BENCHMARKS.parent / "test" / "isolated"
@@ -49,6 +50,12 @@ ROWS: dict[str, Callable[[], bool]] = {
     "M7-one": robots.one_hand,
     "M7-two": robots.two_hands,
     "M8": robots.stand_up,
+    "rotate": teaching.rotate,
+    "wipe": teaching.wipe,
+    "robotasks": teaching.robotasks,
+    "pairing": teaching.pair,
+    "refine": teaching.refine,
+    "teach-time": teaching.scale,
     "explain": faults.planted,
     "unaided": learning.unaided,
     "gazebo": _script("transfer", finds_peers=True),

@@ -6,6 +6,13 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from tcfm_learner.costs import Cost, EpisodeConstraint, Score, score_episode
     from tcfm_learner.costs.metrics import Snapshot, measure_compatibility, measure_feasibility
+    from tcfm_learner.demonstrations import (
+        Demonstration,
+        read_demonstration,
+        reproduce,
+        teach,
+        write_demonstration,
+    )
     from tcfm_learner.diagnosis import Diagnosis, explain, take_snapshots
     from tcfm_learner.optimizers import Minimum, Optimizer, minimize
     from tcfm_learner.rollouts import ProcessPool, RayCluster, Rollout, run_episode
@@ -14,6 +21,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Cost",
+    "Demonstration",
     "Diagnosis",
     "EpisodeConstraint",
     "Minimum",
@@ -30,9 +38,13 @@ __all__ = [
     "measure_compatibility",
     "measure_feasibility",
     "minimize",
+    "read_demonstration",
+    "reproduce",
     "run_episode",
     "score_episode",
     "take_snapshots",
+    "teach",
+    "write_demonstration",
     "write_starter",
 ]
 
@@ -48,6 +60,7 @@ def __getattr__(name: str) -> Any:
             "optimizers",
             "study",
             "starter",
+            "demonstrations",
         ):
             module = import_module(f"{__name__}.{package}")
             if name in module.__all__:

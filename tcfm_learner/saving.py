@@ -1,11 +1,15 @@
-"""Write files so that neither a crash nor a slip of the hand loses one."""
+"""Write files so that neither a crash nor a slip of the hand loses one, and no text runs."""
 
+import csv
+import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from wbc_controller.errors import InputError
+
+_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def refuse_to_replace(path: Path, *, force: bool) -> None:
@@ -51,3 +55,17 @@ def write_durably(path: Path, mode: str, content: bytes) -> None:
         file.write(content)
         file.flush()
         os.fsync(file.fileno())
+
+
+def write_table(path: Path, rows: Iterable[Sequence[object]]) -> None:
+    """All text is quoted, so that a spreadsheet that splits at semicolons keeps it whole too."""
+    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
+        writer.writerows([_make_cell(value) for value in row] for row in rows)
+
+
+def _make_cell(value: object) -> object:
+    """A spreadsheet runs text that looks like a formula, unless an apostrophe comes first."""
+    if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS):
+        return f"'{value}"
+    return None if isinstance(value, float) and not math.isfinite(value) else value

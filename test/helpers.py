@@ -19,6 +19,8 @@ from wbc_controller.model import RobotModel, RobotSettings, StartSettings
 from wbc_controller.simulation.gazebo_process import find_python
 
 ROOT = Path(__file__).resolve().parents[1]
+DATA = ROOT.parent / "shared" / "data"
+"""Other people's demonstrations and robots, which the project does not hold."""
 
 
 def has_gazebo():

@@ -5,7 +5,7 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 import pytest
-from helpers import HOSTILE_NAMES, ROOT, SLIDER_URDF
+from helpers import DATA, HOSTILE_NAMES, ROOT, SLIDER_URDF
 from numpy.testing import assert_allclose
 
 from wbc_controller import load_scenario
@@ -15,7 +15,7 @@ from wbc_controller.scenario import build_dynamics
 pytestmark = pytest.mark.usefixtures("no_figures")
 
 EXAMPLES = "package://example-robot-data/robots/"
-ARC_OPT = ROOT.parent / "shared" / "data" / "arc-opt"
+ARC_OPT = DATA / "arc-opt"
 TALOS = EXAMPLES + "talos_data/robots/talos_reduced.urdf"
 ROBOTS = {
     "ur_description/urdf/ur5_robot.urdf": ("", "tool0"),

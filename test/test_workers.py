@@ -89,7 +89,7 @@ def test_an_episode_that_always_kills_its_worker_is_aborted_alone(slider, tmp_pa
     ("key", "value", "message"),
     [
         ("versions", {"mujoco": "0.1"}, "and the learner 0.1"),
-        ("robot_digest", "other", "slider.urdf differs from the learner's"),
+        ("digests", {"robot.urdf": "other"}, "slider.urdf differs from the learner's"),
     ],
 )
 def test_a_worker_that_could_give_another_result_ends_the_study(slider, key, value, message):

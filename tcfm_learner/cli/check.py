@@ -33,7 +33,10 @@ def check(
     from wbc_controller.scenario.loading import load_as, validate
 
     if Path(file).suffix.lower() in _ROBOT_SUFFIXES:
-        robot = {"urdf": file, "xacro_arguments": options.read_xacro_arguments(arguments)}
+        robot = {
+            "urdf": file,
+            "xacro_arguments": options.read_assignments(arguments, source="--arg"),
+        }
         scenario = validate(LearningScenario, {"robot": robot, "tasks": {"posture": "posture"}})
         blame = located(source=file)
     elif arguments:

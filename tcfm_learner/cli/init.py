@@ -39,7 +39,7 @@ def init(
         floating=floating,
         contacts=contacts or [],
         frame=frame,
-        xacro_arguments=options.read_xacro_arguments(arguments),
+        xacro_arguments=options.read_assignments(arguments, source="--arg"),
         force=force,
     )
     warn(starter.warnings)

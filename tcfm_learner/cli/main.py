@@ -15,9 +15,12 @@ from tcfm_learner.cli.init import init
 from tcfm_learner.cli.learn import learn
 from tcfm_learner.cli.list import list_
 from tcfm_learner.cli.output import say
+from tcfm_learner.cli.record import record
 from tcfm_learner.cli.replay import replay
 from tcfm_learner.cli.report import report
+from tcfm_learner.cli.reproduce import reproduce
 from tcfm_learner.cli.run import run
+from tcfm_learner.cli.teach import teach
 from tcfm_learner.nodes.graph import BAD_INPUT
 
 app = typer.Typer(
@@ -30,6 +33,9 @@ app.command()(init)
 app.command()(run)
 app.command()(explain)
 app.command()(learn)
+app.command()(record)
+app.command()(teach)
+app.command()(reproduce)
 app.command()(bringup)
 app.command("list")(list_)
 app.command()(check)

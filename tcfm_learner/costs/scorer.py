@@ -11,6 +11,7 @@ from tcfm_learner.costs.base import Cost, CostSettings
 from tcfm_learner.costs.constraints import CONSTRAINTS, AnyConstraint
 from tcfm_learner.costs.feasibility import EnergyCost, GoalCost, TrackingCost
 from tcfm_learner.costs.fitness import BacktrackingCost, DistanceCost, EffortCost, FitnessCost
+from tcfm_learner.costs.refinement import RefinementCost
 from tcfm_learner.costs.score import ABORTED, Score, compute_shortfall, list_excesses
 from tcfm_learner.rollouts import Rollout
 from tcfm_learner.rollouts.rollout import ConstraintRecord
@@ -30,6 +31,7 @@ COSTS: Catalog[Cost] = Catalog(
         "effort": EffortCost,
         "backtracking": BacktrackingCost,
         "fitness": FitnessCost,
+        "refinement": RefinementCost,
     },
 )
 AnyCost = Annotated[SerializeAsAny[CostSettings], BeforeValidator(COSTS.parse)]

@@ -91,7 +91,7 @@ class Archive:
         """The robot, if its file is still as it was."""
         robot = self.sections.robot
         with located(source=self.folder.header_path):
-            if robot.read_description().digest != self.header.robot_digest:
+            if robot.read_description().digest != self.header.digests["robot.urdf"]:
                 raise InputError(f"{robot.urdf} has changed since the study began")
             return RobotModel(robot, self.sections.start)
 

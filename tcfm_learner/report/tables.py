@@ -1,18 +1,16 @@
 """Trials and episodes as CSV."""
 
-import csv
-import math
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from tcfm_learner.rollouts import Rollout
+from tcfm_learner.saving import write_table
 from tcfm_learner.study import Trial
 from tcfm_learner.study.policy import name_entries
 from wbc_controller.arrays import Array
 
-_FORMULA_STARTS = ("=", "+", "-", "@")
 _BASE_POSE = ("x", "y", "z", "qx", "qy", "qz", "qw")
 _BASE_VELOCITY = ("vx", "vy", "vz", "wx", "wy", "wz")
 
@@ -30,7 +28,7 @@ def write_trials(trials: Sequence[Trial], path: Path) -> None:
         for trial in trials
     ]
     header = list(dict.fromkeys(key for row in rows for key in row))
-    _write(path, [header, *([row.get(key) for key in header] for row in rows)])
+    write_table(path, [header, *([row.get(key) for key in header] for row in rows)])
 
 
 def write_episode(rollout: Rollout, path: Path) -> None:
@@ -57,18 +55,4 @@ def write_episode(rollout: Rollout, path: Path) -> None:
         columns[f"tasks.{name}.priority"] = record.priority
     for name, constraint in rollout.constraints.items():
         columns[f"margins.{name}"] = constraint.margin
-    _write(path, [list(columns), *np.column_stack(list(columns.values())).tolist()])
-
-
-def _write(path: Path, rows: Iterable[Sequence[object]]) -> None:
-    """All text is quoted, so that a spreadsheet that splits at semicolons keeps it whole too."""
-    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
-        writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
-        writer.writerows([_make_cell(value) for value in row] for row in rows)
-
-
-def _make_cell(value: object) -> object:
-    """A spreadsheet runs text that looks like a formula, unless an apostrophe comes first."""
-    if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS):
-        return f"'{value}"
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    write_table(path, [list(columns), *np.column_stack(list(columns.values())).tolist()])

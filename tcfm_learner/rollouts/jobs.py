@@ -13,6 +13,7 @@ from tcfm_learner.rollouts.versions import (
 )
 from wbc_controller import InputError, Scenario
 from wbc_controller.scenario.loading import validate
+from wbc_controller.scenario.paths import get_value
 
 _DONE, _RAISED, _UNFIT = b"d", b"r", b"u"
 """The first byte of a reply. A rollout or a text follows."""
@@ -22,7 +23,7 @@ def make_job(scenario: Scenario) -> bytes:
     """Describe an episode, and what a worker must have to give the same result."""
     job = {
         "scenario": scenario.model_dump(),
-        "robot_digest": scenario.robot.read_description().digest,
+        "digests": scenario.compute_digests(),
         "versions": find_versions(EPISODE_LIBRARIES),
     }
     return json.dumps(job).encode()
@@ -57,6 +58,8 @@ def _read_job(job: bytes) -> Scenario:
         if installed.get(library, version) != version:
             raise InputError(f"it has {library} {installed[library]}, and the learner {version}")
     scenario = validate(Scenario, given["scenario"])
-    if scenario.robot.read_description().digest != given["robot_digest"]:
-        raise InputError(f"its {scenario.robot.urdf} differs from the learner's")
+    for key, digest in scenario.compute_digests().items():
+        if digest != given["digests"][key]:
+            location = get_value(given["scenario"], key)
+            raise InputError(f"its {location} differs from the learner's")
     return scenario

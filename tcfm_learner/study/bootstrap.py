@@ -37,7 +37,7 @@ def read_source(scenario: LearningScenario, own: StudyFolder) -> Source | None:
 def _warn_of_differences(header: Header, scenario: LearningScenario, folder: StudyFolder) -> None:
     before, now = flatten(header.scenario), flatten(scenario.model_dump())
     before["robot.urdf"], now["robot.urdf"] = (
-        header.robot_digest,
+        header.digests["robot.urdf"],
         scenario.robot.read_description().digest,
     )
     differences = [

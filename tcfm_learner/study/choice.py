@@ -64,7 +64,7 @@ def choose_parameters(scenario: Scenario, rollout: Rollout) -> dict[str, Any]:
     if not ranges:
         raise InputError(
             f"names nothing to learn, and no task has a trajectory that takes a waypoint of up to "
-            f"{MAX_BO_DIMENSION} numbers. A set_point takes none. "
+            f"{MAX_BO_DIMENSION} numbers. A set_point or a taught one takes none. "
             "For example: {tasks.NAME.kp: {lower: 10, upper: 100}}",
             key="learning.parameters",
         )
@@ -139,7 +139,7 @@ class _Trajectory:
             return self._free_goal()
         if (
             settings is None
-            or settings.type == "set_point"
+            or settings.type in ("set_point", "taught")
             or not isinstance(self._task, MotionTask)
         ):
             return _Freedom({}, {})

@@ -9,6 +9,7 @@ from tcfm_learner.optimizers import OPTIMIZERS
 from tcfm_learner.study.settings import LearningScenario
 from wbc_controller.constraints.contacts import CONTACTS
 from wbc_controller.controllers import CONTROLLERS
+from wbc_controller.model.settings import Place
 from wbc_controller.servoing import CONDITIONS
 from wbc_controller.settings import Catalog, Settings
 from wbc_controller.tasks import TASKS
@@ -69,6 +70,7 @@ def make_schema() -> Schema:
     for catalog in CATALOGS.values():
         common = catalog.base.Settings.__name__
         definitions[common] = _describe_family(catalog, definitions)
+    definitions[Place.__name__]["type"] = ["object", "string"]
     definitions[LearningScenario.__name__]["properties"]["extends"] = _EXTENDS
     # A file that extends another may leave out any key, and remove a named entry with null.
     complete = {_COMPLETE + name: _keep_required(part) for name, part in definitions.items()}

@@ -11,8 +11,7 @@ from wbc_controller.errors import InputError, quote
 from wbc_controller.scenario.paths import flatten
 
 _LIBRARIES = (*EPISODE_LIBRARIES, "torch", "botorch", "cma")
-_MAY_CHANGE = ("learning.budget", "description", "robot.urdf", "simulation.window")
-"""The robot is compared by its content instead, so that a study can move with its files."""
+_MAY_CHANGE = ("learning.budget", "description", "simulation.window")
 
 _logger = logging.getLogger(__name__)
 
@@ -24,7 +23,7 @@ def make_header(scenario: LearningScenario, name: str, overrides: Mapping[str, A
         seed=scenario.learning.seed,
         scenario=scenario.model_dump(),
         overrides=dict(overrides),
-        robot_digest=scenario.robot.read_description().digest,
+        digests=scenario.compute_digests(),
         versions=find_versions(_LIBRARIES),
     )
 
@@ -34,7 +33,8 @@ def check_resumable(stored: Header, now: Header) -> None:
     before, after = flatten(stored.scenario), flatten(now.scenario)
     advice = "Resume it as it was, or start another study."
     for key in {**before, **after}:
-        if key not in _MAY_CHANGE and before.get(key) != after.get(key):
+        # A file is compared by its content instead, so that a study can move with it.
+        if key not in (*_MAY_CHANGE, *now.digests) and before.get(key) != after.get(key):
             cause = f"was {quote(before.get(key))} in this study and is now {quote(after.get(key))}"
             raise InputError(f"{cause}. {advice}", key=key)
     for key, other in zip(before, after, strict=False):
@@ -45,10 +45,9 @@ def check_resumable(stored: Header, now: Header) -> None:
     if stored.on_hardware != now.on_hardware:
         place = "on a real robot" if stored.on_hardware else "in simulation"
         raise InputError(f"this study ran {place}. Start another, with --bootstrap from this one.")
-    if stored.robot_digest != now.robot_digest:
-        raise InputError(
-            f"its content has changed since this study began. {advice}", key="robot.urdf"
-        )
+    for key, digest in now.digests.items():
+        if stored.digests.get(key) != digest:
+            raise InputError(f"its content has changed since this study began. {advice}", key=key)
     for library, version in stored.versions.items():
         if now.versions.get(library) != version:
             _logger.warning(

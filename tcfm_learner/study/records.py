@@ -79,7 +79,7 @@ class Header(BaseModel):
         seed: The optimiser's seed.
         scenario: The scenario, with every default and override filled in.
         overrides: The changes that the command made to the scenario's file.
-        robot_digest: SHA-256 of the robot's expanded URDF.
+        digests: SHA-256 of the robot's expanded URDF and of each taught model, by its key.
         versions: Of the libraries that the trials depend on.
         on_hardware: Whether a real robot ran them.
         source: The study from which it was bootstrapped, if any.
@@ -90,7 +90,7 @@ class Header(BaseModel):
     seed: int
     scenario: dict[str, Any]
     overrides: dict[str, Any]
-    robot_digest: str
+    digests: dict[str, str]
     versions: dict[str, str]
     on_hardware: bool = False
     source: Source | None = None

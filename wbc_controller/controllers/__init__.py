@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import BeforeValidator, SerializeAsAny
 
 from wbc_controller.controllers.base import Command, Controller, ControllerSettings
+from wbc_controller.controllers.bayesian import BayesianController
 from wbc_controller.controllers.least_squares import LeastSquaresController
 from wbc_controller.controllers.momentum import MomentumController
 from wbc_controller.controllers.qp_controller import QpController
@@ -21,6 +22,7 @@ CONTROLLERS: Catalog[Controller] = Catalog(
         "torque_qp": TorqueQp,
         "momentum": MomentumController,
         "soft_priority": SoftPriorityController,
+        "bayesian": BayesianController,
         "velocity_qp": VelocityQp,
         "hls": LeastSquaresController,
     },

@@ -15,7 +15,7 @@ from wbc_controller.controllers.base import ControlError, Controller, Controller
 from wbc_controller.errors import InputError
 from wbc_controller.references import References
 from wbc_controller.settings import setting
-from wbc_controller.tasks import MotionTask, TaskSet
+from wbc_controller.tasks import TaskSet
 
 
 class SoftPrioritySettings(ControllerSettings):
@@ -53,7 +53,7 @@ class SoftPriorityController(Controller):
     settings: SoftPrioritySettings
 
     def __init__(self, settings: SoftPrioritySettings, task_set: TaskSet) -> None:
-        _check_supported(task_set)
+        check_free_arm(task_set, "the soft-priority controller")
         super().__init__(settings, task_set)
         self._tasks = list(task_set.tasks.values())
         self._identities = [np.eye(len(task.axes)) for task in self._tasks]
@@ -85,8 +85,9 @@ class SoftPriorityController(Controller):
         return inverse if self.settings.minimize == "energy" else inverse @ inverse
 
 
-def _check_supported(task_set: TaskSet) -> None:
-    dynamics, subject = task_set.dynamics, "the soft-priority controller"
+def check_free_arm(task_set: TaskSet, subject: str) -> None:
+    """Refuse all that a law without constraints, which messages call `subject`, cannot do."""
+    dynamics = task_set.dynamics
     if dynamics.model.floating:
         raise InputError(f"must be false for {subject}", key="robot.floating")
     if dynamics.contacts:
@@ -95,7 +96,7 @@ def _check_supported(task_set: TaskSet) -> None:
         cause = f"{subject} cannot drive the mimic joints {list(dynamics.model.mimics)}; lock them"
         raise InputError(cause, key="robot.locked_joints")
     for name, task in task_set.tasks.items():
-        if not isinstance(task, MotionTask):
+        if task.needs_torques:
             cause = f"{subject} takes only tasks that steer a motion; got {task.settings.type!r}"
             raise InputError(cause, key=f"tasks.{name}.type")
         if task.settings.level != 1:

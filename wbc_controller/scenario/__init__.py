@@ -5,7 +5,6 @@ from wbc_controller.scenario.building import (
     build_dynamics,
     build_estimator,
     build_model,
-    build_plan,
     build_servoing,
     build_simulator,
     build_task_set,
@@ -13,6 +12,7 @@ from wbc_controller.scenario.building import (
 )
 from wbc_controller.scenario.documents import find_scenario, list_scenarios, written_in
 from wbc_controller.scenario.loading import load_scenario, override
+from wbc_controller.scenario.planning import build_plan
 from wbc_controller.scenario.schema import Scenario
 
 __all__ = [

@@ -6,8 +6,9 @@ from wbc_controller.errors import InputError, located
 from wbc_controller.estimation import BaseEstimator
 from wbc_controller.model import RobotModel, RobotState
 from wbc_controller.qp import solvers
+from wbc_controller.scenario.planning import build_plan
 from wbc_controller.scenario.schema import Scenario
-from wbc_controller.servoing import Plan, Servoing
+from wbc_controller.servoing import Servoing
 from wbc_controller.simulation import Simulator
 from wbc_controller.simulation.base import Rig
 from wbc_controller.simulation.gazebo_simulator import GazeboSimulator
@@ -67,13 +68,6 @@ def retune_controller(controller: Controller, scenario: Scenario) -> None:
     for name, task in tasks.items():
         task.settings = scenario.tasks[name]
     controller.retune(scenario.controller)
-
-
-def build_plan(scenario: Scenario) -> Plan:
-    """Collect the trajectories, the phases and the priorities."""
-    trajectories = {name: task.trajectory for name, task in scenario.tasks.items()}
-    priorities = {name: task.priority for name, task in scenario.tasks.items() if task.priority}
-    return Plan(trajectories, scenario.phases, priorities)
 
 
 def build_servoing(scenario: Scenario, start: RobotState) -> Servoing:

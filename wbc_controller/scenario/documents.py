@@ -1,6 +1,7 @@
 """A scenario's file and those that it `extends`: finding them, merging them, and blaming them."""
 
 import os
+import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from functools import reduce
@@ -9,6 +10,7 @@ from typing import Any
 
 from wbc_controller.errors import InputError, located, quote, unknown_name
 from wbc_controller.files import PACKAGE_NAME, anchor_location, find_package
+from wbc_controller.scenario.paths import flatten, set_value
 from wbc_controller.scenario.yaml_files import find_lines, read_yaml
 
 MAX_ANCESTORS = 16
@@ -33,8 +35,23 @@ def find_scenario(source: str | Path) -> Path:
 
 
 def read_document(path: Path) -> dict[str, Any]:
-    """Read a file, laid over those that it `extends`. Each one's URDF counts from its folder."""
+    """Read a file, laid over those that it `extends`. Each one's paths count from its folder."""
     return reduce(_merge_keys, reversed(_read_chain(path).values()))
+
+
+def names_file(key: str) -> bool:
+    """Return whether the value at a dotted path is the location of a file."""
+    return bool(re.fullmatch(r"robot\.urdf|taught\.\w+\.model", key))
+
+
+def anchor_files(document: dict[str, Any], folder: Path) -> dict[str, str]:
+    """Return the locations in a document, by their keys, as they are meant from a folder."""
+    locations = {}
+    for key, value in flatten(document).items():
+        if names_file(key) and isinstance(value, str):
+            with located(key):
+                locations[key] = anchor_location(value, folder)
+    return locations
 
 
 @contextmanager
@@ -53,11 +70,10 @@ def _read_chain(path: Path) -> dict[Path, dict[str, Any]]:
     chain: dict[Path, dict[str, Any]] = {}
     while True:
         chain[path] = document = read_yaml(path)
-        robot, parent = document.get("robot"), document.pop("extends", None)
+        parent = document.pop("extends", None)
         with _within(path):
-            if isinstance(robot, dict) and isinstance(robot.get("urdf"), str):
-                with located("robot.urdf"):
-                    robot["urdf"] = anchor_location(robot["urdf"], path.parent)
+            for key, location in anchor_files(document, path.parent).items():
+                set_value(document, key, location)
             if parent is None:
                 return chain
             with located("extends"):

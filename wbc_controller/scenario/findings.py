@@ -8,6 +8,7 @@ from wbc_controller.model.urdf import Description
 from wbc_controller.model.urdf.findings import Findings, describe_warnings
 from wbc_controller.model.urdf.geometry import list_geometries
 from wbc_controller.model.urdf.joints import NO_ROOM
+from wbc_controller.scenario.planning import list_context_warnings, reproduce_taught
 from wbc_controller.scenario.schema import Scenario
 
 _FLOOR_TOLERANCE = 0.002
@@ -42,7 +43,7 @@ def find_mesh_warnings(description: Description) -> list[str]:
 
 def find_scenario_warnings(scenario: Scenario, dynamics: Dynamics) -> list[str]:
     """Return what is doubtful about a scenario, given its robot at the start pose."""
-    warnings = []
+    warnings = list_context_warnings(reproduce_taught(scenario))
     if scenario.robot.floating and not any(c.active for c in scenario.contacts.values()):
         warnings.append("contacts: the base is floating, but no contact is active at the start")
     if scenario.robot.floating and not scenario.episode.fall:

@@ -8,8 +8,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from wbc_controller.errors import MAX_FAULTS, InputError, located, quote, unknown_name
-from wbc_controller.files import anchor_location
-from wbc_controller.scenario.documents import find_scenario, read_document, written_in
+from wbc_controller.scenario.documents import anchor_files, find_scenario, read_document, written_in
 from wbc_controller.scenario.paths import flatten, get_value, set_value
 from wbc_controller.scenario.schema import Scenario
 from wbc_controller.settings import Settings
@@ -42,7 +41,7 @@ def load_as(
     with located(source=f"{path}, as overridden"):
         scenario = override(scenario, overrides)
         # A path among the overrides counts from the working folder, as on any command line.
-        return override(scenario, {"robot.urdf": anchor_location(scenario.robot.urdf, Path())})
+        return override(scenario, anchor_files(scenario.model_dump(), Path()))
 
 
 def override(scenario: AnyScenario, values: Mapping[str, Any]) -> AnyScenario:

@@ -21,6 +21,7 @@ _JOINTS = "robot.joints."
 _OWNERS = {
     "tasks.*.trajectory.*": "servoing",
     "tasks.*.priority.*": "servoing",
+    "taught.*": "servoing",
     "phases.*": "servoing",
     "servoing.*": "servoing",
     "tasks.*": "controller",

@@ -1,5 +1,6 @@
 """The scenario: one document that describes an experiment."""
 
+import hashlib
 from typing import Any, Self
 
 from pydantic import model_validator
@@ -8,6 +9,7 @@ from wbc_controller.constraints.contacts import AnyContact
 from wbc_controller.controllers import CONTROLLERS, AnyController, GuardSettings
 from wbc_controller.errors import InputError, quote
 from wbc_controller.estimation import EstimationSettings
+from wbc_controller.files import resolve_location
 from wbc_controller.hardware import HardwareSettings
 from wbc_controller.model import RobotSettings, StartSettings
 from wbc_controller.servoing import CONDITIONS, AnyCondition, PhaseSettings, ServoingSettings
@@ -16,6 +18,8 @@ from wbc_controller.settings import Name, Settings, setting
 from wbc_controller.simulation import SceneSettings, SimulationSettings
 from wbc_controller.tasks import TASKS, AnyTask
 from wbc_controller.tasks.repulsive import RepulsiveSettings
+from wbc_controller.taught import TaughtSettings
+from wbc_controller.taught.model import read_model_text
 
 SCENARIO_VERSION = 1
 
@@ -48,6 +52,9 @@ class Scenario(Settings):
     scene: SceneSettings = setting("Its world.", SceneSettings())
     contacts: dict[Name, AnyContact] = setting("Where it rests on the world, by name.", {})
     tasks: dict[Name, AnyTask] = setting("What it should do, by name.", min_length=1)
+    taught: dict[Name, TaughtSettings] = setting(
+        "Models that tasks follow, by name.", {}, live=True
+    )
     phases: dict[Name, PhaseSettings] = setting("What changes on the way, by name.", {}, live=True)
     episode: EpisodeSettings = setting("What counts as success.", EpisodeSettings())
     controller: AnyController = setting("The control law.", {})
@@ -117,6 +124,14 @@ class Scenario(Settings):
         """Whether the simulated robot's controller is given anything but its true state."""
         has_errors = self.simulation.imperfections.has_sensor_errors
         return has_errors or self.estimates_base(on_hardware=False)
+
+    def compute_digests(self) -> dict[str, str]:
+        """Return a hash of the content of each file that it names, by the key that does."""
+        digests = {"robot.urdf": self.robot.read_description().digest}
+        for name, settings in self.taught.items():
+            text = read_model_text(resolve_location(settings.model))
+            digests[f"taught.{name}.model"] = hashlib.sha256(text.encode()).hexdigest()
+        return digests
 
     def estimates_base(self, *, on_hardware: bool) -> bool:
         """Return whether the estimator finds the base, on the real robot or the simulated one."""

@@ -40,10 +40,9 @@ class Motion:
         settings = settings or SetPointSettings(
             type="set_point", goal=[0.0] * space.size, relative=True
         )
-        points = {f"waypoints.{name}": point for name, point in settings.waypoints.items()}
         zero = np.zeros(space.size)
         offsets = [zero]
-        for key, point in {**points, "goal": settings.goal}.items():
+        for key, point in settings.list_points(space.coordinates).items():
             with located(key):
                 offsets.append(space.compute_offset(point, origin, relative=settings.relative))
         self._trajectory = TRAJECTORIES.create(settings, np.array(offsets))

@@ -13,6 +13,7 @@ from wbc_controller.trajectories.priority import Priority, PrioritySettings
 from wbc_controller.trajectories.rbf import Rbf
 from wbc_controller.trajectories.set_point import SetPoint
 from wbc_controller.trajectories.spline import Spline
+from wbc_controller.trajectories.taught import TaughtTrajectory
 from wbc_controller.trajectories.time_optimal import TimeOptimal
 
 TRAJECTORIES: Catalog[Trajectory] = Catalog(
@@ -26,6 +27,7 @@ TRAJECTORIES: Catalog[Trajectory] = Catalog(
         "gaussian_process": GaussianProcess,
         "dmp": Dmp,
         "rbf": Rbf,
+        "taught": TaughtTrajectory,
     },
 )
 AnyTrajectory = Annotated[SerializeAsAny[TrajectorySettings], BeforeValidator(TRAJECTORIES.parse)]

@@ -1,7 +1,8 @@
 """The interface of a trajectory generator."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,11 @@ class TrajectorySettings(TypedSettings):
     goal: list[float] = setting("Where the motion ends.")
     relative: bool = setting("Whether points are offsets from the start, in world axes.", False)
     repeat: bool = setting("Whether to run back and forth for ever.", False)
+
+    def list_points(self, coordinates: Sequence[str]) -> dict[str, list[float]]:
+        """Return the points after the start by their keys, for a task with these coordinates."""
+        waypoints = {f"waypoints.{name}": point for name, point in self.waypoints.items()}
+        return {**waypoints, "goal": self.goal}
 
 
 class Sample(NamedTuple):
@@ -34,7 +40,7 @@ class Trajectory(Configurable, ABC):
         duration: Planned time to the goal, s. Subclasses set it.
     """
 
-    Settings = TrajectorySettings
+    Settings: ClassVar[type[TrajectorySettings]] = TrajectorySettings
 
     def __init__(self, settings: TrajectorySettings, points: Array) -> None:
         self.settings = settings

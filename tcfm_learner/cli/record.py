@@ -1,0 +1,48 @@
+"""`tcfm record`: a demonstration, from the running graph."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tcfm_learner.cli import options
+from tcfm_learner.cli.output import give_result, say
+
+
+def record(
+    scenario: options.ScenarioArgument,
+    frames: Annotated[
+        list[str], typer.Option("--frame", metavar="FRAME", help="A link or joint to record.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The CSV file to write.")],
+    context: options.ContextOption = None,
+    duration: Annotated[
+        float | None,
+        typer.Option(metavar="S", min=0.1, help="On the robot's clock. Default: until Ctrl-C."),
+    ] = None,
+    namespace: options.NamespaceOption = "",
+    force: options.ForceOption = False,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Record how some frames of a robot move, for `tcfm teach`. It sends the robot nothing."""
+    from tcfm_learner.demonstrations import Demonstration, write_demonstration
+    from tcfm_learner.saving import refuse_to_replace
+    from wbc_controller.errors import located
+    from wbc_controller.scenario import build_model, load_scenario
+    from wbc_controller.taught.contexts import read_context_value
+
+    refuse_to_replace(out, force=force)
+    options.check_namespace(namespace)
+    with located(source="--context"):
+        given = options.read_assignments(context, source="--context")
+        shown_under = {name.casefold(): read_context_value(text) for name, text in given.items()}
+    model = build_model(load_scenario(scenario))
+    with located(source="--frame"):
+        tracked = {name: model.track(name) for name in frames}
+    options.require_ros()
+    from tcfm_learner.nodes.recording import record_frames
+
+    time, poses = record_frames(model, tracked, namespace, duration, say)
+    write_demonstration(out, Demonstration(time, poses, shown_under))
+    result = {"file": str(out), "samples": len(time), "duration_s": time[-1]}
+    give_result(result, f"Wrote {out}: {len(time)} samples, {time[-1]:.2f} s.", as_json=as_json)

@@ -1,0 +1,59 @@
+"""`tcfm reproduce`: a taught motion and its priorities, for a context."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from tcfm_learner.cli import options
+from tcfm_learner.cli.output import give_result, warn
+
+
+def reproduce(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="What `tcfm teach` wrote.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The CSV file to write.")],
+    context: options.ContextOption = None,
+    via: Annotated[
+        list[str] | None,
+        typer.Option(metavar="MOTION:PHASE=X,Y,Z", help="A point to pass, at a phase from 0 to 1."),
+    ] = None,
+    duration: Annotated[
+        float | None, typer.Option(metavar="S", help="Default: as in the demonstrations.")
+    ] = None,
+    force: options.ForceOption = False,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Write the motion and the priorities that a taught model gives."""
+    from tcfm_learner import demonstrations
+    from tcfm_learner.saving import refuse_to_replace
+
+    refuse_to_replace(out, force=force or demonstrations.is_reproduction(out))
+    reproduction = demonstrations.reproduce(
+        folder,
+        options.read_assignments(context, source="--context"),
+        via=[_read_via(text) for text in via or []],
+        duration=duration,
+    )
+    warn(reproduction.warnings)
+    demonstrations.write_reproduction(out, reproduction)
+    result = {
+        "file": str(out),
+        "context": reproduction.context,
+        "duration_s": reproduction.time[-1],
+        "motions": list(reproduction.values),
+        "warnings": reproduction.warnings,
+    }
+    text = f"Wrote {out}: {', '.join(reproduction.values)}, over {reproduction.time[-1]:.2f} s."
+    give_result(result, text, as_json=as_json)
+
+
+def _read_via(text: str) -> dict[str, Any]:
+    from wbc_controller.errors import InputError, quote
+
+    place, _, point = text.rpartition("=")
+    motion, _, phase = place.rpartition(":")
+    try:
+        return {"motion": motion, "phase": float(phase), "point": [*map(float, point.split(","))]}
+    except ValueError:
+        cause = f"expected MOTION:PHASE=X,Y,Z, as in hand:0.5=0.3,0,0.6; got {quote(text)}"
+        raise InputError(cause, source="--via") from None

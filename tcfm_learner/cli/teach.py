@@ -1,0 +1,119 @@
+"""`tcfm teach`: a model from demonstrations."""
+
+import os
+import shlex
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from tcfm_learner.cli import options
+from tcfm_learner.cli.output import give_result
+
+if TYPE_CHECKING:
+    from tcfm_learner.demonstrations import Demonstration, Lesson
+
+
+def teach(
+    files: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="FILE...",
+            help="CSV files, folders of them, or ROS bags: one for each demonstration. "
+            "A NAME=VALUE among them is a context of those that follow.",
+        ),
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the model.")],
+    model: Annotated[str, typer.Option(metavar="NAME", help="gmr or promp.")] = "gmr",
+    frames: Annotated[
+        list[str] | None,
+        typer.Option("--frame", metavar="FRAME", help="One to learn. Default: all."),
+    ] = None,
+    ignored: Annotated[
+        list[str] | None,
+        typer.Option("--ignore", metavar="NAME", help="A context that these frames do not heed."),
+    ] = None,
+    max_gap: Annotated[
+        float | None,
+        typer.Option(metavar="S", min=1e-6, help="Longest pause between two samples to bridge."),
+    ] = None,
+    note: Annotated[str, typer.Option(metavar="TEXT", help="Kept in the model.")] = "",
+    force: options.ForceOption = False,
+    as_json: options.JsonOption = False,
+) -> None:
+    """Learn a motion and its priorities from demonstrations."""
+    from tcfm_learner import demonstrations
+    from tcfm_learner.saving import refuse_to_replace
+    from wbc_controller.taught.model import MODEL_FILE
+
+    refuse_to_replace(out / MODEL_FILE, force=force)
+    shown = _drop_contexts(_read_all(files, frames or [], max_gap), ignored or [])
+    lesson = demonstrations.teach(shown, model, note)
+    lesson.save(out)
+    result = {
+        "model": model,
+        "demonstrations": len(shown),
+        "motions": [motion.name for motion in lesson.model.motions],
+        "contexts": lesson.model.context_space.describe(),
+        "components": len(lesson.model.mixture.shares),
+        "left_out_error_m": lesson.error,
+    }
+    give_result(result, _describe(lesson, out), as_json=as_json)
+
+
+def _read_all(words: list[str], frames: list[str], max_gap: float | None) -> list["Demonstration"]:
+    from tcfm_learner.demonstrations.reading import list_files, read_demonstration
+    from wbc_controller.errors import InputError
+
+    shown = []
+    context: dict[str, str] = {}
+    for word in words:
+        if _is_assignment(word):
+            context |= options.read_assignments([word], source="FILE")
+            continue
+        for path in list_files(Path(word)):
+            demonstration = read_demonstration(path, frames, max_gap)
+            shown.append(replace(demonstration, context=demonstration.context | context))
+    if _is_assignment(words[-1]):
+        raise InputError("a context goes before the files that it is for", source=words[-1])
+    return shown
+
+
+def _is_assignment(word: str) -> bool:
+    return "=" in word and os.sep not in word and not os.path.exists(word)
+
+
+def _drop_contexts(shown: list["Demonstration"], names: list[str]) -> list["Demonstration"]:
+    from wbc_controller.errors import unknown_name
+
+    known = {name.casefold() for demonstration in shown for name in demonstration.context}
+    dropped = {name.casefold() for name in names}
+    for name in dropped - known:
+        raise unknown_name("context", name, sorted(known), key="--ignore")
+    return [
+        replace(
+            each, context={n: v for n, v in each.context.items() if n.casefold() not in dropped}
+        )
+        for each in shown
+    ]
+
+
+def _describe(lesson: "Lesson", out: Path) -> str:
+    model = lesson.model
+    contexts = [
+        f"{name} {' or '.join(map(str, values))}"
+        if isinstance(values[0], str)
+        else f"{name} {values[0]:g} to {values[1]:g}"
+        for name, values in model.context_space.describe().items()
+    ]
+    error = "unknown" if lesson.error is None else f"{1000 * lesson.error:.1f} mm"
+    lines = {
+        "demonstrations": f"{len(model.contexts)}, of {model.durations.mean():.1f} s on average",
+        "motions": ", ".join(motion.name for motion in model.motions),
+        "contexts": "; ".join(contexts) or "none",
+        "model": f"{model.kind}, with {len(model.mixture.shares)} components",
+        "left-out error": error,
+        "next": f"tcfm reproduce {shlex.quote(str(out))} --out motion.csv",
+    }
+    return "\n".join(f"{label:<14} {text}" for label, text in lines.items())
