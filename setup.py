@@ -18,6 +18,7 @@ ROS_WHEELS = [
 RAY = ["ray>=2.52"]
 VIEW = ["av>=14", "viser>=1.1"]
 BAGS = ["rosbags>=0.11"]
+GA = ["deap>=1.4"]
 
 setup(
     name=NAME,
@@ -76,11 +77,13 @@ setup(
         "ray": RAY,
         "view": VIEW,
         "bags": BAGS,
-        "all": ROS_WHEELS + RAY + VIEW + BAGS,
+        "ga": GA,
+        "all": ROS_WHEELS + RAY + VIEW + BAGS + GA,
         "test": [
             *RAY,
             *VIEW,
             *BAGS,
+            *GA,
             "build",
             "example-robot-data",
             "hypothesis",

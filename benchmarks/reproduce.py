@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from common import BENCHMARKS
 from modugno import comparisons, robots
-from mronga import teaching
+from mronga import avoidance, teaching
 from thesis import faults, hands, learning, puma
 
 _ISOLATED = BENCHMARKS.parent / "test" / "isolated"
@@ -56,6 +56,9 @@ ROWS: dict[str, Callable[[], bool]] = {
     "pairing": teaching.pair,
     "refine": teaching.refine,
     "teach-time": teaching.scale,
+    "ga": avoidance.tune,
+    "dodge": avoidance.dodge,
+    "ros-cloud": _script("ros_cloud", finds_peers=True),
     "explain": faults.planted,
     "unaided": learning.unaided,
     "gazebo": _script("transfer", finds_peers=True),

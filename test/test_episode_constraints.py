@@ -104,7 +104,7 @@ def test_the_zmp_is_the_measured_centre_of_pressure_and_counts_from_its_phase():
         ("zmp", {}, "own: needs a floating robot"),
         ("clearance", {}, "own: has nothing to keep clear of"),
         ({"type": "clearance", "objects": ["cieling"]}, CEILING, "own.objects: .*'ceiling'"),
-        ({"type": "clearance", "shapes": ["bal"]}, CEILING, "own.shapes: .*'ball'"),
+        ({"type": "clearance", "parts": ["bal"]}, CEILING, "own.parts: .*'ball'"),
         ({"type": "clearance", "frames": ["cariage"]}, CEILING, "own.frames.*'carriage'"),
         ({"type": "speed", "joints": ["lyft"]}, {}, "own.joints: "),
         ({"type": "zmp", "lower": [0, 0]}, {}, "own: needs both"),

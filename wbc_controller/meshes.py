@@ -58,9 +58,7 @@ def load_meshes(
     links: Sequence[str] | None = None,
 ) -> Iterator[tuple[str, Mesh]]:
     """Yield each link's name with a mesh in its frame. What cannot be read is a warning."""
-    for geometry in list_geometries(description, purpose, findings):
-        if links is not None and geometry.link not in links:
-            continue
+    for geometry in list_geometries(description, purpose, findings, links):
         try:
             meshes = _load(geometry)
         except InputError as error:

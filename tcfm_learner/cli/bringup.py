@@ -106,7 +106,7 @@ def bringup(
             learner=learner if once or learn else None,
             scheduling=scheduling,
             hardware=Hardware(dry_run, activate, yarp) if hardware else None,
-            has_estimator=study.scenario.needs_estimator(on_hardware=hardware),
+            sensing=study.scenario.list_sensing_nodes(on_hardware=hardware),
         )
         if describe:
             _give_description(nodes, as_json=as_json)

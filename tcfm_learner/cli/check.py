@@ -24,7 +24,7 @@ def check(
     """List all that is wrong with a scenario or a robot description, without running it."""
     from tcfm_learner.study import LearningScenario, check_scenario
     from wbc_controller.errors import InputError, located
-    from wbc_controller.scenario import build_dynamics, find_scenario, written_in
+    from wbc_controller.scenario import build_task_set, find_scenario, written_in
     from wbc_controller.scenario.findings import (
         find_mesh_warnings,
         find_robot_warnings,
@@ -47,7 +47,7 @@ def check(
     with blame:
         _warn_if_refused(scenario)
         check_scenario(scenario)
-    dynamics = build_dynamics(scenario)
+    dynamics = build_task_set(scenario).dynamics
     model = dynamics.model
     warnings = find_robot_warnings(model) + find_mesh_warnings(model.description)
     warnings += find_scenario_warnings(scenario, dynamics)

@@ -32,7 +32,7 @@ OptimizerOption = Annotated[
     str | None,
     typer.Option(
         metavar="NAME",
-        help="bo, cbo, cca, cmaes, cmaes_fixed, cmaes_adaptive, hybrid, lcb or pibb.",
+        help="bo, cbo, cca, cmaes, cmaes_fixed, cmaes_adaptive, ga, hybrid, lcb or pibb.",
     ),
 ]
 BudgetOption = Annotated[

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, SerializeAsAny
 
 from tcfm_learner.costs.base import Cost, CostSettings
+from tcfm_learner.costs.compromise import CompromiseCost
 from tcfm_learner.costs.constraints import CONSTRAINTS, AnyConstraint
 from tcfm_learner.costs.feasibility import EnergyCost, GoalCost, TrackingCost
 from tcfm_learner.costs.fitness import BacktrackingCost, DistanceCost, EffortCost, FitnessCost
@@ -31,6 +32,7 @@ COSTS: Catalog[Cost] = Catalog(
         "effort": EffortCost,
         "backtracking": BacktrackingCost,
         "fitness": FitnessCost,
+        "compromise": CompromiseCost,
         "refinement": RefinementCost,
     },
 )

@@ -16,6 +16,7 @@ Kind = Literal[
     "torque_limit",
     "friction",
     "force_limit",
+    "obstacle",
     "balance",
     "disturbance",
     "infeasible",

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from tcfm_learner.costs.metrics import Snapshot
 from tcfm_learner.rollouts import Rollout
+from tcfm_learner.rollouts.in_process import Eyes
 from wbc_controller import (
     InputError,
     References,
@@ -13,6 +14,7 @@ from wbc_controller import (
     build_controller,
     build_servoing,
 )
+from wbc_controller.collisions import Sighting
 from wbc_controller.scenario import override
 
 
@@ -26,6 +28,8 @@ class Cycle(NamedTuple):
 
 class Replay:
     """A rollout holds no measured forces, so tasks that feed those back run without.
+
+    Nor does it hold point clouds. Those of a simulation are made again.
 
     Attributes:
         controller: As of the latest cycle.
@@ -42,6 +46,8 @@ class Replay:
         }
         self._scenario = override(scenario, {"phases": phases})
         self.controller = build_controller(self._scenario)
+        self._eyes = scenario.cloud and Eyes(scenario)
+        self._sightings: dict[int, Sighting] = {}
         if (self.controller.model.joint_names, list(scenario.tasks)) != (
             rollout.joint_names,
             list(rollout.tasks),
@@ -55,7 +61,18 @@ class Replay:
         for sample in range(len(self._rollout.time))[:stop]:
             state = self.get_state(sample)
             references = self.servoing.step(state)
+            self._look(sample)
             yield Cycle(sample, references, self.controller.step(state, references).failure)
+
+    def _look(self, sample: int) -> None:
+        if not self._eyes:
+            return
+        scenario = self._scenario
+        sample -= sample % max(scenario.cycles_per_cloud // scenario.cycles_per_reference, 1)
+        if sample not in self._sightings:
+            state = self.get_state(sample)
+            self._sightings[sample] = self._eyes.look(state, state)
+        self.controller.see(self._sightings[sample])
 
     def get_state(self, sample: int) -> RobotState:
         """Return a sample's state."""

@@ -28,6 +28,7 @@ _KINDS: dict[str, Kind] = {
     "speed": "speed_limit",
     "acceleration": "speed_limit",
     "torque_rate": "speed_limit",
+    "clearance": "obstacle",
     "friction": "friction",
     "edge": "balance",
     "min_force": "balance",
@@ -62,6 +63,10 @@ _WORDS: dict[Kind, tuple[str, str]] = {
     "balance": (
         "The centre of pressure is at the edge of {names}, which cannot pull. So {task} gives way",
         BALANCE_ADVICE,
+    ),
+    "obstacle": (
+        "The controller keeps {names}, so {task} gives way",
+        "a waypoint that leads round it, or a smaller collisions.clearance.",
     ),
     "force_limit": (
         "The force on {names} is all that is allowed, so {task} gives way",

@@ -5,6 +5,7 @@ It imports the standard library alone, as `ros2 launch` may run on a Python with
 
 import json
 import signal
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 INTERRUPTED = 130
@@ -86,7 +87,7 @@ def describe_graph(
     learner: dict[str, Any] | None,
     scheduling: Scheduling,
     hardware: Hardware | None = None,
-    has_estimator: bool = False,
+    sensing: Sequence[str] = (),
 ) -> list[NodeSpec]:
     """List the nodes. With parameters for a `learner` it runs the episodes; else one runs on."""
     common: dict[str, Any] = {"scenario": scenario, "lock_step": not realtime}
@@ -108,7 +109,7 @@ def describe_graph(
         own["controller"]["autostart"] = hardware.activate or hardware.dry_run
         own["servoing"]["autostart"] = False
         own |= {"yarp_bridge": {}} if hardware.yarp else {}
-    own |= {"estimator": {}} if has_estimator else {}
+    own |= {name: {} for name in sensing}
     for name in own:
         own[name] |= scheduling.assign(name)
     modules = {name: f"wbc_controller.nodes.{name}" for name in own}

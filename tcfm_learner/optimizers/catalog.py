@@ -9,6 +9,7 @@ from tcfm_learner.optimizers.bo import BayesianOptimizer
 from tcfm_learner.optimizers.cbo import ConstrainedBayesianOptimizer
 from tcfm_learner.optimizers.cca import Cca
 from tcfm_learner.optimizers.cmaes import Cmaes
+from tcfm_learner.optimizers.ga import Ga
 from tcfm_learner.optimizers.hybrid import Hybrid
 from tcfm_learner.optimizers.lcb import LowerConfidenceBound
 from tcfm_learner.optimizers.penalty import AdaptivePenalty, FixedPenalty
@@ -32,6 +33,7 @@ OPTIMIZERS: Catalog[Optimizer] = Catalog(
         "cmaes_fixed": FixedPenalty,
         "cmaes_adaptive": AdaptivePenalty,
         "cca": Cca,
+        "ga": Ga,
         "hybrid": Hybrid,
         "pibb": Pibb,
     },

@@ -55,7 +55,9 @@ class Camera:
     def render(self, configuration: Array, time: float, height: int) -> Pixels:
         """Return an RGBA image of the scene at a time (s), with its first row at the bottom."""
         parts = self._stage.parts + [
-            (0, mesh) for appears, mesh in self._stage.scenery if time >= appears
+            (0, mesh._replace(vertices=mesh.vertices + solid.compute_shift(time)))
+            for solid, mesh in self._stage.scenery
+            if time >= solid.appears
         ]
         vertices, firsts = self._pose(configuration, parts)
         faces = np.concatenate(

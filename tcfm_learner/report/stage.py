@@ -28,7 +28,7 @@ class Stage:
         centre: Its middle there, in the world, m, shape (3,).
         size: Its greatest extent there, m.
         parts: Each mesh, with the index of the joint in whose frame it is.
-        scenery: Each of the scene's solids, in the world, with the time (s) at which it appears.
+        scenery: Each of the scene's solids, with its mesh where it appears.
         has_floor: Whether there is one.
         warnings: What cannot be drawn.
     """
@@ -61,7 +61,7 @@ class Stage:
                     (solid.joint, triangulate(shape, _LOAD_COLOUR).place(solid.holder))
                 )
         self.scenery = [
-            (solid.appears, triangulate(solid, _SCENE_COLOUR)) for solid in scene.objects.values()
+            (solid, triangulate(solid, _SCENE_COLOUR)) for solid in scene.objects.values()
         ]
         self.has_floor = scene.floor
 

@@ -16,7 +16,9 @@ from tcfm_learner.report.archive import Take
 from tcfm_learner.report.stage import Stage
 from tcfm_learner.report.style import COLOURS
 from wbc_controller.arrays import Array
+from wbc_controller.meshes import Mesh
 from wbc_controller.model import RobotState
+from wbc_controller.shapes import SceneObject
 
 HOST = "127.0.0.1"
 _FRAME_PERIOD = 1 / 30
@@ -49,7 +51,7 @@ class Viewer:
         self._player = threading.Thread(target=self._advance, daemon=True)
         server.on_client_connect(lambda _: self._arrivals.append(time.monotonic()))
         self._offsets = [_SPACING * stage.size * (n - (count - 1) / 2) for n in range(count)]
-        self._late_solids: list[tuple[float, Any]] = []
+        self._late_solids: list[tuple[SceneObject, Any]] = []
         self._set_scene()
         self._robots = [self._add_robot(number) for number in range(count)]
         self._clock = server.gui.add_slider("Time (s)", 0.0, 1.0, 0.01, 0.0, disabled=True)
@@ -123,10 +125,10 @@ class Viewer:
         scene, frames = self._server.scene, {}
         across = np.array([0.65, 0.75, 0.0])  # From left to right, in the first view.
         scene.add_frame(f"/{number}", show_axes=False, position=self._offsets[number] * across)
-        parts = [(joint, 0.0, mesh) for joint, mesh in self._stage.parts]
-        for index, (joint, appears, mesh) in enumerate(
-            parts + [(0, *solid) for solid in self._stage.scenery]
-        ):
+        parts: list[tuple[int, SceneObject | None, Mesh]]
+        parts = [(joint, None, mesh) for joint, mesh in self._stage.parts]
+        parts += [(0, solid, mesh) for solid, mesh in self._stage.scenery]
+        for index, (joint, solid, mesh) in enumerate(parts):
             if joint not in frames:
                 frames[joint] = scene.add_frame(f"/{number}/{joint}", show_axes=False)
             if len(mesh.faces):
@@ -137,9 +139,13 @@ class Viewer:
                     "side": "double",
                 }
                 node = scene.add_mesh_simple(
-                    f"/{number}/{joint}/{index}", *shape, **looks, visible=not appears
+                    f"/{number}/{joint}/{index}",
+                    *shape,
+                    **looks,
+                    visible=not (solid and solid.appears),
                 )
-                self._late_solids += [(appears, node)] * bool(appears)
+                if solid is not None and (solid.appears or solid.moves):
+                    self._late_solids.append((solid, node))
         self._place(frames, self._stage.start)
         return frames
 
@@ -150,8 +156,9 @@ class Viewer:
     def _take_time(self, event: Any) -> None:
         if event.client is not None:  # Whoever drags the slider wants it to stay there.
             self._is_playing.value = False
-        for appears, node in self._late_solids:
-            node.visible = self._clock.value >= appears
+        for solid, node in self._late_solids:
+            node.visible = self._clock.value >= solid.appears
+            node.position = solid.compute_shift(self._clock.value)
         for number, take in enumerate(self._takes):
             self._pose(number, take.rollout.configuration[take.find_sample(self._clock.value)])
 

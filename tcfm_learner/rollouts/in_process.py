@@ -19,7 +19,9 @@ from wbc_controller import (
     build_simulator,
 )
 from wbc_controller.collector import without_collections
+from wbc_controller.collisions import Sighting
 from wbc_controller.errors import SimulationError
+from wbc_controller.scenario import build_camera, build_perception
 
 Watcher = Callable[[RobotState], object]
 
@@ -31,6 +33,18 @@ def run_episode(scenario: Scenario, watch: Watcher | None = None) -> Rollout:
     """
     with threadpool_limits(1):  # On matrices this small, threads only get in each other's way.
         return Episode(scenario).run(watch)
+
+
+class Eyes:
+    """A simulated camera, and what finds the obstacles in its clouds."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._perception, self._camera = build_perception(scenario), build_camera(scenario)
+
+    def look(self, truth: RobotState, measured: RobotState) -> Sighting:
+        """Return what is seen at a true state, with the robot masked out as it is measured."""
+        points, frame = self._camera.look(truth).astype(float), self._camera.frame
+        return Sighting(measured.time, self._perception.find_hulls(points, frame, measured))
 
 
 class Episode:
@@ -47,6 +61,8 @@ class Episode:
         self._observer = Observer(scenario, self._servoing, truth)
         self._cycles_per_reference = scenario.cycles_per_reference
         self._cycle_times = array("d")
+        self._cycles_per_cloud = scenario.cycles_per_cloud
+        self._eyes = scenario.cloud and Eyes(scenario)
 
     def run(self, watch: Watcher | None = None) -> Rollout:
         """Run to the verdict."""
@@ -68,6 +84,8 @@ class Episode:
                 observer.see_references(references)
                 if watch is not None:
                     watch(self._simulator.truth)
+            if self._eyes and len(self._cycle_times) % self._cycles_per_cloud == 0:
+                controller.see(self._eyes.look(self._simulator.truth, state))
             started = time.perf_counter()
             command = controller.step(state, references)
             self._cycle_times.append(time.perf_counter() - started)

@@ -53,8 +53,7 @@ class GraphRunner(ABC):
         self._declarations = list_declarations(node.scenario, node.model)
         self._tuned = ["guard", "controller", "servoing"]
         self._tuned += [] if node.on_hardware else ["simulator"]
-        has_estimator = node.scenario.needs_estimator(on_hardware=node.on_hardware)
-        self._needed = self._tuned + (["estimator"] if has_estimator else [])
+        self._needed = self._tuned + node.scenario.list_sensing_nodes(on_hardware=node.on_hardware)
         names = ("servoing/start", "servoing/stop", *services)
         self._clients = {name: node.create_client(Trigger, name) for name in names}
         for role in self._tuned:

@@ -10,7 +10,7 @@ from tcfm_learner.study.settings import LearningScenario
 from wbc_controller.errors import InputError, quote
 from wbc_controller.scenario.paths import flatten
 
-_LIBRARIES = (*EPISODE_LIBRARIES, "torch", "botorch", "cma")
+_LIBRARIES = (*EPISODE_LIBRARIES, "torch", "botorch", "cma", "deap")
 _MAY_CHANGE = ("learning.budget", "description", "simulation.window")
 
 _logger = logging.getLogger(__name__)

@@ -14,6 +14,7 @@ _PHRASES = {
     "speed": "the speed limit of {}",
     "acceleration": "the acceleration limit of {}",
     "torque_rate": "the torque rate limit of {}",
+    "clearance": "the clearance of {}",
     "friction": "the friction of {}",
     "edge": "the edge of {}",
     "min_force": "the least force of {}",
@@ -27,7 +28,8 @@ class Limit(NamedTuple):
     Attributes:
         kind: For a joint: `torque`, `torque_rate`, `position`, `speed` or `acceleration`. For a
             contact: `friction`, `edge` (of its centre of pressure), `min_force` or `max_force`.
-        subject: Name of that joint or contact.
+            For a part and what it keeps from: `clearance`.
+        subject: Name of that joint or contact, or of those two.
     """
 
     kind: str

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from wbc_controller.arrays import Array
+from wbc_controller.collisions import Surroundings
 from wbc_controller.constraints.base import Constraint
 from wbc_controller.constraints.contacts import CONTACTS, Contact, ContactSettings, Slot
 from wbc_controller.errors import located, unknown_name
@@ -23,7 +24,8 @@ class Dynamics(Constraint):
     Attributes:
         model: The robot.
         contacts: Every contact, active or not, by name.
-        contact_jacobians: Their Jacobians, stacked, shape (loads, nv).
+        surroundings: What it might hit, if the scenario says. Whoever builds it sets this.
+        contact_jacobians: The contacts' Jacobians, stacked, shape (loads, nv).
         width: Number of variables.
         motion: Slice of dv/dt, or of v, in x.
         torque_matrix: With `torque_bias`, gives the torques from x. Shape (joints, width).
@@ -32,6 +34,7 @@ class Dynamics(Constraint):
 
     def __init__(self, model: RobotModel, contacts: Mapping[str, ContactSettings]) -> None:
         self.model = model
+        self.surroundings: Surroundings | None = None
         count = len(model.velocity)
         self.motion = slice(0, count)
         sizes = [settings.load_size for settings in contacts.values()]

@@ -4,12 +4,11 @@ import numpy as np
 
 from wbc_controller.arrays import Array
 from wbc_controller.constraints.base import Constraint, Limit
+from wbc_controller.constraints.braking import choose_horizon, compute_safe_speed
 from wbc_controller.constraints.dynamics import Dynamics
 from wbc_controller.kernels import clip, kernel
 from wbc_controller.qp import YieldingRows
 from wbc_controller.settings import Settings, setting
-
-_MIN_HORIZON_IN_PERIODS = 4
 
 
 class JointLimitSettings(Settings):
@@ -58,7 +57,7 @@ class JointLimits(Constraint):
         """Take up the settings, the torque rate limit (N m/s) and the model's present limits."""
         self._settings = settings
         self._max_torque_rate = max_torque_rate
-        self._horizon = max(settings.horizon, _MIN_HORIZON_IN_PERIODS * self._period)
+        self._horizon = choose_horizon(settings.horizon, self._period)
         data = self._model.joint_data
         margin = np.minimum(settings.margin, (data.upper - data.lower) / 4)
         self._limits = np.column_stack(
@@ -93,7 +92,7 @@ class JointLimits(Constraint):
         lowest, highest, max_speed, max_acceleration = self._limits[row]
         distance = direction * ((highest if is_upper else lowest) - self._positions[row])
         deceleration = min(settings.braking, max_acceleration)
-        safe_speed = _compute_safe_speed(
+        safe_speed = compute_safe_speed(
             distance, deceleration, 2 * self._horizon, settings.recovery_speed
         )
         gap = min(safe_speed, max_speed) - direction * self._velocities[row]
@@ -119,14 +118,13 @@ def _write_bounds(
     lower: Array,
     upper: Array,
 ) -> None:
-    # Speed is corrected over half a horizon and distance over two: critically damped.
     response_time, lead_time = horizon / 2, 2 * horizon
     for joint in range(len(positions)):
         lowest, highest, max_speed, max_acceleration = limits[joint]
         position, velocity = positions[joint], velocities[joint]
         deceleration = min(braking, max_acceleration)
-        up = _compute_safe_speed(highest - position, deceleration, lead_time, recovery_speed)
-        down = _compute_safe_speed(position - lowest, deceleration, lead_time, recovery_speed)
+        up = compute_safe_speed(highest - position, deceleration, lead_time, recovery_speed)
+        down = compute_safe_speed(position - lowest, deceleration, lead_time, recovery_speed)
         fastest = clip(up, max_speed)
         slowest = min(clip(-down, max_speed), fastest)
         if bounds_velocities:
@@ -145,17 +143,3 @@ def _write_bounds(
 def _approach(speed_gap: float, response_time: float, max_jerk: float) -> float:
     """Return an acceleration that closes a gap, and that half of `max_jerk` can undo in time."""
     return clip(speed_gap / response_time, np.sqrt(max_jerk * abs(speed_gap)))
-
-
-@kernel
-def _compute_safe_speed(
-    distance: float, deceleration: float, lead_time: float, recovery_speed: float
-) -> float:
-    """Solve `distance = speed * lead_time + speed**2 / (2 * deceleration)` for the speed.
-
-    Past the limit the distance is negative, and so is the speed.
-    """
-    if distance < 0:
-        return max(distance / lead_time, -recovery_speed)
-    lead_speed = deceleration * lead_time
-    return float(np.sqrt(lead_speed**2 + 2 * deceleration * distance)) - lead_speed

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
 from wbc_controller.arrays import Array
+from wbc_controller.collisions import Sighting
 from wbc_controller.errors import InputError, WbcError
 from wbc_controller.kernels import sum_squares
 from wbc_controller.model import UNUSABLE_STATE, RobotState
@@ -95,6 +96,11 @@ class Controller(Configurable, ABC):
             failure = f"{type(error).__name__}: {error}"
         return Command(self.output.fall_back(self.task_set.dynamics, period), failure)
 
+    def see(self, sighting: Sighting) -> None:
+        """Take in the obstacles of a point cloud. A scenario without `collisions` ignores them."""
+        if (surroundings := self.task_set.dynamics.surroundings) is not None:
+            surroundings.see(sighting)
+
     def reset(self) -> None:
         """Forget all earlier cycles, so that the next is like a new controller's first."""
         self._last_time = -math.inf
@@ -133,6 +139,9 @@ class Controller(Configurable, ABC):
             factors = () if task.emphasis is None else task.emphasis.tolist()
             if factors and not all(0 <= factor < math.inf for factor in factors):
                 raise ControlError("a task's emphasis is negative or not finite")
+        surroundings = self.task_set.dynamics.surroundings
+        if surroundings and (cause := surroundings.describe_blindness(self.model.state.time)):
+            raise ControlError(cause)
         if age > MAX_EXTRAPOLATION:
             references, age = references.at_rest(), 0.0
         wanted = self.compute_command(references, max(age, 0.0))

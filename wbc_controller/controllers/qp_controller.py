@@ -8,6 +8,7 @@ from pydantic import AfterValidator
 
 from wbc_controller.arrays import Array
 from wbc_controller.constraints import (
+    Clearance,
     Constraint,
     JointLimits,
     JointLimitSettings,
@@ -88,6 +89,8 @@ class QpController(Controller):
         constraints: list[Constraint] = [self._joint_limits]
         if self.model.mimics:
             constraints.append(Mimics(self._dynamics, self.settings.period))
+        if (surroundings := self._dynamics.surroundings) is not None:
+            constraints.append(Clearance(self._dynamics, surroundings, self.settings.period))
         return constraints
 
     def make_costs(self) -> list[tuple[CostRows, int]]:

@@ -16,14 +16,15 @@ from wbc_controller.model.urdf.joints import ENDLESS
 from wbc_controller.nodes import commands, topics, wire
 from wbc_controller.nodes.base import ScenarioNode
 from wbc_controller.nodes.cycle_log import CycleLog
+from wbc_controller.nodes.lookout import Lookout
 from wbc_controller.nodes.reference_codec import ReferenceCodec, describe_contacts, list_contacts
 from wbc_controller.nodes.state_reader import CLOCK_JUMP, StateReader
 from wbc_controller.nodes.status import ERROR, STATUS_PERIOD, WARN, Mode
 from wbc_controller.outputs import EffortOutput
 from wbc_controller.references import References
 
-_MAX_WAIT_FOR_REFERENCES = 2.0
-"""For how long a running servoing node may hold up the lock step, s on the wall clock."""
+_MAX_WAIT = 2.0
+"""For how long another node may hold up the lock step, s on the wall clock."""
 
 
 class ControlLoop:
@@ -73,6 +74,10 @@ class ControlLoop:
         take = self._take_references
         node.create_subscription(JointTrajectory, topics.REFERENCES, take, qos, raw=True)
         node.every(STATUS_PERIOD, self._review)
+        self._lookout = None
+        if node.scenario.cloud and (surroundings := controller.task_set.dynamics.surroundings):
+            on_sighting = self._answer if node.lock_step else lambda: None
+            self._lookout = Lookout(node, surroundings, self._reader, on_sighting)
 
     def start(self) -> None:
         """Begin to command, as if for the first time."""
@@ -150,6 +155,10 @@ class ControlLoop:
         contacts = list_contacts(self._node.scenario, self._sent)
         return self._state if is_fresh else None, self._reader.describe_wait(), contacts
 
+    def describe_blindness(self) -> str:
+        """Say why the obstacles in the point cloud are not known, if they are not."""
+        return self._lookout.describe_blindness() if self._lookout else ""
+
     def _take_state(self, state: RobotState) -> None:
         if self._reader.is_first:
             self._first_state, self._sent, self._log = state, None, CycleLog(self._period)
@@ -183,7 +192,7 @@ class ControlLoop:
         self._adopt_references()
         if self._guard_has_it:
             command, label = self._controller.stop(state), commands.CONTROLLER_STOP
-        elif self._must_wait(state):
+        elif self._awaits_cloud() or self._must_wait(state):
             return
         else:
             references = self._choose_references(state)
@@ -223,15 +232,26 @@ class ControlLoop:
             self._complaint = str(error)
         self._message = None
 
+    def _awaits_cloud(self) -> bool:
+        """No run begins blind. In lock step, a cycle for which a cloud is due waits for it too."""
+        if self._lookout is None:
+            return False
+        if self._lookout.describe_blindness():
+            return self._is_starting
+        life = (self._node.scenario.cycles_per_cloud - 0.5) * self._period
+        return self._node.lock_step and self._is_worth_waiting(self._lookout.measure_age(), life)
+
+    def _is_worth_waiting(self, age: float, life: float) -> bool:
+        is_due = life < age < life + self._period
+        return is_due and time.monotonic() - self._arrival < _MAX_WAIT
+
     def _must_wait(self, state: RobotState) -> bool:
         """In lock step, a cycle for which references are due waits for them."""
         if not self._node.lock_step:
             return False
         if self._sent is None:
             return True
-        age = state.time - self._sent.time
-        is_due = self._reference_life < age < self._reference_life + self._period
-        return is_due and time.monotonic() - self._arrival < _MAX_WAIT_FOR_REFERENCES
+        return self._is_worth_waiting(state.time - self._sent.time, self._reference_life)
 
     def _choose_references(self, state: RobotState) -> References:
         """A controller that starts without fresh references stays where the robot is."""
@@ -267,6 +287,8 @@ class ControlLoop:
             announce(Mode.ACTIVE, self._complaint, ERROR)
         elif lacks_state:
             announce(Mode.ACTIVE, f"no state: {self._reader.describe_wait()}", WARN)
+        elif self._is_starting and (blindness := self.describe_blindness()):
+            announce(Mode.ACTIVE, f"it waits, as {blindness}", WARN)
         elif age > 2 * MAX_EXTRAPOLATION:
             announce(Mode.ACTIVE, "the references have stopped; it holds the last ones", WARN)
         elif self._is_ramping:

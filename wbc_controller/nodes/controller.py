@@ -32,7 +32,7 @@ _TWIN_MEMORY = 1.0
 """For how long another controller counts as active after it last said so, s."""
 
 _COMMANDING = (Mode.ACTIVE, Mode.STOPPING)
-_SAME_CLOCK = ("simulator", "guard", "servoing", "estimator", "yarp_bridge")
+_SAME_CLOCK = ("simulator", "guard", "servoing", "estimator", "obstacles", "yarp_bridge")
 _DRY_RUN_LOG_PERIOD = 2.0
 
 PREFLIGHT_PASSED = "the pre-flight check has passed"
@@ -205,7 +205,11 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
     def _inspect(self) -> list[Finding]:
         if self._inspector is None:
             return []
-        return self._inspector.check(*self._loop.describe_robot())
+        findings = self._inspector.check(*self._loop.describe_robot())
+        if blindness := self._loop.describe_blindness():
+            remark = self._board.get_remark("obstacles") or "nothing"
+            findings.append(Finding("obstacles", f"{blindness} (their node says: {remark})"))
+        return findings
 
     def _await_preflight(self) -> None:
         """Give the robot and the other nodes some time to appear, and then give up."""

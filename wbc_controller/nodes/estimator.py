@@ -38,7 +38,7 @@ class EstimatorNode(ScenarioNode):
     def __init__(self) -> None:
         super().__init__()
         scenario, task_set = self.loaded, build_task_set(self.loaded)
-        if not scenario.needs_estimator(on_hardware=self.on_hardware):
+        if self.role not in scenario.list_sensing_nodes(on_hardware=self.on_hardware):
             raise InputError("this scenario leaves the estimator nothing to do")
         has_imu = scenario.estimates_base(on_hardware=self.on_hardware)
         self._estimator = build_estimator(scenario) if has_imu else None

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 
+import numpy as np
 import pinocchio as pin
+import scipy
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
 from wbc_controller.arrays import Array
+from wbc_controller.collisions.bodies import Hull
 from wbc_controller.nodes.geometry import make_point, write_pose, write_vector
 from wbc_controller.nodes.topics import make_header
 from wbc_controller.shapes import Shape
@@ -48,6 +51,20 @@ def draw_solid(namespace: str, number: int, colour: Colour, solid: Shape) -> Mar
         kind, scale = Marker.SPHERE, [2 * solid.size[0]] * 3
     marker = _make(namespace, number, colour, kind, scale)
     write_pose(marker.pose, pin.SE3ToXYZQUAT(solid.to_transform()))
+    return marker
+
+
+def draw_hull(namespace: str, number: int, colour: Colour, hull: Hull) -> Marker:
+    """Draw a hull, with flat faces where its edges are round."""
+    offsets = max(hull.radius, 1e-3) * np.vstack([np.eye(3), -np.eye(3)])
+    points = (hull.corners[:, None] + offsets).reshape(-1, 3)
+    surface = scipy.spatial.ConvexHull(points, qhull_options="QJ")
+    triangles = points[surface.simplices]
+    normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
+    faces_in = np.sum(normals * surface.equations[:, :3], axis=1) < 0  # rviz2 shows one side only.
+    triangles[faces_in] = triangles[faces_in, ::-1]
+    marker = _make(namespace, number, colour, Marker.TRIANGLE_LIST, [1.0] * 3)
+    marker.points = [make_point(point) for point in triangles.reshape(-1, 3).tolist()]
     return marker
 
 

@@ -18,8 +18,9 @@ from wbc_controller.model.links import LinkTree, describe_robot
 from wbc_controller.nodes import topics, wire
 from wbc_controller.nodes.base import ScenarioNode
 from wbc_controller.nodes.geometry import make_transform, read_vector
+from wbc_controller.nodes.lookout import Lookout
 from wbc_controller.nodes.mailbox import Mailbox
-from wbc_controller.nodes.markers import draw_line, draw_solid, erase
+from wbc_controller.nodes.markers import draw_hull, draw_line, draw_solid, erase
 from wbc_controller.nodes.overlay import Overlay
 from wbc_controller.nodes.process import run_node
 from wbc_controller.nodes.reference_codec import ReferenceCodec
@@ -35,7 +36,8 @@ except ImportError:  # The wheels have none, and no rviz2 to need it.
 
 _FRAME_PERIOD = 0.05
 _DIAGNOSTICS_PERIOD = 0.5
-_BACKDROP_PERIOD = 2.0
+_BACKDROP_PERIOD, _OBSTACLE_PERIOD = 2.0, 0.08
+_OBSTACLE = (1.0, 0.5, 0.1, 0.5)
 _SCENE, _PLAN = (0.6, 0.5, 0.4, 1.0), (1.0, 1.0, 1.0, 1.0)
 
 
@@ -54,7 +56,9 @@ class MonitorNode(ScenarioNode):
         self._drawn: set[tuple[str, int]] = set()
         self._silent: set[str] = set()
         self._controller_said = ""
-        solids = enumerate(self.scenario.scene.objects.values())
+        solids = enumerate(
+            solid for solid in self.scenario.scene.objects.values() if not solid.moves
+        )
         # What seldom changes, by where it comes from.
         self._backdrop = {"scene": [draw_solid("scene", n, _SCENE, solid) for n, solid in solids]}
 
@@ -79,6 +83,9 @@ class MonitorNode(ScenarioNode):
             with_wrenches=bool(self.scenario.contacts),
         )
         self._reader.subscribe(self)
+        if self.scenario.cloud and (surroundings := self._task_set.dynamics.surroundings):
+            self._lookout = Lookout(self, surroundings, self._reader, self._draw_obstacles)
+        self._obstacles_drawn = 0.0
         newest = make_qos(1, reliable=False)
         self._reference_box = Mailbox(self, JointTrajectory, topics.REFERENCES, newest)
         self.create_subscription(MarkerArray, topics.TRIALS, self._take_trials, latched)
@@ -113,6 +120,14 @@ class MonitorNode(ScenarioNode):
         markers += [erase(*gone) for gone in self._drawn - drawn]
         self._drawn = drawn
         self._markers.publish(MarkerArray(markers=markers))
+
+    def _draw_obstacles(self) -> None:
+        if time.monotonic() - self._obstacles_drawn > _OBSTACLE_PERIOD:
+            hulls = enumerate(self._lookout.hulls)
+            self._replace_backdrop(
+                "obstacles", [draw_hull("obstacles", n, _OBSTACLE, h) for n, h in hulls]
+            )
+            self._obstacles_drawn = time.monotonic()
 
     def _take_state(self, state: RobotState) -> None:
         if self.model.accepts(state):

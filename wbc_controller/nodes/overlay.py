@@ -17,7 +17,8 @@ _COM, _COM_REFERENCE = (1.0, 0.8, 0.0, 1.0), (1.0, 1.0, 1.0, 0.5)
 _SUPPORT, _PRESSURE = (0.1, 0.8, 0.8, 1.0), (1.0, 0.2, 0.8, 1.0)
 _FORCE, _TARGET = (1.0, 0.5, 0.1, 1.0), (0.3, 0.6, 1.0, 0.8)
 _AXES = ((1.0, 0.2, 0.2, 1.0), (0.2, 1.0, 0.2, 1.0), (0.3, 0.3, 1.0, 1.0))
-_AXIS_LENGTH = 0.08
+_GAP = (1.0, 0.3, 0.3, 1.0)
+_AXIS_LENGTH, _GAP_REACH = 0.08, 0.25
 _ARROW_OF_WEIGHT = 0.4
 """Length (m) of the arrow for a force equal to the robot's weight."""
 
@@ -37,7 +38,22 @@ class Overlay:
     def draw(self, references: References) -> list[Marker]:
         """Return the markers."""
         com = draw_ball("com", 0, _COM, self._dynamics.model.com.value, 0.03)
-        return [com, *self._draw_targets(references), *self._draw_support(references)]
+        return [
+            com,
+            *self._draw_targets(references),
+            *self._draw_support(references),
+            *self._draw_gaps(),
+        ]
+
+    def _draw_gaps(self) -> Iterator[Marker]:
+        """Draw the narrowest of each part."""
+        surroundings = self._dynamics.surroundings
+        gaps = [] if surroundings is None else surroundings.find_gaps(_GAP_REACH)
+        narrowest = {gap.part.name: gap for gap in reversed(gaps)}
+        for number, gap in enumerate(narrowest.values()):
+            yield draw_line("closest_points", 3 * number, _GAP, [gap.point, gap.other_point], 0.003)
+            for index, point in enumerate((gap.point, gap.other_point), start=1):
+                yield draw_ball("closest_points", 3 * number + index, _GAP, point, 0.012)
 
     def _draw_targets(self, references: References) -> Iterator[Marker]:
         for number, (name, task) in enumerate(self._tasks.items()):

@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import JointState
+from sensor_msgs.msg import JointState, PointCloud2
 from std_msgs.msg import Float64MultiArray
 
 from wbc_controller.arrays import Array
@@ -13,13 +13,14 @@ from wbc_controller.errors import InputError, SimulationError
 from wbc_controller.nodes import commands, topics, wire
 from wbc_controller.nodes.base import ScenarioNode
 from wbc_controller.nodes.channel import Channel
+from wbc_controller.nodes.clouds import make_cloud
 from wbc_controller.nodes.mailbox import Mailbox
 from wbc_controller.nodes.process import run_node
 from wbc_controller.nodes.state_reader import CLOCK_JUMP
 from wbc_controller.nodes.state_writer import StateWriter
 from wbc_controller.nodes.status import ERROR, STATUS_PERIOD, WARN, Mode
 from wbc_controller.nodes.topics import SECOND
-from wbc_controller.scenario import build_simulator
+from wbc_controller.scenario import build_camera, build_simulator
 
 _REPEAT_PERIOD = 0.1
 """A waiting simulator repeats its state this often, s, for nodes that missed it."""
@@ -50,6 +51,11 @@ class SimulatorNode(ScenarioNode):
         self._lookout = self.every(STATUS_PERIOD, self._refuse_company)  # Discovery can be slower.
         self._period = self.scenario.controller.period
         self._set_up_writers()
+        self._camera = self.scenario.cloud and build_camera(self.loaded)
+        if self.scenario.cloud:
+            self._clouds = self.create_publisher(
+                PointCloud2, self.scenario.cloud.topic, topics.make_qos(1)
+            )
         self._feeds_wrenches = self.scenario.reads_wrenches
         self._clock_channel = Channel(self, topics.CLOCK, Clock(), topics.make_qos(1))
         self._stamp = 0
@@ -106,7 +112,7 @@ class SimulatorNode(ScenarioNode):
         self._state = self._simulator.reset()
         self._truth = self._simulator.truth
         self._command: Array | None = None
-        self._cycles = self._command_cycle = self._longest_hold = 0
+        self._cycles = self._command_cycle = self._longest_hold = self._cloud_frame = 0
         # The clock leaps, which tells every node of the reset in the very message that shows it.
         # It leaps forward, so that no message of the last run can pass for one of this.
         self._epoch = self._stamp = (self._stamp // CLOCK_JUMP + 2) * CLOCK_JUMP
@@ -194,7 +200,16 @@ class SimulatorNode(ScenarioNode):
             self._state, self._stamp, with_wrenches=self._feeds_wrenches or is_sampled
         )
         self._clock_channel.publish(self._stamp)
+        self._publish_cloud()
         self._published = time.monotonic()
+
+    def _publish_cloud(self) -> None:
+        """In lock step a cloud is repeated with its state. In real time, cycles are skipped."""
+        frame, cycles_into = divmod(self._cycles, self.scenario.cycles_per_cloud)
+        is_due = cycles_into == 0 or frame != self._cloud_frame
+        if self._camera and is_due:
+            self._cloud_frame, points = frame, self._camera.look(self._truth)
+            self._clouds.publish(make_cloud(points, self._stamp, self._camera.frame))
 
 
 if __name__ == "__main__":

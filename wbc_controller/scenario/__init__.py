@@ -1,10 +1,12 @@
 """Scenarios: their schema, their files, and the objects that they describe."""
 
 from wbc_controller.scenario.building import (
+    build_camera,
     build_controller,
     build_dynamics,
     build_estimator,
     build_model,
+    build_perception,
     build_servoing,
     build_simulator,
     build_task_set,
@@ -17,10 +19,12 @@ from wbc_controller.scenario.schema import Scenario
 
 __all__ = [
     "Scenario",
+    "build_camera",
     "build_controller",
     "build_dynamics",
     "build_estimator",
     "build_model",
+    "build_perception",
     "build_plan",
     "build_servoing",
     "build_simulator",

@@ -1,5 +1,11 @@
 """Build the objects that a scenario describes. Each gets a model of its own."""
 
+import math
+from typing import TYPE_CHECKING
+
+from wbc_controller.collisions import CloudSettings, Sighting, Surroundings
+from wbc_controller.collisions.bodies import Body
+from wbc_controller.collisions.surroundings import list_known
 from wbc_controller.constraints import Dynamics
 from wbc_controller.controllers import CONTROLLERS, Controller
 from wbc_controller.errors import InputError, located
@@ -11,11 +17,15 @@ from wbc_controller.scenario.schema import Scenario
 from wbc_controller.servoing import Servoing
 from wbc_controller.simulation import Simulator
 from wbc_controller.simulation.base import Rig
+from wbc_controller.simulation.camera import Camera
 from wbc_controller.simulation.gazebo_simulator import GazeboSimulator
 from wbc_controller.simulation.model_errors import perturb_bodies
 from wbc_controller.simulation.sensors import Sensors
 from wbc_controller.simulation.solids import add_payloads
 from wbc_controller.tasks import TASKS, TaskSet
+
+if TYPE_CHECKING:
+    from wbc_controller.collisions.perception import Perception
 
 
 def build_model(scenario: Scenario) -> RobotModel:
@@ -30,8 +40,11 @@ def build_dynamics(scenario: Scenario) -> Dynamics:
 
 def build_task_set(scenario: Scenario) -> TaskSet:
     """Load the robot with its contacts and tasks."""
-    dynamics = build_dynamics(scenario)
-    tasks = {}
+    dynamics, scene, tasks = build_dynamics(scenario), scenario.scene, {}
+    if scenario.collisions is not None:
+        dynamics.surroundings = Surroundings(
+            scenario.collisions, dynamics.model, scene.robot_shapes, scene.objects
+        )
     for name, settings in scenario.tasks.items():
         with located(f"tasks.{name}"):
             tasks[name] = TASKS.create(settings, name, dynamics)
@@ -44,7 +57,9 @@ def build_controller(scenario: Scenario) -> Controller:
     controller = CONTROLLERS.create(scenario.controller, task_set)
     # Have the kernels compiled or loaded, those of a later limit or touchdown included.
     solvers.load_kernels()
+    controller.see(Sighting(0.0, []))
     controller.step(controller.model.start, task_set.make_holding_references())
+    controller.see(Sighting(-math.inf, []))
     for contact in task_set.dynamics.contacts.values():
         contact.engage(True)
         contact.update()
@@ -67,6 +82,8 @@ def retune_controller(controller: Controller, scenario: Scenario) -> None:
         contact.retune(scenario.contacts[name])
     for name, task in tasks.items():
         task.settings = scenario.tasks[name]
+    if dynamics.surroundings is not None and scenario.collisions is not None:
+        dynamics.surroundings.settings = scenario.collisions
     controller.retune(scenario.controller)
 
 
@@ -80,6 +97,29 @@ def build_estimator(scenario: Scenario) -> BaseEstimator:
     if not scenario.robot.floating:
         raise InputError("is false, so there is no base to estimate", key="robot.floating")
     return BaseEstimator(scenario.estimation.imu, build_dynamics(scenario))
+
+
+def build_perception(scenario: Scenario) -> "Perception":
+    """Build what finds obstacles in a point cloud."""
+    from wbc_controller.collisions.perception import Perception  # It needs much of SciPy.
+
+    (cloud, names), scene = _require_cloud(scenario), scenario.scene
+    known = [Body.of(scene.objects[name]) for name in names]
+    return Perception(cloud, build_model(scenario), scene.robot_shapes, known)
+
+
+def build_camera(scenario: Scenario) -> Camera:
+    """Build the simulated source of that cloud."""
+    (cloud, known), scene = _require_cloud(scenario), scenario.scene
+    unknown = [solid for name, solid in scene.objects.items() if name not in known]
+    return Camera(cloud, build_model(scenario), scene.robot_shapes, unknown)
+
+
+def _require_cloud(scenario: Scenario) -> tuple[CloudSettings, list[str]]:
+    """Return its settings, and the objects that are known without it."""
+    if scenario.collisions is None or scenario.cloud is None:
+        raise InputError("is not given, so there is no point cloud", key="collisions.cloud")
+    return scenario.cloud, list_known(scenario.collisions, scenario.scene.objects)
 
 
 def build_simulator(scenario: Scenario) -> Simulator:

@@ -1,8 +1,12 @@
 """Things that are allowed, but are probably not what the user meant."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from wbc_controller.collisions import Surroundings
 from wbc_controller.constraints import Dynamics
+from wbc_controller.errors import join_names
 from wbc_controller.model import RobotModel
 from wbc_controller.model.urdf import Description
 from wbc_controller.model.urdf.findings import Findings, describe_warnings
@@ -10,6 +14,7 @@ from wbc_controller.model.urdf.geometry import list_geometries
 from wbc_controller.model.urdf.joints import NO_ROOM
 from wbc_controller.scenario.planning import list_context_warnings, reproduce_taught
 from wbc_controller.scenario.schema import Scenario
+from wbc_controller.tasks.avoidance import AvoidanceSettings
 
 _FLOOR_TOLERANCE = 0.002
 _MIMIC = "a mimic joint, kept in step by a torque of its own; if it has no motor, lock its leader"
@@ -48,8 +53,22 @@ def find_scenario_warnings(scenario: Scenario, dynamics: Dynamics) -> list[str]:
         warnings.append("contacts: the base is floating, but no contact is active at the start")
     if scenario.robot.floating and not scenario.episode.fall:
         warnings.append("episode.fall: the base is floating, but nothing counts as a fall")
+    if dynamics.surroundings is not None:
+        doubts = _doubt_collisions(scenario, dynamics.surroundings)
+        warnings += [f"collisions: {doubt}" for doubt in doubts]
     for name, contact in dynamics.contacts.items():
         depth = -contact.compute_corners()[:, 2].min(initial=0.0)
         if scenario.scene.floor and depth > _FLOOR_TOLERANCE:
             warnings.append(f"contacts.{name}: starts {depth:.3f} m below the floor")
     return warnings
+
+
+def _doubt_collisions(scenario: Scenario, surroundings: Surroundings) -> Iterator[str]:
+    clearance = surroundings.settings.clearance
+    if pairs := [" with ".join(pair) for pair in surroundings.overlapping]:
+        yield f"these overlap at the start, so they are not watched: {join_names(pairs)}"
+    if clearance and (gaps := surroundings.find_gaps(clearance)):
+        pairs = [f"{gap.part.name} with {gap.other}" for gap in gaps]
+        yield f"these start within the clearance, and will be driven apart: {join_names(pairs)}"
+    if not (clearance or any(isinstance(t, AvoidanceSettings) for t in scenario.tasks.values())):
+        yield "has no effect without a clearance or an avoidance task"

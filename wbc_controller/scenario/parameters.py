@@ -25,6 +25,7 @@ _OWNERS = {
     "phases.*": "servoing",
     "servoing.*": "servoing",
     "tasks.*": "controller",
+    "collisions.*": "controller",
     "contacts.*": "controller",
     "controller.*": "controller",
     "robot.*": "controller",

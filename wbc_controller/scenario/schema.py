@@ -5,8 +5,9 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
+from wbc_controller.collisions import CloudSettings, CollisionSettings
 from wbc_controller.constraints.contacts import AnyContact
-from wbc_controller.controllers import CONTROLLERS, AnyController, GuardSettings
+from wbc_controller.controllers import CONTROLLERS, AnyController, GuardSettings, QpController
 from wbc_controller.errors import InputError, quote
 from wbc_controller.estimation import EstimationSettings
 from wbc_controller.files import resolve_location
@@ -51,6 +52,7 @@ class Scenario(Settings):
     start: StartSettings = setting("Its start pose.", StartSettings())
     scene: SceneSettings = setting("Its world.", SceneSettings())
     contacts: dict[Name, AnyContact] = setting("Where it rests on the world, by name.", {})
+    collisions: CollisionSettings | None = setting("What the controller keeps it from.", None)
     tasks: dict[Name, AnyTask] = setting("What it should do, by name.", min_length=1)
     taught: dict[Name, TaughtSettings] = setting(
         "Models that tasks follow, by name.", {}, live=True
@@ -70,6 +72,16 @@ class Scenario(Settings):
     def cycles_per_reference(self) -> int:
         """Number of control cycles from one servoing step to the next."""
         return max(round(self.servoing.period / self.controller.period), 1)
+
+    @property
+    def cloud(self) -> CloudSettings | None:
+        """The point cloud from which obstacles come, if there is one."""
+        return self.collisions.cloud if self.collisions else None
+
+    @property
+    def cycles_per_cloud(self) -> int:
+        """Number of control cycles from one simulated cloud to the next."""
+        return max(round(self.cloud.period / self.controller.period), 1) if self.cloud else 1
 
     @property
     def moving_tasks(self) -> list[str]:
@@ -137,10 +149,11 @@ class Scenario(Settings):
         """Return whether the estimator finds the base, on the real robot or the simulated one."""
         return self.robot.floating and (self.hardware if on_hardware else self.simulation).estimator
 
-    def needs_estimator(self, *, on_hardware: bool) -> bool:
-        """Return whether the estimator node has work: that, or a real robot's force sensors."""
-        has_sensors = on_hardware and bool(self.estimation.force_sensors)
-        return has_sensors or self.estimates_base(on_hardware=on_hardware)
+    def list_sensing_nodes(self, *, on_hardware: bool) -> list[str]:
+        """Name the nodes that stand between the sensors and the controller, if any have work."""
+        has_force_sensors = on_hardware and bool(self.estimation.force_sensors)
+        has_estimator = has_force_sensors or self.estimates_base(on_hardware=on_hardware)
+        return ["estimator"] * has_estimator + ["obstacles"] * (self.cloud is not None)
 
     @model_validator(mode="after")
     def _check_interface(self) -> Self:
@@ -150,6 +163,15 @@ class Scenario(Settings):
             laws = [n for n, c in CONTROLLERS.members.items() if c.gives_velocities == is_kinematic]
             cause = f"{law} does not suit robot.interface, {interface}. Allowed: {', '.join(laws)}."
             raise InputError(cause, key="controller.type")
+        return self
+
+    @model_validator(mode="after")
+    def _check_clearance(self) -> Self:
+        law = self.controller.type
+        is_asked_for = self.collisions is not None and self.collisions.clearance is not None
+        if is_asked_for and not issubclass(CONTROLLERS.find(law), QpController):
+            cause = f"needs a QP, which {law} is not. Take one, or an `avoidance` task instead."
+            raise InputError(cause, key="collisions.clearance")
         return self
 
     @model_validator(mode="after")

@@ -12,7 +12,7 @@ from wbc_controller.model import RobotModel, RobotState
 from wbc_controller.simulation.drives import Drives
 from wbc_controller.simulation.sensors import Sensors
 from wbc_controller.simulation.settings import SceneSettings, SimulationSettings
-from wbc_controller.simulation.solids import list_pushes
+from wbc_controller.simulation.solids import list_late_objects, list_pushes
 
 
 class Rig(NamedTuple):
@@ -58,7 +58,7 @@ class Simulator(ABC):
         model, drives = rig.dynamics.model, rig.settings.drives
         self._drives = Drives(drives, model, rig.period) if model.takes_velocities else None
         self._pushes = list_pushes(model, rig.scene)
-        self._late_objects = {n: solid for n, solid in rig.scene.objects.items() if solid.appears}
+        self._late_objects = list_late_objects(rig.scene)
         self._has_events = bool(self._pushes or self._late_objects)
         self.while_waiting: Callable[[], None] = lambda: None
 
@@ -97,7 +97,7 @@ class Simulator(ABC):
 
     @abstractmethod
     def set_scene(self, time: float) -> None:
-        """Apply the pushes, and bring in the solids, of the control period from `time` (s)."""
+        """Apply the pushes, and place the solids, of the control period from `time` (s)."""
 
     @abstractmethod
     def advance(self, torques: Array, steps: int) -> None:

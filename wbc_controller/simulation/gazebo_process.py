@@ -117,8 +117,8 @@ class Gazebo:
                 while_waiting()
             self._receive(patience=0.0)
 
-    def set_scene(self, pushes: list[list[object]], shown: list[str]) -> None:
-        """Give the pushes from now on, and the models to bring in, as the server describes."""
+    def set_scene(self, pushes: list[list[object]], shown: dict[str, list[float]]) -> None:
+        """Give the pushes from now on, and the models to place, as the server describes."""
         with suppress(OSError):
             self._connection.send_bytes(b"")
             self._connection.send_bytes(json.dumps([pushes, shown]).encode())

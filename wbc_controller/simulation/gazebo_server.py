@@ -6,7 +6,7 @@ once at the start, is the base's position, quaternion, linear and angular veloci
 then the joints' positions, then their velocities. All are doubles.
 
 An empty request announces a change of scene, as JSON: the pushes, each a link, a force in the world
-and a point from the link's centre of mass; and the models to move to the origin. It has no reply.
+and a point from the link's centre of mass; and where to move some models. It has no reply.
 """
 
 import json
@@ -67,14 +67,15 @@ class LockStep:
         state += [joint.position(entities)[0] for joint in self._joints]
         return state + [joint.velocity(entities)[0] for joint in self._joints]
 
-    def _set_scene(self, pushes: list[Any], shown: list[str], entities: Any) -> None:
+    def _set_scene(self, pushes: list[Any], shown: dict[str, Any], entities: Any) -> None:
         self._pushes = []
         for name, force, point in pushes:
             link = Link(self._robot.link_by_name(entities, name))
             link.enable_velocity_checks(entities, True)  # That also keeps its pose current.
             self._pushes.append((link, Vector3d(*force), Vector3d(*point)))
-        for name in shown:
-            Model(self._world.model_by_name(entities, name)).set_world_pose_cmd(entities, Pose3d())
+        for name, position in shown.items():
+            model = Model(self._world.model_by_name(entities, name))
+            model.set_world_pose_cmd(entities, Pose3d(*position, 0, 0, 0))
 
     def _ask(self, state: list[float], entities: Any) -> None:
         try:

@@ -55,7 +55,10 @@ class GazeboSimulator(Simulator):
         if self._window is not None:
             self._window.open(self.while_waiting)
         self._torques = self._impulse = np.zeros_like(self._torques)
-        self._scene: tuple[list[list[object]], list[str]] = [], []  # As the server has it.
+        self._scene: tuple[list[list[object]], dict[str, list[float]]] = (
+            [],
+            {},
+        )  # As the server has it.
 
     def set_scene(self, time: float) -> None:
         """Tell the server, if anything has changed."""
@@ -65,7 +68,11 @@ class GazeboSimulator(Simulator):
                 point = frame.placement.translation - self._model.tree.inertias[frame.joint].lever
                 force = compute_force(push, time)
                 pushes.append([name_link(frame.joint), force.tolist(), point.tolist()])
-        shown = [name_object(n) for n, solid in self._late_objects.items() if time >= solid.appears]
+        shown = {
+            name_object(name): solid.compute_shift(time).tolist()
+            for name, solid in self._late_objects.items()
+            if time >= solid.appears
+        }
         if (pushes, shown) != self._scene:
             self._scene = pushes, shown
             self._gazebo.set_scene(pushes, shown)

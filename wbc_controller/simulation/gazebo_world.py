@@ -17,7 +17,7 @@ from wbc_controller.model.urdf.geometry import list_geometries
 from wbc_controller.model.urdf.inertias import MIN_MASS, MIN_MOMENT
 from wbc_controller.shapes import Shape
 from wbc_controller.simulation.base import Rig
-from wbc_controller.simulation.solids import HIDDEN, list_solids
+from wbc_controller.simulation.solids import HIDDEN, list_late_objects, list_solids
 
 _FLOOR = {"plane": {"normal": [0, 0, 1], "size": [100, 100]}}
 _ROBOT_FRICTION = 1e3
@@ -42,7 +42,7 @@ def name_joint(joint: int) -> str:
 
 
 def name_object(name: str) -> str:
-    """Name the model of a solid that appears late."""
+    """Name the model of a solid that appears late, or moves."""
     return f"object_{name}"
 
 
@@ -114,7 +114,7 @@ def _add_scene(world: Element, rig: Rig) -> Element:
         _add_solid(link, {"geometry": _FLOOR}, scene.floor_friction, _GREY)
     for name, solid in scene.objects.items():
         holder = link
-        if solid.appears:
+        if name in list_late_objects(scene):
             waiting = {"static": 1, "pose": pin.SE3(np.eye(3), HIDDEN)}
             holder = _add(_add(world, "model", waiting, name=name_object(name)), "link", name="it")
         _add_solid(holder, _describe_shape(solid, origin), solid.friction, _BROWN)

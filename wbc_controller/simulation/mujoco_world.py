@@ -17,7 +17,7 @@ from wbc_controller.model.urdf.inertias import MIN_MASS, MIN_MOMENT
 from wbc_controller.shapes import Shape
 from wbc_controller.simulation.base import Rig
 from wbc_controller.simulation.settings import SceneSettings
-from wbc_controller.simulation.solids import HIDDEN, list_solids
+from wbc_controller.simulation.solids import HIDDEN, list_late_objects, list_solids
 
 _ROBOT = {"contype": 1, "conaffinity": 0, "density": 0.0}
 _SCENE = {"contype": 0, "conaffinity": 1, "priority": 1}
@@ -140,7 +140,7 @@ def _add_scene(spec: mujoco.MjSpec, scene: SceneSettings) -> None:
     solids = []
     for name, solid in scene.objects.items():
         body = spec.worldbody
-        if solid.appears:
+        if name in list_late_objects(scene):
             body = body.add_body(name=f"object {name}", mocap=True, pos=HIDDEN)
         solids.append((body, _describe_shape(solid, world), solid.friction))
     if scene.floor:

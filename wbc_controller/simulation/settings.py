@@ -6,25 +6,9 @@ from pydantic import model_validator
 
 from wbc_controller.errors import InputError
 from wbc_controller.settings import Name, Settings, Vector3, setting
-from wbc_controller.shapes import Shape
+from wbc_controller.shapes import RobotShape, SceneObject
 
 MAX_DELAY = 1.0
-
-
-class SceneObject(Shape):
-    """A solid fixed in the world. The controller does not know of it."""
-
-    friction: float = setting("Friction coefficient against the robot.", 1.0, gt=0)
-    appears: float = setting("Time from which it is there.", 0.0, unit="s", ge=0)
-
-
-class RobotShape(Shape):
-    """A solid on the robot that collides with the scene. Position and `rpy` are in `frame`."""
-
-    frame: str = setting("Link or joint that carries it.")
-    mass: float = setting(
-        "Makes it a load, of which the controller does not know.", 0.0, unit="kg", ge=0, le=1e6
-    )
 
 
 class ForceSettings(Settings):

@@ -11,7 +11,7 @@ from wbc_controller.constraints.contacts import UnilateralContact
 from wbc_controller.errors import located
 from wbc_controller.model import Frame, RobotModel
 from wbc_controller.model.settings import Placement
-from wbc_controller.shapes import Shape
+from wbc_controller.shapes import SceneObject, Shape
 from wbc_controller.simulation.settings import ForceSettings, SceneSettings
 
 HIDDEN = np.array([0.0, 0.0, -1000.0])
@@ -67,6 +67,11 @@ def add_payloads(model: RobotModel, scene: SceneSettings) -> None:
             }[shape.shape]
             placement = solid.holder * shape.to_transform()
             model.tree.appendBodyToJoint(solid.joint, fill(shape.mass, *shape.size), placement)
+
+
+def list_late_objects(scene: SceneSettings) -> dict[str, SceneObject]:
+    """Return the objects that an engine has to place as time goes on."""
+    return {name: solid for name, solid in scene.objects.items() if solid.appears or solid.moves}
 
 
 def list_pushes(model: RobotModel, scene: SceneSettings) -> list[tuple[Frame, ForceSettings]]:

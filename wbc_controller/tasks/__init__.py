@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import BeforeValidator, SerializeAsAny
 
 from wbc_controller.settings import Catalog
+from wbc_controller.tasks.avoidance import AvoidanceTask
 from wbc_controller.tasks.base import Task, TaskSettings
 from wbc_controller.tasks.com import ComTask
 from wbc_controller.tasks.frame import OrientationTask, PoseTask, PositionTask
@@ -27,6 +28,7 @@ TASKS: Catalog[Task] = Catalog(
         "pose": PoseTask,
         "posture": PostureTask,
         "joint_limits": JointLimitTask,
+        "avoidance": AvoidanceTask,
         "momentum": MomentumTask,
         "wrench": WrenchTask,
         "torque": TorqueTask,

@@ -1,6 +1,7 @@
 """The contexts of some demonstrations, and how a new one relates to them."""
 
 import math
+import unicodedata
 from collections.abc import Mapping, Sequence
 from statistics import fmean, mode
 
@@ -16,7 +17,7 @@ Context = dict[str, float | str]
 
 def read_context_value(given: object) -> float | str:
     """Return a number if it is one, with either decimal mark, and else a word."""
-    text = str(given).strip().casefold()
+    text = unicodedata.normalize("NFKC", str(given)).strip().casefold()
     try:
         number = float(text.replace(",", "."))
     except ValueError:

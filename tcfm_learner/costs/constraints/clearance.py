@@ -5,21 +5,23 @@ import pinocchio as pin
 
 from tcfm_learner.costs.constraints.base import ConstraintSettings, EpisodeConstraint
 from tcfm_learner.rollouts import Rollout
-from wbc_controller import InputError, Scenario
+from wbc_controller import InputError, RobotState, Scenario
 from wbc_controller.arrays import Array
-from wbc_controller.distances import Body, measure_distance
+from wbc_controller.collisions.bodies import Body
+from wbc_controller.collisions.parts import Part, list_parts, match_names
 from wbc_controller.errors import located, unknown_name
 from wbc_controller.scenario import build_model
 from wbc_controller.settings import setting
-from wbc_controller.simulation.solids import list_robot_shapes
 
 
 class ClearanceSettings(ConstraintSettings):
     """Keeps parts of the robot off the scene's solids. Each pair is a limit, `PART.OBJECT`."""
 
     distance: float = setting("The least that is allowed.", 0.01, unit="m", gt=0)
-    shapes: list[str] | None = setting(
-        "Parts, from `scene.robot_shapes`. Default: all, unless there are `frames`.", None
+    parts: list[str] | None = setting(
+        "Names or patterns, from `scene.robot_shapes` and `collisions.links`. Default: all that "
+        "move, unless there are `frames`.",
+        None,
     )
     frames: list[str] = setting("Links or joints whose origins count as parts.", [])
     objects: list[str] | None = setting(
@@ -28,7 +30,7 @@ class ClearanceSettings(ConstraintSettings):
 
 
 class Clearance(EpisodeConstraint):
-    """An object counts from the time at which it appears."""
+    """An object counts from the time at which it appears, and where it has moved to."""
 
     Settings = ClearanceSettings
     settings: ClearanceSettings
@@ -50,34 +52,35 @@ class Clearance(EpisodeConstraint):
 
     def trace(self, rollout: Rollout) -> dict[str, Array]:
         """Measure each pair at each sample."""
-        tree, data = self._model.tree, self._model.tree.createData()
-        obstacles = [Body.of(solid) for solid in self._objects.values()]
-        distances = np.empty((len(rollout.time), len(self._parts), len(obstacles)))
-        for sample, configuration in zip(distances, rollout.configuration, strict=True):
-            pin.forwardKinematics(tree, data, configuration)
-            for row, (joint, part) in zip(sample, self._parts.values(), strict=True):
-                placed = part.move(data.oMi[joint])
-                row[:] = [measure_distance(placed, obstacle) for obstacle in obstacles]
+        distances = np.empty((len(rollout.time), len(self._parts), len(self._objects)))
+        solids = [(solid, Body.of(solid)) for solid in self._objects.values()]
+        for index, time in enumerate(rollout.time.tolist()):
+            self._model.update(
+                RobotState(time, rollout.configuration[index], rollout.velocity[index])
+            )
+            obstacles = [b.move(pin.SE3(np.eye(3), s.compute_shift(time))) for s, b in solids]
+            for row, part in zip(distances[index], self._parts, strict=True):
+                placed = part.place()
+                row[:] = [placed.measure(obstacle).min_distance for obstacle in obstacles]
         margins = distances - self.settings.distance
         return {
-            f"{part}.{name}": np.where(rollout.time >= solid.appears, margins[:, i, j], np.inf)
+            f"{part.name}.{name}": np.where(rollout.time >= solid.appears, margins[:, i, j], np.inf)
             for i, part in enumerate(self._parts)
             for j, (name, solid) in enumerate(self._objects.items())
         }
 
-    def _list_parts(self) -> dict[str, tuple[int, Body]]:
-        """Return each one's joint, and itself in that joint's frame."""
-        model, settings, scene = self._model, self.settings, self.scenario.scene
-        solids = dict(zip(scene.robot_shapes, list_robot_shapes(model, scene), strict=True))
-        parts = {}
-        for name in settings.shapes or ([] if settings.frames else solids):
-            if name not in solids:
-                raise unknown_name("robot shape", name, solids, key="shapes")
-            parts[name] = solids[name].joint, Body.of(solids[name].shape).move(solids[name].holder)
+    def _list_parts(self) -> list[Part]:
+        model, settings, scenario = self._model, self.settings, self.scenario
+        links = scenario.collisions.links if scenario.collisions else []
+        parts = list_parts(model, scenario.scene.robot_shapes, links)
+        with located("parts"):
+            names = match_names(settings.parts or [], [part.name for part in parts], "part")
+        if settings.parts or settings.frames:
+            parts = [part for part in parts if part.name in names]
+        parts = [part for part in parts if part.frame.joint]
         for name in settings.frames:
             with located("frames"):
-                frame = model.tree.frames[model.find_frame(name)]
-                if name in parts:
+                if name in (part.name for part in parts):
                     raise InputError(f"{name!r} is the name of another part already")
-            parts[name] = frame.parentJoint, Body.point().move(frame.placement)
+                parts.append(Part(name, model.track(name), Body.point()))
         return parts

@@ -1,6 +1,7 @@
-"""The forms of a URDF's links, and where their mesh files are. Control needs none of this."""
+"""The forms of a URDF's links, and where their mesh files are."""
 
 import os
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import Literal, NamedTuple
@@ -52,14 +53,17 @@ class Geometry(NamedTuple):
 
 
 def list_geometries(
-    description: Description, purpose: Purpose, findings: Findings | None = None
+    description: Description,
+    purpose: Purpose,
+    findings: Findings | None = None,
+    links: Sequence[str] | None = None,
 ) -> list[Geometry]:
-    """Return the usable ones. Each other is a warning among the `findings`."""
+    """Return the usable ones, of all links or of some. Each other is a warning in `findings`."""
     robot, geometries = description.robot, []
     palette = {m.get("name"): m for m in robot.iter("material") if m.find("color") is not None}
     for link in robot.findall("link"):
         name = link.get("name", "")
-        for element in link.findall(purpose):
+        for element in link.findall(purpose) if links is None or name in links else ():
             try:
                 form, sizes, file = _read_form(element, description.path.parent)
                 position, rpy = read_origin(element)

@@ -1,0 +1,202 @@
+"""The robot's parts, all that they might hit, and the gaps between the two."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from wbc_controller.arrays import Array
+from wbc_controller.collisions.bodies import Body, Hull
+from wbc_controller.collisions.parts import Part, list_parts
+from wbc_controller.collisions.settings import CollisionSettings
+from wbc_controller.errors import InputError, unknown_name
+from wbc_controller.kernels import add, cross, get_triple, kernel, set_triple
+from wbc_controller.model import RobotModel
+from wbc_controller.shapes import RobotShape, SceneObject
+
+_USUAL_AGE_IN_PERIODS = 2
+
+
+class Sighting(NamedTuple):
+    """The obstacles in one point cloud, in the world, and when it was taken, s."""
+
+    time: float
+    hulls: Sequence[Hull]
+
+
+class Gap(NamedTuple):
+    """Where a part comes nearest to something. All is in the world.
+
+    Attributes:
+        distance: m. Where the two overlap, minus the depth.
+        part: The part.
+        other: The name of the other thing.
+        other_part: That thing, if it is a part too.
+        point: On the part, m, shape (3,).
+        other_point: On the other thing.
+        normal: The unit vector along which the part gets away.
+        threat: How fast the other thing may come nearer by itself, m/s.
+    """
+
+    distance: float
+    part: Part
+    other: str
+    other_part: Part | None
+    point: Array
+    other_point: Array
+    normal: Array
+    threat: float
+
+    def compute_motion(self, velocity: Array) -> tuple[Array, Array]:
+        """Return the Jacobian, shape (3, nv), and the drift of one point against the other."""
+        jacobian, drift = np.zeros((3, len(velocity))), np.zeros(3)
+        _add_motion(*self.part.frame.pose.arrays, velocity, self.point, 1.0, jacobian, drift)
+        if self.other_part is not None:
+            arrays = self.other_part.frame.pose.arrays
+            _add_motion(*arrays, velocity, self.other_point, -1.0, jacobian, drift)
+        return jacobian, drift
+
+
+class Surroundings:
+    """Measures at its model's state.
+
+    Attributes:
+        settings: The `collisions` section. Live changes replace it.
+        parts: The robot's.
+        objects: The scene's known solids, by name.
+        seen: When the last cloud was taken, s.
+        overlapping: The pairs of parts that are not watched, as they overlap at the start.
+    """
+
+    def __init__(
+        self,
+        settings: CollisionSettings,
+        model: RobotModel,
+        shapes: Mapping[str, RobotShape],
+        objects: Mapping[str, SceneObject],
+    ) -> None:
+        """The model must be at its start."""
+        self.settings = settings
+        self._model = model
+        self.parts = list_parts(model, shapes, settings.links)
+        if not self.parts:
+            raise InputError("the robot has no geometry; give scene.robot_shapes", key="collisions")
+        self.objects = {name: Body.of(objects[name]) for name in list_known(settings, objects)}
+        self.overlapping: list[tuple[str, str]] = []
+        self._own_pairs = self._pair_parts() if settings.itself else []
+        self.see(Sighting(-math.inf, []))
+        zero = np.zeros(3)  # The first narrow gap must not wait for its kernel to be compiled.
+        Gap(0.0, self.parts[0], "", None, zero, zero, zero, 0.0).compute_motion(model.velocity)
+
+    def see(self, sighting: Sighting) -> None:
+        """Replace the obstacles from the point cloud."""
+        self.seen = sighting.time
+        self._obstacles = [*self.objects.values(), *map(Body.of_hull, sighting.hulls)]
+        self._names = [*(part.name for part in self.parts), *self.objects]
+        self._first_seen = len(self._names)
+        self._names += ["an obstacle in the cloud"] * len(sighting.hulls)
+        moving = [index for index, part in enumerate(self.parts) if part.frame.joint]
+        outer = [
+            (part, other) for part in moving for other in range(len(self.parts), len(self._names))
+        ]
+        self._pairs = np.array(self._own_pairs + outer, dtype=np.intp).reshape(-1, 2)
+
+    def describe_blindness(self, time: float) -> str:
+        """Say why the obstacles are not known at a time (s), if they are not."""
+        cloud, age = self.settings.cloud, time - self.seen
+        if cloud is None or abs(age) <= cloud.timeout:
+            return ""
+        if math.isinf(age):
+            return f"no point cloud has come from {cloud.topic}"
+        return f"the last point cloud is {age:.2f} s old, over collisions.cloud.timeout"
+
+    def find_gaps(self, reach: float, parts: Collection[str] | None = None) -> list[Gap]:
+        """Return those narrower than `reach` (m), of all parts or of some, the narrowest first."""
+        bodies = [part.place() for part in self.parts] + self._obstacles
+        threat, growth = self._predict_cloud()
+        centres = np.array([body.pose.translation for body in bodies])
+        extents = np.array([body.extent for body in bodies])
+        apart = np.linalg.norm(np.subtract(*centres[self._pairs.T]), axis=1)
+        may_be_near = apart - extents[self._pairs].sum(axis=1) < reach + growth
+        if parts is not None:
+            may_be_near &= np.array([name in parts for name in self._names])[self._pairs].any(
+                axis=1
+            )
+        gaps = []
+        for own, other in self._pairs[may_be_near].tolist():
+            result, is_seen = bodies[own].measure(bodies[other]), other >= self._first_seen
+            if (distance := result.min_distance - is_seen * growth) < reach:
+                other_part = self.parts[other] if other < len(self.parts) else None
+                ends = result.getNearestPoint1(), result.getNearestPoint2(), -result.normal
+                gaps.append(
+                    Gap(
+                        distance,
+                        self.parts[own],
+                        self._names[other],
+                        other_part,
+                        *ends,
+                        is_seen * threat,
+                    )
+                )
+        return sorted(gaps, key=lambda gap: gap.distance)
+
+    def _predict_cloud(self) -> tuple[float, float]:
+        """Return how fast its obstacles may come, and how far they may have since it was taken.
+
+        The latter is constant while clouds come on time, or the robot would twitch with each.
+        """
+        cloud = self.settings.cloud
+        if cloud is None or math.isinf(self.seen):
+            return 0.0, 0.0
+        age = max(self._model.state.time - self.seen, _USUAL_AGE_IN_PERIODS * cloud.period)
+        return cloud.max_speed, cloud.max_speed * min(age, cloud.timeout)
+
+    def _pair_parts(self) -> list[tuple[int, int]]:
+        supports, pairs = self._model.tree.supports, []
+        for (one, first), (other, second) in combinations(enumerate(self.parts), 2):
+            between = {*supports[first.frame.joint]} ^ {*supports[second.frame.joint]}
+            if len(between) <= self.settings.neighbours:
+                continue
+            if first.place().measure(second.place()).min_distance <= 0:
+                self.overlapping.append((first.name, second.name))
+            else:
+                pairs.append((one, other))
+        return pairs
+
+
+def list_known(settings: CollisionSettings, objects: Mapping[str, SceneObject]) -> list[str]:
+    """Name the objects of the scene that the controller knows of."""
+    for name in settings.objects or ():
+        if name not in objects:
+            raise unknown_name("object", name, objects, key="collisions.objects")
+        if objects[name].moves:
+            cause = f"{name} moves, so only collisions.cloud can tell where it is"
+            raise InputError(cause, key="collisions.objects")
+    if settings.objects is None:
+        return [name for name, solid in objects.items() if not solid.moves]
+    return settings.objects
+
+
+@kernel
+def _add_motion(
+    pose: Array,
+    frame_jacobian: Array,
+    frame_drift: Array,
+    velocity: Array,
+    point: Array,
+    sign: float,
+    jacobian: Array,
+    drift: Array,
+) -> None:
+    """Add `sign` times the Jacobian and the drift of a point that moves with a frame."""
+    lever, angular = add(get_triple(point, 0), get_triple(pose, 0), -1.0), (0.0, 0.0, 0.0)
+    for coordinate, speed in enumerate(velocity):
+        twist, column = frame_jacobian[:, coordinate], jacobian[:, coordinate]
+        shift = add(get_triple(twist, 0), cross(get_triple(twist, 3), lever))
+        set_triple(column, 0, add(get_triple(column, 0), shift, sign))
+        angular = add(angular, get_triple(twist, 3), speed)
+    swept = add(get_triple(frame_drift, 0), cross(get_triple(frame_drift, 3), lever))
+    centripetal = cross(angular, cross(angular, lever))
+    set_triple(drift, 0, add(get_triple(drift, 0), add(swept, centripetal), sign))

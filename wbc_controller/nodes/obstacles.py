@@ -1,0 +1,84 @@
+"""The obstacles node: a point cloud arrives and hulls leave, beside the control path."""
+
+import os
+from collections import deque
+
+from sensor_msgs.msg import PointCloud2
+
+from wbc_controller.errors import InputError
+from wbc_controller.model import RobotState
+from wbc_controller.nodes import topics
+from wbc_controller.nodes.base import ScenarioNode
+from wbc_controller.nodes.clouds import make_hulls, read_cloud
+from wbc_controller.nodes.process import run_node
+from wbc_controller.nodes.state_reader import StateReader
+from wbc_controller.nodes.status import ERROR, WARN, Mode
+from wbc_controller.scenario import build_perception
+
+_POLL = 0.01
+_REMEMBERED_STATES = 200
+_MAX_SKEW = topics.SECOND // 10
+"""Between a cloud and the state with which the robot is masked out of it, ns."""
+
+
+class ObstaclesNode(ScenarioNode):
+    """Answers the newest cloud, under that cloud's stamp."""
+
+    role = "obstacles"
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._perception = build_perception(self.loaded)
+        self._states: deque[tuple[int, RobotState]] = deque(maxlen=_REMEMBERED_STATES)
+        self._cloud: PointCloud2 | None = None
+        self._hull_count = 0
+        self._reader = StateReader(
+            self.model, self._take_state, lock_step=self.lock_step, with_wrenches=False
+        )
+        self._reader.subscribe(self)
+        topic, newest = self._perception.settings.topic, topics.make_qos(1, reliable=False)
+        self.create_subscription(PointCloud2, topic, self._take_cloud, newest)
+        qos = topics.make_qos(1, latched=True)
+        self._publisher = self.create_publisher(PointCloud2, topics.OBSTACLES, qos)
+        self.every(_POLL, self._answer)
+        os.nice(5)
+        self.announce(Mode.IDLE, f"waiting for a cloud on {topic}")
+
+    def measure(self) -> dict[str, object]:
+        """Return how many hulls the last cloud gave."""
+        return {"stamp": self._reader.stamp, "hulls": self._hull_count}
+
+    def _take_state(self, state: RobotState) -> None:
+        if self.model.accepts(state):
+            self._states.append((self._reader.stamp, state))
+
+    def _take_cloud(self, cloud: PointCloud2) -> None:
+        self._cloud = cloud
+        self._answer()
+
+    def _answer(self) -> None:
+        self._reader.poll()
+        if self._cloud is None or not self._states:
+            return
+        stamp = topics.read_stamp(self._cloud) or self._reader.stamp
+        measured, state = min(self._states, key=lambda entry: abs(entry[0] - stamp))
+        if abs(measured - stamp) > (0 if self.lock_step else _MAX_SKEW):
+            if not self.lock_step:
+                remark = (
+                    f"the cloud's stamp is not near any of {topics.JOINT_STATES}. Do clocks differ?"
+                )
+                self.announce(Mode.IDLE, remark, WARN)
+            return
+        cloud, self._cloud = self._cloud, None
+        try:
+            hulls = self._perception.find_hulls(read_cloud(cloud), cloud.header.frame_id, state)
+        except InputError as error:
+            self.announce(Mode.IDLE, str(error), ERROR)
+            return
+        self._hull_count = len(hulls)
+        self._publisher.publish(make_hulls(hulls, stamp))
+        self.announce(Mode.RUNNING)
+
+
+if __name__ == "__main__":
+    run_node(ObstaclesNode)

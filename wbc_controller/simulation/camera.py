@@ -1,0 +1,67 @@
+"""A simulated depth camera. It sees every side of everything, without noise."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wbc_controller.arrays import Array
+from wbc_controller.collisions import CloudSettings
+from wbc_controller.collisions.bodies import Body
+from wbc_controller.collisions.parts import list_visible_parts
+from wbc_controller.model import RobotModel, RobotState
+from wbc_controller.model.links import WORLD
+from wbc_controller.shapes import RobotShape, SceneObject
+
+_MAX_SAMPLES = 50_000
+_ROBOT_SPACING = 2
+"""In the cloud's cubes. The robot's points are only there to be masked out."""
+
+
+class Camera:
+    """Gives points on the robot and on some objects.
+
+    Attributes:
+        frame: The name of the frame that they are in.
+    """
+
+    def __init__(
+        self,
+        settings: CloudSettings,
+        model: RobotModel,
+        shapes: Mapping[str, RobotShape],
+        objects: list[SceneObject],
+    ) -> None:
+        """`model` becomes its own."""
+        self._model, sensor, spacing = model, settings.sensor, settings.resolution
+        self.frame = WORLD if sensor is None else "sensor"
+        self._sensor = model.track(sensor.frame if sensor else None, sensor)
+        parts = list_visible_parts(model, shapes)
+        self._robot = [(part.frame, _sample(part.body, _ROBOT_SPACING * spacing)) for part in parts]
+        self._objects = [(solid, _sample(Body.of(solid), spacing)) for solid in objects]
+
+    def look(self, truth: RobotState) -> NDArray[np.float32]:
+        """Return the points, m, shape (count, 3)."""
+        self._model.update(truth)
+        clouds = [own @ frame.rotation.T + frame.position.value for frame, own in self._robot]
+        for solid, own in self._objects:
+            if truth.time >= solid.appears:
+                clouds.append(own + solid.compute_shift(truth.time))
+        in_sensor = (np.vstack(clouds) - self._sensor.position.value) @ self._sensor.rotation
+        return np.array(in_sensor, dtype=np.float32)
+
+
+def _sample(body: Body, spacing: float) -> Array:
+    """Return points on its surface, in the frame that holds it: those nearest to a grid."""
+    lower, upper = body.geometry.aabb_local.min_, body.geometry.aabb_local.max_
+    spacing = max(spacing, float(np.prod(upper - lower + 2 * spacing) / _MAX_SAMPLES) ** (1 / 3))
+    axes = [
+        np.arange(a - spacing / 2, b + spacing, spacing) for a, b in zip(lower, upper, strict=True)
+    ]
+    grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 3)
+    probe, points = Body.point(), []
+    for point in grid @ body.pose.rotation.T + body.pose.translation:
+        probe.pose.translation = point
+        if 0 < (result := body.measure(probe)).min_distance <= spacing:
+            points.append(result.getNearestPoint1())
+    return np.array(points).reshape(-1, 3)

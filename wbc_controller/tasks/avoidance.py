@@ -1,0 +1,68 @@
+"""Collision avoidance by a repulsive field (Mronga, 2022, section 5.1)."""
+
+import numpy as np
+
+from wbc_controller.arrays import Array
+from wbc_controller.collisions import Gap
+from wbc_controller.collisions.parts import match_names
+from wbc_controller.errors import InputError, located
+from wbc_controller.model import RobotState
+from wbc_controller.settings import setting
+from wbc_controller.tasks.repulsive import DISTANCE, FAR, Gaps, RepulsiveSettings, RepulsiveTask
+from wbc_controller.tasks.space import Space
+
+
+class AvoidanceSettings(RepulsiveSettings):
+    """Pushes each part away from the nearest thing in `collisions`, and brakes it sideways."""
+
+    parts: list[str] = setting("Names or patterns.", ["*"], min_length=1)
+
+
+class AvoidanceTask(RepulsiveTask):
+    """Has three rows for each part, for the velocity of its nearest point."""
+
+    Settings = AvoidanceSettings
+    settings: AvoidanceSettings
+    _measured: tuple[RobotState, float] | None = None
+
+    def set_up(self) -> Space:
+        """Find the parts."""
+        if self.dynamics.surroundings is None:
+            raise InputError("needs a `collisions` section, if only an empty one", key="type")
+        self._surroundings = self.dynamics.surroundings
+        names = [part.name for part in self._surroundings.parts if part.frame.joint]
+        with located("parts"):
+            self._parts = match_names(self.settings.parts, names, "part")
+        return DISTANCE
+
+    def count_rows(self) -> int:
+        """Return three times the number of parts."""
+        return 3 * len(self._parts)
+
+    def measure(self) -> Array:
+        """Return the least distance, however far. A record asks several times for each state."""
+        if self._measured is None or self._measured[0] is not self.model.state:
+            distances = (gap.distance for gap in self._find_nearest(FAR).values())
+            self._measured = self.model.state, min(distances, default=FAR)
+        return np.array([self._measured[1]])
+
+    def compute_gaps(self) -> Gaps:
+        """A part with nothing in reach gets rows of no weight."""
+        count, velocity = self.count_rows(), self.model.velocity
+        jacobian = np.zeros((count, len(velocity)))
+        gaps = Gaps(np.full(count, np.inf), np.zeros(count), jacobian, np.zeros(count))
+        nearest = self._find_nearest(self.settings.reach)
+        for index, name in enumerate(self._parts):
+            if gap := nearest.get(name):
+                own = slice(3 * index, 3 * index + 3)
+                gaps.distances[own], gaps.directions[own] = gap.distance, gap.normal
+                gaps.jacobian[own], gaps.drift[own] = gap.compute_motion(velocity)
+        return gaps
+
+    def _find_nearest(self, reach: float) -> dict[str, Gap]:
+        nearest: dict[str, Gap] = {}
+        for gap in self._surroundings.find_gaps(reach, self._parts):
+            for part in (gap.part, gap.other_part):
+                if part is not None and part.name in self._parts:
+                    nearest.setdefault(part.name, gap)
+        return nearest
