@@ -107,17 +107,17 @@ def find_green_heights(picture):
 def draw_state(model, seed, *, spread=0.3, speed=1.0, tumble=True):
     """Return a state near the start pose. With `tumble`, a free base points anywhere."""
     random = np.random.default_rng(seed)
-    step = random.uniform(-spread, spread, model.tree.nv)
+    step = random.uniform(-spread, spread, len(model.velocity))
     if model.floating and tumble:
         step[3:6] = random.uniform(0.5, 1.5, 3) * random.choice([-1, 1], 3)
-    configuration = pin.integrate(model.tree, model.start.configuration, step)
-    return RobotState(0.0, configuration, random.uniform(-speed, speed, model.tree.nv))
+    configuration = model.integrate(model.start.configuration, step)
+    return RobotState(0.0, configuration, random.uniform(-speed, speed, len(model.velocity)))
 
 
 def advance(model, state, acceleration, time):
     """Return the state after `time` at constant acceleration, to second order."""
     travel = time * state.velocity + time**2 / 2 * acceleration
-    configuration = pin.integrate(model.tree, state.configuration, travel)
+    configuration = model.integrate(state.configuration, travel)
     return RobotState(state.time + time, configuration, state.velocity + time * acceleration)
 
 

@@ -4,6 +4,7 @@ On arrays this small, a NumPy call costs more than its arithmetic. A kernel does
 in one call. It checks no index, so its caller answers for the shapes.
 """
 
+import math
 from collections.abc import Callable
 from functools import cache
 from hashlib import sha256
@@ -112,3 +113,29 @@ def sum_squares(vector: Array) -> float:
 def clip(value: float, limit: float) -> float:
     """Return the value nearest to `value` between `-limit` and `limit`."""
     return min(max(value, -limit), limit)
+
+
+@kernel
+def factorize(matrix: Array) -> bool:
+    """Overwrite a lower triangle with its Cholesky factor, if the matrix is positive definite."""
+    for step in range(len(matrix)):
+        done = matrix[step, :step]
+        pivot = matrix[step, step] - multiply_row(matrix, step, done)
+        if not pivot > 0:
+            return False
+        matrix[step, step] = diagonal = math.sqrt(pivot)
+        for row in range(step + 1, len(matrix)):
+            matrix[row, step] = (matrix[row, step] - multiply_row(matrix, row, done)) / diagonal
+    return True
+
+
+@kernel
+def substitute(factor: Array, vector: Array) -> None:
+    """Overwrite `vector` with `inverse(factor @ factor.T) @ vector`, for such a factor."""
+    for step in range(len(vector)):
+        known = multiply_row(factor, step, vector[:step])
+        vector[step] = (vector[step] - known) / factor[step, step]
+    for step in range(len(vector) - 1, -1, -1):
+        vector[step] /= factor[step, step]
+        for row in range(step):
+            vector[row] -= factor[step, row] * vector[step]

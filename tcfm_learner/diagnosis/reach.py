@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-import pinocchio as pin
 
 from wbc_controller import MotionTask, RobotState
 from wbc_controller.arrays import Array
@@ -74,16 +73,16 @@ class Reach:
         """Levenberg-Marquardt, with the limits as bounds on each step."""
         model, joints = self._model, self._model.joint_positions
         configuration[joints] = configuration[joints].clip(lower, upper)
-        selection = np.eye(model.tree.nv)[model.joint_velocities]
+        selection = np.eye(len(model.velocity))[model.joint_velocities]
         (cost, rows), damping = self._linearize(configuration), 1e-2
         for _ in range(_MAX_STEPS):
             room = np.array([lower, upper]) - configuration[joints]
             bounds = InequalityRows("limits", selection, *room.clip(-_MAX_STEP, _MAX_STEP))
-            problem = Problem([*rows, bounds], np.full(model.tree.nv, damping))
+            problem = Problem([*rows, bounds], np.full(len(model.velocity), damping))
             step = SolverChain(problem, ["daqp"]).solve().variables
             if step is None or damping > _MOST_DAMPING:
                 break
-            trial = pin.integrate(model.tree, configuration, step)
+            trial = model.integrate(configuration, step)
             trial_cost, trial_rows = self._linearize(trial)
             if trial_cost >= cost:
                 damping *= 10
@@ -98,7 +97,7 @@ class Reach:
 
     def _linearize(self, configuration: Array) -> tuple[float, list[CostRows]]:
         model = self._model
-        model.update(RobotState(0.0, configuration, np.zeros(model.tree.nv)))
+        model.update(RobotState(0.0, configuration, np.zeros(len(model.velocity))))
         blocks = []
         for task, target in self._targets:
             kinematics = task.compute_kinematics()

@@ -34,9 +34,10 @@ class Stage:
     """
 
     def __init__(self, model: RobotModel, scene: SceneSettings) -> None:
-        self._tree = tree = model.tree
+        self._model, self._tree = model, model.tree
+        tree = model.tree
         data = tree.createData()
-        pin.framesForwardKinematics(tree, data, model.start.configuration)
+        pin.framesForwardKinematics(tree, data, model.expand(model.start.configuration))
         self.start = model.start.configuration
         self._frame([placement.translation for placement in data.oMf][1:])
         findings = Findings()
@@ -68,7 +69,7 @@ class Stage:
     def place_joints(self, configuration: Array) -> list[pin.SE3]:
         """Return each joint's pose in the world, by its index."""
         data = self._tree.createData()  # A viewer calls from several threads.
-        pin.forwardKinematics(self._tree, data, configuration)
+        pin.forwardKinematics(self._tree, data, self._model.expand(configuration))
         return [placement.copy() for placement in data.oMi]
 
     def _frame(self, points: ArrayLike) -> None:

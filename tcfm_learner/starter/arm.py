@@ -88,7 +88,9 @@ class Arm:
         legs = {ancestor for foot in feet for ancestor in anatomy.list_chain(foot)}
         self._chain = [ancestor for ancestor in anatomy.list_chain(body) if ancestor not in legs]
         self.joints = anatomy.list_drivers(self._chain)
-        travel = np.where(model.is_sliding, model.joint_data.upper - model.joint_data.lower, 0.0)
+        travel = np.where(
+            model.actuators.is_sliding, model.joint_data.upper - model.joint_data.lower, 0.0
+        )
         stroke = travel[self.joints].clip(max=1.0).sum()
         self.length = max(anatomy.measure_length(self._chain or [body]), float(stroke), 0.01)
         self.hand = Hand(link, np.zeros(3))
@@ -125,7 +127,7 @@ class Arm:
 
     def _make_judge(self, rest: Array) -> Callable[[Array], float]:
         anatomy, model = self._anatomy, self._anatomy.model
-        units = np.where(model.is_sliding, self.length, 1.0)[self.joints]
+        units = np.where(model.actuators.is_sliding, self.length, 1.0)[self.joints]
         origin = self._find_point(rest)
         levels = [anatomy.data.oMi[body].translation[2] for body in self._chain]
         # An arm on a table keeps above it, with its hand well clear. One that hangs need not.
@@ -171,10 +173,10 @@ class Arm:
         point, jacobian = self._find_point(positions, root), np.zeros((3, len(anatomy.bodies)))
         for body in self._chain:
             joint, placement = anatomy.bodies.index(body), anatomy.data.oMi[body]
-            axis = placement.rotation @ model.axes[joint]
+            axis = placement.rotation @ model.actuators.axes[joint]
             column = (
                 axis
-                if model.is_sliding[joint]
+                if model.actuators.is_sliding[joint]
                 else pin.skew(axis) @ (point - placement.translation)
             )
             mimic = model.mimics.get(model.joint_names[joint])

@@ -2,13 +2,20 @@
 
 import numpy as np
 
-from wbc_controller.arrays import Array
+from wbc_controller.arrays import Array, Indices
 from wbc_controller.constraints.base import Constraint, Limit
 from wbc_controller.constraints.braking import choose_horizon, compute_safe_speed
 from wbc_controller.constraints.dynamics import Dynamics
 from wbc_controller.kernels import clip, kernel
+from wbc_controller.model.joints import JointGroup
 from wbc_controller.qp import YieldingRows
 from wbc_controller.settings import Settings, setting
+
+_TURNING_MARGIN, _SLIDING_MARGIN = 0.25, 0.02
+"""The most of a joint's range that each margin may take."""
+
+_Law = tuple[float, float, float, bool]
+"""The horizon, the braking, the recovery speed, and whether the variables are velocities."""
 
 
 class JointLimitSettings(Settings):
@@ -20,7 +27,12 @@ class JointLimitSettings(Settings):
         unit="s",
         gt=0,
     )
-    margin: float = setting("Distance kept from each position limit.", 0.02, unit="rad", ge=0)
+    margin: float = setting(
+        "Distance kept from each position limit. Of a sliding joint's range, it takes 2% at most.",
+        0.02,
+        unit="rad",
+        ge=0,
+    )
     speed_share: float = setting("Share of each speed limit that is used.", 0.95, gt=0, le=1)
     braking: float = setting(
         "Deceleration that a joint is trusted to reach before a position limit.",
@@ -42,12 +54,19 @@ class JointLimits(Constraint):
     """
 
     def __init__(self, dynamics: Dynamics, period: float) -> None:
-        """Allocate the rows. `retune` has to follow."""
+        """Allocate the rows: the actuators', and then those of any passive joints with limits.
+
+        `retune` has to follow.
+        """
         self._model = model = dynamics.model
-        self._period = period
-        self._rows = YieldingRows.zeros("joint limits", len(model.joint_names), dynamics.width)
+        self._period, passive = period, model.passive.data
+        limits = [passive.lower, passive.upper, passive.velocity, passive.acceleration]
+        self._passive = np.flatnonzero(np.isfinite(limits).any(axis=0))
+        self._groups = (model.actuators, model.passive.select(self._passive.tolist()))
+        self._names = [name for group in self._groups for name in group.names]
+        self._rows = YieldingRows.zeros("joint limits", len(self._names), dynamics.width)
         selection = np.eye(len(model.velocity))[model.joint_velocities]
-        self._rows.matrix[:, dynamics.motion] = selection
+        self._rows.matrix[: len(selection), dynamics.motion] = selection
         self.blocks = [self._rows]
         self._positions = model.configuration[model.joint_positions]
         self._velocities = model.velocity[model.joint_velocities]
@@ -58,50 +77,53 @@ class JointLimits(Constraint):
         self._settings = settings
         self._max_torque_rate = max_torque_rate
         self._horizon = choose_horizon(settings.horizon, self._period)
-        data = self._model.joint_data
-        margin = np.minimum(settings.margin, (data.upper - data.lower) / 4)
-        self._limits = np.column_stack(
-            [
-                data.lower + margin,
-                data.upper - margin,
-                settings.speed_share * data.velocity,
-                data.acceleration,
-            ]
-        )
+        self._limits = np.vstack([self._list_limits(group) for group in self._groups])
 
     def update(self) -> None:
         """Rewrite the bounds."""
-        settings = self._settings
+        settings, model, rows = self._settings, self._model, self._rows
+        law = (self._horizon, settings.braking, settings.recovery_speed, model.takes_velocities)
         _write_bounds(
             self._positions,
             self._velocities,
             self._limits,
             self._inertias,
             self._max_torque_rate,
-            self._horizon,
-            settings.braking,
-            settings.recovery_speed,
-            self._model.takes_velocities,
-            self._rows.lower,
-            self._rows.upper,
+            law,
+            rows.lower,
+            rows.upper,
         )
+        if model.loops is not None:
+            motion = (*model.loops.passive.arrays, model.loops.passive_speeds, self._passive)
+            _write_passive_rows(*motion, self._limits, law, rows.matrix, rows.lower, rows.upper)
 
     def name_limit(self, row: int, is_upper: bool) -> Limit:
         """Name what sets the joint's allowed speed, or else what keeps it from getting there."""
         settings, direction = self._settings, 1.0 if is_upper else -1.0
         lowest, highest, max_speed, max_acceleration = self._limits[row]
-        distance = direction * ((highest if is_upper else lowest) - self._positions[row])
+        positions, speeds = self._positions, self._velocities
+        if (loops := self._model.loops) is not None:
+            positions = np.r_[positions, loops.passive.value[self._passive]]
+            speeds = np.r_[speeds, loops.passive_speeds[self._passive]]
+        distance = direction * ((highest if is_upper else lowest) - positions[row])
         deceleration = min(settings.braking, max_acceleration)
         safe_speed = compute_safe_speed(
             distance, deceleration, 2 * self._horizon, settings.recovery_speed
         )
-        gap = min(safe_speed, max_speed) - direction * self._velocities[row]
+        gap = min(safe_speed, max_speed) - direction * speeds[row]
         bound = direction * (self._rows.upper if is_upper else self._rows.lower)[row]
         kind = "position" if safe_speed < max_speed else "speed"
         is_held_back = bound < (1 - 1e-9) * gap / (self._horizon / 2) and gap > 0
-        if is_held_back and not self._model.takes_velocities:
+        if is_held_back and not self._model.takes_velocities and row < len(self._positions):
             kind = "acceleration" if bound >= max_acceleration else "torque_rate"
-        return Limit(kind, self._model.joint_names[row])
+        return Limit(kind, self._names[row])
+
+    def _list_limits(self, group: JointGroup) -> Array:
+        data, settings = group.data, self._settings
+        share = np.where(group.is_sliding, _SLIDING_MARGIN, _TURNING_MARGIN)
+        margin = np.minimum(settings.margin, share * (data.upper - data.lower))
+        speed = settings.speed_share * data.velocity
+        return np.column_stack([data.lower + margin, data.upper - margin, speed, data.acceleration])
 
 
 @kernel
@@ -111,32 +133,58 @@ def _write_bounds(
     limits: Array,
     inertias: Array,
     max_torque_rate: float,
-    horizon: float,
-    braking: float,
-    recovery_speed: float,
-    bounds_velocities: bool,
+    law: _Law,
     lower: Array,
     upper: Array,
 ) -> None:
-    response_time, lead_time = horizon / 2, 2 * horizon
-    for joint in range(len(positions)):
-        lowest, highest, max_speed, max_acceleration = limits[joint]
-        position, velocity = positions[joint], velocities[joint]
-        deceleration = min(braking, max_acceleration)
-        up = compute_safe_speed(highest - position, deceleration, lead_time, recovery_speed)
-        down = compute_safe_speed(position - lowest, deceleration, lead_time, recovery_speed)
-        fastest = clip(up, max_speed)
-        slowest = min(clip(-down, max_speed), fastest)
-        if bounds_velocities:
-            lower[joint], upper[joint] = slowest, fastest
-            continue
+    for joint, position in enumerate(positions):
         max_jerk = max_torque_rate / max(inertias[joint], 1e-12)
-        upper[joint] = clip(
-            _approach(fastest - velocity, response_time, max_jerk), max_acceleration
+        lower[joint], upper[joint] = _bound(
+            position, velocities[joint], limits[joint], max_jerk, law
         )
-        lower[joint] = clip(
-            _approach(slowest - velocity, response_time, max_jerk), max_acceleration
-        )
+
+
+@kernel
+def _write_passive_rows(
+    positions: Array,
+    jacobian: Array,
+    drift: Array,
+    velocities: Array,
+    joints: Indices,
+    limits: Array,
+    law: _Law,
+    matrix: Array,
+    lower: Array,
+    upper: Array,
+) -> None:
+    bounds_velocities = law[3]
+    for row, joint in enumerate(joints, len(limits) - len(joints)):
+        for column in range(jacobian.shape[1]):
+            matrix[row, column] = jacobian[joint, column]
+        least, most = _bound(positions[joint], velocities[joint], limits[row], 1e30, law)
+        shift = 0.0 if bounds_velocities else drift[joint]
+        lower[row], upper[row] = least - shift, most - shift
+
+
+@kernel
+def _bound(
+    position: float, velocity: float, limits: Array, max_jerk: float, law: _Law
+) -> tuple[float, float]:
+    """Return one joint's least and greatest velocity, or acceleration."""
+    horizon, braking, recovery_speed, bounds_velocities = law
+    lowest, highest, max_speed, max_acceleration = limits
+    deceleration = min(braking, max_acceleration)
+    response_time, lead_time = horizon / 2, 2 * horizon
+    up = compute_safe_speed(highest - position, deceleration, lead_time, recovery_speed)
+    down = compute_safe_speed(position - lowest, deceleration, lead_time, recovery_speed)
+    fastest = clip(up, max_speed)
+    slowest = min(clip(-down, max_speed), fastest)
+    if bounds_velocities:
+        return slowest, fastest
+    return (
+        clip(_approach(slowest - velocity, response_time, max_jerk), max_acceleration),
+        clip(_approach(fastest - velocity, response_time, max_jerk), max_acceleration),
+    )
 
 
 @kernel

@@ -139,6 +139,8 @@ class Controller(Configurable, ABC):
             factors = () if task.emphasis is None else task.emphasis.tolist()
             if factors and not all(0 <= factor < math.inf for factor in factors):
                 raise ControlError("a task's emphasis is negative or not finite")
+        if self.model.loops and not self.model.loops.is_closed:
+            raise ControlError("no pose closes the loops with the actuators where they are")
         surroundings = self.task_set.dynamics.surroundings
         if surroundings and (cause := surroundings.describe_blindness(self.model.state.time)):
             raise ControlError(cause)

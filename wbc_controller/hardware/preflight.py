@@ -164,7 +164,7 @@ class Preflight:
 
     def _look_like_degrees(self, positions: Array) -> bool:
         """They do if they make no sense as they are, and good sense once converted."""
-        converted = np.where(self._model.is_sliding, positions, np.radians(positions))
+        converted = np.where(self._model.actuators.is_sliding, positions, np.radians(positions))
         start = self._model.start.configuration[self._model.joint_positions]
         if np.abs(converted - start).max() < self.hardware.start_tolerance:
             return bool(np.abs(positions - start).max() > math.pi)

@@ -36,7 +36,7 @@ class YarpRobot:
         """Connect, or raise `InputError` with what could not be reached."""
         self._yarp = yarp = _import_yarp()
         self._names = model.joint_names
-        self._to_si = np.where(model.is_sliding, 1.0, np.pi / 180)
+        self._to_si = np.where(model.actuators.is_sliding, 1.0, np.pi / 180)
         self._modes = {mode: getattr(yarp, f"VOCAB_CM_{mode.upper()}") for mode in _MODES}
         self._local = f"/wbc_tcfm/{os.getpid()}"
         self._opened: list[Any] = []

@@ -4,6 +4,7 @@ import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from fnmatch import fnmatchcase
+from typing import NamedTuple
 
 import numpy as np
 import pinocchio as pin
@@ -92,6 +93,39 @@ class JointData:
             if not lower < upper:
                 cause = f"lower ({lower:g}) must be below upper ({upper:g}), or the joint locked"
                 raise InputError(cause, key=f"robot.joints.{name}")
+
+
+class JointGroup(NamedTuple):
+    """Some of a robot's joints.
+
+    Attributes:
+        names: In the order of the rest.
+        data: Their limits, damping and armature.
+        stops: Lowest and highest positions that the mechanism can reach, shape (2, joints).
+            A scenario may narrow the limits, but that moves no mechanical stop.
+        axes: Each one's axis in its own frame, shape (joints, 3).
+        is_sliding: Whether each slides rather than turns, shape (joints,).
+    """
+
+    names: list[str]
+    data: JointData
+    stops: Array
+    axes: Array
+    is_sliding: Mask
+
+    @property
+    def twists(self) -> Array:
+        """Each one's linear and angular axis, of which one is zero, shape (joints, 6)."""
+        slides = self.is_sliding[:, None]
+        return np.hstack([self.axes * slides, self.axes * ~slides])
+
+    def select(self, indices: Sequence[int]) -> "JointGroup":
+        """Return a copy of some."""
+        chosen = np.array(indices, dtype=np.intp)
+        names, data = [self.names[index] for index in indices], self.data.select(indices)
+        return JointGroup(
+            names, data, self.stops[:, chosen], self.axes[chosen], self.is_sliding[chosen]
+        )
 
 
 def choose_start_positions(

@@ -48,7 +48,7 @@ class LinkTree:
             (self._moving if model.floating else self._fixed).append((WORLD, model.root_link))
         for joint in model.description.robot.findall("joint"):
             parent, child = get_end(joint, "parent"), get_end(joint, "child")
-            moves = joint.get("name") in model.joint_names
+            moves = joint.get("name") in model.joint_names + model.passive.names
             (self._moving if moves else self._fixed).append((parent, child))
         links = (link.attrib["name"] for link in model.description.robot.findall("link"))
         self._frames = {WORLD: 0} | {link: model.find_frame(link) for link in links}
@@ -62,7 +62,7 @@ class LinkTree:
         return self._compute(self._moving, configuration)
 
     def _compute(self, pairs: list[tuple[str, str]], configuration: Array) -> list[Transform]:
-        pin.framesForwardKinematics(self._model.tree, self._data, configuration)
+        pin.framesForwardKinematics(self._model.tree, self._data, self._model.expand(configuration))
         in_world, transforms = self._data.oMf, []
         for parent, child in pairs:
             pose = in_world[self._frames[parent]].actInv(in_world[self._frames[child]])

@@ -11,7 +11,9 @@ from pydantic import model_validator
 from wbc_controller.errors import InputError, located
 from wbc_controller.files import resolve_location
 from wbc_controller.model.urdf import Description, read_urdf
-from wbc_controller.settings import Settings, Vector3, setting
+from wbc_controller.settings import Name, Settings, Vector3, setting
+
+MAX_LOOPS = 100
 
 
 class Placement(Settings):
@@ -52,6 +54,22 @@ class JointSettings(Settings):
     )
 
 
+class LoopSettings(Settings):
+    """Holds a point of one link to a point of another, which a URDF cannot say."""
+
+    frame: str = setting("Link or joint at one end.")
+    position: Vector3 = setting("The point, in that frame.", [0.0, 0.0, 0.0], unit="m")
+    other: str = setting("Link or joint at the other end.")
+    other_position: Vector3 | None = setting(
+        "The point, in that one. Default: where the first is with all joints at 0.", None, unit="m"
+    )
+    axes: list[Literal["x", "y", "z"]] = setting(
+        "Those of `other` along which the points are held. A planar loop needs two.",
+        ["x", "y", "z"],
+        min_length=1,
+    )
+
+
 class RobotSettings(Settings):
     """The robot. The controller and the simulator share this description."""
 
@@ -65,6 +83,8 @@ class RobotSettings(Settings):
         "Whether its drives add the gravity torque to each command, as a Franka's do.", False
     )
     locked_joints: list[str] = setting("Joints held rigid at their start position.", [])
+    loops: dict[Name, LoopSettings] = setting("Closed chains, by name.", {}, max_length=MAX_LOOPS)
+    passive_joints: list[str] = setting("Joints in those that have no motor.", [])
     joints: dict[str, JointSettings] = setting(
         "Overrides, by joint name or pattern. Later entries win.", {}
     )
@@ -73,6 +93,12 @@ class RobotSettings(Settings):
     def _check_gravity(self) -> Self:
         if self.adds_gravity and self.interface != "effort":
             raise InputError(f"is for torques, not for {self.interface}", key="adds_gravity")
+        return self
+
+    @model_validator(mode="after")
+    def _check_loops(self) -> Self:
+        if bool(self.loops) != bool(self.passive_joints):
+            raise InputError("and robot.loops need each other", key="passive_joints")
         return self
 
     def find_urdf(self) -> Path:
@@ -93,7 +119,8 @@ class StartSettings(Placement):
 
     frame: str | None = setting("Frame that is placed there. Default: the URDF's root.", None)
     joints: dict[str, float] = setting(
-        "Positions, by joint name or pattern. Others start at the value nearest 0 in their range.",
+        "Positions, by joint name or pattern. Others start nearest 0 in their range, or where "
+        "their loops put them.",
         {},
         unit="rad",
     )

@@ -1,11 +1,9 @@
 """Solve a QP as if it had no inequalities, which most cycles can do without."""
 
-import math
-
 import numpy as np
 
 from wbc_controller.arrays import Array
-from wbc_controller.kernels import allocating_kernel, kernel, multiply_row
+from wbc_controller.kernels import allocating_kernel, factorize, substitute
 from wbc_controller.qp.problem import Problem
 from wbc_controller.qp.reduction import project_costs, solve_equalities, write_variables
 
@@ -39,26 +37,7 @@ def _solve(
     expansion = solve_equalities(equality_matrix, equality_target)
     hessian, gradient = project_costs(cost_matrix, cost_target, weight, regularization, expansion)
     answer = -gradient
-    is_convex = _solve_by_cholesky(hessian, answer)
+    is_convex = factorize(hessian)
+    substitute(hessian, answer)
     write_variables(expansion, answer, variables)
     return is_convex
-
-
-@kernel
-def _solve_by_cholesky(matrix: Array, vector: Array) -> bool:
-    """Overwrite `vector` with `inverse(matrix) @ vector`, if `matrix` is positive definite."""
-    size, factor = len(vector), matrix  # Lower triangular, with `factor @ factor.T == matrix`.
-    for step in range(size):
-        done = factor[step, :step]
-        pivot = matrix[step, step] - multiply_row(factor, step, done)
-        if not pivot > 0:
-            return False
-        factor[step, step] = diagonal = math.sqrt(pivot)
-        vector[step] = (vector[step] - multiply_row(factor, step, vector[:step])) / diagonal
-        for row in range(step + 1, size):
-            factor[row, step] = (matrix[row, step] - multiply_row(factor, row, done)) / diagonal
-    for step in range(size - 1, -1, -1):
-        vector[step] /= factor[step, step]
-        for row in range(step):
-            vector[row] -= factor[step, row] * vector[step]
-    return True

@@ -166,6 +166,12 @@ class Scenario(Settings):
         return self
 
     @model_validator(mode="after")
+    def _check_simulator(self) -> Self:
+        if self.robot.loops and self.simulation.simulator != "mujoco":
+            raise InputError("only mujoco simulates robot.loops", key="simulation.simulator")
+        return self
+
+    @model_validator(mode="after")
     def _check_clearance(self) -> Self:
         law = self.controller.type
         is_asked_for = self.collisions is not None and self.collisions.clearance is not None

@@ -27,7 +27,8 @@ class Drives:
         effort = model.joint_data.effort
         inertias = model.mass_matrix.diagonal()[model.joint_velocities]
         strength = np.where(np.isfinite(effort), effort, _FALLBACK_ACCELERATION * inertias)
-        self._compliance = settings.compliance * np.where(model.is_sliding, _SLIDING_SCALE, 1.0)
+        scale = np.where(model.actuators.is_sliding, _SLIDING_SCALE, 1.0)
+        self._compliance = settings.compliance * scale
         self._lag = max(settings.lag, _MIN_LAG_IN_PERIODS * period)
         self._stiffness = strength / self._compliance
         self._damping = self._lag * self._stiffness

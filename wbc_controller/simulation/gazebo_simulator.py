@@ -119,7 +119,7 @@ class GazeboSimulator(Simulator):
         for frame, push in self._pushes:
             unexplained -= frame.position.jacobian.T @ compute_force(push, before.time)
         is_free = np.ones(len(unexplained), dtype=bool)
-        gaps = np.abs(model.stops - after.configuration[model.joint_positions])
+        gaps = np.abs(model.actuators.stops - after.configuration[model.joint_positions])
         is_free[model.joint_velocities] = gaps.min(axis=0) > _AT_STOP
         jacobian = np.vstack([c.compute_motion().jacobian[: c.size] for c in contacts.values()])
         loads = np.linalg.lstsq(jacobian.T[is_free], unexplained[is_free], rcond=1e-4)[0]

@@ -70,10 +70,12 @@ def add_rotors(model: RobotModel) -> None:
     The joint itself then feels the same. The joints before it feel that inertia too.
     """
     tree = model.tree
-    armatures = np.where(model.is_sliding, 0.0, model.joint_data.armature)
+    armatures = np.where(model.actuators.is_sliding, 0.0, model.joint_data.armature)
     rotors = {
         tree.getJointId(name): armature * np.outer(axis, axis)
-        for name, armature, axis in zip(model.joint_names, armatures, model.axes, strict=True)
+        for name, armature, axis in zip(
+            model.joint_names, armatures, model.actuators.axes, strict=True
+        )
     }
     for index in range(1, tree.njoints):
         body = tree.inertias[index]
@@ -147,13 +149,14 @@ def _add_robot(world: Element, scene: Element, rig: Rig) -> None:
 
 def _add_joint(robot: Element, model: RobotModel, index: int, number: int, friction: float) -> None:
     dynamics = {"damping": model.joint_data.damping[number], "friction": friction}
-    axis: dict[str, Any] = {"xyz": model.axes[number], "dynamics": dynamics}
+    axis: dict[str, Any] = {"xyz": model.actuators.axes[number], "dynamics": dynamics}
     # The motor has no limit of its own, so that it cannot hide a controller's excess.
-    stops = model.stops[:, number] - model.start.configuration[model.joint_positions][number]
+    start = model.start.configuration[model.joint_positions][number]
+    stops = model.actuators.stops[:, number] - start
     if np.isfinite(stops).all():
         axis["limit"] = {"lower": stops[0], "upper": stops[1]}
     ends = {"parent": name_link(model.tree.parents[index]), "child": name_link(index)}
-    kind = "prismatic" if model.is_sliding[number] else "revolute"
+    kind = "prismatic" if model.actuators.is_sliding[number] else "revolute"
     _add(robot, "joint", {**ends, "axis": axis}, name=name_joint(index), type=kind)
 
 

@@ -10,6 +10,7 @@ from wbc_controller.constraints.contacts import BilateralContact
 from wbc_controller.errors import SimulationError
 from wbc_controller.kernels import add, cross, get_triple, kernel, set_triple
 from wbc_controller.model import RobotState
+from wbc_controller.model.loops import LoopTerms
 from wbc_controller.rotations import get_quaternion, invert, rotate
 from wbc_controller.simulation.base import Rig, Simulator
 from wbc_controller.simulation.mujoco_world import build_world
@@ -60,6 +61,8 @@ class MujocoSimulator(Simulator):
         """Put the robot at the start pose."""
         mujoco.mj_resetData(self.world, self.data)
         self._qpos[self._positions] = self._model.start.configuration
+        if self._model.loops is not None:
+            self._assemble(self._model.loops)
         mujoco.mj_forward(self.world, self.data)
 
     def set_scene(self, time: float) -> None:
@@ -96,6 +99,19 @@ class MujocoSimulator(Simulator):
         if self._grasps:
             by_name |= self._read_grasps()
         return RobotState(time, configuration, velocity, self._ctrl[self._motors], by_name)
+
+    def _assemble(self, loops: LoopTerms) -> None:
+        """Place the passive joints, and each loop's carriage at its tip."""
+        model, data = self._model, self.data
+        model.update(model.start)
+        for name, position in zip(model.passive.names, loops.passive.value, strict=True):
+            data.joint(name).qpos = position
+        mujoco.mj_kinematics(self.world, data)
+        for number, cut in enumerate(model.closure.cuts if model.closure else ()):
+            tip, root = (data.site(f"loop {number}, {end}") for end in ("tip", "root"))
+            offset = (tip.xpos - root.xpos) @ root.xmat.reshape(3, 3)
+            for free in {0, 1, 2} - set(cut.axes):
+                data.joint(f"loop {number}, {free}").qpos = offset[free]
 
     def _read_grasps(self) -> dict[str, Array]:
         """Equalities come first among MuJoCo's constraints. A moment is in the site's axes."""

@@ -13,6 +13,7 @@ import pinocchio as pin
 from wbc_controller.constraints.contacts import BilateralContact
 from wbc_controller.errors import InputError
 from wbc_controller.model import RobotModel
+from wbc_controller.model.loops.paths import Cut
 from wbc_controller.model.urdf.inertias import MIN_MASS, MIN_MOMENT
 from wbc_controller.shapes import Shape
 from wbc_controller.simulation.base import Rig
@@ -28,6 +29,9 @@ _TORQUE_SCALE = 10
 
 _STIFF = [0.005, 1.0]
 """Time constant (s) and damping ratio of contacts and joint stops."""
+
+_HARDEST = [0.9999, 0.9999, 0.001, 0.5, 2.0]
+_CARRIAGE_MASS = 0.01
 
 
 def build_world(rig: Rig, timestep: float) -> mujoco.MjModel:
@@ -57,6 +61,8 @@ def build_world(rig: Rig, timestep: float) -> mujoco.MjModel:
             _add_grasp(spec, bodies, contact, label)
         else:
             _add_contact_sensors(spec, label)
+    for number, cut in enumerate(dynamics.model.closure.cuts if dynamics.model.closure else ()):
+        _add_loop(spec, bodies, cut, f"loop {number}")
     _add_scene(spec, scene)
     try:
         return spec.compile()
@@ -83,22 +89,24 @@ def _add_robot(spec: mujoco.MjSpec, model: RobotModel, friction: float) -> dict[
             body.add_freejoint()
             continue
 
-        number = model.joint_names.index(name)
-        slides = model.is_sliding[number]
+        group = model.actuators if name in model.joint_names else model.passive
+        number = group.names.index(name)
+        slides = group.is_sliding[number]
         joint = body.add_joint(
             name=name,
             type=mujoco.mjtJoint.mjJNT_SLIDE if slides else mujoco.mjtJoint.mjJNT_HINGE,
-            axis=model.axes[number],
-            damping=model.joint_data.damping[number],
-            armature=model.joint_data.armature[number],
-            frictionloss=friction,
+            axis=group.axes[number],
+            damping=group.data.damping[number],
+            armature=group.data.armature[number],
+            frictionloss=friction if group is model.actuators else 0.0,
             solref_limit=_STIFF,
             solref_friction=_STIFF,
         )
-        if np.isfinite(model.stops[:, number]).all():
-            joint.range = model.stops[:, number]
+        if np.isfinite(group.stops[:, number]).all():
+            joint.range = group.stops[:, number]
         # The motor has no limit of its own, so that it cannot hide a controller's excess.
-        spec.add_actuator(name=name, target=name, trntype=mujoco.mjtTrn.mjTRN_JOINT)
+        if group is model.actuators:
+            spec.add_actuator(name=name, target=name, trntype=mujoco.mjtTrn.mjTRN_JOINT)
     return bodies
 
 
@@ -118,6 +126,26 @@ def _add_grasp(
         solref=_STIFF,
     )
     equality.data[_TORQUE_SCALE] = 2.0  # A weld's last three forces are then its moment, in N m.
+
+
+def _add_loop(spec: mujoco.MjSpec, bodies: dict[int, Any], cut: Cut, label: str) -> None:
+    """MuJoCo joins points on all axes. So along those that are free, a small carriage follows."""
+    (tip, on_tip), (root, on_root), axes = cut
+    carriage = bodies[root].add_body(**_describe_pose(on_root))
+    for free in sorted({0, 1, 2} - set(axes)):
+        carriage.explicitinertial, carriage.mass, carriage.ipos = True, _CARRIAGE_MASS, np.zeros(3)
+        name = f"{label}, {free}"
+        carriage.add_joint(name=name, type=mujoco.mjtJoint.mjJNT_SLIDE, axis=np.eye(3)[free])
+    carriage.add_site(name=f"{label}, root")
+    bodies[tip].add_site(name=f"{label}, tip", pos=on_tip.translation)
+    spec.add_equality(
+        type=mujoco.mjtEq.mjEQ_CONNECT,
+        objtype=mujoco.mjtObj.mjOBJ_SITE,
+        name1=f"{label}, tip",
+        name2=f"{label}, root",
+        solref=[2 * spec.option.timestep, 1.0],
+        solimp=_HARDEST,
+    )
 
 
 def _add_contact_sensors(spec: mujoco.MjSpec, label: str) -> None:

@@ -55,7 +55,9 @@ class ModelErrorSettings(Settings):
         le=1,
         live=True,
     )
-    friction: float = setting("Dry friction in each joint.", 0.0, unit="N m", ge=0, live=True)
+    friction: float = setting(
+        "Dry friction in each actuated joint.", 0.0, unit="N m", ge=0, live=True
+    )
     delay: float = setting(
         "Time until a command acts, rounded to steps of the physics.",
         0.0,

@@ -1,0 +1,198 @@
+"""Solve the loops for the passive joints, and for how those move with the actuators."""
+
+import copy
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import pinocchio as pin
+
+from wbc_controller.arrays import Array, Indices
+from wbc_controller.errors import InputError, join_names
+from wbc_controller.kernels import allocating_kernel, factorize, kernel, multiply_row, substitute
+from wbc_controller.model.loops.paths import Cut, Paths, walk
+
+MAX_RESIDUAL = 1e-4
+"""In m. An axis that the others imply closes only as well as the URDF's numbers are rounded."""
+
+_RANK_TOLERANCE = 1e-4
+_LONGEST_STEP, _SHORTEST_STEP, _MAX_STEPS = 0.2, 1e-11, 100
+"""In rad. Short steps keep a mechanism in the way in which it was assembled."""
+
+
+class Closure:
+    """The loops of a tree. Joint vectors here have all joints, passive or not.
+
+    Attributes:
+        cuts: One for each loop.
+        actuated: The indices of those joints.
+        passive: The indices of the others.
+        residual: By how much each held axis is open, m.
+        transmission: The passive joints' velocities from the actuators', shape (passive, actuated).
+        drift: Their accelerations when the actuators have none, shape (passive,).
+    """
+
+    def __init__(self, tree: pin.Model, twists: Array, cuts: list[Cut], passive: list[int]) -> None:
+        """`twists` has each joint's linear and angular axis in its own frame, shape (joints, 6)."""
+        self.cuts, self._paths = cuts, Paths.trace(tree, twists, cuts)
+        self.passive = np.array(passive, dtype=np.intp)
+        self.actuated = np.setdiff1d(np.arange(len(twists)), passive).astype(np.intp)
+        self.residual = np.zeros(self._paths.rows.max() + 1)
+        self.transmission = np.zeros((len(passive), len(self.actuated)))
+        self.drift = np.zeros(len(passive))
+        self._joint_count = len(twists)
+
+    def assemble(self, positions: Array, given: Sequence[int], names: Sequence[str]) -> Array:
+        """Return closed positions with the given ones as they are, reached from the zero pose."""
+        free = np.setdiff1d(self._paths.joints[self._paths.joints >= 0], given)
+        closed = np.zeros_like(positions)
+        for share in np.linspace(0.0, 1.0, 21):
+            closed = np.where(np.isin(range(len(closed)), free), closed, share * positions)
+            for _ in range(10):
+                residual, jacobian = self._linearize(closed)
+                step = np.linalg.lstsq(jacobian[:, free], -residual, _RANK_TOLERANCE)[0]
+                closed[free] += step.clip(-_LONGEST_STEP, _LONGEST_STEP)
+                if np.abs(step).max(initial=0.0) < _SHORTEST_STEP:
+                    break
+        residual, jacobian = self._linearize(closed)
+        if not np.abs(residual).max() <= MAX_RESIDUAL:
+            raise InputError(
+                f"the loops stay open by {np.abs(residual).max():.2g} m. Give only as many of a "
+                "loop's joints as it has actuators, and within their reach.",
+                key="start.joints",
+            )
+        self._check_mobility(jacobian, names)
+        return closed
+
+    def bind(self, positions: Array, speeds: Array) -> "partial[bool]":
+        """Return what takes the actuators' positions and speeds, and rewrites these of all joints.
+
+        The positions must be closed. If the loops cannot be, they stay, and it returns False.
+        """
+        outputs = (self.residual, self.transmission, self.drift)
+        return partial(
+            _close, *self._paths, self.actuated, self.passive, positions, speeds, *outputs
+        )
+
+    def solve(self, positions: Array, actuator_positions: Array) -> None:
+        """Move closed positions to where the actuators are, with no effect on our attributes."""
+        close, still = copy.deepcopy(self).bind(positions, 0 * positions), 0 * actuator_positions
+        close(positions[self.actuated], still)  # This finds the tangent to set out along.
+        close(np.array(actuator_positions), still)
+
+    def _linearize(self, positions: Array) -> tuple[Array, Array]:
+        residual, drift = np.zeros((2, len(self.residual)))
+        jacobian = np.zeros((len(residual), self._joint_count))
+        twists = np.zeros((len(self._paths.joints), 6))
+        walk(*self._paths, positions, np.zeros_like(positions), twists, residual, jacobian, drift)
+        return residual, jacobian
+
+    def _check_mobility(self, jacobian: Array, names: Sequence[str]) -> None:
+        _, sizes, directions = np.linalg.svd(jacobian[:, self.passive])
+        rank = np.count_nonzero(sizes > _RANK_TOLERANCE)
+        if rank < len(self.passive):
+            loose = self.passive[np.abs(directions[rank:]).max(axis=0) > 0.05]
+            cause = f"the loops do not hold {join_names(names[i] for i in loose)} at the start pose"
+            raise InputError(f"{cause}. Add a loop, or lock a joint.", key="robot.passive_joints")
+        if (excess := np.linalg.matrix_rank(jacobian, _RANK_TOLERANCE) - rank) > 0:
+            cause = f"the loops tie actuators to each other; {excess} more joints must be passive"
+            raise InputError(cause, key="robot.passive_joints")
+
+
+@allocating_kernel
+def _close(
+    steps: Array,
+    joints: Indices,
+    rows: Indices,
+    actuated: Indices,
+    passive: Indices,
+    positions: Array,
+    speeds: Array,
+    residual: Array,
+    transmission: Array,
+    passive_drift: Array,
+    actuator_positions: Array,
+    actuator_speeds: Array,
+) -> bool:
+    """Newton's method, from the last solution along its tangent."""
+    jacobian, drift = np.zeros((len(residual), len(positions))), np.empty(len(residual))
+    twists, factor = np.empty((len(joints), 6)), np.empty((len(passive), len(passive)))
+    trial, change, way = positions.copy(), np.empty(len(passive)), np.empty(len(actuated))
+    slopes, is_closed = transmission.copy(), False
+    for _ in range(_MAX_STEPS):
+        for index, joint in enumerate(actuated):
+            way[index] = actuator_positions[index] - trial[joint]
+        for index in range(len(passive)):
+            change[index] = multiply_row(slopes, index, way)
+        share = _move(trial, passive, change)
+        for index, joint in enumerate(actuated):
+            trial[joint] += share * way[index]
+
+        walk(steps, joints, rows, trial, speeds, twists, residual, jacobian, drift)
+        if not _factorize_passive(jacobian, passive, factor):
+            break
+        _cancel(jacobian, passive, factor, residual, change)
+        is_closed = share == 1.0 and _find_largest(change) < _SHORTEST_STEP
+        if is_closed or share < 1.0:
+            for index, joint in enumerate(actuated):
+                _cancel(jacobian, passive, factor, jacobian[:, joint], slopes[:, index])
+        if is_closed:
+            break
+        _move(trial, passive, change)
+    if not (is_closed and _find_largest(residual) <= MAX_RESIDUAL):
+        return False
+
+    for index, joint in enumerate(actuated):
+        positions[joint], speeds[joint] = trial[joint], actuator_speeds[index]
+    for index, joint in enumerate(passive):
+        positions[joint], speeds[joint] = trial[joint], multiply_row(slopes, index, actuator_speeds)
+        for column in range(len(actuated)):
+            transmission[index, column] = slopes[index, column]
+    walk(steps, joints, rows, positions, speeds, twists, residual, jacobian, drift)
+    _cancel(jacobian, passive, factor, drift, passive_drift)
+    return True
+
+
+@kernel
+def _move(positions: Array, joints: Indices, change: Array) -> float:
+    """Add as much of a change as one step may take, and return that share."""
+    share = _LONGEST_STEP / max(_find_largest(change), _LONGEST_STEP)
+    for index, joint in enumerate(joints):
+        positions[joint] += share * change[index]
+    return share
+
+
+@kernel
+def _find_largest(vector: Array) -> float:
+    largest = 0.0
+    for entry in vector:
+        largest = math.inf if math.isnan(entry) else max(largest, abs(entry))
+    return largest
+
+
+@kernel
+def _factorize_passive(jacobian: Array, passive: Indices, factor: Array) -> bool:
+    """Write the Cholesky factor of `J.T @ J`, for the passive joints' columns."""
+    for row in range(len(passive)):
+        for column in range(row + 1):
+            factor[row, column] = 0.0
+    for equation in range(len(jacobian)):
+        for row, joint in enumerate(passive):
+            entry = jacobian[equation, joint]
+            if entry != 0.0:  # Most joints are in other loops.
+                for column in range(row + 1):
+                    factor[row, column] += entry * jacobian[equation, passive[column]]
+    return factorize(factor)
+
+
+@kernel
+def _cancel(jacobian: Array, passive: Indices, factor: Array, effect: Array, motion: Array) -> None:
+    """Write the motion of the passive joints that undoes an effect on the residuals."""
+    for index in range(len(passive)):
+        motion[index] = 0.0
+    for equation, size in enumerate(effect):
+        if size != 0.0:
+            for index, joint in enumerate(passive):
+                motion[index] -= jacobian[equation, joint] * size
+    substitute(factor, motion)
