@@ -124,7 +124,7 @@ def tabulate(controller: QpController, cycles: Sequence[Cycle]) -> dict[str, np.
             "configuration": state.configuration,
             "velocity": state.velocity,
             "lowest_torque": -model.joint_data.effort - friction,
-            "highest_command": model.joint_data.effort - friction,
+            "highest_torque": model.joint_data.effort - friction,
             "lowest": joint_limits.lower.copy(),
             "highest": joint_limits.upper.copy(),
             "accelerations": controller.variables[: model.tree.nv],

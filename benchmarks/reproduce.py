@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from common import BENCHMARKS
 from modugno import comparisons, robots
-from mronga import avoidance, teaching
+from mronga import avoidance, loops, teaching
 from thesis import faults, hands, learning, puma
 
 _ISOLATED = BENCHMARKS.parent / "test" / "isolated"
@@ -59,6 +59,8 @@ ROWS: dict[str, Callable[[], bool]] = {
     "ga": avoidance.tune,
     "dodge": avoidance.dodge,
     "ros-cloud": _script("ros_cloud", finds_peers=True),
+    "squat": loops.squat,
+    "loop-cycle": loops.time_hybrids,
     "explain": faults.planted,
     "unaided": learning.unaided,
     "gazebo": _script("transfer", finds_peers=True),

@@ -62,7 +62,7 @@ class Peer:
     def run(self, number: int) -> tuple[float, list[float]]:
         """Return a cycle's duration (µs) and accelerations. Taking up references is not timed."""
         cycle = {name: values[number] for name, values in self._cycles.items()}
-        self._torque_limits.setBounds(cycle["lowest_torque"], cycle["highest_command"])
+        self._torque_limits.setBounds(cycle["lowest_torque"], cycle["highest_torque"])
         self._joint_limits.setAccelerationBounds(cycle["lowest"], cycle["highest"])
         for name, task in self._tasks.items():
             sample = tsid.TrajectorySample(len(cycle[name]), len(cycle[f"{name}.velocity"]))

@@ -1,4 +1,4 @@
-"""A planar tree whose two hands share a trunk, and synthetic demonstrations for them."""
+"""The planar tree of CoDyCo's D4.3 at a tenth of its size, and synthetic demonstrations."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from wbc_controller import load_scenario
 from wbc_controller.scenario import build_model
 
 TARGETS = {"low": (0.4, 0.1), "mid": (0.4, 0.4), "high": (0.2, 0.6)}
-"""How far to its side and how high a hand goes, m. A tenth of the deliverable's."""
+"""How far to its side and how high a hand goes, m."""
 
 SIDES = {"left": 1, "right": -1}
 SCATTER = 0.01
@@ -15,7 +15,7 @@ SCATTER = 0.01
 
 SCENARIO = """robot: {urdf: tree.urdf}
 start:
-  joints: {left_1: -0.9, left_2: -0.9, left_3: -0.5, right_1: 0.9, right_2: 0.9, right_3: 0.5}
+  joints: {"left_?": -0.5, "right_?": 0.5}
 scene: {floor: false}
 tasks:
   left: {type: position, frame: left, kp: 400, axes: [y, z]}
@@ -30,22 +30,23 @@ episode: {time_limit: 1.3}
 def write_tree(folder):
     """Return its scenario's file."""
     inertia = 'ixx="0.002" iyy="0.002" izz="0.002" ixy="0" ixz="0" iyz="0"'
-    body = f'<inertial><origin xyz="0 0 0.07"/><mass value="0.5"/><inertia {inertia}/></inertial>'
+    body = f'<inertial><origin xyz="0 0 0.05"/><mass value="0.5"/><inertia {inertia}/></inertial>'
     parts = ['<link name="base"/>']
 
     def add(name, parent, kind="continuous"):
         parts.append(
             f'<link name="{name}">{body * (kind != "fixed")}</link>'
             f'<joint name="{name}" type="{kind}"><parent link="{parent}"/><child link="{name}"/>'
-            f'<origin xyz="0 0 {0.14 * (parent != "base")}"/><axis xyz="1 0 0"/></joint>'
+            f'<origin xyz="0 0 {0.1 * (parent != "base")}"/><axis xyz="1 0 0"/></joint>'
         )
 
     add("trunk_1", "base")
     add("trunk_2", "trunk_1")
+    add("trunk_3", "trunk_2")
     for side in SIDES:
-        for number in (1, 2, 3):
-            add(f"{side}_{number}", f"{side}_{number - 1}" if number > 1 else "trunk_2")
-        add(side, f"{side}_3", "fixed")
+        for number in range(1, 6):
+            add(f"{side}_{number}", f"{side}_{number - 1}" if number > 1 else "trunk_3")
+        add(side, f"{side}_5", "fixed")
     (folder / "tree.urdf").write_text(f'<robot name="tree">{"".join(parts)}</robot>')
     (folder / "tree.yaml").write_text(SCENARIO)
     return folder / "tree.yaml"

@@ -20,15 +20,21 @@ def icub():
 
 
 @pytest.mark.parametrize("rate", [200.0, 1000.0])
-def test_torques_change_no_faster_than_their_limit(slider, rate):
+def test_forces_change_no_faster_than_their_limit(slider, rate):
     changes = {
         "phases.jump.when": {"type": "time", "above": 0.1},
         "phases.jump.tasks.lift.trajectory": {"type": "set_point", "goal": [0.8]},
-        "controller": {"period": 0.001, "max_torque_rate": rate},
+        "controller": {"period": 0.001, "max_force_rate": rate},
     }
     loop = Loop(load_scenario(slider, changes)).run(2.5)
     assert np.abs(np.diff(loop.torques[:, 0])).max() == pytest.approx(rate * 0.001)
     assert loop.positions[-1, 0] == pytest.approx(0.8, abs=1e-3)
+
+
+def test_torques_change_no_faster_than_their_limit():
+    changes = {"controller.max_torque_rate": 4.0, "controller.period": 0.001}
+    loop = Loop(load_scenario("arm_reach", changes)).run(0.3)
+    assert np.abs(np.diff(loop.torques, axis=0)).max() == pytest.approx(0.004)
 
 
 @given(
@@ -43,7 +49,7 @@ def test_damping_opposes_each_joint_within_its_limit(icub, seed, speed, broken):
 
 
 def test_after_a_reset_torques_can_rise_from_zero(slider):
-    loop = Loop(load_scenario(slider, {"controller.max_torque_rate": 500})).run(0.1)
+    loop = Loop(load_scenario(slider, {"controller.max_force_rate": 500})).run(0.1)
     loop.controller.reset()
     loop.controller.output.rise_from(np.zeros(1), 0.0, 0.0)
     assert loop.run(0.13).torques[-3:, 0] == pytest.approx([5, 10, 15])

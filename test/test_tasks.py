@@ -108,7 +108,7 @@ def test_a_ramp_softens_the_torque_step_of_a_task_that_is_switched_off(slider):
                 "tasks": {"lift": {"activation": 0}},
             },
             "controller.period": 0.001,
-            "controller.max_torque_rate": 1e9,  # It would soften the step too.
+            "controller.max_force_rate": 1e9,  # It would soften the step too.
         }
         torques = Loop(load_scenario(slider, changes)).run(1.6).torques[900:, 0]
         return np.abs(np.diff(torques)).max()

@@ -72,10 +72,10 @@ class JointLimits(Constraint):
         self._velocities = model.velocity[model.joint_velocities]
         self._inertias = model.mass_matrix.diagonal()[model.joint_velocities]
 
-    def retune(self, settings: JointLimitSettings, max_torque_rate: float) -> None:
-        """Take up the settings, the torque rate limit (N m/s) and the model's present limits."""
+    def retune(self, settings: JointLimitSettings, max_torque_rates: Array) -> None:
+        """Take up the settings, each joint's rate limit (N m/s) and the model's limits."""
         self._settings = settings
-        self._max_torque_rate = max_torque_rate
+        self._max_torque_rates = max_torque_rates
         self._horizon = choose_horizon(settings.horizon, self._period)
         self._limits = np.vstack([self._list_limits(group) for group in self._groups])
 
@@ -88,7 +88,7 @@ class JointLimits(Constraint):
             self._velocities,
             self._limits,
             self._inertias,
-            self._max_torque_rate,
+            self._max_torque_rates,
             law,
             rows.lower,
             rows.upper,
@@ -132,13 +132,13 @@ def _write_bounds(
     velocities: Array,
     limits: Array,
     inertias: Array,
-    max_torque_rate: float,
+    max_torque_rates: Array,
     law: _Law,
     lower: Array,
     upper: Array,
 ) -> None:
     for joint, position in enumerate(positions):
-        max_jerk = max_torque_rate / max(inertias[joint], 1e-12)
+        max_jerk = max_torque_rates[joint] / max(inertias[joint], 1e-12)
         lower[joint], upper[joint] = _bound(
             position, velocities[joint], limits[joint], max_jerk, law
         )

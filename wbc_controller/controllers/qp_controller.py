@@ -109,7 +109,9 @@ class QpController(Controller):
     def retune(self, settings: ControllerSettings) -> None:
         """Take up the weights, the solvers and the limits."""
         super().retune(settings)
-        self._joint_limits.retune(self.settings.joint_limits, settings.max_torque_rate)
+        is_sliding = self.model.actuators.is_sliding
+        max_rates = np.where(is_sliding, settings.max_force_rate, settings.max_torque_rate)
+        self._joint_limits.retune(self.settings.joint_limits, max_rates)
         self.write_regularization(self.problem.regularization)
         self._start_solvers()
 

@@ -20,6 +20,13 @@ class OutputSettings(Settings):
     max_torque_rate: float = setting(
         "How fast a torque command may change.", 1000.0, unit="N m/s", gt=0, live=True
     )
+    max_force_rate: float = setting(
+        "The same for a sliding joint. The default acts like it through a lever of 5 cm.",
+        20000.0,
+        unit="N/s",
+        gt=0,
+        live=True,
+    )
     max_acceleration: float = setting(
         "How fast a velocity or position command may change speed.",
         40.0,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbc_controller.arrays import Array
+from wbc_controller.arrays import Array, Mask
 from wbc_controller.constraints import Dynamics
 from wbc_controller.kernels import clip, kernel
 from wbc_controller.model import RobotModel, RobotState
@@ -26,7 +26,7 @@ class EffortOutput(Output):
 
     def __init__(self, settings: OutputSettings, model: RobotModel) -> None:
         super().__init__(settings, model)
-        self._effort = model.joint_data.effort
+        self._effort, self._is_sliding = model.joint_data.effort, model.actuators.is_sliding
         self._damper = Damper(model)
         self._last = np.zeros(self._count)
 
@@ -75,8 +75,9 @@ class EffortOutput(Output):
         """Bound the change since the last cycle, if there was one, and then the size."""
         if self._rise is not None:
             torques = self._blend_in(torques, self._rise)
-        max_change = self.settings.max_torque_rate * period if self._has_last else math.inf
-        _follow_within_limits(torques, max_change, self._effort, self._last)
+        settings, span = self.settings, period if self._has_last else math.inf
+        max_changes = (settings.max_torque_rate * span, settings.max_force_rate * span)
+        _follow_within_limits(torques, max_changes, self._is_sliding, self._effort, self._last)
         self._has_last = True
         return self._last.copy()
 
@@ -89,7 +90,11 @@ class EffortOutput(Output):
 
 
 @kernel
-def _follow_within_limits(wanted: Array, max_change: float, effort: Array, torques: Array) -> None:
+def _follow_within_limits(
+    wanted: Array, max_changes: tuple[float, float], is_sliding: Mask, effort: Array, torques: Array
+) -> None:
+    max_torque_change, max_force_change = max_changes
     for joint, last in enumerate(torques):
+        max_change = max_force_change if is_sliding[joint] else max_torque_change
         reachable = min(max(wanted[joint], last - max_change), last + max_change)
         torques[joint] = clip(reachable, effort[joint])
