@@ -123,3 +123,23 @@ def test_the_tutorial_teaches_talos_to_stand_on_one_leg(tcfm, tmp_path):
             result = tcfm(*shlex.split(command, comments=True), "--json").json
             outcomes.append(result.get("best", result).get("outcome"))
     assert list(filter(None, outcomes)) == ["success", "fell", "success", "success"]
+
+
+def follow_guide(tcfm, folder, page, scenario=None):
+    """Return the results of the commands in its first script."""
+    if scenario:
+        (folder / scenario).write_text(find_blocks(page, "yaml")[0])
+    commands = re.findall(r"^tcfm (.*)", find_blocks(page, "sh")[0], re.MULTILINE)
+    return (tcfm(*shlex.split(command, comments=True), "--json").json for command in commands)
+
+
+def test_the_velocity_guide_succeeds(tcfm, tmp_path):
+    results = follow_guide(tcfm, tmp_path, "velocity.md", "servoed.yaml")
+    assert [(r["outcome"], r["violations"]) for r in results] == 3 * [("success", {})]
+
+
+def test_the_collision_guide_hits_the_ball_and_then_clears_it(tcfm, tmp_path):
+    results = follow_guide(tcfm, tmp_path, "collisions.md", "careful.yaml")
+    careless, careful = next(results), next(results)
+    assert min(careless["margins"].values()) < -0.015
+    assert (careful["outcome"], careful["violations"]) == ("success", {})

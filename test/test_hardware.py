@@ -130,7 +130,9 @@ def test_the_templates_fit_the_arm():
     scenario = load_scenario("arm_reach")
     model = build_model(scenario)
     nodes = yaml.safe_load((ROOT / "config/ros2_control/controllers.yaml").read_text())
-    assert nodes["/**/effort_controller"]["ros__parameters"]["joints"] == model.joint_names
+    for interface in ("effort", "velocity", "position"):
+        parameters = nodes[f"/**/{interface}_controller"]["ros__parameters"]
+        assert parameters == {"interface_name": interface, "joints": model.joint_names}
     rate = nodes["/**/controller_manager"]["ros__parameters"]["update_rate"]
     assert rate * scenario.controller.period == 1
     robot = read_urdf(ROOT / "urdf/arm_gazebo.urdf.xacro", {}).robot

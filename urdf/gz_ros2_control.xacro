@@ -18,10 +18,11 @@
     </gazebo>
   </xacro:macro>
 
-  <!-- One for each free joint. `start` is its position in the scenario's start.joints. -->
-  <xacro:macro name="tcfm_joint" params="name start:=0">
+  <!-- One for each free joint. `start` is its position in the scenario's start.joints, and
+       `interface` is its robot.interface. -->
+  <xacro:macro name="tcfm_joint" params="name start:=0 interface:=effort">
     <joint name="${name}">
-      <command_interface name="effort"/>
+      <command_interface name="${interface}"/>
       <state_interface name="position">
         <param name="initial_value">${start}</param>
       </state_interface>

@@ -174,6 +174,12 @@ def refine() -> bool:
     return is_met
 
 
+def _time(paths: list[Path], kind: str) -> float:
+    started = time.perf_counter()
+    teach([read_demonstration(path) for path in paths], kind)
+    return time.perf_counter() - started
+
+
 def scale() -> bool:
     """Time reading and teaching for ten times the samples in a file, and ten times the files."""
     times = {}
@@ -189,9 +195,7 @@ def scale() -> bool:
                 paths.append(Path(folder, f"{index}.csv"))
                 write_demonstration(paths[-1], Demonstration(times_shown, frames, each.context))
             for kind in KINDS:
-                started = time.perf_counter()
-                teach([read_demonstration(path) for path in paths], kind)
-                times[kind, files, samples] = time.perf_counter() - started
+                times[kind, files, samples] = min(_time(paths, kind) for _ in range(3))
             print(
                 f"{files} files of {samples}, s:",
                 np.array([times[k, files, samples] for k in KINDS]),

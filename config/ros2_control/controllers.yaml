@@ -2,10 +2,15 @@
 /**/controller_manager:
   ros__parameters:
     update_rate: 1000  # Hz: one over the scenario's controller.period.
-    enforce_command_limits: true  # A second bound on the efforts. On Jazzy it is off by default.
+    enforce_command_limits: true  # A second bound on the commands. On Jazzy it is off by default.
     joint_state_broadcaster:
       type: joint_state_broadcaster/JointStateBroadcaster
+    # Spawn the one that the scenario's robot.interface names.
     effort_controller:
+      type: forward_command_controller/ForwardCommandController
+    velocity_controller:
+      type: forward_command_controller/ForwardCommandController
+    position_controller:
       type: forward_command_controller/ForwardCommandController
     # A floating base needs this one. Its name is the scenario's estimation.imu.name.
     imu_sensor_broadcaster:
@@ -18,6 +23,16 @@
   ros__parameters:
     interface_name: effort
     # Commands carry no names. This must be the list that `tcfm check SCENARIO` prints.
+    joints: [base_yaw, shoulder_pitch, elbow, forearm_roll, wrist_pitch, wrist_roll]
+
+/**/velocity_controller:
+  ros__parameters:
+    interface_name: velocity
+    joints: [base_yaw, shoulder_pitch, elbow, forearm_roll, wrist_pitch, wrist_roll]
+
+/**/position_controller:
+  ros__parameters:
+    interface_name: position
     joints: [base_yaw, shoulder_pitch, elbow, forearm_roll, wrist_pitch, wrist_roll]
 
 /**/imu_sensor_broadcaster:

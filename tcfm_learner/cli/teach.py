@@ -112,7 +112,7 @@ def _describe(lesson: "Lesson", out: Path) -> str:
         "demonstrations": f"{len(model.contexts)}, of {model.durations.mean():.1f} s on average",
         "motions": ", ".join(motion.name for motion in model.motions),
         "contexts": "; ".join(contexts) or "none",
-        "model": f"{model.kind}, with {len(model.mixture.shares)} components",
+        "model": f"{model.kind}, of size {len(model.mixture.shares)}",
         "left-out error": error,
         "next": f"tcfm reproduce {shlex.quote(str(out))} --out motion.csv",
     }

@@ -85,9 +85,8 @@ class Perception:
         if len(keys) > MAX_CUBES:
             cause = f"the cloud fills over {MAX_CUBES} cubes. Make them larger, or the box smaller."
             raise InputError(cause, key="collisions.cloud.resolution")
-        return lower + size * (np.column_stack(np.unravel_index(keys, shape)) + 0.5), counts.astype(
-            float
-        )
+        centres = lower + size * (np.column_stack(np.unravel_index(keys, shape)) + 0.5)
+        return centres, counts.astype(float)
 
     def _find_strangers(self, points: Array) -> Mask:
         mask = self.settings.mask + math.sqrt(3) / 2 * self.settings.resolution

@@ -51,11 +51,8 @@ class PositionOutput(VelocityOutput):
         self._positions = np.array(command, dtype=float)
 
     def _hold(self, state: RobotState) -> Array:
-        data, positions, measured = (
-            self._model.joint_data,
-            self._recall(state),
-            self._measure(state),
-        )
+        data = self._model.joint_data
+        positions, measured = self._recall(state), self._measure(state)
         lead = np.minimum(self.settings.max_lead, _MAX_LEAD_IN_RANGES * (data.upper - data.lower))
         measured = np.where(np.isfinite(measured), measured, positions)
         self._positions = np.clip(positions, measured - lead, measured + lead)
