@@ -13,8 +13,8 @@ if TYPE_CHECKING:
         teach,
         write_demonstration,
     )
-    from tcfm_learner.diagnosis import Diagnosis, explain, take_snapshots
-    from tcfm_learner.optimizers import Minimum, Optimizer, minimize
+    from tcfm_learner.diagnosis import explain, take_snapshots
+    from tcfm_learner.optimizers import Optimizer, minimize
     from tcfm_learner.rollouts import ProcessPool, RayCluster, Rollout, run_episode
     from tcfm_learner.starter import write_starter
     from tcfm_learner.study import Study, Trial, learn
@@ -22,9 +22,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Cost",
     "Demonstration",
-    "Diagnosis",
     "EpisodeConstraint",
-    "Minimum",
     "Optimizer",
     "ProcessPool",
     "RayCluster",

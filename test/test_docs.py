@@ -7,6 +7,9 @@ import sys
 import pytest
 from helpers import ROOT
 
+import tcfm_learner
+import wbc_controller
+
 DOCS = ROOT / "docs"
 
 
@@ -33,6 +36,12 @@ def test_links_lead_somewhere():
             target = page.parent / file if file else page
             assert target.exists()
             assert not anchor or anchor in find_anchors(target)
+
+
+def test_the_table_of_the_public_api_is_complete():
+    page = (DOCS / "architecture.md").read_text(encoding="utf-8")
+    table = page.partition("## Python")[2].partition("Each example")[0]
+    assert {*wbc_controller.__all__, *tcfm_learner.__all__} <= set(re.findall(r"`(\w+)`", table))
 
 
 def test_the_pool_example_runs(tmp_path, monkeypatch):

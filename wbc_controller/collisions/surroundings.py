@@ -121,25 +121,16 @@ class Surroundings:
         apart = np.linalg.norm(np.subtract(*centres[self._pairs.T]), axis=1)
         may_be_near = apart - extents[self._pairs].sum(axis=1) < reach + growth
         if parts is not None:
-            may_be_near &= np.array([name in parts for name in self._names])[self._pairs].any(
-                axis=1
-            )
+            is_asked = np.array([name in parts for name in self._names])
+            may_be_near &= is_asked[self._pairs].any(axis=1)
         gaps = []
         for own, other in self._pairs[may_be_near].tolist():
             result, is_seen = bodies[own].measure(bodies[other]), other >= self._first_seen
             if (distance := result.min_distance - is_seen * growth) < reach:
                 other_part = self.parts[other] if other < len(self.parts) else None
                 ends = result.getNearestPoint1(), result.getNearestPoint2(), -result.normal
-                gaps.append(
-                    Gap(
-                        distance,
-                        self.parts[own],
-                        self._names[other],
-                        other_part,
-                        *ends,
-                        is_seen * threat,
-                    )
-                )
+                part, name = self.parts[own], self._names[other]
+                gaps.append(Gap(distance, part, name, other_part, *ends, is_seen * threat))
         return sorted(gaps, key=lambda gap: gap.distance)
 
     def _predict_cloud(self) -> tuple[float, float]:

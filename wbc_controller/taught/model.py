@@ -10,6 +10,7 @@ import pinocchio as pin
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from wbc_controller.arrays import Array
+from wbc_controller.bases import compute_shares
 from wbc_controller.errors import InputError, located, quote, unknown_name
 from wbc_controller.files import read_text
 from wbc_controller.taught.contexts import Context, ContextSpace
@@ -30,8 +31,7 @@ _BASIS_COUNT = 30
 def compute_bases() -> Array:
     """Return a ProMP's normalised Gaussians at each phase, shape (phases, bases)."""
     places = 1 + PHASES * (_BASIS_COUNT - 3)  # One lies beyond each end, for the slope there.
-    kernels = np.exp(-((places[:, None] - np.arange(_BASIS_COUNT)) ** 2) / 2)
-    return np.array(kernels / kernels.sum(axis=1, keepdims=True))
+    return compute_shares(places[:, None] - np.arange(_BASIS_COUNT))
 
 
 class TaughtMotion(BaseModel):

@@ -15,9 +15,9 @@ import scipy
 from pydantic import model_validator
 
 from wbc_controller.arrays import Array
+from wbc_controller.bases import MAX_KERNELS, compute_shares, fill_weights
 from wbc_controller.settings import setting
 from wbc_controller.trajectories.base import Sample, Trajectory
-from wbc_controller.trajectories.bases import MAX_KERNELS, compute_shares, fill_weights
 from wbc_controller.trajectories.minimum_jerk import MinimumJerk, MinimumJerkSettings
 from wbc_controller.trajectories.timed import TimedSettings
 

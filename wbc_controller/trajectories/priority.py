@@ -6,8 +6,8 @@ from typing import Annotated
 
 from pydantic import Field
 
+from wbc_controller.bases import MAX_KERNELS
 from wbc_controller.settings import Settings, setting
-from wbc_controller.trajectories.bases import MAX_KERNELS
 from wbc_controller.trajectories.minimum_jerk import compute_progress
 
 _WIDTH = 0.5

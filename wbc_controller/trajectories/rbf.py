@@ -13,10 +13,10 @@ import scipy
 from pydantic import Field, NonNegativeInt, model_validator
 
 from wbc_controller.arrays import Array
+from wbc_controller.bases import MAX_KERNELS, compute_shares, fill_weights
 from wbc_controller.errors import InputError
 from wbc_controller.settings import setting
 from wbc_controller.trajectories.base import Sample, Trajectory
-from wbc_controller.trajectories.bases import MAX_KERNELS, compute_shares, fill_weights
 from wbc_controller.trajectories.timed import TimedSettings
 
 _WIDTH = 0.75

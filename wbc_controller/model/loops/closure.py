@@ -133,14 +133,14 @@ def _close(
         if not _factorize_passive(jacobian, passive, factor):
             break
         _cancel(jacobian, passive, factor, residual, change)
-        is_closed = share == 1.0 and _find_largest(change) < _SHORTEST_STEP
+        is_closed = share == 1.0 and _measure_peak(change) < _SHORTEST_STEP
         if is_closed or share < 1.0:
             for index, joint in enumerate(actuated):
                 _cancel(jacobian, passive, factor, jacobian[:, joint], slopes[:, index])
         if is_closed:
             break
         _move(trial, passive, change)
-    if not (is_closed and _find_largest(residual) <= MAX_RESIDUAL):
+    if not (is_closed and _measure_peak(residual) <= MAX_RESIDUAL):
         return False
 
     for index, joint in enumerate(actuated):
@@ -157,14 +157,14 @@ def _close(
 @kernel
 def _move(positions: Array, joints: Indices, change: Array) -> float:
     """Add as much of a change as one step may take, and return that share."""
-    share = _LONGEST_STEP / max(_find_largest(change), _LONGEST_STEP)
+    share = _LONGEST_STEP / max(_measure_peak(change), _LONGEST_STEP)
     for index, joint in enumerate(joints):
         positions[joint] += share * change[index]
     return share
 
 
 @kernel
-def _find_largest(vector: Array) -> float:
+def _measure_peak(vector: Array) -> float:
     largest = 0.0
     for entry in vector:
         largest = math.inf if math.isnan(entry) else max(largest, abs(entry))
