@@ -5,6 +5,7 @@ import io
 import math
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
@@ -63,6 +64,14 @@ def read_number(cell: str, decimal_mark: str) -> float:
         return float(text.replace(",", "."))
     except ValueError:
         return math.nan
+
+
+def read_numbers(cells: list[str], decimal_mark: str) -> list[float]:
+    """Read a column. One that is written plainly takes a tenth of the time."""
+    if decimal_mark == ".":
+        with suppress(ValueError):
+            return list(map(float, cells))
+    return [read_number(cell, decimal_mark) for cell in cells]
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterable[list[str]]:

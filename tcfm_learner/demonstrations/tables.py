@@ -9,10 +9,17 @@ from pathlib import Path
 
 import numpy as np
 
-from tcfm_learner.demonstrations.cells import Table, find_decimal_mark, read_number, split_table
+from tcfm_learner.demonstrations.cells import (
+    Table,
+    find_decimal_mark,
+    read_number,
+    read_numbers,
+    split_table,
+)
 from tcfm_learner.demonstrations.demonstration import Demonstration
 from tcfm_learner.saving import saving, write_table
 from wbc_controller.arrays import Array
+from wbc_controller.collector import without_collections
 from wbc_controller.errors import InputError, join_names, located, quote
 from wbc_controller.files import read_text
 from wbc_controller.tasks.space import POSE
@@ -33,7 +40,7 @@ _logger = logging.getLogger(__name__)
 def read_csv(path: Path, max_gap: float | None) -> Demonstration:
     """Read one demonstration."""
     text = read_text(path, MAX_CSV_BYTES)
-    with located(source=path):
+    with located(source=path), without_collections():
         sheet = _Sheet(split_table(text, _rate_header))
         names = sheet.list_frames()
         time = sheet.read("t", _TIME_UNITS)
@@ -142,7 +149,7 @@ class _Sheet:
             allowed = ", ".join(filter(None, units))
             raise self._blame(self.table.header_row, f"{name} is in {quote(unit)}; use {allowed}")
         cells = [cells[index] for cells in self.table.rows.values()]
-        numbers = np.array([read_number(cell, self._decimal_mark) for cell in cells])
+        numbers = np.array(read_numbers(cells, self._decimal_mark))
         if len(faults := np.flatnonzero(~np.isfinite(numbers))):
             row, cell = list(self.table.rows)[faults[0]], cells[faults[0]].strip()
             fault = f"is not a number: {quote(cell)}" if cell else "is empty, which leaves a gap"

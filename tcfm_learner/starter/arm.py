@@ -88,9 +88,8 @@ class Arm:
         legs = {ancestor for foot in feet for ancestor in anatomy.list_chain(foot)}
         self._chain = [ancestor for ancestor in anatomy.list_chain(body) if ancestor not in legs]
         self.joints = anatomy.list_drivers(self._chain)
-        travel = np.where(
-            model.actuators.is_sliding, model.joint_data.upper - model.joint_data.lower, 0.0
-        )
+        ranges = model.joint_data.upper - model.joint_data.lower
+        travel = np.where(model.actuators.is_sliding, ranges, 0.0)
         stroke = travel[self.joints].clip(max=1.0).sum()
         self.length = max(anatomy.measure_length(self._chain or [body]), float(stroke), 0.01)
         self.hand = Hand(link, np.zeros(3))

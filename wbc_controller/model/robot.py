@@ -85,9 +85,8 @@ class RobotModel:
             self.actuators = joints.select(self.closure.actuated.tolist())
             self.passive = joints.select(self.closure.passive.tolist())
             self.loops = LoopTerms(in_tree, self.closure, configuration)
-            configuration = np.delete(
-                configuration, self.joint_positions.start + self.closure.passive
-            )
+            passive = self.joint_positions.start + self.closure.passive
+            configuration = np.delete(configuration, passive)
         self.joint_names, self.joint_data = self.actuators.names, self.actuators.data
         mimics = self.description.mimics
         self.mimics = {name: mimics[name] for name in self.joint_names if name in mimics}

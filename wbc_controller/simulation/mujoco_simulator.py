@@ -70,9 +70,8 @@ class MujocoSimulator(Simulator):
         data = self.data
         for name, solid in self._late_objects.items():
             if time >= solid.appears:
-                data.mocap_pos[self.world.body(f"object {name}").mocapid] = solid.compute_shift(
-                    time
-                )
+                mocap = self.world.body(f"object {name}").mocapid
+                data.mocap_pos[mocap] = solid.compute_shift(time)
         data.xfrc_applied[:] = 0.0
         for frame, push in self._pushes:
             if frame.joint:  # Or it pushes on a fixed base.
