@@ -26,6 +26,7 @@ CEILING = {"shape": "box", "size": [1.0, 1.0, 0.1], "position": [0.0, 0.0, 0.7]}
 def load_slider(slider, interface="velocity", law="velocity_qp", **changes):
     base = {"robot.interface": interface, "controller.type": law, "learning": {}}
     base |= {"scene.robot_shapes.ball": BALL, "scene.objects.ceiling": CEILING, "collisions": {}}
+    base |= {"collisions.links": []}
     base |= {"tasks.lift.trajectory": {"type": "set_point", "goal": [0.9]}}
     return load_scenario(slider, base | {"tasks.lift.kp": 10.0} | changes)
 
@@ -81,7 +82,7 @@ def test_each_gap_opens_as_its_jacobian_and_drift_say(seed):
 def test_a_links_mesh_is_wrapped_and_one_that_is_lost_is_refused(slider):
     corners = np.array([[0, 0, 0], [0.1, 0, 0], [0, 0.1, 0], [0, 0, 0.2]])
     lines = [f"v {x} {y} {z}" for x, y, z in corners] + ["f 1 3 2", "f 1 2 4", "f 2 3 4", "f 1 4 3"]
-    changes = {"scene.robot_shapes": {}}
+    changes = {"scene.robot_shapes": {}, "collisions.links": None}
     with pytest.raises(InputError, match=r"collisions\.links: .*mesh is not found"):
         build_task_set(load_slider(slider, **changes))
     slider.with_name("tip.obj").write_text("\n".join(lines))
@@ -111,6 +112,28 @@ def test_two_arms_that_are_sent_through_each_other_keep_apart_and_explain_says_s
         least = min(least, dynamics.surroundings.find_gaps(1.0)[0].distance)
     assert 0.045 < least < 0.052
     assert "obstacle" in [finding.kind for finding in explain(scenario, rollout).findings]
+
+
+def test_what_starts_within_the_clearance_keeps_half_its_gap_and_what_touches_is_free(slider):
+    changes = {"collisions.clearance": 0.04, "start.joints.lift": 0.58}
+    assert 0.585 < Loop(load_slider(slider, **changes)).run(0.8).positions.max() < 0.591
+    surroundings = build_task_set(load_slider(slider, **{"start.joints.lift": 0.6}))[0].surroundings
+    assert (surroundings.touching, surroundings.find_gaps(1.0)) == ([("ball", "ceiling")], [])
+
+
+def test_a_clearance_does_not_throw_over_a_robot_whose_links_are_close():
+    changes = {"collisions.clearance": 0.03, "episode.time_limit": 0.4}
+    summary = run_episode(load_scenario("parallel_ankle_squat", changes)).summary
+    assert (summary.qp_relaxations, summary.task_errors["balance"] < 1e-3) == (0, True)
+
+
+def test_a_shape_of_ones_own_joins_the_links_and_an_unseen_object_is_warned_of(tcfm):
+    load = BALL | {"frame": "left_tool"}
+    changes = {"scene.robot_shapes.load": load, "collisions.cloud": None}
+    parts = build_task_set(load_scenario("dual_arm_dodge", changes)).dynamics.surroundings.parts
+    assert {"load", "right_hand"} < {part.name for part in parts}
+    brief = ["--set=collisions.cloud=null", "--set=episode.time_limit=0.02"]
+    assert "not avoided without a cloud: ball" in tcfm("run", "dual_arm_dodge", *brief).err
 
 
 def test_the_repulsive_task_follows_the_thesis_and_only_slows_the_robot(slider):

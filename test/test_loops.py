@@ -1,5 +1,6 @@
 """Closed chains: against closed forms, finite differences, Pinocchio's own solver and MuJoCo."""
 
+import json
 from itertools import product
 
 import numpy as np
@@ -144,6 +145,18 @@ def test_the_rh5_lifts_its_foot_in_mujoco(tmp_path):
     assert (summary.task_errors["foot"] < 2e-3, summary.violations) == (True, {})
 
 
+def test_a_light_drive_holds_a_heavy_mechanism_still(tmp_path):
+    (tmp_path / "crank.urdf").write_text(CRANK_URDF)
+    robot = {"urdf": "crank.urdf", "interface": "position", "joints": {"elbow": {"armature": 5.0}}}
+    move = {"type": "posture", "kp": 5.0, "trajectory": {"type": "set_point", "goal": [0.05]}}
+    scenario = {"robot": robot | CRANK, "tasks": {"move": move | {"max_speed": 0.05}}}
+    scenario |= {"controller": {"type": "velocity_qp", "period": 0.005}}
+    scenario |= {"simulation": {"timestep": 0.005}}
+    (tmp_path / "crank.yaml").write_text(json.dumps(scenario))
+    loop = Loop(load_scenario(tmp_path / "crank.yaml")).run(3.0)
+    assert_allclose(loop.positions[-50:], 0.05, atol=1e-4)
+
+
 def test_a_stroke_that_no_pose_has_gives_the_safe_command():
     scenario = load_scenario("parallel_ankle_squat")
     controller, state = build_controller(scenario), build_simulator(scenario).reset()
@@ -159,7 +172,7 @@ def test_a_stroke_that_no_pose_has_gives_the_safe_command():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"passive_joints": ["elbow"]}, "1 more joints must be passive"),
+        ({"passive_joints": ["elbow"]}, "make 1 more passive"),
         ({"passive_joints": ["*"]}, "leaves no joint with a motor"),
         ({"passive_joints": ["elbow", "pivit"]}, "pivot"),
         ({"loops": {"pin": {"frame": "rod", "other": "arm", "axes": ["x"]}}}, "do not hold"),

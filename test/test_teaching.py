@@ -265,3 +265,12 @@ def test_a_damaged_or_newer_model_is_refused(tmp_path, damage, message):
 def test_a_scenario_that_does_not_fit_its_model_is_refused(changes, message):
     with pytest.raises(InputError, match=message):
         Loop(load_scenario("dual_arm_rotate", changes))
+
+
+def test_other_units_are_noticed(caplog):
+    time = np.linspace(0.0, 2.0, 50)
+    path = np.outer(time, [0.1, 0.2, 0.3])
+    teach([Demonstration(time, {"hand": 1000 * path})], "promp")
+    assert "600 m from the origin" in caplog.text
+    with pytest.raises(InputError, match=r"lasts 2e\+09 s"):
+        teach([Demonstration(1e9 * time, {"hand": path})])

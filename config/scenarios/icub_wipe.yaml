@@ -21,7 +21,6 @@ tasks:
 episode:
   time_limit: 10.0
   success:
-    done: {type: time, above: 7.5}
     arrived: {type: goal_error, task: hand, below: 0.02, hold: 0.2}
 
 learning:

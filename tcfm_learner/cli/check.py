@@ -25,12 +25,9 @@ def check(
     from tcfm_learner.study import LearningScenario, check_scenario
     from wbc_controller.errors import InputError, located
     from wbc_controller.scenario import build_task_set, find_scenario, written_in
-    from wbc_controller.scenario.findings import (
-        find_mesh_warnings,
-        find_robot_warnings,
-        find_scenario_warnings,
-    )
+    from wbc_controller.scenario.findings import find_mesh_warnings, find_warnings
     from wbc_controller.scenario.loading import load_as, validate
+    from wbc_controller.scenario.planning import list_context_warnings, reproduce_taught
 
     if Path(file).suffix.lower() in _ROBOT_SUFFIXES:
         robot = {
@@ -49,8 +46,8 @@ def check(
         check_scenario(scenario)
     dynamics = build_task_set(scenario).dynamics
     model = dynamics.model
-    warnings = find_robot_warnings(model) + find_mesh_warnings(model.description)
-    warnings += find_scenario_warnings(scenario, dynamics)
+    warnings = find_warnings(scenario, dynamics) + find_mesh_warnings(model.description)
+    warnings += list_context_warnings(reproduce_taught(scenario))
     lines = [f"warning: {warning}" for warning in warnings]
     lines.append(f"{file} is valid. It moves {model.mass:.1f} kg with these joints, in order:")
     lines.append(", ".join(model.joint_names))

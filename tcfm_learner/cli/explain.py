@@ -1,7 +1,7 @@
 """`tcfm explain`: why a motion fails."""
 
 from tcfm_learner.cli import options
-from tcfm_learner.cli.output import give_result, warn_about_robot
+from tcfm_learner.cli.output import give_result, warn_about_scenario
 
 
 def explain(
@@ -22,6 +22,6 @@ def explain(
     path = find_scenario(scenario)
     loaded = load_as(LearningScenario, path, overrides)
     with written_in(path, overrides):
-        warn_about_robot(loaded)
+        warn_about_scenario(loaded)
         result = diagnosis.explain(loaded)
     give_result(result.model_dump(), str(result), as_json=as_json)

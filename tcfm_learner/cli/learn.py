@@ -10,7 +10,7 @@ import typer
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from tcfm_learner.cli import options
-from tcfm_learner.cli.output import console, give_result, say, warn_about_robot
+from tcfm_learner.cli.output import console, give_result, say, warn_about_scenario
 from tcfm_learner.nodes.graph import INTERRUPTED
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ def learn(
     with ExitStack() as stack:
         stack.enter_context(redirect_stdout(sys.stderr))  # Ray prints its warnings there.
         study, overrides = plan_study(path, overrides, optimizer, out, resume=resume)
-        warn_about_robot(study.scenario)
+        warn_about_scenario(study.scenario)
         runner = stack.enter_context(_open_runner(workers, ray))
         stack.enter_context(
             study.open(resume=resume, runner=runner, name=path.stem, overrides=overrides)

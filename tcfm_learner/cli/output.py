@@ -23,12 +23,12 @@ def warn(warnings: Iterable[str]) -> None:
         say(f"warning: {warning}", "yellow")
 
 
-def warn_about_robot(scenario: "Scenario") -> None:
-    """Tell what was repaired in a scenario's robot, and what it lacks."""
-    from wbc_controller.scenario import build_model
-    from wbc_controller.scenario.findings import find_robot_warnings
+def warn_about_scenario(scenario: "Scenario") -> None:
+    """Tell what was repaired in a scenario's robot, and what is probably not meant."""
+    from wbc_controller.scenario import build_task_set
+    from wbc_controller.scenario.findings import find_warnings
 
-    warn(find_robot_warnings(build_model(scenario)))
+    warn(find_warnings(scenario, build_task_set(scenario).dynamics))
 
 
 def give_result(result: dict[str, Any], text: str, *, as_json: bool) -> None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tcfm_learner.cli import options
-from tcfm_learner.cli.output import give_result, say, warn_about_robot
+from tcfm_learner.cli.output import give_result, say, warn_about_scenario
 from tcfm_learner.cli.viewing import show_live
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def run(
     path = find_scenario(scenario)
     loaded = load_as(LearningScenario, path, overrides | (ONE_EPISODE if out else {}))
     with written_in(path, overrides), ExitStack() as stack:
-        warn_about_robot(loaded)
+        warn_about_scenario(loaded)
         study = None if out is None else Study(loaded, out)
         runner: Runner = run_episode
         if view:

@@ -1,5 +1,6 @@
 """From demonstrations to a model, whose size is chosen on the contexts that are left out."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -16,12 +17,16 @@ from wbc_controller.taught import TaughtModel
 from wbc_controller.taught.contexts import read_context_value
 from wbc_controller.taught.distribution import regress
 from wbc_controller.taught.model import MODEL_FILE
+from wbc_controller.taught.settings import MAX_DURATION
 
 MAX_FRAMES, MAX_DEMONSTRATIONS, MAX_CONTEXT_INPUTS = 8, 1000, 50
 _SIZES = {"gmr": (25, 50), "promp": (1, 2, 3, 4, 6, 10)}
 _MAX_FOLDS = {"gmr": 3, "promp": 10}
 _WORTHWHILE = 0.95
 """A larger model is taken only if it leaves less than this share of the error."""
+
+_USUAL_REACH = 10.0
+_logger = logging.getLogger(__name__)
 
 
 class Lesson(NamedTuple):
@@ -59,6 +64,7 @@ def teach(demonstrations: Sequence[Demonstration], kind: str = "gmr", note: str 
         raise InputError(cause)
     cleaned = [_clean(demonstration) for demonstration in demonstrations]
     _check_alike(cleaned)
+    _check_units(cleaned)
     with threadpool_limits(1):
         prepared = prepare(cleaned)
         size, error = _choose_size(prepared, kind)
@@ -94,6 +100,21 @@ def _check_alike(demonstrations: Sequence[Demonstration]) -> None:
     words = {item for d in demonstrations for item in d.context.items() if isinstance(item[1], str)}
     if len(words) + len(first.context) > MAX_CONTEXT_INPUTS:
         raise InputError(f"the contexts have more than {MAX_CONTEXT_INPUTS} names and words")
+
+
+def _check_units(demonstrations: Sequence[Demonstration]) -> None:
+    for demonstration in demonstrations:
+        if (duration := np.ptp(demonstration.time)) > MAX_DURATION:
+            cause = f"lasts {duration:.3g} s, and {MAX_DURATION} are allowed. If its times are in "
+            cause += "another unit, give that in the column's title, as in `t (ns)`."
+            raise InputError(cause, source=demonstration.source)
+    positions = (values[:, :3] for d in demonstrations for values in d.frames.values())
+    if (furthest := max(np.abs(each).max() for each in positions)) > _USUAL_REACH:
+        _logger.warning(
+            "a position is %.0f m from the origin. If that is in another unit, give it in the "
+            "columns' titles, as in `hand.x (mm)`.",
+            furthest,
+        )
 
 
 def _fit(prepared: Prepared, kind: Any, size: int, note: str = "") -> TaughtModel:

@@ -7,6 +7,7 @@ import numpy as np
 from tcfm_learner.diagnosis.evidence import Evidence
 from tcfm_learner.diagnosis.findings import Finding
 from wbc_controller.constraints.base import describe_limits
+from wbc_controller.controllers.base import OPEN_LOOPS
 from wbc_controller.errors import join_names
 
 
@@ -19,7 +20,9 @@ def find_clashes(evidence: Evidence) -> Iterator[Finding]:
     failure, clash = evidence.failure, evidence.clash
     text = f"The QP has no answer, so the safe command goes out: {failure}."
     advice = "lower gains, or another controller.solver."
-    if clash:
+    if OPEN_LOOPS in failure:
+        advice = "narrower limits for the actuators, which keep the mechanism from its dead centre."
+    elif clash:
         text = "The QP is infeasible, so the safe command goes out. "
         text += f"These clash: {describe_limits(clash)}."
         advice = "loosen one of them: without any one, the others could hold together."

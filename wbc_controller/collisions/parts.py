@@ -33,15 +33,15 @@ class Part(NamedTuple):
 
 
 def list_parts(
-    model: RobotModel, shapes: Mapping[str, RobotShape], links: Sequence[str] | None
+    model: RobotModel, shapes: Mapping[str, RobotShape], links: Sequence[str] | None = None
 ) -> list[Part]:
-    """Return a scenario's own shapes, and those of some links: by default, all if it has none."""
+    """Return a scenario's own shapes, and those of some links: by default, of all."""
     parts = []
     for name, shape in shapes.items():
         with located(f"scene.robot_shapes.{name}"):
             parts.append(Part(name, model.track(shape.frame), Body.of(shape)))
     solid = _list_solid_links(model)
-    patterns = ["*"] * bool(solid and not shapes) if links is None else links
+    patterns = ["*"] * bool(solid) if links is None else links
     counts = Counter(shapes.keys())
     with located("collisions.links"):
         for link in match_names(patterns, solid, "link with geometry"):
@@ -50,11 +50,6 @@ def list_parts(
                 name = f"{link} ({counts[link]})" if counts[link] > 1 else link
                 parts.append(Part(name, model.track(link), body))
     return parts
-
-
-def list_visible_parts(model: RobotModel, shapes: Mapping[str, RobotShape]) -> list[Part]:
-    """Return all that a camera would see of the robot."""
-    return list_parts(model, shapes, _list_solid_links(model))
 
 
 def _list_solid_links(model: RobotModel) -> list[str]:

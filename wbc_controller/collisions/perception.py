@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from wbc_controller.arrays import Array, Mask
 from wbc_controller.collisions.bodies import Body, Hull
-from wbc_controller.collisions.parts import list_visible_parts
+from wbc_controller.collisions.parts import list_parts
 from wbc_controller.collisions.settings import CloudSettings
 from wbc_controller.errors import InputError, located, quote
 from wbc_controller.model import Frame, RobotModel, RobotState
@@ -41,7 +41,7 @@ class Perception:
     ) -> None:
         """`model` becomes its own. All of its links are masked out, parts or not."""
         self.settings, self._model, self._known = settings, model, known
-        self._robot = list_visible_parts(model, shapes)
+        self._robot = list_parts(model, shapes)
         with located("collisions.cloud.sensor"):
             sensor = settings.sensor
             self._sensor = sensor and model.track(sensor.frame, sensor)

@@ -59,18 +59,14 @@ class CollisionSettings(Settings):
 
     links: list[str] | None = setting(
         "Links whose collision geometry, or else visuals, are parts of the robot. Names or "
-        "patterns. `scene.robot_shapes` are parts too. Default: all, if there are none of those.",
+        "patterns. Default: all. `scene.robot_shapes` are parts too.",
         None,
     )
     objects: list[str] | None = setting(
         "Those of `scene.objects` that are known. Default: all that stand still.", None
     )
     itself: bool = setting("Whether the parts also keep from each other.", True)
-    neighbours: int = setting(
-        "But not those that at most this many joints lie between, or that overlap at the start.",
-        2,
-        ge=0,
-    )
+    neighbours: int = setting("But not those that at most this many joints lie between.", 2, ge=0)
     cloud: CloudSettings | None = setting("Further obstacles, from a point cloud.", None)
     clearance: float | None = setting(
         "Distance that the QP keeps, as a constraint. Default: it keeps none.",

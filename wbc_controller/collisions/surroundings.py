@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from itertools import combinations
+from itertools import combinations, product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.csgraph import shortest_path
 
 from wbc_controller.arrays import Array
 from wbc_controller.collisions.bodies import Body, Hull
@@ -17,6 +18,8 @@ from wbc_controller.model import RobotModel
 from wbc_controller.shapes import RobotShape, SceneObject
 
 _USUAL_AGE_IN_PERIODS = 2
+_TOUCHING = 0.002
+"""Things that start as near as this, m, are meant to touch, like a thigh and a seat."""
 
 
 class Sighting(NamedTuple):
@@ -38,6 +41,7 @@ class Gap(NamedTuple):
         other_point: On the other thing.
         normal: The unit vector along which the part gets away.
         threat: How fast the other thing may come nearer by itself, m/s.
+        at_start: The distance at the start pose, m. To a cloud it is infinite.
     """
 
     distance: float
@@ -47,7 +51,8 @@ class Gap(NamedTuple):
     point: Array
     other_point: Array
     normal: Array
-    threat: float
+    threat: float = 0.0
+    at_start: float = math.inf
 
     def compute_motion(self, velocity: Array) -> tuple[Array, Array]:
         """Return the Jacobian, shape (3, nv), and the drift of one point against the other."""
@@ -67,7 +72,7 @@ class Surroundings:
         parts: The robot's.
         objects: The scene's known solids, by name.
         seen: When the last cloud was taken, s.
-        overlapping: The pairs of parts that are not watched, as they overlap at the start.
+        touching: The pairs that are not watched, as they touch at the start.
     """
 
     def __init__(
@@ -84,11 +89,12 @@ class Surroundings:
         if not self.parts:
             raise InputError("the robot has no geometry; give scene.robot_shapes", key="collisions")
         self.objects = {name: Body.of(objects[name]) for name in list_known(settings, objects)}
-        self.overlapping: list[tuple[str, str]] = []
-        self._own_pairs = self._pair_parts() if settings.itself else []
+        self.touching: list[tuple[str, str]] = []
+        self._moving = [index for index, part in enumerate(self.parts) if part.frame.joint]
+        self._start_gaps = self._measure_start()
         self.see(Sighting(-math.inf, []))
         zero = np.zeros(3)  # The first narrow gap must not wait for its kernel to be compiled.
-        Gap(0.0, self.parts[0], "", None, zero, zero, zero, 0.0).compute_motion(model.velocity)
+        Gap(0.0, self.parts[0], "", None, zero, zero, zero).compute_motion(model.velocity)
 
     def see(self, sighting: Sighting) -> None:
         """Replace the obstacles from the point cloud."""
@@ -97,11 +103,8 @@ class Surroundings:
         self._names = [*(part.name for part in self.parts), *self.objects]
         self._first_seen = len(self._names)
         self._names += ["an obstacle in the cloud"] * len(sighting.hulls)
-        moving = [index for index, part in enumerate(self.parts) if part.frame.joint]
-        outer = [
-            (part, other) for part in moving for other in range(len(self.parts), len(self._names))
-        ]
-        self._pairs = np.array(self._own_pairs + outer, dtype=np.intp).reshape(-1, 2)
+        seen = product(self._moving, range(self._first_seen, len(self._names)))
+        self._pairs = np.array([*self._start_gaps, *seen], dtype=np.intp).reshape(-1, 2)
 
     def describe_blindness(self, time: float) -> str:
         """Say why the obstacles are not known at a time (s), if they are not."""
@@ -130,7 +133,10 @@ class Surroundings:
                 other_part = self.parts[other] if other < len(self.parts) else None
                 ends = result.getNearestPoint1(), result.getNearestPoint2(), -result.normal
                 part, name = self.parts[own], self._names[other]
-                gaps.append(Gap(distance, part, name, other_part, *ends, is_seen * threat))
+                at_start = self._start_gaps.get((own, other), math.inf)
+                gaps.append(
+                    Gap(distance, part, name, other_part, *ends, is_seen * threat, at_start)
+                )
         return sorted(gaps, key=lambda gap: gap.distance)
 
     def _predict_cloud(self) -> tuple[float, float]:
@@ -144,17 +150,33 @@ class Surroundings:
         age = max(self._model.state.time - self.seen, _USUAL_AGE_IN_PERIODS * cloud.period)
         return cloud.max_speed, cloud.max_speed * min(age, cloud.timeout)
 
-    def _pair_parts(self) -> list[tuple[int, int]]:
-        supports, pairs = self._model.tree.supports, []
-        for (one, first), (other, second) in combinations(enumerate(self.parts), 2):
-            between = {*supports[first.frame.joint]} ^ {*supports[second.frame.joint]}
-            if len(between) <= self.settings.neighbours:
-                continue
-            if first.place().measure(second.place()).min_distance <= 0:
-                self.overlapping.append((first.name, second.name))
+    def _measure_start(self) -> dict[tuple[int, int], float]:
+        """Return the distance of each pair to watch, by index among the parts and then objects."""
+        names = [*(part.name for part in self.parts), *self.objects]
+        bodies = [*(part.place() for part in self.parts), *self.objects.values()]
+        pairs = self._pair_parts() if self.settings.itself else []
+        gaps = {}
+        for one, other in [*pairs, *product(self._moving, range(len(self.parts), len(bodies)))]:
+            distance = bodies[one].measure(bodies[other]).min_distance
+            if distance > _TOUCHING:
+                gaps[one, other] = distance
             else:
-                pairs.append((one, other))
-        return pairs
+                self.touching.append((names[one], names[other]))
+        return gaps
+
+    def _pair_parts(self) -> list[tuple[int, int]]:
+        """The closure of a loop counts as a joint."""
+        tree, closure = self._model.tree, self._model.closure
+        is_joined = np.zeros((tree.njoints, tree.njoints))
+        is_joined[range(1, tree.njoints), list(tree.parents)[1:]] = 1
+        for (tip, _), (root, _), _ in closure.cuts if closure else ():
+            is_joined[tip, root] = 1
+        between = shortest_path(is_joined, directed=False)
+        return [
+            (one, other)
+            for (one, first), (other, second) in combinations(enumerate(self.parts), 2)
+            if between[first.frame.joint, second.frame.joint] > self.settings.neighbours
+        ]
 
 
 def list_known(settings: CollisionSettings, objects: Mapping[str, SceneObject]) -> list[str]:

@@ -44,7 +44,9 @@ class Clearance(Constraint):
         for row, gap in enumerate(self._gaps):
             jacobian, drift = gap.compute_motion(model.velocity)
             rows.matrix[row, self._dynamics.motion] = opening = gap.normal.dot(jacobian)
-            room = gap.distance - settings.clearance
+            # Driving apart what starts nearer, such as two legs, would throw a robot over.
+            kept = settings.clearance if gap.at_start >= settings.clearance else gap.at_start / 2
+            room = gap.distance - kept
             least = gap.threat - compute_safe_speed(room, braking, lead_time, _RECOVERY_SPEED)
             if not model.takes_velocities:
                 missing = least - opening.dot(model.velocity)

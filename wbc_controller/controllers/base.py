@@ -17,6 +17,8 @@ from wbc_controller.tasks import TaskSet
 MAX_EXTRAPOLATION = 0.1
 """References older than this, in s, are held at rest rather than extrapolated."""
 
+OPEN_LOOPS = "no pose closes the loops with the actuators where they are"
+
 
 class ControllerSettings(OutputSettings, TypedSettings):
     """A control law."""
@@ -140,7 +142,7 @@ class Controller(Configurable, ABC):
             if factors and not all(0 <= factor < math.inf for factor in factors):
                 raise ControlError("a task's emphasis is negative or not finite")
         if self.model.loops and not self.model.loops.is_closed:
-            raise ControlError("no pose closes the loops with the actuators where they are")
+            raise ControlError(OPEN_LOOPS)
         surroundings = self.task_set.dynamics.surroundings
         if surroundings and (cause := surroundings.describe_blindness(self.model.state.time)):
             raise ControlError(cause)

@@ -101,7 +101,7 @@ def _make_closure(
     description: Description,
 ) -> Closure:
     with located("robot.passive_joints"):
-        passive = sorted(match_joints(robot.passive_joints, joints.names))
+        passive = sorted(match_joints(robot.passive_joints, joints.names, "unlocked joint"))
         if len(passive) == len(joints.names):
             raise InputError("leaves no joint with a motor")
         coupled = {n for name, mimic in description.mimics.items() for n in (name, mimic.leader)}

@@ -17,7 +17,7 @@ from wbc_controller.model.urdf.mimics import Mimic
 LIMITS = ("lower", "upper", "velocity", "acceleration", "effort")
 
 
-def match_joints(patterns: Iterable[str], names: Sequence[str]) -> list[int]:
+def match_joints(patterns: Iterable[str], names: Sequence[str], noun: str = "joint") -> list[int]:
     """Return the indices of the names that shell-style patterns match, in the patterns' order."""
     indices: list[int] = []
     for pattern in patterns:
@@ -26,7 +26,7 @@ def match_joints(patterns: Iterable[str], names: Sequence[str]) -> list[int]:
         else:
             matches = [index for index, name in enumerate(names) if fnmatchcase(name, pattern)]
         if not matches:
-            raise unknown_name("joint", pattern, names)
+            raise unknown_name(noun, pattern, names)
         indices += [index for index in matches if index not in indices]
     return indices
 

@@ -97,8 +97,10 @@ class RobotSettings(Settings):
 
     @model_validator(mode="after")
     def _check_loops(self) -> Self:
-        if bool(self.loops) != bool(self.passive_joints):
-            raise InputError("and robot.loops need each other", key="passive_joints")
+        if self.loops and not self.passive_joints:
+            raise InputError("is required with robot.loops", key="passive_joints")
+        if self.passive_joints and not self.loops:
+            raise InputError("is required with robot.passive_joints", key="loops")
         return self
 
     def find_urdf(self) -> Path:

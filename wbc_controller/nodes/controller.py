@@ -25,7 +25,7 @@ from wbc_controller.nodes.status import (
     StatusBoard,
 )
 from wbc_controller.scenario import Scenario, build_controller, retune_controller
-from wbc_controller.scenario.findings import find_robot_warnings
+from wbc_controller.scenario.findings import find_warnings
 
 _SUCCESS, _FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
 _TWIN_MEMORY = 1.0
@@ -48,7 +48,7 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         LifecycleNodeMixin.__init__(self)
         # Built now, so that the parameters are checked against it in every lifecycle state.
         self._controller = build_controller(self.loaded)
-        for warning in find_robot_warnings(self.model):
+        for warning in find_warnings(self.scenario, self._controller.task_set.dynamics):
             self.get_logger().warning(warning)
         self._loop = ControlLoop(self, self._controller)
         self._board = StatusBoard(self, self._take_status)

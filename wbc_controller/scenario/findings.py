@@ -6,17 +6,19 @@ import numpy as np
 
 from wbc_controller.collisions import Surroundings
 from wbc_controller.constraints import Dynamics
+from wbc_controller.controllers import CONTROLLERS, QpController
 from wbc_controller.errors import join_names
 from wbc_controller.model import RobotModel
 from wbc_controller.model.urdf import Description
 from wbc_controller.model.urdf.findings import Findings, describe_warnings
 from wbc_controller.model.urdf.geometry import list_geometries
 from wbc_controller.model.urdf.joints import NO_ROOM
-from wbc_controller.scenario.planning import list_context_warnings, reproduce_taught
 from wbc_controller.scenario.schema import Scenario
 from wbc_controller.tasks.avoidance import AvoidanceSettings
+from wbc_controller.tasks.motion import MotionSettings
 
 _FLOOR_TOLERANCE = 0.002
+_HIGHEST_VELOCITY_GAIN = 25.0
 _MIMIC = "a mimic joint, kept in step by a torque of its own; if it has no motor, lock its leader"
 
 
@@ -46,9 +48,9 @@ def find_mesh_warnings(description: Description) -> list[str]:
     return describe_warnings(findings.warnings)
 
 
-def find_scenario_warnings(scenario: Scenario, dynamics: Dynamics) -> list[str]:
-    """Return what is doubtful about a scenario, given its robot at the start pose."""
-    warnings = list_context_warnings(reproduce_taught(scenario))
+def find_warnings(scenario: Scenario, dynamics: Dynamics) -> list[str]:
+    """Return what is doubtful about a scenario and its robot, which is at the start pose."""
+    warnings = find_robot_warnings(dynamics.model) + list(_doubt_control(scenario, dynamics.model))
     if scenario.robot.floating and not any(c.active for c in scenario.contacts.values()):
         warnings.append("contacts: the base is floating, but no contact is active at the start")
     if scenario.robot.floating and not scenario.episode.fall:
@@ -63,12 +65,26 @@ def find_scenario_warnings(scenario: Scenario, dynamics: Dynamics) -> list[str]:
     return warnings
 
 
+def _doubt_control(scenario: Scenario, model: RobotModel) -> Iterator[str]:
+    gains = {n: task.kp for n, task in scenario.tasks.items() if isinstance(task, MotionSettings)}
+    stiff = [name for name, gain in gains.items() if gain > _HIGHEST_VELOCITY_GAIN]
+    if stiff and model.takes_velocities:
+        yield f"tasks: without torques kp is in 1/s, and so high a one shakes: {join_names(stiff)}"
+    passive, law = model.passive.data, scenario.controller.type
+    is_limited = np.isfinite([passive.lower, passive.upper, passive.velocity]).any()
+    if is_limited and not issubclass(CONTROLLERS.find(law), QpController):
+        yield f"controller.type: {law} is no QP, so it does not keep the passive joints' limits"
+
+
 def _doubt_collisions(scenario: Scenario, surroundings: Surroundings) -> Iterator[str]:
     clearance = surroundings.settings.clearance
-    if pairs := [" with ".join(pair) for pair in surroundings.overlapping]:
-        yield f"these overlap at the start, so they are not watched: {join_names(pairs)}"
+    if pairs := [" with ".join(pair) for pair in surroundings.touching]:
+        yield f"these touch at the start, so they are not watched: {join_names(pairs)}"
     if clearance and (gaps := surroundings.find_gaps(clearance)):
         pairs = [f"{gap.part.name} with {gap.other}" for gap in gaps]
-        yield f"these start within the clearance, and will be driven apart: {join_names(pairs)}"
+        yield f"these start within the clearance, so they keep half their gap: {join_names(pairs)}"
+    unknown = [name for name in scenario.scene.objects if name not in surroundings.objects]
+    if unknown and surroundings.settings.objects is None and not scenario.cloud:
+        yield f"these move, so they are not avoided without a cloud: {join_names(unknown)}"
     if not (clearance or any(isinstance(t, AvoidanceSettings) for t in scenario.tasks.values())):
         yield "has no effect without a clearance or an avoidance task"

@@ -127,9 +127,10 @@ class Scenario(Settings):
 
     @property
     def is_judged_whole(self) -> bool:
-        """Whether an episode has to run its whole plan, as it has priorities or constraints."""
+        """Whether an episode has to run its whole plan, as a goal alone does not tell of it."""
         learning = dict(self.learning) if isinstance(self.learning, dict | Settings) else {}
-        return bool(learning.get("constraints")) or any(t.priority for t in self.tasks.values())
+        has_priorities = any(task.priority for task in self.tasks.values())
+        return bool(learning.get("constraints") or self.taught or has_priorities)
 
     @property
     def hides_truth(self) -> bool:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from wbc_controller.arrays import Array
 from wbc_controller.collisions import CloudSettings
 from wbc_controller.collisions.bodies import Body
-from wbc_controller.collisions.parts import list_visible_parts
+from wbc_controller.collisions.parts import list_parts
 from wbc_controller.model import RobotModel, RobotState
 from wbc_controller.model.links import WORLD
 from wbc_controller.shapes import RobotShape, SceneObject
@@ -36,7 +36,7 @@ class Camera:
         self._model, sensor, spacing = model, settings.sensor, settings.resolution
         self.frame = WORLD if sensor is None else "sensor"
         self._sensor = model.track(sensor.frame if sensor else None, sensor)
-        parts = list_visible_parts(model, shapes)
+        parts = list_parts(model, shapes)
         self._robot = [(part.frame, _sample(part.body, _ROBOT_SPACING * spacing)) for part in parts]
         self._objects = [(solid, _sample(Body.of(solid), spacing)) for solid in objects]
 

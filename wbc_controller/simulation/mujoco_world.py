@@ -52,6 +52,8 @@ def build_world(rig: Rig, timestep: float) -> mujoco.MjModel:
     spec.option.disableflags |= mujoco.mjtDisableBit.mjDSBL_AUTORESET
 
     bodies = _add_robot(spec, dynamics.model, rig.settings.imperfections.friction)
+    if dynamics.model.loops or dynamics.model.takes_velocities:
+        _show_dampers_to_solver(spec)
     for name, joint, holder, shape in list_solids(dynamics, scene):
         bodies[joint].add_geom(name=name, **_describe_shape(shape, holder), **_ROBOT)
     for name, contact in dynamics.contacts.items():
@@ -108,6 +110,18 @@ def _add_robot(spec: mujoco.MjSpec, model: RobotModel, friction: float) -> dict[
         if group is model.actuators:
             spec.add_actuator(name=name, target=name, trntype=mujoco.mjtTrn.mjTRN_JOINT)
     return bodies
+
+
+def _show_dampers_to_solver(spec: mujoco.MjSpec) -> None:
+    """MuJoCo finds its constraint forces as if implicit dampers were absent.
+
+    Beside a drive's strong one, those forces are so wrong that they build up. An explicit damper
+    with this much more inertia takes the very same step, and the solver sees it.
+    """
+    spec.option.integrator = mujoco.mjtIntegrator.mjINT_EULER
+    spec.option.disableflags |= mujoco.mjtDisableBit.mjDSBL_EULERDAMP
+    for joint in spec.joints:
+        joint.armature += spec.option.timestep * np.ravel(joint.damping)[0]
 
 
 def _add_grasp(

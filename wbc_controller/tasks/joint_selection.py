@@ -20,5 +20,5 @@ class JointSelection(Settings):
     def select_joints(self, model: RobotModel) -> tuple[Indices, Space]:
         """Return the joints' indices in a joint vector, and the space that they span."""
         with located("joints"):
-            indices = match_joints(self.joints, model.joint_names)
+            indices = match_joints(self.joints, model.joint_names, "actuated joint")
         return np.array(indices), Space([model.joint_names[index] for index in indices])

@@ -4,6 +4,8 @@ from typing import Literal
 
 from wbc_controller.settings import Name, Settings, setting
 
+MAX_DURATION = 3600
+
 
 class ViaPoint(Settings):
     """A point that a taught motion is bent to pass. With `promp`, the others follow as shown."""
@@ -24,7 +26,7 @@ class Recital(Settings):
     )
     via: dict[Name, ViaPoint] = setting("Points to pass, by name.", {})
     duration: float | None = setting(
-        "Default: as in the demonstrations.", None, unit="s", ge=0.01, le=3600
+        "Default: as in the demonstrations.", None, unit="s", ge=0.01, le=MAX_DURATION
     )
     priorities: Literal["spread", "precision", "equal"] = setting(
         "The factor on each axis's weight: 1 - variance / greatest variance, and 0.01 at least; "

@@ -59,7 +59,7 @@ class Closure:
         if not np.abs(residual).max() <= MAX_RESIDUAL:
             raise InputError(
                 f"the loops stay open by {np.abs(residual).max():.2g} m. Give only as many of a "
-                "loop's joints as it has actuators, and within their reach.",
+                "loop's joints as it has actuators, within their reach, and check its `position`.",
                 key="start.joints",
             )
         self._check_mobility(jacobian, names)
@@ -94,9 +94,10 @@ class Closure:
         if rank < len(self.passive):
             loose = self.passive[np.abs(directions[rank:]).max(axis=0) > 0.05]
             cause = f"the loops do not hold {join_names(names[i] for i in loose)} at the start pose"
-            raise InputError(f"{cause}. Add a loop, or lock a joint.", key="robot.passive_joints")
+            advice = "Check each loop's axes, add a loop, or take a joint from the passive ones."
+            raise InputError(f"{cause}. {advice}", key="robot.passive_joints")
         if (excess := np.linalg.matrix_rank(jacobian, _RANK_TOLERANCE) - rank) > 0:
-            cause = f"the loops tie actuators to each other; {excess} more joints must be passive"
+            cause = f"the loops tie actuators to each other; make {excess} more passive"
             raise InputError(cause, key="robot.passive_joints")
 
 
