@@ -33,7 +33,7 @@ def judge(scenario, changes, **constraints):
 
 
 def test_joint_margins_see_every_cycle_and_not_only_the_samples(slider):
-    changes = {"controller.period": 0.002, "servoing.period": 0.1}
+    changes = {"controller": {"period": 0.002, "max_force_rate": 1000}, "servoing.period": 0.1}
     limits = {
         "range": {"type": "range", "inset": 0.1},
         "slow": {"type": "speed", "limit": 0.5},

@@ -21,7 +21,7 @@ def pull(slider, goal, period=0.001, start=0.3, **limits):
 
 
 @pytest.mark.parametrize("period", [0.001, 0.01])
-@pytest.mark.parametrize(("goal", "rest"), [(5.0, 0.68), (-5.0, 0.12)])
+@pytest.mark.parametrize(("goal", "rest"), [(5.0, 0.688), (-5.0, 0.112)])  # 2% of its range.
 def test_position_limits(slider, goal, rest, period):
     positions = pull(slider, goal, period, lower=0.1, upper=0.7).positions
     assert positions.min() >= 0.1
@@ -52,7 +52,7 @@ def test_a_joint_that_starts_outside_its_limits_is_led_back_gently(slider):
     loop = pull(slider, 0.9, start=0.9, upper=0.7)
     assert np.abs(loop.velocities).max() <= 0.2 + 1e-6
     assert np.all(np.diff(loop.positions[:, 0]) <= 1e-9)
-    assert loop.positions[-1, 0] == pytest.approx(0.68, abs=1e-3)
+    assert loop.positions[-1, 0] == pytest.approx(0.686, abs=1e-3)
 
 
 @pytest.mark.parametrize("solver", ["daqp", "osqp"])

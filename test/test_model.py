@@ -45,7 +45,7 @@ def test_later_overrides_win_and_move_no_mechanical_stop():
     model = build_model(load_scenario("arm_reach", {"robot.joints": joints}))
     assert model.joint_data.effort.tolist() == [3, 3, 7, 3, 3, 3]
     assert model.joint_data.upper[2] == 1.5
-    assert_allclose(model.actuators.stops, original.stops)
+    assert_allclose(model.actuators.stops, original.actuators.stops)
 
 
 @pytest.mark.parametrize(("scenario", "frame"), [("arm_reach", "tool"), ("icub_balance", "r_hand")])
