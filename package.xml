@@ -3,7 +3,7 @@
 <package format="3">
   <name>wbc_tcfm</name>
   <version>0.1.0</version>
-  <description>Whole-body torque control that learns motions the robot can perform.</description>
+  <description>Whole-body control that learns motions the robot can perform.</description>
   <maintainer email="maintainers@example.org">The wbc_tcfm maintainers</maintainer>
   <license file="LICENSE">BSD-3-Clause</license>
 
