@@ -5,7 +5,14 @@ from xml.sax.saxutils import quoteattr
 
 import hypothesis
 import pytest
-from helpers import HOSTILE_NAMES, SLIDER_SCENARIO, SLIDER_URDF, keep_off_the_network
+from helpers import (
+    HOSTILE_NAMES,
+    SLIDER_SCENARIO,
+    SLIDER_URDF,
+    TURNTABLE_SCENARIO,
+    TURNTABLE_URDF,
+    keep_off_the_network,
+)
 
 from tcfm_learner.cli.main import main
 from tcfm_learner.study import Study
@@ -20,6 +27,7 @@ gc.set_threshold(100_000)  # As the command does.
 
 LONGEST_FIRST = [
     "ros_hardware",
+    "benchmarks",
     "workers",
     "docs",
     "study",
@@ -72,6 +80,15 @@ def slider(tmp_path):
     (tmp_path / "slider.urdf").write_text(SLIDER_URDF)
     path = tmp_path / "slider.yaml"
     path.write_text(SLIDER_SCENARIO)
+    return path
+
+
+@pytest.fixture
+def turntable(tmp_path):
+    """The file of a scenario whose one continuous joint starts past π, and makes over a turn."""
+    (tmp_path / "turntable.urdf").write_text(TURNTABLE_URDF)
+    path = tmp_path / "turntable.yaml"
+    path.write_text(TURNTABLE_SCENARIO)
     return path
 
 

@@ -32,3 +32,19 @@ class FaultyTask(PostureTask):
                 continue
             return True
         return False
+
+
+class BuggyTask(PostureTask):
+    class Settings(PostureTask.Settings):
+        fuse: str = setting("A file. While it exists, the task raises.")
+        place: str = setting("Where: in a `cycle`, or in `set_up`.", "cycle")
+
+    def set_up(self):
+        if self.settings.place == "set_up" and os.path.exists(self.settings.fuse):
+            raise EOFError("Ran out of input")
+        return super().set_up()
+
+    def write_rows(self, reference, age):
+        if self.settings.place == "cycle" and os.path.exists(self.settings.fuse):
+            raise ZeroDivisionError("a bug")
+        super().write_rows(reference, age)

@@ -58,6 +58,35 @@ SLIDER_URDF = """<?xml version="1.0" encoding="UTF-8"?>
 </robot>
 """
 
+TURNTABLE_URDF = """<robot name="turntable">
+  <link name="base"/>
+  <link name="table">
+    <inertial>
+      <mass value="2"/>
+      <inertia ixx="0.1" iyy="0.1" izz="0.1" ixy="0" ixz="0" iyz="0"/>
+    </inertial>
+  </link>
+  <joint name="spin" type="continuous">
+    <parent link="base"/>
+    <child link="table"/>
+    <axis xyz="0 0 1"/>
+    <limit effort="50" velocity="6"/>
+  </joint>
+</robot>
+"""
+
+TURNTABLE_SCENARIO = """version: 1
+robot: {urdf: turntable.urdf, interface: position}
+controller: {type: velocity_qp}
+start:
+  joints: {spin: 3.3}
+tasks:
+  spin:
+    type: posture
+    kp: 5
+    trajectory: {type: minimum_jerk, goal: [10.0], duration: 3.0}
+"""
+
 SLIDER_SCENARIO = """version: 1
 description: A 2 kg carriage, lifted by 20 cm (déjà vu).
 robot: {urdf: slider.urdf}

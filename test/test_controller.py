@@ -52,9 +52,10 @@ def test_torques_match_pinocchios_inverse_dynamics(name, seed):
 
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_daqp_and_osqp_agree_along_an_episode(name, capfd):
-    loop = Loop(load_scenario(name, {"controller.period": 0.005, "controller.fallback": None}))
-    changes = {"controller.period": 0.005, "controller.solver": "osqp", "controller.fallback": None}
-    osqp, _ = build(name, changes)
+    changes = {"controller.period": 0.005, "controller.fallback": None}
+    changes["controller.damp_unmet_tasks"] = False  # It follows from cycles that OSQP skips.
+    loop = Loop(load_scenario(name, changes))
+    osqp, _ = build(name, changes | {"controller.solver": "osqp"})
     most_active = 0
     for cycle, command in enumerate(loop.cycles(1.9)):
         if cycle % 10 == 0:
@@ -202,7 +203,12 @@ class BrokenTask(ComTask):
         raise KeyError("oops")
 
 
+class UnsolvableTask(ComTask):
+    def write_rows(self, reference, age):
+        self.rows.matrix[:] = np.nan
+
+
 def test_a_task_that_raises_gives_the_safe_torque(slider):
     controller, references = build(slider, {"tasks.own.type": "test_controller:BrokenTask"})
     torques, failure = controller.step(controller.model.start, references)
-    assert (torques, failure) == (pytest.approx([2 * 9.81]), "KeyError: 'oops'")
+    assert (torques, failure) == (pytest.approx([2 * 9.81]), "software fault: KeyError: 'oops'")

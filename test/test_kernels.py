@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,7 +14,16 @@ from numba.core import event
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
-from wbc_controller import RobotState, build_controller, kernels, load_scenario, rotations
+from wbc_controller import (
+    Reference,
+    References,
+    RobotState,
+    build_controller,
+    kernel_cache,
+    kernels,
+    load_scenario,
+    rotations,
+)
 
 turns = st.tuples(*[st.floats(-1.8, 1.8)] * 3) | st.sampled_from(
     [(np.pi - 1e-6, 0.0, 0.0), (0.0, np.pi - 1e-6, 0.0), (0.0, 0.0, 1e-6 - np.pi)]
@@ -54,6 +64,36 @@ def test_nothing_is_compiled_once_the_loop_runs():
     assert not compilations.buffer
 
 
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda array: array.astype(np.int64),
+        lambda array: array.astype(np.float32),
+        lambda array: np.repeat(array, 2)[::2],
+        lambda array: np.frombuffer(array.tobytes()),
+        lambda array: array.astype(">f8"),
+        np.ndarray.tolist,
+    ],
+    ids=["integer", "float32", "strided", "read-only", "big-endian", "list"],
+)
+def test_any_kind_of_array_gives_the_same_torques_at_once(convert):
+    controller = build_controller(load_scenario("arm_reach"))
+    arrays = [(np.eye(size)[1], np.ones(size), np.ones(size)) for size in (3, 6)]
+
+    def step(convert, time):
+        state = RobotState(time, np.ones(6), np.zeros(6))
+        state.configuration = convert(state.configuration)
+        tasks = [Reference(*map(convert, own), 1, convert(2 * own[1])) for own in arrays]
+        controller.reset()
+        return controller.step(state, References(time, tasks, ()))
+
+    expected = step(np.array, 1.0)
+    with event.install_recorder("numba:compiler_lock") as compilations:
+        command = step(convert, 1)
+    assert (command.failure, compilations.buffer) == ("", [])
+    assert_allclose(command.values, expected.values)
+
+
 def test_a_first_touchdown_and_a_first_binding_limit_have_their_kernels_ready():
     program = """
 from wbc_controller import build_controller, load_scenario
@@ -67,7 +107,9 @@ print(*(len(kernel.signatures) for kernel in (_write_stillness, _reduce, write_v
 
 
 def test_a_kernel_is_cached_until_one_that_it_calls_changes(tmp_path):
-    shutil.copy(kernels.__file__, tmp_path)
+    shutil.copy(kernel_cache.__file__, tmp_path)
+    source = Path(kernels.__file__).read_text()
+    (tmp_path / "kernels.py").write_text(source.replace(kernel_cache.__name__, "kernel_cache"))
     caller = "from called import count\n@kernel\ndef double(): return 2 * count()"
     program = "from caller import double; print(double(), len(double.stats.cache_hits))"
 

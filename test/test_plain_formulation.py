@@ -151,6 +151,7 @@ def test_each_warm_cycle_gives_the_plain_optimum(case):
     binding = []
     for seed in range(24):  # The controller is not reset, so each starts from the last one's rows.
         state = draw_planted_state(controller, seed)
+        controller.damping.reset()  # It answers what the last cycle left unmet.
         torques, failure = controller.step(state, references)
         assert not failure
         if controller.is_relaxed:

@@ -5,7 +5,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from wbc_controller.qp import CostRows, EqualityRows, InequalityRows, Problem, SolverChain
+from wbc_controller.qp import (
+    CostRows,
+    EqualityRows,
+    InequalityRows,
+    Problem,
+    SolverChain,
+    YieldingEqualityRows,
+    make_solver,
+)
 from wbc_controller.qp.clash import find_clash
 
 
@@ -87,3 +95,24 @@ def test_the_fallback_replaces_an_answer_that_is_wrong(monkeypatch, wrong_answer
     problem = Problem([make_bound("right", [1.0, 0.0], 1.0, np.inf)], np.ones(2))
     assert SolverChain(problem, ["daqp"]).solve().variables is None
     assert_allclose(SolverChain(problem, ["daqp", "osqp"]).solve().variables, [1, 0], atol=1e-6)
+
+
+@pytest.mark.parametrize("solver", ["daqp", "osqp"])
+@pytest.mark.parametrize("levels", [1, 2])
+@given(seed=st.integers(0, 2**32), size=st.integers(1, 6), gap=st.sampled_from([-5, 0.01, 1]))
+def test_equalities_that_contradict_each_other_have_no_solution(solver, levels, seed, size, gap):
+    random = np.random.default_rng(seed)
+    matrix, mix = np.eye(size) + 0.2 * random.normal(size=(size, size)), random.normal(size=size)
+    costs = [CostRows(f"{n}", np.eye(size), np.ones(size), np.ones(size)) for n in range(levels)]
+
+    def solve(kind, gap):
+        first = EqualityRows("first", matrix, np.ones(size))
+        implied = kind("implied", (mix @ matrix)[None], np.array([mix.sum() + gap]))
+        problem = Problem([*costs, first, implied], np.ones(size), {"0": 1, "1": 2})
+        return make_solver(problem, [solver]).solve()
+
+    assert solve(EqualityRows, gap) == (None, "its equalities contradict each other", False)
+    for kind, own_gap in ((EqualityRows, 0.0), (YieldingEqualityRows, gap)):
+        variables, _, is_relaxed = solve(kind, own_gap)
+        assert_allclose(matrix @ variables, 1.0)
+        assert is_relaxed == bool(own_gap)

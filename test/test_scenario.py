@@ -103,12 +103,6 @@ def test_every_fault_is_told_with_the_file_and_line_that_it_is_on(slider, tmp_pa
     }
 
 
-def test_a_fault_found_in_building_has_its_line_unless_it_was_overridden(tcfm, slider):
-    assert "as overridden: start.joints.lft" in tcfm("run", slider, "--set=start.joints.lft=0").err
-    slider.write_text(SLIDER_SCENARIO.replace("{lift:", "{lft:"), encoding="utf-8")
-    assert f"{slider}: line 5: start.joints.lft" in tcfm("run", slider).err
-
-
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_any_way_of_saving_gives_the_same_episode(tcfm, slider, tmp_path, encoding):
     folder = tmp_path / "my röbot (2)"

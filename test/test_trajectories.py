@@ -209,3 +209,18 @@ def test_an_rbf_is_nearly_minimum_jerk_until_its_offsets_bend_it_or_its_pace_hur
 def test_an_rbf_that_cannot_be_planned_is_refused(settings, message):
     with pytest.raises(ValueError, match=message):
         plan("rbf", [[0, 0], [1, 1], [2, 0]], duration=1.0, **settings)
+
+
+@given(seed=st.integers(0, 2**32), digits=st.floats(2, 12), place=st.integers(0, 3))
+def test_time_optimal_takes_points_however_near_to_each_other(seed, digits, place):
+    random = np.random.default_rng(seed)
+    points = random.uniform(-0.3, 0.3, (4, 3))
+    twin = points[place] + 10**-digits * random.normal(size=3)
+    points = np.insert(points, place + 1, twin, axis=0)
+    trajectory = plan("time_optimal", points, **LIMITS)
+    stopping = plan("time_optimal", points, **LIMITS, max_deviation=0.0)
+    _, positions, velocities, _ = sample_densely(trajectory, 300)
+    assert trajectory.duration < 1.3 * stopping.duration
+    assert abs(velocities).max() < 0.1 * 1.01
+    assert_allclose(trajectory.evaluate(trajectory.duration - 1e-9).position, points[-1], atol=1e-7)
+    assert_allclose(positions[0], points[0], atol=1e-7)

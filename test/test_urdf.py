@@ -1,6 +1,7 @@
 """URDFs as they really come."""
 
 import xml.etree.ElementTree as ElementTree
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -210,6 +211,39 @@ def test_xacro_takes_arguments_and_a_continuous_joint_has_one_endless_angle(tmp_
     assert (model.joint_data.lower[0], model.joint_data.upper[0]) == (-np.inf, np.inf)
     with pytest.raises(InputError, match="Did you mean 'mass'"):
         load_robot(tmp_path, XACRO, "robot.xacro", xacro_arguments={"mas": 3})
+
+
+@pytest.mark.parametrize(
+    ("default", "use"),
+    [
+        ("", '<xacro:include filename="sizes/$(arg size)/body.xacro"/>'),
+        ("choose", '<xacro:include filename="body_$(arg size).xacro"/>'),
+        ("", """<a b="${xacro.load_yaml('$(arg size).yaml')}"/>"""),
+        ("", """<xacro:property name="s" value="$(arg size)"/><a b="${dict(big=1)[s]}"/>"""),
+        ("", '<a b="${2 * $(arg size)}"/>'),
+    ],
+)
+def test_a_failure_names_the_xacro_argument_that_causes_it_and_no_other(tcfm, default, use):
+    arguments = f'<xacro:arg name="prefix" default=""/><xacro:arg name="size" default="{default}"/>'
+    Path("robot.xacro").write_text(add(f'{arguments}<a b="$(arg prefix)"/>{use}', XACRO))
+    status, _, err = tcfm("check", "robot.xacro")
+    assert (status, "prefix" in err, err.count("No such file") < 2) == (2, False, True)
+    assert f"argument 'size', which has its default, '{default}'. Give it with --arg" in err
+
+
+def test_a_xacro_fault_is_blamed_on_the_file_or_option_that_holds_it(tcfm, tmp_path):
+    Path("robot.xacro").write_text(XACRO)
+    for command in (["check"], ["init", "--out", "robot.yaml"]):
+        err = tcfm(*command, "robot.xacro", "--arg", "mas=1").err
+        assert err.startswith("error: --arg: unknown xacro argument 'mas'")
+    Path("s.yaml").write_text(
+        "tasks: {posture: posture}\nrobot: {urdf: robot.xacro, xacro_arguments: {mas: 1}}"
+    )
+    assert "s.yaml: line 2: robot.xacro_arguments.mas: " in tcfm("check", "s.yaml").err
+    Path("leg.xacro").write_text(XACRO.split("\n")[0] + '<a b="${lenght}"/></robot>')
+    Path("robot.xacro").write_text(add('<xacro:include filename="leg.xacro"/>', XACRO))
+    err = tcfm("check", "robot.xacro").err
+    assert (f"in {tmp_path / 'leg.xacro'}: name 'lenght'" in err, "--arg" in err) == (True, False)
 
 
 def test_xacro_finds_an_unbuilt_package_and_sees_an_included_file_change(tmp_path):

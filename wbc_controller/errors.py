@@ -2,12 +2,18 @@
 
 import copy
 import difflib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import takewhile
 
 MAX_FAULTS = 100
 """The most that one error tells."""
 
+SOFTWARE_FAULT = "software fault: "
+"""Begins a reason that is none of the robot's: an exception in a cycle, or a dead simulator."""
+
+_MACHINE_FAULTS = (OSError, EOFError, MemoryError, ImportError, SystemError)
+_CODING_FAULTS = (AttributeError, NameError, TypeError)
 _MAX_NAMES_LISTED, _MAX_NAMES_JOINED = 30, 4
 _MAX_QUOTED_LENGTH = 80
 
@@ -50,6 +56,13 @@ class InputError(WbcError, ValueError):
         first.others = others
         return first
 
+    def blame(self, find_source: Callable[["InputError"], tuple[str, int]]) -> None:
+        """Give each fault its source and line. The first's source is not repeated at once."""
+        for fault in (self, *self.others):
+            fault.source, fault.line = find_source(fault)
+        for other in takewhile(lambda other: other.source == self.source, self.others):
+            other.source = ""
+
 
 @contextmanager
 def located(key: str = "", *, source: object = "") -> Iterator[None]:
@@ -73,6 +86,12 @@ def needing_extra(extra: str, feature: str) -> Iterator[None]:
             f"{feature} needs {error.name}, which is not installed. "
             f"In the project's folder, run: pip install '.[{extra}]'"
         ) from error
+
+
+def is_software_fault(error: Exception) -> bool:
+    """Return whether an error is of the machine or the code, and not of the numbers at hand."""
+    is_from_compiler = type(error).__module__.startswith("numba.")
+    return is_from_compiler or isinstance(error, _MACHINE_FAULTS + _CODING_FAULTS)
 
 
 def quote(value: object) -> str:

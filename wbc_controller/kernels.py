@@ -6,15 +6,12 @@ in one call. It checks no index, so its caller answers for the shapes.
 
 import math
 from collections.abc import Callable
-from functools import cache
-from hashlib import sha256
-from pathlib import Path
 from typing import TypeVar, cast
 
 from numba import njit
-from numba.core.caching import FunctionCache
 
 from wbc_controller.arrays import Array
+from wbc_controller.kernel_cache import open_cache
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -38,21 +35,8 @@ def allocating_kernel(function: Function) -> Function:
 def _compile(function: Function, *, allocates: bool) -> Function:
     # Sums may be reordered, which lets them use SIMD. NaN and infinity keep their meaning.
     compiled = njit(function, error_model="numpy", fastmath={"reassoc", "contract"}, _nrt=allocates)
-    compiled._cache = _Cache(function)
+    compiled._cache = open_cache(function)
     return cast(Function, compiled)
-
-
-class _Cache(FunctionCache):
-    """Numba's own cache misses a change to a kernel that is called from another file."""
-
-    def _index_key(self, sig: object, codegen: object) -> tuple[object, str]:
-        return super()._index_key(sig, codegen), _hash_kernels()
-
-
-@cache
-def _hash_kernels() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    return sha256(b"".join(source for source in sources if b"@kernel" in source)).hexdigest()
 
 
 @kernel

@@ -53,6 +53,7 @@ episode:
 controller:
   period: 0.01
   acceleration_weight: 1e-5
+  damp_unmet_tasks: false  # The thesis measures the conflict under the plain law.
 
 learning:
   parameters:

@@ -70,7 +70,11 @@ class JointLimits(Constraint):
         self.blocks = [self._rows]
         self._positions = model.configuration[model.joint_positions]
         self._velocities = model.velocity[model.joint_velocities]
-        self._inertias = model.mass_matrix.diagonal()[model.joint_velocities]
+        # An arm's motor may have to undo all joints' accelerations at once. A free base gives way.
+        inertias = model.mass_matrix[model.joint_velocities]
+        if model.floating:
+            inertias = model.mass_matrix.diagonal()[model.joint_velocities, None]
+        self._inertias = inertias
 
     def retune(self, settings: JointLimitSettings, max_torque_rates: Array) -> None:
         """Take up the settings, each joint's rate limit (N m/s) and the model's limits."""
@@ -138,7 +142,10 @@ def _write_bounds(
     upper: Array,
 ) -> None:
     for joint, position in enumerate(positions):
-        max_jerk = max_torque_rates[joint] / max(inertias[joint], 1e-12)
+        inertia = 1e-12
+        for share in inertias[joint]:
+            inertia += abs(share)
+        max_jerk = max_torque_rates[joint] / inertia
         lower[joint], upper[joint] = _bound(
             position, velocities[joint], limits[joint], max_jerk, law
         )

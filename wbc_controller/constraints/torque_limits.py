@@ -22,6 +22,11 @@ class TorqueLimits(Constraint):
         rows.matrix[...] = dynamics.torque_matrix
         _write_bounds(self._effort, dynamics.torque_bias, rows.lower, rows.upper)
 
+    def narrow(self, lowest: Array, highest: Array) -> None:
+        """Bound the torques by these instead (N m), until the next update."""
+        bias = self._dynamics.torque_bias
+        self._rows.lower[:], self._rows.upper[:] = lowest - bias, highest - bias
+
     def name_limit(self, row: int, is_upper: bool) -> Limit:
         """There is a row for each joint."""
         return Limit("torque", self._dynamics.model.joint_names[row])

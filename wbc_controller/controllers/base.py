@@ -4,15 +4,19 @@ import math
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
 from wbc_controller.arrays import Array
 from wbc_controller.collisions import Sighting
-from wbc_controller.errors import InputError, WbcError
+from wbc_controller.controllers.inputs import InputChecker
+from wbc_controller.errors import SOFTWARE_FAULT, WbcError
 from wbc_controller.kernels import sum_squares
-from wbc_controller.model import UNUSABLE_STATE, RobotState
+from wbc_controller.model import UNUSABLE_STATE, RobotState, Unwrapper
 from wbc_controller.outputs import OutputSettings, make_output
 from wbc_controller.references import References
 from wbc_controller.settings import Configurable, TypedSettings, setting
 from wbc_controller.tasks import TaskSet
+from wbc_controller.tasks.posture import PostureTask
 
 MAX_EXTRAPOLATION = 0.1
 """References older than this, in s, are held at rest rather than extrapolated."""
@@ -25,6 +29,14 @@ class ControllerSettings(OutputSettings, TypedSettings):
 
     type: str = setting("Which one: a built-in name, or `module:Class`.", "torque_qp")
     period: float = setting("Time between two commands.", 0.001, unit="s", ge=1e-4, le=0.1)
+    max_jump: float = setting(
+        "How much further than its speed explains a joint may move between two states. More stops "
+        "the robot. For a sliding joint it is a fifth of this, in m.",
+        0.1,
+        unit="rad",
+        gt=0,
+        live=True,
+    )
 
 
 class Command(NamedTuple):
@@ -64,26 +76,28 @@ class Controller(Configurable, ABC):
         self.output = make_output(settings, self.model)
         self.is_relaxed = False
         self._contacts = list(task_set.dynamics.contacts.values())
-        self._last_time = -math.inf
+        self._last_time, self._period = -math.inf, settings.period
         self._joint_shape = (len(self.model.joint_names),)
-        self._state_shapes = (self.model.start.configuration.shape, self.model.start.velocity.shape)
-        self._reference_shapes = [
-            (task.measure().shape, (task.space.size,), (task.space.size,))
-            for task in task_set.tasks.values()
-        ]
-        self._checked_references: References | None = None
+        self._inputs = InputChecker(task_set)
+        self._unwrapper = Unwrapper(self.model, settings.max_jump)
+        self._last_references: References | None = None
 
     def step(self, state: RobotState, references: References) -> Command:
         """Run one control cycle. A state older than the last one begins a new episode.
+
+        A continuous joint may be reported within one turn. After any other jump in position, only
+        the safe command goes out, until `reset`.
 
         Raises:
             InputError: If an array has the wrong shape. Wrong values never raise, unless they are
                 the first positions of a robot that takes positions.
         """
-        self._check_shapes(state, references)
+        state = self._inputs.check_state(state)
+        references = self._inputs.check_references(references)
         if state.time < self._last_time:
             self.reset()
-        period = self._measure_period(state)
+        self._period = period = self._measure_period(state)
+        state = self._unwrap(state, references)
         if not self.model.accepts(state):
             return Command(self.output.fall_back_blindly(state, period), UNUSABLE_STATE)
         self.model.update(state)
@@ -95,7 +109,7 @@ class Controller(Configurable, ABC):
         except ControlError as error:
             failure = str(error)
         except Exception as error:  # Whatever a user's own task raises, a command has to go out.
-            failure = f"{type(error).__name__}: {error}"
+            failure = f"{SOFTWARE_FAULT}{type(error).__name__}: {error}"
         return Command(self.output.fall_back(self.task_set.dynamics, period), failure)
 
     def see(self, sighting: Sighting) -> None:
@@ -106,6 +120,8 @@ class Controller(Configurable, ABC):
     def reset(self) -> None:
         """Forget all earlier cycles, so that the next is like a new controller's first."""
         self._last_time = -math.inf
+        self._last_references = None
+        self._unwrapper.reset()
         self.output.reset()
         for contact in self._contacts:
             contact.reset()
@@ -115,9 +131,11 @@ class Controller(Configurable, ABC):
     def retune(self, settings: ControllerSettings) -> None:
         """Take up changed live settings, and the model's present limits."""
         self.settings = self.output.settings = settings
+        self._unwrapper.max_jump = settings.max_jump
 
     def stop(self, state: RobotState) -> Array:
         """Return the safe stop, whatever the state holds: damping, no velocity, or a hold."""
+        state = self._unwrapper.unwrap(self._inputs.check_state(state))
         return self.output.stop(state, self.settings.safe_damping, self._measure_period(state))
 
     @abstractmethod
@@ -128,11 +146,13 @@ class Controller(Configurable, ABC):
         """Return the time since the last state, s, as a robot may be slower than it should be."""
         if not math.isfinite(state.time):
             return self.settings.period
-        elapsed, self._last_time = state.time - self._last_time, state.time
+        elapsed, self._last_time = float(state.time - self._last_time), state.time
         return elapsed if self.settings.period < elapsed < math.inf else self.settings.period
 
     def _follow(self, references: References) -> Array:
-        age = self.model.state.time - references.time
+        if self._unwrapper.jump:
+            raise ControlError(self._unwrapper.jump)
+        age = float(self.model.state.time - references.time)
         if not math.isfinite(age):
             raise ControlError("the time of the references is not finite")
         for task in references.tasks:
@@ -155,27 +175,22 @@ class Controller(Configurable, ABC):
             raise ControlError("the control law gave a value that is not finite")
         return wanted
 
-    def _check_shapes(self, state: RobotState, references: References) -> None:
-        """Compiled code does not check its indices, so this does, once for each message."""
-        given = (state.configuration.shape, state.velocity.shape)
-        if given != self._state_shapes:
-            raise InputError(
-                f"the state has the shapes {given}; this robot needs {self._state_shapes}"
-            )
-        if state.torques is not None and state.torques.shape != self._joint_shape:
-            raise InputError(f"the state's torques need the shape {self._joint_shape}")
-        for wrench in state.wrenches.values():
-            if wrench.shape != (6,):
-                raise InputError("each of the state's wrenches needs the shape (6,)")
-        if references is self._checked_references:
-            return
-        shapes = [(r.value.shape, r.velocity.shape, r.acceleration.shape) for r in references.tasks]
-        if shapes != self._reference_shapes or len(references.contacts) != len(self._contacts):
-            raise InputError(
-                f"the references have the shapes {shapes} and {len(references.contacts)} contacts; "
-                f"this scenario needs {self._reference_shapes} and {len(self._contacts)}"
-            )
-        for task in references.tasks:
-            if task.emphasis is not None and task.emphasis.shape != task.velocity.shape:
-                raise InputError("a reference's emphasis needs the shape of its velocity")
-        self._checked_references = references
+    def _unwrap(self, state: RobotState, references: References) -> RobotState:
+        unwrapped = self._unwrapper.unwrap(state)
+        if self._unwrapper.has_wrapped and references is not self._last_references:
+            self._adopt_turns(references)
+            unwrapped = self._unwrapper.unwrap(state)
+        self._last_references = references
+        return unwrapped
+
+    def _adopt_turns(self, references: References) -> None:
+        """Where a posture's reference begins or leaps, take its count of turns for ours.
+
+        A motion that was planned from a wrapped angle would otherwise undo the turns so far.
+        """
+        earlier = self._last_references
+        for index, task in enumerate(self.task_set.tasks.values()):
+            if isinstance(task, PostureTask) and references.tasks[index].activation > 0:
+                value = references.tasks[index].value
+                leaps = np.abs(value - (earlier.tasks[index].value if earlier else np.inf)) > np.pi
+                self._unwrapper.adopt_turns(task.joints[leaps], value[leaps])

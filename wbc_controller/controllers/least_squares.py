@@ -8,6 +8,7 @@ from pydantic import Field
 from wbc_controller.arrays import Array
 from wbc_controller.constraints import Mimics
 from wbc_controller.controllers.base import ControlError, Controller, ControllerSettings
+from wbc_controller.controllers.damping import DampedSettings, Damping
 from wbc_controller.errors import located
 from wbc_controller.model.joints import match_joints
 from wbc_controller.qp import CostRows, Problem
@@ -17,7 +18,7 @@ from wbc_controller.settings import setting
 from wbc_controller.tasks import TaskSet
 
 
-class LeastSquaresSettings(ControllerSettings):
+class LeastSquaresSettings(DampedSettings):
     """Hierarchical least squares on velocities. It always has an answer, as it has no bounds.
 
     A joint at a limit is stopped there, at any task's expense, so add a `joint_limits` task.
@@ -51,12 +52,23 @@ class LeastSquaresController(Controller):
         blocks += [task.rows for task in tasks.values()]
         levels = {task.rows.name: task.settings.level for task in tasks.values()}
         self._problem = problem = Problem(blocks, np.zeros(dynamics.width), levels)
-        self._levels = [problem.levels == number for number in np.unique(problem.levels)]
+        self._levels = {number: problem.levels == number for number in np.unique(problem.levels)}
+        self.damping = Damping(settings, task_set)
         self._mobility = np.ones(dynamics.width)
         of_joints = self._mobility[self.model.joint_velocities]
         for pattern, mobility in settings.mobility.items():
             with located(f"controller.mobility.{pattern}"):
                 of_joints[match_joints([pattern], self.model.joint_names)] = mobility
+
+    def reset(self) -> None:
+        """Also forget which tasks were unmet."""
+        super().reset()
+        self.damping.reset()
+
+    def retune(self, settings: ControllerSettings) -> None:
+        """Also take up the tasks' gains and weights."""
+        super().retune(settings)
+        self.damping.retune(self.settings)
 
     def compute_command(self, references: References, age: float) -> Array:
         """Solve the levels from the top down."""
@@ -67,9 +79,12 @@ class LeastSquaresController(Controller):
             raise ControlError("a task holds a value that is not finite")
         is_engaged = rigid.matrix.any(axis=1).astype(float)
         levels = [CostRows("rigid", rigid.matrix, rigid.target, is_engaged)]
-        levels += [
-            CostRows("tasks", costs.matrix[own], costs.target[own], costs.weight[own])
-            for own in self._levels
-        ]
+        self.damping.update(references)
+        for number, own in self._levels.items():
+            levels += [rows for rows, level in self.damping.costs if level == number]
+            levels.append(
+                CostRows("tasks", costs.matrix[own], costs.target[own], costs.weight[own])
+            )
         velocity = solve_levels(levels, self._mobility, self.settings.max_norm)
+        self.damping.observe(velocity)
         return velocity[self.model.joint_velocities]

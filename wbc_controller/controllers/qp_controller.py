@@ -16,6 +16,7 @@ from wbc_controller.constraints import (
     Mimics,
 )
 from wbc_controller.controllers.base import ControlError, Controller, ControllerSettings
+from wbc_controller.controllers.damping import DampedSettings, Damping
 from wbc_controller.qp import CostRows, InequalityRows, Problem, make_solver
 from wbc_controller.qp.backends import check_solver_name
 from wbc_controller.qp.clash import find_clash
@@ -26,7 +27,7 @@ from wbc_controller.tasks import TaskSet
 SolverName = Annotated[str, AfterValidator(check_solver_name)]
 
 
-class QpSettings(ControllerSettings):
+class QpSettings(DampedSettings):
     """A control law that solves a QP."""
 
     solver: SolverName = setting("Any installed solver that qpsolvers knows.", "daqp", live=True)
@@ -48,6 +49,7 @@ class QpController(Controller):
     """Minimises some costs, by default the tasks' own, within every limit.
 
     Attributes:
+        damping: What brings the robot to rest while a task cannot be met.
         problem: The QP of the last cycle, for inspection.
         variables: Its last solution, as `Dynamics` lays it out, shape (width,).
     """
@@ -60,7 +62,9 @@ class QpController(Controller):
         self._dynamics = dynamics = task_set.dynamics
         self._joint_limits = JointLimits(dynamics, settings.period)
         self._constraints = self.make_constraints()
-        costs = self.make_costs()
+        self.damping = Damping(settings, task_set)
+        self._clearance = next((c for c in self._constraints if isinstance(c, Clearance)), None)
+        costs = self.make_costs() + self.damping.costs
         levels = {rows.name: level for rows, level in costs}
         owners = [*self._constraints, *self._contacts]
         blocks = [block for owner in owners for block in owner.blocks]
@@ -104,6 +108,9 @@ class QpController(Controller):
     def reset(self) -> None:
         """Also forget earlier failures."""
         super().reset()
+        self.damping.reset()
+        if self._clearance is not None:
+            self._clearance.reset()
         self._start_solvers()
 
     def retune(self, settings: ControllerSettings) -> None:
@@ -112,6 +119,7 @@ class QpController(Controller):
         is_sliding = self.model.actuators.is_sliding
         max_rates = np.where(is_sliding, settings.max_force_rate, settings.max_torque_rate)
         self._joint_limits.retune(self.settings.joint_limits, max_rates)
+        self.damping.retune(self.settings)
         self.write_regularization(self.problem.regularization)
         self._start_solvers()
 
@@ -120,10 +128,13 @@ class QpController(Controller):
         for constraint in self._constraints:
             constraint.update()
         self.write_costs(references, age)
+        self.damping.update(references)
         variables, failure, self.is_relaxed = self._solver.solve()
         if variables is None:
             raise ControlError(failure + self._describe_clash())
         self.variables, self._clash = variables, None
+        is_blocked = self._clearance is not None and self._clearance.check_blocking(variables)
+        self.damping.observe(variables, is_blocked=is_blocked)
         return self.read_solution(variables)
 
     def name_limit(self, row: int, is_upper: bool) -> Limit:

@@ -1,8 +1,11 @@
 """The whole-body QP, with weighted, strict or hybrid priorities."""
 
+import numpy as np
+
 from wbc_controller.arrays import Array
 from wbc_controller.constraints import Constraint, TorqueLimits
 from wbc_controller.controllers.qp_controller import QpController, QpSettings
+from wbc_controller.outputs import EffortOutput
 from wbc_controller.settings import MAX_WEIGHT, setting
 
 
@@ -22,10 +25,13 @@ class TorqueQp(QpController):
 
     Settings = TorqueQpSettings
     settings: TorqueQpSettings
+    output: EffortOutput
+    _is_catching_up = False
 
     def make_constraints(self) -> list[Constraint]:
         """The dynamics come first, as equalities that depend on earlier ones are dropped."""
-        return [self._dynamics, TorqueLimits(self._dynamics), *super().make_constraints()]
+        self._torque_limits = TorqueLimits(self._dynamics)
+        return [self._dynamics, self._torque_limits, *super().make_constraints()]
 
     def write_regularization(self, weights: Array) -> None:
         """A contact's moment weighs as the force that would give it."""
@@ -39,4 +45,23 @@ class TorqueQp(QpController):
         """Read the torques off the dynamics."""
         for contact in self._contacts:
             contact.load = variables[contact.columns]
-        return self._dynamics.compute_torques(variables)
+        torques = self._dynamics.compute_torques(variables)
+        if self._is_catching_up or self.output.is_rate_limited:
+            return self._keep_rate_limit(torques)
+        return torques
+
+    def _keep_rate_limit(self, torques: Array) -> Array:
+        """Solve again, for torques that an arm's rate limit lets through.
+
+        Cut off joint by joint, they would give other accelerations than the QP has checked, and a
+        heavy joint would fling a light one past its limits.
+        """
+        lowest, highest = self.output.find_reachable(self._period)
+        is_cut = bool(np.any((torques < lowest) | (torques > highest)))
+        self._is_catching_up = is_cut and not (self.model.floating or self.output.is_rising)
+        if not self._is_catching_up:
+            return torques
+        self._torque_limits.narrow(lowest, highest)
+        variables = self._solver.solve().variables
+        self._torque_limits.update()
+        return torques if variables is None else self._dynamics.compute_torques(variables)

@@ -13,7 +13,8 @@ class GuardSettings(Settings):
     """When the guard takes over, and how it stops the robot. An episode ends there, as a fall."""
 
     timeout: float = setting(
-        "Longest wait for a command or a state. At least three control periods are allowed.",
+        "Longest wait for a command or a state, and greatest age of a state. At least three "
+        "control periods are allowed.",
         0.03,
         unit="s",
         gt=0,

@@ -4,6 +4,7 @@ from wbc_controller.model.kinematics import Frame, Kinematics
 from wbc_controller.model.robot import UNUSABLE_STATE, RobotModel
 from wbc_controller.model.settings import RobotSettings, StartSettings
 from wbc_controller.model.state import Imu, RobotState
+from wbc_controller.model.unwrapping import Unwrapper
 
 __all__ = [
     "UNUSABLE_STATE",
@@ -14,4 +15,5 @@ __all__ = [
     "RobotSettings",
     "RobotState",
     "StartSettings",
+    "Unwrapper",
 ]

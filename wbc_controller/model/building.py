@@ -31,7 +31,7 @@ class Mechanism(NamedTuple):
         closure: Its loops, if it has any.
         locked_positions: Where each of the other joints is held, by name.
         urdf_names: The joints of both kinds.
-        urdf_data: What the URDF says of those.
+        urdf_data: What the URDF says of those, with its soft limits for the ranges.
     """
 
     tree: pin.Model
@@ -50,21 +50,23 @@ def build_mechanism(
     whole = build_tree(description, floating=robot.floating)
     first_joint, in_joints = (2, slice(7, None)) if robot.floating else (1, slice(0, None))
     names = list(whole.names)[first_joint:]
-    urdf_data = JointData.read(whole, names)
+    hard_limits = JointData.read(whole, names)
+    urdf_data = hard_limits.narrow(description.soft_limits, names)
     data = urdf_data.apply(robot.joints, names)
     positions = choose_start_positions(start.joints, names, data, description.mimics)
     with located("robot.locked_joints"):
         locked = choose_locked_joints(robot.locked_joints, names, data, description.mimics)
     if len(locked) == len(names):
-        raise InputError("no joint is free to move", key="robot.urdf")
+        key = "robot.locked_joints" if robot.locked_joints else "robot.urdf"
+        raise InputError("no joint is free to move", key=key)
     configuration = pin.neutral(whole)
     configuration[in_joints] = positions
     tree = lock_joints(whole, [first_joint + index for index in locked], configuration)
 
     free_names = list(tree.names)[first_joint:]
     free = [names.index(name) for name in free_names]
-    data, from_urdf = data.select(free), urdf_data.select(free)
-    data.check_ranges(free_names)
+    data, from_urdf = data.select(free), hard_limits.select(free)
+    data.check_ranges(free_names, robot.joints)
     tree.armature[tree.nv - len(free) :] = data.armature
     stops = np.array(
         [np.minimum(from_urdf.lower, data.lower), np.maximum(from_urdf.upper, data.upper)]

@@ -83,16 +83,31 @@ class JointData:
                 getattr(data, quantity)[indices] = value
         return data
 
+    def narrow(
+        self, ranges: Mapping[str, tuple[float, float]], names: Sequence[str]
+    ) -> "JointData":
+        """Return a copy with these lower and upper limits, given by joint name."""
+        data = copy.deepcopy(self)
+        for name, (lower, upper) in ranges.items():
+            data.lower[names.index(name)], data.upper[names.index(name)] = lower, upper
+        return data
+
     def select(self, indices: Sequence[int]) -> "JointData":
         """Return the data of some joints."""
         return JointData(*(getattr(self, field.name)[indices] for field in fields(self)))
 
-    def check_ranges(self, names: Sequence[str]) -> None:
-        """Refuse a joint that has no room to move."""
+    def check_ranges(self, names: Sequence[str], overrides: Mapping[str, JointSettings]) -> None:
+        """Refuse a joint that has no room to move, and blame the last override of its range."""
         for name, lower, upper in zip(names, self.lower, self.upper, strict=True):
-            if not lower < upper:
-                cause = f"lower ({lower:g}) must be below upper ({upper:g}), or the joint locked"
-                raise InputError(cause, key=f"robot.joints.{name}")
+            if lower < upper:
+                continue
+            key = f"robot.joints.{name}"
+            for pattern, given in overrides.items():
+                sides = [side for side in ("lower", "upper") if getattr(given, side) is not None]
+                if sides and (pattern == name or fnmatchcase(name, pattern)):
+                    key = ".".join(["robot.joints", pattern, *(sides if len(sides) == 1 else [])])
+            cause = f"lower ({lower:g}) must be below upper ({upper:g}), or {name} locked"
+            raise InputError(cause, key=key)
 
 
 class JointGroup(NamedTuple):
@@ -102,7 +117,7 @@ class JointGroup(NamedTuple):
         names: In the order of the rest.
         data: Their limits, damping and armature.
         stops: Lowest and highest positions that the mechanism can reach, shape (2, joints).
-            A scenario may narrow the limits, but that moves no mechanical stop.
+            A scenario or soft limits may narrow the range, but that moves no mechanical stop.
         axes: Each one's axis in its own frame, shape (joints, 3).
         is_sliding: Whether each slides rather than turns, shape (joints,).
     """
@@ -118,6 +133,12 @@ class JointGroup(NamedTuple):
         """Each one's linear and angular axis, of which one is zero, shape (joints, 6)."""
         slides = self.is_sliding[:, None]
         return np.hstack([self.axes * slides, self.axes * ~slides])
+
+    @property
+    def is_continuous(self) -> Mask:
+        """Whether each turns without end, shape (joints,)."""
+        endless: Mask = np.isinf(self.stops).all(axis=0) & ~self.is_sliding
+        return endless
 
     def select(self, indices: Sequence[int]) -> "JointGroup":
         """Return a copy of some."""

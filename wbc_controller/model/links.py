@@ -1,14 +1,12 @@
 """What any viewer needs to draw the robot: its description, and the pose of each link."""
 
-import copy
 from typing import NamedTuple
-from xml.etree import ElementTree
 
 import pinocchio as pin
 
 from wbc_controller.arrays import Array
 from wbc_controller.model.robot import RobotModel
-from wbc_controller.model.urdf.geometry import find_mesh
+from wbc_controller.model.urdf.publishing import write_urdf
 from wbc_controller.model.urdf.structure import get_end
 
 WORLD = "world"
@@ -24,12 +22,8 @@ class Transform(NamedTuple):
 
 
 def describe_robot(model: RobotModel) -> str:
-    """Return the URDF with each mesh as a file, since rviz2 finds no package that pip installed."""
-    robot = copy.deepcopy(model.description.robot)
-    for mesh in robot.iter("mesh"):
-        if path := find_mesh(mesh.get("filename", ""), model.description.path.parent):
-            mesh.set("filename", path.resolve().as_uri())
-    return ElementTree.tostring(robot, encoding="unicode")
+    """Return the URDF as it is published, which urdfdom accepts."""
+    return write_urdf(model.description)
 
 
 class LinkTree:

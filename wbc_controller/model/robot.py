@@ -181,7 +181,7 @@ class RobotModel:
         names = self._mechanism.urdf_names
         data = self._mechanism.urdf_data.apply(overrides, names)
         data = data.select([names.index(name) for name in self.joint_names])
-        data.check_ranges(self.joint_names)
+        data.check_ranges(self.joint_names, overrides)
         for limit in LIMITS:
             getattr(self.joint_data, limit)[:] = getattr(data, limit)
 

@@ -52,3 +52,5 @@ class RobotState:
         # For any other kind of array, the kernels would be compiled again in mid-motion.
         self.configuration = as_plain(self.configuration)
         self.velocity = as_plain(self.velocity)
+        if self.torques is not None:
+            self.torques = as_plain(self.torques)

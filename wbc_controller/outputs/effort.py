@@ -20,7 +20,11 @@ class _Rise(NamedTuple):
 
 
 class EffortOutput(Output):
-    """Keeps torques (N m) within the effort limits, and their change within the rate limit."""
+    """Keeps torques (N m) within the effort limits, and their change within the rate limit.
+
+    Attributes:
+        is_rate_limited: Whether the rate limit has cut the last command.
+    """
 
     noun = "torques"
 
@@ -37,7 +41,7 @@ class EffortOutput(Output):
 
     def reset(self) -> None:
         """The next command is free of the rate limit."""
-        self._has_last = False
+        self._has_last = self.is_rate_limited = False
         self._rise: _Rise | None = None
 
     def rise_from(self, torques: Array, time: float, duration: float) -> None:
@@ -55,6 +59,13 @@ class EffortOutput(Output):
         if model.adds_gravity:
             wanted = np.clip(wanted, -self._effort, self._effort) - model.compute_added_torques()
         return self._limit(wanted, period)
+
+    def find_reachable(self, period: float) -> tuple[Array, Array]:
+        """Return the least and greatest torques (N m) that `follow` would now pass on uncut."""
+        settings, last = self.settings, self._last + self._model.compute_added_torques()
+        rates = np.where(self._is_sliding, settings.max_force_rate, settings.max_torque_rate)
+        effort, change = self._effort, rates * period
+        return (last - change).clip(-effort, effort), (last + change).clip(-effort, effort)
 
     def fall_back(self, dynamics: Dynamics, period: float) -> Array:
         """Hold the weight, and slow down."""
@@ -77,7 +88,9 @@ class EffortOutput(Output):
             torques = self._blend_in(torques, self._rise)
         settings, span = self.settings, period if self._has_last else math.inf
         max_changes = (settings.max_torque_rate * span, settings.max_force_rate * span)
-        _follow_within_limits(torques, max_changes, self._is_sliding, self._effort, self._last)
+        self.is_rate_limited = _follow_within_limits(
+            torques, max_changes, self._is_sliding, self._effort, self._last
+        )
         self._has_last = True
         return self._last.copy()
 
@@ -92,9 +105,12 @@ class EffortOutput(Output):
 @kernel
 def _follow_within_limits(
     wanted: Array, max_changes: tuple[float, float], is_sliding: Mask, effort: Array, torques: Array
-) -> None:
+) -> bool:
     max_torque_change, max_force_change = max_changes
+    is_cut = False
     for joint, last in enumerate(torques):
         max_change = max_force_change if is_sliding[joint] else max_torque_change
         reachable = min(max(wanted[joint], last - max_change), last + max_change)
         torques[joint] = clip(reachable, effort[joint])
+        is_cut |= reachable != wanted[joint]
+    return is_cut

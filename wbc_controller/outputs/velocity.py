@@ -10,6 +10,9 @@ from wbc_controller.outputs.base import Output
 _LEAD_TIME, _MIN_LEAD_IN_PERIODS = 0.05, 4
 """No command would take a joint to the end of its range sooner than this, s."""
 
+_EASING_TIME = 0.04
+"""The time constant with which a speed limit is neared, s. A drive overshoots a sudden stop."""
+
 
 class VelocityOutput(Output):
     """Keeps velocities (rad/s) within the speed and acceleration limits, and joints in range."""
@@ -25,7 +28,9 @@ class VelocityOutput(Output):
         model, data = self._model, self._model.joint_data
         change = _shrink(wanted, data.velocity) - self._last
         max_change = period * np.minimum(data.acceleration, self.settings.max_acceleration)
-        velocities = self._last + _shrink(change, max_change)
+        room = data.velocity - np.sign(change) * self._last
+        max_change = np.minimum(max_change, room * min(period / _EASING_TIME, 1.0))
+        velocities = self._last + _shrink(change, max_change.clip(min=1e-12))
 
         positions = model.configuration[model.joint_positions]
         lead_time = max(_LEAD_TIME, _MIN_LEAD_IN_PERIODS * period)

@@ -11,7 +11,7 @@ import qpsolvers
 from scipy.sparse import csc_matrix
 
 from wbc_controller.arrays import Array
-from wbc_controller.errors import unknown_name
+from wbc_controller.errors import is_software_fault, unknown_name
 from wbc_controller.qp.reduction import ReducedProblem
 
 Backend = Callable[[ReducedProblem], Array | str]
@@ -69,6 +69,8 @@ def _solve_with_qpsolvers(name: str, problem: ReducedProblem) -> Array | str:
             whitened = qpsolvers.Problem(hessian, gradient, *inequalities)
             solution = qpsolvers.solve_problem(whitened, name, **_OPTIONS.get(name, {}))
         except Exception as error:  # Whatever a solver raises, a torque has to go out.
+            if is_software_fault(error):
+                raise  # The controller answers it with the safe command too.
             return f"{type(error).__name__}: {error}"
     if solution.found:
         answer: Array = whitening @ solution.x

@@ -11,7 +11,7 @@ import scipy
 
 from wbc_controller.arrays import Array
 from wbc_controller.qp.hierarchy import Level, list_levels
-from wbc_controller.qp.problem import Problem
+from wbc_controller.qp.problem import DampingRows, Problem
 from wbc_controller.qp.reduction import solve_equalities
 
 Bound = tuple[int, bool]
@@ -20,14 +20,17 @@ Bound = tuple[int, bool]
 Party = str | Bound
 """A block of costs by its name, a bound, or one of the next two."""
 
-REGULARIZATION, EQUALITIES = "the acceleration weight", "the dynamics and rigid contacts"
+REGULARIZATION, EQUALITIES = "the damping of the joints", "the dynamics and rigid contacts"
 
 _BINDING, _NEGLIGIBLE = 1e-4, 1e-8
 
 
 def assign_blame(problem: Problem, optimum: Array, block: str) -> dict[Party, float]:
     """Return each party's share in a block's residual at the `optimum` x. They add up to 1."""
-    owners = [owner.name for owner in problem.list_cost_owners()]
+    owners = [
+        REGULARIZATION if isinstance(owner, DampingRows) else owner.name
+        for owner in problem.list_cost_owners()
+    ]
     level = next(level for level in list_levels(problem) if owners.index(block) in level.own)
     level.pose(optimum if len(level.higher) else None)
     freedom = solve_equalities(problem.equalities.matrix, problem.equalities.target)[:, :-1]
@@ -78,7 +81,7 @@ def _find_forces(
         np.vstack([bounds.matrix[at_upper], -bounds.matrix[at_lower], held, -held]) @ whitening
     )
     # Below the top level, x also serves later levels, so its size says nothing of this one.
-    is_last = problem.levels[level.own[0]] == problem.levels.max()
+    is_last = problem.levels[level.own].max() == problem.levels.max()
     unmet = pulls.sum(axis=0) + is_last * problem.regularization * optimum @ whitening
     pushes = _compute_multipliers(normals, unmet)[:, None] * normals
     rest = -pulls.sum(axis=0) - pushes.sum(axis=0)

@@ -17,16 +17,17 @@ class Level:
 
     Attributes:
         problem: That problem, as it was last posed.
-        own: Which of the whole problem's cost rows are this level's, shape (own rows,).
+        own: Which of the whole problem's cost rows are this level's, or damp it, shape (own rows,).
         higher: Likewise, those of the levels above, from the top down.
         held: An equality for each of the latter. It is all zero if that row has no weight.
     """
 
     def __init__(self, whole: Problem, number: int) -> None:
         self._whole = whole
-        self.own = np.flatnonzero(whole.levels == number)
+        is_above = whole.levels < number
+        self.own = np.flatnonzero((whole.levels == number) | (is_above & whole.is_damping))
         from_the_top = np.argsort(whole.levels, kind="stable")
-        self.higher = from_the_top[whole.levels[from_the_top] < number]
+        self.higher = from_the_top[(is_above & ~whole.is_damping)[from_the_top]]
         width = len(whole.regularization)
         self._equalities = EqualityRows.zeros("equalities", len(whole.equalities.matrix), width)
         self.held = EqualityRows.zeros("higher levels", len(self.higher), width)
@@ -37,6 +38,7 @@ class Level:
             InequalityRows.zeros("inequalities", len(whole.may_yield), width),
         ]
         self.problem = Problem(blocks, whole.regularization)
+        self.problem.equality_may_yield[: len(whole.equality_may_yield)] = whole.equality_may_yield
 
     def pose(self, above: Array | None) -> None:
         """Copy the whole problem's present rows, given the optimum x of the level above, if any."""

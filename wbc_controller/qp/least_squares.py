@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from wbc_controller.arrays import Array
-from wbc_controller.qp.problem import CostRows
+from wbc_controller.qp.problem import CostRows, DampingRows
 
 _RANK_TOLERANCE = 1e-9
 
@@ -15,25 +15,37 @@ def solve_levels(levels: Iterable[CostRows], mobility: Array, max_norm: float) -
     """Return the least x that meets each level as well as those before it allow.
 
     Args:
-        levels: The highest first.
+        levels: The highest first. `DampingRows` among them act on all that follow.
         mobility: How readily each variable is used, shape (variables,). 0 freezes one.
         max_norm: A level is damped so that a residual of 1 adds no more than this to x.
     """
     scaled = np.zeros(len(mobility))  # x = mobility * scaled.
     freedom = np.eye(len(mobility))  # Projects onto what the higher levels leave.
+    calming: list[tuple[Array, Array]] = []
     for level in levels:
         is_on = level.weight > 0  # A row of zeros would pass for a singularity.
         if not is_on.any():
             continue
         scale = np.sqrt(level.weight[is_on])
-        matrix = scale[:, None] * level.matrix[is_on] * mobility
-        residual = scale * level.target[is_on] - matrix @ scaled
+        matrix, target = (
+            scale[:, None] * level.matrix[is_on] * mobility,
+            scale * level.target[is_on],
+        )
+        if isinstance(level, DampingRows):
+            calming.append((matrix, target))
+            continue
         left, singular_values, right = np.linalg.svd(matrix @ freedom, full_matrices=False)
         damping = compute_damping(float(singular_values[-1]), max_norm)
         rank = np.count_nonzero(singular_values > _RANK_TOLERANCE)
         left, singular_values, right = left[:, :rank], singular_values[:rank], right[:rank]
-        gains = singular_values / (singular_values**2 + damping**2)
-        scaled += right.T @ (gains * (left.T @ residual))
+        if calming:
+            matrices, targets = zip((matrix, target), *calming, strict=True)
+            matrix, target = np.vstack(matrices), np.concatenate(targets)
+            gram = freedom @ matrix.T @ matrix @ freedom + damping**2 * np.eye(len(freedom))
+            scaled += np.linalg.lstsq(gram, freedom @ matrix.T @ (target - matrix @ scaled))[0]
+        else:
+            gains = singular_values / (singular_values**2 + damping**2)
+            scaled += right.T @ (gains * (left.T @ (target - matrix @ scaled)))
         freedom -= right.T @ right
     return mobility * scaled
 

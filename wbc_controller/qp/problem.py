@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from wbc_controller.arrays import Array
+from wbc_controller.arrays import Array, Mask
 
 
 @dataclass(slots=True)
@@ -51,10 +51,20 @@ class CostRows(Rows):
 
 
 @dataclass(slots=True)
+class DampingRows(CostRows):
+    """Costs that take no freedom from lower levels, and act on those as well."""
+
+
+@dataclass(slots=True)
 class EqualityRows(Rows):
-    """Requires `matrix @ x == target`. A row that the others imply is ignored."""
+    """Requires `matrix @ x == target`. Rows may depend on each other, if they agree."""
 
     target: Array
+
+
+@dataclass(slots=True)
+class YieldingEqualityRows(EqualityRows):
+    """Equalities of which a row gives way where earlier ones contradict it."""
 
 
 @dataclass(slots=True)
@@ -78,7 +88,9 @@ class Problem:
         regularization: Positive weights that make the optimum unique, shape (variables,).
         costs: All cost rows.
         levels: The priority of each, shape (rows,). The least number comes first.
+        is_damping: Which of them are `DampingRows`, shape (rows,).
         equalities: All equality rows.
+        equality_may_yield: Which of those are `YieldingEqualityRows`, shape (rows,).
         inequalities: All inequality rows.
         may_yield: Which of those are `YieldingRows`, shape (rows,).
     """
@@ -97,16 +109,14 @@ class Problem:
         )
         self.equalities = EqualityRows.stack(blocks, len(regularization))
         self.inequalities = InequalityRows.stack(blocks, len(regularization))
-        self.may_yield = np.array(
-            [
-                isinstance(block, YieldingRows)
-                for block in blocks
-                if isinstance(block, InequalityRows)
-                for _ in block.matrix
-            ],
-            dtype=bool,
-        )
+        self.is_damping = self._mark(CostRows, DampingRows)
+        self.equality_may_yield = self._mark(EqualityRows, YieldingEqualityRows)
+        self.may_yield = self._mark(InequalityRows, YieldingRows)
 
     def list_cost_owners(self) -> list[CostRows]:
         """Return, for each row of `costs`, the block that it belongs to."""
         return [block for block in self.blocks if isinstance(block, CostRows) for _ in block.matrix]
+
+    def _mark(self, kind: type[Rows], subkind: type[Rows]) -> Mask:
+        blocks = [block for block in self.blocks if isinstance(block, kind)]
+        return np.array([isinstance(b, subkind) for b in blocks for _ in b.matrix], dtype=bool)

@@ -188,12 +188,13 @@ def project_costs(
     matrix: Array, target: Array, weight: Array, regularization: Array, expansion: Array
 ) -> tuple[Array, Array]:
     """Write the whole cost as `|residuals @ [y; 1]|²`, so that one product gives its terms."""
-    cost_count, free_count = len(matrix), expansion.shape[1] - 1
+    rows = np.flatnonzero(weight)
+    cost_count, free_count = len(rows), expansion.shape[1] - 1
     residuals = np.zeros((cost_count + len(expansion), free_count + 1))
-    for row in range(cost_count):
-        scale = np.sqrt(weight[row])
-        _add_projection(matrix[row], scale, expansion, residuals[row])
-        residuals[row, free_count] -= scale * target[row]
+    for index, weighted in enumerate(rows):
+        scale = np.sqrt(weight[weighted])
+        _add_projection(matrix[weighted], scale, expansion, residuals[index])
+        residuals[index, free_count] -= scale * target[weighted]
     for variable in range(len(expansion)):
         scale = np.sqrt(regularization[variable])
         for column in range(free_count + 1):

@@ -9,17 +9,21 @@ import numpy as np
 from wbc_controller.arrays import Array, Mask
 from wbc_controller.kernels import kernel, multiply_row, sum_squares
 from wbc_controller.qp.backends import Backend, find_backend
-from wbc_controller.qp.problem import InequalityRows, Problem
+from wbc_controller.qp.problem import EqualityRows, InequalityRows, Problem
 from wbc_controller.qp.reduction import ReducedProblem, add_slack, reduce_problem
 from wbc_controller.qp.unbounded import solve_unbounded
 
 CONSTRAINT_TOLERANCE = 1e-3
-"""How far an accepted answer may break an inequality, in that row's own unit."""
+"""How far an accepted answer may break a constraint, in that row's own unit."""
 
 NOT_FINITE = "the QP holds a value that is not finite"
+CONTRADICTION = "its equalities contradict each other"
 
 _BINDING = 1e-6
 """A row this near to one of its bounds counts as binding."""
+
+_ROUNDING = 1e-8
+"""By this share of the size of x, an equality that was dropped as dependent may be off too."""
 
 _WARM_ATTEMPTS = 3
 
@@ -54,6 +58,18 @@ class SolverChain:
 
     def solve(self) -> Solution:
         """Return the optimum, or what each solver had to say."""
+        solution = self._solve_under_independent_equalities()
+        rows, may_yield = self._problem.equalities, self._problem.equality_may_yield
+        if solution.variables is None or not len(may_yield):
+            return solution
+        is_broken, has_yielded = _check_equalities(
+            solution.variables, rows.matrix, rows.target, may_yield
+        )
+        if is_broken:
+            return Solution(None, CONTRADICTION)
+        return solution._replace(is_relaxed=True) if has_yielded else solution
+
+    def _solve_under_independent_equalities(self) -> Solution:
         failed_in_a_row, self._failed_in_a_row = self._failed_in_a_row, 0
         if self._warm_backend and (variables := self._solve_warm(self._warm_backend)) is not None:
             return Solution(variables)
@@ -109,7 +125,8 @@ class SolverChain:
 def load_kernels() -> None:
     """Solve a problem whose first answer breaks a bound, which takes each kernel of a solve."""
     bound = InequalityRows("bound", np.ones((1, 2)), lower=np.ones(1), upper=np.ones(1))
-    SolverChain(Problem([bound], regularization=np.ones(2)), ["daqp"]).solve()
+    idle = EqualityRows.zeros("idle", 1, 2)
+    SolverChain(Problem([bound, idle], regularization=np.ones(2)), ["daqp"]).solve()
 
 
 def _ask(backend: Backend, problem: ReducedProblem) -> Array | str:
@@ -126,6 +143,20 @@ def _solve_and_verify(backend: Backend, problem: ReducedProblem) -> Solution:
     if not excess.max(initial=0.0) <= CONSTRAINT_TOLERANCE:  # Written so that a NaN fails too.
         return Solution(None, "its answer breaks a constraint")
     return Solution(problem.expand(answer))
+
+
+@kernel
+def _check_equalities(
+    variables: Array, matrix: Array, target: Array, may_yield: Mask
+) -> tuple[bool, bool]:
+    """Return whether x breaks a firm row, and one that may yield. Dependent rows were dropped."""
+    is_broken = has_yielded = False
+    tolerance = CONSTRAINT_TOLERANCE + _ROUNDING * math.sqrt(sum_squares(variables))
+    for row in range(len(matrix)):
+        if abs(multiply_row(matrix, row, variables) - target[row]) > tolerance:
+            has_yielded |= may_yield[row]
+            is_broken |= not may_yield[row]
+    return is_broken, has_yielded
 
 
 @kernel

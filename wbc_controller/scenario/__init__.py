@@ -1,5 +1,6 @@
 """Scenarios: their schema, their files, and the objects that they describe."""
 
+from wbc_controller.scenario.blame import written_in
 from wbc_controller.scenario.building import (
     build_camera,
     build_controller,
@@ -12,7 +13,7 @@ from wbc_controller.scenario.building import (
     build_task_set,
     retune_controller,
 )
-from wbc_controller.scenario.documents import find_scenario, list_scenarios, written_in
+from wbc_controller.scenario.documents import find_scenario, list_scenarios
 from wbc_controller.scenario.loading import load_scenario, override
 from wbc_controller.scenario.planning import build_plan
 from wbc_controller.scenario.schema import Scenario

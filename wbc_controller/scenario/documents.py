@@ -1,15 +1,16 @@
-"""A scenario's file and those that it `extends`: finding them, merging them, and blaming them."""
+"""A scenario's file and those that it `extends`: finding, reading and merging them."""
 
 import os
 import re
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import reduce
 from pathlib import Path
 from typing import Any
 
 from wbc_controller.errors import InputError, located, quote, unknown_name
 from wbc_controller.files import PACKAGE_NAME, anchor_location, find_package
+from wbc_controller.scenario.origin import STUDY_FILE, Origin, read_stored_scenario
 from wbc_controller.scenario.paths import flatten, set_value
 from wbc_controller.scenario.yaml_files import find_lines, read_yaml
 
@@ -23,11 +24,13 @@ def list_scenarios() -> dict[str, Path]:
 
 
 def find_scenario(source: str | Path) -> Path:
-    """Return the file that a path, or the name of a shipped scenario, stands for."""
+    """Return the file that a path, a shipped scenario's name or a study's folder stands for."""
     if os.path.isfile(source):
         return Path(source)
     shipped = list_scenarios()
     if str(source) not in shipped:
+        if os.path.isfile(stored := Path(source, STUDY_FILE)):
+            return stored
         error = unknown_name("scenario", str(source), shipped)
         error.cause += " There is no file at that path either."
         raise error
@@ -36,7 +39,16 @@ def find_scenario(source: str | Path) -> Path:
 
 def read_document(path: Path) -> dict[str, Any]:
     """Read a file, laid over those that it `extends`. Each one's paths count from its folder."""
-    return reduce(_merge_keys, reversed(_read_chain(path).values()))
+    return reduce(merge_keys, reversed(read_chain(path).values()))
+
+
+def find_origin(path: Path) -> Origin:
+    """Return what the user's own files set, among a file and those that it `extends`."""
+    names = {file.resolve(): name for name, file in list_scenarios().items()}
+    chain = read_chain(path)
+    own = [document for file, document in chain.items() if file.resolve() not in names]
+    written = frozenset(key for document in own for key in flatten(document))
+    return Origin(path, written, names.get(path.resolve(), ""), len(own) < len(chain))
 
 
 def names_file(key: str) -> bool:
@@ -54,22 +66,12 @@ def anchor_files(document: dict[str, Any], folder: Path) -> dict[str, str]:
     return locations
 
 
-@contextmanager
-def written_in(path: Path, overrides: Collection[str] = ()) -> Iterator[None]:
-    """Give an input error raised inside the file and line of its key, unless that is overridden."""
-    try:
-        yield
-    except InputError as error:
-        if not error.source:
-            _blame(error, path, overrides)
-        raise
-
-
-def _read_chain(path: Path) -> dict[Path, dict[str, Any]]:
+def read_chain(path: Path) -> dict[Path, dict[str, Any]]:
     """Return the content of a file, then that of its parent, and so on."""
     chain: dict[Path, dict[str, Any]] = {}
     while True:
-        chain[path] = document = read_yaml(path)
+        read = read_stored_scenario if path.name == STUDY_FILE else read_yaml
+        chain[path] = document = read(path)
         parent = document.pop("extends", None)
         with _within(path):
             for key, location in anchor_files(document, path.parent).items():
@@ -101,8 +103,8 @@ def _within(path: Path) -> Iterator[None]:
         raise
 
 
-def _merge_keys(inherited: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
-    """A null takes an inherited key away."""
+def merge_keys(inherited: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """Lay a document over the one that it extends. A null takes an inherited key away."""
     merged = inherited | {key: _merge(inherited.get(key), value) for key, value in given.items()}
     removed = {key for key, value in given.items() if value is None and key in inherited}
     return {key: value for key, value in merged.items() if key not in removed}
@@ -114,24 +116,4 @@ def _merge(inherited: Any, given: Any) -> Any:
         return given
     if not given or given.get("type", inherited.get("type")) != inherited.get("type"):
         return given
-    return _merge_keys(inherited, given)
-
-
-def _blame(error: InputError, path: Path, overrides: Collection[str]) -> None:
-    places: dict[str, tuple[str, int]] = {}
-    with suppress(InputError):  # The files may have changed since they were read.
-        for file in reversed(_read_chain(path)):
-            places |= {key: (str(file), line) for key, line in find_lines(file).items()}
-    for fault in (error, *error.others):
-        key = fault.key
-        while key and key not in places:  # A key that is missing is blamed on its section.
-            key = key.rpartition(".")[0]
-        fault.source, fault.line = places.get(key, (str(path), 0))
-        if fault.key and any(_overlap(fault.key, changed) for changed in overrides):
-            fault.source, fault.line = f"{path}, as overridden", 0
-    for other in error.others:
-        other.source = "" if other.source == error.source else other.source
-
-
-def _overlap(one: str, other: str) -> bool:
-    return f"{one}.".startswith(f"{other}.") or f"{other}.".startswith(f"{one}.")
+    return merge_keys(inherited, given)

@@ -13,13 +13,14 @@ from wbc_controller.model.urdf import Description
 from wbc_controller.model.urdf.findings import Findings, describe_warnings
 from wbc_controller.model.urdf.geometry import list_geometries
 from wbc_controller.model.urdf.joints import NO_ROOM
+from wbc_controller.scenario.footing import doubt_footing
 from wbc_controller.scenario.schema import Scenario
 from wbc_controller.tasks.avoidance import AvoidanceSettings
 from wbc_controller.tasks.motion import MotionSettings
 
-_FLOOR_TOLERANCE = 0.002
 _HIGHEST_VELOCITY_GAIN = 25.0
 _MIMIC = "a mimic joint, kept in step by a torque of its own; if it has no motor, lock its leader"
+_PAST_SOFT = "robot.joints lets it pass the URDF's soft limits, at which ros2_control may stop it"
 
 
 def find_robot_warnings(model: RobotModel) -> list[str]:
@@ -27,12 +28,20 @@ def find_robot_warnings(model: RobotModel) -> list[str]:
     data, start = model.joint_data, model.start.configuration[model.joint_positions]
     in_urdf = model.description.findings.warnings
     is_outside = (start < data.lower) | (start > data.upper)
+    soft_limits = model.description.soft_limits
+    soft = np.array([soft_limits.get(name, (-np.inf, np.inf)) for name in model.joint_names]).T
+    is_outside_soft = is_outside & ((start < soft[0]) | (start > soft[1]))
+    names = np.array(model.joint_names)
     return describe_warnings(
         {
             **in_urdf,
             **model.find_missing_limits(),
             NO_ROOM: [name for name in in_urdf.get(NO_ROOM, []) if name in model.locked_positions],
-            "starts outside its position limits": np.array(model.joint_names)[is_outside].tolist(),
+            "starts outside its position limits": names[is_outside & ~is_outside_soft].tolist(),
+            "starts outside the soft limits of its <safety_controller>": names[
+                is_outside_soft
+            ].tolist(),
+            _PAST_SOFT: names[(data.lower < soft[0]) | (data.upper > soft[1])].tolist(),
             _MIMIC: list(model.mimics),
         }
     )
@@ -58,11 +67,7 @@ def find_warnings(scenario: Scenario, dynamics: Dynamics) -> list[str]:
     if dynamics.surroundings is not None:
         doubts = _doubt_collisions(scenario, dynamics.surroundings)
         warnings += [f"collisions: {doubt}" for doubt in doubts]
-    for name, contact in dynamics.contacts.items():
-        depth = -contact.compute_corners()[:, 2].min(initial=0.0)
-        if scenario.scene.floor and depth > _FLOOR_TOLERANCE:
-            warnings.append(f"contacts.{name}: starts {depth:.3f} m below the floor")
-    return warnings
+    return warnings + list(doubt_footing(dynamics, scenario.scene))
 
 
 def _doubt_control(scenario: Scenario, model: RobotModel) -> Iterator[str]:

@@ -1,6 +1,9 @@
 """Validate scenarios, and change values in them."""
 
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -8,7 +11,14 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from wbc_controller.errors import MAX_FAULTS, InputError, located, quote, unknown_name
-from wbc_controller.scenario.documents import anchor_files, find_scenario, read_document, written_in
+from wbc_controller.scenario.blame import written_in
+from wbc_controller.scenario.documents import (
+    anchor_files,
+    find_origin,
+    find_scenario,
+    read_document,
+)
+from wbc_controller.scenario.overrides import Source, find_source
 from wbc_controller.scenario.paths import flatten, get_value, set_value
 from wbc_controller.scenario.schema import Scenario
 from wbc_controller.settings import Settings
@@ -21,7 +31,7 @@ def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None
     """Load a scenario.
 
     Args:
-        source: A YAML file, or the name of a shipped scenario.
+        source: A YAML file, the name of a shipped scenario, or the folder of a study.
         overrides: Values to change, by dotted path, such as `{"tasks.com.kp": 70}`.
 
     Raises:
@@ -37,11 +47,12 @@ def load_as(
     path = find_scenario(source)
     document = read_document(path)
     with written_in(path):
-        scenario = validate(schema, document)
-    with located(source=f"{path}, as overridden"):
-        scenario = override(scenario, overrides)
-        # A path among the overrides counts from the working folder, as on any command line.
-        return override(scenario, anchor_files(scenario.model_dump(), Path()))
+        scenario = validate(schema, document).with_origin(find_origin(path))
+    try:
+        return _apply(scenario, overrides)
+    except InputError as error:
+        _blame_overrides(error, scenario, overrides, path)
+        raise
 
 
 def override(scenario: AnyScenario, values: Mapping[str, Any]) -> AnyScenario:
@@ -61,7 +72,8 @@ def override(scenario: AnyScenario, values: Mapping[str, Any]) -> AnyScenario:
                 _drop_defaults(get_value(document, holder), holder, [*given, *values])
     for section in ("tasks", "contacts", "phases"):
         _refuse_misspelt_entries(section, document.get(section), getattr(scenario, section))
-    return validate(type(scenario), document)
+    origin = replace(scenario.origin, written=scenario.origin.written.union(flatten(values)))
+    return validate(type(scenario), document).with_origin(origin)
 
 
 def validate(schema: type[AnySettings], document: Any) -> AnySettings:
@@ -72,6 +84,35 @@ def validate(schema: type[AnySettings], document: Any) -> AnySettings:
         # A misspelt key explains the missing one that it was meant to be.
         faults = sorted(error.errors(), key=lambda details: details["type"] == "missing")
         raise InputError.join([_translate(details) for details in faults[:MAX_FAULTS]]) from None
+
+
+def _apply(scenario: AnyScenario, overrides: Mapping[str, Any]) -> AnyScenario:
+    scenario = override(scenario, overrides)
+    # A path among the overrides counts from the working folder, as on any command line.
+    anchored = override(scenario, anchor_files(scenario.model_dump(), Path()))
+    return anchored.with_origin(scenario.origin)
+
+
+def _blame_overrides(
+    error: InputError, scenario: Scenario, overrides: Mapping[str, Any], path: Path
+) -> None:
+    """Bisect for the override with which each fault appears, as it may show at another key."""
+    items = list(overrides.items())
+
+    @cache
+    def list_faults(last: int) -> list[tuple[str, str]]:
+        try:
+            _apply(scenario, dict(items[: last + 1]))
+        except InputError as found:
+            return [(fault.key, fault.cause) for fault in (found, *found.others)]
+        return []
+
+    def find_culprit(fault: InputError) -> Source:
+        earlier, sought = range(len(items) - 1), (fault.key, fault.cause)
+        index = bisect_left(earlier, True, key=lambda last: sought in list_faults(last))
+        return find_source(overrides, items[index][0] if items else "", path)
+
+    error.blame(find_culprit)
 
 
 def _drop_defaults(section: dict[str, Any], path: str, given: Sequence[str]) -> None:

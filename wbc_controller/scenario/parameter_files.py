@@ -8,9 +8,10 @@ from typing import Any
 import yaml
 
 from wbc_controller.errors import InputError, located
+from wbc_controller.scenario.overrides import Overrides, Source
 from wbc_controller.scenario.paths import flatten, get_value
 from wbc_controller.scenario.schema import Scenario
-from wbc_controller.scenario.yaml_files import parse_yaml, read_yaml
+from wbc_controller.scenario.yaml_files import find_lines, parse_yaml, read_yaml
 
 _MARKER = "ros__parameters"
 
@@ -48,25 +49,25 @@ def format_parameter_file(values: Mapping[str, Any]) -> str:
     return yaml.safe_dump({"/**": {_MARKER: copies}}, sort_keys=False)
 
 
-def read_parameter_file(path: Path) -> dict[str, Any]:
+def read_parameter_file(path: Path) -> Overrides:
     """Return the scenario values in a file by dotted path, whichever nodes it addresses."""
-    values = {}
-    for key, value in flatten(read_yaml(path)).items():
+    document, lines, values = read_yaml(path), find_lines(path), Overrides()
+    for key, value in flatten(document).items():
+        line = lines.get(key, 0)
         _, marker, name = key.partition(f".{_MARKER}.")
         if not marker:
             cause = f"a parameter file holds its values under `/**:` and then `{_MARKER}:`"
-            raise InputError(cause, key=key, source=str(path))
+            raise InputError(cause, key=key, source=str(path), line=line)
         if not is_node_option(name):
-            values[name] = None if value == UNSET else value
+            values.add(name, None if value == UNSET else value, Source(str(path), line))
     return values
 
 
-def add_assignments(values: dict[str, Any], assignments: list[str], *, source: str) -> None:
+def add_assignments(values: Overrides, assignments: list[str], *, source: str) -> None:
     """Add values that are given as `PATH=VALUE`. The `source` is named in errors."""
     for assignment in assignments:
         path, _, text = (part.strip() for part in str(assignment).partition("="))
         with located(path, source=source):
             if not path or not text:
                 raise InputError(f"expected PATH=VALUE, as in tasks.com.kp=70; got {assignment!r}")
-            values.pop(path, None)  # They apply in order, so a repeat moves to the end.
-            values[path] = parse_yaml(text)
+            values.add(path, parse_yaml(text), Source(source))

@@ -4,7 +4,7 @@
 """
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from wbc_controller.errors import InputError, quote, unknown_name
@@ -40,6 +40,14 @@ def flatten(document: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
         else:
             values[prefix + key] = value
     return values
+
+
+def list_paths(value: Any, prefix: str = "") -> Iterator[str]:
+    """Yield the path of all that a value holds: sections, lists and their entries."""
+    if isinstance(value, dict | list):
+        for key, entry in value.items() if isinstance(value, dict) else enumerate(value):
+            yield f"{prefix}{key}"
+            yield from list_paths(entry, f"{prefix}{key}.")
 
 
 def _split(container: Any, path: str) -> tuple[Any, str]:

@@ -3,7 +3,7 @@
 import hashlib
 from typing import Any, Self
 
-from pydantic import model_validator
+from pydantic import PrivateAttr, model_validator
 
 from wbc_controller.collisions import CloudSettings, CollisionSettings
 from wbc_controller.constraints.contacts import AnyContact
@@ -13,6 +13,8 @@ from wbc_controller.estimation import EstimationSettings
 from wbc_controller.files import resolve_location
 from wbc_controller.hardware import HardwareSettings
 from wbc_controller.model import RobotSettings, StartSettings
+from wbc_controller.scenario.origin import Origin
+from wbc_controller.scenario.paths import flatten
 from wbc_controller.servoing import CONDITIONS, AnyCondition, PhaseSettings, ServoingSettings
 from wbc_controller.servoing.conditions import GoalErrorSettings
 from wbc_controller.settings import Name, Settings, setting
@@ -68,10 +70,34 @@ class Scenario(Settings):
     # The learner's own subclass gives this section its schema.
     learning: Any = setting("What to learn, and how.", {})
 
+    _origin: Origin | None = PrivateAttr(None)
+
+    @property
+    def origin(self) -> Origin:
+        """Where its values came from. If not from a file, all that were set are the user's."""
+        if self._origin is not None:
+            return self._origin
+        return Origin(written=frozenset(flatten(self.model_dump(exclude_unset=True))))
+
+    def with_origin(self, origin: Origin) -> Self:
+        """Note where the values of a scenario that was just validated came from, and return it."""
+        self._origin = origin
+        return self
+
     @property
     def cycles_per_reference(self) -> int:
         """Number of control cycles from one servoing step to the next."""
         return max(round(self.servoing.period / self.controller.period), 1)
+
+    @property
+    def state_timeout(self) -> float:
+        """`guard.timeout`, s, but no less than three control periods."""
+        return max(self.guard.timeout, 3 * self.controller.period)
+
+    @property
+    def commands_topic(self) -> str:
+        """Where the robot's forwarding controller takes its commands."""
+        return f"{self.hardware.controller or f'{self.robot.interface}_controller'}/commands"
 
     @property
     def cloud(self) -> CloudSettings | None:

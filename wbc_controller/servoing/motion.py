@@ -1,27 +1,20 @@
 """A trajectory laid into a task's space, from a start value and a start time."""
 
-from typing import NamedTuple
+import copy
 
 import numpy as np
 
 from wbc_controller.arrays import Array
-from wbc_controller.errors import located
-from wbc_controller.tasks import Space
+from wbc_controller.servoing.chart import Chart
+from wbc_controller.servoing.transitions import Coast, Detour, Fade, Transition
+from wbc_controller.tasks import Task
 from wbc_controller.trajectories import TRAJECTORIES, Sample, TrajectorySettings
-from wbc_controller.trajectories.minimum_jerk import compute_progress
 from wbc_controller.trajectories.set_point import SetPointSettings
+from wbc_controller.trajectories.time_optimal import TimeOptimal
+from wbc_controller.trajectories.timed import TimedSettings
 
-
-class _Fade(NamedTuple):
-    """The motion that another replaces, and the times (s) between which it does so."""
-
-    earlier: "Motion"
-    start: float
-    end: float
-
-    def compute_progress(self, time: float) -> tuple[float, float, float]:
-        """Return the new motion's share at `time` (s), and its first two derivatives."""
-        return compute_progress(max(time - self.start, 0), self.end - self.start)
+_COASTING_TIME = 0.5
+"""The longest that the velocity of an interrupted motion takes to die away, s."""
 
 
 class Motion:
@@ -33,74 +26,117 @@ class Motion:
         end_time: When it plans to be there, s.
     """
 
+    _transition: Transition | None
+    _replaced: "Motion | None"
+
     def __init__(
-        self, settings: TrajectorySettings | None, space: Space, origin: Array, start_time: float
+        self, settings: TrajectorySettings | None, task: Task, origin: Array, start_time: float
     ) -> None:
-        """Plan the trajectory. Without one, the motion stays at `origin`."""
-        settings = settings or SetPointSettings(
-            type="set_point", goal=[0.0] * space.size, relative=True
-        )
-        zero = np.zeros(space.size)
-        offsets = [zero]
-        for key, point in settings.list_points(space.coordinates).items():
-            with located(key):
-                offsets.append(space.compute_offset(point, origin, relative=settings.relative))
-        self._trajectory = TRAJECTORIES.create(settings, np.array(offsets))
-        self._space = space
-        self._origin = origin
+        """Plan the trajectory from rest. Without one, the motion stays at `origin`."""
+        self._task = task
         self.start_time = start_time
-        self._fade: _Fade | None = None
-        self._at_goal = space.add(origin, Sample(offsets[-1], zero, zero))
-        self.goal = self._at_goal.position
-        self.end_time = start_time + self._trajectory.duration
+        settings = self._complete(settings)
+        self._chart = Chart(task, origin, settings)
+        self._plan(settings, self._chart.place(settings))
 
     def sample(self, time: float) -> Sample:
         """Return the reference value, velocity and acceleration at `time` (s)."""
         if time >= self.end_time and not self._trajectory.settings.repeat:
             return self._at_goal
-        return self._space.add(self._origin, self._sample_offset(time))
+        return self._chart.lift(self._sample_offset(time))
 
     def emphasize(self, time: float) -> Array | None:
         """Return the factor on each coordinate's weight at `time` (s), or None for ones."""
-        new, fade = self._trajectory.emphasize(time - self.start_time), self._fade
-        if fade is None or time >= fade.end:
+        new, transition = self._trajectory.emphasize(time - self._clock_start), self._transition
+        if self._replaced is None or transition is None or time >= transition.end:
             return new
-        old = fade.earlier.emphasize(time)
+        old = self._replaced.emphasize(time)
         if old is None and new is None:
             return None
-        ones = np.ones(self._space.size)
+        ones = np.ones(self._task.space.size)
         old, new = (ones if factors is None else factors for factors in (old, new))
-        return old + fade.compute_progress(time)[0] * (new - old)
+        return old + transition.compute_share(time)[0] * (new - old)
 
     def trace(self, count: int) -> list[Array]:
         """Return the planned values at `count` even times from the start to the goal."""
         times = np.linspace(0.0, self._trajectory.duration, count)
-        return [self._space.add(self._origin, self._trajectory.sample(t)).position for t in times]
+        return [self._chart.lift(self._trajectory.sample(time)).position for time in times]
 
-    def fade_into(self, settings: TrajectorySettings | None, time: float, blend: float) -> "Motion":
-        """Return a motion that is this one at `time` (s) and follows `settings` `blend` (s) later.
-
-        It has the same origin and start time, so it passes no waypoint twice.
-        """
-        if self._fade is not None and time >= self._fade.end:
-            self._fade = None
-        motion = Motion(settings, self._space, self._origin, self.start_time)
-        motion._fade = _Fade(self, time, time + blend)
-        motion.end_time = max(motion.end_time, time + blend)
+    def lead_into(self, settings: TrajectorySettings | None, time: float) -> "Motion":
+        """Return a motion that starts at `time` (s), with this one's value and velocity."""
+        value, *rates = self.sample(time)
+        motion = Motion(settings, self._task, value, time)
+        trajectory = motion._trajectory
+        present = Sample(trajectory.points[0], *map(motion._chart.flatten, rates))
+        if not present.velocity.any() or trajectory.settings.type == "set_point":
+            return motion
+        if isinstance(trajectory, TimeOptimal):
+            motion._take_detour(trajectory, present, len(trajectory.points) - 1, time)
+            return motion
+        first_leg = trajectory.duration or _COASTING_TIME
+        if isinstance(settings, TimedSettings):
+            first_leg = settings.compute_knots()[1]
+        duration = min(first_leg, _COASTING_TIME)
+        motion._begin_with(Coast(present, motion._sample_trajectory, time, duration))
         return motion
 
+    def change_into(
+        self, settings: TrajectorySettings | None, time: float, blend: float
+    ) -> "Motion":
+        """Return a motion that is this one at `time` (s), and then follows changed settings.
+
+        It passes no waypoint twice. The change takes `blend` (s) or, of a trajectory that has
+        speed limits, as long as those need.
+        """
+        if self._transition is not None and time >= self._transition.end:
+            self._transition = self._replaced = None
+        motion, settings = copy.copy(self), self._complete(settings)
+        motion._plan(settings, self._chart.place(settings, self._offsets))
+        if isinstance(trajectory := motion._trajectory, TimeOptimal):
+            ahead = self._count_points_ahead(time)
+            motion._take_detour(trajectory, self._sample_offset(time), ahead, time)
+        else:
+            motion._begin_with(Fade(self._sample_offset, motion._sample_trajectory, time, blend))
+            motion._replaced = self
+        return motion
+
+    def _complete(self, settings: TrajectorySettings | None) -> TrajectorySettings:
+        here = [0.0] * self._task.space.size
+        return settings or SetPointSettings(type="set_point", goal=here, relative=True)
+
+    def _plan(self, settings: TrajectorySettings, offsets: Array) -> None:
+        self._offsets = offsets
+        self._trajectory = TRAJECTORIES.create(settings, offsets.copy())
+        self._clock_start = self.start_time  # When the trajectory's own time is 0.
+        self._transition = self._replaced = None
+        zero = np.zeros(self._task.space.size)
+        self._at_goal = self._chart.lift(Sample(offsets[-1], zero, zero))
+        self.goal = self._at_goal.position
+        self.end_time = self.start_time + self._trajectory.duration
+
+    def _begin_with(self, transition: Transition) -> None:
+        self._transition = transition
+        self.end_time = max(self._clock_start + self._trajectory.duration, transition.end)
+
+    def _take_detour(
+        self, trajectory: TimeOptimal, present: Sample, ahead: int, time: float
+    ) -> None:
+        """It ends at the goal, from where a repeated trajectory goes back."""
+        detour = Detour(present, trajectory.settings, self._offsets[1:][-ahead:], time)
+        self._clock_start = detour.end - trajectory.duration
+        self._begin_with(detour)
+
+    def _count_points_ahead(self, time: float) -> int:
+        if isinstance(self._transition, Detour):
+            return self._transition.count_points_ahead(time)
+        if isinstance(self._trajectory, TimeOptimal):
+            return self._trajectory.count_points_ahead(time - self._clock_start)
+        return 1
+
+    def _sample_trajectory(self, time: float) -> Sample:
+        return self._trajectory.sample(time - self._clock_start)
+
     def _sample_offset(self, time: float) -> Sample:
-        new, fade = self._trajectory.sample(time - self.start_time), self._fade
-        if fade is None or time >= fade.end:
-            return new
-        old = fade.earlier._sample_offset(time)
-        share, rate, acceleration = fade.compute_progress(time)
-        gap = Sample(*(after - before for after, before in zip(new, old, strict=True)))
-        return Sample(
-            old.position + share * gap.position,
-            old.velocity + share * gap.velocity + rate * gap.position,
-            old.acceleration
-            + share * gap.acceleration
-            + 2 * rate * gap.velocity
-            + acceleration * gap.position,
-        )
+        if self._transition is None or time >= self._transition.end:
+            return self._sample_trajectory(time)
+        return self._transition.sample(time)

@@ -7,7 +7,7 @@ import numpy as np
 
 from wbc_controller.arrays import Array
 from wbc_controller.errors import located
-from wbc_controller.model import RobotState
+from wbc_controller.model import RobotState, Unwrapper
 from wbc_controller.references import Reference, References
 from wbc_controller.servoing.conditions import CONDITIONS, Condition, Situation
 from wbc_controller.servoing.motion import Motion
@@ -41,14 +41,15 @@ class Servoing:
         self._plan = plan
         self._tasks = task_set.tasks
         self._model = task_set.dynamics.model
-        self._model.update(start)
+        self._unwrapper = Unwrapper(self._model)
+        self._model.update(self._unwrapper.unwrap(start))
         self._start_time = start.time
         self._motions: dict[str, Motion] = {}
         self._begun_by: dict[str, str] = {}  # The phase that gave a task its present motion.
         for name, task in self._tasks.items():
             with located(f"tasks.{name}.trajectory"):
                 origin = task.compute_origin()
-                self._motions[name] = Motion(plan.trajectories[name], task.space, origin, 0.0)
+                self._motions[name] = Motion(plan.trajectories[name], task, origin, 0.0)
         self._priorities = {name: Priority(given) for name, given in plan.priorities.items()}
         self._activations = {name: task.settings.activation for name, task in self._tasks.items()}
         self._contacts = {n: c.settings.active for n, c in task_set.dynamics.contacts.items()}
@@ -69,7 +70,7 @@ class Servoing:
 
     def step(self, state: RobotState) -> References:
         """Begin the phases that are due, and return the references for the state's time."""
-        self._model.update(state)
+        self._model.update(self._unwrapper.unwrap(state))
         time = self.situation.time = state.time - self._start_time
         for name, condition in list(self._waiting.items()):
             if not condition.check():
@@ -118,7 +119,7 @@ class Servoing:
             phase = self._begun_by.get(name)
             trajectory = plan.find_trajectory(name, phase)
             if trajectory != self._plan.find_trajectory(name, phase):
-                changed[name] = motion.fade_into(trajectory, self.situation.time, blend)
+                changed[name] = motion.change_into(trajectory, self.situation.time, blend)
         self._plan = plan
         self._motions.update(changed)
         for name, priority in self._priorities.items():
@@ -149,7 +150,7 @@ class Servoing:
             for task_name, change in phase.tasks.items():
                 task = task_set.find_task(task_name, key=f"tasks.{task_name}")
                 with located(f"tasks.{task_name}.trajectory"):
-                    Motion(change.trajectory, task.space, task.compute_origin(), 0.0)
+                    Motion(change.trajectory, task, task.compute_origin(), 0.0)
             with located("when"):
                 return CONDITIONS.create(phase.when, self.situation)
 
@@ -160,10 +161,11 @@ class Servoing:
             task = self._tasks[name]
             was_off = self._activations[name] == 0
             if was_off or change.trajectory is not None:
-                # One that was off has drifted from its reference, so it starts from where it is.
-                origin = task.compute_origin() if was_off else self._motions[name].sample(time)[0]
                 trajectory = self._plan.find_trajectory(name, phase_name)
-                self._motions[name] = Motion(trajectory, task.space, origin, time)
+                if was_off:  # It has drifted from its reference, so it starts from where it is.
+                    self._motions[name] = Motion(trajectory, task, task.compute_origin(), time)
+                else:
+                    self._motions[name] = self._motions[name].lead_into(trajectory, time)
                 self._begun_by[name] = phase_name
             if change.activation is not None:
                 self._activations[name] = change.activation

@@ -16,7 +16,8 @@ class ServoingSettings(Settings):
         le=0.1,
     )
     blend: float = setting(
-        "Time over which a running motion fades into its changed version.",
+        "Time over which a running motion fades into its changed version. A `time_optimal` one "
+        "takes the time that its limits need.",
         2.0,
         unit="s",
         gt=0,
@@ -29,7 +30,8 @@ class TaskChange(Settings):
 
     activation: float | None = setting("New factor on its weight: 0 is off, 1 is on.", None, ge=0)
     trajectory: AnyTrajectory | None = setting(
-        "New motion, from its present reference or, if it was off, from where it is.", None
+        "New motion, from its present reference and velocity or, if it was off, from where it is.",
+        None,
     )
 
 

@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 
 from wbc_controller.arrays import Array
-from wbc_controller.errors import InputError, SimulationError
+from wbc_controller.errors import SOFTWARE_FAULT, InputError, SimulationError
 from wbc_controller.processes import end_child, start_child
 
 PYTHON_VARIABLE = "TCFM_GAZEBO_PYTHON"
@@ -140,4 +140,4 @@ class Gazebo:
         self.close()
         self._log.seek(0)
         log = self._log.read().decode(errors="replace")
-        raise SimulationError(f"Gazebo stopped answering: {_last_words(log, 3)}")
+        raise SimulationError(f"{SOFTWARE_FAULT}Gazebo stopped answering: {_last_words(log, 3)}")

@@ -14,6 +14,7 @@ from wbc_controller.qp import CostRows
 from wbc_controller.ramp import WeightRamp
 from wbc_controller.references import Reference
 from wbc_controller.settings import MAX_WEIGHT, Configurable, TypedSettings, setting
+from wbc_controller.tasks.rotation_axes import restrict_turn, turn_to_nearest
 from wbc_controller.tasks.space import Space
 from wbc_controller.trajectories import AnyTrajectory, PrioritySettings
 
@@ -90,6 +91,7 @@ class Task(Configurable, ABC):
             if axis not in coordinates:
                 raise unknown_name("axis", axis, coordinates, key="axes")
         self.axes = np.flatnonzero([axis in (settings.axes or coordinates) for axis in coordinates])
+        self._find_free_axes()
         self.rows = CostRows.zeros(f"tasks.{name}", self.count_rows(), dynamics.width)
         self._weight = WeightRamp()
         self._weighed_by: TaskSettings | None = None  # The settings, if they alone did.
@@ -141,7 +143,14 @@ class Task(Configurable, ABC):
 
     def compute_distance(self, wanted: Array) -> float:
         """Return how far the task's value is from `wanted`, on the controlled axes."""
-        return math.hypot(*self.space.subtract(wanted, self.measure())[self.axes].tolist())
+        return math.hypot(*self.compute_error(wanted, self.measure()).tolist())
+
+    def compute_error(self, wanted: Array, value: Array) -> Array:
+        """Return the least offset from a value that meets `wanted`, shape (controlled axes,)."""
+        offset = self.space.subtract(wanted, value)
+        if self._has_free_rotation:
+            offset[-3:], _ = restrict_turn(tuple(offset[-3:]), tuple(self._is_on[-3:]))
+        return (offset * self._is_on)[self.axes]
 
     def compute_sacrifice(self, variables: Array) -> float:
         """Return the error that the QP's solution x would leave in the end, if it stayed so."""
@@ -155,9 +164,24 @@ class Task(Configurable, ABC):
         emphasis = reference.emphasis
         is_constant = emphasis is None and self._weighed_by is settings
         if not (is_constant and self._weight.rests_at(target)):
+            if self._is_on_by is not settings:
+                self._find_free_axes()
             self._weighed_by = settings if emphasis is None else None
             if settings.axis_weights is not None:
                 emphasis = np.multiply(settings.axis_weights, 1.0 if emphasis is None else emphasis)
             weight = self._weight.follow(target, self.model.state.time, settings.ramp)
             self.write_weights(weight, emphasis)
+        if self._has_free_rotation:
+            value, velocity, acceleration = (array.copy() for array in reference[:3])
+            turn_to_nearest(self.measure(), self._is_on, value, velocity, acceleration)
+            reference = Reference(value, velocity, acceleration, *reference[3:])
         self.write_rows(reference, age)
+
+    def _find_free_axes(self) -> None:
+        """An axis is free if it is left out, or has no weight."""
+        self._is_on_by = settings = self.settings
+        self._is_on = np.zeros(self.space.size)
+        self._is_on[self.axes] = 1.0
+        if settings.axis_weights is not None:
+            self._is_on *= np.sign(settings.axis_weights)
+        self._has_free_rotation = self.space.has_rotation and not self._is_on[-3:].all()

@@ -45,6 +45,8 @@ class MotionTask(Task):
     Attributes:
         kinematics: The quantity to steer. `set_up` sets it to one that the model keeps current;
             a task that computes its own overrides `compute_kinematics` instead.
+        last_error: The offset to the reference in the last cycle, shape (coordinates,).
+        last_error_norm: Its norm on the controlled axes.
     """
 
     Settings = MotionSettings
@@ -54,7 +56,9 @@ class MotionTask(Task):
 
     def __init__(self, settings: MotionSettings, name: str, dynamics: Dynamics) -> None:
         super().__init__(settings, name, dynamics)
-        self._error = np.zeros(self.space.size)
+        self.last_error = np.zeros(self.space.size)
+        self.last_error_norm = 0.0
+        self._read_gains()
         if self.space in (POSITION, POSE):
             self.usual_tolerance = 0.02
 
@@ -62,6 +66,11 @@ class MotionTask(Task):
     def stiffness(self) -> float:
         """Its gain, or 1 in place of a smaller one."""
         return max(self.settings.kp, 1.0)
+
+    @property
+    def velocity_gain(self) -> float:
+        """Its kd, 1/s."""
+        return 2 * math.sqrt(self.settings.kp) if self.settings.kd is None else self.settings.kd
 
     @property
     def is_in_world(self) -> bool:
@@ -82,9 +91,10 @@ class MotionTask(Task):
 
     def write_rows(self, reference: Reference, age: float) -> None:
         """Write the law."""
-        kinematics, settings = self.compute_kinematics(), self.settings
-        kp, kd = settings.kp, settings.kd
-        _write_law(
+        if self._gains_by is not self.settings:
+            self._read_gains()
+        kinematics = self.compute_kinematics()
+        self.last_error_norm = _write_law(
             kinematics.value,
             kinematics.jacobian,
             kinematics.drift,
@@ -93,15 +103,21 @@ class MotionTask(Task):
             reference.velocity,
             reference.acceleration,
             age,
-            kp,
-            2 * math.sqrt(kp) if kd is None else kd,
-            settings.max_speed or math.inf,
+            self._kp,
+            self._kd,
+            self._max_speed,
             self.model.takes_velocities,
             self.axes,
-            self._error,
+            self.last_error,
             self.rows.matrix,
             self.rows.target,
         )
+
+    def _read_gains(self) -> None:
+        """Settings are slow to read in every cycle."""
+        self._gains_by = settings = self.settings
+        self._kp, self._kd = settings.kp, self.velocity_gain
+        self._max_speed = settings.max_speed or math.inf
 
 
 @kernel
@@ -119,11 +135,12 @@ def _write_law(
     max_speed: float,
     gives_velocity: bool,
     axes: Indices,
-    error_when_sent: Array,
+    errors: Array,
     matrix: Array,
     target: Array,
-) -> None:
-    write_offset(reference_value, value, error_when_sent)
+) -> float:
+    write_offset(reference_value, value, errors)
+    squared_distance = 0.0
     for row, axis in enumerate(axes):
         for column in range(len(robot_velocity)):
             matrix[row, column] = jacobian[axis, column]
@@ -131,7 +148,8 @@ def _write_law(
         feedforward = reference_acceleration[axis]
         wanted_velocity = reference_velocity[axis] + feedforward * age
         travel_since_sent = (reference_velocity[axis] + wanted_velocity) / 2 * age
-        error = error_when_sent[axis] + travel_since_sent
+        errors[axis] = error = errors[axis] + travel_since_sent
+        squared_distance += error**2
         if gives_velocity:
             target[row] = clip(wanted_velocity + kp * error, max_speed)
             continue
@@ -139,3 +157,4 @@ def _write_law(
         if kd > 0:
             pull = clip(pull, kd * max_speed)  # Damping balances that at the speed limit.
         target[row] = pull - kd * velocity - drift[axis]
+    return math.sqrt(squared_distance)

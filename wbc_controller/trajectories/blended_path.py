@@ -7,7 +7,9 @@ import numpy as np
 
 from wbc_controller.arrays import Array
 
-_MIN_LENGTH = 1e-7
+_MIN_LENGTH = 1e-5
+"""Nearer points count as one. A corner whose arc would have a smaller radius is a stop."""
+
 _MIN_ANGLE = 1e-4
 """A corner this close to straight on, or to a full reversal, gets no arc. In rad."""
 
@@ -16,13 +18,14 @@ _MIN_ANGLE = 1e-4
 class Segment:
     """An arc that leaves `start` along `tangent` and bends towards the unit vector `inward`.
 
-    With no curvature it is a straight line.
+    With no curvature it is a straight line. `heads_for` is the index of the next point to pass.
     """
 
     start: Array
     tangent: Array
     inward: Array
     length: float
+    heads_for: int
     curvature: float = 0.0
 
     def evaluate(self, distance: float) -> tuple[Array, Array, Array]:
@@ -43,38 +46,48 @@ def blend_corners(points: Array, max_deviation: float) -> list[list[Segment]]:
     Returns:
         Smooth stretches. Between two of them lies a sharp corner, where a motion must stop.
     """
-    corners = [points[0]]
-    for point in points[1:]:
-        if np.linalg.norm(point - corners[-1]) > _MIN_LENGTH:
-            corners.append(point)
-    legs = [_line(start, end) for start, end in pairwise(corners)]
+    corners = _drop_duplicates(points)
+    legs = [_line(points[start], points[end], end) for start, end in pairwise(corners)]
 
     stretches: list[list[Segment]] = [[]]
-    position = corners[0]
+    position = points[0]
     for incoming, outgoing in pairwise(legs):
         corner = outgoing.start
         cosine = np.clip(incoming.tangent @ outgoing.tangent, -1.0, 1.0)
         angle = float(np.arccos(cosine))
         if angle < _MIN_ANGLE:
-            stretches[-1].append(_line(position, corner))
+            stretches[-1].append(_line(position, corner, incoming.heads_for))
             position = corner
-        elif angle > np.pi - _MIN_ANGLE or max_deviation < _MIN_LENGTH:
-            stretches[-1].append(_line(position, corner))
+            continue
+        reach = min(incoming.length / 2, outgoing.length / 2, max_deviation / np.tan(angle / 4))
+        radius = reach / np.tan(angle / 2)
+        if angle > np.pi - _MIN_ANGLE or min(radius, max_deviation) < _MIN_LENGTH:
+            stretches[-1].append(_line(position, corner, incoming.heads_for))
             stretches.append([])
             position = corner
         else:
-            reach = min(incoming.length / 2, outgoing.length / 2, max_deviation / np.tan(angle / 4))
-            radius = reach / np.tan(angle / 2)
             entry = corner - reach * incoming.tangent
             inward = (outgoing.tangent - cosine * incoming.tangent) / np.sin(angle)
-            arc = Segment(entry, incoming.tangent, inward, radius * angle, 1 / radius)
-            stretches[-1] += [_line(position, entry), arc]
+            length = radius * angle
+            arc = Segment(entry, incoming.tangent, inward, length, outgoing.heads_for, 1 / radius)
+            stretches[-1] += [_line(position, entry, incoming.heads_for), arc]
             position = corner + reach * outgoing.tangent
-    stretches[-1].append(_line(position, corners[-1]))
-    stretches = [[s for s in stretch if s.length > 1e-12] for stretch in stretches]
+    stretches[-1].append(_line(position, points[-1], len(points) - 1))
+    stretches = [[s for s in stretch if s.length > 1e-9] for stretch in stretches]
     return [stretch for stretch in stretches if stretch]
 
 
-def _line(start: Array, end: Array) -> Segment:
+def _drop_duplicates(points: Array) -> list[int]:
+    """Return the indices of the start, the goal, and the points between that are apart."""
+    kept = [0]
+    for index, point in enumerate(points[1:-1], 1):
+        if np.linalg.norm(point - points[kept[-1]]) > _MIN_LENGTH:
+            kept.append(index)
+    while len(kept) > 1 and np.linalg.norm(points[-1] - points[kept[-1]]) <= _MIN_LENGTH:
+        kept.pop()
+    return [*kept, len(points) - 1]
+
+
+def _line(start: Array, end: Array, heads_for: int) -> Segment:
     length = float(np.linalg.norm(end - start))
-    return Segment(start, (end - start) / (length or 1.0), np.zeros_like(start), length)
+    return Segment(start, (end - start) / (length or 1.0), np.zeros_like(start), length, heads_for)

@@ -25,6 +25,19 @@ def compute_progress(time: float, duration: float) -> tuple[float, float, float]
     )
 
 
+def evaluate_quintic(factors: Array, t: float) -> Sample:
+    """Evaluate the polynomial with these factors of 1, t, ..., t⁵, shape (6, dimension)."""
+    powers = np.array(
+        [
+            [1.0, t, t**2, t**3, t**4, t**5],
+            [0.0, 1.0, 2 * t, 3 * t**2, 4 * t**3, 5 * t**4],
+            [0.0, 0.0, 2.0, 6 * t, 12 * t**2, 20 * t**3],
+        ]
+    )
+    position, velocity, acceleration = powers.dot(factors)
+    return Sample(position, velocity, acceleration)
+
+
 class MinimumJerkSettings(TimedSettings):
     """The motion of least jerk. Without waypoints it is a straight line."""
 
@@ -58,13 +71,4 @@ class MinimumJerk(Trajectory):
     def evaluate(self, time: float) -> Sample:
         """Evaluate on the leg that holds `time`."""
         leg = bisect_left(self._knots[1:-1], time)
-        t = time - self._knots[leg]
-        powers = np.array(
-            [
-                [1.0, t, t**2, t**3, t**4, t**5],
-                [0.0, 1.0, 2 * t, 3 * t**2, 4 * t**3, 5 * t**4],
-                [0.0, 0.0, 2.0, 6 * t, 12 * t**2, 20 * t**3],
-            ]
-        )
-        position, velocity, acceleration = powers.dot(self._factors[leg])
-        return Sample(position, velocity, acceleration)
+        return evaluate_quintic(self._factors[leg], time - self._knots[leg])

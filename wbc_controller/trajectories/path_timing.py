@@ -71,7 +71,13 @@ def plan_steps(
     planner = toppra.algorithm.TOPPRA(constraints, path, path.grid, solver_wrapper="seidel")
     _, rates, _ = planner.compute_parameterization(0.0, 0.0)
     if rates is None or not np.all(rates[:-1] + rates[1:] > 0):
-        raise InputError("found no timing for this path; try max_deviation: 0")
+        if len(stretch) == 1:
+            raise InputError("found no timing for this path; try max_deviation: 0")
+        # Segments of very different sizes defeat the solver. Stopping at the shortest parts them.
+        cut = max(int(np.argmin([segment.length for segment in stretch])), 1)
+        for part in (stretch[:cut], stretch[cut:]):
+            yield from plan_steps(part, max_velocity, max_acceleration)
+        return
 
     speeds = rates * path.length / time_unit
     for index, length in enumerate(path.step_lengths):

@@ -13,7 +13,6 @@ from wbc_controller.errors import InputError, unknown_name
 from wbc_controller.settings import setting
 from wbc_controller.taught import Reproduction
 from wbc_controller.taught.model import PHASES
-from wbc_controller.taught.reproduction import unwrap
 from wbc_controller.trajectories.base import Sample, Trajectory, TrajectorySettings
 from wbc_controller.trajectories.minimum_jerk import compute_progress
 
@@ -80,9 +79,7 @@ class TaughtTrajectory(Trajectory):
     settings: TaughtTrajectorySettings
 
     def __init__(self, settings: TaughtTrajectorySettings, points: Array) -> None:
-        samples = points[1:].copy()
-        if samples.shape[1] > 3:
-            samples[:, 3:] = unwrap(samples[:, 3:], np.zeros(3))
+        samples = points[1:]
         knots = np.pad(np.linspace(0.0, 1.0, _SPANS + 1), _DEGREE, mode="edge")
         design = scipy.interpolate.BSpline.design_matrix(PHASES, knots, _DEGREE).toarray()
         factors = np.zeros((design.shape[1], samples.shape[1]))

@@ -24,6 +24,7 @@ class TimeOptimal(Trajectory):
     """The path of Kunz and Stilman, timed by reachability analysis (TOPP-RA)."""
 
     Settings = TimeOptimalSettings
+    settings: TimeOptimalSettings
 
     def __init__(self, settings: TimeOptimalSettings, points: Array) -> None:
         super().__init__(settings, points)
@@ -35,6 +36,14 @@ class TimeOptimal(Trajectory):
         self._steps = [step for stretch in stretches for step in plan_steps(stretch, *limits)]
         times = np.cumsum([0.0, *(step.duration for step in self._steps)]).tolist()
         self._start_times, self.duration = times[:-1], times[-1]
+
+    def count_points_ahead(self, time: float) -> int:
+        """Return how many points lie from any time (s) to the goal, which always counts."""
+        time, _ = self._fold(time)
+        if time >= self.duration:
+            return 1
+        step = self._steps[bisect_right(self._start_times, time) - 1]
+        return len(self.points) - step.segment.heads_for
 
     def evaluate(self, time: float) -> Sample:
         """Evaluate within the step that holds `time`."""

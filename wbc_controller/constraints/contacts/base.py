@@ -10,7 +10,7 @@ from wbc_controller.constraints.base import Constraint
 from wbc_controller.kernels import kernel, multiply_row
 from wbc_controller.model import Kinematics, RobotModel
 from wbc_controller.model.settings import Placement
-from wbc_controller.qp import CostRows, EqualityRows, InequalityRows
+from wbc_controller.qp import CostRows, InequalityRows, YieldingEqualityRows
 from wbc_controller.ramp import BoundRamp, WeightRamp
 from wbc_controller.settings import MAX_WEIGHT, Configurable, TypedSettings, setting
 
@@ -96,7 +96,7 @@ class Contact(Configurable, Constraint):
 
         key = f"contacts.{name}"
         self.load_limits = InequalityRows.zeros(key, len(self.compute_limit_matrix()), width)
-        self._rigid = EqualityRows.zeros(key, self.size, width)
+        self._rigid = YieldingEqualityRows.zeros(key, self.size, width)
         self._soft = CostRows.zeros(key, self.size if settings.weight else 0, width)
         self._no_load = np.eye(self.size, width, self.columns.start)
         self._has_load = not model.takes_velocities

@@ -32,15 +32,15 @@ def read_numbers(holder: Element, path: str, attribute: str, default: str) -> li
     )
 
 
-def read_limit(joint: Element, attribute: str) -> float | None:
-    """Read an attribute of a joint's `<limit>`, if it has it. A huge one is infinite."""
-    text = next(iter(joint.findall("limit")), Element("limit")).get(attribute, "").strip()
+def read_limit(joint: Element, attribute: str, tag: str = "limit") -> float | None:
+    """Read an attribute of a joint's `<limit>`, or another tag, if it has it. Huge is infinite."""
+    text = next(iter(joint.findall(tag)), Element(tag)).get(attribute, "").strip()
     if not text:
         return None
     with suppress(ValueError):
         if not math.isnan(number := float(text)):
             return number if abs(number) < MAX_MAGNITUDE else number * math.inf
-    raise InputError(f"<limit> needs a number as its {attribute}; got {quote(text)}")
+    raise InputError(f"<{tag}> needs a number as its {attribute}; got {quote(text)}")
 
 
 def write_numbers(holder: Element, tag: str, **attributes: ArrayLike) -> None:

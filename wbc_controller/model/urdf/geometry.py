@@ -60,21 +60,52 @@ def list_geometries(
 ) -> list[Geometry]:
     """Return the usable ones, of all links or of some. Each other is a warning in `findings`."""
     robot, geometries = description.robot, []
-    palette = {m.get("name"): m for m in robot.iter("material") if m.find("color") is not None}
+    palette = make_palette(robot)
     for link in robot.findall("link"):
         name = link.get("name", "")
         for element in link.findall(purpose) if links is None or name in links else ():
             try:
-                form, sizes, file = _read_form(element, description.path.parent)
+                form, sizes = read_form(element)
+                file = _find_file(element, description.path.parent) if form == "mesh" else None
                 position, rpy = read_origin(element)
             except InputError as error:
                 if findings is not None:
                     warn_of_geometry(findings, name, error)
                 continue
             placement = pin.SE3(pin.rpy.rpyToMatrix(*rpy), np.array(position))
-            colour = _read_colour(element, palette)
+            colour = read_rgba(element, palette)[:3] or None
             geometries.append(Geometry(name, placement, form, sizes, file, colour))
     return geometries
+
+
+def read_form(element: Element) -> tuple[str, dict[str, list[float]]]:
+    """Return the `form` and `sizes` of a `<visual>` or `<collision>`, as `Geometry` has them."""
+    form = element.find("geometry/*")
+    if form is None:
+        raise InputError(f"its <{element.tag}> has no geometry")
+    if form.tag not in SIZES:
+        raise unknown_name("form", form.tag, SIZES)
+    path = f"geometry/{form.tag}"
+    sizes = {key: read_numbers(element, path, key, text) for key, text in SIZES[form.tag].items()}
+    if form.tag != "mesh" and min(min(numbers) for numbers in sizes.values()) <= 0:
+        raise InputError(f"its <{form.tag}> has no volume")
+    return form.tag, sizes
+
+
+def make_palette(robot: Element) -> dict[str | None, Element]:
+    """Return the materials that give a colour or a texture, by name. A colour comes first."""
+    definitions = [*robot.iterfind(".//material[texture]"), *robot.iterfind(".//material[color]")]
+    return {material.get("name"): material for material in definitions}
+
+
+def read_rgba(visual: Element, palette: dict[str | None, Element]) -> list[float]:
+    """Return a `<visual>`'s red, green, blue and alpha, from 0 to 1, or nothing if it has none."""
+    for material in visual.findall("material"):
+        for source in (material, palette.get(material.get("name"), material)):
+            with suppress(InputError):
+                rgba = read_numbers(source, "color", "rgba", " ".join(4 * [REQUIRED]))
+                return [min(max(channel, 0.0), 1.0) for channel in rgba]
+    return []
 
 
 def warn_of_geometry(findings: Findings, link: str, error: InputError) -> None:
@@ -111,29 +142,9 @@ def _find_in_any_case(path: Path, parts: tuple[str, ...]) -> Path | None:
     return path if os.path.isfile(path) else None
 
 
-def _read_form(element: Element, folder: Path) -> tuple[str, dict[str, list[float]], Path | None]:
-    form = element.find("geometry/*")
-    if form is None:
-        raise InputError(f"its <{element.tag}> has no geometry")
-    if form.tag not in SIZES:
-        raise unknown_name("form", form.tag, SIZES)
-    path = f"geometry/{form.tag}"
-    sizes = {key: read_numbers(element, path, key, text) for key, text in SIZES[form.tag].items()}
-    if form.tag != "mesh":
-        if min(min(numbers) for numbers in sizes.values()) <= 0:
-            raise InputError(f"its <{form.tag}> has no volume")
-        return form.tag, sizes, None
-    location = form.get("filename", "")
+def _find_file(element: Element, folder: Path) -> Path:
+    location = element.findall("geometry/mesh")[0].get("filename", "")
     if file := find_mesh(location, folder):
-        return form.tag, sizes, file
+        return file
     holder, _, name = location.rpartition("/")
     raise InputError(f"its mesh is not found in {quote(holder or '.')}", key=name[:80])
-
-
-def _read_colour(element: Element, palette: dict[str | None, Element]) -> list[float] | None:
-    for material in element.findall("material"):
-        for source in (material, palette.get(material.get("name"), material)):
-            with suppress(InputError):
-                rgba = read_numbers(source, "color", "rgba", " ".join(4 * [REQUIRED]))
-                return [min(max(channel, 0.0), 1.0) for channel in rgba[:3]]
-    return None

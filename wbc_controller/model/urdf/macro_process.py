@@ -14,11 +14,17 @@ import xacro.substitution_args
 
 
 class _WatchedArguments(dict[str, str]):
-    """Notes the arguments that a file declares or reads, as xacro ignores a misspelt one."""
+    """Notes the arguments that a file declares or reads, as xacro ignores a misspelt one.
+
+    Attributes:
+        asked_for: Their names.
+        read: The values that were used, by name, with the latest last.
+    """
 
     def __init__(self, values: dict[str, str]) -> None:
         super().__init__(values)
         self.asked_for: set[str] = set()
+        self.read: dict[str, str] = {}
 
     def __contains__(self, name: object) -> bool:
         self.asked_for.add(str(name))
@@ -26,7 +32,9 @@ class _WatchedArguments(dict[str, str]):
 
     def __getitem__(self, name: str) -> str:
         self.asked_for.add(name)
-        return super().__getitem__(name)
+        self.read.pop(name, None)
+        self.read[name] = value = super().__getitem__(name)
+        return value
 
 
 class _UnknownPackage(BaseException):
@@ -52,10 +60,25 @@ def _expand(request: dict[str, Any]) -> dict[str, Any]:
     except Exception as error:  # Macros evaluate Python, which can raise anything.
         if isinstance(getattr(error, "exc", error), MemoryError):
             sys.exit(1)
-        return {"error": (" ".join(str(error).split()) or type(error).__name__)[:1000]}
+        return {"error": _describe(error), "place": _find_place(), "values": arguments.read}
     if len(urdf) > request["max_length"]:
         return {"error": f"it expands past the limit of {request['max_length'] // 2**20} MiB"}
     return {"urdf": urdf, "asked_for": sorted(arguments.asked_for), "files": xacro.all_includes}
+
+
+def _describe(error: Exception) -> str:
+    cause = getattr(error, "exc", None)
+    if isinstance(cause, OSError):  # xacro's own text says it twice.
+        return f"cannot read {cause.filename}: {cause.strerror}"[:1000]
+    return (" ".join(str(error).split()) or type(error).__name__)[:1000]
+
+
+def _find_place() -> str:
+    """Name the included file and the macro in which xacro stopped."""
+    places = [f" in {file}" for file in xacro.filestack[1:][-1:]]
+    for macro in xacro.macrostack[-1:]:
+        places.append(f" in the macro {macro.body.getAttribute('name')} of {macro.history[-1][-1]}")
+    return ",".join(places)
 
 
 def _main() -> None:

@@ -2,13 +2,14 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from wbc_controller.errors import InputError, unknown_name
+from wbc_controller.errors import InputError, quote
 from wbc_controller.files import find_package
 from wbc_controller.model.urdf.xml_files import MAX_XML_BYTES, clean_xml
 
@@ -16,23 +17,28 @@ MAX_SECONDS = 5
 """Of processor time. A busy machine may take ten times as long."""
 
 MAX_MEMORY_BYTES = 2**30
+XACRO_ARGUMENTS = "robot.xacro_arguments"
+"""Where a scenario holds them."""
+
 _MAX_PACKAGES = 32
+_MAX_SUSPECTS = 8
 _SCRIPT = Path(__file__).with_name("macro_process.py")
 
 
 class _Expansion(NamedTuple):
-    """A request, its result, and when each file that it included had last changed."""
+    """A request, its result, the arguments that it read, and when each included file changed."""
 
     request: str
     urdf: str
+    arguments: list[str]
     stamps: dict[str, int | None]
 
 
-_latest = _Expansion("", "", {})  # Each episode loads its robot several times.
+_latest = _Expansion("", "", [], {})  # Each episode loads its robot several times.
 
 
-def expand_xacro(path: Path, text: str, arguments: Mapping[str, object]) -> str:
-    """Return the URDF that `text`, the content of the file at `path`, stands for."""
+def expand_xacro(path: Path, text: str, arguments: Mapping[str, object]) -> tuple[str, list[str]]:
+    """Return the URDF that `text`, the file at `path`, stands for, and the arguments it takes."""
     global _latest
     request = {
         "path": os.path.abspath(path),
@@ -47,11 +53,9 @@ def expand_xacro(path: Path, text: str, arguments: Mapping[str, object]) -> str:
     }
     if _latest.request != json.dumps(request) or _latest.stamps != _stamp(_latest.stamps):
         answer = _run_until_packages_are_known(request, path.parent)
-        for name in arguments:
-            if name not in answer["asked_for"]:
-                raise unknown_name("xacro argument", name, answer["asked_for"])
-        _latest = _Expansion(json.dumps(request), answer["urdf"], _stamp(answer["files"]))
-    return _latest.urdf
+        stamps = _stamp(answer["files"])
+        _latest = _Expansion(json.dumps(request), answer["urdf"], answer["asked_for"], stamps)
+    return _latest.urdf, _latest.arguments
 
 
 def _run_until_packages_are_known(request: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -59,14 +63,38 @@ def _run_until_packages_are_known(request: dict[str, Any], folder: Path) -> dict
     while len(packages) <= _MAX_PACKAGES:
         answer = _run(request | {"packages": packages})
         if "error" in answer:
-            lacks_value = "substitution argument" in answer["error"]
-            advice = ". Give it with --arg, or in robot.xacro_arguments." if lacks_value else ""
-            raise InputError(f"xacro failed: {answer['error']}{advice}")
+            raise _explain_failure(request | {"packages": packages}, answer)
         if "urdf" in answer:
             return answer
         name = answer["unknown_package"]
         packages[name] = os.path.abspath(find_package(name, near=folder))
     raise InputError(f"uses more than the limit of {_MAX_PACKAGES} packages")
+
+
+def _explain_failure(request: dict[str, Any], answer: dict[str, Any]) -> InputError:
+    cause = f"xacro failed{answer.get('place', '')}: {answer['error'].rstrip('.')}."
+    culprits = _find_culprits(request, answer)
+    for name, value in culprits.items():
+        origin = "was given as" if name in request["arguments"] else "has its default,"
+        cause += f" That depends on the argument {quote(name)}, which {origin} {quote(value)}."
+    if culprits or "substitution argument" in cause:
+        cause += f" Give it with --arg, or in {XACRO_ARGUMENTS}."
+    return InputError(cause)
+
+
+def _find_culprits(request: dict[str, Any], answer: dict[str, Any]) -> dict[str, str]:
+    """Return the arguments, empty or seen in the error, with another value of which it changes."""
+    error, culprits = answer["error"], {}
+    suspects = [
+        (name, value)
+        for name, value in answer.get("values", {}).items()
+        if not value or re.search(rf"(?<![^\W_]){re.escape(value)}(?![^\W_])", error)
+    ]
+    for name, value in suspects[-_MAX_SUSPECTS:]:
+        arguments = request["arguments"] | {name: f"{value}1"}  # A number stays one.
+        if _run(request | {"arguments": arguments}).get("error") != error:
+            culprits[name] = value
+    return culprits
 
 
 def _run(request: dict[str, Any]) -> dict[str, Any]:

@@ -1,0 +1,159 @@
+"""Bring a robot to rest when its tasks cannot be met: damp it, and hold it once it has stalled."""
+
+import numpy as np
+
+from wbc_controller.arrays import Array
+from wbc_controller.controllers.base import ControllerSettings
+from wbc_controller.controllers.task_damping import TaskDamping
+from wbc_controller.qp import CostRows
+from wbc_controller.references import References
+from wbc_controller.settings import setting
+from wbc_controller.tasks import MotionTask, TaskSet
+from wbc_controller.tasks.posture import PostureTask
+
+_PATIENCE, _PATIENCE_IN_TIME_CONSTANTS = 1.0, 5.0
+"""For how long the references must have rested, with a task unmet, before a hold: the longer, s."""
+
+_HOLDING_TIME, _RELEASE_TIME = 0.5, 0.15
+_MOVED = 1e-3
+"""A change of a reference, in its own unit, that counts as a motion."""
+
+_HOPELESS_TRAVEL, _HOPELESS_WHEN_BLOCKED, _HOPELESS_WHEN_CRUISING = 2.0, 0.5, 6.0
+"""The robot has stalled if, at its present rate, it needs more joint travel than this, rad."""
+
+_CRUISING = 0.8
+"""A joint at this share of its speed limit is on its way."""
+
+_NO_STEP = 1e-6
+
+
+class DampedSettings(ControllerSettings):
+    """A control law that brings the robot to rest at a goal that it cannot meet."""
+
+    damp_unmet_tasks: bool = setting(
+        "Whether a task that cannot be met is damped. Without that, a goal out of reach shakes "
+        "the robot. Turn it off only to study the plain law.",
+        True,
+        live=True,
+    )
+
+
+class Damping:
+    """Damps the unmet tasks that are not linear in the joints. While all are met it does nothing.
+
+    Damping alone leaves the robot to wander along the boundary of its reach, or along an obstacle,
+    for next to no gain. So a second after the references have stopped, a stalled robot is held.
+    It is let go when they move, or the way is free.
+
+    Attributes:
+        costs: Its blocks for the QP, each with its level.
+        is_active: Whether any task was unmet in the last cycle.
+        hold: How firmly the robot is held, from 0 to 1.
+    """
+
+    hold: float
+    _time: float
+    _rested: float
+
+    def __init__(self, settings: DampedSettings, task_set: TaskSet) -> None:
+        self._model = task_set.dynamics.model
+        self._postures = [t for t in task_set.tasks.values() if isinstance(t, PostureTask)]
+        self._dampings = {
+            index: TaskDamping(task)
+            for index, task in enumerate(task_set.tasks.values())
+            if isinstance(task, MotionTask) and not isinstance(task, PostureTask)
+        }
+        self.costs: list[tuple[CostRows, int]] = [
+            (damping.rows, damping.task.settings.level) for damping in self._dampings.values()
+        ]
+        self.retune(settings)
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget all earlier cycles."""
+        self._has_home = self.is_active = False
+        self._release()
+        for damping in self._dampings.values():
+            damping.reset()
+
+    def retune(self, settings: DampedSettings) -> None:
+        """Take up the tasks' settings, and let go of a held robot."""
+        self._release()
+        for damping in self._dampings.values():
+            weights = np.zeros(len(self._model.joint_names))
+            for posture in self._postures:
+                own = posture.settings
+                is_steady = not (own.priority or own.axis_weights)
+                if is_steady and own.level == damping.task.settings.level:
+                    weights[posture.joints[posture.axes]] += own.weight * own.activation
+            damping.retune(float(weights.min()), is_wanted=settings.damp_unmet_tasks)
+
+    def update(self, references: References) -> None:
+        """Rewrite the rows. The tasks must have been updated."""
+        if not self._has_home:
+            self._has_home = True
+            for damping in self._dampings.values():
+                damping.mark_home()
+        if not self.is_active:
+            return
+        time = self._model.state.time
+        self._period, self._time = time - self._time, time
+        self._rested = 0.0 if self._have_moved(references) else self._rested + self._period
+        for index, damping in self._dampings.items():
+            if damping.unmet:
+                damping.update(references.tasks[index], self.hold, self._period)
+
+    def observe(self, variables: Array, *, is_blocked: bool = False) -> None:
+        """Take in the cycle's solution x, and whether a clearance has bounded it."""
+        was_active, self.is_active = self.is_active, False
+        for damping in self._dampings.values():
+            if was_active or damping.task.last_error_norm > damping.met:
+                damping.observe(variables)
+                self.is_active |= damping.unmet > 0
+        if self.is_active and was_active:
+            is_stalled = self._rested >= _PATIENCE and self._is_stalled(variables, is_blocked)
+            change = self._period / (_HOLDING_TIME if is_stalled else -_RELEASE_TIME)
+            self.hold = min(max(self.hold + change, 0.0), 1.0)
+        elif self.is_active:
+            self._time = self._model.state.time
+        elif was_active:
+            self._release()
+
+    def _release(self) -> None:
+        self.hold = self._rested = self._period = 0.0
+        self._references: References | None = None
+        self._resting_at: Array | None = None
+
+    def _have_moved(self, references: References) -> bool:
+        if references is self._references:
+            return False
+        self._references = references
+        parts = [task.value for task in references.tasks]
+        parts += [task.emphasis for task in references.tasks if task.emphasis is not None]
+        parts.append(np.array([*references.contacts, *(t.activation for t in references.tasks)]))
+        now, before = np.concatenate(parts), self._resting_at
+        if before is not None and len(now) == len(before) and np.abs(now - before).max() < _MOVED:
+            return False
+        self._resting_at = now
+        return True
+
+    def _is_stalled(self, variables: Array, is_blocked: bool) -> bool:
+        """The rate is per rad of travel, so a joint that is only slow has not stalled."""
+        unmet = [damping for damping in self._dampings.values() if damping.unmet]
+        for damping in unmet:
+            damping.measure_progress(variables)
+        if self._rested * min(damping.rate for damping in unmet) < _PATIENCE_IN_TIME_CONSTANTS:
+            return False
+        cost, gain = sum(d.cost for d in unmet), sum(d.gain for d in unmet)
+        travel = max(damping.travel for damping in unmet)
+        hopeless = self._choose_hopeless_travel(is_blocked)
+        # A loss counts as a gain does: something else needs the joints, such as to dodge.
+        return travel < _NO_STEP or abs(gain) * hopeless < cost * travel
+
+    def _choose_hopeless_travel(self, is_blocked: bool) -> float:
+        if self.hold:  # Hysteresis: it takes a clearly better way to let go.
+            return 0.0 if is_blocked else _HOPELESS_TRAVEL / 2
+        speeds = np.abs(self._model.velocity[self._model.joint_velocities])
+        if (speeds > _CRUISING * self._model.joint_data.velocity).any():
+            return _HOPELESS_WHEN_CRUISING
+        return _HOPELESS_WHEN_BLOCKED if is_blocked else _HOPELESS_TRAVEL

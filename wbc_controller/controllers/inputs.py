@@ -1,0 +1,74 @@
+"""Check a controller's inputs, and put them into the one form that its kernels are compiled for."""
+
+import dataclasses
+
+from wbc_controller.arrays import as_plain, is_plain
+from wbc_controller.errors import InputError
+from wbc_controller.model import RobotState
+from wbc_controller.references import Reference, References
+from wbc_controller.tasks import TaskSet
+
+
+class InputChecker:
+    """Compiled code checks no index, and any other kind of array would be compiled for anew."""
+
+    def __init__(self, task_set: TaskSet) -> None:
+        dynamics, tasks = task_set
+        start = dynamics.model.start
+        self._joint_shape = (len(dynamics.model.joint_names),)
+        self._state_shapes = (start.configuration.shape, start.velocity.shape)
+        self._contact_count = len(dynamics.contacts)
+        self._reference_shapes = [
+            (task.measure().shape, (task.space.size,), (task.space.size,))
+            for task in tasks.values()
+        ]
+        self._checked: References | None = None
+
+    def check_state(self, state: RobotState) -> RobotState:
+        """Return the state or, if its arrays were replaced by others, a copy with plain ones."""
+        if not (is_plain(state.configuration) and is_plain(state.velocity)):
+            state = dataclasses.replace(state)
+        given = (state.configuration.shape, state.velocity.shape)
+        if given != self._state_shapes:
+            raise InputError(
+                f"the state has the shapes {given}; this robot needs {self._state_shapes}"
+            )
+        if state.torques is not None and state.torques.shape != self._joint_shape:
+            raise InputError(f"the state's torques need the shape {self._joint_shape}")
+        for wrench in state.wrenches.values():
+            if getattr(wrench, "shape", None) != (6,):
+                raise InputError("each of the state's wrenches needs the shape (6,), as an array")
+        return state
+
+    def check_references(self, references: References) -> References:
+        """Return them with plain arrays. Those that had such are checked only once."""
+        if references is self._checked:
+            return references
+        if not all(map(_is_ready, references.tasks)):
+            references = references._replace(tasks=tuple(map(_make_plain, references.tasks)))
+        shapes = [(r.value.shape, r.velocity.shape, r.acceleration.shape) for r in references.tasks]
+        if shapes != self._reference_shapes or len(references.contacts) != self._contact_count:
+            raise InputError(
+                f"the references have the shapes {shapes} and {len(references.contacts)} contacts; "
+                f"this scenario needs {self._reference_shapes} and {self._contact_count}"
+            )
+        for task in references.tasks:
+            if task.emphasis is not None and task.emphasis.shape != task.velocity.shape:
+                raise InputError("a reference's emphasis needs the shape of its velocity")
+        self._checked = references
+        return references
+
+
+def _is_ready(reference: Reference) -> bool:
+    value, velocity, acceleration, _, emphasis = reference
+    are_plain = is_plain(value) and is_plain(velocity) and is_plain(acceleration)
+    return are_plain and (emphasis is None or is_plain(emphasis))
+
+
+def _make_plain(reference: Reference) -> Reference:
+    value, velocity, acceleration, activation, emphasis = reference
+    try:
+        arrays = as_plain(value), as_plain(velocity), as_plain(acceleration)
+        return Reference(*arrays, activation, None if emphasis is None else as_plain(emphasis))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"a reference needs arrays of numbers: {error}") from error

@@ -1,0 +1,328 @@
+"""Levenberg-Marquardt damping for a task that cannot be met.
+
+A task's rows are linear in the joints, but its value is not. While an error e remains, the part
+that they leave out is a stiffness of about e times the limb's length. Near a singular pose, or
+against a constraint, that outweighs the rows, and the robot overshoots for ever. So the joints get
+a damping of that size. It is zero while the QP meets the task, and moves no equilibrium.
+"""
+
+import math
+
+import numpy as np
+
+from wbc_controller.arrays import Array, Indices, Mask
+from wbc_controller.kernels import clip, kernel, multiply_row
+from wbc_controller.qp import DampingRows
+from wbc_controller.references import Reference
+from wbc_controller.tasks import MotionTask
+from wbc_controller.tasks.com import ComTask
+
+_MET = 0.002
+"""A task that is off by less than this, in m or rad, always counts as met."""
+
+_BALANCED, _STEEP = 0.02, 0.3
+"""The most horizontal error of a centre of mass that is only too low: in m, and per vertical."""
+
+_STIFFEST, _STIFFEST_WITH_VELOCITIES = 500.0, 25.0
+"""The most gain that the left-out stiffness is allowed to give a joint, as kp is given."""
+
+_MOST_DAMPING = 0.5
+"""The damping's greatest weight, as a share of the error times the longest lever."""
+
+_HOLDING = 100.0
+"""The weight of a full hold, per squared error."""
+
+_LEAST_HELD = 0.05
+"""Added to one factor of that square, so that a small error too is held firmly."""
+
+_CREEP = 0.005
+"""The fastest that a held pose moves on to the optimum, rad/s."""
+
+_RETREAT = 1.0
+"""The longest step towards the first pose, rad."""
+
+_RETREAT_SPEED, _RETREAT_ONSET = 0.3, 0.02
+"""The reference's speed towards that pose, and the unmet error, that each give half of that."""
+
+_RETREAT_MEMORY = 0.3
+"""That speed is averaged over so long, s, so that a step of the reference counts too."""
+
+_ESCAPE, _ESCAPE_ONSET = 2.4, 0.3
+"""The share that a retreat may add after a hold, and the unmet error that gives half of it."""
+
+_NUDGE, _NUDGE_TIME = 1e-3, 2.0
+"""A bias (rad) that takes the joints off an exactly singular pose, and how fast it fades (s)."""
+
+
+class TaskDamping:
+    """Owns a row for each joint. Only those that move the task get a weight.
+
+    Attributes:
+        task: What it damps.
+        rows: Its part of the QP.
+        rate: At which the task's law closes a small error, 1/s.
+        met: The error up to which the task counts as met, m or rad.
+        unmet: How much of the task's error the last solution left, m or rad. 0 if it is met.
+        cost: The task's weighted squared error, as of the last `measure_progress`.
+        gain: Half of what the last solution's step would take off that, to first order.
+        travel: The furthest that the step would move a joint, rad.
+    """
+
+    def __init__(self, task: MotionTask) -> None:
+        self.task = task
+        self._model = model = task.model
+        count, data = len(model.joint_names), model.joint_data
+        self.rows = DampingRows.zeros(f"damping of {task.rows.name}", count, task.dynamics.width)
+        self._columns = slice(model.joint_velocities.start, len(model.velocity))
+        self.rows.matrix[:, self._columns] = np.eye(count)
+        self._positions = model.configuration[model.joint_positions]
+        self._velocities = model.velocity[model.joint_velocities]
+        self._first_turn = int(np.sum(task.axes < task.space.size - 3 * task.space.has_rotation))
+        self._is_sliding = model.actuators.is_sliding
+        self._keeps_balance = isinstance(task, ComTask) and model.floating
+        self._residuals, self._step = np.zeros(len(task.axes)), np.zeros(count)
+        self._moves_task = np.zeros(count, dtype=bool)
+        has_room_above = data.upper - self._positions >= self._positions - data.lower
+        # Unequal, so that the joints' shares cannot cancel.
+        self._nudge = _NUDGE * np.where(has_room_above, 1.0, -1.0) * np.linspace(1, 2, count)
+        self._held, self._home = np.zeros((2, count))
+        self.mark_home()
+        self.retune(0.0)
+        self.reset()
+        self._measure_residuals(np.zeros(task.dynamics.width))  # These have the kernels compiled.
+        self._write_rows(0.0)
+        self.measure_progress(np.zeros(task.dynamics.width))
+        self.reset()
+
+    def retune(self, posture_weight: float, *, is_wanted: bool = True) -> None:
+        """Take up the task's settings, and the weight with which a posture damps every joint."""
+        settings = self.task.settings
+        self._kp = self.task.stiffness
+        if self._model.takes_velocities:
+            self.rate, self._kd, stiffest = self._kp, 0.0, _STIFFEST_WITH_VELOCITIES
+        else:
+            self.rate, stiffest = math.sqrt(self._kp), _STIFFEST
+            self._kd = max(self.task.velocity_gain, 2 * self.rate)
+        self._share = min(self._kp / stiffest, _MOST_DAMPING)
+        weight = settings.weight * max(settings.axis_weights or [1.0]) * max(settings.activation, 1)
+        self.met = math.inf
+        if weight and is_wanted:  # Up to this error the posture is damping enough, at a 1 m lever.
+            self.met = max(_MET, posture_weight / (self._share * weight))
+
+    def mark_home(self) -> None:
+        """Take the model's present pose for the one to retreat to."""
+        self._home[:], self._home_value = self._positions, self.task.measure().copy()
+
+    def reset(self) -> None:
+        """Forget all earlier cycles."""
+        self.unmet = self.cost = self.gain = self.travel = self._approach = self._way_home = 0.0
+        self._reference: Reference | None = None
+        self._nudge_share = 1.0
+        self._moves_task[:] = self._is_holding = self._was_held = False
+        self.rows.weight[:] = self.rows.target[:] = 0.0
+
+    def observe(self, variables: Array) -> None:
+        """Note how much of the task's error a solution x leaves."""
+        distance, unmet = self.task.last_error_norm, 0.0
+        if distance > self.met and self._may_damp():
+            unmet = min(distance, self._measure_residuals(variables))
+        if unmet > self.met:
+            self.unmet = unmet
+        elif self.unmet:
+            self.reset()
+
+    def update(self, reference: Reference, hold: float, period: float) -> None:
+        """Rewrite the rows of an unmet task.
+
+        Args:
+            reference: The task's.
+            hold: How firmly to keep the joints where they are, from 0 to 1.
+            period: Since the last cycle, s.
+        """
+        if not self._model.floating:
+            self._follow_approach(reference, period)
+        self._nudge_share *= math.exp(-period / _NUDGE_TIME)
+        if hold < 1:  # It brakes first, or it would spring back to where the hold began.
+            self._held[:] = self._positions
+        else:
+            creep = self.rate / 2 * self._step
+            self._held += period * creep * _CREEP / max(np.abs(creep).max(), _CREEP)
+        self._is_holding = hold > 0
+        self._was_held |= self._is_holding
+        self._write_rows(hold)
+
+    def measure_progress(self, variables: Array) -> None:
+        """Take the part of a solution x that is not damping for a step, and judge it."""
+        task, nudge = self.task, 0.0 if self._is_holding else self._nudge_share * self._nudge
+        self.cost, self.gain, self.travel = _measure_step(
+            variables[self._columns],
+            self.rows.target - self._kp * nudge,
+            self.rows.weight,
+            self._kp,
+            task.rows.matrix,
+            self._columns.start,
+            task.rows.weight,
+            task.last_error,
+            task.axes,
+            self._step,
+        )
+
+    def _may_damp(self) -> bool:
+        """Balance needs all the speed that it can get, so only legs at full stretch are damped."""
+        if not self._keeps_balance:
+            return True
+        if any(c.engaged and c.settings.weight for c in self.task.dynamics.contacts.values()):
+            return False  # What holds it down then gives way, and nothing is singular.
+        ahead, aside, above = self.task.last_error.tolist()
+        return math.hypot(ahead, aside) < min(_BALANCED, _STEEP * above)
+
+    def _measure_residuals(self, variables: Array) -> float:
+        rows = self.task.rows
+        return _write_residuals(
+            rows.matrix, rows.target, rows.weight, variables, self._kp, self._residuals
+        )
+
+    def _follow_approach(self, reference: Reference, period: float) -> None:
+        """An arm that has stretched may fold up the wrong way as its reference comes back."""
+        self._approach *= math.exp(-period / _RETREAT_MEMORY)
+        if reference is not self._reference:
+            way_home = math.hypot(*self.task.compute_error(reference.value, self._home_value))
+            self._approach += max(self._way_home - way_home, 0.0) / _RETREAT_MEMORY
+            self._reference, self._way_home = reference, way_home
+
+    def _write_rows(self, hold: float) -> None:
+        task = self.task
+        lever_error, weight = _measure_curvature(
+            task.rows.matrix,
+            self._columns.start,
+            task.rows.weight,
+            task.last_error,
+            task.axes,
+            self._residuals,
+            self._first_turn,
+            self._is_sliding,
+            self._moves_task,
+        )
+        unmet = max(min(self.unmet, task.last_error_norm), _MET)
+        excess = max(unmet - self.met, 0.0)
+        retreat, share = _saturate(self._approach, _RETREAT_SPEED), self._share
+        if self._was_held:
+            share += _ESCAPE * retreat * _saturate(unmet, _ESCAPE_ONSET)
+        damping = share * lever_error * excess / unmet
+        holding = _HOLDING * weight * excess * (unmet + _LEAST_HELD) * hold**3
+        _write_damping(
+            self._positions,
+            self._velocities,
+            self._home,
+            self._held,
+            self._nudge,
+            self._moves_task,
+            self._nudge_share,
+            damping,
+            holding,
+            retreat * _saturate(unmet, _RETREAT_ONSET),
+            self._kp,
+            self._kd,
+            self.rows.weight,
+            self.rows.target,
+        )
+
+
+def _saturate(value: float, half_at: float) -> float:
+    return value / (value + half_at)
+
+
+@kernel
+def _write_residuals(
+    matrix: Array, target: Array, weight: Array, variables: Array, kp: float, residuals: Array
+) -> float:
+    """Write the error that x would leave in each row in the end, and return their norm."""
+    total = 0.0
+    for row in range(len(matrix)):
+        missed = target[row] - multiply_row(matrix, row, variables)
+        residuals[row] = missed / kp if weight[row] > 0 else 0.0
+        total += residuals[row] ** 2
+    return math.sqrt(total)
+
+
+@kernel
+def _measure_curvature(
+    matrix: Array,
+    first_column: int,
+    weight: Array,
+    error: Array,
+    axes: Indices,
+    residuals: Array,
+    first_turn: int,
+    is_sliding: Mask,
+    moves_task: Mask,
+) -> tuple[float, float]:
+    """Return the weighted unmet error times its lever, and the greatest weight. Mark the joints."""
+    total = heaviest = 0.0
+    for first, stop in ((0, first_turn), (first_turn, len(matrix))):  # Position, then orientation.
+        squared_error = squared_residual = squared_lever = 0.0
+        for row in range(first, stop):
+            squared_error += (weight[row] * error[axes[row]]) ** 2
+            squared_residual += (weight[row] * residuals[row]) ** 2
+            heaviest = max(heaviest, weight[row])
+        for joint in range(len(moves_task)):
+            squared_column = 0.0
+            for row in range(first, stop):
+                squared_column += matrix[row, first_column + joint] ** 2
+            # No tolerance: a wrist that only spins the tool is in the chain, and can hit things.
+            moves_task[joint] |= squared_column > 0
+            if not is_sliding[joint]:
+                squared_lever = max(squared_lever, squared_column)
+        total += math.sqrt(min(squared_error, squared_residual) * squared_lever)
+    return total, heaviest
+
+
+@kernel
+def _write_damping(
+    positions: Array,
+    velocities: Array,
+    home: Array,
+    held: Array,
+    nudge: Array,
+    moves_task: Mask,
+    nudge_share: float,
+    damping: float,
+    holding: float,
+    retreat: float,
+    kp: float,
+    kd: float,
+    weight: Array,
+    target: Array,
+) -> None:
+    """Join the damping and the hold, each a PD law with its own weight, into one row a joint."""
+    held_share = holding / (damping + holding) if holding > 0 else 0.0
+    for joint, position in enumerate(positions):
+        drift = nudge_share * nudge[joint] + retreat * clip(home[joint] - position, _RETREAT)
+        offset = drift + held_share * (held[joint] - position - drift)
+        weight[joint] = damping + holding if moves_task[joint] else 0.0
+        target[joint] = kp * offset - kd * velocities[joint]
+
+
+@kernel
+def _measure_step(
+    solution: Array,
+    damping_target: Array,
+    damping_weight: Array,
+    kp: float,
+    matrix: Array,
+    first_column: int,
+    weight: Array,
+    error: Array,
+    axes: Indices,
+    step: Array,
+) -> tuple[float, float, float]:
+    cost = gain = travel = 0.0
+    for joint in range(len(step)):
+        step[joint] = (solution[joint] - damping_target[joint]) / kp
+        if damping_weight[joint] > 0:
+            travel = max(travel, abs(step[joint]))
+    for row, axis in enumerate(axes):
+        cost += weight[row] * error[axis] ** 2
+        for joint in range(len(step)):
+            gain += weight[row] * error[axis] * matrix[row, first_column + joint] * step[joint]
+    return cost, gain, travel

@@ -1,0 +1,56 @@
+"""Errors in orientation where some axes are left free, by swing-twist decomposition."""
+
+import math
+
+from wbc_controller.arrays import Array
+from wbc_controller.kernels import Triple, dot, get_triple, kernel, scale, set_triple
+from wbc_controller.rotations import (
+    Quaternion,
+    compose,
+    from_rotation_vector,
+    get_quaternion,
+    invert,
+    rotate,
+    set_quaternion,
+    to_rotation_vector,
+)
+
+
+@kernel
+def measure_twist(rotation: Quaternion, axis: Triple) -> float:
+    """Return by how much a rotation turns about a unit vector, rad, within ±π."""
+    along, w = dot(rotation[:3], axis), rotation[3]
+    return 2 * math.atan2(along if w >= 0 else -along, abs(w))
+
+
+@kernel
+def restrict_turn(turn: Triple, is_on: Triple) -> tuple[Triple, Quaternion]:
+    """Return the least turn that meets a goal about the controlled axes, and the goal's slack.
+
+    With one axis free, the goal turned about it is as good, and the slack is the rotation to the
+    nearest such goal. With two free, only the twist about the third counts.
+
+    Args:
+        turn: The rotation vector that leads to the goal, rad.
+        is_on: For each axis, 1 if it is controlled, and else 0. One at least is 0.
+    """
+    rotation = from_rotation_vector(turn)
+    if is_on[0] + is_on[1] + is_on[2] < 2:
+        return scale(is_on, measure_twist(rotation, is_on)), (0.0, 0.0, 0.0, 1.0)
+    free = (1 - is_on[0], 1 - is_on[1], 1 - is_on[2])
+    slack = from_rotation_vector(scale(free, -measure_twist(rotation, free)))
+    return to_rotation_vector(compose(slack, rotation)), slack
+
+
+@kernel
+def turn_to_nearest(
+    measured: Array, is_on: Array, value: Array, velocity: Array, acceleration: Array
+) -> None:
+    """Turn a reference about the free axes, in place, to where it is nearest to a measurement."""
+    start = len(is_on) - 3
+    present = get_quaternion(measured, start)
+    whole = to_rotation_vector(compose(get_quaternion(value, start), invert(present)))
+    turn, slack = restrict_turn(whole, get_triple(is_on, start))
+    set_quaternion(value, start, compose(from_rotation_vector(turn), present))
+    set_triple(velocity, start, rotate(slack, get_triple(velocity, start)))
+    set_triple(acceleration, start, rotate(slack, get_triple(acceleration, start)))
