@@ -29,6 +29,25 @@ def write_wrenches():
         time.sleep(0.01)
 
 
+def relay_states(source, target, stall):
+    """Pass a part's states on. During a stall, stamp them as if half of its joints stood still."""
+    reader, writer, stamp = yarp.BufferedPortBottle(), yarp.BufferedPortBottle(), yarp.Stamp()
+    reader.open("/lab/relay:i")
+    writer.open("/lab/relay:o")
+    yarp.Network.connect(source, "/lab/relay:i", "fast_tcp")
+    yarp.Network.disconnect(source, target)
+    yarp.Network.connect("/lab/relay:o", target, "fast_tcp")
+    while True:
+        if (state := reader.read(False)) is not None:
+            reader.getEnvelope(stamp)
+            now = stamp.getTime()
+            mean = (now + stall[0]) / 2 if stall[0] < now < stall[1] else now
+            writer.prepare().copy(state)
+            writer.setEnvelope(yarp.Stamp(stamp.getCount(), mean))
+            writer.write()
+        time.sleep(0.002)
+
+
 def open_board(part):
     options = yarp.Property()
     options.fromString(f"(device remote_controlboard) (remote /fake/{part}) (local /lab/{part})")
@@ -41,13 +60,17 @@ def open_board(part):
 
 yarp.Network.init()
 threading.Thread(target=write_wrenches, daemon=True).start()
-joints = {}
+joints, stall = {}, [0.0, 0.0]
 for board in [open_board(part) for part in sys.argv[1:]]:
     for index in range(board.viewIEncoders().getAxes()):
         joints[board.viewIAxisInfo().getAxisName(index)] = board, index
 
 for line in sys.stdin:
     request, answer = json.loads(line), {"modes": {}, "torques": {}}
+    if "relay" in request:
+        threading.Thread(target=relay_states, args=[*request["relay"], stall], daemon=True).start()
+    if "stall" in request:
+        stall[:] = time.time(), time.time() + request["stall"]
     for name, (board, index) in joints.items():
         if name in request.get("degrees", {}):
             board.viewIEncoders().setEncoder(index, request["degrees"][name])

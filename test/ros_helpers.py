@@ -245,6 +245,23 @@ class StandInRobot:
         self.probe.until(lambda: self.truth["orders"] == orders)
 
 
+def bring_up(probe, scenario, changes, *options):
+    """Start a stand-in robot, and the graph on it, with the patience that a busy machine needs."""
+    changes = {"controller.period": 0.01, "guard.timeout": 1.0} | changes
+    robot = StandInRobot(probe, scenario, changes)
+    settings = [f"--set={path}={json.dumps(value)}" for path, value in changes.items()]
+    return robot, probe.bringup(scenario, "--hardware", *settings, *options)
+
+
+@contextmanager
+def frozen(pid):
+    os.kill(pid, signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        os.kill(pid, signal.SIGCONT)
+
+
 ROBOT_FAULTS = {
     "joint names: the robot does not report l_hip_pitch (it has L_hip_pitch)": {
         "first_name": "L_hip_pitch"
@@ -253,6 +270,7 @@ ROBOT_FAULTS = {
     "command interface: each effort would be taken as 'position'": {"interface": "position"},
     "state rate: states come at": {"every": 10},
     "state age: they arrive 2": {"late": 2.02},
+    "one message names l_knee more than once": {"extra_name": "l_knee"},
     "looks like degrees": {"unit": 57.29578},
     "pose: outside the limits: l_hip_pitch": {"offset": 1.0},
     "nothing on imu_sensor_broadcaster/imu": {"no_imu": True},

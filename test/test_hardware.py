@@ -1,5 +1,8 @@
 """All that hardware needs and ROS does not: the checks, the ramp, the way back, the templates."""
 
+from dataclasses import replace
+from xml.etree import ElementTree
+
 import numpy as np
 import pytest
 import yaml
@@ -9,6 +12,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from wbc_controller import load_scenario
+from wbc_controller.hardware.drivers import DriverReport, Wiring, list_plugins, read_wiring
 from wbc_controller.hardware.preflight import Preflight, Survey
 from wbc_controller.hardware.start_pose import describe_way_to_start, plan_return
 from wbc_controller.model.urdf import read_urdf
@@ -70,11 +74,86 @@ def test_a_joint_may_be_a_little_past_its_limit_as_the_real_icubs_hip_was(excess
         ({"age": -0.04}, {"state age": True}),
         ({"age": None}, {"state age": False}),
         ({"state": None, "age": 1.0}, {"state age": True, "state": True}),
-        ({"driver": {"joints": sorted(ICUB.model.joint_names)}}, {"joint order": True}),
+        ({"driver": DriverReport(Wiring(sorted(ICUB.model.joint_names)))}, {"joint order": True}),
     ],
 )
 def test_timing_and_order_are_judged(survey, found):
     assert ICUB.check(**survey) == found
+
+
+def test_a_steady_offset_of_the_clock_is_told_from_late_states():
+    reported = dict(zip(ICUB.model.joint_names, ICUB.start, strict=True))
+    for offset, words in [(2.0, "steady offset: it is 2 s behind"), (None, "they are late")]:
+        survey = Survey(reported, ICUB.period, 2.0, ICUB.model.start, clock_offset=offset)
+        assert words in str(ICUB.preflight.check(survey, [])[0])
+
+
+@pytest.mark.parametrize(
+    ("interface", "allowed", "refused"), [("position", 0.008, 0.009), ("velocity", 0.0019, 0.0021)]
+)
+def test_limits_that_ros2_control_enforces_are_kept_as_closely_as_it_does(
+    interface, allowed, refused
+):
+    bench = Bench("arm_reach", {"robot.interface": interface, "controller.type": "hls"})
+    enforcing, pose = DriverReport(enforces_limits=True), bench.start.copy()
+    pose[2] = bench.model.joint_data.upper[2] + allowed
+    assert bench.check(pose, driver=enforcing) == {}
+    pose[2] += refused - allowed
+    assert (bench.check(pose, driver=enforcing), bench.check(pose)) == ({"pose": True}, {})
+
+
+FRANKA = "franka_hardware/FrankaHardwareInterface"
+UR = "ur_robot_driver/URPositionHardwareInterface"
+KINOVA = "kortex_driver/KortexMultiInterfaceHardware"
+FLOATS = {"robot.adds_gravity": True}
+VELOCITY = {"robot.interface": "velocity", "controller.type": "hls"}
+
+
+@pytest.mark.parametrize(
+    ("plugin", "changes", "found"),
+    [
+        (FRANKA, {}, {"driver": True}),
+        (FRANKA, FLOATS, {}),
+        (FRANKA, VELOCITY, {"driver": False}),
+        (UR, {"hardware.reports_torques": False}, {"driver": True}),
+        (UR, FLOATS, {"driver": False}),
+        (UR, VELOCITY | {"hardware.reports_torques": False}, {}),
+        (KINOVA, {}, {"driver": True}),
+        (KINOVA, VELOCITY, {"driver": True}),
+        (KINOVA, VELOCITY | {"robot.interface": "position"}, {}),
+        ("gz_ros2_control/GazeboSimSystem", {}, {}),
+    ],
+)
+def test_a_scenario_has_to_suit_the_makers_driver(plugin, changes, found):
+    assert Bench("arm_reach", changes).check(driver=DriverReport(plugins=[plugin])) == found
+
+
+def test_only_the_plugin_of_our_joints_counts():
+    robot = read_urdf(ROOT / "urdf/arm_gazebo.urdf.xacro", {}).robot
+    text = ElementTree.tostring(robot, encoding="unicode")
+    assert list_plugins(text, ["elbow"]) == ["gz_ros2_control/GazeboSimSystem"]
+    assert list_plugins(text, ["finger"]) == list_plugins(text[:-9], ["elbow"]) == []
+
+
+def test_the_interfaces_that_a_controller_requires_outweigh_its_parameters():
+    names = ICUB.model.joint_names
+    for required, found in [
+        ([f"{name}/effort" for name in names], {}),
+        ([f"filter/{name}/effort" for name in names], {}),
+        ([f"{name}/effort" for name in names[::-1]], {"joint order": True}),
+        ([f"{name}/position" for name in names], {"command interface": True}),
+    ]:
+        report = DriverReport(Wiring(names, "effort"), read_wiring(required))
+        assert ICUB.check(driver=report) == found
+
+
+def test_efforts_that_cannot_be_torques_get_a_warning():
+    bench = Bench("arm_reach")
+    reported = dict(zip(bench.model.joint_names, bench.start, strict=True))
+    for scale, checks in [(1.2, []), (0.1, ["ramp"])]:
+        state = replace(bench.model.start, torques=scale * bench.model.compute_gravity())
+        findings = bench.preflight.check(Survey(reported, bench.period, 0.0, state), [])
+        assert [finding.check for finding in findings] == checks
 
 
 def test_a_standing_icub_is_not_taken_over_as_if_it_sat():
@@ -132,7 +211,8 @@ def test_the_templates_fit_the_arm():
     nodes = yaml.safe_load((ROOT / "config/ros2_control/controllers.yaml").read_text())
     for interface in ("effort", "velocity", "position"):
         parameters = nodes[f"/**/{interface}_controller"]["ros__parameters"]
-        assert parameters == {"interface_name": interface, "joints": model.joint_names}
+        declared = nodes["/**/controller_manager"]["ros__parameters"][f"{interface}_controller"]
+        assert parameters == declared | {"interface_name": interface, "joints": model.joint_names}
     rate = nodes["/**/controller_manager"]["ros__parameters"]["update_rate"]
     assert rate * scenario.controller.period == 1
     robot = read_urdf(ROOT / "urdf/arm_gazebo.urdf.xacro", {}).robot

@@ -77,7 +77,7 @@ def bench(started):
         ({"torque": None}, "the controller is silent", [-1, 1]),
         ({"speed": None}, "the state is stale", [0, 0]),
         ({"stamp": "frozen"}, "the state is stale", [0, 0]),
-        ({"stamp": -(10**9)}, "the stamps on joint_states went back", [-1, 1]),
+        ({"stamp": -2 * 10**9}, "the stamps on joint_states went back", [0, 0]),
         ({"stamp": 10**10}, "the stamps on joint_states leapt forward", [-1, 1]),
         ({"label": CONTROLLER_FAILED}, "the controller failed", [-1, 1]),
         ({"speed": math.nan}, "the state is not finite", [0, 1]),

@@ -11,7 +11,7 @@ import signal
 import numpy as np
 from helpers import STANDING_UP
 from nav_msgs.msg import Odometry
-from ros_helpers import PATIENCE, ROBOT_FAULTS, StandInRobot, read_label
+from ros_helpers import PATIENCE, ROBOT_FAULTS, bring_up, frozen, read_label
 from sensor_msgs.msg import JointState, MultiDOFJointState
 from std_msgs.msg import Float64MultiArray
 from visualization_msgs.msg import MarkerArray
@@ -21,14 +21,6 @@ from wbc_controller.nodes.topics import make_qos
 
 ICUB = "icub_sit_to_stand_imperfect"
 COMMANDS = "effort_controller/commands"
-ON_A_BUSY_MACHINE = {"controller.period": 0.01, "guard.timeout": 1.0}
-
-
-def bring_up(probe, scenario, changes, *options):
-    changes = ON_A_BUSY_MACHINE | changes
-    robot = StandInRobot(probe, scenario, changes)
-    settings = [f"--set={path}={json.dumps(value)}" for path, value in changes.items()]
-    return robot, probe.bringup(scenario, "--hardware", *settings, *options)
 
 
 def await_learner(probe, words, trials):
@@ -106,14 +98,11 @@ def test_no_leap_on_taking_over_behind_brakes_or_after_a_move_that_servoing_miss
     probe.until(lambda: probe.call("servoing/start").success)
     probe.until(lambda: robot.truth["configuration"][0] > 0.45)
     assert probe.call("servoing/stop").success
-    os.kill(graph.pids["servoing"], signal.SIGSTOP)
-    try:
+    with frozen(graph.pids["servoing"]):
         assert probe.transition("deactivate")
         robot.order(carry_back=1)
         probe.until(lambda: probe.transition("activate"))
         probe.until(lambda: probe.status("controller", "ramping") == "False")
-    finally:
-        os.kill(graph.pids["servoing"], signal.SIGCONT)
     probe.spin(1.5)
     assert robot.truth["configuration"] == pytest.approx([0.3], abs=0.01)
     probe.until(lambda: probe.call("servoing/start").success)

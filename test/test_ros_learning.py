@@ -126,8 +126,9 @@ def test_in_lock_step_an_episode_with_a_lost_message_is_no_trial(probe, slider, 
     node, scenario = probe.node, load_scenario(slider)
     loop = Loop(scenario).run(0.06)
     node.scenario, node.model, node.lock_step = scenario, loop.model, True
+    node.dry_run = False
     listener = Listener(node)
-    states, commands = StateWriter(node, loop.model, []), CommandWriter(node, loop.model)
+    states, commands = StateWriter(node, loop.model, []), CommandWriter(node)
     references = node.create_publisher(JointTrajectory, "references", 10)
     probe.until(lambda: listener.is_connected)
     listener.begin(scenario)

@@ -30,11 +30,12 @@ from wbc_controller.nodes.topics import SECOND, make_header
 from wbc_controller.scenario import build_model, build_task_set
 
 MILLISECOND = SECOND // 1000
+BALANCE = load_scenario("icub_balance")
 
 
 @pytest.fixture(scope="module")
 def icub():
-    return build_model(load_scenario("icub_balance"))
+    return build_model(BALANCE)
 
 
 class Robot:
@@ -43,7 +44,7 @@ class Robot:
     def __init__(self, model, *, lock_step=False):
         self.model, self.states = model, []
         self.reader = StateReader(
-            model, self.states.append, lock_step=lock_step, with_wrenches=False
+            BALANCE, model, self.states.append, lock_step=lock_step, with_wrenches=False
         )
         self.take_base, self.take_joints = (source.take for source in self.reader.sources)
 
@@ -86,7 +87,7 @@ def test_joints_come_in_any_order_among_others_and_in_parts(icub, seed, parts, l
 
 def test_a_reader_that_polls_finds_each_joint_s_newest_value_among_many_messages(icub, probe):
     states = []
-    reader = StateReader(icub, states.append, lock_step=False, with_wrenches=False)
+    reader = StateReader(BALANCE, icub, states.append, lock_step=False, with_wrenches=False)
     reader.subscribe(probe.node)
     base = probe.node.create_publisher(Odometry, "base_state", 1)
     joints = probe.node.create_publisher(JointState, "joint_states", 100)
@@ -111,6 +112,18 @@ def test_no_state_is_made_of_old_parts(icub):
     assert "25 positions and 0 velocities" in robot.reader.describe_wait()
     robot.send_joints(SECOND + 50 * MILLISECOND)
     assert robot.reader.describe_wait().startswith("nothing on base_state")
+    assert len(robot.states) == 1
+
+
+@pytest.mark.parametrize(("lock_step", "spread"), [(False, 31 * MILLISECOND), (True, 1)])
+def test_no_state_is_made_of_joints_that_were_measured_far_apart(icub, lock_step, spread):
+    robot, (first, *others) = Robot(icub, lock_step=lock_step), icub.joint_names
+    robot.send_joints(SECOND - spread, [first])
+    robot.send_base(SECOND)
+    robot.send_joints(SECOND, others)
+    assert f"the stamps of {first} are up to" in robot.reader.describe_wait()
+    assert not robot.states
+    robot.send_joints(SECOND - spread + (1 if lock_step else MILLISECOND), [first])
     assert len(robot.states) == 1
 
 

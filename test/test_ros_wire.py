@@ -7,17 +7,20 @@ pytest.importorskip("rclpy", reason="ROS 2 is not sourced, and the `ros` extra i
 import struct
 
 import numpy as np
-from geometry_msgs.msg import Transform, Twist, Wrench
+from geometry_msgs.msg import Transform, Twist, Wrench, WrenchStamped
 from hypothesis import given
 from hypothesis import strategies as st
 from nav_msgs.msg import Odometry
 from rclpy.serialization import deserialize_message, serialize_message
-from sensor_msgs.msg import JointState, MultiDOFJointState
+from sensor_msgs.msg import Imu, JointState, MultiDOFJointState
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from wbc_controller.nodes import wire
+from wbc_controller.nodes.cdr import MessageError, remember_layouts
 from wbc_controller.nodes.geometry import read_vector, write_pose, write_vector
-from wbc_controller.nodes.topics import SECOND, make_header, read_stamp
+from wbc_controller.nodes.mailbox import Mailbox
+from wbc_controller.nodes.topics import SECOND, make_header, make_qos, read_stamp
 
 texts = st.text("ab_é", max_size=9)
 names = st.lists(texts, max_size=4)
@@ -85,3 +88,101 @@ def test_a_big_endian_sender():
         0.5,
     )
     assert (joints.stamp, joints.names, joints.positions[0]) == (7 * SECOND + 9, ("a",), 0.5)
+
+
+# As Cyclone DDS 11.0's serialiser writes them.
+XCDR2_JOINTS = [
+    "00070000 07000000 09000000 05000000 62617365 00000000 15000000 02000000 04000000 68697000"
+    "05000000 6b6e6565 00000000 02000000 000000000000e03f 000000000000f8bf"
+    "02000000 0000000000000040 0000000000000840 00000000",
+    "00060000 00000007 00000009 00000005 62617365 00000000 00000015 00000002 00000004 68697000"
+    "00000005 6b6e6565 00000000 00000002 3fe0000000000000 bff8000000000000"
+    "00000002 4000000000000000 4008000000000000 00000000",
+]
+XCDR2_TRAJECTORY = (
+    "00070000 07000000 09000000 05000000 62617365 00000000 0a000000 01000000 02000000 61000000"
+    "34000000 01000000 01000000 000000000000f03f 01000000 0000000000000040 00000000"
+    "01000000 0000000000001040 00000000 00000000"
+)
+
+
+def test_xcdr2_is_read_in_either_byte_order():
+    for text in XCDR2_JOINTS * 2:
+        joints = wire.read_joints(bytes.fromhex(text))
+        assert joints[:3] == (7 * SECOND + 9, "base", ("hip", "knee"))
+        assert [row.tolist() for row in joints[3:]] == [[0.5, -1.5], [2, 3], []]
+    names, rows = wire.read_point(bytes.fromhex(XCDR2_TRAJECTORY))
+    assert (names, [row.tolist() for row in rows]) == (("a",), [[1], [2], [], [4]])
+    with pytest.raises(MessageError, match="declares 22 bytes, and has 21"):
+        wire.read_joints(bytes.fromhex(XCDR2_JOINTS[0].replace("15000000", "16000000")))
+
+
+@pytest.mark.parametrize("encoding", ["0003", "0009", "000b", "0101"])
+def test_other_encodings_are_refused_by_name(encoding):
+    buffer = bytes.fromhex(encoding) + serialize_message(JointState(name=["a"]))[2:]
+    for read in (wire.read_joints, wire.read_stamp):
+        with pytest.raises(MessageError, match=f"the encoding 0x{encoding}"):
+            read(buffer)
+
+
+def test_random_padding_does_not_make_a_layout_new():
+    walks, random = [], np.random.default_rng(0)
+
+    @remember_layouts
+    def read_names(cursor):
+        walks.append(cursor.read_header())
+        return cursor.read_texts()
+
+    def send(last):
+        padding = [random.bytes(count) for count in (3, 2, 1)]
+        fields = (1, b"", padding[0], 3, 2, b"a", padding[1], 3, b"bc", padding[2], 2, last)
+        return read_names(b"\0\1\0\0" + struct.pack("<8x I1s3s I I2s2s I3s1s I2s", *fields))
+
+    assert {send(b"d") for _ in range(20)} == {("a", "bc", "d")}
+    assert (len(walks), send(b"e"), len(walks)) == (1, ("a", "bc", "e"), 2)
+
+
+# After an empty list, rclpy leaves spare bytes at the end.
+FULL_POINT = JointTrajectoryPoint(positions=[1], velocities=[2], accelerations=[3], effort=[4])
+
+
+@pytest.mark.parametrize(
+    ("read", "message"),
+    [
+        (wire.read_joints, JointState(name=["a"], position=[1.0], velocity=[2.0], effort=[3.0])),
+        (wire.read_base, Odometry()),
+        (wire.read_imu, Imu()),
+        (wire.read_wrench, WrenchStamped()),
+        (wire.read_wrenches, MultiDOFJointState(joint_names=["a"], wrench=[Wrench()])),
+        (wire.read_labelled_array, Float64MultiArray(data=[1.0, 2.0])),
+        (wire.read_point, JointTrajectory(points=[FULL_POINT] * 2)),
+    ],
+)
+def test_a_message_that_is_cut_short_is_refused_though_its_layout_is_known(read, message):
+    buffer = serialize_message(message)
+    read(buffer)
+    for size in range(len(buffer)):
+        for attempt in (read, wire.get_check(type(message))):
+            with pytest.raises(MessageError, match="cut short"):
+                attempt(buffer[:size])
+
+
+def test_a_name_ends_where_rclpy_ends_it():
+    for text in (b"hip\0", b"hips", b"h\0p\0"):
+        buffer = b"\0\1\0\0" + struct.pack("<8x I4x I I4s 3I", 1, 1, 4, text, 0, 0, 0)
+        assert list(wire.read_joints(buffer).names) == deserialize_message(buffer, JointState).name
+
+
+def test_a_mailbox_drops_what_cannot_be_read_and_says_so(probe, capfd):
+    woken, qos = [], make_qos(10)
+    waiting = Mailbox(probe.node, JointState, "states", qos)
+    Mailbox(probe.node, JointState, "states", qos, woken.append)
+    publisher = probe.node.create_publisher(JointState, "states", qos)
+    probe.until(lambda: publisher.get_subscription_count() == 2)
+    sound = serialize_message(JointState(name=["hip"], position=[0.5]))
+    for buffer in (sound[:-12], sound):
+        publisher.publish(buffer)
+    probe.until(lambda: woken)
+    for received in (woken, probe.until(lambda: list(waiting))):
+        assert [wire.read_joints(buffer).positions.tolist() for buffer in received] == [[0.5]]
+    assert "dropped from states: a message is cut short" in capfd.readouterr().err

@@ -51,7 +51,12 @@ class Lab:
         for part, names in PARTS.items():
             general = f"(Joints {len(names)}) (AxisName ({' '.join(names)}))"
             board = ["controlBoard_nws_yarp", "--attached_device", "fakeMotionControl"]
-            options = ["--name", f"/fake/{part}", "--period", "0.01"]
+            options = [
+                "--name",
+                f"/fake/{part}",
+                "--period",
+                "0.002",
+            ]  # Five states a cycle.
             configuration = probe.folder / f"{part}.ini"
             configuration.write_text(f"GENERAL {general}\n")
             probe.start(*bundle, *board, *options, "--from", configuration)
@@ -161,6 +166,31 @@ def test_sensors_come_in_si_units_and_torques_go_out_only_in_torque_mode(probe, 
     command_until(lambda: lab.list_modes() == {"torque"})
     assert bridge.press_ctrl_c() == 0
     probe.until(lambda: lab.list_modes() == {"position"})
+
+
+def test_a_board_that_stalls_behind_its_parts_mean_stamp_stops_the_states(probe, lab):
+    """Half of the part stalls for 0.8 s, so its stamp is never as old as the timeout."""
+    bridge = start_bridge(probe, {"guard.timeout": 0.5})
+    probe.receive(JointState, "joint_states")
+    port = f"/wbc_tcfm/{bridge.child.pid}/cycle/fake/upper/stateExt:i"
+    lab.ask(relay=["/fake/upper/stateExt:o", port])
+    probe.spin(0.3)
+    probe.receive(JointState, "joint_states")
+    lab.ask(stall=0.8)
+    probe.until(lambda: "the stamps of /fake/upper fall behind" in bridge.err)
+    probe.until(lambda: probe.status("yarp_bridge") == "idle")
+    probe.receive(JointState, "joint_states")
+
+
+def test_bindings_that_take_modes_as_yarp_4_does_are_refused_at_the_start(probe, lab, tmp_path):
+    if not OWN_COPY.is_dir():
+        pytest.skip("it alters the test's own copy of the bindings: `make install-yarp`")
+    with (tmp_path / "yarp.py").open("a") as bindings:
+        bindings.write("\nIControlMode.getControlModes = lambda self, joints, modes: True\n")
+    bridge = start_bridge(probe, {})
+    assert bridge.child.wait(PATIENCE) == 2
+    assert "The bridge needs YARP 3.12" in bridge.err
+    assert lab.list_modes() == {"position"}
 
 
 def test_the_graph_passes_its_preflight_commands_and_latches_when_a_joint_faults(probe, lab):

@@ -4,13 +4,15 @@ import difflib
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
 from wbc_controller.arrays import Array, Mask
 from wbc_controller.constraints import Dynamics
 from wbc_controller.controllers import GuardSettings, Tripwires
+from wbc_controller.hardware.clock import describe_offset
+from wbc_controller.hardware.drivers import ENFORCED_TOLERANCES, DriverReport, check_driver
+from wbc_controller.hardware.findings import Finding
 from wbc_controller.hardware.settings import HardwareSettings
 from wbc_controller.model import RobotState
 from wbc_controller.model.urdf.joints import NO_EFFORT, NO_RANGE, NO_VELOCITY
@@ -23,6 +25,9 @@ _MAX_CONTACT_TILT = 0.2
 
 _FAR_OUTSIDE = 0.5
 """In rad. No joint gets this far past a limit, so such a reading is in another unit."""
+
+_FRICTION = 1.0
+"""In N m. By this much a holding torque may differ from the model's, however small that is."""
 
 _LEAST_EFFORT = 1e-3
 _MAX_NAMED = 6
@@ -38,7 +43,9 @@ class Survey:
         age: Median age of a measurement on arrival, s, if they are stamped.
         state: The latest whole state, if that is fresh.
         wait: What a whole state lacks, in words.
-        driver: The `joints` and `interface_name` of what takes the commands, as far as it tells.
+        driver: What takes the commands, as far as it tells.
+        clock_offset: How far the stamps are behind this computer's clock, s, if that is steady.
+        repeated: The joints that one message names more than once.
     """
 
     positions: Mapping[str, float]
@@ -46,18 +53,9 @@ class Survey:
     age: float | None
     state: RobotState | None
     wait: str = ""
-    driver: Mapping[str, object] = field(default_factory=dict)
-
-
-class Finding(NamedTuple):
-    """A check's name, what it found, and whether that forbids commands or is only a warning."""
-
-    check: str
-    text: str
-    is_fault: bool = True
-
-    def __str__(self) -> str:
-        return f"{self.check}: {self.text}"
+    driver: DriverReport = field(default_factory=DriverReport)
+    clock_offset: float | None = None
+    repeated: Sequence[str] = ()
 
 
 class Preflight:
@@ -73,6 +71,7 @@ class Preflight:
         """`dynamics` becomes its own, and `period` is the control period, s."""
         self.hardware = hardware
         self._model = model = dynamics.model
+        self._is_continuous = model.actuators.is_continuous
         self._guard = guard
         self._period = period
         self._tripwires = Tripwires(guard, model)
@@ -85,11 +84,11 @@ class Preflight:
 
     def check(self, survey: Survey, contacts_in_use: Sequence[str]) -> list[Finding]:
         """Return all that is wrong, so that it can be put right at once."""
-        findings = [*self._check_limits(), *self._check_driver(survey.driver)]
+        findings = [*self._check_limits(), *check_driver(survey.driver, self._model, self.hardware)]
         if not survey.positions:
             return [*findings, Finding("joint states", "none arrive. Is their broadcaster active?")]
         findings += self._check_timing(survey)
-        if faults := list(self._check_joints(survey.positions)):
+        if faults := list(self._check_joints(survey)):
             return findings + faults
         findings += self._check_locked_joints(survey.positions)
         if survey.state is None:
@@ -106,17 +105,6 @@ class Preflight:
                 text = f"missing, or a placeholder, for {names}; set them in robot.joints"
                 yield Finding(check, text)
 
-    def _check_driver(self, driver: Mapping[str, object]) -> Iterator[Finding]:
-        ours, interface = self._model.joint_names, self._model.interface
-        if driver.get("joints", ours) != ours:
-            yield Finding(
-                "joint order",
-                f"commands have no names, and the {interface} controller takes them as "
-                f"{driver['joints']}; set its `joints` to {ours}",
-            )
-        if (taken := driver.get("interface_name", interface)) != interface:
-            yield Finding("command interface", f"each {interface} would be taken as {taken!r}")
-
     def _check_timing(self, survey: Survey) -> Iterator[Finding]:
         period, interval, age = self._period, survey.interval, survey.age
         if interval is None:
@@ -130,14 +118,17 @@ class Preflight:
         if age is None:
             yield Finding("state age", "cannot be told, as they have no stamps", is_fault=False)
         elif abs(age) > self._guard.timeout:
-            yield Finding(
-                "state age",
-                f"they arrive {age:.3g} s after their stamps, beyond guard.timeout "
-                f"({self._guard.timeout:g}); they are late, or two clocks differ",
-            )
+            text = f"they arrive {age:.3g} s after their stamps, beyond guard.timeout"
+            cause = "they are late, or two clocks differ"
+            if (offset := survey.clock_offset) is not None and abs(offset) > self._guard.timeout:
+                cause = describe_offset(offset)
+            yield Finding("state age", f"{text} ({self._guard.timeout:g}); {cause}")
 
-    def _check_joints(self, reported: Mapping[str, float]) -> Iterator[Finding]:
-        names, data = self._model.joint_names, self._model.joint_data
+    def _check_joints(self, survey: Survey) -> Iterator[Finding]:
+        names, data, reported = self._model.joint_names, self._model.joint_data, survey.positions
+        if repeated := self._name(np.isin(names, survey.repeated)):
+            yield Finding("joint names", f"one message names {repeated} more than once")
+            return
         if missing := [name for name in names if name not in reported]:
             others = [name for name in reported if name not in names]
             nearest = difflib.get_close_matches(missing[0], others, n=1)
@@ -146,7 +137,8 @@ class Preflight:
             yield Finding("joint names", f"the robot does not report {listed}{hint}")
             return
         positions = np.array([reported[name] for name in names])
-        excess = self._compute_excess(positions)
+        counted = (survey.state or self._model.start).configuration[self._model.joint_positions]
+        excess = self._compute_excess(np.where(self._is_continuous, counted, positions))
         if not np.isfinite(positions).all():
             yield Finding("pose", f"no finite position for {self._name(~np.isfinite(positions))}")
         elif self._look_like_degrees(positions):
@@ -161,13 +153,27 @@ class Preflight:
                 f"{names[worst]} is at {positions[worst]:.3g}, and may go from "
                 f"{data.lower[worst]:.3g} to {data.upper[worst]:.3g}",
             )
+        elif survey.driver.enforces_limits:
+            yield from self._check_enforced_limits(positions)
+
+    def _check_enforced_limits(self, positions: Array) -> Iterator[Finding]:
+        """They are those of the URDF, whatever the scenario allows."""
+        lower, upper = self._model.actuators.stops
+        tolerance = ENFORCED_TOLERANCES.get(self._model.interface, math.inf)
+        if outside := self._name(np.maximum(lower - positions, positions - upper) > tolerance):
+            yield Finding(
+                "pose",
+                f"more than {tolerance:g} outside the limits: {outside}. There, ros2_control's "
+                f"enforce_command_limits refuses {self._model.interface} commands",
+            )
 
     def _look_like_degrees(self, positions: Array) -> bool:
         """They do if they make no sense as they are, and good sense once converted."""
         converted = np.where(self._model.actuators.is_sliding, positions, np.radians(positions))
         start = self._model.start.configuration[self._model.joint_positions]
         if np.abs(converted - start).max() < self.hardware.start_tolerance:
-            return bool(np.abs(positions - start).max() > math.pi)
+            may_be_wrapped = self._is_continuous & (np.abs(positions) <= math.tau)
+            return bool((np.abs(positions - start) * ~may_be_wrapped).max() > math.pi)
         is_absurd = self._compute_excess(positions).max() > _FAR_OUTSIDE
         is_large = np.abs(positions).max() > 2 * math.pi
         fits = self._compute_excess(converted).max() <= self.hardware.limit_tolerance
@@ -179,18 +185,26 @@ class Preflight:
             return
         self._model.update(state)
         yield from self._check_contacts(contacts_in_use)
-        is_slack = state.torques is None or np.abs(state.torques).max() < _LEAST_EFFORT
-        is_ramped = self.hardware.ramp and self.hardware.ramp_from == "measured"
-        if (
-            is_slack
-            and is_ramped
-            and not (self._model.adds_gravity or self._model.takes_velocities)
-        ):
-            text = (
-                "the robot reports no efforts, so torques will rise from zero. Support it "
-                "meanwhile, or set hardware.ramp_from to gravity"
-            )
+        yield from self._check_ramp(state.torques)
+
+    def _check_ramp(self, torques: Array | None) -> Iterator[Finding]:
+        model, hardware = self._model, self.hardware
+        is_ramped = hardware.ramp and hardware.ramp_from == "measured"
+        if not is_ramped or model.adds_gravity or model.takes_velocities:
+            return
+        advice = "Support it meanwhile, or set hardware.ramp_from to gravity"
+        if torques is None or np.abs(torques).max() < _LEAST_EFFORT:
+            text = f"the robot reports no efforts, so torques will rise from zero. {advice}"
             yield Finding("ramp", text, is_fault=False)
+        elif not model.floating:
+            gravity = model.compute_gravity()
+            joint = int(np.argmax(np.abs(gravity)))
+            if abs(torques[joint] - gravity[joint]) > max(abs(gravity[joint]) / 2, _FRICTION):
+                text = (
+                    f"{model.joint_names[joint]} reports an effort of {torques[joint]:.3g}, and "
+                    f"needs {gravity[joint]:.3g} against gravity. Is it a motor current? {advice}"
+                )
+                yield Finding("ramp", text, is_fault=False)
 
     def _check_contacts(self, in_use: Sequence[str]) -> Iterator[Finding]:
         """The controller would lean on them, whether or not they touch anything."""
@@ -207,7 +221,9 @@ class Preflight:
 
     def _check_locked_joints(self, reported: Mapping[str, float]) -> Iterator[Finding]:
         for name, position in self._model.locked_positions.items():
-            if abs(reported.get(name, position) - position) > self.hardware.start_tolerance:
+            error = reported.get(name, position) - position
+            error = math.remainder(error, math.tau) if math.isfinite(error) else error
+            if abs(error) > self.hardware.start_tolerance:
                 text = f"{name} is at {reported[name]:.3g}, and the model has it at {position:.3g}"
                 yield Finding("locked joints", text, is_fault=False)
 

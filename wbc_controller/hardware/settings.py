@@ -4,6 +4,9 @@ from typing import Literal
 
 from wbc_controller.settings import Name, Settings, setting
 
+_RELATIVE_NAME = r"^[A-Za-z_][A-Za-z0-9_]*(/[A-Za-z_][A-Za-z0-9_]*)*$"
+"""An absolute one would let a simulation in a namespace of its own reach a real robot."""
+
 
 class YarpSettings(Settings):
     """A robot that speaks YARP, such as an iCub or an ergoCub. A port is named within `robot`."""
@@ -33,6 +36,20 @@ class YarpSettings(Settings):
 class HardwareSettings(Settings):
     """How a real robot is checked, taken over, and brought back between trials."""
 
+    joint_states: str = setting(
+        "The topic of its joint states, within the graph's namespace.",
+        "joint_states",
+        pattern=_RELATIVE_NAME,
+    )
+    controller: str | None = setting(
+        "The name of its forwarding controller, likewise. Default: `effort_controller`, or as "
+        "`robot.interface` says.",
+        None,
+        pattern=_RELATIVE_NAME,
+    )
+    reports_torques: bool = setting(
+        "Whether the efforts in its joint states are torques. If not, they are ignored.", True
+    )
     estimator: bool = setting(
         "Whether a floating base is estimated. If not, publish `base_state` yourself.", True
     )
@@ -46,8 +63,8 @@ class HardwareSettings(Settings):
         "Time over which the torques pass to the controller's.", 0.5, unit="s", ge=0, le=60
     )
     ramp_from: Literal["measured", "gravity"] = setting(
-        "Where they begin: at the efforts that the robot reports (zero if it reports none), or at "
-        "those that bear its weight.",
+        "Where they begin: at the torques that the robot reports (zero if it reports none), or at "
+        "those that bear its weight. An arm that adds gravity itself always begins at zero.",
         "measured",
     )
     limit_tolerance: float = setting(

@@ -1,7 +1,7 @@
 """A robot's control boards and sensors, through YARP 3. Outside this file, all is in SI units."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, NamedTuple
 
@@ -29,8 +29,20 @@ class Encoders(NamedTuple):
     torques: Array | None
 
 
+class Part(NamedTuple):
+    """A control board server: its port, its number of joints, and the index of a free one."""
+
+    port: str
+    joint_count: int
+    free_joint: int
+
+
 class YarpRobot:
-    """Opens the robot's ports, and changes nothing on it until it is told to."""
+    """Opens the robot's ports, and changes nothing on it until it is told to.
+
+    Attributes:
+        parts: Those that have a free joint.
+    """
 
     def __init__(self, settings: YarpSettings, model: RobotModel, *, with_imu: bool) -> None:
         """Connect, or raise `InputError` with what could not be reached."""
@@ -48,6 +60,8 @@ class YarpRobot:
             boards = self._open_boards(settings, "cycle")
             self._encoders = boards.viewIEncodersTimed()
             self._control_modes = boards.viewIControlMode()
+            self._check_bindings()
+            self.parts = list(self._survey_parts(settings))
             self._torque_control = boards.viewITorqueControl()
             self._mode_setter = self._open_boards(settings, "modes").viewIControlMode()
             self._imu = self._open_imu(settings) if with_imu else None
@@ -119,6 +133,29 @@ class YarpRobot:
         while self._opened:
             self._opened.pop().close()
         self._yarp.Network.fini()
+
+    def _check_bindings(self) -> None:
+        """YARP 4 opens the same ports, and would fail only once modes are set."""
+        try:
+            self._control_modes.getControlModes(self._yarp.IVector(len(self._names)))
+        except TypeError as error:
+            raise InputError(
+                "these YARP bindings take control modes in another form, as those of YARP 4 do. "
+                "The bridge needs YARP 3.12, and so does the robot."
+            ) from error
+
+    def _survey_parts(self, settings: YarpSettings) -> Iterator[Part]:
+        for part in settings.parts:
+            port, local = f"{settings.robot}/{part}", f"{self._local}/survey/{part}"
+            options = self._make_options(
+                "remote_controlboard", remote=port, local=local, carrier=_CARRIER
+            )
+            board = self._open(options, port, "parts")
+            count = board.viewIEncoders().getAxes()
+            names = [board.viewIAxisInfo().getAxisName(axis) for axis in range(count)]
+            self._opened.pop().close()
+            if free := [name for name in names if name in self._names]:
+                yield Part(port, count, self._names.index(free[0]))
 
     def _make_vector(self) -> Any:
         return self._yarp.DVector(len(self._names))  # YARP does not check its length.

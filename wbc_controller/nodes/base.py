@@ -15,9 +15,11 @@ from rclpy.timer import Timer
 from std_srvs.srv import Trigger
 
 from wbc_controller.errors import InputError, WbcError, located, quote
+from wbc_controller.model import RobotState
 from wbc_controller.nodes import topics
 from wbc_controller.nodes.descriptors import from_ros, make_descriptor, to_ros
 from wbc_controller.nodes.scheduling import check_cpus, check_priority, request_real_time
+from wbc_controller.nodes.state_reader import StateReader
 from wbc_controller.nodes.status import (
     DRY_RUN,
     ERROR,
@@ -30,8 +32,9 @@ from wbc_controller.nodes.status import (
     Mode,
     log_trouble,
 )
-from wbc_controller.scenario import Scenario, build_model, find_scenario, override
+from wbc_controller.scenario import Scenario, build_model, find_scenario, override, written_in
 from wbc_controller.scenario.loading import load_as
+from wbc_controller.scenario.overrides import Overrides
 from wbc_controller.scenario.parameter_files import add_assignments, is_node_option
 from wbc_controller.scenario.parameters import (
     Declaration,
@@ -126,7 +129,12 @@ class ScenarioNode(Node):
         descriptor = ParameterDescriptor(description=description, read_only=True)
         return self.declare_parameter(name, value, descriptor, ignore_override=True).value
 
-    def every(self, period: float, callback: Callable[[], None]) -> Timer:
+    def make_reader(self, on_state: Callable[[RobotState], None], **options: Any) -> StateReader:
+        """Return a reader of this robot's states. The options are those of `StateReader`."""
+        options = {"lock_step": self.lock_step, "on_hardware": self.on_hardware} | options
+        return StateReader(self.scenario, self.model, on_state, **options)
+
+    def every(self, period: float, callback: Callable[[], object]) -> Timer:
         """Start a timer (s) that runs on, whatever the robot's clock and the wall clock do."""
         return self.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
@@ -244,7 +252,7 @@ class ScenarioNode(Node):
         assignments = self.declare_option("overrides", [], "Values to change, each as PATH=VALUE.")
         if not source:
             raise InputError("give a scenario, as in: --ros-args -p scenario:=icub_balance")
-        overrides: dict[str, Any] = {}
+        overrides = Overrides()
         add_assignments(overrides, list(assignments), source="overrides")
         self.path = find_scenario(source)
         self.overrides = self._select_own(overrides)
@@ -255,8 +263,9 @@ class ScenarioNode(Node):
         with located(source=f"{self.path}, as overridden"):
             values = read_values(scenario, self._select_own(given))
             self.loaded = override(scenario, values)
-            self.model = build_model(self.loaded)
         self.overrides |= values
+        with written_in(self.path, self.overrides):
+            self.model = build_model(self.loaded)
         self.scenario = spell_out_joints(self.loaded, self.model)
         for name in self._given.keys() - given.keys():
             if not is_node_option(name):

@@ -5,18 +5,18 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.lib.recfunctions import structured_to_unstructured
 from numpy.typing import NDArray
 from sensor_msgs.msg import PointCloud2, PointField
 
 from wbc_controller.arrays import Array
 from wbc_controller.collisions.bodies import Hull
-from wbc_controller.errors import InputError
+from wbc_controller.errors import InputError, quote
 from wbc_controller.model.links import WORLD
 from wbc_controller.nodes.topics import make_header
 
 _FLOATS = {PointField.FLOAT32: "f4", PointField.FLOAT64: "f8"}
 _HULL_FIELDS = ("x", "y", "z", "radius", "hull")
+_MAX_CORNERS = 32
 
 
 def make_cloud(
@@ -41,26 +41,47 @@ def make_cloud(
 
 def read_cloud(message: PointCloud2, names: Sequence[str] = "xyz") -> Array:
     """Return some fields, in any layout, as a row for each point."""
-    fields = {field.name: field for field in message.fields if field.datatype in _FLOATS}
-    if not fields.keys() >= set(names):
-        given = [field.name for field in message.fields]
-        raise InputError(f"a cloud needs {', '.join(names)} as floats; it has the fields {given}")
-    order = ">" if message.is_bigendian else "<"
-    layout: Any = {
-        "names": list(names),
-        "formats": [order + _FLOATS[fields[name].datatype] for name in names],
-        "offsets": [fields[name].offset for name in names],
-        "itemsize": message.point_step,
-    }
-    if not message.height * message.width:
+    fields = [_find_field(message, name, names) for name in names]
+    shape = (message.height, message.width)
+    if not all(shape):
         return np.empty((0, len(names)))
-    row_step = max(message.row_step, message.width * message.point_step)  # Some drivers leave it 0.
-    try:
-        shape, strides = (message.height, message.width), (row_step, message.point_step)
-        points = np.ndarray(shape, np.dtype(layout), message.data, strides=strides)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"a cloud's data does not fit its layout: {error}") from error
-    return np.array(structured_to_unstructured(points.ravel(), dtype=float))
+    order = ">" if message.is_bigendian else "<"
+    kinds = [np.dtype(order + _FLOATS[field.datatype]) for field in fields]
+    needed = max(field.offset + kind.itemsize for field, kind in zip(fields, kinds, strict=True))
+    strides = _find_strides(message, needed)
+    points = np.empty((*shape, len(names)))
+    with np.errstate(invalid="ignore"):  # Widening a signalling NaN would warn.
+        for column, (field, kind) in enumerate(zip(fields, kinds, strict=True)):
+            points[..., column] = np.ndarray(shape, kind, message.data, field.offset, strides)
+    return points.reshape(-1, len(names))
+
+
+def _find_field(message: PointCloud2, name: str, names: Sequence[str]) -> PointField:
+    found = [field for field in message.fields if field.name == name]
+    if len(found) != 1 or found[0].datatype not in _FLOATS:
+        given = quote([field.name for field in message.fields])
+        raise InputError(
+            f"a cloud needs {', '.join(names)} as floats, once each; it has the fields {given}"
+        )
+    return found[0]
+
+
+def _find_strides(message: PointCloud2, needed: int) -> tuple[int, int]:
+    """Return the bytes between rows and between points, whose fields take `needed` bytes.
+
+    NumPy's own check of the bounds overflows, and passes a buffer that is empty.
+    """
+    row_size, size = message.width * message.point_step, len(message.data)
+    row_step = max(message.row_step, row_size)  # Some drivers leave it 0.
+    least = (message.height - 1) * row_step + row_size
+    hides_padding = message.height > 1 and message.row_step < row_size and size > least
+    if needed > message.point_step or size < least or hides_padding:
+        raise InputError(
+            f"a cloud's data does not fit its layout: {size} bytes for {message.height} x "
+            f"{message.width} points, with a row_step of {message.row_step}, a point_step of "
+            f"{message.point_step}, and fields that end at byte {needed}"
+        )
+    return row_step, message.point_step
 
 
 def make_hulls(hulls: Sequence[Hull], stamp: int) -> PointCloud2:
@@ -72,7 +93,13 @@ def make_hulls(hulls: Sequence[Hull], stamp: int) -> PointCloud2:
 def read_hulls(message: PointCloud2) -> list[Hull]:
     """Read what `make_hulls` made."""
     rows = read_cloud(message, _HULL_FIELDS)
-    groups = [rows[rows[:, 4] == number] for number in np.unique(rows[:, 4])]
-    if not (np.isfinite(rows).all() and all(len(g) <= 32 and g[0, 3] >= 0 for g in groups)):
-        raise InputError("a hull needs up to 32 finite corners, and a radius from 0")
+    rows = rows[np.argsort(rows[:, 4], kind="stable")]
+    starts = np.unique(rows[:, 4], return_index=True)[1]
+    groups = np.split(rows, starts)[1:]
+    if not (np.isfinite(rows).all() and all(map(_is_hull, groups))):
+        raise InputError(f"a hull needs up to {_MAX_CORNERS} finite corners, and one radius from 0")
     return [Hull(group[:, :3].copy(), float(group[0, 3])) for group in groups]
+
+
+def _is_hull(rows: Array) -> bool:
+    return len(rows) <= _MAX_CORNERS and 0 <= rows[:, 3].min() == rows[:, 3].max()

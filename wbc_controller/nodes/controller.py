@@ -9,7 +9,7 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.lifecycle import LifecycleNodeMixin, LifecycleState, TransitionCallbackReturn
 
 from wbc_controller.errors import InputError
-from wbc_controller.hardware.preflight import Finding
+from wbc_controller.hardware.findings import Finding
 from wbc_controller.nodes import commands, topics
 from wbc_controller.nodes.base import ScenarioNode
 from wbc_controller.nodes.control_loop import ControlLoop
@@ -33,7 +33,7 @@ _TWIN_MEMORY = 1.0
 
 _COMMANDING = (Mode.ACTIVE, Mode.STOPPING)
 _SAME_CLOCK = ("simulator", "guard", "servoing", "estimator", "obstacles", "yarp_bridge")
-_DRY_RUN_LOG_PERIOD = 2.0
+_DRY_RUN_LOG_PERIOD, _COMPLAINT_LOG_PERIOD = 2.0, 30.0
 
 PREFLIGHT_PASSED = "the pre-flight check has passed"
 
@@ -62,7 +62,9 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         self.announce(Mode.INACTIVE)
         text = "Activate once the simulator is up or, with on_hardware, the pre-flight has passed."
         self._activates_unasked: bool = self.declare_option("autostart", False, text)
-        self._inspector = Inspector(self, self._board) if self.on_hardware else None
+        self._inspector = (
+            Inspector(self, self._board, self._loop.freshness.clock) if self.on_hardware else None
+        )
         self._created = time.monotonic()
         begin = self._await_preflight if self.on_hardware else self._start_if_ready
         self._autostart = self.every(STATUS_PERIOD, begin)
@@ -93,7 +95,7 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
             self._inspector.listen(False)
         self._activated = time.time_ns()
         has_servoing = self._board.get_mode("servoing") not in ("", Mode.ENDED)
-        self._loop.is_servoing_behind = self.on_hardware and has_servoing
+        self._loop.inbox.is_servoing_behind = self.on_hardware and has_servoing
         self._loop.start()
         return _SUCCESS
 
@@ -136,8 +138,11 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
 
     def _take_status(self, status: Status) -> None:
         sender, mode = status.message, status.values.get("mode")
+        self._loop.adopt_turns(status)
         if sender.name == "guard" and mode != Mode.ENDED:
-            self._loop.is_guarded = True
+            self._loop.latch.is_guarded = True
+            if timeout := status.values.get("timeout_s"):
+                self._loop.freshness.set_timeout(float(timeout))
             if mode == Mode.LATCHED or sender.hardware_id == self._latched_by:  # No other frees it.
                 self._latched_by = sender.hardware_id if mode == Mode.LATCHED else ""
                 if self.on_hardware and self.mode == Mode.STOPPING and not self._latched_by:
@@ -147,7 +152,7 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
                     self.announce(Mode.INACTIVE)  # It may have refused to activate for the latch.
         elif sender.name == "servoing":
             if mode == Mode.ENDED or status.values.get("activated") == str(self._activated):
-                self._loop.is_servoing_behind = False
+                self._loop.inbox.is_servoing_behind = False
         elif sender.name == self.role and sender.hardware_id != self.identity:
             self._heed_twin(status)
 
@@ -168,6 +173,8 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         self._check_on_guard()
         if self._inspector is not None:
             self._inspector.listen(self.mode == Mode.INACTIVE)
+        if self.mode == Mode.INACTIVE and (complaint := self._loop.inbox.complaint):
+            self.get_logger().error(complaint, throttle_duration_sec=_COMPLAINT_LOG_PERIOD)
         self._loop.is_monitored = self._board.is_up("monitor")
         # Cycles leave no garbage, but rclpy's services do. Here, it is cleared between two cycles.
         gc.collect()
@@ -175,8 +182,8 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
     def _check_on_guard(self) -> None:
         """A guard that is killed in mid-stop leaves its last torque on the robot."""
         guard = self._board.latest.get("guard")
-        if self._loop.is_guarded and guard is not None and not guard.is_fresh:
-            self._loop.is_guarded = False
+        if self._loop.latch.is_guarded and guard is not None and not guard.is_fresh:
+            self._loop.latch.is_guarded = False
             was_stopping = self._board.get_mode("guard") in (Mode.STOPPING, Mode.LATCHED)
             is_inactive = self._board.get_mode(self.role) == Mode.INACTIVE
             # Any other stop may stay, and our own last position may be an old one.
@@ -195,7 +202,7 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         # A controller that is inactive, or was killed, has a publisher too, but no such status.
         if time.monotonic() - self._twin_last_active < _TWIN_MEMORY:
             return "another controller is active"
-        topic = topics.name_commands(self.model.interface)
+        topic = self.scenario.commands_topic
         others = self.list_strangers(topic, self.get_name(), "guard")
         if others and not self.dry_run:
             return f"another commander publishes on {topic}: {others}"
@@ -241,10 +248,11 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
     def _start_if_ready(self) -> None:
         if not (self._board.is_up("guard") and self._board.is_up("simulator")):
             return
-        robots = self.list_strangers(topics.JOINT_STATES, "simulator")
+        topic = self.scenario.hardware.joint_states
+        robots = self.list_strangers(topic, "simulator")
         obstacle = self._find_obstacle()
         if robots:
-            obstacle = f"{robots} publishes {topics.JOINT_STATES} too, and may be a real robot"
+            obstacle = f"{robots} publishes {topic} too, and may be a real robot"
         if obstacle:
             self.announce(Mode.INACTIVE, f"will not activate: {obstacle}", WARN)
             return

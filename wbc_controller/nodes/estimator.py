@@ -14,10 +14,10 @@ from wbc_controller.estimation import ForceSensors
 from wbc_controller.model import RobotState
 from wbc_controller.nodes import topics, wire
 from wbc_controller.nodes.base import ScenarioNode
-from wbc_controller.nodes.mailbox import Mailbox
+from wbc_controller.nodes.mailbox import Mailbox, subscribe_raw
 from wbc_controller.nodes.process import run_node
 from wbc_controller.nodes.reference_codec import ReferenceCodec, describe_contacts, list_contacts
-from wbc_controller.nodes.state_reader import CLOCK_JUMP, StateReader
+from wbc_controller.nodes.state_reader import CLOCK_JUMP
 from wbc_controller.nodes.state_writer import BaseWriter, WrenchWriter
 from wbc_controller.nodes.status import STATUS_PERIOD, WARN, Mode, StatusBoard
 from wbc_controller.references import References
@@ -50,17 +50,12 @@ class EstimatorNode(ScenarioNode):
         self._estimate: RobotState | None = None
         self._arrival = -math.inf
         self._board = StatusBoard(self)
-        self._reader = StateReader(
-            self.model,
-            self._take_state,
-            lock_step=self.lock_step,
-            with_wrenches=False,
-            imu=scenario.estimation.imu.name if has_imu else "",
-        )
+        imu = scenario.estimation.imu.name if has_imu else ""
+        self._reader = self.make_reader(self._take_state, imu=imu)
         self._reader.subscribe(self, self._answer, wakes_on_base=self.lock_step)
         qos = topics.make_qos(1, latched=True)
         take = self._take_references
-        self.create_subscription(JointTrajectory, topics.REFERENCES, take, qos, raw=True)
+        subscribe_raw(self, JointTrajectory, topics.REFERENCES, take, qos)
         self.every(STATUS_PERIOD, self._review)
 
     def measure(self) -> dict[str, object]:

@@ -6,23 +6,23 @@ import time
 from pathlib import Path
 
 from rclpy.logging import get_logging_directory
-from std_msgs.msg import Float64MultiArray
+from std_msgs.msg import Float64MultiArray, Header
 
 from wbc_controller.arrays import Array
 from wbc_controller.controllers import Tripwires
+from wbc_controller.hardware.watchdog import TICK, PauseDetector, Watchdog
 from wbc_controller.model import RobotState
 from wbc_controller.nodes import commands, topics, wire
 from wbc_controller.nodes.base import Refusal, ScenarioNode
+from wbc_controller.nodes.channel import Channel
 from wbc_controller.nodes.fault_report import FaultLog, FaultReport
+from wbc_controller.nodes.freshness import Freshness
 from wbc_controller.nodes.mailbox import Mailbox
 from wbc_controller.nodes.process import run_node
-from wbc_controller.nodes.state_reader import StateReader
 from wbc_controller.nodes.status import ERROR, STOP_REQUESTED, WARN, Mode, Status, StatusBoard
 from wbc_controller.outputs import make_output
 from wbc_controller.scenario import Scenario
 
-_TICK = 0.005
-_MIN_TIMEOUT_IN_PERIODS = 3
 _LOCK_STEP_TIMEOUT = 5.0
 """In s on the wall clock. A robot in lock step waits, so no torque of its goes stale meanwhile."""
 
@@ -43,34 +43,36 @@ class GuardNode(ScenarioNode):
         self._folder = Path(folder).expanduser() if folder else get_logging_directory() / "wbc_tcfm"
         self._tripwires = Tripwires(self.scenario.guard, self.model)
         self._output = make_output(self.scenario.controller, self.model)
-        self._writer = commands.CommandWriter(self, self.model, dry_run=self.dry_run)
         self._log = FaultLog(self.model.joint_names)
         self._state: RobotState | None = None
-        self._state_arrival = self._command_arrival = -math.inf
-        self._was_overdue = self._was_reset = False
+        self._state_watchdog, self._command_watchdog = Watchdog(), Watchdog()
+        self._pauses = PauseDetector()
+        self._was_reset = False
         self._last_stamp = 0
         self._period = self.scenario.controller.period  # As measured, s.
         self._report_path = ""
 
         self._board = StatusBoard(self, self._take_status)
-        self._reader = StateReader(
-            self.model, self._take_state, lock_step=self.lock_step, with_wrenches=False
-        )
+        self._reader = self.make_reader(self._take_state)
+        self._freshness = Freshness(self, self._reader)
+        self._writer = commands.CommandWriter(self, self._reader.turns)
+        self._latch_signal = Channel(self, topics.LATCH, Header(), topics.make_qos(1))
         self._reader.subscribe(self, self._send_stop_if_due, wakes_on_base=self.awaits_estimate)
         qos = topics.make_qos(100, reliable=False)
-        topic = topics.name_commands(self.model.interface)
-        self._commands = Mailbox(self, Float64MultiArray, topic, qos)
-        self.every(_TICK, self._check_silence)
+        self._commands = Mailbox(self, Float64MultiArray, self.scenario.commands_topic, qos)
+        self.every(TICK, self._check_silence)
         self.offer("stop", self._stop)
         self.offer("reset", self._reset)
 
     def retune(self, scenario: Scenario) -> None:
         """Take up the limits."""
         self._tripwires.settings = scenario.guard
+        self._freshness.set_timeout(scenario.state_timeout)
 
     def measure(self) -> dict[str, object]:
-        """Return where the latest fault report is."""
-        return {"stamp": self._reader.stamp, "fault_report": self._report_path}
+        """Return where the latest fault report is, and the timeout for the controller to keep."""
+        values = {"stamp": self._reader.stamp, "fault_report": self._report_path}
+        return values | {"timeout_s": self._freshness.timeout} | self._reader.share_turns()
 
     def catch_up(self) -> None:
         """Keep watching."""
@@ -95,31 +97,29 @@ class GuardNode(ScenarioNode):
 
     @property
     def _timeout(self) -> float:
-        if self.lock_step:
-            return _LOCK_STEP_TIMEOUT
-        least = _MIN_TIMEOUT_IN_PERIODS * self.scenario.controller.period
-        return max(self.scenario.guard.timeout, least)
+        return _LOCK_STEP_TIMEOUT if self.lock_step else self._freshness.timeout
 
-    @property
-    def _has_fresh_state(self) -> bool:
-        return self.lock_step or time.monotonic() - self._state_arrival <= self._timeout
-
-    @property
-    def _has_fresh_joints(self) -> bool:
-        """That is all that a stop needs, so it goes on without the base."""
-        age = time.monotonic() - self._reader.joints_arrival
-        return age < math.inf if self.lock_step else age <= self._timeout
+    def _sit_out_pause(self) -> bool:
+        """The silence during a pause of this process says nothing of the robot."""
+        if not self._pauses.sit_out():
+            return False
+        for watchdog in (self._state_watchdog, self._command_watchdog):
+            watchdog.excuse(time.monotonic(), self._pauses.pause)
+        return True
 
     def _take_state(self, state: RobotState) -> None:
+        self._sit_out_pause()
         self._read_commands()
         self._was_reset = self._waits_at_start and self._state is not None
         if not self._reader.is_first and self._state is not None:
             self._period = max(state.time - self._state.time, self.scenario.controller.period)
         leap = self._describe_leap()
-        if self._reader.is_first and self._state is not None and not leap:
+        if self._reader.is_first and self._state is not None and not (leap or self.on_hardware):
             self._output.reset()  # The simulated robot is back at its start.
-        self._state, self._state_arrival = state, time.monotonic()
-        self._last_stamp = self._reader.stamp
+        self._state, self._last_stamp = state, self._reader.stamp
+        self._freshness.observe()
+        if not self._freshness.is_mistimed:
+            self._state_watchdog.feed(time.monotonic())
         if leap and self.mode == Mode.WATCHING:
             self._trip_on(leap)  # Before the log forgets the run that led up to it.
         self._log.add_state(state)
@@ -132,12 +132,16 @@ class GuardNode(ScenarioNode):
         """A leap makes the controller start afresh, which suits only a simulator's reset."""
         if self.lock_step or self._state is None or not self._reader.is_first:
             return ""
+        subject = f"the stamps on {self.scenario.hardware.joint_states}"
         if self._reader.stamp < self._last_stamp:
-            return f"the stamps on {topics.JOINT_STATES} went back. Do two nodes publish them?"
-        is_simulated = self._board.is_up("simulator")
-        return "" if is_simulated else f"the stamps on {topics.JOINT_STATES} leapt forward"
+            return f"{subject} went back. Do two nodes publish them, or was a clock set?"
+        if self._board.is_up("simulator") or self._pauses.is_recent(time.monotonic()):
+            return ""
+        return f"{subject} leapt forward"
 
     def _take_status(self, status: Status) -> None:
+        if self._reader.adopt_turns(status.values):
+            self._output.reset()
         if status.values.get("latched_by", "") not in ("", self.identity):
             self._trip_on("the guard before this one was latched")
         if fault := status.values.get("fault"):
@@ -157,7 +161,8 @@ class GuardNode(ScenarioNode):
         # While both send a stop, they must hold the same position.
         is_heeded = label == commands.CONTROLLER_STOP or not is_latched
         if is_sound and is_heeded and not self._was_reset and label != commands.GUARD_STOP:
-            self._output.overhear(command)
+            turns = self._reader.turns if self.model.interface == "position" else None
+            self._output.overhear(turns.align(command) if turns else command)
         if label == commands.GUARD_STOP or is_latched:
             return
         self._log.add_command(command, label)
@@ -165,33 +170,43 @@ class GuardNode(ScenarioNode):
             if self.mode == Mode.WATCHING:
                 self._take_over(Mode.STOPPING, "the controller has left", WARN)
             return
-        if label == commands.CONTROLLER_FAILED:
-            self._trip_on("the controller failed")
+        if label.startswith(commands.FAULT_STOP):
+            self._trip_on(label.removeprefix(commands.FAULT_STOP))
             return
         if self._was_reset:
             return  # It may be the last command of the run before.
-        self._command_arrival = time.monotonic()
+        self._command_watchdog.feed(time.monotonic())
         if self._state is None and self.mode == Mode.IDLE:
-            self._state_arrival = self._command_arrival + topics.DISCOVERY_TIME
+            self._state_watchdog.feed(time.monotonic() + topics.DISCOVERY_TIME)
         self.announce(Mode.WATCHING)
         if not is_sound:
             self._trip_on(f"a command was not {count} finite {self._output.noun}")
         self._trip_on(self._tripwires.check_failure(commands.read_failure(label)))
 
     def _check_silence(self) -> None:
+        if self._sit_out_pause():
+            self._reader.poll()
         self._read_commands()
-        if self._is_stopping and not self._has_fresh_joints:
+        if self.mode == Mode.LATCHED:
+            self._latch_signal.publish(time.time_ns())
+        if self._is_stopping and not self._freshness.has_fresh_joints:
             self._release()
-        silence = time.monotonic() - min(self._state_arrival, self._command_arrival)
-        is_overdue = self.mode == Mode.WATCHING and silence > self._timeout
-        # Twice in a row, as after a stall of this process the messages may only be waiting.
-        if is_overdue and self._was_overdue:
-            limit = f"{1e3 * self._timeout:.0f} ms"
-            if self._state_arrival < self._command_arrival + (0 if self.lock_step else _TICK):
-                self._trip_on(f"the state is stale: for {limit}, {self._reader.describe_wait()}")
-            else:
-                self._trip_on(f"the controller is silent: no command for {limit}")
-        self._was_overdue = is_overdue
+        now, watchdogs = time.monotonic(), (self._state_watchdog, self._command_watchdog)
+        expired = [watchdog.has_expired(now, self._timeout) for watchdog in watchdogs]
+        if any(expired) and self.mode == Mode.WATCHING:
+            self._trip_on(self._describe_silence())
+
+    def _describe_silence(self) -> str:
+        """A controller that has no fresh state falls silent too, so the first of the two counts."""
+        states, limit = self._state_watchdog, f"{1e3 * self._timeout:.0f} ms"
+        pause = f" The guard itself was paused for {states.pause:.2g} s." if states.pause else ""
+        age = self._freshness.age_on_arrival
+        if states.fed < self._command_watchdog.fed + (0 if self.lock_step else TICK):
+            cause = f"the state is stale: for {limit}, {self._freshness.describe_staleness()}"
+            return f"{cause}.{pause}" if pause else cause
+        if age > self._timeout / 2:  # The controller may find it just too old, and the guard not.
+            return f"the state is stale: its stamp is {age:.2g} s old, and no command answers it"
+        return f"the controller is silent: no command for {limit}"
 
     def _stop(self) -> str:
         self._trip_on(STOP_REQUESTED)
@@ -204,8 +219,10 @@ class GuardNode(ScenarioNode):
             if self._board.get_value(role, "fault"):
                 raise Refusal(f"the {role} node still has its fault; call {role}/reset first")
         if self._state is not None:
-            if not self._has_fresh_state:
-                raise Refusal(f"the state is still stale: {self._reader.describe_wait()}")
+            if self._freshness.is_mistimed:
+                self._freshness.clock.forget_offset()
+            if not self._freshness.is_fresh:
+                raise Refusal(f"the state is still stale: {self._freshness.describe_staleness()}")
             if cause := self._tripwires.check_state(self._state):
                 advice = "" if self.on_hardware else ", or call simulator/reset"
                 raise Refusal(f"{cause}. Put the robot right first{advice}.")
@@ -222,6 +239,7 @@ class GuardNode(ScenarioNode):
 
     def _trip_on(self, cause: str) -> None:
         if cause and self.mode != Mode.LATCHED:
+            self._latch_signal.publish(time.time_ns())
             self._take_over(Mode.LATCHED, cause, ERROR)
             report = self._log.make_report(cause, self._folder)
             threading.Thread(target=self._save, args=[report]).start()
@@ -232,11 +250,11 @@ class GuardNode(ScenarioNode):
 
     def _send_stop(self) -> None:
         """Without a fresh speed, any torque but zero could as well drive a joint as brake it."""
-        heard = self._reader.joints
+        heard = self._reader.make_state()
         if not self._output.can_answer(heard):
             return
         command = self._output.stop(heard, self.scenario.guard.damping, self._period)
-        if self._has_fresh_joints:
+        if self._freshness.has_fresh_joints:
             self._writer.publish(command, self._reader.stamp, commands.GUARD_STOP)
         else:
             self._release()

@@ -1,32 +1,29 @@
 """The pre-flight check's eyes: it listens to a real robot while the controller is inactive."""
 
 import time
-from collections import defaultdict, deque
-from functools import partial
+from collections import Counter, defaultdict, deque
 from statistics import median
 from typing import NamedTuple
 
 import numpy as np
-from rcl_interfaces.srv import GetParameters
-from rclpy.parameter import parameter_value_to_python
 from rclpy.subscription import Subscription
-from rclpy.task import Future
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 
-from wbc_controller.hardware.preflight import Finding, Preflight, Survey
+from wbc_controller.hardware.clock import RobotClock
+from wbc_controller.hardware.findings import Finding
+from wbc_controller.hardware.preflight import Preflight, Survey
 from wbc_controller.model import RobotState
 from wbc_controller.nodes import topics, wire
 from wbc_controller.nodes.base import ScenarioNode
-from wbc_controller.nodes.mailbox import Mailbox
+from wbc_controller.nodes.driver_watch import DriverWatch, suggest_topics
+from wbc_controller.nodes.mailbox import Mailbox, subscribe_raw
 from wbc_controller.nodes.status import Mode, StatusBoard
 from wbc_controller.nodes.topics import SECOND
 from wbc_controller.scenario import build_dynamics
 
 WINDOW = 1.0
 """For how long it listens, s."""
-
-_DRIVER_PARAMETERS = ("joints", "interface_name")
 
 
 class _Message(NamedTuple):
@@ -41,30 +38,24 @@ class _Message(NamedTuple):
 class Inspector:
     """Surveys the robot and the graph, and has `Preflight` judge the robot."""
 
-    def __init__(self, node: ScenarioNode, board: StatusBoard) -> None:
-        self._node, self._board = node, board
+    def __init__(self, node: ScenarioNode, board: StatusBoard, clock: RobotClock) -> None:
+        self._node, self._board, self._clock = node, board, clock
         self._dynamics = build_dynamics(node.loaded)
         # By the joints that they name, as a robot may report its parts one by one.
         self._messages: dict[tuple[str, ...], deque[_Message]] = defaultdict(deque)
         self._subscription: Subscription | None = None
         self._clock_box = Mailbox(node, Clock, topics.CLOCK, topics.make_qos(1, reliable=False))
         self._simulated_time: int | None = None
-        self._commands_topic = node.resolve_topic_name(topics.name_commands(node.model.interface))
-        service = f"{self._commands_topic.rpartition('/')[0]}/get_parameters"
-        self._driver_client = node.create_client(GetParameters, service)
-        self._driver: dict[str, object] = {}
-        self._questions: dict[str, Future] = {}
-        self._answered: set[str] = set()
+        self._driver = DriverWatch(node)
 
     def listen(self, is_wanted: bool) -> None:
         """Start or stop listening, which costs too much to go on while the robot is commanded."""
         if is_wanted:
-            self._ask_driver()
+            self._driver.ask()
         if is_wanted and self._subscription is None:
             qos = topics.make_qos(50, reliable=False)
-            self._subscription = self._node.create_subscription(
-                JointState, topics.JOINT_STATES, self._take, qos, raw=True
-            )
+            topic = self._node.scenario.hardware.joint_states
+            self._subscription = subscribe_raw(self._node, JointState, topic, self._take, qos)
         elif not is_wanted and self._subscription is not None:
             self._node.destroy_subscription(self._subscription)
             self._subscription = None
@@ -76,9 +67,10 @@ class Inspector:
         self._dynamics.model.update(self._dynamics.model.start)
         period = scenario.controller.period
         preflight = Preflight(self._dynamics, scenario.hardware, scenario.guard, period)
-        if remark := self._board.get_remark("estimator"):
-            wait += f" (the estimator says: {remark})"
-        findings = preflight.check(self._survey(state, wait), contacts)
+        for role in ("estimator", "yarp_bridge"):
+            if remark := self._board.get_remark(role):
+                wait += f" (the {role} says: {remark})"
+        findings = [*map(self._add_hint, preflight.check(self._survey(state, wait), contacts))]
         if state is not None and scenario.reads_wrenches and not state.wrenches:
             text = "a task or a condition needs them; see estimation.force_sensors"
             findings.append(Finding(topics.CONTACT_WRENCHES, f"none arrive, though {text}"))
@@ -86,33 +78,31 @@ class Inspector:
 
     def _check_graph(self) -> list[Finding]:
         findings, board = [], self._board
-        driver = f"{self._node.model.interface} controller"
         if not (board.is_up("guard") and board.latest["guard"].is_fresh):
             findings.append(Finding("guard", "it is not running"))
         elif board.get_mode("guard") == Mode.LATCHED:
             findings.append(Finding("guard", f"it is latched, as {board.get_remark('guard')}"))
-        subscribers = self._node.get_subscriptions_info_by_topic(self._commands_topic)
-        takers = {subscriber.node_name for subscriber in subscribers} - {"guard"}
-        if not (takers or self._node.dry_run):
-            text = f"nothing takes commands on {self._commands_topic}. Is it loaded?"
-            findings.append(Finding(driver, text))
-        elif self._driver_client.service_is_ready() and self._answered != {*_DRIVER_PARAMETERS}:
-            findings.append(Finding(driver, "it does not tell its parameters"))
-        elif "joints" not in self._driver and not board.is_up("yarp_bridge"):
-            taker = ", ".join(sorted(takers)) or "the robot"
-            text = f"cannot be checked, so see that {taker} takes "
-            text += str(self._node.model.joint_names)
-            findings.append(Finding("joint order", text, is_fault=False))
-        return findings
+        return [*findings, *self._driver.check(has_bridge=board.is_up("yarp_bridge"))]
+
+    def _add_hint(self, finding: Finding) -> Finding:
+        """A driver may have its fast states on a topic of its own."""
+        if finding.check not in ("joint states", "state rate"):
+            return finding
+        ours = self._node.resolve_topic_name(self._node.scenario.hardware.joint_states)
+        hint = suggest_topics(self._node, "JointState", ours, "hardware.joint_states")
+        stop = "." if hint and not finding.text.endswith("?") else ""
+        return finding._replace(text=f"{finding.text}{stop}{hint}")
 
     def _survey(self, state: RobotState | None, wait: str) -> Survey:
         positions: dict[str, float] = {}
         intervals: list[float | None] = []
         ages: list[float] = []
+        repeated: list[str] = []
         for names, messages in self._messages.items():
             _forget_old(messages)
             if messages:
                 positions |= zip(names, messages[-1].positions, strict=False)
+                repeated += [name for name, count in Counter(names).items() if count > 1]
             if messages and set(names) & set(self._node.model.joint_names):
                 gaps = np.diff(np.unique([message.stamp for message in messages])) / SECOND
                 intervals.append(float(np.median(gaps)) if len(gaps) else None)
@@ -120,7 +110,8 @@ class Inspector:
                     ages.append(median(known))
         interval = None if None in intervals else max(filter(None, intervals), default=None)
         age = max(ages, key=abs, default=None)
-        return Survey(positions, interval, age, state, wait, self._driver)
+        driver, offset = self._driver.report(), self._clock.steady_offset
+        return Survey(positions, interval, age, state, wait, driver, offset, repeated)
 
     def _take(self, buffer: bytes) -> None:
         message, now = wire.read_joints(buffer), time.time_ns()
@@ -135,26 +126,6 @@ class Inspector:
             _Message(time.monotonic(), stamp, age if message.stamp else None, positions)
         )
         _forget_old(messages)
-
-    def _ask_driver(self) -> None:
-        """Ask again and again, as it may be loaded anew. One unknown name would void an answer."""
-        is_there = self._driver_client.service_is_ready()
-        if not is_there:
-            self._driver, self._answered = {}, set()
-        for name in _DRIVER_PARAMETERS:
-            if question := self._questions.pop(name, None):
-                self._driver_client.remove_pending_request(question)
-            if is_there:
-                question = self._driver_client.call_async(GetParameters.Request(names=[name]))
-                question.add_done_callback(partial(self._take_answer, name))
-                self._questions[name] = question
-
-    def _take_answer(self, name: str, question: Future) -> None:
-        self._answered.add(name)
-        self._driver.pop(name, None)
-        for value in map(parameter_value_to_python, question.result().values):
-            if value:
-                self._driver[name] = value
 
 
 def _forget_old(messages: deque[_Message]) -> None:

@@ -1,10 +1,48 @@
-"""A subscription whose queue is read on demand."""
+"""Subscriptions that give the bytes of sound messages, as they arrive or on demand."""
 
+import math
+import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
+from rclpy.subscription import Subscription
+
+from wbc_controller.nodes import wire
+from wbc_controller.nodes.cdr import MessageError
+
+_COMPLAINT_PERIOD = 5.0  # s
+
+
+def subscribe_raw(
+    node: Node, message_type: Any, topic: str, take: Callable[[bytes], None], qos: QoSProfile
+) -> Subscription:
+    """Hand each message's bytes to `take`. One that `wire` cannot read is logged and dropped."""
+    is_sound = _make_filter(node, message_type, topic)
+
+    def take_if_sound(buffer: bytes) -> None:
+        if is_sound(buffer):
+            take(buffer)
+
+    return node.create_subscription(message_type, topic, take_if_sound, qos, raw=True)
+
+
+def _make_filter(node: Node, message_type: Any, topic: str) -> Callable[[bytes], bool]:
+    check, next_complaint = wire.get_check(message_type), -math.inf
+
+    def is_sound(buffer: bytes) -> bool:
+        nonlocal next_complaint
+        try:
+            check(buffer)
+        except MessageError as error:
+            if (now := time.monotonic()) >= next_complaint:
+                next_complaint = now + _COMPLAINT_PERIOD
+                node.get_logger().error(f"dropped from {topic}: {error}")
+            return False
+        return True
+
+    return is_sound
 
 
 class Mailbox:
@@ -24,9 +62,8 @@ class Mailbox:
     ) -> None:
         """With `wake`, a message that arrives goes there after all, unless it is read first."""
         self._depth = qos.depth
-        self._subscription = node.create_subscription(
-            message_type, topic, wake or (lambda _: None), qos, raw=True
-        )
+        self._subscription = subscribe_raw(node, message_type, topic, wake or (lambda _: None), qos)
+        self._is_sound = _make_filter(node, message_type, topic)
         if wake is None:
             node._subscriptions.remove(self._subscription)  # rclpy has no other way to hide it.
 
@@ -38,4 +75,5 @@ class Mailbox:
                 taken = handle.take_message(message_type, True)
             if taken is None:
                 return
-            yield taken[0]
+            if self._is_sound(taken[0]):
+                yield taken[0]

@@ -8,31 +8,24 @@ from functools import partial
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from nav_msgs.msg import Path
-from std_msgs.msg import String
 from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import Marker, MarkerArray
 
 from wbc_controller.errors import InputError
 from wbc_controller.model import RobotState
-from wbc_controller.model.links import LinkTree, describe_robot
 from wbc_controller.nodes import topics, wire
 from wbc_controller.nodes.base import ScenarioNode
-from wbc_controller.nodes.geometry import make_transform, read_vector
+from wbc_controller.nodes.geometry import read_vector
 from wbc_controller.nodes.lookout import Lookout
 from wbc_controller.nodes.mailbox import Mailbox
 from wbc_controller.nodes.markers import draw_hull, draw_line, draw_solid, erase
 from wbc_controller.nodes.overlay import Overlay
 from wbc_controller.nodes.process import run_node
 from wbc_controller.nodes.reference_codec import ReferenceCodec
-from wbc_controller.nodes.state_reader import StateReader
+from wbc_controller.nodes.robot_view import HAS_TF, RobotView
 from wbc_controller.nodes.status import ERROR, OK, WARN, Mode, Status, StatusBoard, log_trouble
 from wbc_controller.nodes.topics import make_qos
 from wbc_controller.scenario import build_task_set
-
-try:
-    from tf2_msgs.msg import TFMessage
-except ImportError:  # The wheels have none, and no rviz2 to need it.
-    TFMessage = None
 
 _FRAME_PERIOD = 0.05
 _DIAGNOSTICS_PERIOD = 0.5
@@ -65,22 +58,11 @@ class MonitorNode(ScenarioNode):
         latched = make_qos(1, latched=True)
         self._markers = self.create_publisher(MarkerArray, topics.MARKERS, make_qos(10))
         self._diagnostics = self.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, make_qos(10))
-        description = describe_robot(self.model)
-        self.create_publisher(String, topics.ROBOT_DESCRIPTION, latched).publish(
-            String(data=description)
-        )
-        self._links = LinkTree(self.model)
-        if TFMessage is not None:
-            self._transforms = self.create_publisher(TFMessage, "tf", make_qos(10))
-            fixed = TFMessage(transforms=[*map(make_transform, self._links.compute_fixed())])
-            self.create_publisher(TFMessage, "tf_static", latched).publish(fixed)
+        self._view = RobotView(self)
 
         self._board = StatusBoard(self, self._log_for_controller)
-        self._reader = StateReader(
-            self.model,
-            self._take_state,
-            lock_step=False,
-            with_wrenches=bool(self.scenario.contacts),
+        self._reader = self.make_reader(
+            self._take_state, lock_step=False, with_wrenches=bool(self.scenario.contacts)
         )
         self._reader.subscribe(self)
         if self.scenario.cloud and (surroundings := self._task_set.dynamics.surroundings):
@@ -96,7 +78,7 @@ class MonitorNode(ScenarioNode):
         self.every(_FRAME_PERIOD, self._draw)
         self.every(_DIAGNOSTICS_PERIOD, self._publish_diagnostics)
         self.every(_BACKDROP_PERIOD, self._publish_backdrop)  # For an rviz2 that joins later.
-        self.announce(Mode.RUNNING, "" if TFMessage else "without tf, as tf2_msgs is not installed")
+        self.announce(Mode.RUNNING, "" if HAS_TF else "without tf, as tf2_msgs is not installed")
 
     def _draw(self) -> None:
         """Publish the transforms and the markers of the latest state."""
@@ -106,10 +88,7 @@ class MonitorNode(ScenarioNode):
                 self._references = buffer
         if self._state is None:
             return
-        if TFMessage is not None:
-            links = self._links.compute_moving(self._state.configuration)
-            moving = [make_transform(link, self._reader.stamp) for link in links]
-            self._transforms.publish(TFMessage(transforms=moving))
+        self._view.draw(self._state.configuration, self._reader.stamp)
         self._task_set.dynamics.model.update(self._state)
         references = self._task_set.make_holding_references()
         if self._references is not None:

@@ -11,7 +11,6 @@ from wbc_controller.nodes import topics
 from wbc_controller.nodes.base import ScenarioNode
 from wbc_controller.nodes.clouds import make_hulls, read_cloud
 from wbc_controller.nodes.process import run_node
-from wbc_controller.nodes.state_reader import StateReader
 from wbc_controller.nodes.status import ERROR, WARN, Mode
 from wbc_controller.scenario import build_perception
 
@@ -32,9 +31,7 @@ class ObstaclesNode(ScenarioNode):
         self._states: deque[tuple[int, RobotState]] = deque(maxlen=_REMEMBERED_STATES)
         self._cloud: PointCloud2 | None = None
         self._hull_count = 0
-        self._reader = StateReader(
-            self.model, self._take_state, lock_step=self.lock_step, with_wrenches=False
-        )
+        self._reader = self.make_reader(self._take_state)
         self._reader.subscribe(self)
         topic, newest = self._perception.settings.topic, topics.make_qos(1, reliable=False)
         self.create_subscription(PointCloud2, topic, self._take_cloud, newest)
@@ -64,9 +61,8 @@ class ObstaclesNode(ScenarioNode):
         measured, state = min(self._states, key=lambda entry: abs(entry[0] - stamp))
         if abs(measured - stamp) > (0 if self.lock_step else _MAX_SKEW):
             if not self.lock_step:
-                remark = (
-                    f"the cloud's stamp is not near any of {topics.JOINT_STATES}. Do clocks differ?"
-                )
+                topic = self.scenario.hardware.joint_states
+                remark = f"the cloud's stamp is not near any of {topic}. Do clocks differ?"
                 self.announce(Mode.IDLE, remark, WARN)
             return
         cloud, self._cloud = self._cloud, None

@@ -64,11 +64,14 @@ def _start_ros() -> None:
 
 def avoid_shared_memory() -> None:
     """See the profile for why. A user who has configured Fast DDS keeps that configuration."""
+    # Fast DDS 3, from Kilted on, has a new name for it, and warns of the old one.
+    old, new = "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"
+    name = old if os.environ.get("ROS_DISTRO", "jazzy") < "kilted" else new
     choices = {
-        "FASTRTPS_DEFAULT_PROFILES_FILE": str(find_package(PACKAGE_NAME) / "config/fastdds.xml"),
+        name: str(find_package(PACKAGE_NAME) / "config/fastdds.xml"),
         "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4",  # For sending too, unless discovery is LOCALHOST.
     }
-    if not choices.keys() & os.environ.keys():
+    if not {old, *choices} & os.environ.keys():
         os.environ.update(choices)
 
 

@@ -1,12 +1,13 @@
 """References and the contact set, as one `JointTrajectory` with one point."""
 
-from itertools import compress
+import math
+from itertools import compress, zip_longest
 
 import numpy as np
 from rclpy.serialization import serialize_message
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from wbc_controller.errors import InputError
+from wbc_controller.errors import InputError, quote
 from wbc_controller.nodes import wire
 from wbc_controller.nodes.topics import make_header
 from wbc_controller.references import Reference, References
@@ -73,11 +74,18 @@ class ReferenceCodec:
     def decode(self, buffer: bytes, time: float) -> References:
         """Return the references in a message, which hold at `time` (s)."""
         names, rows = wire.read_point(buffer)
-        if names != self._layout.names or {len(row) for row in rows} != {len(names)}:
+        if names != self._layout.names:
+            raise InputError(self._describe_names(names))
+        if not rows:
+            raise InputError("it has no point")
+        if any(len(row) != len(names) for row in rows):
             raise InputError(
-                "the references are for other tasks or contacts. Is servoing on another scenario?"
+                f"its point needs {len(names)} each of positions, velocities, accelerations and "
+                f"efforts; it has {', '.join(str(len(row)) for row in rows)}"
             )
         positions, velocities, accelerations, efforts = np.array(rows, dtype=float)
+        if math.isnan(sum(positions[self._contacts].tolist())):
+            raise InputError("a contact's position is not a number; give 0 or 1")
         has_emphasis, activations = (efforts != 1).any(), positions[self._activations].tolist()
         tasks = tuple(
             Reference(
@@ -90,3 +98,11 @@ class ReferenceCodec:
             for (value, rate), activation in zip(self._columns, activations, strict=True)
         )
         return References(time, tasks, tuple((positions[self._contacts] > 0).tolist()))
+
+    def _describe_names(self, names: tuple[str, ...]) -> str:
+        pairs = enumerate(zip_longest(names, self._names))
+        column, (given, wanted) = next((n, pair) for n, pair in pairs if pair[0] != pair[1])
+        return (
+            f"it is for other tasks or contacts: column {column} should be {wanted or 'absent'}, "
+            f"and is {quote(given) if given else 'absent'}. Is servoing on another scenario?"
+        )

@@ -13,8 +13,8 @@ from wbc_controller.nodes.base import Refusal, ScenarioNode
 from wbc_controller.nodes.paths import PathWriter
 from wbc_controller.nodes.process import run_node
 from wbc_controller.nodes.reference_codec import ReferenceCodec, describe_contacts
-from wbc_controller.nodes.state_reader import CLOCK_JUMP, StateReader
-from wbc_controller.nodes.status import STOP_REQUESTED, WARN, Mode, StatusBoard
+from wbc_controller.nodes.state_reader import CLOCK_JUMP
+from wbc_controller.nodes.status import STOP_REQUESTED, WARN, Mode, Status, StatusBoard
 from wbc_controller.references import References
 from wbc_controller.scenario import Scenario, build_plan, build_task_set
 from wbc_controller.servoing import Plan, Servoing
@@ -53,12 +53,9 @@ class ServoingNode(ScenarioNode):
         self._was_limp = False  # Since the references were last set from the robot's pose.
         qos = topics.make_qos(100, latched=True)
         self._publisher = self.create_publisher(JointTrajectory, topics.REFERENCES, qos)
-        self._board = StatusBoard(self, lambda _: self._review())
-        self._reader = StateReader(
-            self.model,
-            self._take_state,
-            lock_step=self.lock_step,
-            with_wrenches=self.scenario.reads_wrenches,
+        self._board = StatusBoard(self, self._take_status)
+        self._reader = self.make_reader(
+            self._take_state, with_wrenches=self.scenario.reads_wrenches
         )
         if self.lock_step:
             self._reader.subscribe(self, self._send_if_due, wakes_on_base=self.awaits_estimate)
@@ -81,6 +78,7 @@ class ServoingNode(ScenarioNode):
         """Return how far the motion has come."""
         values: dict[str, object] = {"stamp": self._reader.stamp, "started": self._started}
         values |= {"held_from": self._held_from, "activated": self._activated}
+        values |= self._reader.share_turns()
         if self.on_hardware:
             values["way_to_start"] = self._describe_way_to_start()
             values["blocked"] = self._remark == _BLOCKED
@@ -91,8 +89,15 @@ class ServoingNode(ScenarioNode):
         return values
 
     def _start(self) -> str:
-        self._reader.poll()
+        self._catch_up()
         return self._begin()
+
+    def _catch_up(self) -> None:
+        """A request may overtake the states and statuses that were sent before it."""
+        self._reader.poll()
+        self._board.poll()
+        for status in self._board.latest.values():
+            self._adopt_turns(status)
 
     def _begin(self) -> str:
         state = self._require_command()
@@ -104,7 +109,7 @@ class ServoingNode(ScenarioNode):
         return self._follow(build_plan(self.scenario), state, Mode.MOVING)
 
     def _return(self) -> str:
-        self._reader.poll()
+        self._catch_up()
         state = self._require_command()
         if reason := self._find_why_no_return():
             raise Refusal(f"{reason}, so put the robot at its start pose yourself")
@@ -123,10 +128,8 @@ class ServoingNode(ScenarioNode):
         """Return the latest state, if the robot would follow a motion from there."""
         if self._state is None or not self.model.accepts(self._state):
             raise Refusal(f"there is no usable state yet: {self._reader.describe_wait()}")
-        if reason := self._find_why_limp():
+        if reason := self._find_why_unready():
             raise Refusal(reason)
-        if self._board.says("controller", "ramping"):
-            raise Refusal("the controller's torques are still ramping up")
         return self._state
 
     def _describe_way_to_start(self) -> str:
@@ -173,6 +176,15 @@ class ServoingNode(ScenarioNode):
         if state and references and state.time - references.time > self._interval:
             self._send(state)
 
+    def _take_status(self, status: Status) -> None:
+        self._adopt_turns(status)
+        self._review()
+
+    def _adopt_turns(self, status: Status) -> None:
+        """References in the old count would be whole turns off, so they are made anew."""
+        if self._reader.adopt_turns(status.values):
+            self._state, self._was_limp = self._reader.make_state(), True
+
     def _review(self) -> None:
         """Act on what the controller and the guard are doing."""
         self._notice_activation()
@@ -180,8 +192,8 @@ class ServoingNode(ScenarioNode):
         if self.mode in _UNDER_WAY and (reason or self._was_limp):
             remark = "the robot went limp, so the motion waits for servoing/start"
             self.announce(Mode.HOLDING, remark, WARN, quietly=True)
-        is_ready = self._state is not None and self._board.get_mode("controller") == Mode.ACTIVE
-        if self.mode == Mode.IDLE and self._autostart and is_ready and not reason:
+        is_due = self.mode == Mode.IDLE and self._autostart and self._state is not None
+        if is_due and not self._find_why_unready():
             try:
                 self._begin()
             except WbcError as error:
@@ -199,6 +211,19 @@ class ServoingNode(ScenarioNode):
             return "the guard is latched"
         if self._board.get_mode("controller") not in ("", Mode.ACTIVE):
             return "the controller is not in command"
+        return ""
+
+    def _find_why_unready(self) -> str:
+        """Say why a motion that began now would not be followed."""
+        if reason := self._find_why_limp():
+            return reason
+        controller = self._board.latest.get("controller")
+        if controller is None or not controller.is_fresh:
+            return "the controller has not been heard from in the last second"
+        if wait := controller.values.get("waits_for"):
+            return f"the controller is not ready: {wait}"
+        if self._board.says("controller", "ramping"):
+            return "the controller's torques are still ramping up"
         return ""
 
     def _send(self, state: RobotState) -> None:

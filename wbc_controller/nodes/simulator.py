@@ -14,7 +14,7 @@ from wbc_controller.nodes import commands, topics, wire
 from wbc_controller.nodes.base import ScenarioNode
 from wbc_controller.nodes.channel import Channel
 from wbc_controller.nodes.clouds import make_cloud
-from wbc_controller.nodes.mailbox import Mailbox
+from wbc_controller.nodes.mailbox import Mailbox, subscribe_raw
 from wbc_controller.nodes.process import run_node
 from wbc_controller.nodes.state_reader import CLOCK_JUMP
 from wbc_controller.nodes.state_writer import StateWriter
@@ -64,13 +64,11 @@ class SimulatorNode(ScenarioNode):
         self.offer("reset", self._reset)
         if self.lock_step:
             qos = topics.make_qos(10, latched=True)
-            self.create_subscription(
-                JointState, topics.JOINT_COMMANDS, self._take_named, qos, raw=True
-            )
+            subscribe_raw(self, JointState, topics.JOINT_COMMANDS, self._take_named, qos)
             self.every(_REPEAT_PERIOD, self._repeat_if_waiting)
         else:
             qos = topics.make_qos(1, reliable=False)
-            topic = topics.name_commands(self.model.interface)
+            topic = self.scenario.commands_topic
             self._commands = Mailbox(self, Float64MultiArray, topic, qos)
             self.every(self._period, self._follow_wall_clock)
 
@@ -90,16 +88,20 @@ class SimulatorNode(ScenarioNode):
     def _set_up_writers(self) -> None:
         scenario, contacts = self.scenario, list(self.scenario.contacts)
         imu = scenario.estimation.imu.name if scenario.estimates_base(on_hardware=False) else ""
-        self._writer = StateWriter(self, self.model, contacts, imu=imu)
+        topic = scenario.hardware.joint_states
+        self._writer = StateWriter(self, self.model, contacts, imu=imu, topic=topic)
         self._truth_writer = None
         if scenario.hides_truth:
-            self._truth_writer = StateWriter(self, self.model, contacts, topics.GROUND_TRUTH)
+            self._truth_writer = StateWriter(
+                self, self.model, contacts, topics.GROUND_TRUTH, topic=topic
+            )
 
     def _refuse_company(self) -> None:
         """A real robot's controller would answer the simulated states too."""
-        if robots := self.list_strangers(topics.JOINT_STATES, self.get_name()):
+        topic = self.scenario.hardware.joint_states
+        if robots := self.list_strangers(topic, self.get_name()):
             raise InputError(
-                f"{robots} publishes {topics.JOINT_STATES} already, and may be a real robot. "
+                f"{robots} publishes {topic} already, and may be a real robot. "
                 "Give the simulation another namespace or ROS_DOMAIN_ID."
             )
 
@@ -149,7 +151,7 @@ class SimulatorNode(ScenarioNode):
 
     def _accept(self, command: Array, label: str) -> bool:
         """Drop what ros2_control's forwarding controller would."""
-        if self.mode == Mode.DIVERGED or (self._command is None and label in commands.NOT_CONTROL):
+        if self.mode == Mode.DIVERGED or (self._command is None and commands.is_stop(label)):
             return False
         count = len(self.model.joint_names)
         if len(command) != count or not all(map(math.isfinite, command.tolist())):

@@ -2,23 +2,23 @@
 
 import math
 import time
-from collections.abc import Callable
-from functools import lru_cache, partial
-from itertools import compress
-from operator import eq
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from sensor_msgs import msg as sensor_msgs
 from sensor_msgs.msg import JointState, MultiDOFJointState
 
-from wbc_controller.arrays import Array, Indices
+from wbc_controller.arrays import Array
+from wbc_controller.hardware.turns import TurnCounter
 from wbc_controller.model import Imu, RobotModel, RobotState
 from wbc_controller.nodes import topics, wire
+from wbc_controller.nodes.joint_table import NEVER, JointTable
 from wbc_controller.nodes.mailbox import Mailbox
 from wbc_controller.nodes.topics import SECOND
+from wbc_controller.scenario import Scenario
 
 CLOCK_JUMP = SECOND
 """A step of the robot's clock this far forward (ns), or any step back, begins a new run."""
@@ -28,8 +28,6 @@ _MAX_SKEW = 30 * SECOND // 1000
 
 _JOINTS_QOS = topics.make_qos(50, reliable=False)
 """Sensor-data QoS with a longer queue, which must hold a message of each of a robot's parts."""
-
-_NEVER = -1
 
 
 class Source(NamedTuple):
@@ -44,24 +42,24 @@ class Source(NamedTuple):
 class StateReader:
     """Makes a state whenever every joint has a new measurement.
 
-    Joints may come in any order, among others, and over several messages. A message with no stamp
-    counts as stamped on arrival; one that repeats a stamp is nothing new.
-
     Attributes:
         sources: The topics that it needs, in the order in which a robot should publish them.
         stamp: Of the latest state, ns.
         epoch: Stamp of the run's first state, ns. A state's `time` counts from there.
-        joints: The latest that was heard of each, even if no whole state came of it. NaN before.
-        joints_arrival: When every joint was last heard of anew, s on the monotonic clock.
+        oldest_stamp: Of that state's oldest joint, or of its base, ns.
+        table: The joints' latest measurements, even if no whole state came of them.
+        turns: Counts the turns of continuous joints, if there are any that a driver may wrap.
     """
 
     def __init__(
         self,
+        scenario: Scenario,
         model: RobotModel,
         on_state: Callable[[RobotState], None],
         *,
         lock_step: bool,
-        with_wrenches: bool,
+        with_wrenches: bool = False,
+        on_hardware: bool = False,
         prefix: str = "",
         imu: str = "",
     ) -> None:
@@ -69,9 +67,9 @@ class StateReader:
 
         A `prefix` goes before each topic. With the name of an `imu`, that replaces the base.
         """
-        self.stamp = self.epoch = _NEVER
-        self.joints_arrival = -math.inf
-        self.sources = [Source(prefix + topics.JOINT_STATES, JointState, self._take_joints, True)]
+        self.stamp = self.epoch = self.oldest_stamp = NEVER
+        self._topic = prefix + scenario.hardware.joint_states
+        self.sources = [Source(self._topic, JointState, self._take_joints, True)]
         self._base_topic = topics.name_imu(imu) if imu else prefix + topics.BASE_STATE
         if imu:
             self.sources.insert(0, Source(self._base_topic, sensor_msgs.Imu, self._take_imu, True))
@@ -82,29 +80,49 @@ class StateReader:
             self.sources.insert(0, Source(*wrenches, is_required=lock_step))
         self._model = model
         self._on_state = on_state
+        self._lock_step = lock_step
         self._max_skew = 0 if lock_step else _MAX_SKEW
+        self.allow_spread(scenario.state_timeout)
         self._needs_wrenches = with_wrenches and lock_step
+        self._has_torques = scenario.hardware.reports_torques
         self._configuration = model.start.configuration.copy()
         self._velocity = model.start.velocity.copy()
-        self._positions = self._configuration[model.joint_positions]  # Views of the joints' part.
-        self._speeds = self._velocity[model.joint_velocities]
-        self._positions[:] = np.nan
-        self.joints = RobotState(0.0, self._configuration, self._velocity)
-        self._torques = np.zeros(len(model.joint_names))
+        self._reported = RobotState(0.0, self._configuration, self._velocity)
+        self.table = JointTable(
+            model.joint_names,
+            self._configuration[model.joint_positions],
+            self._velocity[model.joint_velocities],
+        )
+        may_wrap = not lock_step and model.actuators.is_continuous.any()
+        self.turns = TurnCounter(model, is_resettable=not on_hardware) if may_wrap else None
         self._wrenches: dict[str, Array] = {}
         self._imu: Imu | None = None
-        self._joint_stamps = [_NEVER] * len(model.joint_names)
-        self._newest_stamp = self._oldest_stamp = _NEVER  # Among those.
-        self._used_stamps = self._joint_stamps.copy()
-        self._base_stamp = self._wrench_stamp = _NEVER
-        self._complaint = ""
+        self._base_stamp = self._wrench_stamp = NEVER
         self._mailboxes: list[tuple[Mailbox, Callable[[bytes], None]]] = []
-        self._find_joints = lru_cache(maxsize=64)(self._match_names)
 
     @property
     def is_first(self) -> bool:
         """Whether the latest state began a run: the robot has just appeared, or was reset."""
         return self.stamp == self.epoch
+
+    def share_turns(self) -> dict[str, object]:
+        """Return the status value from which other nodes adopt this count of turns."""
+        return {} if self.turns is None else {"turns": self.turns.share()}
+
+    def adopt_turns(self, status: Mapping[str, str]) -> bool:
+        """Count as the sender of these values does, if it is older. Return whether that differs."""
+        return self.turns is not None and self.turns.adopt(status.get("turns", ""))
+
+    def allow_spread(self, seconds: float) -> None:
+        """Say how far apart the stamps of a state's joints may be in real time."""
+        self._max_spread = 0 if self._lock_step else round(seconds * SECOND)
+
+    def make_state(self) -> RobotState:
+        """Return the latest that was heard of each part, however old. Positions begin as NaN."""
+        configuration = self._configuration.copy()
+        if self.turns is not None:
+            configuration[self._model.joint_positions] += self.turns.shift
+        return RobotState(self.to_time(self.stamp), configuration, self._velocity.copy())
 
     def subscribe(
         self,
@@ -140,12 +158,14 @@ class StateReader:
             self._mailboxes.append((Mailbox(node, message_type, topic, newest, wake), take))
         self._reads_every_state = after_arrival is not None
         on_joints = take_with_joints if self._reads_every_state else None
-        self._joint_box = Mailbox(node, JointState, self.sources[-1].topic, _JOINTS_QOS, on_joints)
+        self._joint_box = Mailbox(node, JointState, self._topic, _JOINTS_QOS, on_joints)
 
     def poll(self) -> None:
         """Read the messages that are waiting."""
         waiting = list(self._joint_box)
-        self._take_waiting(waiting if self._reads_every_state else self._drop_outdated(waiting))
+        if not self._reads_every_state:
+            waiting = self.table.drop_outdated(waiting)
+        self._take_waiting(waiting)
 
     def to_time(self, stamp: int) -> float:
         """Return a stamp (ns) as a time of this run, s."""
@@ -153,13 +173,11 @@ class StateReader:
 
     def describe_wait(self) -> str:
         """Say what the next state lacks."""
-        is_old = map(eq, self._joint_stamps, self._used_stamps)
-        if names := list(compress(self._model.joint_names, is_old)):
-            which = "" if len(names) == len(self._joint_stamps) else f" for {', '.join(names)}"
-            return f"nothing new on {topics.JOINT_STATES}{which}{self._complaint}"
+        if not self.table.is_complete(self._max_spread):
+            return self.table.describe_lack(self._topic, self._max_spread)
         lacks_base = self._model.floating and not self._is_near(self._base_stamp)
         topic = self._base_topic if lacks_base else topics.CONTACT_WRENCHES
-        return f"nothing on {topic} with a stamp near that of {topics.JOINT_STATES}"
+        return f"nothing on {topic} with a stamp near that of {self._topic}"
 
     def _take_waiting(self, joint_messages: list[bytes]) -> None:
         for mailbox, take in self._mailboxes:
@@ -168,40 +186,12 @@ class StateReader:
         for buffer in joint_messages:
             self._take_joints(buffer)
 
-    def _drop_outdated(self, joint_messages: list[bytes]) -> list[bytes]:
-        """Keep only the newest message that has each joint."""
-        kept: list[bytes] = []
-        missing = set(self._model.joint_names)
-        for buffer in reversed(joint_messages):
-            if not missing:
-                break
-            if found := missing.intersection(wire.read_joints(buffer).names):
-                kept.insert(0, buffer)
-                missing -= found
-        return kept
-
     def _take_joints(self, buffer: bytes) -> None:
-        message = wire.read_joints(buffer)
-        count = len(message.names)
-        in_message, in_model = self._find_joints(message.names)
-        if not len(in_model):
+        if not self.table.take(buffer):
             return
-        if len(message.positions) != count or len(message.velocities) != count:
-            self._complaint = (
-                f" (a message had {count} names, {len(message.positions)} positions "
-                f"and {len(message.velocities)} velocities)"
-            )
-            return
-        self._positions[in_model] = message.positions[in_message]
-        self._speeds[in_model] = message.velocities[in_message]
-        has_efforts = len(message.efforts) == count
-        self._torques[in_model] = message.efforts[in_message] if has_efforts else np.nan
-        stamp, stamps = message.stamp or time.time_ns(), self._joint_stamps
-        for joint in in_model.tolist():
-            stamps[joint] = stamp
-        self._newest_stamp = max(stamps)
-        if (oldest := min(stamps)) != self._oldest_stamp:
-            self._oldest_stamp, self.joints_arrival = oldest, time.monotonic()
+        if self.turns is not None:
+            self._reported.time = self.table.newest_stamp / SECOND
+            self.turns.follow(self._reported)
         self._complete()
 
     def _take_base(self, buffer: bytes) -> None:
@@ -223,32 +213,28 @@ class StateReader:
             self._complete()
 
     def _complete(self) -> None:
-        stamps = self._joint_stamps
-        if any(map(eq, stamps, self._used_stamps)):
+        table = self.table
+        if not table.is_complete(self._max_spread):
             return
         if self._model.floating and not self._is_near(self._base_stamp):
             return
         has_wrenches = self._is_near(self._wrench_stamp)
         if self._needs_wrenches and not has_wrenches:
             return
-        stamp = self._newest_stamp
-        if self.stamp == _NEVER or not 0 <= stamp - self.stamp < CLOCK_JUMP:
+        stamp = table.newest_stamp
+        if self.stamp == NEVER or not 0 <= stamp - self.stamp < CLOCK_JUMP:
             self.epoch = stamp
-        self.stamp, self._used_stamps, self._complaint = stamp, stamps.copy(), ""
-        state = RobotState(self.to_time(stamp), self._configuration.copy(), self._velocity.copy())
+        self.stamp, self.oldest_stamp = stamp, table.oldest_stamp
+        if self._model.floating:
+            self.oldest_stamp = min(self.oldest_stamp, self._base_stamp)
+        table.mark_used()
+        state = self.make_state()
         state.imu = self._imu
-        if math.isfinite(sum(self._torques.tolist())):
-            state.torques = self._torques.copy()
+        if self._has_torques and math.isfinite(sum(table.torques.tolist())):
+            state.torques = table.torques.copy()
         if has_wrenches:
             state.wrenches = self._wrenches
         self._on_state(state)
 
     def _is_near(self, stamp: int) -> bool:
-        return abs(stamp - self._newest_stamp) <= self._max_skew
-
-    def _match_names(self, names: tuple[str, ...]) -> tuple[Indices, Indices]:
-        """Return where the joints that both have are in the message, and in the model."""
-        known = self._model.joint_names
-        in_message = [index for index, name in enumerate(names) if name in known]
-        in_model = [known.index(names[index]) for index in in_message]
-        return np.array(in_message, dtype=np.intp), np.array(in_model, dtype=np.intp)
+        return abs(stamp - self.table.newest_stamp) <= self._max_skew

@@ -21,10 +21,10 @@ _QOS = make_qos(100)
 class JointWriter:
     """Publishes `joint_states`."""
 
-    def __init__(self, node: Node, names: Sequence[str], prefix: str = "") -> None:
+    def __init__(self, node: Node, names: Sequence[str], topic: str) -> None:
         message = JointState(header=make_header(), name=names)
         message.position = message.velocity = message.effort = [0.0] * len(names)
-        self._channel = Channel(node, prefix + topics.JOINT_STATES, message, _QOS)
+        self._channel = Channel(node, topic, message, _QOS)
         self._joints = wire.read_joints(self._channel.buffer)
 
     def publish(self, positions: Array, speeds: Array, torques: Array | None, stamp: int) -> None:
@@ -91,10 +91,11 @@ class StateWriter:
         contacts: Sequence[str],
         prefix: str = "",
         imu: str = "",
+        topic: str = topics.JOINT_STATES,
     ) -> None:
         """A `prefix` goes before each topic. With the name of an `imu`, that replaces the base."""
         self._model = model
-        self._joints = JointWriter(node, model.joint_names, prefix)
+        self._joints = JointWriter(node, model.joint_names, prefix + topic)
         self._imu = ImuWriter(node, imu) if imu else None
         has_base = model.floating and not imu
         self._base = BaseWriter(node, model.root_link, prefix) if has_base else None

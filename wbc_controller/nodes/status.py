@@ -99,7 +99,15 @@ class StatusBoard:
         self.latest: dict[str, Status] = {}
         self._on_status = on_status
         qos = topics.make_qos(50, latched=True)
-        node.create_subscription(DiagnosticStatus, topics.STATUS, self._take, qos)
+        self._subscription = node.create_subscription(
+            DiagnosticStatus, topics.STATUS, self._take, qos
+        )
+
+    def poll(self) -> None:
+        """Take in the statuses that are waiting."""
+        with self._subscription.handle:
+            while taken := self._subscription.handle.take_message(DiagnosticStatus, False):
+                self._take(taken[0])
 
     def get_mode(self, role: str) -> str:
         """Return what a node last said that it was doing, or nothing if it never spoke."""

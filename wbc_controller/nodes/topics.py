@@ -17,8 +17,12 @@ OBSTACLES = "obstacles"
 PLANNED_PATHS = "planned_paths"
 TRIALS = "learner/trials"
 STATUS = "status"
+LATCH = "guard/latched"
 MARKERS = "markers"
 ROBOT_DESCRIPTION = "robot_description"
+MONITOR = "monitor/"
+"""Goes before the description's and the transforms' topics, for those that are always ours."""
+
 GROUND_TRUTH = "ground_truth/"
 """Goes before a state's topics, for the simulator's true one where the sensors give another."""
 
@@ -33,11 +37,6 @@ DISCOVERY_TIME = 1.0
 
 SECOND = 10**9
 """Stamps are handled as whole nanoseconds, so that they compare exactly."""
-
-
-def name_commands(interface: str) -> str:
-    """Return the topic of ros2_control's forwarding controller for an interface."""
-    return f"{interface}_controller/commands"
 
 
 def name_imu(sensor: str) -> str:

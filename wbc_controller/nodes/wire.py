@@ -2,9 +2,10 @@
 
 rclpy builds an object for each nested field, which for an `Odometry` takes as long as a whole
 control cycle. The arrays returned here are views: on a `bytearray` they also write the message.
+Each reader raises `MessageError` unless the whole message is sound.
 """
 
-import struct
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,14 +15,13 @@ from wbc_controller.nodes.cdr import (
     PREAMBLE,
     Buffer,
     Cursor,
-    find_order,
+    find_encoding,
     remember_layouts,
     view_numbers,
 )
 from wbc_controller.nodes.topics import SECOND
 
 _COVARIANCE = 36
-_STAMP_FORMATS = {order: struct.Struct(f"{order}iI") for order in "<>"}
 
 
 class Joints(NamedTuple):
@@ -85,13 +85,13 @@ class Point(NamedTuple):
 
 def read_stamp(buffer: Buffer) -> int:
     """Return the stamp of any message that starts with a header or a time, ns."""
-    seconds, nanoseconds = _STAMP_FORMATS[find_order(buffer)].unpack_from(buffer, PREAMBLE)
+    seconds, nanoseconds = find_encoding(buffer).stamp.unpack_from(buffer, PREAMBLE)
     return int(seconds * SECOND + nanoseconds)
 
 
 def write_stamp(buffer: bytearray, stamp: int) -> None:
     """Set the stamp (ns) of such a message."""
-    _STAMP_FORMATS[find_order(buffer)].pack_into(buffer, PREAMBLE, *divmod(stamp, SECOND))
+    find_encoding(buffer).stamp.pack_into(buffer, PREAMBLE, *divmod(stamp, SECOND))
 
 
 def read_joints(buffer: Buffer) -> Joints:
@@ -148,22 +148,24 @@ def _locate_base(cursor: Cursor) -> tuple[slice, slice]:
     cursor.read_header()
     cursor.read_text()  # The child frame.
     pose, _ = cursor.locate_numbers(7), cursor.locate_numbers(_COVARIANCE)
-    return pose, cursor.locate_numbers(6)
+    twist, _ = cursor.locate_numbers(6), cursor.locate_numbers(_COVARIANCE)
+    return pose, twist
 
 
 @remember_layouts
 def _locate_wrenches(cursor: Cursor) -> tuple[tuple[str, ...], slice]:
     cursor.read_header()
     names = cursor.read_texts()
-    cursor.locate_list(width=7)  # The transforms.
-    cursor.locate_list(width=6)  # The twists.
-    return names, cursor.locate_list(width=6)
+    cursor.locate_rows(width=7)  # The transforms.
+    cursor.locate_rows(width=6)  # The twists.
+    return names, cursor.locate_rows(width=6)
 
 
 @remember_layouts
 def _locate_imu(cursor: Cursor) -> tuple[slice, slice, slice]:
     cursor.read_header()
-    return cursor.locate_numbers(4), cursor.locate_numbers(9), cursor.locate_numbers(3)
+    orientation, covariance, turning, *_ = map(cursor.locate_numbers, (4, 9, 3, 9, 3, 9))
+    return orientation, covariance, turning
 
 
 @remember_layouts
@@ -175,10 +177,11 @@ def _locate_wrench(cursor: Cursor) -> slice:
 @remember_layouts
 def _locate_labelled_array(cursor: Cursor) -> tuple[str, slice]:
     labels = []
-    for _ in range(cursor.read_count()):
-        labels.append(cursor.read_text())
-        cursor.read_count()  # The size.
-        cursor.read_count()  # The stride.
+    with cursor.enter_list() as dimensions:
+        for _ in range(dimensions):
+            labels.append(cursor.read_text())
+            cursor.read_count()  # The size.
+            cursor.read_count()  # The stride.
     cursor.read_count()  # The offset, which ros2_control ignores too.
     return labels[0] if labels else "", cursor.locate_list()
 
@@ -186,5 +189,25 @@ def _locate_labelled_array(cursor: Cursor) -> tuple[str, slice]:
 @remember_layouts
 def _locate_point(cursor: Cursor) -> tuple[tuple[str, ...], list[slice]]:
     cursor.read_header()
-    names, has_point = cursor.read_texts(), cursor.read_count() > 0
-    return names, [cursor.locate_list() for _ in range(4 * has_point)]
+    names, rows = cursor.read_texts(), []
+    with cursor.enter_list() as points:
+        for _ in range(points):
+            rows += [cursor.locate_list() for _ in range(4)]
+            cursor.skip_time()
+    return names, rows[:4]
+
+
+_CHECKS: dict[str, Callable[[Buffer], object]] = {
+    "JointState": _locate_joints,
+    "Odometry": _locate_base,
+    "MultiDOFJointState": _locate_wrenches,
+    "Imu": _locate_imu,
+    "WrenchStamped": _locate_wrench,
+    "Float64MultiArray": _locate_labelled_array,
+    "JointTrajectory": _locate_point,
+}
+
+
+def get_check(message_type: type) -> Callable[[Buffer], object]:
+    """Return a function that raises `MessageError` for the bytes that the type's reader refuses."""
+    return _CHECKS.get(message_type.__name__, read_stamp)

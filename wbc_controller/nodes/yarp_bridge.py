@@ -11,6 +11,7 @@ from std_msgs.msg import Float64MultiArray
 
 from wbc_controller.arrays import Array
 from wbc_controller.errors import InputError, unknown_name
+from wbc_controller.hardware.boards import PartWatch
 from wbc_controller.hardware.yarp_robot import YarpRobot
 from wbc_controller.nodes import commands, topics, wire
 from wbc_controller.nodes.base import Refusal, ScenarioNode
@@ -18,10 +19,13 @@ from wbc_controller.nodes.channel import Channel
 from wbc_controller.nodes.mailbox import Mailbox
 from wbc_controller.nodes.process import run_node
 from wbc_controller.nodes.state_writer import ImuWriter, JointWriter
-from wbc_controller.nodes.status import ERROR, Mode
+from wbc_controller.nodes.status import ERROR, OK, WARN, Mode
 from wbc_controller.nodes.topics import SECOND, make_qos
 
 _POLLS_PER_PERIOD = 5
+_LEAST_INTERVAL = 0.95
+"""The mean time between two states, in periods. Under 1, no lag builds up behind a slow server."""
+
 _MODE_PATIENCE = 0.5
 """How long the joints may take to report a mode that was asked for, s."""
 
@@ -51,14 +55,18 @@ class YarpBridgeNode(ScenarioNode):
             raise unknown_name("force sensor", name, estimation.force_sensors, key=key)
         has_imu = self.scenario.estimates_base(on_hardware=True)
         self._robot = YarpRobot(settings, self.model, with_imu=has_imu)
-        self._joint_writer = JointWriter(self, self.model.joint_names)
+        self._joint_writer = JointWriter(
+            self, self.model.joint_names, self.scenario.hardware.joint_states
+        )
         self._imu_writer = ImuWriter(self, estimation.imu.name) if has_imu else None
         self._wrench_channels = {
             name: Channel(self, topics.name_wrench(name), WrenchStamped(), make_qos(10))
             for name in settings.wrenches
         }
         self._joint_stamps = np.zeros(len(self.model.joint_names))
-        self._imu_stamp = 0.0
+        self._part_watches = {part: PartWatch(part.joint_count) for part in self._robot.parts}
+        self._imu_stamp = self._next_state = 0.0
+        self._stall = ""
         self._wanted_mode = self._fault = ""
         self._mode_deadline = self._command_arrival = -math.inf
         self._mode_was_taken = False
@@ -67,7 +75,7 @@ class YarpBridgeNode(ScenarioNode):
         self._torques = np.zeros(len(self.model.joint_names))  # The last that were commanded.
         if not self.dry_run:
             newest = make_qos(1, reliable=False)
-            topic, kind = topics.name_commands("effort"), Float64MultiArray
+            topic, kind = self.scenario.commands_topic, Float64MultiArray
             self._commands = Mailbox(self, kind, topic, newest, self._take_command)
         self.every(self.scenario.controller.period / _POLLS_PER_PERIOD, self._poll)
         self.offer("reset", self._reset)
@@ -107,16 +115,35 @@ class YarpBridgeNode(ScenarioNode):
             wire.read_wrench(channel.buffer).values[:] = wrench
             channel.publish(time.time_ns())
         encoders = self._robot.read_encoders()
-        if encoders and np.all(encoders.stamps != self._joint_stamps):
+        if encoders is None:
+            return
+        now, period = time.monotonic(), self.scenario.controller.period
+        self._watch_boards(encoders.stamps, now)
+        is_due = now >= self._next_state and not self._stall  # Servers may be faster than we are.
+        if is_due and np.all(encoders.stamps != self._joint_stamps):
+            self._next_state = max(self._next_state + _LEAST_INTERVAL * period, now + period / 2)
             self._joint_stamps, positions, speeds, torques = encoders
             oldest = round(self._joint_stamps.min() * SECOND)
             self._joint_writer.publish(positions, speeds, torques, oldest)
+
+    def _watch_boards(self, stamps: Array, now: float) -> None:
+        stalled = ", ".join(
+            part.port
+            for part, watch in self._part_watches.items()
+            if watch.estimate_age(stamps[part.free_joint], now) > self.scenario.state_timeout
+        )
+        stall = stalled and f"the stamps of {stalled} fall behind, as when a motor board stalls"
+        if stall and self._wanted_mode == "torque":
+            self._fail(stall)
+        elif stall != self._stall and not self._fault:
+            self.announce(self.mode, stall, WARN if stall else OK)
+        self._stall = stall
 
     def _take_command(self, buffer: bytes) -> None:
         label, torques = wire.read_labelled_array(buffer)
         if self._fault:
             return
-        if label in commands.NOT_CONTROL:  # Where others can only be damped, this robot can hold.
+        if commands.is_stop(label):  # Where others can only be damped, this robot can hold.
             if self._wanted_mode == "torque":
                 self._ask_for(self._settings.safe_mode)
                 self.announce(Mode.IDLE, f"in {self._wanted_mode} mode, as control has ended")
@@ -156,11 +183,13 @@ class YarpBridgeNode(ScenarioNode):
         is_settling = not self._mode_was_taken and now < self._mode_deadline
         if others and is_settling and not (wanted == "torque" and "hw_fault" in others.values()):
             return
-        self._mode_was_taken = True
+        is_first_look, self._mode_was_taken = not self._mode_was_taken, True
         if others:
             listed = ", ".join(f"{joint} ({mode})" for joint, mode in others.items())
             # Someone may have switched a joint off on purpose.
             switched_off = [joint for joint, mode in others.items() if mode in ("idle", "hw_fault")]
+            if wanted == "torque" and is_first_look and len(switched_off) < len(others):
+                listed += ". Put a joint that has no torque control in robot.locked_joints"
             self._fail(f"not in {wanted} mode: {listed}", switched_off)
 
     def _fail(self, cause: str, spared: Collection[str] = ()) -> None:

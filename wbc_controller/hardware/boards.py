@@ -1,0 +1,39 @@
+"""Notice a stalled motor board behind a stamp that is the mean over several boards."""
+
+import math
+from collections import deque
+
+_JITTER = 0.005
+"""By this much a healthy part's stamps may lag more than at their best, s."""
+
+_FEWEST_JOINTS = 2
+"""On one board."""
+
+_MEMORY = 1.5
+"""Longer than a stall can hide, s: YARP stops publishing once two stamps differ by 1 s."""
+
+
+class PartWatch:
+    """YARP stamps a part, such as a leg, with the mean of its joints' stamps.
+
+    If k of its n joints stall, that mean goes on, and falls behind by k / n of their age.
+    """
+
+    def __init__(self, joint_count: int) -> None:
+        self._leverage = max(joint_count / _FEWEST_JOINTS, 1.0)
+        self._stamp = math.nan
+        self._recent_lags: deque[float] = deque(maxlen=3)  # One late delivery is no stall.
+        self._least_lag = self._least_lag_before = math.inf
+        self._window_end = -math.inf
+
+    def estimate_age(self, stamp: float, now: float) -> float:
+        """Return how old its oldest joint may be, s, given its stamp and a local clock's time."""
+        if stamp != self._stamp:
+            self._stamp = stamp
+            self._recent_lags.append(now - stamp)
+            if now >= self._window_end:
+                self._least_lag_before, self._least_lag = self._least_lag, math.inf
+                self._window_end = now + _MEMORY
+            self._least_lag = min(self._least_lag, now - stamp)
+        excess = min(self._recent_lags) - min(self._least_lag, self._least_lag_before)
+        return self._leverage * max(excess - _JITTER, 0.0)
