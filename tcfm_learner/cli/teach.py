@@ -2,7 +2,9 @@
 
 import os
 import shlex
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -20,7 +22,7 @@ def teach(
         list[str],
         typer.Argument(
             metavar="FILE...",
-            help="CSV files, folders of them, or ROS bags: one for each demonstration. "
+            help="Tables (CSV, TSV, xlsx) or ROS bags, one for each demonstration, or folders. "
             "A NAME=VALUE among them is a context of those that follow.",
         ),
     ],
@@ -38,6 +40,17 @@ def teach(
         float | None,
         typer.Option(metavar="S", min=1e-6, help="Longest pause between two samples to bridge."),
     ] = None,
+    columns: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--column",
+            metavar="NAME=TITLE",
+            help="What a column means, by its title or number, as in 'hand.x (mm)=PosX'.",
+        ),
+    ] = None,
+    up: Annotated[
+        str | None, typer.Option(metavar="AXIS", help="The recordings' vertical axis: y or z.")
+    ] = None,
     note: Annotated[str, typer.Option(metavar="TEXT", help="Kept in the model.")] = "",
     force: options.ForceOption = False,
     as_json: options.JsonOption = False,
@@ -48,7 +61,15 @@ def teach(
     from wbc_controller.taught.model import MODEL_FILE
 
     refuse_to_replace(out / MODEL_FILE, force=force)
-    shown = _drop_contexts(_read_all(files, frames or [], max_gap), ignored or [])
+    mapping = options.read_assignments(columns, source="--column")
+    read = partial(
+        demonstrations.read_demonstration,
+        frames=frames or [],
+        max_gap=max_gap,
+        columns=mapping,
+        up=up,
+    )
+    shown = _drop_contexts(_read_all(files, read), ignored or [])
     lesson = demonstrations.teach(shown, model, note)
     lesson.save(out)
     result = {
@@ -62,8 +83,8 @@ def teach(
     give_result(result, _describe(lesson, out), as_json=as_json)
 
 
-def _read_all(words: list[str], frames: list[str], max_gap: float | None) -> list["Demonstration"]:
-    from tcfm_learner.demonstrations.reading import list_files, read_demonstration
+def _read_all(words: list[str], read: Callable[[Path], "Demonstration"]) -> list["Demonstration"]:
+    from tcfm_learner.demonstrations.reading import read_all
     from wbc_controller.errors import InputError
 
     shown = []
@@ -72,8 +93,7 @@ def _read_all(words: list[str], frames: list[str], max_gap: float | None) -> lis
         if _is_assignment(word):
             context |= options.read_assignments([word], source="FILE")
             continue
-        for path in list_files(Path(word)):
-            demonstration = read_demonstration(path, frames, max_gap)
+        for demonstration in read_all(Path(word), read):
             shown.append(replace(demonstration, context=demonstration.context | context))
     if _is_assignment(words[-1]):
         raise InputError("a context goes before the files that it is for", source=words[-1])

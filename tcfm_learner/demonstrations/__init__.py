@@ -3,12 +3,12 @@
 from tcfm_learner.demonstrations.demonstration import Demonstration
 from tcfm_learner.demonstrations.reading import read_demonstration
 from tcfm_learner.demonstrations.reproducing import reproduce
-from tcfm_learner.demonstrations.tables import (
+from tcfm_learner.demonstrations.teaching import Lesson, teach
+from tcfm_learner.demonstrations.writing import (
     is_reproduction,
     write_demonstration,
     write_reproduction,
 )
-from tcfm_learner.demonstrations.teaching import Lesson, teach
 
 __all__ = [
     "Demonstration",

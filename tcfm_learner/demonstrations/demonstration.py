@@ -14,6 +14,13 @@ _MAX_POSITION = 1e4
 _GAP_IN_STEPS, _LEAST_GAP, _LEAST_GAP_SHARE = 8, 0.25, 0.2
 """A pause of this many usual steps is a gap if it lasts this long, s, or this share of all."""
 
+GAP_ADVICE = "Record it again or, if nothing moved meanwhile, allow that with --max-gap."
+
+_LEAST_SPREAD, _LEAST_SPREAD_SHARE = 0.005, 0.02
+"""Samples of one time may lie this far apart, m, or this share of the motion's extent."""
+
+_SLOW_STEP, _SLOW_DURATION = 0.9, 100.0
+
 
 @dataclass(frozen=True)
 class Demonstration:
@@ -52,23 +59,20 @@ class Demonstration:
         def refuse(is_wrong: Mask, cause: str) -> None:
             if is_wrong.any():
                 sample = int(is_wrong.argmax())
-                place = f"row {rows[sample]}" if len(rows) else f"sample {sample + 1}"
                 details = {"before": time[sample - 1], "now": time[sample]}
-                raise InputError(cause.format(**details), key=place, source=self.source)
+                raise InputError(
+                    cause.format(**details), key=name_sample(rows, sample), source=self.source
+                )
 
         steps = np.diff(time, prepend=time[:1])
         refuse(~np.isfinite(time), "the time is not finite")
-        refuse(steps < 0, "time runs backwards, from {before:.10g} to {now:.10g}")
+        refuse(steps < 0, "time runs backwards, from {before:.13g} to {now:.13g}")
         is_new = (steps > 0) | (np.arange(len(time)) == 0)
-        if is_new.sum() < MIN_SAMPLES:
-            cause = f"has {is_new.sum()} samples at different times; it needs {MIN_SAMPLES}"
-            raise InputError(cause, source=self.source)
-        least = min(_LEAST_GAP, _LEAST_GAP_SHARE * (time[-1] - time[0]))
-        longest = max_gap or max(_GAP_IN_STEPS * float(np.median(steps[steps > 0])), least)
-        advice = "Record it again or, if nothing moved meanwhile, allow that with --max-gap."
-        refuse(
-            steps > longest, "there is a gap in time, from {before:.10g} to {now:.10g}. " + advice
-        )
+        too_few = f"has {is_new.sum()} samples at different times; it needs {MIN_SAMPLES}"
+        if len(time) < MIN_SAMPLES:
+            raise InputError(too_few, source=self.source)
+        gap = "there is a gap in time, from {before:.13g} to {now:.13g}. "
+        refuse(steps > (max_gap or find_longest_pause(time)), gap + GAP_ADVICE)
 
         frames = {}
         for name, given in self.frames.items():
@@ -78,12 +82,48 @@ class Demonstration:
                 raise InputError(cause, key=name, source=self.source)
             is_sound = np.all(np.abs(values) < _MAX_POSITION, axis=1)
             refuse(~is_sound, f"{label} is not finite, or not within {_MAX_POSITION:g} m")
+            refuse(
+                _find_conflicts(values[:, :3], is_new),
+                f"{label} is in two places at the time {{now:.13g}}. Log the time with more "
+                "digits, and each body in columns of its own.",
+            )
             if values.shape[1] > 3:
                 lengths = np.linalg.norm(values[:, 3:], axis=1)
                 refuse(abs(lengths - 1) > 0.1, f"the quaternion of {label} is not of length 1")
                 values[:, 3:] = _remove_flips(values[:, 3:] / lengths[:, None])
             frames[name.casefold()] = values[is_new]
+        if is_new.sum() < MIN_SAMPLES:  # Times that are too coarse were blamed above, by their row.
+            raise InputError(too_few, source=self.source)
         return replace(self, time=time[is_new], frames=frames)
+
+
+def name_sample(rows: Sequence[int], sample: int) -> str:
+    """Say where a sample is: in which row of its table, if it has one."""
+    return f"row {rows[sample]}" if len(rows) else f"sample {sample + 1}"
+
+
+def find_usual_step(time: Array) -> float:
+    """Return the median time between two samples, s, and at least a nanosecond."""
+    steps = np.diff(time)
+    return max(float(np.median(steps[steps > 0])) if (steps > 0).any() else 0.0, 1e-9)
+
+
+def find_longest_pause(time: Array) -> float:
+    """Return the longest time (s) between two samples that is no gap, at this sampling."""
+    least = min(_LEAST_GAP, _LEAST_GAP_SHARE * float(np.ptp(time)))
+    return max(_GAP_IN_STEPS * find_usual_step(time), least)
+
+
+def is_too_slow_for_seconds(time: Array) -> bool:
+    """Return whether times look like milliseconds or counts: a sample a second, for minutes."""
+    return find_usual_step(time) > _SLOW_STEP and bool(np.ptp(time) > _SLOW_DURATION)
+
+
+def _find_conflicts(positions: Array, is_new: Mask) -> Mask:
+    """Return the samples that are far from the first of their time, which alone is kept."""
+    distances = np.linalg.norm(positions - positions[is_new][np.cumsum(is_new) - 1], axis=1)
+    extent = np.linalg.norm(np.ptp(positions, axis=0))
+    return np.array(distances > max(_LEAST_SPREAD, _LEAST_SPREAD_SHARE * extent))
 
 
 def _remove_flips(quaternions: Array) -> Array:

@@ -1,180 +1,169 @@
-"""Demonstrations as CSV: the columns `t`, `FRAME.x` to `FRAME.qw`, and `context.NAME`."""
+"""A demonstration from a table, in our own columns or in those of a known tool."""
 
 import logging
+import math
 import re
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from itertools import chain, islice
-from pathlib import Path
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from tcfm_learner.demonstrations.cells import (
-    Table,
-    find_decimal_mark,
-    read_number,
-    read_numbers,
-    split_table,
-)
-from tcfm_learner.demonstrations.demonstration import Demonstration
-from tcfm_learner.saving import saving, write_table
-from wbc_controller.arrays import Array
-from wbc_controller.collector import without_collections
-from wbc_controller.errors import InputError, join_names, located, quote
-from wbc_controller.files import read_text
-from wbc_controller.tasks.space import POSE
-from wbc_controller.taught import Reproduction
-from wbc_controller.taught.contexts import Context, read_context_value
+from tcfm_learner.demonstrations import columns
+from tcfm_learner.demonstrations.cells import NoDemonstrationError, read_number, split_table
+from tcfm_learner.demonstrations.columns import CHILD, PARENT, POSITION, STAMP, TIME, Table
+from tcfm_learner.demonstrations.demonstration import Demonstration, is_too_slow_for_seconds
+from tcfm_learner.demonstrations.mocap_exports import read_motive, read_tum, read_vicon
+from tcfm_learner.demonstrations.ros_exports import read_echo, read_messages
+from tcfm_learner.demonstrations.sheet import Sheet, blame
+from tcfm_learner.demonstrations.tracks import Track, join_tracks
+from wbc_controller.arrays import Array, Indices
+from wbc_controller.errors import InputError, join_names, quote
 from wbc_controller.taught.model import SEEN_FROM
 
-MAX_CSV_BYTES = 128 * 2**20
-_POSITION, _QUATERNION = ("x", "y", "z"), ("qx", "qy", "qz", "qw")
-_CONTEXT, _PRIORITY = "context.", ".priority_"
-_TIME_UNITS = {"": 1.0, "s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
-_LENGTH_UNITS = {"": 1.0, "m": 1.0, "cm": 1e-2, "mm": 1e-3}
-_SAMPLED_ROWS = 200
+UNNAMED = "tool"
+"""The frame of a table that names none, unless one is asked for."""
+
+_EXPORTS = (read_motive, read_vicon, read_messages, read_echo, read_tum)
+_NO_POSITIONS = {"linear", "angular", "force", "torque", "velocity", "vel", "acceleration", "acc"}
+_NO_POSITIONS |= {"orientation", "rotation", "rot", "euler", "rpy", "quaternion", "quat"}
 
 _logger = logging.getLogger(__name__)
 
 
-def read_csv(path: Path, max_gap: float | None) -> Demonstration:
-    """Read one demonstration."""
-    text = read_text(path, MAX_CSV_BYTES)
-    with located(source=path), without_collections():
-        sheet = _Sheet(split_table(text, _rate_header))
-        names = sheet.list_frames()
-        time = sheet.read("t", _TIME_UNITS)
-        frames = {name: sheet.read_frame(name) for name in names}
-        demonstration = Demonstration(time, frames, sheet.read_context(), str(path))
-    if unused := sheet.list_unused():
-        _logger.warning("%s: these columns are not used: %s", path, join_names(unused))
-    return demonstration.clean(list(sheet.table.rows), max_gap)
+class _Part(NamedTuple):
+    """Where a frame is in a table: the start of its columns' names, and its samples."""
+
+    body: str
+    samples: Indices
 
 
-def write_demonstration(path: str | Path, demonstration: Demonstration) -> None:
-    """Write a CSV file that `read_demonstration` reads."""
-    _write(Path(path), demonstration, {})
+def find_table(text: str, mapping: Mapping[str, str]) -> Table:
+    """Return the table in a text, with the meaning of each column."""
+    grid = split_table(text, partial(columns.rate_header, mapping=mapping))
+    table = next(filter(None, (read(grid) for read in _EXPORTS)), None) or columns.read_plain(grid)
+    table = columns.map_columns(table, mapping)
+    if not _list_bodies(table):
+        given = f"got {quote(grid.header)}" if grid.header else "there is none"
+        cause = f"the header needs the columns t, FRAME.x, FRAME.y and FRAME.z; {given}. "
+        raise NoDemonstrationError(cause + columns.MAPPING_ADVICE, key=f"row {table.header_row}")
+    if not any(sum(map(math.isfinite, map(read_number, row))) > 1 for row in table.rows.values()):
+        raise NoDemonstrationError("has 0 samples: no row of numbers follows its header")
+    return table
 
 
-def write_reproduction(path: Path, reproduction: Reproduction) -> None:
-    """Write it like a demonstration, with its relative motions and its priorities."""
-    motion = Demonstration(reproduction.time, reproduction.values, reproduction.context)
-    _write(path, motion, reproduction.priorities)
+def read_table(
+    table: Table, frames: Sequence[str], source: str, max_gap: float | None
+) -> Demonstration:
+    """Read some frames, or with none named all. `source` is what messages call the file."""
+    sheet = Sheet(table)
+    parts = _find_frames(table, sheet, frames)
+    parents = {name: _find_parent(table, sheet, name, parts[name]) for name in parts}
+    is_stamped = TIME not in sheet or _has_sound_stamps(sheet, parts)
+
+    def read_track(name: str) -> Track:
+        samples = np.concatenate([part.samples for part in parts[name]])
+        order = np.argsort(samples, kind="stable")
+        time = np.concatenate([_read_time(sheet, part, is_stamped) for part in parts[name]])
+        poses = [sheet.read_pose(*part) for part in parts[name]]
+        if len({each.shape[1] for each in poses}) > 1:
+            raise blame(table.header_row, f"only some columns of {name} have an orientation")
+        return Track(time[order], np.vstack(poses)[order], sheet.rows[samples[order]].tolist())
+
+    positions = [name for name in parts if _is_position(name, sheet)]
+    if not (names := [name.strip("/") for name in frames] or positions):
+        cause = (
+            f"by its titles, none of {join_names(parts)} is a position. If one is, give --frame."
+        )
+        raise blame(table.header_row, cause)
+    context = sheet.read_context()
+    demonstration = join_tracks(names, parents, read_track, source, max_gap)
+    others = parts.keys() - demonstration.frames.keys() if frames else set()
+    if unused := _list_unused(table, sheet, {part.body for n in others for part in parts[n]}):
+        _logger.warning("%s: these columns are not used: %s", source, join_names(unused))
+    return replace(demonstration, context=context)
 
 
-def is_reproduction(path: Path) -> bool:
-    """Return whether a file is one of those, which can be made again, rather than a recording."""
-    with suppress(OSError), path.open("rb") as file:
-        return f'{_PRIORITY}x"'.encode() in file.readline(2**16)
+def _list_bodies(table: Table) -> list[str]:
+    """Name those that have any column. Relative motions are left out, as they follow."""
+    names = {column.name for column in table.columns}
+    parts = filter(None, (columns.split_name(column.name) for column in table.columns))
+    found = (body for body, axis in parts if axis in POSITION + columns.QUATERNION)
+    bodies = [body for body in dict.fromkeys(found) if SEEN_FROM not in body]
+    if table.is_sparse:  # Other topics have such fields too, as an IMU has its orientation.
+        bodies = [body for body in bodies if all(f"{body}.{axis}" in names for axis in POSITION)]
+    is_named = any(bodies) and CHILD not in names
+    return [body for body in bodies if body or not is_named]
+
+
+def _find_frames(table: Table, sheet: Sheet, wanted: Sequence[str]) -> dict[str, list[_Part]]:
+    """A body's columns hold one frame or, as on /tf, whichever each row names."""
+    parts: dict[str, list[_Part]] = defaultdict(list)
+    for body in _list_bodies(table):
+        samples = sheet.find_filled(body) if table.is_sparse else np.arange(len(sheet.rows))
+        children = defaultdict(list)
+        if body + CHILD in sheet:
+            for sample, child in zip(samples, sheet.read_texts(body + CHILD, samples), strict=True):
+                children[child.strip("/").casefold()].append(sample)
+        for child, own in children.items():
+            parts[child or body].append(_Part(body, np.array(own)))
+        if not children and (len(samples) or not parts):
+            parts[body].append(_Part(body, samples))
+    if "" in parts:
+        name = wanted[0].strip("/").casefold() if len(wanted) == len(parts) == 1 else UNNAMED
+        parts[name or UNNAMED] += parts.pop("")
+    return dict(parts)
+
+
+def _is_position(name: str, sheet: Sheet) -> bool:
+    """Columns such as `force.x`, or a quaternion's x to w, are read only if they are asked for."""
+    return re.split("[./_]", name)[-1] not in _NO_POSITIONS and f"{name}.w" not in sheet
+
+
+def _find_parent(table: Table, sheet: Sheet, name: str, parts: list[_Part]) -> str:
+    parent = table.parents.get(name, "")
+    for body, samples in parts:
+        texts = sheet.read_texts(body + PARENT, samples) if body + PARENT in sheet else []
+        for row, text in zip(sheet.rows[samples], texts, strict=False):
+            given = text.strip("/").casefold()
+            if given and given != (parent := parent or given):
+                raise blame(row, f"{name} is given in {given} here, and before in {parent}")
+    return parent
+
+
+def _has_sound_stamps(sheet: Sheet, parts: Mapping[str, list[_Part]]) -> bool:
+    """A message's stamp is better than the time of its arrival, unless it was not filled in."""
+    with suppress(InputError):
+        return all(
+            (np.diff(sheet.read_time(body + STAMP, samples)) > 0).all()
+            for own in parts.values()
+            for body, samples in own
+        )
     return False
 
 
-def _write(path: Path, demonstration: Demonstration, priorities: Mapping[str, Array]) -> None:
-    columns: dict[str, list[object]] = {"t": demonstration.time.round(9).tolist()}
-    for name, values in demonstration.frames.items():
-        for axis, column in zip(_POSITION + _QUATERNION, values.T, strict=False):
-            columns[f"{name}.{axis}"] = column.round(9).tolist()
-    for name, factors in priorities.items():
-        for axis, column in zip(POSE.coordinates, factors.T, strict=False):
-            columns[f"{name}{_PRIORITY}{axis}"] = column.round(6).tolist()
-    for name, value in demonstration.context.items():
-        columns[_CONTEXT + name] = [value] * len(demonstration.time)
-    with saving(path) as file:
-        write_table(file, [list(columns), *zip(*columns.values(), strict=True)])
+def _read_time(sheet: Sheet, part: _Part, is_stamped: bool) -> Array:
+    name = part.body + STAMP if is_stamped and part.body + STAMP in sheet else TIME
+    time = sheet.read_time(name, part.samples)
+    if not sheet.get_unit(name) and is_too_slow_for_seconds(time):
+        raise blame(
+            sheet.rows[part.samples[1]],
+            f"t steps by {time[1] - time[0]:.3g} and lasts {np.ptp(time):.3g} s, if it is in "
+            "seconds. Give its unit in the column's title, as in `t (ms)`, `t (ns)` or `t (s)`.",
+        )
+    return time
 
 
-def _read_title(cell: str) -> tuple[str, str]:
-    """Return a column's name, and any unit that follows it in brackets."""
-    text = " ".join(cell.casefold().strip("#'*:\ufeff\u200b \t\xa0").split())
-    name, unit = text, ""
-    if text.endswith((")", "]")) and (start := max(text.rfind("("), text.rfind("["))) > 0:
-        name, unit = text[:start].strip(), text[start + 1 : -1].strip()
-    return "t" if name == "time" else re.sub(r" ?\. ?", ".", name), unit
-
-
-def _rate_header(cells: list[str]) -> int:
-    names = [_read_title(cell)[0] for cell in cells]
-    return sum(name == "t" or name.endswith((".x", ".y", ".z")) for name in names)
-
-
-class _Sheet:
-    """Reads a table's columns by name, and says in which row any fault lies."""
-
-    def __init__(self, table: Table) -> None:
-        self.table = table
-        self._columns: dict[str, tuple[int, str]] = {}
-        self._used: set[str] = set()
-        for index, (name, unit) in enumerate(map(_read_title, table.header)):
-            if name and self._columns.setdefault(name, (index, unit))[0] != index:
-                raise self._blame(table.header_row, f"there are two columns {quote(name)}")
-        width = len(table.header)
-        for row, cells in table.rows.items():
-            if len(cells) > width and any(map(str.strip, cells[width:])):
-                cause = f"has {len(cells)} cells, and the header {width}. With decimal commas, "
-                raise self._blame(row, cause + "separate the cells by semicolons.")
-            cells += [""] * (width - len(cells))
-        step = max(len(table.rows) // _SAMPLED_ROWS, 1)
-        sampled = islice(table.rows.values(), 0, None, step)
-        self._decimal_mark = find_decimal_mark(chain.from_iterable(sampled))
-
-    def list_frames(self) -> list[str]:
-        """Name those that have any column. Relative motions are left out, as they follow."""
-        parts = (name.rpartition(".") for name in self._columns if not name.startswith(_CONTEXT))
-        frames = [frame for frame, _, axis in parts if frame and axis in _POSITION + _QUATERNION]
-        if not (frames := [frame for frame in dict.fromkeys(frames) if SEEN_FROM not in frame]):
-            cause = "the header needs the columns t, FRAME.x, FRAME.y and FRAME.z; got "
-            raise self._blame(self.table.header_row, cause + quote(self.table.header))
-        return frames
-
-    def list_unused(self) -> list[str]:
-        """Name the columns that nothing has read, but for those of a reproduction."""
-        unused = (name for name in self._columns if name not in self._used)
-        return [name for name in unused if SEEN_FROM not in name and _PRIORITY not in name]
-
-    def read_frame(self, frame: str) -> Array:
-        """Return its positions, and its quaternions if it has any of their columns."""
-        columns = [self.read(f"{frame}.{axis}", _LENGTH_UNITS) for axis in _POSITION]
-        if any(f"{frame}.{axis}" in self._columns for axis in _QUATERNION):
-            columns += [self.read(f"{frame}.{axis}", {"": 1.0, "-": 1.0}) for axis in _QUATERNION]
-        return np.column_stack(columns)
-
-    def read(self, name: str, units: Mapping[str, float]) -> Array:
-        """Return a column of numbers, in SI units."""
-        if name not in self._columns:
-            cause = f"the column {name} is missing. There are {join_names(self._columns)}."
-            raise self._blame(self.table.header_row, cause)
-        self._used.add(name)
-        index, unit = self._columns[name]
-        if unit not in units:
-            allowed = ", ".join(filter(None, units))
-            raise self._blame(self.table.header_row, f"{name} is in {quote(unit)}; use {allowed}")
-        cells = [cells[index] for cells in self.table.rows.values()]
-        numbers = np.array(read_numbers(cells, self._decimal_mark))
-        if len(faults := np.flatnonzero(~np.isfinite(numbers))):
-            row, cell = list(self.table.rows)[faults[0]], cells[faults[0]].strip()
-            fault = f"is not a number: {quote(cell)}" if cell else "is empty, which leaves a gap"
-            raise self._blame(row, f"{name} {fault}")
-        return np.array(numbers * units[unit])
-
-    def read_context(self) -> Context:
-        """Each value may stand in every row, or in one."""
-        context: Context = {}
-        for name in (name for name in self._columns if name.startswith(_CONTEXT)):
-            self._used.add(name)
-            index, key = self._columns[name][0], name.removeprefix(_CONTEXT)
-            rows = reversed(self.table.rows.items())
-            first_rows = {cells[index]: row for row, cells in rows if cells[index].strip()}
-            for cell, row in sorted(first_rows.items(), key=lambda item: item[1]):
-                number = read_number(cell, self._decimal_mark)
-                with located(f"row {row}"):
-                    value = read_context_value(cell.lstrip("'") if np.isnan(number) else number)
-                if context.setdefault(key, value) != value:
-                    cause = f"{name} changes from {context[key]} to {value}. "
-                    raise self._blame(row, cause + "Give each demonstration a file of its own.")
-            if key not in context and self.table.rows:
-                raise self._blame(min(self.table.rows), f"{name} is empty")
-        return context
-
-    @staticmethod
-    def _blame(row: int, cause: str) -> InputError:
-        return InputError(cause, key=f"row {row}")
+def _list_unused(table: Table, sheet: Sheet, unwanted: set[str]) -> list[str]:
+    """Name the columns that nothing has read, but for a reproduction's and some bodies'."""
+    return [
+        title or name
+        for title, name, _ in table.columns
+        if name not in sheet.used
+        and name not in ("", TIME)
+        and not any(mark in name for mark in (SEEN_FROM, columns.PRIORITY, STAMP, PARENT, CHILD))
+        and name.rpartition(".")[0] not in unwanted
+    ]

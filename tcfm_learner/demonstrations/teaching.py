@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from tcfm_learner.demonstrations.demonstration import Demonstration
+from tcfm_learner.demonstrations.demonstration import Demonstration, find_usual_step
 from tcfm_learner.demonstrations.preparation import Prepared, group_by_context, prepare
 from tcfm_learner.saving import saving
 from wbc_controller.errors import InputError, join_names, located, unknown_name
@@ -26,6 +26,9 @@ _WORTHWHILE = 0.95
 """A larger model is taken only if it leaves less than this share of the error."""
 
 _USUAL_REACH = 10.0
+_UNIT_RATIO = 50.0
+"""No two showings of one task differ so much in size or pace."""
+
 _logger = logging.getLogger(__name__)
 
 
@@ -108,12 +111,26 @@ def _check_units(demonstrations: Sequence[Demonstration]) -> None:
             cause = f"lasts {duration:.3g} s, and {MAX_DURATION} are allowed. If its times are in "
             cause += "another unit, give that in the column's title, as in `t (ns)`."
             raise InputError(cause, source=demonstration.source)
-    positions = (values[:, :3] for d in demonstrations for values in d.frames.values())
-    if (furthest := max(np.abs(each).max() for each in positions)) > _USUAL_REACH:
+    steps = np.array([find_usual_step(each.time) for each in demonstrations])
+    durations = np.array([np.ptp(each.time) for each in demonstrations])
+    slow, quick = int(durations.argmax()), int(durations.argmin())
+    if min(durations[slow] / durations[quick], steps[slow] / steps[quick]) > _UNIT_RATIO:
+        cause = f"lasts {durations[slow]:.3g} s, and {demonstrations[quick].source} "
+        cause += f"{durations[quick]:.3g} s. Are their times in different units?"
+        raise InputError(cause, source=demonstrations[slow].source)
+    reaches = np.array(
+        [max(np.abs(values[:, :3]).max() for values in d.frames.values()) for d in demonstrations]
+    )
+    far, near = int(reaches.argmax()), int(reaches.argmin())
+    if reaches[far] > max(_USUAL_REACH, _UNIT_RATIO * reaches[near]):
+        cause = f"goes {reaches[far]:.3g} m from the origin, and {demonstrations[near].source} "
+        cause += f"{reaches[near]:.3g} m. Are their positions in different units?"
+        raise InputError(cause, source=demonstrations[far].source)
+    if reaches[far] > _USUAL_REACH:
         _logger.warning(
             "a position is %.0f m from the origin. If that is in another unit, give it in the "
             "columns' titles, as in `hand.x (mm)`.",
-            furthest,
+            reaches[far],
         )
 
 
