@@ -185,6 +185,7 @@ def test_a_study_prints_and_stores_its_choice_and_resumes_and_repeats_with_it(tc
     assert "tasks.lift.trajectory.waypoints.middle: from [0.2] to [0.6], for " in first.err
     with open("study/study.json", encoding="utf-8") as file:
         assert json.load(file)["scenario"]["learning"]["parameters"] == first.json["parameters"]
+    assert "has changed" not in tcfm("learn", *options, "--budget=2", "--out=study", "--resume").err
     resumed = tcfm("learn", *options, "--budget=3", "--out=study", "--resume").json
     changes = {
         "learning": {"optimizer": "cmaes", "budget": 3},

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 from helpers import ROOT
+from packaging.version import Version
 
 
 def run(*command, **options):
@@ -77,3 +78,14 @@ def test_an_installed_copy_has_all_its_files_and_runs(wheel, tmp_path):
     for source in (path for path in sources if "__pycache__" not in path.parts):
         installed = Path(code).relative_to(prefix) / source.relative_to(ROOT)
         assert files[installed] == source.read_bytes()
+
+
+def test_each_requirement_has_a_lower_bound_that_is_not_above_the_tested_version():
+    def read(pins):
+        pairs = (pin.lower().replace("_", "-").split("==") for pin in pins if "==" in pin)
+        return {name: Version(version) for name, version in pairs}
+
+    lowest = read(run(sys.executable, ROOT / "benchmarks" / "lowest_versions.py", "--list").split())
+    tested = read((ROOT / "constraints.txt").read_text().splitlines())
+    assert {"pin", "torch", "rosbags"} <= lowest.keys()
+    assert [name for name, version in lowest.items() if version > tested[name]] == []

@@ -60,7 +60,7 @@ def test_a_starter_runs_to_success_unedited(tcfm, urdf):
     [
         ("kuka_lbr", "", "kuka_lbr_l_tcp"),
         ("rh5_legs", "--floating", 2),
-        ("rh5_single_leg", "", "LLAnklePitch_Link"),
+        ("rh5_single_leg", "", "FL_SupportCenter"),
         ("rh5_single_leg", "--contact FL_SupportCenter", 1),
     ],
 )

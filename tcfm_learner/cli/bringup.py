@@ -96,6 +96,8 @@ def bringup(
             check_live(study.scenario)
         if not resume:
             study.folder.refuse_to_overwrite()
+        if study.resumption and study.needs_stored_scenario:
+            path, overrides = study.folder.header_path, study.resumption.changes
         folder = str(study.folder.path.absolute())
         learner = {"out": folder, "resume": resume, "report": learn or out is not None}
         nodes = describe_graph(
@@ -149,7 +151,7 @@ def _give_outcome(
     # A real robot's graph outlasts its study, until it is interrupted.
     is_finished = study.on_hardware and len(study.trials) >= study.scenario.learning.budget
     if status and not (status == INTERRUPTED and is_finished):
-        if learn and study.folder.holds_study():
+        if learn:
             say_how_to_resume(study, ["bringup", scenario, "--learn", *again])
         raise typer.Exit(status)
     if learn:

@@ -23,7 +23,7 @@ def check(
 ) -> None:
     """List all that is wrong with a scenario or a robot description, without running it."""
     from tcfm_learner.study import LearningScenario, check_scenario
-    from wbc_controller.errors import InputError, located
+    from wbc_controller.errors import InputError
     from wbc_controller.scenario import build_task_set, find_scenario, written_in
     from wbc_controller.scenario.findings import find_mesh_warnings, find_warnings
     from wbc_controller.scenario.loading import load_as, validate
@@ -35,7 +35,7 @@ def check(
             "xacro_arguments": options.read_assignments(arguments, source="--arg"),
         }
         scenario = validate(LearningScenario, {"robot": robot, "tasks": {"posture": "posture"}})
-        blame = located(source=file)
+        blame = options.reading_robot(file)
     elif arguments:
         raise InputError("is for a xacro; a scenario has robot.xacro_arguments", source="--arg")
     else:
@@ -49,9 +49,11 @@ def check(
     warnings = find_warnings(scenario, dynamics) + find_mesh_warnings(model.description)
     warnings += list_context_warnings(reproduce_taught(scenario))
     lines = [f"warning: {warning}" for warning in warnings]
-    lines.append(f"{file} is valid. It moves {model.mass:.1f} kg with these joints, in order:")
+    mass = model.description.mass
+    weight = f"{mass:.1f}" if mass >= 1 else f"{mass:.2g}"
+    lines.append(f"{file} is valid. It weighs {weight} kg, and moves these joints, in order:")
     lines.append(", ".join(model.joint_names))
-    result = {"warnings": warnings, "joints": model.joint_names}
+    result = {"warnings": warnings, "joints": model.joint_names, "mass_kg": mass}
     give_result(result, "\n".join(lines), as_json=as_json)
 
 

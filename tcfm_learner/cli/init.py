@@ -33,15 +33,16 @@ def init(
     """Write a scenario in which a robot balances or reaches, and try it."""
     from tcfm_learner.starter import write_starter
 
-    starter = write_starter(
-        urdf,
-        out,
-        floating=floating,
-        contacts=contacts or [],
-        frame=frame,
-        xacro_arguments=options.read_assignments(arguments, source="--arg"),
-        force=force,
-    )
+    with options.reading_robot(urdf):
+        starter = write_starter(
+            urdf,
+            out,
+            floating=floating,
+            contacts=contacts or [],
+            frame=frame,
+            xacro_arguments=options.read_assignments(arguments, source="--arg"),
+            force=force,
+        )
     warn(starter.warnings)
     feet, name = ", ".join(starter.contacts), shlex.quote(str(out))
     lines = [f"Wrote {out}. Its episode succeeds in {starter.duration_s:.1f} s."]

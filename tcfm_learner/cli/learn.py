@@ -48,6 +48,7 @@ def learn(
     """Improve a scenario's learned values over a series of trials."""
     from tcfm_learner.report.page import Report
     from tcfm_learner.rollouts import RunnerError
+    from tcfm_learner.saving import DiskError
     from wbc_controller.scenario import find_scenario
 
     path = find_scenario(scenario)
@@ -62,16 +63,16 @@ def learn(
         study, overrides = plan_study(path, overrides, optimizer, out, resume=resume)
         warn_about_scenario(study.scenario)
         runner = stack.enter_context(_open_runner(workers, ray))
-        stack.enter_context(
-            study.open(resume=resume, runner=runner, name=path.stem, overrides=overrides)
-        )
-        report = stack.enter_context(Report(study.folder).keep_current())
         try:
-            _run_with_progress(study, report)
+            with (
+                study.open(resume=resume, runner=runner, name=path.stem, overrides=overrides),
+                Report(study.folder).keep_current() as report,
+            ):
+                _run_with_progress(study, report)
         except KeyboardInterrupt:
             say_how_to_resume(study, again)
             raise typer.Exit(INTERRUPTED) from None
-        except RunnerError:
+        except (RunnerError, DiskError):
             say_how_to_resume(study, again)
             raise
     give_study(study, scenario, as_json=as_json)
@@ -87,18 +88,17 @@ def plan_study(
     on_hardware: bool = False,
 ) -> tuple["Study", dict[str, Any]]:
     """Return a checked study that has written nothing yet, and all its changes to the scenario."""
-    from tcfm_learner.study import LearningScenario, Study, StudyFolder
-    from tcfm_learner.study.request import choose_folder, choose_optimizer
+    from tcfm_learner.study import Study, StudyFolder
+    from tcfm_learner.study.request import choose_folder, load_to_begin, load_to_resume
     from wbc_controller.scenario import written_in
-    from wbc_controller.scenario.loading import load_as
 
-    folder = StudyFolder(out or choose_folder(path.stem, resume=resume))
-    overrides = choose_optimizer(path, optimizer) | overrides
+    folder = StudyFolder(out or choose_folder(path, resume=resume))
     if resume and folder.holds_study():
-        overrides = folder.read_header().overrides | overrides
-    elif resume:
-        say(f"warning: {folder.path} holds no study to resume, so a new one begins", "yellow")
-    loaded = load_as(LearningScenario, path, overrides)
+        loaded, overrides = load_to_resume(path, overrides, optimizer, folder)
+    else:
+        if resume:
+            say(f"warning: {folder.path} holds no study to resume, so a new one begins", "yellow")
+        loaded, overrides = load_to_begin(path, overrides, optimizer)
     with written_in(path, overrides):
         study = Study(loaded, folder.path, on_hardware=on_hardware)
     return study, overrides | study.chosen
@@ -117,6 +117,7 @@ def give_study(study: "Study", scenario: str, *, as_json: bool) -> None:
     }
     text = describe_study(study)
     if study.folder.best_path.exists():
+        scenario = str(study.folder.header_path) if study.needs_stored_scenario else scenario
         command = ["tcfm", "run", scenario, "--params", str(study.folder.best_path)]
         text += f"\n{'Run' if study.best.feasible else 'Simulate'} it: {shlex.join(command)}"
     give_result(result, text, as_json=as_json)
@@ -126,7 +127,9 @@ def give_study(study: "Study", scenario: str, *, as_json: bool) -> None:
 
 
 def say_how_to_resume(study: "Study", arguments: list[str]) -> None:
-    """Give the command that goes on with an unfinished study."""
+    """Give the command that goes on with an unfinished study, if it has begun."""
+    if not study.folder.holds_study():
+        return
     command = shlex.join(["tcfm", *arguments, "--out", str(study.folder.path), "--resume"])
     say(f"Stopped after {len(study.trials)} trials. To go on: {command}")
 

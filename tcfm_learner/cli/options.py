@@ -1,6 +1,8 @@
 """The arguments that several commands share."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,9 +11,18 @@ import typer
 
 DEFAULT_PORT = 8080
 _MAX_SIDE_BY_SIDE = 4
+_FLAGS = {
+    "simulation.simulator": "--simulator",
+    "simulation.window": "--window",
+    "learning.budget": "--budget",
+    "learning.seed": "--seed",
+    "learning.robust.models": "--robust",
+    "learning.bootstrap.study": "--bootstrap",
+}
 
 ScenarioArgument = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A YAML file, or a name from `tcfm list`.")
+    str,
+    typer.Argument(metavar="SCENARIO", help="A YAML file, a name from `tcfm list`, or a study."),
 ]
 SetOption = Annotated[
     list[str] | None,
@@ -105,6 +116,21 @@ def read_assignments(assignments: list[str] | None, *, source: str) -> dict[str,
     return values
 
 
+@contextmanager
+def reading_robot(file: str) -> Iterator[None]:
+    """Blame an input error raised inside on a robot's file or, if it is their fault, on `--arg`."""
+    from wbc_controller.errors import InputError
+    from wbc_controller.model.urdf.macros import XACRO_ARGUMENTS
+
+    try:
+        yield
+    except InputError as error:
+        if error.key.startswith(XACRO_ARGUMENTS):
+            error.source, error.key = "--arg", ""
+        error.source = error.source or file
+        raise
+
+
 def check_namespace(namespace: str) -> None:
     """Refuse what ROS would."""
     from wbc_controller.errors import InputError, quote
@@ -129,8 +155,12 @@ def collect_overrides(
     params: Path | None, assignments: list[str] | None, options: dict[str, Any]
 ) -> dict[str, Any]:
     """Merge a parameter file, then each `--set`, then the options that were given, by path."""
+    from wbc_controller.scenario.overrides import Overrides, Source
     from wbc_controller.scenario.parameter_files import add_assignments, read_parameter_file
 
-    overrides = {} if params is None else read_parameter_file(params)
+    overrides = Overrides() if params is None else read_parameter_file(params)
     add_assignments(overrides, assignments or [], source="--set")
-    return overrides | {path: value for path, value in options.items() if value is not None}
+    for path, value in options.items():
+        if value is not None:
+            overrides.add(path, value, Source(_FLAGS[path]))
+    return overrides

@@ -1,6 +1,7 @@
 """Results go to standard output, and everything else to standard error."""
 
 import json
+import sys
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -33,4 +34,13 @@ def warn_about_scenario(scenario: "Scenario") -> None:
 
 def give_result(result: dict[str, Any], text: str, *, as_json: bool) -> None:
     """Print the result, as one JSON object or in words."""
-    print(json.dumps(result, allow_nan=False) if as_json else text, flush=True)
+    try:
+        print(json.dumps(result, allow_nan=False) if as_json else text, flush=True)
+    except BrokenPipeError:
+        raise  # Typer ends quietly on it.
+    except OSError:
+        from tcfm_learner.saving import writing
+
+        sys.stdout = None  # Or Python would fail again as it ends, on what is left in the buffer.
+        with writing("standard output"):
+            raise

@@ -28,7 +28,7 @@ def record(
     from tcfm_learner.demonstrations import Demonstration, write_demonstration
     from tcfm_learner.saving import refuse_to_replace
     from wbc_controller.errors import located
-    from wbc_controller.scenario import build_model, load_scenario
+    from wbc_controller.scenario import build_model, find_scenario, load_scenario, written_in
     from wbc_controller.taught.contexts import read_context_value
 
     refuse_to_replace(out, force=force)
@@ -36,13 +36,15 @@ def record(
     with located(source="--context"):
         given = options.read_assignments(context, source="--context")
         shown_under = {name.casefold(): read_context_value(text) for name, text in given.items()}
-    model = build_model(load_scenario(scenario))
+    with written_in(find_scenario(scenario)):
+        loaded = load_scenario(scenario)
+        model = build_model(loaded)
     with located(source="--frame"):
         tracked = {name: model.track(name) for name in frames}
     options.require_ros()
     from tcfm_learner.nodes.recording import record_frames
 
-    time, poses = record_frames(model, tracked, namespace, duration, say)
+    time, poses = record_frames(loaded, model, tracked, namespace, duration, say)
     write_demonstration(out, Demonstration(time, poses, shown_under))
     result = {"file": str(out), "samples": len(time), "duration_s": time[-1]}
     give_result(result, f"Wrote {out}: {len(time)} samples, {time[-1]:.2f} s.", as_json=as_json)

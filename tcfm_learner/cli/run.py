@@ -78,6 +78,7 @@ def _give_episode(scenario: "LearningScenario", rollout: "Rollout", *, as_json: 
 
 
 def _describe(rollout: "Rollout", terms: dict[str, float]) -> str:
+    from tcfm_learner.rollouts.oscillation import describe_oscillations
     from tcfm_learner.study.wording import describe_violations
 
     def listed(values: dict[str, float]) -> str:
@@ -86,12 +87,18 @@ def _describe(rollout: "Rollout", terms: dict[str, float]) -> str:
     summary = rollout.summary
     tightest = {name: summary.find_tightest(name) for name in rollout.constraints}
     margins = [listed(dict([t])) if t else f"{name} never applied" for name, t in tightest.items()]
+    shaking = summary.oscillations
     first_failure = f", first {summary.first_qp_failure}" if summary.qp_failures else ""
     lines = {
         "outcome": f"{summary.outcome} at {summary.duration_s:.2f} s ({summary.reason})",
         "cost": f"{sum(terms.values()):.4g} ({listed(terms)})" if terms else "none",
         "task errors": listed(summary.task_errors),
         "broken limits": describe_violations(summary.violations),
+        **(
+            {"oscillation": f"lasts to the end, in {describe_oscillations(shaking)}"}
+            if shaking
+            else {}
+        ),
         **({"least margins": ", ".join(margins)} if margins else {}),
         "QP failures": f"{summary.qp_failures}{first_failure}",
         "relaxed cycles": str(summary.qp_relaxations),

@@ -6,6 +6,7 @@ import numpy as np
 
 from tcfm_learner.diagnosis.evidence import Evidence
 from tcfm_learner.diagnosis.findings import Finding
+from tcfm_learner.rollouts.oscillation import WINDOW, describe_oscillations
 from wbc_controller.constraints.base import describe_limits
 from wbc_controller.controllers.base import OPEN_LOOPS
 from wbc_controller.errors import join_names
@@ -75,6 +76,21 @@ def find_missed_phase(evidence: Evidence) -> Iterator[Finding]:
             text=f"The phase {name} never begins, as its {when.type} condition is not met.",
             advice=f"a motion that meets it, or another phases.{name}.when.",
             peak=end,
+        )
+
+
+def find_oscillation(evidence: Evidence) -> Iterator[Finding]:
+    """Yield a finding if joints still shake at the end."""
+    summary = evidence.rollout.summary
+    if summary.oscillations:
+        yield Finding(
+            kind="oscillation",
+            start=max(summary.duration_s - WINDOW, 0.0),
+            end=summary.duration_s,
+            subjects=list(summary.oscillations),
+            text=f"An oscillation lasts, in {describe_oscillations(summary.oscillations)}.",
+            advice="a lower kp or a higher kd, less delay, or a posture task for the free joints.",
+            peak=summary.duration_s,
         )
 
 

@@ -13,6 +13,7 @@ from tcfm_learner.diagnosis.episode_faults import (
     find_broken_constraints,
     find_clashes,
     find_missed_phase,
+    find_oscillation,
 )
 from tcfm_learner.diagnosis.evidence import Evidence
 from tcfm_learner.diagnosis.findings import Diagnosis, Finding
@@ -43,9 +44,11 @@ def explain(scenario: Scenario, rollout: Rollout | None = None) -> Diagnosis:
         findings = merge(scenario, [*findings, *find_missed_phase(evidence)])
         cause = choose_cause(evidence, findings, is_plan_unsafe=bool(unsafe_plans))
         broken = sorted(find_broken_constraints(evidence), key=lambda finding: finding.start)
-        findings = sorted([*findings, *broken], key=lambda finding: finding.start)
+        shaking = list(find_oscillation(evidence))
+        findings = sorted([*findings, *broken, *shaking], key=lambda finding: finding.start)
         if broken and (cause is None or summary.outcome == "success"):
             cause = broken[0]
+        cause = cause or next(iter(shaking), None)
         if cause is None and summary.outcome != "success":
             cause = next(find_far_goals(evidence), None) or describe_ending(evidence)
             findings.append(cause)

@@ -23,6 +23,7 @@ Kind = Literal[
     "slow",
     "blocked",
     "damped",
+    "oscillation",
     "switched_off",
     "low_priority",
     "constraint",

@@ -101,7 +101,7 @@ class Reach:
         blocks = []
         for task, target in self._targets:
             kinematics = task.compute_kinematics()
-            error = task.space.subtract(target, kinematics.value)[task.axes]
+            error = task.compute_error(target, kinematics.value)
             blocks.append(
                 CostRows("task", kinematics.jacobian[task.axes], error, np.ones(len(error)))
             )

@@ -77,10 +77,10 @@ _WORDS: dict[Kind, tuple[str, str]] = {
         "other contacts, a weight that lets one yield, or a phase that releases it.",
     ),
     "damped": (
-        "{task} needs greater accelerations than controller.acceleration_weight lets it have, as "
-        "near a stretched pose, and gives way",
-        "a path that stays clear of that pose, a higher tasks.{task}.weight, or a lower "
-        "controller.acceleration_weight.",
+        "{task} needs more of the joints than their damping lets it have, as near a singular "
+        "pose, and gives way",
+        "a start pose and a path that stay clear of that pose, a higher tasks.{task}.weight, or a "
+        "lower controller.acceleration_weight.",
     ),
     "disturbance": (
         "The controller plans to meet {task}, but something that is not in its model holds it "
@@ -151,7 +151,7 @@ def find_idleness(evidence: Evidence, name: str) -> Iterator[Finding]:
         evidence.time[-1],
         evidence.task_set.tasks[name],
     )
-    left = math.hypot(*task.space.subtract(evidence.goals[name][-1], record.value[-1])[task.axes])
+    left = math.hypot(*task.compute_error(evidence.goals[name][-1], record.value[-1]))
     if left <= evidence.tolerances[name] or name not in evidence.scenario.goal_tasks:
         return
     distance = describe_distance(task, left)

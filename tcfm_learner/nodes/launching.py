@@ -132,5 +132,8 @@ def _make_rviz(namespace: str) -> Action:
         executable="rviz2",
         namespace=namespace,
         arguments=["--display-config", str(configuration)],
-        remappings=[("/tf", "tf"), ("/tf_static", "tf_static")],
+        remappings=[
+            (name, f"monitor/{name.lstrip('/')}")  # A real robot has its own under the usual names.
+            for name in ("/tf", "/tf_static", "robot_description")
+        ],
     )

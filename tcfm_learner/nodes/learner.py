@@ -63,11 +63,15 @@ class LearnerNode(ScenarioNode):
         if self.dry_run:
             raise InputError("nothing can be learned from a robot that stands still", key="dry_run")
         self._runner = HardwareRunner(self) if self.on_hardware else SimulatorRunner(self)
-        folder = (
-            Path(out).expanduser() if out else choose_folder(self.path.stem, resume=self._resume)
-        )
+        folder = Path(out).expanduser() if out else choose_folder(self.path, resume=self._resume)
         with written_in(self.path, self.overrides):
             self._study = Study(self.loaded, folder, on_hardware=self.on_hardware)
+            if self._resume and self._study.resumption and self._study.resumption.kept:
+                raise InputError(
+                    "has changed since the study began. Give every node the study's own, "
+                    f"{self._study.folder.header_path}, as `tcfm bringup --learn --resume` does.",
+                    key="scenario",
+                )
             if added := [path for path in self._study.chosen if path != "learning.parameters"]:
                 raise InputError(
                     f"names nothing, and the other nodes lack the chosen {', '.join(added)}. Start "

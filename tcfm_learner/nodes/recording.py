@@ -11,7 +11,7 @@ import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
-from wbc_controller import RobotModel, RobotState, WbcError
+from wbc_controller import RobotModel, RobotState, Scenario, WbcError
 from wbc_controller.arrays import Array
 from wbc_controller.model import Frame
 from wbc_controller.nodes.process import END_SIGNALS, avoid_shared_memory
@@ -22,6 +22,7 @@ _PERIOD, _PATIENCE = 0.01, 10.0
 
 
 def record_frames(
+    scenario: Scenario,
     model: RobotModel,
     frames: Mapping[str, Frame],
     namespace: str,
@@ -50,7 +51,7 @@ def record_frames(
             for name, frame in frames.items():
                 poses[name].append(frame.pose.value.copy())
 
-    reader = StateReader(model, take, lock_step=False, with_wrenches=False)
+    reader = StateReader(scenario, model, take, lock_step=False)
     handlers = {number: signal.signal(number, lambda *_: is_over.set()) for number in END_SIGNALS}
     avoid_shared_memory()
     context = rclpy.Context()

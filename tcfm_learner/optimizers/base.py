@@ -3,11 +3,12 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from tcfm_learner.costs import Score
+from tcfm_learner.optimizers.history import History
 from tcfm_learner.optimizers.space import SearchSpace
 from wbc_controller.arrays import Array
 from wbc_controller.errors import InputError, quote
@@ -55,12 +56,15 @@ class Optimizer(Configurable, ABC):
     no difference how many trials of a batch run at once.
 
     Attributes:
+        resolution: A proposal that repeats a trial, to this share of each range, gives way to a new
+            point nearby. With 0 only an exact repeat does, and with None none does.
         points: The trials of the finished batches, in the unit cube.
         scores: How each did.
         prior: What a bootstrapped study knows beforehand. Only models of the trials can use it.
     """
 
     Settings = OptimizerSettings
+    resolution: ClassVar[float | None] = None
 
     def __init__(self, settings: OptimizerSettings, space: SearchSpace, seed: int) -> None:
         self.settings = settings
@@ -70,6 +74,7 @@ class Optimizer(Configurable, ABC):
         self.scores: list[Score] = []
         self.prior: Prior | None = None
         self._told: list[tuple[Array, Score]] = []  # Of the batch under way.
+        self._history = History(space, self.resolution or 0.0)
 
     @property
     def batch_size(self) -> int:
@@ -80,17 +85,22 @@ class Optimizer(Configurable, ABC):
         """Return the parameters of the batch's untold trials, or none if the search is over."""
         if not self.points:
             return [self.space.start.copy()]
-        batch = self.propose(np.random.default_rng([self.seed, len(self.points)]))
+        random = np.random.default_rng([self.seed, len(self.points)])
+        batch = self.propose(random)
         self._check_proposal(batch)
+        if self.resolution is not None:
+            batch = self._history.replace_repeats(batch, random)
         return [self.space.from_unit(np.array(point)) for point in batch[len(self._told) :]]
 
     def tell(self, parameters: Array, score: Score) -> None:
         """Take in a finished trial. Tell them in the order in which they were proposed."""
-        self._told.append((self.space.to_unit(parameters), score))
+        self._told.append((np.array(parameters), score))
         is_original = not self.points
         if is_original or len(self._told) == self.batch_size:
-            self.points += [point for point, _ in self._told]
-            self.scores += [score for _, score in self._told]
+            for told, result in self._told:
+                self.points.append(self.space.to_unit(told))
+                self.scores.append(result)
+                self._history.add(told, result)
             self._told = []
             if is_original:
                 self.begin()
@@ -110,6 +120,11 @@ class Optimizer(Configurable, ABC):
     def find_best(self) -> Evidence:
         """Return the best trial so far."""
         return min(self.list_own_trials(), key=lambda trial: trial.score.rank)
+
+    def recall_scores(self, proposed: Sequence[Array]) -> list[Score]:
+        """Return the scores of the last batch as it was proposed: a repeat's is the earlier one."""
+        latest = zip(proposed, self.scores[-len(proposed) :], strict=True)
+        return [self._history.recall(point) or score for point, score in latest]
 
     def fill_space(self) -> list[Array]:
         """Return a batch that goes on with a Sobol sequence, begun after the original policy."""

@@ -25,6 +25,7 @@ class BayesianOptimizer(BatchOptimizer):
     """
 
     Settings = BoSettings
+    resolution = 1e-3
     settings: BoSettings
 
     def propose(self, random: np.random.Generator) -> list[Array]:

@@ -17,6 +17,7 @@ class ConstrainedBayesianOptimizer(Optimizer):
     """First looks for any feasible success, and then for the greatest expected feasible gain."""
 
     Settings = CboSettings
+    resolution = 1e-5
     settings: CboSettings
 
     def propose(self, random: np.random.Generator) -> list[Array]:

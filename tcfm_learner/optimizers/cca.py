@@ -26,6 +26,7 @@ class Cca(Optimizer):
     """Runs one trial at a time. In the second stage, its parent is always feasible."""
 
     Settings = CcaSettings
+    resolution = 0.0
     settings: CcaSettings
     _scout: Scout
     _offspring: Array
@@ -47,7 +48,8 @@ class Cca(Optimizer):
 
     def finish_batch(self) -> None:
         """Have the offspring compete with its parent."""
-        (self._particle or self._scout).follow(self._offspring, self.scores[-1])
+        (score,) = self.recall_scores([self._offspring])
+        (self._particle or self._scout).follow(self._offspring, score)
         self._breed()
 
     def _breed(self) -> None:

@@ -31,6 +31,7 @@ class Cmaes(Optimizer):
     """Evolves from the original policy. It needs only the order of trials, so no fall penalty."""
 
     Settings = CmaesSettings
+    resolution = 0.0
     settings: CmaesSettings
     _generation: list[Array]
 
@@ -51,10 +52,12 @@ class Cmaes(Optimizer):
 
     def finish_batch(self) -> None:
         """Breed the next generation."""
-        ranks = [self.rank(member) for member in self.scores[-self.batch_size :]]
+        ranks = [self.rank(member) for member in self.recall_scores(self._generation)]
         order = sorted(ranks)
         self._strategy.tell(self._generation, [order.index(rank) for rank in ranks])
-        if self._strategy.stds.max() < _SMALLEST_SPREAD:
+        # At a bound the trials become the same long before the strategy's own spread vanishes.
+        is_on_one_point = np.ptp(self._generation, axis=0).max() < np.finfo(float).eps
+        if self._strategy.stds.max() < _SMALLEST_SPREAD or is_on_one_point:
             self._start_at(self.find_best().point)
         else:
             self._generation = self._strategy.ask()

@@ -38,6 +38,7 @@ class Ga(Optimizer):
     """The first generation is random. Each later one is bred from the best of all trials so far."""
 
     Settings = GaSettings
+    resolution = 0.0
     settings: GaSettings
 
     def __init__(self, settings: GaSettings, space: SearchSpace, seed: int) -> None:

@@ -53,6 +53,7 @@ class Hybrid(Optimizer):
     """Its phases are generators of moves. Each goes on once the trial of its move has been told."""
 
     Settings = HybridSettings
+    resolution = 0.0
     settings: HybridSettings
     _move: Move
 

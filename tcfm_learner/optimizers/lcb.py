@@ -33,6 +33,7 @@ class LowerConfidenceBound(BatchOptimizer):
     """Minimises `mean - exploration * standard deviation` with CMA-ES."""
 
     Settings = LcbSettings
+    resolution = 1e-3
     settings: LcbSettings
 
     def propose(self, random: np.random.Generator) -> list[Array]:

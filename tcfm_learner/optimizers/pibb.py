@@ -10,6 +10,10 @@ from tcfm_learner.optimizers.space import SearchSpace
 from wbc_controller.arrays import Array
 from wbc_controller.settings import setting
 
+_WIDENING, _WIDEST = 2.0, 0.5
+_PROGRESS = 0.95
+"""Share of the least shortfall so far that a batch of falls has to get below."""
+
 
 class PibbSettings(OptimizerSettings):
     """PI-BB: moves to the cost-weighted mean of each batch. For the many parameters of a DMP."""
@@ -30,12 +34,14 @@ class Pibb(Optimizer):
     """
 
     Settings = PibbSettings
+    resolution = 0.0
     settings: PibbSettings
 
     def __init__(self, settings: PibbSettings, space: SearchSpace, seed: int) -> None:
         super().__init__(settings, space, seed)
         self.mean = space.to_unit(space.start)
         self._deviation = settings.step
+        self._widening = 1.0
 
     @property
     def batch_size(self) -> int:
@@ -44,16 +50,30 @@ class Pibb(Optimizer):
 
     def propose(self, random: np.random.Generator) -> list[Array]:
         """Return the mean itself, which nothing else would ever run, and draws round it."""
-        batch = random.normal(self.mean, self._deviation, (self.batch_size, len(self.mean)))
+        deviation = max(self._widening, 1.0) * self._deviation
+        batch = random.normal(self.mean, deviation, (self.batch_size, len(self.mean)))
         if len(self.points) > 1:  # At first it is the original policy.
             batch[0] = self.mean
         return list(batch.clip(0.0, 1.0))
 
     def finish_batch(self) -> None:
-        """Move the mean."""
-        weights = compute_weights(self.scores[-self.batch_size :], self.settings.eliteness)
-        self.mean = weights @ np.array(self.points[-self.batch_size :])
-        self._deviation *= self.settings.decay
+        """Move the mean. While all trials fall and come no nearer, widen the search."""
+        count = self.batch_size
+        earlier, scores = self.scores[:-count], self.scores[-count:]
+        weights = compute_weights(scores, self.settings.eliteness)
+        self.mean = weights @ np.array(self.points[-count:])
+        lasted = [trial for trial in self.list_own_trials() if trial.score.has_lasted]
+        if lasted:
+            if not any(score.has_lasted for score in scores):
+                self.mean = min(lasted, key=lambda trial: trial.score.rank).point
+            self._deviation *= self.settings.decay
+            self._widening = 1.0
+        elif _find_least_shortfall(scores) >= _PROGRESS * _find_least_shortfall(earlier):
+            self._widening = min(_WIDENING * self._widening, _WIDEST / self._deviation)
+
+
+def _find_least_shortfall(scores: Sequence[Score]) -> float:
+    return min(score.shortfall for score in scores)
 
 
 def compute_weights(scores: Sequence[Score], eliteness: float) -> Array:

@@ -1,6 +1,6 @@
 """The box in which an optimiser searches."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,12 +17,14 @@ class SearchSpace:
         upper: Greatest values.
         start: The policy of the first trial.
         logarithmic: Which parameters are searched by ratios rather than differences.
+        integral: Which are whole numbers, if any.
     """
 
     lower: Array
     upper: Array
     start: Array
     logarithmic: NDArray[np.bool_]
+    integral: NDArray[np.bool_] | bool = False
 
     @property
     def dimension(self) -> int:
@@ -42,11 +44,15 @@ class SearchSpace:
         parameters: Array = np.clip(warped, self.lower, self.upper)
         return parameters
 
+    def round(self, parameters: Array) -> Array:
+        """Return the parameters that a trial would really be run with."""
+        return np.where(self.integral, np.rint(parameters), parameters)
+
     def around(self, centre: Array, radius: float) -> "SearchSpace":
         """Return the part within `radius`, a share of each range, of a new start."""
         point = self.to_unit(centre)
         lower, upper = self.from_unit(point - radius), self.from_unit(point + radius)
-        return SearchSpace(lower, upper, centre, self.logarithmic)
+        return replace(self, lower=lower, upper=upper, start=centre)
 
     def _warp(self, parameters: Array) -> Array:
         warped = np.array(parameters, dtype=float)

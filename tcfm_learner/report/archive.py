@@ -1,6 +1,5 @@
 """A stored study, as reports, replays and exports read it. They import no class that it names."""
 
-import sys
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,6 +12,7 @@ from tcfm_learner.report.stage import Stage
 from tcfm_learner.rollouts import Rollout
 from tcfm_learner.study import StudyFolder, Trial, find_best
 from tcfm_learner.study.policy import make_space
+from tcfm_learner.study.provenance import list_unimported_classes
 from tcfm_learner.study.settings import ParameterSettings
 from tcfm_learner.study.wording import name_first_trial
 from wbc_controller.arrays import Array
@@ -20,7 +20,6 @@ from wbc_controller.errors import InputError, located
 from wbc_controller.model import RobotModel, RobotSettings, StartSettings
 from wbc_controller.scenario import Scenario, override
 from wbc_controller.scenario.loading import validate
-from wbc_controller.scenario.paths import flatten
 from wbc_controller.settings import Settings
 from wbc_controller.simulation import SceneSettings
 
@@ -117,10 +116,8 @@ class Archive:
     def diagnose(self, trial: Trial, rollout: Rollout) -> Diagnosis:
         """Explain a trial. A class of the user's own has to be imported already."""
         document = {key: part for key, part in self.header.scenario.items() if key != "learning"}
-        for path, name in flatten(document).items():
-            module = str(name).partition(":")[0]
-            if path.endswith(".type") and module != name and module not in sys.modules:
-                raise InputError(f"only `tcfm explain` imports {name}", key=path)
+        for path, name in list_unimported_classes(document).items():
+            raise InputError(f"only `tcfm explain` imports {name}", key=path)
         self.model  # noqa: B018 (It refuses a robot that has changed.)
         return explain(override(validate(Scenario, document), trial.parameters), rollout)
 

@@ -3,7 +3,6 @@
 It holds no command, so that playing it can move no robot. Writing it needs no ROS.
 """
 
-import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -29,7 +28,7 @@ _TYPES = get_typestore(Stores.ROS2_JAZZY)
 
 def write_bag(model: RobotModel, rollout: Rollout, path: Path) -> None:
     """Write an episode of this robot. Stamps count from its start."""
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
         folder, connections = Path(scratch, "episode"), {}
         with Writer(folder, version=_BAG_VERSION, storage_plugin=StoragePlugin.MCAP) as writer:
             for stamp, topic, message in _list_messages(model, rollout):
@@ -39,7 +38,7 @@ def write_bag(model: RobotModel, rollout: Rollout, path: Path) -> None:
                         topic, kind, typestore=_TYPES, offered_qos_profiles=[_make_qos(topic)]
                     )
                 writer.write(connections[topic], stamp, _TYPES.serialize_cdr(message, kind))
-        shutil.copyfile(next(folder.glob("*.mcap")), path)
+        next(folder.glob("*.mcap")).replace(path)
 
 
 def _list_messages(model: RobotModel, rollout: Rollout) -> Iterator[tuple[int, str, Any]]:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import binary_erosion
 
 from tcfm_learner.rollouts import Rollout
+from tcfm_learner.rollouts.oscillation import WINDOW, describe_oscillations
 from wbc_controller.arrays import Mask
 
 _STRAY_SHARE = 0.15
@@ -32,6 +33,9 @@ def _watch(rollout: Rollout) -> Iterator[tuple[Mask, str]]:
     spent = sorted(np.flatnonzero(is_spent.any(axis=0)), key=lambda j: is_spent[:, j].argmax())
     for joint in spent[:_JOINTS_NAMED]:
         yield is_spent[:, joint], f"{rollout.joint_names[joint]} reaches its torque limit"
+    if shaking := rollout.summary.oscillations:
+        is_recent = rollout.time >= rollout.time[-1] - WINDOW
+        yield is_recent, f"an oscillation lasts to the end, in {describe_oscillations(shaking)}"
     if rollout.has_balance:
         margins = rollout.compute_margins(rollout.compute_pressure_centre())
         # Friction at another height, as on a seat, lets it lie outside with no harm.

@@ -6,7 +6,12 @@ import socket
 
 from tcfm_learner.rollouts.in_process import run_episode
 from tcfm_learner.rollouts.rollout import Rollout
-from tcfm_learner.rollouts.runner import RemoteError, RunnerError, describe_error
+from tcfm_learner.rollouts.runner import (
+    RemoteError,
+    RunnerError,
+    describe_error,
+    stopping_on_software_faults,
+)
 from tcfm_learner.rollouts.versions import (
     EPISODE_LIBRARIES,
     find_versions,
@@ -36,7 +41,10 @@ def do_job(job: bytes) -> bytes:
     except InputError as error:
         return _UNFIT + f"the worker on {socket.gethostname()} cannot be used: {error}".encode()
     try:
-        rollout = run_episode(scenario)
+        with stopping_on_software_faults():
+            rollout = run_episode(scenario)
+    except RunnerError as error:
+        return _UNFIT + f"in the worker on {socket.gethostname()}, {error}".encode(errors="replace")
     except Exception as error:
         return _RAISED + describe_error(error).encode(errors="replace")
     archive = io.BytesIO()

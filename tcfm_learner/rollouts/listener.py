@@ -14,6 +14,7 @@ from tcfm_learner.rollouts.observer import Observer
 from wbc_controller import Command, RobotState, Scenario, WbcError, build_servoing
 from wbc_controller.nodes import commands, topics, wire
 from wbc_controller.nodes.base import ScenarioNode
+from wbc_controller.nodes.mailbox import subscribe_raw
 from wbc_controller.nodes.state_reader import CLOCK_JUMP, StateReader
 from wbc_controller.servoing import Servoing
 
@@ -48,6 +49,7 @@ class Listener:
         self.latest_reset: int | None = None
         make_reader = partial(
             StateReader,
+            node.scenario,
             node.model,
             lock_step=node.lock_step,
             with_wrenches=node.scenario.reads_wrenches,
@@ -120,12 +122,12 @@ class Listener:
             stamp = wire.read_stamp(buffer)
             if self._scenario is not None:
                 queue.append((stamp, buffer))
-            if topic == topics.JOINT_STATES:
+            if topic == self._node.scenario.hardware.joint_states:
                 self._watch_clock(stamp)
 
         # An episode is repeatable only if no message is lost. A real robot may not offer that.
         qos = topics.make_qos(_QUEUE_DEPTH, reliable=self._node.lock_step)
-        subscription = self._node.create_subscription(message_type, topic, keep, qos, raw=True)
+        subscription = subscribe_raw(self._node, message_type, topic, keep, qos)
         return _Stream(subscription, queue, take, is_required)
 
     def _watch_clock(self, stamp: int) -> None:
@@ -169,8 +171,10 @@ class Listener:
         label = message.frame
         if self.observer is None:
             return
-        if label not in commands.NOT_CONTROL:
+        if not commands.is_stop(label):
             values = commands.read_values(message, self._node.model.interface)
+            if self.reader.turns and self._node.model.interface == "position":
+                values = self.reader.turns.align(values)
             command = Command(values.astype(float), commands.read_failure(label))
             self.observer.see_command(command, is_relaxed=label == commands.RELAXED)
             self._is_answered = True

@@ -5,12 +5,15 @@ import time
 import numpy as np
 
 from tcfm_learner.rollouts.limit_watch import LimitWatch
+from tcfm_learner.rollouts.oscillation import find_oscillations
 from tcfm_learner.rollouts.recorder import Recorder
 from tcfm_learner.rollouts.referee import Referee, Verdict
 from tcfm_learner.rollouts.rollout import Rollout, Summary
+from tcfm_learner.rollouts.runner import SoftwareFault
 from wbc_controller import Command, References, RobotState, Scenario
 from wbc_controller.arrays import Array
 from wbc_controller.controllers import Tripwires
+from wbc_controller.errors import SOFTWARE_FAULT
 from wbc_controller.scenario import build_model, build_task_set
 from wbc_controller.servoing import Servoing, Situation
 
@@ -61,7 +64,14 @@ class Observer:
             self._model.update(self._truth)
 
     def see_command(self, command: Command, *, is_relaxed: bool) -> None:
-        """Take in the controller's answer to the latest state."""
+        """Take in the controller's answer to the latest state.
+
+        Raises:
+            SoftwareFault: If that is the safe command, for an exception in the controller.
+        """
+        if command.failure.startswith(SOFTWARE_FAULT):
+            cause = command.failure.removeprefix(SOFTWARE_FAULT)
+            raise SoftwareFault(f"at {self._elapsed:.3f} s the controller raised {cause}")
         torques = self._find_torques(command.values)
         self._watch.watch_joints(self._truth, torques)
         self._relaxations += is_relaxed
@@ -78,6 +88,8 @@ class Observer:
 
     def make_rollout(self, verdict: Verdict, cycle_us: dict[str, float]) -> Rollout:
         """Return the record, given the controller's cycle times as `Summary` holds them."""
+        if verdict.reason.startswith(SOFTWARE_FAULT):
+            raise SoftwareFault(verdict.reason.removeprefix(SOFTWARE_FAULT))
         summary = Summary(
             outcome=verdict.outcome,
             reason=verdict.reason,
@@ -93,7 +105,9 @@ class Observer:
             slip_m=self._watch.slip,
             phases=self._servoing.phase_starts,
         )
-        return self._recorder.make_rollout(summary, self._watch.extremes)
+        rollout = self._recorder.make_rollout(summary, self._watch.extremes)
+        summary.oscillations = find_oscillations(rollout)
+        return rollout
 
     @property
     def _elapsed(self) -> float:

@@ -27,10 +27,11 @@ class Summary(BaseModel):
         wall_s: Time that it took to compute.
         qp_failures: Number of cycles in which the safe command went out.
         first_qp_failure: When and why that first happened.
-        qp_relaxations: Number of cycles in which the joint limits' bounds had to yield.
+        qp_relaxations: Number of cycles in which bounds, or contacts, had to yield.
         cycle_us: Median (`p50`) and 99th percentile (`p99`) of the controller's cycle time.
         task_errors: Each task's final distance from its reference, in its own unit.
         violations: The worst excess over each limit that the simulated state broke.
+        oscillations: The peak speed of each joint that still shakes at the end, rad/s or m/s.
         margins: The least margin to each limit of `learning.constraints`, once it is scored.
         slip_m: How far each contact slid or lifted while it was in use.
         phases: When each phase began, s.
@@ -47,6 +48,7 @@ class Summary(BaseModel):
     cycle_us: dict[str, float]
     task_errors: dict[str, float]
     violations: dict[str, float]
+    oscillations: dict[str, float] = {}
     margins: dict[str, float] = {}
     slip_m: dict[str, float]
     phases: dict[str, float]

@@ -1,15 +1,18 @@
 """A robot seen as limbs that can be posed."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pinocchio as pin
 
 from wbc_controller.arrays import Array
+from wbc_controller.meshes import load_meshes
 from wbc_controller.model import RobotModel
+from wbc_controller.model.urdf.geometry import Purpose
 
 _FINGER_MASS_SHARE = 0.004
+_PURPOSES: tuple[Purpose, ...] = ("collision", "visual")
 
 
 class Anatomy:
@@ -29,6 +32,7 @@ class Anatomy:
             (model.joint_names.index(name), model.joint_names.index(mimic.leader), mimic)
             for name, mimic in model.mimics.items()
         ]
+        self._vertices: dict[tuple[int, Purpose], Array] = {}
 
     def pose(self, positions: Array, root: pin.SE3 | None = None) -> Array:
         """Place the joints and a floating root. Return the positions, with each mimic's set."""
@@ -57,6 +61,11 @@ class Anatomy:
         """Return the bodies that hang on one."""
         return [child for child in self.bodies if self.tree.parents[child] == body]
 
+    def list_ends(self) -> list[int]:
+        """Return the bodies on which none hangs."""
+        parents = set(self.tree.parents)
+        return [body for body in self.bodies if body not in parents]
+
     def list_chain(self, body: int) -> list[int]:
         """Return the moving bodies from the root out to this one."""
         return [ancestor for ancestor in self.tree.supports[body] if ancestor in self.bodies]
@@ -73,6 +82,34 @@ class Anatomy:
         ends = [self.tree.frames[self.model.find_frame(n)] for n in self.list_links(chain[-1])]
         tips = [2 * self.tree.inertias[chain[-1]].lever, *(e.placement.translation for e in ends)]
         return float(sum(map(np.linalg.norm, gaps)) + np.linalg.norm(tips, axis=1).max())
+
+    def find_axis(self, body: int) -> Array:
+        """Return the axis of a body's joint in the world, shape (3,)."""
+        axis = self.model.actuators.axes[self.bodies.index(body)]
+        return np.array(self.data.oMi[body].rotation @ axis)
+
+    def list_landmarks(self, body: int) -> Array:
+        """Return a body's frames in the world, m, shape (count, 3).
+
+        If all are at its joint, a guess at its far end is added.
+        """
+        joint = self.data.oMi[body]
+        origins = [self.locate(link).translation.copy() for link in self.list_links(body)]
+        if all(np.allclose(origin, joint.translation) for origin in origins):
+            origins.append(joint.act(2 * self.tree.inertias[body].lever))
+        return np.array(origins)
+
+    def list_outlines(self, body: int) -> Iterator[Array]:
+        """Yield a body's points in the world: of its collision shapes, visuals, and landmarks."""
+        joint, links = self.data.oMi[body].copy(), self.list_links(body)
+        for purpose in _PURPOSES:
+            if (body, purpose) not in self._vertices:
+                meshes = load_meshes(self.model.description, purpose, links=links)
+                placed = [mesh.place(joint.actInv(self.locate(n))).vertices for n, mesh in meshes]
+                self._vertices[body, purpose] = np.vstack([np.empty((0, 3)), *placed])
+            if len(vertices := self._vertices[body, purpose]):
+                yield vertices @ joint.rotation.T + joint.translation
+        yield self.list_landmarks(body)
 
     def compute_inner_range(self, clearance: float) -> Array:
         """Return positions that keep this far (rad or m) from the limits, shape (2, joints)."""

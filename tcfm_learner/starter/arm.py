@@ -1,4 +1,4 @@
-"""Find a robot's hand, a pose from which it moves freely, and somewhere that it can reach."""
+"""Find a pose from which a robot's hand moves freely, and somewhere that it can reach."""
 
 from collections.abc import Callable
 from itertools import product
@@ -8,24 +8,8 @@ import numpy as np
 import pinocchio as pin
 from scipy.optimize import minimize
 
-from tcfm_learner.starter.anatomy import Anatomy, pick_by_name
+from tcfm_learner.starter.anatomy import Anatomy
 from wbc_controller.arrays import Array
-
-_HAND_NAMES = (
-    "tcp",
-    "tool",
-    r"(^|_)ee($|_)|end_?eff",
-    "flange",
-    "palm",
-    "hand",
-    "gripper",
-    "tip",
-    "foot",
-)
-_FINGER_NAMES = ("finger", "jaw", "thumb", "knuckle", "gripper")
-_MIN_ARM_JOINTS = 4
-_MAX_FINGER_SHARE = 0.35
-"""Of the arm's length. Where longer branches part, they are limbs."""
 
 _CLEARANCE = 0.4
 _MAX_TURN = 0.5
@@ -49,28 +33,6 @@ class Move(NamedTuple):
 
     shift: Array
     turns: Array
-
-
-def guess_hand(anatomy: Anatomy, feet: list[int]) -> str | None:
-    """Name the end of the longest chain that carries no foot, short of any fingers."""
-    legs = {body for foot in feet for body in anatomy.list_chain(foot)}
-    ends = [body for body in anatomy.bodies if not anatomy.list_children(body)]
-    chains = [_drop_fingers(anatomy, anatomy.list_chain(end)) for end in ends if end not in legs]
-    if not chains:
-        return None
-    chain = max(chains, key=lambda c: (len(anatomy.list_drivers(c)), anatomy.measure_length(c)))
-    links = anatomy.list_links(chain[-1])
-    return pick_by_name(links, _HAND_NAMES) or links[0]
-
-
-def _drop_fingers(anatomy: Anatomy, chain: list[int]) -> list[int]:
-    longest = _MAX_FINGER_SHARE * anatomy.measure_length(chain)
-    for count in range(_MIN_ARM_JOINTS, len(chain)):
-        branches = len(anatomy.list_children(chain[count - 1])) > 1
-        is_named = pick_by_name([anatomy.tree.names[chain[count]]], _FINGER_NAMES)
-        if (branches or is_named) and anatomy.measure_length(chain[count:]) < longest:
-            return chain[:count]
-    return chain
 
 
 class Arm:
@@ -172,7 +134,7 @@ class Arm:
         point, jacobian = self._find_point(positions, root), np.zeros((3, len(anatomy.bodies)))
         for body in self._chain:
             joint, placement = anatomy.bodies.index(body), anatomy.data.oMi[body]
-            axis = placement.rotation @ model.actuators.axes[joint]
+            axis = anatomy.find_axis(body)
             column = (
                 axis
                 if model.actuators.is_sliding[joint]

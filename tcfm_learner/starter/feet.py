@@ -1,4 +1,4 @@
-"""Find a robot's feet, which way is up, and the size of its soles."""
+"""Find which way is up for a robot, and the place and size of each sole, ball or wheel."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -9,11 +9,8 @@ import pinocchio as pin
 from tcfm_learner.starter.anatomy import Anatomy, pick_by_name
 from wbc_controller.arrays import Array
 from wbc_controller.errors import InputError
-from wbc_controller.meshes import load_meshes
-from wbc_controller.model.urdf.geometry import Purpose
 
-_SOLE_NAMES = ("sole$", "sole")
-_FOOT, _WHEEL = "foot(?!print)", "wheel|caster"
+_CARRIER_NAMES = ("sole$", "sole", "foot(?!print)", "toe", "paw", "wheel")
 _UP = np.array([0.0, 0.0, 1.0])
 _MIN_JOINTS_TO_LAY_FLAT = 5
 _SOLE_DEPTH = 0.008
@@ -21,6 +18,9 @@ _SOLE_DEPTH = 0.008
 
 _SOLE_SHRINK = 0.9
 """The box round a sole holds corners that the sole does not."""
+
+_ROUNDNESS = 0.9
+"""A wheel's least radius, as a share of its greatest. A square has 0.71, and an octagon 0.92."""
 
 _GUESSED_SOLE = np.array([0.22, 0.11])
 _BALL_RADIUS = 0.03
@@ -36,6 +36,7 @@ class Foot(NamedTuple):
         size: A sole's lengths, m, shape (2,). A ball has none.
         radius: A ball's, m. A sole's is 0.
         is_measured: Whether the URDF told its size.
+        is_wheel: Whether the ball lies in a wheel's rim. Its x then points along that.
     """
 
     link: str
@@ -43,35 +44,7 @@ class Foot(NamedTuple):
     size: Array | None
     radius: float
     is_measured: bool
-
-
-def guess_feet(anatomy: Anatomy) -> list[str]:
-    """Name a frame at the end of each limb that is named like a leg or, if none is, hangs low."""
-    anatomy.pose(np.zeros(len(anatomy.bodies)))
-    ends = [body for body in anatomy.bodies if not anatomy.list_children(body)]
-    feet = [_pick_foot(anatomy, end) for end in ends]
-    if any(feet):
-        return list(dict.fromkeys(filter(None, feet)))
-    centre = anatomy.data.com[0]
-    for axis in (2, 1):  # Some models come from tools in which y is up.
-        tips = {end: min(_list_landmarks(anatomy, end), key=lambda p: p[axis]) for end in ends}
-        height = centre[axis] - min(tip[axis] for tip in tips.values())
-        low = [end for end, tip in tips.items() if centre[axis] - tip[axis] > 0.8 * height > 0]
-        if low and np.linalg.norm(centre - np.mean([tips[e] for e in low], axis=0)) < 1.25 * height:
-            return [_find_outermost_link(anatomy, end) for end in low]
-    raise InputError("cannot tell where this robot stands; name each foot", source="--contact")
-
-
-def _pick_foot(anatomy: Anatomy, end: int) -> str | None:
-    """A toe or a claw may have a joint of its own, and then the foot is the body before it."""
-    own = anatomy.list_links(end)
-    before = [link for body in anatomy.list_chain(end)[-2:-1] for link in anatomy.list_links(body)]
-    may_be_toe = pick_by_name(own, [_FOOT, "ankle", _WHEEL]) is None
-    return (
-        pick_by_name(before + own, _SOLE_NAMES)
-        or (pick_by_name(before, [_FOOT]) if may_be_toe else None)
-        or pick_by_name(own, [_FOOT, "toe", "paw", "ankle", _WHEEL])
-    )
+    is_wheel: bool = False
 
 
 def find_upright(anatomy: Anatomy, links: Sequence[str]) -> pin.SE3:
@@ -96,22 +69,47 @@ def measure_feet(anatomy: Anatomy, links: Sequence[str], upright: pin.SE3) -> li
     for link, body in zip(links, bodies, strict=True):
         chain = anatomy.list_chain(body)
         length = max(anatomy.measure_length(chain or [body]), 0.01)
-        is_wheel = bool(chain) and _is_wheel(anatomy, body)
-        is_flat = not is_wheel and (len(links) < 3 or len(chain) >= _MIN_JOINTS_TO_LAY_FLAT)
         if bodies.count(body) > 1:  # The corners of one foot, each named.
             feet.append(Foot(link, pin.SE3.Identity(), None, _SOLE_DEPTH * length, True))
-        elif is_flat:
+        elif chain and is_wheel(anatomy, body, -_UP):
+            feet.append(_measure_wheel(anatomy, link, length))
+        elif has_sole(chain, len(links)):
             feet.append(_measure_sole(anatomy, link, length))
         else:
-            feet.append(_measure_ball(anatomy, link, length, is_wheel=is_wheel))
+            feet.append(_measure_ball(anatomy, link, length))
     if len(feet) < 3 and all(foot.size is None for foot in feet):
         cause = f"no robot stands still on {' and '.join(links)} alone; name a third, or a sole"
         raise InputError(cause, source="--contact")
     return feet
 
 
-def _is_wheel(anatomy: Anatomy, body: int) -> bool:
-    return pick_by_name(anatomy.list_links(body), [_WHEEL]) is not None
+def has_sole(chain: Sequence[int], count: int) -> bool:
+    """Return whether a leg, as one of `count`, needs a flat foot or has the joints to lay one."""
+    return count < 3 or len(chain) >= _MIN_JOINTS_TO_LAY_FLAT
+
+
+def is_wheel(anatomy: Anatomy, body: int, down: Array) -> bool:
+    """Return whether a body is round about a level axis or, with no shape, turns without end."""
+    joint, axis = anatomy.bodies.index(body), anatomy.find_axis(body)
+    actuators = anatomy.model.actuators
+    if actuators.is_sliding[joint] or abs(axis @ down) > 0.7:
+        return False
+    spoke = np.cross(axis, down) / np.linalg.norm(np.cross(axis, down))
+    angles = np.linspace(0, 2 * np.pi, 24, endpoint=False)
+    spokes = np.outer(spoke, np.cos(angles)) + np.outer(np.cross(axis, spoke), np.sin(angles))
+    points = next(anatomy.list_outlines(body)) - anatomy.data.oMi[body].translation
+    radii = (points @ spokes).max(axis=0)
+    if radii.min() < 1e-3 and radii.max() < 0.01:  # Only frames, and a centre of mass near them.
+        return bool(np.ptp(actuators.stops[:, joint]) > 2 * np.pi)
+    return bool(radii.min() > _ROUNDNESS * radii.max())
+
+
+def move_to_named_frame(anatomy: Anatomy, foot: Foot) -> Foot:
+    """Return the same foot in the frame that its user would expect, such as `left_sole`."""
+    links = anatomy.list_links(anatomy.find_body(foot.link))
+    link = pick_by_name(links, _CARRIER_NAMES) or foot.link
+    placement = anatomy.locate(link).actInv(anatomy.locate(foot.link) * foot.placement)
+    return foot._replace(link=link, placement=placement)
 
 
 def _measure_sole(anatomy: Anatomy, link: str, length: float) -> Foot:
@@ -129,7 +127,7 @@ def _measure_sole(anatomy: Anatomy, link: str, length: float) -> Foot:
     body = anatomy.find_body(link)
     origin = np.zeros(3)
     if np.allclose(anatomy.data.oMi[body].translation, pose.translation):  # That is the ankle.
-        depth = pose.translation[2] - min(point[2] for point in _list_landmarks(anatomy, body))
+        depth = pose.translation[2] - anatomy.list_landmarks(body)[:, 2].min()
         origin = -depth * choices[0][:, 2]
     return Foot(link, pin.SE3(choices[0], origin), _GUESSED_SOLE * length, 0.0, False)
 
@@ -142,46 +140,37 @@ def _fit_sole(link: str, points: Array, axes: Array, depth: float) -> Foot:
     return Foot(link, pin.SE3(axes, centre), _SOLE_SHRINK * (high - low)[:2], 0.0, True)
 
 
-def _measure_ball(anatomy: Anatomy, link: str, length: float, *, is_wheel: bool) -> Foot:
-    """It lies inside the foot's tip: the end away from its joint or, on a wheel, the bottom."""
+def _measure_ball(anatomy: Anatomy, link: str, length: float) -> Foot:
+    """It lies inside the foot's tip, which is the end away from its joint."""
     pose, body = anatomy.locate(link), anatomy.find_body(link)
     joint, radius = pose.actInv(anatomy.data.oMi[body].translation), _BALL_RADIUS * length
     points = next(_list_outlines(anatomy, link))
-    if is_wheel:
-        outward = pose.rotation.T @ -_UP
-    else:
-        outward = points[np.linalg.norm(points - joint, axis=1).argmax()] - joint
-        outward /= max(np.linalg.norm(outward), 1e-9)
+    outward = points[np.linalg.norm(points - joint, axis=1).argmax()] - joint
+    outward /= max(np.linalg.norm(outward), 1e-9)
     reach = points @ outward
-    if np.linalg.norm(joint) > 0 and reach.max() < 3 * radius and not is_wheel:
+    if np.linalg.norm(joint) > 0 and reach.max() < 3 * radius:
         return Foot(link, pin.SE3.Identity(), None, max(reach.max(), radius / 2), True)
     tip = points[reach > reach.max() - radius / 2]
     centre = (tip.min(axis=0) + tip.max(axis=0)) / 2 - 0.75 * radius * outward
     return Foot(link, pin.SE3(np.eye(3), centre), None, radius, True)
 
 
+def _measure_wheel(anatomy: Anatomy, link: str, length: float) -> Foot:
+    """Its ball touches the rim from inside, under the hub."""
+    body = anatomy.find_body(link)
+    hub, axis = anatomy.data.oMi[body].translation, anatomy.find_axis(body)
+    forward = np.cross(axis, _UP) / np.linalg.norm(np.cross(axis, _UP))
+    axes = np.column_stack([forward, axis, np.cross(forward, axis)])
+    points = (next(anatomy.list_outlines(body)) - hub) @ axes
+    radii, radius = np.hypot(points[:, 0], points[:, 2]), _BALL_RADIUS * length
+    tread = points[radii >= _ROUNDNESS * radii.max(), 1]
+    centre = hub + axes @ [0.0, (tread.min() + tread.max()) / 2, radius - radii.max()]
+    placement = anatomy.locate(link).actInv(pin.SE3(axes, centre))
+    return Foot(link, placement, None, radius, is_measured=radii.max() > 0.01, is_wheel=True)
+
+
 def _list_outlines(anatomy: Anatomy, link: str) -> Iterator[Array]:
     """Yield points of a frame's body, in that frame, from the best source to the worst."""
-    body, world_to_frame = anatomy.find_body(link), anatomy.locate(link).inverse()
-    purposes: tuple[Purpose, ...] = ("collision", "visual")
-    for purpose in purposes:
-        meshes = load_meshes(anatomy.model.description, purpose, links=anatomy.list_links(body))
-        placed = [mesh.place(world_to_frame * anatomy.locate(name)) for name, mesh in meshes]
-        if placed:
-            yield np.concatenate([mesh.vertices for mesh in placed])
-    yield np.array([world_to_frame.act(point) for point in _list_landmarks(anatomy, body)])
-
-
-def _list_landmarks(anatomy: Anatomy, body: int) -> list[Array]:
-    """Return a body's frames in the world or, if all are at its joint, a guess at its far end."""
-    joint = anatomy.data.oMi[body]
-    origins = [anatomy.locate(link).translation.copy() for link in anatomy.list_links(body)]
-    if all(np.allclose(origin, joint.translation) for origin in origins):
-        origins.append(joint.act(2 * anatomy.tree.inertias[body].lever))
-    return origins
-
-
-def _find_outermost_link(anatomy: Anatomy, body: int) -> str:
-    joint = anatomy.data.oMi[body].translation
-    links = anatomy.list_links(body)
-    return max(links, key=lambda n: float(np.linalg.norm(anatomy.locate(n).translation - joint)))
+    pose = anatomy.locate(link)
+    for points in anatomy.list_outlines(anatomy.find_body(link)):
+        yield (points - pose.translation) @ pose.rotation

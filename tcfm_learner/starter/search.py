@@ -11,9 +11,11 @@ import pinocchio as pin
 from tcfm_learner.costs import score_episode
 from tcfm_learner.rollouts import Rollout, run_episode
 from tcfm_learner.starter.anatomy import Anatomy
-from tcfm_learner.starter.arm import Arm, Move, guess_hand
+from tcfm_learner.starter.arm import Arm, Move
 from tcfm_learner.starter.draft import Draft
-from tcfm_learner.starter.feet import find_upright, guess_feet, measure_feet
+from tcfm_learner.starter.feet import find_upright, measure_feet, move_to_named_frame
+from tcfm_learner.starter.hand import guess_hand
+from tcfm_learner.starter.legs import guess_feet
 from tcfm_learner.starter.stance import Legs, Pose
 from tcfm_learner.study import LearningScenario
 from wbc_controller.errors import InputError, located
@@ -115,7 +117,7 @@ class _Planner:
             links = guess_feet(whole)
         feet = [_find_body(whole, link, "--contact") for link in links]
         if hand is None and not floating:
-            hand = guess_hand(whole, feet)
+            hand = guess_hand(whole)
         used = feet + ([] if hand is None else [_find_body(whole, hand, "--frame")])
         self._locked = whole.list_idle_joints(used)
         if len(self._locked) == len(whole.list_drivers(whole.bodies)):
@@ -127,7 +129,10 @@ class _Planner:
         self._legs = None
         if floating:
             upright = find_upright(anatomy, links)
-            self._legs = Legs(anatomy, measure_feet(anatomy, links, upright), upright)
+            measured = measure_feet(anatomy, links, upright)
+            if not request.contacts:
+                measured = [move_to_named_frame(anatomy, foot) for foot in measured]
+            self._legs = Legs(anatomy, measured, upright)
         self._rest = anatomy.pose(np.clip(0.0, *anatomy.compute_inner_range(_REST_CLEARANCE)))
         if self._arm is not None:
             self._rest = self._arm.choose_pose(self._rest)

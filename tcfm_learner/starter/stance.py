@@ -74,6 +74,8 @@ class Legs:
                     if foot.size is not None:
                         firm.append(placement.rotation[:2, 2])
                         soft.append(placement.rotation[1:2, 0])
+                    elif foot.is_wheel:  # Or the rim beside its ball would be under the floor.
+                        firm.append(placement.rotation[2:, 0])
                 return firm, soft
 
             return compute

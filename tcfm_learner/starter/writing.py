@@ -89,7 +89,7 @@ def _shorten(location: str, folder: Path) -> str:
 def _list_warnings(tried: Tried) -> list[str]:
     guessed = [foot.link for foot in tried.draft.feet if not foot.is_measured]
     own = {
-        "the URDF shows no sole, so its size is a guess; measure it": guessed,
+        "the URDF shows no sole or wheel, so its size is a guess; measure it": guessed,
         "the URDF's effort limit cannot hold the robot, so it is lifted": tried.draft.unlimited,
     }
     return describe_warnings(own) + find_robot_warnings(build_model(tried.scenario))

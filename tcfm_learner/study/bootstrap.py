@@ -1,6 +1,7 @@
 """Begin a study from an earlier one: at its best trial, inside a trust region, with its trials."""
 
 import logging
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -8,9 +9,11 @@ import numpy as np
 from tcfm_learner.optimizers import Prior, SearchSpace
 from tcfm_learner.study.folder import StudyFolder
 from tcfm_learner.study.policy import Policy
+from tcfm_learner.study.provenance import list_unimported_classes
 from tcfm_learner.study.records import Header, Source, find_best, find_cost_scale
 from tcfm_learner.study.settings import BootstrapSettings, LearningScenario
 from wbc_controller.errors import InputError, located
+from wbc_controller.scenario.loading import validate
 from wbc_controller.scenario.paths import flatten
 
 _KEY = "learning.bootstrap.study"
@@ -35,7 +38,11 @@ def read_source(scenario: LearningScenario, own: StudyFolder) -> Source | None:
 
 
 def _warn_of_differences(header: Header, scenario: LearningScenario, folder: StudyFolder) -> None:
-    before, now = flatten(header.scenario), flatten(scenario.model_dump())
+    stored = header.scenario
+    if not list_unimported_classes(stored):  # Reading a study imports nothing that it names.
+        with suppress(InputError):  # Settings that are newer than the study get their defaults.
+            stored = validate(LearningScenario, stored).model_dump()
+    before, now = flatten(stored), flatten(scenario.model_dump())
     before["robot.urdf"], now["robot.urdf"] = (
         header.digests["robot.urdf"],
         scenario.robot.read_description().digest,

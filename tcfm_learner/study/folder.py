@@ -11,12 +11,12 @@ from filelock import FileLock, Timeout
 from pydantic import ValidationError
 
 from tcfm_learner.rollouts import Rollout
-from tcfm_learner.saving import write_atomically, write_durably
+from tcfm_learner.saving import DiskError, append_durably, write_atomically, writing
 from tcfm_learner.study.records import STUDY_VERSION, Header, Trial
 from wbc_controller.errors import InputError, located, quote
 from wbc_controller.files import read_text
+from wbc_controller.scenario.origin import MAX_STUDY_BYTES, STUDY_FILE
 
-_MAX_HEADER_BYTES = 16 * 2**20
 _MAX_TRIALS_BYTES = 2**30
 
 
@@ -25,7 +25,7 @@ class StudyFolder:
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
-        self.header_path = self.path / "study.json"
+        self.header_path = self.path / STUDY_FILE
         self.trials_path = self.path / "trials.jsonl"
         self.rollouts_path = self.path / "rollouts"
         self.best_path = self.path / "best.yaml"
@@ -35,19 +35,21 @@ class StudyFolder:
     def lock(self) -> Iterator[None]:
         """Make the folder, and keep other learners out. The system unlocks it if we die."""
         lock = FileLock(self.path / ".lock")
-        try:
+        with writing(self.path):
             self.path.mkdir(parents=True, exist_ok=True)
-            lock.acquire(timeout=0)
-        except Timeout:
-            raise InputError(
-                "another learner is using this folder", source=str(self.path)
-            ) from None
-        except OSError as error:
-            raise InputError(
-                f"cannot write here: {error.strerror}", source=str(self.path)
-            ) from error
+            try:
+                lock.acquire(timeout=0)
+            except Timeout:
+                cause = "another learner is using this folder"
+                raise InputError(cause, source=str(self.path)) from None
         try:
             yield
+        except DiskError as error:
+            if self.holds_study():
+                error.advice = (
+                    "Finished trials are kept. Make room, and go on with `learn --resume`."
+                )
+            raise
         finally:
             lock.release()
 
@@ -71,7 +73,7 @@ class StudyFolder:
             raise InputError("is not a study: it holds no study.json", source=str(self.path))
         with located(source=self.header_path):
             try:
-                document = json.loads(read_text(self.header_path, _MAX_HEADER_BYTES))
+                document = json.loads(read_text(self.header_path, MAX_STUDY_BYTES))
                 version = document.get("format_version") if isinstance(document, dict) else None
                 if version != STUDY_VERSION:
                     cause = f"got {quote(version)}; this release reads version {STUDY_VERSION}"
@@ -109,16 +111,14 @@ class StudyFolder:
         if rollout is None:
             path.unlink(missing_ok=True)  # Left by an attempt at this trial that was killed.
         else:
-            self.rollouts_path.mkdir(exist_ok=True)
             archive = io.BytesIO()
             rollout.save(archive)
             write_atomically(path, archive.getvalue())
-        write_durably(self.trials_path, "ab", json.dumps(trial.model_dump()).encode() + b"\n")
+        append_durably(self.trials_path, json.dumps(trial.model_dump()).encode() + b"\n")
 
     def set_aside(self, trial: Trial) -> None:
         """Move the last trial, and its episode, to `discarded/`."""
         folder = self.path / "discarded"
-        folder.mkdir(exist_ok=True)
         stem = folder / f"{trial.number:04d}-{len(list(folder.glob('*.json'))) + 1}"
         write_atomically(stem.with_suffix(".json"), json.dumps(trial.model_dump()).encode())
         if (rollout := self._get_rollout_path(trial)).is_file():

@@ -1,5 +1,6 @@
 """The learning loop: propose, roll out, score, store."""
 
+import logging
 import math
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
@@ -7,26 +8,31 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from tcfm_learner.costs import ABORTED, Scorer
+from tcfm_learner.costs import Scorer
 from tcfm_learner.optimizers import OPTIMIZERS, Optimizer, suggest_optimizer
 from tcfm_learner.optimizers.base import BatchSettings
-from tcfm_learner.rollouts import Rollout, Runner, RunnerError, Workers, run_episode
+from tcfm_learner.rollouts import Runner, Workers, run_episode
 from tcfm_learner.rollouts.in_process import Episode
-from tcfm_learner.rollouts.runner import describe_error
 from tcfm_learner.saving import write_atomically
 from tcfm_learner.study.bootstrap import narrow, read_source
 from tcfm_learner.study.choice import choose_parameters
 from tcfm_learner.study.folder import StudyFolder
-from tcfm_learner.study.policy import Parameters, Policy
-from tcfm_learner.study.provenance import check_resumable, make_header
+from tcfm_learner.study.policy import Policy
+from tcfm_learner.study.provenance import (
+    UNNAMED,
+    Resumption,
+    check_resumable,
+    make_header,
+    take_up,
+)
 from tcfm_learner.study.records import Header, Trial, find_best, find_cost_scale
-from tcfm_learner.study.robustness import combine, list_models
+from tcfm_learner.study.robustness import list_models
 from tcfm_learner.study.settings import LearningScenario
-from wbc_controller.errors import InputError, located
+from tcfm_learner.study.trials import PendingTrial
+from wbc_controller.errors import InputError, join_names, located
 from wbc_controller.estimation import ForceSensors
 from wbc_controller.scenario import Scenario, build_dynamics, build_estimator, override
 from wbc_controller.scenario.parameter_files import format_parameter_file, select_parameters
-from wbc_controller.scenario.paths import flatten
 from wbc_controller.simulation.gazebo_process import find_python
 from wbc_controller.simulation.gazebo_window import get_window
 
@@ -62,6 +68,7 @@ class Study:
         scenario: The original policy, and what to learn.
         chosen: If it named nothing to learn, the overrides with which it now does.
         folder: Where it is stored.
+        resumption: If that holds a study which the given scenario can resume, how it would go on.
         trials: Those finished, in order.
         source: The study from which it is bootstrapped, if any.
         on_hardware: Whether its runner is a real robot.
@@ -71,31 +78,27 @@ class Study:
         self, scenario: Scenario, folder: str | Path, *, on_hardware: bool = False
     ) -> None:
         """Check the scenario. Nothing is written until `open`."""
-        self.scenario = LearningScenario.extend(scenario)
+        self._given = LearningScenario.extend(scenario)
         self.folder = StudyFolder(folder)
         self.trials: list[Trial] = []
         self.on_hardware = on_hardware
         self._best_index = 0
         self._changed_paths: list[str] = []
-        check_scenario(override(self.scenario, IN_MUJOCO) if on_hardware else self.scenario)
-        self.chosen: dict[str, Any] = {}
-        learning = self.scenario.learning
-        if not learning.parameters and learning.budget > 1:
-            unseen = override(self.scenario, IN_MUJOCO if on_hardware else {_WINDOW: False})
-            self.chosen = choose_parameters(self.scenario, run_episode(unseen))
-            self.scenario = override(self.scenario, self.chosen)
-        self._policy = Policy(self.scenario)
-        self._policy.check_start()
-        if on_hardware and learning.robust.models:
-            raise InputError("needs a simulator; set it to 0", key="learning.robust.models")
-        self._models = list_models(self.scenario)
-        self.source = read_source(self.scenario, self.folder)
-        self._create_optimizer()  # It may object.
+        self.resumption: Resumption | None = None
+        with suppress(InputError):  # Only `open` knows whether there should be one to resume.
+            self.resumption = take_up(self.folder.read_header(), self._given)
+        self._set_up(self.resumption.scenario if self.resumption else self._given)
 
     @property
     def best(self) -> Trial:
         """The best trial so far."""
         return self.trials[self._best_index]
+
+    @property
+    def needs_stored_scenario(self) -> bool:
+        """Whether only `study.json` describes its episodes, as the scenario's file has changed."""
+        is_given = self._given.origin.file == self.folder.header_path
+        return self.resumption is not None and (is_given or bool(self.resumption.kept))
 
     @contextmanager
     def open(
@@ -103,13 +106,13 @@ class Study:
         *,
         resume: bool = False,
         runner: Runner = run_episode,
-        name: str = "study",
+        name: str = UNNAMED,
         overrides: Mapping[str, Any] | None = None,
     ) -> Iterator[None]:
         """Lock the folder, and start the study in it or take up its stored trials.
 
         Args:
-            resume: Whether to go on with a study that is already there.
+            resume: Whether to go on with a study that is already there, from its own scenario.
             runner: Runs the episodes.
             name: Title for the report.
             overrides: What the command changed in the scenario's file, to apply on resuming.
@@ -117,9 +120,15 @@ class Study:
         self._runner = runner
         with self.folder.lock():
             stored = self.folder.read_header() if resume and self.folder.holds_study() else None
-            self._start_optimizer(stored)
+            if stored is None:
+                self.folder.refuse_to_overwrite()
+            else:
+                self._take_up(stored)
+                name, overrides = stored.name, {**stored.overrides, **(overrides or {})}
+            self._start_optimizer()
             header = make_header(self.scenario, name, {**(overrides or {}), **self.chosen})
             header.on_hardware, header.source = self.on_hardware, self.source
+            header.written = stored.written if stored else sorted(self._given.origin.written)
             self._changed_paths = [
                 path
                 for path in header.overrides
@@ -134,8 +143,6 @@ class Study:
                 for trial in trials:
                     self._take_in(trial)
                 self._write_best()
-            else:
-                self.folder.refuse_to_overwrite()
             self.folder.write_header(header)
             yield
 
@@ -150,9 +157,13 @@ class Study:
             batch = [self._policy.to_parameters(vector) for vector in self._optimizer.ask()]
             if not batch:
                 return
-            under_way = deque((values, self._start(values)) for values in batch[:remaining])
+            under_way = deque(
+                PendingTrial(self.scenario, values, self._models, self._runner)
+                for values in batch[:remaining]
+            )
             while under_way:
-                trial, rollout = self._finish(*under_way.popleft())
+                scale = find_cost_scale(self.trials, self.source)
+                trial, rollout = under_way.popleft().finish(len(self.trials) + 1, scale)
                 self.folder.append(trial, rollout)
                 self._take_in(trial)
                 if self.best is trial:
@@ -169,19 +180,42 @@ class Study:
         self._write_best()
         return discarded
 
-    def _start_optimizer(self, stored: Header | None) -> None:
-        """A study keeps the method and batch size that it began with, as its trials need."""
+    def _set_up(self, scenario: LearningScenario) -> None:
+        self.scenario, learning = scenario, scenario.learning
+        check_scenario(override(scenario, IN_MUJOCO) if self.on_hardware else scenario)
+        self.chosen: dict[str, Any] = {}
+        if not learning.parameters and learning.budget > 1:
+            unseen = override(scenario, IN_MUJOCO if self.on_hardware else {_WINDOW: False})
+            self.chosen = choose_parameters(scenario, run_episode(unseen))
+            self.scenario = override(scenario, self.chosen)
+        self._policy = Policy(self.scenario)
+        self._policy.check_start()
+        if self.on_hardware and learning.robust.models:
+            raise InputError("needs a simulator; set it to 0", key="learning.robust.models")
+        self._models = list_models(self.scenario)
+        self.source = read_source(self.scenario, self.folder)
+        self._create_optimizer()  # It may object.
+
+    def _take_up(self, stored: Header) -> None:
+        with located(source=self.folder.header_path):
+            resumption = take_up(stored, self._given)
+        if resumption != self.resumption:  # Another learner has written it since we looked.
+            self.resumption = resumption
+            self._set_up(resumption.scenario)
+        if resumption.kept:
+            logging.getLogger(__name__).warning(
+                "the scenario has changed since this study began, in %s. It goes on with its own.",
+                join_names(resumption.kept),
+            )
+
+    def _start_optimizer(self) -> None:
+        """Settle the method and the batch size, which the stored scenario then keeps."""
         if self.scenario.learning.optimizer is None:
-            name = stored and flatten(stored.scenario).get(f"{_OPTIMIZER}.type")
-            self.scenario = override(self.scenario, {_OPTIMIZER: name or self._suggest_optimizer()})
+            self.scenario = override(self.scenario, {_OPTIMIZER: self._suggest_optimizer()})
         learning = self.scenario.learning
         if isinstance(learning.optimizer, BatchSettings) and learning.optimizer.batch is None:
-            size: int | None
-            if stored is None:
-                workers = self._runner.count if isinstance(self._runner, Workers) else 1
-                size = min(workers, math.ceil(learning.budget / _MIN_BATCHES))
-            else:
-                size = flatten(stored.scenario).get(_BATCH)
+            workers = self._runner.count if isinstance(self._runner, Workers) else 1
+            size = min(workers, math.ceil(learning.budget / _MIN_BATCHES))
             self.scenario = override(self.scenario, {_BATCH: size})
         self._optimizer = self._create_optimizer()
 
@@ -199,44 +233,6 @@ class Study:
         optimizer = OPTIMIZERS.create(settings, space, learning.seed)
         optimizer.prior = prior
         return optimizer
-
-    def _start(self, parameters: Parameters) -> list[Callable[[], Rollout]]:
-        return [self._start_episode(parameters | model) for model in self._models]
-
-    def _start_episode(self, changes: Mapping[str, Any]) -> Callable[[], Rollout]:
-        """Return what gives the episode. Workers begin it now, and other runners only then."""
-        runner = self._runner
-        if isinstance(runner, Workers):
-            with suppress(InputError):  # It is raised again in the trial's turn.
-                return runner.start(override(self.scenario, changes))
-        return lambda: runner(override(self.scenario, changes))
-
-    def _finish(
-        self, parameters: Parameters, episodes: list[Callable[[], Rollout]]
-    ) -> tuple[Trial, Rollout | None]:
-        identity: dict[str, Any] = {"number": len(self.trials) + 1, "parameters": parameters}
-        try:
-            scorer = Scorer(override(self.scenario, parameters))
-            rollouts = [get_rollout() for get_rollout in episodes]
-            rollout, score, terms = combine([scorer.score(rollout) for rollout in rollouts])
-        except RunnerError:
-            raise
-        except Exception as error:  # One bad trial must not cost the study.
-            return Trial(**identity, **ABORTED._asdict(), reason=describe_error(error)), None
-        if score.cost:
-            scale = find_cost_scale(self.trials, self.source) or score.cost
-            score = score._replace(cost=score.cost / scale)
-        trial = Trial(
-            **identity,
-            **score._asdict(),
-            reason=rollout.summary.reason,
-            cost_terms=terms,
-            violations=rollout.summary.violations,
-            margins=rollout.summary.margins,
-            qp_failures=rollout.summary.qp_failures,
-            duration_s=rollout.summary.duration_s,
-        )
-        return trial, rollout
 
     def _add(self, trial: Trial) -> None:
         self.trials.append(trial)

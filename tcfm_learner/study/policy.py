@@ -98,12 +98,15 @@ class Policy:
 def make_space(ranges: Mapping[str, ParameterSettings], start: Parameters) -> SearchSpace:
     """Return the box that some ranges span, for values of the same lengths as those of `start`."""
     bounds, logarithmic = [np.empty((2, 0))], []
+    integral: list[bool] = []
     for path, settings in ranges.items():
         with located(f"learning.parameters.{path}"):
             bounds.append(_get_bounds(settings, np.size(start[path])))
         logarithmic += [settings.log] * np.size(start[path])
+        integral += [type(start[path]) is int] * np.size(start[path])
     lower, upper = np.concatenate(bounds, axis=1)
-    return SearchSpace(lower, upper, join_values(start, ranges), np.array(logarithmic, dtype=bool))
+    flags = np.array([logarithmic, integral], dtype=bool)
+    return SearchSpace(lower, upper, join_values(start, ranges), *flags)
 
 
 def join_values(parameters: Parameters, paths: Iterable[str]) -> Array:

@@ -1,19 +1,45 @@
-"""Record what a study was run with, and refuse to resume it with anything else."""
+"""Record what a study was run with, and resume it with nothing else."""
 
 import logging
+import sys
 from collections.abc import Mapping
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 from tcfm_learner.rollouts.versions import EPISODE_LIBRARIES, find_versions
 from tcfm_learner.study.records import Header
 from tcfm_learner.study.settings import LearningScenario
-from wbc_controller.errors import InputError, quote
-from wbc_controller.scenario.paths import flatten
+from wbc_controller.errors import InputError, located, quote
+from wbc_controller.scenario import list_scenarios, override
+from wbc_controller.scenario.documents import names_file
+from wbc_controller.scenario.loading import validate
+from wbc_controller.scenario.paths import flatten, get_value
+from wbc_controller.scenario.yaml_files import read_yaml
+
+UNNAMED = "study"
+"""The name of a study that was given none."""
 
 _LIBRARIES = (*EPISODE_LIBRARIES, "torch", "botorch", "cma", "deap")
-_MAY_CHANGE = ("learning.budget", "description", "simulation.window")
+_BUDGET, _PARAMETERS = "learning.budget", "learning.parameters"
+_MAY_CHANGE = (_BUDGET, "description", "simulation.window")
+_CHOSEN_AT_START = ("learning.optimizer", "learning.optimizer.batch")
+_ADVICE = "Resume it as it was, or start another study."
 
 _logger = logging.getLogger(__name__)
+
+
+class Resumption(NamedTuple):
+    """How a stored study goes on.
+
+    Attributes:
+        scenario: The stored one, with `changes`. A setting that is newer has its default.
+        changes: By path, what a resumed study may change: its budget, say, or a file's location.
+        kept: The paths at which the given scenario has changed, and the stored value holds.
+    """
+
+    scenario: LearningScenario
+    changes: dict[str, Any]
+    kept: list[str]
 
 
 def make_header(scenario: LearningScenario, name: str, overrides: Mapping[str, Any]) -> Header:
@@ -28,26 +54,58 @@ def make_header(scenario: LearningScenario, name: str, overrides: Mapping[str, A
     )
 
 
+def take_up(header: Header, given: LearningScenario) -> Resumption:
+    """Return the stored scenario, whatever has become of the defaults and the shipped scenarios.
+
+    Raises:
+        InputError: If the user's own files or overrides differ from it, as they would be ignored.
+    """
+    with located("scenario"):
+        stored = validate(LearningScenario, header.scenario)
+    if not given.learning.parameters:
+        with suppress(InputError):  # What it had freed may be gone from a shipped scenario.
+            given = override(given, _recall_choice(stored))
+    before, after = stored.model_dump(), given.model_dump()
+    values_before, values_after = flatten(before), flatten(after)
+    left_open = tuple(
+        path for path in _CHOSEN_AT_START if path in values_after and values_after[path] is None
+    )
+
+    written = {*given.origin.written, *header.written}
+    # The user's files are compared by their content instead, so that a study can move with them.
+    free = {*_MAY_CHANGE, *filter(names_file, written)}
+
+    def may_differ(path: str) -> bool:
+        return path in free or path.startswith(left_open)
+
+    kept = [
+        path
+        for path in values_before | values_after
+        if not may_differ(path) and values_before.get(path) != values_after.get(path)
+    ]
+    for path in kept if _is_another_shipped(header, given) else sorted(written):
+        old, new = _look_up(before, path), _look_up(after, path)
+        if old != new and not may_differ(path):
+            cause = f"was {quote(old)} in this study and is now {quote(new)}. {_ADVICE}"
+            raise InputError(cause, key=path)
+    changes = {
+        path: value
+        for path, value in values_after.items()
+        if path in free
+        and value != values_before.get(path, value)
+        and (path in written or not kept)
+    }
+    return Resumption(override(stored, changes), changes, kept)
+
+
 def check_resumable(stored: Header, now: Header) -> None:
-    """Raise if new trials would not be those of the stored study."""
-    before, after = flatten(stored.scenario), flatten(now.scenario)
-    advice = "Resume it as it was, or start another study."
-    for key in {**before, **after}:
-        # A file is compared by its content instead, so that a study can move with it.
-        if key not in (*_MAY_CHANGE, *now.digests) and before.get(key) != after.get(key):
-            cause = f"was {quote(before.get(key))} in this study and is now {quote(after.get(key))}"
-            raise InputError(f"{cause}. {advice}", key=key)
-    for key, other in zip(before, after, strict=False):
-        if key != other:
-            raise InputError(
-                f"is no longer in the same order among its neighbours. {advice}", key=key
-            )
+    """Raise if the same scenario would now run on another robot, or with another taught model."""
     if stored.on_hardware != now.on_hardware:
         place = "on a real robot" if stored.on_hardware else "in simulation"
         raise InputError(f"this study ran {place}. Start another, with --bootstrap from this one.")
     for key, digest in now.digests.items():
         if stored.digests.get(key) != digest:
-            raise InputError(f"its content has changed since this study began. {advice}", key=key)
+            raise InputError(f"its content has changed since this study began. {_ADVICE}", key=key)
     for library, version in stored.versions.items():
         if now.versions.get(library) != version:
             _logger.warning(
@@ -56,3 +114,42 @@ def check_resumable(stored: Header, now: Header) -> None:
                 version,
                 now.versions.get(library),
             )
+
+
+def list_unimported_classes(document: Mapping[str, Any]) -> dict[str, str]:
+    """Return, by path, each `module:Class` that validating a stored scenario would import."""
+    types = {path: str(name) for path, name in flatten(document).items() if path.endswith(".type")}
+    return {
+        path: name
+        for path, name in types.items()
+        if ":" in name and name.partition(":")[0] not in sys.modules
+    }
+
+
+def _recall_choice(stored: LearningScenario) -> dict[str, Any]:
+    """Return the overrides with which a study that named nothing to learn chose for itself."""
+    chosen = [path for path, bounds in stored.learning.parameters.items() if bounds.reason]
+    parts = [path.partition(".trajectory.") for path in chosen]
+    freed = [f"{task}.trajectory" for task, is_trajectory, _ in parts if is_trajectory]
+    document = stored.model_dump()
+    return {path: get_value(document, path) for path in [*freed, _PARAMETERS] if chosen}
+
+
+def _look_up(document: dict[str, Any], path: str) -> Any:
+    """Return None for what is absent. A whole section was written as a bare `type`, or as {}."""
+    with suppress(InputError):
+        value = get_value(document, path)
+        return value.get("type") if isinstance(value, dict) else value
+    return None
+
+
+def _is_another_shipped(header: Header, given: LearningScenario) -> bool:
+    """Tell a slip of the hand, such as the wrong --out, from an update of the same scenario."""
+    if not given.origin.shipped:
+        return False
+    if header.name != UNNAMED:
+        return header.name != given.origin.shipped
+    description = header.scenario.get("description")
+    return description != given.description and any(
+        read_yaml(path).get("description") == description for path in list_scenarios().values()
+    )

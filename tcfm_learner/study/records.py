@@ -79,6 +79,7 @@ class Header(BaseModel):
         seed: The optimiser's seed.
         scenario: The scenario, with every default and override filled in.
         overrides: The changes that the command made to the scenario's file.
+        written: The paths that the user's own files and overrides set when it began.
         digests: SHA-256 of the robot's expanded URDF and of each taught model, by its key.
         versions: Of the libraries that the trials depend on.
         on_hardware: Whether a real robot ran them.
@@ -90,6 +91,7 @@ class Header(BaseModel):
     seed: int
     scenario: dict[str, Any]
     overrides: dict[str, Any]
+    written: list[str] = []
     digests: dict[str, str]
     versions: dict[str, str]
     on_hardware: bool = False

@@ -80,7 +80,7 @@ class LearningScenario(Scenario):
     @classmethod
     def extend(cls, scenario: Scenario) -> Self:
         """Validate the `learning` section, which a plain `Scenario` carries unread."""
-        return validate(cls, scenario.model_dump())
+        return validate(cls, scenario.model_dump()).with_origin(scenario.origin)
 
     @model_validator(mode="after")
     def _refuse_learning_the_rules(self) -> Self:

@@ -12,6 +12,8 @@ from wbc_controller.arrays import Array
 from wbc_controller.controllers import QpController
 from wbc_controller.errors import located, quote, unknown_name
 from wbc_controller.qp import CostRows, EqualityRows, InequalityRows, Problem, Rows, make_solver
+from wbc_controller.qp.reduction import solve_equalities
+from wbc_controller.qp.solvers import CONTRADICTION
 
 System = tuple[ArrayLike, ArrayLike]
 """A matrix of the shape (rows, n) and a vector of the shape (rows,)."""
@@ -55,7 +57,7 @@ class Snapshot:
 
     @classmethod
     def of(cls, controller: Controller) -> Self:
-        """Copy the QP of a controller's last cycle. Rows of no weight are left out."""
+        """Copy the QP of a controller's last cycle. Damping and unweighted rows are left out."""
         if not isinstance(controller, QpController):
             raise InputError(f"{type(controller).__name__} solves no QP", key="controller.type")
         problem, dynamics = controller.problem, controller.task_set.dynamics
@@ -71,15 +73,17 @@ class Snapshot:
             zip((b.name for b in problem.list_cost_owners()), problem.levels, strict=True)
         )
         for block in problem.blocks:
-            if isinstance(block, CostRows) and (is_on := block.weight > 0).any():
+            if type(block) is CostRows and (is_on := block.weight > 0).any():
                 name = block.name.removeprefix("tasks.")
                 tasks[name] = widen(block.matrix[is_on]), block.target[is_on]
                 weights[name], levels[name] = block.weight[is_on], int(level_of[block.name])
 
         torques = np.eye(dynamics.width + count)[first : first + count]
+        # Contacts that contradict each other yield, so take the targets that were kept.
+        met = solve_equalities(problem.equalities.matrix, problem.equalities.target)[:, -1]
         equalities = (
             np.vstack([widen(problem.equalities.matrix), torques - widen(torque_matrix)]),
-            np.r_[problem.equalities.target, torque_bias],
+            np.r_[problem.equalities.matrix @ met, torque_bias],
         )
         bounds = problem.inequalities
         matrix, shift = widen(bounds.matrix), np.zeros(len(bounds.matrix))
@@ -135,7 +139,10 @@ class Snapshot:
             blocks.append(InequalityRows("bounds", matrix, np.full(len(bound), -np.inf), bound))
         levels = {task.name: self.levels.get(task.name, 1) for task in tasks}
         problem = Problem(blocks, _read_weights(self.regularization, self.size), levels)
-        return make_solver(problem, ["daqp"]).solve().variables
+        solution = make_solver(problem, ["daqp"]).solve()
+        if solution.failure == CONTRADICTION:
+            raise InputError("contradict each other", key="equalities")
+        return solution.variables
 
 
 def _read_weights(given: ArrayLike, count: int) -> Array:

@@ -1,0 +1,66 @@
+"""Run and score one trial."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+from tcfm_learner.costs import ABORTED, Scorer
+from tcfm_learner.rollouts import Rollout, Runner, Workers
+from tcfm_learner.rollouts.runner import RunnerError, describe_error, stopping_on_software_faults
+from tcfm_learner.study.policy import Parameters
+from tcfm_learner.study.records import Trial
+from tcfm_learner.study.robustness import combine
+from tcfm_learner.study.settings import LearningScenario
+from wbc_controller.errors import InputError
+from wbc_controller.scenario import override
+
+
+class PendingTrial:
+    """A trial whose episodes workers have begun. Any other runner begins them in `finish`."""
+
+    def __init__(
+        self,
+        scenario: LearningScenario,
+        parameters: Parameters,
+        models: Sequence[Mapping[str, Any]],
+        runner: Runner,
+    ) -> None:
+        """`models` are the changes to the scenario that give each episode's robot."""
+        self._scenario, self._parameters, self._runner = scenario, parameters, runner
+        self._episodes = [self._start({**parameters, **model}) for model in models]
+
+    def finish(self, number: int, cost_scale: float | None) -> tuple[Trial, Rollout | None]:
+        """Return the trial and its episode. Without a `cost_scale`, its own cost is that.
+
+        Raises:
+            RunnerError: If the runner or the software failed, which says nothing of the trial.
+        """
+        identity: dict[str, Any] = {"number": number, "parameters": self._parameters}
+        try:
+            with stopping_on_software_faults():
+                scorer = Scorer(override(self._scenario, self._parameters))
+                rollouts = [get_rollout() for get_rollout in self._episodes]
+                rollout, score, terms = combine([scorer.score(rollout) for rollout in rollouts])
+        except RunnerError:
+            raise
+        except Exception as error:  # One bad trial must not cost the study.
+            return Trial(**identity, **ABORTED._asdict(), reason=describe_error(error)), None
+        if score.cost:
+            score = score._replace(cost=score.cost / (cost_scale or score.cost))
+        trial = Trial(
+            **identity,
+            **score._asdict(),
+            reason=rollout.summary.reason,
+            cost_terms=terms,
+            violations=rollout.summary.violations,
+            margins=rollout.summary.margins,
+            qp_failures=rollout.summary.qp_failures,
+            duration_s=rollout.summary.duration_s,
+        )
+        return trial, rollout
+
+    def _start(self, changes: Mapping[str, Any]) -> Callable[[], Rollout]:
+        if isinstance(self._runner, Workers):
+            with suppress(InputError):  # It is raised again in the trial's turn.
+                return self._runner.start(override(self._scenario, changes))
+        return lambda: self._runner(override(self._scenario, changes))
