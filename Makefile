@@ -11,7 +11,7 @@ TEST_EXTRAS := $(if $(ROS_DISTRO),[test],[test,ros])
 # The tests start hundreds of processes, each of which would compile the libraries again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo demo-ros install install-gazebo install-yarp install-for-tests test lint kernels reference taught benchmark benchmark-learning benchmark-ros benchmark-hardware benchmark-starters
+.PHONY: demo demo-ros install install-gazebo install-yarp install-tsid install-for-tests test lint kernels reference taught benchmark benchmark-learning benchmark-ros benchmark-hardware benchmark-starters benchmark-fuzzing lowest-versions
 
 demo: install
 	$(BIN)/tcfm learn icub_sit_to_stand
@@ -25,6 +25,9 @@ install: $(VENV)/installed
 install-gazebo: $(VENV)/gazebo/installed
 
 install-yarp: $(VENV)/yarp/installed
+
+# Without it, the moment of the benchmark against TSID skips.
+install-tsid: $(TSID_VENV)/installed
 
 install-for-tests: $(VENV)/installed-for-tests
 
@@ -50,7 +53,7 @@ taught: install
 		--out config/taught/$$task --note 'From examples/synthetic_demonstrations.py'; done
 
 # With `make -i`, a target that is missed does not keep the others from being measured.
-benchmark: install-for-tests $(TSID_VENV)/installed
+benchmark: install-for-tests install-tsid
 	$(BIN)/python benchmarks/cycle.py $(TSID_VENV)/bin/python
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/episode.py
@@ -75,6 +78,12 @@ benchmark-hardware: install-for-tests
 
 benchmark-starters: install-for-tests
 	$(BIN)/python benchmarks/starters.py
+
+benchmark-fuzzing: install-for-tests
+	for parser in messages clouds tables; do $(BIN)/python benchmarks/fuzz.py $$parser build/fuzzing || exit; done
+
+lowest-versions: | $(BIN)/pip
+	$(BIN)/python benchmarks/lowest_versions.py
 
 # The pip that comes with Python 3.11 takes twice as long over our packages.
 $(BIN)/pip:

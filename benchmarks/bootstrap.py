@@ -5,10 +5,12 @@ import tempfile
 from pathlib import Path
 from statistics import median
 
+from moment import SHORT_STUDY, conclude, size
+
 from tcfm_learner import Study, learn
 from wbc_controller import load_scenario
 
-SEEDS = range(10)
+SEEDS = range(size(10, 1))
 COLD, DEFAULT = "bo, cold", "bo, prior"
 METHODS = {
     COLD: ("bo", None),
@@ -18,16 +20,17 @@ METHODS = {
     "lcb, pooled": ("lcb", "pooled"),
     "lcb, none": ("lcb", "none"),
 }
+METHODS = size(METHODS, {name: METHODS[name] for name in (COLD, DEFAULT)})
 """The optimiser, and `learning.bootstrap.data`. The last two are the article's variants."""
 
 
 def run_seed(seed: int, folder: Path) -> dict[str, Study]:
     """Run the simulated study, and then each method's."""
     simulated = folder / "simulated"
-    learn(load_scenario("icub_sit_to_stand", {"learning.seed": seed}), simulated)
+    learn(load_scenario("icub_sit_to_stand", {"learning.seed": seed} | SHORT_STUDY), simulated)
     studies = {}
     for name, (optimizer, data) in METHODS.items():
-        changes: dict[str, object] = {"learning.seed": seed, "learning.optimizer": optimizer}
+        changes = SHORT_STUDY | {"learning.seed": seed, "learning.optimizer": optimizer}
         if data is not None:
             changes["learning.bootstrap"] = {"study": str(simulated), "data": data}
         studies[name] = learn(load_scenario("icub_sit_to_stand_imperfect", changes), folder / name)
@@ -71,7 +74,7 @@ def main() -> int:
     }
     for target, is_met in targets.items():
         print("met:   " if is_met else "MISSED:", target)
-    return 0 if all(targets.values()) else 1
+    return conclude(all(targets.values()))
 
 
 if __name__ == "__main__":

@@ -25,13 +25,14 @@ from common import (
     time_cycles,
 )
 from matplotlib.figure import Figure
+from moment import conclude, size
 from threadpoolctl import threadpool_limits
 
 from tcfm_learner.report.style import COLOURS, STYLE
 from wbc_controller import Reference, Sample, Task, build_controller
 from wbc_controller.controllers import QpController
 
-CYCLES, BLOCK = 3000, 500
+CYCLES, BLOCK = size(3000, 100), size(500, 50)
 """The two take turns, a block of cycles each."""
 
 TOLERANCE = 5e-3
@@ -41,6 +42,8 @@ MAX_RATIO, MAX_TAIL = 0.8, 2.0
 
 # TSID puts one small weight on all its variables, so ours has to be negligible on the forces.
 COMPARABLE = {"controller.acceleration_weight": 1e-10}
+PLAIN_LAW = {"controller.damp_unmet_tasks": False}
+"""TSID has no such damping. The answers are compared without it, and ours is timed with it."""
 
 ROBOTS = {"iCub": "icub_balance", "Talos": "talos_balance", "Panda": "panda_reach"}
 TIGHT_LIMITS = {
@@ -158,16 +161,16 @@ def run_tsid(peer: subprocess.Popen, first: int, last: int) -> tuple[list[float]
 
 def compare(python: str, name: str, changes: dict[str, object], passes: int) -> Timing:
     """Check that both give the same accelerations along an episode, and then time both on it."""
-    scenario = load(name, COMPARABLE | changes)
-    cycles, controller = record_cycles(scenario, CYCLES), build_controller(scenario)
-    table = tabulate(controller, cycles)
+    plain = load(name, COMPARABLE | changes | PLAIN_LAW)
+    cycles, controller = record_cycles(plain, CYCLES), build_controller(plain)
+    table, timed = tabulate(controller, cycles), build_controller(load(name, COMPARABLE | changes))
     with start_tsid(python, describe_problem(controller), table) as peer:
         difference = np.abs(run_tsid(peer, 0, CYCLES)[1] - table["accelerations"]).max()
         if not difference <= TOLERANCE:
             sys.exit(f"{name}: the accelerations differ by {difference:.1e}, over {TOLERANCE}")
         timing = Timing([], [], table["binding_rows"].mean(), difference)
         for first in passes * list(range(0, CYCLES, BLOCK)):
-            timing.ours.extend(time_cycles(controller, cycles[first : first + BLOCK]))
+            timing.ours.extend(time_cycles(timed, cycles[first : first + BLOCK]))
             timing.tsid.extend(run_tsid(peer, first, first + BLOCK)[0])
     return timing
 
@@ -196,7 +199,7 @@ def main() -> int:
     """Print the table, and return 0 if the targets were met on both humanoids."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("python", help="the Python of an environment that has TSID")
-    parser.add_argument("--passes", type=int, default=10, help="over each episode")
+    parser.add_argument("--passes", type=int, default=size(10, 1), help="over each episode")
     parser.add_argument("--picture", type=Path, help="also plot them, to this PNG file")
     arguments = parser.parse_args()
     settle_on_one_core()
@@ -226,7 +229,7 @@ def main() -> int:
     if arguments.picture:
         with matplotlib.rc_context(STYLE):
             plot(timings, arguments.picture)
-    return 0 if is_met else 1
+    return conclude(is_met)
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from unittest.mock import patch
 import mujoco
 import numpy as np
 from common import load, report_stolen_time
+from moment import conclude, size
 
 from tcfm_learner import run_episode
 from tcfm_learner.rollouts.in_process import Episode
@@ -65,7 +66,7 @@ def measure_shares(scenario: Scenario) -> dict[str, float]:
 def main() -> int:
     """Print each episode's speed, and return 0 if that of `icub_balance` met the target."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=15)
+    parser.add_argument("--runs", type=int, default=size(15, 1))
     runs, medians = parser.parse_args().runs, {}
     with report_stolen_time():
         for name, changes in EPISODES.items():
@@ -79,7 +80,7 @@ def main() -> int:
             )
             for part, share in measure_shares(scenario).items():
                 print(f"  {share:4.0%}  {part}")
-    return 0 if medians["icub_balance"] >= MIN_SPEED else 1
+    return conclude(medians["icub_balance"] >= MIN_SPEED)
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ import sys
 import common  # noqa: F401 (It puts the tests' helpers on the path.)
 import numpy as np
 from helpers import STANDING_UP, trace_estimation_errors
+from moment import conclude, size
 
 from wbc_controller import load_scenario
 
@@ -12,13 +13,15 @@ from wbc_controller import load_scenario
 def main() -> int:
     """Print each robot's worst errors, and return 0 if all are within 1 cm and 1 degree."""
     worst = []
-    for seed in range(10):
+    for seed in range(size(10, 1)):
         changes = {**STANDING_UP, "simulation.imperfections.seed": seed}
-        errors = trace_estimation_errors(load_scenario("icub_sit_to_stand_imperfect", changes), 6.0)
+        errors = trace_estimation_errors(
+            load_scenario("icub_sit_to_stand_imperfect", changes), size(6.0, 0.5)
+        )
         worst.append(errors.max(axis=0) * [1e3, 180 / np.pi, 1e3])
         print("seed {}: {:.1f} mm, {:.2f} degrees, {:.0f} mm/s".format(seed, *worst[-1]))
     distance, angle, _ = np.max(worst, axis=0)
-    return 0 if distance < 10 and angle < 1 else 1
+    return conclude(distance < 10 and angle < 1)
 
 
 if __name__ == "__main__":

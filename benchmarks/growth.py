@@ -9,9 +9,10 @@ from pathlib import Path
 
 import numpy as np
 from common import report_stolen_time
+from moment import size
 
 TCFM = [sys.executable, "-m", "tcfm_learner"]
-USUAL_SECONDS, USUAL_TRIALS = 6, 20
+SECONDS, BUDGETS = size((6, 60, 600), (0.1,)), size((20, 200), (2,))
 
 
 def run(*arguments: str) -> tuple[str, list[float]]:
@@ -36,12 +37,12 @@ def main() -> None:
         started = time.perf_counter()
         subprocess.run([*TCFM, "--help"], stdout=subprocess.DEVNULL, check=True)
         print(f"tcfm --help: {time.perf_counter() - started:.2f} s")
-        run("run", "icub_balance")  # Any kernels that are not cached yet are so now.
-        for seconds in (USUAL_SECONDS, 10 * USUAL_SECONDS, 100 * USUAL_SECONDS):
+        run("run", "icub_balance", "--set=episode.time_limit=0.1")  # It caches the kernels.
+        for seconds in SECONDS:
             cost, _ = run("run", "icub_balance", "--set", f"episode.time_limit={seconds}")
             print(f"An episode of {seconds} s: {cost}")
-        for optimizer in ("cmaes", "bo"):
-            for budget in (USUAL_TRIALS, 10 * USUAL_TRIALS):
+        for optimizer in size(("cmaes", "bo"), ("cmaes",)):
+            for budget in BUDGETS:
                 options = [f"--optimizer={optimizer}", f"--budget={budget}"]
                 cost, ends = run("learn", "icub_sit_to_stand", *options)
                 last = np.median(np.diff(ends[-11:]))

@@ -12,6 +12,7 @@ import tempfile
 from pathlib import Path
 
 import common  # noqa: F401 (It puts the tests' helpers on the path.)
+from moment import conclude, size
 from ros_helpers import ROBOT_FAULTS, Probe, StandInRobot, build_workspace
 
 from wbc_controller.scenario.parameter_files import format_parameter_file
@@ -48,11 +49,11 @@ def main() -> int:
     results = []
     with tempfile.TemporaryDirectory() as folder:
         sourced = build_workspace(Path(folder)) if shutil.which("ros2") else None
-        for cause in [*ROBOT_FAULTS, PLACEHOLDER, NO_GUARD]:
+        for cause in size([*ROBOT_FAULTS, PLACEHOLDER, NO_GUARD], [PLACEHOLDER]):
             with Probe(Path(folder)) as probe:
                 results.append(is_stopped_by(cause, probe, sourced))
     print(f"{sum(results)} of {len(results)} faults stopped it with their cause")
-    return 0 if all(results) else 1
+    return conclude(all(results))
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from common import BENCHMARKS
 from modugno import comparisons, robots
+from moment import IS_MOMENT, conclude
 from mronga import avoidance, loops, teaching
 from thesis import faults, hands, learning, puma
 
@@ -18,7 +19,8 @@ _ISOLATED = BENCHMARKS.parent / "test" / "isolated"
 def _script(name: str, *arguments: str, finds_peers: bool = False) -> Callable[[], bool]:
     """ROS and Gazebo find their peers by multicast, so they get a network to themselves."""
     command = [*[_ISOLATED] * finds_peers, sys.executable, BENCHMARKS / f"{name}.py", *arguments]
-    return lambda: subprocess.run(command, check=False).returncode == 0
+    # A script's moment is run by itself, as it may need what is not installed.
+    return lambda: IS_MOMENT or subprocess.run(command, check=False).returncode == 0
 
 
 ROWS: dict[str, Callable[[], bool]] = {
@@ -61,6 +63,7 @@ ROWS: dict[str, Callable[[], bool]] = {
     "ros-cloud": _script("ros_cloud", finds_peers=True),
     "squat": loops.squat,
     "loop-cycle": loops.time_hybrids,
+    "rest": _script("rest"),
     "explain": faults.planted,
     "unaided": learning.unaided,
     "gazebo": _script("transfer", finds_peers=True),
@@ -95,7 +98,7 @@ def main() -> int:
         print(
             f"{'Done' if is_met else 'A target was MISSED'}, in {time.monotonic() - started:.0f} s"
         )
-    return 1 if missed else 0
+    return conclude(not missed)
 
 
 if __name__ == "__main__":

@@ -6,9 +6,13 @@ import tempfile
 from pathlib import Path
 
 from common import report_stolen_time
+from moment import conclude, size
 from ros_helpers import Probe
 
-_RUNS = {"lock step": ([], 1), "real time": (["--realtime"], 5)}
+_RUNS = {
+    "lock step": (size([], ["--set=episode.time_limit=0.5"]), 1),
+    "real time": (["--realtime"], size(5, 0)),
+}
 _CLEARANCE = 0.03
 
 
@@ -25,7 +29,7 @@ def main() -> int:
             distance = _CLEARANCE + min(result["margins"].values())
             print(f"{clock}: {result['outcome']}, least distance {distance:.3f} m")
             is_met &= distance > _CLEARANCE and result["outcome"] == "success"
-    return 0 if is_met else 1
+    return conclude(is_met)
 
 
 if __name__ == "__main__":

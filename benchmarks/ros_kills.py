@@ -8,13 +8,13 @@ import tempfile
 import time
 from pathlib import Path
 
+import common  # noqa: F401 (It puts the tests' helpers on the path.)
 import numpy as np
+from moment import conclude, size
+from ros_helpers import Probe, is_running, read_label
 from std_msgs.msg import Float64MultiArray
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
-from ros_helpers import Probe, is_running, read_label
-
-from wbc_controller.nodes.topics import make_qos, name_commands
+from wbc_controller.nodes.topics import make_qos
 
 NODES = ("controller", "servoing", "learner", "monitor", "guard")
 MAX_GAP = 0.05
@@ -42,7 +42,7 @@ def kill_in_motion(probe: Probe, name: str, options: list[str]) -> bool:
         sent.append((info["source_timestamp"] / 1e9, read_label(command)))
 
     listener = probe.node.create_subscription(
-        Float64MultiArray, name_commands("effort"), note, make_qos(5000, reliable=False)
+        Float64MultiArray, "effort_controller/commands", note, make_qos(5000, reliable=False)
     )
     probe.until(lambda: sent)
     killed = time.time()
@@ -68,16 +68,17 @@ def kill_in_motion(probe: Probe, name: str, options: list[str]) -> bool:
 def main() -> int:
     """Return 0 if every kill met the targets."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scenario", default="icub_balance")
-    parser.add_argument("--period", default="0.002", help="controller.period, s")
-    parser.add_argument("nodes", nargs="*", default=NODES)
+    parser.add_argument("--scenario", default=size("icub_balance", "arm_reach"))
+    parser.add_argument("--period", default=size("0.002", "0.01"), help="controller.period, s")
+    parser.add_argument("nodes", nargs="*", default=size(NODES, ["monitor"]))
     arguments = parser.parse_args()
     options = [arguments.scenario, f"--set=controller.period={arguments.period}"]
+    options += size([], ["--set=guard.timeout=1"])  # The tests keep the machine busy.
     results = []
     for name in arguments.nodes:
         with tempfile.TemporaryDirectory() as folder, Probe(folder) as probe:
             results.append(kill_in_motion(probe, name, options))
-    return 0 if all(results) else 1
+    return conclude(all(results))
 
 
 if __name__ == "__main__":

@@ -4,12 +4,12 @@ import json
 import sys
 import tempfile
 import time
-from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
+import common  # noqa: F401 (It puts the tests' helpers on the path.)
+from moment import conclude, size
 from ros_helpers import Probe
 
-STUDY = ["icub_sit_to_stand", "--budget", "12", "--json"]
+STUDY = [size("icub_sit_to_stand", "arm_reach"), "--budget", size("12", "1"), "--json"]
 MAX_DIFFERENCE = 0.02
 
 
@@ -37,7 +37,7 @@ def main() -> int:
     difference = max(abs(there["cost"] / here["cost"] - 1) for here, there in pairs)
     print(f"Same outcomes: {same_outcomes}. Largest relative difference in cost: {difference:g}")
     stands = results["over ROS"]["best"]["outcome"] == "success"
-    return 0 if stands and same_outcomes and difference <= MAX_DIFFERENCE else 1
+    return conclude(stands and same_outcomes and difference <= MAX_DIFFERENCE)
 
 
 if __name__ == "__main__":

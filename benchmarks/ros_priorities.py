@@ -3,10 +3,10 @@
 import json
 import sys
 import tempfile
-from pathlib import Path
 from typing import Any
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
+import common  # noqa: F401 (It puts the tests' helpers on the path.)
+from moment import conclude, size
 from ros_helpers import Probe
 
 SCENARIO = "arm_behind_wall"
@@ -28,14 +28,14 @@ def main() -> int:
                 sys.exit(process.err)
             return json.loads(process.out)
 
-        tcfm("learn", "--budget=150", "--out=learned")
+        tcfm("learn", f"--budget={size(150, 1)}", "--out=learned")
         here = tcfm("run", "--params=learned/best.yaml")
         there = tcfm("bringup", "--params=learned/best.yaml", "--once")
         is_met = here | TIMINGS == there | TIMINGS
         print(f"best.yaml over ROS: {there['outcome']}, feasible {there['feasible']}")
         print(f"  the same cost, errors and {len(there['margins'])} margins: {is_met}")
         is_met &= there["outcome"] == "success" and there["feasible"]
-        for name, budget in OPTIMIZERS.items():
+        for name, budget in size(OPTIMIZERS, {"cca": 3}).items():
             options = [f"--optimizer={name}", f"--budget={budget}"]
             here = tcfm("learn", *options)
             tcfm("learn", options[0], "--budget=2", f"--out={name}")
@@ -43,7 +43,7 @@ def main() -> int:
             is_same = here["trials"] == there["trials"]
             print(f"{name}, resumed over ROS: the same {budget} trials: {is_same}")
             is_met &= is_same
-    return 0 if is_met else 1
+    return conclude(is_met)
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from collections.abc import Callable
 
 import numpy as np
 from common import BENCHMARKS, read_memory, report_stolen_time
+from moment import conclude, size
 from ros_helpers import Probe
 from sensor_msgs.msg import JointState
 
@@ -111,7 +112,7 @@ def run_graph(options: list[str], seconds: float, change_period: float) -> bool:
 def main() -> int:
     """Print the figures, and return 0 if the target was met."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=60.0)
+    parser.add_argument("--seconds", type=float, default=size(60.0, 1.0))
     parser.add_argument(
         "--retune", type=float, default=0.0, help="change three gains this often, s"
     )
@@ -120,9 +121,9 @@ def main() -> int:
     avoid_shared_memory()  # The echo node gets the nodes' transport.
     gc.disable()
     is_met = run_graph(options, arguments.seconds, arguments.retune)
-    for executor in () if arguments.no_echo else ("default", "events"):
+    for executor in () if arguments.no_echo else size(("default", "events"), ("events",)):
         run_echo(executor, arguments.seconds)
-    return 0 if is_met else 1
+    return conclude(is_met)
 
 
 if __name__ == "__main__":

@@ -9,12 +9,13 @@ import matplotlib
 import numpy as np
 from common import load, report_stolen_time, settle_on_one_core, time_cycles
 from matplotlib.figure import Figure
+from moment import size
 from threadpoolctl import threadpool_limits
 
 from tcfm_learner.report.style import COLOURS, STYLE
 from wbc_controller import Scenario, build_controller, load_scenario
 
-ROUNDS, BLOCK = 30, 200
+ROUNDS, BLOCK = size(30, 1), size(200, 5)
 LIMBS = ["l_hand", "r_hand", "l_upper_arm", "r_upper_arm", "l_lower_leg", "r_lower_leg"]
 POSTURE = {"posture": {"type": "posture", "weight": 1e-4}}
 CHAIN_LINK = """

@@ -8,6 +8,7 @@ from statistics import median
 from typing import NamedTuple
 
 import numpy as np
+from moment import SHORT_STUDY, conclude, size
 
 from tcfm_learner import Study, learn, run_episode
 from wbc_controller import load_scenario
@@ -52,13 +53,13 @@ def main() -> int:
     """Print a row for each seed, and return 0 if every target was met."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--optimizer", default="bo")
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--seeds", type=int, default=size(10, 1))
     arguments = parser.parse_args()
 
     print(*(f"{column:>13}" for column in Result._fields))
     results = []
     for seed in range(arguments.seeds):
-        changes = {"learning.seed": seed, "learning.optimizer": arguments.optimizer}
+        changes = SHORT_STUDY | {"learning.seed": seed, "learning.optimizer": arguments.optimizer}
         with tempfile.TemporaryDirectory() as folder:
             results.append(measure(learn(load_scenario(SCENARIO, changes), folder)))
         print(*(f"{value:>13.3g}" for value in results[-1]), flush=True)
@@ -74,7 +75,7 @@ def main() -> int:
     }
     for target, is_met in targets.items():
         print("met:   " if is_met else "MISSED:", target)
-    return 0 if all(targets.values()) else 1
+    return conclude(all(targets.values()))
 
 
 if __name__ == "__main__":

@@ -7,6 +7,8 @@ import tempfile
 import time
 from pathlib import Path
 
+from moment import SHORT_STUDY, conclude, size
+
 from tcfm_learner import learn, run_episode, write_starter
 from wbc_controller import InputError, load_scenario
 from wbc_controller.files import find_package
@@ -17,7 +19,7 @@ LEGGED = (
     "a1|alexander|anymal|b1|bolt|centauro|g1|go1|go2|human|hyq|icub|laikago|quadruped|romeo"
     "|simple_humanoid|solo|talos_full|talos_reduced"
 )
-SEEDS = range(10)
+SEEDS = range(size(10, 1))
 
 
 def try_robots(urdfs: list[Path], scenario: Path, *, floating: bool) -> None:
@@ -50,7 +52,7 @@ def follow_tutorial(folder: Path) -> bool:
     (folder / "one_leg.yaml").write_text(variant, "utf-8")
     firsts = []
     for seed in SEEDS:
-        scenario = load_scenario(folder / "one_leg.yaml", {"learning.seed": seed})
+        scenario = load_scenario(folder / "one_leg.yaml", {"learning.seed": seed} | SHORT_STUDY)
         trials = learn(scenario, folder / f"seed-{seed}").trials
         firsts += [trial.number for trial in trials if trial.score.acceptable][:1]
     print(f"Tutorial: {len(firsts)} of {len(SEEDS)} seeds stand, first at trials {sorted(firsts)}.")
@@ -59,12 +61,12 @@ def follow_tutorial(folder: Path) -> bool:
 
 def main() -> int:
     """Run all three parts."""
-    urdfs = sorted(ROBOTS.rglob("*.urdf"))
+    urdfs = sorted(ROBOTS.rglob(size("*.urdf", "solo12.urdf")))
     with tempfile.TemporaryDirectory() as folder:
         scenario = Path(folder, "robot.yaml")
         try_robots(urdfs, scenario, floating=False)
         try_robots([urdf for urdf in urdfs if re.match(LEGGED, urdf.name)], scenario, floating=True)
-        return 0 if follow_tutorial(Path(folder)) else 1
+        return conclude(follow_tutorial(Path(folder)))
 
 
 if __name__ == "__main__":

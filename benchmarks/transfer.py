@@ -3,14 +3,16 @@
 import sys
 import tempfile
 
+from moment import SHORT_STUDY, conclude, size
+
 from tcfm_learner import learn, run_episode
 from tcfm_learner.study.policy import Parameters
 from wbc_controller import load_scenario
 
 SCENARIO = "icub_sit_to_stand"
-SEEDS = range(5)
-MODELS = 4
-UNSEEN_MODELS = range(1000, 1040)
+SEEDS = range(size(5, 1))
+MODELS = size(4, 1)
+UNSEEN_MODELS = range(1000, size(1040, 1001))
 IN_GAZEBO = {"simulation.simulator": "gazebo"}
 
 
@@ -34,7 +36,7 @@ def transfer(models: int) -> int:
     """Print a row for each seed, and return how many of the best motions stand in Gazebo."""
     count = 0
     for seed in SEEDS:
-        changes = {"learning.seed": seed, "learning.robust.models": models}
+        changes = SHORT_STUDY | {"learning.seed": seed, "learning.robust.models": models}
         with tempfile.TemporaryDirectory() as folder:
             best = learn(load_scenario(SCENARIO, changes), folder).best
         in_gazebo = stands_in_gazebo(best.parameters)
@@ -51,14 +53,14 @@ def transfer(models: int) -> int:
 def main() -> int:
     """Return 0 if every target was met."""
     with tempfile.TemporaryDirectory() as folder:
-        study = learn(load_scenario(SCENARIO, IN_GAZEBO), folder)
+        study = learn(load_scenario(SCENARIO, SHORT_STUDY | IN_GAZEBO), folder)
     original, best = study.trials[0], study.best
     print(f"In Gazebo, the straight line: {original.outcome} at {original.duration_s} s")
     print(f"In Gazebo, the best: trial {best.number}, {best.outcome}, cost {best.cost:.3f}")
     plain, robust = transfer(0), transfer(MODELS)
     print(f"Stand in Gazebo: {robust} robust and {plain} plain policies, of {len(SEEDS)} each")
     is_met = original.outcome == "fell" and best.score.acceptable and robust >= 4
-    return 0 if is_met else 1
+    return conclude(is_met)
 
 
 if __name__ == "__main__":

@@ -15,9 +15,11 @@ from typing import NamedTuple
 
 from common import report_stolen_time
 from helpers import keep_off_the_network
+from moment import conclude, size
 
 MIN_GAIN = 1.7
-LEARN = [sys.executable, "-m", "tcfm_learner", "learn", "icub_sit_to_stand", "--optimizer=cmaes"]
+SCENARIO = size("icub_sit_to_stand", "arm_reach")
+LEARN = [sys.executable, "-m", "tcfm_learner", "learn", SCENARIO, "--optimizer=cmaes"]
 RAY = str(Path(sys.executable).with_name("ray"))
 
 
@@ -85,8 +87,8 @@ def learn_through_a_death(budget: int) -> Result:
 def main() -> int:
     """Print the rates, and return 0 if they met the target and all trials were the same."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--budget", type=int, default=201)
-    parser.add_argument("--rounds", type=int, default=3, help="of one worker, then two")
+    parser.add_argument("--budget", type=int, default=size(201, 2))
+    parser.add_argument("--rounds", type=int, default=size(3, 1), help="of one worker, then two")
     arguments = parser.parse_args()
     budget, gains = arguments.budget, []
     if len(Path("/proc/net/route").read_text().splitlines()) > 1:
@@ -108,7 +110,7 @@ def main() -> int:
         print(f"{name}: {result.rate:.2f} a second, {verdict} trials", *result.warnings, sep="\n  ")
     is_same = all(result.trials == one.trials for result in others.values())
     was_hit = any("node was lost" in line for line in others["Two Ray nodes, one killed"].warnings)
-    return 0 if is_same and was_hit and sorted(gains)[len(gains) // 2] >= MIN_GAIN else 1
+    return conclude(is_same and was_hit and sorted(gains)[len(gains) // 2] >= MIN_GAIN)
 
 
 if __name__ == "__main__":

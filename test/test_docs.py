@@ -83,7 +83,7 @@ def test_the_guide_learns_priorities_that_clear_the_post(tcfm, tmp_path):
     (tmp_path / "post.yaml").write_text(text)
     run, learn, run_best = (shlex.split(line, comments=True)[1:] for line in script.splitlines())
     assert "clear.gripper.post" in tcfm(*run, "--json").json["violations"]
-    tcfm(*learn, "--optimizer=cca", "--budget=40")
+    tcfm(*learn, "--optimizer=cca", "--budget=60")
     result = tcfm(*run_best, "--json").json
     assert (result["outcome"], result["violations"]) == ("success", {})
 

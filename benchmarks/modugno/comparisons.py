@@ -4,6 +4,7 @@ from itertools import groupby
 from statistics import median
 
 import numpy as np
+from moment import size
 from problems import PROBLEMS
 from thesis.studies import map_on_all_cores, spread
 
@@ -21,7 +22,9 @@ Entry = tuple[str, str, int, int, bool]
 
 def _minimize(name: str, seed: int) -> tuple[bool, float]:
     function, lower, upper, start, optimum, _ = PROBLEMS[name]
-    result = minimize(function, lower, upper, start, optimizer="cca", budget=5000, seed=seed)
+    result = minimize(
+        function, lower, upper, start, optimizer="cca", budget=size(5000, 20), seed=seed
+    )
     is_feasible = max(function(result.parameters)[1]) <= 0
     return is_feasible, float(np.linalg.norm(result.parameters - optimum))
 
@@ -30,7 +33,7 @@ def cca() -> bool:
     """Run `minimize` on each problem from 40 seeds."""
     is_met = True
     for name in PROBLEMS:
-        results = map_on_all_cores(_minimize, [(name, seed) for seed in range(40)])
+        results = map_on_all_cores(_minimize, [(name, seed) for seed in range(size(40, 1))])
         feasible, distances = zip(*results, strict=True)
         print(f"{name}: {sum(feasible)} of 40 feasible; distance {spread(distances)}")
         is_met &= all(feasible) and median(distances) <= _MAX_DISTANCES.get(name, np.inf)
@@ -57,10 +60,10 @@ def row_6() -> bool:
 
 def _enter(problems: tuple[str, ...], seeds: dict[str, int], budget: int) -> list[Entry]:
     return [
-        (problem, method, budget, seed, method in ("cbo", "hybrid"))
+        (problem, method, size(budget, 2), seed, method in ("cbo", "hybrid"))
         for problem in problems
         for method, count in seeds.items()
-        for seed in range(count)
+        for seed in range(size(count, 1))
     ]
 
 

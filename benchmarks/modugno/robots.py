@@ -4,6 +4,7 @@ import math
 from itertools import product
 
 import numpy as np
+from moment import size
 from thesis.studies import Changes, Run, map_on_all_cores, run_seeds, spread, tell_runs
 
 from tcfm_learner import Score, Trial, run_episode, score_episode
@@ -11,7 +12,7 @@ from tcfm_learner.study import find_best
 from wbc_controller import load_scenario
 
 _ARM = "arm_behind_wall"
-_LEVELS = np.linspace(-6, 6, 13).tolist()
+_LEVELS = np.linspace(-6, 6, size(13, 1)).tolist()
 
 
 def _judge(name: str, changes: Changes) -> tuple[Score, float, float]:

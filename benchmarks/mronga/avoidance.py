@@ -4,6 +4,7 @@ import tempfile
 from itertools import product
 
 import numpy as np
+from moment import SHORT_STUDY, size
 
 from tcfm_learner import ProcessPool, learn, run_episode, score_episode
 from tcfm_learner.costs import COSTS
@@ -17,9 +18,9 @@ def tune() -> bool:
     """Tune the nine gains by `ga`, on five seeds."""
     is_met = True
     with ProcessPool(2) as pool:
-        for seed in range(5):
+        for seed in range(size(5, 1)):
             with tempfile.TemporaryDirectory() as folder:
-                scenario = load_scenario("dual_arm_avoid", {"learning.seed": seed})
+                scenario = load_scenario("dual_arm_avoid", {"learning.seed": seed} | SHORT_STUDY)
                 study = learn(scenario, folder, runner=pool)
                 cost = COSTS.create(study.scenario.learning.costs["fitness"], study.scenario)
                 for trial in [study.trials[0]] * (seed == 0) + [study.best]:
@@ -38,7 +39,7 @@ def tune() -> bool:
 def dodge() -> bool:
     """Send the ball through a hand from 20 random directions, in one process."""
     random, least = np.random.default_rng(0), {}
-    ways = random.normal(size=(20, 3)) * [0.5, 1.0, 0.15]
+    ways = random.normal(size=(size(20, 1), 3)) * [0.5, 1.0, 0.15]
     ways *= np.sign(ways[:, 1:2]) / np.linalg.norm(ways, axis=1, keepdims=True)
     avoid = {"collisions.clearance": None, "tasks.avoid": {"type": "avoidance", "reach": 0.15}}
     laws = {"velocity QP": {}, "torque QP": _TORQUES, "repulsive task alone": avoid}
@@ -47,7 +48,10 @@ def dodge() -> bool:
         ball = {"position": np.add([0.56, 0.25, 0.4], 0.5 * way).tolist(), "stops": 2.6}
         ball["velocity"] = (-0.22 * way).tolist()
         changes = changes | {f"scene.objects.ball.{key}": value for key, value in ball.items()}
-        changes |= {"episode.time_limit": 3.5, "collisions.cloud.lower": [-1.0, -1.0, 0.05]}
+        changes |= {
+            "episode.time_limit": size(3.5, 0.2),
+            "collisions.cloud.lower": [-1.0, -1.0, 0.05],
+        }
         scenario = load_scenario("dual_arm_dodge", changes)
         summary = score_episode(scenario, run_episode(scenario)).rollout.summary
         distance = 0.03 + min(summary.margins.values())

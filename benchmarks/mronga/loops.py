@@ -8,13 +8,14 @@ import numpy as np
 import pinocchio as pin
 import rh5
 from common import record_cycles, time_cycles
+from moment import size
 
 from tcfm_learner import run_episode
 from wbc_controller import build_controller
 
 _LAWS = {"torque QP": {}, "velocity QP": {"robot.interface": "position"}}
 _LAWS["velocity QP"]["controller.type"] = "velocity_qp"
-_MAX_RATIO, _CYCLES = 2.5, 1000
+_MAX_RATIO, _CYCLES = 2.5, size(1000, 10)
 
 
 def squat() -> bool:
@@ -50,7 +51,7 @@ def time_hybrids() -> bool:
                     np.median(time_cycles(build_controller(scenario), inputs))
                     for scenario, inputs in zip(pair, cycles, strict=True)
                 ]
-                for _ in range(5)
+                for _ in range(size(5, 1))
             ]
             serial, hybrid = np.median(rounds, axis=0)
             model, residual, power = build_controller(pair[1]).model, 0.0, 0.0

@@ -11,6 +11,7 @@ import numpy as np
 import pairing
 from common import BENCHMARKS
 from helpers import DATA
+from moment import SHORT_STUDY, size
 from scipy.spatial.distance import cdist
 
 from tcfm_learner import (
@@ -27,10 +28,12 @@ from wbc_controller import load_scenario
 from wbc_controller.taught.model import PHASES
 
 SYNTHETIC = runpy.run_path(str(BENCHMARKS.parent / "examples" / "synthetic_demonstrations.py"))
-KINDS = ("gmr", "promp")
+KINDS = size(("gmr", "promp"), ("promp",))
 _TASKS = {"left": 0, "right": 6, "grip": 12}
 """Where each one's position is among the prepared coordinates."""
 
+_FILES_AND_SAMPLES = ((10, 100), (10, 1000), (10, 10_000), (10, 100_000), (100, 1000))
+_PRIORITIES = ("equal", "spread", "precision")
 _ROBOTS = {"as it is": {}, "with joints of 0.35 rad/s": {"robot.joints.*.velocity": 0.35}}
 
 
@@ -50,9 +53,9 @@ def rotate() -> bool:
     shown = [each.clean() for each in SYNTHETIC["make_rotations"]()]
     prepared, errors = prepare(shown), defaultdict(list)
     with tempfile.TemporaryDirectory() as folder:
-        for kind, group in product(KINDS, group_by_context(prepared.contexts)):
+        for kind, group in product(KINDS, group_by_context(prepared.contexts)[: size(None, 1)]):
             teach([d for index, d in enumerate(shown) if index not in group], kind).save(folder)
-            for robot, priorities in product(_ROBOTS, ("equal", "spread", "precision")):
+            for robot, priorities in product(_ROBOTS, size(_PRIORITIES, _PRIORITIES[:2])):
                 taught = {"model": folder, "context": shown[group[0]].context}
                 changes = {"taught.rotate": taught | {"priorities": priorities}, **_ROBOTS[robot]}
                 truth = prepared.coordinates[group].mean(axis=0)
@@ -72,7 +75,7 @@ def wipe() -> bool:
     """Wipe at angles between the taught ones, and compare with demonstrations made there."""
     is_met, random = True, np.random.default_rng(1)
     with tempfile.TemporaryDirectory() as folder:
-        for kind, degrees in product(KINDS, (50, 70)):
+        for kind, degrees in product(KINDS, size((50, 70), (50,))):
             teach(SYNTHETIC["make_wipes"](), kind).save(folder)
             tilt = float(np.radians(degrees))
             taught = {"model": folder, "context": {"tilt": tilt}}
@@ -112,7 +115,7 @@ def robotasks() -> bool:
         return False
     print("Mean distance in mm, at the same phase and then warped:")
     print("the plain mean, gmr, promp, and promp through the left-out start")
-    for file in files:
+    for file in files[: size(None, 1)]:
         poses = np.load(file, allow_pickle=False) * np.repeat([0.01, 1.0], [3, 4])
         shown = [Demonstration(np.arange(len(p)) / 100, {"hand": p}).clean() for p in poses]
         trimmed = np.array([prepare([each]).coordinates[0, :, :3] for each in shown])
@@ -120,7 +123,7 @@ def robotasks() -> bool:
         for index, truth in enumerate(trimmed):
             models = [teach(shown[:index] + shown[index + 1 :], kind).model for kind in KINDS]
             start = {"motion": "hand", "phase": 0.0, "point": truth[0].tolist(), "deviation": 0.005}
-            motions = [*map(reproduce, models), reproduce(models[1], via=[start])]
+            motions = [*map(reproduce, models), reproduce(models[-1], via=[start])]
             paths = [np.delete(trimmed, index, axis=0).mean(axis=0)]
             paths += [motion.values["hand"][:, :3] for motion in motions]
             in_step = [np.linalg.norm(path - truth, axis=1).mean() for path in paths]
@@ -135,9 +138,9 @@ def pair() -> bool:
     with tempfile.TemporaryDirectory() as scratch:
         folder, is_met = Path(scratch), True
         tree = pairing.write_tree(folder)
-        for count in (2, 5, 10):
+        for count in size((2, 5, 10), (2,)):
             apart, together = [], []
-            for _ in range(5):
+            for _ in range(size(5, 1)):
                 shown = pairing.show(tree, random, pairs, count)
                 taught = pairing.teach_each_hand(shown, folder)
                 apart += [pairing.perform(tree, taught, each) for each in pairs]
@@ -157,13 +160,13 @@ def pair() -> bool:
 def refine() -> bool:
     """Refine the taught priorities under each of the four costs, on the slow robot."""
     is_met = True
-    for form in ("f1", "f2", "f3", "f4"):
+    for form in size(("f1", "f2", "f3", "f4"), ("f1",)):
         cost = {"type": "refinement", "form": form, "track": "grip", "goal": "left"}
         changes = {"learning.costs": {form: cost}, "robot.joints.*.velocity": 0.35}
         if form == "f1":  # It does not ask the robot to arrive.
             changes["episode.success"] = {}
         with tempfile.TemporaryDirectory() as folder:
-            study = learn(load_scenario("dual_arm_rotate", changes), folder)
+            study = learn(load_scenario("dual_arm_rotate", changes | SHORT_STUDY), folder)
             first, best = (study.folder.read_rollout(t) for t in (study.trials[0], study.best))
         grips = [1000 * rollout.tasks["grip"].error.mean() for rollout in (first, best)]
         print(f"{form}: cost {study.best.cost:.2f}, grip error {grips[0]:.2f} to {grips[1]:.2f} mm")
@@ -184,7 +187,7 @@ def scale() -> bool:
     """Time reading and teaching for ten times the samples in a file, and ten times the files."""
     times = {}
     with tempfile.TemporaryDirectory() as folder:
-        for files, samples in ((10, 100), (10, 1000), (10, 10_000), (10, 100_000), (100, 1000)):
+        for files, samples in _FILES_AND_SAMPLES[: size(None, 1)]:
             paths, clock = [], np.linspace(0.0, 4.0, samples)
             for index, each in enumerate(SYNTHETIC["make_rotations"]()[:: 100 // files]):
                 times_shown = each.time[-1] * clock / 4
@@ -201,4 +204,6 @@ def scale() -> bool:
                 np.array([times[k, files, samples] for k in KINDS]),
             )
     steps = [((10, 1000), (10, 10_000)), ((10, 10_000), (10, 100_000)), ((10, 1000), (100, 1000))]
-    return all(times[k, *more] < 11 * times[k, *less] for k in KINDS for less, more in steps)
+    return all(
+        times[k, *more] < 11 * times[k, *less] for k in KINDS for less, more in size(steps, [])
+    )

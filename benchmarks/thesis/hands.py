@@ -3,6 +3,7 @@
 from collections import Counter
 
 import numpy as np
+from moment import size
 
 from thesis.studies import (
     Changes,
@@ -18,7 +19,7 @@ _HANDS = ("left_hand", "right_hand")
 _STATIC = {f"tasks.{hand}.trajectory.variable_weight": False for hand in _HANDS}
 _STAGGERED = {"tasks.left_hand.trajectory.variance_scales": [0.15] * 3}
 _SEEDS = 4
-_RANDOM_REACHES = 100
+_RANDOM_REACHES = size(100, 1)
 
 
 def e6a() -> bool:
@@ -64,7 +65,7 @@ def e7c() -> bool:
         weighting = {f"{path}.variable_weight": is_variable}
         tell_original("icub_sweep", weighting)
         print(f"  the CoM strays by {run('icub_sweep', weighting).tasks['com'].error.max():.3f} m")
-        for width in np.arange(1.0, 5.0, 0.1):
+        for width in size(np.arange(1.0, 5.0, 0.1), [1.0]):
             rollout = run("icub_sweep", weighting | {f"{path}.prior_mean.1": -float(width)})
             if rollout.summary.outcome == "fell":
                 break

@@ -1,6 +1,7 @@
 """E8 to E13, and learning with no parameters named."""
 
 import numpy as np
+from moment import size
 
 from tcfm_learner import Rollout
 from thesis.studies import (
@@ -29,7 +30,7 @@ _ROUGH = {
         "tasks.right_hand.trajectory.times.middle": {"lower": 0.5, "upper": 2.5},
     },
 }
-_TARGETS, _TARGET_BOX = 100, ([0.0, -0.65, 0.15], [0.55, 0.15, 1.1])
+_TARGETS, _TARGET_BOX = size(100, 1), ([0.0, -0.65, 0.15], [0.55, 0.15, 1.1])
 _CMAES = {"learning.optimizer": "cmaes", "learning.budget": 65}
 _CONVERGED = 1.05
 _UNAIDED = (
@@ -119,7 +120,7 @@ def e13() -> bool:
 def unaided() -> bool:
     """The failing scenarios, with their learned parameters removed."""
     solved = []
-    for name in _UNAIDED:
+    for name in size(_UNAIDED, _UNAIDED[:1]):
         runs = run_seeds(name, {"learning.parameters": {}, "learning.budget": 30})
         solved += [name] * tell_runs(name, runs)
         print(f"  chosen: {runs[0].chosen}")

@@ -8,6 +8,8 @@ from concurrent.futures import ProcessPoolExecutor
 from statistics import median
 from typing import Any, NamedTuple
 
+from moment import IS_MOMENT, SHORT_EPISODE, SHORT_STUDY, size
+
 from tcfm_learner import Rollout, Trial, explain, learn, run_episode
 from tcfm_learner.study import find_best
 from wbc_controller import load_scenario
@@ -35,6 +37,8 @@ class Run(NamedTuple):
 
 def map_on_all_cores(function: Callable[..., Any], jobs: Iterable[Sequence[Any]]) -> list[Any]:
     """Call a function with each job's arguments."""
+    if IS_MOMENT:  # Starting the processes would take longer.
+        return [function(*job) for job in jobs]
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
         return list(pool.map(function, *zip(*jobs, strict=True)))
 
@@ -42,19 +46,19 @@ def map_on_all_cores(function: Callable[..., Any], jobs: Iterable[Sequence[Any]]
 def run_study(name: str, changes: Changes) -> Run:
     """Learn a shipped scenario."""
     with tempfile.TemporaryDirectory() as folder:
-        study = learn(load_scenario(name, changes), folder)
+        study = learn(load_scenario(name, changes | SHORT_STUDY), folder)
     return Run(study.trials, study.chosen)
 
 
 def run_seeds(name: str, changes: Changes | None = None, count: int = SEEDS) -> list[Run]:
     """Learn it from the seeds 0, 1 and so on."""
-    jobs = [(name, (changes or {}) | {"learning.seed": seed}) for seed in range(count)]
+    jobs = [(name, (changes or {}) | {"learning.seed": seed}) for seed in range(size(count, 1))]
     return map_on_all_cores(run_study, jobs)
 
 
 def run(name: str, changes: Changes | None = None) -> Rollout:
     """Run one episode."""
-    return run_episode(load_scenario(name, changes))
+    return run_episode(load_scenario(name, (changes or {}) | SHORT_EPISODE))
 
 
 def spread(values: Iterable[float]) -> str:
@@ -65,7 +69,7 @@ def spread(values: Iterable[float]) -> str:
 
 def tell_original(name: str, changes: Changes | None = None) -> None:
     """Print how the motion goes as it is written, and why."""
-    scenario = load_scenario(name, changes)
+    scenario = load_scenario(name, (changes or {}) | SHORT_EPISODE)
     rollout = run_episode(scenario)
     cause, summary = explain(scenario, rollout).cause, rollout.summary
     left = {
