@@ -1,15 +1,21 @@
 """The `cma` library, set to be silent and to draw from a generator of our own."""
 
-import cma
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from wbc_controller.arrays import Array
 
+if TYPE_CHECKING:
+    from cma import CMAEvolutionStrategy
+
 
 def start_strategy(
     mean: Array, step: float, random: np.random.Generator, population: int
-) -> cma.CMAEvolutionStrategy:
+) -> "CMAEvolutionStrategy":
     """Start CMA-ES in the unit cube."""
+    from cma import CMAEvolutionStrategy  # It imports pyplot, which would slow every command.
+
     options = {
         "bounds": [0.0, 1.0],
         "randn": lambda *shape: random.standard_normal(shape),
@@ -18,4 +24,4 @@ def start_strategy(
         "popsize": population,
         "verbose": -9,
     }
-    return cma.CMAEvolutionStrategy(np.clip(mean, 0.0, 1.0), step, options)
+    return CMAEvolutionStrategy(np.clip(mean, 0.0, 1.0), step, options)

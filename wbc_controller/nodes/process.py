@@ -16,6 +16,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 from threadpoolctl import threadpool_limits
 
+from wbc_controller.collector import without_collections
 from wbc_controller.errors import InputError, WbcError
 from wbc_controller.files import PACKAGE_NAME, find_package
 from wbc_controller.nodes.base import ScenarioNode
@@ -32,10 +33,11 @@ def open_node(kind: type[AnyNode]) -> Iterator[AnyNode]:
     threadpool_limits(1)
     try:
         _start_ros()
-        node = kind()
-        # rclpy's first log line takes 0.1 s, which must not be spent when the first fault comes.
-        node.get_logger().info(f"ready for {node.path.stem}, in {node.clock_name}")
-        gc.freeze()  # Or each full collection would walk all that the imports made, for 50 ms.
+        with without_collections():
+            node = kind()
+            # rclpy's first log line takes 0.1 s, which must not be spent on the first fault.
+            node.get_logger().info(f"ready for {node.path.stem}, in {node.clock_name}")
+            gc.freeze()  # Or each full collection would walk all that the imports made, for 50 ms.
         node.claim_processor()
         failure = ""
         try:
