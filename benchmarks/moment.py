@@ -20,5 +20,8 @@ def conclude(is_met: bool) -> int:
 SHORT_STUDY: dict[str, object] = size({}, {"learning.budget": 2})
 """Changes to any scenario that is learned."""
 
-SHORT_EPISODE: dict[str, object] = size({}, {"episode.time_limit": 2.1})
-"""Changes to one that is run. The iCub leaves its bench at 2 s."""
+SHORT_EPISODE: dict[str, object] = size({}, {"episode.time_limit": 0.2})
+"""Changes to one that is run."""
+
+SHORT_OPTIONS = [f"--set={path}={value}" for path, value in SHORT_EPISODE.items()]
+"""The same, for a command."""

@@ -6,11 +6,11 @@ import tempfile
 from pathlib import Path
 
 from common import report_stolen_time
-from moment import conclude, size
+from moment import SHORT_OPTIONS, conclude, size
 from ros_helpers import Probe
 
 _RUNS = {
-    "lock step": (size([], ["--set=episode.time_limit=0.5"]), 1),
+    "lock step": (SHORT_OPTIONS, 1),
     "real time": (["--realtime"], size(5, 0)),
 }
 _CLEARANCE = 0.03

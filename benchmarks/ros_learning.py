@@ -6,10 +6,11 @@ import tempfile
 import time
 
 import common  # noqa: F401 (It puts the tests' helpers on the path.)
-from moment import conclude, size
+from moment import SHORT_OPTIONS, conclude, size
 from ros_helpers import Probe
 
-STUDY = [size("icub_sit_to_stand", "arm_reach"), "--budget", size("12", "1"), "--json"]
+SCENARIO = size("icub_sit_to_stand", "arm_reach")
+STUDY = [SCENARIO, "--budget", size("12", "1"), *SHORT_OPTIONS, "--json"]
 MAX_DIFFERENCE = 0.02
 
 

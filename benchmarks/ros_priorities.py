@@ -6,13 +6,16 @@ import tempfile
 from typing import Any
 
 import common  # noqa: F401 (It puts the tests' helpers on the path.)
-from moment import conclude, size
+from moment import SHORT_OPTIONS, conclude, size
 from ros_helpers import Probe
 
 SCENARIO = "arm_behind_wall"
 OPTIMIZERS = {"cca": 4, "cmaes_fixed": 14, "cmaes_adaptive": 14, "cbo": 7, "hybrid": 9}
 """With budgets that reach past each one's first update."""
 
+SHORT_PRIORITIES = [
+    f"--set=tasks.{task}.priority.duration=0.1" for task in size([], ["hand", "elbow", "posture"])
+]
 TIMINGS = {"wall_s": 0, "cycle_us": 0}
 
 
@@ -21,9 +24,8 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder, Probe(folder) as probe:
 
         def tcfm(command: str, *options: str) -> dict[str, Any]:
-            process = probe.start(
-                sys.executable, "-m", "tcfm_learner", command, SCENARIO, *options, "--json"
-            )
+            arguments = [command, SCENARIO, *options, *SHORT_OPTIONS, *SHORT_PRIORITIES, "--json"]
+            process = probe.start(sys.executable, "-m", "tcfm_learner", *arguments)
             if process.child.wait():
                 sys.exit(process.err)
             return json.loads(process.out)

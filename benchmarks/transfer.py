@@ -3,7 +3,7 @@
 import sys
 import tempfile
 
-from moment import SHORT_STUDY, conclude, size
+from moment import SHORT_EPISODE, SHORT_STUDY, conclude, size
 
 from tcfm_learner import learn, run_episode
 from tcfm_learner.study.policy import Parameters
@@ -14,11 +14,12 @@ SEEDS = range(size(5, 1))
 MODELS = size(4, 1)
 UNSEEN_MODELS = range(1000, size(1040, 1001))
 IN_GAZEBO = {"simulation.simulator": "gazebo"}
+SHORT = SHORT_STUDY | SHORT_EPISODE
 
 
 def stands_in_gazebo(parameters: Parameters) -> bool:
     """Return whether a policy succeeds there, within every limit."""
-    summary = run_episode(load_scenario(SCENARIO, {**parameters, **IN_GAZEBO})).summary
+    summary = run_episode(load_scenario(SCENARIO, parameters | IN_GAZEBO | SHORT_EPISODE)).summary
     return summary.outcome == "success" and not summary.violations
 
 
@@ -27,7 +28,7 @@ def count_unseen_falls(parameters: Parameters) -> int:
     falls = 0
     for seed in UNSEEN_MODELS:
         errors = {"simulation.imperfections": {"mass_error": 0.1, "com_error": 0.01, "seed": seed}}
-        summary = run_episode(load_scenario(SCENARIO, {**parameters, **errors})).summary
+        summary = run_episode(load_scenario(SCENARIO, parameters | errors | SHORT_EPISODE)).summary
         falls += summary.outcome == "fell"
     return falls
 
@@ -36,7 +37,7 @@ def transfer(models: int) -> int:
     """Print a row for each seed, and return how many of the best motions stand in Gazebo."""
     count = 0
     for seed in SEEDS:
-        changes = SHORT_STUDY | {"learning.seed": seed, "learning.robust.models": models}
+        changes = SHORT | {"learning.seed": seed, "learning.robust.models": models}
         with tempfile.TemporaryDirectory() as folder:
             best = learn(load_scenario(SCENARIO, changes), folder).best
         in_gazebo = stands_in_gazebo(best.parameters)
@@ -53,7 +54,7 @@ def transfer(models: int) -> int:
 def main() -> int:
     """Return 0 if every target was met."""
     with tempfile.TemporaryDirectory() as folder:
-        study = learn(load_scenario(SCENARIO, SHORT_STUDY | IN_GAZEBO), folder)
+        study = learn(load_scenario(SCENARIO, SHORT | IN_GAZEBO), folder)
     original, best = study.trials[0], study.best
     print(f"In Gazebo, the straight line: {original.outcome} at {original.duration_s} s")
     print(f"In Gazebo, the best: trial {best.number}, {best.outcome}, cost {best.cost:.3f}")

@@ -34,7 +34,7 @@ from wbc_controller.nodes.descriptors import from_ros
 from wbc_controller.nodes.process import avoid_shared_memory
 from wbc_controller.nodes.topics import make_qos
 
-PATIENCE = 90.0
+PATIENCE = 240.0
 """No test waits on the clock to judge; this only ends one that hangs."""
 
 

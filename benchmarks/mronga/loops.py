@@ -8,7 +8,7 @@ import numpy as np
 import pinocchio as pin
 import rh5
 from common import record_cycles, time_cycles
-from moment import size
+from moment import SHORT_EPISODE, size
 
 from tcfm_learner import run_episode
 from wbc_controller import build_controller
@@ -27,7 +27,8 @@ def squat() -> bool:
         for law, changes in _LAWS.items():
             depths = []
             for name, (hybrid, limits) in robots.items():
-                rollout = run_episode(rh5.load_squat(Path(folder), changes | limits, hybrid=hybrid))
+                all_changes = changes | limits | SHORT_EPISODE
+                rollout = run_episode(rh5.load_squat(Path(folder), all_changes, hybrid=hybrid))
                 summary, com = rollout.summary, rollout.tasks["height"].value[:, 2]
                 depths.append(com[0] - com.min())
                 print(

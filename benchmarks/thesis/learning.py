@@ -30,6 +30,9 @@ _ROUGH = {
         "tasks.right_hand.trajectory.times.middle": {"lower": 0.5, "upper": 2.5},
     },
 }
+_PAST_THE_SWITCH = size({}, {"episode.time_limit": 2.1})
+"""Even a moment must see the iCub leave its bench, at 2 s."""
+
 _TARGETS, _TARGET_BOX = size(100, 1), ([0.0, -0.65, 0.15], [0.55, 0.15, 1.1])
 _CMAES = {"learning.optimizer": "cmaes", "learning.budget": 65}
 _CONVERGED = 1.05
@@ -100,7 +103,7 @@ def e12() -> bool:
             print(f"  the straight line's terms: {runs[0].trials[0].cost_terms}")
         for term in runs[0].best.cost_terms:
             print(f"  best {term}: {spread(study.best.cost_terms[term] for study in runs)}")
-        rises = (_time_rise(run(name, study.best.parameters)) for study in runs)
+        rises = (_time_rise(run(name, study.best.parameters | _PAST_THE_SWITCH)) for study in runs)
         print(f"  from the release to a height of 0.5 m: {spread(rises)} s")
     return True
 
@@ -111,7 +114,7 @@ def e13() -> bool:
     tell_original(name)
     runs = run_seeds(name)
     is_met = tell_runs("bo", runs)
-    rollouts = [run(name, study.best.parameters) for study in runs]
+    rollouts = [run(name, study.best.parameters | _PAST_THE_SWITCH) for study in runs]
     print(f"  the CoM dips by {spread(r.com[0, 2] - r.com[:, 2].min() for r in rollouts)} m")
     print(f"  the switch comes at {spread(r.summary.phases['leave_bench'] for r in rollouts)} s")
     return is_met
@@ -130,7 +133,7 @@ def unaided() -> bool:
 def _learn_with_both_weightings(name: str) -> bool:
     tell_original(name)
     is_met = tell_runs("variable weights", runs := run_seeds(name))
-    on_and_on = {"episode.success": {}, "episode.time_limit": 6.0}
+    on_and_on = {"episode.success": {}, "episode.time_limit": size(6.0, 0.2)}
     later = [run(name, study.best.parameters | on_and_on) for study in runs]
     left = spread(rollout.tasks["right_hand"].goal_error[-1] for rollout in later)
     print(f"  left running, the hand ends {left} m off")

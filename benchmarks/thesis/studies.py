@@ -45,8 +45,11 @@ def map_on_all_cores(function: Callable[..., Any], jobs: Iterable[Sequence[Any]]
 
 def run_study(name: str, changes: Changes) -> Run:
     """Learn a shipped scenario."""
+    scenario = load_scenario(name, changes | SHORT_STUDY)
+    if not any(task.priority for task in scenario.tasks.values()):  # Or they outlast the episode.
+        scenario = load_scenario(name, changes | SHORT_STUDY | SHORT_EPISODE)
     with tempfile.TemporaryDirectory() as folder:
-        study = learn(load_scenario(name, changes | SHORT_STUDY), folder)
+        study = learn(scenario, folder)
     return Run(study.trials, study.chosen)
 
 
@@ -58,7 +61,7 @@ def run_seeds(name: str, changes: Changes | None = None, count: int = SEEDS) -> 
 
 def run(name: str, changes: Changes | None = None) -> Rollout:
     """Run one episode."""
-    return run_episode(load_scenario(name, (changes or {}) | SHORT_EPISODE))
+    return run_episode(load_scenario(name, SHORT_EPISODE | (changes or {})))
 
 
 def spread(values: Iterable[float]) -> str:
