@@ -26,6 +26,7 @@ from rcl_interfaces.srv import (
 )
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
+from release.service_caller import ServiceCaller
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
@@ -114,7 +115,7 @@ class Probe:
             self.node = rclpy.create_node("probe", namespace=self.namespace, context=self.context)
         self.executor = SingleThreadedExecutor(context=self.context)
         self.executor.add_node(self.node)
-        self.processes, self._clients = [], {}
+        self.processes, self._callers = [], {}
         self.statuses, self.diagnostics = {}, {}
         latched = make_qos(50, latched=True)
         self.node.create_subscription(DiagnosticStatus, "status", self._take_status, latched)
@@ -170,12 +171,9 @@ class Probe:
         return messages[-1]
 
     def call(self, name, kind=Trigger, **fields):
-        if name not in self._clients:
-            self._clients[name] = self.node.create_client(kind, name)
-        self.until(self._clients[name].service_is_ready)
-        future = self._clients[name].call_async(kind.Request(**fields))
-        self.until(future.done)
-        return future.result()
+        if name not in self._callers:
+            self._callers[name] = ServiceCaller(self.node, kind, name, self.until)
+        return self._callers[name].call(**fields)
 
     def set(self, node, values):
         parameters = [Parameter(name, value=v).to_parameter_msg() for name, v in values.items()]

@@ -15,6 +15,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from rcl_interfaces.srv import ListParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import qos_profile_sensor_data
+from service_caller import ServiceCaller
 from user import STORED
 
 PATIENCE = 120.0
@@ -71,11 +72,7 @@ class Graph:
         return message
 
     def call(self, kind, service, **fields):
-        client = self.node.create_client(kind, service)
-        self.until(client.service_is_ready)
-        future = client.call_async(kind.Request(**fields))
-        self.until(future.done)
-        return future.result()
+        return ServiceCaller(self.node, kind, service, self.until).call(**fields)
 
     def describe(self, name):
         """Return what a node publishes, subscribes to and serves, each as `ROLE NAME TYPE`."""
