@@ -20,7 +20,7 @@ import atheris
 
 PARSERS = {
     "messages": [f"wbc_controller.nodes.{name}" for name in ("cdr", "wire", "reference_codec")],
-    "clouds": ["wbc_controller.nodes.clouds"],
+    "clouds": ["wbc_controller.ros.transport.clouds"],
     "tables": ["tcfm_learner.demonstrations."],
 }
 """The modules whose coverage guides each run, by the start of their names."""

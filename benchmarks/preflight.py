@@ -15,7 +15,7 @@ import common  # noqa: F401 (It puts the tests' helpers on the path.)
 from moment import conclude, size
 from ros_helpers import ROBOT_FAULTS, Probe, StandInRobot, build_workspace
 
-from wbc_controller.scenario.parameter_files import format_parameter_file
+from wbc_controller.ros.parameters.files import format_parameter_file
 
 SCENARIO = "icub_sit_to_stand_imperfect"
 CHANGES = {"controller.period": 0.01, "hardware.patience": 5.0}

@@ -14,7 +14,7 @@ from moment import conclude, size
 from ros_helpers import Probe, is_running, read_label
 from std_msgs.msg import Float64MultiArray
 
-from wbc_controller.nodes.topics import make_qos
+from wbc_controller.ros.transport.topics import make_qos
 
 NODES = ("controller", "servoing", "learner", "monitor", "guard")
 MAX_GAP = 0.05

@@ -16,8 +16,8 @@ from moment import conclude, size
 from ros_helpers import Probe
 from sensor_msgs.msg import JointState
 
-from wbc_controller.nodes import topics, wire
-from wbc_controller.nodes.process import avoid_shared_memory
+from wbc_controller.ros.process import avoid_shared_memory
+from wbc_controller.ros.transport import topics, wire
 
 PERIOD = 0.001
 MAX_MISSED = 0.05

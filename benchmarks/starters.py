@@ -11,7 +11,7 @@ from moment import SHORT_STUDY, conclude, size
 
 from tcfm_learner import learn, run_episode, write_starter
 from wbc_controller import InputError, load_scenario
-from wbc_controller.files import find_package
+from wbc_controller.core.files import find_package
 
 ROBOTS = find_package("example-robot-data") / "robots"
 TUTORIAL = Path(__file__).resolve().parents[1] / "docs" / "tutorial.md"

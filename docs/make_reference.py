@@ -12,7 +12,7 @@ from pydantic.fields import FieldInfo
 
 from tcfm_learner.study import LearningScenario
 from tcfm_learner.study.json_schema import CATALOGS, make_schema
-from wbc_controller.settings import Settings
+from wbc_controller.core.settings import Settings
 
 PAGE = Path(__file__).with_name("scenario-reference.md")
 SCHEMA = Path(__file__).parents[1] / "config" / "scenario.schema.json"

@@ -2,7 +2,7 @@
 
 from launch import LaunchDescription
 
-from tcfm_learner.nodes.launching import SIMULATION, STUDY, describe_launch
+from tcfm_learner.ros.launching import SIMULATION, STUDY, describe_launch
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -118,7 +118,7 @@ def draw_scenario(name, drive, seed, changes=None):
             collisions = {"clearance": CLEARANCE, "itself": seed % 8 >= 6}
             given |= {"scene.objects": {"box": box}, "collisions": collisions}
         dynamics, tasks = build_task_set(load_scenario("arm_reach", given))
-        model, world = dynamics.model, dynamics.surroundings
+        model, world = dynamics.model, dynamics.collision_world
         if world and any("box" in pair for pair in world.touching):
             continue
         is_clear = _is_clear(world)

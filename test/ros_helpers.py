@@ -30,10 +30,10 @@ from release.service_caller import ServiceCaller
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from tcfm_learner.nodes.graph import NodeSpec
-from wbc_controller.nodes.descriptors import from_ros
-from wbc_controller.nodes.process import avoid_shared_memory
-from wbc_controller.nodes.topics import make_qos
+from tcfm_learner.ros.graph import NodeSpec
+from wbc_controller.ros.parameters.descriptors import from_ros
+from wbc_controller.ros.process import avoid_shared_memory
+from wbc_controller.ros.transport.topics import make_qos
 
 PATIENCE = 240.0
 """No test waits on the clock to judge; this only ends one that hangs."""

@@ -1,12 +1,12 @@
 """Whole-body control: everything that runs each cycle."""
 
-from wbc_controller.collector import without_collections
+from wbc_controller.core.garbage_collection import without_collections
 
 with without_collections():  # They would add a third to the start of every node.
     from wbc_controller.controllers import Command, Controller
-    from wbc_controller.errors import InputError, WbcError
+    from wbc_controller.core.errors import InputError, WbcError
+    from wbc_controller.core.settings import setting
     from wbc_controller.model import Imu, Kinematics, RobotModel, RobotState
-    from wbc_controller.references import Reference, References
     from wbc_controller.scenario import (
         Scenario,
         build_controller,
@@ -15,8 +15,8 @@ with without_collections():  # They would add a third to the start of every node
         build_simulator,
         load_scenario,
     )
-    from wbc_controller.settings import setting
     from wbc_controller.tasks import MotionTask, Space, Task
+    from wbc_controller.tasks.references import Reference, References
     from wbc_controller.trajectories import Sample, Trajectory
 
 __all__ = [

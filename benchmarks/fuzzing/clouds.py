@@ -12,7 +12,7 @@ import numpy as np
 from sensor_msgs.msg import PointCloud2, PointField
 
 from wbc_controller import InputError
-from wbc_controller.nodes.clouds import make_hulls, read_cloud, read_hulls
+from wbc_controller.ros.transport.clouds import make_hulls, read_cloud, read_hulls
 
 MAX_SIZE = 2048
 LAYOUT = struct.Struct("<4I?B")  # Height, width, point step, row step, byte order, fields.

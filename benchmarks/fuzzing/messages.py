@@ -20,8 +20,8 @@ from trajectory_msgs.msg import JointTrajectory
 
 from fuzzing import plain_cdr
 from wbc_controller import InputError, load_scenario
-from wbc_controller.nodes import wire
-from wbc_controller.nodes.reference_codec import ReferenceCodec
+from wbc_controller.ros.transport import wire
+from wbc_controller.ros.transport.reference_codec import ReferenceCodec
 from wbc_controller.scenario import build_task_set
 
 MAX_SIZE = 8192

@@ -15,7 +15,7 @@ from tcfm_learner.optimizers.penalty import PenalizedCmaes
 from tcfm_learner.study import LearningScenario
 from tcfm_learner.study.policy import Policy
 from wbc_controller import load_scenario
-from wbc_controller.arrays import Array
+from wbc_controller.core.arrays import Array
 from wbc_controller.scenario import override
 
 Function = Callable[[Array], tuple[float, Sequence[float]]]

@@ -25,7 +25,7 @@ from tcfm_learner import (
 )
 from tcfm_learner.demonstrations.preparation import group_by_context, prepare
 from wbc_controller import load_scenario
-from wbc_controller.taught.model import PHASES
+from wbc_controller.trajectories.taught.model import PHASES
 
 SYNTHETIC = runpy.run_path(str(BENCHMARKS.parent / "examples" / "synthetic_demonstrations.py"))
 KINDS = size(("gmr", "promp"), ("promp",))
@@ -86,7 +86,7 @@ def wipe() -> bool:
             path = np.column_stack([np.interp(times, rollout.time, axis) for axis in hand.value.T])
             error = np.abs(path - prepare(unseen).coordinates.mean(axis=0)).mean()
             off_board = np.abs((path - [0.23, 0.1, 0.7]) @ [-np.sin(tilt), 0, np.cos(tilt)]).max()
-            margin = np.nanmin(rollout.compute_margins(rollout.compute_pressure_centre()))
+            margin = np.nanmin(rollout.compute_margins(rollout.compute_centre_of_pressure()))
             summary = rollout.summary
             print(
                 f"{kind} at {degrees}°: {summary.outcome}, {len(summary.violations)} violations, "

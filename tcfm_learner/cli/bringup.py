@@ -12,8 +12,8 @@ from tcfm_learner.cli import options
 from tcfm_learner.cli.learn import give_study, plan_study, say_how_to_resume
 from tcfm_learner.cli.output import give_result, say
 from tcfm_learner.cli.run import give_stored_episode
-from tcfm_learner.nodes.graph import INTERRUPTED, Hardware, NodeSpec, Scheduling, describe_graph
-from tcfm_learner.nodes.supervisor import supervise
+from tcfm_learner.ros.graph import INTERRUPTED, Hardware, NodeSpec, Scheduling, describe_graph
+from tcfm_learner.ros.supervisor import supervise
 
 if TYPE_CHECKING:
     from tcfm_learner.study import Study
@@ -122,7 +122,7 @@ def bringup(
 
 
 def _refuse(given: dict[str, Any], cause: str, are_allowed: bool) -> None:
-    from wbc_controller.errors import InputError
+    from wbc_controller.core.errors import InputError
 
     for name, value in given.items():
         if value is not None and value is not False and not are_allowed:
@@ -130,7 +130,7 @@ def _refuse(given: dict[str, Any], cause: str, are_allowed: bool) -> None:
 
 
 def _read_scheduling(priority: int, cpus: str, *, lock_memory: bool) -> Scheduling:
-    from wbc_controller.nodes.scheduling import MAX_PRIORITY, check_cpus, check_priority
+    from wbc_controller.ros.scheduling import MAX_PRIORITY, check_cpus, check_priority
 
     words = re.findall(r"[^\s,\[\]]+", cpus)
     cores: list[Any] = [int(word) if word.isdecimal() else word for word in words]

@@ -23,7 +23,7 @@ def check(
 ) -> None:
     """List all that is wrong with a scenario or a robot description, without running it."""
     from tcfm_learner.study import LearningScenario, check_scenario
-    from wbc_controller.errors import InputError
+    from wbc_controller.core.errors import InputError
     from wbc_controller.scenario import build_task_set, find_scenario, written_in
     from wbc_controller.scenario.findings import find_mesh_warnings, find_warnings
     from wbc_controller.scenario.loading import load_as, validate
@@ -59,8 +59,8 @@ def check(
 
 def _warn_if_refused(scenario: "LearningScenario") -> None:
     """A URDF's faults end the check, so its warnings have to come before them."""
+    from wbc_controller.model.findings import describe_warnings
     from wbc_controller.model.urdf import inspect_urdf
-    from wbc_controller.model.urdf.findings import describe_warnings
     from wbc_controller.scenario.findings import find_mesh_warnings
 
     description = inspect_urdf(scenario.robot.find_urdf(), scenario.robot.xacro_arguments)

@@ -35,11 +35,11 @@ def export(
     as_json: options.JsonOption = False,
 ) -> None:
     """Write trials as CSV, and as MCAP for `ros2 bag play` and Foxglove."""
+    from tcfm_learner.core.saving import refuse_to_replace, saving
     from tcfm_learner.report.archive import Archive
     from tcfm_learner.report.tables import write_trials
-    from tcfm_learner.saving import refuse_to_replace, saving
     from tcfm_learner.study import StudyFolder
-    from wbc_controller.errors import InputError, unknown_name
+    from wbc_controller.core.errors import InputError, unknown_name
 
     if kind not in (None, *_FORMATS):
         raise unknown_name("format", kind, _FORMATS, key="--format")
@@ -71,7 +71,7 @@ def export(
 
 def _list_formats(archive: "Archive") -> list[str]:
     """Unless it is asked for by name, a format that cannot be written is only a warning."""
-    from wbc_controller.errors import InputError
+    from wbc_controller.core.errors import InputError
 
     best = archive.best
     try:
@@ -84,7 +84,7 @@ def _list_formats(archive: "Archive") -> list[str]:
 
 def _make_writer(archive: "Archive", trial: "Trial", kind: str) -> Callable[[Path], None]:
     from tcfm_learner.report.tables import write_episode
-    from wbc_controller.errors import needing_extra
+    from wbc_controller.core.errors import needing_extra
 
     rollout = archive.read_take(trial).rollout
     if kind == "csv":

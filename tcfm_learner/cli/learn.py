@@ -11,7 +11,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedCo
 
 from tcfm_learner.cli import options
 from tcfm_learner.cli.output import console, give_result, say, warn_about_scenario
-from tcfm_learner.nodes.graph import INTERRUPTED
+from tcfm_learner.ros.graph import INTERRUPTED
 
 if TYPE_CHECKING:
     from tcfm_learner.report.page import Report
@@ -46,9 +46,9 @@ def learn(
     as_json: options.JsonOption = False,
 ) -> None:
     """Improve a scenario's learned values over a series of trials."""
+    from tcfm_learner.core.saving import DiskError
     from tcfm_learner.report.page import Report
     from tcfm_learner.rollouts import RunnerError
-    from tcfm_learner.saving import DiskError
     from wbc_controller.scenario import find_scenario
 
     path = find_scenario(scenario)

@@ -21,7 +21,7 @@ from tcfm_learner.cli.report import report
 from tcfm_learner.cli.reproduce import reproduce
 from tcfm_learner.cli.run import run
 from tcfm_learner.cli.teach import teach
-from tcfm_learner.nodes.graph import BAD_INPUT
+from tcfm_learner.ros.graph import BAD_INPUT
 
 app = typer.Typer(
     help="Whole-body control that learns: run a motion, score it, change it, repeat.",
@@ -54,7 +54,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         app(arguments, prog_name="tcfm")
     except Exception as error:
-        from wbc_controller.errors import InputError, WbcError
+        from wbc_controller.core.errors import InputError, WbcError
 
         if not isinstance(error, WbcError | OSError):
             raise

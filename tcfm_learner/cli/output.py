@@ -39,7 +39,7 @@ def give_result(result: dict[str, Any], text: str, *, as_json: bool) -> None:
     except BrokenPipeError:
         raise  # Typer ends quietly on it.
     except OSError:
-        from tcfm_learner.saving import writing
+        from tcfm_learner.core.saving import writing
 
         sys.stdout = None  # Or Python would fail again as it ends, on what is left in the buffer.
         with writing("standard output"):

@@ -25,11 +25,11 @@ def record(
     as_json: options.JsonOption = False,
 ) -> None:
     """Record how some frames of a robot move, for `tcfm teach`. It sends the robot nothing."""
+    from tcfm_learner.core.saving import refuse_to_replace
     from tcfm_learner.demonstrations import Demonstration, write_demonstration
-    from tcfm_learner.saving import refuse_to_replace
-    from wbc_controller.errors import located
+    from wbc_controller.core.errors import located
     from wbc_controller.scenario import build_model, find_scenario, load_scenario, written_in
-    from wbc_controller.taught.contexts import read_context_value
+    from wbc_controller.trajectories.taught.contexts import read_context_value
 
     refuse_to_replace(out, force=force)
     options.check_namespace(namespace)
@@ -42,7 +42,7 @@ def record(
     with located(source="--frame"):
         tracked = {name: model.track(name) for name in frames}
     options.require_ros()
-    from tcfm_learner.nodes.recording import record_frames
+    from tcfm_learner.ros.recording import record_frames
 
     time, poses = record_frames(loaded, model, tracked, namespace, duration, say)
     write_demonstration(out, Demonstration(time, poses, shown_under))

@@ -24,9 +24,9 @@ def replay(
     as_json: options.JsonOption = False,
 ) -> None:
     """Show trials side by side: in a browser, with a time slider, or as a video."""
+    from tcfm_learner.core.saving import refuse_to_replace
     from tcfm_learner.report.archive import Archive
     from tcfm_learner.report.video import write_video
-    from tcfm_learner.saving import refuse_to_replace
     from tcfm_learner.study import StudyFolder
 
     archive = Archive(StudyFolder(folder))

@@ -18,10 +18,10 @@ def report(
     as_json: options.JsonOption = False,
 ) -> None:
     """Write a study's report.html again, from the trials finished so far."""
+    from tcfm_learner.core.saving import saving
     from tcfm_learner.report.page import Report
-    from tcfm_learner.saving import saving
     from tcfm_learner.study import StudyFolder
-    from wbc_controller.errors import InputError
+    from wbc_controller.core.errors import InputError
 
     study = StudyFolder(folder)
     page = Report(study)

@@ -25,7 +25,7 @@ def reproduce(
 ) -> None:
     """Write the motion and the priorities that a taught model gives."""
     from tcfm_learner import demonstrations
-    from tcfm_learner.saving import refuse_to_replace
+    from tcfm_learner.core.saving import refuse_to_replace
 
     refuse_to_replace(out, force=force or demonstrations.is_reproduction(out))
     reproduction = demonstrations.reproduce(
@@ -48,7 +48,7 @@ def reproduce(
 
 
 def _read_via(text: str) -> dict[str, Any]:
-    from wbc_controller.errors import InputError, quote
+    from wbc_controller.core.errors import InputError, quote
 
     place, _, point = text.rpartition("=")
     motion, _, phase = place.rpartition(":")

@@ -57,8 +57,8 @@ def teach(
 ) -> None:
     """Learn a motion and its priorities from demonstrations."""
     from tcfm_learner import demonstrations
-    from tcfm_learner.saving import refuse_to_replace
-    from wbc_controller.taught.model import MODEL_FILE
+    from tcfm_learner.core.saving import refuse_to_replace
+    from wbc_controller.trajectories.taught.model import MODEL_FILE
 
     refuse_to_replace(out / MODEL_FILE, force=force)
     mapping = options.read_assignments(columns, source="--column")
@@ -85,7 +85,7 @@ def teach(
 
 def _read_all(words: list[str], read: Callable[[Path], "Demonstration"]) -> list["Demonstration"]:
     from tcfm_learner.demonstrations.reading import read_all
-    from wbc_controller.errors import InputError
+    from wbc_controller.core.errors import InputError
 
     shown = []
     context: dict[str, str] = {}
@@ -105,7 +105,7 @@ def _is_assignment(word: str) -> bool:
 
 
 def _drop_contexts(shown: list["Demonstration"], names: list[str]) -> list["Demonstration"]:
-    from wbc_controller.errors import unknown_name
+    from wbc_controller.core.errors import unknown_name
 
     known = {name.casefold() for demonstration in shown for name in demonstration.context}
     dropped = {name.casefold() for name in names}

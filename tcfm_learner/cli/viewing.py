@@ -27,7 +27,7 @@ _GRACE = 3.0
 @contextmanager
 def open_viewer(stage: "Stage", name: str, count: int, port: int) -> Iterator["Viewer"]:
     """Serve `count` robots, say where, and open a browser if someone sits at a screen."""
-    from wbc_controller.errors import needing_extra
+    from wbc_controller.core.errors import needing_extra
 
     with needing_extra("view", "The 3D viewer"):
         from tcfm_learner.report.viewer import Viewer

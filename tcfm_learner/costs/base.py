@@ -6,9 +6,9 @@ import numpy as np
 
 from tcfm_learner.rollouts import Rollout
 from wbc_controller import Scenario
-from wbc_controller.arrays import Array
-from wbc_controller.errors import unknown_name
-from wbc_controller.settings import Configurable, TypedSettings, setting
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import unknown_name
+from wbc_controller.core.settings import Configurable, TypedSettings, setting
 
 
 class CostSettings(TypedSettings):

@@ -9,8 +9,8 @@ from pydantic import PositiveFloat
 from tcfm_learner.costs.base import Cost, CostSettings
 from tcfm_learner.rollouts import Rollout
 from wbc_controller import Scenario
-from wbc_controller.errors import unknown_name
-from wbc_controller.settings import setting
+from wbc_controller.core.errors import unknown_name
+from wbc_controller.core.settings import setting
 from wbc_controller.tasks.repulsive import RepulsiveSettings, compute_urgency
 
 

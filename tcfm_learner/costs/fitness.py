@@ -17,7 +17,7 @@ from tcfm_learner.costs.base import (
 )
 from tcfm_learner.rollouts import Rollout
 from wbc_controller import InputError, Scenario
-from wbc_controller.settings import Direction, setting
+from wbc_controller.core.settings import Direction, setting
 
 
 def _scale(subject: str, unit: str, default: float) -> Any:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from wbc_controller.arrays import Array, Mask
-from wbc_controller.errors import InputError, located, unknown_name
-from wbc_controller.taught.contexts import Context
+from wbc_controller.core.arrays import Array, Mask
+from wbc_controller.core.errors import InputError, located, unknown_name
+from wbc_controller.trajectories.taught.contexts import Context
 
 MIN_SAMPLES = 5
 _MAX_POSITION = 1e4

@@ -8,10 +8,10 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.mixture import BayesianGaussianMixture, GaussianMixture
 
 from tcfm_learner.demonstrations.preparation import LEVER, Prepared, group_by_context
-from wbc_controller.arrays import Array
-from wbc_controller.taught.contexts import Context, ContextSpace
-from wbc_controller.taught.mixture import Mixture
-from wbc_controller.taught.model import PHASES, compute_bases
+from wbc_controller.core.arrays import Array
+from wbc_controller.trajectories.taught.contexts import Context, ContextSpace
+from wbc_controller.trajectories.taught.mixture import Mixture
+from wbc_controller.trajectories.taught.model import PHASES, compute_bases
 
 _MAX_ROWS, _MAX_FEATURES, _MAX_RANK = 2000, 8, 12
 _LEAST_WEIGHT = 1e-3

@@ -10,11 +10,11 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
 from tcfm_learner.demonstrations.demonstration import Demonstration
-from wbc_controller.arrays import Array
-from wbc_controller.errors import InputError
-from wbc_controller.taught.contexts import Context
-from wbc_controller.taught.model import PHASES, SEEN_FROM, TaughtMotion
-from wbc_controller.taught.reproduction import unwrap
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import InputError
+from wbc_controller.trajectories.taught.contexts import Context
+from wbc_controller.trajectories.taught.model import PHASES, SEEN_FROM, TaughtMotion
+from wbc_controller.trajectories.taught.reproduction import unwrap
 
 LEVER = 0.1
 """A turn counts as the way that a point at this distance goes, m."""

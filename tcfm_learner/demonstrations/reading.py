@@ -10,9 +10,9 @@ from tcfm_learner.demonstrations.columns import Table
 from tcfm_learner.demonstrations.demonstration import Demonstration
 from tcfm_learner.demonstrations.mocap_exports import MOTIVE, TUM
 from tcfm_learner.demonstrations.tables import find_table, read_table
-from wbc_controller.collector import without_collections
-from wbc_controller.errors import InputError, join_names, located, needing_extra, unknown_name
-from wbc_controller.files import read_text
+from wbc_controller.core.errors import InputError, join_names, located, needing_extra, unknown_name
+from wbc_controller.core.files import read_text
+from wbc_controller.core.garbage_collection import without_collections
 
 MAX_TABLE_BYTES = 128 * 2**20
 _BAG_SUFFIXES = (".mcap", ".db3", ".bag")

@@ -5,8 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from wbc_controller.scenario.loading import validate
-from wbc_controller.taught import Recital, Reproduction, TaughtModel, load_taught
-from wbc_controller.taught.reproduction import compute_reproduction
+from wbc_controller.trajectories.taught import (
+    Reproduction,
+    ReproductionSettings,
+    TaughtModel,
+    load_taught,
+)
+from wbc_controller.trajectories.taught.reproduction import compute_reproduction
 
 
 def reproduce(
@@ -26,7 +31,7 @@ def reproduce(
     """
     points = {f"point_{number}": dict(point) for number, point in enumerate(via, start=1)}
     recital = validate(
-        Recital, {"context": dict(context or {}), "via": points, "duration": duration}
+        ReproductionSettings, {"context": dict(context or {}), "via": points, "duration": duration}
     )
     loaded = model if isinstance(model, TaughtModel) else load_taught(model)
     return compute_reproduction(loaded, recital)

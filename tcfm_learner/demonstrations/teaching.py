@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from tcfm_learner.core.saving import saving
 from tcfm_learner.demonstrations.demonstration import Demonstration, find_usual_step
 from tcfm_learner.demonstrations.preparation import Prepared, group_by_context, prepare
-from tcfm_learner.saving import saving
-from wbc_controller.errors import InputError, join_names, located, unknown_name
-from wbc_controller.taught import TaughtModel
-from wbc_controller.taught.contexts import read_context_value
-from wbc_controller.taught.distribution import regress
-from wbc_controller.taught.model import MODEL_FILE
-from wbc_controller.taught.settings import MAX_DURATION
+from wbc_controller.core.errors import InputError, join_names, located, unknown_name
+from wbc_controller.trajectories.taught import TaughtModel
+from wbc_controller.trajectories.taught.contexts import read_context_value
+from wbc_controller.trajectories.taught.distribution import regress
+from wbc_controller.trajectories.taught.model import MODEL_FILE
+from wbc_controller.trajectories.taught.settings import MAX_DURATION
 
 MAX_FRAMES, MAX_DEMONSTRATIONS, MAX_CONTEXT_INPUTS = 8, 1000, 50
 _SIZES = {"gmr": (25, 50), "promp": (1, 2, 3, 4, 6, 10)}

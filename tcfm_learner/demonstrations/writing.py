@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
+from tcfm_learner.core.saving import saving, write_table
 from tcfm_learner.demonstrations.columns import CONTEXT, POSITION, PRIORITY, QUATERNION
 from tcfm_learner.demonstrations.demonstration import Demonstration, is_too_slow_for_seconds
-from tcfm_learner.saving import saving, write_table
-from wbc_controller.arrays import Array
+from wbc_controller.core.arrays import Array
 from wbc_controller.tasks.space import POSE
-from wbc_controller.taught import Reproduction
+from wbc_controller.trajectories.taught import Reproduction
 
 
 def write_demonstration(path: str | Path, demonstration: Demonstration) -> None:

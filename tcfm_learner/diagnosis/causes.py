@@ -3,7 +3,7 @@
 from tcfm_learner.diagnosis.evidence import Evidence
 from tcfm_learner.diagnosis.findings import Finding
 from wbc_controller import Scenario
-from wbc_controller.errors import join_names
+from wbc_controller.core.errors import join_names
 
 _MINOR = 0.1
 """Share of the greatest harm below which another counts for nothing."""

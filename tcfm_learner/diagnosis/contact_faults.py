@@ -8,8 +8,8 @@ import numpy as np
 from tcfm_learner.diagnosis.evidence import Evidence
 from tcfm_learner.diagnosis.findings import Finding
 from tcfm_learner.diagnosis.task_faults import BALANCE_ADVICE
-from wbc_controller.constraints.contacts import NORMAL, UnilateralContact
-from wbc_controller.errors import join_names
+from wbc_controller.core.errors import join_names
+from wbc_controller.model.contacts import NORMAL, UnilateralContact
 from wbc_controller.tasks.com import ComTask
 
 _SLIP = 0.005

@@ -14,12 +14,12 @@ from scipy.ndimage import uniform_filter1d
 from tcfm_learner.diagnosis.replay import Cycle, Replay
 from tcfm_learner.rollouts import Rollout
 from wbc_controller import MotionTask, Scenario
-from wbc_controller.arrays import Array, Mask
 from wbc_controller.constraints import Limit
-from wbc_controller.constraints.contacts import PointContact
 from wbc_controller.controllers import QpController
-from wbc_controller.controllers.strain import Opponent, find_opponents
-from wbc_controller.qp.clash import find_clash
+from wbc_controller.controllers.conflicts import Conflict, find_conflicting_tasks
+from wbc_controller.core.arrays import Array, Mask
+from wbc_controller.model.contacts import PointContact
+from wbc_controller.qp.infeasibility import find_infeasible_subset
 from wbc_controller.servoing.conditions import GoalErrorSettings
 
 _SMOOTHING, _BRIDGED, _SHORTEST = 0.1, 0.4, 0.05
@@ -63,7 +63,7 @@ class Evidence:
         def zeros(*shape: int) -> Callable[[], Array]:
             return lambda: np.zeros((len(self.time), *shape))
 
-        self.sacrifices: dict[str, dict[Opponent, Array]] = {
+        self.sacrifices: dict[str, dict[Conflict, Array]] = {
             name: defaultdict(zeros()) for name in self.tolerances
         }
         self.goals: dict[str, list[Array]] = defaultdict(list)
@@ -118,7 +118,7 @@ class Evidence:
             return
         if cycle.failure:
             if not self.failure:
-                clash = find_clash(controller.problem, controller.name_limit)
+                clash = find_infeasible_subset(controller.problem, controller.name_limit)
                 counts = Counter(limit.kind for limit in clash)
                 self.clash = sorted(clash, key=lambda limit: counts[limit.kind])
             self.has_failed[sample], self.failure = True, self.failure or cycle.failure
@@ -127,9 +127,9 @@ class Evidence:
         planned = controller.variables[self.task_set.dynamics.motion]
         for name, tolerance in self.tolerances.items():
             task = self.task_set.tasks[name]
-            sacrifice = task.compute_sacrifice(controller.variables)
+            sacrifice = task.compute_steady_state_error(controller.variables)
             if sacrifice > tolerance / 4:
-                for opponent, share in find_opponents(controller, name).items():
+                for opponent, share in find_conflicting_tasks(controller, name).items():
                     self.sacrifices[name][opponent][sample] = share * sacrifice
             if isinstance(task, MotionTask) and task.rows.weight.any() and len(self._motions):
                 happened = self._motions[min(sample, len(self._motions) - 1)]

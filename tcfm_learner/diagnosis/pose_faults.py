@@ -9,9 +9,9 @@ from tcfm_learner.diagnosis.findings import Finding
 from tcfm_learner.diagnosis.reach import Pose, Reach
 from tcfm_learner.diagnosis.task_faults import describe_distance
 from wbc_controller import MotionTask
-from wbc_controller.arrays import Array
-from wbc_controller.constraints.contacts import BilateralContact
-from wbc_controller.errors import join_names
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import join_names
+from wbc_controller.model.contacts import BilateralContact
 
 _SYMPTOMS = (
     "conflict",

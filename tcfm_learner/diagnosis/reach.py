@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wbc_controller import MotionTask, RobotState
-from wbc_controller.arrays import Array
-from wbc_controller.constraints.contacts import BilateralContact, Contact
+from wbc_controller.core.arrays import Array
+from wbc_controller.model.contacts import BilateralContact, Contact
 from wbc_controller.qp import CostRows, InequalityRows, Problem, SolverChain
 from wbc_controller.tasks import TaskSet
 from wbc_controller.tasks.space import POSE

@@ -14,7 +14,7 @@ from wbc_controller import (
     build_controller,
     build_servoing,
 )
-from wbc_controller.collisions import Sighting
+from wbc_controller.model.collisions import ObstacleSet
 from wbc_controller.scenario import override
 
 
@@ -47,7 +47,7 @@ class Replay:
         self._scenario = override(scenario, {"phases": phases})
         self.controller = build_controller(self._scenario)
         self._eyes = scenario.cloud and Eyes(scenario)
-        self._sightings: dict[int, Sighting] = {}
+        self._sightings: dict[int, ObstacleSet] = {}
         if (self.controller.model.joint_names, list(scenario.tasks)) != (
             rollout.joint_names,
             list(rollout.tasks),

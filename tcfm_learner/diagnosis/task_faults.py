@@ -9,12 +9,12 @@ import numpy as np
 from tcfm_learner.diagnosis.evidence import Evidence
 from tcfm_learner.diagnosis.findings import Finding, Kind
 from wbc_controller import Task
-from wbc_controller.arrays import Array
 from wbc_controller.constraints import Limit
 from wbc_controller.controllers import QpController
-from wbc_controller.controllers.strain import Opponent
-from wbc_controller.errors import join_names
-from wbc_controller.qp.blame import EQUALITIES, REGULARIZATION
+from wbc_controller.controllers.conflicts import Conflict
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import join_names
+from wbc_controller.qp.conflicts import EQUALITIES, REGULARIZATION
 from wbc_controller.tasks.space import ORIENTATION, POSITION
 
 BALANCE_ADVICE = (
@@ -177,7 +177,7 @@ def find_idleness(evidence: Evidence, name: str) -> Iterator[Finding]:
     yield Finding(kind=kind, start=0.0, end=end, tasks=[name], text=text, advice=advice, peak=end)
 
 
-def _classify(opponent: Opponent) -> tuple[Kind, str]:
+def _classify(opponent: Conflict) -> tuple[Kind, str]:
     if isinstance(opponent, Limit):
         return _KINDS[opponent.kind], opponent.subject
     if opponent in (EQUALITIES, REGULARIZATION):

@@ -1,1 +1,1 @@
-"""The learner node, and the ways to start the whole graph."""
+"""The learner's ROS executable."""

@@ -9,15 +9,15 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from pathlib import Path
 
-from tcfm_learner.nodes.graph import INTERRUPTED
-from tcfm_learner.nodes.operator import Operator, TakenBack
-from tcfm_learner.nodes.trial_paths import TrialPaths
 from tcfm_learner.report.page import Report
 from tcfm_learner.rollouts import Rollout, RunnerError
-from tcfm_learner.rollouts.listener import Interruption
-from tcfm_learner.rollouts.on_hardware import HardwareRunner
-from tcfm_learner.rollouts.on_simulator import SimulatorRunner
-from tcfm_learner.rollouts.over_ros import Stopped
+from tcfm_learner.ros.graph import INTERRUPTED
+from tcfm_learner.ros.graph_runner import Stopped
+from tcfm_learner.ros.hardware_runner import HardwareRunner
+from tcfm_learner.ros.listener import Interruption
+from tcfm_learner.ros.operator import Operator, TakenBack
+from tcfm_learner.ros.simulator_runner import SimulatorRunner
+from tcfm_learner.ros.trial_paths import TrialPaths
 from tcfm_learner.study import LearningScenario, Study, find_best
 from tcfm_learner.study.policy import check_live
 from tcfm_learner.study.request import choose_folder
@@ -28,10 +28,10 @@ from tcfm_learner.study.wording import (
     describe_trial,
 )
 from wbc_controller import Scenario
-from wbc_controller.errors import InputError
-from wbc_controller.nodes.base import ScenarioNode
-from wbc_controller.nodes.process import END_SIGNALS, open_node, spin
-from wbc_controller.nodes.status import OK, WARN, Mode
+from wbc_controller.core.errors import InputError
+from wbc_controller.ros.node import ScenarioNode
+from wbc_controller.ros.process import END_SIGNALS, open_node, spin
+from wbc_controller.ros.status import OK, WARN, Mode
 from wbc_controller.scenario import written_in
 
 _MAX_ATTEMPTS = 5

@@ -10,9 +10,9 @@ import numpy as np
 from tcfm_learner.costs import Score
 from tcfm_learner.optimizers.history import History
 from tcfm_learner.optimizers.space import SearchSpace
-from wbc_controller.arrays import Array
-from wbc_controller.errors import InputError, quote
-from wbc_controller.settings import Configurable, TypedSettings, setting
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import InputError, quote
+from wbc_controller.core.settings import Configurable, TypedSettings, setting
 
 
 class OptimizerSettings(TypedSettings):

@@ -6,8 +6,8 @@ from tcfm_learner.optimizers.base import Optimizer, OptimizerSettings, step_sett
 from tcfm_learner.optimizers.particle import Particle
 from tcfm_learner.optimizers.scout import Scout
 from tcfm_learner.optimizers.space import SearchSpace
-from wbc_controller.arrays import Array
-from wbc_controller.settings import setting
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.settings import setting
 
 
 class CcaSettings(OptimizerSettings):

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from tcfm_learner.costs import ABORTED, Score
 from tcfm_learner.optimizers.catalog import OPTIMIZERS, SearchSettings, suggest_optimizer
 from tcfm_learner.optimizers.space import SearchSpace
-from wbc_controller.arrays import Array
-from wbc_controller.errors import InputError, located, quote
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import InputError, located, quote
 from wbc_controller.scenario.loading import validate
 
 _HUGE = 1e100

@@ -9,7 +9,7 @@ from tcfm_learner.costs.score import Rank, Score
 from tcfm_learner.optimizers.base import step_setting
 from tcfm_learner.optimizers.cmaes import Cmaes, CmaesSettings
 from tcfm_learner.optimizers.space import SearchSpace
-from wbc_controller.settings import setting
+from wbc_controller.core.settings import setting
 
 _MAX_LOG_WEIGHT = 200.0
 

@@ -13,8 +13,8 @@ from tcfm_learner.report.camera import Camera, spread_samples
 from tcfm_learner.report.stage import Stage
 from tcfm_learner.report.style import COLOURS, WIDTH, add_legend, shorten
 from tcfm_learner.rollouts import Rollout
-from wbc_controller.arrays import Array
-from wbc_controller.constraints.contacts.support import compute_outline
+from wbc_controller.core.arrays import Array
+from wbc_controller.model.contacts.support import compute_support_polygon
 from wbc_controller.model.urdf.joints import PLACEHOLDER_EFFORT
 
 _STILL_COUNT = 6
@@ -146,7 +146,7 @@ def _draw_torques(row: Sequence[Axes], rollouts: Sequence[Rollout]) -> None:
 def _draw_balance(row: Sequence[Axes], rollouts: Sequence[Rollout]) -> None:
     deepest = 1.0
     for axes, rollout in zip(row, rollouts, strict=True):
-        pressure = 100 * rollout.compute_margins(rollout.compute_pressure_centre())
+        pressure = 100 * rollout.compute_margins(rollout.compute_centre_of_pressure())
         mass = 100 * rollout.compute_margins(rollout.com)
         lines = axes.plot(rollout.time, pressure, color=_PRESSURE_COLOUR, linewidth=1.2)
         lines += axes.plot(rollout.time, mass, color="0.2", linewidth=1.2)
@@ -164,7 +164,7 @@ def _draw_support(axes: Axes, rollout: Rollout, plane: list[int]) -> None:
     if last_change:
         label = f"support from {rollout.time[last_change]:.1f} s"
         _fill_hull(axes, rollout.support[last_change][:, plane], "0.76", label)
-    centres = rollout.compute_pressure_centre()
+    centres = rollout.compute_centre_of_pressure()
     # Once a fall has lifted the contacts, it says nothing and may be anywhere.
     centres[~(rollout.compute_margins(centres) > -0.02)] = np.nan
     if np.isfinite(centres).any():
@@ -186,6 +186,6 @@ def _widen(limits: tuple[float, float], least_span: float) -> tuple[float, float
 
 
 def _fill_hull(axes: Axes, corners: Array, colour: str, label: str) -> None:
-    points = compute_outline(corners[~np.isnan(corners[:, 0])])[:, :2]
+    points = compute_support_polygon(corners[~np.isnan(corners[:, 0])])[:, :2]
     if len(points):
         axes.fill(*points.T, color=colour, label=label)

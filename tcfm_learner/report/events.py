@@ -7,7 +7,7 @@ from scipy.ndimage import binary_erosion
 
 from tcfm_learner.rollouts import Rollout
 from tcfm_learner.rollouts.oscillation import WINDOW, describe_oscillations
-from wbc_controller.arrays import Mask
+from wbc_controller.core.arrays import Mask
 
 _STRAY_SHARE = 0.15
 """A task has strayed once its error is this share of the way that its reference goes."""
@@ -37,7 +37,7 @@ def _watch(rollout: Rollout) -> Iterator[tuple[Mask, str]]:
         is_recent = rollout.time >= rollout.time[-1] - WINDOW
         yield is_recent, f"an oscillation lasts to the end, in {describe_oscillations(shaking)}"
     if rollout.has_balance:
-        margins = rollout.compute_margins(rollout.compute_pressure_centre())
+        margins = rollout.compute_margins(rollout.compute_centre_of_pressure())
         # Friction at another height, as on a seat, lets it lie outside with no harm.
         heights = np.ma.masked_invalid(rollout.support[:, :, 2])
         is_level = np.ma.filled(heights.ptp(axis=1) < _MAX_STEP, False)

@@ -14,13 +14,13 @@ import jinja2
 import matplotlib.style
 from matplotlib.figure import Figure
 
+from tcfm_learner.core.saving import write_atomically
 from tcfm_learner.diagnosis import Diagnosis
 from tcfm_learner.report import episode_figures, limit_figures, study_figures
 from tcfm_learner.report.archive import Archive, Take
 from tcfm_learner.report.events import list_events
 from tcfm_learner.report.landscape import MIN_TRIALS, fit_landscape
 from tcfm_learner.report.style import COLOURS, STYLE, encode_png
-from tcfm_learner.saving import write_atomically
 from tcfm_learner.study import StudyFolder, Trial
 from tcfm_learner.study.policy import name_entries
 from tcfm_learner.study.wording import (
@@ -29,7 +29,7 @@ from tcfm_learner.study.wording import (
     describe_violations,
     name_first_trial,
 )
-from wbc_controller.errors import InputError
+from wbc_controller.core.errors import InputError
 
 RELOAD_PERIOD = 5
 """Of a running study's page, s. It is not written more often either."""

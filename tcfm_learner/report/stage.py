@@ -6,11 +6,11 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from wbc_controller.arrays import Array
-from wbc_controller.meshes import Mesh, load_meshes, triangulate
+from wbc_controller.core.arrays import Array
 from wbc_controller.model import RobotModel
-from wbc_controller.model.urdf.findings import Findings
-from wbc_controller.shapes import Shape
+from wbc_controller.model.findings import Findings
+from wbc_controller.model.meshes import Mesh, load_meshes, triangulate
+from wbc_controller.model.shapes import Shape
 from wbc_controller.simulation import SceneSettings
 from wbc_controller.simulation.solids import list_robot_shapes
 

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from tcfm_learner.core.saving import write_table
 from tcfm_learner.rollouts import Rollout
-from tcfm_learner.saving import write_table
 from tcfm_learner.study import Trial
 from tcfm_learner.study.policy import name_entries
-from wbc_controller.arrays import Array
+from wbc_controller.core.arrays import Array
 
 _BASE_POSE = ("x", "y", "z", "qx", "qy", "qz", "qw")
 _BASE_VELOCITY = ("vx", "vy", "vz", "wx", "wy", "wz")
@@ -46,7 +46,7 @@ def write_episode(rollout: Rollout, path: Path) -> None:
     add("torque", joints, rollout.torques)
     add("centre_of_mass", "xyz", rollout.com)
     if rollout.has_balance:
-        add("centre_of_pressure", "xyz", rollout.compute_pressure_centre())
+        add("centre_of_pressure", "xyz", rollout.compute_centre_of_pressure())
     for name, record in rollout.tasks.items():
         entries = range(record.value.shape[1])
         add(f"tasks.{name}.value", entries, record.value)

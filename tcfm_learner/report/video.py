@@ -7,12 +7,12 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 from threadpoolctl import threadpool_limits
 
+from tcfm_learner.core.saving import saving
 from tcfm_learner.report.archive import Take
 from tcfm_learner.report.camera import Camera
 from tcfm_learner.report.stage import Stage
 from tcfm_learner.report.style import COLOURS
-from tcfm_learner.saving import saving
-from wbc_controller.errors import InputError, needing_extra, quote
+from wbc_controller.core.errors import InputError, needing_extra, quote
 
 FRAME_RATE = 25
 MAX_GIF_DURATION = 60.0

@@ -15,10 +15,10 @@ from matplotlib.colors import to_rgb
 from tcfm_learner.report.archive import Take
 from tcfm_learner.report.stage import Stage
 from tcfm_learner.report.style import COLOURS
-from wbc_controller.arrays import Array
-from wbc_controller.meshes import Mesh
+from wbc_controller.core.arrays import Array
 from wbc_controller.model import RobotState
-from wbc_controller.shapes import SceneObject
+from wbc_controller.model.meshes import Mesh
+from wbc_controller.model.shapes import SceneObject
 
 HOST = "127.0.0.1"
 _FRAME_PERIOD = 1 / 30

@@ -18,10 +18,10 @@ from wbc_controller import (
     build_servoing,
     build_simulator,
 )
-from wbc_controller.collector import without_collections
-from wbc_controller.collisions import Sighting
-from wbc_controller.errors import SimulationError
-from wbc_controller.scenario import build_camera, build_perception
+from wbc_controller.core.errors import SimulationError
+from wbc_controller.core.garbage_collection import without_collections
+from wbc_controller.model.collisions import ObstacleSet
+from wbc_controller.scenario import build_camera, build_obstacle_detector
 
 Watcher = Callable[[RobotState], object]
 
@@ -39,12 +39,12 @@ class Eyes:
     """A simulated camera, and what finds the obstacles in its clouds."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._perception, self._camera = build_perception(scenario), build_camera(scenario)
+        self._perception, self._camera = build_obstacle_detector(scenario), build_camera(scenario)
 
-    def look(self, truth: RobotState, measured: RobotState) -> Sighting:
+    def look(self, truth: RobotState, measured: RobotState) -> ObstacleSet:
         """Return what is seen at a true state, with the robot masked out as it is measured."""
         points, frame = self._camera.look(truth).astype(float), self._camera.frame
-        return Sighting(measured.time, self._perception.find_hulls(points, frame, measured))
+        return ObstacleSet(measured.time, self._perception.find_hulls(points, frame, measured))
 
 
 class Episode:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wbc_controller.arrays import Array
 from wbc_controller.constraints import Dynamics
-from wbc_controller.kernels import kernel
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.kernels import kernel
 from wbc_controller.model import RobotState
 
 

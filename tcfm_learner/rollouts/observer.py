@@ -11,9 +11,9 @@ from tcfm_learner.rollouts.referee import Referee, Verdict
 from tcfm_learner.rollouts.rollout import Rollout, Summary
 from tcfm_learner.rollouts.runner import SoftwareFault
 from wbc_controller import Command, References, RobotState, Scenario
-from wbc_controller.arrays import Array
-from wbc_controller.controllers import Tripwires
-from wbc_controller.errors import SOFTWARE_FAULT
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import SOFTWARE_FAULT
+from wbc_controller.safety.checks import SafetyChecks
 from wbc_controller.scenario import build_model, build_task_set
 from wbc_controller.servoing import Servoing, Situation
 
@@ -43,7 +43,7 @@ class Observer:
         self._started = time.perf_counter()
         self._servoing = servoing
         self._referee = Referee(scenario, servoing, situation)
-        self._tripwires = Tripwires(scenario.guard, dynamics.model)
+        self._checks = SafetyChecks(scenario.guard, dynamics.model)
         self._recorder = Recorder(situation)
         self._watch = LimitWatch(dynamics)
         self._unrecorded: References | None = None
@@ -53,7 +53,7 @@ class Observer:
     def see_state(self, state: RobotState, truth: RobotState) -> None:
         """Take in a state after the first: as the guard sees it, and as well as it is known."""
         self._truth = truth
-        self._end_if_tripped(self._tripwires.check_state(state))
+        self._end_if_tripped(self._checks.check_state(state))
 
     def see_references(self, references: References) -> None:
         """Take in what servoing has just made of the latest state."""
@@ -84,7 +84,7 @@ class Observer:
             self._recorder.sample(self._unrecorded, torques)
             self._unrecorded = None
             self.verdict = self._referee.judge()
-        self._end_if_tripped(self._tripwires.check_failure(command.failure))
+        self._end_if_tripped(self._checks.check_failure(command.failure))
 
     def make_rollout(self, verdict: Verdict, cycle_us: dict[str, float]) -> Rollout:
         """Return the record, given the controller's cycle times as `Summary` holds them."""

@@ -6,9 +6,9 @@ from statistics import fmean
 import numpy as np
 
 from tcfm_learner.rollouts.rollout import Rollout, Summary, TaskRecord
-from wbc_controller.arrays import Array
-from wbc_controller.references import References
+from wbc_controller.core.arrays import Array
 from wbc_controller.servoing import Situation
+from wbc_controller.tasks.references import References
 
 
 class Recorder:

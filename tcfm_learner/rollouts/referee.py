@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from tcfm_learner.rollouts.rollout import Outcome
-from wbc_controller.errors import located
+from wbc_controller.core.errors import located
 from wbc_controller.scenario.schema import Scenario
 from wbc_controller.servoing import CONDITIONS, Condition, Servoing, Situation
 from wbc_controller.servoing.conditions import TIME_TOLERANCE, ConditionSettings

@@ -9,9 +9,9 @@ from typing import IO, Literal
 import numpy as np
 from pydantic import BaseModel
 
-from wbc_controller.arrays import Array
-from wbc_controller.constraints.contacts.support import compute_margins, find_tipping_point
-from wbc_controller.errors import InputError
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import InputError
+from wbc_controller.model.contacts.support import compute_margins, compute_zmp
 
 Outcome = Literal["success", "fell", "timeout", "aborted"]
 
@@ -138,12 +138,12 @@ class Rollout:
         """Whether the robot floats and has contacts, and so a centre of pressure."""
         return bool(self.support.size and np.isfinite(self.wrench).any())
 
-    def compute_pressure_centre(self) -> Array:
+    def compute_centre_of_pressure(self) -> Array:
         """Return it in the world, level with the lowest contact, m, shape (n, 3). NaN if none."""
         centres = np.full_like(self.com, np.nan)
         for index, corners in enumerate(self.support):
             if len(heights := corners[~np.isnan(corners[:, 2]), 2]):
-                point = find_tipping_point(self.wrench[index], self.com[index], heights.min())
+                point = compute_zmp(self.wrench[index], self.com[index], heights.min())
                 centres[index] = np.nan if point is None else point
         return centres
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from tcfm_learner.rollouts.rollout import Rollout
 from wbc_controller import Scenario, WbcError
-from wbc_controller.errors import is_software_fault
+from wbc_controller.core.errors import is_software_fault
 
 Runner = Callable[[Scenario], Rollout]
 """All that a study needs of a robot: run a scenario that has the trial's parameters in it."""

@@ -15,7 +15,7 @@ import pinocchio as pin
 from tcfm_learner.starter.arm import Hand, Move
 from tcfm_learner.starter.feet import Foot
 from tcfm_learner.starter.stance import Pose
-from wbc_controller.files import PACKAGE_NAME, find_package
+from wbc_controller.core.files import PACKAGE_NAME, find_package
 from wbc_controller.model import RobotModel
 from wbc_controller.model.urdf.joints import PLACEHOLDER_EFFORT
 

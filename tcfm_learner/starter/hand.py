@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from tcfm_learner.starter.anatomy import Anatomy, pick_by_name
-from wbc_controller.arrays import Array
+from wbc_controller.core.arrays import Array
 from wbc_controller.model.urdf.structure import get_end
 
 _HAND_NAMES = ("tcp", "tool", r"(^|_)ee($|_)|end_?eff", "flange", "palm", "hand", "gripper", "tip")

@@ -10,11 +10,11 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 from pydantic import ValidationError
 
+from tcfm_learner.core.saving import DiskError, append_durably, write_atomically, writing
 from tcfm_learner.rollouts import Rollout
-from tcfm_learner.saving import DiskError, append_durably, write_atomically, writing
 from tcfm_learner.study.records import STUDY_VERSION, Header, Trial
-from wbc_controller.errors import InputError, located, quote
-from wbc_controller.files import read_text
+from wbc_controller.core.errors import InputError, located, quote
+from wbc_controller.core.files import read_text
 from wbc_controller.scenario.origin import MAX_STUDY_BYTES, STUDY_FILE
 
 _MAX_TRIALS_BYTES = 2**30

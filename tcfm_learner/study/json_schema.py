@@ -7,11 +7,11 @@ from pydantic.json_schema import GenerateJsonSchema, models_json_schema
 from tcfm_learner.costs import CONSTRAINTS, COSTS
 from tcfm_learner.optimizers import OPTIMIZERS
 from tcfm_learner.study.settings import LearningScenario
-from wbc_controller.constraints.contacts import CONTACTS
 from wbc_controller.controllers import CONTROLLERS
+from wbc_controller.core.settings import Catalog, Settings
+from wbc_controller.model.contacts import CONTACTS
 from wbc_controller.model.settings import Place
 from wbc_controller.servoing import CONDITIONS
-from wbc_controller.settings import Catalog, Settings
 from wbc_controller.tasks import TASKS
 from wbc_controller.trajectories import TRAJECTORIES
 

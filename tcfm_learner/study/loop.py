@@ -8,12 +8,12 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from tcfm_learner.core.saving import write_atomically
 from tcfm_learner.costs import Scorer
 from tcfm_learner.optimizers import OPTIMIZERS, Optimizer, suggest_optimizer
 from tcfm_learner.optimizers.base import BatchSettings
 from tcfm_learner.rollouts import Runner, Workers, run_episode
 from tcfm_learner.rollouts.in_process import Episode
-from tcfm_learner.saving import write_atomically
 from tcfm_learner.study.bootstrap import narrow, read_source
 from tcfm_learner.study.choice import choose_parameters
 from tcfm_learner.study.folder import StudyFolder
@@ -29,10 +29,10 @@ from tcfm_learner.study.records import Header, Trial, find_best, find_cost_scale
 from tcfm_learner.study.robustness import list_models
 from tcfm_learner.study.settings import LearningScenario
 from tcfm_learner.study.trials import PendingTrial
-from wbc_controller.errors import InputError, join_names, located
+from wbc_controller.core.errors import InputError, join_names, located
 from wbc_controller.estimation import ForceSensors
+from wbc_controller.ros.parameters.files import format_parameter_file, select_parameters
 from wbc_controller.scenario import Scenario, build_dynamics, build_estimator, override
-from wbc_controller.scenario.parameter_files import format_parameter_file, select_parameters
 from wbc_controller.simulation.gazebo_process import find_python
 from wbc_controller.simulation.gazebo_window import get_window
 

@@ -7,10 +7,14 @@ import numpy as np
 
 from tcfm_learner.optimizers import SearchSpace
 from tcfm_learner.study.settings import LearningScenario, ParameterSettings
-from wbc_controller.arrays import Array
-from wbc_controller.errors import InputError, located, quote
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import InputError, located, quote
+from wbc_controller.ros.parameters.declarations import (
+    change_live,
+    list_declarations,
+    spell_out_joints,
+)
 from wbc_controller.scenario import build_model, override
-from wbc_controller.scenario.parameters import change_live, list_declarations, spell_out_joints
 from wbc_controller.scenario.paths import get_value
 
 Parameters = dict[str, int | float | list[float]]

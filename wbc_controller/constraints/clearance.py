@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from wbc_controller.arrays import Array
-from wbc_controller.collisions import Gap, Surroundings
-from wbc_controller.collisions.manifold import Manifold
 from wbc_controller.constraints.base import Constraint, Limit
 from wbc_controller.constraints.braking import choose_horizon, compute_safe_speed
-from wbc_controller.constraints.dynamics import Dynamics
-from wbc_controller.qp import YieldingRows
+from wbc_controller.constraints.equation_of_motion import Dynamics
+from wbc_controller.core.arrays import Array
+from wbc_controller.model.collisions import CollisionWorld, Gap
+from wbc_controller.model.collisions.manifold import Manifold
+from wbc_controller.qp import SoftInequalityRows
 
 _ROWS = 48
 """So many of the narrowest gaps are bounded."""
@@ -28,10 +28,10 @@ class Clearance(Constraint):
     Where the joints cannot give what that takes, the bounds yield.
     """
 
-    def __init__(self, dynamics: Dynamics, surroundings: Surroundings, period: float) -> None:
-        self._dynamics, self._surroundings = dynamics, surroundings
+    def __init__(self, dynamics: Dynamics, collision_world: CollisionWorld, period: float) -> None:
+        self._dynamics, self._collision_world = dynamics, collision_world
         self._horizon = choose_horizon(_HORIZON, period)
-        self._rows = YieldingRows.zeros("clearance", _ROWS, dynamics.width)
+        self._rows = SoftInequalityRows.zeros("clearance", _ROWS, dynamics.width)
         self._rows.upper[:] = np.inf
         self._gaps: list[Gap] = []
         self._manifold = Manifold()
@@ -46,7 +46,7 @@ class Clearance(Constraint):
 
     def update(self) -> None:
         """Write a row for each gap that matters."""
-        settings, model, rows = self._surroundings.settings, self._dynamics.model, self._rows
+        settings, model, rows = self._collision_world.settings, self._dynamics.model, self._rows
         rows.matrix[:], rows.lower[:] = 0.0, -np.inf
         if (clearance := settings.clearance) is None:
             self.reset()
@@ -54,7 +54,7 @@ class Clearance(Constraint):
         lead_time, braking = 2 * self._horizon, settings.braking
         fastest = _FASTEST + (settings.cloud.max_speed if settings.cloud else 0.0)
         reach = clearance + fastest * lead_time + fastest**2 / (2 * braking)
-        gaps = self._surroundings.find_gaps(reach)
+        gaps = self._collision_world.find_gaps(reach)
         narrow = [gap for gap in gaps if gap.distance < _NARROW * _choose_kept(gap, clearance)]
         self._is_narrow = bool(narrow)
         self._gaps = sorted(gaps + self._manifold.recall(narrow), key=lambda gap: gap.distance)
@@ -63,7 +63,9 @@ class Clearance(Constraint):
             jacobian, drift = gap.compute_motion(model.velocity)
             rows.matrix[row, self._dynamics.motion] = opening = gap.normal.dot(jacobian)
             room = gap.distance - _choose_kept(gap, clearance)
-            least = gap.threat - compute_safe_speed(room, braking, lead_time, _RECOVERY_SPEED)
+            least = gap.approach_speed - compute_safe_speed(
+                room, braking, lead_time, _RECOVERY_SPEED
+            )
             if not model.takes_velocities:
                 missing = least - opening.dot(model.velocity)
                 least = missing / (self._horizon / 2) - gap.normal.dot(drift)

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from wbc_controller.arrays import Array, Indices
 from wbc_controller.constraints.base import Constraint, Limit
 from wbc_controller.constraints.braking import choose_horizon, compute_safe_speed
-from wbc_controller.constraints.dynamics import Dynamics
-from wbc_controller.kernels import clip, kernel
+from wbc_controller.constraints.equation_of_motion import Dynamics
+from wbc_controller.core.arrays import Array, Indices
+from wbc_controller.core.kernels import clip, kernel
+from wbc_controller.core.settings import Settings, setting
 from wbc_controller.model.joints import JointGroup
-from wbc_controller.qp import YieldingRows
-from wbc_controller.settings import Settings, setting
+from wbc_controller.qp import SoftInequalityRows
 
 _TURNING_MARGIN, _SLIDING_MARGIN = 0.25, 0.02
 """The most of a joint's range that each margin may take."""
@@ -64,7 +64,7 @@ class JointLimits(Constraint):
         self._passive = np.flatnonzero(np.isfinite(limits).any(axis=0))
         self._groups = (model.actuators, model.passive.select(self._passive.tolist()))
         self._names = [name for group in self._groups for name in group.names]
-        self._rows = YieldingRows.zeros("joint limits", len(self._names), dynamics.width)
+        self._rows = SoftInequalityRows.zeros("joint limits", len(self._names), dynamics.width)
         selection = np.eye(len(model.velocity))[model.joint_velocities]
         self._rows.matrix[: len(selection), dynamics.motion] = selection
         self.blocks = [self._rows]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wbc_controller.constraints.base import Constraint
-from wbc_controller.constraints.dynamics import Dynamics
+from wbc_controller.constraints.equation_of_motion import Dynamics
 from wbc_controller.qp import EqualityRows
 
 _RATE = 20.0

@@ -1,9 +1,9 @@
 """Bounds on the joint torques."""
 
-from wbc_controller.arrays import Array
 from wbc_controller.constraints.base import Constraint, Limit
-from wbc_controller.constraints.dynamics import Dynamics
-from wbc_controller.kernels import kernel
+from wbc_controller.constraints.equation_of_motion import Dynamics
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.kernels import kernel
 from wbc_controller.qp import InequalityRows
 
 

@@ -10,20 +10,19 @@ from wbc_controller.controllers.least_squares import LeastSquaresController
 from wbc_controller.controllers.momentum import MomentumController
 from wbc_controller.controllers.qp_controller import QpController
 from wbc_controller.controllers.soft_priority import SoftPriorityController
-from wbc_controller.controllers.torque_qp import TorqueQp
-from wbc_controller.controllers.tripwires import GuardSettings, Tripwires
-from wbc_controller.controllers.velocity_qp import VelocityQp
-from wbc_controller.settings import Catalog
+from wbc_controller.controllers.torque_qp import TorqueController
+from wbc_controller.controllers.velocity_qp import VelocityController
+from wbc_controller.core.settings import Catalog
 
 CONTROLLERS: Catalog[Controller] = Catalog(
     "control law",
     Controller,
     {
-        "torque_qp": TorqueQp,
+        "torque_qp": TorqueController,
         "momentum": MomentumController,
         "soft_priority": SoftPriorityController,
         "bayesian": BayesianController,
-        "velocity_qp": VelocityQp,
+        "velocity_qp": VelocityController,
         "hls": LeastSquaresController,
     },
     default="torque_qp",
@@ -35,7 +34,5 @@ __all__ = [
     "AnyController",
     "Command",
     "Controller",
-    "GuardSettings",
     "QpController",
-    "Tripwires",
 ]

@@ -6,17 +6,17 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from wbc_controller.arrays import Array
-from wbc_controller.collisions import Sighting
 from wbc_controller.controllers.inputs import InputChecker
-from wbc_controller.errors import SOFTWARE_FAULT, WbcError
-from wbc_controller.kernels import sum_squares
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import SOFTWARE_FAULT, WbcError
+from wbc_controller.core.kernels import sum_squares
+from wbc_controller.core.settings import Configurable, TypedSettings, setting
 from wbc_controller.model import UNUSABLE_STATE, RobotState, Unwrapper
+from wbc_controller.model.collisions import ObstacleSet
 from wbc_controller.outputs import OutputSettings, make_output
-from wbc_controller.references import References
-from wbc_controller.settings import Configurable, TypedSettings, setting
 from wbc_controller.tasks import TaskSet
 from wbc_controller.tasks.posture import PostureTask
+from wbc_controller.tasks.references import References
 
 MAX_EXTRAPOLATION = 0.1
 """References older than this, in s, are held at rest rather than extrapolated."""
@@ -112,10 +112,10 @@ class Controller(Configurable, ABC):
             failure = f"{SOFTWARE_FAULT}{type(error).__name__}: {error}"
         return Command(self.output.fall_back(self.task_set.dynamics, period), failure)
 
-    def see(self, sighting: Sighting) -> None:
+    def see(self, obstacles: ObstacleSet) -> None:
         """Take in the obstacles of a point cloud. A scenario without `collisions` ignores them."""
-        if (surroundings := self.task_set.dynamics.surroundings) is not None:
-            surroundings.see(sighting)
+        if (collision_world := self.task_set.dynamics.collision_world) is not None:
+            collision_world.see(obstacles)
 
     def reset(self) -> None:
         """Forget all earlier cycles, so that the next is like a new controller's first."""
@@ -163,8 +163,10 @@ class Controller(Configurable, ABC):
                 raise ControlError("a task's emphasis is negative or not finite")
         if self.model.loops and not self.model.loops.is_closed:
             raise ControlError(OPEN_LOOPS)
-        surroundings = self.task_set.dynamics.surroundings
-        if surroundings and (cause := surroundings.describe_blindness(self.model.state.time)):
+        collision_world = self.task_set.dynamics.collision_world
+        if collision_world and (
+            cause := collision_world.describe_stale_obstacles(self.model.state.time)
+        ):
             raise ControlError(cause)
         if age > MAX_EXTRAPOLATION:
             references, age = references.at_rest(), 0.0

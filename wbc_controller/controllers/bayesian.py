@@ -4,12 +4,12 @@ from typing import Literal
 
 import numpy as np
 
-from wbc_controller.arrays import Array
 from wbc_controller.controllers.base import Controller, ControllerSettings
 from wbc_controller.controllers.soft_priority import check_free_arm
-from wbc_controller.references import References
-from wbc_controller.settings import setting
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.settings import setting
 from wbc_controller.tasks import TaskSet
+from wbc_controller.tasks.references import References
 
 
 class BayesianSettings(ControllerSettings):

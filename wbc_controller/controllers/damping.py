@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from wbc_controller.arrays import Array
 from wbc_controller.controllers.base import ControllerSettings
 from wbc_controller.controllers.task_damping import TaskDamping
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.settings import setting
 from wbc_controller.qp import CostRows
-from wbc_controller.references import References
-from wbc_controller.settings import setting
 from wbc_controller.tasks import MotionTask, TaskSet
 from wbc_controller.tasks.posture import PostureTask
+from wbc_controller.tasks.references import References
 
 _PATIENCE, _PATIENCE_IN_TIME_CONSTANTS = 1.0, 5.0
 """For how long the references must have rested, with a task unmet, before a hold: the longer, s."""

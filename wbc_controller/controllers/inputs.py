@@ -2,11 +2,11 @@
 
 import dataclasses
 
-from wbc_controller.arrays import as_plain, is_plain
-from wbc_controller.errors import InputError
+from wbc_controller.core.arrays import as_plain, is_plain
+from wbc_controller.core.errors import InputError
 from wbc_controller.model import RobotState
-from wbc_controller.references import Reference, References
 from wbc_controller.tasks import TaskSet
+from wbc_controller.tasks.references import Reference, References
 
 
 class InputChecker:

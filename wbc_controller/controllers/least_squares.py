@@ -5,17 +5,17 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from wbc_controller.arrays import Array
 from wbc_controller.constraints import Mimics
 from wbc_controller.controllers.base import ControlError, Controller, ControllerSettings
 from wbc_controller.controllers.damping import DampedSettings, Damping
-from wbc_controller.errors import located
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import located
+from wbc_controller.core.settings import setting
 from wbc_controller.model.joints import match_joints
 from wbc_controller.qp import CostRows, Problem
 from wbc_controller.qp.least_squares import solve_levels
-from wbc_controller.references import References
-from wbc_controller.settings import setting
 from wbc_controller.tasks import TaskSet
+from wbc_controller.tasks.references import References
 
 
 class LeastSquaresSettings(DampedSettings):

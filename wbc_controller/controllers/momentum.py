@@ -8,15 +8,15 @@ and keeps the joint and torque limits that the closed form would not.
 
 import numpy as np
 
-from wbc_controller.arrays import Array
-from wbc_controller.controllers.torque_qp import TorqueQp, TorqueQpSettings
-from wbc_controller.errors import InputError
+from wbc_controller.controllers.torque_qp import TorqueController, TorqueQpSettings
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import InputError
+from wbc_controller.core.settings import MAX_WEIGHT, setting
 from wbc_controller.qp import CostRows
-from wbc_controller.references import References
-from wbc_controller.settings import MAX_WEIGHT, setting
 from wbc_controller.tasks import TaskSet
 from wbc_controller.tasks.com import ComTask
 from wbc_controller.tasks.posture import PostureTask
+from wbc_controller.tasks.references import References
 
 _MOMENTUM, _IMPEDANCE, _EFFORT = 1, 2, 3
 _ANGULAR = slice(3, 6)
@@ -49,7 +49,7 @@ class MomentumControllerSettings(TorqueQpSettings):
     )
 
 
-class MomentumController(TorqueQp):
+class MomentumController(TorqueController):
     """Its costs are the momentum's rate, the impedance and the torques, in that strict order."""
 
     Settings = MomentumControllerSettings

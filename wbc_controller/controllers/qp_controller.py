@@ -6,7 +6,6 @@ from typing import Annotated, NamedTuple
 import numpy as np
 from pydantic import AfterValidator
 
-from wbc_controller.arrays import Array
 from wbc_controller.constraints import (
     Clearance,
     Constraint,
@@ -17,12 +16,13 @@ from wbc_controller.constraints import (
 )
 from wbc_controller.controllers.base import ControlError, Controller, ControllerSettings
 from wbc_controller.controllers.damping import DampedSettings, Damping
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.settings import setting
 from wbc_controller.qp import CostRows, InequalityRows, Problem, make_solver
 from wbc_controller.qp.backends import check_solver_name
-from wbc_controller.qp.clash import find_clash
-from wbc_controller.references import References
-from wbc_controller.settings import setting
+from wbc_controller.qp.infeasibility import find_infeasible_subset
 from wbc_controller.tasks import TaskSet
+from wbc_controller.tasks.references import References
 
 SolverName = Annotated[str, AfterValidator(check_solver_name)]
 
@@ -93,8 +93,8 @@ class QpController(Controller):
         constraints: list[Constraint] = [self._joint_limits]
         if self.model.mimics:
             constraints.append(Mimics(self._dynamics, self.settings.period))
-        if (surroundings := self._dynamics.surroundings) is not None:
-            constraints.append(Clearance(self._dynamics, surroundings, self.settings.period))
+        if (collision_world := self._dynamics.collision_world) is not None:
+            constraints.append(Clearance(self._dynamics, collision_world, self.settings.period))
         return constraints
 
     def make_costs(self) -> list[tuple[CostRows, int]]:
@@ -150,6 +150,6 @@ class QpController(Controller):
     def _describe_clash(self) -> str:
         """Name the blocks at fault. It takes several solves, so once for a run of failures."""
         if self._clash is None:
-            names = find_clash(self.problem, lambda row, _: self._bounds[row].block)
+            names = find_infeasible_subset(self.problem, lambda row, _: self._bounds[row].block)
             self._clash = f" (these clash: {', '.join(names)})" if names else ""
         return self._clash

@@ -10,12 +10,12 @@ from typing import Literal
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from wbc_controller.arrays import Array
 from wbc_controller.controllers.base import ControlError, Controller, ControllerSettings
-from wbc_controller.errors import InputError
-from wbc_controller.references import References
-from wbc_controller.settings import setting
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import InputError
+from wbc_controller.core.settings import setting
 from wbc_controller.tasks import TaskSet
+from wbc_controller.tasks.references import References
 
 
 class SoftPrioritySettings(ControllerSettings):

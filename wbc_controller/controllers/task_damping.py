@@ -10,12 +10,12 @@ import math
 
 import numpy as np
 
-from wbc_controller.arrays import Array, Indices, Mask
-from wbc_controller.kernels import clip, kernel, multiply_row
+from wbc_controller.core.arrays import Array, Indices, Mask
+from wbc_controller.core.kernels import clip, kernel, multiply_row
 from wbc_controller.qp import DampingRows
-from wbc_controller.references import Reference
 from wbc_controller.tasks import MotionTask
 from wbc_controller.tasks.com import ComTask
+from wbc_controller.tasks.references import Reference
 
 _MET = 0.002
 """A task that is off by less than this, in m or rad, always counts as met."""

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from wbc_controller.arrays import Array
 from wbc_controller.constraints import Constraint, TorqueLimits
 from wbc_controller.controllers.qp_controller import QpController, QpSettings
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.settings import MAX_WEIGHT, setting
 from wbc_controller.outputs import EffortOutput
-from wbc_controller.settings import MAX_WEIGHT, setting
 
 
 class TorqueQpSettings(QpSettings):
@@ -20,7 +20,7 @@ class TorqueQpSettings(QpSettings):
     )
 
 
-class TorqueQp(QpController):
+class TorqueController(QpController):
     """Its variables are the accelerations and the contact loads."""
 
     Settings = TorqueQpSettings

@@ -1,8 +1,8 @@
 """The velocity QP of Mronga (2022), for robots that take no torques."""
 
-from wbc_controller.arrays import Array
 from wbc_controller.controllers.qp_controller import QpController, QpSettings
-from wbc_controller.settings import MAX_WEIGHT, setting
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.settings import MAX_WEIGHT, setting
 
 
 class VelocityQpSettings(QpSettings):
@@ -20,7 +20,7 @@ class VelocityQpSettings(QpSettings):
     )
 
 
-class VelocityQp(QpController):
+class VelocityController(QpController):
     """Its variables are the robot's velocity."""
 
     Settings = VelocityQpSettings

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.arrays import Array
 from wbc_controller.constraints import Dynamics
-from wbc_controller.errors import InputError, located
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import InputError, located
 from wbc_controller.estimation.settings import ImuSettings
 from wbc_controller.model import Imu, RobotState
 

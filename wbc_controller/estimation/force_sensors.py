@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from wbc_controller.arrays import Array
 from wbc_controller.constraints import Dynamics
-from wbc_controller.errors import located
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import located
 from wbc_controller.estimation.settings import ForceSensorSettings
 
 

@@ -1,8 +1,8 @@
 """The `estimation` section of a scenario."""
 
+from wbc_controller.core.settings import Name, Settings, Vector3, setting
 from wbc_controller.model import Frame, RobotModel
 from wbc_controller.model.settings import Placement
-from wbc_controller.settings import Name, Settings, Vector3, setting
 
 
 class ImuSettings(Settings):

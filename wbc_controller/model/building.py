@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.arrays import Array
-from wbc_controller.errors import InputError, located, unknown_name
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import InputError, located, unknown_name
 from wbc_controller.model.joints import (
     JointData,
     JointGroup,

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.arrays import Array, Indices
-from wbc_controller.kernels import Triple, add, cross, get_triple, kernel, set_triple
-from wbc_controller.rotations import from_matrix, set_quaternion
+from wbc_controller.core.arrays import Array, Indices
+from wbc_controller.core.kernels import Triple, add, cross, get_triple, kernel, set_triple
+from wbc_controller.core.rotations import from_matrix, set_quaternion
 
 
 @dataclass(frozen=True, slots=True)

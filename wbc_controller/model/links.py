@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import pinocchio as pin
 
-from wbc_controller.arrays import Array
+from wbc_controller.core.arrays import Array
 from wbc_controller.model.robot import RobotModel
 from wbc_controller.model.urdf.publishing import write_urdf
 from wbc_controller.model.urdf.structure import get_end

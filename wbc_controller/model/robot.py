@@ -6,16 +6,16 @@ from collections.abc import Mapping
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.arrays import Array
-from wbc_controller.kernels import kernel, sum_squares
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.kernels import kernel, sum_squares
 from wbc_controller.model.building import build_mechanism, find_frame
+from wbc_controller.model.dynamics import TreeTerms
 from wbc_controller.model.joints import LIMITS
 from wbc_controller.model.kinematics import Frame
 from wbc_controller.model.loops import LoopTerms
-from wbc_controller.model.relative import watch_relative_frame
+from wbc_controller.model.relative_frame import watch_relative_frame
 from wbc_controller.model.settings import JointSettings, Placement, RobotSettings, StartSettings
 from wbc_controller.model.state import RobotState
-from wbc_controller.model.terms import TreeTerms
 from wbc_controller.model.urdf.joints import (
     NO_EFFORT,
     NO_RANGE,

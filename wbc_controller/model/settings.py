@@ -8,10 +8,10 @@ import numpy as np
 import pinocchio as pin
 from pydantic import model_validator
 
-from wbc_controller.errors import InputError, located
-from wbc_controller.files import resolve_location
+from wbc_controller.core.errors import InputError, located
+from wbc_controller.core.files import resolve_location
+from wbc_controller.core.settings import Name, Settings, Vector3, setting
 from wbc_controller.model.urdf import Description, read_urdf
-from wbc_controller.settings import Name, Settings, Vector3, setting
 
 MAX_LOOPS = 100
 

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from wbc_controller.arrays import Array, Indices
-from wbc_controller.kernels import kernel
+from wbc_controller.core.arrays import Array, Indices
+from wbc_controller.core.kernels import kernel
 from wbc_controller.model.robot import RobotModel
 from wbc_controller.model.state import RobotState
 

@@ -1,1 +1,1 @@
-"""The ROS 2 nodes around the controller. They translate messages and hold no mathematics."""
+"""One module for each ROS executable."""

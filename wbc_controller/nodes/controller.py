@@ -8,14 +8,12 @@ from lifecycle_msgs.srv import ChangeState
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.lifecycle import LifecycleNodeMixin, LifecycleState, TransitionCallbackReturn
 
-from wbc_controller.errors import InputError
-from wbc_controller.hardware.findings import Finding
-from wbc_controller.nodes import commands, topics
-from wbc_controller.nodes.base import ScenarioNode
-from wbc_controller.nodes.control_loop import ControlLoop
-from wbc_controller.nodes.inspector import WINDOW, Inspector
-from wbc_controller.nodes.process import run_node
-from wbc_controller.nodes.status import (
+from wbc_controller.core.errors import InputError
+from wbc_controller.ros.control.loop import ControlLoop
+from wbc_controller.ros.control.preflight_survey import WINDOW, PreflightSurvey
+from wbc_controller.ros.node import ScenarioNode
+from wbc_controller.ros.process import run_node
+from wbc_controller.ros.status import (
     DRY_RUN,
     ERROR,
     STATUS_PERIOD,
@@ -24,6 +22,8 @@ from wbc_controller.nodes.status import (
     Status,
     StatusBoard,
 )
+from wbc_controller.ros.transport import commands, topics
+from wbc_controller.safety.findings import Finding
 from wbc_controller.scenario import Scenario, build_controller, retune_controller
 from wbc_controller.scenario.findings import find_warnings
 
@@ -63,7 +63,9 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         text = "Activate once the simulator is up or, with on_hardware, the pre-flight has passed."
         self._activates_unasked: bool = self.declare_option("autostart", False, text)
         self._inspector = (
-            Inspector(self, self._board, self._loop.freshness.clock) if self.on_hardware else None
+            PreflightSurvey(self, self._board, self._loop.freshness.clock)
+            if self.on_hardware
+            else None
         )
         self._created = time.monotonic()
         begin = self._await_preflight if self.on_hardware else self._start_if_ready
@@ -213,7 +215,7 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         if self._inspector is None:
             return []
         findings = self._inspector.check(*self._loop.describe_robot())
-        if blindness := self._loop.describe_blindness():
+        if blindness := self._loop.describe_stale_obstacles():
             remark = self._board.get_remark("obstacles") or "nothing"
             findings.append(Finding("obstacles", f"{blindness} (their node says: {remark})"))
         return findings

@@ -7,21 +7,25 @@ from contextlib import suppress
 from geometry_msgs.msg import WrenchStamped
 from trajectory_msgs.msg import JointTrajectory
 
-from wbc_controller.arrays import Array
 from wbc_controller.constraints import Dynamics
-from wbc_controller.errors import InputError
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import InputError
 from wbc_controller.estimation import ForceSensors
 from wbc_controller.model import RobotState
-from wbc_controller.nodes import topics, wire
-from wbc_controller.nodes.base import ScenarioNode
-from wbc_controller.nodes.mailbox import Mailbox, subscribe_raw
-from wbc_controller.nodes.process import run_node
-from wbc_controller.nodes.reference_codec import ReferenceCodec, describe_contacts, list_contacts
-from wbc_controller.nodes.state_reader import CLOCK_JUMP
-from wbc_controller.nodes.state_writer import BaseWriter, WrenchWriter
-from wbc_controller.nodes.status import STATUS_PERIOD, WARN, Mode, StatusBoard
-from wbc_controller.references import References
+from wbc_controller.ros.node import ScenarioNode
+from wbc_controller.ros.process import run_node
+from wbc_controller.ros.status import STATUS_PERIOD, WARN, Mode, StatusBoard
+from wbc_controller.ros.transport import topics, wire
+from wbc_controller.ros.transport.mailbox import Mailbox, subscribe_raw
+from wbc_controller.ros.transport.reference_codec import (
+    ReferenceCodec,
+    describe_contacts,
+    list_contacts,
+)
+from wbc_controller.ros.transport.state_reader import CLOCK_JUMP
+from wbc_controller.ros.transport.state_writer import BaseWriter, WrenchWriter
 from wbc_controller.scenario import build_estimator, build_task_set
+from wbc_controller.tasks.references import References
 
 _MAX_WAIT_FOR_REFERENCES = 1.0
 """For how long a state in lock step waits for references that were due before it, s."""

@@ -8,19 +8,19 @@ from pathlib import Path
 from rclpy.logging import get_logging_directory
 from std_msgs.msg import Float64MultiArray, Header
 
-from wbc_controller.arrays import Array
-from wbc_controller.controllers import Tripwires
-from wbc_controller.hardware.watchdog import TICK, PauseDetector, Watchdog
+from wbc_controller.core.arrays import Array
 from wbc_controller.model import RobotState
-from wbc_controller.nodes import commands, topics, wire
-from wbc_controller.nodes.base import Refusal, ScenarioNode
-from wbc_controller.nodes.channel import Channel
-from wbc_controller.nodes.fault_report import FaultLog, FaultReport
-from wbc_controller.nodes.freshness import Freshness
-from wbc_controller.nodes.mailbox import Mailbox
-from wbc_controller.nodes.process import run_node
-from wbc_controller.nodes.status import ERROR, STOP_REQUESTED, WARN, Mode, Status, StatusBoard
 from wbc_controller.outputs import make_output
+from wbc_controller.ros.control.freshness import Freshness
+from wbc_controller.ros.node import Refusal, ScenarioNode
+from wbc_controller.ros.process import run_node
+from wbc_controller.ros.status import ERROR, STOP_REQUESTED, WARN, Mode, Status, StatusBoard
+from wbc_controller.ros.transport import commands, topics, wire
+from wbc_controller.ros.transport.channel import Channel
+from wbc_controller.ros.transport.mailbox import Mailbox
+from wbc_controller.safety.checks import SafetyChecks
+from wbc_controller.safety.fault_report import FaultLog, FaultReport
+from wbc_controller.safety.watchdog import TICK, PauseDetector, Watchdog
 from wbc_controller.scenario import Scenario
 
 _LOCK_STEP_TIMEOUT = 5.0
@@ -41,7 +41,7 @@ class GuardNode(ScenarioNode):
         text = "Where fault reports go. Default: wbc_tcfm in ROS's log folder."
         folder = self.declare_option("fault_folder", "", text)
         self._folder = Path(folder).expanduser() if folder else get_logging_directory() / "wbc_tcfm"
-        self._tripwires = Tripwires(self.scenario.guard, self.model)
+        self._checks = SafetyChecks(self.scenario.guard, self.model)
         self._output = make_output(self.scenario.controller, self.model)
         self._log = FaultLog(self.model.joint_names)
         self._state: RobotState | None = None
@@ -66,7 +66,7 @@ class GuardNode(ScenarioNode):
 
     def retune(self, scenario: Scenario) -> None:
         """Take up the limits."""
-        self._tripwires.settings = scenario.guard
+        self._checks.settings = scenario.guard
         self._freshness.set_timeout(scenario.state_timeout)
 
     def measure(self) -> dict[str, object]:
@@ -126,7 +126,7 @@ class GuardNode(ScenarioNode):
         if self._was_reset and self.mode != Mode.LATCHED:
             self._stand_down()
         elif self.mode == Mode.WATCHING:
-            self._trip_on(self._tripwires.check_state(state))
+            self._trip_on(self._checks.check_state(state))
 
     def _describe_leap(self) -> str:
         """A leap makes the controller start afresh, which suits only a simulator's reset."""
@@ -162,7 +162,7 @@ class GuardNode(ScenarioNode):
         is_heeded = label == commands.CONTROLLER_STOP or not is_latched
         if is_sound and is_heeded and not self._was_reset and label != commands.GUARD_STOP:
             turns = self._reader.turns if self.model.interface == "position" else None
-            self._output.overhear(turns.align(command) if turns else command)
+            self._output.track_external_command(turns.align(command) if turns else command)
         if label == commands.GUARD_STOP or is_latched:
             return
         self._log.add_command(command, label)
@@ -181,7 +181,7 @@ class GuardNode(ScenarioNode):
         self.announce(Mode.WATCHING)
         if not is_sound:
             self._trip_on(f"a command was not {count} finite {self._output.noun}")
-        self._trip_on(self._tripwires.check_failure(commands.read_failure(label)))
+        self._trip_on(self._checks.check_failure(commands.read_failure(label)))
 
     def _check_silence(self) -> None:
         if self._sit_out_pause():
@@ -223,7 +223,7 @@ class GuardNode(ScenarioNode):
                 self._freshness.clock.forget_offset()
             if not self._freshness.is_fresh:
                 raise Refusal(f"the state is still stale: {self._freshness.describe_staleness()}")
-            if cause := self._tripwires.check_state(self._state):
+            if cause := self._checks.check_state(self._state):
                 advice = "" if self.on_hardware else ", or call simulator/reset"
                 raise Refusal(f"{cause}. Put the robot right first{advice}.")
         if self._state is None or self._waits_at_start:

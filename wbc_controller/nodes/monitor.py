@@ -11,20 +11,20 @@ from nav_msgs.msg import Path
 from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import Marker, MarkerArray
 
-from wbc_controller.errors import InputError
+from wbc_controller.core.errors import InputError
 from wbc_controller.model import RobotState
-from wbc_controller.nodes import topics, wire
-from wbc_controller.nodes.base import ScenarioNode
-from wbc_controller.nodes.geometry import read_vector
-from wbc_controller.nodes.lookout import Lookout
-from wbc_controller.nodes.mailbox import Mailbox
-from wbc_controller.nodes.markers import draw_hull, draw_line, draw_solid, erase
-from wbc_controller.nodes.overlay import Overlay
-from wbc_controller.nodes.process import run_node
-from wbc_controller.nodes.reference_codec import ReferenceCodec
-from wbc_controller.nodes.robot_view import HAS_TF, RobotView
-from wbc_controller.nodes.status import ERROR, OK, WARN, Mode, Status, StatusBoard, log_trouble
-from wbc_controller.nodes.topics import make_qos
+from wbc_controller.ros.control.obstacle_feed import ObstacleFeed
+from wbc_controller.ros.drawing.markers import draw_hull, draw_line, draw_solid, erase
+from wbc_controller.ros.drawing.overlay import Overlay
+from wbc_controller.ros.drawing.robot_view import HAS_TF, RobotView
+from wbc_controller.ros.node import ScenarioNode
+from wbc_controller.ros.process import run_node
+from wbc_controller.ros.status import ERROR, OK, WARN, Mode, Status, StatusBoard, log_trouble
+from wbc_controller.ros.transport import topics, wire
+from wbc_controller.ros.transport.geometry import read_vector
+from wbc_controller.ros.transport.mailbox import Mailbox
+from wbc_controller.ros.transport.reference_codec import ReferenceCodec
+from wbc_controller.ros.transport.topics import make_qos
 from wbc_controller.scenario import build_task_set
 
 _FRAME_PERIOD = 0.05
@@ -65,8 +65,8 @@ class MonitorNode(ScenarioNode):
             self._take_state, lock_step=False, with_wrenches=bool(self.scenario.contacts)
         )
         self._reader.subscribe(self)
-        if self.scenario.cloud and (surroundings := self._task_set.dynamics.surroundings):
-            self._lookout = Lookout(self, surroundings, self._reader, self._draw_obstacles)
+        if self.scenario.cloud and (collision_world := self._task_set.dynamics.collision_world):
+            self._lookout = ObstacleFeed(self, collision_world, self._reader, self._draw_obstacles)
         self._obstacles_drawn = 0.0
         newest = make_qos(1, reliable=False)
         self._reference_box = Mailbox(self, JointTrajectory, topics.REFERENCES, newest)

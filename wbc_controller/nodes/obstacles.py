@@ -5,14 +5,14 @@ from collections import deque
 
 from sensor_msgs.msg import PointCloud2
 
-from wbc_controller.errors import InputError
+from wbc_controller.core.errors import InputError
 from wbc_controller.model import RobotState
-from wbc_controller.nodes import topics
-from wbc_controller.nodes.base import ScenarioNode
-from wbc_controller.nodes.clouds import make_hulls, read_cloud
-from wbc_controller.nodes.process import run_node
-from wbc_controller.nodes.status import ERROR, WARN, Mode
-from wbc_controller.scenario import build_perception
+from wbc_controller.ros.node import ScenarioNode
+from wbc_controller.ros.process import run_node
+from wbc_controller.ros.status import ERROR, WARN, Mode
+from wbc_controller.ros.transport import topics
+from wbc_controller.ros.transport.clouds import make_hulls, read_cloud
+from wbc_controller.scenario import build_obstacle_detector
 
 _POLL = 0.01
 _REMEMBERED_STATES = 200
@@ -27,7 +27,7 @@ class ObstaclesNode(ScenarioNode):
 
     def __init__(self) -> None:
         super().__init__()
-        self._perception = build_perception(self.loaded)
+        self._perception = build_obstacle_detector(self.loaded)
         self._states: deque[tuple[int, RobotState]] = deque(maxlen=_REMEMBERED_STATES)
         self._cloud: PointCloud2 | None = None
         self._hull_count = 0

@@ -5,19 +5,19 @@ import os
 import scipy.interpolate  # noqa: F401 (Or the first change that needs it would wait 0.3 s.)
 from trajectory_msgs.msg import JointTrajectory
 
-from wbc_controller.errors import WbcError
-from wbc_controller.hardware.start_pose import describe_way_to_start, plan_return
+from wbc_controller.core.errors import WbcError
 from wbc_controller.model import RobotState
-from wbc_controller.nodes import topics
-from wbc_controller.nodes.base import Refusal, ScenarioNode
-from wbc_controller.nodes.paths import PathWriter
-from wbc_controller.nodes.process import run_node
-from wbc_controller.nodes.reference_codec import ReferenceCodec, describe_contacts
-from wbc_controller.nodes.state_reader import CLOCK_JUMP
-from wbc_controller.nodes.status import STOP_REQUESTED, WARN, Mode, Status, StatusBoard
-from wbc_controller.references import References
+from wbc_controller.ros.drawing.paths import PathWriter
+from wbc_controller.ros.node import Refusal, ScenarioNode
+from wbc_controller.ros.process import run_node
+from wbc_controller.ros.status import STOP_REQUESTED, WARN, Mode, Status, StatusBoard
+from wbc_controller.ros.transport import topics
+from wbc_controller.ros.transport.reference_codec import ReferenceCodec, describe_contacts
+from wbc_controller.ros.transport.state_reader import CLOCK_JUMP
+from wbc_controller.safety.start_pose import describe_way_to_start, plan_return
 from wbc_controller.scenario import Scenario, build_plan, build_task_set
 from wbc_controller.servoing import Plan, Servoing
+from wbc_controller.tasks.references import References
 
 _UNDER_WAY = (Mode.MOVING, Mode.RETURNING)
 _OTHER_CONTACTS = "other contacts are in use than at the start"

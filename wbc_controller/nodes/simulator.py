@@ -8,18 +8,18 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState, PointCloud2
 from std_msgs.msg import Float64MultiArray
 
-from wbc_controller.arrays import Array
-from wbc_controller.errors import InputError, SimulationError
-from wbc_controller.nodes import commands, topics, wire
-from wbc_controller.nodes.base import ScenarioNode
-from wbc_controller.nodes.channel import Channel
-from wbc_controller.nodes.clouds import make_cloud
-from wbc_controller.nodes.mailbox import Mailbox, subscribe_raw
-from wbc_controller.nodes.process import run_node
-from wbc_controller.nodes.state_reader import CLOCK_JUMP
-from wbc_controller.nodes.state_writer import StateWriter
-from wbc_controller.nodes.status import ERROR, STATUS_PERIOD, WARN, Mode
-from wbc_controller.nodes.topics import SECOND
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import InputError, SimulationError
+from wbc_controller.ros.node import ScenarioNode
+from wbc_controller.ros.process import run_node
+from wbc_controller.ros.status import ERROR, STATUS_PERIOD, WARN, Mode
+from wbc_controller.ros.transport import commands, topics, wire
+from wbc_controller.ros.transport.channel import Channel
+from wbc_controller.ros.transport.clouds import make_cloud
+from wbc_controller.ros.transport.mailbox import Mailbox, subscribe_raw
+from wbc_controller.ros.transport.state_reader import CLOCK_JUMP
+from wbc_controller.ros.transport.state_writer import StateWriter
+from wbc_controller.ros.transport.topics import SECOND
 from wbc_controller.scenario import build_camera, build_simulator
 
 _REPEAT_PERIOD = 0.1

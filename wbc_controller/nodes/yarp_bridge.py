@@ -9,18 +9,18 @@ import numpy as np
 from geometry_msgs.msg import WrenchStamped
 from std_msgs.msg import Float64MultiArray
 
-from wbc_controller.arrays import Array
-from wbc_controller.errors import InputError, unknown_name
-from wbc_controller.hardware.boards import PartWatch
-from wbc_controller.hardware.yarp_robot import YarpRobot
-from wbc_controller.nodes import commands, topics, wire
-from wbc_controller.nodes.base import Refusal, ScenarioNode
-from wbc_controller.nodes.channel import Channel
-from wbc_controller.nodes.mailbox import Mailbox
-from wbc_controller.nodes.process import run_node
-from wbc_controller.nodes.state_writer import ImuWriter, JointWriter
-from wbc_controller.nodes.status import ERROR, OK, WARN, Mode
-from wbc_controller.nodes.topics import SECOND, make_qos
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import InputError, unknown_name
+from wbc_controller.drivers.yarp_boards import PartWatch
+from wbc_controller.drivers.yarp_robot import YarpRobot
+from wbc_controller.ros.node import Refusal, ScenarioNode
+from wbc_controller.ros.process import run_node
+from wbc_controller.ros.status import ERROR, OK, WARN, Mode
+from wbc_controller.ros.transport import commands, topics, wire
+from wbc_controller.ros.transport.channel import Channel
+from wbc_controller.ros.transport.mailbox import Mailbox
+from wbc_controller.ros.transport.state_writer import ImuWriter, JointWriter
+from wbc_controller.ros.transport.topics import SECOND, make_qos
 
 _POLLS_PER_PERIOD = 5
 _LEAST_INTERVAL = 0.95

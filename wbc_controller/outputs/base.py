@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from wbc_controller.arrays import Array
 from wbc_controller.constraints import Dynamics
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.settings import Settings, setting
 from wbc_controller.model import RobotModel, RobotState
-from wbc_controller.settings import Settings, setting
 
 
 class OutputSettings(Settings):
@@ -93,5 +93,5 @@ class Output(ABC):
         """Return a command that the robot may keep for ever, if one is known."""
         return np.zeros(self._count)
 
-    def overhear(self, command: Array) -> None:  # noqa: B027 (Most stops need no history.)
+    def track_external_command(self, command: Array) -> None:  # noqa: B027 (Most stops need no history.)
         """Take note of a finite command that someone else has sent."""

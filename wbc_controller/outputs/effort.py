@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbc_controller.arrays import Array, Mask
 from wbc_controller.constraints import Dynamics
-from wbc_controller.kernels import clip, kernel
+from wbc_controller.core.arrays import Array, Mask
+from wbc_controller.core.kernels import clip, kernel
 from wbc_controller.model import RobotModel, RobotState
 from wbc_controller.outputs.base import Output, OutputSettings
-from wbc_controller.outputs.safe_torque import Damper, compute_holding_torques
+from wbc_controller.outputs.gravity_compensation import Damper, compute_gravity_compensation
 
 
 class _Rise(NamedTuple):
@@ -69,7 +69,7 @@ class EffortOutput(Output):
 
     def fall_back(self, dynamics: Dynamics, period: float) -> Array:
         """Hold the weight, and slow down."""
-        holding = compute_holding_torques(dynamics)
+        holding = compute_gravity_compensation(dynamics)
         holding = np.where(np.isfinite(holding), holding, 0.0)
         braking = self.stop(self._model.state, self.settings.safe_damping, period)
         return self.follow(holding + braking, period)

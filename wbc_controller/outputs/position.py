@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from wbc_controller.arrays import Array
-from wbc_controller.errors import InputError
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import InputError
 from wbc_controller.model import RobotState
 from wbc_controller.outputs.velocity import VelocityOutput
 
@@ -46,7 +46,7 @@ class PositionOutput(VelocityOutput):
         """Zero would be a pose like any other."""
         return None if self._positions is None else self._positions.copy()
 
-    def overhear(self, command: Array) -> None:
+    def track_external_command(self, command: Array) -> None:
         """Hold that, if it comes to a stop."""
         self._positions = np.array(command, dtype=float)
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from wbc_controller.arrays import Array
 from wbc_controller.constraints import Dynamics
+from wbc_controller.core.arrays import Array
 from wbc_controller.model import RobotState
 from wbc_controller.outputs.base import Output
 

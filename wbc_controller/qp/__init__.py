@@ -8,8 +8,8 @@ from wbc_controller.qp.problem import (
     InequalityRows,
     Problem,
     Rows,
-    YieldingEqualityRows,
-    YieldingRows,
+    SoftEqualityRows,
+    SoftInequalityRows,
 )
 from wbc_controller.qp.solvers import Solution, SolverChain
 
@@ -20,9 +20,9 @@ __all__ = [
     "InequalityRows",
     "Problem",
     "Rows",
+    "SoftEqualityRows",
+    "SoftInequalityRows",
     "Solution",
     "SolverChain",
-    "YieldingEqualityRows",
-    "YieldingRows",
     "make_solver",
 ]

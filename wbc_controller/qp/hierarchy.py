@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wbc_controller.arrays import Array
+from wbc_controller.core.arrays import Array
 from wbc_controller.qp.problem import CostRows, EqualityRows, InequalityRows, Problem
 from wbc_controller.qp.solvers import NOT_FINITE, Solution, SolverChain
 
@@ -35,10 +35,10 @@ class Level:
             CostRows.zeros("costs", len(self.own), width),
             self._equalities,
             self.held,
-            InequalityRows.zeros("inequalities", len(whole.may_yield), width),
+            InequalityRows.zeros("inequalities", len(whole.is_soft), width),
         ]
         self.problem = Problem(blocks, whole.regularization)
-        self.problem.equality_may_yield[: len(whole.equality_may_yield)] = whole.equality_may_yield
+        self.problem.is_soft_equality[: len(whole.is_soft_equality)] = whole.is_soft_equality
 
     def pose(self, above: Array | None) -> None:
         """Copy the whole problem's present rows, given the optimum x of the level above, if any."""
@@ -74,7 +74,7 @@ class Hierarchy:
         ]
         self._first_try = SolverChain(self._levels[0][0].problem, names[:1])
         self._limits = Level(problem, problem.levels.min() - 1)  # Above all, and with no cost.
-        self._limits.problem.may_yield = problem.may_yield
+        self._limits.problem.is_soft = problem.is_soft
         self._limits_solver = SolverChain(self._limits.problem, names)
 
     def solve(self) -> Solution:

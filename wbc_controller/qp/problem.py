@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from wbc_controller.arrays import Array, Mask
+from wbc_controller.core.arrays import Array, Mask
 
 
 @dataclass(slots=True)
@@ -63,7 +63,7 @@ class EqualityRows(Rows):
 
 
 @dataclass(slots=True)
-class YieldingEqualityRows(EqualityRows):
+class SoftEqualityRows(EqualityRows):
     """Equalities of which a row gives way where earlier ones contradict it."""
 
 
@@ -76,7 +76,7 @@ class InequalityRows(Rows):
 
 
 @dataclass(slots=True)
-class YieldingRows(InequalityRows):
+class SoftInequalityRows(InequalityRows):
     """Inequalities that give way, as little as they can, when the problem has no solution."""
 
 
@@ -90,9 +90,9 @@ class Problem:
         levels: The priority of each, shape (rows,). The least number comes first.
         is_damping: Which of them are `DampingRows`, shape (rows,).
         equalities: All equality rows.
-        equality_may_yield: Which of those are `YieldingEqualityRows`, shape (rows,).
+        is_soft_equality: Which of those are `SoftEqualityRows`, shape (rows,).
         inequalities: All inequality rows.
-        may_yield: Which of those are `YieldingRows`, shape (rows,).
+        is_soft: Which of those are `SoftInequalityRows`, shape (rows,).
     """
 
     def __init__(
@@ -110,8 +110,8 @@ class Problem:
         self.equalities = EqualityRows.stack(blocks, len(regularization))
         self.inequalities = InequalityRows.stack(blocks, len(regularization))
         self.is_damping = self._mark(CostRows, DampingRows)
-        self.equality_may_yield = self._mark(EqualityRows, YieldingEqualityRows)
-        self.may_yield = self._mark(InequalityRows, YieldingRows)
+        self.is_soft_equality = self._mark(EqualityRows, SoftEqualityRows)
+        self.is_soft = self._mark(InequalityRows, SoftInequalityRows)
 
     def list_cost_owners(self) -> list[CostRows]:
         """Return, for each row of `costs`, the block that it belongs to."""

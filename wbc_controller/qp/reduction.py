@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from wbc_controller.arrays import Array, Indices, Mask
-from wbc_controller.kernels import allocating_kernel, kernel, multiply_row
+from wbc_controller.core.arrays import Array, Indices, Mask
+from wbc_controller.core.kernels import allocating_kernel, kernel, multiply_row
 from wbc_controller.qp.problem import Problem
 
 _RANK_TOLERANCE, _SOUND_REMAINDER = 1e-9, 0.02
@@ -60,7 +60,7 @@ def reduce_problem(problem: Problem, kept: Mask) -> ReducedProblem:
 
 def add_slack(reduced: ReducedProblem, problem: Problem) -> ReducedProblem:
     """Give each row that may yield a costly variable of its own, which shifts its bounds."""
-    shifts = np.eye(len(problem.may_yield))[:, problem.may_yield]
+    shifts = np.eye(len(problem.is_soft))[:, problem.is_soft]
     count = shifts.shape[1]
     weight = _SLACK_WEIGHT * problem.costs.weight.max(initial=problem.regularization.max())
     return reduced._replace(

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbc_controller.arrays import Array, Mask
-from wbc_controller.kernels import kernel, multiply_row, sum_squares
+from wbc_controller.core.arrays import Array, Mask
+from wbc_controller.core.kernels import kernel, multiply_row, sum_squares
 from wbc_controller.qp.backends import Backend, find_backend
+from wbc_controller.qp.equality_qp import solve_equality_qp
 from wbc_controller.qp.problem import EqualityRows, InequalityRows, Problem
 from wbc_controller.qp.reduction import ReducedProblem, add_slack, reduce_problem
-from wbc_controller.qp.unbounded import solve_unbounded
 
 CONSTRAINT_TOLERANCE = 1e-3
 """How far an accepted answer may break a constraint, in that row's own unit."""
@@ -52,18 +52,18 @@ class SolverChain:
         self._backends = {name: find_backend(name) for name in names}
         # To the others, a second attempt would cost more than the rows that they are spared.
         self._warm_backend = self._backends["daqp"] if names[0] == "daqp" else None
-        self._all_rows = np.ones(len(problem.may_yield), dtype=bool)
+        self._all_rows = np.ones(len(problem.is_soft), dtype=bool)
         self._binding, self._binding_count = ~self._all_rows, 0
         self._failed_in_a_row = 0
 
     def solve(self) -> Solution:
         """Return the optimum, or what each solver had to say."""
         solution = self._solve_under_independent_equalities()
-        rows, may_yield = self._problem.equalities, self._problem.equality_may_yield
-        if solution.variables is None or not len(may_yield):
+        rows, is_soft = self._problem.equalities, self._problem.is_soft_equality
+        if solution.variables is None or not len(is_soft):
             return solution
         is_broken, has_yielded = _check_equalities(
-            solution.variables, rows.matrix, rows.target, may_yield
+            solution.variables, rows.matrix, rows.target, is_soft
         )
         if is_broken:
             return Solution(None, CONTRADICTION)
@@ -97,7 +97,7 @@ class SolverChain:
 
     def _solve_under_binding_rows(self, backend: Backend) -> Array | None:
         if not self._binding_count:  # A solver would take several times as long to set itself up.
-            return solve_unbounded(self._problem)
+            return solve_equality_qp(self._problem)
         reduced = reduce_problem(self._problem, self._binding)
         answer = _ask(backend, reduced)
         return None if isinstance(answer, str) else reduced.expand(answer)
@@ -105,7 +105,7 @@ class SolverChain:
     def _solve_cold(self, backend: Backend, reduced: ReducedProblem) -> Solution:
         """Solve under all rows or, failing that, let those yield that may."""
         solution = _solve_and_verify(backend, reduced)
-        if solution.variables is None and self._problem.may_yield.any():
+        if solution.variables is None and self._problem.is_soft.any():
             relaxed = _solve_and_verify(backend, add_slack(reduced, self._problem))
             if relaxed.variables is not None:
                 solution = relaxed._replace(is_relaxed=True)
@@ -147,15 +147,15 @@ def _solve_and_verify(backend: Backend, problem: ReducedProblem) -> Solution:
 
 @kernel
 def _check_equalities(
-    variables: Array, matrix: Array, target: Array, may_yield: Mask
+    variables: Array, matrix: Array, target: Array, is_soft: Mask
 ) -> tuple[bool, bool]:
     """Return whether x breaks a firm row, and one that may yield. Dependent rows were dropped."""
     is_broken = has_yielded = False
     tolerance = CONSTRAINT_TOLERANCE + _ROUNDING * math.sqrt(sum_squares(variables))
     for row in range(len(matrix)):
         if abs(multiply_row(matrix, row, variables) - target[row]) > tolerance:
-            has_yielded |= may_yield[row]
-            is_broken |= not may_yield[row]
+            has_yielded |= is_soft[row]
+            is_broken |= not is_soft[row]
     return is_broken, has_yielded
 
 

@@ -3,14 +3,14 @@
 import math
 from typing import TYPE_CHECKING
 
-from wbc_controller.collisions import CloudSettings, Sighting, Surroundings
-from wbc_controller.collisions.bodies import Body
-from wbc_controller.collisions.surroundings import list_known
 from wbc_controller.constraints import Dynamics
 from wbc_controller.controllers import CONTROLLERS, Controller
-from wbc_controller.errors import InputError, located
+from wbc_controller.core.errors import InputError, located
 from wbc_controller.estimation import BaseEstimator
 from wbc_controller.model import RobotModel, RobotState
+from wbc_controller.model.collisions import CloudSettings, CollisionWorld, ObstacleSet
+from wbc_controller.model.collisions.bodies import Body
+from wbc_controller.model.collisions.world import list_known
 from wbc_controller.qp import solvers
 from wbc_controller.scenario.planning import build_plan
 from wbc_controller.scenario.schema import Scenario
@@ -25,7 +25,7 @@ from wbc_controller.simulation.solids import add_payloads
 from wbc_controller.tasks import TASKS, TaskSet
 
 if TYPE_CHECKING:
-    from wbc_controller.collisions.perception import Perception
+    from wbc_controller.estimation.obstacles import ObstacleDetector
 
 
 def build_model(scenario: Scenario) -> RobotModel:
@@ -42,7 +42,7 @@ def build_task_set(scenario: Scenario) -> TaskSet:
     """Load the robot with its contacts and tasks."""
     dynamics, scene, tasks = build_dynamics(scenario), scenario.scene, {}
     if scenario.collisions is not None:
-        dynamics.surroundings = Surroundings(
+        dynamics.collision_world = CollisionWorld(
             scenario.collisions, dynamics.model, scene.robot_shapes, scene.objects
         )
     for name, settings in scenario.tasks.items():
@@ -57,9 +57,9 @@ def build_controller(scenario: Scenario) -> Controller:
     controller = CONTROLLERS.create(scenario.controller, task_set)
     # Have the kernels compiled or loaded, those of a later limit or touchdown included.
     solvers.load_kernels()
-    controller.see(Sighting(0.0, []))
+    controller.see(ObstacleSet(0.0, []))
     controller.step(controller.model.start, task_set.make_holding_references())
-    controller.see(Sighting(-math.inf, []))
+    controller.see(ObstacleSet(-math.inf, []))
     for contact in task_set.dynamics.contacts.values():
         contact.engage(True)
         contact.update()
@@ -82,8 +82,8 @@ def retune_controller(controller: Controller, scenario: Scenario) -> None:
         contact.retune(scenario.contacts[name])
     for name, task in tasks.items():
         task.settings = scenario.tasks[name]
-    if dynamics.surroundings is not None and scenario.collisions is not None:
-        dynamics.surroundings.settings = scenario.collisions
+    if dynamics.collision_world is not None and scenario.collisions is not None:
+        dynamics.collision_world.settings = scenario.collisions
     controller.retune(scenario.controller)
 
 
@@ -99,13 +99,13 @@ def build_estimator(scenario: Scenario) -> BaseEstimator:
     return BaseEstimator(scenario.estimation.imu, build_dynamics(scenario))
 
 
-def build_perception(scenario: Scenario) -> "Perception":
+def build_obstacle_detector(scenario: Scenario) -> "ObstacleDetector":
     """Build what finds obstacles in a point cloud."""
-    from wbc_controller.collisions.perception import Perception  # It needs much of SciPy.
+    from wbc_controller.estimation.obstacles import ObstacleDetector  # It needs much of SciPy.
 
     (cloud, names), scene = _require_cloud(scenario), scenario.scene
     known = [Body.of(scene.objects[name]) for name in names]
-    return Perception(cloud, build_model(scenario), scene.robot_shapes, known)
+    return ObstacleDetector(cloud, build_model(scenario), scene.robot_shapes, known)
 
 
 def build_camera(scenario: Scenario) -> Camera:

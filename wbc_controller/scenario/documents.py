@@ -8,8 +8,8 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
-from wbc_controller.errors import InputError, located, quote, unknown_name
-from wbc_controller.files import PACKAGE_NAME, anchor_location, find_package
+from wbc_controller.core.errors import InputError, located, quote, unknown_name
+from wbc_controller.core.files import PACKAGE_NAME, anchor_location, find_package
 from wbc_controller.scenario.origin import STUDY_FILE, Origin, read_stored_scenario
 from wbc_controller.scenario.paths import flatten, set_value
 from wbc_controller.scenario.yaml_files import find_lines, read_yaml

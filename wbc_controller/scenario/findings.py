@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wbc_controller.collisions import Surroundings
 from wbc_controller.constraints import Dynamics
 from wbc_controller.controllers import CONTROLLERS, QpController
-from wbc_controller.errors import join_names
+from wbc_controller.core.errors import join_names
 from wbc_controller.model import RobotModel
+from wbc_controller.model.collisions import CollisionWorld
+from wbc_controller.model.findings import Findings, describe_warnings
 from wbc_controller.model.urdf import Description
-from wbc_controller.model.urdf.findings import Findings, describe_warnings
 from wbc_controller.model.urdf.geometry import list_geometries
 from wbc_controller.model.urdf.joints import NO_ROOM
 from wbc_controller.scenario.footing import doubt_footing
@@ -49,7 +49,7 @@ def find_robot_warnings(model: RobotModel) -> list[str]:
 
 def find_mesh_warnings(description: Description) -> list[str]:
     """Return what keeps a robot from being drawn. It reads every mesh, which takes seconds."""
-    from wbc_controller.meshes import load_meshes  # No node needs the mesh library.
+    from wbc_controller.model.meshes import load_meshes  # No node needs the mesh library.
 
     findings = Findings()
     list(load_meshes(description, "visual", findings))
@@ -64,8 +64,8 @@ def find_warnings(scenario: Scenario, dynamics: Dynamics) -> list[str]:
         warnings.append("contacts: the base is floating, but no contact is active at the start")
     if scenario.robot.floating and not scenario.episode.fall:
         warnings.append("episode.fall: the base is floating, but nothing counts as a fall")
-    if dynamics.surroundings is not None:
-        doubts = _doubt_collisions(scenario, dynamics.surroundings)
+    if dynamics.collision_world is not None:
+        doubts = _doubt_collisions(scenario, dynamics.collision_world)
         warnings += [f"collisions: {doubt}" for doubt in doubts]
     return warnings + list(doubt_footing(dynamics, scenario.scene))
 
@@ -81,15 +81,15 @@ def _doubt_control(scenario: Scenario, model: RobotModel) -> Iterator[str]:
         yield f"controller.type: {law} is no QP, so it does not keep the passive joints' limits"
 
 
-def _doubt_collisions(scenario: Scenario, surroundings: Surroundings) -> Iterator[str]:
-    clearance = surroundings.settings.clearance
-    if pairs := [" with ".join(pair) for pair in surroundings.touching]:
+def _doubt_collisions(scenario: Scenario, collision_world: CollisionWorld) -> Iterator[str]:
+    clearance = collision_world.settings.clearance
+    if pairs := [" with ".join(pair) for pair in collision_world.touching]:
         yield f"these touch at the start, so they are not watched: {join_names(pairs)}"
-    if clearance and (gaps := surroundings.find_gaps(clearance)):
+    if clearance and (gaps := collision_world.find_gaps(clearance)):
         pairs = [f"{gap.part.name} with {gap.other}" for gap in gaps]
         yield f"these start within the clearance, so they keep half their gap: {join_names(pairs)}"
-    unknown = [name for name in scenario.scene.objects if name not in surroundings.objects]
-    if unknown and surroundings.settings.objects is None and not scenario.cloud:
+    unknown = [name for name in scenario.scene.objects if name not in collision_world.objects]
+    if unknown and collision_world.settings.objects is None and not scenario.cloud:
         yield f"these move, so they are not avoided without a cloud: {join_names(unknown)}"
     if not (clearance or any(isinstance(t, AvoidanceSettings) for t in scenario.tasks.values())):
         yield "has no effect without a clearance or an avoidance task"

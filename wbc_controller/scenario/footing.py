@@ -7,9 +7,9 @@ import coal
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.collisions.bodies import Body
 from wbc_controller.constraints import Dynamics
-from wbc_controller.constraints.contacts import UnilateralContact
+from wbc_controller.model.collisions.bodies import Body
+from wbc_controller.model.contacts import UnilateralContact
 from wbc_controller.simulation import SceneSettings
 
 _MAX_DEPTH, _MAX_GAP = 0.002, 0.005

@@ -10,18 +10,18 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from wbc_controller.errors import MAX_FAULTS, InputError, located, quote, unknown_name
-from wbc_controller.scenario.blame import written_in
+from wbc_controller.core.errors import MAX_FAULTS, InputError, located, quote, unknown_name
+from wbc_controller.core.settings import Settings
 from wbc_controller.scenario.documents import (
     anchor_files,
     find_origin,
     find_scenario,
     read_document,
 )
+from wbc_controller.scenario.fault_sources import written_in
 from wbc_controller.scenario.overrides import Source, find_source
 from wbc_controller.scenario.paths import flatten, get_value, set_value
 from wbc_controller.scenario.schema import Scenario
-from wbc_controller.settings import Settings
 
 AnyScenario = TypeVar("AnyScenario", bound=Scenario)
 AnySettings = TypeVar("AnySettings", bound=Settings)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from wbc_controller.errors import InputError
-from wbc_controller.files import read_text
+from wbc_controller.core.errors import InputError
+from wbc_controller.core.files import read_text
 
 STUDY_FILE = "study.json"
 MAX_STUDY_BYTES = 16 * 2**20

@@ -4,17 +4,17 @@ import logging
 from collections.abc import Mapping
 from functools import cache
 
-from wbc_controller.errors import InputError, located, unknown_name
-from wbc_controller.files import resolve_location
+from wbc_controller.core.errors import InputError, located, unknown_name
+from wbc_controller.core.files import resolve_location
 from wbc_controller.scenario.schema import Scenario
 from wbc_controller.servoing import Plan
 from wbc_controller.tasks import TaskSettings
 from wbc_controller.tasks.frame import FrameSettings
-from wbc_controller.taught import Reproduction, load_taught
-from wbc_controller.taught.model import SEEN_FROM
-from wbc_controller.taught.reproduction import compute_reproduction
 from wbc_controller.trajectories import TrajectorySettings
-from wbc_controller.trajectories.taught import TaughtTrajectorySettings
+from wbc_controller.trajectories.reproduced import TaughtTrajectorySettings
+from wbc_controller.trajectories.taught import Reproduction, load_taught
+from wbc_controller.trajectories.taught.model import SEEN_FROM
+from wbc_controller.trajectories.taught.reproduction import compute_reproduction
 
 
 def build_plan(scenario: Scenario) -> Plan:

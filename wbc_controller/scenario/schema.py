@@ -5,24 +5,25 @@ from typing import Any, Self
 
 from pydantic import PrivateAttr, model_validator
 
-from wbc_controller.collisions import CloudSettings, CollisionSettings
-from wbc_controller.constraints.contacts import AnyContact
-from wbc_controller.controllers import CONTROLLERS, AnyController, GuardSettings, QpController
-from wbc_controller.errors import InputError, quote
+from wbc_controller.controllers import CONTROLLERS, AnyController, QpController
+from wbc_controller.core.errors import InputError, quote
+from wbc_controller.core.files import resolve_location
+from wbc_controller.core.settings import Name, Settings, setting
+from wbc_controller.drivers.settings import HardwareSettings
 from wbc_controller.estimation import EstimationSettings
-from wbc_controller.files import resolve_location
-from wbc_controller.hardware import HardwareSettings
 from wbc_controller.model import RobotSettings, StartSettings
+from wbc_controller.model.collisions import CloudSettings, CollisionSettings
+from wbc_controller.model.contacts import AnyContact
+from wbc_controller.safety.checks import GuardSettings
 from wbc_controller.scenario.origin import Origin
 from wbc_controller.scenario.paths import flatten
 from wbc_controller.servoing import CONDITIONS, AnyCondition, PhaseSettings, ServoingSettings
 from wbc_controller.servoing.conditions import GoalErrorSettings
-from wbc_controller.settings import Name, Settings, setting
 from wbc_controller.simulation import SceneSettings, SimulationSettings
 from wbc_controller.tasks import TASKS, AnyTask
 from wbc_controller.tasks.repulsive import RepulsiveSettings
-from wbc_controller.taught import TaughtSettings
-from wbc_controller.taught.model import read_model_text
+from wbc_controller.trajectories.taught import TaughtSettings
+from wbc_controller.trajectories.taught.model import read_model_text
 
 SCENARIO_VERSION = 1
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import yaml
 
-from wbc_controller.errors import InputError, located, quote
-from wbc_controller.files import read_text
+from wbc_controller.core.errors import InputError, located, quote
+from wbc_controller.core.files import read_text
 
 MAX_YAML_BYTES = 2**20
 MAX_DEPTH = 32

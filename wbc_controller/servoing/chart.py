@@ -5,13 +5,13 @@ import math
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.arrays import Array
-from wbc_controller.errors import located
-from wbc_controller.rotations import from_rotation_vector
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import located
+from wbc_controller.core.rotations import from_rotation_vector
 from wbc_controller.tasks import Task
 from wbc_controller.tasks.rotation_axes import measure_twist, restrict_turn
-from wbc_controller.taught.reproduction import unwrap
 from wbc_controller.trajectories import Sample, TrajectorySettings
+from wbc_controller.trajectories.taught.reproduction import unwrap
 
 _HALF_TURN = math.pi + 1e-9
 _STEEPEST_PITCH = 1.35

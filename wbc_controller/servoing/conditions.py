@@ -9,10 +9,10 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import BeforeValidator, SerializeAsAny, model_validator
 
-from wbc_controller.constraints.contacts import NORMAL
-from wbc_controller.errors import InputError
+from wbc_controller.core.errors import InputError
+from wbc_controller.core.settings import Catalog, Configurable, Direction, TypedSettings, setting
+from wbc_controller.model.contacts import NORMAL
 from wbc_controller.servoing.motion import Motion
-from wbc_controller.settings import Catalog, Configurable, Direction, TypedSettings, setting
 from wbc_controller.tasks import MotionTask, TaskSet
 
 TIME_TOLERANCE = 1e-9

@@ -1,7 +1,7 @@
 """The `servoing` and `phases` sections of a scenario."""
 
+from wbc_controller.core.settings import Settings, setting
 from wbc_controller.servoing.conditions import AnyCondition
-from wbc_controller.settings import Settings, setting
 from wbc_controller.trajectories import AnyTrajectory
 
 

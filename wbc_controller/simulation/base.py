@@ -6,8 +6,8 @@ from collections import deque
 from collections.abc import Callable
 from typing import ClassVar, NamedTuple
 
-from wbc_controller.arrays import Array
 from wbc_controller.constraints import Dynamics
+from wbc_controller.core.arrays import Array
 from wbc_controller.model import RobotModel, RobotState
 from wbc_controller.simulation.drives import Drives
 from wbc_controller.simulation.sensors import Sensors

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from wbc_controller.arrays import Array
-from wbc_controller.collisions import CloudSettings
-from wbc_controller.collisions.bodies import Body
-from wbc_controller.collisions.parts import list_parts
+from wbc_controller.core.arrays import Array
 from wbc_controller.model import RobotModel, RobotState
+from wbc_controller.model.collisions import CloudSettings
+from wbc_controller.model.collisions.bodies import Body
+from wbc_controller.model.collisions.parts import list_parts
 from wbc_controller.model.links import WORLD
-from wbc_controller.shapes import RobotShape, SceneObject
+from wbc_controller.model.shapes import RobotShape, SceneObject
 
 _MAX_SAMPLES = 50_000
 _ROBOT_SPACING = 2

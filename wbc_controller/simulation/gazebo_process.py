@@ -17,9 +17,9 @@ from pathlib import Path
 
 import numpy as np
 
-from wbc_controller.arrays import Array
-from wbc_controller.errors import SOFTWARE_FAULT, InputError, SimulationError
-from wbc_controller.processes import end_child, start_child
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import SOFTWARE_FAULT, InputError, SimulationError
+from wbc_controller.core.processes import end_child, start_child
 
 PYTHON_VARIABLE = "TCFM_GAZEBO_PYTHON"
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.arrays import Array
-from wbc_controller.errors import SimulationError
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import SimulationError
 from wbc_controller.model import RobotState
 from wbc_controller.simulation.base import Rig, Simulator
 from wbc_controller.simulation.gazebo_process import Gazebo, make_environment

@@ -11,11 +11,11 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.constraints.contacts import BilateralContact
 from wbc_controller.model import RobotModel
+from wbc_controller.model.contacts import BilateralContact
+from wbc_controller.model.shapes import Shape
 from wbc_controller.model.urdf.geometry import list_geometries
 from wbc_controller.model.urdf.inertias import MIN_MASS, MIN_MOMENT
-from wbc_controller.shapes import Shape
 from wbc_controller.simulation.base import Rig
 from wbc_controller.simulation.solids import HIDDEN, list_late_objects, list_solids
 

@@ -5,13 +5,13 @@ from operator import itemgetter
 import mujoco
 import numpy as np
 
-from wbc_controller.arrays import Array
-from wbc_controller.constraints.contacts import BilateralContact
-from wbc_controller.errors import SimulationError
-from wbc_controller.kernels import add, cross, get_triple, kernel, set_triple
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import SimulationError
+from wbc_controller.core.kernels import add, cross, get_triple, kernel, set_triple
+from wbc_controller.core.rotations import get_quaternion, invert, rotate
 from wbc_controller.model import RobotState
+from wbc_controller.model.contacts import BilateralContact
 from wbc_controller.model.loops import LoopTerms
-from wbc_controller.rotations import get_quaternion, invert, rotate
 from wbc_controller.simulation.base import Rig, Simulator
 from wbc_controller.simulation.mujoco_world import build_world
 from wbc_controller.simulation.solids import compute_force

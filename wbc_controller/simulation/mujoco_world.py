@@ -10,12 +10,12 @@ import mujoco
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.constraints.contacts import BilateralContact
-from wbc_controller.errors import InputError
+from wbc_controller.core.errors import InputError
 from wbc_controller.model import RobotModel
+from wbc_controller.model.contacts import BilateralContact
 from wbc_controller.model.loops.paths import Cut
+from wbc_controller.model.shapes import Shape
 from wbc_controller.model.urdf.inertias import MIN_MASS, MIN_MOMENT
-from wbc_controller.shapes import Shape
 from wbc_controller.simulation.base import Rig
 from wbc_controller.simulation.settings import SceneSettings
 from wbc_controller.simulation.solids import HIDDEN, list_late_objects, list_solids

@@ -4,9 +4,9 @@ from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
-from wbc_controller.errors import InputError
-from wbc_controller.settings import Name, Settings, Vector3, setting
-from wbc_controller.shapes import RobotShape, SceneObject
+from wbc_controller.core.errors import InputError
+from wbc_controller.core.settings import Name, Settings, Vector3, setting
+from wbc_controller.model.shapes import RobotShape, SceneObject
 
 MAX_DELAY = 1.0
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.arrays import Array
 from wbc_controller.constraints import Dynamics
-from wbc_controller.constraints.contacts import UnilateralContact
-from wbc_controller.errors import located
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import located
 from wbc_controller.model import Frame, RobotModel
+from wbc_controller.model.contacts import UnilateralContact
 from wbc_controller.model.settings import Placement
-from wbc_controller.shapes import SceneObject, Shape
+from wbc_controller.model.shapes import SceneObject, Shape
 from wbc_controller.simulation.settings import ForceSettings, SceneSettings
 
 HIDDEN = np.array([0.0, 0.0, -1000.0])

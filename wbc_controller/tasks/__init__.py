@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, SerializeAsAny
 
-from wbc_controller.settings import Catalog
+from wbc_controller.core.settings import Catalog
 from wbc_controller.tasks.avoidance import AvoidanceTask
 from wbc_controller.tasks.base import Task, TaskSettings
 from wbc_controller.tasks.com import ComTask

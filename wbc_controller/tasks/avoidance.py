@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from wbc_controller.arrays import Array
-from wbc_controller.collisions import Gap
-from wbc_controller.collisions.parts import match_names
-from wbc_controller.errors import InputError, located
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import InputError, located
+from wbc_controller.core.settings import setting
 from wbc_controller.model import RobotState
-from wbc_controller.settings import setting
+from wbc_controller.model.collisions import Gap
+from wbc_controller.model.collisions.parts import match_names
 from wbc_controller.tasks.repulsive import DISTANCE, FAR, Gaps, RepulsiveSettings, RepulsiveTask
 from wbc_controller.tasks.space import Space
 
@@ -27,10 +27,10 @@ class AvoidanceTask(RepulsiveTask):
 
     def set_up(self) -> Space:
         """Find the parts."""
-        if self.dynamics.surroundings is None:
+        if self.dynamics.collision_world is None:
             raise InputError("needs a `collisions` section, if only an empty one", key="type")
-        self._surroundings = self.dynamics.surroundings
-        names = [part.name for part in self._surroundings.parts if part.frame.joint]
+        self._collision_world = self.dynamics.collision_world
+        names = [part.name for part in self._collision_world.parts if part.frame.joint]
         with located("parts"):
             self._parts = match_names(self.settings.parts, names, "part")
         return DISTANCE
@@ -61,7 +61,7 @@ class AvoidanceTask(RepulsiveTask):
 
     def _find_nearest(self, reach: float) -> dict[str, Gap]:
         nearest: dict[str, Gap] = {}
-        for gap in self._surroundings.find_gaps(reach, self._parts):
+        for gap in self._collision_world.find_gaps(reach, self._parts):
             for part in (gap.part, gap.other_part):
                 if part is not None and part.name in self._parts:
                     nearest.setdefault(part.name, gap)

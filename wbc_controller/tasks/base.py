@@ -7,13 +7,13 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from wbc_controller.arrays import Array
 from wbc_controller.constraints import Dynamics
-from wbc_controller.errors import InputError, unknown_name
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import InputError, unknown_name
+from wbc_controller.core.ramps import WeightRamp
+from wbc_controller.core.settings import MAX_WEIGHT, Configurable, TypedSettings, setting
 from wbc_controller.qp import CostRows
-from wbc_controller.ramp import WeightRamp
-from wbc_controller.references import Reference
-from wbc_controller.settings import MAX_WEIGHT, Configurable, TypedSettings, setting
+from wbc_controller.tasks.references import Reference
 from wbc_controller.tasks.rotation_axes import restrict_turn, turn_to_nearest
 from wbc_controller.tasks.space import Space
 from wbc_controller.trajectories import AnyTrajectory, PrioritySettings
@@ -152,7 +152,7 @@ class Task(Configurable, ABC):
             offset[-3:], _ = restrict_turn(tuple(offset[-3:]), tuple(self._is_on[-3:]))
         return (offset * self._is_on)[self.axes]
 
-    def compute_sacrifice(self, variables: Array) -> float:
+    def compute_steady_state_error(self, variables: Array) -> float:
         """Return the error that the QP's solution x would leave in the end, if it stayed so."""
         residuals = (self.rows.matrix @ variables - self.rows.target)[self.rows.weight > 0]
         return math.hypot(*residuals.tolist()) / self.stiffness

@@ -4,11 +4,11 @@ from abc import abstractmethod
 
 import numpy as np
 
-from wbc_controller.arrays import Array
 from wbc_controller.constraints import Dynamics
-from wbc_controller.references import Reference
-from wbc_controller.settings import setting
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.settings import setting
 from wbc_controller.tasks.base import Task, TaskSettings
+from wbc_controller.tasks.references import Reference
 
 
 class EffortSettings(TaskSettings):

@@ -1,9 +1,9 @@
 """The position, orientation or pose of a frame."""
 
-from wbc_controller.errors import InputError, located
+from wbc_controller.core.errors import InputError, located
+from wbc_controller.core.settings import setting
 from wbc_controller.model import Frame
 from wbc_controller.model.settings import Place, Placement
-from wbc_controller.settings import setting
 from wbc_controller.tasks.motion import MotionSettings, MotionTask
 from wbc_controller.tasks.space import ORIENTATION, POSE, POSITION, Space
 

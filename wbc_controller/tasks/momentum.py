@@ -1,9 +1,9 @@
 """Centroidal momentum."""
 
-from wbc_controller.arrays import Array
-from wbc_controller.references import Reference
-from wbc_controller.settings import setting
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.settings import setting
 from wbc_controller.tasks.base import Task, TaskSettings
+from wbc_controller.tasks.references import Reference
 from wbc_controller.tasks.space import SPATIAL_VECTOR, Space
 
 

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from wbc_controller.arrays import Array, Indices
 from wbc_controller.constraints import Dynamics
-from wbc_controller.kernels import clip, kernel, multiply_row
+from wbc_controller.core.arrays import Array, Indices
+from wbc_controller.core.kernels import clip, kernel, multiply_row
+from wbc_controller.core.settings import setting
 from wbc_controller.model import Kinematics
-from wbc_controller.references import Reference
-from wbc_controller.settings import setting
 from wbc_controller.tasks.base import Task, TaskSettings
+from wbc_controller.tasks.references import Reference
 from wbc_controller.tasks.space import POSE, POSITION, write_offset
 
 

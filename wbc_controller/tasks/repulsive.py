@@ -6,11 +6,11 @@ from typing import NamedTuple, Self
 import numpy as np
 from pydantic import model_validator
 
-from wbc_controller.arrays import Array
-from wbc_controller.errors import InputError
-from wbc_controller.references import Reference
-from wbc_controller.settings import setting
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import InputError
+from wbc_controller.core.settings import setting
 from wbc_controller.tasks.base import Task, TaskSettings
+from wbc_controller.tasks.references import Reference
 from wbc_controller.tasks.space import Space
 
 DISTANCE = Space(("distance",))

@@ -2,9 +2,9 @@
 
 import math
 
-from wbc_controller.arrays import Array
-from wbc_controller.kernels import Triple, dot, get_triple, kernel, scale, set_triple
-from wbc_controller.rotations import (
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.kernels import Triple, dot, get_triple, kernel, scale, set_triple
+from wbc_controller.core.rotations import (
     Quaternion,
     compose,
     from_rotation_vector,

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.arrays import Array
-from wbc_controller.errors import InputError
-from wbc_controller.kernels import add, get_triple, kernel, scale, set_triple
-from wbc_controller.rotations import (
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import InputError
+from wbc_controller.core.kernels import add, get_triple, kernel, scale, set_triple
+from wbc_controller.core.rotations import (
     compose,
     from_rotation_vector,
     get_quaternion,

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from wbc_controller.constraints import Dynamics
-from wbc_controller.errors import unknown_name
-from wbc_controller.references import Reference, References
+from wbc_controller.core.errors import unknown_name
 from wbc_controller.tasks.base import Task
 from wbc_controller.tasks.motion import MotionTask
+from wbc_controller.tasks.references import Reference, References
 from wbc_controller.tasks.space import POSE, POSITION
 
 

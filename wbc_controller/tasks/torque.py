@@ -1,9 +1,9 @@
 """Joint torques."""
 
-from wbc_controller.arrays import Array
-from wbc_controller.references import Reference
+from wbc_controller.core.arrays import Array
 from wbc_controller.tasks.effort import EffortSettings, EffortTask
 from wbc_controller.tasks.joint_selection import JointSelection
+from wbc_controller.tasks.references import Reference
 from wbc_controller.tasks.space import Space
 
 

@@ -1,10 +1,10 @@
 """The load on a contact."""
 
-from wbc_controller.arrays import Array
 from wbc_controller.constraints import Dynamics
-from wbc_controller.references import Reference
-from wbc_controller.settings import setting
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.settings import setting
 from wbc_controller.tasks.effort import EffortSettings, EffortTask
+from wbc_controller.tasks.references import Reference
 from wbc_controller.tasks.space import SPATIAL_VECTOR, Space
 
 

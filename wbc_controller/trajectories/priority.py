@@ -6,9 +6,9 @@ from typing import Annotated
 
 from pydantic import Field
 
-from wbc_controller.bases import MAX_KERNELS
-from wbc_controller.settings import Settings, setting
+from wbc_controller.core.settings import Settings, setting
 from wbc_controller.trajectories.minimum_jerk import compute_progress
+from wbc_controller.trajectories.radial_basis import MAX_KERNELS
 
 _WIDTH = 0.5
 """Of a kernel, as a share of the distance between two."""

@@ -12,11 +12,11 @@ import numpy as np
 import scipy
 from pydantic import Field, NonNegativeInt, model_validator
 
-from wbc_controller.arrays import Array
-from wbc_controller.bases import MAX_KERNELS, compute_shares, fill_weights
-from wbc_controller.errors import InputError
-from wbc_controller.settings import setting
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import InputError
+from wbc_controller.core.settings import setting
 from wbc_controller.trajectories.base import Sample, Trajectory
+from wbc_controller.trajectories.radial_basis import MAX_KERNELS, compute_shares, fill_weights
 from wbc_controller.trajectories.timed import TimedSettings
 
 _WIDTH = 0.75

@@ -4,8 +4,8 @@ from bisect import bisect_right
 
 import numpy as np
 
-from wbc_controller.arrays import Array
-from wbc_controller.settings import setting
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.settings import setting
 from wbc_controller.trajectories.base import Sample, Trajectory, TrajectorySettings
 from wbc_controller.trajectories.blended_path import blend_corners
 

@@ -6,12 +6,12 @@ import pinocchio as pin
 from tcfm_learner.costs.constraints.base import ConstraintSettings, EpisodeConstraint
 from tcfm_learner.rollouts import Rollout
 from wbc_controller import InputError, RobotState, Scenario
-from wbc_controller.arrays import Array
-from wbc_controller.collisions.bodies import Body
-from wbc_controller.collisions.parts import Part, list_parts, match_names
-from wbc_controller.errors import located, unknown_name
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import located, unknown_name
+from wbc_controller.core.settings import setting
+from wbc_controller.model.collisions.bodies import Body
+from wbc_controller.model.collisions.parts import Part, list_parts, match_names
 from wbc_controller.scenario import build_model
-from wbc_controller.settings import setting
 
 
 class ClearanceSettings(ConstraintSettings):

@@ -8,10 +8,10 @@ import numpy as np
 from tcfm_learner.costs.constraints.base import ConstraintSettings, EpisodeConstraint
 from tcfm_learner.rollouts import Rollout
 from wbc_controller import InputError, Scenario
-from wbc_controller.arrays import Array
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.settings import setting
 from wbc_controller.model.joints import JointData
 from wbc_controller.scenario import build_model
-from wbc_controller.settings import setting
 from wbc_controller.tasks.joint_selection import JointSelection
 
 

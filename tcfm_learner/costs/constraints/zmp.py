@@ -8,10 +8,10 @@ from pydantic import Field, model_validator
 from tcfm_learner.costs.constraints.base import ConstraintSettings, EpisodeConstraint
 from tcfm_learner.rollouts import Rollout
 from wbc_controller import InputError, Scenario
-from wbc_controller.arrays import Array
-from wbc_controller.constraints.contacts.support import compute_margins
-from wbc_controller.errors import unknown_name
-from wbc_controller.settings import setting
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import unknown_name
+from wbc_controller.core.settings import setting
+from wbc_controller.model.contacts.support import compute_margins
 
 Point = Annotated[list[float], Field(min_length=2, max_length=2)]
 
@@ -56,7 +56,7 @@ class ZeroMomentPoint(EpisodeConstraint):
 
     def trace(self, rollout: Rollout) -> dict[str, Array]:
         """Return the point's distance from the region's edge."""
-        settings, points = self.settings, rollout.compute_pressure_centre()
+        settings, points = self.settings, rollout.compute_centre_of_pressure()
         if settings.lower is None or settings.upper is None:
             depths = rollout.compute_margins(points)
         else:

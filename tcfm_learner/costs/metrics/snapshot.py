@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wbc_controller import Controller, InputError
-from wbc_controller.arrays import Array
 from wbc_controller.controllers import QpController
-from wbc_controller.errors import located, quote, unknown_name
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import located, quote, unknown_name
 from wbc_controller.qp import CostRows, EqualityRows, InequalityRows, Problem, Rows, make_solver
 from wbc_controller.qp.reduction import solve_equalities
 from wbc_controller.qp.solvers import CONTRADICTION

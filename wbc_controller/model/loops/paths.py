@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.arrays import Array, Indices
-from wbc_controller.kernels import Triple, add, cross, get_triple, kernel, scale, set_triple
-from wbc_controller.rotations import compose, from_rotation_vector, get_quaternion, rotate
+from wbc_controller.core.arrays import Array, Indices
+from wbc_controller.core.kernels import Triple, add, cross, get_triple, kernel, scale, set_triple
+from wbc_controller.core.rotations import compose, from_rotation_vector, get_quaternion, rotate
 
 _SHIFT, _TURN, _SLIDING_AXIS, _TURNING_AXIS = 0, 3, 7, 10
 """Where those begin in a step: a fixed pose, and then a joint, one of whose two axes is zero."""

@@ -9,11 +9,11 @@ from functools import partial
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.arrays import Array, Indices
-from wbc_controller.kernels import allocating_kernel, kernel
+from wbc_controller.core.arrays import Array, Indices
+from wbc_controller.core.kernels import allocating_kernel, kernel
+from wbc_controller.model.dynamics import Terms, TreeTerms
 from wbc_controller.model.kinematics import Frame, Kinematics
 from wbc_controller.model.loops.closure import Closure
-from wbc_controller.model.terms import Terms, TreeTerms
 
 
 class LoopTerms(Terms):

@@ -8,7 +8,7 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from wbc_controller.errors import InputError, quote
+from wbc_controller.core.errors import InputError, quote
 
 MAX_MAGNITUDE = 1e9
 """No robot's length, mass or inertia comes near it."""

@@ -11,11 +11,11 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.errors import InputError, quote, unknown_name
-from wbc_controller.files import list_ancestors, resolve_location
+from wbc_controller.core.errors import InputError, quote, unknown_name
+from wbc_controller.core.files import list_ancestors, resolve_location
+from wbc_controller.model.findings import Findings
 from wbc_controller.model.urdf.attributes import REQUIRED, read_numbers, read_origin
-from wbc_controller.model.urdf.description import Description
-from wbc_controller.model.urdf.findings import Findings
+from wbc_controller.model.urdf.reading import Description
 
 Purpose = Literal["visual", "collision"]
 

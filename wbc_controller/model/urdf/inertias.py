@@ -6,10 +6,10 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from wbc_controller.arrays import Array
-from wbc_controller.errors import InputError
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import InputError
+from wbc_controller.model.findings import Findings
 from wbc_controller.model.urdf.attributes import REQUIRED, read_numbers, read_origin, write_numbers
-from wbc_controller.model.urdf.findings import Findings
 from wbc_controller.model.urdf.structure import get_end
 
 MIN_MASS, MIN_MOMENT = 1e-6, 1e-10

@@ -5,14 +5,14 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from wbc_controller.errors import InputError, unknown_name
+from wbc_controller.core.errors import InputError, unknown_name
+from wbc_controller.model.findings import Findings
 from wbc_controller.model.urdf.attributes import (
     read_limit,
     read_numbers,
     read_origin,
     write_numbers,
 )
-from wbc_controller.model.urdf.findings import Findings
 
 PLACEHOLDER_EFFORT, PLACEHOLDER_VELOCITY = 1e4, 1e3
 """A limit this high, in N m or rad/s, was written for want of a real one."""

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from wbc_controller.errors import InputError, quote
-from wbc_controller.files import find_package
+from wbc_controller.core.errors import InputError, quote
+from wbc_controller.core.files import find_package
 from wbc_controller.model.urdf.xml_files import MAX_XML_BYTES, clean_xml
 
 MAX_SECONDS = 5
@@ -22,7 +22,7 @@ XACRO_ARGUMENTS = "robot.xacro_arguments"
 
 _MAX_PACKAGES = 32
 _MAX_SUSPECTS = 8
-_SCRIPT = Path(__file__).with_name("macro_process.py")
+_SCRIPT = Path(__file__).with_name("xacro_internals.py")
 
 
 class _Expansion(NamedTuple):

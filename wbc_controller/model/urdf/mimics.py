@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-from wbc_controller.errors import InputError, quote
+from wbc_controller.core.errors import InputError, quote
+from wbc_controller.model.findings import Findings
 from wbc_controller.model.urdf.attributes import read_limit, read_numbers, write_numbers
-from wbc_controller.model.urdf.findings import Findings
 
 
 class Mimic(NamedTuple):

@@ -3,9 +3,9 @@
 from collections.abc import Collection
 from xml.etree.ElementTree import Element
 
-from wbc_controller.errors import InputError
+from wbc_controller.core.errors import InputError
+from wbc_controller.model.findings import Findings
 from wbc_controller.model.urdf.attributes import read_limit
-from wbc_controller.model.urdf.findings import Findings
 
 
 def read_soft_limits(

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from xml.etree.ElementTree import Element
 
-from wbc_controller.errors import InputError, quote, unknown_name
-from wbc_controller.model.urdf.findings import Findings
+from wbc_controller.core.errors import InputError, quote, unknown_name
+from wbc_controller.model.findings import Findings
 
 MAX_LINKS = 5000
 MAX_MOVING_JOINTS = 500

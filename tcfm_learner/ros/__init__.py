@@ -1,0 +1,1 @@
+"""Episodes over ROS, and the launchers of the graph."""

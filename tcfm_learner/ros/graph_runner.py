@@ -1,0 +1,225 @@
+"""Run an episode on the graph: set the parameters, get to the start, start, and listen."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+from rcl_interfaces.msg import Parameter as ParameterMessage
+from rcl_interfaces.srv import GetParameters, SetParametersAtomically
+from rclpy.client import Client
+from rclpy.parameter import Parameter
+from std_srvs.srv import Trigger
+
+from tcfm_learner.rollouts.referee import Verdict
+from tcfm_learner.rollouts.rollout import Rollout
+from tcfm_learner.ros.listener import Interruption, Listener
+from wbc_controller import InputError, Scenario
+from wbc_controller.ros.node import ScenarioNode
+from wbc_controller.ros.parameters.declarations import (
+    find_owner,
+    list_declarations,
+    list_values,
+    spell_out_joints,
+)
+from wbc_controller.ros.parameters.descriptors import from_ros, to_ros
+from wbc_controller.ros.status import STOP_REQUESTED, Mode, StatusBoard
+
+POLL = 0.005
+_PARAMETER_SERVICES = {
+    "get_parameters": GetParameters,
+    "set_parameters_atomically": SetParametersAtomically,
+}
+_PATIENCE = 5.0
+"""How long a node that is up may take to answer, s."""
+
+Check = Callable[[], None]
+"""Raises if the operator wants the episode ended."""
+
+
+class Stopped(Interruption):
+    """Someone stopped the robot on purpose."""
+
+
+class GraphRunner(ABC):
+    """Runs episodes from one thread, while another spins its node."""
+
+    def __init__(self, node: ScenarioNode, services: list[str]) -> None:
+        """`services` are the triggers that a subclass calls."""
+        self._node = node
+        self._board = StatusBoard(node)
+        self._listener = Listener(node)
+        self._declarations = list_declarations(node.scenario, node.model)
+        self._tuned = ["guard", "controller", "servoing"]
+        self._tuned += [] if node.on_hardware else ["simulator"]
+        self._needed = self._tuned + node.scenario.list_sensing_nodes(on_hardware=node.on_hardware)
+        names = ("servoing/start", "servoing/stop", *services)
+        self._clients = {name: node.create_client(Trigger, name) for name in names}
+        for role in self._tuned:
+            for service, kind in _PARAMETER_SERVICES.items():
+                self._clients[f"{role}/{service}"] = node.create_client(kind, f"{role}/{service}")
+
+    @property
+    def is_stopped(self) -> bool:
+        """Whether the guard is latched because someone asked for that."""
+        return self._board.get_remark("guard") == STOP_REQUESTED
+
+    def describe_obstacle(self) -> str:
+        """Say what has to happen before an episode can run, if anything."""
+        absent = self._list_absent()
+        return f"waiting for {', '.join(absent)}" if absent else ""
+
+    def run(self, scenario: Scenario, check: Check) -> Rollout:
+        """Run one episode.
+
+        Raises:
+            Interruption: If the episode did not run to its verdict.
+            InputError: If a node refuses one of the scenario's values.
+        """
+        listener = self._listener
+        self._await(lambda: listener.is_connected and listener.latest_reset, "the robot's topics")
+        processes = self._list_processes()
+        try:
+            self.prepare(scenario, check)
+            verdict = self._listen(self._start(), check)
+        finally:
+            listener.end()
+        self.conclude(verdict)
+        rollout = self._make_rollout(verdict)
+        if self._list_processes() != processes:
+            raise Interruption("a node was replaced meanwhile")
+        if differences := self._describe_differences(self._list_parameters(scenario)):
+            raise Interruption(f"a parameter was changed meanwhile: {differences}")
+        return rollout
+
+    def halt(self) -> None:
+        """Ask servoing to hold the robot where it is, without waiting for the answer."""
+        self._clients["servoing/stop"].call_async(Trigger.Request())
+
+    @abstractmethod
+    def prepare(self, scenario: Scenario, check: Check) -> None:
+        """Set the parameters, get the robot to its start, and have the listener begin."""
+
+    @abstractmethod
+    def start_motion(self) -> None:
+        """Call `servoing/start`."""
+
+    def conclude(self, verdict: Verdict) -> None:  # noqa: B027
+        """Do what cannot wait once an episode has been decided."""
+
+    def _list_absent(self) -> list[str]:
+        return [role for role in self._needed if not self._board.is_up(role)]
+
+    def _list_processes(self) -> list[str]:
+        return [self._board.latest[role].message.hardware_id for role in self._needed]
+
+    def _list_parameters(self, scenario: Scenario) -> dict[str, Any]:
+        """Return the values that the tuned nodes should have for a scenario, by path."""
+        values = list_values(spell_out_joints(scenario, self._node.model))
+        return {p: to_ros(values[p]) for p in self._declarations if find_owner(p) in self._tuned}
+
+    def _set_parameters(self, values: Mapping[str, Any]) -> None:
+        for role in self._tuned:
+            own = [Parameter(path, value=values[path]) for path in _select(values, role)]
+            request = SetParametersAtomically.Request(
+                parameters=[p.to_parameter_msg() for p in own]
+            )
+            result = self._call(f"{role}/set_parameters_atomically", request).result
+            if not result.successful:
+                raise InputError(f"the {role} node refuses it: {result.reason}")
+
+    def _describe_differences(self, values: Mapping[str, Any]) -> str:
+        """Name the parameters that the nodes hold other values of."""
+        differences = []
+        for role in self._tuned:
+            paths = _select(values, role)
+            answer = self._call(f"{role}/get_parameters", GetParameters.Request(names=paths))
+            for path, value in zip(paths, answer.values, strict=False):
+                held = from_ros(
+                    Parameter.from_parameter_msg(ParameterMessage(name=path, value=value))
+                )
+                if held != values[path]:
+                    differences.append(f"{path} is {held}, not {values[path]}")
+        return "; ".join(differences)
+
+    def _start(self) -> int:
+        """Return the stamp (ns) of the state from which the motion starts."""
+        before = self._board.get_value("servoing", "started")
+        self.start_motion()
+        self._await(lambda: self._board.get_value("servoing", "started") != before, "its status")
+        return int(self._board.get_value("servoing", "started"))
+
+    def _listen(self, start: int, check: Check) -> Verdict:
+        listener, last_progress = self._listener, time.monotonic()
+        verdict, run = None, listener.latest_reset
+        while verdict is None:
+            if listener.latest_reset != run:
+                raise Interruption("the robot was reset or replaced")
+            stamp = listener.reader.stamp
+            listener.catch_up(start)
+            if listener.reader.stamp != stamp:  # A simulator that waits repeats its state.
+                last_progress = time.monotonic()
+            elif self._board.get_mode("simulator") == Mode.DIVERGED:
+                verdict = Verdict("aborted", self._board.get_remark("simulator"))
+            elif time.monotonic() - last_progress > _PATIENCE:
+                raise Interruption(self._blame("the episode stalled"))
+            check()
+            if self._board.get_remark("servoing") == STOP_REQUESTED:
+                raise Stopped(STOP_REQUESTED)
+            if listener.observer is not None:
+                verdict = listener.observer.verdict or verdict
+            if verdict is None and self._board.says("servoing", "blocked"):
+                raise Interruption(self._board.get_remark("servoing"))
+            time.sleep(POLL)
+        return verdict
+
+    def _make_rollout(self, verdict: Verdict) -> Rollout:
+        if self._listener.observer is None:
+            raise Interruption(verdict.reason)
+        end = self._listener.reader.stamp
+        self._await_statuses(end, ["controller", "servoing"])
+        if 0 < int(self._board.get_value("servoing", "held_from")) < end:
+            raise Interruption("servoing gave up the motion before its end")
+        times = {
+            key: float(self._board.get_value("controller", f"cycle_us_{key}"))
+            for key in ("p50", "p99")
+        }
+        return self._listener.observer.make_rollout(verdict, times)
+
+    def _await_statuses(self, stamp: int, roles: list[str]) -> None:
+        """Wait until some nodes have seen the state with this stamp (ns)."""
+
+        def has_seen_it(role: str) -> bool:
+            latest = int(self._board.get_value(role, "stamp"))
+            return latest >= stamp and self._listener.is_in_this_run(latest)
+
+        for role in roles:
+            self._await(partial(has_seen_it, role), f"the {role}")
+
+    def _call(self, name: str, request: Any = None, patience: float = _PATIENCE) -> Any:
+        client: Client = self._clients[name]
+        self._await(client.service_is_ready, client.srv_name)
+        future = client.call_async(request or Trigger.Request())
+        try:
+            self._await(future.done, client.srv_name, patience)
+        finally:
+            future.cancel()
+        return future.result()
+
+    def _await(
+        self, condition: Callable[[], object], subject: str, patience: float = _PATIENCE
+    ) -> None:
+        deadline = time.monotonic() + patience
+        while not condition():
+            if time.monotonic() > deadline:
+                raise Interruption(self._blame(f"waited in vain for {subject}"))
+            time.sleep(POLL)
+
+    def _blame(self, symptom: str) -> str:
+        absent = self._list_absent()
+        return f"{symptom}; not up: {', '.join(absent)}" if absent else symptom
+
+
+def _select(values: Mapping[str, Any], role: str) -> list[str]:
+    return [path for path in values if find_owner(path) == role]

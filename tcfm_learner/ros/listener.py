@@ -1,0 +1,182 @@
+"""Hear an episode on the graph's topics, and tell it to an observer in the order of its stamps."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+from rclpy.subscription import Subscription
+from sensor_msgs.msg import JointState
+from trajectory_msgs.msg import JointTrajectory
+
+from tcfm_learner.rollouts.observer import Observer
+from wbc_controller import Command, RobotState, Scenario, WbcError, build_servoing
+from wbc_controller.ros.node import ScenarioNode
+from wbc_controller.ros.transport import commands, topics, wire
+from wbc_controller.ros.transport.mailbox import subscribe_raw
+from wbc_controller.ros.transport.state_reader import CLOCK_JUMP, StateReader
+from wbc_controller.servoing import Servoing
+
+_QUEUE_DEPTH = 1000
+
+
+class Interruption(WbcError):
+    """An episode was cut short by something other than its motion, so it says nothing of that."""
+
+
+class _Stream(NamedTuple):
+    subscription: Subscription
+    queue: deque[tuple[int, bytes]]
+    take: Callable[[bytes], None]
+    is_required: bool
+
+
+class Listener:
+    """The executor's thread fills its queues, and `catch_up` empties them on another.
+
+    It runs a servoing object of its own on the same states as the node's, since the referee
+    and the costs need the motions' goals and times, which references do not hold.
+
+    Attributes:
+        observer: Of the present episode, once its first references have come.
+        reader: Has the stamp of the latest state that was told.
+        latest_reset: Stamp (ns) of the first state that came after the last leap of the clock.
+    """
+
+    def __init__(self, node: ScenarioNode) -> None:
+        self.observer: Observer | None = None
+        self.latest_reset: int | None = None
+        make_reader = partial(
+            StateReader,
+            node.scenario,
+            node.model,
+            lock_step=node.lock_step,
+            with_wrenches=node.scenario.reads_wrenches,
+        )
+        self.reader = make_reader(self._take_state)
+        truth_sources = []
+        if node.scenario.hides_truth and not node.on_hardware:
+            truth_sources = make_reader(self._take_truth, prefix=topics.GROUND_TRUTH).sources
+        self._truth: RobotState | None = None
+        self._start = 0
+        self._node = node
+        self._newest_stamp = 0
+        self._scenario: Scenario | None = None
+        self._servoing: Servoing | None = None
+        self._state: RobotState | None = None
+        self._is_answered = False
+        sources = [
+            *truth_sources,
+            *self.reader.sources,
+            (topics.REFERENCES, JointTrajectory, self._take_references, True),
+            (topics.JOINT_COMMANDS, JointState, self._take_command, True),
+        ]
+        self._streams = {source[0]: self._subscribe(*source) for source in sources}
+
+    @property
+    def is_connected(self) -> bool:
+        """Whether every topic that an episode needs has a publisher."""
+        streams = (stream for stream in self._streams.values() if stream.is_required)
+        return all(stream.subscription.get_publisher_count() for stream in streams)
+
+    def begin(self, scenario: Scenario) -> None:
+        """Keep the messages from now on, for an episode of this scenario."""
+        self.end()
+        self.observer = self._servoing = self._state = self._truth = None
+        self._scenario = scenario
+
+    def end(self) -> None:
+        """Keep no more messages."""
+        self._scenario = None
+        for stream in self._streams.values():
+            stream.queue.clear()
+
+    def is_in_this_run(self, stamp: int) -> bool:
+        """Whether a stamp (ns) was heard since the reset. A new robot's clock may start lower."""
+        return (self.latest_reset or 0) <= stamp <= self._newest_stamp
+
+    def catch_up(self, start: int) -> None:
+        """Tell the observer all that is in order so far.
+
+        A message is in order once each topic has one that is no older. The episode begins at
+        the stamp `start` (ns).
+        """
+        self._start = start
+        streams = list(self._streams.values())
+        while all(stream.queue or not stream.is_required for stream in streams):
+            if self.observer is not None and self.observer.verdict is not None:
+                break
+            # Of equal stamps, `min` takes the first: the states, the references, the command.
+            stream = min((s for s in streams if s.queue), key=lambda s: s.queue[0][0])
+            stamp, buffer = stream.queue.popleft()
+            if stamp >= (self.latest_reset or 0):
+                stream.take(buffer)
+
+    def _subscribe(
+        self, topic: str, message_type: Any, take: Callable[[bytes], None], is_required: bool
+    ) -> _Stream:
+        queue: deque[tuple[int, bytes]] = deque()
+
+        def keep(buffer: bytes) -> None:
+            stamp = wire.read_stamp(buffer)
+            if self._scenario is not None:
+                queue.append((stamp, buffer))
+            if topic == self._node.scenario.hardware.joint_states:
+                self._watch_clock(stamp)
+
+        # An episode is repeatable only if no message is lost. A real robot may not offer that.
+        qos = topics.make_qos(_QUEUE_DEPTH, reliable=self._node.lock_step)
+        subscription = subscribe_raw(self._node, message_type, topic, keep, qos)
+        return _Stream(subscription, queue, take, is_required)
+
+    def _watch_clock(self, stamp: int) -> None:
+        if not 0 <= stamp - self._newest_stamp < CLOCK_JUMP:
+            self.latest_reset = stamp
+        self._newest_stamp = stamp
+
+    def _take_truth(self, truth: RobotState) -> None:
+        self._truth = truth
+
+    def _find_truth(self, state: RobotState) -> RobotState | None:
+        """In real time the two may count from different first states."""
+        return self._truth and replace(self._truth, time=state.time)
+
+    def _take_state(self, state: RobotState) -> None:
+        before, was_answered = self._state, self._is_answered
+        self._state, self._is_answered = state, False
+        if self.observer is None or before is None:
+            return
+        # DDS keeps nothing for a subscriber that a publisher has yet to discover.
+        is_next = state.time - before.time < 1.5 * self._node.scenario.controller.period
+        if self._node.lock_step and not (was_answered and is_next):
+            raise Interruption("some of its messages were missed")
+        self.observer.see_state(state, self._find_truth(state) or state)
+
+    def _take_references(self, buffer: bytes) -> None:
+        is_early = self._state is None and not self._node.lock_step
+        if is_early or wire.read_stamp(buffer) < self._start:
+            return
+        if self._state is None or self._scenario is None:
+            raise Interruption("its first state was missed")
+        if self._servoing is None or self.observer is None:
+            if self._node.lock_step and not self.reader.is_first:
+                raise Interruption("its first references were missed")
+            self._servoing = build_servoing(self._scenario, self._state)
+            self.observer = Observer(self._scenario, self._servoing, self._find_truth(self._state))
+        self.observer.see_references(self._servoing.step(self._state))
+
+    def _take_command(self, buffer: bytes) -> None:
+        message = wire.read_joints(buffer)
+        label = message.frame
+        if self.observer is None:
+            return
+        if not commands.is_stop(label):
+            values = commands.read_values(message, self._node.model.interface)
+            if self.reader.turns and self._node.model.interface == "position":
+                values = self.reader.turns.align(values)
+            command = Command(values.astype(float), commands.read_failure(label))
+            self.observer.see_command(command, is_relaxed=label == commands.RELAXED)
+            self._is_answered = True
+        elif not (self._node.lock_step and self.reader.is_first):  # There the simulator ignores it.
+            raise Interruption("the robot was stopped")

@@ -1,0 +1,1 @@
+"""What every package shares: errors, settings, files, arrays, compiled kernels and ramps."""

@@ -1,0 +1,102 @@
+"""Numba's cache of compiled kernels, made so that a fault in it costs only compile time."""
+
+import io
+import os
+import stat
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+from numba.core import caching
+
+_CHECKSUM_BYTES = 32
+
+
+def open_cache(function: Callable[..., object]) -> Any:
+    """Return a function's cache or, if no folder can be written, one that keeps nothing."""
+    try:
+        return _Cache(function)
+    except RuntimeError:
+        return caching.NullCache()
+
+
+class _TemporaryLocator(caching._SourceFileBackedLocatorMixin, caching._CacheLocator):
+    """The last resort of a read-only install with no home: a private temporary folder."""
+
+    def __init__(self, function: Any, file: str) -> None:
+        self._py_file, self._lineno = file, function.__code__.co_firstlineno
+
+    def get_cache_path(self) -> str:
+        """Return the folder. It holds code, so one that another user could write to is refused."""
+        root = Path(tempfile.gettempdir(), f"wbc_tcfm-kernels-{os.getuid()}")
+        root.mkdir(mode=0o700, exist_ok=True)
+        status = root.lstat()
+        if status.st_uid != os.getuid() or status.st_mode != stat.S_IFDIR | 0o700:
+            raise PermissionError(f"{root} is not private")
+        return str(root / self.get_suitable_cache_subpath(self._py_file))
+
+
+class _Storage(caching.CompileResultCacheImpl):
+    _locator_classes = (*caching.CompileResultCacheImpl._locator_classes, _TemporaryLocator)
+
+
+class _CheckedFiles(caching.IndexDataCacheFile):
+    """Each file ends in its checksum, as damaged machine code would load and compute nonsense."""
+
+    def save(self, key: object, data: object) -> None:
+        """Store the key too: two processes that compile at once may pick the same file."""
+        super().save(key, (key, data))
+
+    def load(self, key: object) -> object:
+        """Return what was saved under a key, or None."""
+        entry = super().load(key)
+        return entry[1] if entry is not None and entry[0] == key else None
+
+    def _load_index(self) -> Any:
+        return super()._load_index() if _is_whole(self._index_path) else {}
+
+    def _load_data(self, name: str) -> Any:
+        return super()._load_data(name) if _is_whole(self._data_path(name)) else None
+
+    @contextmanager
+    def _open_for_write(self, path: str) -> Iterator[io.BytesIO]:
+        content = io.BytesIO()
+        yield content
+        with super()._open_for_write(path) as file:
+            file.write(content.getvalue() + sha256(content.getvalue()).digest())
+
+
+class _Cache(caching.FunctionCache):
+    _impl_class = _Storage
+
+    def __init__(self, function: Callable[..., object]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+
+    def save_overload(self, sig: object, data: object) -> None:
+        """Store a kernel if the disk allows. It has been compiled either way."""
+        with suppress(OSError):
+            super().save_overload(sig, data)
+
+    def _index_key(self, sig: object, codegen: object) -> tuple[object, str]:
+        """Numba's own key misses a change to a kernel that is called from another file."""
+        return super()._index_key(sig, codegen), _hash_kernels()
+
+
+def _is_whole(path: str) -> bool:
+    try:
+        content = Path(path).read_bytes()
+    except OSError:
+        return False
+    return sha256(content[:-_CHECKSUM_BYTES]).digest() == content[-_CHECKSUM_BYTES:]
+
+
+@cache
+def _hash_kernels() -> str:
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+    return sha256(b"".join(source for source in sources if b"@kernel" in source)).hexdigest()

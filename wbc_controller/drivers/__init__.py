@@ -1,0 +1,1 @@
+"""Real robots: their settings, their drivers' traits, and YARP."""

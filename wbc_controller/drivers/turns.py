@@ -1,0 +1,92 @@
+"""Count the turns of continuous joints, alike in processes that start at different times."""
+
+import json
+import math
+
+import numpy as np
+
+from wbc_controller.core.arrays import Array
+from wbc_controller.model import RobotModel, RobotState, Unwrapper
+
+_MAX_GAP = 0.25
+"""At 10 rad/s a joint makes under half a turn in this time, s."""
+
+_NEW_RUN = 1.0
+"""After a step of the stamps this long, s, or any step back, no velocity bridges the gap."""
+
+
+class TurnCounter:
+    """Unwraps reported angles, beginning on the turn nearest the start pose.
+
+    Processes exchange their counts. The one that has run longest without a gap wins.
+
+    Attributes:
+        shift: The whole turns to add to the latest reported positions, rad, shape (joints,).
+        origin: The part of it that is there by choice, and not for a wrap. A position command
+            less this goes on without a step from what the driver first reported.
+    """
+
+    def __init__(self, model: RobotModel, *, is_resettable: bool) -> None:
+        """With `is_resettable`, a new run is a simulator's, and begins at the start pose."""
+        self.shift, self.origin = np.zeros((2, len(model.joint_names)))
+        self._model, self._is_resettable = model, is_resettable
+        self._unwrapper = Unwrapper(model)
+        self._start = model.start.configuration[model.joint_positions]
+        self._positions = self._start.copy()  # As counted.
+        self._offset = np.zeros_like(self.shift)  # What is added to the unwrapper's result.
+        self._time = self._since = math.inf
+
+    def follow(self, reported: RobotState) -> None:
+        """Take in the joints as reported, with their stamp as the time."""
+        joints, gap = self._model.joint_positions, reported.time - self._time
+        positions = reported.configuration[joints]
+        if not math.isfinite(sum(positions.tolist())):
+            return
+        if not 0 <= gap < _NEW_RUN:
+            self._begin_run(positions)
+        if not 0 <= gap <= _MAX_GAP:
+            self._since = reported.time
+        self._time = reported.time
+        self._positions = self._unwrapper.unwrap(reported).configuration[joints] + self._offset
+        self.shift[:] = self._round(self._positions - positions)
+
+    def align(self, positions: Array) -> Array:
+        """Return positions (rad), each on the turn nearest its joint."""
+        return positions + self._round(self._positions - positions)
+
+    def share(self) -> str:
+        """Return the count as text for `adopt`, or nothing before the first state."""
+        if self._time == math.inf:
+            return ""
+        return json.dumps([self._since, self._time, self._positions.tolist(), self.origin.tolist()])
+
+    def adopt(self, shared: str) -> bool:
+        """Take up another process's count if that is older. Return whether ours has changed."""
+        try:
+            since, time, *rows = json.loads(shared)
+            positions, origin = np.array(rows, dtype=float).reshape(2, len(self.shift))
+            if not (since < self._since and abs(time - self._time) <= _MAX_GAP):
+                return False
+        except (TypeError, ValueError):  # It has no count, or is on another robot.
+            return False
+        turns = self._round(positions - self._positions)
+        has_changed = bool(turns.any() or (origin != self.origin).any())
+        for values in (self._offset, self._positions, self.shift):
+            values += turns
+        self._since, self.origin[:] = since, origin
+        return has_changed
+
+    def _begin_run(self, reported: Array) -> None:
+        self._unwrapper.reset()
+        self._offset = self._round(
+            (self._start if self._is_resettable else self._positions) - reported
+        )
+        data = self._model.joint_data  # A scenario may give such a joint a range.
+        shifted = reported + self._offset
+        self._offset[(shifted < data.lower) | (shifted > data.upper)] = 0.0
+        if self._is_resettable or not self._unwrapper.has_wrapped:
+            self.origin[:] = self._offset
+
+    def _round(self, angles: Array) -> Array:
+        """Return the nearest whole turns for continuous joints, and zero for the others."""
+        return math.tau * np.rint(angles / math.tau) * self._model.actuators.is_continuous

@@ -1,0 +1,99 @@
+"""The solids that a robot is made of."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from fnmatch import fnmatchcase
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import pinocchio as pin
+import scipy
+
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import InputError, located, unknown_name
+from wbc_controller.model import Frame, RobotModel
+from wbc_controller.model.collisions.bodies import PRIMITIVES, Body, Hull
+from wbc_controller.model.findings import Findings, describe_warnings
+from wbc_controller.model.shapes import RobotShape
+from wbc_controller.model.urdf import Description
+from wbc_controller.model.urdf.geometry import Purpose, list_geometries
+
+
+class Part(NamedTuple):
+    """A solid on the robot: its name, the frame that carries it, and itself in that frame."""
+
+    name: str
+    frame: Frame
+    body: Body
+
+    def place(self) -> Body:
+        """Return it in the world, at the model's state."""
+        return self.body.move(pin.SE3(self.frame.rotation, self.frame.position.value))
+
+
+def list_parts(
+    model: RobotModel, shapes: Mapping[str, RobotShape], links: Sequence[str] | None = None
+) -> list[Part]:
+    """Return a scenario's own shapes, and those of some links: by default, of all."""
+    parts = []
+    for name, shape in shapes.items():
+        with located(f"scene.robot_shapes.{name}"):
+            parts.append(Part(name, model.track(shape.frame), Body.of(shape)))
+    solid = _list_solid_links(model)
+    patterns = ["*"] * bool(solid) if links is None else links
+    counts = Counter(shapes.keys())
+    with located("collisions.links"):
+        for link in match_names(patterns, solid, "link with geometry"):
+            for body in _wrap_link(model.description, link):
+                counts[link] += 1
+                name = f"{link} ({counts[link]})" if counts[link] > 1 else link
+                parts.append(Part(name, model.track(link), body))
+    return parts
+
+
+def _list_solid_links(model: RobotModel) -> list[str]:
+    links = model.description.robot.findall("link")
+    return [e.attrib["name"] for e in links if e.findall("collision") or e.findall("visual")]
+
+
+def match_names(patterns: Sequence[str], names: Sequence[str], noun: str) -> list[str]:
+    """Return the names that any pattern matches. A further solid of a link goes with the first."""
+
+    def matches(name: str, pattern: str) -> bool:
+        return any(n == pattern or fnmatchcase(n, pattern) for n in (name, name.split(" (")[0]))
+
+    for pattern in patterns:
+        if not any(matches(name, pattern) for name in names):
+            raise unknown_name(noun, pattern, names)
+    return [name for name in names if any(matches(name, pattern) for pattern in patterns)]
+
+
+@lru_cache(maxsize=1024)  # Each episode builds its robot several times.
+def _wrap_link(description: Description, link: str) -> list[Body]:
+    """A mesh gets a hull. A link that cannot be measured is refused, as it would go unguarded."""
+    element = next(e for e in description.robot.findall("link") if e.get("name") == link)
+    purpose: Purpose = "collision" if element.findall("collision") else "visual"
+    findings = Findings()
+    geometries = list_geometries(description, purpose, findings, [link])
+    if any(geometry.file for geometry in geometries):
+        from wbc_controller.model.meshes import load_meshes  # It takes half a second to load.
+
+        meshes = [mesh for _, mesh in load_meshes(description, purpose, findings, [link])]
+        bodies = [Body.of_hull(_wrap_meshes([mesh.vertices for mesh in meshes]))] if meshes else []
+    else:
+        sizes = [[size for values in g.sizes.values() for size in values] for g in geometries]
+        bodies = [
+            Body.make(PRIMITIVES[geometry.form](*size), geometry.placement)
+            for geometry, size in zip(geometries, sizes, strict=True)
+        ]
+    for warning in describe_warnings(findings.warnings):
+        raise InputError(f"{warning}. Name the other links, and give it scene.robot_shapes.")
+    return bodies
+
+
+def _wrap_meshes(vertices: list[Array]) -> Hull:
+    points = np.vstack(vertices)
+    if len(points) > 4:  # Only the outermost need measuring.
+        points = points[scipy.spatial.ConvexHull(points, qhull_options="QJ").vertices]
+    return Hull.wrap(points)

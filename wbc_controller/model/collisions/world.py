@@ -1,0 +1,215 @@
+"""The robot's parts, all that they might hit, and the gaps between the two."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from itertools import combinations, product
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import shortest_path
+
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import InputError, unknown_name
+from wbc_controller.core.kernels import add, cross, get_triple, kernel, set_triple
+from wbc_controller.model import RobotModel
+from wbc_controller.model.collisions.bodies import Body, Hull
+from wbc_controller.model.collisions.parts import Part, list_parts
+from wbc_controller.model.collisions.settings import CollisionSettings
+from wbc_controller.model.shapes import RobotShape, SceneObject
+
+_USUAL_AGE_IN_PERIODS = 2
+_TOUCHING = 0.002
+"""Things that start as near as this, m, are meant to touch, like a thigh and a seat."""
+
+
+class ObstacleSet(NamedTuple):
+    """The obstacles in one point cloud, in the world, and when it was taken, s."""
+
+    time: float
+    hulls: Sequence[Hull]
+
+
+class Gap(NamedTuple):
+    """Where a part comes nearest to something. All is in the world.
+
+    Attributes:
+        distance: m. Where the two overlap, minus the depth.
+        part: The part.
+        other: The name of the other thing.
+        other_part: That thing, if it is a part too.
+        point: On the part, m, shape (3,).
+        other_point: On the other thing.
+        normal: The unit vector along which the part gets away.
+        approach_speed: How fast the other thing may come nearer by itself, m/s.
+        at_start: The distance at the start pose, m. To a cloud it is infinite.
+    """
+
+    distance: float
+    part: Part
+    other: str
+    other_part: Part | None
+    point: Array
+    other_point: Array
+    normal: Array
+    approach_speed: float = 0.0
+    at_start: float = math.inf
+
+    def compute_motion(self, velocity: Array) -> tuple[Array, Array]:
+        """Return the Jacobian, shape (3, nv), and the drift of one point against the other."""
+        jacobian, drift = np.zeros((3, len(velocity))), np.zeros(3)
+        _add_motion(*self.part.frame.pose.arrays, velocity, self.point, 1.0, jacobian, drift)
+        if self.other_part is not None:
+            arrays = self.other_part.frame.pose.arrays
+            _add_motion(*arrays, velocity, self.other_point, -1.0, jacobian, drift)
+        return jacobian, drift
+
+
+class CollisionWorld:
+    """Measures at its model's state.
+
+    Attributes:
+        settings: The `collisions` section. Live changes replace it.
+        parts: The robot's.
+        objects: The scene's known solids, by name.
+        seen: When the last cloud was taken, s.
+        touching: The pairs that are not watched, as they touch at the start.
+    """
+
+    def __init__(
+        self,
+        settings: CollisionSettings,
+        model: RobotModel,
+        shapes: Mapping[str, RobotShape],
+        objects: Mapping[str, SceneObject],
+    ) -> None:
+        """The model must be at its start."""
+        self.settings = settings
+        self._model = model
+        self.parts = list_parts(model, shapes, settings.links)
+        if not self.parts:
+            raise InputError("the robot has no geometry; give scene.robot_shapes", key="collisions")
+        self.objects = {name: Body.of(objects[name]) for name in list_known(settings, objects)}
+        self.touching: list[tuple[str, str]] = []
+        self._moving = [index for index, part in enumerate(self.parts) if part.frame.joint]
+        self._start_gaps = self._measure_start()
+        self.see(ObstacleSet(-math.inf, []))
+        zero = np.zeros(3)  # The first narrow gap must not wait for its kernel to be compiled.
+        Gap(0.0, self.parts[0], "", None, zero, zero, zero).compute_motion(model.velocity)
+
+    def see(self, obstacles: ObstacleSet) -> None:
+        """Replace the obstacles from the point cloud."""
+        self.seen = obstacles.time
+        self._obstacles = [*self.objects.values(), *map(Body.of_hull, obstacles.hulls)]
+        self._names = [*(part.name for part in self.parts), *self.objects]
+        self._first_seen = len(self._names)
+        self._names += ["an obstacle in the cloud"] * len(obstacles.hulls)
+        seen = product(self._moving, range(self._first_seen, len(self._names)))
+        self._pairs = np.array([*self._start_gaps, *seen], dtype=np.intp).reshape(-1, 2)
+
+    def describe_stale_obstacles(self, time: float) -> str:
+        """Say why the obstacles are not known at a time (s), if they are not."""
+        cloud, age = self.settings.cloud, time - self.seen
+        if cloud is None or abs(age) <= cloud.timeout:
+            return ""
+        if math.isinf(age):
+            return f"no point cloud has come from {cloud.topic}"
+        return f"the last point cloud is {age:.2f} s old, over collisions.cloud.timeout"
+
+    def find_gaps(self, reach: float, parts: Collection[str] | None = None) -> list[Gap]:
+        """Return those narrower than `reach` (m), of all parts or of some, the narrowest first."""
+        bodies = [part.place() for part in self.parts] + self._obstacles
+        approach_speed, growth = self._predict_cloud()
+        centres = np.array([body.pose.translation for body in bodies])
+        extents = np.array([body.extent for body in bodies])
+        apart = np.linalg.norm(np.subtract(*centres[self._pairs.T]), axis=1)
+        may_be_near = apart - extents[self._pairs].sum(axis=1) < reach + growth
+        if parts is not None:
+            is_asked = np.array([name in parts for name in self._names])
+            may_be_near &= is_asked[self._pairs].any(axis=1)
+        gaps = []
+        for own, other in self._pairs[may_be_near].tolist():
+            result, is_seen = bodies[own].measure(bodies[other]), other >= self._first_seen
+            if (distance := result.min_distance - is_seen * growth) < reach:
+                other_part = self.parts[other] if other < len(self.parts) else None
+                ends = result.getNearestPoint1(), result.getNearestPoint2(), -result.normal
+                part, name = self.parts[own], self._names[other]
+                at_start = self._start_gaps.get((own, other), math.inf)
+                gaps.append(
+                    Gap(distance, part, name, other_part, *ends, is_seen * approach_speed, at_start)
+                )
+        return sorted(gaps, key=lambda gap: gap.distance)
+
+    def _predict_cloud(self) -> tuple[float, float]:
+        """Return how fast its obstacles may come, and how far they may have since it was taken.
+
+        The latter is constant while clouds come on time, or the robot would twitch with each.
+        """
+        cloud = self.settings.cloud
+        if cloud is None or math.isinf(self.seen):
+            return 0.0, 0.0
+        age = max(self._model.state.time - self.seen, _USUAL_AGE_IN_PERIODS * cloud.period)
+        return cloud.max_speed, cloud.max_speed * min(age, cloud.timeout)
+
+    def _measure_start(self) -> dict[tuple[int, int], float]:
+        """Return the distance of each pair to watch, by index among the parts and then objects."""
+        names = [*(part.name for part in self.parts), *self.objects]
+        bodies = [*(part.place() for part in self.parts), *self.objects.values()]
+        pairs = self._pair_parts() if self.settings.itself else []
+        gaps = {}
+        for one, other in [*pairs, *product(self._moving, range(len(self.parts), len(bodies)))]:
+            distance = bodies[one].measure(bodies[other]).min_distance
+            if distance > _TOUCHING:
+                gaps[one, other] = distance
+            else:
+                self.touching.append((names[one], names[other]))
+        return gaps
+
+    def _pair_parts(self) -> list[tuple[int, int]]:
+        """The closure of a loop counts as a joint."""
+        tree, closure = self._model.tree, self._model.closure
+        is_joined = np.zeros((tree.njoints, tree.njoints))
+        is_joined[range(1, tree.njoints), list(tree.parents)[1:]] = 1
+        for (tip, _), (root, _), _ in closure.cuts if closure else ():
+            is_joined[tip, root] = 1
+        between = shortest_path(is_joined, directed=False)
+        return [
+            (one, other)
+            for (one, first), (other, second) in combinations(enumerate(self.parts), 2)
+            if between[first.frame.joint, second.frame.joint] > self.settings.neighbours
+        ]
+
+
+def list_known(settings: CollisionSettings, objects: Mapping[str, SceneObject]) -> list[str]:
+    """Name the objects of the scene that the controller knows of."""
+    for name in settings.objects or ():
+        if name not in objects:
+            raise unknown_name("object", name, objects, key="collisions.objects")
+        if objects[name].moves:
+            cause = f"{name} moves, so only collisions.cloud can tell where it is"
+            raise InputError(cause, key="collisions.objects")
+    if settings.objects is None:
+        return [name for name, solid in objects.items() if not solid.moves]
+    return settings.objects
+
+
+@kernel
+def _add_motion(
+    pose: Array,
+    frame_jacobian: Array,
+    frame_drift: Array,
+    velocity: Array,
+    point: Array,
+    sign: float,
+    jacobian: Array,
+    drift: Array,
+) -> None:
+    """Add `sign` times the Jacobian and the drift of a point that moves with a frame."""
+    lever, angular = add(get_triple(point, 0), get_triple(pose, 0), -1.0), (0.0, 0.0, 0.0)
+    for coordinate, speed in enumerate(velocity):
+        twist, column = frame_jacobian[:, coordinate], jacobian[:, coordinate]
+        shift = add(get_triple(twist, 0), cross(get_triple(twist, 3), lever))
+        set_triple(column, 0, add(get_triple(column, 0), shift, sign))
+        angular = add(angular, get_triple(twist, 3), speed)
+    swept = add(get_triple(frame_drift, 0), cross(get_triple(frame_drift, 3), lever))
+    centripetal = cross(angular, cross(angular, lever))
+    set_triple(drift, 0, add(get_triple(drift, 0), add(swept, centripetal), sign))

@@ -1,0 +1,31 @@
+"""Contacts between the robot and the world, or between two of its links."""
+
+from typing import Annotated
+
+from pydantic import BeforeValidator, SerializeAsAny
+
+from wbc_controller.core.settings import Catalog
+from wbc_controller.model.contacts.base import NORMAL, Contact, ContactSettings, Slot
+from wbc_controller.model.contacts.bilateral import BilateralContact
+from wbc_controller.model.contacts.point import PointContact
+from wbc_controller.model.contacts.surface import SurfaceContact
+from wbc_controller.model.contacts.unilateral import UnilateralContact
+
+CONTACTS: Catalog[Contact] = Catalog(
+    "contact type",
+    Contact,
+    {"point": PointContact, "surface": SurfaceContact, "bilateral": BilateralContact},
+)
+AnyContact = Annotated[SerializeAsAny[ContactSettings], BeforeValidator(CONTACTS.parse)]
+
+__all__ = [
+    "CONTACTS",
+    "NORMAL",
+    "AnyContact",
+    "BilateralContact",
+    "Contact",
+    "ContactSettings",
+    "PointContact",
+    "Slot",
+    "UnilateralContact",
+]

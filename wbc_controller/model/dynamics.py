@@ -1,0 +1,91 @@
+"""The kinematics and dynamics of an open tree, from Pinocchio."""
+
+from functools import partial
+
+import numpy as np
+import pinocchio as pin
+
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import WbcError
+from wbc_controller.core.kernels import kernel
+from wbc_controller.model.kinematics import Frame, Kinematics, view_columns, watch_frame
+
+
+class Terms:
+    """Arrays that `update` rewrites in place. `RobotModel` says what each holds."""
+
+    def __init__(self, count: int, configuration_size: int) -> None:
+        """Allocate them for `count` velocities."""
+        self.configuration, self.velocity = np.zeros(configuration_size), np.zeros(count)
+        self.mass_matrix: Array = np.zeros((count, count))
+        self.bias = np.zeros(count)
+        self.com = Kinematics(np.zeros(3), np.zeros((3, count)), np.zeros(3))
+        self.momentum_matrix: Array = np.zeros((6, count))
+        self.momentum_drift = np.zeros(6)
+
+
+class TreeTerms(Terms):
+    """In the tree's own coordinates. Where Pinocchio has an array already, this views it."""
+
+    def __init__(self, tree: pin.Model, damping: Array) -> None:
+        """`damping` has an entry for each joint, and is watched."""
+        super().__init__(tree.nv, tree.nq)
+        self._tree = tree
+        self._data = data = tree.createData()
+        self.mass_matrix = data.M.T.reshape(tree.nv, tree.nv)
+        self.com = Kinematics(data.com[0], self.com.jacobian, self.com.drift)
+        self.momentum_matrix = view_columns(data.Ag).T
+        if not np.shares_memory(self.mass_matrix, data.M):
+            raise WbcError("Pinocchio gives copies of its arrays. Leave its `sharedMemory` on.")
+        self._complete = partial(
+            _complete_terms,
+            data.nle,
+            view_columns(data.Ag),
+            view_columns(data.dAg),
+            damping,
+            float(pin.computeTotalMass(tree)),
+            self.velocity,
+            self.bias,
+            self.momentum_drift,
+            self.com.jacobian,
+            self.com.drift,
+        )
+
+    def update(self) -> None:
+        """Compute all at the present `configuration` and `velocity`."""
+        pin.computeAllTerms(self._tree, self._data, self.configuration, self.velocity)
+        self._complete()
+
+    def watch(self, joint: int, placement: pin.SE3) -> Frame:
+        """Return a frame on a joint, whose own `update` may follow ours."""
+        return watch_frame(joint, placement, self._tree, self._data, self.velocity)
+
+
+@kernel
+def _complete_terms(
+    rigid_body_bias: Array,
+    momenta: Array,
+    momentum_rates: Array,
+    damping: Array,
+    mass: float,
+    velocity: Array,
+    bias: Array,
+    momentum_drift: Array,
+    com_jacobian: Array,
+    com_drift: Array,
+) -> None:
+    """`momenta` holds, for each coordinate, the momentum that its unit speed gives."""
+    first_joint = len(velocity) - len(damping)
+    for coordinate, speed in enumerate(velocity):
+        bias[coordinate] = rigid_body_bias[coordinate]
+        if coordinate >= first_joint:
+            bias[coordinate] += damping[coordinate - first_joint] * speed
+    for axis in range(6):
+        drift = 0.0
+        for coordinate, speed in enumerate(velocity):
+            drift += momentum_rates[coordinate, axis] * speed
+        momentum_drift[axis] = drift
+    for axis in range(3):
+        com_drift[axis] = momentum_drift[axis] / mass
+        for coordinate in range(len(velocity)):
+            com_jacobian[axis, coordinate] = momenta[coordinate, axis] / mass

@@ -1,0 +1,58 @@
+"""Simple solids, for the scene and for the parts of the robot that touch it."""
+
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import PositiveFloat, model_validator
+
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import InputError
+from wbc_controller.core.settings import Vector3, setting
+from wbc_controller.model.settings import Placement
+
+_SIZES = {"box": ["x", "y", "z"], "sphere": ["radius"], "cylinder": ["radius", "length"]}
+
+
+class Shape(Placement):
+    """A solid, placed by its centre."""
+
+    shape: Literal["box", "sphere", "cylinder"] = setting("Its form. A cylinder runs along z.")
+    size: list[PositiveFloat] = setting(
+        "Box: full lengths [x, y, z]. Sphere: [radius]. Cylinder: [radius, length].", unit="m"
+    )
+
+    @model_validator(mode="after")
+    def _check_size(self) -> Self:
+        expected = _SIZES[self.shape]
+        if len(self.size) != len(expected):
+            cause = f"a {self.shape} takes [{', '.join(expected)}]; got {self.size}"
+            raise InputError(cause, key="size")
+        return self
+
+
+class SceneObject(Shape):
+    """A solid in the world, which nothing can push away. See `collisions` for who knows of it."""
+
+    friction: float = setting("Friction coefficient against the robot.", 1.0, gt=0)
+    appears: float = setting("Time from which it is there.", 0.0, unit="s", ge=0)
+    velocity: Vector3 = setting("With which it moves from then on.", [0.0, 0.0, 0.0], unit="m/s")
+    stops: float | None = setting("Time at which it stops. Default: never.", None, unit="s", ge=0)
+
+    @property
+    def moves(self) -> bool:
+        """Whether it has a velocity."""
+        return any(self.velocity)
+
+    def compute_shift(self, time: float) -> Array:
+        """Return how far it has moved at a time (s), m, shape (3,)."""
+        until = time if self.stops is None else min(time, self.stops)
+        return np.multiply(self.velocity, max(until - self.appears, 0.0), dtype=float)
+
+
+class RobotShape(Shape):
+    """A solid on the robot that collides with the scene. Position and `rpy` are in `frame`."""
+
+    frame: str = setting("Link or joint that carries it.")
+    mass: float = setting(
+        "Makes it a load, of which the controller does not know.", 0.0, unit="kg", ge=0, le=1e6
+    )

@@ -1,0 +1,57 @@
+"""The torque that goes out when the control law has none: hold the weight, and slow down.
+
+It is computed from the present state, so it is never an old command repeated.
+"""
+
+import numpy as np
+
+from wbc_controller.constraints import Dynamics
+from wbc_controller.core.arrays import Array
+from wbc_controller.model import RobotModel
+
+_MAX_DAMPING_PER_CYCLE = 0.3
+"""Share of a velocity that damping may remove in one period. More could oscillate under delay."""
+
+
+def compute_gravity_compensation(dynamics: Dynamics) -> Array:
+    """Return the torques (N m) that balance gravity, with the engaged contacts under the base."""
+    model = dynamics.model
+    gravity = model.compute_gravity()
+    engaged = [contact for contact in dynamics.contacts.values() if contact.engaged]
+    if not model.floating:
+        return gravity
+    if not engaged:
+        return np.zeros(len(model.joint_names))  # In free fall the joints carry no weight.
+    force_of_loads = np.hstack([c.jacobian.T / c.compute_load_scale() for c in engaged])
+    base, joints = slice(0, model.joint_velocities.start), model.joint_velocities
+    loads = np.linalg.lstsq(force_of_loads[base], gravity[base], rcond=1e-6)[0]
+    holding: Array = gravity[joints] - force_of_loads[joints] @ loads
+    return holding
+
+
+class Damper:
+    """Brakes each joint in proportion to its own speed, so it can only take energy out.
+
+    Gains follow the inertia that each joint moves, which lets one rate suit a hip and a wrist.
+    """
+
+    def __init__(self, model: RobotModel) -> None:
+        """Take the inertias at the model's state."""
+        self._joints = joints = model.joint_velocities
+        self._effort = model.joint_data.effort
+        self._inertias = model.mass_matrix.diagonal()[joints].copy()
+        # Joints that move against each other meet less inertia than each does alone.
+        mobility = np.linalg.pinv(model.mass_matrix)[joints, joints]
+        self._fastest_mode = np.linalg.eigvals(mobility * self._inertias).real.max()
+
+    def compute_torques(self, velocity: Array, rate: float, period: float) -> Array:
+        """Return torques (N m) within the limits that slow the joints at about `rate` (1/s).
+
+        They are weaker if holding them for `period` (s) needs that. A joint whose speed is not
+        finite gets none.
+        """
+        rate = min(rate, _MAX_DAMPING_PER_CYCLE / (self._fastest_mode * period))
+        speeds = velocity[self._joints]
+        speeds = np.where(np.isfinite(speeds), speeds, 0.0)
+        torques = -rate * self._inertias * speeds
+        return np.minimum(np.maximum(torques, -self._effort), self._effort)

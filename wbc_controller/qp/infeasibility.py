@@ -1,0 +1,45 @@
+"""Find the bounds that make a problem infeasible."""
+
+from collections.abc import Callable, Hashable
+from typing import TypeVar
+
+import numpy as np
+
+from wbc_controller.qp.backends import find_backend
+from wbc_controller.qp.problem import Problem
+from wbc_controller.qp.reduction import reduce_problem
+
+Label = TypeVar("Label", bound=Hashable)
+
+
+def find_infeasible_subset(
+    problem: Problem, name_bound: Callable[[int, bool], Label]
+) -> list[Label]:
+    """Name bounds that no x meets together, none of which can be spared; or none, if x exists.
+
+    `name_bound` is given an inequality's row and whether the upper bound is meant. Bounds of the
+    same name are dropped together, for as long as the rest still clash.
+    """
+    rows = np.flatnonzero(~problem.is_soft).tolist()
+    reduced = reduce_problem(problem, ~problem.is_soft)
+    size, solve = len(reduced.gradient), find_backend("daqp")
+    names = [[name_bound(row, is_upper) for row in rows] for is_upper in (False, True)]
+
+    def is_infeasible(kept: list[Label]) -> bool:
+        has_lower, has_upper = ([name in kept for name in side] for side in names)
+        question = reduced._replace(
+            hessian=np.eye(size),
+            gradient=np.zeros(size),
+            lower=np.where(has_lower, reduced.lower, -np.inf),
+            upper=np.where(has_upper, reduced.upper, np.inf),
+        )
+        return isinstance(solve(question), str)
+
+    clash = list(dict.fromkeys(names[0] + names[1]))
+    if not (np.isfinite(reduced.matrix).all() and is_infeasible(clash)):
+        return []
+    for name in clash.copy():
+        rest = [other for other in clash if other != name]
+        if is_infeasible(rest):
+            clash = rest
+    return clash

@@ -1,0 +1,1 @@
+"""What the nodes are made of: transport, parameters, the control loop and drawing."""

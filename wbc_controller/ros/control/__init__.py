@@ -1,0 +1,1 @@
+"""The control loop of the controller node, and what feeds it."""

@@ -1,0 +1,193 @@
+"""Ask ros2_control where commands would go, and what drives the joints."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+from rcl_interfaces.srv import GetParameters
+from rclpy.parameter import parameter_value_to_python
+from rclpy.task import Future
+from std_msgs.msg import String
+
+from wbc_controller.ros.node import ScenarioNode
+from wbc_controller.ros.transport import topics
+from wbc_controller.safety.driver_checks import DriverReport, Wiring, list_plugins, read_wiring
+from wbc_controller.safety.findings import Finding
+
+try:
+    from controller_manager_msgs.srv import ListControllers
+except ImportError:  # The wheels have none.
+    ListControllers = None
+
+
+class _Question:
+    """One request, asked again and again, as whoever answers may be loaded anew.
+
+    Attributes:
+        is_answered: Whether it has been since the service appeared.
+        answer: What was read from the latest response, or None.
+    """
+
+    def __init__(
+        self, node: ScenarioNode, kind: Any, service: str, request: Any, read: Callable[[Any], Any]
+    ) -> None:
+        self._client, self._request, self._read = node.create_client(kind, service), request, read
+        self._pending: Future | None = None
+        self.forget()
+
+    @property
+    def is_offered(self) -> bool:
+        """Whether the service is there."""
+        return bool(self._client.service_is_ready())
+
+    @property
+    def is_open(self) -> bool:
+        """Whether it is there, and has yet to answer."""
+        return self.is_offered and not self.is_answered
+
+    def forget(self) -> None:
+        """Discard the answer, and any that is on its way."""
+        self.is_answered = False
+        self.answer: Any = None
+        self._withdraw()
+
+    def ask(self) -> None:
+        """Ask anew."""
+        self._withdraw()
+        if self.is_offered:
+            self._pending = self._client.call_async(self._request)
+            self._pending.add_done_callback(self._take)
+        else:
+            self.forget()
+
+    def _withdraw(self) -> None:
+        if self._pending is not None:
+            self._client.remove_pending_request(self._pending)
+            self._pending = None
+
+    def _take(self, response: Future) -> None:
+        self.is_answered, self.answer = True, self._read(response.result())
+
+
+class DriverWatch:
+    """Keeps a `DriverReport` current.
+
+    Attributes:
+        topic: The full name of the commands' topic.
+    """
+
+    def __init__(self, node: ScenarioNode) -> None:
+        self.topic: str = node.resolve_topic_name(node.scenario.commands_topic)
+        self._node = node
+        controller = self.topic.rpartition("/")[0]
+        namespace, _, name = controller.rpartition("/")
+        manager = f"{namespace}/controller_manager"
+        self._joints = self._ask_parameter(controller, "joints")
+        self._interface = self._ask_parameter(controller, "interface_name")
+        self._enforces_limits = self._ask_parameter(manager, "enforce_command_limits")
+        self._questions = [self._joints, self._interface, self._enforces_limits]
+        self._listing: _Question | None = None
+        if ListControllers is not None:
+            service, read = f"{manager}/list_controllers", partial(_find_wiring, name)
+            self._listing = _Question(
+                node, ListControllers, service, ListControllers.Request(), read
+            )
+            self._questions.append(self._listing)
+        self._subscriptions: set[bytes] = set()
+        self._first_heard: Wiring | None = None  # Its parameters, since it was last configured.
+        self._plugins: list[str] = []
+        latched = topics.make_qos(1, latched=True)
+        node.create_subscription(String, topics.ROBOT_DESCRIPTION, self._take_description, latched)
+
+    def ask(self) -> None:
+        """Renew the answers."""
+        self._notice_configuration()
+        for question in self._questions:
+            question.ask()
+
+    def report(self) -> DriverReport:
+        """Return what is known."""
+        self._notice_configuration()
+        listed = self._listing.answer if self._listing else None
+        configured = listed or self._first_heard or Wiring()
+        is_robots = self._node.list_strangers(topics.ROBOT_DESCRIPTION, "monitor")
+        plugins = self._plugins if is_robots else []
+        return DriverReport(
+            self._parameters, configured, bool(self._enforces_limits.answer), plugins
+        )
+
+    def check(self, *, has_bridge: bool) -> Iterator[Finding]:
+        """Yield what keeps the report from being whole."""
+        node = self._node
+        subject, takers = f"{node.model.interface} controller", self._find_takers()
+        if not (takers or node.dry_run):
+            hint = suggest_topics(node, "Float64MultiArray", self.topic, "hardware.controller")
+            yield Finding(subject, f"nothing takes commands on {self.topic}. Is it loaded?{hint}")
+        elif any(question.is_open for question in self._questions):
+            yield Finding(subject, "it does not tell its parameters, or its manager does not")
+        elif self._listing and self._listing.answer:
+            return
+        elif self._joints.answer is None and not has_bridge:
+            taker = ", ".join(sorted(set(takers.values()))) or "the robot"
+            text = f"cannot be checked, so see that {taker} takes {node.model.joint_names}"
+            yield Finding("joint order", text, is_fault=False)
+        elif self._enforces_limits.is_offered and self._listing is None:
+            text = (
+                "only the controller's parameters were read, which `ros2 param set` may have "
+                "changed to no effect. Install controller_manager_msgs, or compare them with "
+                "`ros2 control list_controllers --verbose`"
+            )
+            yield Finding("joint order", text, is_fault=False)
+
+    @property
+    def _parameters(self) -> Wiring:
+        return Wiring(self._joints.answer, self._interface.answer)
+
+    def _notice_configuration(self) -> None:
+        """A forwarding controller subscribes anew whenever it is configured."""
+        if (subscriptions := set(self._find_takers(only_controller=True))) != self._subscriptions:
+            self._subscriptions, self._first_heard = subscriptions, None
+            for question in self._questions:
+                question.forget()
+        if self._first_heard is None and self._joints.is_answered and self._interface.is_answered:
+            self._first_heard = self._parameters
+
+    def _find_takers(self, *, only_controller: bool = False) -> dict[bytes, str]:
+        """Return the names of the nodes that subscribe to the commands, by subscription."""
+        controller = self.topic.split("/")[-2]
+        return {
+            bytes(info.endpoint_gid): info.node_name
+            for info in self._node.get_subscriptions_info_by_topic(self.topic)
+            if (info.node_name == controller if only_controller else info.node_name != "guard")
+        }
+
+    def _ask_parameter(self, node: str, name: str) -> _Question:
+        """Each is asked for alone, as one unknown name would void an answer."""
+        request = GetParameters.Request(names=[name])
+        return _Question(self._node, GetParameters, f"{node}/get_parameters", request, _read_value)
+
+    def _take_description(self, message: String) -> None:
+        self._plugins = list_plugins(message.data, self._node.model.joint_names)
+
+
+def suggest_topics(node: ScenarioNode, kind: str, ours: str, key: str) -> str:
+    """Name the other topics of a type in the node's namespace, and the setting that picks one."""
+    prefix = f"{node.get_namespace().rstrip('/')}/"
+    others = [
+        name.removeprefix(prefix)
+        for name, kinds in node.get_topic_names_and_types()
+        if name != ours and name.startswith(prefix) and kinds[0].endswith(f"/{kind}")
+        if not (name.endswith(topics.JOINT_COMMANDS) or topics.DRY_RUN in name)
+    ]
+    return f" There is also {', '.join(sorted(others))}; see {key}" if others else ""
+
+
+def _read_value(response: GetParameters.Response) -> object:
+    return next(filter(None, map(parameter_value_to_python, response.values)), None)
+
+
+def _find_wiring(name: str, response: Any) -> Wiring | None:
+    for controller in response.controller:
+        if controller.name == name and controller.required_command_interfaces:
+            return read_wiring(controller.required_command_interfaces)
+    return None

@@ -1,0 +1,118 @@
+"""The references that reach the controller, and a word on each message that is dropped."""
+
+import math
+import time
+
+from wbc_controller.controllers.base import MAX_EXTRAPOLATION
+from wbc_controller.core.errors import InputError
+from wbc_controller.model import RobotState
+from wbc_controller.ros.transport import topics, wire
+from wbc_controller.ros.transport.reference_codec import ReferenceCodec
+from wbc_controller.ros.transport.state_reader import CLOCK_JUMP, StateReader
+from wbc_controller.ros.transport.topics import SECOND
+from wbc_controller.tasks import TaskSet
+from wbc_controller.tasks.references import References
+
+_MAX_GAP = CLOCK_JUMP // 2
+"""References further than this from the latest state, ns, are of another run."""
+
+_COMPLAINT_LIFE = 1.0
+"""For how long a complaint stands though good messages follow, s, so that a status shows it."""
+
+_RUN_CHANGE = 1.0
+"""For how long after a run has begun messages of the last one may still come, s."""
+
+
+class ReferenceInbox:
+    """Holds the newest message until it is opened, and chooses what the controller follows.
+
+    Attributes:
+        latest: The last good references of this run.
+        dropped: How many messages were dropped.
+        is_starting: Whether control has yet to begin.
+        is_servoing_behind: Whether servoing has yet to hear of the activation. Its references may
+            then be for a pose that the robot has left, and are ignored.
+    """
+
+    def __init__(self, task_set: TaskSet, reader: StateReader) -> None:
+        """The `reader` turns stamps into times."""
+        self.latest: References | None = None
+        self.dropped = 0
+        self.is_starting, self.is_servoing_behind = True, False
+        self._task_set, self._codec, self._reader = task_set, ReferenceCodec(task_set), reader
+        self._held: References | None = None  # Those that stand in until servoing sends more.
+        self._message: bytes | None = None
+        self._complaint, self._complaint_ends = "", -math.inf
+        self._run_began = math.inf
+
+    @property
+    def complaint(self) -> str:
+        """Why a message was dropped, if that was the last one or a recent one."""
+        return self._complaint if time.monotonic() < self._complaint_ends else ""
+
+    def begin_run(self) -> None:
+        """Forget the references of the last run."""
+        self.latest, self._run_began = None, time.monotonic()
+        self._complaint_ends = min(self._complaint_ends, self._run_began + _COMPLAINT_LIFE)
+
+    def start_anew(self) -> None:
+        """Choose the next references as if control had just begun."""
+        self._held, self.is_starting = None, True
+
+    def choose(self, state: RobotState) -> References:
+        """Return those to follow. A controller that starts without fresh ones holds its pose."""
+        sent, model = self.latest, self._task_set.dynamics.model
+        if self.is_starting and (
+            sent is None or self.is_servoing_behind or state.time - sent.time > MAX_EXTRAPOLATION
+        ):
+            self.is_starting = not model.accepts(state)
+            model.update(model.start if self.is_starting else state)
+            self._held = self._task_set.make_holding_references(sent)
+        else:
+            self.is_starting = False
+        references = self._held or sent
+        assert references is not None
+        return references
+
+    def put(self, message: bytes) -> None:
+        """Take in a message, in place of any that is still unopened."""
+        if self.is_servoing_behind:
+            return
+        self._message = message
+        if self._is_in_this_run(message):
+            return
+        if self._decode(message) is None:
+            self._message = None
+        elif time.monotonic() - self._run_began > _RUN_CHANGE:
+            side = "before" if wire.read_stamp(message) < self._reader.stamp else "after"
+            self._complain(
+                f"its stamp is over {_MAX_GAP / SECOND:g} s {side} that of the latest state. "
+                "Give it the stamp of the state that it is for"
+            )
+
+    def open(self) -> None:
+        """Take up the newest message. It may have to wait for its run to be seen."""
+        message = self._message
+        if message is None or not self._is_in_this_run(message):
+            return
+        self._message = None
+        if (references := self._decode(message)) is None:
+            return
+        self.latest, self._held = references, None
+        if self._complaint_ends == math.inf:
+            self._complaint_ends = time.monotonic() + _COMPLAINT_LIFE
+
+    def _is_in_this_run(self, message: bytes) -> bool:
+        return abs(wire.read_stamp(message) - self._reader.stamp) < _MAX_GAP
+
+    def _decode(self, message: bytes) -> References | None:
+        try:
+            return self._codec.decode(message, self._reader.to_time(wire.read_stamp(message)))
+        except InputError as error:
+            self._complain(str(error))
+            return None
+
+    def _complain(self, cause: str) -> None:
+        self.dropped += 1
+        self._complaint = f"a message on {topics.REFERENCES} was dropped: {cause}"
+        self._complaint_ends = math.inf

@@ -1,0 +1,1 @@
+"""Markers, paths and transforms for rviz2."""

@@ -1,0 +1,38 @@
+"""The planned path of each task that steers a point."""
+
+from collections.abc import Mapping
+
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Path
+from rclpy.node import Node
+
+from wbc_controller.ros.transport import topics
+from wbc_controller.ros.transport.geometry import write_vector
+from wbc_controller.servoing.motion import Motion
+from wbc_controller.tasks import TaskSet
+
+_POINTS = 40
+
+
+class PathWriter:
+    """Publishes `planned_paths/TASK` whenever that task gets a new motion."""
+
+    def __init__(self, node: Node, task_set: TaskSet) -> None:
+        qos = topics.make_qos(1, latched=True)
+        self._publishers = {
+            name: node.create_publisher(Path, f"{topics.PLANNED_PATHS}/{name}", qos)
+            for name in task_set.list_point_tasks()
+        }
+        self._published: dict[str, Motion] = {}
+
+    def publish_changes(self, motions: Mapping[str, Motion]) -> None:
+        """Publish the motions that are new since the last call."""
+        for name, publisher in self._publishers.items():
+            if motions[name] is self._published.get(name):
+                continue
+            self._published[name] = motions[name]
+            path = Path(header=topics.make_header())
+            for value in motions[name].trace(_POINTS):
+                path.poses.append(PoseStamped(header=path.header))
+                write_vector(path.poses[-1].pose.position, value[:3])
+            publisher.publish(path)

@@ -1,0 +1,311 @@
+"""What all nodes share: a scenario, its values as parameters, and a status."""
+
+import os
+import socket
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rcl_interfaces.srv import SetParameters
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+from rclpy.timer import Timer
+from std_srvs.srv import Trigger
+
+from wbc_controller.core.errors import InputError, WbcError, located, quote
+from wbc_controller.model import RobotState
+from wbc_controller.ros.parameters.declarations import (
+    Declaration,
+    change_live,
+    find_owner,
+    list_declarations,
+    list_values,
+    read_values,
+    spell_out_joints,
+)
+from wbc_controller.ros.parameters.descriptors import from_ros, make_descriptor, to_ros
+from wbc_controller.ros.parameters.files import add_assignments, is_node_option
+from wbc_controller.ros.scheduling import check_cpus, check_priority, request_real_time
+from wbc_controller.ros.status import (
+    DRY_RUN,
+    ERROR,
+    LOCK_STEP,
+    OK,
+    ON_HARDWARE,
+    REAL_TIME,
+    STATUS_PERIOD,
+    WARN,
+    Mode,
+    log_trouble,
+)
+from wbc_controller.ros.transport import topics
+from wbc_controller.ros.transport.state_reader import StateReader
+from wbc_controller.scenario import Scenario, build_model, find_scenario, override, written_in
+from wbc_controller.scenario.loading import load_as
+from wbc_controller.scenario.overrides import Overrides
+
+_UNKNOWN_NODE = "_NODE_NAMESPACE_UNKNOWN_/_NODE_NAME_UNKNOWN_"
+
+
+class Refusal(WbcError):
+    """A service cannot do what was asked, for the reason given."""
+
+
+class ScenarioNode(Node):
+    """A node that runs one part of a scenario.
+
+    Attributes:
+        role: Its default name, and the name under which the others know it.
+        schema: What its scenario is read with.
+        path: The scenario's file.
+        overrides: The changes made to that file at the start, by dotted path.
+        loaded: The scenario as it was at the start.
+        scenario: The scenario with every live change, and with its joints spelt out.
+        model: The robot.
+        lock_step: Whether the robot waits for its commands.
+        on_hardware: Whether it is a real one.
+        dry_run: Whether nothing is to be sent to it.
+        clock_name: All that, in words.
+        awaits_estimate: Whether each state is whole only once the estimator has answered it.
+        identity: Its host and process.
+        mode: What it is doing.
+    """
+
+    role: ClassVar[str]
+    schema: ClassVar[type[Scenario]] = Scenario
+    scenario: Scenario
+    _declarations: dict[str, Declaration]
+    _refused: dict[str, str]
+
+    def __init__(self) -> None:
+        super().__init__(self.role, automatically_declare_parameters_from_overrides=True)
+        self._given = self._take_given_parameters()
+        self._load_scenario()
+        self._declare_robot()
+        self._declare_scheduling()
+        self._declare_scenario()
+        next(s for s in self.services if s.srv_type is SetParameters).callback = self._set_each
+
+        self.identity = f"{socket.gethostname()}:{os.getpid()}"
+        self.mode, self._remark, self._level = Mode.IDLE, "", OK
+        qos = topics.make_qos(1, latched=True)
+        self._status_publisher = self.create_publisher(DiagnosticStatus, topics.STATUS, qos)
+        self.every(STATUS_PERIOD, self.publish_status)
+
+    def retune(self, scenario: Scenario) -> None:
+        """Take up live changes. Raise `InputError` to refuse them, having changed nothing."""
+
+    def measure(self) -> dict[str, object]:
+        """Return the figures that go out with each status."""
+        return {}
+
+    def catch_up(self) -> None:
+        """Do the work that cannot wait until a long request has been served."""
+
+    def close(self, failure: str = "") -> None:
+        """Take leave, perhaps after a failure. The process ends next."""
+        if failure:
+            self.announce(Mode.ENDED, f"it failed: {failure}", ERROR, quietly=True)
+        elif self.mode != Mode.ENDED:
+            self.announce(Mode.ENDED, "its process was asked to end", WARN, quietly=True)
+
+    def claim_processor(self) -> None:
+        """Ask for the scheduling that the parameters name. The node runs on if that is refused."""
+        refusals = request_real_time(self._priority, self._cpus, lock_memory=self._locks_memory)
+        for refusal in refusals:
+            self.get_logger().warning(refusal)
+        self._refused = {"refused": ", ".join(r.split()[0] for r in refusals)} if refusals else {}
+
+    def declare_option(self, name: str, default: Any, description: str) -> Any:
+        """Declare a parameter that is the node's own and is set at the start. Return its value."""
+        value = self._given.get(name, default)
+        if isinstance(default, float) and type(value) is int:
+            value = float(value)
+        if type(value) is not type(default):
+            cause = f"should be a {type(default).__name__}; got {quote(value)}"
+            raise InputError(cause, key=name, source="parameter")
+        descriptor = ParameterDescriptor(description=description, read_only=True)
+        return self.declare_parameter(name, value, descriptor, ignore_override=True).value
+
+    def make_reader(self, on_state: Callable[[RobotState], None], **options: Any) -> StateReader:
+        """Return a reader of this robot's states. The options are those of `StateReader`."""
+        options = {"lock_step": self.lock_step, "on_hardware": self.on_hardware} | options
+        return StateReader(self.scenario, self.model, on_state, **options)
+
+    def every(self, period: float, callback: Callable[[], object]) -> Timer:
+        """Start a timer (s) that runs on, whatever the robot's clock and the wall clock do."""
+        return self.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def offer(self, name: str, action: Callable[[], str]) -> None:
+        """Offer `~/name` as a `Trigger`. The action says what it did, or raises why it cannot."""
+
+        def serve(_: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+            try:
+                response.success, response.message = True, action()
+            except WbcError as error:
+                response.success, response.message = False, str(error)
+            return response
+
+        self.create_service(Trigger, f"~/{name}", serve)
+
+    def list_strangers(self, topic: str, *known: str) -> str:
+        """Name the publishers on a topic that are not these nodes of our own namespace."""
+        strangers = {
+            f"{info.node_namespace.rstrip('/')}/{info.node_name}"
+            for info in self.get_publishers_info_by_topic(self.resolve_topic_name(topic))
+            if info.node_namespace != self.get_namespace() or info.node_name not in known
+        }
+        # DDS may find a publisher before its node's name.
+        return ", ".join(sorted(strangers)).replace(_UNKNOWN_NODE, "an unnamed node")
+
+    def announce(
+        self, mode: Mode, remark: str = "", level: bytes = OK, *, quietly: bool = False
+    ) -> None:
+        """Tell the graph of a change at once. Trouble also goes to the log."""
+        if (mode, remark, level) == (self.mode, self._remark, self._level):
+            return
+        self.mode, self._remark, self._level = mode, remark, level
+        self.publish_status()
+        if not quietly:
+            log_trouble(self.get_logger(), level, f"{mode}: {remark}")
+
+    def publish_status(self) -> None:
+        """Say what the node is doing."""
+        values = {"mode": self.mode, "clock": self.clock_name, **self._refused, **self.measure()}
+        status = DiagnosticStatus(
+            level=self._level,
+            name=self.role,
+            message=f"{self.mode}: {self._remark}" if self._remark else str(self.mode),
+            hardware_id=self.identity,
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+        )
+        self._status_publisher.publish(status)
+
+    def set_parameters_atomically(self, parameter_list: list[Parameter]) -> SetParametersResult:
+        """Change all of the values or none. Both parameter services come through here.
+
+        The executor runs one callback at a time, so this falls between two cycles.
+        """
+        changed = [p.name for p in parameter_list if not self._is_unchanged(p)]
+        if not changed:
+            return SetParametersResult(successful=True, reason="it had that value already")
+        if changed == ["use_sim_time"]:
+            return super().set_parameters_atomically(
+                [p for p in parameter_list if p.name in changed]
+            )
+        try:
+            if option := next(filter(is_node_option, changed), ""):
+                raise InputError("is read-only while the node runs. Give it at launch.", key=option)
+            changes = self._change(
+                {p.name: from_ros(p) for p in parameter_list if not is_node_option(p.name)}
+            )
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        parameters = [Parameter(path, value=to_ros(value)) for path, value in changes.items()]
+        return super().set_parameters_atomically(parameters)
+
+    def _set_each(
+        self, request: SetParameters.Request, response: SetParameters.Response
+    ) -> SetParameters.Response:
+        """Take a list whole if all of it is good. Else judge each value, at milliseconds apiece."""
+        parameters = [Parameter.from_parameter_msg(message) for message in request.parameters]
+        whole = self.set_parameters_atomically(parameters)
+        if whole.successful or len(parameters) == 1:
+            response.results = [whole] * len(parameters)
+            return response
+        for parameter in parameters:
+            self.catch_up()
+            response.results.append(self.set_parameters_atomically([parameter]))
+        return response
+
+    def _is_unchanged(self, parameter: Parameter) -> bool:
+        """Such a value is never refused, so that a dump loads whole."""
+        if not self.has_parameter(parameter.name):
+            return False
+        given, present = from_ros(parameter), from_ros(self.get_parameter(parameter.name))
+        return type(given) is type(present) and bool(given == present)
+
+    def _change(self, given: dict[str, Any]) -> dict[str, Any]:
+        values = read_values(self.scenario, given)
+        scenario, changes = change_live(self.scenario, values, self.model, self._declarations)
+        for path in changes:
+            if (owner := find_owner(path)) != self.role:
+                raise InputError(f"is a parameter of the {owner} node: set it there", key=path)
+        if changes:
+            self.retune(scenario)
+            self.scenario = scenario
+        return changes
+
+    def _take_given_parameters(self) -> dict[str, Any]:
+        """Return what the command line and parameter files gave, to be declared properly later."""
+        given = {}
+        for name, parameter in self.get_parameters_by_prefix("").items():
+            if name not in ("use_sim_time", "start_type_description_service"):
+                given[name] = from_ros(parameter)
+                self.undeclare_parameter(name)
+        return given
+
+    def _load_scenario(self) -> None:
+        source = self.declare_option("scenario", "", "A YAML file, or a name from `tcfm list`.")
+        assignments = self.declare_option("overrides", [], "Values to change, each as PATH=VALUE.")
+        if not source:
+            raise InputError("give a scenario, as in: --ros-args -p scenario:=icub_balance")
+        overrides = Overrides()
+        add_assignments(overrides, list(assignments), source="overrides")
+        self.path = find_scenario(source)
+        self.overrides = self._select_own(overrides)
+        scenario = load_as(self.schema, self.path, self.overrides)
+
+        sections = self.schema.model_fields
+        given = {p: v for p, v in self._given.items() if p.partition(".")[0] in sections}
+        with located(source=f"{self.path}, as overridden"):
+            values = read_values(scenario, self._select_own(given))
+            self.loaded = override(scenario, values)
+        self.overrides |= values
+        with written_in(self.path, self.overrides):
+            self.model = build_model(self.loaded)
+        self.scenario = spell_out_joints(self.loaded, self.model)
+        for name in self._given.keys() - given.keys():
+            if not is_node_option(name):
+                self.get_logger().warning(f"the parameter {name} is no part of a scenario; ignored")
+
+    def _select_own(self, values: dict[str, Any]) -> dict[str, Any]:
+        """Only the learner knows the schema of the `learning` section."""
+        reads_learning = self.schema is not Scenario
+        return {p: v for p, v in values.items() if reads_learning or not p.startswith("learning")}
+
+    def _declare_robot(self) -> None:
+        option = self.declare_option
+        text = "Whether the robot waits for each command, as only a simulator can."
+        self.lock_step: bool = option("lock_step", False, text)
+        text = "Whether the robot is a real one, which is checked first and taken over gently."
+        self.on_hardware: bool = option("on_hardware", False, text)
+        self.dry_run: bool = option("dry_run", False, "Compute all, and send the robot nothing.")
+        if self.lock_step and self.on_hardware:
+            raise InputError("a real robot does not wait", key="lock_step", source="parameter")
+        if self.dry_run and not self.on_hardware:
+            raise InputError("goes with on_hardware", key="dry_run", source="parameter")
+        self.clock_name = LOCK_STEP if self.lock_step else REAL_TIME
+        if self.on_hardware:
+            self.clock_name = DRY_RUN if self.dry_run else ON_HARDWARE
+        self.awaits_estimate = self.lock_step and self.scenario.estimates_base(on_hardware=False)
+
+    def _declare_scheduling(self) -> None:
+        option = self.declare_option
+        self._priority: int = option("priority", 0, "Real-time priority, 1 to 99. 0 asks for none.")
+        self._cpus: list[int] = list(option("cpus", [], "The cores to run on. Default: any."))
+        self._locks_memory: bool = option("lock_memory", False, "Keep every page in memory.")
+        self._refused = {}
+        with located(source="parameter"):
+            check_priority(self._priority)
+            check_cpus(self._cpus)
+
+    def _declare_scenario(self) -> None:
+        self._declarations = list_declarations(self.scenario, self.model)
+        values = list_values(self.scenario)
+        for path, declaration in self._declarations.items():
+            if find_owner(path) == self.role:
+                descriptor = make_descriptor(declaration, values[path])
+                self.declare_parameter(path, to_ros(values[path]), descriptor, ignore_override=True)

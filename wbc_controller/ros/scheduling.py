@@ -1,0 +1,68 @@
+"""Ask Linux to keep delays away from this process."""
+
+import ctypes
+import os
+import resource
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+from wbc_controller.core.errors import InputError, quote
+
+MAX_PRIORITY = 99
+_PRESENT_AND_FUTURE_PAGES = 1 | 2
+_SEE_DOCS = "See 'Real time' in docs/ros.md."
+
+
+def check_priority(priority: int, highest: int = MAX_PRIORITY) -> None:
+    """Refuse what is no real-time priority. 0 stands for none."""
+    if not 0 <= priority <= highest:
+        raise InputError(f"should be between 0 and {highest}; got {priority}", key="priority")
+
+
+def check_cpus(cpus: Sequence[object]) -> None:
+    """Refuse the numbers of cores that this machine does not have."""
+    count = os.cpu_count() or 1
+    if not all(type(cpu) is int and 0 <= cpu < count for cpu in cpus):
+        cause = f"should list cores between 0 and {count - 1}; got {quote(list(cpus))}"
+        raise InputError(cause, key="cpus")
+
+
+def request_real_time(priority: int, cpus: Sequence[int], *, lock_memory: bool) -> list[str]:
+    """Ask for what is set, and return a message for each thing that the system refuses.
+
+    Args:
+        priority: For first-in, first-out scheduling, ahead of all ordinary processes.
+        cpus: The cores to stay on.
+        lock_memory: Whether to keep all pages in memory.
+    """
+    refusals = []
+    if cpus and (cause := _apply_to_threads(lambda thread: os.sched_setaffinity(thread, cpus))):
+        allowed = sorted(os.sched_getaffinity(0))
+        refusals.append(
+            f"cpus {list(cpus)} were refused ({cause}). This process may use {allowed}."
+        )
+    policy = (os.SCHED_FIFO, os.sched_param(priority))
+    if priority and (cause := _apply_to_threads(lambda t: os.sched_setscheduler(t, *policy))):
+        limit = resource.getrlimit(resource.RLIMIT_RTPRIO)[0]
+        remedy = f"It needs an `rtprio` limit of {priority}, and `ulimit -r` is {limit}."
+        refusals.append(f"priority {priority} was refused ({cause}). {remedy} {_SEE_DOCS}")
+    if lock_memory and (cause := _lock_memory()):
+        remedy = "It needs an unlimited `memlock` (`ulimit -l`)."
+        refusals.append(f"lock_memory was refused ({cause}). {remedy} {_SEE_DOCS}")
+    return refusals
+
+
+def _apply_to_threads(change: Callable[[int], None]) -> str:
+    """Linux schedules threads, and each message passes through one of DDS's first."""
+    try:
+        for thread in os.listdir("/proc/self/task"):
+            with suppress(ProcessLookupError):
+                change(int(thread))
+    except OSError as error:
+        return str(error.strerror)
+    return ""
+
+
+def _lock_memory() -> str:
+    has_failed = ctypes.CDLL(None, use_errno=True).mlockall(_PRESENT_AND_FUTURE_PAGES)
+    return os.strerror(ctypes.get_errno()) if has_failed else ""

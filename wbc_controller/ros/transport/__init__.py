@@ -1,0 +1,1 @@
+"""States, references and commands as ROS messages."""

@@ -1,0 +1,110 @@
+"""The latest measurement of each joint, gathered from any number of `JointState` messages."""
+
+import math
+import time
+from collections import Counter
+from functools import lru_cache
+from itertools import compress
+from operator import eq
+
+import numpy as np
+
+from wbc_controller.core.arrays import Array, Indices
+from wbc_controller.ros.transport import wire
+from wbc_controller.ros.transport.topics import SECOND
+
+NEVER = -1
+"""Stands for the stamp of what has not been heard of."""
+
+
+class JointTable:
+    """Joints may come in any order, among others, and over several messages.
+
+    A message with no stamp counts as stamped on arrival; one that repeats a stamp is nothing new.
+
+    Attributes:
+        torques: The reported efforts, NaN where there are none, shape (joints,).
+        newest_stamp: Among the joints' latest, ns.
+        oldest_stamp: Likewise.
+        arrival: When every joint was last heard of anew, s on the monotonic clock.
+    """
+
+    def __init__(self, names: list[str], positions: Array, speeds: Array) -> None:
+        """It fills `positions` and `speeds`, each of shape (joints,). Positions begin as NaN."""
+        self.torques = np.zeros(len(names))
+        self.newest_stamp = self.oldest_stamp = NEVER
+        self.arrival = -math.inf
+        self._names, self._positions, self._speeds = names, positions, speeds
+        positions[:] = np.nan
+        self._stamps = [NEVER] * len(names)
+        self._used_stamps = self._stamps.copy()
+        self._complaint = ""
+        self._find_joints = lru_cache(maxsize=64)(self._match_names)
+
+    def take(self, buffer: bytes) -> bool:
+        """Take in a message, and return whether it held any of these joints and was sound."""
+        message = wire.read_joints(buffer)
+        count = len(message.names)
+        in_message, in_table, repeated = self._find_joints(message.names)
+        if not len(in_table):
+            return False
+        if repeated:
+            self._complaint = f" (a message named {repeated} more than once)"
+            return False
+        if len(message.positions) != count or len(message.velocities) != count:
+            self._complaint = (
+                f" (a message had {count} names, {len(message.positions)} positions "
+                f"and {len(message.velocities)} velocities)"
+            )
+            return False
+        self._positions[in_table] = message.positions[in_message]
+        self._speeds[in_table] = message.velocities[in_message]
+        has_efforts = len(message.efforts) == count
+        self.torques[in_table] = message.efforts[in_message] if has_efforts else np.nan
+        stamp, stamps = message.stamp or time.time_ns(), self._stamps
+        for joint in in_table.tolist():
+            stamps[joint] = stamp
+        self.newest_stamp = max(stamps)
+        if (oldest := min(stamps)) != self.oldest_stamp:
+            self.oldest_stamp, self.arrival = oldest, time.monotonic()
+        return True
+
+    def is_complete(self, max_spread: int) -> bool:
+        """Return whether every joint is new, with stamps no more than `max_spread` (ns) apart."""
+        is_new = not any(map(eq, self._stamps, self._used_stamps))
+        return is_new and self.newest_stamp - self.oldest_stamp <= max_spread
+
+    def mark_used(self) -> None:
+        """Count no present measurement as new any more."""
+        self._used_stamps, self._complaint = self._stamps.copy(), ""
+
+    def describe_lack(self, topic: str, max_spread: int) -> str:
+        """Say what keeps the table from being complete."""
+        if names := list(compress(self._names, map(eq, self._stamps, self._used_stamps))):
+            which = "" if len(names) == len(self._names) else f" for {', '.join(names)}"
+            return f"nothing new on {topic}{which}{self._complaint}"
+        lags = (self.newest_stamp - stamp > max_spread for stamp in self._stamps)
+        spread = (self.newest_stamp - self.oldest_stamp) / SECOND
+        return (
+            f"on {topic}, the stamps of {', '.join(compress(self._names, lags))} are up to "
+            f"{spread:.2g} s older than those of the other joints"
+        )
+
+    def drop_outdated(self, buffers: list[bytes]) -> list[bytes]:
+        """Keep only the newest message that has each joint."""
+        kept: list[bytes] = []
+        missing = set(self._names)
+        for buffer in reversed(buffers):
+            if not missing:
+                break
+            if found := missing.intersection(wire.read_joints(buffer).names):
+                kept.insert(0, buffer)
+                missing -= found
+        return kept
+
+    def _match_names(self, names: tuple[str, ...]) -> tuple[Indices, Indices, str]:
+        """Return where the joints that both have are in the message and here, and any repeats."""
+        in_message = [index for index, name in enumerate(names) if name in self._names]
+        in_table = [self._names.index(names[index]) for index in in_message]
+        repeated = ", ".join(self._names[i] for i, count in Counter(in_table).items() if count > 1)
+        return np.array(in_message, dtype=np.intp), np.array(in_table, dtype=np.intp), repeated

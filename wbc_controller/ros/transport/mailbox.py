@@ -1,0 +1,79 @@
+"""Subscriptions that give the bytes of sound messages, as they arrive or on demand."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from rclpy.subscription import Subscription
+
+from wbc_controller.ros.transport import wire
+from wbc_controller.ros.transport.cdr import MessageError
+
+_COMPLAINT_PERIOD = 5.0  # s
+
+
+def subscribe_raw(
+    node: Node, message_type: Any, topic: str, take: Callable[[bytes], None], qos: QoSProfile
+) -> Subscription:
+    """Hand each message's bytes to `take`. One that `wire` cannot read is logged and dropped."""
+    is_sound = _make_filter(node, message_type, topic)
+
+    def take_if_sound(buffer: bytes) -> None:
+        if is_sound(buffer):
+            take(buffer)
+
+    return node.create_subscription(message_type, topic, take_if_sound, qos, raw=True)
+
+
+def _make_filter(node: Node, message_type: Any, topic: str) -> Callable[[bytes], bool]:
+    check, next_complaint = wire.get_check(message_type), -math.inf
+
+    def is_sound(buffer: bytes) -> bool:
+        nonlocal next_complaint
+        try:
+            check(buffer)
+        except MessageError as error:
+            if (now := time.monotonic()) >= next_complaint:
+                next_complaint = now + _COMPLAINT_PERIOD
+                node.get_logger().error(f"dropped from {topic}: {error}")
+            return False
+        return True
+
+    return is_sound
+
+
+class Mailbox:
+    """Keeps messages in DDS's queue until they are asked for, and then gives their bytes.
+
+    Waking Python for a message costs more than reading it, and at the control rate most topics
+    are needed only when another one arrives, or now and then.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        message_type: Any,
+        topic: str,
+        qos: QoSProfile,
+        wake: Callable[[bytes], None] | None = None,
+    ) -> None:
+        """With `wake`, a message that arrives goes there after all, unless it is read first."""
+        self._depth = qos.depth
+        self._subscription = subscribe_raw(node, message_type, topic, wake or (lambda _: None), qos)
+        self._is_sound = _make_filter(node, message_type, topic)
+        if wake is None:
+            node._subscriptions.remove(self._subscription)  # rclpy has no other way to hide it.
+
+    def __iter__(self) -> Iterator[bytes]:
+        """Yield the waiting messages, oldest first, and no more than the queue holds."""
+        handle, message_type = self._subscription.handle, self._subscription.msg_type
+        for _ in range(self._depth):
+            with handle:
+                taken = handle.take_message(message_type, True)
+            if taken is None:
+                return
+            if self._is_sound(taken[0]):
+                yield taken[0]

@@ -1,0 +1,213 @@
+"""The messages of every cycle, read from their bytes (CDR).
+
+rclpy builds an object for each nested field, which for an `Odometry` takes as long as a whole
+control cycle. The arrays returned here are views: on a `bytearray` they also write the message.
+Each reader raises `MessageError` unless the whole message is sound.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from wbc_controller.core.arrays import Array
+from wbc_controller.ros.transport.cdr import (
+    PREAMBLE,
+    Buffer,
+    Cursor,
+    find_encoding,
+    remember_layouts,
+    view_numbers,
+)
+from wbc_controller.ros.transport.topics import SECOND
+
+_COVARIANCE = 36
+
+
+class Joints(NamedTuple):
+    """A `sensor_msgs/JointState`. Its stamp is in ns, and its arrays may have any length."""
+
+    stamp: int
+    frame: str
+    names: tuple[str, ...]
+    positions: Array
+    velocities: Array
+    efforts: Array
+
+
+class Base(NamedTuple):
+    """A `nav_msgs/Odometry`: position and quaternion, shape (7,); linear and angular, (6,)."""
+
+    stamp: int
+    pose: Array
+    twist: Array
+
+
+class Wrenches(NamedTuple):
+    """A `sensor_msgs/MultiDOFJointState`: a row of force (N) and moment (N m) for each name."""
+
+    stamp: int
+    names: tuple[str, ...]
+    wrenches: Array
+
+
+class Attitude(NamedTuple):
+    """A `sensor_msgs/Imu`: a quaternion, shape (4,), and an angular velocity, shape (3,)."""
+
+    stamp: int
+    orientation: Array
+    angular_velocity: Array
+
+
+class Wrench(NamedTuple):
+    """A `geometry_msgs/WrenchStamped`: force (N) and moment (N m), shape (6,)."""
+
+    stamp: int
+    values: Array
+
+
+class LabelledArray(NamedTuple):
+    """A `std_msgs/Float64MultiArray`, with the label of its first dimension, if it has one."""
+
+    label: str
+    values: Array
+
+
+class Point(NamedTuple):
+    """A `trajectory_msgs/JointTrajectory`'s names, and its first point, if it has any.
+
+    The rows are its positions, velocities, accelerations and efforts.
+    """
+
+    names: tuple[str, ...]
+    rows: list[Array]
+
+
+def read_stamp(buffer: Buffer) -> int:
+    """Return the stamp of any message that starts with a header or a time, ns."""
+    seconds, nanoseconds = find_encoding(buffer).stamp.unpack_from(buffer, PREAMBLE)
+    return int(seconds * SECOND + nanoseconds)
+
+
+def write_stamp(buffer: bytearray, stamp: int) -> None:
+    """Set the stamp (ns) of such a message."""
+    find_encoding(buffer).stamp.pack_into(buffer, PREAMBLE, *divmod(stamp, SECOND))
+
+
+def read_joints(buffer: Buffer) -> Joints:
+    """Read a `JointState`."""
+    frame, names, positions, velocities, efforts = _locate_joints(buffer)
+    stamp, numbers = read_stamp(buffer), view_numbers(buffer)
+    return Joints(stamp, frame, names, numbers[positions], numbers[velocities], numbers[efforts])
+
+
+def read_base(buffer: Buffer) -> Base:
+    """Read an `Odometry`."""
+    (pose, twist), numbers = _locate_base(buffer), view_numbers(buffer)
+    return Base(read_stamp(buffer), numbers[pose], numbers[twist])
+
+
+def read_wrenches(buffer: Buffer) -> Wrenches:
+    """Read a `MultiDOFJointState`."""
+    names, wrenches = _locate_wrenches(buffer)
+    return Wrenches(read_stamp(buffer), names, view_numbers(buffer)[wrenches].reshape(-1, 6))
+
+
+def read_imu(buffer: Buffer) -> Attitude:
+    """Read an `Imu`. If it says that it has no orientation, that is NaN."""
+    (orientation, covariance, turning), numbers = _locate_imu(buffer), view_numbers(buffer)
+    quaternion = np.full(4, np.nan) if numbers[covariance][0] == -1 else numbers[orientation]
+    return Attitude(read_stamp(buffer), quaternion, numbers[turning])
+
+
+def read_wrench(buffer: Buffer) -> Wrench:
+    """Read a `WrenchStamped`."""
+    return Wrench(read_stamp(buffer), view_numbers(buffer)[_locate_wrench(buffer)])
+
+
+def read_labelled_array(buffer: Buffer) -> LabelledArray:
+    """Read a `Float64MultiArray`."""
+    label, values = _locate_labelled_array(buffer)
+    return LabelledArray(label, view_numbers(buffer)[values])
+
+
+def read_point(buffer: Buffer) -> Point:
+    """Read a `JointTrajectory`."""
+    (names, rows), numbers = _locate_point(buffer), view_numbers(buffer)
+    return Point(names, [numbers[row] for row in rows])
+
+
+@remember_layouts
+def _locate_joints(cursor: Cursor) -> tuple[str, tuple[str, ...], slice, slice, slice]:
+    frame, names = cursor.read_header(), cursor.read_texts()
+    return frame, names, cursor.locate_list(), cursor.locate_list(), cursor.locate_list()
+
+
+@remember_layouts
+def _locate_base(cursor: Cursor) -> tuple[slice, slice]:
+    cursor.read_header()
+    cursor.read_text()  # The child frame.
+    pose, _ = cursor.locate_numbers(7), cursor.locate_numbers(_COVARIANCE)
+    twist, _ = cursor.locate_numbers(6), cursor.locate_numbers(_COVARIANCE)
+    return pose, twist
+
+
+@remember_layouts
+def _locate_wrenches(cursor: Cursor) -> tuple[tuple[str, ...], slice]:
+    cursor.read_header()
+    names = cursor.read_texts()
+    cursor.locate_rows(width=7)  # The transforms.
+    cursor.locate_rows(width=6)  # The twists.
+    return names, cursor.locate_rows(width=6)
+
+
+@remember_layouts
+def _locate_imu(cursor: Cursor) -> tuple[slice, slice, slice]:
+    cursor.read_header()
+    orientation, covariance, turning, *_ = map(cursor.locate_numbers, (4, 9, 3, 9, 3, 9))
+    return orientation, covariance, turning
+
+
+@remember_layouts
+def _locate_wrench(cursor: Cursor) -> slice:
+    cursor.read_header()
+    return cursor.locate_numbers(6)
+
+
+@remember_layouts
+def _locate_labelled_array(cursor: Cursor) -> tuple[str, slice]:
+    labels = []
+    with cursor.enter_list() as dimensions:
+        for _ in range(dimensions):
+            labels.append(cursor.read_text())
+            cursor.read_count()  # The size.
+            cursor.read_count()  # The stride.
+    cursor.read_count()  # The offset, which ros2_control ignores too.
+    return labels[0] if labels else "", cursor.locate_list()
+
+
+@remember_layouts
+def _locate_point(cursor: Cursor) -> tuple[tuple[str, ...], list[slice]]:
+    cursor.read_header()
+    names, rows = cursor.read_texts(), []
+    with cursor.enter_list() as points:
+        for _ in range(points):
+            rows += [cursor.locate_list() for _ in range(4)]
+            cursor.skip_time()
+    return names, rows[:4]
+
+
+_CHECKS: dict[str, Callable[[Buffer], object]] = {
+    "JointState": _locate_joints,
+    "Odometry": _locate_base,
+    "MultiDOFJointState": _locate_wrenches,
+    "Imu": _locate_imu,
+    "WrenchStamped": _locate_wrench,
+    "Float64MultiArray": _locate_labelled_array,
+    "JointTrajectory": _locate_point,
+}
+
+
+def get_check(message_type: type) -> Callable[[Buffer], object]:
+    """Return a function that raises `MessageError` for the bytes that the type's reader refuses."""
+    return _CHECKS.get(message_type.__name__, read_stamp)

@@ -1,0 +1,126 @@
+"""The pre-flight checks of what takes the commands: ros2_control, and the maker's driver."""
+
+from collections.abc import Iterator, Sequence
+from fnmatch import fnmatchcase
+from functools import cache
+from typing import NamedTuple
+from xml.etree import ElementTree
+
+import yaml
+
+from wbc_controller.core.files import PACKAGE_NAME, find_package
+from wbc_controller.drivers.settings import HardwareSettings
+from wbc_controller.model import RobotModel
+from wbc_controller.safety.findings import Finding
+
+ENFORCED_TOLERANCES = {"position": 0.0087, "velocity": 0.002}
+"""With `enforce_command_limits`, how far past a limit a joint may be, rad. Beyond that, Jazzy's
+ros2_control throws under position commands, and sets velocity commands to zero."""
+
+
+class Wiring(NamedTuple):
+    """The joints and the interface of a forwarding controller. None stands for unknown."""
+
+    joints: Sequence[str] | None = None
+    interface: str | None = None
+
+
+class DriverReport(NamedTuple):
+    """What ros2_control says of itself.
+
+    Attributes:
+        parameters: The forwarding controller's. It reads them only when it is configured.
+        configured: What it read then, and so where the commands really go.
+        enforces_limits: The controller manager's `enforce_command_limits`.
+        plugins: The hardware plugins that drive the joints.
+    """
+
+    parameters: Wiring = Wiring()
+    configured: Wiring = Wiring()
+    enforces_limits: bool = False
+    plugins: Sequence[str] = ()
+
+
+class Traits(NamedTuple):
+    """An entry of `config/ros2_control/drivers.yaml`. None stands for unknown."""
+
+    interfaces: Sequence[str] = ("effort", "velocity", "position")
+    adds_gravity: bool | None = None
+    reports_torques: bool = True
+    needs_smooth_commands: bool = False
+    wraps_angles: bool = False
+
+
+def read_wiring(command_interfaces: Sequence[str]) -> Wiring:
+    """Read `required_command_interfaces`. In a chain, the next controller's name comes first."""
+    names = [f"/{name}".split("/")[-2:] for name in command_interfaces]
+    kinds = dict.fromkeys(kind for _, kind in names)
+    return Wiring([joint for joint, _ in names], ", ".join(kinds))
+
+
+def list_plugins(description: str, joints: Sequence[str]) -> list[str]:
+    """Name the hardware plugins that a URDF gives for any of these joints."""
+    try:
+        systems = ElementTree.fromstring(description.strip()).findall("ros2_control")
+    except ElementTree.ParseError:
+        return []
+    return [
+        system.findtext("hardware/plugin", "").strip()
+        for system in systems
+        if any(joint.get("name") in joints for joint in system.findall("joint"))
+    ]
+
+
+def check_driver(
+    report: DriverReport, model: RobotModel, settings: HardwareSettings
+) -> Iterator[Finding]:
+    """Yield what would send commands astray, or have them mean something else."""
+    yield from _check_wiring(report, model)
+    for plugin in report.plugins:
+        for pattern, traits in _load_traits().items():
+            if fnmatchcase(plugin, pattern):
+                for text, is_fault in _compare(traits, report, model, settings):
+                    yield Finding("driver", f"{plugin} {text}", is_fault)
+
+
+def _check_wiring(report: DriverReport, model: RobotModel) -> Iterator[Finding]:
+    ours, interface = model.joint_names, model.interface
+    wirings = (report.configured, report.parameters)
+    advice = "in its file, and load it again: `ros2 param set` does not change where commands go"
+    # A joint's own name may hold a slash, which `read_wiring` takes for a chain's.
+    allowed = (None, ours, [name.rpartition("/")[2] for name in ours])
+    if wrong := [wiring.joints for wiring in wirings if wiring.joints not in allowed]:
+        yield Finding(
+            "joint order",
+            f"commands have no names, and the {interface} controller takes them as "
+            f"{wrong[0]}; set its `joints` to {ours} {advice}",
+        )
+    if others := [w.interface for w in wirings if w.interface not in (None, interface)]:
+        text = f"each {interface} would be taken as {others[0]!r}; set `interface_name` {advice}"
+        yield Finding("command interface", text)
+
+
+def _compare(
+    traits: Traits, report: DriverReport, model: RobotModel, settings: HardwareSettings
+) -> Iterator[tuple[str, bool]]:
+    """Yield what does not suit a driver, and whether that is a fault."""
+    if model.interface not in traits.interfaces:
+        allowed = " or ".join(traits.interfaces)
+        yield f"ignores {model.interface} commands; set robot.interface to {allowed}", True
+    elif model.interface == "effort" and traits.adds_gravity not in (None, model.adds_gravity):
+        yield f"needs robot.adds_gravity: {str(traits.adds_gravity).lower()}", True
+    if settings.reports_torques and not traits.reports_torques:
+        yield "reports efforts that are no torques; set hardware.reports_torques: false", False
+    if traits.needs_smooth_commands and model.takes_velocities:
+        text = "passes on each step in acceleration or velocity, at which the robot may stop itself"
+        yield f"{text}; use robot.interface: effort", False
+    if traits.wraps_angles and report.enforces_limits and model.actuators.is_continuous.any():
+        text = "wraps angles, so enforce_command_limits may lead a joint round by a whole turn"
+        yield f"{text}; turn that off", True
+
+
+@cache
+def _load_traits() -> dict[str, Traits]:
+    path = find_package(PACKAGE_NAME) / "config/ros2_control/drivers.yaml"
+    entries = yaml.safe_load(path.read_text(encoding="utf-8"))
+    return {pattern: Traits(**entry) for pattern, entry in entries.items()}

@@ -1,0 +1,171 @@
+"""Turn trajectories, priorities and phases into references."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.errors import located
+from wbc_controller.model import RobotState, Unwrapper
+from wbc_controller.servoing.conditions import CONDITIONS, Condition, Situation
+from wbc_controller.servoing.motion import Motion
+from wbc_controller.servoing.settings import PhaseSettings
+from wbc_controller.tasks import MotionTask, TaskSet
+from wbc_controller.tasks.references import Reference, References
+from wbc_controller.trajectories import Priority, PrioritySettings, TrajectorySettings
+
+
+class Plan(NamedTuple):
+    """What servoing follows: each task's first trajectory, the phases, and any priorities."""
+
+    trajectories: Mapping[str, TrajectorySettings | None]
+    phases: Mapping[str, PhaseSettings]
+    priorities: Mapping[str, PrioritySettings]
+
+    def find_trajectory(self, task: str, phase: str | None) -> TrajectorySettings | None:
+        """Return the trajectory that a phase gives a task, or else the task's first."""
+        changed = None if phase is None else self.phases[phase].tasks[task].trajectory
+        return changed or self.trajectories[task]
+
+
+class Servoing:
+    """Runs the phases of one episode. Its clock starts at the state it is given.
+
+    Attributes:
+        situation: The measured robot and the current motions.
+        phase_starts: When each phase that has begun did so, s since the start.
+    """
+
+    def __init__(self, task_set: TaskSet, plan: Plan, start: RobotState) -> None:
+        self._plan = plan
+        self._tasks = task_set.tasks
+        self._model = task_set.dynamics.model
+        self._unwrapper = Unwrapper(self._model)
+        self._model.update(self._unwrapper.unwrap(start))
+        self._start_time = start.time
+        self._motions: dict[str, Motion] = {}
+        self._begun_by: dict[str, str] = {}  # The phase that gave a task its present motion.
+        for name, task in self._tasks.items():
+            with located(f"tasks.{name}.trajectory"):
+                origin = task.compute_origin()
+                self._motions[name] = Motion(plan.trajectories[name], task, origin, 0.0)
+        self._priorities = {name: Priority(given) for name, given in plan.priorities.items()}
+        self._activations = {name: task.settings.activation for name, task in self._tasks.items()}
+        self._contacts = {n: c.settings.active for n, c in task_set.dynamics.contacts.items()}
+        self.situation = Situation(task_set, self._motions)
+        self.phase_starts: dict[str, float] = {}
+        self._waiting = {name: self._prepare(name) for name in plan.phases}
+
+    @property
+    def in_last_phase(self) -> bool:
+        """Whether every phase has begun."""
+        return not self._waiting
+
+    @property
+    def planned_duration(self) -> float:
+        """When the last of the current motions and priorities plans to end, s since the start."""
+        plans: list[Motion | Priority] = [*self._motions.values(), *self._priorities.values()]
+        return max((plan.end_time for plan in plans), default=0.0)
+
+    def step(self, state: RobotState) -> References:
+        """Begin the phases that are due, and return the references for the state's time."""
+        self._model.update(self._unwrapper.unwrap(state))
+        time = self.situation.time = state.time - self._start_time
+        for name, condition in list(self._waiting.items()):
+            if not condition.check():
+                break
+            del self._waiting[name]
+            self.phase_starts[name] = self.situation.phase_start = time
+            self._begin(name, time)
+        tasks = tuple(
+            Reference(*motion.sample(time), self._activations[name], self._emphasize(name, time))
+            for name, motion in self._motions.items()
+        )
+        return References(state.time, tasks, tuple(self._contacts.values()))
+
+    def measure_lag(self, references: References) -> float:
+        """Return how far the robot is behind on its trajectories, at most, in a task's own unit."""
+        lags = [
+            self._tasks[name].compute_distance(reference.value)
+            for name, reference in zip(self._tasks, references.tasks, strict=True)
+            if self._is_moved(name) and reference.activation > 0
+        ]
+        return max(lags, default=0.0)
+
+    def halt(self, references: References) -> References:
+        """Return references at rest, which keep each task with a trajectory where the robot is.
+
+        With priorities, any task may be what draws the robot on, and none may be firm enough to
+        hold it. So all that steer a motion are then kept so, at their whole weight.
+        """
+        at_rest, tasks = references.at_rest(), []
+        for (name, task), reference in zip(self._tasks.items(), at_rest.tasks, strict=True):
+            if self._priorities and isinstance(task, MotionTask):
+                reference = reference._replace(value=task.compute_origin(), emphasis=None)
+            elif self._is_moved(name):
+                reference = reference._replace(value=task.compute_origin())
+            tasks.append(reference)
+        return at_rest._replace(tasks=tuple(tasks))
+
+    def retune(self, plan: Plan, blend: float) -> None:
+        """Take up a plan in which numbers have changed, fading each change in over `blend` (s).
+
+        Raises:
+            InputError: If a changed motion cannot be planned. Nothing has changed then.
+        """
+        changed = {}
+        for name, motion in self._motions.items():
+            phase = self._begun_by.get(name)
+            trajectory = plan.find_trajectory(name, phase)
+            if trajectory != self._plan.find_trajectory(name, phase):
+                changed[name] = motion.change_into(trajectory, self.situation.time, blend)
+        self._plan = plan
+        self._motions.update(changed)
+        for name, priority in self._priorities.items():
+            if (settings := plan.priorities[name]) != priority.settings:
+                self._priorities[name] = priority.fade_into(settings, self.situation.time, blend)
+        for name, condition in self._waiting.items():
+            condition.settings = plan.phases[name].when
+
+    def _emphasize(self, name: str, time: float) -> Array | None:
+        emphasis = self._motions[name].emphasize(time)
+        if name not in self._priorities:
+            return emphasis
+        priority = self._priorities[name].sample(time)
+        if emphasis is None:
+            return np.full(self._tasks[name].space.size, priority)
+        return priority * emphasis
+
+    def _is_moved(self, name: str) -> bool:
+        trajectory = self._plan.find_trajectory(name, self._begun_by.get(name))
+        return trajectory is not None and isinstance(self._tasks[name], MotionTask)
+
+    def _prepare(self, name: str) -> Condition:
+        """Check a phase now, so that a mistake in it cannot surface while the robot moves."""
+        task_set, phase = self.situation.task_set, self._plan.phases[name]
+        with located(f"phases.{name}"):
+            for contact in phase.contacts:
+                task_set.dynamics.find_contact(contact, key=f"contacts.{contact}")
+            for task_name, change in phase.tasks.items():
+                task = task_set.find_task(task_name, key=f"tasks.{task_name}")
+                with located(f"tasks.{task_name}.trajectory"):
+                    Motion(change.trajectory, task, task.compute_origin(), 0.0)
+            with located("when"):
+                return CONDITIONS.create(phase.when, self.situation)
+
+    def _begin(self, phase_name: str, time: float) -> None:
+        phase = self._plan.phases[phase_name]
+        self._contacts.update(phase.contacts)
+        for name, change in phase.tasks.items():
+            task = self._tasks[name]
+            was_off = self._activations[name] == 0
+            if was_off or change.trajectory is not None:
+                trajectory = self._plan.find_trajectory(name, phase_name)
+                if was_off:  # It has drifted from its reference, so it starts from where it is.
+                    self._motions[name] = Motion(trajectory, task, task.compute_origin(), time)
+                else:
+                    self._motions[name] = self._motions[name].lead_into(trajectory, time)
+                self._begun_by[name] = phase_name
+            if change.activation is not None:
+                self._activations[name] = change.activation

@@ -1,0 +1,83 @@
+"""Gaussian mixture regression."""
+
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, model_validator
+
+from wbc_controller.core.arrays import Array
+from wbc_controller.core.settings import MAX_MAGNITUDE
+
+_DIGITS = 7
+
+
+def _read_numbers(given: Any) -> Array:
+    try:
+        numbers = np.array(given, dtype=float)
+    except (TypeError, OverflowError) as error:
+        raise ValueError("should be numbers") from error
+    if not np.all(np.abs(numbers) <= MAX_MAGNITUDE):
+        raise ValueError("holds a number that is huge, or not finite")
+    return numbers
+
+
+def _write_numbers(numbers: Array) -> Any:
+    rounded = [float(f"{number:.{_DIGITS}g}") for number in numbers.ravel().tolist()]
+    return np.reshape(rounded, numbers.shape).tolist()
+
+
+Numbers = Annotated[Array, PlainValidator(_read_numbers), PlainSerializer(_write_numbers)]
+"""An array that a file holds as nested lists."""
+
+
+class Mixture(BaseModel):
+    """K Gaussians over I inputs and O outputs, each stored as a regression of these on those.
+
+    Attributes:
+        shares: Their prior probabilities, shape (K,).
+        centres: The means of the inputs, shape (K, I).
+        widths: The covariances of the inputs, shape (K, I, I).
+        means: The outputs at the centres, shape (K, O).
+        slopes: Shape (K, O, I).
+        factors: What the regression leaves has the covariance `F @ F.T + diag(variances)`.
+            Shape (K, O, rank).
+        variances: Shape (K, O).
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    shares: Numbers
+    centres: Numbers
+    widths: Numbers
+    means: Numbers
+    slopes: Numbers
+    factors: Numbers
+    variances: Numbers
+
+    def regress(self, inputs: Array) -> tuple[Array, Array]:
+        """Return each component's share and mean for n inputs, shapes (n, K) and (n, K, O)."""
+        lags = inputs[:, None] - self.centres
+        distances = np.einsum("nki,kij,nkj->nk", lags, np.linalg.inv(self.widths), lags)
+        logarithms = np.log(self.shares) - (distances + np.linalg.slogdet(self.widths)[1]) / 2
+        shares = np.exp(logarithms - logarithms.max(axis=1, keepdims=True))  # Or all may underflow.
+        means = self.means + np.einsum("koi,nki->nko", self.slopes, lags)
+        return shares / shares.sum(axis=1, keepdims=True), means
+
+    @model_validator(mode="after")
+    def _check_shapes(self) -> Self:
+        (count, inputs), outputs = self.centres.shape, self.means.shape[-1:]
+        expected = {
+            "shares": (count,),
+            "widths": (count, inputs, inputs),
+            "means": (count, *outputs),
+            "slopes": (count, *outputs, inputs),
+            "factors": (count, *outputs, *self.factors.shape[-1:]),
+            "variances": (count, *outputs),
+        }
+        for name, shape in expected.items():
+            if getattr(self, name).shape != shape:
+                raise ValueError(f"{name} should have the shape {shape}")
+        spreads = (self.shares, np.linalg.eigvalsh(self.widths))
+        if min(spread.min(initial=1.0) for spread in spreads) <= 0 or self.variances.min() < 0:
+            raise ValueError("a share, a width or a variance is not positive")
+        return self

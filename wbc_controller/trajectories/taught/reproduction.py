@@ -1,0 +1,130 @@
+"""The motion and the priorities that a taught model gives for a context."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pinocchio as pin
+
+from wbc_controller.core.arrays import Array, Indices
+from wbc_controller.core.errors import InputError, located
+from wbc_controller.trajectories.taught.contexts import Context
+from wbc_controller.trajectories.taught.distribution import (
+    Distribution,
+    Observation,
+    regress,
+)
+from wbc_controller.trajectories.taught.model import PHASES, TaughtModel
+from wbc_controller.trajectories.taught.settings import ReproductionSettings, ViaPoint
+
+_FINEST = np.array([0.001, 0.005])
+"""A deviation below this, in m or rad, says nothing more of what the teacher meant."""
+
+_LEAST = 0.01
+"""Of a priority. At 0, the axis that varied most would drift far beyond anything that was shown."""
+
+_SLACK = 5 * _FINEST
+_DURATION_RIDGE = 0.1
+
+
+class Reproduction(NamedTuple):
+    """Sampled S times. Each dictionary goes by the motion's name.
+
+    Attributes:
+        context: As it was used.
+        time: s, shape (S,).
+        values: Position (m), and a quaternion (x, y, z, w) if it turns, shape (S, 3) or (S, 7).
+        deviations: The standard deviation on each axis, m and rad, shape (S, 3) or (S, 6).
+        priorities: From 0 to 1, of the same shapes.
+        warnings: What is doubtful about the context.
+    """
+
+    context: Context
+    time: Array
+    values: dict[str, Array]
+    deviations: dict[str, Array]
+    priorities: dict[str, Array]
+    warnings: list[str]
+
+
+def compute_reproduction(model: TaughtModel, recital: ReproductionSettings) -> Reproduction:
+    """Return what a model gives for a context and some via-points."""
+    with located("context"):
+        context, warnings = model.context_space.complete(recital.context)
+    shown = bent = regress(model, context)
+    # For each coordinate, 0 if it is of a position and 1 if of a rotation.
+    kinds = np.concatenate([np.arange(motion.size) // 3 for motion in model.motions])
+    observations = []
+    for name, via in recital.via.items():
+        with located(f"via.{name}"):
+            observations += _observe(model, shown.mean, via)
+    if observations:
+        bent = shown.condition(observations, _SLACK[kinds])
+
+    variances, finest = _compute_variances(bent, kinds), _FINEST[kinds] ** 2
+    if recital.priorities == "spread":
+        as_shown = _compute_variances(shown, kinds) if observations else variances
+        greatest = np.array([as_shown[:, kinds == kind].max(initial=0.0) for kind in (0, 1)])
+        priorities = (1 - variances / np.maximum(greatest[kinds], 4 * finest)).clip(_LEAST, 1.0)
+    elif recital.priorities == "precision":
+        priorities = finest / np.maximum(variances, finest)
+    else:
+        priorities = np.ones_like(variances)
+
+    parts = [model.find_motion(motion.name) for motion in model.motions]
+    return Reproduction(
+        context,
+        PHASES * (recital.duration or _predict_duration(model, context)),
+        {motion.name: motion.to_values(bent.mean[:, own]) for motion, own in parts},
+        {motion.name: np.sqrt(variances[:, own]) for motion, own in parts},
+        {motion.name: priorities[:, own] for motion, own in parts},
+        warnings,
+    )
+
+
+def _compute_variances(distribution: Distribution, kinds: Indices) -> Array:
+    """A rotation vector's spread is turned into one about the root's axes, as a task's error is."""
+    blocks = distribution.blocks.copy()
+    for triple in np.flatnonzero(kinds[::3]):
+        turns = distribution.mean[:, 3 * triple : 3 * triple + 3]
+        jacobians = np.array([pin.Jexp3(-turn) for turn in turns])
+        blocks[:, triple] = jacobians @ blocks[:, triple] @ jacobians.swapaxes(1, 2)
+    return np.array(np.einsum("sbii->sbi", blocks).reshape(len(blocks), -1).clip(min=0.0))
+
+
+def _observe(model: TaughtModel, mean: Array, via: ViaPoint) -> list[Observation]:
+    with located("motion"):
+        motion, own = model.find_motion(via.motion)
+    if len(via.point) not in (3, motion.size):
+        cause = f"needs x, y and z{', and perhaps roll, pitch and yaw' * (motion.size > 3)}"
+        raise InputError(f"{cause}; got {via.point}", key="point")
+    values = list(via.point[:3])
+    if len(via.point) > 3:
+        reference = pin.Quaternion(np.array(motion.reference)).matrix()
+        turn = pin.log3(pin.rpy.rpyToMatrix(*via.point[3:]) @ reference.T)
+        expected = mean[round(via.phase * (len(PHASES) - 1)), own][3:]
+        values += unwrap(turn[None], expected)[0].tolist()
+    return [
+        Observation(via.phase, own.start + index, value, via.deviation)
+        for index, value in enumerate(values)
+    ]
+
+
+def unwrap(turns: Array, previous: Array) -> Array:
+    """Return the same rotation vectors, shape (n, 3), each on the branch of the one before."""
+    unwrapped = np.empty_like(turns)
+    for index, turn in enumerate(turns):
+        angle = float(np.linalg.norm(turn))
+        axis = turn / angle if angle > 1e-9 else previous / (np.linalg.norm(previous) or 1.0)
+        laps = round((float(axis @ previous) - angle) / (2 * np.pi))
+        unwrapped[index] = previous = (angle + 2 * np.pi * laps) * axis
+    return unwrapped
+
+
+def _predict_duration(model: TaughtModel, context: Context) -> float:
+    """Linear in the context, within the durations that were shown."""
+    inputs = np.array([model.context_space.encode(taught) for taught in model.contexts])
+    lags, usual = inputs - inputs.mean(axis=0), model.durations.mean()
+    gram = lags.T @ lags + _DURATION_RIDGE * np.eye(lags.shape[1])
+    slope = np.linalg.solve(gram, lags.T @ (model.durations - usual))
+    duration = usual + slope @ (model.context_space.encode(context) - inputs.mean(axis=0))
+    return float(np.clip(duration, model.durations.min(), model.durations.max()))
