@@ -76,7 +76,12 @@ class Timing(NamedTuple):
 
 def describe_problem(controller: QpController) -> dict[str, object]:
     """Return what TSID needs to pose the controller's QP."""
-    model, (dynamics, tasks), settings = controller.model, controller.task_set, controller.settings
+    model, plant, tasks, settings = (
+        controller.model,
+        controller.task_set.plant,
+        controller.tasks,
+        controller.settings,
+    )
     contacts = {
         name: contact.settings.model_dump()
         | {
@@ -85,7 +90,7 @@ def describe_problem(controller: QpController) -> dict[str, object]:
             "max_force": contact.settings.max_force or 3 * 9.81 * model.mass,
             "load_scale": contact.compute_load_scale().tolist(),
         }
-        for name, contact in dynamics.contacts.items()
+        for name, contact in plant.contacts.items()
     }
     return settings.model_dump() | {
         "urdf": ElementTree.tostring(model.description.robot, encoding="unicode"),

@@ -17,7 +17,7 @@ from tcfm_learner import run_episode
 from tcfm_learner.rollouts.in_process import Episode
 from tcfm_learner.rollouts.observer import Observer
 from wbc_controller import Controller, Scenario
-from wbc_controller.servoing import Servoing
+from wbc_controller.servoing import PhaseGenerator
 
 MIN_SPEED = 5.0
 STANDING_UP = {"tasks.com.trajectory.waypoints.middle": [0.02, 0.0, 0.34]}
@@ -25,7 +25,7 @@ EPISODES = {"icub_balance": {}, "icub_sit_to_stand": STANDING_UP}
 PARTS = [
     ("controller", Controller, "step"),
     ("MuJoCo's step", mujoco, "mj_step"),
-    ("servoing", Servoing, "step"),
+    ("servoing", PhaseGenerator, "step"),
     ("judging and recording", Observer, "see_state"),
     ("judging and recording", Observer, "see_command"),
     ("building", Episode, "__init__"),

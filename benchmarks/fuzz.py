@@ -19,7 +19,9 @@ from types import FunctionType
 import atheris
 
 PARSERS = {
-    "messages": [f"wbc_controller.nodes.{name}" for name in ("cdr", "wire", "reference_codec")],
+    "messages": [
+        f"wbc_controller.ros.transport.{name}" for name in ("cdr", "wire", "reference_codec")
+    ],
     "clouds": ["wbc_controller.ros.transport.clouds"],
     "tables": ["tcfm_learner.demonstrations."],
 }

@@ -81,15 +81,16 @@ def describe_arm(name, kind="position"):
         "tasks.hand": {"type": kind, "frame": arm.hand, "kp": 100.0},
         "learning": {},
     }
-    names = build_task_set(load_scenario("arm_reach", changes)).dynamics.model.joint_names
+    names = build_task_set(load_scenario("arm_reach", changes)).plant.model.joint_names
     return changes | {"start.joints": dict(zip(names, map(float, arm.start), strict=True))}
 
 
 @cache
 def measure_workspace(name):
     """Return the shoulder, and the greatest distance of the hand from it, m."""
-    dynamics, tasks = build_task_set(load_scenario("arm_reach", describe_arm(name)))
-    model, random, distances = dynamics.model, np.random.default_rng(0), []
+    task_set = build_task_set(load_scenario("arm_reach", describe_arm(name)))
+    plant, tasks = task_set.plant, task_set.tasks
+    model, random, distances = plant.model, np.random.default_rng(0), []
     shoulder = model.track(model.joint_names[1]).position.value.copy()
     for pose in random.uniform(
         model.joint_data.lower, model.joint_data.upper, (2000, len(ARMS[name].start))
@@ -117,8 +118,9 @@ def draw_scenario(name, drive, seed, changes=None):
             box = {"shape": "box", "size": size, "position": centre.tolist()}
             collisions = {"clearance": CLEARANCE, "itself": seed % 8 >= 6}
             given |= {"scene.objects": {"box": box}, "collisions": collisions}
-        dynamics, tasks = build_task_set(load_scenario("arm_reach", given))
-        model, world = dynamics.model, dynamics.collision_world
+        task_set = build_task_set(load_scenario("arm_reach", given))
+        plant, tasks = task_set.plant, task_set.tasks
+        model, world = plant.model, plant.collision_world
         if world and any("box" in pair for pair in world.touching):
             continue
         is_clear = _is_clear(world)
@@ -140,10 +142,11 @@ def measure_tracking(name, drive, seed, changes=None):
     """Return the greatest error on the way to a pose that is within reach, m or rad."""
     random = np.random.default_rng([seed, list(ARMS).index(name)])
     given = describe_arm(name, "pose" if seed % 2 else "position") | DRIVES[drive] | (changes or {})
-    dynamics, tasks = build_task_set(load_scenario("arm_reach", given))
-    start = dynamics.model.start
+    task_set = build_task_set(load_scenario("arm_reach", given))
+    plant, tasks = task_set.plant, task_set.tasks
+    start = plant.model.start
     pose = start.configuration + random.uniform(-0.5, 0.5, len(start.velocity))
-    dynamics.model.update(RobotState(0.0, pose, start.velocity))
+    plant.model.update(RobotState(0.0, pose, start.velocity))
     goal = tasks["hand"].space.to_point(tasks["hand"].measure())
     given["tasks.hand.trajectory"] = {"type": "minimum_jerk", "goal": goal, "duration": 1.5}
     given["episode"] = {"time_limit": 2.0}

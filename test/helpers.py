@@ -175,7 +175,7 @@ class Loop:
         self.controller = build_controller(scenario)
         self.model = self.controller.model
         self.tasks = self.controller.task_set.tasks
-        self.contacts = self.controller.task_set.dynamics.contacts
+        self.contacts = self.controller.task_set.plant.contacts
         self.states, self.commands = [], []
         self.failures = self.relaxations = 0
 

@@ -51,7 +51,7 @@ class StandIn:
     def __init__(self, node, manager, scenario):
         self.node, self.scenario, self.orders = node, scenario, {}
         self.simulator, self.holder = build_simulator(scenario), build_controller(scenario)
-        self.model, self.contacts = self.holder.model, self.holder.task_set.dynamics.contacts
+        self.model, self.contacts = self.holder.model, self.holder.task_set.plant.contacts
         self.sensor_frames = {
             name: self.model.track(sensor.frame or scenario.contacts[sensor.contact].frame)
             for name, sensor in scenario.estimation.force_sensors.items()
@@ -83,7 +83,7 @@ class StandIn:
         self.holder.reset()
         references = self.holder.task_set.make_holding_references()
         holding = self.holder.step(self.model.start, references).values
-        if not self.model.takes_velocities:
+        if self.model.interface == "effort":
             self.state.torques = holding + self.model.compute_added_torques()
 
     def configure(self):

@@ -3,43 +3,98 @@
 from wbc_controller.core.garbage_collection import without_collections
 
 with without_collections():  # They would add a third to the start of every node.
-    from wbc_controller.controllers import Command, Controller
-    from wbc_controller.core.errors import InputError, WbcError
-    from wbc_controller.core.settings import setting
-    from wbc_controller.model import Imu, Kinematics, RobotModel, RobotState
+    from wbc_controller.controllers import (
+        Controller,
+        TorqueController,
+        VelocityController,
+        WholeBodyController,
+    )
+    from wbc_controller.core import InputError, WbcError, setting
+    from wbc_controller.model import (
+        Command,
+        FailureCode,
+        Imu,
+        Kinematics,
+        RobotModel,
+        RobotState,
+        load_robot,
+    )
+    from wbc_controller.model.collisions import CollisionWorld
+    from wbc_controller.model.contacts import BilateralContact, PointContact, SurfaceContact
     from wbc_controller.scenario import (
         Scenario,
+        aliases,
         build_controller,
         build_estimator,
         build_servoing,
         build_simulator,
         load_scenario,
     )
-    from wbc_controller.tasks import MotionTask, Space, Task
-    from wbc_controller.tasks.references import Reference, References
+    from wbc_controller.servoing import ReferenceGenerator
+    from wbc_controller.simulation import MujocoState
+    from wbc_controller.tasks import (
+        AvoidanceTask,
+        ComTask,
+        FrameTask,
+        JointLimitTask,
+        MomentumTask,
+        MotionTask,
+        OrientationTask,
+        PositionTask,
+        PostureTask,
+        Reference,
+        References,
+        Space,
+        Task,
+        TorqueTask,
+        WrenchTask,
+    )
     from wbc_controller.trajectories import Sample, Trajectory
 
+aliases.attach_aliases()
+
 __all__ = [
+    "AvoidanceTask",
+    "BilateralContact",
+    "CollisionWorld",
+    "ComTask",
     "Command",
     "Controller",
+    "FailureCode",
+    "FrameTask",
     "Imu",
     "InputError",
+    "JointLimitTask",
     "Kinematics",
+    "MomentumTask",
     "MotionTask",
+    "MujocoState",
+    "OrientationTask",
+    "PointContact",
+    "PositionTask",
+    "PostureTask",
     "Reference",
+    "ReferenceGenerator",
     "References",
     "RobotModel",
     "RobotState",
     "Sample",
     "Scenario",
     "Space",
+    "SurfaceContact",
     "Task",
+    "TorqueController",
+    "TorqueTask",
     "Trajectory",
+    "VelocityController",
     "WbcError",
+    "WholeBodyController",
+    "WrenchTask",
     "build_controller",
     "build_estimator",
     "build_servoing",
     "build_simulator",
+    "load_robot",
     "load_scenario",
     "setting",
 ]

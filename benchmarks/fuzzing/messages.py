@@ -73,7 +73,7 @@ def spell(value):
 def make_references() -> tuple[ReferenceCodec, dict]:
     """Return the codec of a robot with contacts, and a message of it."""
     task_set = build_task_set(load_scenario("icub_wipe"))
-    task_set.dynamics.model.update(task_set.dynamics.model.start)
+    task_set.model.update(task_set.model.start)
     codec, references = ReferenceCodec(task_set), task_set.make_holding_references()
     return codec, plain_cdr.decode(codec.encode(references, 0), JointTrajectory)
 

@@ -14,6 +14,7 @@ from tcfm_learner.cli.output import give_result, say
 from tcfm_learner.cli.run import give_stored_episode
 from tcfm_learner.ros.graph import INTERRUPTED, Hardware, NodeSpec, Scheduling, describe_graph
 from tcfm_learner.ros.supervisor import supervise
+from wbc_controller.ros.parameters.declarations import list_sensing_nodes
 
 if TYPE_CHECKING:
     from tcfm_learner.study import Study
@@ -108,7 +109,7 @@ def bringup(
             learner=learner if once or learn else None,
             scheduling=scheduling,
             hardware=Hardware(dry_run, activate, yarp) if hardware else None,
-            sensing=study.scenario.list_sensing_nodes(on_hardware=hardware),
+            sensing=list_sensing_nodes(study.scenario, on_hardware=hardware),
         )
         if describe:
             _give_description(nodes, as_json=as_json)
@@ -122,7 +123,7 @@ def bringup(
 
 
 def _refuse(given: dict[str, Any], cause: str, are_allowed: bool) -> None:
-    from wbc_controller.core.errors import InputError
+    from wbc_controller.core import InputError
 
     for name, value in given.items():
         if value is not None and value is not False and not are_allowed:

@@ -23,10 +23,10 @@ def check(
 ) -> None:
     """List all that is wrong with a scenario or a robot description, without running it."""
     from tcfm_learner.study import LearningScenario, check_scenario
-    from wbc_controller.core.errors import InputError
+    from wbc_controller.core import InputError, validate
     from wbc_controller.scenario import build_task_set, find_scenario, written_in
     from wbc_controller.scenario.findings import find_mesh_warnings, find_warnings
-    from wbc_controller.scenario.loading import load_as, validate
+    from wbc_controller.scenario.loading import load_as
     from wbc_controller.scenario.planning import list_context_warnings, reproduce_taught
 
     if Path(file).suffix.lower() in _ROBOT_SUFFIXES:
@@ -44,9 +44,9 @@ def check(
     with blame:
         _warn_if_refused(scenario)
         check_scenario(scenario)
-    dynamics = build_task_set(scenario).dynamics
-    model = dynamics.model
-    warnings = find_warnings(scenario, dynamics) + find_mesh_warnings(model.description)
+    plant = build_task_set(scenario).plant
+    model = plant.model
+    warnings = find_warnings(scenario, plant) + find_mesh_warnings(model.description)
     warnings += list_context_warnings(reproduce_taught(scenario))
     lines = [f"warning: {warning}" for warning in warnings]
     mass = model.description.mass

@@ -39,7 +39,7 @@ def export(
     from tcfm_learner.report.archive import Archive
     from tcfm_learner.report.tables import write_trials
     from tcfm_learner.study import StudyFolder
-    from wbc_controller.core.errors import InputError, unknown_name
+    from wbc_controller.core import InputError, unknown_name
 
     if kind not in (None, *_FORMATS):
         raise unknown_name("format", kind, _FORMATS, key="--format")
@@ -71,7 +71,7 @@ def export(
 
 def _list_formats(archive: "Archive") -> list[str]:
     """Unless it is asked for by name, a format that cannot be written is only a warning."""
-    from wbc_controller.core.errors import InputError
+    from wbc_controller.core import InputError
 
     best = archive.best
     try:

@@ -54,7 +54,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         app(arguments, prog_name="tcfm")
     except Exception as error:
-        from wbc_controller.core.errors import InputError, WbcError
+        from wbc_controller.core import InputError, WbcError
 
         if not isinstance(error, WbcError | OSError):
             raise

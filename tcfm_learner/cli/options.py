@@ -96,7 +96,7 @@ def name_learning(
 
 def limit_side_by_side(trials: list[int] | None) -> list[int]:
     """Return the trials to show, unless they are too many to make out."""
-    from wbc_controller.core.errors import InputError
+    from wbc_controller.core import InputError
 
     if len(trials or []) > _MAX_SIDE_BY_SIDE:
         raise InputError(f"at most {_MAX_SIDE_BY_SIDE} fit side by side", source="--trial")
@@ -105,7 +105,7 @@ def limit_side_by_side(trials: list[int] | None) -> list[int]:
 
 def read_assignments(assignments: list[str] | None, *, source: str) -> dict[str, str]:
     """Return each NAME=VALUE of an option by its name. ROS's `NAME:=VALUE` is taken too."""
-    from wbc_controller.core.errors import InputError, quote
+    from wbc_controller.core import InputError, quote
 
     values = {}
     for assignment in assignments or []:
@@ -119,7 +119,7 @@ def read_assignments(assignments: list[str] | None, *, source: str) -> dict[str,
 @contextmanager
 def reading_robot(file: str) -> Iterator[None]:
     """Blame an input error raised inside on a robot's file or, if it is their fault, on `--arg`."""
-    from wbc_controller.core.errors import InputError
+    from wbc_controller.core import InputError
     from wbc_controller.model.urdf.macros import XACRO_ARGUMENTS
 
     try:
@@ -133,7 +133,7 @@ def reading_robot(file: str) -> Iterator[None]:
 
 def check_namespace(namespace: str) -> None:
     """Refuse what ROS would."""
-    from wbc_controller.core.errors import InputError, quote
+    from wbc_controller.core import InputError, quote
 
     if not re.fullmatch(r"/?([A-Za-z_]\w*(/|$))*", namespace, re.ASCII):
         cause = f"should be names of letters, digits and _, joined by /; got {quote(namespace)}"

@@ -29,7 +29,7 @@ def warn_about_scenario(scenario: "Scenario") -> None:
     from wbc_controller.scenario import build_task_set
     from wbc_controller.scenario.findings import find_warnings
 
-    warn(find_warnings(scenario, build_task_set(scenario).dynamics))
+    warn(find_warnings(scenario, build_task_set(scenario).plant))
 
 
 def give_result(result: dict[str, Any], text: str, *, as_json: bool) -> None:

@@ -27,7 +27,7 @@ def record(
     """Record how some frames of a robot move, for `tcfm teach`. It sends the robot nothing."""
     from tcfm_learner.core.saving import refuse_to_replace
     from tcfm_learner.demonstrations import Demonstration, write_demonstration
-    from wbc_controller.core.errors import located
+    from wbc_controller.core import located
     from wbc_controller.scenario import build_model, find_scenario, load_scenario, written_in
     from wbc_controller.trajectories.taught.contexts import read_context_value
 

@@ -21,7 +21,7 @@ def report(
     from tcfm_learner.core.saving import saving
     from tcfm_learner.report.page import Report
     from tcfm_learner.study import StudyFolder
-    from wbc_controller.core.errors import InputError
+    from wbc_controller.core import InputError
 
     study = StudyFolder(folder)
     page = Report(study)

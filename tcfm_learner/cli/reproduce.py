@@ -48,7 +48,7 @@ def reproduce(
 
 
 def _read_via(text: str) -> dict[str, Any]:
-    from wbc_controller.core.errors import InputError, quote
+    from wbc_controller.core import InputError, quote
 
     place, _, point = text.rpartition("=")
     motion, _, phase = place.rpartition(":")

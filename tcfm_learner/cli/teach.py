@@ -85,7 +85,7 @@ def teach(
 
 def _read_all(words: list[str], read: Callable[[Path], "Demonstration"]) -> list["Demonstration"]:
     from tcfm_learner.demonstrations.reading import read_all
-    from wbc_controller.core.errors import InputError
+    from wbc_controller.core import InputError
 
     shown = []
     context: dict[str, str] = {}
@@ -105,7 +105,7 @@ def _is_assignment(word: str) -> bool:
 
 
 def _drop_contexts(shown: list["Demonstration"], names: list[str]) -> list["Demonstration"]:
-    from wbc_controller.core.errors import unknown_name
+    from wbc_controller.core import unknown_name
 
     known = {name.casefold() for demonstration in shown for name in demonstration.context}
     dropped = {name.casefold() for name in names}

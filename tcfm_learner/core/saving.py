@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from wbc_controller.core.errors import InputError, WbcError
+from wbc_controller.core import InputError, WbcError
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)

@@ -6,9 +6,7 @@ import numpy as np
 
 from tcfm_learner.rollouts import Rollout
 from wbc_controller import Scenario
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import unknown_name
-from wbc_controller.core.settings import Configurable, TypedSettings, setting
+from wbc_controller.core import Array, Configurable, TypedSettings, setting, unknown_name
 
 
 class CostSettings(TypedSettings):

@@ -9,8 +9,7 @@ from pydantic import PositiveFloat
 from tcfm_learner.costs.base import Cost, CostSettings
 from tcfm_learner.rollouts import Rollout
 from wbc_controller import Scenario
-from wbc_controller.core.errors import unknown_name
-from wbc_controller.core.settings import setting
+from wbc_controller.core import setting, unknown_name
 from wbc_controller.tasks.repulsive import RepulsiveSettings, compute_urgency
 
 
@@ -40,7 +39,6 @@ class CompromiseSettings(CostSettings):
 class CompromiseCost(Cost):
     """For tasks that step to their goals, or hold them."""
 
-    Settings = CompromiseSettings
     settings: CompromiseSettings
 
     def __init__(self, settings: CompromiseSettings, scenario: Scenario) -> None:

@@ -14,7 +14,7 @@ from tcfm_learner.costs.base import (
     extend_after_fall,
 )
 from tcfm_learner.rollouts import Rollout
-from wbc_controller.core.settings import setting
+from wbc_controller.core import setting
 
 
 class TrackingSettings(TaskCostSettings):

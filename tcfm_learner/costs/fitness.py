@@ -17,7 +17,8 @@ from tcfm_learner.costs.base import (
 )
 from tcfm_learner.rollouts import Rollout
 from wbc_controller import InputError, Scenario
-from wbc_controller.core.settings import Direction, setting
+from wbc_controller.core import setting
+from wbc_controller.core.settings import Direction
 
 
 def _scale(subject: str, unit: str, default: float) -> Any:
@@ -42,7 +43,6 @@ class DistanceSettings(TaskCostSettings):
 class DistanceCost(TaskCost):
     """Grows when the robot arrives late, or never."""
 
-    Settings = DistanceSettings
     settings: DistanceSettings
 
     def compute(self, rollout: Rollout) -> float:
@@ -60,7 +60,6 @@ class EffortSettings(CostSettings):
 class EffortCost(Cost):
     """Grows with effort."""
 
-    Settings = EffortSettings
     settings: EffortSettings
 
     def compute(self, rollout: Rollout) -> float:
@@ -80,7 +79,6 @@ class BacktrackingSettings(CostSettings):
 class BacktrackingCost(Cost):
     """Grows when the robot rocks to and fro."""
 
-    Settings = BacktrackingSettings
     settings: BacktrackingSettings
 
     def compute(self, rollout: Rollout) -> float:
@@ -106,7 +104,6 @@ class FitnessSettings(TaskCostSettings):
 class FitnessCost(TaskCost):
     """F1 and F2 are flat where a limit is broken, which stalls any search that sees costs alone."""
 
-    Settings = FitnessSettings
     settings: FitnessSettings
 
     def __init__(self, settings: FitnessSettings, scenario: Scenario) -> None:

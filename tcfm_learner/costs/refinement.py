@@ -8,8 +8,7 @@ import numpy as np
 from tcfm_learner.costs.base import Cost, CostSettings
 from tcfm_learner.rollouts import Rollout
 from wbc_controller import Scenario
-from wbc_controller.core.errors import unknown_name
-from wbc_controller.core.settings import setting
+from wbc_controller.core import setting, unknown_name
 
 _TERMS = {
     "f1": ("track", "energy"),
@@ -44,7 +43,6 @@ class RefinementSettings(CostSettings):
 class RefinementCost(Cost):
     """Weighs one task that must hold against one that must arrive."""
 
-    Settings = RefinementSettings
     settings: RefinementSettings
 
     def __init__(self, settings: RefinementSettings, scenario: Scenario) -> None:

@@ -17,9 +17,16 @@ from tcfm_learner.costs.score import ABORTED, Score, compute_shortfall, list_exc
 from tcfm_learner.rollouts import Rollout
 from tcfm_learner.rollouts.rollout import ConstraintRecord
 from wbc_controller import Scenario, WbcError
-from wbc_controller.core.errors import InputError, located, quote
-from wbc_controller.core.settings import Catalog, Name, Settings, setting
-from wbc_controller.scenario.loading import validate
+from wbc_controller.core import (
+    Catalog,
+    InputError,
+    Name,
+    Settings,
+    located,
+    quote,
+    setting,
+    validate,
+)
 
 COSTS: Catalog[Cost] = Catalog(
     "cost type",

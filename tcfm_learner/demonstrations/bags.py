@@ -11,7 +11,7 @@ from rosbags.typesys import Stores, get_typestore
 
 from tcfm_learner.demonstrations.demonstration import Demonstration
 from tcfm_learner.demonstrations.tracks import Track, join_tracks
-from wbc_controller.core.errors import InputError, join_names, located
+from wbc_controller.core import InputError, join_names, located
 
 _POSE, _TF = "geometry_msgs/msg/PoseStamped", "tf2_msgs/msg/TFMessage"
 

@@ -11,7 +11,7 @@ from itertools import chain, islice
 from operator import itemgetter
 from typing import NamedTuple
 
-from wbc_controller.core.errors import InputError
+from wbc_controller.core import InputError
 
 Rows = dict[int, list[str]]
 """The cells of each row by its number, from 1. A row may be shorter than the header."""

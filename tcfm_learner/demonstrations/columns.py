@@ -14,7 +14,7 @@ from tcfm_learner.demonstrations.cells import (
     measure_width,
     read_number,
 )
-from wbc_controller.core.errors import InputError, join_names, quote
+from wbc_controller.core import InputError, join_names, quote
 
 POSITION, QUATERNION = ("x", "y", "z"), ("qx", "qy", "qz", "qw")
 ROTATION_VECTOR = ("rotvec_x", "rotvec_y", "rotvec_z")

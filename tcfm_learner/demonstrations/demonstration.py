@@ -5,8 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from wbc_controller.core.arrays import Array, Mask
-from wbc_controller.core.errors import InputError, located, unknown_name
+from wbc_controller.core import Array, InputError, Mask, located, unknown_name
 from wbc_controller.trajectories.taught.contexts import Context
 
 MIN_SAMPLES = 5

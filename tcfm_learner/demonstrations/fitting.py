@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.mixture import BayesianGaussianMixture, GaussianMixture
 
 from tcfm_learner.demonstrations.preparation import LEVER, Prepared, group_by_context
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.trajectories.taught.contexts import Context, ContextSpace
 from wbc_controller.trajectories.taught.mixture import Mixture
 from wbc_controller.trajectories.taught.model import PHASES, compute_bases

@@ -13,7 +13,7 @@ from tcfm_learner.demonstrations.columns import (
     read_plain,
     read_title,
 )
-from wbc_controller.core.errors import InputError
+from wbc_controller.core import InputError
 
 MOTIVE, TUM = "Motive", "TUM"
 

@@ -10,8 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
 from tcfm_learner.demonstrations.demonstration import Demonstration
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError
+from wbc_controller.core import Array, InputError
 from wbc_controller.trajectories.taught.contexts import Context
 from wbc_controller.trajectories.taught.model import PHASES, SEEN_FROM, TaughtMotion
 from wbc_controller.trajectories.taught.reproduction import unwrap

@@ -10,7 +10,8 @@ from tcfm_learner.demonstrations.columns import Table
 from tcfm_learner.demonstrations.demonstration import Demonstration
 from tcfm_learner.demonstrations.mocap_exports import MOTIVE, TUM
 from tcfm_learner.demonstrations.tables import find_table, read_table
-from wbc_controller.core.errors import InputError, join_names, located, needing_extra, unknown_name
+from wbc_controller.core import InputError, join_names, located, unknown_name
+from wbc_controller.core.errors import needing_extra
 from wbc_controller.core.files import read_text
 from wbc_controller.core.garbage_collection import without_collections
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from wbc_controller.scenario.loading import validate
+from wbc_controller.core import validate
 from wbc_controller.trajectories.taught import (
     Reproduction,
     ReproductionSettings,

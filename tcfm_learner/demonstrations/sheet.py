@@ -18,8 +18,7 @@ from tcfm_learner.demonstrations.cells import (
     read_numbers,
 )
 from tcfm_learner.demonstrations.columns import CONTEXT, NANOSECONDS, POSITION, QUATERNION, Table
-from wbc_controller.core.arrays import Array, Indices, Mask
-from wbc_controller.core.errors import InputError, join_names, located, quote
+from wbc_controller.core import Array, Indices, InputError, Mask, join_names, located, quote
 from wbc_controller.trajectories.taught.contexts import Context, read_context_value
 
 _SAMPLED_ROWS = 200

@@ -20,8 +20,7 @@ from tcfm_learner.demonstrations.mocap_exports import read_motive, read_tum, rea
 from tcfm_learner.demonstrations.ros_exports import read_echo, read_messages
 from tcfm_learner.demonstrations.sheet import Sheet, blame
 from tcfm_learner.demonstrations.tracks import Track, join_tracks
-from wbc_controller.core.arrays import Array, Indices
-from wbc_controller.core.errors import InputError, join_names, quote
+from wbc_controller.core import Array, Indices, InputError, join_names, quote
 from wbc_controller.trajectories.taught.model import SEEN_FROM
 
 UNNAMED = "tool"

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from tcfm_learner.core.saving import saving
 from tcfm_learner.demonstrations.demonstration import Demonstration, find_usual_step
 from tcfm_learner.demonstrations.preparation import Prepared, group_by_context, prepare
-from wbc_controller.core.errors import InputError, join_names, located, unknown_name
+from wbc_controller.core import InputError, join_names, located, unknown_name
 from wbc_controller.trajectories.taught import TaughtModel
 from wbc_controller.trajectories.taught.contexts import read_context_value
 from wbc_controller.trajectories.taught.distribution import regress

@@ -16,8 +16,7 @@ from tcfm_learner.demonstrations.demonstration import (
     name_sample,
 )
 from tcfm_learner.demonstrations.preparation import LEVER, interpolate
-from wbc_controller.core.arrays import Array, Mask
-from wbc_controller.core.errors import InputError, join_names, unknown_name
+from wbc_controller.core import Array, InputError, Mask, join_names, unknown_name
 
 _LEAST_DROPOUT, _DROPOUT_RATIO = 0.005, 3.0
 """Zeros are a dropout if a step to them is this long (m), and so much faster than nearly all."""

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import openpyxl
 
-from wbc_controller.core.errors import InputError
+from wbc_controller.core import InputError
 
 
 def read_sheets(path: Path, max_bytes: int) -> dict[str, str]:

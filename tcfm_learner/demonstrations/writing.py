@@ -7,7 +7,7 @@ from pathlib import Path
 from tcfm_learner.core.saving import saving, write_table
 from tcfm_learner.demonstrations.columns import CONTEXT, POSITION, PRIORITY, QUATERNION
 from tcfm_learner.demonstrations.demonstration import Demonstration, is_too_slow_for_seconds
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.tasks.space import POSE
 from wbc_controller.trajectories.taught import Reproduction
 

@@ -3,7 +3,7 @@
 from tcfm_learner.diagnosis.evidence import Evidence
 from tcfm_learner.diagnosis.findings import Finding
 from wbc_controller import Scenario
-from wbc_controller.core.errors import join_names
+from wbc_controller.core import join_names
 
 _MINOR = 0.1
 """Share of the greatest harm below which another counts for nothing."""
@@ -32,7 +32,7 @@ def _join(scenario: Scenario, group: list[Finding]) -> Finding:
 
     def rank(finding: Finding) -> tuple[bool, float]:
         name = finding.tasks[0]
-        return name in scenario.goal_tasks, scenario.tasks[name].weight
+        return name in scenario.goal_tasks, scenario.tasks[name].peak_weight
 
     first = max((finding for finding in group if finding.harm), key=rank, default=group[0])
     others = [finding for finding in group if finding is not first]

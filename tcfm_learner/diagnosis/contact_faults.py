@@ -8,7 +8,7 @@ import numpy as np
 from tcfm_learner.diagnosis.evidence import Evidence
 from tcfm_learner.diagnosis.findings import Finding
 from tcfm_learner.diagnosis.task_faults import BALANCE_ADVICE
-from wbc_controller.core.errors import join_names
+from wbc_controller.core import join_names
 from wbc_controller.model.contacts import NORMAL, UnilateralContact
 from wbc_controller.tasks.com import ComTask
 
@@ -24,17 +24,17 @@ _LOADED = 0.05
 
 def find_slips(evidence: Evidence) -> Iterator[Finding]:
     """Yield one finding for the contacts that slid while they were flat and loaded."""
-    dynamics, count = evidence.task_set.dynamics, len(evidence.time)
+    plant, count = evidence.task_set.plant, len(evidence.time)
     slips: dict[str, list[float]] = defaultdict(list)
     names, first, last = [], count, 0
     for name, drift in evidence.drifts.items():
-        contact, loads = dynamics.contacts[name], evidence.loads[name]
+        contact, loads = plant.contacts[name], evidence.loads[name]
         if not isinstance(contact, UnilateralContact):
             continue
         slide = np.linalg.norm(drift[:count, :, :NORMAL], axis=2).max(axis=1)
         slide -= evidence.rolls.get(name, 0.0)
         is_flat = drift[:count, :, NORMAL].max(axis=1) < slide / 2
-        is_loaded = loads[:, NORMAL] > _LOADED * 9.81 * dynamics.model.mass
+        is_loaded = loads[:, NORMAL] > _LOADED * 9.81 * plant.model.mass
         allowed = contact.settings.max_slip or _SLIP
         if not len(sliding := np.flatnonzero((slide > allowed) & is_flat & is_loaded)):
             continue
@@ -60,7 +60,7 @@ def find_slips(evidence: Evidence) -> Iterator[Finding]:
 def find_imbalance(evidence: Evidence, *, in_plan: bool) -> Iterator[Finding]:
     """Yield a finding if a robot that fell had the plan for its centre of mass outside, or that."""
     rollout, time = evidence.rollout, evidence.time
-    contacts = evidence.task_set.dynamics.contacts.values()
+    contacts = evidence.task_set.plant.contacts.values()
     can_tip = rollout.has_balance and all(isinstance(c, UnilateralContact) for c in contacts)
     if not (can_tip and rollout.summary.outcome == "fell"):
         return

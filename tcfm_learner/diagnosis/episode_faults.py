@@ -9,7 +9,7 @@ from tcfm_learner.diagnosis.findings import Finding
 from tcfm_learner.rollouts.oscillation import WINDOW, describe_oscillations
 from wbc_controller.constraints.base import describe_limits
 from wbc_controller.controllers.base import OPEN_LOOPS
-from wbc_controller.core.errors import join_names
+from wbc_controller.core import join_names
 
 
 def find_clashes(evidence: Evidence) -> Iterator[Finding]:

@@ -17,7 +17,7 @@ from wbc_controller import MotionTask, Scenario
 from wbc_controller.constraints import Limit
 from wbc_controller.controllers import QpController
 from wbc_controller.controllers.conflicts import Conflict, find_conflicting_tasks
-from wbc_controller.core.arrays import Array, Mask
+from wbc_controller.core import Array, Mask
 from wbc_controller.model.contacts import PointContact
 from wbc_controller.qp.infeasibility import find_infeasible_subset
 from wbc_controller.servoing.conditions import GoalErrorSettings
@@ -67,7 +67,7 @@ class Evidence:
             name: defaultdict(zeros()) for name in self.tolerances
         }
         self.goals: dict[str, list[Array]] = defaultdict(list)
-        contacts, tasks = self.task_set.dynamics.contacts, self.task_set.tasks
+        contacts, tasks = self.task_set.plant.contacts, self.task_set.tasks
         self.loads = {name: zeros(contact.size)() for name, contact in contacts.items()}
         self.rolls = {
             name: zeros()() for name, c in contacts.items() if isinstance(c, PointContact)
@@ -124,7 +124,7 @@ class Evidence:
             self.has_failed[sample], self.failure = True, self.failure or cycle.failure
             return
         self._take_contacts(cycle)
-        planned = controller.variables[self.task_set.dynamics.motion]
+        planned = controller.variables[controller.formulation.variables.motion]
         for name, tolerance in self.tolerances.items():
             task = self.task_set.tasks[name]
             sacrifice = task.compute_steady_state_error(controller.variables)
@@ -134,10 +134,10 @@ class Evidence:
             if isinstance(task, MotionTask) and task.rows.weight.any() and len(self._motions):
                 happened = self._motions[min(sample, len(self._motions) - 1)]
                 jacobian = task.compute_kinematics().jacobian[task.axes]
-                self._misses[name][sample] = jacobian @ (happened - planned) / task.stiffness
+                self._misses[name][sample] = jacobian @ (happened - planned) / task.row_stiffness
 
     def _take_contacts(self, cycle: Cycle) -> None:
-        contacts = self.task_set.dynamics.contacts
+        contacts = self.task_set.plant.contacts
         for (name, contact), is_used in zip(
             contacts.items(), cycle.references.contacts, strict=True
         ):
@@ -160,15 +160,15 @@ class Evidence:
         return tolerance
 
     def _measure_drifts(self) -> dict[str, Array]:
-        drifts, support, dynamics = {}, self.rollout.support, self.task_set.dynamics
-        for name, contact in dynamics.contacts.items():
+        drifts, support, plant = {}, self.rollout.support, self.task_set.plant
+        for name, contact in plant.contacts.items():
             corners, support = np.split(support, [len(contact.compute_corners())], axis=1)
             if contact.settings.weight is not None or not corners.size:  # A soft one may yield.
                 continue
             drifts[name] = drift = np.zeros_like(corners)
             in_use = np.r_[False, np.isfinite(corners[:, 0, 0]), False]
             for first, stop in np.flatnonzero(np.diff(in_use)).reshape(-1, 2):
-                dynamics.model.update(self.replay.get_state(first))
+                plant.model.update(self.replay.get_state(first))
                 drift[first:stop] = (corners[first:stop] - corners[first]) @ contact.axes
         return drifts
 

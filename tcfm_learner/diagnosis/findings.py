@@ -6,7 +6,7 @@ from typing import ClassVar, Literal
 from pydantic import BaseModel
 
 from tcfm_learner.rollouts import Outcome
-from wbc_controller.core.errors import join_names
+from wbc_controller.core import join_names
 
 Kind = Literal[
     "conflict",

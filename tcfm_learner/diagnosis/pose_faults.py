@@ -9,8 +9,7 @@ from tcfm_learner.diagnosis.findings import Finding
 from tcfm_learner.diagnosis.reach import Pose, Reach
 from tcfm_learner.diagnosis.task_faults import describe_distance
 from wbc_controller import MotionTask
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import join_names
+from wbc_controller.core import Array, join_names
 from wbc_controller.model.contacts import BilateralContact
 
 _SYMPTOMS = (
@@ -73,13 +72,13 @@ class _Search:
         # A target that is a little out of reach does not explain an error that is far greater.
         self._telling = max(self._tolerance, evidence.rollout.tasks[name].error[sample] / 2)
         *_, cycle = evidence.replay.run(sample + 1)
-        tasks, self._model = evidence.task_set.tasks, evidence.task_set.dynamics.model
+        tasks, self._model = evidence.task_set.tasks, evidence.task_set.model
         self._references = {
             other: reference.value
             for other, reference in zip(tasks, cycle.references.tasks, strict=True)
             if reference.activation > 0 and isinstance(tasks[other], MotionTask)
         }
-        for other, contact in evidence.task_set.dynamics.contacts.items():
+        for other, contact in evidence.task_set.plant.contacts.items():
             if contact.engaged and contact.settings.weight is not None:
                 self._references[f"contacts.{other}"] = contact.frame.pose.value.copy()
         self._limits = np.array([self._model.joint_data.lower, self._model.joint_data.upper])
@@ -118,7 +117,7 @@ class _Search:
     def _list_rivals(self, worst: Finding) -> list[str]:
         """The weakest come first, so that they are the first to be let off."""
         scenario, tolerances = self._evidence.scenario, self._evidence.tolerances
-        ranks = {name: (-task.level, task.weight) for name, task in scenario.tasks.items()}
+        ranks = {name: (-task.level, task.peak_weight) for name, task in scenario.tasks.items()}
         ranks |= {f"contacts.{n}": (0, c.weight) for n, c in scenario.contacts.items() if c.weight}
         rivals = [
             other
@@ -159,7 +158,7 @@ class _Search:
                 return self._restate(
                     worst, kind="joint_limit", subjects=joints, text=text, advice=advice
                 )
-        contacts = self._evidence.task_set.dynamics.contacts
+        contacts = self._evidence.task_set.plant.contacts
         grasps = [n for n, c in contacts.items() if c.engaged and isinstance(c, BilateralContact)]
         text = f"{subject} is out of reach" + f" with the grasp {join_names(grasps)}" * bool(grasps)
         text += f": the nearest pose that was found is {missing} short."

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wbc_controller import MotionTask, RobotState
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.model.contacts import BilateralContact, Contact
 from wbc_controller.qp import CostRows, InequalityRows, Problem, SolverChain
 from wbc_controller.tasks import TaskSet
@@ -39,8 +39,8 @@ class Reach:
 
         A soft contact is kept only if its block's name is among the `targets`.
         """
-        dynamics, tasks = task_set
-        self._model = model = dynamics.model
+        plant, tasks = task_set.plant, task_set.tasks
+        self._model = model = plant.model
         self._present = model.configuration.copy()
         self._targets = [
             (task, targets[name])
@@ -49,7 +49,7 @@ class Reach:
         ]
         self._anchors = [
             (contact, _find_anchor(contact))
-            for name, contact in dynamics.contacts.items()
+            for name, contact in plant.contacts.items()
             if contact.engaged
             and (contact.settings.weight is None or f"contacts.{name}" in targets)
         ]

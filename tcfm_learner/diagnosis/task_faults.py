@@ -12,8 +12,7 @@ from wbc_controller import Task
 from wbc_controller.constraints import Limit
 from wbc_controller.controllers import QpController
 from wbc_controller.controllers.conflicts import Conflict
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import join_names
+from wbc_controller.core import Array, join_names
 from wbc_controller.qp.conflicts import EQUALITIES, REGULARIZATION
 from wbc_controller.tasks.space import ORIENTATION, POSITION
 

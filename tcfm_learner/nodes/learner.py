@@ -28,7 +28,7 @@ from tcfm_learner.study.wording import (
     describe_trial,
 )
 from wbc_controller import Scenario
-from wbc_controller.core.errors import InputError
+from wbc_controller.core import InputError
 from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.process import END_SIGNALS, open_node, spin
 from wbc_controller.ros.status import OK, WARN, Mode

@@ -10,9 +10,7 @@ import numpy as np
 from tcfm_learner.costs import Score
 from tcfm_learner.optimizers.history import History
 from tcfm_learner.optimizers.space import SearchSpace
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError, quote
-from wbc_controller.core.settings import Configurable, TypedSettings, setting
+from wbc_controller.core import Array, Configurable, InputError, TypedSettings, quote, setting
 
 
 class OptimizerSettings(TypedSettings):

@@ -3,8 +3,7 @@
 import numpy as np
 
 from tcfm_learner.optimizers.base import BatchOptimizer, BatchSettings
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.settings import setting
+from wbc_controller.core import Array, setting
 
 
 class BoSettings(BatchSettings):

@@ -14,7 +14,7 @@ from tcfm_learner.optimizers.hybrid import Hybrid
 from tcfm_learner.optimizers.lcb import LowerConfidenceBound
 from tcfm_learner.optimizers.penalty import AdaptivePenalty, FixedPenalty
 from tcfm_learner.optimizers.pibb import Pibb
-from wbc_controller.core.settings import Catalog, Settings, setting
+from wbc_controller.core import Catalog, Settings, setting
 
 MAX_BO_DIMENSION = 10
 """About what Bayesian optimisation copes with in a few dozen trials."""

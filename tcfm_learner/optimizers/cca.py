@@ -6,8 +6,7 @@ from tcfm_learner.optimizers.base import Optimizer, OptimizerSettings, step_sett
 from tcfm_learner.optimizers.particle import Particle
 from tcfm_learner.optimizers.scout import Scout
 from tcfm_learner.optimizers.space import SearchSpace
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.settings import setting
+from wbc_controller.core import Array, setting
 
 
 class CcaSettings(OptimizerSettings):

@@ -8,8 +8,7 @@ from tcfm_learner.costs.score import Rank, Score
 from tcfm_learner.optimizers.base import Optimizer, OptimizerSettings, step_setting
 from tcfm_learner.optimizers.evolution import start_strategy
 from tcfm_learner.optimizers.space import SearchSpace
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.settings import setting
+from wbc_controller.core import Array, setting
 
 _SMALLEST_SPREAD = 1e-10
 

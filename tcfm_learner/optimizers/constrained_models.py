@@ -19,7 +19,7 @@ from botorch.models import SingleTaskGP
 from tcfm_learner.optimizers import surrogates
 from tcfm_learner.optimizers.base import Evidence, Prior
 from tcfm_learner.optimizers.region import Region
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 
 _MAX_TRIALS = 120
 """The models rest on this many: those nearest to the best and, lest they be repeated, some far."""

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 
 if TYPE_CHECKING:
     from cma import CMAEvolutionStrategy

@@ -10,9 +10,8 @@ import numpy as np
 from tcfm_learner.costs.score import Rank
 from tcfm_learner.optimizers.base import Optimizer, OptimizerSettings
 from tcfm_learner.optimizers.space import SearchSpace
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array, setting
 from wbc_controller.core.errors import needing_extra
-from wbc_controller.core.settings import setting
 
 _CROWDING = 10.0
 """DEAP's η. The greater, the nearer a child is to its parents."""

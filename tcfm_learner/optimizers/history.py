@@ -7,7 +7,7 @@ import numpy as np
 
 from tcfm_learner.costs import Score
 from tcfm_learner.optimizers.space import SearchSpace
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 
 _RADII = (0.05, 0.1, 0.2, 0.4, 0.8)
 """Standard deviations with which a new point is sought round a repeat, in the unit cube."""

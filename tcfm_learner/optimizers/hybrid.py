@@ -12,8 +12,7 @@ from tcfm_learner.optimizers.particle import Particle
 from tcfm_learner.optimizers.region import Region
 from tcfm_learner.optimizers.scout import Scout, rank_by_feasibility
 from tcfm_learner.optimizers.space import SearchSpace
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.settings import setting
+from wbc_controller.core import Array, setting
 
 if TYPE_CHECKING:
     from tcfm_learner.optimizers.constrained_models import ConstrainedModels

@@ -7,8 +7,7 @@ import numpy as np
 
 from tcfm_learner.optimizers.base import BatchOptimizer, BatchSettings
 from tcfm_learner.optimizers.evolution import start_strategy
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.settings import setting
+from wbc_controller.core import Array, setting
 
 _GENERATIONS = 30
 _POPULATION = 32

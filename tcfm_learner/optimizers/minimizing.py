@@ -10,9 +10,7 @@ from numpy.typing import ArrayLike
 from tcfm_learner.costs import ABORTED, Score
 from tcfm_learner.optimizers.catalog import OPTIMIZERS, SearchSettings, suggest_optimizer
 from tcfm_learner.optimizers.space import SearchSpace
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError, located, quote
-from wbc_controller.scenario.loading import validate
+from wbc_controller.core import Array, InputError, located, quote, validate
 
 _HUGE = 1e100
 """Any more stands for a failure, as NaN does. Its square would overflow in a model."""

@@ -11,7 +11,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from tcfm_learner.costs.score import Rank, Score
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 
 _TARGET_SUCCESS, _SUCCESS_RATE = 2 / 11, 1 / 12
 _ANCESTORS = 5

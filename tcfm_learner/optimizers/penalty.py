@@ -9,7 +9,7 @@ from tcfm_learner.costs.score import Rank, Score
 from tcfm_learner.optimizers.base import step_setting
 from tcfm_learner.optimizers.cmaes import Cmaes, CmaesSettings
 from tcfm_learner.optimizers.space import SearchSpace
-from wbc_controller.core.settings import setting
+from wbc_controller.core import setting
 
 _MAX_LOG_WEIGHT = 200.0
 
@@ -43,7 +43,6 @@ class FixedPenaltySettings(PenaltySettings):
 class FixedPenalty(PenalizedCmaes):
     """The thesis's *vanilla* constraints."""
 
-    Settings = FixedPenaltySettings
     settings: FixedPenaltySettings
 
     def compute_penalty(self, score: Score) -> float:
@@ -63,7 +62,6 @@ class AdaptivePenaltySettings(PenaltySettings):
 class AdaptivePenalty(PenalizedCmaes):
     """The method of Collange and others (2010), as the thesis gives it."""
 
-    Settings = AdaptivePenaltySettings
     settings: AdaptivePenaltySettings
 
     def __init__(self, settings: AdaptivePenaltySettings, space: SearchSpace, seed: int) -> None:

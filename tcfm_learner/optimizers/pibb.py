@@ -7,8 +7,7 @@ import numpy as np
 from tcfm_learner.costs import Score
 from tcfm_learner.optimizers.base import Optimizer, OptimizerSettings, step_setting
 from tcfm_learner.optimizers.space import SearchSpace
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.settings import setting
+from wbc_controller.core import Array, setting
 
 _WIDENING, _WIDEST = 2.0, 0.5
 _PROGRESS = 0.95

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from tcfm_learner.optimizers.particle import Particle
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 
 
 class Region(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from tcfm_learner.costs.score import Rank, Score
 from tcfm_learner.optimizers.base import Evidence
 from tcfm_learner.optimizers.particle import Particle
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 
 _FEASIBLE, _VIOLATING, _LOST = 0, 1, 2
 _PROGRESS = 0.8

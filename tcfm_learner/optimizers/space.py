@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 
 
 @dataclass(frozen=True)

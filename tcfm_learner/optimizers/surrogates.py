@@ -26,7 +26,7 @@ from threadpoolctl import threadpool_limits
 
 from tcfm_learner.costs import Score
 from tcfm_learner.optimizers.base import Evidence, Prior
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 
 _RESTARTS = 8
 _RAW_SAMPLES = 512

@@ -15,12 +15,9 @@ from tcfm_learner.study.policy import make_space
 from tcfm_learner.study.provenance import list_unimported_classes
 from tcfm_learner.study.settings import ParameterSettings
 from tcfm_learner.study.wording import name_first_trial
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError, located
-from wbc_controller.core.settings import Settings
+from wbc_controller.core import Array, InputError, Settings, located, validate
 from wbc_controller.model import RobotModel, RobotSettings, StartSettings
 from wbc_controller.scenario import Scenario, override
-from wbc_controller.scenario.loading import validate
 from wbc_controller.simulation import SceneSettings
 
 

@@ -14,9 +14,10 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
 from tcfm_learner.rollouts import Rollout
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.model import RobotModel
-from wbc_controller.model.links import WORLD, LinkTree, Transform, describe_robot
+from wbc_controller.model.links import WORLD, LinkTree, Transform
+from wbc_controller.model.urdf.publishing import write_urdf
 
 _BAG_VERSION = 9
 """Of rosbag2's metadata, as Jazzy writes it."""
@@ -43,7 +44,7 @@ def write_bag(model: RobotModel, rollout: Rollout, path: Path) -> None:
 
 def _list_messages(model: RobotModel, rollout: Rollout) -> Iterator[tuple[int, str, Any]]:
     links, centres = LinkTree(model), rollout.compute_centre_of_pressure()
-    yield 0, "/robot_description", _make("std_msgs/String", describe_robot(model))
+    yield 0, "/robot_description", _make("std_msgs/String", write_urdf(model.description))
     yield 0, "/tf_static", _make_transforms(links.compute_fixed(), 0)
     for index, time in enumerate(rollout.time):
         stamp = round(time * _SECOND)

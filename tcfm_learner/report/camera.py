@@ -8,7 +8,7 @@ import pinocchio as pin
 from tcfm_learner.report.archive import Take, find_main_axis
 from tcfm_learner.report.raster import Pixels, paint
 from tcfm_learner.report.stage import Stage
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.model.meshes import Mesh
 
 _TILT = np.radians(80)

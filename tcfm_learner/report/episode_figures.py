@@ -13,7 +13,7 @@ from tcfm_learner.report.camera import Camera, spread_samples
 from tcfm_learner.report.stage import Stage
 from tcfm_learner.report.style import COLOURS, WIDTH, add_legend, shorten
 from tcfm_learner.rollouts import Rollout
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.model.contacts.support import compute_support_polygon
 from wbc_controller.model.urdf.joints import PLACEHOLDER_EFFORT
 

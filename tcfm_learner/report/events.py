@@ -7,7 +7,7 @@ from scipy.ndimage import binary_erosion
 
 from tcfm_learner.rollouts import Rollout
 from tcfm_learner.rollouts.oscillation import WINDOW, describe_oscillations
-from wbc_controller.core.arrays import Mask
+from wbc_controller.core import Mask
 
 _STRAY_SHARE = 0.15
 """A task has strayed once its error is this share of the way that its reference goes."""

@@ -11,7 +11,7 @@ from tcfm_learner.optimizers import SearchSpace
 from tcfm_learner.optimizers.base import Evidence
 from tcfm_learner.study import Trial, find_best
 from tcfm_learner.study.policy import join_values
-from wbc_controller.core.arrays import Array, Mask
+from wbc_controller.core import Array, Mask
 
 MIN_TRIALS = 4
 _MAX_TRIALS = 200

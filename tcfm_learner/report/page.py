@@ -29,7 +29,7 @@ from tcfm_learner.study.wording import (
     describe_violations,
     name_first_trial,
 )
-from wbc_controller.core.errors import InputError
+from wbc_controller.core import InputError
 
 RELOAD_PERIOD = 5
 """Of a running study's page, s. It is not written more often either."""

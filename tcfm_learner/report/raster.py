@@ -4,7 +4,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 
 Pixels = NDArray[np.uint8]
 

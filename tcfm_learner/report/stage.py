@@ -6,7 +6,7 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.model import RobotModel
 from wbc_controller.model.findings import Findings
 from wbc_controller.model.meshes import Mesh, load_meshes, triangulate

@@ -15,7 +15,7 @@ from tcfm_learner.report.landscape import Landscape, Map
 from tcfm_learner.report.style import COLOURS, MARKERS, WIDTH, shorten
 from tcfm_learner.study import Trial, find_best
 from tcfm_learner.study.policy import name_entries
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 
 _TERM_COLOURS = ["#b9cfe0", "#e6d3a3", "#b7dcc3", "#d9c2e0", "#e8bfb4", "#d0d0d0"]
 _MAX_LINEAR_RATIO = 20

@@ -9,7 +9,7 @@ from tcfm_learner.core.saving import write_table
 from tcfm_learner.rollouts import Rollout
 from tcfm_learner.study import Trial
 from tcfm_learner.study.policy import name_entries
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 
 _BASE_POSE = ("x", "y", "z", "qx", "qy", "qz", "qw")
 _BASE_VELOCITY = ("vx", "vy", "vz", "wx", "wy", "wz")

@@ -12,7 +12,8 @@ from tcfm_learner.report.archive import Take
 from tcfm_learner.report.camera import Camera
 from tcfm_learner.report.stage import Stage
 from tcfm_learner.report.style import COLOURS
-from wbc_controller.core.errors import InputError, needing_extra, quote
+from wbc_controller.core import InputError, quote
+from wbc_controller.core.errors import needing_extra
 
 FRAME_RATE = 25
 MAX_GIF_DURATION = 60.0

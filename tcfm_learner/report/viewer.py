@@ -15,7 +15,7 @@ from matplotlib.colors import to_rgb
 from tcfm_learner.report.archive import Take
 from tcfm_learner.report.stage import Stage
 from tcfm_learner.report.style import COLOURS
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.model import RobotState
 from wbc_controller.model.meshes import Mesh
 from wbc_controller.model.shapes import SceneObject

@@ -91,9 +91,9 @@ class Episode:
             self._cycle_times.append(time.perf_counter() - started)
             observer.see_command(command, is_relaxed=controller.is_relaxed)
             if observer.verdict is None:
-                state = self._perceive(self._simulator.step(command.values), references.contacts)
+                state = self._perceive(self._simulator.step(command), references.contacts)
                 observer.see_state(state, self._simulator.truth)
         return observer.verdict
 
-    def _perceive(self, measured: RobotState, contacts: Sequence[bool] | None) -> RobotState:
+    def _perceive(self, measured: RobotState, contacts: Sequence[float] | None) -> RobotState:
         return measured if self._estimator is None else self._estimator.estimate(measured, contacts)

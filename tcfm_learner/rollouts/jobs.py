@@ -17,7 +17,7 @@ from tcfm_learner.rollouts.versions import (
     find_versions,
 )
 from wbc_controller import InputError, Scenario
-from wbc_controller.scenario.loading import validate
+from wbc_controller.core import validate
 from wbc_controller.scenario.paths import get_value
 
 _DONE, _RAISED, _UNFIT = b"d", b"r", b"u"

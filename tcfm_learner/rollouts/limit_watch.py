@@ -5,10 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wbc_controller.constraints import Dynamics
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.kernels import kernel
-from wbc_controller.model import RobotState
+from wbc_controller.core import Array, kernel
+from wbc_controller.model import Plant, RobotState
 
 
 class LimitWatch:
@@ -18,11 +16,11 @@ class LimitWatch:
         slip: By contact, the furthest that a corner has moved since the contact came into use, m.
     """
 
-    def __init__(self, dynamics: Dynamics) -> None:
-        self._model = dynamics.model
-        self._contacts = dynamics.contacts
+    def __init__(self, plant: Plant) -> None:
+        self._model = plant.model
+        self._contacts = plant.contacts
         self._anchors: dict[str, list[list[float]]] = {}
-        self.slip = dict.fromkeys(dynamics.contacts, 0.0)
+        self.slip = dict.fromkeys(plant.contacts, 0.0)
         shape = (3, len(self._model.joint_names))  # Positions, velocities and torques.
         self._lowest, self._highest = np.full(shape, np.inf), np.full(shape, -np.inf)
         self.watch_joints(self._model.state, np.zeros(shape[1]))  # Has its kernel compiled.
@@ -36,7 +34,7 @@ class LimitWatch:
         """Take in one control cycle."""
         _widen(self._lowest, self._highest, state.configuration, state.velocity, torques)
 
-    def watch_contacts(self, in_use: Sequence[bool]) -> None:
+    def watch_contacts(self, in_use: Sequence[float]) -> None:
         """Take in the contacts at the model's state."""
         for (name, contact), active in zip(self._contacts.items(), in_use, strict=True):
             if not active:

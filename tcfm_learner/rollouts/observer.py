@@ -11,11 +11,11 @@ from tcfm_learner.rollouts.referee import Referee, Verdict
 from tcfm_learner.rollouts.rollout import Rollout, Summary
 from tcfm_learner.rollouts.runner import SoftwareFault
 from wbc_controller import Command, References, RobotState, Scenario
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.core.errors import SOFTWARE_FAULT
 from wbc_controller.safety.checks import SafetyChecks
 from wbc_controller.scenario import build_model, build_task_set
-from wbc_controller.servoing import Servoing, Situation
+from wbc_controller.servoing import PhaseGenerator, Situation
 
 
 class Observer:
@@ -25,27 +25,29 @@ class Observer:
         verdict: How the episode ended, or None while it goes on.
     """
 
-    def __init__(self, scenario: Scenario, servoing: Servoing, truth: RobotState | None) -> None:
+    def __init__(
+        self, scenario: Scenario, servoing: PhaseGenerator, truth: RobotState | None
+    ) -> None:
         """Begin at the state from which `servoing` has just planned.
 
         The episode is judged on what servoing measures, unless there is a `truth` that differs.
         """
         self._situation = situation = servoing.situation
-        self._start = self._truth = situation.task_set.dynamics.model.state
+        self._start = self._truth = situation.task_set.model.state
         if truth is not None:
             self._situation = situation = Situation(build_task_set(scenario), situation.motions)
-            situation.task_set.dynamics.model.update(truth)
+            situation.task_set.model.update(truth)
             self._truth = truth
-        dynamics = situation.task_set.dynamics
-        self._model = dynamics.model
+        plant = situation.task_set.plant
+        self._model = plant.model
         self._drive_model = build_model(scenario) if scenario.robot.adds_gravity else None
         self.verdict: Verdict | None = None
         self._started = time.perf_counter()
         self._servoing = servoing
         self._referee = Referee(scenario, servoing, situation)
-        self._checks = SafetyChecks(scenario.guard, dynamics.model)
+        self._checks = SafetyChecks(scenario.guard, plant.model)
         self._recorder = Recorder(situation)
-        self._watch = LimitWatch(dynamics)
+        self._watch = LimitWatch(plant)
         self._unrecorded: References | None = None
         self._failures = self._relaxations = 0
         self._first_failure: str | None = None
@@ -115,7 +117,7 @@ class Observer:
 
     def _find_torques(self, command: Array) -> Array:
         """Of drives that choose their own, they are known only as far as they are measured."""
-        if self._model.takes_velocities:
+        if self._model.interface != "effort":
             measured = self._truth.torques
             return np.zeros_like(command) if measured is None else measured
         if self._drive_model is None:

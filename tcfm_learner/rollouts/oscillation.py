@@ -5,8 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from tcfm_learner.rollouts.rollout import Rollout
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import join_names
+from wbc_controller.core import Array, join_names
 
 WINDOW = 2.0
 """How much of an episode's end is looked at, s."""

@@ -13,7 +13,8 @@ from urllib.parse import urlsplit
 from tcfm_learner.rollouts.jobs import do_job
 from tcfm_learner.rollouts.runner import RunnerError
 from tcfm_learner.rollouts.workers import MAX_WORKERS, WorkerDied, Workers, check_worker_count
-from wbc_controller.core.errors import InputError, located, needing_extra, quote
+from wbc_controller.core import InputError, located, quote
+from wbc_controller.core.errors import needing_extra
 
 _CONNECT_TIMEOUT, _CHECK_TIMEOUT = 5.0, 20.0
 

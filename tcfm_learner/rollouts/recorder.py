@@ -6,7 +6,7 @@ from statistics import fmean
 import numpy as np
 
 from tcfm_learner.rollouts.rollout import Rollout, Summary, TaskRecord
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.servoing import Situation
 from wbc_controller.tasks.references import References
 
@@ -16,7 +16,7 @@ class Recorder:
 
     def __init__(self, situation: Situation) -> None:
         self._situation = situation
-        self._dynamics, self._tasks = situation.task_set
+        self._plant, self._tasks = situation.task_set.plant, situation.task_set.tasks
         self._samples: dict[str, list[Array | float]] = defaultdict(list)
         self._task_samples: dict[str, list[tuple[Array | float, ...]]] = {
             name: [] for name in self._tasks
@@ -24,11 +24,9 @@ class Recorder:
 
     def sample(self, references: References, torques: Array) -> None:
         """Record the instant of the latest servoing step."""
-        model = self._dynamics.model
+        model = self._plant.model
         corners = [np.empty((0, 3))]
-        for contact, active in zip(
-            self._dynamics.contacts.values(), references.contacts, strict=True
-        ):
+        for contact, active in zip(self._plant.contacts.values(), references.contacts, strict=True):
             corners.append(contact.compute_corners() * (1.0 if active else np.nan))
         self._samples["time"].append(self._situation.time)
         self._samples["configuration"].append(model.state.configuration.copy())
@@ -42,9 +40,7 @@ class Recorder:
             is_on = reference.activation > 0  # A task that is off is asked for nothing.
             error = task.compute_distance(reference.value) if is_on else 0.0
             goal_error = task.compute_distance(motion.goal) if is_on else 0.0
-            priority = reference.activation
-            if reference.emphasis is not None:
-                priority *= fmean(reference.emphasis[task.axes].tolist())
+            priority = fmean(reference.compute_factor()[task.axes].tolist())
             value, planned_end = task.measure().copy(), motion.end_time
             sample = (value, reference.value, error, goal_error, planned_end, priority)
             self._task_samples[name].append(sample)
@@ -55,7 +51,7 @@ class Recorder:
 
     def make_rollout(self, summary: Summary, extremes: Array) -> Rollout:
         """Stack the samples into arrays."""
-        model = self._dynamics.model
+        model = self._plant.model
         tasks = {
             name: TaskRecord(*map(np.array, zip(*samples, strict=True)))
             for name, samples in self._task_samples.items()
@@ -67,7 +63,7 @@ class Recorder:
 
     def _compute_wrench(self, time: Array, momentum: Array) -> Array:
         """All that changes the momentum, but for gravity."""
-        model = self._dynamics.model
+        model = self._plant.model
         if not model.floating:
             return np.full_like(momentum, np.nan)
         wrench = np.gradient(momentum, time, axis=0) if len(time) > 1 else np.zeros_like(momentum)

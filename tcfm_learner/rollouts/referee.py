@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from tcfm_learner.rollouts.rollout import Outcome
-from wbc_controller.core.errors import located
+from wbc_controller.core import Settings, located
 from wbc_controller.scenario.schema import Scenario
-from wbc_controller.servoing import CONDITIONS, Condition, Servoing, Situation
+from wbc_controller.servoing import CONDITIONS, Condition, PhaseGenerator, Situation
 from wbc_controller.servoing.conditions import TIME_TOLERANCE, ConditionSettings
 
 
@@ -17,12 +17,19 @@ class Verdict(NamedTuple):
     reason: str
 
 
+def is_judged_whole(scenario: Scenario) -> bool:
+    """Return whether an episode has to run its whole plan, as a goal alone does not tell of it."""
+    learning = dict(scenario.learning) if isinstance(scenario.learning, dict | Settings) else {}
+    has_priorities = any(task.priority for task in scenario.tasks.values())
+    return bool(learning.get("constraints") or scenario.taught or has_priorities)
+
+
 class Referee:
     """Applies the `episode` section to a situation, in the phase that servoing is in."""
 
-    def __init__(self, scenario: Scenario, servoing: Servoing, situation: Situation) -> None:
+    def __init__(self, scenario: Scenario, servoing: PhaseGenerator, situation: Situation) -> None:
         self._settings = settings = scenario.episode
-        self._is_judged_whole = scenario.is_judged_whole
+        self._is_judged_whole = is_judged_whole(scenario)
         self._situation = situation
         self._servoing = servoing
         self._success = self._create("success", settings.success)

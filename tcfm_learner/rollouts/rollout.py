@@ -9,8 +9,7 @@ from typing import IO, Literal
 import numpy as np
 from pydantic import BaseModel
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError
+from wbc_controller.core import Array, InputError
 from wbc_controller.model.contacts.support import compute_margins, compute_zmp
 
 Outcome = Literal["success", "fell", "timeout", "aborted"]

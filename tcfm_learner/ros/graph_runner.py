@@ -20,6 +20,7 @@ from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.parameters.declarations import (
     find_owner,
     list_declarations,
+    list_sensing_nodes,
     list_values,
     spell_out_joints,
 )
@@ -53,7 +54,7 @@ class GraphRunner(ABC):
         self._declarations = list_declarations(node.scenario, node.model)
         self._tuned = ["guard", "controller", "servoing"]
         self._tuned += [] if node.on_hardware else ["simulator"]
-        self._needed = self._tuned + node.scenario.list_sensing_nodes(on_hardware=node.on_hardware)
+        self._needed = self._tuned + list_sensing_nodes(node.scenario, on_hardware=node.on_hardware)
         names = ("servoing/start", "servoing/stop", *services)
         self._clients = {name: node.create_client(Trigger, name) for name in names}
         for role in self._tuned:

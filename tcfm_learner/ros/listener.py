@@ -16,7 +16,7 @@ from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.transport import commands, topics, wire
 from wbc_controller.ros.transport.mailbox import subscribe_raw
 from wbc_controller.ros.transport.state_reader import CLOCK_JUMP, StateReader
-from wbc_controller.servoing import Servoing
+from wbc_controller.servoing import PhaseGenerator
 
 _QUEUE_DEPTH = 1000
 
@@ -63,7 +63,7 @@ class Listener:
         self._node = node
         self._newest_stamp = 0
         self._scenario: Scenario | None = None
-        self._servoing: Servoing | None = None
+        self._servoing: PhaseGenerator | None = None
         self._state: RobotState | None = None
         self._is_answered = False
         sources = [

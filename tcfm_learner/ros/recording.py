@@ -12,7 +12,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
 from wbc_controller import RobotModel, RobotState, Scenario, WbcError
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.model import Frame
 from wbc_controller.ros.process import END_SIGNALS, avoid_shared_memory
 from wbc_controller.ros.transport.state_reader import StateReader

@@ -52,7 +52,7 @@ def supervise(nodes: list[NodeSpec], say: Callable[[str], None]) -> int:
 
 
 def _start(node: NodeSpec) -> subprocess.Popen[bytes]:
-    from wbc_controller.core.processes import start_child  # Not before `tcfm --help` has answered.
+    from wbc_controller.core.processes import start_child
 
     return start_child(
         [sys.executable, "-m", node.module, *node.make_arguments()],

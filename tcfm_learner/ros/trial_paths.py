@@ -50,7 +50,7 @@ class TrialPaths:
         return draw_line(f"trials/{trial.outcome}", trial.number, colour, points, 0.002)
 
     def _draw_plans(self, scenario: Scenario) -> list[Marker]:
-        start = self._task_set.dynamics.model.start
+        start = self._task_set.model.start
         motions = build_servoing(scenario, start).situation.motions
         paths = [motions[name].trace(_POINTS) for name in self._task_set.list_point_tasks()]
         return [

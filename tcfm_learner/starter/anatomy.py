@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.model import RobotModel
+from wbc_controller.model.description import Purpose
 from wbc_controller.model.meshes import load_meshes
-from wbc_controller.model.urdf.geometry import Purpose
 
 _FINGER_MASS_SHARE = 0.004
 _PURPOSES: tuple[Purpose, ...] = ("collision", "visual")

@@ -9,7 +9,7 @@ import pinocchio as pin
 from scipy.optimize import minimize
 
 from tcfm_learner.starter.anatomy import Anatomy
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 
 _CLEARANCE = 0.4
 _MAX_TURN = 0.5

@@ -7,8 +7,7 @@ import numpy as np
 import pinocchio as pin
 
 from tcfm_learner.starter.anatomy import Anatomy, pick_by_name
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError
+from wbc_controller.core import Array, InputError
 
 _CARRIER_NAMES = ("sole$", "sole", "foot(?!print)", "toe", "paw", "wheel")
 _UP = np.array([0.0, 0.0, 1.0])

@@ -1,12 +1,10 @@
 """Find a robot's hand from its geometry: the longest limb's tool point, short of any fingers."""
 
-from xml.etree.ElementTree import Element
-
 import numpy as np
 
 from tcfm_learner.starter.anatomy import Anatomy, pick_by_name
-from wbc_controller.core.arrays import Array
-from wbc_controller.model.urdf.structure import get_end
+from wbc_controller.core import Array
+from wbc_controller.model.description import Link
 
 _HAND_NAMES = ("tcp", "tool", r"(^|_)ee($|_)|end_?eff", "flange", "palm", "hand", "gripper", "tip")
 """They only choose among frames at one place."""
@@ -66,11 +64,11 @@ def _is_jaw(anatomy: Anatomy, palm: int, body: int) -> bool:
 
 def _find_tool_frame(anatomy: Anatomy, body: int) -> str:
     """Return the furthest of a body's bare frames and of the last parts in line with it."""
-    robot, joint = anatomy.model.description.robot, anatomy.data.oMi[body].translation
+    description, joint = anatomy.model.description, anatomy.data.oMi[body].translation
     places = {link: anatomy.locate(link).translation - joint for link in anatomy.list_links(body)}
     reaches = {link: float(np.linalg.norm(place)) for link, place in places.items()}
-    parents = {get_end(j, "child"): get_end(j, "parent") for j in robot.findall("joint")}
-    bare = {link.attrib["name"] for link in robot.findall("link") if _is_bare(link)}
+    parents = {each.child: each.parent for each in description.joints.values()}
+    bare = {name for name, link in description.links.items() if _is_bare(link)}
     in_line = _list_links_in_line(anatomy, body, places)
     inside = 1.25 * np.linalg.norm(anatomy.tree.inertias[body].lever)
     ends = [link for link in in_line if link in bare]
@@ -94,9 +92,8 @@ def _find_tool_frame(anatomy: Anatomy, body: int) -> str:
     return pick_by_name(there, _HAND_NAMES) or there[0]
 
 
-def _is_bare(link: Element) -> bool:
-    masses = (float(mass.attrib["value"]) for mass in link.findall("inertial/mass"))
-    return link.find("collision") is None and sum(masses) <= _TOKEN_MASS
+def _is_bare(link: Link) -> bool:
+    return not link.geometries["collision"] and link.inertia.mass <= _TOKEN_MASS
 
 
 def _find_common_holder(links: list[str], parents: dict[str, str]) -> str:

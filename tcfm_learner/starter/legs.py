@@ -8,8 +8,7 @@ import numpy as np
 
 from tcfm_learner.starter.anatomy import Anatomy, pick_by_name
 from tcfm_learner.starter.feet import has_sole, is_wheel
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError
+from wbc_controller.core import Array, InputError
 
 _DOWNWARDS = np.array([[0, 0, -1], [0, -1, 0], [0, 0, 1], [0, 1, 0], [-1, 0, 0], [1, 0, 0]], float)
 """Where the floor may be. It is usually the first, and the second for tools in which y is up."""

@@ -18,9 +18,8 @@ from tcfm_learner.starter.hand import guess_hand
 from tcfm_learner.starter.legs import guess_feet
 from tcfm_learner.starter.stance import Legs, Pose
 from tcfm_learner.study import LearningScenario
-from wbc_controller.core.errors import InputError, located
+from wbc_controller.core import InputError, located, validate
 from wbc_controller.model import RobotModel, RobotSettings, StartSettings
-from wbc_controller.scenario.loading import validate
 from wbc_controller.scenario.yaml_files import parse_yaml
 
 _REST_CLEARANCE = 0.06

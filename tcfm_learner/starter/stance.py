@@ -10,7 +10,7 @@ from scipy.optimize import least_squares
 from tcfm_learner.starter.anatomy import Anatomy
 from tcfm_learner.starter.arm import Move
 from tcfm_learner.starter.feet import Foot
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 
 _CLEARANCE = 0.08
 _FIRMNESS = (10.0, 1000.0)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from tcfm_learner.core.saving import refuse_to_replace, saving
 from tcfm_learner.starter.search import Request, Tried, find_draft
 from tcfm_learner.study.wording import describe_violations
-from wbc_controller.core.errors import InputError, located
+from wbc_controller.core import InputError, located
 from wbc_controller.core.files import anchor_location
 from wbc_controller.model.findings import describe_warnings
 from wbc_controller.scenario import build_model

@@ -12,8 +12,7 @@ from tcfm_learner.study.policy import Policy
 from tcfm_learner.study.provenance import list_unimported_classes
 from tcfm_learner.study.records import Header, Source, find_best, find_cost_scale
 from tcfm_learner.study.settings import BootstrapSettings, LearningScenario
-from wbc_controller.core.errors import InputError, located
-from wbc_controller.scenario.loading import validate
+from wbc_controller.core import InputError, located, validate
 from wbc_controller.scenario.paths import flatten
 
 _KEY = "learning.bootstrap.study"

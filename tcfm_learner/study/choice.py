@@ -14,7 +14,7 @@ from tcfm_learner.diagnosis.replay import Replay
 from tcfm_learner.optimizers.catalog import MAX_BO_DIMENSION
 from tcfm_learner.rollouts import Rollout
 from wbc_controller import InputError, MotionTask, Sample, Scenario
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.scenario import build_plan
 from wbc_controller.tasks.com import ComTask
 from wbc_controller.trajectories.timed import TimedSettings

@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from tcfm_learner.core.saving import DiskError, append_durably, write_atomically, writing
 from tcfm_learner.rollouts import Rollout
 from tcfm_learner.study.records import STUDY_VERSION, Header, Trial
-from wbc_controller.core.errors import InputError, located, quote
+from wbc_controller.core import InputError, located, quote
 from wbc_controller.core.files import read_text
 from wbc_controller.scenario.origin import MAX_STUDY_BYTES, STUDY_FILE
 

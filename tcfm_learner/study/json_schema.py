@@ -8,7 +8,7 @@ from tcfm_learner.costs import CONSTRAINTS, COSTS
 from tcfm_learner.optimizers import OPTIMIZERS
 from tcfm_learner.study.settings import LearningScenario
 from wbc_controller.controllers import CONTROLLERS
-from wbc_controller.core.settings import Catalog, Settings
+from wbc_controller.core import Catalog, Settings
 from wbc_controller.model.contacts import CONTACTS
 from wbc_controller.model.settings import Place
 from wbc_controller.servoing import CONDITIONS

@@ -29,10 +29,10 @@ from tcfm_learner.study.records import Header, Trial, find_best, find_cost_scale
 from tcfm_learner.study.robustness import list_models
 from tcfm_learner.study.settings import LearningScenario
 from tcfm_learner.study.trials import PendingTrial
-from wbc_controller.core.errors import InputError, join_names, located
+from wbc_controller.core import InputError, join_names, located
 from wbc_controller.estimation import ForceSensors
 from wbc_controller.ros.parameters.files import format_parameter_file, select_parameters
-from wbc_controller.scenario import Scenario, build_dynamics, build_estimator, override
+from wbc_controller.scenario import Scenario, build_estimator, build_plant, override
 from wbc_controller.simulation.gazebo_process import find_python
 from wbc_controller.simulation.gazebo_window import get_window
 
@@ -54,7 +54,7 @@ def check_scenario(scenario: LearningScenario) -> None:
         get_window()
     # Gazebo takes seconds to start, and MuJoCo finds the same faults.
     Episode(override(scenario, IN_MUJOCO))
-    ForceSensors(scenario.estimation.force_sensors, build_dynamics(scenario))
+    ForceSensors(scenario.estimation.force_sensors, build_plant(scenario))
     if scenario.robot.floating:
         build_estimator(scenario)
     Scorer(scenario)

@@ -7,8 +7,7 @@ import numpy as np
 
 from tcfm_learner.optimizers import SearchSpace
 from tcfm_learner.study.settings import LearningScenario, ParameterSettings
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError, located, quote
+from wbc_controller.core import Array, InputError, located, quote
 from wbc_controller.ros.parameters.declarations import (
     change_live,
     list_declarations,

@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 from tcfm_learner.rollouts.versions import EPISODE_LIBRARIES, find_versions
 from tcfm_learner.study.records import Header
 from tcfm_learner.study.settings import LearningScenario
-from wbc_controller.core.errors import InputError, located, quote
+from wbc_controller.core import InputError, located, quote, validate
 from wbc_controller.scenario import list_scenarios, override
 from wbc_controller.scenario.documents import names_file
-from wbc_controller.scenario.loading import validate
 from wbc_controller.scenario.paths import flatten, get_value
 from wbc_controller.scenario.yaml_files import read_yaml
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from tcfm_learner.study.folder import StudyFolder
 from tcfm_learner.study.settings import LearningScenario
-from wbc_controller.core.errors import InputError
+from wbc_controller.core import InputError
 from wbc_controller.scenario.documents import find_origin
 from wbc_controller.scenario.loading import load_as
 from wbc_controller.scenario.origin import STUDY_FILE

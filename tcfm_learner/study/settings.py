@@ -7,8 +7,7 @@ from pydantic import field_validator, model_validator
 from tcfm_learner.costs import ScoringSettings
 from tcfm_learner.optimizers import SearchSettings
 from wbc_controller import InputError, Scenario
-from wbc_controller.core.settings import Settings, setting
-from wbc_controller.scenario.loading import validate
+from wbc_controller.core import Settings, setting, validate
 
 
 class ParameterSettings(Settings):

@@ -11,7 +11,7 @@ from tcfm_learner.study.policy import Parameters
 from tcfm_learner.study.records import Trial
 from tcfm_learner.study.robustness import combine
 from tcfm_learner.study.settings import LearningScenario
-from wbc_controller.core.errors import InputError
+from wbc_controller.core import InputError
 from wbc_controller.scenario import override
 
 

@@ -2,7 +2,7 @@
 
 from wbc_controller.constraints.base import Constraint, Limit
 from wbc_controller.constraints.clearance import Clearance
-from wbc_controller.constraints.equation_of_motion import Dynamics
+from wbc_controller.constraints.formulation import Formulation
 from wbc_controller.constraints.joint_limits import JointLimits, JointLimitSettings
 from wbc_controller.constraints.mimics import Mimics
 from wbc_controller.constraints.torque_limits import TorqueLimits
@@ -10,7 +10,7 @@ from wbc_controller.constraints.torque_limits import TorqueLimits
 __all__ = [
     "Clearance",
     "Constraint",
-    "Dynamics",
+    "Formulation",
     "JointLimitSettings",
     "JointLimits",
     "Limit",

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from wbc_controller.core.errors import join_names
+from wbc_controller.core import join_names
 from wbc_controller.qp import Rows
 
 _PHRASES = {

@@ -2,7 +2,7 @@
 
 import math
 
-from wbc_controller.core.kernels import kernel
+from wbc_controller.core import kernel
 
 _MIN_HORIZON_IN_PERIODS = 4
 

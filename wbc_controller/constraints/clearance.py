@@ -4,8 +4,8 @@ import numpy as np
 
 from wbc_controller.constraints.base import Constraint, Limit
 from wbc_controller.constraints.braking import choose_horizon, compute_safe_speed
-from wbc_controller.constraints.equation_of_motion import Dynamics
-from wbc_controller.core.arrays import Array
+from wbc_controller.constraints.formulation import Formulation
+from wbc_controller.core import Array
 from wbc_controller.model.collisions import CollisionWorld, Gap
 from wbc_controller.model.collisions.manifold import Manifold
 from wbc_controller.qp import SoftInequalityRows
@@ -28,10 +28,13 @@ class Clearance(Constraint):
     Where the joints cannot give what that takes, the bounds yield.
     """
 
-    def __init__(self, dynamics: Dynamics, collision_world: CollisionWorld, period: float) -> None:
-        self._dynamics, self._collision_world = dynamics, collision_world
+    def __init__(
+        self, formulation: Formulation, collision_world: CollisionWorld, period: float
+    ) -> None:
+        self._model, self._variables = formulation.model, formulation.variables
+        self._collision_world = collision_world
         self._horizon = choose_horizon(_HORIZON, period)
-        self._rows = SoftInequalityRows.zeros("clearance", _ROWS, dynamics.width)
+        self._rows = SoftInequalityRows.zeros("clearance", _ROWS, self._variables.size)
         self._rows.upper[:] = np.inf
         self._gaps: list[Gap] = []
         self._manifold = Manifold()
@@ -46,7 +49,7 @@ class Clearance(Constraint):
 
     def update(self) -> None:
         """Write a row for each gap that matters."""
-        settings, model, rows = self._collision_world.settings, self._dynamics.model, self._rows
+        settings, model, rows = self._collision_world.settings, self._model, self._rows
         rows.matrix[:], rows.lower[:] = 0.0, -np.inf
         if (clearance := settings.clearance) is None:
             self.reset()
@@ -61,12 +64,12 @@ class Clearance(Constraint):
         del self._gaps[_ROWS:]
         for row, gap in enumerate(self._gaps):
             jacobian, drift = gap.compute_motion(model.velocity)
-            rows.matrix[row, self._dynamics.motion] = opening = gap.normal.dot(jacobian)
+            rows.matrix[row, self._variables.motion] = opening = gap.normal.dot(jacobian)
             room = gap.distance - _choose_kept(gap, clearance)
             least = gap.approach_speed - compute_safe_speed(
                 room, braking, lead_time, _RECOVERY_SPEED
             )
-            if not model.takes_velocities:
+            if not self._variables.are_velocities:
                 missing = least - opening.dot(model.velocity)
                 least = missing / (self._horizon / 2) - gap.normal.dot(drift)
             rows.lower[row] = least

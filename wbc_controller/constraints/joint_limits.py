@@ -4,10 +4,9 @@ import numpy as np
 
 from wbc_controller.constraints.base import Constraint, Limit
 from wbc_controller.constraints.braking import choose_horizon, compute_safe_speed
-from wbc_controller.constraints.equation_of_motion import Dynamics
-from wbc_controller.core.arrays import Array, Indices
-from wbc_controller.core.kernels import clip, kernel
-from wbc_controller.core.settings import Settings, setting
+from wbc_controller.constraints.formulation import Formulation
+from wbc_controller.core import Array, Indices, Settings, kernel, setting
+from wbc_controller.core.kernels import clip
 from wbc_controller.model.joints import JointGroup
 from wbc_controller.qp import SoftInequalityRows
 
@@ -53,20 +52,22 @@ class JointLimits(Constraint):
     the bounds yield.
     """
 
-    def __init__(self, dynamics: Dynamics, period: float) -> None:
+    def __init__(self, formulation: Formulation, period: float) -> None:
         """Allocate the rows: the actuators', and then those of any passive joints with limits.
 
         `retune` has to follow.
         """
-        self._model = model = dynamics.model
+        self._model = model = formulation.model
+        variables = formulation.variables
+        self._bounds_velocities = variables.are_velocities
         self._period, passive = period, model.passive.data
         limits = [passive.lower, passive.upper, passive.velocity, passive.acceleration]
         self._passive = np.flatnonzero(np.isfinite(limits).any(axis=0))
         self._groups = (model.actuators, model.passive.select(self._passive.tolist()))
         self._names = [name for group in self._groups for name in group.names]
-        self._rows = SoftInequalityRows.zeros("joint limits", len(self._names), dynamics.width)
+        self._rows = SoftInequalityRows.zeros("joint limits", len(self._names), variables.size)
         selection = np.eye(len(model.velocity))[model.joint_velocities]
-        self._rows.matrix[: len(selection), dynamics.motion] = selection
+        self._rows.matrix[: len(selection), variables.motion] = selection
         self.blocks = [self._rows]
         self._positions = model.configuration[model.joint_positions]
         self._velocities = model.velocity[model.joint_velocities]
@@ -86,7 +87,7 @@ class JointLimits(Constraint):
     def update(self) -> None:
         """Rewrite the bounds."""
         settings, model, rows = self._settings, self._model, self._rows
-        law = (self._horizon, settings.braking, settings.recovery_speed, model.takes_velocities)
+        law = (self._horizon, settings.braking, settings.recovery_speed, self._bounds_velocities)
         _write_bounds(
             self._positions,
             self._velocities,
@@ -118,7 +119,7 @@ class JointLimits(Constraint):
         bound = direction * (self._rows.upper if is_upper else self._rows.lower)[row]
         kind = "position" if safe_speed < max_speed else "speed"
         is_held_back = bound < (1 - 1e-9) * gap / (self._horizon / 2) and gap > 0
-        if is_held_back and not self._model.takes_velocities and row < len(self._positions):
+        if is_held_back and not self._bounds_velocities and row < len(self._positions):
             kind = "acceleration" if bound >= max_acceleration else "torque_rate"
         return Limit(kind, self._names[row])
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wbc_controller.constraints.base import Constraint
-from wbc_controller.constraints.equation_of_motion import Dynamics
+from wbc_controller.constraints.formulation import Formulation
 from wbc_controller.qp import EqualityRows
 
 _RATE = 20.0
@@ -13,9 +13,9 @@ _RATE = 20.0
 class Mimics(Constraint):
     """Has each mimic joint's own drive do what its linkage would."""
 
-    def __init__(self, dynamics: Dynamics, period: float) -> None:
-        model = dynamics.model
-        self._takes_velocities = model.takes_velocities
+    def __init__(self, formulation: Formulation, period: float) -> None:
+        model, variables = formulation.model, formulation.variables
+        self._with_velocities = variables.are_velocities
         self._rate = min(_RATE, 0.2 / period)
         self._positions = model.configuration[model.joint_positions]
         self._velocities = model.velocity[model.joint_velocities]
@@ -24,14 +24,14 @@ class Mimics(Constraint):
         for row, (name, mimic) in zip(self._coupling, model.mimics.items(), strict=True):
             row[model.joint_names.index(name)] = 1.0
             row[model.joint_names.index(mimic.leader)] = -mimic.multiplier
-        self._rows = EqualityRows.zeros("mimic joints", len(model.mimics), dynamics.width)
-        self._rows.matrix[:, model.joint_velocities.start : dynamics.motion.stop] = self._coupling
+        self._rows = EqualityRows.zeros("mimic joints", len(model.mimics), variables.size)
+        self._rows.matrix[:, model.joint_velocities.start : variables.motion.stop] = self._coupling
         self.blocks = [self._rows]
 
     def update(self) -> None:
         """Ask for velocities that close each gap, or accelerations that are critically damped."""
         gap = self._coupling @ self._positions - self._offsets
-        if self._takes_velocities:
+        if self._with_velocities:
             self._rows.target[:] = -self._rate / 2 * gap
             return
         gap_rate = self._coupling @ self._velocities

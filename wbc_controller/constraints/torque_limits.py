@@ -1,19 +1,20 @@
 """Bounds on the joint torques."""
 
 from wbc_controller.constraints.base import Constraint, Limit
-from wbc_controller.constraints.equation_of_motion import Dynamics
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.kernels import kernel
+from wbc_controller.constraints.formulation import Formulation
+from wbc_controller.core import Array, kernel
 from wbc_controller.qp import InequalityRows
 
 
 class TorqueLimits(Constraint):
     """Keeps each torque within its joint's effort limit."""
 
-    def __init__(self, dynamics: Dynamics) -> None:
-        self._dynamics = dynamics
-        self._effort = dynamics.model.joint_data.effort
-        self._rows = InequalityRows.zeros("torque limits", len(self._effort), dynamics.width)
+    def __init__(self, formulation: Formulation) -> None:
+        self._model, self._dynamics = formulation.model, formulation.equation_of_motion
+        self._effort = self._model.joint_data.effort
+        self._rows = InequalityRows.zeros(
+            "torque limits", len(self._effort), formulation.variables.size
+        )
         self.blocks = [self._rows]
 
     def update(self) -> None:
@@ -29,7 +30,7 @@ class TorqueLimits(Constraint):
 
     def name_limit(self, row: int, is_upper: bool) -> Limit:
         """There is a row for each joint."""
-        return Limit("torque", self._dynamics.model.joint_names[row])
+        return Limit("torque", self._model.joint_names[row])
 
 
 @kernel

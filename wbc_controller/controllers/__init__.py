@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, SerializeAsAny
 
-from wbc_controller.controllers.base import Command, Controller, ControllerSettings
+from wbc_controller.controllers.base import Controller, ControllerSettings
 from wbc_controller.controllers.bayesian import BayesianController
 from wbc_controller.controllers.least_squares import LeastSquaresController
 from wbc_controller.controllers.momentum import MomentumController
@@ -12,7 +12,8 @@ from wbc_controller.controllers.qp_controller import QpController
 from wbc_controller.controllers.soft_priority import SoftPriorityController
 from wbc_controller.controllers.torque_qp import TorqueController
 from wbc_controller.controllers.velocity_qp import VelocityController
-from wbc_controller.core.settings import Catalog
+from wbc_controller.controllers.whole_body import WholeBodyController
+from wbc_controller.core import Catalog
 
 CONTROLLERS: Catalog[Controller] = Catalog(
     "control law",
@@ -32,7 +33,9 @@ AnyController = Annotated[SerializeAsAny[ControllerSettings], BeforeValidator(CO
 __all__ = [
     "CONTROLLERS",
     "AnyController",
-    "Command",
     "Controller",
     "QpController",
+    "TorqueController",
+    "VelocityController",
+    "WholeBodyController",
 ]

@@ -2,18 +2,27 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
-from wbc_controller.controllers.inputs import InputChecker
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import SOFTWARE_FAULT, WbcError
+from wbc_controller.controllers.inputs import InputChecker, find_invalid_reference
+from wbc_controller.core import (
+    Array,
+    Configurable,
+    InputError,
+    TypedSettings,
+    WbcError,
+    located,
+    setting,
+)
+from wbc_controller.core.errors import SOFTWARE_FAULT
 from wbc_controller.core.kernels import sum_squares
-from wbc_controller.core.settings import Configurable, TypedSettings, setting
-from wbc_controller.model import UNUSABLE_STATE, RobotState, Unwrapper
+from wbc_controller.model import UNUSABLE_STATE, Command, FailureCode, RobotState, Unwrapper
 from wbc_controller.model.collisions import ObstacleSet
 from wbc_controller.outputs import OutputSettings, make_output
+from wbc_controller.qp.solvers import load_kernels
+from wbc_controller.servoing import TargetGenerator
 from wbc_controller.tasks import TaskSet
 from wbc_controller.tasks.posture import PostureTask
 from wbc_controller.tasks.references import References
@@ -39,97 +48,137 @@ class ControllerSettings(OutputSettings, TypedSettings):
     )
 
 
-class Command(NamedTuple):
-    """The outcome of one cycle.
-
-    Attributes:
-        values: Torques (N m), velocities (rad/s) or positions (rad), as `robot.interface` says,
-            shape (joints,). Always finite and within the limits.
-        failure: Empty if the control law gave them; else why the safe command went out instead.
-    """
-
-    values: Array
-    failure: str = ""
-
-
 class ControlError(WbcError):
     """A control law has no answer for this cycle."""
 
+    def __init__(self, cause: str, code: FailureCode = FailureCode.NO_SOLUTION) -> None:
+        super().__init__(cause)
+        self.code = code
+
 
 class Controller(Configurable, ABC):
-    """Turns a state and references into a command.
+    """The control cycle: it checks the inputs, runs a control law, and limits the command.
+
+    A control law subclasses `WholeBodyController`, and writes `compute_command`.
 
     Attributes:
         gives_velocities: Whether its law gives joint velocities rather than torques.
+        task_set: Its tasks, bound to its formulation of the plant.
+        tasks: Those tasks, by name.
+        contacts: The plant's contacts, by name.
         model: The robot. Its `joint_names` give the order of a command.
-        output: What keeps the commands safe.
-        is_relaxed: Whether any bounds had to yield in the last cycle.
+        output: The stage that keeps commands within their limits.
+        is_relaxed: Whether any soft constraint had to be relaxed in the last cycle.
     """
 
-    Settings = ControllerSettings
+    settings: ControllerSettings
     gives_velocities: ClassVar[bool] = False
 
     def __init__(self, settings: ControllerSettings, task_set: TaskSet) -> None:
-        self.settings = settings
-        self.task_set = task_set
-        self.model = task_set.dynamics.model
-        self.output = make_output(settings, self.model)
+        self.settings, self.task_set = settings, task_set
+        self.formulation, self.tasks = task_set
+        self.model, self._plant = task_set.model, task_set.plant
+        self.contacts = self._plant.contacts
+        self.output = make_output(settings, self.model, from_velocities=self.gives_velocities)
         self.is_relaxed = False
-        self._contacts = list(task_set.dynamics.contacts.values())
+        self._contact_constraints = self.formulation.contact_constraints
         self._last_time, self._period = -math.inf, settings.period
         self._joint_shape = (len(self.model.joint_names),)
         self._inputs = InputChecker(task_set)
         self._unwrapper = Unwrapper(self.model, settings.max_jump)
         self._last_references: References | None = None
+        self._targets: TargetGenerator | None = None
 
-    def step(self, state: RobotState, references: References) -> Command:
+    def step(self, state: RobotState, references: References | None = None) -> Command:
         """Run one control cycle. A state older than the last one begins a new episode.
 
         A continuous joint may be reported within one turn. After any other jump in position, only
         the safe command goes out, until `reset`.
+
+        Args:
+            state: The robot's.
+            references: From a reference generator. Without them, each task tracks its target.
 
         Raises:
             InputError: If an array has the wrong shape. Wrong values never raise, unless they are
                 the first positions of a robot that takes positions.
         """
         state = self._inputs.check_state(state)
-        references = self._inputs.check_references(references)
+        if references is not None:
+            references = self._inputs.check_references(references)
         if state.time < self._last_time:
             self.reset()
         self._period = period = self._measure_period(state)
         state = self._unwrap(state, references)
         if not self.model.accepts(state):
-            return Command(self.output.fall_back_blindly(state, period), UNUSABLE_STATE)
+            values = self.output.fall_back_blindly(state, period)
+            return self._report(values, ControlError(UNUSABLE_STATE, FailureCode.INVALID_STATE))
         self.model.update(state)
-        for contact, active in zip(self._contacts, references.contacts, strict=True):
-            contact.engage(bool(active))
-            contact.update()
+        if references is None:
+            self._targets = self._targets or TargetGenerator(self.task_set, state)
+            references = self._inputs.check_references(self._targets.compute_references())
+        for constraint, share in zip(self._contact_constraints, references.contacts, strict=True):
+            constraint.engage(share, period)
+            constraint.update()
         try:
-            return Command(self.output.follow(self._follow(references), period))
+            return self.output.make_command(self.output.follow(self._follow(references), period))
         except ControlError as error:
-            failure = str(error)
+            return self._report(self.output.fall_back(self._plant, period), error)
         except Exception as error:  # Whatever a user's own task raises, a command has to go out.
-            failure = f"{SOFTWARE_FAULT}{type(error).__name__}: {error}"
-        return Command(self.output.fall_back(self.task_set.dynamics, period), failure)
+            cause = f"{SOFTWARE_FAULT}{type(error).__name__}: {error}"
+            fault = ControlError(cause, FailureCode.SOFTWARE_FAULT)
+            return self._report(self.output.fall_back(self._plant, period), fault)
+
+    def set_target(self, task: str, value: Any = None, **parts: Any) -> None:
+        """Set a task's target by the task's name, with the arguments of `Task.set_target`."""
+        self.task_set.find_task(task).set_target(value, **parts)
+
+    def tune(self, task: str, **keys: Any) -> None:
+        """Change a task's live keys, such as `kp` or `weight`, from the next cycle on."""
+        tuned = self.task_set.find_task(task)
+        settings = tuned.parse_keys(dict(tuned.settings) | keys)
+        with located(f"tasks.{task}"):
+            for key in keys:
+                extras: Any = type(settings).model_fields[key].json_schema_extra or {}
+                if not extras.get("live") or key in ("trajectory", "priority"):
+                    raise InputError("cannot change in a running controller", key=key)
+            tuned.check(settings)
+        tuned.settings = settings
+        self.retune(self.settings)
+
+    def warm_up(self) -> None:
+        """Compile or load every kernel, so that neither a first cycle nor a touchdown is late."""
+        load_kernels()
+        self.see(ObstacleSet(0.0, []))
+        self.step(self.model.start, self.task_set.make_holding_references())
+        self.see(ObstacleSet(-math.inf, []))
+        for constraint in self._contact_constraints:
+            constraint.engage(1.0, self._period)
+            constraint.update()
+        self.reset()
 
     def see(self, obstacles: ObstacleSet) -> None:
         """Take in the obstacles of a point cloud. A scenario without `collisions` ignores them."""
-        if (collision_world := self.task_set.dynamics.collision_world) is not None:
+        if (collision_world := self._plant.collision_world) is not None:
             collision_world.see(obstacles)
 
     def reset(self) -> None:
         """Forget all earlier cycles, so that the next is like a new controller's first."""
         self._last_time = -math.inf
-        self._last_references = None
+        self._last_references = self._targets = None
         self._unwrapper.reset()
         self.output.reset()
-        for contact in self._contacts:
-            contact.reset()
-        for task in self.task_set.tasks.values():
+        for constraint in self._contact_constraints:
+            constraint.reset()
+        for task in self.tasks.values():
             task.reset()
 
     def retune(self, settings: ControllerSettings) -> None:
-        """Take up changed live settings, and the model's present limits."""
+        """Take up changed live settings: its own, its tasks' and contacts', and the limits."""
+        for constraint in self._contact_constraints:
+            constraint.retune()
+        for task in self.tasks.values():
+            task.read_settings()
         self.settings = self.output.settings = settings
         self._unwrapper.max_jump = settings.max_jump
 
@@ -142,6 +191,11 @@ class Controller(Configurable, ABC):
     def compute_command(self, references: References, age: float) -> Array:
         """Return the law's torques or velocities for the updated model, or raise `ControlError`."""
 
+    def _report(self, values: Array, failure: ControlError) -> Command:
+        command = self.output.make_command(values)
+        command.failure, command.code = str(failure), failure.code
+        return command
+
     def _measure_period(self, state: RobotState) -> float:
         """Return the time since the last state, s, as a robot may be slower than it should be."""
         if not math.isfinite(state.time):
@@ -151,23 +205,17 @@ class Controller(Configurable, ABC):
 
     def _follow(self, references: References) -> Array:
         if self._unwrapper.jump:
-            raise ControlError(self._unwrapper.jump)
+            raise ControlError(self._unwrapper.jump, FailureCode.INVALID_STATE)
         age = float(self.model.state.time - references.time)
-        if not math.isfinite(age):
-            raise ControlError("the time of the references is not finite")
-        for task in references.tasks:
-            if not 0 <= task.activation < math.inf:
-                raise ControlError("a task's activation is negative or not finite")
-            factors = () if task.emphasis is None else task.emphasis.tolist()
-            if factors and not all(0 <= factor < math.inf for factor in factors):
-                raise ControlError("a task's emphasis is negative or not finite")
+        if cause := find_invalid_reference(references, age):
+            raise ControlError(cause, FailureCode.INVALID_REFERENCE)
         if self.model.loops and not self.model.loops.is_closed:
-            raise ControlError(OPEN_LOOPS)
-        collision_world = self.task_set.dynamics.collision_world
+            raise ControlError(OPEN_LOOPS, FailureCode.INVALID_STATE)
+        collision_world = self._plant.collision_world
         if collision_world and (
             cause := collision_world.describe_stale_obstacles(self.model.state.time)
         ):
-            raise ControlError(cause)
+            raise ControlError(cause, FailureCode.STALE_OBSTACLES)
         if age > MAX_EXTRAPOLATION:
             references, age = references.at_rest(), 0.0
         wanted = self.compute_command(references, max(age, 0.0))
@@ -177,9 +225,9 @@ class Controller(Configurable, ABC):
             raise ControlError("the control law gave a value that is not finite")
         return wanted
 
-    def _unwrap(self, state: RobotState, references: References) -> RobotState:
+    def _unwrap(self, state: RobotState, references: References | None) -> RobotState:
         unwrapped = self._unwrapper.unwrap(state)
-        if self._unwrapper.has_wrapped and references is not self._last_references:
+        if self._unwrapper.has_wrapped and references and references is not self._last_references:
             self._adopt_turns(references)
             unwrapped = self._unwrapper.unwrap(state)
         self._last_references = references
@@ -191,7 +239,7 @@ class Controller(Configurable, ABC):
         A motion that was planned from a wrapped angle would otherwise undo the turns so far.
         """
         earlier = self._last_references
-        for index, task in enumerate(self.task_set.tasks.values()):
+        for index, task in enumerate(self.tasks.values()):
             if isinstance(task, PostureTask) and references.tasks[index].activation > 0:
                 value = references.tasks[index].value
                 leaps = np.abs(value - (earlier.tasks[index].value if earlier else np.inf)) > np.pi

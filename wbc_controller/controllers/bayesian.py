@@ -4,11 +4,10 @@ from typing import Literal
 
 import numpy as np
 
-from wbc_controller.controllers.base import Controller, ControllerSettings
-from wbc_controller.controllers.soft_priority import check_free_arm
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.settings import setting
-from wbc_controller.tasks import TaskSet
+from wbc_controller.controllers.base import ControllerSettings
+from wbc_controller.controllers.requirements import check_free_arm
+from wbc_controller.controllers.whole_body import WholeBodyController
+from wbc_controller.core import Array, setting
 from wbc_controller.tasks.references import References
 
 
@@ -31,15 +30,14 @@ class BayesianSettings(ControllerSettings):
     )
 
 
-class BayesianController(Controller):
+class BayesianController(WholeBodyController):
     """A task of vanishing variance has strict priority over all that follow."""
 
-    Settings = BayesianSettings
     settings: BayesianSettings
 
-    def __init__(self, settings: BayesianSettings, task_set: TaskSet) -> None:
-        check_free_arm(task_set, "the Bayesian controller")
-        super().__init__(settings, task_set)
+    def set_up(self) -> None:
+        """Refuse all that needs constraints."""
+        check_free_arm(self.task_set, "the Bayesian controller")
 
     def compute_command(self, references: References, age: float) -> Array:
         """Return the torques for the mean of the last posterior."""
@@ -50,7 +48,7 @@ class BayesianController(Controller):
         if settings.prior == "inertia":
             covariance = np.array(np.linalg.inv(model.mass_matrix), dtype=float)
         covariance = settings.prior_variance * covariance
-        for task in self.task_set.tasks.values():
+        for task in self.tasks.values():
             rows, is_on = task.rows, task.rows.weight > 0
             jacobian, noise = rows.matrix[is_on], np.diag(1 / rows.weight[is_on])
             spread = jacobian @ covariance

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from wbc_controller.constraints import Limit
 from wbc_controller.controllers.qp_controller import QpController
-from wbc_controller.core.errors import join_names
+from wbc_controller.core import join_names
 from wbc_controller.qp.conflicts import attribute_residual
 
 Conflict = str | Limit
@@ -15,7 +15,7 @@ Conflict = str | Limit
 
 def find_conflicting_tasks(controller: QpController, task: str) -> dict[Conflict, float]:
     """Return the shares in what the last solution gave up of a task, the greatest first."""
-    block = controller.task_set.tasks[task].rows.name
+    block = controller.tasks[task].rows.name
     shares: dict[Conflict, float] = defaultdict(float)
     for party, share in attribute_residual(controller.problem, controller.variables, block).items():
         shares[party if isinstance(party, str) else controller.name_limit(*party)] += share
@@ -27,7 +27,7 @@ def describe_conflicts(controller: QpController, names: Iterable[str]) -> str:
 
     This runs between two control cycles, so only the worst has its opponents found.
     """
-    tasks = controller.task_set.tasks
+    tasks = controller.tasks
     sacrifices = {
         name: tasks[name].compute_steady_state_error(controller.variables) for name in names
     }

@@ -4,8 +4,7 @@ import numpy as np
 
 from wbc_controller.controllers.base import ControllerSettings
 from wbc_controller.controllers.task_damping import TaskDamping
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.settings import setting
+from wbc_controller.core import Array, setting
 from wbc_controller.qp import CostRows
 from wbc_controller.tasks import MotionTask, TaskSet
 from wbc_controller.tasks.posture import PostureTask
@@ -56,7 +55,7 @@ class Damping:
     _rested: float
 
     def __init__(self, settings: DampedSettings, task_set: TaskSet) -> None:
-        self._model = task_set.dynamics.model
+        self._model = task_set.model
         self._postures = [t for t in task_set.tasks.values() if isinstance(t, PostureTask)]
         self._dampings = {
             index: TaskDamping(task)
@@ -83,9 +82,9 @@ class Damping:
             weights = np.zeros(len(self._model.joint_names))
             for posture in self._postures:
                 own = posture.settings
-                is_steady = not (own.priority or own.axis_weights)
+                is_steady = not own.priority and (posture.weights.profile[posture.axes] == 1).all()
                 if is_steady and own.level == damping.task.settings.level:
-                    weights[posture.joints[posture.axes]] += own.weight * own.activation
+                    weights[posture.joints[posture.axes]] += own.peak_weight * own.activation
             damping.retune(float(weights.min()), is_wanted=settings.damp_unmet_tasks)
 
     def update(self, references: References) -> None:

@@ -1,9 +1,10 @@
 """Check a controller's inputs, and put them into the one form that its kernels are compiled for."""
 
 import dataclasses
+import math
 
+from wbc_controller.core import InputError
 from wbc_controller.core.arrays import as_plain, is_plain
-from wbc_controller.core.errors import InputError
 from wbc_controller.model import RobotState
 from wbc_controller.tasks import TaskSet
 from wbc_controller.tasks.references import Reference, References
@@ -13,11 +14,10 @@ class InputChecker:
     """Compiled code checks no index, and any other kind of array would be compiled for anew."""
 
     def __init__(self, task_set: TaskSet) -> None:
-        dynamics, tasks = task_set
-        start = dynamics.model.start
-        self._joint_shape = (len(dynamics.model.joint_names),)
+        start, tasks, self._lease = task_set.model.start, task_set.tasks, task_set.plant.lease
+        self._joint_shape = (len(task_set.model.joint_names),)
         self._state_shapes = (start.configuration.shape, start.velocity.shape)
-        self._contact_count = len(dynamics.contacts)
+        self._contact_count = len(task_set.plant.contacts)
         self._reference_shapes = [
             (task.measure().shape, (task.space.size,), (task.space.size,))
             for task in tasks.values()
@@ -26,6 +26,8 @@ class InputChecker:
 
     def check_state(self, state: RobotState) -> RobotState:
         """Return the state or, if its arrays were replaced by others, a copy with plain ones."""
+        if self._lease.lost:
+            raise InputError(f"this controller has lost {self._lease.lost} to a later one")
         if not (is_plain(state.configuration) and is_plain(state.velocity)):
             state = dataclasses.replace(state)
         given = (state.configuration.shape, state.velocity.shape)
@@ -50,13 +52,26 @@ class InputChecker:
         if shapes != self._reference_shapes or len(references.contacts) != self._contact_count:
             raise InputError(
                 f"the references have the shapes {shapes} and {len(references.contacts)} contacts; "
-                f"this scenario needs {self._reference_shapes} and {self._contact_count}"
+                f"this controller needs {self._reference_shapes} and {self._contact_count}"
             )
         for task in references.tasks:
             if task.emphasis is not None and task.emphasis.shape != task.velocity.shape:
                 raise InputError("a reference's emphasis needs the shape of its velocity")
         self._checked = references
         return references
+
+
+def find_invalid_reference(references: References, age: float) -> str:
+    """Say which value of references that are `age` seconds old cannot be followed, if any."""
+    if not math.isfinite(age):
+        return "the time of the references is not finite"
+    for task in references.tasks:
+        if not 0 <= task.activation < math.inf:
+            return "a task's activation is negative or not finite"
+        factors = () if task.emphasis is None else task.emphasis.tolist()
+        if factors and not all(0 <= factor < math.inf for factor in factors):
+            return "a task's emphasis is negative or not finite"
+    return ""
 
 
 def _is_ready(reference: Reference) -> bool:

@@ -6,15 +6,14 @@ import numpy as np
 from pydantic import Field
 
 from wbc_controller.constraints import Mimics
-from wbc_controller.controllers.base import ControlError, Controller, ControllerSettings
+from wbc_controller.controllers.base import ControlError, ControllerSettings
 from wbc_controller.controllers.damping import DampedSettings, Damping
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import located
-from wbc_controller.core.settings import setting
+from wbc_controller.controllers.requirements import refuse_clearance
+from wbc_controller.controllers.whole_body import WholeBodyController
+from wbc_controller.core import Array, located, setting
 from wbc_controller.model.joints import match_joints
 from wbc_controller.qp import CostRows, Problem
 from wbc_controller.qp.least_squares import solve_levels
-from wbc_controller.tasks import TaskSet
 from wbc_controller.tasks.references import References
 
 
@@ -37,24 +36,26 @@ class LeastSquaresSettings(DampedSettings):
     )
 
 
-class LeastSquaresController(Controller):
+class LeastSquaresController(WholeBodyController):
     """Rigid contacts and mimic joints form a level above all tasks."""
 
-    Settings = LeastSquaresSettings
     settings: LeastSquaresSettings
     gives_velocities = True
 
-    def __init__(self, settings: LeastSquaresSettings, task_set: TaskSet) -> None:
-        super().__init__(settings, task_set)
-        dynamics, tasks = task_set
-        self._mimics = Mimics(dynamics, settings.period)
-        blocks = [block for owner in (self._mimics, *self._contacts) for block in owner.blocks]
+    def set_up(self) -> None:
+        """Sort the rows into levels."""
+        refuse_clearance(self.task_set, "hls")
+        settings, tasks, size = self.settings, self.tasks, self.formulation.variables.size
+        self._mimics = Mimics(self.formulation, settings.period)
+        blocks = [
+            block for owner in (self._mimics, *self._contact_constraints) for block in owner.blocks
+        ]
         blocks += [task.rows for task in tasks.values()]
         levels = {task.rows.name: task.settings.level for task in tasks.values()}
-        self._problem = problem = Problem(blocks, np.zeros(dynamics.width), levels)
+        self._problem = problem = Problem(blocks, np.zeros(size), levels)
         self._levels = {number: problem.levels == number for number in np.unique(problem.levels)}
-        self.damping = Damping(settings, task_set)
-        self._mobility = np.ones(dynamics.width)
+        self.damping = Damping(settings, self.task_set)
+        self._mobility = np.ones(size)
         of_joints = self._mobility[self.model.joint_velocities]
         for pattern, mobility in settings.mobility.items():
             with located(f"controller.mobility.{pattern}"):

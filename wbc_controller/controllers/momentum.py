@@ -9,9 +9,8 @@ and keeps the joint and torque limits that the closed form would not.
 import numpy as np
 
 from wbc_controller.controllers.torque_qp import TorqueController, TorqueQpSettings
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError
-from wbc_controller.core.settings import MAX_WEIGHT, setting
+from wbc_controller.core import Array, InputError, setting
+from wbc_controller.core.settings import MAX_WEIGHT
 from wbc_controller.qp import CostRows
 from wbc_controller.tasks import TaskSet
 from wbc_controller.tasks.com import ComTask
@@ -52,15 +51,14 @@ class MomentumControllerSettings(TorqueQpSettings):
 class MomentumController(TorqueController):
     """Its costs are the momentum's rate, the impedance and the torques, in that strict order."""
 
-    Settings = MomentumControllerSettings
     settings: MomentumControllerSettings
 
     def make_costs(self) -> list[tuple[CostRows, int]]:
         """Return the three levels."""
-        dynamics, self._tasks = self.task_set
+        size = self.formulation.variables.size
         com, postures = _sort_tasks(self.task_set)
-        self._angular = CostRows.zeros("angular momentum", 3, dynamics.width)
-        self._effort_rows = CostRows.zeros("effort", len(dynamics.torque_bias), dynamics.width)
+        self._angular = CostRows.zeros("angular momentum", 3, size)
+        self._effort_rows = CostRows.zeros("effort", len(self.model.joint_names), size)
         self._effort_rows.weight[:] = 1.0
         return [
             (com.rows, _MOMENTUM),
@@ -74,13 +72,13 @@ class MomentumController(TorqueController):
         model, dynamics = self.model, self._dynamics
         free_inertia = self._compute_free_inertia()
         posture_offset = np.zeros(len(model.joint_names))
-        for task, reference in zip(self._tasks.values(), references.tasks, strict=True):
+        for task, reference in zip(self.tasks.values(), references.tasks, strict=True):
             if not isinstance(task, PostureTask):
                 task.update(reference, age)
                 continue
             task.update(reference._replace(acceleration=np.zeros(task.space.size)), age)
             # The PD law asks for a torque beyond what bears the loads, not for an acceleration.
-            task.rows.matrix[:, dynamics.motion] = free_inertia[task.joints[task.axes]]
+            task.rows.matrix[:, task.variables.motion] = free_inertia[task.joints[task.axes]]
             posture_offset[task.joints] = task.measure() - reference.value
         self._write_angular_momentum(posture_offset)
         self._effort_rows.matrix[:] = dynamics.torque_matrix
@@ -101,7 +99,7 @@ class MomentumController(TorqueController):
         integral = matrix @ self._move_on_contacts(posture_offset)
         wanted_rate = -settings.angular_kd * momentum - settings.angular_kp * integral
         self._angular.weight[:] = settings.angular_weight / model.mass**2
-        self._angular.matrix[:, self._dynamics.motion] = matrix
+        self._angular.matrix[:, self.formulation.variables.motion] = matrix
         self._angular.target[:] = wanted_rate - model.momentum_drift[_ANGULAR]
 
     def _move_on_contacts(self, joint_motion: Array) -> Array:
@@ -113,7 +111,7 @@ class MomentumController(TorqueController):
 
 
 def _sort_tasks(task_set: TaskSet) -> tuple[ComTask, list[PostureTask]]:
-    model, tasks = task_set.dynamics.model, task_set.tasks
+    model, tasks = task_set.model, task_set.tasks
     if not model.floating:
         raise InputError("must be true for the momentum controller", key="robot.floating")
     for name, task in tasks.items():

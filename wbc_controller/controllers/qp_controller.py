@@ -14,14 +14,13 @@ from wbc_controller.constraints import (
     Limit,
     Mimics,
 )
-from wbc_controller.controllers.base import ControlError, Controller, ControllerSettings
+from wbc_controller.controllers.base import ControlError, ControllerSettings
 from wbc_controller.controllers.damping import DampedSettings, Damping
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.settings import setting
+from wbc_controller.controllers.whole_body import WholeBodyController
+from wbc_controller.core import Array, setting
 from wbc_controller.qp import CostRows, InequalityRows, Problem, make_solver
 from wbc_controller.qp.backends import check_solver_name
 from wbc_controller.qp.infeasibility import find_infeasible_subset
-from wbc_controller.tasks import TaskSet
 from wbc_controller.tasks.references import References
 
 SolverName = Annotated[str, AfterValidator(check_solver_name)]
@@ -45,28 +44,28 @@ class _Bound(NamedTuple):
     row: int
 
 
-class QpController(Controller):
+class QpController(WholeBodyController):
     """Minimises some costs, by default the tasks' own, within every limit.
 
     Attributes:
         damping: What brings the robot to rest while a task cannot be met.
         problem: The QP of the last cycle, for inspection.
-        variables: Its last solution, as `Dynamics` lays it out, shape (width,).
+        variables: Its last solution, as `formulation.variables` lays it out.
     """
 
     settings: QpSettings
     _clash: str | None
 
-    def __init__(self, settings: QpSettings, task_set: TaskSet) -> None:
-        super().__init__(settings, task_set)
-        self._dynamics = dynamics = task_set.dynamics
-        self._joint_limits = JointLimits(dynamics, settings.period)
+    def set_up(self) -> None:
+        """Stack the constraints and the costs into one problem."""
+        settings, task_set, size = self.settings, self.task_set, self.formulation.variables.size
+        self._joint_limits = JointLimits(self.formulation, settings.period)
         self._constraints = self.make_constraints()
         self.damping = Damping(settings, task_set)
         self._clearance = next((c for c in self._constraints if isinstance(c, Clearance)), None)
         costs = self.make_costs() + self.damping.costs
         levels = {rows.name: level for rows, level in costs}
-        owners = [*self._constraints, *self._contacts]
+        owners = [*self._constraints, *self._contact_constraints]
         blocks = [block for owner in owners for block in owner.blocks]
         blocks += [rows for rows, _ in costs]
         self._bounds = [
@@ -76,8 +75,8 @@ class QpController(Controller):
             if isinstance(block, InequalityRows)
             for row in range(len(block.matrix))
         ]
-        self.problem = Problem(blocks, np.zeros(dynamics.width), levels)
-        self.variables = np.zeros(dynamics.width)
+        self.problem = Problem(blocks, np.zeros(size), levels)
+        self.variables = np.zeros(size)
         self.retune(settings)
 
     @abstractmethod
@@ -92,14 +91,14 @@ class QpController(Controller):
         """Return them in the order in which they are updated. The contacts are not among them."""
         constraints: list[Constraint] = [self._joint_limits]
         if self.model.mimics:
-            constraints.append(Mimics(self._dynamics, self.settings.period))
-        if (collision_world := self._dynamics.collision_world) is not None:
-            constraints.append(Clearance(self._dynamics, collision_world, self.settings.period))
+            constraints.append(Mimics(self.formulation, self.settings.period))
+        if (collision_world := self._plant.collision_world) is not None:
+            constraints.append(Clearance(self.formulation, collision_world, self.settings.period))
         return constraints
 
     def make_costs(self) -> list[tuple[CostRows, int]]:
         """Return the law's blocks of costs, each with its level."""
-        return [(task.rows, task.settings.level) for task in self.task_set.tasks.values()]
+        return [(task.rows, task.settings.level) for task in self.tasks.values()]
 
     def write_costs(self, references: References, age: float) -> None:
         """Rewrite those blocks. The constraints have been updated."""

@@ -10,11 +10,10 @@ from typing import Literal
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from wbc_controller.controllers.base import ControlError, Controller, ControllerSettings
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError
-from wbc_controller.core.settings import setting
-from wbc_controller.tasks import TaskSet
+from wbc_controller.controllers.base import ControlError, ControllerSettings
+from wbc_controller.controllers.requirements import check_free_arm
+from wbc_controller.controllers.whole_body import WholeBodyController
+from wbc_controller.core import Array, setting
 from wbc_controller.tasks.references import References
 
 
@@ -46,16 +45,15 @@ class SoftPrioritySettings(ControllerSettings):
     )
 
 
-class SoftPriorityController(Controller):
+class SoftPriorityController(WholeBodyController):
     """Solves no QP. The weights are not normalised, and no task is kept out of another's way."""
 
-    Settings = SoftPrioritySettings
     settings: SoftPrioritySettings
 
-    def __init__(self, settings: SoftPrioritySettings, task_set: TaskSet) -> None:
-        check_free_arm(task_set, "the soft-priority controller")
-        super().__init__(settings, task_set)
-        self._tasks = list(task_set.tasks.values())
+    def set_up(self) -> None:
+        """Refuse all that needs constraints."""
+        check_free_arm(self.task_set, "the soft-priority controller")
+        self._tasks = list(self.tasks.values())
         self._identities = [np.eye(len(task.axes)) for task in self._tasks]
 
     def compute_command(self, references: References, age: float) -> Array:
@@ -83,22 +81,3 @@ class SoftPriorityController(Controller):
             return None
         inverse = np.array(np.linalg.inv(self.model.mass_matrix), dtype=float)
         return inverse if self.settings.minimize == "energy" else inverse @ inverse
-
-
-def check_free_arm(task_set: TaskSet, subject: str) -> None:
-    """Refuse all that a law without constraints, which messages call `subject`, cannot do."""
-    dynamics = task_set.dynamics
-    if dynamics.model.floating:
-        raise InputError(f"must be false for {subject}", key="robot.floating")
-    if dynamics.contacts:
-        raise InputError(f"{subject} takes none; got {list(dynamics.contacts)}", key="contacts")
-    if dynamics.model.mimics:
-        cause = f"{subject} cannot drive the mimic joints {list(dynamics.model.mimics)}; lock them"
-        raise InputError(cause, key="robot.locked_joints")
-    for name, task in task_set.tasks.items():
-        if task.needs_torques:
-            cause = f"{subject} takes only tasks that steer a motion; got {task.settings.type!r}"
-            raise InputError(cause, key=f"tasks.{name}.type")
-        if task.settings.level != 1:
-            cause = f"{subject} has no strict priorities; got {task.settings.level}, and not 1"
-            raise InputError(cause, key=f"tasks.{name}.level")

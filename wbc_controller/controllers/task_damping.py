@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from wbc_controller.core.arrays import Array, Indices, Mask
-from wbc_controller.core.kernels import clip, kernel, multiply_row
+from wbc_controller.core import Array, Indices, Mask, kernel
+from wbc_controller.core.kernels import clip, multiply_row
 from wbc_controller.qp import DampingRows
 from wbc_controller.tasks import MotionTask
 from wbc_controller.tasks.com import ComTask
@@ -72,7 +72,7 @@ class TaskDamping:
         self.task = task
         self._model = model = task.model
         count, data = len(model.joint_names), model.joint_data
-        self.rows = DampingRows.zeros(f"damping of {task.rows.name}", count, task.dynamics.width)
+        self.rows = DampingRows.zeros(f"damping of {task.rows.name}", count, task.variables.size)
         self._columns = slice(model.joint_velocities.start, len(model.velocity))
         self.rows.matrix[:, self._columns] = np.eye(count)
         self._positions = model.configuration[model.joint_positions]
@@ -89,22 +89,22 @@ class TaskDamping:
         self.mark_home()
         self.retune(0.0)
         self.reset()
-        self._measure_residuals(np.zeros(task.dynamics.width))  # These have the kernels compiled.
+        self._measure_residuals(np.zeros(task.variables.size))  # These have the kernels compiled.
         self._write_rows(0.0)
-        self.measure_progress(np.zeros(task.dynamics.width))
+        self.measure_progress(np.zeros(task.variables.size))
         self.reset()
 
     def retune(self, posture_weight: float, *, is_wanted: bool = True) -> None:
         """Take up the task's settings, and the weight with which a posture damps every joint."""
         settings = self.task.settings
-        self._kp = self.task.stiffness
-        if self._model.takes_velocities:
+        self._kp, self._row_kp = self.task.stiffness, self.task.row_stiffness
+        if self.task.variables.are_velocities:
             self.rate, self._kd, stiffest = self._kp, 0.0, _STIFFEST_WITH_VELOCITIES
         else:
             self.rate, stiffest = math.sqrt(self._kp), _STIFFEST
             self._kd = max(self.task.velocity_gain, 2 * self.rate)
         self._share = min(self._kp / stiffest, _MOST_DAMPING)
-        weight = settings.weight * max(settings.axis_weights or [1.0]) * max(settings.activation, 1)
+        weight = float(self.task.weights.values.max()) * max(settings.activation, 1)
         self.met = math.inf
         if weight and is_wanted:  # Up to this error the posture is damping enough, at a 1 m lever.
             self.met = max(_MET, posture_weight / (self._share * weight))
@@ -171,7 +171,9 @@ class TaskDamping:
         """Balance needs all the speed that it can get, so only legs at full stretch are damped."""
         if not self._keeps_balance:
             return True
-        if any(c.engaged and c.settings.weight for c in self.task.dynamics.contacts.values()):
+        if any(
+            c.engaged and c.settings.weight for c in self.task.formulation.plant.contacts.values()
+        ):
             return False  # What holds it down then gives way, and nothing is singular.
         ahead, aside, above = self.task.last_error.tolist()
         return math.hypot(ahead, aside) < min(_BALANCED, _STEEP * above)
@@ -179,7 +181,7 @@ class TaskDamping:
     def _measure_residuals(self, variables: Array) -> float:
         rows = self.task.rows
         return _write_residuals(
-            rows.matrix, rows.target, rows.weight, variables, self._kp, self._residuals
+            rows.matrix, rows.target, rows.weight, variables, self._row_kp, self._residuals
         )
 
     def _follow_approach(self, reference: Reference, period: float) -> None:
@@ -234,13 +236,13 @@ def _saturate(value: float, half_at: float) -> float:
 
 @kernel
 def _write_residuals(
-    matrix: Array, target: Array, weight: Array, variables: Array, kp: float, residuals: Array
+    matrix: Array, target: Array, weight: Array, variables: Array, kp: Array, residuals: Array
 ) -> float:
     """Write the error that x would leave in each row in the end, and return their norm."""
     total = 0.0
     for row in range(len(matrix)):
         missed = target[row] - multiply_row(matrix, row, variables)
-        residuals[row] = missed / kp if weight[row] > 0 else 0.0
+        residuals[row] = missed / kp[row] if weight[row] > 0 else 0.0
         total += residuals[row] ** 2
     return math.sqrt(total)
 

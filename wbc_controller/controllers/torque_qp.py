@@ -4,8 +4,8 @@ import numpy as np
 
 from wbc_controller.constraints import Constraint, TorqueLimits
 from wbc_controller.controllers.qp_controller import QpController, QpSettings
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.settings import MAX_WEIGHT, setting
+from wbc_controller.core import Array, setting
+from wbc_controller.core.settings import MAX_WEIGHT
 from wbc_controller.outputs import EffortOutput
 
 
@@ -23,28 +23,28 @@ class TorqueQpSettings(QpSettings):
 class TorqueController(QpController):
     """Its variables are the accelerations and the contact loads."""
 
-    Settings = TorqueQpSettings
     settings: TorqueQpSettings
     output: EffortOutput
     _is_catching_up = False
 
     def make_constraints(self) -> list[Constraint]:
         """The dynamics come first, as equalities that depend on earlier ones are dropped."""
-        self._torque_limits = TorqueLimits(self._dynamics)
+        self._dynamics = self.formulation.equation_of_motion
+        self._torque_limits = TorqueLimits(self.formulation)
+        loads = self.formulation.variables.loads
+        self._loads = [(contact, loads[name]) for name, contact in self.contacts.items()]
         return [self._dynamics, self._torque_limits, *super().make_constraints()]
 
     def write_regularization(self, weights: Array) -> None:
         """A contact's moment weighs as the force that would give it."""
         weights[:] = self.settings.acceleration_weight
-        for contact in self._contacts:
-            weights[contact.columns] = (
-                self.settings.force_weight * contact.compute_load_scale() ** 2
-            )
+        for contact, columns in self._loads:
+            weights[columns] = self.settings.force_weight * contact.compute_load_scale() ** 2
 
     def read_solution(self, variables: Array) -> Array:
         """Read the torques off the dynamics."""
-        for contact in self._contacts:
-            contact.load = variables[contact.columns]
+        for contact, columns in self._loads:
+            contact.load = variables[columns]
         torques = self._dynamics.compute_torques(variables)
         if self._is_catching_up or self.output.is_rate_limited:
             return self._keep_rate_limit(torques)

@@ -1,8 +1,8 @@
 """The velocity QP of Mronga (2022), for robots that take no torques."""
 
 from wbc_controller.controllers.qp_controller import QpController, QpSettings
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.settings import MAX_WEIGHT, setting
+from wbc_controller.core import Array, setting
+from wbc_controller.core.settings import MAX_WEIGHT
 
 
 class VelocityQpSettings(QpSettings):
@@ -23,7 +23,6 @@ class VelocityQpSettings(QpSettings):
 class VelocityController(QpController):
     """Its variables are the robot's velocity."""
 
-    Settings = VelocityQpSettings
     settings: VelocityQpSettings
     gives_velocities = True
 

@@ -1,1 +1,35 @@
-"""What every package shares: errors, settings, files, arrays, compiled kernels and ramps."""
+"""What every package shares: arrays, errors, settings, files, compiled kernels and ramps."""
+
+from wbc_controller.core.arrays import Array, Indices, Mask
+from wbc_controller.core.catalog import Catalog, Configurable
+from wbc_controller.core.errors import (
+    InputError,
+    WbcError,
+    join_names,
+    located,
+    quote,
+    unknown_name,
+)
+from wbc_controller.core.kernels import kernel
+from wbc_controller.core.settings import Name, Settings, TypedSettings, setting
+from wbc_controller.core.validation import validate
+
+__all__ = [
+    "Array",
+    "Catalog",
+    "Configurable",
+    "Indices",
+    "InputError",
+    "Mask",
+    "Name",
+    "Settings",
+    "TypedSettings",
+    "WbcError",
+    "join_names",
+    "kernel",
+    "located",
+    "quote",
+    "setting",
+    "unknown_name",
+    "validate",
+]

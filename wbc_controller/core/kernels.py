@@ -5,15 +5,9 @@ in one call. It checks no index, so its caller answers for the shapes.
 """
 
 import math
-from collections.abc import Callable
-from typing import TypeVar, cast
-
-from numba import njit
 
 from wbc_controller.core.arrays import Array
-from wbc_controller.core.numba_internals import open_cache
-
-Function = TypeVar("Function", bound=Callable[..., object])
+from wbc_controller.core.numba_internals import Function, compile_function
 
 Triple = tuple[float, float, float]
 """A 3-vector that, unlike an array, takes no allocation."""
@@ -24,19 +18,12 @@ def kernel(function: Function) -> Function:
 
     It cannot allocate an array. Without that, handing it arrays takes half the time.
     """
-    return _compile(function, allocates=False)
+    return compile_function(function, allocates=False)
 
 
 def allocating_kernel(function: Function) -> Function:
     """Compile a function that makes arrays."""
-    return _compile(function, allocates=True)
-
-
-def _compile(function: Function, *, allocates: bool) -> Function:
-    # Sums may be reordered, which lets them use SIMD. NaN and infinity keep their meaning.
-    compiled = njit(function, error_model="numpy", fastmath={"reassoc", "contract"}, _nrt=allocates)
-    compiled._cache = open_cache(function)
-    return cast(Function, compiled)
+    return compile_function(function, allocates=True)
 
 
 @kernel

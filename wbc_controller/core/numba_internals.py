@@ -1,4 +1,8 @@
-"""Numba's cache of compiled kernels, made so that a fault in it costs only compile time."""
+"""Every use of numba's private API: kernels that do not allocate, and a checksummed disk cache.
+
+A fault in the cache costs only compile time. `setup.py` bounds numba's version, and
+`test_private_apis.py` fails if one of these names changes.
+"""
 
 import io
 import os
@@ -9,14 +13,25 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
+from numba import njit
 from numba.core import caching
+
+Function = TypeVar("Function", bound=Callable[..., object])
 
 _CHECKSUM_BYTES = 32
 
 
-def open_cache(function: Callable[..., object]) -> Any:
+def compile_function(function: Function, *, allocates: bool) -> Function:
+    """Wrap a function so that it is compiled at its first call, or loaded from the cache."""
+    # Sums may be reordered, which lets them use SIMD. NaN and infinity keep their meaning.
+    compiled = njit(function, error_model="numpy", fastmath={"reassoc", "contract"}, _nrt=allocates)
+    compiled._cache = _open_cache(function)
+    return cast(Function, compiled)
+
+
+def _open_cache(function: Callable[..., object]) -> Any:
     """Return a function's cache or, if no folder can be written, one that keeps nothing."""
     try:
         return _Cache(function)

@@ -1,14 +1,14 @@
 """Declare a setting once: validation, ROS parameters and the reference page derive from that."""
 
-import importlib
 import re
-from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Generic, TypeVar
+from types import NoneType
+from typing import Annotated, Any, get_args
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
-from pydantic_core import PydanticUndefined
+from pydantic_core import CoreSchema, PydanticUndefined, core_schema
 
-from wbc_controller.core.errors import MAX_FAULTS, InputError, quote, unknown_name
+from wbc_controller.core.errors import MAX_FAULTS, InputError, unknown_name
+from wbc_controller.core.validation import UNION_TAGS
 
 Vector3 = Annotated[list[float], Field(min_length=3, max_length=3)]
 
@@ -43,6 +43,25 @@ Name = Annotated[str, AfterValidator(_check_name)]
 """A name that the user chooses. It becomes part of dotted paths and of ROS parameter names."""
 
 Direction = Annotated[Vector3, AfterValidator(_check_direction)]
+
+
+class _OneOrEach:
+    """Applies a field's bounds to a number, or to each number of a list."""
+
+    @staticmethod
+    def __get_pydantic_core_schema__(annotation: Any, make_schema: Any) -> CoreSchema:
+        number, (one, each) = make_schema(float), UNION_TAGS
+        choices = {one: number, each: core_schema.list_schema(number, min_length=1)}
+        union = core_schema.tagged_union_schema(
+            choices, lambda given: each if isinstance(given, list) else one
+        )
+        return core_schema.nullable_schema(union) if NoneType in get_args(annotation) else union
+
+
+PerAxis = Annotated[float | list[float], _OneOrEach]
+"""One number for all axes of a task, or a list with a number for each."""
+
+OptionalPerAxis = Annotated[float | list[float] | None, _OneOrEach]
 
 
 def setting(
@@ -97,83 +116,13 @@ class Settings(BaseModel):
         _check_magnitude(value)
         return value
 
+    def list_per_axis_keys(self) -> list[str]:
+        """Name the fields of the type `PerAxis`."""
+        fields = type(self).model_fields.items()
+        return [key for key, f in fields if _OneOrEach in f.metadata]
+
 
 class TypedSettings(Settings):
     """Settings whose `type` picks a class from a `Catalog`."""
 
     type: str = setting("Which kind this is: a built-in name, or `module:Class` for your own.")
-
-
-class Configurable:
-    """A class that a scenario can name.
-
-    Attributes:
-        Settings: Declares what it takes.
-        reads_wrenches: Whether it needs the measured contact wrenches. Over ROS, they reach
-            the controller and servoing only if some task or condition does.
-    """
-
-    Settings: ClassVar[type[TypedSettings]]
-    reads_wrenches: ClassVar[bool] = False
-
-
-Member = TypeVar("Member", bound=Configurable)
-
-
-class Catalog(Generic[Member]):
-    """The implementations of one interface, by the names that scenarios use.
-
-    Attributes:
-        noun: What a member is called in messages.
-        base: The interface.
-        members: The built-in implementations.
-        default: The one that is meant where no `type` is given, if there is such a one.
-    """
-
-    def __init__(
-        self, noun: str, base: Any, members: Mapping[str, type[Member]], default: str = ""
-    ) -> None:
-        self.noun = noun
-        self.base: type[Member] = base
-        self.members = members
-        self.default = default
-
-    def find(self, name: object) -> type[Member]:
-        """Return a built-in class, or import the user's own from `module:Class`."""
-        if isinstance(name, str) and name in self.members:
-            return self.members[name]
-        if not isinstance(name, str) or not re.fullmatch(r"\w[\w.]*:\w+", name):
-            raise unknown_name(self.noun, name, self.members, key="type")
-        module_name, class_name = name.split(":")
-        try:
-            member = getattr(importlib.import_module(module_name), class_name)
-        except (ImportError, AttributeError) as error:
-            cause = f"cannot import {name!r} ({error}). Is its folder on PYTHONPATH?"
-            if module_name == "__main__":
-                cause = f"{class_name} is not in this process's script. Move it into a module."
-            raise InputError(cause, key="type") from error
-        if not (isinstance(member, type) and issubclass(member, self.base)):
-            raise InputError(f"{name!r} is not a subclass of {self.base.__name__}", key="type")
-        if missing := sorted(getattr(member, "__abstractmethods__", ())):
-            raise InputError(f"{name!r} does not define {', '.join(missing)}", key="type")
-        return member
-
-    def parse(self, given: Any) -> TypedSettings:
-        """Validate a mapping with the settings of its `type`. A bare name stands for `{type}`."""
-        if isinstance(given, TypedSettings):
-            return given
-        if isinstance(given, str):
-            given = {"type": given}
-        if not isinstance(given, dict):
-            raise InputError(f"expected a mapping with a `type`; got {quote(given)}")
-        if self.default:
-            given = {"type": self.default} | given
-        if "type" not in given:
-            raise InputError(f"is required. Allowed: {', '.join(self.members)}.", key="type")
-        return self.find(given["type"]).Settings.model_validate(given)
-
-    def create(self, settings: TypedSettings, *arguments: Any) -> Member:
-        """Construct the member that `settings` names, as `Class(settings, *arguments)`."""
-        constructor: Any = self.find(settings.type)
-        member: Member = constructor(settings, *arguments)
-        return member

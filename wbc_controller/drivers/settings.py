@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from wbc_controller.core.settings import Name, Settings, setting
+from wbc_controller.core import Name, Settings, setting
 
 _RELATIVE_NAME = r"^[A-Za-z_][A-Za-z0-9_]*(/[A-Za-z_][A-Za-z0-9_]*)*$"
 """An absolute one would let a simulation in a namespace of its own reach a real robot."""
@@ -92,3 +92,7 @@ class HardwareSettings(Settings):
         le=600,
     )
     yarp: YarpSettings = setting("For the YARP bridge.", YarpSettings())
+
+    def name_commands_topic(self, interface: str) -> str:
+        """Return where the robot's forwarding controller takes commands of an interface."""
+        return f"{self.controller or f'{interface}_controller'}/commands"

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.model import RobotModel, RobotState, Unwrapper
 
 _MAX_GAP = 0.25

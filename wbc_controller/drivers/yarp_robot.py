@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError
+from wbc_controller.core import Array, InputError
 from wbc_controller.drivers.settings import YarpSettings
 from wbc_controller.model import Imu, RobotModel
 

@@ -7,11 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.constraints import Dynamics
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError, located
+from wbc_controller.core import Array, InputError, located
 from wbc_controller.estimation.settings import ImuSettings
-from wbc_controller.model import Imu, RobotState
+from wbc_controller.model import Imu, Plant, RobotState
 
 _MIN_SPREAD = 0.01
 """Points that lie closer than this to their centre, in m, cannot tell a heading."""
@@ -25,9 +23,9 @@ class BaseEstimator:
     contacts may yield, so they count only if no rigid one is in use. With none, the robot flies.
     """
 
-    def __init__(self, settings: ImuSettings, dynamics: Dynamics) -> None:
-        self._model = model = dynamics.model
-        self._contacts = list(dynamics.contacts.values())
+    def __init__(self, settings: ImuSettings, plant: Plant) -> None:
+        self._model = model = plant.model
+        self._contacts = list(plant.contacts.values())
         with located("estimation.imu"):
             self._imu = settings.track(model)
         model.update(model.start)
@@ -45,12 +43,12 @@ class BaseEstimator:
         self._heading: float | None = None  # From the IMU's world to ours, rad.
         self._com, self._com_velocity, self._time = self._start_com, np.zeros(3), math.nan
 
-    def estimate(self, state: RobotState, contacts: Sequence[bool] | None = None) -> RobotState:
+    def estimate(self, state: RobotState, contacts: Sequence[float] | None = None) -> RobotState:
         """Return a state with its base filled in. Readings that are not finite give such a base.
 
         Args:
             state: With `imu`. What it holds of the base is not read.
-            contacts: Whether each contact is in use, as in the latest references. Default: as
+            contacts: The load shares of the latest references. Default: as
                 before.
         """
         if state.imu is None:
@@ -74,7 +72,7 @@ class BaseEstimator:
         com = self._model.com
         self._com, self._time = position + rotation @ com.value, state.time
         self._com_velocity = rotation @ (com.jacobian @ estimate.velocity)
-        in_use = self._in_use if contacts is None else tuple(contacts)
+        in_use = self._in_use if contacts is None else tuple(map(bool, contacts))
         if is_first or in_use != self._in_use:
             # All are anchored anew, so that the estimate does not jump.
             self._in_use, self._trusted = in_use, self._choose_trusted(in_use)

@@ -4,23 +4,22 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from wbc_controller.constraints import Dynamics
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import located
+from wbc_controller.core import Array, located
 from wbc_controller.estimation.settings import ForceSensorSettings
+from wbc_controller.model import Plant
 
 
 class ForceSensors:
     """Moves each reading to its contact. The weight of what lies between the two is left in."""
 
-    def __init__(self, settings: Mapping[str, ForceSensorSettings], dynamics: Dynamics) -> None:
+    def __init__(self, settings: Mapping[str, ForceSensorSettings], plant: Plant) -> None:
         self._settings = settings
-        self._contacts = dynamics.contacts
+        self._contacts = plant.contacts
         self._frames = {}
         for name, sensor in settings.items():
             with located(f"estimation.force_sensors.{name}"):
-                contact = dynamics.find_contact(sensor.contact, key="contact")
-                self._frames[name] = dynamics.model.track(sensor.frame or contact.settings.frame)
+                contact = plant.find_contact(sensor.contact, key="contact")
+                self._frames[name] = plant.model.track(sensor.frame or contact.settings.frame)
 
     def compute_wrenches(self, readings: Mapping[str, Array]) -> dict[str, Array]:
         """Return wrenches as `RobotState` holds them, at the model's state.

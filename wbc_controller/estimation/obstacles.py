@@ -8,8 +8,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from wbc_controller.core.arrays import Array, Mask
-from wbc_controller.core.errors import InputError, located, quote
+from wbc_controller.core import Array, InputError, Mask, located, quote
 from wbc_controller.model import Frame, RobotModel, RobotState
 from wbc_controller.model.collisions.bodies import Body, Hull
 from wbc_controller.model.collisions.parts import list_parts

@@ -1,6 +1,7 @@
 """The `estimation` section of a scenario."""
 
-from wbc_controller.core.settings import Name, Settings, Vector3, setting
+from wbc_controller.core import Name, Settings, setting
+from wbc_controller.core.settings import Vector3
 from wbc_controller.model import Frame, RobotModel
 from wbc_controller.model.settings import Placement
 

@@ -1,19 +1,25 @@
-"""The robot: its description, its state, and its kinematics and dynamics."""
+"""The robot: its description, kinematics, dynamics, contacts and collision geometry."""
 
+from wbc_controller.model.command import Command, FailureCode
 from wbc_controller.model.kinematics import Frame, Kinematics
-from wbc_controller.model.robot import UNUSABLE_STATE, RobotModel
+from wbc_controller.model.plant import Plant
+from wbc_controller.model.robot import UNUSABLE_STATE, RobotModel, load_robot
 from wbc_controller.model.settings import RobotSettings, StartSettings
 from wbc_controller.model.state import Imu, RobotState
 from wbc_controller.model.unwrapping import Unwrapper
 
 __all__ = [
     "UNUSABLE_STATE",
+    "Command",
+    "FailureCode",
     "Frame",
     "Imu",
     "Kinematics",
+    "Plant",
     "RobotModel",
     "RobotSettings",
     "RobotState",
     "StartSettings",
     "Unwrapper",
+    "load_robot",
 ]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError, located, unknown_name
+from wbc_controller.core import Array, InputError, located, unknown_name
+from wbc_controller.model.description import Description
 from wbc_controller.model.joints import (
     JointData,
     JointGroup,
@@ -18,7 +18,7 @@ from wbc_controller.model.joints import (
 from wbc_controller.model.loops import Closure
 from wbc_controller.model.loops.paths import Cut
 from wbc_controller.model.settings import LoopSettings, RobotSettings, StartSettings
-from wbc_controller.model.urdf import Description, build_tree, lock_joints
+from wbc_controller.model.tree import build_tree, lock_joints
 
 
 class Mechanism(NamedTuple):

@@ -5,9 +5,7 @@ from functools import partial
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import WbcError
-from wbc_controller.core.kernels import kernel
+from wbc_controller.core import Array, WbcError, kernel
 from wbc_controller.model.kinematics import Frame, Kinematics, view_columns, watch_frame
 
 

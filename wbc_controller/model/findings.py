@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from xml.etree.ElementTree import Element
 
-from wbc_controller.core.errors import MAX_FAULTS, InputError, located, quote
+from wbc_controller.core import InputError, located, quote
+from wbc_controller.core.errors import MAX_FAULTS
 
 
 class Findings:

@@ -9,10 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.core.arrays import Array, Mask
-from wbc_controller.core.errors import InputError, located, unknown_name
+from wbc_controller.core import Array, InputError, Mask, located, unknown_name
+from wbc_controller.model.description import Mimic
 from wbc_controller.model.settings import JointSettings
-from wbc_controller.model.urdf.mimics import Mimic
 
 LIMITS = ("lower", "upper", "velocity", "acceleration", "effort")
 

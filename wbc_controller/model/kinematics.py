@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.core.arrays import Array, Indices
-from wbc_controller.core.kernels import Triple, add, cross, get_triple, kernel, set_triple
+from wbc_controller.core import Array, Indices, kernel
+from wbc_controller.core.kernels import Triple, add, cross, get_triple, set_triple
 from wbc_controller.core.rotations import from_matrix, set_quaternion
 
 

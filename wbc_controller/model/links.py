@@ -4,10 +4,8 @@ from typing import NamedTuple
 
 import pinocchio as pin
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.model.robot import RobotModel
-from wbc_controller.model.urdf.publishing import write_urdf
-from wbc_controller.model.urdf.structure import get_end
 
 WORLD = "world"
 """The frame in which the scenario places things."""
@@ -19,11 +17,6 @@ class Transform(NamedTuple):
     parent: str
     child: str
     pose: Array
-
-
-def describe_robot(model: RobotModel) -> str:
-    """Return the URDF as it is published, which urdfdom accepts."""
-    return write_urdf(model.description)
 
 
 class LinkTree:
@@ -40,12 +33,12 @@ class LinkTree:
         self._fixed: list[tuple[str, str]] = []
         if model.root_link != WORLD:
             (self._moving if model.floating else self._fixed).append((WORLD, model.root_link))
-        for joint in model.description.robot.findall("joint"):
-            parent, child = get_end(joint, "parent"), get_end(joint, "child")
-            moves = joint.get("name") in model.joint_names + model.passive.names
-            (self._moving if moves else self._fixed).append((parent, child))
-        links = (link.attrib["name"] for link in model.description.robot.findall("link"))
-        self._frames = {WORLD: 0} | {link: model.find_frame(link) for link in links}
+        for name, joint in model.description.joints.items():
+            moves = name in model.joint_names + model.passive.names
+            (self._moving if moves else self._fixed).append((joint.parent, joint.child))
+        self._frames = {WORLD: 0} | {
+            link: model.find_frame(link) for link in model.description.links
+        }
 
     def compute_fixed(self) -> list[Transform]:
         """Return the transforms that never change."""

@@ -10,12 +10,11 @@ import numpy as np
 import pinocchio as pin
 import trimesh
 
-from wbc_controller.core.arrays import Array, Indices
-from wbc_controller.core.errors import InputError, located
+from wbc_controller.core import Array, Indices, InputError, located
+from wbc_controller.model.description import Description, Geometry, Purpose
 from wbc_controller.model.findings import Findings
+from wbc_controller.model.geometry import list_geometries, warn_of_geometry
 from wbc_controller.model.shapes import Shape
-from wbc_controller.model.urdf import Description
-from wbc_controller.model.urdf.geometry import Geometry, Purpose, list_geometries, warn_of_geometry
 
 MAX_MESH_BYTES = 128 * 2**20
 GREY = (0.85, 0.86, 0.88)

@@ -2,8 +2,8 @@
 
 from functools import partial
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.kernels import Triple, add, cross, get_triple, kernel, set_triple
+from wbc_controller.core import Array, kernel
+from wbc_controller.core.kernels import Triple, add, cross, get_triple, set_triple
 from wbc_controller.core.rotations import compose, get_quaternion, invert, rotate, set_quaternion
 from wbc_controller.model.kinematics import Frame
 

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.kernels import kernel, sum_squares
+from wbc_controller.core import Array, kernel, located, validate
+from wbc_controller.core.kernels import sum_squares
+from wbc_controller.core.validation import to_plain
 from wbc_controller.model.building import build_mechanism, find_frame
 from wbc_controller.model.dynamics import TreeTerms
 from wbc_controller.model.joints import LIMITS
@@ -33,12 +36,12 @@ class RobotModel:
     Its coordinates are those of the base and the actuators. Any passive joints follow from them.
 
     Attributes:
+        settings: The `robot` section that it was loaded with.
         tree: The Pinocchio model, without the locked joints.
-        description: The URDF, and what was found in it.
+        description: What its file says.
         root_link: Name of the link that no joint moves.
         floating: Whether the base is free.
         interface: What its drives take: `effort`, `velocity` or `position`.
-        takes_velocities: Whether it is steered by velocities, as with the last two.
         adds_gravity: Whether the drives add the gravity torque to each command.
         mass: Mass of the moving bodies, kg.
         actuators: The joints that have a motor.
@@ -64,6 +67,7 @@ class RobotModel:
 
     def __init__(self, robot: RobotSettings, start: StartSettings, gravity: float = 9.81) -> None:
         """Load the robot. `gravity` is in m/s², along the world's -z."""
+        self.settings = robot
         self.description = robot.read_description()
         self._mechanism = mechanism = build_mechanism(self.description, robot, start)
         self.tree, self.closure, joints = mechanism.tree, mechanism.closure, mechanism.joints
@@ -72,7 +76,6 @@ class RobotModel:
         self.root_link: str = next(links)
         self.floating = robot.floating
         self.interface = robot.interface
-        self.takes_velocities = robot.interface != "effort"
         self.adds_gravity = robot.adds_gravity
         self.mass = float(pin.computeTotalMass(self.tree))
         self.joint_positions = slice(7 if robot.floating else 0, None)
@@ -195,6 +198,25 @@ class RobotModel:
             NO_EFFORT: names[data.effort >= PLACEHOLDER_EFFORT].tolist(),
             NO_VELOCITY: names[data.velocity >= PLACEHOLDER_VELOCITY].tolist(),
         }
+
+
+def load_robot(
+    path: str | Path, *, start: Mapping[str, Any] | None = None, gravity: float = 9.81, **keys: Any
+) -> RobotModel:
+    """Load a robot, at rest in its start pose.
+
+    Args:
+        path: A URDF or xacro file, or its `package://` address.
+        start: The keys of a scenario's `start` section, such as `joints` and `position`.
+        gravity: Along the world's -z, m/s².
+        **keys: Those of a scenario's `robot` section, such as `floating=True` for a robot that
+            stands, `locked_joints` or `interface`.
+    """
+    with located("robot"):
+        robot = validate(RobotSettings, to_plain({"urdf": path, **keys}))
+    with located("start"):
+        pose = validate(StartSettings, to_plain(dict(start or {})))
+    return RobotModel(robot, pose, gravity)
 
 
 @kernel

@@ -8,10 +8,11 @@ import numpy as np
 import pinocchio as pin
 from pydantic import model_validator
 
-from wbc_controller.core.errors import InputError, located
+from wbc_controller.core import InputError, Name, Settings, located, setting
 from wbc_controller.core.files import resolve_location
-from wbc_controller.core.settings import Name, Settings, Vector3, setting
-from wbc_controller.model.urdf import Description, read_urdf
+from wbc_controller.core.settings import Vector3
+from wbc_controller.model.description import Description
+from wbc_controller.model.urdf import read_urdf
 
 MAX_LOOPS = 100
 

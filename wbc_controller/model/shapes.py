@@ -5,9 +5,8 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import PositiveFloat, model_validator
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError
-from wbc_controller.core.settings import Vector3, setting
+from wbc_controller.core import Array, InputError, setting
+from wbc_controller.core.settings import Vector3
 from wbc_controller.model.settings import Placement
 
 _SIZES = {"box": ["x", "y", "z"], "sphere": ["radius"], "cylinder": ["radius", "length"]}

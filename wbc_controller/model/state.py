@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from wbc_controller.core.arrays import Array, as_plain
+from wbc_controller.core import Array
+from wbc_controller.core.arrays import as_plain
 
 
 class Imu(NamedTuple):

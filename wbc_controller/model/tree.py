@@ -1,48 +1,82 @@
-"""Turn a repaired URDF into a Pinocchio model."""
+"""Build a Pinocchio model from a robot description."""
 
+import math
+from collections import defaultdict
 from collections.abc import Callable
 from functools import lru_cache
-from xml.etree.ElementTree import Element, SubElement, tostring
+from typing import Any
 
+import numpy as np
 import pinocchio as pin
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError
-from wbc_controller.model.urdf.joints import ENDLESS
-from wbc_controller.model.urdf.reading import Description
-from wbc_controller.model.urdf.structure import get_end
+from wbc_controller.core import Array
+from wbc_controller.model.description import Description, Joint
 
 _LINK_MARK = "<link> "
+_JOINT_MODELS = {
+    "revolute": (
+        pin.JointModelRX,
+        pin.JointModelRY,
+        pin.JointModelRZ,
+        pin.JointModelRevoluteUnaligned,
+    ),
+    "prismatic": (
+        pin.JointModelPX,
+        pin.JointModelPY,
+        pin.JointModelPZ,
+        pin.JointModelPrismaticUnaligned,
+    ),
+}
 
 
 @lru_cache(maxsize=1)
 def build_tree(description: Description, *, floating: bool) -> pin.Model:
-    """Build the kinematic tree, in which every joint has one position coordinate. It is shared."""
-    text = tostring(make_skeleton(description), encoding="unicode")
-    try:
-        tree = pin.buildModelFromXML(text, *([pin.JointModelFreeFlyer()] if floating else []))
-    except (ValueError, RuntimeError) as error:
-        cause = f"Pinocchio refuses it: {error}"
-        raise InputError(cause, source=str(description.path)) from error
-    ranges = (tree.lowerPositionLimit, tree.upperPositionLimit)
-    for limits in (*ranges, tree.effortLimit, tree.velocityLimit):
-        limits[abs(limits) >= ENDLESS] *= float("inf")
+    """Build the kinematic tree, in which every joint has one position coordinate. It is shared.
+
+    Joints are numbered depth first, and siblings by name, as Pinocchio's URDF parser has them.
+    """
+    tree, outgoing = pin.Model(), defaultdict(list)
+    for name in sorted(description.joints, reverse=True):
+        outgoing[description.joints[name].parent].append(name)
+    (root,) = description.links.keys() - {joint.child for joint in description.joints.values()}
+    base, frame = 0, 0
+    if floating:
+        base = tree.addJoint(0, pin.JointModelFreeFlyer(), pin.SE3.Identity(), "root_joint")
+        frame = tree.addJointFrame(base, 0)
+    tree.appendBodyToJoint(base, description.links[root].inertia, pin.SE3.Identity())
+    frames = {root: tree.addBodyFrame(root, base, pin.SE3.Identity(), frame)}
+    unvisited = outgoing[root]
+    while unvisited:
+        joint = description.joints[name := unvisited.pop()]
+        inertia = description.links[joint.child].inertia
+        frames[joint.child] = _add_joint(tree, frames[joint.parent], name, joint, inertia)
+        unvisited += outgoing[joint.child]
     return tree
 
 
-def make_skeleton(description: Description) -> Element:
-    """Return a URDF of what was checked and no more, so that no vendor's tag can upset a parser."""
-    skeleton = Element("robot", name="robot")
-    for link in description.robot.findall("link"):
-        SubElement(skeleton, "link", name=link.attrib["name"]).extend(link.findall("inertial"))
-    for joint in description.robot.findall("joint"):
-        # Pinocchio gives a continuous joint two coordinates; one angle is simpler everywhere.
-        kind = joint.attrib["type"].replace("continuous", "revolute")
-        bare = SubElement(skeleton, "joint", name=joint.attrib["name"], type=kind)
-        bare.extend(Element(end, link=get_end(joint, end)) for end in ("parent", "child"))
-        tags = ["origin"] if kind == "fixed" else ["origin", "axis", "limit", "dynamics"]
-        bare.extend(joint.findall(tag)[0] for tag in tags)
-    return skeleton
+def _add_joint(tree: pin.Model, parent: int, name: str, joint: Joint, inertia: pin.Inertia) -> int:
+    """Add a joint and its child link to the frame `parent`. Return the child's frame."""
+    carrier = tree.frames[parent].parentJoint
+    placement = tree.frames[parent].placement * joint.placement
+    if joint.kind == "fixed":
+        fixed = pin.Frame(name, carrier, parent, placement, pin.FrameType.FIXED_JOINT, inertia)
+        frame = tree.addFrame(fixed)
+    else:
+        limits = np.array([[joint.effort], [joint.velocity], [joint.lower], [joint.upper]])
+        carrier = tree.addJoint(carrier, _choose_joint_model(joint), placement, name, *limits)
+        frame, placement = tree.addJointFrame(carrier, parent), pin.SE3.Identity()
+        tree.appendBodyToJoint(carrier, inertia, placement)
+        tree.damping[-1] = joint.damping
+    return int(tree.addBodyFrame(joint.child, carrier, placement, frame))
+
+
+def _choose_joint_model(joint: Joint) -> Any:
+    """Pinocchio is quicker on a joint that it knows to lie along x, y or z."""
+    *aligned, unaligned = _JOINT_MODELS[joint.kind]
+    for axis, joint_model in zip(np.eye(3), aligned, strict=True):
+        if math.dist(axis, joint.axis) < 1e-12:
+            return joint_model()
+    return unaligned(joint.axis)
 
 
 def lock_joints(tree: pin.Model, joints: list[int], configuration: Array) -> pin.Model:

@@ -5,8 +5,7 @@ import math
 
 import numpy as np
 
-from wbc_controller.core.arrays import Array, Indices
-from wbc_controller.core.kernels import kernel
+from wbc_controller.core import Array, Indices, kernel
 from wbc_controller.model.robot import RobotModel
 from wbc_controller.model.state import RobotState
 

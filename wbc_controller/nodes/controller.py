@@ -8,7 +8,7 @@ from lifecycle_msgs.srv import ChangeState
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.lifecycle import LifecycleNodeMixin, LifecycleState, TransitionCallbackReturn
 
-from wbc_controller.core.errors import InputError
+from wbc_controller.core import InputError
 from wbc_controller.ros.control.loop import ControlLoop
 from wbc_controller.ros.control.preflight_survey import WINDOW, PreflightSurvey
 from wbc_controller.ros.node import ScenarioNode
@@ -48,7 +48,7 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         LifecycleNodeMixin.__init__(self)
         # Built now, so that the parameters are checked against it in every lifecycle state.
         self._controller = build_controller(self.loaded)
-        for warning in find_warnings(self.scenario, self._controller.task_set.dynamics):
+        for warning in find_warnings(self.scenario, self._controller.task_set.plant):
             self.get_logger().warning(warning)
         self._loop = ControlLoop(self, self._controller)
         self._board = StatusBoard(self, self._take_status)
@@ -189,7 +189,7 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
             was_stopping = self._board.get_mode("guard") in (Mode.STOPPING, Mode.LATCHED)
             is_inactive = self._board.get_mode(self.role) == Mode.INACTIVE
             # Any other stop may stay, and our own last position may be an old one.
-            if was_stopping and is_inactive and not self.model.takes_velocities:
+            if was_stopping and is_inactive and self.model.interface == "effort":
                 self._loop.release()
 
     def _find_obstacle(self) -> str:
@@ -204,7 +204,7 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         # A controller that is inactive, or was killed, has a publisher too, but no such status.
         if time.monotonic() - self._twin_last_active < _TWIN_MEMORY:
             return "another controller is active"
-        topic = self.scenario.commands_topic
+        topic = self.commands_topic
         others = self.list_strangers(topic, self.get_name(), "guard")
         if others and not self.dry_run:
             return f"another commander publishes on {topic}: {others}"

@@ -7,11 +7,9 @@ from contextlib import suppress
 from geometry_msgs.msg import WrenchStamped
 from trajectory_msgs.msg import JointTrajectory
 
-from wbc_controller.constraints import Dynamics
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError
+from wbc_controller.core import Array, InputError
 from wbc_controller.estimation import ForceSensors
-from wbc_controller.model import RobotState
+from wbc_controller.model import Plant, RobotState
 from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.process import run_node
 from wbc_controller.ros.status import STATUS_PERIOD, WARN, Mode, StatusBoard
@@ -42,12 +40,12 @@ class EstimatorNode(ScenarioNode):
     def __init__(self) -> None:
         super().__init__()
         scenario, task_set = self.loaded, build_task_set(self.loaded)
-        if self.role not in scenario.list_sensing_nodes(on_hardware=self.on_hardware):
+        if not scenario.needs_estimator(on_hardware=self.on_hardware):
             raise InputError("this scenario leaves the estimator nothing to do")
         has_imu = scenario.estimates_base(on_hardware=self.on_hardware)
         self._estimator = build_estimator(scenario) if has_imu else None
         self._base_writer = BaseWriter(self, self.model.root_link) if has_imu else None
-        self._set_up_force_sensors(task_set.dynamics)
+        self._set_up_force_sensors(task_set.plant)
         self._codec = ReferenceCodec(task_set)
         self._references: References | None = None  # The latest of this run.
         self._unanswered: RobotState | None = None
@@ -67,10 +65,10 @@ class EstimatorNode(ScenarioNode):
         contacts = describe_contacts(self.scenario, self._references)
         return {"stamp": self._reader.stamp, "contacts": contacts}
 
-    def _set_up_force_sensors(self, dynamics: Dynamics) -> None:
+    def _set_up_force_sensors(self, plant: Plant) -> None:
         """A simulator gives the contacts' wrenches itself."""
         sensors = self.scenario.estimation.force_sensors if self.on_hardware else {}
-        self._force_sensors, self._sensor_model = ForceSensors(sensors, dynamics), dynamics.model
+        self._force_sensors, self._sensor_model = ForceSensors(sensors, plant), plant.model
         newest = topics.make_qos(1, reliable=False)
         self._sensor_boxes = {
             name: Mailbox(self, WrenchStamped, topics.name_wrench(name), newest) for name in sensors

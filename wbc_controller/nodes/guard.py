@@ -8,7 +8,7 @@ from pathlib import Path
 from rclpy.logging import get_logging_directory
 from std_msgs.msg import Float64MultiArray, Header
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.model import RobotState
 from wbc_controller.outputs import make_output
 from wbc_controller.ros.control.freshness import Freshness
@@ -42,7 +42,9 @@ class GuardNode(ScenarioNode):
         folder = self.declare_option("fault_folder", "", text)
         self._folder = Path(folder).expanduser() if folder else get_logging_directory() / "wbc_tcfm"
         self._checks = SafetyChecks(self.scenario.guard, self.model)
-        self._output = make_output(self.scenario.controller, self.model)
+        self._output = make_output(
+            self.scenario.controller, self.model, from_velocities=self.model.interface != "effort"
+        )
         self._log = FaultLog(self.model.joint_names)
         self._state: RobotState | None = None
         self._state_watchdog, self._command_watchdog = Watchdog(), Watchdog()
@@ -59,7 +61,7 @@ class GuardNode(ScenarioNode):
         self._latch_signal = Channel(self, topics.LATCH, Header(), topics.make_qos(1))
         self._reader.subscribe(self, self._send_stop_if_due, wakes_on_base=self.awaits_estimate)
         qos = topics.make_qos(100, reliable=False)
-        self._commands = Mailbox(self, Float64MultiArray, self.scenario.commands_topic, qos)
+        self._commands = Mailbox(self, Float64MultiArray, self.commands_topic, qos)
         self.every(TICK, self._check_silence)
         self.offer("stop", self._stop)
         self.offer("reset", self._reset)

@@ -11,7 +11,7 @@ from nav_msgs.msg import Path
 from trajectory_msgs.msg import JointTrajectory
 from visualization_msgs.msg import Marker, MarkerArray
 
-from wbc_controller.core.errors import InputError
+from wbc_controller.core import InputError
 from wbc_controller.model import RobotState
 from wbc_controller.ros.control.obstacle_feed import ObstacleFeed
 from wbc_controller.ros.drawing.markers import draw_hull, draw_line, draw_solid, erase
@@ -65,7 +65,7 @@ class MonitorNode(ScenarioNode):
             self._take_state, lock_step=False, with_wrenches=bool(self.scenario.contacts)
         )
         self._reader.subscribe(self)
-        if self.scenario.cloud and (collision_world := self._task_set.dynamics.collision_world):
+        if self.scenario.cloud and (collision_world := self._task_set.plant.collision_world):
             self._lookout = ObstacleFeed(self, collision_world, self._reader, self._draw_obstacles)
         self._obstacles_drawn = 0.0
         newest = make_qos(1, reliable=False)
@@ -89,7 +89,7 @@ class MonitorNode(ScenarioNode):
         if self._state is None:
             return
         self._view.draw(self._state.configuration, self._reader.stamp)
-        self._task_set.dynamics.model.update(self._state)
+        self._task_set.model.update(self._state)
         references = self._task_set.make_holding_references()
         if self._references is not None:
             with suppress(InputError):  # The controller reports it.

@@ -5,7 +5,7 @@ from collections import deque
 
 from sensor_msgs.msg import PointCloud2
 
-from wbc_controller.core.errors import InputError
+from wbc_controller.core import InputError
 from wbc_controller.model import RobotState
 from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.process import run_node

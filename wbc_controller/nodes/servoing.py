@@ -5,7 +5,7 @@ import os
 import scipy.interpolate  # noqa: F401 (Or the first change that needs it would wait 0.3 s.)
 from trajectory_msgs.msg import JointTrajectory
 
-from wbc_controller.core.errors import WbcError
+from wbc_controller.core import WbcError
 from wbc_controller.model import RobotState
 from wbc_controller.ros.drawing.paths import PathWriter
 from wbc_controller.ros.node import Refusal, ScenarioNode
@@ -16,7 +16,7 @@ from wbc_controller.ros.transport.reference_codec import ReferenceCodec, describ
 from wbc_controller.ros.transport.state_reader import CLOCK_JUMP
 from wbc_controller.safety.start_pose import describe_way_to_start, plan_return
 from wbc_controller.scenario import Scenario, build_plan, build_task_set
-from wbc_controller.servoing import Plan, Servoing
+from wbc_controller.servoing import PhaseGenerator, Plan
 from wbc_controller.tasks.references import References
 
 _UNDER_WAY = (Mode.MOVING, Mode.RETURNING)
@@ -38,7 +38,7 @@ class ServoingNode(ScenarioNode):
         )
         self._task_set = build_task_set(self.loaded)
         # This plan only shows that one can be made. `~/start` plans from the measured state.
-        self._servoing = Servoing(self._task_set, build_plan(self.loaded), self.model.start)
+        self._servoing = PhaseGenerator(self._task_set, build_plan(self.loaded), self.model.start)
         self._codec = ReferenceCodec(self._task_set)
         self._paths = PathWriter(self, self._task_set)
         # In lock step the robot's clock sets the rate. In real time a timer does.
@@ -70,7 +70,7 @@ class ServoingNode(ScenarioNode):
     def retune(self, scenario: Scenario) -> None:
         """Check that the whole plan can be made, then fade a running motion into it."""
         plan = build_plan(scenario)
-        Servoing(self._task_set, plan, self._task_set.dynamics.model.state)
+        PhaseGenerator(self._task_set, plan, self._task_set.model.state)
         if self.mode == Mode.MOVING:
             self._servoing.retune(plan, scenario.servoing.blend)
 
@@ -117,7 +117,7 @@ class ServoingNode(ScenarioNode):
         return self._follow(plan, state, Mode.RETURNING)
 
     def _follow(self, plan: Plan, state: RobotState, mode: Mode) -> str:
-        self._servoing, self._last_free = Servoing(self._task_set, plan, state), state.time
+        self._servoing, self._last_free = PhaseGenerator(self._task_set, plan, state), state.time
         self._was_limp = False
         self.announce(mode)
         self.publish_status()  # Even if the mode is the same as before.
@@ -239,7 +239,7 @@ class ServoingNode(ScenarioNode):
                 self.announce(Mode.HOLDING, "at the start pose")
         elif self._find_why_limp() or self._was_limp or self._references is None:
             # They follow the robot, so that control resumes from wherever it has sunk to.
-            self._task_set.dynamics.model.update(state)
+            self._task_set.model.update(state)
             references = self._task_set.make_holding_references(self._choose_kept(state))
             self._was_limp = False
         else:

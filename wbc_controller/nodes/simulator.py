@@ -8,8 +8,8 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState, PointCloud2
 from std_msgs.msg import Float64MultiArray
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError, SimulationError
+from wbc_controller.core import Array, InputError
+from wbc_controller.core.errors import SimulationError
 from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.process import run_node
 from wbc_controller.ros.status import ERROR, STATUS_PERIOD, WARN, Mode
@@ -68,7 +68,7 @@ class SimulatorNode(ScenarioNode):
             self.every(_REPEAT_PERIOD, self._repeat_if_waiting)
         else:
             qos = topics.make_qos(1, reliable=False)
-            topic = self.scenario.commands_topic
+            topic = self.commands_topic
             self._commands = Mailbox(self, Float64MultiArray, topic, qos)
             self.every(self._period, self._follow_wall_clock)
 

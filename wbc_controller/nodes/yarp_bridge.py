@@ -9,8 +9,7 @@ import numpy as np
 from geometry_msgs.msg import WrenchStamped
 from std_msgs.msg import Float64MultiArray
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError, unknown_name
+from wbc_controller.core import Array, InputError, unknown_name
 from wbc_controller.drivers.yarp_boards import PartWatch
 from wbc_controller.drivers.yarp_robot import YarpRobot
 from wbc_controller.ros.node import Refusal, ScenarioNode
@@ -45,7 +44,7 @@ class YarpBridgeNode(ScenarioNode):
         super().__init__()
         if not self.on_hardware:
             raise InputError("must be true, as the bridge drives a real robot", key="on_hardware")
-        if self.model.takes_velocities:
+        if self.model.interface != "effort":
             cause = f"the YARP bridge sends torques only; got {self.model.interface}"
             raise InputError(cause, key="robot.interface")
         self._settings = settings = self.scenario.hardware.yarp
@@ -75,7 +74,7 @@ class YarpBridgeNode(ScenarioNode):
         self._torques = np.zeros(len(self.model.joint_names))  # The last that were commanded.
         if not self.dry_run:
             newest = make_qos(1, reliable=False)
-            topic, kind = self.scenario.commands_topic, Float64MultiArray
+            topic, kind = self.commands_topic, Float64MultiArray
             self._commands = Mailbox(self, kind, topic, newest, self._take_command)
         self.every(self.scenario.controller.period / _POLLS_PER_PERIOD, self._poll)
         self.offer("reset", self._reset)

@@ -1,5 +1,6 @@
 """The last stage before the robot: the limits and the safe stop of each kind of command."""
 
+from wbc_controller.core import InputError
 from wbc_controller.model import RobotModel
 from wbc_controller.outputs.base import Output, OutputSettings
 from wbc_controller.outputs.effort import EffortOutput
@@ -13,9 +14,18 @@ _OUTPUTS: dict[str, type[Output]] = {
 }
 
 
-def make_output(settings: OutputSettings, model: RobotModel) -> Output:
-    """Return the stage for the robot's interface."""
-    return _OUTPUTS[model.interface](settings, model)
+def make_output(settings: OutputSettings, model: RobotModel, *, from_velocities: bool) -> Output:
+    """Return the stage between a control law and the robot's drives.
+
+    A robot that was loaded without an `interface` takes whatever the law gives.
+    """
+    interface = model.interface
+    if from_velocities and "interface" not in model.settings.model_fields_set:
+        interface = "velocity"
+    if from_velocities == (interface == "effort"):
+        given = "velocities" if from_velocities else "torques"
+        raise InputError(f"is {interface}, but the controller gives {given}", key="robot.interface")
+    return _OUTPUTS[interface](settings, model)
 
 
 __all__ = ["EffortOutput", "Output", "OutputSettings", "make_output"]

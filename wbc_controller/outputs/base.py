@@ -5,10 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from wbc_controller.constraints import Dynamics
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.settings import Settings, setting
-from wbc_controller.model import RobotModel, RobotState
+from wbc_controller.core import Array, Settings, setting
+from wbc_controller.model import Command, Plant, RobotModel, RobotState
 
 
 class OutputSettings(Settings):
@@ -70,11 +68,15 @@ class Output(ABC):
         """Forget all earlier commands."""
 
     @abstractmethod
+    def make_command(self, values: Array) -> Command:
+        """Wrap the values that this stage has just given."""
+
+    @abstractmethod
     def follow(self, wanted: Array, period: float) -> Array:
         """Return the command for what a control law wants at the model's state."""
 
     @abstractmethod
-    def fall_back(self, dynamics: Dynamics, period: float) -> Array:
+    def fall_back(self, plant: Plant, period: float) -> Array:
         """Return the command for a cycle in which the law has no answer at that state."""
 
     @abstractmethod

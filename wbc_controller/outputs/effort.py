@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbc_controller.constraints import Dynamics
-from wbc_controller.core.arrays import Array, Mask
-from wbc_controller.core.kernels import clip, kernel
-from wbc_controller.model import RobotModel, RobotState
+from wbc_controller.core import Array, Mask, kernel
+from wbc_controller.core.kernels import clip
+from wbc_controller.model import Command, Plant, RobotModel, RobotState
 from wbc_controller.outputs.base import Output, OutputSettings
 from wbc_controller.outputs.gravity_compensation import Damper, compute_gravity_compensation
 
@@ -53,6 +52,10 @@ class EffortOutput(Output):
         self._last[:], self._has_last = origin, True
         self._rise = _Rise(origin, time, duration) if duration > 0 else None
 
+    def make_command(self, values: Array) -> Command:
+        """Wrap torques."""
+        return Command(values, torque=values)
+
     def follow(self, wanted: Array, period: float) -> Array:
         """The effort limits hold for the sum too, where the drives add gravity to a command."""
         model = self._model
@@ -67,9 +70,9 @@ class EffortOutput(Output):
         effort, change = self._effort, rates * period
         return (last - change).clip(-effort, effort), (last + change).clip(-effort, effort)
 
-    def fall_back(self, dynamics: Dynamics, period: float) -> Array:
+    def fall_back(self, plant: Plant, period: float) -> Array:
         """Hold the weight, and slow down."""
-        holding = compute_gravity_compensation(dynamics)
+        holding = compute_gravity_compensation(plant)
         holding = np.where(np.isfinite(holding), holding, 0.0)
         braking = self.stop(self._model.state, self.settings.safe_damping, period)
         return self.follow(holding + braking, period)

@@ -5,24 +5,23 @@ It is computed from the present state, so it is never an old command repeated.
 
 import numpy as np
 
-from wbc_controller.constraints import Dynamics
-from wbc_controller.core.arrays import Array
-from wbc_controller.model import RobotModel
+from wbc_controller.core import Array
+from wbc_controller.model import Plant, RobotModel
 
 _MAX_DAMPING_PER_CYCLE = 0.3
 """Share of a velocity that damping may remove in one period. More could oscillate under delay."""
 
 
-def compute_gravity_compensation(dynamics: Dynamics) -> Array:
+def compute_gravity_compensation(plant: Plant) -> Array:
     """Return the torques (N m) that balance gravity, with the engaged contacts under the base."""
-    model = dynamics.model
+    model = plant.model
     gravity = model.compute_gravity()
-    engaged = [contact for contact in dynamics.contacts.values() if contact.engaged]
+    engaged = [contact for contact in plant.contacts.values() if contact.engaged]
     if not model.floating:
         return gravity
     if not engaged:
         return np.zeros(len(model.joint_names))  # In free fall the joints carry no weight.
-    force_of_loads = np.hstack([c.jacobian.T / c.compute_load_scale() for c in engaged])
+    force_of_loads = np.hstack([c.compute_jacobian().T / c.compute_load_scale() for c in engaged])
     base, joints = slice(0, model.joint_velocities.start), model.joint_velocities
     loads = np.linalg.lstsq(force_of_loads[base], gravity[base], rcond=1e-6)[0]
     holding: Array = gravity[joints] - force_of_loads[joints] @ loads

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError
-from wbc_controller.model import RobotState
+from wbc_controller.core import Array, InputError
+from wbc_controller.model import Command, RobotState
 from wbc_controller.outputs.velocity import VelocityOutput
 
 _MAX_LEAD_IN_RANGES = 0.1
@@ -22,6 +21,10 @@ class PositionOutput(VelocityOutput):
         """The next command starts where the joints are."""
         super().reset()
         self._positions: Array | None = None
+
+    def make_command(self, values: Array) -> Command:
+        """Wrap positions, with the velocities that they were integrated from."""
+        return Command(values, position=values, velocity=self._last.copy())
 
     def follow(self, wanted: Array, period: float) -> Array:
         """Move the last command on. One that is out of range already may only come back."""

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from wbc_controller.constraints import Dynamics
-from wbc_controller.core.arrays import Array
-from wbc_controller.model import RobotState
+from wbc_controller.core import Array
+from wbc_controller.model import Command, Plant, RobotState
 from wbc_controller.outputs.base import Output
 
 _LEAD_TIME, _MIN_LEAD_IN_PERIODS = 0.05, 4
@@ -23,6 +22,10 @@ class VelocityOutput(Output):
         """The next command rises from rest."""
         self._last = np.zeros(self._count)
 
+    def make_command(self, values: Array) -> Command:
+        """Wrap velocities."""
+        return Command(values, velocity=values)
+
     def follow(self, wanted: Array, period: float) -> Array:
         """All joints are slowed alike, so that hands keep their way and feet their place."""
         model, data = self._model, self._model.joint_data
@@ -39,7 +42,7 @@ class VelocityOutput(Output):
         self._last = np.clip(velocities, slowest, fastest)
         return self._last.copy()
 
-    def fall_back(self, dynamics: Dynamics, period: float) -> Array:
+    def fall_back(self, plant: Plant, period: float) -> Array:
         """Brake within the acceleration limits."""
         return self.follow(np.zeros(self._count), period)
 

@@ -12,6 +12,7 @@ from wbc_controller.qp.problem import (
     SoftInequalityRows,
 )
 from wbc_controller.qp.solvers import Solution, SolverChain
+from wbc_controller.qp.variables import Variables
 
 __all__ = [
     "CostRows",
@@ -24,5 +25,6 @@ __all__ = [
     "SoftInequalityRows",
     "Solution",
     "SolverChain",
+    "Variables",
     "make_solver",
 ]

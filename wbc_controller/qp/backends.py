@@ -10,8 +10,8 @@ import numpy as np
 import qpsolvers
 from scipy.sparse import csc_matrix
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import is_software_fault, unknown_name
+from wbc_controller.core import Array, unknown_name
+from wbc_controller.core.errors import is_software_fault
 from wbc_controller.qp.reduction import ReducedProblem
 
 Backend = Callable[[ReducedProblem], Array | str]

@@ -9,7 +9,7 @@ from collections import defaultdict
 import numpy as np
 import scipy
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.qp.hierarchy import Level, list_levels
 from wbc_controller.qp.problem import DampingRows, Problem
 from wbc_controller.qp.reduction import solve_equalities

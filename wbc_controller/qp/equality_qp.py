@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.core.kernels import allocating_kernel, factorize, substitute
 from wbc_controller.qp.problem import Problem
 from wbc_controller.qp.reduction import project_costs, solve_equalities, write_variables

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.qp.problem import CostRows, EqualityRows, InequalityRows, Problem
 from wbc_controller.qp.solvers import NOT_FINITE, Solution, SolverChain
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.qp.problem import CostRows, DampingRows
 
 _RANK_TOLERANCE = 1e-9

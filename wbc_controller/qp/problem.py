@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from wbc_controller.core.arrays import Array, Mask
+from wbc_controller.core import Array, Mask
 
 
 @dataclass(slots=True)

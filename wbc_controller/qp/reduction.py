@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from wbc_controller.core.arrays import Array, Indices, Mask
-from wbc_controller.core.kernels import allocating_kernel, kernel, multiply_row
+from wbc_controller.core import Array, Indices, Mask, kernel
+from wbc_controller.core.kernels import allocating_kernel, multiply_row
 from wbc_controller.qp.problem import Problem
 
 _RANK_TOLERANCE, _SOUND_REMAINDER = 1e-9, 0.02

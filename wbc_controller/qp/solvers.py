@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbc_controller.core.arrays import Array, Mask
-from wbc_controller.core.kernels import kernel, multiply_row, sum_squares
+from wbc_controller.core import Array, Mask, kernel
+from wbc_controller.core.kernels import multiply_row, sum_squares
 from wbc_controller.qp.backends import Backend, find_backend
 from wbc_controller.qp.equality_qp import solve_equality_qp
 from wbc_controller.qp.problem import EqualityRows, InequalityRows, Problem

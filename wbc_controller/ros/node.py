@@ -14,7 +14,7 @@ from rclpy.parameter import Parameter
 from rclpy.timer import Timer
 from std_srvs.srv import Trigger
 
-from wbc_controller.core.errors import InputError, WbcError, located, quote
+from wbc_controller.core import InputError, WbcError, located, quote
 from wbc_controller.model import RobotState
 from wbc_controller.ros.parameters.declarations import (
     Declaration,
@@ -83,6 +83,7 @@ class ScenarioNode(Node):
         super().__init__(self.role, automatically_declare_parameters_from_overrides=True)
         self._given = self._take_given_parameters()
         self._load_scenario()
+        self.commands_topic = self.scenario.hardware.name_commands_topic(self.model.interface)
         self._declare_robot()
         self._declare_scheduling()
         self._declare_scenario()

@@ -16,7 +16,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 from threadpoolctl import threadpool_limits
 
-from wbc_controller.core.errors import InputError, WbcError
+from wbc_controller.core import InputError, WbcError
 from wbc_controller.core.files import PACKAGE_NAME, find_package
 from wbc_controller.core.garbage_collection import without_collections
 from wbc_controller.ros.node import ScenarioNode

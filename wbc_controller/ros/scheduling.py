@@ -6,7 +6,7 @@ import resource
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from wbc_controller.core.errors import InputError, quote
+from wbc_controller.core import InputError, quote
 
 MAX_PRIORITY = 99
 _PRESENT_AND_FUTURE_PAGES = 1 | 2

@@ -2,10 +2,9 @@
 
 import math
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.kernels import dot, get_triple, kernel
+from wbc_controller.core import Array, Settings, kernel, setting
+from wbc_controller.core.kernels import dot, get_triple
 from wbc_controller.core.rotations import get_quaternion, invert, rotate
-from wbc_controller.core.settings import Settings, setting
 from wbc_controller.model import UNUSABLE_STATE, RobotModel, RobotState
 
 

@@ -111,7 +111,7 @@ def _compare(
         yield f"needs robot.adds_gravity: {str(traits.adds_gravity).lower()}", True
     if settings.reports_torques and not traits.reports_torques:
         yield "reports efforts that are no torques; set hardware.reports_torques: false", False
-    if traits.needs_smooth_commands and model.takes_velocities:
+    if traits.needs_smooth_commands and model.interface != "effort":
         text = "passes on each step in acceleration or velocity, at which the robot may stop itself"
         yield f"{text}; use robot.interface: effort", False
     if traits.wraps_angles and report.enforces_limits and model.actuators.is_continuous.any():

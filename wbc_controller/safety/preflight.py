@@ -7,10 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from wbc_controller.constraints import Dynamics
-from wbc_controller.core.arrays import Array, Mask
+from wbc_controller.core import Array, Mask
 from wbc_controller.drivers.settings import HardwareSettings
-from wbc_controller.model import RobotState
+from wbc_controller.model import Plant, RobotState
 from wbc_controller.model.urdf.joints import NO_EFFORT, NO_RANGE, NO_VELOCITY
 from wbc_controller.safety.checks import GuardSettings, SafetyChecks
 from wbc_controller.safety.clock import describe_offset
@@ -66,19 +65,19 @@ class Preflight:
     """
 
     def __init__(
-        self, dynamics: Dynamics, hardware: HardwareSettings, guard: GuardSettings, period: float
+        self, plant: Plant, hardware: HardwareSettings, guard: GuardSettings, period: float
     ) -> None:
-        """`dynamics` becomes its own, and `period` is the control period, s."""
+        """`plant` becomes its own, and `period` is the control period, s."""
         self.hardware = hardware
-        self._model = model = dynamics.model
+        self._model = model = plant.model
         self._is_continuous = model.actuators.is_continuous
         self._guard = guard
         self._period = period
         self._checks = SafetyChecks(guard, model)
-        self._contacts = dynamics.contacts
+        self._contacts = plant.contacts
         self._at_start = {
             name: (contact.frame.position.value.copy(), contact.axes[:, 2].copy())
-            for name, contact in dynamics.contacts.items()
+            for name, contact in plant.contacts.items()
             if contact.settings.active
         }
 
@@ -98,7 +97,7 @@ class Preflight:
     def _check_limits(self) -> Iterator[Finding]:
         missing = self._model.find_missing_limits()
         bound = ("effort limits", NO_EFFORT)
-        if self._model.takes_velocities:
+        if self._model.interface != "effort":
             bound = ("velocity limits", NO_VELOCITY)
         for check, warning in (bound, ("position limits", NO_RANGE)):
             if names := ", ".join(missing[warning]):
@@ -190,7 +189,7 @@ class Preflight:
     def _check_ramp(self, torques: Array | None) -> Iterator[Finding]:
         model, hardware = self._model, self.hardware
         is_ramped = hardware.ramp and hardware.ramp_from == "measured"
-        if not is_ramped or model.adds_gravity or model.takes_velocities:
+        if not is_ramped or model.adds_gravity or model.interface != "effort":
             return
         advice = "Support it meanwhile, or set hardware.ramp_from to gravity"
         if torques is None or np.abs(torques).max() < _LEAST_EFFORT:

@@ -20,7 +20,7 @@ def describe_way_to_start(model: RobotModel, state: RobotState, tolerance: float
 
 def plan_return(task_set: TaskSet, duration: float) -> Plan:
     """Lead each task straight to its value at the start pose, in `duration` (s)."""
-    model = task_set.dynamics.model
+    model = task_set.model
     model.update(model.start)
     trajectories: dict[str, TrajectorySettings | None] = dict.fromkeys(task_set.tasks)
     for name, task in task_set.tasks.items():

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.drivers.settings import HardwareSettings
 from wbc_controller.model import RobotModel
 

@@ -1,20 +1,20 @@
 """Build the objects that a scenario describes. Each gets a model of its own."""
 
-import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from wbc_controller.constraints import Dynamics
-from wbc_controller.controllers import CONTROLLERS, Controller
-from wbc_controller.core.errors import InputError, located
+from wbc_controller.controllers import CONTROLLERS, Controller, WholeBodyController
+from wbc_controller.core import Catalog, InputError, TypedSettings, located
+from wbc_controller.core.catalog import Member
 from wbc_controller.estimation import BaseEstimator
-from wbc_controller.model import RobotModel, RobotState
-from wbc_controller.model.collisions import CloudSettings, CollisionWorld, ObstacleSet
+from wbc_controller.model import Plant, RobotModel, RobotState
+from wbc_controller.model.collisions import CloudSettings, CollisionWorld
 from wbc_controller.model.collisions.bodies import Body
 from wbc_controller.model.collisions.world import list_known
-from wbc_controller.qp import solvers
+from wbc_controller.model.contacts import CONTACTS
 from wbc_controller.scenario.planning import build_plan
 from wbc_controller.scenario.schema import Scenario
-from wbc_controller.servoing import Servoing
+from wbc_controller.servoing import PhaseGenerator
 from wbc_controller.simulation import Simulator
 from wbc_controller.simulation.base import Rig
 from wbc_controller.simulation.camera import Camera
@@ -33,70 +33,82 @@ def build_model(scenario: Scenario) -> RobotModel:
     return RobotModel(scenario.robot, scenario.start, scenario.scene.gravity)
 
 
-def build_dynamics(scenario: Scenario) -> Dynamics:
+def build_plant(scenario: Scenario) -> Plant:
     """Load the robot with its contacts."""
-    return Dynamics(build_model(scenario), scenario.contacts)
+    return Plant(build_model(scenario), _create_all(CONTACTS, scenario.contacts))
 
 
 def build_task_set(scenario: Scenario) -> TaskSet:
-    """Load the robot with its contacts and tasks."""
-    dynamics, scene, tasks = build_dynamics(scenario), scenario.scene, {}
-    if scenario.collisions is not None:
-        dynamics.collision_world = CollisionWorld(
-            scenario.collisions, dynamics.model, scene.robot_shapes, scene.objects
-        )
-    for name, settings in scenario.tasks.items():
-        with located(f"tasks.{name}"):
-            tasks[name] = TASKS.create(settings, name, dynamics)
-    return TaskSet(dynamics, tasks)
+    """Load the robot with its contacts, its collision world and its tasks."""
+    model, law = build_model(scenario), CONTROLLERS.find(scenario.controller.type)
+    contacts, world = (
+        _create_all(CONTACTS, scenario.contacts),
+        _build_collision_world(scenario, model),
+    )
+    tasks = _create_all(TASKS, scenario.tasks)
+    return TaskSet.bind(Plant(model, contacts, world), tasks, with_velocities=law.gives_velocities)
 
 
 def build_controller(scenario: Scenario) -> Controller:
-    """Build a controller whose first cycle is as quick as the rest."""
-    task_set = build_task_set(scenario)
-    controller = CONTROLLERS.create(scenario.controller, task_set)
-    # Have the kernels compiled or loaded, those of a later limit or touchdown included.
-    solvers.load_kernels()
-    controller.see(ObstacleSet(0.0, []))
-    controller.step(controller.model.start, task_set.make_holding_references())
-    controller.see(ObstacleSet(-math.inf, []))
-    for contact in task_set.dynamics.contacts.values():
-        contact.engage(True)
-        contact.update()
-    controller.reset()
-    return controller
+    """Create a scenario's controller, through the constructors that a Python user calls."""
+    law = CONTROLLERS.find(scenario.controller.type)
+    if not issubclass(law, WholeBodyController):  # A user's law may take a ready task set.
+        controller = law(scenario.controller, build_task_set(scenario))
+        controller.warm_up()
+        return controller
+    robot = build_model(scenario)
+    return law(
+        robot,
+        _create_all(TASKS, scenario.tasks),
+        _create_all(CONTACTS, scenario.contacts),
+        _build_collision_world(scenario, robot),
+        **dict(scenario.controller),
+    )
 
 
 def retune_controller(controller: Controller, scenario: Scenario) -> None:
     """Give a controller a scenario's live values: all of them or, after an `InputError`, none."""
-    dynamics, tasks = controller.task_set
-    for name, contact in dynamics.contacts.items():
+    for name, contact in controller.contacts.items():
         if (contact.settings.weight is None) != (scenario.contacts[name].weight is None):
             cause = "a contact cannot change between rigid and soft while the robot runs"
             raise InputError(cause, key=f"contacts.{name}.weight")
-    for name, task in tasks.items():
+    for name, task in controller.tasks.items():
         with located(f"tasks.{name}"):
             task.check(scenario.tasks[name])
     controller.model.set_limits(scenario.robot.joints)
-    for name, contact in dynamics.contacts.items():
-        contact.retune(scenario.contacts[name])
-    for name, task in tasks.items():
+    for name, contact in controller.contacts.items():
+        contact.settings = scenario.contacts[name]
+    for name, task in controller.tasks.items():
         task.settings = scenario.tasks[name]
-    if dynamics.collision_world is not None and scenario.collisions is not None:
-        dynamics.collision_world.settings = scenario.collisions
+    if (world := controller.task_set.plant.collision_world) and scenario.collisions:
+        world.settings = scenario.collisions
     controller.retune(scenario.controller)
 
 
-def build_servoing(scenario: Scenario, start: RobotState) -> Servoing:
+def _create_all(
+    catalog: Catalog[Member], sections: Mapping[str, TypedSettings]
+) -> dict[str, Member]:
+    """Call each member's constructor with its keys."""
+    return {name: catalog.find(keys.type)(**dict(keys)) for name, keys in sections.items()}
+
+
+def _build_collision_world(scenario: Scenario, robot: RobotModel) -> CollisionWorld | None:
+    scene, keys = scenario.scene, scenario.collisions
+    if keys is None:
+        return None
+    return CollisionWorld(robot, scene.objects, scene.robot_shapes, **dict(keys))
+
+
+def build_servoing(scenario: Scenario, start: RobotState) -> PhaseGenerator:
     """Plan the trajectories from a measured state, whose time becomes the episode's start."""
-    return Servoing(build_task_set(scenario), build_plan(scenario), start)
+    return PhaseGenerator(build_task_set(scenario), build_plan(scenario), start)
 
 
 def build_estimator(scenario: Scenario) -> BaseEstimator:
     """Build the estimator of a floating base."""
     if not scenario.robot.floating:
         raise InputError("is false, so there is no base to estimate", key="robot.floating")
-    return BaseEstimator(scenario.estimation.imu, build_dynamics(scenario))
+    return BaseEstimator(scenario.estimation.imu, build_plant(scenario))
 
 
 def build_obstacle_detector(scenario: Scenario) -> "ObstacleDetector":
@@ -124,17 +136,17 @@ def _require_cloud(scenario: Scenario) -> tuple[CloudSettings, list[str]]:
 
 def build_simulator(scenario: Scenario) -> Simulator:
     """Build the simulated robot in its scene."""
-    settings, dynamics = scenario.simulation, build_dynamics(scenario)
-    perturb_bodies(dynamics.model.tree, settings.imperfections)
-    add_payloads(dynamics.model, scenario.scene)
+    settings, plant = scenario.simulation, build_plant(scenario)
+    perturb_bodies(plant.model.tree, settings.imperfections)
+    add_payloads(plant.model, scenario.scene)
     nominal = build_model(scenario) if scenario.robot.adds_gravity else None
     sensors = None
     if scenario.hides_truth:
         with located("estimation.imu"):
-            imu = scenario.estimation.imu.track(dynamics.model)
+            imu = scenario.estimation.imu.track(plant.model)
         has_imu = scenario.estimates_base(on_hardware=False)
-        sensors = Sensors(settings.imperfections, dynamics.model, imu if has_imu else None)
-    rig = Rig(dynamics, nominal, scenario.scene, settings, scenario.controller.period, sensors)
+        sensors = Sensors(settings.imperfections, plant.model, imu if has_imu else None)
+    rig = Rig(plant, nominal, scenario.scene, settings, scenario.controller.period, sensors)
     if settings.simulator == "gazebo":
         return GazeboSimulator(rig)
     # A real robot's computer need not have the engine, or pay for importing it.

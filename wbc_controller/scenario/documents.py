@@ -8,7 +8,7 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
-from wbc_controller.core.errors import InputError, located, quote, unknown_name
+from wbc_controller.core import InputError, located, quote, unknown_name
 from wbc_controller.core.files import PACKAGE_NAME, anchor_location, find_package
 from wbc_controller.scenario.origin import STUDY_FILE, Origin, read_stored_scenario
 from wbc_controller.scenario.paths import flatten, set_value

@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from wbc_controller.core.errors import InputError
+from wbc_controller.core import InputError
 from wbc_controller.scenario.documents import merge_keys, read_chain
 from wbc_controller.scenario.origin import STUDY_FILE
 from wbc_controller.scenario.overrides import Source, find_source

@@ -4,14 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wbc_controller.constraints import Dynamics
 from wbc_controller.controllers import CONTROLLERS, QpController
-from wbc_controller.core.errors import join_names
-from wbc_controller.model import RobotModel
+from wbc_controller.core import join_names
+from wbc_controller.model import Plant, RobotModel
 from wbc_controller.model.collisions import CollisionWorld
+from wbc_controller.model.description import Description
 from wbc_controller.model.findings import Findings, describe_warnings
-from wbc_controller.model.urdf import Description
-from wbc_controller.model.urdf.geometry import list_geometries
+from wbc_controller.model.geometry import list_geometries
 from wbc_controller.model.urdf.joints import NO_ROOM
 from wbc_controller.scenario.footing import doubt_footing
 from wbc_controller.scenario.schema import Scenario
@@ -57,23 +56,25 @@ def find_mesh_warnings(description: Description) -> list[str]:
     return describe_warnings(findings.warnings)
 
 
-def find_warnings(scenario: Scenario, dynamics: Dynamics) -> list[str]:
+def find_warnings(scenario: Scenario, plant: Plant) -> list[str]:
     """Return what is doubtful about a scenario and its robot, which is at the start pose."""
-    warnings = find_robot_warnings(dynamics.model) + list(_doubt_control(scenario, dynamics.model))
+    warnings = find_robot_warnings(plant.model) + list(_doubt_control(scenario, plant.model))
     if scenario.robot.floating and not any(c.active for c in scenario.contacts.values()):
         warnings.append("contacts: the base is floating, but no contact is active at the start")
     if scenario.robot.floating and not scenario.episode.fall:
         warnings.append("episode.fall: the base is floating, but nothing counts as a fall")
-    if dynamics.collision_world is not None:
-        doubts = _doubt_collisions(scenario, dynamics.collision_world)
+    if plant.collision_world is not None:
+        doubts = _doubt_collisions(scenario, plant.collision_world)
         warnings += [f"collisions: {doubt}" for doubt in doubts]
-    return warnings + list(doubt_footing(dynamics, scenario.scene))
+    return warnings + list(doubt_footing(plant, scenario.scene))
 
 
 def _doubt_control(scenario: Scenario, model: RobotModel) -> Iterator[str]:
-    gains = {n: task.kp for n, task in scenario.tasks.items() if isinstance(task, MotionSettings)}
+    gains = {
+        n: np.max(task.kp) for n, task in scenario.tasks.items() if isinstance(task, MotionSettings)
+    }
     stiff = [name for name, gain in gains.items() if gain > _HIGHEST_VELOCITY_GAIN]
-    if stiff and model.takes_velocities:
+    if stiff and CONTROLLERS.find(scenario.controller.type).gives_velocities:
         yield f"tasks: without torques kp is in 1/s, and so high a one shakes: {join_names(stiff)}"
     passive, law = model.passive.data, scenario.controller.type
     is_limited = np.isfinite([passive.lower, passive.upper, passive.velocity]).any()

@@ -7,7 +7,7 @@ import coal
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.constraints import Dynamics
+from wbc_controller.model import Plant
 from wbc_controller.model.collisions.bodies import Body
 from wbc_controller.model.contacts import UnilateralContact
 from wbc_controller.simulation import SceneSettings
@@ -19,7 +19,7 @@ _MAX_ANGLE = math.radians(45)
 _FLOOR = "the floor"
 
 
-def doubt_footing(dynamics: Dynamics, scene: SceneSettings) -> Iterator[str]:
+def doubt_footing(plant: Plant, scene: SceneSettings) -> Iterator[str]:
     """Yield a warning for each contact that starts sunk or, if in use, in the air or on an edge."""
     supports = {
         f"scene.objects.{name}": Body.of(solid)
@@ -29,7 +29,7 @@ def doubt_footing(dynamics: Dynamics, scene: SceneSettings) -> Iterator[str]:
     if scene.floor:
         ground = coal.Halfspace(np.array([0.0, 0.0, 1.0]), 0.0)
         supports[_FLOOR] = Body(ground, pin.SE3.Identity(), math.inf)
-    for name, contact in dynamics.contacts.items():
+    for name, contact in plant.contacts.items():
         if isinstance(contact, UnilateralContact) and (doubt := _doubt(contact, supports)):
             yield f"contacts.{name}: {doubt}"
 

@@ -7,11 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pydantic import ValidationError
-from pydantic_core import ErrorDetails
-
-from wbc_controller.core.errors import MAX_FAULTS, InputError, located, quote, unknown_name
-from wbc_controller.core.settings import Settings
+from wbc_controller.core import InputError, located, unknown_name, validate
 from wbc_controller.scenario.documents import (
     anchor_files,
     find_origin,
@@ -24,7 +20,6 @@ from wbc_controller.scenario.paths import flatten, get_value, set_value
 from wbc_controller.scenario.schema import Scenario
 
 AnyScenario = TypeVar("AnyScenario", bound=Scenario)
-AnySettings = TypeVar("AnySettings", bound=Settings)
 
 
 def load_scenario(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -76,16 +71,6 @@ def override(scenario: AnyScenario, values: Mapping[str, Any]) -> AnyScenario:
     return validate(type(scenario), document).with_origin(origin)
 
 
-def validate(schema: type[AnySettings], document: Any) -> AnySettings:
-    """Validate a document, and report each of its faults with its key."""
-    try:
-        return schema.model_validate(document)
-    except ValidationError as error:
-        # A misspelt key explains the missing one that it was meant to be.
-        faults = sorted(error.errors(), key=lambda details: details["type"] == "missing")
-        raise InputError.join([_translate(details) for details in faults[:MAX_FAULTS]]) from None
-
-
 def _apply(scenario: AnyScenario, overrides: Mapping[str, Any]) -> AnyScenario:
     scenario = override(scenario, overrides)
     # A path among the overrides counts from the working folder, as on any command line.
@@ -126,23 +111,3 @@ def _refuse_misspelt_entries(section: str, entries: Any, known: Mapping[str, Any
     for name, entry in entries.items() if isinstance(entries, dict) else ():
         if name not in known and isinstance(entry, dict) and not {"type", "when"} & set(entry):
             raise unknown_name("name", name, known, key=f"{section}.{name}")
-
-
-def _translate(details: ErrorDetails) -> InputError:
-    keys = [str(key) for key in details["loc"] if key != "[key]"]
-    context = details.get("ctx", {})
-    if isinstance(context.get("error"), InputError):
-        error = context["error"]
-        return InputError(error.cause, key=".".join([*keys, error.key]).strip("."))
-    if isinstance(details["input"], InputError):
-        cause = details["input"].cause
-    elif details["type"] == "missing":
-        cause = "is required"
-    elif details["type"] == "literal_error":
-        allowed = context["expected"].replace(" or ", ", ").replace("'", "").split(", ")
-        cause = unknown_name("value", details["input"], allowed).cause
-    elif details["type"] in ("model_type", "dict_type"):
-        cause = f"should be a mapping of `key: value`; got {quote(details['input'])}"
-    else:
-        cause = f"{details['msg'].removeprefix('Input ')}; got {quote(details['input'])}"
-    return InputError(cause, key=".".join(keys))

@@ -7,7 +7,7 @@ import copy
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from wbc_controller.core.errors import InputError, quote, unknown_name
+from wbc_controller.core import InputError, quote, unknown_name
 
 
 def get_value(document: Any, path: str) -> Any:

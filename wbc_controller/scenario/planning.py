@@ -4,7 +4,7 @@ import logging
 from collections.abc import Mapping
 from functools import cache
 
-from wbc_controller.core.errors import InputError, located, unknown_name
+from wbc_controller.core import InputError, located, unknown_name
 from wbc_controller.core.files import resolve_location
 from wbc_controller.scenario.schema import Scenario
 from wbc_controller.servoing import Plan

@@ -6,9 +6,8 @@ from typing import Any, Self
 from pydantic import PrivateAttr, model_validator
 
 from wbc_controller.controllers import CONTROLLERS, AnyController, QpController
-from wbc_controller.core.errors import InputError, quote
+from wbc_controller.core import InputError, Name, Settings, quote, setting
 from wbc_controller.core.files import resolve_location
-from wbc_controller.core.settings import Name, Settings, setting
 from wbc_controller.drivers.settings import HardwareSettings
 from wbc_controller.estimation import EstimationSettings
 from wbc_controller.model import RobotSettings, StartSettings
@@ -68,7 +67,7 @@ class Scenario(Settings):
     simulation: SimulationSettings = setting("The simulated robot.", SimulationSettings())
     hardware: HardwareSettings = setting("The real robot.", HardwareSettings())
     estimation: EstimationSettings = setting("The sensors of either.", EstimationSettings())
-    # The learner's own subclass gives this section its schema.
+    # Kept as it is written, and never read here. The learner's subclass gives it a schema.
     learning: Any = setting("What to learn, and how.", {})
 
     _origin: Origin | None = PrivateAttr(None)
@@ -94,11 +93,6 @@ class Scenario(Settings):
     def state_timeout(self) -> float:
         """`guard.timeout`, s, but no less than three control periods."""
         return max(self.guard.timeout, 3 * self.controller.period)
-
-    @property
-    def commands_topic(self) -> str:
-        """Where the robot's forwarding controller takes its commands."""
-        return f"{self.hardware.controller or f'{self.robot.interface}_controller'}/commands"
 
     @property
     def cloud(self) -> CloudSettings | None:
@@ -132,7 +126,7 @@ class Scenario(Settings):
         """
         postures = {name for name, task in self.tasks.items() if task.type == "posture"}
         ranks = {
-            name: (task.level, -task.weight, name in postures)
+            name: (task.level, -task.peak_weight, name in postures)
             for name, task in self.tasks.items()
             if not isinstance(task, RepulsiveSettings)
         }
@@ -153,13 +147,6 @@ class Scenario(Settings):
         )
 
     @property
-    def is_judged_whole(self) -> bool:
-        """Whether an episode has to run its whole plan, as a goal alone does not tell of it."""
-        learning = dict(self.learning) if isinstance(self.learning, dict | Settings) else {}
-        has_priorities = any(task.priority for task in self.tasks.values())
-        return bool(learning.get("constraints") or self.taught or has_priorities)
-
-    @property
     def hides_truth(self) -> bool:
         """Whether the simulated robot's controller is given anything but its true state."""
         has_errors = self.simulation.imperfections.has_sensor_errors
@@ -177,11 +164,10 @@ class Scenario(Settings):
         """Return whether the estimator finds the base, on the real robot or the simulated one."""
         return self.robot.floating and (self.hardware if on_hardware else self.simulation).estimator
 
-    def list_sensing_nodes(self, *, on_hardware: bool) -> list[str]:
-        """Name the nodes that stand between the sensors and the controller, if any have work."""
+    def needs_estimator(self, *, on_hardware: bool) -> bool:
+        """Return whether a base or contact wrenches have to be estimated from sensors."""
         has_force_sensors = on_hardware and bool(self.estimation.force_sensors)
-        has_estimator = has_force_sensors or self.estimates_base(on_hardware=on_hardware)
-        return ["estimator"] * has_estimator + ["obstacles"] * (self.cloud is not None)
+        return has_force_sensors or self.estimates_base(on_hardware=on_hardware)
 
     @model_validator(mode="after")
     def _check_interface(self) -> Self:

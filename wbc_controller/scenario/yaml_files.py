@@ -6,7 +6,7 @@ from typing import Any
 
 import yaml
 
-from wbc_controller.core.errors import InputError, located, quote
+from wbc_controller.core import InputError, located, quote
 from wbc_controller.core.files import read_text
 
 MAX_YAML_BYTES = 2**20

@@ -1,16 +1,20 @@
-"""Servoing: references and phases over time."""
+"""Reference generators: from the state to what each task and contact should do."""
 
 from wbc_controller.servoing.conditions import CONDITIONS, AnyCondition, Condition, Situation
-from wbc_controller.servoing.phases import Plan, Servoing
+from wbc_controller.servoing.generator import ReferenceGenerator
+from wbc_controller.servoing.phases import PhaseGenerator, Plan
 from wbc_controller.servoing.settings import PhaseSettings, ServoingSettings
+from wbc_controller.servoing.targets import TargetGenerator
 
 __all__ = [
     "CONDITIONS",
     "AnyCondition",
     "Condition",
+    "PhaseGenerator",
     "PhaseSettings",
     "Plan",
-    "Servoing",
+    "ReferenceGenerator",
     "ServoingSettings",
     "Situation",
+    "TargetGenerator",
 ]

@@ -5,8 +5,7 @@ import math
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import located
+from wbc_controller.core import Array, located
 from wbc_controller.core.rotations import from_rotation_vector
 from wbc_controller.tasks import Task
 from wbc_controller.tasks.rotation_axes import measure_twist, restrict_turn

@@ -9,8 +9,8 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import BeforeValidator, SerializeAsAny, model_validator
 
-from wbc_controller.core.errors import InputError
-from wbc_controller.core.settings import Catalog, Configurable, Direction, TypedSettings, setting
+from wbc_controller.core import Catalog, Configurable, InputError, TypedSettings, setting
+from wbc_controller.core.settings import Direction
 from wbc_controller.model.contacts import NORMAL
 from wbc_controller.servoing.motion import Motion
 from wbc_controller.tasks import MotionTask, TaskSet
@@ -65,7 +65,7 @@ class Condition(Configurable, ABC):
     def __init__(self, settings: ConditionSettings, situation: Situation) -> None:
         self.settings = settings
         self.situation = situation
-        self.model = situation.task_set.dynamics.model
+        self.model = situation.task_set.model
         self.excess = math.inf
         self._met_since = math.inf
         self.set_up()
@@ -97,7 +97,6 @@ class TimeSettings(ConditionSettings):
 class Time(Condition):
     """Reads the clock."""
 
-    Settings = TimeSettings
     settings: TimeSettings
 
     def measure(self) -> float:
@@ -114,7 +113,6 @@ class GoalErrorSettings(ConditionSettings):
 class GoalError(Condition):
     """Compares a task with its goal."""
 
-    Settings = GoalErrorSettings
     settings: GoalErrorSettings
 
     def set_up(self) -> None:
@@ -135,7 +133,6 @@ class SpeedSettings(ConditionSettings):
 class Speed(Condition):
     """Tells rest from motion."""
 
-    Settings = SpeedSettings
     settings: SpeedSettings
     _task: MotionTask | None = None
 
@@ -163,7 +160,6 @@ class HeightSettings(ConditionSettings):
 class Height(Condition):
     """Reads the world's z."""
 
-    Settings = HeightSettings
     settings: HeightSettings
 
     def set_up(self) -> None:
@@ -186,7 +182,6 @@ class TiltSettings(ConditionSettings):
 class Tilt(Condition):
     """Tells upright from leaning."""
 
-    Settings = TiltSettings
     settings: TiltSettings
 
     def set_up(self) -> None:
@@ -208,14 +203,13 @@ class NormalForceSettings(ConditionSettings):
 class NormalForce(Condition):
     """Tells whether contacts carry load."""
 
-    Settings = NormalForceSettings
     settings: NormalForceSettings
     reads_wrenches = True
 
     def set_up(self) -> None:
         """Find the contacts."""
-        dynamics = self.situation.task_set.dynamics
-        self._contacts = [dynamics.find_contact(n, key="contacts") for n in self.settings.contacts]
+        plant = self.situation.task_set.plant
+        self._contacts = [plant.find_contact(n, key="contacts") for n in self.settings.contacts]
 
     def measure(self) -> float:
         """Return the force, or NaN, which meets no condition, if a sensor is missing."""

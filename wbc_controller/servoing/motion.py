@@ -4,7 +4,7 @@ import copy
 
 import numpy as np
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.servoing.chart import Chart
 from wbc_controller.servoing.transitions import Coast, Detour, Fade, Transition
 from wbc_controller.tasks import Task

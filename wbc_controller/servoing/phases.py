@@ -1,15 +1,14 @@
-"""Turn trajectories, priorities and phases into references."""
+"""The reference generator that follows trajectories through a sequence of phases."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import numpy as np
-
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import located
-from wbc_controller.model import RobotState, Unwrapper
+from wbc_controller.core import located
+from wbc_controller.model import RobotState
 from wbc_controller.servoing.conditions import CONDITIONS, Condition, Situation
+from wbc_controller.servoing.generator import ReferenceGenerator
 from wbc_controller.servoing.motion import Motion
+from wbc_controller.servoing.schedule import WeightSchedule
 from wbc_controller.servoing.settings import PhaseSettings
 from wbc_controller.tasks import MotionTask, TaskSet
 from wbc_controller.tasks.references import Reference, References
@@ -29,7 +28,7 @@ class Plan(NamedTuple):
         return changed or self.trajectories[task]
 
 
-class Servoing:
+class PhaseGenerator(ReferenceGenerator):
     """Runs the phases of one episode. Its clock starts at the state it is given.
 
     Attributes:
@@ -38,21 +37,21 @@ class Servoing:
     """
 
     def __init__(self, task_set: TaskSet, plan: Plan, start: RobotState) -> None:
-        self._plan = plan
-        self._tasks = task_set.tasks
-        self._model = task_set.dynamics.model
-        self._unwrapper = Unwrapper(self._model)
-        self._model.update(self._unwrapper.unwrap(start))
-        self._start_time = start.time
+        super().__init__(task_set, start)
+        self._plan, self._tasks = plan, task_set.tasks
         self._motions: dict[str, Motion] = {}
         self._begun_by: dict[str, str] = {}  # The phase that gave a task its present motion.
         for name, task in self._tasks.items():
             with located(f"tasks.{name}.trajectory"):
                 origin = task.compute_origin()
                 self._motions[name] = Motion(plan.trajectories[name], task, origin, 0.0)
-        self._priorities = {name: Priority(given) for name, given in plan.priorities.items()}
-        self._activations = {name: task.settings.activation for name, task in self._tasks.items()}
-        self._contacts = {n: c.settings.active for n, c in task_set.dynamics.contacts.items()}
+        self._schedules = {
+            name: WeightSchedule(task, plan.priorities.get(name))
+            for name, task in self._tasks.items()
+        }
+        self._contacts: dict[str, float] = {
+            name: contact.settings.active for name, contact in task_set.plant.contacts.items()
+        }
         self.situation = Situation(task_set, self._motions)
         self.phase_starts: dict[str, float] = {}
         self._waiting = {name: self._prepare(name) for name in plan.phases}
@@ -65,13 +64,13 @@ class Servoing:
     @property
     def planned_duration(self) -> float:
         """When the last of the current motions and priorities plans to end, s since the start."""
-        plans: list[Motion | Priority] = [*self._motions.values(), *self._priorities.values()]
+        plans: list[Motion | Priority] = [*self._motions.values()]
+        plans += [schedule.priority for schedule in self._schedules.values() if schedule.priority]
         return max((plan.end_time for plan in plans), default=0.0)
 
-    def step(self, state: RobotState) -> References:
+    def compute_references(self) -> References:
         """Begin the phases that are due, and return the references for the state's time."""
-        self._model.update(self._unwrapper.unwrap(state))
-        time = self.situation.time = state.time - self._start_time
+        time = self.situation.time = self.time
         for name, condition in list(self._waiting.items()):
             if not condition.check():
                 break
@@ -79,10 +78,10 @@ class Servoing:
             self.phase_starts[name] = self.situation.phase_start = time
             self._begin(name, time)
         tasks = tuple(
-            Reference(*motion.sample(time), self._activations[name], self._emphasize(name, time))
+            Reference(*motion.sample(time), *self._schedules[name].sample(motion, time))
             for name, motion in self._motions.items()
         )
-        return References(state.time, tasks, tuple(self._contacts.values()))
+        return References(self.model.state.time, tasks, tuple(self._contacts.values()))
 
     def measure_lag(self, references: References) -> float:
         """Return how far the robot is behind on its trajectories, at most, in a task's own unit."""
@@ -101,7 +100,7 @@ class Servoing:
         """
         at_rest, tasks = references.at_rest(), []
         for (name, task), reference in zip(self._tasks.items(), at_rest.tasks, strict=True):
-            if self._priorities and isinstance(task, MotionTask):
+            if self._plan.priorities and isinstance(task, MotionTask):
                 reference = reference._replace(value=task.compute_origin(), emphasis=None)
             elif self._is_moved(name):
                 reference = reference._replace(value=task.compute_origin())
@@ -122,20 +121,13 @@ class Servoing:
                 changed[name] = motion.change_into(trajectory, self.situation.time, blend)
         self._plan = plan
         self._motions.update(changed)
-        for name, priority in self._priorities.items():
-            if (settings := plan.priorities[name]) != priority.settings:
-                self._priorities[name] = priority.fade_into(settings, self.situation.time, blend)
+        for name, schedule in self._schedules.items():
+            if (priority := schedule.priority) and plan.priorities[name] != priority.settings:
+                schedule.priority = priority.fade_into(
+                    plan.priorities[name], self.situation.time, blend
+                )
         for name, condition in self._waiting.items():
             condition.settings = plan.phases[name].when
-
-    def _emphasize(self, name: str, time: float) -> Array | None:
-        emphasis = self._motions[name].emphasize(time)
-        if name not in self._priorities:
-            return emphasis
-        priority = self._priorities[name].sample(time)
-        if emphasis is None:
-            return np.full(self._tasks[name].space.size, priority)
-        return priority * emphasis
 
     def _is_moved(self, name: str) -> bool:
         trajectory = self._plan.find_trajectory(name, self._begun_by.get(name))
@@ -143,10 +135,10 @@ class Servoing:
 
     def _prepare(self, name: str) -> Condition:
         """Check a phase now, so that a mistake in it cannot surface while the robot moves."""
-        task_set, phase = self.situation.task_set, self._plan.phases[name]
+        task_set, phase = self.task_set, self._plan.phases[name]
         with located(f"phases.{name}"):
             for contact in phase.contacts:
-                task_set.dynamics.find_contact(contact, key=f"contacts.{contact}")
+                task_set.plant.find_contact(contact, key=f"contacts.{contact}")
             for task_name, change in phase.tasks.items():
                 task = task_set.find_task(task_name, key=f"tasks.{task_name}")
                 with located(f"tasks.{task_name}.trajectory"):
@@ -159,7 +151,7 @@ class Servoing:
         self._contacts.update(phase.contacts)
         for name, change in phase.tasks.items():
             task = self._tasks[name]
-            was_off = self._activations[name] == 0
+            was_off = self._schedules[name].activation == 0
             if was_off or change.trajectory is not None:
                 trajectory = self._plan.find_trajectory(name, phase_name)
                 if was_off:  # It has drifted from its reference, so it starts from where it is.
@@ -168,4 +160,4 @@ class Servoing:
                     self._motions[name] = self._motions[name].lead_into(trajectory, time)
                 self._begun_by[name] = phase_name
             if change.activation is not None:
-                self._activations[name] = change.activation
+                self._schedules[name].activation = change.activation

@@ -1,8 +1,21 @@
 """The `servoing` and `phases` sections of a scenario."""
 
-from wbc_controller.core.settings import Settings, setting
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
+
+from wbc_controller.core import InputError, Settings, quote, setting
 from wbc_controller.servoing.conditions import AnyCondition
 from wbc_controller.trajectories import AnyTrajectory
+
+
+def _check_load_share(given: Any) -> Any:
+    if not (isinstance(given, int | float) and 0 <= given <= 1):
+        raise InputError(f"should be true, false or a number from 0 to 1; got {quote(given)}")
+    return given
+
+
+LoadShare = Annotated[bool | float, BeforeValidator(_check_load_share)]
 
 
 class ServoingSettings(Settings):
@@ -40,4 +53,8 @@ class PhaseSettings(Settings):
 
     when: AnyCondition = setting("Condition on which it begins.")
     tasks: dict[str, TaskChange] = setting("Changes, by task name.", {})
-    contacts: dict[str, bool] = setting("Contacts to start using (true) or to release (false).", {})
+    contacts: dict[str, LoadShare] = setting(
+        "Contacts to use (true) or to release (false). A number between 0 and 1 keeps one in place "
+        "with at most that share of the robot's weight, which unloads a foot before its lift-off.",
+        {},
+    )

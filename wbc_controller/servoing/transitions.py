@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.trajectories import Sample
 from wbc_controller.trajectories.minimum_jerk import compute_progress, evaluate_quintic
 from wbc_controller.trajectories.time_optimal import TimeOptimal, TimeOptimalSettings

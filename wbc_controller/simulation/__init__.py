@@ -1,6 +1,7 @@
 """Simulators. An engine is imported only when it is used."""
 
 from wbc_controller.simulation.base import Simulator
+from wbc_controller.simulation.mujoco_state import MujocoState
 from wbc_controller.simulation.settings import SceneSettings, SimulationSettings
 
-__all__ = ["SceneSettings", "SimulationSettings", "Simulator"]
+__all__ = ["MujocoState", "SceneSettings", "SimulationSettings", "Simulator"]

@@ -6,9 +6,8 @@ from collections import deque
 from collections.abc import Callable
 from typing import ClassVar, NamedTuple
 
-from wbc_controller.constraints import Dynamics
-from wbc_controller.core.arrays import Array
-from wbc_controller.model import RobotModel, RobotState
+from wbc_controller.core import Array
+from wbc_controller.model import Command, Plant, RobotModel, RobotState
 from wbc_controller.simulation.drives import Drives
 from wbc_controller.simulation.sensors import Sensors
 from wbc_controller.simulation.settings import SceneSettings, SimulationSettings
@@ -19,7 +18,7 @@ class Rig(NamedTuple):
     """What a simulator is built from.
 
     Attributes:
-        dynamics: The robot as it really is, with its contacts. The simulator's own.
+        plant: The robot as it really is, with its contacts. The simulator's own.
         nominal: If its drives add gravity, the model from which they compute that.
         scene: Its world.
         settings: The `simulation` section.
@@ -27,7 +26,7 @@ class Rig(NamedTuple):
         sensors: What stands between the truth and the controller, if anything does.
     """
 
-    dynamics: Dynamics
+    plant: Plant
     nominal: RobotModel | None
     scene: SceneSettings
     settings: SimulationSettings
@@ -55,8 +54,8 @@ class Simulator(ABC):
         late_cycles, self._late_substeps = divmod(delay, self._substeps)
         self._commands: deque[Array] = deque(maxlen=late_cycles + 2 if delay else 0)
         self._cycle = 0
-        model, drives = rig.dynamics.model, rig.settings.drives
-        self._drives = Drives(drives, model, rig.period) if model.takes_velocities else None
+        model, drives = rig.plant.model, rig.settings.drives
+        self._drives = Drives(drives, model, rig.period) if model.interface != "effort" else None
         self._pushes = list_pushes(model, rig.scene)
         self._late_objects = list_late_objects(rig.scene)
         self._has_events = bool(self._pushes or self._late_objects)
@@ -73,12 +72,17 @@ class Simulator(ABC):
         self.restart()
         return self._measure()
 
-    def step(self, command: Array) -> RobotState:
-        """Take the values of a `Command`, and give what is measured a period later.
+    def step(self, command: Command | Array) -> RobotState:
+        """Take a command, or its `values`, and give what is measured a period later.
+
+        On a robot that takes torques, a command's `kp` and `kd` act on the true state, once in
+        each period.
 
         Raises:
             SimulationError: If the physics diverged.
         """
+        if isinstance(command, Command):
+            command = self._read_command(command)
         if self._has_events:
             self.set_scene(self.truth.time)
         self._cycle += 1
@@ -113,6 +117,13 @@ class Simulator(ABC):
             f"{self.engine} diverged at {time:.3f} s. Try lower gains, "
             "a shorter simulation.timestep, or some armature on light joints."
         )
+
+    def _read_command(self, command: Command) -> Array:
+        if self._drives is not None or (command.kp is None and command.kd is None):
+            return command.values
+        model, truth = self._rig.plant.model, self.truth
+        positions = truth.configuration[model.joint_positions]
+        return command.compute_torque(positions, truth.velocity[model.joint_velocities])
 
     def _advance_late(self, command: Array) -> None:
         """The first command also stands for those before it, or the robot would sink at first."""

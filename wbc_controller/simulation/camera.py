@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.model import RobotModel, RobotState
 from wbc_controller.model.collisions import CloudSettings
 from wbc_controller.model.collisions.bodies import Body

@@ -17,8 +17,8 @@ from pathlib import Path
 
 import numpy as np
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import SOFTWARE_FAULT, InputError, SimulationError
+from wbc_controller.core import Array, InputError
+from wbc_controller.core.errors import SOFTWARE_FAULT, SimulationError
 from wbc_controller.core.processes import end_child, start_child
 
 PYTHON_VARIABLE = "TCFM_GAZEBO_PYTHON"

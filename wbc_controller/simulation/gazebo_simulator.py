@@ -3,7 +3,7 @@
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.core.errors import SimulationError
 from wbc_controller.model import RobotState
 from wbc_controller.simulation.base import Rig, Simulator
@@ -35,7 +35,7 @@ class GazeboSimulator(Simulator):
     def __init__(self, rig: Rig) -> None:
         """Describe the world. Gazebo starts with the first `reset`."""
         super().__init__(rig)
-        self._model = model = rig.dynamics.model
+        self._model = model = rig.plant.model
         add_rotors(model)
         self.world = describe_world(rig, self.timestep)
         joints = [name_joint(model.tree.getJointId(name)) for name in model.joint_names]
@@ -89,7 +89,7 @@ class GazeboSimulator(Simulator):
         model, start = self._model, self._model.start
         state = RobotState(time, start.configuration.copy(), start.velocity.copy(), self._torques)
         if self._is_untouched:
-            state.wrenches = {name: np.zeros(6) for name in self._rig.dynamics.contacts}
+            state.wrenches = {name: np.zeros(6) for name in self._rig.plant.contacts}
             return state
         if not np.abs(self._reply).max() < _MAX_SPEED:
             raise SimulationError(self.describe_divergence(time))
@@ -110,7 +110,7 @@ class GazeboSimulator(Simulator):
 
     def _infer_wrenches(self, before: RobotState, after: RobotState) -> dict[str, Array]:
         """Find the loads that explain the last period's motion. Python cannot ask Gazebo."""
-        model, contacts, period = self._model, self._rig.dynamics.contacts, self._rig.period
+        model, contacts, period = self._model, self._rig.plant.contacts, self._rig.period
         if not contacts:
             return {}
         model.update(after)

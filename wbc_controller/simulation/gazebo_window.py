@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from functools import cache
 
-from wbc_controller.core.errors import InputError
+from wbc_controller.core import InputError
 from wbc_controller.core.processes import end_child, start_child
 from wbc_controller.simulation.gazebo_process import make_environment
 

@@ -13,8 +13,8 @@ import pinocchio as pin
 
 from wbc_controller.model import RobotModel
 from wbc_controller.model.contacts import BilateralContact
+from wbc_controller.model.geometry import list_geometries
 from wbc_controller.model.shapes import Shape
-from wbc_controller.model.urdf.geometry import list_geometries
 from wbc_controller.model.urdf.inertias import MIN_MASS, MIN_MOMENT
 from wbc_controller.simulation.base import Rig
 from wbc_controller.simulation.solids import HIDDEN, list_late_objects, list_solids
@@ -56,7 +56,7 @@ def describe_world(rig: Rig, timestep: float) -> str:
     systems = {"physics": "Physics"}
     if has_window:
         systems["scene-broadcaster"] = "SceneBroadcaster"
-        _add_view(world, rig.dynamics.model)
+        _add_view(world, rig.plant.model)
     for library, system in systems.items():
         name = f"gz::sim::systems::{system}"
         _add(world, "plugin", filename=f"gz-sim-{library}-system", name=name)
@@ -124,7 +124,7 @@ def _add_scene(world: Element, rig: Rig) -> Element:
 
 
 def _add_robot(world: Element, scene: Element, rig: Rig) -> None:
-    model = rig.dynamics.model
+    model = rig.plant.model
     tree, data = model.tree, model.tree.createData()
     pin.forwardKinematics(tree, data, model.start.configuration)
     robot = _add(world, "model", name="robot")
@@ -137,9 +137,9 @@ def _add_robot(world: Element, scene: Element, rig: Rig) -> None:
         _add(robot, "joint", {"parent": "world", "child": name_link(0)}, name="mount", type="fixed")
     for number, name in enumerate(model.joint_names):
         _add_joint(robot, model, tree.getJointId(name), number, rig.settings.imperfections.friction)
-    for _, joint, holder, shape in list_solids(rig.dynamics, rig.scene):
+    for _, joint, holder, shape in list_solids(rig.plant, rig.scene):
         _add_solid(links[joint], _describe_shape(shape, holder), _ROBOT_FRICTION, _BROWN)
-    for number, contact in enumerate(rig.dynamics.contacts.values()):
+    for number, contact in enumerate(rig.plant.contacts.values()):
         if isinstance(contact, BilateralContact):
             _add_grasp(robot, scene, contact, f"grasp_{number}")
     if rig.settings.window:

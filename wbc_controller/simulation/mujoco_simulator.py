@@ -5,14 +5,14 @@ from operator import itemgetter
 import mujoco
 import numpy as np
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array, kernel
 from wbc_controller.core.errors import SimulationError
-from wbc_controller.core.kernels import add, cross, get_triple, kernel, set_triple
-from wbc_controller.core.rotations import get_quaternion, invert, rotate
+from wbc_controller.core.kernels import add, cross, get_triple, set_triple
 from wbc_controller.model import RobotState
 from wbc_controller.model.contacts import BilateralContact
 from wbc_controller.model.loops import LoopTerms
 from wbc_controller.simulation.base import Rig, Simulator
+from wbc_controller.simulation.mujoco_state import MujocoState
 from wbc_controller.simulation.mujoco_world import build_world
 from wbc_controller.simulation.solids import compute_force
 
@@ -40,27 +40,23 @@ class MujocoSimulator(Simulator):
         if mujoco.get_mju_user_warning() is None:
             # By default MuJoCo prints to standard output and drops a log in the working folder.
             mujoco.set_mju_user_warning(lambda message: None)
-        self._model = model = rig.dynamics.model
-        contacts = rig.dynamics.contacts
+        self._model = model = rig.plant.model
+        contacts = rig.plant.contacts
         self._grasps = {n: c.size for n, c in contacts.items() if isinstance(c, BilateralContact)}
         self._contact_names = [name for name in contacts if name not in self._grasps]
         self.world = build_world(rig, self.timestep)
         self.data = mujoco.MjData(self.world)
         self._warning_counts = self.data.warning.number
-        self._qpos, self._qvel, self._ctrl = self.data.qpos, self.data.qvel, self.data.ctrl
+        self._ctrl = self.data.ctrl
         self._sensors = self.data.sensordata.reshape(len(self._contact_names), 12)
 
-        joints = [self.world.joint(name) for name in model.joint_names]
-        base_positions = [0, 1, 2, 4, 5, 6, 3] if model.floating else []  # MuJoCo puts w first.
-        base_velocities = list(range(model.joint_velocities.start))
-        self._positions = np.array(base_positions + [joint.qposadr[0] for joint in joints])
-        self._velocities = np.array(base_velocities + [joint.dofadr[0] for joint in joints])
+        self._state = MujocoState(model, self.world, self.data)
         self._motors = np.array([self.world.actuator(name).id for name in model.joint_names])
 
     def restart(self) -> None:
         """Put the robot at the start pose."""
         mujoco.mj_resetData(self.world, self.data)
-        self._qpos[self._positions] = self._model.start.configuration
+        self._state.place(self._model.start.configuration)
         if self._model.loops is not None:
             self._assemble(self._model.loops)
         mujoco.mj_forward(self.world, self.data)
@@ -89,15 +85,14 @@ class MujocoSimulator(Simulator):
         """Return MuJoCo's state."""
         if time and any(_pick_divergence_warnings(self._warning_counts.tolist())):
             raise SimulationError(self.describe_divergence(time))
-        configuration, velocity = self._qpos[self._positions], self._qvel[self._velocities]
-        if self._model.floating:
-            _turn_into_base_axes(configuration, velocity)
+        state = self._state.read()
         wrenches = np.empty((len(self._sensors), 6))
         _write_wrenches(self._sensors, wrenches)
         by_name = {name: wrenches[index] for index, name in enumerate(self._contact_names)}
         if self._grasps:
             by_name |= self._read_grasps()
-        return RobotState(time, configuration, velocity, self._ctrl[self._motors], by_name)
+        state.time, state.torques, state.wrenches = time, self._ctrl[self._motors], by_name
+        return state
 
     def _assemble(self, loops: LoopTerms) -> None:
         """Place the passive joints, and each loop's carriage at its tip."""
@@ -120,13 +115,6 @@ class MujocoSimulator(Simulator):
             wrenches[name] = wrench = np.pad(load, (0, 6 - size))
             wrench[3:] = self.data.site(f"contact {name}").xmat.reshape(3, 3) @ wrench[3:]
         return wrenches
-
-
-@kernel
-def _turn_into_base_axes(configuration: Array, velocity: Array) -> None:
-    """MuJoCo gives the base's linear velocity in world axes."""
-    world_to_base = invert(get_quaternion(configuration, 3))
-    set_triple(velocity, 0, rotate(world_to_base, get_triple(velocity, 0)))
 
 
 @kernel

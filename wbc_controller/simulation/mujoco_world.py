@@ -10,7 +10,7 @@ import mujoco
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.core.errors import InputError
+from wbc_controller.core import InputError
 from wbc_controller.model import RobotModel
 from wbc_controller.model.contacts import BilateralContact
 from wbc_controller.model.loops.paths import Cut
@@ -40,7 +40,7 @@ def build_world(rig: Rig, timestep: float) -> mujoco.MjModel:
     Its sensors give force, moment, point and origin of each unilateral contact. Each bilateral one
     is an equality.
     """
-    dynamics, scene = rig.dynamics, rig.scene
+    plant, scene = rig.plant, rig.scene
     spec = mujoco.MjSpec()
     spec.compiler.degree = False
     spec.compiler.boundmass, spec.compiler.boundinertia = MIN_MASS, MIN_MOMENT  # For a free root.
@@ -51,19 +51,19 @@ def build_world(rig: Rig, timestep: float) -> mujoco.MjModel:
     spec.option.impratio = 10  # Without it, MuJoCo's soft friction lets loaded feet creep.
     spec.option.disableflags |= mujoco.mjtDisableBit.mjDSBL_AUTORESET
 
-    bodies = _add_robot(spec, dynamics.model, rig.settings.imperfections.friction)
-    if dynamics.model.loops or dynamics.model.takes_velocities:
+    bodies = _add_robot(spec, plant.model, rig.settings.imperfections.friction)
+    if plant.model.loops or plant.model.interface != "effort":
         _show_dampers_to_solver(spec)
-    for name, joint, holder, shape in list_solids(dynamics, scene):
+    for name, joint, holder, shape in list_solids(plant, scene):
         bodies[joint].add_geom(name=name, **_describe_shape(shape, holder), **_ROBOT)
-    for name, contact in dynamics.contacts.items():
+    for name, contact in plant.contacts.items():
         label, frame = f"contact {name}", contact.frame
         bodies[frame.joint].add_site(name=label, **_describe_pose(frame.placement))
         if isinstance(contact, BilateralContact):
             _add_grasp(spec, bodies, contact, label)
         else:
             _add_contact_sensors(spec, label)
-    for number, cut in enumerate(dynamics.model.closure.cuts if dynamics.model.closure else ()):
+    for number, cut in enumerate(plant.model.closure.cuts if plant.model.closure else ()):
         _add_loop(spec, bodies, cut, f"loop {number}")
     _add_scene(spec, scene)
     try:

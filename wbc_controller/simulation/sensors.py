@@ -3,7 +3,7 @@
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.model import Frame, Imu, RobotModel, RobotState
 from wbc_controller.simulation.settings import ImperfectionSettings
 

@@ -4,8 +4,8 @@ from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
-from wbc_controller.core.errors import InputError
-from wbc_controller.core.settings import Name, Settings, Vector3, setting
+from wbc_controller.core import InputError, Name, Settings, setting
+from wbc_controller.core.settings import Vector3
 from wbc_controller.model.shapes import RobotShape, SceneObject
 
 MAX_DELAY = 1.0

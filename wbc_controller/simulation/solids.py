@@ -5,10 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.constraints import Dynamics
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import located
-from wbc_controller.model import Frame, RobotModel
+from wbc_controller.core import Array, located
+from wbc_controller.model import Frame, Plant, RobotModel
 from wbc_controller.model.contacts import UnilateralContact
 from wbc_controller.model.settings import Placement
 from wbc_controller.model.shapes import SceneObject, Shape
@@ -34,14 +32,14 @@ class Solid(NamedTuple):
     shape: Shape
 
 
-def list_solids(dynamics: Dynamics, scene: SceneSettings) -> list[Solid]:
+def list_solids(plant: Plant, scene: SceneSettings) -> list[Solid]:
     """Return the contacts' solids, and then the scenario's own."""
     solids = [
         Solid(f"contact {name}", contact.frame.joint, contact.frame.placement, contact.make_shape())
-        for name, contact in dynamics.contacts.items()
+        for name, contact in plant.contacts.items()
         if isinstance(contact, UnilateralContact)
     ]
-    return solids + list_robot_shapes(dynamics.model, scene)
+    return solids + list_robot_shapes(plant.model, scene)
 
 
 def list_robot_shapes(model: RobotModel, scene: SceneSettings) -> list[Solid]:

@@ -4,15 +4,16 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, SerializeAsAny
 
-from wbc_controller.core.settings import Catalog
+from wbc_controller.core import Catalog
 from wbc_controller.tasks.avoidance import AvoidanceTask
 from wbc_controller.tasks.base import Task, TaskSettings
 from wbc_controller.tasks.com import ComTask
-from wbc_controller.tasks.frame import OrientationTask, PoseTask, PositionTask
+from wbc_controller.tasks.frame import FrameTask, OrientationTask, PositionTask
 from wbc_controller.tasks.joint_limits import JointLimitTask
 from wbc_controller.tasks.momentum import MomentumTask
 from wbc_controller.tasks.motion import MotionSettings, MotionTask
 from wbc_controller.tasks.posture import PostureTask
+from wbc_controller.tasks.references import Reference, References
 from wbc_controller.tasks.space import Space
 from wbc_controller.tasks.task_set import TaskSet
 from wbc_controller.tasks.torque import TorqueTask
@@ -25,7 +26,7 @@ TASKS: Catalog[Task] = Catalog(
         "com": ComTask,
         "position": PositionTask,
         "orientation": OrientationTask,
-        "pose": PoseTask,
+        "pose": FrameTask,
         "posture": PostureTask,
         "joint_limits": JointLimitTask,
         "avoidance": AvoidanceTask,
@@ -39,10 +40,22 @@ AnyTask = Annotated[SerializeAsAny[TaskSettings], BeforeValidator(TASKS.parse)]
 __all__ = [
     "TASKS",
     "AnyTask",
+    "AvoidanceTask",
+    "ComTask",
+    "FrameTask",
+    "JointLimitTask",
+    "MomentumTask",
     "MotionSettings",
     "MotionTask",
+    "OrientationTask",
+    "PositionTask",
+    "PostureTask",
+    "Reference",
+    "References",
     "Space",
     "Task",
     "TaskSet",
     "TaskSettings",
+    "TorqueTask",
+    "WrenchTask",
 ]

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError, located
-from wbc_controller.core.settings import setting
+from wbc_controller.core import Array, InputError, located, setting
 from wbc_controller.model import RobotState
 from wbc_controller.model.collisions import Gap
 from wbc_controller.model.collisions.parts import match_names
@@ -21,15 +19,14 @@ class AvoidanceSettings(RepulsiveSettings):
 class AvoidanceTask(RepulsiveTask):
     """Has three rows for each part, for the velocity of its nearest point."""
 
-    Settings = AvoidanceSettings
     settings: AvoidanceSettings
     _measured: tuple[RobotState, float] | None = None
 
     def set_up(self) -> Space:
         """Find the parts."""
-        if self.dynamics.collision_world is None:
+        if self.formulation.plant.collision_world is None:
             raise InputError("needs a `collisions` section, if only an empty one", key="type")
-        self._collision_world = self.dynamics.collision_world
+        self._collision_world = self.formulation.plant.collision_world
         names = [part.name for part in self._collision_world.parts if part.frame.joint]
         with located("parts"):
             self._parts = match_names(self.settings.parts, names, "part")

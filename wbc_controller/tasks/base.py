@@ -1,21 +1,32 @@
 """The interface of a task."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import Field
 
-from wbc_controller.constraints import Dynamics
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError, unknown_name
-from wbc_controller.core.ramps import WeightRamp
-from wbc_controller.core.settings import MAX_WEIGHT, Configurable, TypedSettings, setting
+from wbc_controller.constraints import Formulation
+from wbc_controller.core import (
+    Array,
+    InputError,
+    TypedSettings,
+    located,
+    quote,
+    setting,
+    unknown_name,
+)
+from wbc_controller.core.settings import MAX_WEIGHT, PerAxis
+from wbc_controller.model.component import Component
 from wbc_controller.qp import CostRows
 from wbc_controller.tasks.references import Reference
 from wbc_controller.tasks.rotation_axes import restrict_turn, turn_to_nearest
 from wbc_controller.tasks.space import Space
+from wbc_controller.tasks.targets import Target
+from wbc_controller.tasks.weights import Weights
 from wbc_controller.trajectories import AnyTrajectory, PrioritySettings
 
 
@@ -28,8 +39,9 @@ class TaskSettings(TypedSettings):
         ge=1,
         le=100,
     )
-    weight: float = setting(
-        "Its priority within its level: the factor on its squared error in the QP.",
+    weight: PerAxis = setting(
+        "Its priority within its level: the factor on its squared error in the QP. One number, or "
+        "one for each axis.",
         1.0,
         ge=0,
         le=MAX_WEIGHT,
@@ -59,30 +71,66 @@ class TaskSettings(TypedSettings):
         "Its motion. Default: stay at the start.", None, live=True
     )
 
+    @property
+    def peak_weight(self) -> float:
+        """The greatest entry of `weight`, by which tasks of one level are ranked."""
+        return float(np.max(self.weight))
 
-class Task(Configurable, ABC):
-    """A quantity to steer, as cost rows of the QP. Subclasses give `set_up` and the rest.
+
+class Task(Component, ABC):
+    """A quantity to steer, as the cost `Σ W_i (A_i x - b_i)²` on the QP's variables x.
+
+    It is created without a robot. A controller then binds it, which calls `set_up` and sets the
+    attributes from `formulation` on.
 
     Attributes:
-        needs_torques: Whether its rows mean nothing on a robot that takes velocities.
-        settings: Its part of the scenario. Live changes replace it between two cycles.
-        dynamics: The robot with its contacts.
+        needs_torques: Whether its rows mean nothing where the variables are velocities.
+        settings: Its keys. Live changes replace them between two cycles.
+        target: What `set_target` has given, with NaN for the coordinates that it has not.
+        formulation: The plant, the QP's variables and the equation of motion.
         model: The robot.
-        space: Where its value lives.
+        variables: The layout of x.
+        space: The space of its value.
         axes: Indices of the controlled coordinates of that space.
-        rows: Its rows, one for each controlled coordinate.
+        weights: The weight of each axis.
+        rows: A, b and W, with a row for each controlled coordinate.
     """
 
-    Settings = TaskSettings
+    settings: TaskSettings
     usual_tolerance = 0.1
     needs_torques: ClassVar[bool] = True
 
-    def __init__(self, settings: TaskSettings, name: str, dynamics: Dynamics) -> None:
-        self.settings = settings
-        self.dynamics = dynamics
-        self.model = dynamics.model
-        if self.needs_torques and self.model.takes_velocities:
-            cause = f"{settings.type} needs torques, and robot.interface is {self.model.interface}"
+    def __init__(
+        self,
+        settings: TaskSettings | None = None,
+        name: str = "",
+        dynamics: Formulation | None = None,
+        **keys: Any,
+    ) -> None:
+        """Create a task from the keys that it has in a scenario.
+
+        Args:
+            settings: Those keys, if they have been validated already.
+            name: By which the controller knows it. Default: its frame, or else its type.
+            dynamics: A formulation to bind it to at once.
+            **keys: Such as `weight=1e-3` or `kp=[100, 100, 400]`.
+        """
+        if not isinstance(settings, TaskSettings | None):
+            raise InputError(
+                f"give each key by its name; got {quote(settings)}", source=type(self).__name__
+            )
+        self.settings, self.name = settings or self.parse_keys(keys), name
+        self.target: Reference | None = None
+        self._early_targets: list[Target] = []
+        if dynamics is not None:
+            Task.bind(self, dynamics)
+
+    def bind(self, formulation: Formulation) -> None:
+        """Attach it to a robot, and allocate its rows."""
+        self.formulation, settings = formulation, self.settings
+        self.model, self.variables = formulation.model, formulation.variables
+        if self.needs_torques and self.variables.are_velocities:
+            cause = f"{settings.type} needs torques, and the controller gives velocities"
             raise InputError(cause, key="type")
         self.space = self.set_up()
         self.check(settings)
@@ -91,10 +139,43 @@ class Task(Configurable, ABC):
             if axis not in coordinates:
                 raise unknown_name("axis", axis, coordinates, key="axes")
         self.axes = np.flatnonzero([axis in (settings.axes or coordinates) for axis in coordinates])
-        self._find_free_axes()
-        self.rows = CostRows.zeros(f"tasks.{name}", self.count_rows(), dynamics.width)
-        self._weight = WeightRamp()
-        self._weighed_by: TaskSettings | None = None  # The settings, if they alone did.
+        self.rows = CostRows.zeros(f"tasks.{self.name}", self.count_rows(), self.variables.size)
+        self.weights = Weights()
+        self.read_settings()
+        while self._early_targets:
+            self.target = self._early_targets.pop(0).lay_over(self.target, self.space)
+
+    def set_target(
+        self,
+        value: Any = None,
+        *,
+        position: Any = None,
+        orientation: Any = None,
+        velocity: ArrayLike | None = None,
+        acceleration: ArrayLike | None = None,
+    ) -> None:
+        """Set what the task tracks whenever `Controller.step` is given no references.
+
+        A position or an orientation that is left out keeps its earlier target or, at first, what
+        the task measures in its first cycle. The target is not integrated between two calls.
+
+        Args:
+            value: The whole target: a `pin.SE3`, or a number for each coordinate.
+            position: The coordinates that are no rotation: [x, y, z] in m, or joint positions in
+                rad. A mapping sets some of them by name.
+            orientation: [roll, pitch, yaw] in rad, a quaternion (x, y, z, w), or a rotation matrix.
+            velocity: The feedforward for each coordinate, in world axes. Default: zero.
+            acceleration: Likewise.
+
+        Raises:
+            InputError: If one has the wrong size or is not finite. The old target then stays.
+        """
+        target = Target(value, position, orientation, velocity, acceleration)
+        if hasattr(self, "rows"):
+            with located(f"tasks.{self.name}"):
+                self.target = target.lay_over(self.target, self.space)
+        else:  # Its space is not known yet.
+            self._early_targets.append(Target(*map(copy.copy, target)))
 
     @property
     def tolerance(self) -> float:
@@ -105,6 +186,11 @@ class Task(Configurable, ABC):
     def stiffness(self) -> float:
         """By how much `rows.target` changes with each unit of error. Always positive."""
         return 1.0
+
+    @property
+    def row_stiffness(self) -> Array:
+        """The same for each row, as gains may differ between axes."""
+        return np.full(len(self.rows.target), self.stiffness)
 
     @abstractmethod
     def set_up(self) -> Space:
@@ -120,10 +206,18 @@ class Task(Configurable, ABC):
 
     def check(self, settings: TaskSettings) -> None:
         """Refuse settings that do not fit its space."""
-        given, names = settings.axis_weights, ", ".join(self.space.coordinates)
-        if given is not None and len(given) != self.space.size:
-            cause = f"needs {self.space.size} numbers ({names}); got {len(given)}"
-            raise InputError(cause, key="axis_weights")
+        size, names = self.space.size, ", ".join(self.space.coordinates)
+        for key in ("axis_weights", *settings.list_per_axis_keys()):
+            if isinstance(given := getattr(settings, key), list) and len(given) != size:
+                raise InputError(f"needs {size} numbers ({names}); got {len(given)}", key=key)
+
+    def read_settings(self) -> None:
+        """Derive from `settings` what is too slow to derive in every cycle."""
+        self._settings_read = settings = self.settings
+        is_listed = np.isin(range(self.space.size), self.axes)
+        self.weights.retune(settings.weight, is_listed * np.array(settings.axis_weights or 1.0))
+        self._is_on = np.sign(self.weights.profile)
+        self._has_free_rotation = self.space.has_rotation and not self._is_on[-3:].all()
 
     def count_rows(self) -> int:
         """Return how many rows it has in the QP."""
@@ -135,7 +229,7 @@ class Task(Configurable, ABC):
 
     def reset(self) -> None:
         """Forget all earlier cycles. A task that remembers more extends this."""
-        self._weight = WeightRamp()
+        self.weights.reset()
 
     def compute_origin(self) -> Array:
         """Return the value from which a trajectory starts when the task is switched on."""
@@ -154,34 +248,18 @@ class Task(Configurable, ABC):
 
     def compute_steady_state_error(self, variables: Array) -> float:
         """Return the error that the QP's solution x would leave in the end, if it stayed so."""
-        residuals = (self.rows.matrix @ variables - self.rows.target)[self.rows.weight > 0]
-        return math.hypot(*residuals.tolist()) / self.stiffness
+        errors = (self.rows.matrix @ variables - self.rows.target) / self.row_stiffness
+        return math.hypot(*errors[self.rows.weight > 0].tolist())
 
     def update(self, reference: Reference, age: float) -> None:
         """Rewrite the task's part of the QP for the model's state."""
-        settings = self.settings
-        target = settings.weight * reference.activation
-        emphasis = reference.emphasis
-        is_constant = emphasis is None and self._weighed_by is settings
-        if not (is_constant and self._weight.rests_at(target)):
-            if self._is_on_by is not settings:
-                self._find_free_axes()
-            self._weighed_by = settings if emphasis is None else None
-            if settings.axis_weights is not None:
-                emphasis = np.multiply(settings.axis_weights, 1.0 if emphasis is None else emphasis)
-            weight = self._weight.follow(target, self.model.state.time, settings.ramp)
-            self.write_weights(weight, emphasis)
+        if self._settings_read is not self.settings:
+            self.read_settings()
+        if not self.weights.rests_at(reference):
+            time = self.model.state.time
+            self.write_weights(*self.weights.follow(reference, time, self.settings.ramp))
         if self._has_free_rotation:
             value, velocity, acceleration = (array.copy() for array in reference[:3])
             turn_to_nearest(self.measure(), self._is_on, value, velocity, acceleration)
             reference = Reference(value, velocity, acceleration, *reference[3:])
         self.write_rows(reference, age)
-
-    def _find_free_axes(self) -> None:
-        """An axis is free if it is left out, or has no weight."""
-        self._is_on_by = settings = self.settings
-        self._is_on = np.zeros(self.space.size)
-        self._is_on[self.axes] = 1.0
-        if settings.axis_weights is not None:
-            self._is_on *= np.sign(settings.axis_weights)
-        self._has_free_rotation = self.space.has_rotation and not self._is_on[-3:].all()

@@ -4,9 +4,9 @@ from abc import abstractmethod
 
 import numpy as np
 
-from wbc_controller.constraints import Dynamics
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.settings import setting
+from wbc_controller.constraints import Formulation
+from wbc_controller.core import Array, setting
+from wbc_controller.core.settings import PerAxis
 from wbc_controller.tasks.base import Task, TaskSettings
 from wbc_controller.tasks.references import Reference
 
@@ -14,8 +14,10 @@ from wbc_controller.tasks.references import Reference
 class EffortSettings(TaskSettings):
     """A task with a PI law on a force or torque. Its reference starts from zero."""
 
-    kp: float = setting("Gain on the measured error.", 0.0, ge=0, le=1e4, live=True)
-    ki: float = setting("Gain on its integral.", 0.0, unit="1/s", ge=0, le=1e6, live=True)
+    kp: PerAxis = setting(
+        "Gain on the measured error, for all axes or for each.", 0.0, ge=0, le=1e4, live=True
+    )
+    ki: PerAxis = setting("Gain on its integral.", 0.0, unit="1/s", ge=0, le=1e6, live=True)
     max_integral: float = setting(
         "Bound on the integral's term.", 10.0, unit="N or N m", ge=0, live=True
     )
@@ -27,14 +29,13 @@ class EffortTask(Task):
     Without a sensor there is no error, and the reference is passed on as it is.
     """
 
-    Settings = EffortSettings
     settings: EffortSettings
     usual_tolerance = 5.0
 
-    def __init__(self, settings: EffortSettings, name: str, dynamics: Dynamics) -> None:
-        super().__init__(settings, name, dynamics)
-        self._integral_term = np.zeros(self.space.size)
-        self._last_time: float | None = None
+    def bind(self, formulation: Formulation) -> None:
+        """Also start with an empty integral."""
+        super().bind(formulation)
+        self.reset()
 
     @abstractmethod
     def sense(self) -> Array | None:
@@ -43,8 +44,8 @@ class EffortTask(Task):
     def reset(self) -> None:
         """Also empty the integral."""
         super().reset()
-        self._integral_term[:] = 0.0
-        self._last_time = None
+        self._integral_term = np.zeros(self.space.size)
+        self._last_time: float | None = None
 
     def measure(self) -> Array:
         """Return the measured effort, or zero if there is no sensor."""
@@ -65,6 +66,7 @@ class EffortTask(Task):
             self._integral_term[:] = 0.0
             return wanted
         error = wanted - sensed
-        integral_term = self._integral_term + settings.ki * elapsed * np.nan_to_num(error)
+        integral_term = self._integral_term + elapsed * np.array(settings.ki) * np.nan_to_num(error)
         self._integral_term = integral_term.clip(-settings.max_integral, settings.max_integral)
-        return wanted + settings.kp * error + self._integral_term
+        effort: Array = wanted + np.array(settings.kp) * error + self._integral_term
+        return effort

@@ -1,7 +1,8 @@
 """The position, orientation or pose of a frame."""
 
-from wbc_controller.core.errors import InputError, located
-from wbc_controller.core.settings import setting
+from typing import Any
+
+from wbc_controller.core import InputError, located, setting
 from wbc_controller.model import Frame
 from wbc_controller.model.settings import Place, Placement
 from wbc_controller.tasks.motion import MotionSettings, MotionTask
@@ -22,10 +23,22 @@ class FrameSettings(Placement, MotionSettings):
 
 
 class FrameTask(MotionTask):
-    """Steers some part of a frame's pose."""
+    """Steers the pose of a frame, such as an end effector: `FrameTask("hand", kp=100)`.
 
-    Settings = FrameSettings
+    Its six axes are x, y, z, rx, ry and rz, and an error of 1 rad weighs as much as one of 1 m.
+    To leave the orientation free, give `axes=["x", "y", "z"]`, or use a `PositionTask`.
+    """
+
     settings: FrameSettings
+
+    def __init__(self, frame: str, **keys: Any) -> None:
+        """Steer a link or joint. The `keys` are those of a scenario's task, and its `name`."""
+        super().__init__(frame=frame, **keys)
+
+    def set_up(self) -> Space:
+        """Follow the frame's pose."""
+        self.kinematics = self.track_frame().pose
+        return POSE
 
     @property
     def is_in_world(self) -> bool:
@@ -61,12 +74,3 @@ class OrientationTask(FrameTask):
         """Follow the frame's orientation."""
         self.kinematics = self.track_frame().orientation
         return ORIENTATION
-
-
-class PoseTask(FrameTask):
-    """Steers a frame's origin and axes. An error of 1 rad weighs as much as one of 1 m."""
-
-    def set_up(self) -> Space:
-        """Follow the frame's pose."""
-        self.kinematics = self.track_frame().pose
-        return POSE

@@ -14,7 +14,6 @@ class JointLimitTaskSettings(JointSelection, RepulsiveSettings):
 class JointLimitTask(RepulsiveTask):
     """Has a row for each joint."""
 
-    Settings = JointLimitTaskSettings
     settings: JointLimitTaskSettings
 
     def set_up(self) -> Space:

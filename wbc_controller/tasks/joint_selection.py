@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from wbc_controller.core.arrays import Indices
-from wbc_controller.core.errors import located
-from wbc_controller.core.settings import Settings, setting
+from wbc_controller.core import Indices, Settings, located, setting
 from wbc_controller.model import RobotModel
 from wbc_controller.model.joints import match_joints
 from wbc_controller.tasks.space import Space

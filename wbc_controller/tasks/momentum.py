@@ -1,7 +1,9 @@
 """Centroidal momentum."""
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.settings import setting
+import numpy as np
+
+from wbc_controller.core import Array, setting
+from wbc_controller.core.settings import PerAxis
 from wbc_controller.tasks.base import Task, TaskSettings
 from wbc_controller.tasks.references import Reference
 from wbc_controller.tasks.space import SPATIAL_VECTOR, Space
@@ -13,21 +15,25 @@ class MomentumSettings(TaskSettings):
     Coordinates: x, y, z (kg m/s) and rx, ry, rz (kg m²/s).
     """
 
-    kp: float = setting(
-        "Rate of momentum per unit of error.", 10.0, unit="1/s", ge=0, le=1e4, live=True
+    kp: PerAxis = setting(
+        "Rate of momentum per unit of error, for all axes or for each.",
+        10.0,
+        unit="1/s",
+        ge=0,
+        le=1e4,
+        live=True,
     )
 
 
 class MomentumTask(Task):
     """Asks for `rate of momentum = reference rate + kp * error`."""
 
-    Settings = MomentumSettings
     settings: MomentumSettings
 
     @property
-    def stiffness(self) -> float:
-        """Its gain, or 1 in place of a smaller one."""
-        return max(self.settings.kp, 1.0)
+    def row_stiffness(self) -> Array:
+        """Each row's kp, or 1 in place of a smaller one."""
+        return np.maximum(self.settings.kp, np.ones(self.space.size))[self.axes]
 
     def set_up(self) -> Space:
         """Nothing to look up."""
@@ -40,6 +46,6 @@ class MomentumTask(Task):
     def write_rows(self, reference: Reference, age: float) -> None:
         """Write the proportional law."""
         error = reference.value + age * reference.velocity - self.measure()
-        wanted_rate = reference.velocity + self.settings.kp * error
-        self.rows.matrix[:, self.dynamics.motion] = self.model.momentum_matrix[self.axes]
+        wanted_rate = reference.velocity + np.array(self.settings.kp) * error
+        self.rows.matrix[:, self.variables.motion] = self.model.momentum_matrix[self.axes]
         self.rows.target[:] = (wanted_rate - self.model.momentum_drift)[self.axes]

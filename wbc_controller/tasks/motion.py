@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from wbc_controller.constraints import Dynamics
-from wbc_controller.core.arrays import Array, Indices
-from wbc_controller.core.kernels import clip, kernel, multiply_row
-from wbc_controller.core.settings import setting
+from wbc_controller.core import Array, Indices, kernel, setting
+from wbc_controller.core.kernels import clip, multiply_row
+from wbc_controller.core.settings import OptionalPerAxis, PerAxis
 from wbc_controller.model import Kinematics
 from wbc_controller.tasks.base import Task, TaskSettings
 from wbc_controller.tasks.references import Reference
@@ -17,16 +16,17 @@ from wbc_controller.tasks.space import POSE, POSITION, write_offset
 class MotionSettings(TaskSettings):
     """A task with a PD law on its acceleration or, without torques, a P law on its velocity."""
 
-    kp: float = setting(
-        "Acceleration per unit of error. Without torques it is a velocity, in 1/s: try 5.",
+    kp: PerAxis = setting(
+        "Stiffness, for all axes or for each: acceleration per unit of error. With a velocity "
+        "controller it is in 1/s: try 5.",
         25.0,
         unit="1/s²",
         ge=0,
         le=1e6,
         live=True,
     )
-    kd: float | None = setting(
-        "Damping. Default: 2 √kp, critical.", None, unit="1/s", ge=0, le=1e4, live=True
+    kd: OptionalPerAxis = setting(
+        "Damping, likewise. Default: 2 √kp, critical.", None, unit="1/s", ge=0, le=1e4, live=True
     )
     max_speed: float | None = setting(
         "Bound on the velocity that it asks for, on each axis.",
@@ -49,28 +49,24 @@ class MotionTask(Task):
         last_error_norm: Its norm on the controlled axes.
     """
 
-    Settings = MotionSettings
     settings: MotionSettings
     kinematics: Kinematics
     needs_torques = False
 
-    def __init__(self, settings: MotionSettings, name: str, dynamics: Dynamics) -> None:
-        super().__init__(settings, name, dynamics)
-        self.last_error = np.zeros(self.space.size)
-        self.last_error_norm = 0.0
-        self._read_gains()
-        if self.space in (POSITION, POSE):
-            self.usual_tolerance = 0.02
-
     @property
     def stiffness(self) -> float:
-        """Its gain, or 1 in place of a smaller one."""
-        return max(self.settings.kp, 1.0)
+        """Its greatest kp, or 1 in place of a smaller one."""
+        return float(self.row_stiffness.max())
+
+    @property
+    def row_stiffness(self) -> Array:
+        """Each row's kp, likewise."""
+        return np.array(self._gains[0, self.axes].clip(min=1.0))
 
     @property
     def velocity_gain(self) -> float:
-        """Its kd, 1/s."""
-        return 2 * math.sqrt(self.settings.kp) if self.settings.kd is None else self.settings.kd
+        """Its greatest kd, 1/s."""
+        return float(self._gains[1, self.axes].max())
 
     @property
     def is_in_world(self) -> bool:
@@ -91,8 +87,6 @@ class MotionTask(Task):
 
     def write_rows(self, reference: Reference, age: float) -> None:
         """Write the law."""
-        if self._gains_by is not self.settings:
-            self._read_gains()
         kinematics = self.compute_kinematics()
         self.last_error_norm = _write_law(
             kinematics.value,
@@ -103,21 +97,26 @@ class MotionTask(Task):
             reference.velocity,
             reference.acceleration,
             age,
-            self._kp,
-            self._kd,
+            self._gains,
             self._max_speed,
-            self.model.takes_velocities,
+            self.variables.are_velocities,
             self.axes,
             self.last_error,
             self.rows.matrix,
             self.rows.target,
         )
 
-    def _read_gains(self) -> None:
-        """Settings are slow to read in every cycle."""
-        self._gains_by = settings = self.settings
-        self._kp, self._kd = settings.kp, self.velocity_gain
+    def read_settings(self) -> None:
+        """Also spread the gains over the axes."""
+        super().read_settings()
+        settings = self.settings
+        self._gains = np.empty((2, self.space.size))
+        self._gains[0] = settings.kp
+        self._gains[1] = 2 * np.sqrt(settings.kp) if settings.kd is None else settings.kd
         self._max_speed = settings.max_speed or math.inf
+        self.last_error, self.last_error_norm = np.zeros(self.space.size), 0.0
+        if self.space in (POSITION, POSE):
+            self.usual_tolerance = 0.02
 
 
 @kernel
@@ -130,8 +129,7 @@ def _write_law(
     reference_velocity: Array,
     reference_acceleration: Array,
     age: float,
-    kp: float,
-    kd: float,
+    gains: Array,
     max_speed: float,
     gives_velocity: bool,
     axes: Indices,
@@ -144,6 +142,7 @@ def _write_law(
     for row, axis in enumerate(axes):
         for column in range(len(robot_velocity)):
             matrix[row, column] = jacobian[axis, column]
+        kp, kd = gains[0, axis], gains[1, axis]
         velocity = multiply_row(jacobian, axis, robot_velocity)
         feedforward = reference_acceleration[axis]
         wanted_velocity = reference_velocity[axis] + feedforward * age

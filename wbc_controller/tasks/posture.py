@@ -19,7 +19,6 @@ class PostureTask(MotionTask):
         joints: The index in a joint vector of each of its coordinates.
     """
 
-    Settings = PostureSettings
     settings: PostureSettings
 
     def set_up(self) -> Space:

@@ -1,10 +1,10 @@
-"""What servoing tells the controller."""
+"""The references that a reference generator gives the controller."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 
 
 class Reference(NamedTuple):
@@ -14,8 +14,9 @@ class Reference(NamedTuple):
         value: Where it should be, as a value of the task's space.
         velocity: Rate of the value, as an offset per second.
         acceleration: Rate of the velocity.
-        activation: Factor on the task's weight, which a ramp follows. 0 switches the task off.
-        emphasis: A further factor for each coordinate, which applies at once. None stands for ones.
+        activation: The stepped part of the scheduled factor on the task's weights. The controller
+            ramps each step of it. 0 switches the task off.
+        emphasis: The smooth part of that factor, for each axis. None stands for ones.
     """
 
     value: Array
@@ -24,19 +25,27 @@ class Reference(NamedTuple):
     activation: float = 1.0
     emphasis: Array | None = None
 
+    def compute_factor(self) -> Array:
+        """Return the scheduled factor on each axis's weight, shape (coordinates,)."""
+        ones = np.ones(len(self.velocity))
+        return self.activation * (ones if self.emphasis is None else self.emphasis)
+
 
 class References(NamedTuple):
     """Everything that the controller should do.
 
     Attributes:
         time: When they hold, s. The controller extrapolates from here to the state's time.
-        tasks: One reference for each task, in the scenario's order.
-        contacts: Whether to use each contact, in the scenario's order.
+        tasks: One reference for each task, in the controller's order.
+        contacts: Each contact's load share, likewise. 1 or True uses it in full, and 0 or False
+            releases it. In between it stays in place, and carries at most that share of the
+            robot's weight. A release takes the contact's `ramp` times the share that it has left,
+            so a foot that has been unloaded lifts off at once.
     """
 
     time: float
     tasks: tuple[Reference, ...]
-    contacts: tuple[bool, ...]
+    contacts: tuple[float, ...]
 
     def at_rest(self) -> "References":
         """Return the same values, with no velocity and no acceleration."""

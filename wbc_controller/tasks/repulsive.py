@@ -6,9 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from pydantic import model_validator
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError
-from wbc_controller.core.settings import setting
+from wbc_controller.core import Array, InputError, setting
 from wbc_controller.tasks.base import Task, TaskSettings
 from wbc_controller.tasks.references import Reference
 from wbc_controller.tasks.space import Space
@@ -75,7 +73,6 @@ class Gaps(NamedTuple):
 class RepulsiveTask(Task):
     """Asks for `speed = kp * S(distance)`, at the weight `1 - distance / reach`."""
 
-    Settings = RepulsiveSettings
     settings: RepulsiveSettings
     needs_torques = False
 
@@ -101,8 +98,8 @@ class RepulsiveTask(Task):
         limit = settings.max_speed or np.inf
         speeds = settings.kp * compute_urgency(gaps.distances, settings.reach) * gaps.directions
         wanted = speeds.clip(-limit, limit)
-        if not self.model.takes_velocities:
+        if not self.variables.are_velocities:
             wanted = settings.kd * (wanted - gaps.jacobian @ self.model.velocity) - gaps.drift
         rows.weight[:] = self._full_weight * (1 - gaps.distances / settings.reach).clip(0.0, 1.0)
-        rows.matrix[:, self.dynamics.motion] = gaps.jacobian
+        rows.matrix[:, self.variables.motion] = gaps.jacobian
         rows.target[:] = wanted

@@ -2,8 +2,8 @@
 
 import math
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.kernels import Triple, dot, get_triple, kernel, scale, set_triple
+from wbc_controller.core import Array, kernel
+from wbc_controller.core.kernels import Triple, dot, get_triple, scale, set_triple
 from wbc_controller.core.rotations import (
     Quaternion,
     compose,

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError
-from wbc_controller.core.kernels import add, get_triple, kernel, scale, set_triple
+from wbc_controller.core import Array, InputError, kernel
+from wbc_controller.core.kernels import add, get_triple, scale, set_triple
 from wbc_controller.core.rotations import (
     compose,
     from_rotation_vector,

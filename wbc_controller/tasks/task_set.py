@@ -1,12 +1,13 @@
 """A robot with its contacts and tasks."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from wbc_controller.constraints import Dynamics
-from wbc_controller.core.errors import unknown_name
+from wbc_controller.constraints import Formulation
+from wbc_controller.core import InputError, located, unknown_name
+from wbc_controller.model import Plant, RobotModel
 from wbc_controller.tasks.base import Task
 from wbc_controller.tasks.motion import MotionTask
 from wbc_controller.tasks.references import Reference, References
@@ -16,8 +17,32 @@ from wbc_controller.tasks.space import POSE, POSITION
 class TaskSet(NamedTuple):
     """Tasks that share one model. The controller steers one set; servoing measures another."""
 
-    dynamics: Dynamics
+    formulation: Formulation
     tasks: Mapping[str, Task]
+
+    @classmethod
+    def bind(
+        cls, plant: Plant, tasks: Mapping[str, Task] | Iterable[Task], *, with_velocities: bool
+    ) -> Self:
+        """Formulate a plant's QP, in accelerations and loads or in velocities, and add tasks."""
+        formulation = Formulation(plant, with_velocities=with_velocities)
+        named = plant.enrol("task", Task, tasks)
+        if not named:
+            raise InputError("needs at least one task", key="tasks")
+        for name, task in named.items():
+            with located(f"tasks.{name}"):
+                task.bind(formulation)
+        return cls(formulation, named)
+
+    @property
+    def plant(self) -> Plant:
+        """The robot, with its contacts and its collision world."""
+        return self.formulation.plant
+
+    @property
+    def model(self) -> RobotModel:
+        """The robot."""
+        return self.formulation.model
 
     def find_task(self, name: str, key: str = "") -> Task:
         """Return a task by name, blaming `key` if there is none."""
@@ -45,11 +70,13 @@ class TaskSet(NamedTuple):
         """
         if latest is None:
             activations = [task.settings.activation for task in self.tasks.values()]
-            contacts = tuple(c.settings.active for c in self.dynamics.contacts.values())
+            contacts: tuple[float, ...] = tuple(
+                c.settings.active for c in self.plant.contacts.values()
+            )
         else:
             activations, contacts = [task.activation for task in latest.tasks], latest.contacts
         holding = []
         for task, activation in zip(self.tasks.values(), activations, strict=True):
             zero = np.zeros(task.space.size)
             holding.append(Reference(task.compute_origin(), zero, zero, activation))
-        return References(self.dynamics.model.state.time, tuple(holding), contacts)
+        return References(self.model.state.time, tuple(holding), contacts)

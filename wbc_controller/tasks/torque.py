@@ -1,6 +1,6 @@
 """Joint torques."""
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.tasks.effort import EffortSettings, EffortTask
 from wbc_controller.tasks.joint_selection import JointSelection
 from wbc_controller.tasks.references import Reference
@@ -14,7 +14,6 @@ class TorqueSettings(JointSelection, EffortSettings):
 class TorqueTask(EffortTask):
     """Steers the torques, which are an affine function of the QP's variables."""
 
-    Settings = TorqueSettings
     settings: TorqueSettings
 
     def set_up(self) -> Space:
@@ -31,5 +30,6 @@ class TorqueTask(EffortTask):
         """Ask the joints' rows of the dynamics for the wanted torques."""
         joints = self._joints[self.axes]
         wanted = self.compute_wanted_effort(reference, age)[self.axes]
-        self.rows.matrix[:] = self.dynamics.torque_matrix[joints]
-        self.rows.target[:] = wanted - self.dynamics.torque_bias[joints]
+        dynamics = self.formulation.equation_of_motion
+        self.rows.matrix[:] = dynamics.torque_matrix[joints]
+        self.rows.target[:] = wanted - dynamics.torque_bias[joints]

@@ -1,8 +1,9 @@
 """The load on a contact."""
 
-from wbc_controller.constraints import Dynamics
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.settings import setting
+from typing import Any
+
+from wbc_controller.constraints import Formulation
+from wbc_controller.core import Array, setting
 from wbc_controller.tasks.effort import EffortSettings, EffortTask
 from wbc_controller.tasks.references import Reference
 from wbc_controller.tasks.space import SPATIAL_VECTOR, Space
@@ -20,17 +21,22 @@ class WrenchSettings(EffortSettings):
 class WrenchTask(EffortTask):
     """Steers a contact's variables."""
 
-    Settings = WrenchSettings
     settings: WrenchSettings
     reads_wrenches = True
 
-    def __init__(self, settings: WrenchSettings, name: str, dynamics: Dynamics) -> None:
-        super().__init__(settings, name, dynamics)
-        self.rows.matrix[range(len(self.axes)), self._contact.columns.start + self.axes] = 1.0
+    def __init__(self, contact: str, **keys: Any) -> None:
+        """Steer the load on a contact, by its name. The `keys` are those of a scenario's task."""
+        super().__init__(contact=contact, **keys)
+
+    def bind(self, formulation: Formulation) -> None:
+        """Also pick the contact's variables, once and for all."""
+        super().bind(formulation)
+        first = self.variables.loads[self.settings.contact].start
+        self.rows.matrix[range(len(self.axes)), first + self.axes] = 1.0
 
     def set_up(self) -> Space:
         """Find the contact."""
-        self._contact = self.dynamics.find_contact(self.settings.contact, key="contact")
+        self._contact = self.formulation.plant.find_contact(self.settings.contact, key="contact")
         return Space(SPATIAL_VECTOR.coordinates[: self._contact.size])
 
     def sense(self) -> Array | None:

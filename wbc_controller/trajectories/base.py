@@ -6,8 +6,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.settings import Configurable, Name, TypedSettings, setting
+from wbc_controller.core import Array, Configurable, Name, TypedSettings, setting
 
 
 class TrajectorySettings(TypedSettings):

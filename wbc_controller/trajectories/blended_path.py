@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 
 _MIN_LENGTH = 1e-5
 """Nearer points count as one. A corner whose arc would have a smaller radius is a stop."""

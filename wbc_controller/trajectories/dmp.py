@@ -14,8 +14,7 @@ import numpy as np
 import scipy
 from pydantic import model_validator
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.settings import setting
+from wbc_controller.core import Array, setting
 from wbc_controller.trajectories.base import Sample, Trajectory
 from wbc_controller.trajectories.minimum_jerk import MinimumJerk, MinimumJerkSettings
 from wbc_controller.trajectories.radial_basis import MAX_KERNELS, compute_shares, fill_weights

@@ -6,9 +6,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermevander
 from pydantic import Field, model_validator
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError
-from wbc_controller.core.settings import setting
+from wbc_controller.core import Array, InputError, setting
 from wbc_controller.trajectories.base import Sample, Trajectory
 from wbc_controller.trajectories.timed import TimedSettings
 

@@ -6,8 +6,7 @@ from math import factorial
 import numpy as np
 import scipy
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.settings import setting
+from wbc_controller.core import Array, setting
 from wbc_controller.trajectories.base import Sample, Trajectory
 from wbc_controller.trajectories.timed import TimedSettings
 

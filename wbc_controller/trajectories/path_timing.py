@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import toppra
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError
+from wbc_controller.core import Array, InputError
 from wbc_controller.trajectories.blended_path import Segment
 
 _STEPS_PER_SEGMENT = 200

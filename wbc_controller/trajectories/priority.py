@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from wbc_controller.core.settings import Settings, setting
+from wbc_controller.core import Settings, setting
 from wbc_controller.trajectories.minimum_jerk import compute_progress
 from wbc_controller.trajectories.radial_basis import MAX_KERNELS
 

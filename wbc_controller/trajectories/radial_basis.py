@@ -4,9 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError
-from wbc_controller.core.settings import Settings
+from wbc_controller.core import Array, InputError, Settings
 
 MAX_KERNELS = 100
 

@@ -12,9 +12,7 @@ import numpy as np
 import scipy
 from pydantic import Field, NonNegativeInt, model_validator
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError
-from wbc_controller.core.settings import setting
+from wbc_controller.core import Array, InputError, setting
 from wbc_controller.trajectories.base import Sample, Trajectory
 from wbc_controller.trajectories.radial_basis import MAX_KERNELS, compute_shares, fill_weights
 from wbc_controller.trajectories.timed import TimedSettings

@@ -6,11 +6,9 @@ from typing import Self
 import numpy as np
 import pinocchio as pin
 import scipy
-from pydantic import model_validator
+from pydantic import PrivateAttr, model_validator
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError, unknown_name
-from wbc_controller.core.settings import setting
+from wbc_controller.core import Array, InputError, setting, unknown_name
 from wbc_controller.trajectories.base import Sample, Trajectory, TrajectorySettings
 from wbc_controller.trajectories.minimum_jerk import compute_progress
 from wbc_controller.trajectories.taught import Reproduction
@@ -37,7 +35,7 @@ class TaughtTrajectorySettings(TrajectorySettings):
 
     # What `bind` adds. As lists, they take part when settings are compared.
     _duration: float
-    _points: list[list[float]]
+    _points: list[list[float]] = PrivateAttr(default_factory=list)
     _priorities: list[list[float]]
 
     @model_validator(mode="after")
@@ -65,6 +63,8 @@ class TaughtTrajectorySettings(TrajectorySettings):
 
     def list_points(self, coordinates: Sequence[str]) -> dict[str, list[float]]:
         """Return the motion's samples."""
+        if not self._points:
+            raise InputError("needs the `taught` section of a scenario, and `build_servoing`")
         size = len(self._points[0])
         if coordinates[0] != "x" or len(coordinates) > size:
             kinds = "position" if size == 3 else "position or pose"
@@ -75,7 +75,6 @@ class TaughtTrajectorySettings(TrajectorySettings):
 class TaughtTrajectory(Trajectory):
     """A straight approach, and then a smoothing spline through the samples, from rest to rest."""
 
-    Settings = TaughtTrajectorySettings
     settings: TaughtTrajectorySettings
 
     def __init__(self, settings: TaughtTrajectorySettings, points: Array) -> None:

@@ -5,7 +5,7 @@ from bisect import bisect_right
 import numpy as np
 import scipy
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.trajectories.base import Sample, Trajectory
 from wbc_controller.trajectories.timed import TimedSettings
 

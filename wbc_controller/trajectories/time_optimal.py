@@ -4,8 +4,7 @@ from bisect import bisect_right
 
 import numpy as np
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.settings import setting
+from wbc_controller.core import Array, setting
 from wbc_controller.trajectories.base import Sample, Trajectory, TrajectorySettings
 from wbc_controller.trajectories.blended_path import blend_corners
 
@@ -23,7 +22,6 @@ class TimeOptimalSettings(TrajectorySettings):
 class TimeOptimal(Trajectory):
     """The path of Kunz and Stilman, timed by reachability analysis (TOPP-RA)."""
 
-    Settings = TimeOptimalSettings
     settings: TimeOptimalSettings
 
     def __init__(self, settings: TimeOptimalSettings, points: Array) -> None:

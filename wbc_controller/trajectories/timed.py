@@ -5,9 +5,7 @@ from typing import Self
 import numpy as np
 from pydantic import model_validator
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError, unknown_name
-from wbc_controller.core.settings import Name, setting
+from wbc_controller.core import Array, InputError, Name, setting, unknown_name
 from wbc_controller.trajectories.base import TrajectorySettings
 
 

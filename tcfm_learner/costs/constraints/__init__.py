@@ -8,7 +8,7 @@ from tcfm_learner.costs.constraints.base import ConstraintSettings, EpisodeConst
 from tcfm_learner.costs.constraints.clearance import Clearance
 from tcfm_learner.costs.constraints.joints import JointRange, JointSpeed, JointTorque
 from tcfm_learner.costs.constraints.zmp import ZeroMomentPoint
-from wbc_controller.core.settings import Catalog
+from wbc_controller.core import Catalog
 
 CONSTRAINTS: Catalog[EpisodeConstraint] = Catalog(
     "constraint type",

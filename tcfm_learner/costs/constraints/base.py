@@ -7,8 +7,7 @@ import numpy as np
 
 from tcfm_learner.rollouts import Rollout
 from wbc_controller import Scenario
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.settings import Configurable, TypedSettings
+from wbc_controller.core import Array, Configurable, TypedSettings
 
 
 class ConstraintSettings(TypedSettings):

@@ -6,9 +6,7 @@ import pinocchio as pin
 from tcfm_learner.costs.constraints.base import ConstraintSettings, EpisodeConstraint
 from tcfm_learner.rollouts import Rollout
 from wbc_controller import InputError, RobotState, Scenario
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import located, unknown_name
-from wbc_controller.core.settings import setting
+from wbc_controller.core import Array, located, setting, unknown_name
 from wbc_controller.model.collisions.bodies import Body
 from wbc_controller.model.collisions.parts import Part, list_parts, match_names
 from wbc_controller.scenario import build_model
@@ -32,7 +30,6 @@ class ClearanceSettings(ConstraintSettings):
 class Clearance(EpisodeConstraint):
     """An object counts from the time at which it appears, and where it has moved to."""
 
-    Settings = ClearanceSettings
     settings: ClearanceSettings
     unit = "m"
 

@@ -8,8 +8,7 @@ import numpy as np
 from tcfm_learner.costs.constraints.base import ConstraintSettings, EpisodeConstraint
 from tcfm_learner.rollouts import Rollout
 from wbc_controller import InputError, Scenario
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.settings import setting
+from wbc_controller.core import Array, setting
 from wbc_controller.model.joints import JointData
 from wbc_controller.scenario import build_model
 from wbc_controller.tasks.joint_selection import JointSelection
@@ -67,7 +66,6 @@ class JointRangeSettings(JointBoundSettings):
 class JointRange(JointBounds):
     """Bounds the positions."""
 
-    Settings = JointRangeSettings
     settings: JointRangeSettings
     unit, quantity = "rad", 0
 
@@ -86,7 +84,6 @@ class JointSpeedSettings(JointBoundSettings):
 class JointSpeed(JointBounds):
     """Bounds the velocities."""
 
-    Settings = JointSpeedSettings
     settings: JointSpeedSettings
     unit, quantity = "rad/s", 1
 
@@ -112,7 +109,6 @@ class JointTorqueSettings(JointBoundSettings):
 class JointTorque(JointBounds):
     """Bounds the torques."""
 
-    Settings = JointTorqueSettings
     settings: JointTorqueSettings
     unit, quantity = "N m", 2
 

@@ -8,9 +8,7 @@ from pydantic import Field, model_validator
 from tcfm_learner.costs.constraints.base import ConstraintSettings, EpisodeConstraint
 from tcfm_learner.rollouts import Rollout
 from wbc_controller import InputError, Scenario
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import unknown_name
-from wbc_controller.core.settings import setting
+from wbc_controller.core import Array, setting, unknown_name
 from wbc_controller.model.contacts.support import compute_margins
 
 Point = Annotated[list[float], Field(min_length=2, max_length=2)]
@@ -40,7 +38,6 @@ class ZmpSettings(ConstraintSettings):
 class ZeroMomentPoint(EpisodeConstraint):
     """It follows from the motion's change of momentum, so it needs no force sensor."""
 
-    Settings = ZmpSettings
     settings: ZmpSettings
     unit = "m"
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linprog
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 
 _MAX_STEPS = 200
 _TOLERANCE = 1e-9

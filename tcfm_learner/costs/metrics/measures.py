@@ -12,7 +12,7 @@ from scipy.linalg import null_space
 from tcfm_learner.costs.metrics.ellipsoids import Ellipsoid, enclose, inscribe
 from tcfm_learner.costs.metrics.snapshot import Snapshot
 from wbc_controller import InputError
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.qp import CostRows
 
 _RANK_TOLERANCE = 1e-9

@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 
 from wbc_controller import Controller, InputError
 from wbc_controller.controllers import QpController
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import located, quote, unknown_name
+from wbc_controller.core import Array, located, quote, unknown_name
 from wbc_controller.qp import CostRows, EqualityRows, InequalityRows, Problem, Rows, make_solver
 from wbc_controller.qp.reduction import solve_equalities
 from wbc_controller.qp.solvers import CONTRADICTION
@@ -60,10 +59,11 @@ class Snapshot:
         """Copy the QP of a controller's last cycle. Damping and unweighted rows are left out."""
         if not isinstance(controller, QpController):
             raise InputError(f"{type(controller).__name__} solves no QP", key="controller.type")
-        problem, dynamics = controller.problem, controller.task_set.dynamics
-        first = dynamics.motion.stop
-        count = 0 if controller.gives_velocities else len(dynamics.torque_bias)
-        torque_matrix, torque_bias = dynamics.torque_matrix[:count], dynamics.torque_bias[:count]
+        problem, variables = controller.problem, controller.formulation.variables
+        motion = controller.formulation.equation_of_motion
+        first = variables.motion.stop
+        count = 0 if controller.gives_velocities else len(motion.torque_bias)
+        torque_matrix, torque_bias = motion.torque_matrix[:count], motion.torque_bias[:count]
 
         def widen(array: Array) -> Array:
             return np.insert(array, np.full(count, first), 0.0, axis=-1)
@@ -78,7 +78,7 @@ class Snapshot:
                 tasks[name] = widen(block.matrix[is_on]), block.target[is_on]
                 weights[name], levels[name] = block.weight[is_on], int(level_of[block.name])
 
-        torques = np.eye(dynamics.width + count)[first : first + count]
+        torques = np.eye(variables.size + count)[first : first + count]
         # Contacts that contradict each other yield, so take the targets that were kept.
         met = solve_equalities(problem.equalities.matrix, problem.equalities.target)[:, -1]
         equalities = (

@@ -7,12 +7,13 @@ from numpy.testing import assert_allclose
 from scipy.optimize import linprog
 
 from wbc_controller import load_scenario
+from wbc_controller.constraints.friction_cones import compute_cone
 from wbc_controller.scenario import build_task_set
 
 
 @pytest.fixture(scope="module")
 def contacts():
-    return build_task_set(load_scenario("icub_sit_to_stand")).dynamics.contacts
+    return build_task_set(load_scenario("icub_sit_to_stand")).plant.contacts
 
 
 def test_the_surface_cone_holds_what_four_corner_forces_can_give(contacts):
@@ -24,13 +25,13 @@ def test_the_surface_cone_holds_what_four_corner_forces_can_give(contacts):
     wrenches = np.random.default_rng(0).uniform(-1, 1, (300, 6)) * [0.6, 0.6, 0, 0.025, 0.05, 0.02]
     wrenches[:, 2] = 1.0
     possible = [linprog(np.zeros(16), A_eq=np.transpose(edges), b_eq=w).success for w in wrenches]
-    allowed = np.all(wrenches @ contacts["left_sole"].compute_cone().T <= 0, axis=1)
+    allowed = np.all(wrenches @ compute_cone(contacts["left_sole"]).T <= 0, axis=1)
     assert 20 < sum(possible) < 280
     assert allowed.tolist() == possible
 
 
 def test_the_point_cone_lies_just_inside_the_friction_cone(contacts):
-    cone = contacts["left_thigh"].compute_cone()
+    cone = compute_cone(contacts["left_thigh"])
     for angle in np.linspace(0, 2 * np.pi, 50):
         tangent = 0.7 * np.array([np.cos(angle), np.sin(angle)])
         assert np.all(cone @ [*(0.86 * tangent), 1] <= 0)

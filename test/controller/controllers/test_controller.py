@@ -37,7 +37,7 @@ def test_torques_match_pinocchios_inverse_dynamics(name, seed):
     tree, data = model.tree, model.tree.createData()
     pin.forwardKinematics(tree, data, state.configuration)
     forces = [pin.Force.Zero() for _ in range(tree.njoints)]
-    for contact in controller.task_set.dynamics.contacts.values():
+    for contact in controller.task_set.plant.contacts.values():
         joint = contact.frame.joint
         in_world = pin.SE3(contact.axes, (data.oMi[joint] * contact.frame.placement).translation)
         load = pin.Force(np.pad(contact.load, (0, 6 - contact.size)))

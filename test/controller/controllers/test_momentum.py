@@ -59,7 +59,7 @@ def test_while_no_limit_binds_it_gives_the_closed_forms_torques(seed):
     start_com = model.com.value.copy()
     state = draw_state(model, seed, spread=0.005, speed=0.01, tumble=False)
     torques, failure = controller.step(state, references)
-    feet = [contact.frame for contact in controller.task_set.dynamics.contacts.values()]
+    feet = [contact.frame for contact in controller.task_set.plant.contacts.values()]
     assert not failure
     assert_allclose(torques, compute_closed_form(model, feet, state, start_com), atol=1e-4)
 

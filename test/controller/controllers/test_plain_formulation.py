@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import orth
 
 from wbc_controller import build_controller, load_scenario
+from wbc_controller.constraints.friction_cones import compute_cone
 
 WORLD_AXES = pin.ReferenceFrame.LOCAL_WORLD_ALIGNED
 ON_THE_LEFT_FOOT = {"type": "point", "frame": "l_sole", "position": [0.08, 0.0, 0.0]}
@@ -33,7 +34,7 @@ class PlainQp:
     def __init__(self, controller, state, references):
         self.model, self.state = controller.model, state
         self.tree, self.data = self.model.tree, self.model.tree.createData()
-        self.nv, width = self.tree.nv, controller.task_set.dynamics.width
+        self.nv, width = self.tree.nv, controller.formulation.variables.size
         self.identity = np.eye(width + len(self.model.joint_names))
         self.accelerations, self.torques = self.identity[: self.nv], self.identity[width:]
         self.costs, self.equalities, self.inequalities = [], [], []
@@ -74,8 +75,12 @@ class PlainQp:
         forces[joints] -= self.torques
         bias = pin.nonLinearEffects(self.tree, self.data, q, v).copy()
         bias[joints] += self.model.joint_data.damping * v[joints]
-        for contact in controller.task_set.dynamics.contacts.values():
-            settings, size, load = contact.settings, contact.size, self.identity[contact.columns]
+        for contact in controller.task_set.plant.contacts.values():
+            settings, size, load = (
+                contact.settings,
+                contact.size,
+                self.identity[controller.formulation.variables.loads[contact.name]],
+            )
             weight = controller.settings.force_weight * contact.compute_load_scale() ** 2
             self.add_cost(load, 0.0, weight)
             if not settings.active:
@@ -90,7 +95,7 @@ class PlainQp:
                 self.add_cost(still, target, settings.weight)
             else:
                 self.equalities.append((still, target))
-            cone = contact.compute_cone()
+            cone = compute_cone(contact)
             self.inequalities.append((cone @ load, np.zeros(len(cone))))
             self.add_bounds(load[2:3], [0.0], [3 * 9.81 * self.model.mass])
         self.equalities.append((forces, -bias))
@@ -134,7 +139,7 @@ def draw_planted_state(controller, seed):
     model = controller.model
     state = draw_state(model, seed, spread=0.03 * (seed % 4), speed=0.2, tumble=False)
     model.update(state)
-    contacts = controller.task_set.dynamics.contacts.values()
+    contacts = controller.task_set.plant.contacts.values()
     rigid = [c.frame.pose.jacobian[: c.size] for c in contacts if not c.settings.weight]
     if rigid:
         state.velocity -= np.linalg.pinv(np.vstack(rigid)) @ np.vstack(rigid) @ state.velocity

@@ -73,7 +73,7 @@ def test_a_held_arm_goes_on_once_the_obstacle_is_gone():
     changes = {"scene.objects": {"wall": wall}, "collisions": {"clearance": 0.03}}
     loop = Loop(send([0.25, 0.35, 0.3], changes=changes)).run(4.0)
     assert (loop.controller.damping.hold, find_error(loop) > 0.1) == (1, True)
-    loop.controller.task_set.dynamics.collision_world.find_gaps = lambda _: []
+    loop.controller.task_set.plant.collision_world.find_gaps = lambda _: []
     assert find_error(loop.run(6.0)) < 0.002
 
 

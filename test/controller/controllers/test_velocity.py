@@ -82,8 +82,9 @@ def test_the_qp_is_bounded_least_squares_with_a_weight_on_each_axis(seed):
 
 def test_a_relative_pose_is_one_transform_seen_from_the_other():
     root = {"frame": "left_forearm", "position": [0.1, 0.0, 0.2], "rpy": [0.3, 0.2, -1.0]}
-    dynamics, tasks = build_task_set(load_scenario("dual_arm_carry", {"tasks.grip.root": root}))
-    model, state = dynamics.model, draw_state(dynamics.model, 0, spread=1.0)
+    task_set = build_task_set(load_scenario("dual_arm_carry", {"tasks.grip.root": root}))
+    plant, tasks = task_set.plant, task_set.tasks
+    model, state = plant.model, draw_state(plant.model, 0, spread=1.0)
     model.update(state)
     data = model.tree.createData()
     pin.framesForwardKinematics(model.tree, data, state.configuration)

@@ -19,11 +19,9 @@ from wbc_controller import (
     References,
     RobotState,
     build_controller,
-    kernel_cache,
-    kernels,
     load_scenario,
-    rotations,
 )
+from wbc_controller.core import kernels, numba_internals, rotations
 
 turns = st.tuples(*[st.floats(-1.8, 1.8)] * 3) | st.sampled_from(
     [(np.pi - 1e-6, 0.0, 0.0), (0.0, np.pi - 1e-6, 0.0), (0.0, 0.0, 1e-6 - np.pi)]
@@ -97,7 +95,7 @@ def test_any_kind_of_array_gives_the_same_torques_at_once(convert):
 def test_a_first_touchdown_and_a_first_binding_limit_have_their_kernels_ready():
     program = """
 from wbc_controller import build_controller, load_scenario
-from wbc_controller.model.contacts.base import _write_stillness
+from wbc_controller.constraints.contacts import _write_stillness
 from wbc_controller.qp.reduction import _reduce, write_variables
 tip = {"type": "point", "frame": "tool", "active": False}
 build_controller(load_scenario("arm_reach", {"contacts.tip": tip}))
@@ -107,9 +105,11 @@ print(*(len(kernel.signatures) for kernel in (_write_stillness, _reduce, write_v
 
 
 def test_a_kernel_is_cached_until_one_that_it_calls_changes(tmp_path):
-    shutil.copy(kernel_cache.__file__, tmp_path)
+    (tmp_path / "package" / "core").mkdir(parents=True)
+    shutil.copy(numba_internals.__file__, tmp_path / "package" / "core")
     source = Path(kernels.__file__).read_text()
-    (tmp_path / "kernels.py").write_text(source.replace(kernel_cache.__name__, "kernel_cache"))
+    tmp_path /= "package"
+    (tmp_path / "kernels.py").write_text(source.replace("wbc_controller.core.numba", "core.numba"))
     caller = "from called import count\n@kernel\ndef double(): return 2 * count()"
     program = "from caller import double; print(double(), len(double.stats.cache_hits))"
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from wbc_controller import Imu, InputError, build_estimator, build_simulator, load_scenario
 from wbc_controller.estimation import ForceSensors
-from wbc_controller.scenario import build_dynamics
+from wbc_controller.scenario import build_plant
 
 IMPERFECT = "icub_sit_to_stand_imperfect"
 ON_THE_HEAD = {"simulation.estimator": True, "estimation.imu": {"frame": "head", "rpy": [1, 2, 3]}}
@@ -50,7 +50,7 @@ def test_with_no_contact_it_follows_a_flight():
 
 
 SCENARIO = load_scenario("icub_balance", ON_THE_HEAD | {"contacts.right_sole.active": False})
-DYNAMICS, ESTIMATOR = build_dynamics(SCENARIO), build_estimator(SCENARIO)
+DYNAMICS, ESTIMATOR = build_plant(SCENARIO), build_estimator(SCENARIO)
 
 
 @given(st.integers(0, 2**32 - 1), st.floats(-3, 3))
@@ -96,12 +96,12 @@ def test_force_sensors_are_moved_to_their_contact_and_add_up():
         "toe": {"contact": "left_sole", "opposite": True},
     }
     scenario = load_scenario("icub_balance", {"estimation.force_sensors": sensors})
-    dynamics = build_dynamics(scenario)
-    model, combined = dynamics.model, ForceSensors(scenario.estimation.force_sensors, dynamics)
+    plant = build_plant(scenario)
+    model, combined = plant.model, ForceSensors(scenario.estimation.force_sensors, plant)
     ankle, toe = model.track("l_foot_ft"), model.track("l_sole")
     model.update(draw_state(model, 0))
     readings = dict(zip(sensors, np.random.default_rng(0).normal(size=(2, 6)), strict=True))
-    to_contact = pin.SE3(np.eye(3), -dynamics.contacts["left_sole"].frame.position.value)
+    to_contact = pin.SE3(np.eye(3), -plant.contacts["left_sole"].frame.position.value)
     first, second = (
         (to_contact * pin.XYZQUATToSE3(frame.pose.value)).act(pin.Force(reading)).vector
         for frame, reading in zip((ankle, toe), readings.values(), strict=True)

@@ -59,12 +59,12 @@ def test_a_hull_holds_its_points_and_is_as_far_as_its_corners_say(seed, count, s
 
 @pytest.mark.parametrize("seed", range(3))
 def test_each_gap_opens_as_its_jacobian_and_drift_say(seed):
-    dynamics, _ = build_task_set(load_scenario("dual_arm_avoid", {"collisions.itself": True}))
-    model, state = dynamics.model, draw_state(dynamics.model, seed)
+    plant = build_task_set(load_scenario("dual_arm_avoid", {"collisions.itself": True})).plant
+    model, state = plant.model, draw_state(plant.model, seed)
 
     def find_gaps(time):
         model.update(advance(model, state, np.zeros(14), time))
-        return {(gap.part.name, gap.other): gap for gap in dynamics.collision_world.find_gaps(0.5)}
+        return {(gap.part.name, gap.other): gap for gap in plant.collision_world.find_gaps(0.5)}
 
     later, earlier, now = find_gaps(1e-4), find_gaps(-1e-4), find_gaps(0.0)
     pairs = now.keys() & later.keys() & earlier.keys()
@@ -94,7 +94,7 @@ def test_a_links_mesh_is_wrapped_and_one_that_is_lost_is_refused(slider):
     slider.with_suffix(".urdf").write_text(
         SLIDER_URDF.replace("package://absent/carriage.dae", "tip.obj")
     )
-    (gap,) = build_task_set(load_slider(slider, **changes)).dynamics.collision_world.find_gaps(1.0)
+    (gap,) = build_task_set(load_slider(slider, **changes)).plant.collision_world.find_gaps(1.0)
     assert (gap.distance, gap.point[2]) == pytest.approx((0.65 - 0.5, 0.5), abs=1e-5)
 
 
@@ -110,11 +110,11 @@ def test_two_arms_that_are_sent_through_each_other_keep_apart_and_explain_says_s
     step = {"type": "set_point", "relative": True, "goal": [0.0, -0.6, 0.0, 0.0, 0.0, 0.0]}
     changes = {"tasks.left.trajectory": step, "tasks.grip.root": None, "episode.time_limit": 1.5}
     scenario = load_scenario("dual_arm_carry", changes | {"collisions.clearance": 0.05})
-    rollout, (dynamics, _) = run_episode(scenario), build_task_set(scenario)
+    rollout, plant = run_episode(scenario), build_task_set(scenario).plant
     least = np.inf
     for configuration in rollout.configuration:
-        dynamics.model.update(RobotState(0.0, configuration, np.zeros(14)))
-        least = min(least, dynamics.collision_world.find_gaps(1.0)[0].distance)
+        plant.model.update(RobotState(0.0, configuration, np.zeros(14)))
+        least = min(least, plant.collision_world.find_gaps(1.0)[0].distance)
     assert 0.045 < least < 0.052
     assert "obstacle" in [finding.kind for finding in explain(scenario, rollout).findings]
 
@@ -137,7 +137,7 @@ def test_a_clearance_does_not_throw_over_a_robot_whose_links_are_close():
 def test_a_shape_of_ones_own_joins_the_links_and_an_unseen_object_is_warned_of(tcfm):
     load = BALL | {"frame": "left_tool"}
     changes = {"scene.robot_shapes.load": load, "collisions.cloud": None}
-    parts = build_task_set(load_scenario("dual_arm_dodge", changes)).dynamics.collision_world.parts
+    parts = build_task_set(load_scenario("dual_arm_dodge", changes)).plant.collision_world.parts
     assert {"load", "right_hand"} < {part.name for part in parts}
     brief = ["--set=collisions.cloud=null", "--set=episode.time_limit=0.02"]
     assert "not avoided without a cloud: ball" in tcfm("run", "dual_arm_dodge", *brief).err

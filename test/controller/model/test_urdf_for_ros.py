@@ -11,7 +11,6 @@ from numpy.testing import assert_allclose
 
 from wbc_controller import InputError, load_scenario
 from wbc_controller.core.files import find_package
-from wbc_controller.model.links import describe_robot
 from wbc_controller.model.urdf import read_urdf
 from wbc_controller.model.urdf.publishing import write_urdf
 from wbc_controller.scenario.findings import find_robot_warnings
@@ -74,7 +73,7 @@ def test_what_urdfdom_refuses_is_mended_before_it_is_published(tmp_path, capfd, 
     text = ROBOT.replace(old, new)
     with pytest.raises(ValueError):  # noqa: PT011 (the words are urdfdom's)
         parse_with_urdfdom(text, capfd)
-    published = describe_robot(load_robot(tmp_path, text))
+    published = write_urdf(load_robot(tmp_path, text.description))
     tree = parse_with_urdfdom(published, capfd)
     assert (list(tree.names)[1:], pin.computeTotalMass(tree)) == (["lift"], 2)
     visuals = pin.buildGeomFromUrdfString(tree, published, pin.VISUAL).geometryObjects
@@ -113,7 +112,7 @@ def test_whatever_we_accept_is_published_so_that_urdfdom_does(tmp_path, capfd):
 def test_a_capsule_is_published_as_forms_that_jazzy_knows(tmp_path):
     capsule = '<origin xyz="1 0 0" rpy="1.5707963 0 0"/><geometry><capsule'
     text = ROBOT.replace("<geometry><cylinder", capsule)
-    published = describe_robot(load_robot(tmp_path, text))
+    published = write_urdf(load_robot(tmp_path, text.description))
     solids = pin.buildGeomFromUrdfString(pin.buildModelFromXML(published), published, pin.COLLISION)
     forms = [(type(s.geometry).__name__, s.geometry.radius) for s in solids.geometryObjects]
     assert forms == [("Cylinder", 0.1), ("Sphere", 0.1), ("Sphere", 0.1)]

@@ -20,7 +20,8 @@ from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 
 from wbc_controller import InputError, RobotState, load_scenario
-from wbc_controller.model.links import LinkTree, describe_robot
+from wbc_controller.model.links import LinkTree
+from wbc_controller.model.urdf.publishing import write_urdf
 from wbc_controller.ros.drawing.overlay import Overlay
 from wbc_controller.ros.transport.geometry import make_transform, read_vector, write_pose
 from wbc_controller.ros.transport.reference_codec import ReferenceCodec
@@ -204,7 +205,7 @@ def test_the_transforms_chain_from_the_world_to_every_link(name, link):
 
 
 def test_the_published_description_names_meshes_that_exist(icub):
-    meshes = list(ElementTree.fromstring(describe_robot(icub)).iter("mesh"))
+    meshes = list(ElementTree.fromstring(write_urdf(icub.description)).iter("mesh"))
     assert len(meshes) > 30
     assert all(Path(mesh.get("filename").removeprefix("file://")).is_file() for mesh in meshes)
 

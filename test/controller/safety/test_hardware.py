@@ -16,16 +16,16 @@ from wbc_controller.model.urdf import read_urdf
 from wbc_controller.safety.driver_checks import DriverReport, Wiring, list_plugins, read_wiring
 from wbc_controller.safety.preflight import Preflight, Survey
 from wbc_controller.safety.start_pose import describe_way_to_start, plan_return
-from wbc_controller.scenario import build_dynamics, build_model, build_task_set
-from wbc_controller.servoing import Servoing
+from wbc_controller.scenario import build_model, build_plant, build_task_set
+from wbc_controller.servoing import PhaseGenerator
 
 
 class Bench:
     def __init__(self, name, changes=None):
         scenario = load_scenario(name, changes)
-        dynamics = build_dynamics(scenario)
-        self.model, self.period = dynamics.model, scenario.controller.period
-        self.preflight = Preflight(dynamics, scenario.hardware, scenario.guard, self.period)
+        plant = build_plant(scenario)
+        self.model, self.period = plant.model, scenario.controller.period
+        self.preflight = Preflight(plant, scenario.hardware, scenario.guard, self.period)
         self.contacts = list(scenario.contacts)
         self.start = self.model.start.configuration[self.model.joint_positions]
 
@@ -192,7 +192,7 @@ def test_the_way_back_ends_at_the_start_pose():
     loop = Loop(scenario).run(1.8)
     assert "has to move by" in describe_way_to_start(loop.model, loop.state, 0.1)
     task_set = build_task_set(scenario)
-    loop.servoing = Servoing(task_set, plan_return(task_set, 2.0), loop.state)
+    loop.servoing = PhaseGenerator(task_set, plan_return(task_set, 2.0), loop.state)
     assert describe_way_to_start(loop.model, loop.run(4.3).state, 0.05) == ""
     assert loop.failures == 0
 

@@ -74,7 +74,7 @@ def ask_for_nothing(task):
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("name", MOTION_TASKS)
 def test_motion_task(task_set, name, seed):
-    task, model = task_set.tasks[name], task_set.dynamics.model
+    task, model = task_set.tasks[name], task_set.model
     state = draw_state(model, seed)
     acceleration = np.random.default_rng(seed).normal(size=model.tree.nv)
     jacobian = differentiate_by_coordinate(model, state, task.measure, task.space.has_rotation)
@@ -86,7 +86,7 @@ def test_motion_task(task_set, name, seed):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_momentum_task(task_set, seed):
-    task, model = task_set.tasks["momentum"], task_set.dynamics.model
+    task, model = task_set.tasks["momentum"], task_set.model
     state = draw_state(model, seed)
     acceleration = np.random.default_rng(seed).normal(size=model.tree.nv)
     rate = differentiate(model, state, acceleration, task.measure)
@@ -104,16 +104,18 @@ def test_momentum_task(task_set, seed):
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("name", ["surface", "point"])
 def test_contact(task_set, name, seed):
-    contact, model = task_set.dynamics.contacts[name], task_set.dynamics.model
+    contact, model = task_set.plant.contacts[name], task_set.model
     pose, size = contact.frame.pose, contact.size
     state = draw_state(model, seed)
     acceleration = np.random.default_rng(seed).normal(size=model.tree.nv)
     jacobian = differentiate_by_coordinate(model, state, lambda: pose.value, True)[:size]
     rate = differentiate(model, state, acceleration, lambda: pose.jacobian @ model.state.velocity)
-    contact.engage(True)
-    contact.update()
+    constraint = next(c for c in task_set.formulation.contact_constraints if c.contact is contact)
+    constraint.engage(1.0, 0.001)
+    constraint.update()
+    assert_allclose(contact.compute_jacobian(), constraint.jacobian, atol=1e-12)
     to_world = np.kron(np.eye(size // 3), contact.axes)
-    assert_allclose(to_world @ contact.jacobian, jacobian, atol=1e-7)
-    _, stay_still, _ = contact.blocks
+    assert_allclose(to_world @ constraint.jacobian, jacobian, atol=1e-7)
+    _, stay_still, _ = constraint.blocks
     damping = contact.settings.damping * jacobian @ state.velocity
     assert_allclose(predict(stay_still, acceleration), rate[:size] + damping, atol=1e-5)

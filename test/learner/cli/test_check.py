@@ -9,7 +9,7 @@ from helpers import SLIDER_URDF
 
 from wbc_controller import load_scenario
 from wbc_controller.core.files import find_package
-from wbc_controller.scenario import build_dynamics, list_scenarios
+from wbc_controller.scenario import build_plant, list_scenarios
 from wbc_controller.scenario.footing import doubt_footing
 
 SOLE = {"type": "surface", "frame": "carriage", "size": [0.2, 0.1]}
@@ -72,4 +72,4 @@ def test_the_shipped_scenarios_start_on_their_contacts():
     for name in list_scenarios():
         scenario = load_scenario(name)
         if scenario.contacts:
-            assert list(doubt_footing(build_dynamics(scenario), scenario.scene)) == [], name
+            assert list(doubt_footing(build_plant(scenario), scenario.scene)) == [], name

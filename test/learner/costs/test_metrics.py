@@ -163,7 +163,7 @@ def test_on_a_floating_base_the_optimum_is_the_controllers_and_the_ellipsoid_is_
     loop = Loop(load_scenario(name)).run(time)
     snapshot, variables = Snapshot.of(loop.controller), loop.controller.variables
     bounded = measure_feasibility(snapshot)
-    torques = loop.controller.task_set.dynamics.compute_torques(variables)
+    torques = loop.controller.formulation.equation_of_motion.compute_torques(variables)
     assert_allclose(bounded.optimum, np.r_[variables[:31], torques, variables[31:]], atol=1e-3)
     assert (bounded.gap > 1e-6) == binds
     (matrix, bound), (equalities, target) = snapshot.inequalities, snapshot.equalities

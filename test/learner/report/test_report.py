@@ -17,7 +17,7 @@ from tcfm_learner.report.raster import paint
 from tcfm_learner.study import StudyFolder
 from wbc_controller import load_scenario
 from wbc_controller.model.contacts.support import compute_centre_of_pressure, compute_margins
-from wbc_controller.scenario import build_dynamics
+from wbc_controller.scenario import build_plant
 
 
 def write_report(folder, *numbers):
@@ -117,11 +117,11 @@ def test_the_maps_recover_a_planted_cost_and_a_planted_cliff():
 
 def test_the_centre_of_pressure_from_the_motion_is_the_one_that_mujoco_measures():
     scenario = load_scenario("icub_sit_to_stand", STANDING_UP)
-    dynamics, measured = build_dynamics(scenario), []
+    plant, measured = build_plant(scenario), []
 
     def measure(state):
-        dynamics.model.update(state)
-        measured.append(compute_centre_of_pressure(dynamics.contacts.values(), 0.0))
+        plant.model.update(state)
+        measured.append(compute_centre_of_pressure(plant.contacts.values(), 0.0))
 
     rollout = run_episode(scenario, measure)
     ours, sensed = rollout.compute_centre_of_pressure()[1:], np.array(measured[1:])

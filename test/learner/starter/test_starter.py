@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from wbc_controller import load_scenario
 from wbc_controller.core.files import find_package
-from wbc_controller.scenario import build_dynamics
+from wbc_controller.scenario import build_plant
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
@@ -40,11 +40,11 @@ def init_and_run(tcfm, urdf, options, expected):
     result = tcfm("run", "robot.yaml", "--json").json
     assert (result["outcome"], result["feasible"]) == ("success", True)
     assert "effort:" not in Path("robot.yaml").read_text(encoding="utf-8")
-    dynamics = build_dynamics(load_scenario("robot.yaml"))
-    model, data = dynamics.model, dynamics.model.joint_data
+    plant = build_plant(load_scenario("robot.yaml"))
+    model, data = plant.model, plant.model.joint_data
     start = model.start.configuration[model.joint_positions]
     assert np.all((data.lower < start) & (start < data.upper))
-    for contact in dynamics.contacts.values():
+    for contact in plant.contacts.values():
         height = getattr(contact.settings, "radius", 0.0)
         assert_allclose(contact.compute_corners()[:, 2], height, atol=1e-3)
 

@@ -7,7 +7,7 @@ import coal
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.model.shapes import Shape
 
 PRIMITIVES = {

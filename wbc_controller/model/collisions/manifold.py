@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.model.collisions.parts import Part
 from wbc_controller.model.collisions.world import Gap
 

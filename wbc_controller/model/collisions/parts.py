@@ -10,14 +10,14 @@ import numpy as np
 import pinocchio as pin
 import scipy
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError, located, unknown_name
-from wbc_controller.model import Frame, RobotModel
+from wbc_controller.core import Array, InputError, located, unknown_name
 from wbc_controller.model.collisions.bodies import PRIMITIVES, Body, Hull
+from wbc_controller.model.description import Description, Purpose
 from wbc_controller.model.findings import Findings, describe_warnings
+from wbc_controller.model.geometry import list_geometries
+from wbc_controller.model.kinematics import Frame
+from wbc_controller.model.robot import RobotModel
 from wbc_controller.model.shapes import RobotShape
-from wbc_controller.model.urdf import Description
-from wbc_controller.model.urdf.geometry import Purpose, list_geometries
 
 
 class Part(NamedTuple):
@@ -40,7 +40,9 @@ def list_parts(
     for name, shape in shapes.items():
         with located(f"scene.robot_shapes.{name}"):
             parts.append(Part(name, model.track(shape.frame), Body.of(shape)))
-    solid = _list_solid_links(model)
+    solid = [
+        name for name, link in model.description.links.items() if any(link.geometries.values())
+    ]
     patterns = ["*"] * bool(solid) if links is None else links
     counts = Counter(shapes.keys())
     with located("collisions.links"):
@@ -50,11 +52,6 @@ def list_parts(
                 name = f"{link} ({counts[link]})" if counts[link] > 1 else link
                 parts.append(Part(name, model.track(link), body))
     return parts
-
-
-def _list_solid_links(model: RobotModel) -> list[str]:
-    links = model.description.robot.findall("link")
-    return [e.attrib["name"] for e in links if e.findall("collision") or e.findall("visual")]
 
 
 def match_names(patterns: Sequence[str], names: Sequence[str], noun: str) -> list[str]:
@@ -72,8 +69,7 @@ def match_names(patterns: Sequence[str], names: Sequence[str], noun: str) -> lis
 @lru_cache(maxsize=1024)  # Each episode builds its robot several times.
 def _wrap_link(description: Description, link: str) -> list[Body]:
     """A mesh gets a hull. A link that cannot be measured is refused, as it would go unguarded."""
-    element = next(e for e in description.robot.findall("link") if e.get("name") == link)
-    purpose: Purpose = "collision" if element.findall("collision") else "visual"
+    purpose: Purpose = "collision" if description.links[link].geometries["collision"] else "visual"
     findings = Findings()
     geometries = list_geometries(description, purpose, findings, [link])
     if any(geometry.file for geometry in geometries):

@@ -4,8 +4,8 @@ from typing import Self
 
 from pydantic import model_validator
 
-from wbc_controller.core.errors import InputError
-from wbc_controller.core.settings import Settings, Vector3, setting
+from wbc_controller.core import InputError, Settings, setting
+from wbc_controller.core.settings import Vector3
 from wbc_controller.model.settings import Place
 
 

@@ -3,18 +3,18 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from itertools import combinations, product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError, unknown_name
-from wbc_controller.core.kernels import add, cross, get_triple, kernel, set_triple
-from wbc_controller.model import RobotModel
+from wbc_controller.core import Array, InputError, Settings, kernel, unknown_name, validate
+from wbc_controller.core.kernels import add, cross, get_triple, set_triple
+from wbc_controller.core.validation import to_plain
 from wbc_controller.model.collisions.bodies import Body, Hull
 from wbc_controller.model.collisions.parts import Part, list_parts
 from wbc_controller.model.collisions.settings import CollisionSettings
+from wbc_controller.model.robot import RobotModel
 from wbc_controller.model.shapes import RobotShape, SceneObject
 
 _USUAL_AGE_IN_PERIODS = 2
@@ -64,8 +64,14 @@ class Gap(NamedTuple):
         return jacobian, drift
 
 
+class _Arguments(Settings):
+    collisions: CollisionSettings
+    objects: dict[str, SceneObject]
+    robot_shapes: dict[str, RobotShape]
+
+
 class CollisionWorld:
-    """Measures at its model's state.
+    """The robot's collision geometry and its obstacles. It measures at its model's state.
 
     Attributes:
         settings: The `collisions` section. Live changes replace it.
@@ -77,15 +83,25 @@ class CollisionWorld:
 
     def __init__(
         self,
-        settings: CollisionSettings,
         model: RobotModel,
-        shapes: Mapping[str, RobotShape],
-        objects: Mapping[str, SceneObject],
+        obstacles: Mapping[str, Any] | None = None,
+        robot_shapes: Mapping[str, Any] | None = None,
+        **keys: Any,
     ) -> None:
-        """The model must be at its start."""
-        self.settings = settings
-        self._model = model
-        self.parts = list_parts(model, shapes, settings.links)
+        """Measure the gaps at the robot's start pose.
+
+        Args:
+            model: The robot.
+            obstacles: Solids in the world by name, as in a scenario's `scene.objects`.
+            robot_shapes: Further solids on the robot by name, as in `scene.robot_shapes`.
+            **keys: Those of a scenario's `collisions` section, such as `clearance=0.02`.
+        """
+        given = {"collisions": keys, "objects": obstacles or {}, "robot_shapes": robot_shapes or {}}
+        parsed = validate(_Arguments, to_plain(given))
+        settings, objects = parsed.collisions, parsed.objects
+        self.settings, self.model = settings, model
+        model.update(model.start)
+        self.parts = list_parts(model, parsed.robot_shapes, settings.links)
         if not self.parts:
             raise InputError("the robot has no geometry; give scene.robot_shapes", key="collisions")
         self.objects = {name: Body.of(objects[name]) for name in list_known(settings, objects)}
@@ -147,7 +163,7 @@ class CollisionWorld:
         cloud = self.settings.cloud
         if cloud is None or math.isinf(self.seen):
             return 0.0, 0.0
-        age = max(self._model.state.time - self.seen, _USUAL_AGE_IN_PERIODS * cloud.period)
+        age = max(self.model.state.time - self.seen, _USUAL_AGE_IN_PERIODS * cloud.period)
         return cloud.max_speed, cloud.max_speed * min(age, cloud.timeout)
 
     def _measure_start(self) -> dict[tuple[int, int], float]:
@@ -166,7 +182,7 @@ class CollisionWorld:
 
     def _pair_parts(self) -> list[tuple[int, int]]:
         """The closure of a loop counts as a joint."""
-        tree, closure = self._model.tree, self._model.closure
+        tree, closure = self.model.tree, self.model.closure
         is_joined = np.zeros((tree.njoints, tree.njoints))
         is_joined[range(1, tree.njoints), list(tree.parents)[1:]] = 1
         for (tip, _), (root, _), _ in closure.cuts if closure else ():

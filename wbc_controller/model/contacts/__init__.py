@@ -4,8 +4,8 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, SerializeAsAny
 
-from wbc_controller.core.settings import Catalog
-from wbc_controller.model.contacts.base import NORMAL, Contact, ContactSettings, Slot
+from wbc_controller.core import Catalog
+from wbc_controller.model.contacts.base import NORMAL, Contact, ContactSettings
 from wbc_controller.model.contacts.bilateral import BilateralContact
 from wbc_controller.model.contacts.point import PointContact
 from wbc_controller.model.contacts.surface import SurfaceContact
@@ -26,6 +26,6 @@ __all__ = [
     "Contact",
     "ContactSettings",
     "PointContact",
-    "Slot",
+    "SurfaceContact",
     "UnilateralContact",
 ]

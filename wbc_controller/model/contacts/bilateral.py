@@ -5,12 +5,10 @@ from typing import Literal
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.constraints.base import Limit
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError
-from wbc_controller.core.settings import setting
-from wbc_controller.model import Frame, Kinematics, RobotModel
-from wbc_controller.model.contacts.base import Contact, ContactSettings, Slot
+from wbc_controller.core import Array, InputError, setting
+from wbc_controller.model.contacts.base import Contact, ContactSettings
+from wbc_controller.model.kinematics import Frame, Kinematics
+from wbc_controller.model.robot import RobotModel
 from wbc_controller.model.settings import Placement
 
 _LEVER = 0.1
@@ -35,36 +33,22 @@ class BilateralSettings(ContactSettings):
 
 
 class BilateralContact(Contact):
-    """Its axes turn with its frame. The other link bears the opposite load.
+    """A grasp, whose axes turn with its frame. The other link bears the opposite load.
 
     Attributes:
         other: The same place on the other link, or None if that is the world.
     """
 
-    Settings = BilateralSettings
     settings: BilateralSettings
 
-    def __init__(
-        self, settings: BilateralSettings, name: str, model: RobotModel, slot: Slot
-    ) -> None:
-        super().__init__(settings, name, model, slot)
-        self.axes = self.frame.rotation
+    def bind(self, model: RobotModel) -> None:
+        """Also find the point that coincides with it on the other link."""
+        super().bind(model)
+        settings = self.settings
         self.other = None if settings.other is None else self._track_other(settings.other)
         if self.frame.joint == (self.other.joint if self.other else 0):
             cause = f"{settings.frame} cannot move against {settings.other or 'the world'} anyway"
             raise InputError(cause, key="frame")
-
-    def compute_limit_matrix(self) -> Array:
-        """Each part of the load is bounded by itself."""
-        return np.diag(self.compute_load_scale())
-
-    def bound_load(self, share: float, max_force: float) -> None:
-        """The ramp scales both bounds."""
-        self.load_limits.lower[:], self.load_limits.upper[:] = -share * max_force, share * max_force
-
-    def compute_carried_force(self) -> float:
-        """Return the load's greatest part."""
-        return float(np.abs(self.load * self.compute_load_scale()).max())
 
     def compute_load_scale(self) -> Array:
         """Count a moment as a force at the size of a hand."""
@@ -81,10 +65,6 @@ class BilateralContact(Contact):
             return own
         other = self.other.pose
         return Kinematics(own.value, own.jacobian - other.jacobian, own.drift - other.drift)
-
-    def name_limit(self, row: int, is_upper: bool) -> Limit:
-        """It has only one."""
-        return Limit("max_force", self.name)
 
     def _track_other(self, name: str) -> Frame:
         try:

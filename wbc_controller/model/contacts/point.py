@@ -3,14 +3,11 @@
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.settings import Direction, setting
-from wbc_controller.model import RobotModel
-from wbc_controller.model.contacts.base import Slot
+from wbc_controller.core import Array, setting
+from wbc_controller.core.settings import Direction
 from wbc_controller.model.contacts.unilateral import UnilateralContact, UnilateralSettings
+from wbc_controller.model.robot import RobotModel
 from wbc_controller.model.shapes import Shape
-
-_FACETS = 6
 
 
 class PointSettings(UnilateralSettings):
@@ -26,22 +23,15 @@ class PointSettings(UnilateralSettings):
 
 
 class PointContact(UnilateralContact):
-    """Its axes are fixed in the world, as the surface is."""
+    """A point contact, such as a quadruped's foot: `PointContact("FL_foot", friction=0.7)`."""
 
-    Settings = PointSettings
     settings: PointSettings
-    facet_kinds = ("friction",) * _FACETS
 
-    def __init__(self, settings: PointSettings, name: str, model: RobotModel, slot: Slot) -> None:
-        super().__init__(settings, name, model, slot)
-        up, normal = np.array([0.0, 0.0, 1.0]), np.array(settings.normal)
+    def bind(self, model: RobotModel) -> None:
+        """Also turn its z onto the surface's normal."""
+        super().bind(model)
+        up, normal = np.array([0.0, 0.0, 1.0]), np.array(self.settings.normal)
         self.axes = np.ascontiguousarray(pin.Quaternion.FromTwoVectors(up, normal).matrix())
-
-    def compute_cone(self) -> Array:
-        """Return the facets of a pyramid inscribed in the friction cone."""
-        angles = 2 * np.pi * np.arange(_FACETS) / _FACETS
-        slope = self.settings.friction * np.cos(np.pi / _FACETS)
-        return np.column_stack([np.cos(angles), np.sin(angles), np.full(_FACETS, -slope)])
 
     def compute_corners(self) -> Array:
         """Return the point itself."""

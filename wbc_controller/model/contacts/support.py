@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import scipy
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.model.contacts.base import Contact
 
 _MIN_LOAD = 1.0

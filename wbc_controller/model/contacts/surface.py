@@ -1,17 +1,13 @@
 """A flat rectangle that carries a force and a moment."""
 
-from itertools import product
 from typing import Self
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError
-from wbc_controller.core.settings import setting
-from wbc_controller.model import RobotModel
-from wbc_controller.model.contacts.base import Slot
+from wbc_controller.core import Array, InputError, setting
 from wbc_controller.model.contacts.unilateral import UnilateralContact, UnilateralSettings
+from wbc_controller.model.robot import RobotModel
 from wbc_controller.model.shapes import Shape
 
 _BOX_THICKNESS = 0.02
@@ -47,37 +43,15 @@ class SurfaceSettings(UnilateralSettings):
 
 
 class SurfaceContact(UnilateralContact):
-    """Its axes turn with its frame."""
+    """A rectangular 6D contact, such as a sole: `SurfaceContact("sole", size=[0.2, 0.1])`."""
 
-    Settings = SurfaceSettings
     settings: SurfaceSettings
-    facet_kinds = ("friction", "friction", "edge", "edge") * 2 + ("friction",) * 8
 
-    def __init__(self, settings: SurfaceSettings, name: str, model: RobotModel, slot: Slot) -> None:
-        self._half_size = np.array(settings.size) / 2
-        self._corners = np.pad(_CORNER_SIGNS * self._half_size, ((0, 0), (0, 1)))  # In its axes.
-        super().__init__(settings, name, model, slot)
-        self.axes = self.frame.rotation
-
-    def compute_cone(self) -> Array:
-        """Return the wrench cone of Caron, Pham and Nakamura (2015).
-
-        It holds exactly the wrenches that four corner forces can give, each in a square pyramid.
-        """
-        half_x, half_y = self._half_size - self.settings.margin
-        slope = self.settings.friction / np.sqrt(2)  # Inscribes the pyramid in the cone.
-        rows = []
-        for sign in (1, -1):
-            rows.append([sign, 0, -slope, 0, 0, 0])  # Sliding.
-            rows.append([0, sign, -slope, 0, 0, 0])
-            rows.append([0, 0, -half_y, sign, 0, 0])  # Tipping: the centre of pressure.
-            rows.append([0, 0, -half_x, 0, sign, 0])
-        grip = slope * (half_x + half_y)
-        for sign_x, sign_y, spin in product((1, -1), repeat=3):  # Spinning about the normal.
-            force_terms = [sign_x * half_y, sign_y * half_x, -grip]
-            moment_terms = [spin * sign_x * slope, spin * sign_y * slope, spin]
-            rows.append(force_terms + moment_terms)
-        return np.array(rows, dtype=float)
+    def bind(self, model: RobotModel) -> None:
+        """Also lay out its corners, in its own axes."""
+        super().bind(model)
+        self._half_size = np.array(self.settings.size) / 2
+        self._corners = np.pad(_CORNER_SIGNS * self._half_size, ((0, 0), (0, 1)))
 
     def compute_corners(self) -> Array:
         """Return the rectangle's corners, in order around it."""

@@ -8,15 +8,8 @@ from functools import partial
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.core.arrays import Array, Indices
-from wbc_controller.core.errors import InputError, join_names
-from wbc_controller.core.kernels import (
-    allocating_kernel,
-    factorize,
-    kernel,
-    multiply_row,
-    substitute,
-)
+from wbc_controller.core import Array, Indices, InputError, join_names, kernel
+from wbc_controller.core.kernels import allocating_kernel, factorize, multiply_row, substitute
 from wbc_controller.model.loops.paths import Cut, Paths, walk
 
 MAX_RESIDUAL = 1e-4

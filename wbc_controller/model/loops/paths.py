@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.core.arrays import Array, Indices
-from wbc_controller.core.kernels import Triple, add, cross, get_triple, kernel, scale, set_triple
+from wbc_controller.core import Array, Indices, kernel
+from wbc_controller.core.kernels import Triple, add, cross, get_triple, scale, set_triple
 from wbc_controller.core.rotations import compose, from_rotation_vector, get_quaternion, rotate
 
 _SHIFT, _TURN, _SLIDING_AXIS, _TURNING_AXIS = 0, 3, 7, 10

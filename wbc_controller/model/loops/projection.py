@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.core.arrays import Array, Indices
-from wbc_controller.core.kernels import allocating_kernel, kernel
+from wbc_controller.core import Array, Indices, kernel
+from wbc_controller.core.kernels import allocating_kernel
 from wbc_controller.model.dynamics import Terms, TreeTerms
 from wbc_controller.model.kinematics import Frame, Kinematics
 from wbc_controller.model.loops.closure import Closure

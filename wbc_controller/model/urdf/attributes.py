@@ -8,7 +8,7 @@ import numpy as np
 import pinocchio as pin
 from numpy.typing import ArrayLike
 
-from wbc_controller.core.errors import InputError, quote
+from wbc_controller.core import InputError, quote
 
 MAX_MAGNITUDE = 1e9
 """No robot's length, mass or inertia comes near it."""
@@ -49,6 +49,17 @@ def write_numbers(holder: Element, tag: str, **attributes: ArrayLike) -> None:
         holder.remove(old)
     texts = {key: " ".join(map(str, np.ravel(value).tolist())) for key, value in attributes.items()}
     holder.append(Element(tag, texts))
+
+
+def read_placement(holder: Element) -> pin.SE3:
+    """Return an element's `<origin>` as a rigid transform."""
+    position, rpy = read_origin(holder)
+    # Through a quaternion, as urdfdom does, so that Pinocchio's own parser gives the same bits.
+    (sr, sp, sy), (cr, cp, cy) = ([f(angle / 2) for angle in rpy] for f in (math.sin, math.cos))
+    x, y = sr * cp * cy - cr * sp * sy, cr * sp * cy + sr * cp * sy
+    z, w = cr * cp * sy - sr * sp * cy, cr * cp * cy + sr * sp * sy
+    quaternion = np.array([x, y, z, w]) / math.sqrt(x * x + y * y + z * z + w * w)
+    return pin.SE3(pin.Quaternion(quaternion).matrix(), np.array(position))
 
 
 def read_origin(holder: Element) -> tuple[list[float], list[float]]:

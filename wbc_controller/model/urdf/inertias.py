@@ -5,11 +5,17 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 import numpy as np
+import pinocchio as pin
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError
+from wbc_controller.core import Array, InputError
 from wbc_controller.model.findings import Findings
-from wbc_controller.model.urdf.attributes import REQUIRED, read_numbers, read_origin, write_numbers
+from wbc_controller.model.urdf.attributes import (
+    REQUIRED,
+    read_numbers,
+    read_origin,
+    read_placement,
+    write_numbers,
+)
 from wbc_controller.model.urdf.structure import get_end
 
 MIN_MASS, MIN_MOMENT = 1e-6, 1e-10
@@ -64,17 +70,32 @@ def repair_inertias(robot: Element, findings: Findings) -> None:
             findings.warn(heaviest, "this link moves but has no inertia; it was given a little")
 
 
-def _read_body(link: Element, findings: Findings) -> _Body:
-    inertial, inertia = link.find("inertial"), np.zeros((3, 3))
-    if inertial is None or not len(inertial):
-        return _Body(0.0, inertia)
-    (mass,) = read_numbers(inertial, "mass", "value", REQUIRED)
+def read_inertia(link: Element) -> pin.Inertia:
+    """Return the spatial inertia of a link that has been repaired, in the link's frame."""
+    if (inertial := link.find("inertial")) is None:
+        return pin.Inertia.Zero()
+    mass, inertia = _read_tensor(inertial)
+    centre = read_placement(inertial)
+    # R I Rᵀ, by Pinocchio's product rather than NumPy's, so that it rounds as in its own parser.
+    rotated = (centre * pin.SE3(inertia, np.zeros(3)) * centre.inverse()).rotation
+    return pin.Inertia(mass, centre.translation, rotated)
+
+
+def _read_tensor(inertial: Element) -> _Body:
+    (mass,), inertia = read_numbers(inertial, "mass", "value", REQUIRED), np.zeros((3, 3))
     if mass < 0:
         raise InputError(f"its mass, {mass:g}, is negative")
     for entry, (row, column) in _ENTRIES.items():
-        inertia[row, column] = inertia[column, row] = read_numbers(inertial, "inertia", entry, "0")[
-            0
-        ]
+        (value,) = read_numbers(inertial, "inertia", entry, "0")
+        inertia[row, column] = inertia[column, row] = value
+    return _Body(mass, inertia)
+
+
+def _read_body(link: Element, findings: Findings) -> _Body:
+    inertial = link.find("inertial")
+    if inertial is None or not len(inertial):
+        return _Body(0.0, np.zeros((3, 3)))
+    mass, inertia = _read_tensor(inertial)
     moments, axes = np.linalg.eigh(inertia)
     # Each is the integral of a squared coordinate over the mass, so none can be negative.
     spreads, size = moments.sum() / 2 - moments, abs(moments).max()

@@ -1,18 +1,22 @@
 """Check each joint of a URDF, and write its numbers anew in a form that any parser takes."""
 
 import math
+from typing import Any
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from wbc_controller.core.errors import InputError, unknown_name
+from wbc_controller.core import InputError, unknown_name
+from wbc_controller.model.description import Joint
 from wbc_controller.model.findings import Findings
 from wbc_controller.model.urdf.attributes import (
     read_limit,
     read_numbers,
     read_origin,
+    read_placement,
     write_numbers,
 )
+from wbc_controller.model.urdf.structure import get_end
 
 PLACEHOLDER_EFFORT, PLACEHOLDER_VELOCITY = 1e4, 1e3
 """A limit this high, in N m or rad/s, was written for want of a real one."""
@@ -43,6 +47,19 @@ def repair_joints(robot: Element, findings: Findings) -> None:
             for repair in (_repair_axis, _repair_limits, _repair_dynamics):
                 with findings.about(joint):
                     repair(joint, findings)
+
+
+def read_joint(joint: Element) -> Joint:
+    """Return a joint that has been repaired."""
+    kind = joint.attrib["type"].replace("continuous", "revolute")
+    fixed = Joint(kind, get_end(joint, "parent"), get_end(joint, "child"), read_placement(joint))
+    if kind == "fixed":
+        return fixed
+    x, y, z = read_numbers(joint, "axis", "xyz", "1 0 0")
+    axis = np.array([x, y, z]) / math.sqrt(x * x + y * y + z * z)
+    limits: Any = {k: read_limit(joint, k) or 0.0 for k in ("lower", "upper", "velocity", "effort")}
+    (damping,) = read_numbers(joint, "dynamics", "damping", "0")
+    return fixed._replace(axis=axis, damping=damping, **limits)
 
 
 def _repair_axis(joint: Element, findings: Findings) -> None:

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from wbc_controller.core.errors import InputError, quote
+from wbc_controller.core import InputError, quote
 from wbc_controller.core.files import find_package
 from wbc_controller.model.urdf.xml_files import MAX_XML_BYTES, clean_xml
 

@@ -1,23 +1,12 @@
 """Joints that follow another."""
 
 import math
-from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
-from wbc_controller.core.errors import InputError, quote
+from wbc_controller.core import InputError, quote
+from wbc_controller.model.description import Mimic
 from wbc_controller.model.findings import Findings
 from wbc_controller.model.urdf.attributes import read_limit, read_numbers, write_numbers
-
-
-class Mimic(NamedTuple):
-    """A joint's position as `multiplier * position of leader + offset`, in rad or m.
-
-    The leader follows no other joint. It is empty if it does not move, or does not exist.
-    """
-
-    leader: str
-    multiplier: float
-    offset: float
 
 
 def read_mimics(robot: Element, findings: Findings) -> dict[str, Mimic]:

@@ -13,10 +13,11 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.core.errors import InputError
+from wbc_controller.core import InputError
+from wbc_controller.model.description import Description
+from wbc_controller.model.geometry import find_mesh
 from wbc_controller.model.urdf.attributes import REQUIRED, read_numbers, read_origin, write_numbers
-from wbc_controller.model.urdf.geometry import find_mesh, make_palette, read_form, read_rgba
-from wbc_controller.model.urdf.reading import Description
+from wbc_controller.model.urdf.geometry import make_palette, read_form, read_rgba
 
 _OPTIONAL_TAGS = {
     "mimic": ("joint", ["multiplier", "offset"]),

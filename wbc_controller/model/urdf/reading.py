@@ -2,48 +2,22 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from wbc_controller.core.errors import InputError, located, unknown_name
+from wbc_controller.core import InputError, located, unknown_name
 from wbc_controller.core.files import read_text
+from wbc_controller.model.description import Description, Joint, Link
 from wbc_controller.model.findings import Findings
-from wbc_controller.model.urdf.inertias import repair_inertias
-from wbc_controller.model.urdf.joints import repair_joints
+from wbc_controller.model.urdf.geometry import make_palette, read_geometries
+from wbc_controller.model.urdf.inertias import read_inertia, repair_inertias
+from wbc_controller.model.urdf.joints import read_joint, repair_joints
 from wbc_controller.model.urdf.macros import XACRO_ARGUMENTS, expand_xacro
-from wbc_controller.model.urdf.mimics import Mimic, read_mimics
+from wbc_controller.model.urdf.mimics import read_mimics
 from wbc_controller.model.urdf.soft_limits import read_soft_limits
 from wbc_controller.model.urdf.structure import repair_structure
 from wbc_controller.model.urdf.xml_files import MAX_XML_BYTES, clean_xml, parse_xml
-
-
-@dataclass(frozen=True, eq=False)
-class Description:
-    """A robot's file, as understood. It is shared, so change none of it.
-
-    Attributes:
-        path: The file.
-        digest: SHA-256 of its text, with any macros expanded and without comments.
-        robot: Its `<robot>` element, repaired.
-        mimics: How each mimic joint moves, by its name.
-        soft_limits: The range that `<safety_controller>` leaves a joint, rad or m, by its name.
-        findings: What was repaired, and what is wrong.
-    """
-
-    path: Path
-    digest: str
-    robot: Element
-    mimics: dict[str, Mimic]
-    soft_limits: dict[str, tuple[float, float]]
-    findings: Findings
-
-    @property
-    def mass(self) -> float:
-        """Of all its links, those that never move included, kg."""
-        masses = self.robot.iterfind("link/inertial/mass")
-        return sum(float(mass.attrib["value"]) for mass in masses)
 
 
 def read_urdf(path: Path, xacro_arguments: Mapping[str, object]) -> Description:
@@ -82,4 +56,17 @@ def _describe(path: Path, text: str) -> Description:
     soft_limits = {} if findings.faults else read_soft_limits(robot, mimics, findings)
     repair_inertias(robot, findings)
     digest = hashlib.sha256("".join(clean_xml(text).split()).encode()).hexdigest()
-    return Description(path, digest, robot, mimics, soft_limits, findings)
+    links, joints = ({}, {}) if findings.faults else (_read_links(robot), _read_joints(robot))
+    return Description(path, digest, links, joints, mimics, soft_limits, findings, robot)
+
+
+def _read_links(robot: Element) -> dict[str, Link]:
+    palette = make_palette(robot)
+    return {
+        link.attrib["name"]: Link(read_inertia(link), read_geometries(link, palette))
+        for link in robot.findall("link")
+    }
+
+
+def _read_joints(robot: Element) -> dict[str, Joint]:
+    return {joint.attrib["name"]: read_joint(joint) for joint in robot.findall("joint")}

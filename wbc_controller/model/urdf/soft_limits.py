@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from xml.etree.ElementTree import Element
 
-from wbc_controller.core.errors import InputError
+from wbc_controller.core import InputError
 from wbc_controller.model.findings import Findings
 from wbc_controller.model.urdf.attributes import read_limit
 

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from xml.etree.ElementTree import Element
 
-from wbc_controller.core.errors import InputError, quote, unknown_name
+from wbc_controller.core import InputError, quote, unknown_name
 from wbc_controller.model.findings import Findings
 
 MAX_LINKS = 5000

@@ -4,7 +4,7 @@ import re
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
-from wbc_controller.core.errors import InputError
+from wbc_controller.core import InputError
 
 MAX_XML_BYTES = 16 * 2**20
 MAX_DEPTH = 64

@@ -77,7 +77,7 @@ class DriverWatch:
     """
 
     def __init__(self, node: ScenarioNode) -> None:
-        self.topic: str = node.resolve_topic_name(node.scenario.commands_topic)
+        self.topic: str = node.resolve_topic_name(node.commands_topic)
         self._node = node
         controller = self.topic.rpartition("/")[0]
         namespace, _, name = controller.rpartition("/")

@@ -10,7 +10,7 @@ from trajectory_msgs.msg import JointTrajectory
 from wbc_controller.controllers import Controller, QpController
 from wbc_controller.controllers.base import MAX_EXTRAPOLATION
 from wbc_controller.controllers.conflicts import describe_conflicts
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.model import RobotState
 from wbc_controller.outputs import EffortOutput
 from wbc_controller.ros.control.cycle_log import CycleLog
@@ -72,9 +72,7 @@ class ControlLoop:
         subscribe_raw(node, JointTrajectory, topics.REFERENCES, take, qos)
         node.every(STATUS_PERIOD, self._review)
         self._lookout = None
-        if node.scenario.cloud and (
-            collision_world := controller.task_set.dynamics.collision_world
-        ):
+        if node.scenario.cloud and (collision_world := controller.task_set.plant.collision_world):
             on_obstacles = self._answer if node.lock_step else lambda: None
             self._lookout = ObstacleFeed(node, collision_world, self.reader, on_obstacles)
 

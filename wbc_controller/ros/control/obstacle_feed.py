@@ -6,7 +6,7 @@ from collections.abc import Callable
 from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2
 
-from wbc_controller.core.errors import InputError
+from wbc_controller.core import InputError
 from wbc_controller.model.collisions import CollisionWorld, ObstacleSet
 from wbc_controller.model.collisions.bodies import Hull
 from wbc_controller.ros.transport import topics

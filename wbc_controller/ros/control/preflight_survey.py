@@ -20,7 +20,7 @@ from wbc_controller.ros.transport.topics import SECOND
 from wbc_controller.safety.clock import RobotClock
 from wbc_controller.safety.findings import Finding
 from wbc_controller.safety.preflight import Preflight, Survey
-from wbc_controller.scenario import build_dynamics
+from wbc_controller.scenario import build_plant
 
 WINDOW = 1.0
 """For how long it listens, s."""
@@ -40,7 +40,7 @@ class PreflightSurvey:
 
     def __init__(self, node: ScenarioNode, board: StatusBoard, clock: RobotClock) -> None:
         self._node, self._board, self._clock = node, board, clock
-        self._dynamics = build_dynamics(node.loaded)
+        self._plant = build_plant(node.loaded)
         # By the joints that they name, as a robot may report its parts one by one.
         self._messages: dict[tuple[str, ...], deque[_Message]] = defaultdict(deque)
         self._subscription: Subscription | None = None
@@ -63,10 +63,10 @@ class PreflightSurvey:
     def check(self, state: RobotState | None, wait: str, contacts: list[str]) -> list[Finding]:
         """Return what is wrong, given a fresh state or what one lacks, and the contacts in use."""
         scenario = self._node.scenario
-        self._dynamics.model.set_limits(scenario.robot.joints)
-        self._dynamics.model.update(self._dynamics.model.start)
+        self._plant.model.set_limits(scenario.robot.joints)
+        self._plant.model.update(self._plant.model.start)
         period = scenario.controller.period
-        preflight = Preflight(self._dynamics, scenario.hardware, scenario.guard, period)
+        preflight = Preflight(self._plant, scenario.hardware, scenario.guard, period)
         for role in ("estimator", "yarp_bridge"):
             if remark := self._board.get_remark(role):
                 wait += f" (the {role} says: {remark})"

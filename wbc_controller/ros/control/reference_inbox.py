@@ -4,7 +4,7 @@ import math
 import time
 
 from wbc_controller.controllers.base import MAX_EXTRAPOLATION
-from wbc_controller.core.errors import InputError
+from wbc_controller.core import InputError
 from wbc_controller.model import RobotState
 from wbc_controller.ros.transport import topics, wire
 from wbc_controller.ros.transport.reference_codec import ReferenceCodec
@@ -61,7 +61,7 @@ class ReferenceInbox:
 
     def choose(self, state: RobotState) -> References:
         """Return those to follow. A controller that starts without fresh ones holds its pose."""
-        sent, model = self.latest, self._task_set.dynamics.model
+        sent, model = self.latest, self._task_set.model
         if self.is_starting and (
             sent is None or self.is_servoing_behind or state.time - sent.time > MAX_EXTRAPOLATION
         ):

@@ -8,7 +8,7 @@ import scipy
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.model.collisions.bodies import Hull
 from wbc_controller.model.shapes import Shape
 from wbc_controller.ros.transport.geometry import make_point, write_pose, write_vector

@@ -30,7 +30,7 @@ class Overlay:
     """Draws the task set's model at its present state."""
 
     def __init__(self, task_set: TaskSet) -> None:
-        self._dynamics, self._tasks = task_set
+        self._plant, self._tasks = task_set.plant, task_set.tasks
         self._point_tasks = task_set.list_point_tasks()
         self._turning_frames = {
             name: task.track_frame()
@@ -40,7 +40,7 @@ class Overlay:
 
     def draw(self, references: References) -> list[Marker]:
         """Return the markers."""
-        com = draw_ball("com", 0, _COM, self._dynamics.model.com.value, 0.03)
+        com = draw_ball("com", 0, _COM, self._plant.model.com.value, 0.03)
         return [
             com,
             *self._draw_targets(references),
@@ -50,7 +50,7 @@ class Overlay:
 
     def _draw_gaps(self) -> Iterator[Marker]:
         """Draw the narrowest of each part."""
-        collision_world = self._dynamics.collision_world
+        collision_world = self._plant.collision_world
         gaps = [] if collision_world is None else collision_world.find_gaps(_GAP_REACH)
         narrowest = {gap.part.name: gap for gap in reversed(gaps)}
         for number, gap in enumerate(narrowest.values()):
@@ -75,7 +75,7 @@ class Overlay:
                     yield draw_arrow("task_targets", 4 * number + axis, colour, origin, tip)
 
     def _draw_support(self, references: References) -> Iterator[Marker]:
-        model, contacts = self._dynamics.model, list(self._dynamics.contacts.values())
+        model, contacts = self._plant.model, list(self._plant.contacts.values())
         scale = _ARROW_OF_WEIGHT / (9.81 * model.mass)
         for number, contact in enumerate(contacts):
             arrow = scale * model.state.wrenches.get(contact.name, np.zeros(3))[:3]

@@ -6,8 +6,9 @@ from rclpy.publisher import Publisher
 from rclpy.qos import QoSProfile
 from std_msgs.msg import String
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.model.links import LinkTree, describe_robot
+from wbc_controller.core import Array
+from wbc_controller.model.links import LinkTree
+from wbc_controller.model.urdf.publishing import write_urdf
 from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.status import STATUS_PERIOD
 from wbc_controller.ros.transport import topics
@@ -34,7 +35,7 @@ class RobotView:
 
     def __init__(self, node: ScenarioNode) -> None:
         self._node = node
-        self._links, self._description = LinkTree(node.model), describe_robot(node.model)
+        self._links, self._description = LinkTree(node.model), write_urdf(node.model.description)
         self._publishers = {topics.MONITOR: self._advertise(topics.MONITOR)}
         self._first_state: float | None = None
         node.every(STATUS_PERIOD, self._share_names)

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple, get_args
 
 from pydantic.fields import FieldInfo
 
-from wbc_controller.core.errors import InputError, located
-from wbc_controller.core.settings import Settings
+from wbc_controller.core import InputError, Settings, located
 from wbc_controller.model import RobotModel
 from wbc_controller.model.joints import LIMITS, match_joints
 from wbc_controller.ros.parameters.files import UNSET
@@ -63,6 +62,12 @@ class Declaration(NamedTuple):
 def find_owner(path: str) -> str:
     """Name the node that has a path as its parameter."""
     return next(owner for pattern, owner in _OWNERS.items() if fnmatchcase(path, pattern))
+
+
+def list_sensing_nodes(scenario: Scenario, *, on_hardware: bool) -> list[str]:
+    """Name the nodes that stand between the sensors and the controller, if any have work."""
+    has_estimator = scenario.needs_estimator(on_hardware=on_hardware)
+    return ["estimator"] * has_estimator + ["obstacles"] * (scenario.cloud is not None)
 
 
 def spell_out_joints(scenario: AnyScenario, model: RobotModel) -> AnyScenario:

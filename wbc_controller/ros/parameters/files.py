@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from wbc_controller.core.errors import InputError, located
+from wbc_controller.core import InputError, located
 from wbc_controller.scenario.overrides import Overrides, Source
 from wbc_controller.scenario.paths import flatten, get_value
 from wbc_controller.scenario.schema import Scenario

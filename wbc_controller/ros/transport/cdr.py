@@ -12,8 +12,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError
+from wbc_controller.core import Array, InputError
 
 Buffer = bytes | bytearray
 Fields = TypeVar("Fields")

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sensor_msgs.msg import PointCloud2, PointField
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError, quote
+from wbc_controller.core import Array, InputError, quote
 from wbc_controller.model.collisions.bodies import Hull
 from wbc_controller.model.links import WORLD
 from wbc_controller.ros.transport.topics import make_header

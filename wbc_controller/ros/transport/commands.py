@@ -6,7 +6,7 @@ import numpy as np
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.drivers.turns import TurnCounter
 from wbc_controller.model import RobotModel
 from wbc_controller.model.urdf.joints import ENDLESS
@@ -70,7 +70,7 @@ class CommandWriter:
         self._turns = turns if node.model.interface == "position" else None
         plain, named = self._make_messages(CONTROL)
         prefix = topics.DRY_RUN if node.dry_run else ""
-        self._plain = Channel(node, prefix + node.scenario.commands_topic, plain, make_qos(1))
+        self._plain = Channel(node, prefix + node.commands_topic, plain, make_qos(1))
         # Latched, or a simulator in lock step that connects late would wait for ever.
         latched = make_qos(100, latched=True)
         self._named = Channel(node, prefix + topics.JOINT_COMMANDS, named, latched)

@@ -5,7 +5,7 @@ from typing import Any
 
 from geometry_msgs.msg import Point, Pose, TransformStamped
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.model.links import Transform
 from wbc_controller.ros.transport.topics import make_header
 

@@ -9,7 +9,7 @@ from operator import eq
 
 import numpy as np
 
-from wbc_controller.core.arrays import Array, Indices
+from wbc_controller.core import Array, Indices
 from wbc_controller.ros.transport import wire
 from wbc_controller.ros.transport.topics import SECOND
 

@@ -7,7 +7,7 @@ import numpy as np
 from rclpy.serialization import serialize_message
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from wbc_controller.core.errors import InputError, quote
+from wbc_controller.core import InputError, quote
 from wbc_controller.ros.transport import wire
 from wbc_controller.ros.transport.topics import make_header
 from wbc_controller.scenario import Scenario
@@ -34,7 +34,7 @@ class ReferenceCodec:
 
     A task's coordinates hold its value as positions, its rates as velocities and accelerations,
     and its emphasis as efforts. The position of a task itself is its activation, and that of a
-    contact is 1 while it is in use.
+    contact is its load share.
     """
 
     def __init__(self, task_set: TaskSet) -> None:
@@ -50,7 +50,7 @@ class ReferenceCodec:
         self._activations = slice(len(self._names), len(self._names) + len(task_set.tasks))
         self._names += [f"tasks.{name}" for name in task_set.tasks]
         self._contacts = slice(len(self._names), None)
-        self._names += [f"contacts.{name}" for name in task_set.dynamics.contacts]
+        self._names += [f"contacts.{name}" for name in task_set.plant.contacts]
         zeros = [0.0] * len(self._names)
         point = JointTrajectoryPoint(
             positions=zeros, velocities=zeros, accelerations=zeros, effort=[1.0] * len(zeros)
@@ -85,7 +85,7 @@ class ReferenceCodec:
             )
         positions, velocities, accelerations, efforts = np.array(rows, dtype=float)
         if math.isnan(sum(positions[self._contacts].tolist())):
-            raise InputError("a contact's position is not a number; give 0 or 1")
+            raise InputError("a contact's position is not a number; give a load share from 0 to 1")
         has_emphasis, activations = (efforts != 1).any(), positions[self._activations].tolist()
         tasks = tuple(
             Reference(
@@ -97,7 +97,7 @@ class ReferenceCodec:
             )
             for (value, rate), activation in zip(self._columns, activations, strict=True)
         )
-        return References(time, tasks, tuple((positions[self._contacts] > 0).tolist()))
+        return References(time, tasks, tuple(positions[self._contacts].clip(0, 1).tolist()))
 
     def _describe_names(self, names: tuple[str, ...]) -> str:
         pairs = enumerate(zip_longest(names, self._names))

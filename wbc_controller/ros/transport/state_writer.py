@@ -9,7 +9,7 @@ from rclpy.node import Node
 from sensor_msgs import msg as sensor_msgs
 from sensor_msgs.msg import JointState, MultiDOFJointState
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.model import Imu, RobotModel, RobotState
 from wbc_controller.ros.transport import topics, wire
 from wbc_controller.ros.transport.channel import Channel

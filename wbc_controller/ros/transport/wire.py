@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.ros.transport.cdr import (
     PREAMBLE,
     Buffer,

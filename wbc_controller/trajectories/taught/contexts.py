@@ -7,8 +7,7 @@ from statistics import fmean, mode
 
 import numpy as np
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError, located, quote, unknown_name
+from wbc_controller.core import Array, InputError, located, quote, unknown_name
 from wbc_controller.core.settings import MAX_MAGNITUDE
 
 Context = dict[str, float | str]

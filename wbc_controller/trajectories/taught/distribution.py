@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.trajectories.taught.contexts import Context
 from wbc_controller.trajectories.taught.mixture import Mixture
 from wbc_controller.trajectories.taught.model import PHASES, TaughtModel, compute_bases

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, model_validator
 
-from wbc_controller.core.arrays import Array
+from wbc_controller.core import Array
 from wbc_controller.core.settings import MAX_MAGNITUDE
 
 _DIGITS = 7

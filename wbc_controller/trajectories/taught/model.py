@@ -9,8 +9,7 @@ import numpy as np
 import pinocchio as pin
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from wbc_controller.core.arrays import Array
-from wbc_controller.core.errors import InputError, located, quote, unknown_name
+from wbc_controller.core import Array, InputError, located, quote, unknown_name
 from wbc_controller.core.files import read_text
 from wbc_controller.trajectories.radial_basis import compute_shares
 from wbc_controller.trajectories.taught.contexts import Context, ContextSpace

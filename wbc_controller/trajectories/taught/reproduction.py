@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.core.arrays import Array, Indices
-from wbc_controller.core.errors import InputError, located
+from wbc_controller.core import Array, Indices, InputError, located
 from wbc_controller.trajectories.taught.contexts import Context
 from wbc_controller.trajectories.taught.distribution import (
     Distribution,

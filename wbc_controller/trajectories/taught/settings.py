@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from wbc_controller.core.settings import Name, Settings, setting
+from wbc_controller.core import Name, Settings, setting
 
 MAX_DURATION = 3600
 

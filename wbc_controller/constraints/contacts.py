@@ -1,0 +1,198 @@
+"""Contact constraints: a contact does not accelerate, and its load stays within its limits."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from wbc_controller.constraints.base import Constraint, Limit
+from wbc_controller.constraints.friction_cones import (
+    PYRAMID_LIMITS,
+    WRENCH_CONE_LIMITS,
+    compute_cone,
+)
+from wbc_controller.core import Array, kernel
+from wbc_controller.core.kernels import multiply_row
+from wbc_controller.core.ramps import BoundRamp, WeightRamp
+from wbc_controller.model.contacts import NORMAL, Contact, SurfaceContact, UnilateralContact
+from wbc_controller.qp import CostRows, InequalityRows, SoftEqualityRows, Variables
+
+_DEFAULT_FORCE_IN_WEIGHTS = 3.0
+
+_UNLOADED = 0.1
+"""Under this normal force, in N, a contact is at its cone's apex, where all facets meet."""
+
+
+class ContactConstraint(Constraint):
+    """The rigid contact model `J dv/dt + dJ/dt v = -damping J v`, or `J v = 0` with velocities.
+
+    A soft contact has the same rows as a cost. A released contact has its load held at zero.
+
+    Attributes:
+        contact: What it constrains.
+        jacobian: The contact Jacobian in the contact's axes, shape (size, nv). Zero if released.
+        load_limits: The inequalities on its load.
+    """
+
+    def __init__(self, contact: Contact, variables: Variables, jacobian: Array) -> None:
+        self.contact, self.jacobian = contact, jacobian
+        self._model, self._columns = contact.model, variables.loads.get(contact.name)
+        self._robot_weight = 9.81 * contact.model.mass
+        key, size, width = f"contacts.{contact.name}", contact.size, variables.size
+        self.load_limits = InequalityRows.zeros(key, len(self.compute_limit_matrix()), width)
+        self._rigid = SoftEqualityRows.zeros(key, size, width)
+        self._soft = CostRows.zeros(key, size if contact.settings.weight else 0, width)
+        self._no_load = np.eye(size, width, self._columns.start if self._columns else width)
+        self.blocks = [self.load_limits] * bool(self._columns) + [self._rigid, self._soft]
+        self.retune()
+        self.reset()
+
+    @abstractmethod
+    def compute_limit_matrix(self) -> Array:
+        """Return the matrix of `load_limits` on the contact's load, shape (rows, size)."""
+
+    @abstractmethod
+    def bound_load(self, fraction: float) -> None:
+        """Write the bounds of `load_limits`, for this fraction of the contact's `max_force`."""
+
+    @abstractmethod
+    def compute_carried_force(self) -> float:
+        """Return the part of the contact's load that `max_force` bounds, N."""
+
+    def retune(self) -> None:
+        """Take up the contact's settings."""
+        default = _DEFAULT_FORCE_IN_WEIGHTS * 9.81 * self._model.mass
+        self._max_force = self.contact.settings.max_force or default
+        if self._columns:
+            self.load_limits.matrix[:, self._columns] = self.compute_limit_matrix()
+        self._settled_at: float | None = None  # The load share, once the ramps have ended.
+
+    def reset(self) -> None:
+        """Forget all earlier cycles."""
+        contact = self.contact
+        contact.load, contact.engaged = np.zeros(contact.size), contact.settings.active
+        self._force_ramp, self._weight_ramp = BoundRamp(), WeightRamp()
+        self._share, self._settled_at = 1.0, None
+
+    def engage(self, load_share: float, period: float) -> None:
+        """Move towards a load share, as `References.contacts` gives it. `update` has to follow."""
+        if load_share == self._settled_at:
+            return
+        contact, time, active = self.contact, self._model.state.time, load_share != 0
+        settings, share = contact.settings, load_share if 0 < load_share < 1 else 1.0
+        if active:  # A share changes by at most 1 in the time of a ramp.
+            was_loaded = contact.engaged and self._force_ramp.target is not None
+            step = period / settings.ramp if settings.ramp and was_loaded else 1.0
+            self._share = min(max(share, self._share - step), self._share + step)
+        elif self._force_ramp.target == 1.0:
+            # Unload from the force being carried, or most of the ramp would pass with no effect.
+            carried = self.compute_carried_force() / self._max_force
+            self._force_ramp.value = min(self._force_ramp.value, carried)
+        duration = settings.ramp * (1.0 if active else self._share)
+        fraction = self._force_ramp.follow(float(active), time, duration)
+        weight = self._weight_ramp.follow(active * (settings.weight or 1.0), time, duration)
+        contact.engaged = active or weight > 0
+        allowed = self._share * self._robot_weight / self._max_force if self._share < 1 else 1.0
+        self.bound_load(min(fraction, allowed))
+        self._soft.weight[:] = weight
+        self._rigid.matrix[:] = 0.0 if contact.engaged else self._no_load
+        self._rigid.target[:] = self.jacobian[:] = 0.0
+        have_ramps_ended = (
+            fraction == self._force_ramp.target and weight == self._weight_ramp.target
+        )
+        is_settled = have_ramps_ended and (self._share == share or not active)
+        self._settled_at = load_share if is_settled else None
+
+    def update(self) -> None:
+        """Ask an engaged contact to stay still."""
+        contact = self.contact
+        if not contact.engaged:
+            return
+        motion, settings = contact.compute_motion(), contact.settings
+        still = self._rigid if settings.weight is None else self._soft
+        _write_stillness(
+            motion.jacobian,
+            motion.drift,
+            contact.axes,
+            self._model.velocity,
+            settings.damping,
+            self.jacobian,
+            still.matrix,
+            still.target,
+        )
+        if not self._columns:
+            still.target[:] = 0.0
+
+
+class UnilateralConstraint(ContactConstraint):
+    """Its load limits are the facets of the friction cone, and then the normal force's range."""
+
+    contact: UnilateralContact
+
+    def compute_limit_matrix(self) -> Array:
+        """Return the facets, and a row that picks the normal force."""
+        return np.vstack([compute_cone(self.contact), np.eye(self.contact.size)[NORMAL]])
+
+    def bound_load(self, fraction: float) -> None:
+        """Scale the normal force's range."""
+        limits = self.load_limits
+        limits.lower[:-1] = -np.inf
+        limits.lower[-1] = fraction * min(self.contact.settings.min_force, self._max_force)
+        limits.upper[-1] = fraction * self._max_force
+
+    def compute_carried_force(self) -> float:
+        """Return the normal force."""
+        return max(float(self.contact.load[NORMAL]), 0.0)
+
+    def name_limit(self, row: int, is_upper: bool) -> Limit:
+        """At the cone's apex any facet stands for the limit on pulling."""
+        name, load = self.contact.name, self.contact.load
+        kinds = WRENCH_CONE_LIMITS if isinstance(self.contact, SurfaceContact) else PYRAMID_LIMITS
+        if row == len(kinds):
+            return Limit("max_force" if is_upper else "min_force", name)
+        is_lifting = load.any() and load[NORMAL] < _UNLOADED
+        return Limit("min_force" if is_lifting else kinds[row], name)
+
+
+class BilateralConstraint(ContactConstraint):
+    """Its load limits are a box."""
+
+    def compute_limit_matrix(self) -> Array:
+        """Bound each entry of the load by itself."""
+        return np.diag(self.contact.compute_load_scale())
+
+    def bound_load(self, fraction: float) -> None:
+        """Scale both bounds."""
+        bound = fraction * self._max_force
+        self.load_limits.lower[:], self.load_limits.upper[:] = -bound, bound
+
+    def compute_carried_force(self) -> float:
+        """Return the load's greatest entry, as a force."""
+        return float(np.abs(self.contact.load * self.contact.compute_load_scale()).max())
+
+    def name_limit(self, row: int, is_upper: bool) -> Limit:
+        """Every row stands for `max_force`."""
+        return Limit("max_force", self.contact.name)
+
+
+@kernel
+def _write_stillness(
+    world_jacobian: Array,
+    drift: Array,
+    axes: Array,
+    velocity: Array,
+    damping: float,
+    jacobian: Array,
+    matrix: Array,
+    target: Array,
+) -> None:
+    for row in range(len(jacobian)):
+        target[row] = -damping * multiply_row(world_jacobian, row, velocity) - drift[row]
+        axis = row % 3
+        x, y, z = row - axis, row - axis + 1, row - axis + 2  # The linear rows, or the angular.
+        for column in range(len(velocity)):
+            matrix[row, column] = world_jacobian[row, column]
+            jacobian[row, column] = (
+                axes[0, axis] * world_jacobian[x, column]
+                + axes[1, axis] * world_jacobian[y, column]
+                + axes[2, axis] * world_jacobian[z, column]
+            )

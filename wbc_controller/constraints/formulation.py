@@ -1,0 +1,38 @@
+"""How a controller poses its plant as a QP: the variables, the contacts and the dynamics."""
+
+import numpy as np
+
+from wbc_controller.constraints.contacts import (
+    BilateralConstraint,
+    ContactConstraint,
+    UnilateralConstraint,
+)
+from wbc_controller.constraints.equation_of_motion import EquationOfMotion
+from wbc_controller.model import Plant
+from wbc_controller.model.contacts import UnilateralContact
+from wbc_controller.qp import Variables
+
+
+class Formulation:
+    """Task-space inverse dynamics, or differential inverse kinematics. Its controller chooses.
+
+    Attributes:
+        plant: The robot, with its contacts and its collision world.
+        model: The robot.
+        variables: The layout of x.
+        contact_constraints: One for each contact, in the plant's order.
+        equation_of_motion: Maps x to torques. It is not used if the variables are velocities.
+    """
+
+    def __init__(self, plant: Plant, *, with_velocities: bool) -> None:
+        self.plant, self.model = plant, plant.model
+        count, sizes = len(self.model.velocity), {n: c.size for n, c in plant.contacts.items()}
+        self.variables = Variables(count, sizes, are_velocities=with_velocities)
+        jacobians = np.zeros((sum(sizes.values()), count))
+        self.equation_of_motion = EquationOfMotion(self.model, self.variables, jacobians)
+        self.contact_constraints: list[ContactConstraint] = []
+        for contact in plant.contacts.values():
+            own, jacobians = np.split(jacobians, [contact.size])
+            is_unilateral = isinstance(contact, UnilateralContact)
+            kind = UnilateralConstraint if is_unilateral else BilateralConstraint
+            self.contact_constraints.append(kind(contact, self.variables, own))

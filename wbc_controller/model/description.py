@@ -1,0 +1,116 @@
+"""A robot description that is independent of its file format."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+from xml.etree.ElementTree import Element
+
+import pinocchio as pin
+
+from wbc_controller.core import InputError
+from wbc_controller.model.findings import Findings
+
+Purpose = Literal["visual", "collision"]
+
+
+class Geometry(NamedTuple):
+    """A visual or collision shape of a link.
+
+    Attributes:
+        link: Name of the link that carries it.
+        placement: Its pose in that link.
+        form: `box`, `sphere`, `cylinder`, `capsule` or `mesh`.
+        sizes: The `size`, `radius` or `length` of a primitive, m, or the `scale` of a mesh.
+        colour: Red, green and blue, from 0 to 1, if they are given.
+        location: A mesh's file, as the description spells it.
+        file: That file, once `list_geometries` has found it.
+    """
+
+    link: str
+    placement: pin.SE3
+    form: str
+    sizes: dict[str, list[float]]
+    colour: list[float] | None
+    location: str = ""
+    file: Path | None = None
+
+
+class Link(NamedTuple):
+    """A rigid body.
+
+    Attributes:
+        inertia: Its mass (kg), centre of mass (m) and rotational inertia (kg m²), in its frame.
+        geometries: Its shapes, by purpose. An error stands for one that could not be read.
+    """
+
+    inertia: pin.Inertia
+    geometries: dict[Purpose, list[Geometry | InputError]]
+
+
+class Joint(NamedTuple):
+    """A joint of one degree of freedom, or a fixed one. Prismatic joints take m and N.
+
+    Attributes:
+        kind: `revolute`, `prismatic` or `fixed`. A continuous joint is revolute, without a range.
+        parent: Name of the link that carries it.
+        child: Name of the link that it moves.
+        placement: The child's pose in the parent, at the position 0.
+        axis: A unit vector in the child's frame, shape (3,).
+        lower: Its least position, rad. A limit that does not exist is infinite.
+        upper: Its greatest position, rad.
+        velocity: Its speed limit, rad/s.
+        effort: Its torque limit, N m.
+        damping: Its viscous friction, N m s/rad.
+    """
+
+    kind: str
+    parent: str
+    child: str
+    placement: pin.SE3
+    axis: Any = None
+    lower: float = 0.0
+    upper: float = 0.0
+    velocity: float = 0.0
+    effort: float = 0.0
+    damping: float = 0.0
+
+
+class Mimic(NamedTuple):
+    """A joint's position as `multiplier * position of leader + offset`, in rad or m.
+
+    The leader follows no other joint. It is empty if it does not move, or does not exist.
+    """
+
+    leader: str
+    multiplier: float
+    offset: float
+
+
+@dataclass(frozen=True, eq=False)
+class Description:
+    """A robot's kinematic tree, inertias, geometry, limits and couplings. It is shared: keep it so.
+
+    Attributes:
+        path: The file that it was read from.
+        digest: SHA-256 of that file's text, with any macros expanded and without comments.
+        links: By name. There are none if the file has faults.
+        joints: By name, likewise.
+        mimics: How each mimic joint follows its leader, by name.
+        soft_limits: The narrower position range that some joints have, rad or m, by name.
+        findings: What was repaired, and what is wrong.
+        robot: The repaired `<robot>` element with its vendors' tags, only to publish it.
+    """
+
+    path: Path
+    digest: str
+    links: dict[str, Link]
+    joints: dict[str, Joint]
+    mimics: dict[str, Mimic]
+    soft_limits: dict[str, tuple[float, float]]
+    findings: Findings
+    robot: Element
+
+    @property
+    def mass(self) -> float:
+        """The mass of all links, those that never move included, kg."""
+        return float(sum(link.inertia.mass for link in self.links.values()))

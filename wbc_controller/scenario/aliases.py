@@ -1,0 +1,74 @@
+"""The names and call forms of the first release that have given way to better ones.
+
+They are attached to today's classes here, so that no other module has to know of them.
+"""
+
+import dataclasses
+import inspect
+from operator import attrgetter
+from typing import Any
+
+from wbc_controller.constraints import Formulation
+from wbc_controller.model import Command, RobotModel
+from wbc_controller.outputs import Output
+from wbc_controller.scenario.schema import Scenario
+from wbc_controller.tasks import FrameTask, Task, TaskSet, WrenchTask
+
+_ATTRIBUTES: dict[type, dict[str, str]] = {
+    Task: {"dynamics": "formulation", "compute_sacrifice": "compute_steady_state_error"},
+    TaskSet: {"dynamics": "formulation"},
+    Output: {"overhear": "track_external_command"},
+    Formulation: {
+        "contacts": "plant.contacts",
+        "find_contact": "plant.find_contact",
+        "surroundings": "plant.collision_world",
+        "motion": "variables.motion",
+        "width": "variables.size",
+        "compute_torques": "equation_of_motion.compute_torques",
+        "contact_jacobians": "equation_of_motion.contact_jacobians",
+        "torque_bias": "equation_of_motion.torque_bias",
+        "torque_matrix": "equation_of_motion.torque_matrix",
+    },
+}
+"""By class, each old attribute's path today."""
+
+_MEMBERS: dict[type, dict[str, Any]] = {
+    RobotModel: {"takes_velocities": property(lambda model: model.interface != "effort")},
+    Scenario: {
+        "commands_topic": property(lambda s: s.hardware.name_commands_topic(s.robot.interface))
+    },
+    Command: {  # It was the tuple (values, failure).
+        "__len__": lambda _: 2,
+        "__getitem__": lambda command, index: (command.values, command.failure)[index],
+        "_replace": dataclasses.replace,
+    },
+}
+
+
+def _defer_constructor(cls: Any) -> None:
+    """Run a task's own `__init__(settings, name, dynamics)` once there is a formulation."""
+    super(Task, cls).__init_subclass__()
+    released = vars(cls).get("__init__")
+    if released is None or issubclass(cls, FrameTask | WrenchTask):
+        return
+    form = inspect.getfullargspec(released)
+    if not (form.varargs or (len(form.args) == 4 and (not form.varkw or "dynamics" in form.args))):
+        return
+
+    def create(task: Task, *arguments: Any, **keys: Any) -> None:
+        is_bound = len(arguments) == 3 or "dynamics" in keys
+        (released if is_bound else Task.__init__)(task, *arguments, **keys)
+
+    cls.__init__ = create
+    cls.bind = lambda task, formulation: released(task, task.settings, task.name, formulation)
+
+
+def attach_aliases() -> None:
+    """Give the classes their old names."""
+    for cls, paths in _ATTRIBUTES.items():
+        for old, path in paths.items():
+            setattr(cls, old, property(attrgetter(path)))
+    for cls, members in _MEMBERS.items():
+        for name, member in members.items():
+            setattr(cls, name, member)
+    Task.__init_subclass__ = classmethod(_defer_constructor)  # type: ignore[assignment, method-assign]

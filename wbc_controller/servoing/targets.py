@@ -1,0 +1,31 @@
+"""The reference generator that a controller uses when it is given no references."""
+
+import numpy as np
+
+from wbc_controller.model import RobotState
+from wbc_controller.servoing.phases import PhaseGenerator, Plan
+from wbc_controller.tasks import Reference, References, TaskSet
+
+
+class TargetGenerator(PhaseGenerator):
+    """A task tracks its `set_target`, or else its `trajectory`, or else holds where it started."""
+
+    def __init__(self, task_set: TaskSet, start: RobotState) -> None:
+        settings = {name: task.settings for name, task in task_set.tasks.items()}
+        trajectories = {name: task.trajectory for name, task in settings.items()}
+        priorities = {name: task.priority for name, task in settings.items() if task.priority}
+        super().__init__(task_set, Plan(trajectories, {}, priorities), start)
+
+    def compute_references(self) -> References:
+        """Lay the targets over the trajectories."""
+        time, planned, _ = super().compute_references()
+        targets = (task.target for task in self.task_set.tasks.values())
+        shares = tuple(contact.load_share for contact in self.task_set.plant.contacts.values())
+        return References(time, tuple(map(_lay_over, planned, targets)), shares)
+
+
+def _lay_over(planned: Reference, target: Reference | None) -> Reference:
+    if target is None:
+        return planned
+    value = np.where(np.isnan(target.value), planned.value, target.value)
+    return Reference(value, target.velocity, target.acceleration, *planned[3:])

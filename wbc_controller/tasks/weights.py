@@ -1,0 +1,49 @@
+"""The weight of a task's row in the QP: `W_i(t) = w_i s_i(t)`.
+
+The constant weight w_i of each axis comes from the keys `weight`, `axis_weights` and `axes`. The
+scheduled factor s_i(t) comes with each reference; see `servoing.WeightSchedule`.
+"""
+
+import numpy as np
+
+from wbc_controller.core import Array
+from wbc_controller.core.ramps import WeightRamp
+from wbc_controller.tasks.references import Reference
+
+
+class Weights:
+    """Holds w as a peak and a profile, so that one ramp can smooth each step in W.
+
+    Attributes:
+        peak: The greatest entry of the `weight` key.
+        profile: w over the peak, shape (coordinates,). An axis that has 0 here is left free.
+    """
+
+    def __init__(self) -> None:
+        self.reset()
+
+    @property
+    def values(self) -> Array:
+        """The weights w, shape (coordinates,)."""
+        return self.peak * self.profile
+
+    def retune(self, weight: float | list[float], axis_weights: Array) -> None:
+        """Take up the `weight` key, and the product of the other two."""
+        self.peak = float(np.max(weight))
+        self.profile: Array = axis_weights * (np.divide(weight, self.peak) if self.peak else 1.0)
+        self._is_written = False
+
+    def reset(self) -> None:
+        """Take the next factor at once."""
+        self._ramp, self._is_written = WeightRamp(), False
+
+    def rests_at(self, reference: Reference) -> bool:
+        """Return whether `follow` would give the same as the last time."""
+        is_constant = self._is_written and reference.emphasis is None
+        return is_constant and self._ramp.rests_at(self.peak * reference.activation)
+
+    def follow(self, reference: Reference, time: float, duration: float) -> tuple[float, Array]:
+        """Return W at `time` (s) as a scalar and a profile. A step takes `duration` (s)."""
+        self._is_written = reference.emphasis is None
+        scalar = self._ramp.follow(self.peak * reference.activation, time, duration)
+        return scalar, self.profile * (1.0 if reference.emphasis is None else reference.emphasis)
