@@ -61,6 +61,6 @@ def __getattr__(name: str) -> Any:
             "demonstrations",
         ):
             module = import_module(f"{__name__}.{package}")
-            if name in module.__all__:
+            if hasattr(module, name):
                 return getattr(module, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

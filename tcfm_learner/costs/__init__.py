@@ -4,16 +4,3 @@ from tcfm_learner.costs.base import Cost
 from tcfm_learner.costs.constraints import CONSTRAINTS, EpisodeConstraint
 from tcfm_learner.costs.score import ABORTED, Score
 from tcfm_learner.costs.scorer import COSTS, Result, Scorer, ScoringSettings, score_episode
-
-__all__ = [
-    "ABORTED",
-    "CONSTRAINTS",
-    "COSTS",
-    "Cost",
-    "EpisodeConstraint",
-    "Result",
-    "Score",
-    "Scorer",
-    "ScoringSettings",
-    "score_episode",
-]

@@ -9,14 +9,3 @@ from tcfm_learner.demonstrations.writing import (
     write_demonstration,
     write_reproduction,
 )
-
-__all__ = [
-    "Demonstration",
-    "Lesson",
-    "is_reproduction",
-    "read_demonstration",
-    "reproduce",
-    "teach",
-    "write_demonstration",
-    "write_reproduction",
-]

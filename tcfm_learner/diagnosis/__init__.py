@@ -3,5 +3,3 @@
 from tcfm_learner.diagnosis.explaining import explain
 from tcfm_learner.diagnosis.findings import Diagnosis, Finding
 from tcfm_learner.diagnosis.replay import take_snapshots
-
-__all__ = ["Diagnosis", "Finding", "explain", "take_snapshots"]

@@ -6,15 +6,3 @@ from tcfm_learner.rollouts.ray_cluster import RayCluster
 from tcfm_learner.rollouts.rollout import Outcome, Rollout, Summary
 from tcfm_learner.rollouts.runner import Runner, RunnerError
 from tcfm_learner.rollouts.workers import Workers
-
-__all__ = [
-    "Outcome",
-    "ProcessPool",
-    "RayCluster",
-    "Rollout",
-    "Runner",
-    "RunnerError",
-    "Summary",
-    "Workers",
-    "run_episode",
-]

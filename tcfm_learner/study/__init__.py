@@ -4,13 +4,3 @@ from tcfm_learner.study.folder import StudyFolder
 from tcfm_learner.study.loop import Study, check_scenario, learn
 from tcfm_learner.study.records import Trial, find_best
 from tcfm_learner.study.settings import LearningScenario
-
-__all__ = [
-    "LearningScenario",
-    "Study",
-    "StudyFolder",
-    "Trial",
-    "check_scenario",
-    "find_best",
-    "learn",
-]

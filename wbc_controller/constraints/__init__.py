@@ -6,14 +6,3 @@ from wbc_controller.constraints.formulation import Formulation
 from wbc_controller.constraints.joint_limits import JointLimits, JointLimitSettings
 from wbc_controller.constraints.mimics import Mimics
 from wbc_controller.constraints.torque_limits import TorqueLimits
-
-__all__ = [
-    "Clearance",
-    "Constraint",
-    "Formulation",
-    "JointLimitSettings",
-    "JointLimits",
-    "Limit",
-    "Mimics",
-    "TorqueLimits",
-]

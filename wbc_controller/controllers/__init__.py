@@ -29,13 +29,3 @@ CONTROLLERS: Catalog[Controller] = Catalog(
     default="torque_qp",
 )
 AnyController = Annotated[SerializeAsAny[ControllerSettings], BeforeValidator(CONTROLLERS.parse)]
-
-__all__ = [
-    "CONTROLLERS",
-    "AnyController",
-    "Controller",
-    "QpController",
-    "TorqueController",
-    "VelocityController",
-    "WholeBodyController",
-]

@@ -13,23 +13,3 @@ from wbc_controller.core.errors import (
 from wbc_controller.core.kernels import kernel
 from wbc_controller.core.settings import Name, Settings, TypedSettings, setting
 from wbc_controller.core.validation import validate
-
-__all__ = [
-    "Array",
-    "Catalog",
-    "Configurable",
-    "Indices",
-    "InputError",
-    "Mask",
-    "Name",
-    "Settings",
-    "TypedSettings",
-    "WbcError",
-    "join_names",
-    "kernel",
-    "located",
-    "quote",
-    "setting",
-    "unknown_name",
-    "validate",
-]

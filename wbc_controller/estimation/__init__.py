@@ -3,5 +3,3 @@
 from wbc_controller.estimation.floating_base import BaseEstimator
 from wbc_controller.estimation.force_sensors import ForceSensors
 from wbc_controller.estimation.settings import EstimationSettings
-
-__all__ = ["BaseEstimator", "EstimationSettings", "ForceSensors"]

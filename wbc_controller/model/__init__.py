@@ -7,19 +7,3 @@ from wbc_controller.model.robot import UNUSABLE_STATE, RobotModel, load_robot
 from wbc_controller.model.settings import RobotSettings, StartSettings
 from wbc_controller.model.state import Imu, RobotState
 from wbc_controller.model.unwrapping import Unwrapper
-
-__all__ = [
-    "UNUSABLE_STATE",
-    "Command",
-    "FailureCode",
-    "Frame",
-    "Imu",
-    "Kinematics",
-    "Plant",
-    "RobotModel",
-    "RobotSettings",
-    "RobotState",
-    "StartSettings",
-    "Unwrapper",
-    "load_robot",
-]

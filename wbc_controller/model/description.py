@@ -93,8 +93,8 @@ class Description:
     Attributes:
         path: The file that it was read from.
         digest: SHA-256 of that file's text, with any macros expanded and without comments.
-        links: By name. There are none if the file has faults.
-        joints: By name, likewise.
+        links: By name. If the file has faults, they have only their shapes.
+        joints: By name. If the file has faults, there are none.
         mimics: How each mimic joint follows its leader, by name.
         soft_limits: The narrower position range that some joints have, rad or m, by name.
         findings: What was repaired, and what is wrong.

@@ -26,6 +26,3 @@ def make_output(settings: OutputSettings, model: RobotModel, *, from_velocities:
         given = "velocities" if from_velocities else "torques"
         raise InputError(f"is {interface}, but the controller gives {given}", key="robot.interface")
     return _OUTPUTS[interface](settings, model)
-
-
-__all__ = ["EffortOutput", "Output", "OutputSettings", "make_output"]

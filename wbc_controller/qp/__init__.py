@@ -13,18 +13,3 @@ from wbc_controller.qp.problem import (
 )
 from wbc_controller.qp.solvers import Solution, SolverChain
 from wbc_controller.qp.variables import Variables
-
-__all__ = [
-    "CostRows",
-    "DampingRows",
-    "EqualityRows",
-    "InequalityRows",
-    "Problem",
-    "Rows",
-    "SoftEqualityRows",
-    "SoftInequalityRows",
-    "Solution",
-    "SolverChain",
-    "Variables",
-    "make_solver",
-]

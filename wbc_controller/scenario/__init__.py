@@ -17,23 +17,3 @@ from wbc_controller.scenario.fault_sources import written_in
 from wbc_controller.scenario.loading import load_scenario, override
 from wbc_controller.scenario.planning import build_plan
 from wbc_controller.scenario.schema import Scenario
-
-__all__ = [
-    "Scenario",
-    "build_camera",
-    "build_controller",
-    "build_estimator",
-    "build_model",
-    "build_obstacle_detector",
-    "build_plan",
-    "build_plant",
-    "build_servoing",
-    "build_simulator",
-    "build_task_set",
-    "find_scenario",
-    "list_scenarios",
-    "load_scenario",
-    "override",
-    "retune_controller",
-    "written_in",
-]

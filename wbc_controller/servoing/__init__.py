@@ -5,16 +5,3 @@ from wbc_controller.servoing.generator import ReferenceGenerator
 from wbc_controller.servoing.phases import PhaseGenerator, Plan
 from wbc_controller.servoing.settings import PhaseSettings, ServoingSettings
 from wbc_controller.servoing.targets import TargetGenerator
-
-__all__ = [
-    "CONDITIONS",
-    "AnyCondition",
-    "Condition",
-    "PhaseGenerator",
-    "PhaseSettings",
-    "Plan",
-    "ReferenceGenerator",
-    "ServoingSettings",
-    "Situation",
-    "TargetGenerator",
-]

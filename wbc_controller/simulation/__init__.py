@@ -3,5 +3,3 @@
 from wbc_controller.simulation.base import Simulator
 from wbc_controller.simulation.mujoco_state import MujocoState
 from wbc_controller.simulation.settings import SceneSettings, SimulationSettings
-
-__all__ = ["MujocoState", "SceneSettings", "SimulationSettings", "Simulator"]

@@ -36,26 +36,3 @@ TASKS: Catalog[Task] = Catalog(
     },
 )
 AnyTask = Annotated[SerializeAsAny[TaskSettings], BeforeValidator(TASKS.parse)]
-
-__all__ = [
-    "TASKS",
-    "AnyTask",
-    "AvoidanceTask",
-    "ComTask",
-    "FrameTask",
-    "JointLimitTask",
-    "MomentumTask",
-    "MotionSettings",
-    "MotionTask",
-    "OrientationTask",
-    "PositionTask",
-    "PostureTask",
-    "Reference",
-    "References",
-    "Space",
-    "Task",
-    "TaskSet",
-    "TaskSettings",
-    "TorqueTask",
-    "WrenchTask",
-]

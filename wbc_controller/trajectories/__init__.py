@@ -31,13 +31,3 @@ TRAJECTORIES: Catalog[Trajectory] = Catalog(
     },
 )
 AnyTrajectory = Annotated[SerializeAsAny[TrajectorySettings], BeforeValidator(TRAJECTORIES.parse)]
-
-__all__ = [
-    "TRAJECTORIES",
-    "AnyTrajectory",
-    "Priority",
-    "PrioritySettings",
-    "Sample",
-    "Trajectory",
-    "TrajectorySettings",
-]

@@ -22,5 +22,3 @@ CONSTRAINTS: Catalog[EpisodeConstraint] = Catalog(
     },
 )
 AnyConstraint = Annotated[SerializeAsAny[ConstraintSettings], BeforeValidator(CONSTRAINTS.parse)]
-
-__all__ = ["CONSTRAINTS", "AnyConstraint", "ConstraintSettings", "EpisodeConstraint"]

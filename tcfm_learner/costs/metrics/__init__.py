@@ -2,5 +2,3 @@
 
 from tcfm_learner.costs.metrics.measures import measure_compatibility, measure_feasibility
 from tcfm_learner.costs.metrics.snapshot import Snapshot
-
-__all__ = ["Snapshot", "measure_compatibility", "measure_feasibility"]

@@ -122,9 +122,9 @@ def test_two_arms_that_are_sent_through_each_other_keep_apart_and_explain_says_s
 def test_what_starts_within_the_clearance_keeps_half_its_gap_and_what_touches_is_free(slider):
     changes = {"collisions.clearance": 0.04, "start.joints.lift": 0.58}
     assert 0.585 < Loop(load_slider(slider, **changes)).run(0.8).positions.max() < 0.591
-    collision_world = build_task_set(load_slider(slider, **{"start.joints.lift": 0.6}))[
-        0
-    ].collision_world
+    collision_world = build_task_set(
+        load_slider(slider, **{"start.joints.lift": 0.6})
+    ).plant.collision_world
     assert (collision_world.touching, collision_world.find_gaps(1.0)) == ([("ball", "ceiling")], [])
 
 

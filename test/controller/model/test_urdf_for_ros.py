@@ -73,7 +73,7 @@ def test_what_urdfdom_refuses_is_mended_before_it_is_published(tmp_path, capfd, 
     text = ROBOT.replace(old, new)
     with pytest.raises(ValueError):  # noqa: PT011 (the words are urdfdom's)
         parse_with_urdfdom(text, capfd)
-    published = write_urdf(load_robot(tmp_path, text.description))
+    published = write_urdf(load_robot(tmp_path, text).description)
     tree = parse_with_urdfdom(published, capfd)
     assert (list(tree.names)[1:], pin.computeTotalMass(tree)) == (["lift"], 2)
     visuals = pin.buildGeomFromUrdfString(tree, published, pin.VISUAL).geometryObjects
@@ -112,7 +112,7 @@ def test_whatever_we_accept_is_published_so_that_urdfdom_does(tmp_path, capfd):
 def test_a_capsule_is_published_as_forms_that_jazzy_knows(tmp_path):
     capsule = '<origin xyz="1 0 0" rpy="1.5707963 0 0"/><geometry><capsule'
     text = ROBOT.replace("<geometry><cylinder", capsule)
-    published = write_urdf(load_robot(tmp_path, text.description))
+    published = write_urdf(load_robot(tmp_path, text).description)
     solids = pin.buildGeomFromUrdfString(pin.buildModelFromXML(published), published, pin.COLLISION)
     forms = [(type(s.geometry).__name__, s.geometry.radius) for s in solids.geometryObjects]
     assert forms == [("Cylinder", 0.1), ("Sphere", 0.1), ("Sphere", 0.1)]

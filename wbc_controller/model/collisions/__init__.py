@@ -2,5 +2,3 @@
 
 from wbc_controller.model.collisions.settings import CloudSettings, CollisionSettings
 from wbc_controller.model.collisions.world import CollisionWorld, Gap, ObstacleSet
-
-__all__ = ["CloudSettings", "CollisionSettings", "CollisionWorld", "Gap", "ObstacleSet"]

@@ -17,15 +17,3 @@ CONTACTS: Catalog[Contact] = Catalog(
     {"point": PointContact, "surface": SurfaceContact, "bilateral": BilateralContact},
 )
 AnyContact = Annotated[SerializeAsAny[ContactSettings], BeforeValidator(CONTACTS.parse)]
-
-__all__ = [
-    "CONTACTS",
-    "NORMAL",
-    "AnyContact",
-    "BilateralContact",
-    "Contact",
-    "ContactSettings",
-    "PointContact",
-    "SurfaceContact",
-    "UnilateralContact",
-]

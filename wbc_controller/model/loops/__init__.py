@@ -2,5 +2,3 @@
 
 from wbc_controller.model.loops.closure import Closure
 from wbc_controller.model.loops.projection import LoopTerms
-
-__all__ = ["Closure", "LoopTerms"]

@@ -30,7 +30,7 @@ def read_geometries(
             return error
         location = element.findall(f"geometry/{form}")[0].get("filename", "")
         colour = read_rgba(element, palette)[:3] or None
-        return Geometry(link.attrib["name"], placement, form, sizes, colour, location)
+        return Geometry(link.get("name", ""), placement, form, sizes, colour, location)
 
     return {purpose: [*map(read, link.findall(purpose))] for purpose in get_args(Purpose)}
 

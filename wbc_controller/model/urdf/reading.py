@@ -4,11 +4,12 @@ import hashlib
 from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
-from xml.etree.ElementTree import Element
+
+import pinocchio as pin
 
 from wbc_controller.core import InputError, located, unknown_name
 from wbc_controller.core.files import read_text
-from wbc_controller.model.description import Description, Joint, Link
+from wbc_controller.model.description import Description, Link
 from wbc_controller.model.findings import Findings
 from wbc_controller.model.urdf.geometry import make_palette, read_geometries
 from wbc_controller.model.urdf.inertias import read_inertia, repair_inertias
@@ -56,17 +57,10 @@ def _describe(path: Path, text: str) -> Description:
     soft_limits = {} if findings.faults else read_soft_limits(robot, mimics, findings)
     repair_inertias(robot, findings)
     digest = hashlib.sha256("".join(clean_xml(text).split()).encode()).hexdigest()
-    links, joints = ({}, {}) if findings.faults else (_read_links(robot), _read_joints(robot))
+    palette, links, joints = make_palette(robot), {}, {}
+    for link in robot.findall("link"):
+        inertia = pin.Inertia.Zero() if findings.faults else read_inertia(link)
+        links[link.get("name", "")] = Link(inertia, read_geometries(link, palette))
+    if not findings.faults:
+        joints = {joint.attrib["name"]: read_joint(joint) for joint in robot.findall("joint")}
     return Description(path, digest, links, joints, mimics, soft_limits, findings, robot)
-
-
-def _read_links(robot: Element) -> dict[str, Link]:
-    palette = make_palette(robot)
-    return {
-        link.attrib["name"]: Link(read_inertia(link), read_geometries(link, palette))
-        for link in robot.findall("link")
-    }
-
-
-def _read_joints(robot: Element) -> dict[str, Joint]:
-    return {joint.attrib["name"]: read_joint(joint) for joint in robot.findall("joint")}

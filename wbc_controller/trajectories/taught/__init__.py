@@ -3,5 +3,3 @@
 from wbc_controller.trajectories.taught.model import TaughtModel, load_taught
 from wbc_controller.trajectories.taught.reproduction import Reproduction
 from wbc_controller.trajectories.taught.settings import ReproductionSettings, TaughtSettings
-
-__all__ = ["Reproduction", "ReproductionSettings", "TaughtModel", "TaughtSettings", "load_taught"]
