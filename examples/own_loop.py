@@ -1,4 +1,4 @@
-"""The controller in a loop of your own.
+"""A scenario's controller and reference generator in a loop of your own.
 
 To drive something else than MuJoCo, replace `robot` with whatever gives a `RobotState` and takes
 a command, in the order of `controller.model.joint_names`.

@@ -1,6 +1,7 @@
 """A task of your own: the distance between two frames.
 
-With this folder on PYTHONPATH, any scenario can name it, as `type: own_task:Distance`.
+In Python it is `Distance(frames=["upper_arm", "tool"], kp=100)`. With this folder on PYTHONPATH,
+any scenario can name it, as `type: own_task:Distance`.
 """
 
 import numpy as np

@@ -106,6 +106,8 @@ def test_the_icubs_hardware_scenario_is_valid(tcfm, tmp_path):
 @pytest.mark.parametrize(
     ("name", "printed"),
     [
+        ("arm_reach", r"The hand is at \[ ?0.5 +-?0. +0.4\] m"),
+        ("humanoid_balance", r"After 5 s the centre of mass is at \[ 0.0\d+ -0.03\d+  0.67\d\] m"),
         ("own_loop", r"The tool is at \[0.35 0.25 0.25\] m"),
         ("own_task", r"success: the distance went from 0.4[5-9]\d to 0.400 m"),
         ("own_cost", r"It came 0.1\d+ m too near, and now 0.000 m"),

@@ -22,7 +22,7 @@ from wbc_controller.model import UNUSABLE_STATE, Command, FailureCode, RobotStat
 from wbc_controller.model.collisions import ObstacleSet
 from wbc_controller.outputs import OutputSettings, make_output
 from wbc_controller.qp.solvers import load_kernels
-from wbc_controller.servoing import TargetGenerator
+from wbc_controller.servoing import PhaseGenerator, Plan, TargetGenerator
 from wbc_controller.tasks import TaskSet
 from wbc_controller.tasks.posture import PostureTask
 from wbc_controller.tasks.references import References
@@ -150,7 +150,8 @@ class Controller(Configurable, ABC):
         """Compile or load every kernel, so that neither a first cycle nor a touchdown is late."""
         load_kernels()
         self.see(ObstacleSet(0.0, []))
-        self.step(self.model.start, self.task_set.make_holding_references())
+        start, holding = self.model.start, Plan(dict.fromkeys(self.tasks), {}, {})
+        self.step(start, PhaseGenerator(self.task_set, holding, start).compute_references())
         self.see(ObstacleSet(-math.inf, []))
         for constraint in self._contact_constraints:
             constraint.engage(1.0, self._period)

@@ -28,6 +28,10 @@ class Component(Configurable):
     settings: TypedSettings
     lease: Lease | None = None
 
+    def __repr__(self) -> str:
+        keys = self.settings.model_dump(exclude_defaults=True, exclude={"type"})
+        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in keys.items())})"
+
     @property
     def default_name(self) -> str:
         """Its frame, or else its type."""

@@ -47,6 +47,8 @@ class Plant:
         self, noun: str, kind: Any, members: Mapping[str, Member] | Iterable[Member]
     ) -> dict[str, Member]:
         """Take over some tasks or contacts, and name those that have no name yet."""
+        if not isinstance(members, Iterable):
+            raise InputError(f"expected a list or a mapping; got {quote(members)}", key=f"{noun}s")
         pairs = members.items() if isinstance(members, Mapping) else (("", m) for m in members)
         named: dict[str, Member] = {}
         for name, member in pairs:

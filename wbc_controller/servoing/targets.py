@@ -4,7 +4,11 @@ import numpy as np
 
 from wbc_controller.model import RobotState
 from wbc_controller.servoing.phases import PhaseGenerator, Plan
-from wbc_controller.tasks import Reference, References, TaskSet
+from wbc_controller.tasks import Reference, References, Task, TaskSet
+from wbc_controller.tasks.space import POSE
+
+_POSITION_FIRST = np.repeat([1.0, 0.01], 3)
+"""The factor on the weights of a pose whose target has no orientation."""
 
 
 class TargetGenerator(PhaseGenerator):
@@ -19,13 +23,16 @@ class TargetGenerator(PhaseGenerator):
     def compute_references(self) -> References:
         """Lay the targets over the trajectories."""
         time, planned, _ = super().compute_references()
-        targets = (task.target for task in self.task_set.tasks.values())
+        tasks = tuple(map(_lay_over, planned, self.task_set.tasks.values()))
         shares = tuple(contact.load_share for contact in self.task_set.plant.contacts.values())
-        return References(time, tuple(map(_lay_over, planned, targets)), shares)
+        return References(time, tasks, shares)
 
 
-def _lay_over(planned: Reference, target: Reference | None) -> Reference:
-    if target is None:
+def _lay_over(planned: Reference, task: Task) -> Reference:
+    if (target := task.target) is None:
         return planned
     value = np.where(np.isnan(target.value), planned.value, target.value)
-    return Reference(value, target.velocity, target.acceleration, *planned[3:])
+    emphasis = planned.emphasis
+    if task.space is POSE and np.isnan(target.value[-1]):
+        emphasis = _POSITION_FIRST if emphasis is None else emphasis * _POSITION_FIRST
+    return Reference(value, target.velocity, target.acceleration, planned.activation, emphasis)

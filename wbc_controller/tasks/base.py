@@ -1,6 +1,5 @@
 """The interface of a task."""
 
-import copy
 import math
 from abc import ABC, abstractmethod
 from typing import Annotated, Any, ClassVar
@@ -157,7 +156,9 @@ class Task(Component, ABC):
         """Set what the task tracks whenever `Controller.step` is given no references.
 
         A position or an orientation that is left out keeps its earlier target or, at first, what
-        the task measures in its first cycle. The target is not integrated between two calls.
+        the task measures in its first cycle. A pose that was only ever given a position holds its
+        orientation at 1% of the weight, so that the position comes first. The target is not
+        integrated between two calls.
 
         Args:
             value: The whole target: a `pin.SE3`, or a number for each coordinate.
@@ -170,12 +171,12 @@ class Task(Component, ABC):
         Raises:
             InputError: If one has the wrong size or is not finite. The old target then stays.
         """
-        target = Target(value, position, orientation, velocity, acceleration)
+        target = Target(value, position, orientation, velocity, acceleration).copy()
         if hasattr(self, "rows"):
             with located(f"tasks.{self.name}"):
                 self.target = target.lay_over(self.target, self.space)
         else:  # Its space is not known yet.
-            self._early_targets.append(Target(*map(copy.copy, target)))
+            self._early_targets.append(target)
 
     @property
     def tolerance(self) -> float:

@@ -1,5 +1,6 @@
 """A task's target, from the forms in which a Python user gives it."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -21,6 +22,12 @@ class Target(NamedTuple):
     orientation: Any
     velocity: Any
     acceleration: Any
+
+    def copy(self) -> "Target":
+        """Return one that the caller's later changes to its arrays do not reach."""
+        return Target(
+            *(p.coeffs().copy() if isinstance(p, pin.Quaternion) else copy.copy(p) for p in self)
+        )
 
     def lay_over(self, earlier: Reference | None, space: Space) -> Reference:
         """Return it as a reference. Coordinates that were never given are NaN."""
@@ -84,7 +91,7 @@ def _read_rate(given: Any, space: Space, key: str) -> Array:
 
 def _read_quaternion(given: Any) -> Array:
     with suppress(TypeError, ValueError):
-        numbers = np.array(given.coeffs() if isinstance(given, pin.Quaternion) else given, float)
+        numbers = np.array(given, float)
         if numbers.shape == (3,):
             numbers = pin.rpy.rpyToMatrix(numbers)
         if numbers.shape == (3, 3) and _is_rotation(numbers):

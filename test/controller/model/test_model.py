@@ -1,9 +1,12 @@
+import numpy as np
 import pinocchio as pin
 import pytest
 from helpers import ROOT, draw_state, load_robot
 from numpy.testing import assert_allclose
 
 from wbc_controller import load_scenario
+from wbc_controller.model.tree import build_tree
+from wbc_controller.model.urdf.publishing import write_urdf
 from wbc_controller.scenario import build_model
 
 
@@ -54,3 +57,19 @@ def test_the_start_frame_is_placed_in_the_world(scenario, frame):
     placed = build_model(load_scenario(scenario, start)).track(frame)
     assert_allclose(placed.position.value, [1, 2, 3], atol=1e-9)
     assert_allclose(placed.rotation, pin.rpy.rpyToMatrix(0.3, -0.2, 0.9), atol=1e-9)
+
+
+@pytest.mark.parametrize("floating", [False, True])
+@pytest.mark.parametrize("name", ["icub_balance", "puma_conflict", "parallel_ankle_squat"])
+def test_a_description_gives_the_tree_that_pinocchios_own_parser_reads(name, floating):
+    description = load_scenario(name).robot.read_description()
+    ours = build_tree(description, floating=floating)
+    text = write_urdf(description).replace('"continuous"', '"revolute"')
+    theirs = pin.buildModelFromXML(text, *[pin.JointModelFreeFlyer()] * floating)
+    assert [frame.name for frame in ours.frames] == [frame.name for frame in theirs.frames]
+    q = pin.integrate(ours, pin.neutral(ours), np.random.default_rng(0).normal(size=ours.nv))
+    assert_allclose(*(pin.crba(t, t.createData(), q).copy() for t in (ours, theirs)), atol=1e-12)
+    for one, other in zip(ours.frames, theirs.frames, strict=True):
+        assert one.placement.isApprox(other.placement)
+    assert_allclose(ours.damping, theirs.damping)
+    assert_allclose(ours.velocityLimit.clip(max=1e9), theirs.velocityLimit.clip(max=1e9))
