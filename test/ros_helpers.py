@@ -39,6 +39,12 @@ PATIENCE = 240.0
 """No test waits on the clock to judge; this only ends one that hangs."""
 
 
+# The released labels, spelt out so that a change to them fails.
+CONTROL, SAFE_COMMAND = "control", "safe command: "
+CONTROLLER_STOP, GUARD_STOP = "stop by the controller", "stop by the guard"
+CONTROLLER_FAILED = "stop, as the controller failed"
+
+
 def read_label(command):
     return command.layout.dim[0].label if command.layout.dim else ""
 

@@ -32,6 +32,7 @@ from wbc_controller.core import InputError
 from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.process import END_SIGNALS, open_node, spin
 from wbc_controller.ros.status import OK, WARN, Mode
+from wbc_controller.safety.run_mode import RunMode
 from wbc_controller.scenario import written_in
 
 _MAX_ATTEMPTS = 5
@@ -58,14 +59,14 @@ class LearnerNode(ScenarioNode):
             "report", True, "Write report.html, and keep it current."
         )
         text = "Wait for ~/approve before each episode. On hardware it always does."
-        self._needs_approval: bool = option("approve", False, text) or self.on_hardware
+        self._needs_approval: bool = option("approve", False, text) or self.run_mode.is_real
         may_run = option("autostart", False, "Begin without waiting for ~/start.")
-        if self.dry_run:
+        if self.run_mode is RunMode.DRY_RUN:
             raise InputError("nothing can be learned from a robot that stands still", key="dry_run")
-        self._runner = HardwareRunner(self) if self.on_hardware else SimulatorRunner(self)
+        self._runner = HardwareRunner(self) if self.run_mode.is_real else SimulatorRunner(self)
         folder = Path(out).expanduser() if out else choose_folder(self.path, resume=self._resume)
         with written_in(self.path, self.overrides):
-            self._study = Study(self.loaded, folder, on_hardware=self.on_hardware)
+            self._study = Study(self.loaded, folder, on_hardware=self.run_mode.is_real)
             if self._resume and self._study.resumption and self._study.resumption.kept:
                 raise InputError(
                     "has changed since the study began. Give every node the study's own, "
@@ -198,7 +199,7 @@ class LearnerNode(ScenarioNode):
         return "call learner/approve" + ("; it will first return to its start" if returns else "")
 
     def _describe_obstacle(self) -> str:
-        if self._runner.is_stopped and not self.on_hardware:
+        if self._runner.is_stopped and not self.run_mode.is_real:
             self._operator.may_run = False
             return "the guard was stopped; call guard/reset, then learner/start"
         return self._runner.describe_obstacle() if self._operator.may_run else "call learner/start"
@@ -210,7 +211,7 @@ class LearnerNode(ScenarioNode):
                 time.sleep(_POLL)
                 self._operator.check()
         finally:
-            if self.mode == Mode.PAUSED:
+            if self.mode is Mode.PAUSED:
                 self.announce(Mode.RUNNING)
         if _was_interrupted.is_set():
             raise KeyboardInterrupt
@@ -229,7 +230,7 @@ def main() -> None:
         signal.signal(number, _interrupt)
     try:
         with open_node(LearnerNode) as node:
-            if not node.lock_step:
+            if not node.run_mode.robot_waits:
                 os.nice(10)  # The robot does not wait for an optimiser that hogs the processor.
             should_end = threading.Event()
             spinner = threading.Thread(target=spin, args=[node, should_end])

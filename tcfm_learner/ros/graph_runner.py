@@ -26,6 +26,7 @@ from wbc_controller.ros.parameters.declarations import (
 )
 from wbc_controller.ros.parameters.descriptors import from_ros, to_ros
 from wbc_controller.ros.status import STOP_REQUESTED, Mode, StatusBoard
+from wbc_controller.safety.guard import Trip
 
 POLL = 0.005
 _PARAMETER_SERVICES = {
@@ -53,8 +54,10 @@ class GraphRunner(ABC):
         self._listener = Listener(node)
         self._declarations = list_declarations(node.scenario, node.model)
         self._tuned = ["guard", "controller", "servoing"]
-        self._tuned += [] if node.on_hardware else ["simulator"]
-        self._needed = self._tuned + list_sensing_nodes(node.scenario, on_hardware=node.on_hardware)
+        self._tuned += [] if node.run_mode.is_real else ["simulator"]
+        self._needed = self._tuned + list_sensing_nodes(
+            node.scenario, on_hardware=node.run_mode.is_real
+        )
         names = ("servoing/start", "servoing/stop", *services)
         self._clients = {name: node.create_client(Trigger, name) for name in names}
         for role in self._tuned:
@@ -64,7 +67,7 @@ class GraphRunner(ABC):
     @property
     def is_stopped(self) -> bool:
         """Whether the guard is latched because someone asked for that."""
-        return self._board.get_remark("guard") == STOP_REQUESTED
+        return self._board["guard"].trip is Trip.STOP_REQUESTED
 
     def describe_obstacle(self) -> str:
         """Say what has to happen before an episode can run, if anything."""
@@ -110,10 +113,10 @@ class GraphRunner(ABC):
         """Do what cannot wait once an episode has been decided."""
 
     def _list_absent(self) -> list[str]:
-        return [role for role in self._needed if not self._board.is_up(role)]
+        return [role for role in self._needed if not self._board[role].is_up]
 
     def _list_processes(self) -> list[str]:
-        return [self._board.latest[role].message.hardware_id for role in self._needed]
+        return [self._board[role].identity for role in self._needed]
 
     def _list_parameters(self, scenario: Scenario) -> dict[str, Any]:
         """Return the values that the tuned nodes should have for a scenario, by path."""
@@ -146,10 +149,10 @@ class GraphRunner(ABC):
 
     def _start(self) -> int:
         """Return the stamp (ns) of the state from which the motion starts."""
-        before = self._board.get_value("servoing", "started")
+        before = self._board["servoing"].started
         self.start_motion()
-        self._await(lambda: self._board.get_value("servoing", "started") != before, "its status")
-        return int(self._board.get_value("servoing", "started"))
+        self._await(lambda: self._board["servoing"].started != before, "its status")
+        return self._board["servoing"].started
 
     def _listen(self, start: int, check: Check) -> Verdict:
         listener, last_progress = self._listener, time.monotonic()
@@ -161,17 +164,17 @@ class GraphRunner(ABC):
             listener.catch_up(start)
             if listener.reader.stamp != stamp:  # A simulator that waits repeats its state.
                 last_progress = time.monotonic()
-            elif self._board.get_mode("simulator") == Mode.DIVERGED:
-                verdict = Verdict("aborted", self._board.get_remark("simulator"))
+            elif self._board["simulator"].mode is Mode.DIVERGED:
+                verdict = Verdict("aborted", self._board["simulator"].remark)
             elif time.monotonic() - last_progress > _PATIENCE:
                 raise Interruption(self._blame("the episode stalled"))
             check()
-            if self._board.get_remark("servoing") == STOP_REQUESTED:
+            if self._board["servoing"].stop_requested:
                 raise Stopped(STOP_REQUESTED)
             if listener.observer is not None:
                 verdict = listener.observer.verdict or verdict
-            if verdict is None and self._board.says("servoing", "blocked"):
-                raise Interruption(self._board.get_remark("servoing"))
+            if verdict is None and self._board["servoing"].blocked:
+                raise Interruption(self._board["servoing"].remark)
             time.sleep(POLL)
         return verdict
 
@@ -180,19 +183,17 @@ class GraphRunner(ABC):
             raise Interruption(verdict.reason)
         end = self._listener.reader.stamp
         self._await_statuses(end, ["controller", "servoing"])
-        if 0 < int(self._board.get_value("servoing", "held_from")) < end:
+        if 0 < self._board["servoing"].held_from < end:
             raise Interruption("servoing gave up the motion before its end")
-        times = {
-            key: float(self._board.get_value("controller", f"cycle_us_{key}"))
-            for key in ("p50", "p99")
-        }
+        controller = self._board["controller"]
+        times = {"p50": controller.cycle_us_p50, "p99": controller.cycle_us_p99}
         return self._listener.observer.make_rollout(verdict, times)
 
     def _await_statuses(self, stamp: int, roles: list[str]) -> None:
         """Wait until some nodes have seen the state with this stamp (ns)."""
 
         def has_seen_it(role: str) -> bool:
-            latest = int(self._board.get_value(role, "stamp"))
+            latest = self._board[role].stamp or 0
             return latest >= stamp and self._listener.is_in_this_run(latest)
 
         for role in roles:

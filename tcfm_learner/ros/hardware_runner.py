@@ -34,22 +34,22 @@ class HardwareRunner(GraphRunner):
     @property
     def way_to_start(self) -> str:
         """What keeps the robot from being at its start pose, if anything."""
-        return self._board.get_value("servoing", "way_to_start")
+        return self._board["servoing"].way_to_start
 
     def describe_obstacle(self) -> str:
         """Say what the operator has to do, if anything."""
         board = self._board
         if obstacle := super().describe_obstacle():
             return obstacle
-        if board.get_mode("guard") == Mode.LATCHED:
+        if board["guard"].mode is Mode.LATCHED:
             return "the guard is latched. Put the robot at its start pose, and call guard/reset"
         self._has_missed_start &= bool(self.way_to_start)
-        may_return = board.says("servoing", "may_return")
+        may_return = board["servoing"].may_return
         if self.way_to_start and (self._has_missed_start or not may_return):
             return _PUT_IT_BACK
-        if board.get_mode("controller") != Mode.ACTIVE:
+        if board["controller"].mode is not Mode.ACTIVE:
             return "activate the controller"
-        return "waiting for the ramp" if board.says("controller", "ramping") else ""
+        return "waiting for the ramp" if board["controller"].ramping else ""
 
     def run(self, scenario: Scenario, check: Check) -> Rollout:
         """Run one episode. However it ends, the robot then holds with the scenario's own values."""
@@ -86,7 +86,7 @@ class HardwareRunner(GraphRunner):
     def _return(self, check: Check) -> None:
         self._trigger("servoing/return")
         self._pause(STATUS_PERIOD, check)
-        while self._board.get_mode("servoing") == Mode.RETURNING and self._board.is_up("servoing"):
+        while self._board["servoing"].mode is Mode.RETURNING and self._board["servoing"].is_up:
             self._pause(POLL, check)
         self._pause(_SETTLING_TIME, check)
         if self.way_to_start:
@@ -109,6 +109,6 @@ class HardwareRunner(GraphRunner):
         end = time.monotonic() + duration
         while time.monotonic() < end:
             check()
-            if self._board.get_mode("controller") != Mode.ACTIVE:
+            if self._board["controller"].mode is not Mode.ACTIVE:
                 raise Interruption("the controller is no longer in command")
             time.sleep(POLL)

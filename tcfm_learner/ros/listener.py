@@ -16,6 +16,8 @@ from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.transport import commands, topics, wire
 from wbc_controller.ros.transport.mailbox import subscribe_raw
 from wbc_controller.ros.transport.state_reader import CLOCK_JUMP, StateReader
+from wbc_controller.safety.labels import RELAXED, read_failure_code, read_label
+from wbc_controller.safety.run_mode import RunMode
 from wbc_controller.servoing import PhaseGenerator
 
 _QUEUE_DEPTH = 1000
@@ -47,16 +49,17 @@ class Listener:
     def __init__(self, node: ScenarioNode) -> None:
         self.observer: Observer | None = None
         self.latest_reset: int | None = None
+        self._is_exact = node.run_mode.robot_waits  # Then no message may be missed.
         make_reader = partial(
             StateReader,
             node.scenario,
             node.model,
-            lock_step=node.lock_step,
+            run_mode=RunMode.LOCK_STEP if self._is_exact else RunMode.REAL_TIME,
             with_wrenches=node.scenario.reads_wrenches,
         )
         self.reader = make_reader(self._take_state)
         truth_sources = []
-        if node.scenario.hides_truth and not node.on_hardware:
+        if node.scenario.hides_truth and not node.run_mode.is_real:
             truth_sources = make_reader(self._take_truth, prefix=topics.GROUND_TRUTH).sources
         self._truth: RobotState | None = None
         self._start = 0
@@ -126,7 +129,7 @@ class Listener:
                 self._watch_clock(stamp)
 
         # An episode is repeatable only if no message is lost. A real robot may not offer that.
-        qos = topics.make_qos(_QUEUE_DEPTH, reliable=self._node.lock_step)
+        qos = topics.make_qos(_QUEUE_DEPTH, reliable=self._is_exact)
         subscription = subscribe_raw(self._node, message_type, topic, keep, qos)
         return _Stream(subscription, queue, take, is_required)
 
@@ -149,18 +152,18 @@ class Listener:
             return
         # DDS keeps nothing for a subscriber that a publisher has yet to discover.
         is_next = state.time - before.time < 1.5 * self._node.scenario.controller.period
-        if self._node.lock_step and not (was_answered and is_next):
+        if self._is_exact and not (was_answered and is_next):
             raise Interruption("some of its messages were missed")
         self.observer.see_state(state, self._find_truth(state) or state)
 
     def _take_references(self, buffer: bytes) -> None:
-        is_early = self._state is None and not self._node.lock_step
+        is_early = self._state is None and not self._is_exact
         if is_early or wire.read_stamp(buffer) < self._start:
             return
         if self._state is None or self._scenario is None:
             raise Interruption("its first state was missed")
         if self._servoing is None or self.observer is None:
-            if self._node.lock_step and not self.reader.is_first:
+            if self._is_exact and not self.reader.is_first:
                 raise Interruption("its first references were missed")
             self._servoing = build_servoing(self._scenario, self._state)
             self.observer = Observer(self._scenario, self._servoing, self._find_truth(self._state))
@@ -168,15 +171,15 @@ class Listener:
 
     def _take_command(self, buffer: bytes) -> None:
         message = wire.read_joints(buffer)
-        label = message.frame
+        label = read_label(message.frame)
         if self.observer is None:
             return
-        if not commands.is_stop(label):
+        if not label.is_stop:
             values = commands.read_values(message, self._node.model.interface)
             if self.reader.turns and self._node.model.interface == "position":
                 values = self.reader.turns.align(values)
-            command = Command(values.astype(float), commands.read_failure(label))
-            self.observer.see_command(command, is_relaxed=label == commands.RELAXED)
+            command = Command(values.astype(float), label.cause, read_failure_code(label))
+            self.observer.see_command(command, is_relaxed=label == RELAXED)
             self._is_answered = True
-        elif not (self._node.lock_step and self.reader.is_first):  # There the simulator ignores it.
+        elif not (self._is_exact and self.reader.is_first):  # There the simulator ignores it.
             raise Interruption("the robot was stopped")

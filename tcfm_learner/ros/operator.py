@@ -10,8 +10,9 @@ from tcfm_learner.rollouts.runner import Aborted
 from tcfm_learner.ros.graph_runner import GraphRunner, Stopped
 from tcfm_learner.ros.listener import Interruption
 from tcfm_learner.study import Study
-from wbc_controller.ros.node import Refusal, ScenarioNode
+from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.status import STOP_REQUESTED
+from wbc_controller.safety.machine import Refusal
 
 Stage = Literal["thinking", "shown", "running"]
 """The next motion is being chosen; it has been shown; the robot is moving for it."""

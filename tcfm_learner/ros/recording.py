@@ -51,7 +51,7 @@ def record_frames(
             for name, frame in frames.items():
                 poses[name].append(frame.pose.value.copy())
 
-    reader = StateReader(scenario, model, take, lock_step=False)
+    reader = StateReader(scenario, model, take)
     handlers = {number: signal.signal(number, lambda *_: is_over.set()) for number in END_SIGNALS}
     avoid_shared_memory()
     context = rclpy.Context()

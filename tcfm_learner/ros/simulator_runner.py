@@ -33,13 +33,11 @@ class SimulatorRunner(GraphRunner):
         self._reset_robot()
         if self.is_stopped:
             raise Stopped(STOP_REQUESTED)  # Only whoever asked for that may undo it.
-        if self._board.get_mode("guard") == Mode.LATCHED:
+        if self._board["guard"].mode is Mode.LATCHED:
             answer = self._call("guard/reset")
             if not answer.success:
                 raise Interruption(f"the guard stays latched: {answer.message}")
-        self._await(
-            lambda: self._board.get_mode("controller") == Mode.ACTIVE, "an active controller"
-        )
+        self._await(lambda: self._board["controller"].mode is Mode.ACTIVE, "an active controller")
 
     def start_motion(self) -> None:
         """Servoing may not have heard yet that the controller is back."""

@@ -40,9 +40,9 @@ class EstimatorNode(ScenarioNode):
     def __init__(self) -> None:
         super().__init__()
         scenario, task_set = self.loaded, build_task_set(self.loaded)
-        if not scenario.needs_estimator(on_hardware=self.on_hardware):
+        if not scenario.needs_estimator(on_hardware=self.run_mode.is_real):
             raise InputError("this scenario leaves the estimator nothing to do")
-        has_imu = scenario.estimates_base(on_hardware=self.on_hardware)
+        has_imu = self.estimates_base
         self._estimator = build_estimator(scenario) if has_imu else None
         self._base_writer = BaseWriter(self, self.model.root_link) if has_imu else None
         self._set_up_force_sensors(task_set.plant)
@@ -54,7 +54,7 @@ class EstimatorNode(ScenarioNode):
         self._board = StatusBoard(self)
         imu = scenario.estimation.imu.name if has_imu else ""
         self._reader = self.make_reader(self._take_state, imu=imu)
-        self._reader.subscribe(self, self._answer, wakes_on_base=self.lock_step)
+        self._reader.subscribe(self, self._answer, wakes_on_base=self.run_mode.robot_waits)
         qos = topics.make_qos(1, latched=True)
         take = self._take_references
         subscribe_raw(self, JointTrajectory, topics.REFERENCES, take, qos)
@@ -67,7 +67,7 @@ class EstimatorNode(ScenarioNode):
 
     def _set_up_force_sensors(self, plant: Plant) -> None:
         """A simulator gives the contacts' wrenches itself."""
-        sensors = self.scenario.estimation.force_sensors if self.on_hardware else {}
+        sensors = self.scenario.estimation.force_sensors if self.run_mode.is_real else {}
         self._force_sensors, self._sensor_model = ForceSensors(sensors, plant), plant.model
         newest = topics.make_qos(1, reliable=False)
         self._sensor_boxes = {
@@ -89,7 +89,7 @@ class EstimatorNode(ScenarioNode):
         if abs(stamp - self._reader.stamp) < CLOCK_JUMP // 2:
             with suppress(InputError):  # The controller reports it.
                 self._references = self._codec.decode(message, self._reader.to_time(stamp))
-        if self.lock_step and self._unanswered is not None:
+        if self.run_mode.robot_waits and self._unanswered is not None:
             self._answer()
 
     def _answer(self) -> None:
@@ -97,14 +97,14 @@ class EstimatorNode(ScenarioNode):
         if state is not None and not self._must_wait(state):
             self._unanswered, self._estimate = None, self._complete(state)
             self._publish_wrenches(self._estimate)
-        elif state is not None or not self.lock_step:
+        elif state is not None or not self.run_mode.robot_waits:
             return  # Else the simulator has repeated itself, for a node that missed our answer.
         if self._base_writer and self._estimate:
             self._base_writer.publish(self._estimate, self._reader.stamp)
 
     def _must_wait(self, state: RobotState) -> bool:
         """An episode in lock step repeats only if each switch of contacts counts in its cycle."""
-        if not self.lock_step or self._reader.is_first:
+        if not self.run_mode.robot_waits or self._reader.is_first:
             return False
         scenario, sent = self.scenario, self._references
         cycles = round((state.time - (sent.time if sent else 0.0)) / scenario.controller.period)
@@ -114,13 +114,13 @@ class EstimatorNode(ScenarioNode):
     def _complete(self, state: RobotState) -> RobotState:
         if self._estimator is None:
             return state
-        if self.on_hardware and self._may_be_carried():
+        if self.run_mode.is_real and self._may_be_carried():
             self._reset()
         return self._estimator.estimate(state, self._references and self._references.contacts)
 
     def _may_be_carried(self) -> bool:
         """Out of control and on the contacts of the start, it is taken to be at the start."""
-        if self._board.get_mode("controller") == Mode.ACTIVE:
+        if self._board["controller"].mode is Mode.ACTIVE:
             return False
         return list_contacts(self.scenario, self._references) == list_contacts(self.scenario, None)
 
@@ -145,7 +145,9 @@ class EstimatorNode(ScenarioNode):
         return [topics.name_wrench(name) for name, age in ages.items() if age > _MAX_WRENCH_AGE]
 
     def _review(self) -> None:
-        is_starved = not self.lock_step and time.monotonic() - self._arrival > STATUS_PERIOD
+        is_starved = (
+            not self.run_mode.robot_waits and time.monotonic() - self._arrival > STATUS_PERIOD
+        )
         if is_starved or self._estimate is None:
             self.announce(Mode.IDLE, self._reader.describe_wait(), WARN, quietly=True)
         elif self._estimate.imu and not self._estimate.imu.is_usable:

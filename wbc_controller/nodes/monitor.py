@@ -25,6 +25,7 @@ from wbc_controller.ros.transport.geometry import read_vector
 from wbc_controller.ros.transport.mailbox import Mailbox
 from wbc_controller.ros.transport.reference_codec import ReferenceCodec
 from wbc_controller.ros.transport.topics import make_qos
+from wbc_controller.safety.run_mode import RunMode
 from wbc_controller.scenario import build_task_set
 
 _FRAME_PERIOD = 0.05
@@ -62,7 +63,7 @@ class MonitorNode(ScenarioNode):
 
         self._board = StatusBoard(self, self._log_for_controller)
         self._reader = self.make_reader(
-            self._take_state, lock_step=False, with_wrenches=bool(self.scenario.contacts)
+            self._take_state, run_mode=RunMode.REAL_TIME, with_wrenches=bool(self.scenario.contacts)
         )
         self._reader.subscribe(self)
         if self.scenario.cloud and (collision_world := self._task_set.plant.collision_world):
@@ -120,7 +121,7 @@ class MonitorNode(ScenarioNode):
         if sent.name != "controller" or sent.message == self._controller_said:
             return
         self._controller_said = sent.message
-        if status.values.get("mode") == Mode.ACTIVE:
+        if status.mode is Mode.ACTIVE:
             log_trouble(self.get_logger(), sent.level, f"the controller is {sent.message}")
 
     def _take_trials(self, message: MarkerArray) -> None:
@@ -147,7 +148,7 @@ class MonitorNode(ScenarioNode):
         for role, status in sorted(self._board.latest.items()):
             entry: DiagnosticStatus = copy.copy(status.message)
             entry.name = self._name_entry(role)
-            if status.silence and role != self.role and self._board.get_mode(role) != Mode.ENDED:
+            if status.silence and role != self.role and status.mode is not Mode.ENDED:
                 entry.level, entry.values = ERROR, []
                 entry.message = (
                     f"silent for {status.silence:.0f} s; it was {status.message.message}"
@@ -159,7 +160,7 @@ class MonitorNode(ScenarioNode):
                 self._silent.discard(role)
             array.status.append(entry)
             if role == "controller" and entry.values:
-                strain = status.values.get("strain", "")
+                strain = status.strain
                 tasks = DiagnosticStatus(
                     name=self._name_entry("tasks"), hardware_id=entry.hardware_id
                 )

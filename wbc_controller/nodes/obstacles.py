@@ -59,8 +59,8 @@ class ObstaclesNode(ScenarioNode):
             return
         stamp = topics.read_stamp(self._cloud) or self._reader.stamp
         measured, state = min(self._states, key=lambda entry: abs(entry[0] - stamp))
-        if abs(measured - stamp) > (0 if self.lock_step else _MAX_SKEW):
-            if not self.lock_step:
+        if abs(measured - stamp) > (0 if self.run_mode.robot_waits else _MAX_SKEW):
+            if not self.run_mode.robot_waits:
                 topic = self.scenario.hardware.joint_states
                 remark = f"the cloud's stamp is not near any of {topic}. Do clocks differ?"
                 self.announce(Mode.IDLE, remark, WARN)

@@ -1,6 +1,7 @@
 """The servoing node: trajectories and phases become references."""
 
 import os
+from functools import partial
 
 import scipy.interpolate  # noqa: F401 (Or the first change that needs it would wait 0.3 s.)
 from trajectory_msgs.msg import JointTrajectory
@@ -8,22 +9,25 @@ from trajectory_msgs.msg import JointTrajectory
 from wbc_controller.core import WbcError
 from wbc_controller.model import RobotState
 from wbc_controller.ros.drawing.paths import PathWriter
-from wbc_controller.ros.node import Refusal, ScenarioNode
+from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.process import run_node
+from wbc_controller.ros.readiness import find_why_limp, find_why_unready
 from wbc_controller.ros.status import STOP_REQUESTED, WARN, Mode, Status, StatusBoard
 from wbc_controller.ros.transport import topics
 from wbc_controller.ros.transport.reference_codec import ReferenceCodec, describe_contacts
 from wbc_controller.ros.transport.state_reader import CLOCK_JUMP
-from wbc_controller.safety.start_pose import describe_way_to_start, plan_return
+from wbc_controller.safety.machine import Refusal
+from wbc_controller.safety.start_pose import (
+    MotionInterlock,
+    find_why_no_return,
+    plan_return,
+)
 from wbc_controller.scenario import Scenario, build_plan, build_task_set
 from wbc_controller.servoing import PhaseGenerator, Plan
 from wbc_controller.tasks.references import References
 
 _UNDER_WAY = (Mode.MOVING, Mode.RETURNING)
-_OTHER_CONTACTS = "other contacts are in use than at the start"
 _BLOCKED = "the robot does not follow its motion (hardware.max_lag), so that was stopped"
-_STILL, _BLOCKED_TIME = 0.05, 0.15
-"""A robot is blocked if it lags with no joint faster than this, rad/s, for this long, s."""
 
 
 class ServoingNode(ScenarioNode):
@@ -38,18 +42,22 @@ class ServoingNode(ScenarioNode):
         )
         self._task_set = build_task_set(self.loaded)
         # This plan only shows that one can be made. `~/start` plans from the measured state.
-        self._servoing = PhaseGenerator(self._task_set, build_plan(self.loaded), self.model.start)
+        self._generator = PhaseGenerator(self._task_set, build_plan(self.loaded), self.model.start)
         self._codec = ReferenceCodec(self._task_set)
         self._paths = PathWriter(self, self._task_set)
         # In lock step the robot's clock sets the rate. In real time a timer does.
-        cycles = self.scenario.cycles_per_reference if self.lock_step else 1
+        cycles = self.scenario.cycles_per_reference if self.run_mode.robot_waits else 1
         self._interval = (cycles - 0.5) * self.scenario.controller.period
         self._state: RobotState | None = None
         self._references: References | None = None  # The last that were sent in this run.
-        self._last_free = 0.0  # When the robot last moved or kept up, s.
+        self._interlock = (
+            MotionInterlock(self.model, self.scenario.hardware) if self.run_mode.is_real else None
+        )
         self._started = 0  # Stamp of the state from which the motion was last planned, ns.
         self._held_from = 0  # Stamp of the first references since then that only hold, ns.
-        self._activated = ""  # The controller's last activation, as its status gives it.
+        self._activated: int | None = (
+            None  # The controller's last activation, as its status gives it.
+        )
         self._was_limp = False  # Since the references were last set from the robot's pose.
         qos = topics.make_qos(100, latched=True)
         self._publisher = self.create_publisher(JointTrajectory, topics.REFERENCES, qos)
@@ -57,7 +65,7 @@ class ServoingNode(ScenarioNode):
         self._reader = self.make_reader(
             self._take_state, with_wrenches=self.scenario.reads_wrenches
         )
-        if self.lock_step:
+        if self.run_mode.robot_waits:
             self._reader.subscribe(self, self._send_if_due, wakes_on_base=self.awaits_estimate)
         else:
             os.nice(5)  # A late reference is extrapolated. A late command has no such remedy.
@@ -71,21 +79,22 @@ class ServoingNode(ScenarioNode):
         """Check that the whole plan can be made, then fade a running motion into it."""
         plan = build_plan(scenario)
         PhaseGenerator(self._task_set, plan, self._task_set.model.state)
-        if self.mode == Mode.MOVING:
-            self._servoing.retune(plan, scenario.servoing.blend)
+        if self.mode is Mode.MOVING:
+            self._generator.retune(plan, scenario.servoing.blend)
 
     def measure(self) -> dict[str, object]:
         """Return how far the motion has come."""
         values: dict[str, object] = {"stamp": self._reader.stamp, "started": self._started}
         values |= {"held_from": self._held_from, "activated": self._activated}
         values |= self._reader.share_turns()
-        if self.on_hardware:
+        values["stop_requested"] = self._remark == STOP_REQUESTED
+        if self._interlock:
             values["way_to_start"] = self._describe_way_to_start()
             values["blocked"] = self._remark == _BLOCKED
             values["may_return"] = not self._find_why_no_return()
-        if self.mode == Mode.MOVING:
-            values["time_s"] = round(self._servoing.situation.time, 2)
-            values["phase"] = next(reversed(self._servoing.phase_starts), "")
+        if self.mode is Mode.MOVING:
+            values["time_s"] = round(self._generator.situation.time, 2)
+            values["phase"] = next(reversed(self._generator.phase_starts), "")
         return values
 
     def _start(self) -> str:
@@ -103,7 +112,7 @@ class ServoingNode(ScenarioNode):
         state = self._require_command()
         if not self._has_start_contacts():
             raise Refusal("the motion starts from other contacts than these; reset the robot")
-        if self.on_hardware and (way := self._describe_way_to_start()):
+        if way := self._describe_way_to_start():
             raise Refusal(f"the robot is not at its start pose: {way}. See servoing/return.")
         self._started, self._held_from = self._reader.stamp, 0
         return self._follow(build_plan(self.scenario), state, Mode.MOVING)
@@ -117,46 +126,48 @@ class ServoingNode(ScenarioNode):
         return self._follow(plan, state, Mode.RETURNING)
 
     def _follow(self, plan: Plan, state: RobotState, mode: Mode) -> str:
-        self._servoing, self._last_free = PhaseGenerator(self._task_set, plan, state), state.time
-        self._was_limp = False
+        self._generator, self._was_limp = PhaseGenerator(self._task_set, plan, state), False
+        if self._interlock:
+            self._interlock.reset()
         self.announce(mode)
         self.publish_status()  # Even if the mode is the same as before.
         self._send(state)
-        return f"{mode}; the planned duration is {self._servoing.planned_duration:.2f} s"
+        return f"{mode}; the planned duration is {self._generator.planned_duration:.2f} s"
 
     def _require_command(self) -> RobotState:
         """Return the latest state, if the robot would follow a motion from there."""
         if self._state is None or not self.model.accepts(self._state):
             raise Refusal(f"there is no usable state yet: {self._reader.describe_wait()}")
-        if reason := self._find_why_unready():
+        if reason := find_why_unready(self._board):
             raise Refusal(reason)
         return self._state
 
     def _describe_way_to_start(self) -> str:
-        if self._state is None:
-            return "there is no state yet"
-        tolerance = self.scenario.hardware.start_tolerance
-        way = describe_way_to_start(self.model, self._state, tolerance)
-        return way or ("" if self._has_start_contacts() else _OTHER_CONTACTS)
+        """A simulated robot may start its motion from any pose."""
+        if self._interlock is None:
+            return ""
+        return self._interlock.describe_way_to_start(
+            self._state, has_start_contacts=self._has_start_contacts()
+        )
 
     def _find_why_no_return(self) -> str:
-        if self.scenario.hardware.return_time is None:
-            return "hardware.return_time is null"
-        return "" if self._has_start_contacts() else _OTHER_CONTACTS
+        return find_why_no_return(
+            self.scenario.hardware, has_start_contacts=self._has_start_contacts()
+        )
 
     def _has_start_contacts(self) -> bool:
         return self._find_contacts() == describe_contacts(self.scenario, None)
 
     def _find_contacts(self) -> str:
         """Name those in use. If this process is new to the run, only the controller knows."""
-        stamp = int(self._board.get_value("controller", "stamp") or -CLOCK_JUMP)
+        stamp = self._board["controller"].stamp or -CLOCK_JUMP
         if self._references is None and abs(stamp - self._reader.stamp) < CLOCK_JUMP:
-            return self._board.get_value("controller", "contacts")
+            return self._board["controller"].contacts
         return describe_contacts(self.scenario, self._references)
 
     def _stop(self) -> str:
         if self.mode in _UNDER_WAY and self._references is not None:
-            self._references = self._servoing.halt(self._references)
+            self._references = self._generator.halt(self._references)
             self.announce(Mode.HOLDING, STOP_REQUESTED)
         return "stopped"
 
@@ -182,18 +193,18 @@ class ServoingNode(ScenarioNode):
 
     def _adopt_turns(self, status: Status) -> None:
         """References in the old count would be whole turns off, so they are made anew."""
-        if self._reader.adopt_turns(status.values):
+        if self._reader.adopt_turns(status.turns):
             self._state, self._was_limp = self._reader.make_state(), True
 
     def _review(self) -> None:
         """Act on what the controller and the guard are doing."""
         self._notice_activation()
-        reason = self._find_why_limp()
+        reason = find_why_limp(self._board)
         if self.mode in _UNDER_WAY and (reason or self._was_limp):
             remark = "the robot went limp, so the motion waits for servoing/start"
             self.announce(Mode.HOLDING, remark, WARN, quietly=True)
-        is_due = self.mode == Mode.IDLE and self._autostart and self._state is not None
-        if is_due and not self._find_why_unready():
+        is_due = self.mode is Mode.IDLE and self._autostart and self._state is not None
+        if is_due and not find_why_unready(self._board):
             try:
                 self._begin()
             except WbcError as error:
@@ -201,70 +212,39 @@ class ServoingNode(ScenarioNode):
 
     def _notice_activation(self) -> None:
         """A node that stalls misses statuses, and so may miss all of a time out of control."""
-        activated = self._board.get_value("controller", "activated")
+        activated = self._board["controller"].activated
         if activated != self._activated:
-            self._was_limp, self._activated = bool(self._activated), activated
+            self._was_limp, self._activated = self._activated is not None, activated
             self.publish_status()
-
-    def _find_why_limp(self) -> str:
-        if self._board.get_mode("guard") == Mode.LATCHED:
-            return "the guard is latched"
-        if self._board.get_mode("controller") not in ("", Mode.ACTIVE):
-            return "the controller is not in command"
-        return ""
-
-    def _find_why_unready(self) -> str:
-        """Say why a motion that began now would not be followed."""
-        if reason := self._find_why_limp():
-            return reason
-        controller = self._board.latest.get("controller")
-        if controller is None or not controller.is_fresh:
-            return "the controller has not been heard from in the last second"
-        if wait := controller.values.get("waits_for"):
-            return f"the controller is not ready: {wait}"
-        if self._board.says("controller", "ramping"):
-            return "the controller's torques are still ramping up"
-        return ""
 
     def _send(self, state: RobotState) -> None:
         if not self.model.accepts(state):
             return
         if self.mode in _UNDER_WAY:
-            references = self._servoing.step(state)
-            has_arrived = self._servoing.situation.time >= self._servoing.planned_duration
-            if self._is_blocked(state, references):
-                references = self._servoing.halt(references)
+            references = self._generator.step(state)
+            has_arrived = self._generator.time >= self._generator.planned_duration
+            measure_lag = partial(self._generator.measure_lag, references)
+            if self._interlock and self._interlock.is_blocked(state, measure_lag):
+                references = self._generator.halt(references)
                 self.announce(Mode.HOLDING, _BLOCKED, WARN)
-            elif self.mode == Mode.RETURNING and has_arrived:
+            elif self.mode is Mode.RETURNING and has_arrived:
                 self.announce(Mode.HOLDING, "at the start pose")
-        elif self._find_why_limp() or self._was_limp or self._references is None:
+        elif find_why_limp(self._board) or self._was_limp or self._references is None:
             # They follow the robot, so that control resumes from wherever it has sunk to.
             self._task_set.model.update(state)
-            references = self._task_set.make_holding_references(self._choose_kept(state))
+            # A real robot that was carried back to its start pose has the start's contacts again.
+            is_back = self._interlock and self._interlock.is_at_start(state)
+            references = self._task_set.make_holding_references(
+                None if is_back else self._references
+            )
             self._was_limp = False
         else:
             references = self._references.at_rest()._replace(time=state.time)
-        if self.mode != Mode.MOVING:
+        if self.mode is not Mode.MOVING:
             self._held_from = self._held_from or self._reader.stamp
         self._references = references
         self._publisher.publish(self._codec.encode(references, self._reader.stamp))
-        self._paths.publish_changes(self._servoing.situation.motions)
-
-    def _is_blocked(self, state: RobotState, references: References) -> bool:
-        """Behind brakes or an emergency stop, it would leap after the references once set free."""
-        max_lag = self.scenario.hardware.max_lag
-        if not self.on_hardware or max_lag is None:
-            return False
-        is_still = abs(state.velocity[self.model.joint_velocities]).max() < _STILL
-        if not (is_still and self._servoing.measure_lag(references) > max_lag):
-            self._last_free = state.time
-        return not 0 <= state.time - self._last_free < _BLOCKED_TIME
-
-    def _choose_kept(self, state: RobotState) -> References | None:
-        """A real robot that was carried back to its start pose has the start's contacts again."""
-        tolerance = self.scenario.hardware.start_tolerance
-        is_back = self.on_hardware and not describe_way_to_start(self.model, state, tolerance)
-        return None if is_back else self._references
+        self._paths.publish_changes(self._generator.situation.motions)
 
 
 if __name__ == "__main__":

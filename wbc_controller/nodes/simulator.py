@@ -20,6 +20,8 @@ from wbc_controller.ros.transport.mailbox import Mailbox, subscribe_raw
 from wbc_controller.ros.transport.state_reader import CLOCK_JUMP
 from wbc_controller.ros.transport.state_writer import StateWriter
 from wbc_controller.ros.transport.topics import SECOND
+from wbc_controller.safety.labels import Label, read_label
+from wbc_controller.safety.watchdog import DISCOVERY_TIME
 from wbc_controller.scenario import build_camera, build_simulator
 
 _REPEAT_PERIOD = 0.1
@@ -41,12 +43,12 @@ class SimulatorNode(ScenarioNode):
         self._speed: float = self.declare_option("speed", 1.0, text)
         if not self._speed >= 0:
             raise InputError(f"should be 0 or more; got {self._speed}", key="speed")
-        if self.on_hardware:
+        if self.run_mode.is_real:
             raise InputError("is for a real robot, which needs no simulator", key="on_hardware")
         self._built_with = self.loaded.simulation
         self._simulator = build_simulator(self.loaded)
         self._simulator.reset()  # An engine may take seconds to start.
-        time.sleep(max(started + topics.DISCOVERY_TIME - time.monotonic(), 0.0))
+        time.sleep(max(started + DISCOVERY_TIME - time.monotonic(), 0.0))
         self._refuse_company()
         self._lookout = self.every(STATUS_PERIOD, self._refuse_company)  # Discovery can be slower.
         self._period = self.scenario.controller.period
@@ -62,7 +64,7 @@ class SimulatorNode(ScenarioNode):
         self._status_sent = 0.0
         self._reset()
         self.offer("reset", self._reset)
-        if self.lock_step:
+        if self.run_mode.robot_waits:
             qos = topics.make_qos(10, latched=True)
             subscribe_raw(self, JointState, topics.JOINT_COMMANDS, self._take_named, qos)
             self.every(_REPEAT_PERIOD, self._repeat_if_waiting)
@@ -87,7 +89,7 @@ class SimulatorNode(ScenarioNode):
 
     def _set_up_writers(self) -> None:
         scenario, contacts = self.scenario, list(self.scenario.contacts)
-        imu = scenario.estimation.imu.name if scenario.estimates_base(on_hardware=False) else ""
+        imu = scenario.estimation.imu.name if self.estimates_base else ""
         topic = scenario.hardware.joint_states
         self._writer = StateWriter(self, self.model, contacts, imu=imu, topic=topic)
         self._truth_writer = None
@@ -129,7 +131,7 @@ class SimulatorNode(ScenarioNode):
         if now - self._status_sent > STATUS_PERIOD:
             self._status_sent = now
             self.publish_status()
-        if not self.lock_step and now - self._published >= self._period:
+        if not self.run_mode.robot_waits and now - self._published >= self._period:
             self._stamp += round(self._period * SECOND)
             self._publish()
 
@@ -140,7 +142,7 @@ class SimulatorNode(ScenarioNode):
         values = commands.read_values(message, self.model.interface)
         by_name = dict(zip(message.names, values.tolist(), strict=False))
         command = [by_name[name] for name in self.model.joint_names if name in by_name]
-        if self._accept(np.array(command), message.frame):
+        if self._accept(np.array(command), read_label(message.frame)):
             self._step()
             if self._speed:
                 self._due = max(
@@ -149,9 +151,9 @@ class SimulatorNode(ScenarioNode):
                 time.sleep(max(self._due - time.monotonic(), 0.0))
             self._publish()
 
-    def _accept(self, command: Array, label: str) -> bool:
+    def _accept(self, command: Array, label: Label) -> bool:
         """Drop what ros2_control's forwarding controller would."""
-        if self.mode == Mode.DIVERGED or (self._command is None and commands.is_stop(label)):
+        if self.mode is Mode.DIVERGED or (self._command is None and label.is_stop):
             return False
         count = len(self.model.joint_names)
         if len(command) != count or not all(map(math.isfinite, command.tolist())):
@@ -165,7 +167,7 @@ class SimulatorNode(ScenarioNode):
 
     def _follow_wall_clock(self) -> None:
         """Publish, and then step: as on ros2_control, a command acts from the next cycle on."""
-        for label, command in map(wire.read_labelled_array, self._commands):
+        for label, command in map(commands.read_command, self._commands):
             self._accept(command, label)
         now = time.monotonic()
         self._due = max(self._due, now - _MAX_BACKLOG)
@@ -177,7 +179,7 @@ class SimulatorNode(ScenarioNode):
         self._step()
 
     def _step(self) -> None:
-        if self.mode == Mode.DIVERGED:
+        if self.mode is Mode.DIVERGED:
             return
         if self._command is not None:
             try:

@@ -12,7 +12,7 @@ from std_msgs.msg import Float64MultiArray
 from wbc_controller.core import Array, InputError, unknown_name
 from wbc_controller.drivers.yarp_boards import PartWatch
 from wbc_controller.drivers.yarp_robot import YarpRobot
-from wbc_controller.ros.node import Refusal, ScenarioNode
+from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.process import run_node
 from wbc_controller.ros.status import ERROR, OK, WARN, Mode
 from wbc_controller.ros.transport import commands, topics, wire
@@ -20,6 +20,8 @@ from wbc_controller.ros.transport.channel import Channel
 from wbc_controller.ros.transport.mailbox import Mailbox
 from wbc_controller.ros.transport.state_writer import ImuWriter, JointWriter
 from wbc_controller.ros.transport.topics import SECOND, make_qos
+from wbc_controller.safety.machine import Refusal
+from wbc_controller.safety.run_mode import RunMode
 
 _POLLS_PER_PERIOD = 5
 _LEAST_INTERVAL = 0.95
@@ -42,7 +44,7 @@ class YarpBridgeNode(ScenarioNode):
 
     def __init__(self) -> None:
         super().__init__()
-        if not self.on_hardware:
+        if not self.run_mode.is_real:
             raise InputError("must be true, as the bridge drives a real robot", key="on_hardware")
         if self.model.interface != "effort":
             cause = f"the YARP bridge sends torques only; got {self.model.interface}"
@@ -52,7 +54,7 @@ class YarpBridgeNode(ScenarioNode):
         for name in settings.wrenches.keys() - estimation.force_sensors.keys():
             key = f"hardware.yarp.wrenches.{name}"
             raise unknown_name("force sensor", name, estimation.force_sensors, key=key)
-        has_imu = self.scenario.estimates_base(on_hardware=True)
+        has_imu = self.estimates_base
         self._robot = YarpRobot(settings, self.model, with_imu=has_imu)
         self._joint_writer = JointWriter(
             self, self.model.joint_names, self.scenario.hardware.joint_states
@@ -72,7 +74,7 @@ class YarpBridgeNode(ScenarioNode):
         self._request: Future[object] | None = None
         self._joints: list[str] = []  # Those that were asked for the mode.
         self._torques = np.zeros(len(self.model.joint_names))  # The last that were commanded.
-        if not self.dry_run:
+        if self.run_mode is not RunMode.DRY_RUN:
             newest = make_qos(1, reliable=False)
             topic, kind = self.commands_topic, Float64MultiArray
             self._commands = Mailbox(self, kind, topic, newest, self._take_command)
@@ -139,10 +141,10 @@ class YarpBridgeNode(ScenarioNode):
         self._stall = stall
 
     def _take_command(self, buffer: bytes) -> None:
-        label, torques = wire.read_labelled_array(buffer)
+        label, torques = commands.read_command(buffer)
         if self._fault:
             return
-        if commands.is_stop(label):  # Where others can only be damped, this robot can hold.
+        if label.is_stop:  # Where others can only be damped, this robot can hold.
             if self._wanted_mode == "torque":
                 self._ask_for(self._settings.safe_mode)
                 self.announce(Mode.IDLE, f"in {self._wanted_mode} mode, as control has ended")

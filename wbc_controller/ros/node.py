@@ -27,14 +27,11 @@ from wbc_controller.ros.parameters.declarations import (
 )
 from wbc_controller.ros.parameters.descriptors import from_ros, make_descriptor, to_ros
 from wbc_controller.ros.parameters.files import add_assignments, is_node_option
+from wbc_controller.ros.rclpy_internals import replace_service
 from wbc_controller.ros.scheduling import check_cpus, check_priority, request_real_time
 from wbc_controller.ros.status import (
-    DRY_RUN,
     ERROR,
-    LOCK_STEP,
     OK,
-    ON_HARDWARE,
-    REAL_TIME,
     STATUS_PERIOD,
     WARN,
     Mode,
@@ -42,15 +39,17 @@ from wbc_controller.ros.status import (
 )
 from wbc_controller.ros.transport import topics
 from wbc_controller.ros.transport.state_reader import StateReader
+from wbc_controller.safety.run_mode import choose_run_mode
 from wbc_controller.scenario import Scenario, build_model, find_scenario, override, written_in
 from wbc_controller.scenario.loading import load_as
 from wbc_controller.scenario.overrides import Overrides
 
+_RUN_OPTIONS = {
+    "lock_step": "Whether the robot waits for each command, as only a simulator can.",
+    "on_hardware": "Whether the robot is a real one, which is checked first and taken over gently.",
+    "dry_run": "Compute all, and send the robot nothing.",
+}
 _UNKNOWN_NODE = "_NODE_NAMESPACE_UNKNOWN_/_NODE_NAME_UNKNOWN_"
-
-
-class Refusal(WbcError):
-    """A service cannot do what was asked, for the reason given."""
 
 
 class ScenarioNode(Node):
@@ -64,10 +63,9 @@ class ScenarioNode(Node):
         loaded: The scenario as it was at the start.
         scenario: The scenario with every live change, and with its joints spelt out.
         model: The robot.
-        lock_step: Whether the robot waits for its commands.
-        on_hardware: Whether it is a real one.
-        dry_run: Whether nothing is to be sent to it.
-        clock_name: All that, in words.
+        run_mode: What kind of robot it runs against.
+        commands_topic: Where that robot takes its commands.
+        estimates_base: Whether the estimator finds the robot's base.
         awaits_estimate: Whether each state is whole only once the estimator has answered it.
         identity: Its host and process.
         mode: What it is doing.
@@ -87,7 +85,7 @@ class ScenarioNode(Node):
         self._declare_robot()
         self._declare_scheduling()
         self._declare_scenario()
-        next(s for s in self.services if s.srv_type is SetParameters).callback = self._set_each
+        replace_service(self, SetParameters, self._set_each)
 
         self.identity = f"{socket.gethostname()}:{os.getpid()}"
         self.mode, self._remark, self._level = Mode.IDLE, "", OK
@@ -109,7 +107,7 @@ class ScenarioNode(Node):
         """Take leave, perhaps after a failure. The process ends next."""
         if failure:
             self.announce(Mode.ENDED, f"it failed: {failure}", ERROR, quietly=True)
-        elif self.mode != Mode.ENDED:
+        elif self.mode is not Mode.ENDED:
             self.announce(Mode.ENDED, "its process was asked to end", WARN, quietly=True)
 
     def claim_processor(self) -> None:
@@ -132,7 +130,7 @@ class ScenarioNode(Node):
 
     def make_reader(self, on_state: Callable[[RobotState], None], **options: Any) -> StateReader:
         """Return a reader of this robot's states. The options are those of `StateReader`."""
-        options = {"lock_step": self.lock_step, "on_hardware": self.on_hardware} | options
+        options = {"run_mode": self.run_mode} | options
         return StateReader(self.scenario, self.model, on_state, **options)
 
     def every(self, period: float, callback: Callable[[], object]) -> Timer:
@@ -174,13 +172,16 @@ class ScenarioNode(Node):
 
     def publish_status(self) -> None:
         """Say what the node is doing."""
-        values = {"mode": self.mode, "clock": self.clock_name, **self._refused, **self.measure()}
+        values = {"mode": self.mode, "clock": self.run_mode, **self._refused, **self.measure()}
         status = DiagnosticStatus(
             level=self._level,
             name=self.role,
             message=f"{self.mode}: {self._remark}" if self._remark else str(self.mode),
             hardware_id=self.identity,
-            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+            values=[
+                KeyValue(key=key, value="" if value is None else str(value))
+                for key, value in values.items()
+            ],
         )
         self._status_publisher.publish(status)
 
@@ -278,20 +279,13 @@ class ScenarioNode(Node):
         return {p: v for p, v in values.items() if reads_learning or not p.startswith("learning")}
 
     def _declare_robot(self) -> None:
-        option = self.declare_option
-        text = "Whether the robot waits for each command, as only a simulator can."
-        self.lock_step: bool = option("lock_step", False, text)
-        text = "Whether the robot is a real one, which is checked first and taken over gently."
-        self.on_hardware: bool = option("on_hardware", False, text)
-        self.dry_run: bool = option("dry_run", False, "Compute all, and send the robot nothing.")
-        if self.lock_step and self.on_hardware:
-            raise InputError("a real robot does not wait", key="lock_step", source="parameter")
-        if self.dry_run and not self.on_hardware:
-            raise InputError("goes with on_hardware", key="dry_run", source="parameter")
-        self.clock_name = LOCK_STEP if self.lock_step else REAL_TIME
-        if self.on_hardware:
-            self.clock_name = DRY_RUN if self.dry_run else ON_HARDWARE
-        self.awaits_estimate = self.lock_step and self.scenario.estimates_base(on_hardware=False)
+        flags = {
+            name: self.declare_option(name, False, text) for name, text in _RUN_OPTIONS.items()
+        }
+        with located(source="parameter"):
+            self.run_mode = choose_run_mode(**flags)
+        self.estimates_base = self.scenario.estimates_base(on_hardware=self.run_mode.is_real)
+        self.awaits_estimate = self.run_mode.robot_waits and self.estimates_base
 
     def _declare_scheduling(self) -> None:
         option = self.declare_option

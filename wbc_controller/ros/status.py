@@ -1,15 +1,19 @@
 """What each node says of itself, several times a second and whenever it changes."""
 
+import math
 import time
 from collections.abc import Callable
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Any, Self
 
 from diagnostic_msgs.msg import DiagnosticStatus
-from rclpy.impl.rcutils_logger import RcutilsLogger
+from pydantic import BaseModel, ValidationError
 from rclpy.node import Node
 
+from wbc_controller.ros.rclpy_internals import take_message
 from wbc_controller.ros.transport import topics
+from wbc_controller.safety.guard import Trip
+from wbc_controller.safety.run_mode import RunMode
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 
@@ -21,9 +25,6 @@ _MAX_LEARNER_SILENCE = 10.0
 """In s. The learner is given longer, as loading an optimiser's libraries stalls its threads."""
 
 _FRESH_AGE = 5 * STATUS_PERIOD
-
-LOCK_STEP, REAL_TIME = "lock step", "real time"
-ON_HARDWARE, DRY_RUN = "real time, on hardware", "real time, as a dry run"
 
 
 class Mode(StrEnum):
@@ -47,7 +48,7 @@ class Mode(StrEnum):
 _AT_REST = (Mode.IDLE, Mode.INACTIVE, Mode.ENDED)
 
 
-def log_trouble(logger: RcutilsLogger, level: bytes, text: str) -> None:
+def log_trouble(logger: Any, level: bytes, text: str) -> None:
     """Write a warning or an error, as a status's level asks. What is OK is left out."""
     if level == ERROR:
         logger.error(text)
@@ -55,19 +56,84 @@ def log_trouble(logger: RcutilsLogger, level: bytes, text: str) -> None:
         logger.warning(text)
 
 
-class Status(NamedTuple):
-    """A node's latest word.
+class Status(BaseModel, frozen=True):
+    """A node's latest status, decoded. A value that its sender does not give keeps its default.
 
     Attributes:
-        message: As it came.
-        values: Its keys and values. `mode` and `clock` are always there; `stamp` is that of the
-            node's latest state, ns.
+        message: The `DiagnosticStatus`, as it came.
         arrival: When it came, s on the monotonic clock.
+        mode: What the node is doing, or None if it has never been heard.
+        clock: Its run mode.
+        stamp: Of its latest state, ns.
+        turns: Its count of the continuous joints' turns, for `TurnCounter.adopt`.
+        fault: A driver's, in words.
+        trip: Why the guard is latched.
+        timeout_s: The guard's timeout.
+        latched_by: The identity of the guard that the controller knows to be latched.
+        activated: When the controller was last activated, ns. Servoing repeats what it has heard.
+        contacts: The names of those that the controller uses.
+        waits_for: What keeps the controller from following references.
+        ramping: Whether its torques are still ramping up.
+        strain: The tasks that it cannot meet, and what they conflict with.
+        cycle_us_p50: Its median cycle time, µs.
+        cycle_us_p99: The 99th percentile of that time.
+        started: The stamp from which servoing last planned its motion, ns.
+        held_from: The stamp from which it has only held since then, ns, or 0.
+        stop_requested: Whether it holds because somebody asked it to.
+        blocked: Whether it holds because the robot does not follow.
+        way_to_start: What keeps a real robot from being at its start pose.
+        may_return: Whether servoing can lead it back there.
     """
 
-    message: DiagnosticStatus
-    values: dict[str, str]
-    arrival: float
+    message: Any = DiagnosticStatus()
+    arrival: float = -math.inf
+    mode: Mode | None = None
+    clock: RunMode | None = None
+    stamp: int | None = None
+    turns: str = ""
+    fault: str = ""
+    trip: Trip | None = None
+    timeout_s: float | None = None
+    latched_by: str = ""
+    activated: int | None = None
+    contacts: str = ""
+    waits_for: str = ""
+    ramping: bool = False
+    strain: str = ""
+    cycle_us_p50: float = 0.0
+    cycle_us_p99: float = 0.0
+    started: int = 0
+    held_from: int = 0
+    stop_requested: bool = False
+    blocked: bool = False
+    way_to_start: str = ""
+    may_return: bool = False
+
+    @classmethod
+    def decode(cls, message: DiagnosticStatus) -> Self:
+        """Read a message that has just come. One with a malformed value says nothing."""
+        envelope = {"message": message, "arrival": time.monotonic()}
+        try:
+            return cls.model_validate(
+                {p.key: p.value for p in message.values if p.value} | envelope
+            )
+        except ValidationError:
+            return cls.model_validate(envelope)
+
+    @property
+    def role(self) -> str:
+        """Which node sent it, such as `guard`."""
+        return str(self.message.name)
+
+    @property
+    def identity(self) -> str:
+        """That node's host and process."""
+        return str(self.message.hardware_id)
+
+    @property
+    def remark(self) -> str:
+        """What the node added to its mode, for people to read."""
+        return str(self.message.message).partition(": ")[2]
 
     @property
     def is_fresh(self) -> bool:
@@ -75,21 +141,29 @@ class Status(NamedTuple):
         return time.monotonic() - self.arrival < _FRESH_AGE
 
     @property
+    def is_up(self) -> bool:
+        """Whether the node is running, as far as can be told."""
+        return self.mode not in (None, Mode.ENDED) and not self.silence
+
+    @property
     def rank(self) -> int:
-        """How much it matters, beside that of a second node in the same role."""
-        mode = self.values.get("mode")
-        return 0 if mode in _AT_REST else 2 if mode == Mode.LATCHED else 1
+        """How much it matters, beside the status of a second node in the same role."""
+        return 0 if self.mode in _AT_REST else 2 if self.mode is Mode.LATCHED else 1
 
     @property
     def silence(self) -> float:
         """How long the node has said nothing, s, if that is too long; else 0."""
         age = time.monotonic() - self.arrival
-        limit = _MAX_LEARNER_SILENCE if self.message.name == "learner" else _MAX_SILENCE
-        return age if age > limit else 0.0
+        return (
+            age if age > (_MAX_LEARNER_SILENCE if self.role == "learner" else _MAX_SILENCE) else 0.0
+        )
+
+
+_UNHEARD = Status()
 
 
 class StatusBoard:
-    """Listens to the other nodes.
+    """Listens to the other nodes: `board["guard"].mode`.
 
     Attributes:
         latest: Their statuses, by role. A spare that stands by does not displace a node at work.
@@ -103,41 +177,17 @@ class StatusBoard:
             DiagnosticStatus, topics.STATUS, self._take, qos
         )
 
+    def __getitem__(self, role: str) -> Status:
+        return self.latest.get(role, _UNHEARD)
+
     def poll(self) -> None:
         """Take in the statuses that are waiting."""
-        with self._subscription.handle:
-            while taken := self._subscription.handle.take_message(DiagnosticStatus, False):
-                self._take(taken[0])
-
-    def get_mode(self, role: str) -> str:
-        """Return what a node last said that it was doing, or nothing if it never spoke."""
-        return self.get_value(role, "mode")
-
-    def get_remark(self, role: str) -> str:
-        """Return what a node added to its mode, in words."""
-        return (
-            str(self.latest[role].message.message).partition(": ")[2] if role in self.latest else ""
-        )
-
-    def get_value(self, role: str, key: str) -> str:
-        """Return a value from a node's latest status, or nothing."""
-        return self.latest[role].values.get(key, "") if role in self.latest else ""
-
-    def says(self, role: str, key: str) -> bool:
-        """Return whether a value in a node's latest status is true."""
-        return self.get_value(role, key) == str(True)
-
-    def is_up(self, role: str) -> bool:
-        """Return whether a node is running, as far as can be told."""
-        return self.get_mode(role) not in ("", Mode.ENDED) and not self.latest[role].silence
+        while (message := take_message(self._subscription)) is not None:
+            self._take(message)
 
     def _take(self, message: DiagnosticStatus) -> None:
-        status = Status(
-            message, {pair.key: pair.value for pair in message.values}, time.monotonic()
-        )
-        known = self.latest.get(message.name, status)
-        is_twin = known.message.hardware_id != message.hardware_id and known.is_fresh
-        if is_twin and status.rank < known.rank:
+        status, known = Status.decode(message), self[message.name]
+        if known.identity != status.identity and known.is_fresh and status.rank < known.rank:
             return
-        self.latest[message.name] = status
+        self.latest[status.role] = status
         self._on_status(status)

@@ -37,13 +37,13 @@ class SafetyChecks:
 
     def __init__(self, settings: GuardSettings, model: RobotModel) -> None:
         self.settings = settings
-        self._model = model
+        self.model = model
         self._failures_in_a_row = 0
         self.check_state(model.start)  # Has the kernels compiled or loaded.
 
     def check_state(self, state: RobotState) -> str:
         """Judge a state by itself."""
-        model, settings = self._model, self.settings
+        model, settings = self.model, self.settings
         if not model.accepts(state):
             return UNUSABLE_STATE
         fastest, speed = _find_fastest(state.velocity, model.joint_velocities.start)

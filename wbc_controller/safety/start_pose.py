@@ -1,12 +1,63 @@
-"""Whether a robot is at its start pose, and its way back there."""
+"""What a motion on a real robot needs: the start pose, a way back to it, and no blockage."""
+
+import math
+from collections.abc import Callable
 
 import numpy as np
 
+from wbc_controller.drivers.settings import HardwareSettings
 from wbc_controller.model import RobotModel, RobotState
 from wbc_controller.servoing import Plan
 from wbc_controller.tasks import MotionTask, TaskSet
 from wbc_controller.trajectories import TrajectorySettings
 from wbc_controller.trajectories.minimum_jerk import MinimumJerkSettings
+
+_STILL, _BLOCKED_TIME = 0.05, 0.15
+"""A robot is blocked if it lags with no joint faster than this, rad/s, for this long, s."""
+
+_OTHER_CONTACTS = "other contacts are in use than at the start"
+
+
+class MotionInterlock:
+    """Judges whether a real robot may start a motion, return from one, or go on with one."""
+
+    def __init__(self, model: RobotModel, settings: HardwareSettings) -> None:
+        self._model, self._settings = model, settings
+        self._last_free = math.inf  # When the robot last moved or kept up, s.
+
+    def is_at_start(self, state: RobotState) -> bool:
+        """Return whether every joint is within `hardware.start_tolerance` of its start."""
+        return not self.describe_way_to_start(state, has_start_contacts=True)
+
+    def describe_way_to_start(self, state: RobotState | None, *, has_start_contacts: bool) -> str:
+        """Say what keeps the robot from being at its start, if anything."""
+        if state is None:
+            return "there is no state yet"
+        way = describe_way_to_start(self._model, state, self._settings.start_tolerance)
+        return way or ("" if has_start_contacts else _OTHER_CONTACTS)
+
+    def reset(self) -> None:
+        """Begin a motion."""
+        self._last_free = math.inf
+
+    def is_blocked(self, state: RobotState, measure_lag: Callable[[], float]) -> bool:
+        """Return whether it stands still behind its references, as when it is braked.
+
+        Once set free it would leap after them, so the motion has to end.
+        """
+        if self._settings.max_lag is None:
+            return False
+        is_still = abs(state.velocity[self._model.joint_velocities]).max() < _STILL
+        if self._last_free == math.inf or not (is_still and measure_lag() > self._settings.max_lag):
+            self._last_free = state.time
+        return not 0 <= state.time - self._last_free < _BLOCKED_TIME
+
+
+def find_why_no_return(settings: HardwareSettings, *, has_start_contacts: bool) -> str:
+    """Say why the robot cannot be led back to its start, if it cannot."""
+    if settings.return_time is None:
+        return "hardware.return_time is null"
+    return "" if has_start_contacts else _OTHER_CONTACTS
 
 
 def describe_way_to_start(model: RobotModel, state: RobotState, tolerance: float) -> str:

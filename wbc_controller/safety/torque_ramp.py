@@ -1,10 +1,49 @@
-"""The torques from which a real robot is taken over."""
+"""Bumpless transfer: the torque ramp with which the controller takes a robot over."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from wbc_controller.core import Array
 from wbc_controller.drivers.settings import HardwareSettings
-from wbc_controller.model import RobotModel
+from wbc_controller.model import Command, RobotModel, RobotState
+from wbc_controller.outputs import EffortOutput, Output
+from wbc_controller.safety.activation import Activation, ControllerState
+from wbc_controller.safety.run_mode import RunMode
+
+
+class TorqueRamp:
+    """Starts the torques where the robot has them. Velocities and positions always start at rest.
+
+    Attributes:
+        has_controlled: Whether the controller has moved the robot in this run.
+    """
+
+    def __init__(self, output: Output, run_mode: RunMode) -> None:
+        self.has_controlled = False
+        self._output, self._is_real = output, run_mode.is_real
+
+    def is_pending(self, activation: Activation) -> bool:
+        """Return whether the commands have yet to reach those of the control law."""
+        if activation.state is ControllerState.STARTING:
+            return self._is_real and isinstance(self._output, EffortOutput)
+        return activation.is_commanding and self._output.is_rising
+
+    def begin(
+        self,
+        model: RobotModel,
+        settings: HardwareSettings,
+        state: RobotState,
+        compute_holding: Callable[[], Command],
+    ) -> None:
+        """Ramp a real robot. A simulated one that was stopped goes on within the rate limit."""
+        if not isinstance(self._output, EffortOutput):
+            return
+        if self._is_real:
+            origin = choose_ramp_origin(model, settings, state.torques, compute_holding().values)
+            self._output.rise_from(origin, state.time, settings.ramp)
+        elif self.has_controlled:
+            self._output.rise_from(np.zeros(len(model.joint_names)), 0.0, 0.0)
 
 
 def choose_ramp_origin(

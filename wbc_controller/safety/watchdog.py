@@ -6,15 +6,15 @@ import time
 TICK = 0.005
 """How often the guard looks at its watchdogs."""
 
+DISCOVERY_TIME = 1.0
+"""How long a node that has just started allows its middleware to find the others' topics, s."""
+
 CATCH_UP_TIME = 0.02
 """How long a process that was paused leaves its middleware to deliver what is waiting."""
 
 _SHORTEST_PAUSE = 0.05
 _GRACE_PER_PAUSE = 0.1
 """After a long pause, peers have to find each other again."""
-
-_LATCH_MEMORY = 0.1
-"""For how long a latch signal counts. The guard repeats it at each tick."""
 
 
 class PauseDetector:
@@ -77,38 +77,3 @@ class Watchdog:
             return False
         self._overdue_since = min(self._overdue_since, now)
         return now - self._overdue_since >= TICK / 2
-
-
-class Interlock:
-    """Keeps a controller from commanding over a latch that the guard's status has yet to tell of.
-
-    Attributes:
-        lapse: Why the controller has given up control, or empty. After a silence of the guard's
-            timeout, that guard may have latched, so it is asked to.
-    """
-
-    def __init__(self) -> None:
-        self.reset()
-
-    def reset(self) -> None:
-        """Begin anew, as the guard's state is known."""
-        self.lapse = ""
-        self._last_command, self._last_latch = math.inf, -math.inf
-
-    def note_latch(self, now: float) -> None:
-        """Note the guard's latch signal."""
-        self._last_latch = now
-
-    def is_latched(self, now: float) -> bool:
-        """Return whether that signal came a moment ago."""
-        return now - self._last_latch < _LATCH_MEMORY
-
-    def admit_command(self, now: float, timeout: float) -> bool:
-        """Return whether a control command may go out now, or else set `lapse`."""
-        silence, self._last_command = now - self._last_command, now
-        if silence > timeout and not self.lapse:
-            self.lapse = (
-                f"the controller sent no command for {1e3 * silence:.0f} ms, "
-                f"over guard.timeout ({timeout:g})"
-            )
-        return not self.lapse

@@ -18,7 +18,6 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 from wbc_controller import load_scenario
-from wbc_controller.ros.status import DRY_RUN, REAL_TIME
 from wbc_controller.ros.transport.topics import SECOND, make_header, make_qos, read_stamp
 from wbc_controller.scenario import build_model
 
@@ -201,14 +200,14 @@ def test_of_two_active_controllers_the_later_gives_way_and_sends_no_zero(bench):
     probe = bench.probe
     publisher = probe.node.create_publisher(DiagnosticStatus, "status", make_qos(1, latched=True))
 
-    def claim(activated, clock=REAL_TIME):
+    def claim(activated, clock="real time"):
         values = {"mode": "active", "clock": clock, "activated": str(activated)}
         pairs = [KeyValue(key=key, value=value) for key, value in values.items()]
         publisher.publish(DiagnosticStatus(name="controller", hardware_id="far:1", values=pairs))
 
     probe.until(lambda: probe.transition("activate"))
     probe.until(lambda: publisher.get_subscription_count() == 2)
-    for harmless in ((time.time_ns(), REAL_TIME), (1, DRY_RUN)):
+    for harmless in ((time.time_ns(), "real time"), (1, "real time, as a dry run")):
         claim(*harmless)
         probe.spin(0.3)
         assert probe.lifecycle_state() == "active"

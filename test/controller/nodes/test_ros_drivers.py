@@ -10,14 +10,13 @@ import signal
 from unittest.mock import patch
 
 import numpy as np
-from ros_helpers import StandInRobot, bring_up, read_label
+from ros_helpers import GUARD_STOP, StandInRobot, bring_up, read_label
 from sensor_msgs.msg import JointState
 from stand_in_robot import KINOVA, UR
 from std_msgs.msg import Float64MultiArray, String
 
 from wbc_controller.nodes.controller import PREFLIGHT_PASSED
 from wbc_controller.ros.process import avoid_shared_memory
-from wbc_controller.ros.transport.commands import GUARD_STOP
 from wbc_controller.ros.transport.topics import make_qos
 
 PATIENT = {"controller.period": 0.01, "guard.timeout": 1.0, "hardware.patience": 90.0}

@@ -13,14 +13,21 @@ import numpy as np
 import yaml
 from diagnostic_msgs.msg import DiagnosticStatus
 from helpers import ROOT
-from ros_helpers import PATIENCE, Probe, is_running, read_label
+from ros_helpers import (
+    CONTROL,
+    CONTROLLER_STOP,
+    GUARD_STOP,
+    PATIENCE,
+    Probe,
+    is_running,
+    read_label,
+)
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
 from visualization_msgs.msg import Marker, MarkerArray
 
 from tcfm_learner.ros.graph import NodeSpec
-from wbc_controller.ros.transport.commands import CONTROL, CONTROLLER_STOP, GUARD_STOP
 from wbc_controller.ros.transport.geometry import read_vector
 from wbc_controller.ros.transport.topics import make_qos
 

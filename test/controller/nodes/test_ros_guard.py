@@ -9,11 +9,10 @@ import math
 import time
 from pathlib import Path
 
-from ros_helpers import Probe, read_label
+from ros_helpers import CONTROLLER_FAILED, GUARD_STOP, SAFE_COMMAND, Probe, read_label
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
-from wbc_controller.ros.transport.commands import CONTROLLER_FAILED, GUARD_STOP, SAFE_COMMAND
 from wbc_controller.ros.transport.topics import make_header
 
 JOINTS = ["base_yaw", "shoulder_pitch", "elbow", "forearm_roll", "wrist_pitch", "wrist_roll"]

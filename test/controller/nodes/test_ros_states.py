@@ -7,11 +7,10 @@ pytest.importorskip("rclpy", reason="ROS 2 is not sourced, and the `ros` extra i
 import time
 from typing import NamedTuple
 
-from ros_helpers import Probe, StandInRobot, bring_up, frozen
+from ros_helpers import GUARD_STOP, Probe, StandInRobot, bring_up, frozen
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 
-from wbc_controller.ros.transport.commands import GUARD_STOP, is_stop
 from wbc_controller.ros.transport.topics import SECOND, make_header, make_qos, read_stamp
 
 TIMEOUT = 0.6
@@ -62,7 +61,7 @@ class Bench:
         self.probe.await_mode("controller", "stopping")
         self.probe.spin(0.3)
         self.await_command(lambda sent: sent.label == GUARD_STOP)
-        control = [sent for sent in self.sent if not is_stop(sent.label)]
+        control = [sent for sent in self.sent if not sent.label.startswith("stop")]
         assert max(sent.age for sent in control) < TIMEOUT + SLACK
         latched = min(sent.time for sent in self.sent if sent.label == GUARD_STOP)
         assert sum(sent.time > latched for sent in control) <= in_flight

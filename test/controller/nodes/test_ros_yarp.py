@@ -16,12 +16,11 @@ import numpy as np
 import pinocchio as pin
 from geometry_msgs.msg import WrenchStamped
 from helpers import ROOT
-from ros_helpers import PATIENCE
+from ros_helpers import CONTROL, GUARD_STOP, PATIENCE
 from sensor_msgs.msg import Imu, JointState
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
 from wbc_controller.nodes.controller import PREFLIGHT_PASSED
-from wbc_controller.ros.transport import commands
 
 OWN_COPY = Path(sys.prefix, "yarp")
 pytestmark = pytest.mark.skipif(
@@ -134,7 +133,7 @@ def test_sensors_come_in_si_units_and_torques_go_out_only_in_torque_mode(probe, 
     publisher = probe.node.create_publisher(Float64MultiArray, "effort_controller/commands", 1)
     torques = [0.1, -0.2, 0.3, -0.4, 0.5, -0.6]
 
-    def command_until(condition, values=torques, label=commands.CONTROL):
+    def command_until(condition, values=torques, label=CONTROL):
         message = Float64MultiArray(data=values)
         message.layout.dim = [MultiArrayDimension(label=label)]
         probe.until(lambda: publisher.publish(message) or condition())
@@ -148,7 +147,7 @@ def test_sensors_come_in_si_units_and_torques_go_out_only_in_torque_mode(probe, 
         lambda: lab.ask()["torques"] == {"unused": 0, **dict(zip(JOINTS, torques, strict=True))}
     )
     command_until(lambda: lab.list_modes() == {"torque"})
-    command_until(lambda: lab.list_modes() == {"position"}, label=commands.GUARD_STOP)
+    command_until(lambda: lab.list_modes() == {"position"}, label=GUARD_STOP)
     assert probe.status("yarp_bridge", "fault") == ""
 
     command_until(lambda: lab.list_modes() == {"torque"})

@@ -28,6 +28,7 @@ from wbc_controller.ros.transport.reference_codec import ReferenceCodec
 from wbc_controller.ros.transport.state_reader import StateReader
 from wbc_controller.ros.transport.topics import SECOND, make_header
 from wbc_controller.safety.fault_report import FaultLog
+from wbc_controller.safety.run_mode import RunMode
 from wbc_controller.scenario import build_model, build_task_set
 
 MILLISECOND = SECOND // 1000
@@ -45,7 +46,10 @@ class Robot:
     def __init__(self, model, *, lock_step=False):
         self.model, self.states = model, []
         self.reader = StateReader(
-            BALANCE, model, self.states.append, lock_step=lock_step, with_wrenches=False
+            BALANCE,
+            model,
+            self.states.append,
+            run_mode=RunMode.LOCK_STEP if lock_step else RunMode.REAL_TIME,
         )
         self.take_base, self.take_joints = (source.take for source in self.reader.sources)
 
@@ -88,7 +92,7 @@ def test_joints_come_in_any_order_among_others_and_in_parts(icub, seed, parts, l
 
 def test_a_reader_that_polls_finds_each_joint_s_newest_value_among_many_messages(icub, probe):
     states = []
-    reader = StateReader(BALANCE, icub, states.append, lock_step=False, with_wrenches=False)
+    reader = StateReader(BALANCE, icub, states.append)
     reader.subscribe(probe.node)
     base = probe.node.create_publisher(Odometry, "base_state", 1)
     joints = probe.node.create_publisher(JointState, "joint_states", 100)

@@ -10,8 +10,10 @@ from hypothesis import strategies as st
 from wbc_controller import RobotState, load_scenario
 from wbc_controller.drivers.turns import TurnCounter
 from wbc_controller.drivers.yarp_boards import PartWatch
+from wbc_controller.safety.activation import Activation
 from wbc_controller.safety.clock import RobotClock
-from wbc_controller.safety.watchdog import TICK, Interlock, Watchdog
+from wbc_controller.safety.run_mode import RunMode
+from wbc_controller.safety.watchdog import TICK, Watchdog
 from wbc_controller.scenario import build_model
 
 TIMEOUT, TODAY = 0.03, 1.8e9
@@ -83,7 +85,9 @@ def test_a_watchdog_waits_anew_after_a_pause_but_not_after_each_of_many():
 
 @given(st.floats(0, TICK), st.floats(0, 3 * TIMEOUT))
 def test_the_controller_gives_up_before_the_guard_can_latch(phase, silence):
-    watchdog, interlock = Watchdog(), Interlock()
+    watchdog, interlock = Watchdog(), Activation(RunMode.REAL_TIME, autostart=False)
+    interlock.see_guard("guard", is_latched=False)
+    interlock.activate(1)
     watchdog.feed(0.0)
     assert interlock.admit_command(0.0, TIMEOUT)
     is_admitted = interlock.admit_command(silence, TIMEOUT)

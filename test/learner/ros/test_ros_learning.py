@@ -17,9 +17,11 @@ from visualization_msgs.msg import MarkerArray
 
 from tcfm_learner.ros.listener import Interruption, Listener
 from wbc_controller import load_scenario
-from wbc_controller.ros.transport.commands import CONTROL, CommandWriter
+from wbc_controller.ros.transport.commands import CommandWriter
 from wbc_controller.ros.transport.state_writer import StateWriter
 from wbc_controller.ros.transport.topics import SECOND, make_header, make_qos
+from wbc_controller.safety.labels import CONTROL
+from wbc_controller.safety.run_mode import RunMode
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
@@ -125,8 +127,8 @@ def test_kills_a_stop_and_hand_tuning_lose_no_trial_and_change_none(probe, tcfm,
 def test_in_lock_step_an_episode_with_a_lost_message_is_no_trial(probe, slider, lost):
     node, scenario = probe.node, load_scenario(slider)
     loop = Loop(scenario).run(0.06)
-    node.scenario, node.model, node.lock_step = scenario, loop.model, True
-    node.dry_run = False
+    node.scenario, node.model, node.run_mode = scenario, loop.model, RunMode.LOCK_STEP
+    node.commands_topic = "effort_controller/commands"
     listener = Listener(node)
     states, commands = StateWriter(node, loop.model, []), CommandWriter(node)
     references = node.create_publisher(JointTrajectory, "references", 10)
@@ -150,7 +152,7 @@ def test_in_lock_step_an_episode_with_a_lost_message_is_no_trial(probe, slider, 
 
 def test_stamps_of_a_robot_that_was_replaced_do_not_pass_for_later_ones(probe, slider):
     node, loop = probe.node, Loop(load_scenario(slider))
-    node.scenario, node.model, node.lock_step = load_scenario(slider), loop.model, True
+    node.scenario, node.model, node.run_mode = load_scenario(slider), loop.model, RunMode.LOCK_STEP
     listener, states = Listener(node), StateWriter(node, loop.model, [])
 
     def is_heard(stamp):

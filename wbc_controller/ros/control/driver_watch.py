@@ -13,6 +13,7 @@ from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.transport import topics
 from wbc_controller.safety.driver_checks import DriverReport, Wiring, list_plugins, read_wiring
 from wbc_controller.safety.findings import Finding
+from wbc_controller.safety.run_mode import RunMode
 
 try:
     from controller_manager_msgs.srv import ListControllers
@@ -120,7 +121,7 @@ class DriverWatch:
         """Yield what keeps the report from being whole."""
         node = self._node
         subject, takers = f"{node.model.interface} controller", self._find_takers()
-        if not (takers or node.dry_run):
+        if not (takers or node.run_mode is RunMode.DRY_RUN):
             hint = suggest_topics(node, "Float64MultiArray", self.topic, "hardware.controller")
             yield Finding(subject, f"nothing takes commands on {self.topic}. Is it loaded?{hint}")
         elif any(question.is_open for question in self._questions):

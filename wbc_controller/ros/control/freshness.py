@@ -15,30 +15,40 @@ from wbc_controller.safety.clock import RobotClock
 
 
 class Freshness:
-    """Judges a reader's states by their stamps. In lock step the robot waits, so none grows old.
+    """Judges the age of a reader's states by their stamps, in real time.
 
     Attributes:
         clock: What is known of the robot's clock.
         timeout: The greatest age that is allowed, s.
         age_on_arrival: Of the latest state's oldest part, s. Negative if it lies in the future.
+        last_timely: When the last state came that was not mistimed, s on the monotonic clock.
     """
 
     def __init__(self, node: ScenarioNode, reader: StateReader) -> None:
-        self.clock = RobotClock(allows_offset=not node.on_hardware)
+        self.clock = RobotClock(allows_offset=not node.run_mode.is_real)
         self.age_on_arrival = 0.0
         self._node, self._reader = node, reader
-        self._arrival = -math.inf
+        self._arrival = self.last_timely = -math.inf
         self._clock_box: Mailbox | None = None
         self._clock_sources = 0
         self.set_timeout(node.scenario.state_timeout)
-        if not node.lock_step:
-            node.every(STATUS_PERIOD, self._look_for_simulator)
+        node.every(STATUS_PERIOD, self._look_for_simulator)
 
     @property
     def is_fresh(self) -> bool:
         """Whether the latest state is no older than the timeout now."""
         age = self.age_on_arrival + time.monotonic() - self._arrival
-        return self._node.lock_step or (age <= self.timeout and not self.is_mistimed)
+        return age <= self.timeout and not self.is_mistimed
+
+    @property
+    def lacks_state(self) -> bool:
+        """Whether states have stopped, or been mistimed, for so long that a person should know."""
+        return time.monotonic() - self.last_timely > STATUS_PERIOD
+
+    @property
+    def watchdog_timeout(self) -> float:
+        """For how long the guard waits for a state or a command, s."""
+        return self.timeout
 
     @property
     def is_mistimed(self) -> bool:
@@ -50,8 +60,6 @@ class Freshness:
         """Whether the joints are fresh, even if no whole state came of them."""
         table = self._reader.table
         silence = time.monotonic() - table.arrival
-        if self._node.lock_step:
-            return silence < math.inf
         age = self.clock.measure_age(table.oldest_stamp / SECOND, time.time())
         return max(silence, age) <= self.timeout
 
@@ -60,11 +68,14 @@ class Freshness:
         self.timeout = timeout
         self._reader.allow_spread(timeout)
 
+    def forgive_clock_step(self) -> None:
+        """Count ages anew if the robot's clock has been set, as the operator vouches for it."""
+        if self.is_mistimed:
+            self.clock.forget_offset()
+
     def observe(self) -> None:
         """Judge the state that the reader has just made."""
         self._arrival = time.monotonic()
-        if self._node.lock_step:
-            return
         clock, now = self.clock, time.time()
         if self._clock_box is not None and not clock.is_synchronised:
             for buffer in self._clock_box:
@@ -72,6 +83,8 @@ class Freshness:
                     clock.simulated = wire.read_stamp(buffer) / SECOND
         clock.observe(self._reader.stamp / SECOND, now, self.timeout)
         self.age_on_arrival = clock.measure_age(self._reader.oldest_stamp / SECOND, now)
+        if not self.is_mistimed:
+            self.last_timely = self._arrival
 
     def describe_staleness(self) -> str:
         """Say why there is no fresh state."""
@@ -91,3 +104,23 @@ class Freshness:
         elif self._clock_box is None:
             newest = topics.make_qos(1, reliable=False)
             self._clock_box = Mailbox(self._node, Clock, topics.CLOCK, newest)
+
+
+class LockStepFreshness(Freshness):
+    """A robot in lock step waits, so no state grows old and no torque goes stale."""
+
+    is_fresh, lacks_state, watchdog_timeout = True, False, 5.0
+
+    @property
+    def has_fresh_joints(self) -> bool:
+        """Whether the joints have been heard of at all."""
+        return self._reader.table.arrival > -math.inf
+
+    def observe(self) -> None:
+        """Note only when the state came."""
+        self.last_timely = time.monotonic()
+
+
+def make_freshness(node: ScenarioNode, reader: StateReader) -> Freshness:
+    """Return the judge that suits a node's run mode."""
+    return (LockStepFreshness if node.run_mode.robot_waits else Freshness)(node, reader)

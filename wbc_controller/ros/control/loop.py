@@ -1,10 +1,11 @@
-"""The controller node's cycle: which state to answer, with which references, and when."""
+"""The controller node's cycle in real time: which state to answer, and with which references."""
 
 import time
 from functools import partial
 
 import numpy as np
-import scipy.optimize  # noqa: F401 (Or the first strain to describe would stall the robot.)
+import scipy.optimize  # noqa: F401 (Or the first conflict to describe would stall the robot.)
+from std_msgs.msg import Header
 from trajectory_msgs.msg import JointTrajectory
 
 from wbc_controller.controllers import Controller, QpController
@@ -12,287 +13,257 @@ from wbc_controller.controllers.base import MAX_EXTRAPOLATION
 from wbc_controller.controllers.conflicts import describe_conflicts
 from wbc_controller.core import Array
 from wbc_controller.model import RobotState
-from wbc_controller.outputs import EffortOutput
 from wbc_controller.ros.control.cycle_log import CycleLog
-from wbc_controller.ros.control.freshness import Freshness
-from wbc_controller.ros.control.latch import LatchWatch
+from wbc_controller.ros.control.freshness import make_freshness
 from wbc_controller.ros.control.obstacle_feed import ObstacleFeed
 from wbc_controller.ros.control.reference_inbox import ReferenceInbox
 from wbc_controller.ros.node import ScenarioNode
-from wbc_controller.ros.status import ERROR, STATUS_PERIOD, WARN, Mode, Status
-from wbc_controller.ros.transport import commands, topics
-from wbc_controller.ros.transport.mailbox import subscribe_raw
-from wbc_controller.ros.transport.reference_codec import describe_contacts, list_contacts
-from wbc_controller.safety.torque_ramp import choose_ramp_origin
-from wbc_controller.tasks.references import References
+from wbc_controller.ros.status import ERROR, OK, STATUS_PERIOD, WARN, Mode, Status, StatusBoard
+from wbc_controller.ros.transport import topics
+from wbc_controller.ros.transport.commands import CommandWriter, describe_highest
+from wbc_controller.ros.transport.mailbox import Mailbox, subscribe_raw
+from wbc_controller.ros.transport.reference_codec import describe_contacts
+from wbc_controller.safety.activation import Activation, ControllerEvent, ControllerState
+from wbc_controller.safety.labels import CONTROL, CONTROLLER_STOP, RELAXED, CommandKind, Label
+from wbc_controller.safety.torque_ramp import TorqueRamp
+from wbc_controller.safety.watchdog import CATCH_UP_TIME, PauseDetector
 
-_MAX_WAIT = 2.0
-"""For how long another node may hold up the lock step, s on the wall clock."""
+_STALE_REFERENCES = "the references have stopped; it holds the last ones"
 
 
 class ControlLoop:
-    """Answers the newest state once, if it is fresh and the guard has not taken over.
+    """Answers the newest state once, if it is fresh and its `Activation` allows.
 
     Attributes:
         reader: Of the robot's states.
         freshness: Judges their age.
         inbox: Holds the references.
-        latch: Watches for the guard's latch.
-        is_monitored: Whether a monitor is there to write its troubles to the log.
+        state: The latest state that was not mistimed.
     """
 
-    def __init__(self, node: ScenarioNode, controller: Controller) -> None:
-        self._node = node
-        self._controller = controller
-        self._output = controller.output
+    def __init__(
+        self, node: ScenarioNode, controller: Controller, activation: Activation, board: StatusBoard
+    ) -> None:
+        self._node, self._controller, self._output = node, controller, controller.output
+        self._activation, self._board = activation, board
         self._period = controller.settings.period
-        # Half a cycle short, so that rounding cannot make references that are due look fresh.
-        self._reference_life = (node.scenario.cycles_per_reference - 0.5) * self._period
-        self._is_active = self._guard_has_it = False
-        self._has_controlled = False  # In this run.
-        self._has_command_out = False
-        self.is_monitored = False
+        self._ramp = TorqueRamp(controller.output, node.run_mode)
+        self._log, self._pauses = CycleLog(self._period), PauseDetector()
+        self.state: RobotState | None = None
         self._unanswered: RobotState | None = None
-        self._first_state: RobotState | None = None
-        self._state: RobotState | None = None
-        self._command = np.zeros(len(controller.model.joint_names))  # The last that it computed.
-        self._must_take_over = False
-        self._arrival = 0.0
+        self._command = np.zeros(len(controller.model.joint_names))  # The last that it sent.
+        self._is_released = True  # Whether the robot may keep its last command for ever.
         self._failure = ""
-        self._log = CycleLog(self._period)
 
         self.reader = node.make_reader(self._take_state, with_wrenches=node.scenario.reads_wrenches)
-        self.freshness = Freshness(node, self.reader)
+        self.freshness = make_freshness(node, self.reader)
         self.inbox = ReferenceInbox(controller.task_set, self.reader)
-        self._writer = commands.CommandWriter(node, self.reader.turns)
-        self.latch = LatchWatch(node, self.freshness)
+        self._writer = CommandWriter(node, self.reader.turns)
+        # The guard's status may wait in a queue behind old states, so its latch has a signal too.
+        self._signals = Mailbox(node, Header, topics.LATCH, topics.make_qos(1, reliable=False))
         self.reader.subscribe(node, self._answer, wakes_on_base=node.awaits_estimate)
         qos = topics.make_qos(1, latched=True)
-        take = self._take_references
-        subscribe_raw(node, JointTrajectory, topics.REFERENCES, take, qos)
+        subscribe_raw(node, JointTrajectory, topics.REFERENCES, self._take_references, qos)
+        node.every(CATCH_UP_TIME, self._pauses.sit_out)
         node.every(STATUS_PERIOD, self._review)
-        self._lookout = None
-        if node.scenario.cloud and (collision_world := controller.task_set.plant.collision_world):
-            on_obstacles = self._answer if node.lock_step else lambda: None
-            self._lookout = ObstacleFeed(node, collision_world, self.reader, on_obstacles)
+        self._obstacles = None
+        if node.scenario.cloud and (world := controller.task_set.plant.collision_world):
+            self._obstacles = ObstacleFeed(node, world, self.reader, self._take_obstacles)
 
     def start(self) -> None:
-        """Begin to command, as if for the first time."""
-        self._is_active = True
+        """Begin to command, as if for the first time, or raise `Refusal`."""
+        self._read_latch_signals()  # Those that are waiting are older than the guard's status.
+        self._activation.activate(time.time_ns())
+        self._unanswered = self._recall_unanswered()
         self._retake_control()
-        if not self._node.lock_step:
-            self._unanswered = None  # It may have lain here for any time.
-        self._review()
 
-    def stop(self, label: str = commands.CONTROLLER_STOP) -> None:
-        """Stop commanding."""
-        if self._is_active:
-            self._is_active = False
+    def stop(self, label: Label = CONTROLLER_STOP) -> None:
+        """Stop commanding, and leave a safe command behind."""
+        was_commanding = self._activation.is_commanding
+        self._activation.fire(ControllerEvent.DEACTIVATE)
+        if was_commanding:
             self.release(label)
 
-    def fall_silent(self) -> None:
-        """Stop with no last command, which would disturb whoever else is commanding."""
-        self._is_active = self._has_command_out = False
-
-    def release(self, label: str = commands.CONTROLLER_STOP) -> None:
-        """Send what is safe for ever. A robot keeps its last command, so each ends with this."""
+    def release(self, label: Label = CONTROLLER_STOP) -> None:
+        """Send what is safe for ever. A robot keeps its last command, so control ends with this."""
         self._writer.publish(self._output.release(), self.reader.stamp, label)
-        self._has_command_out = False
+        self._is_released = True
 
     def catch_up(self) -> None:
         """Answer a state that is waiting."""
         self.reader.poll()
         self._answer()
 
-    def yield_to_guard(self, is_latched: bool) -> None:
-        """Only stop while the guard is latched. Doing so too covers the guard's own death."""
-        if is_latched != self._guard_has_it:
-            self._guard_has_it = is_latched
-            self._retake_control()
-            if self._node.lock_step and self.reader.is_first:
-                self._unanswered = self._first_state  # A stop leaves a reset simulator waiting.
-            self._review()
+    def see_guard(self, guard: Status) -> bool:
+        """Take in a guard's status, and return whether its latch has changed."""
+        self._read_latch_signals()
+        if guard.timeout_s:
+            self.freshness.set_timeout(guard.timeout_s)
+        was_commanding = self._activation.is_commanding
+        if not self._activation.see_guard(guard.identity, is_latched=guard.mode is Mode.LATCHED):
+            return False
+        if was_commanding and not self._activation.is_commanding:
+            self.release()
+        self._retake_control()
+        return True
 
     def adopt_turns(self, status: Status) -> None:
         """Count the joints' turns as an older node does."""
-        if self.reader.adopt_turns(status.values):
+        if self.reader.adopt_turns(status.turns):
             self._unanswered = None
             self._start_anew()
 
     def measure(self) -> dict[str, object]:
         """Return the figures for the node's status."""
-        qp = self._failure or ("relaxed" if self._controller.is_relaxed else "solved")
-        contacts = describe_contacts(self._node.scenario, self.inbox.latest)
-        values = {"stamp": self.reader.stamp, "contacts": contacts, "qp_status": qp}
-        values |= {"highest_command": self.describe_command(), "ramping": self._is_ramping}
-        values |= {"waits_for": self._describe_wait(), "dropped_references": self.inbox.dropped}
-        values |= self.reader.share_turns()
-        return values | {"strain": self._describe_conflicts()} | self._log.summarise()
-
-    def _describe_conflicts(self) -> str:
-        controller = self._controller
-        is_current = (
-            self._is_active and self._has_controlled and not (self._failure or self._guard_has_it)
-        )
-        if not (is_current and isinstance(controller, QpController)):
-            return ""
-        return describe_conflicts(controller, self._node.scenario.main_tasks)
-
-    @property
-    def _is_ramping(self) -> bool:
-        return self._is_active and (self._must_take_over or self._output.is_rising)
+        controller, conflicts = self._controller, ""
+        is_current = self._activation.state is ControllerState.CONTROLLING and not self._failure
+        if is_current and isinstance(controller, QpController):
+            conflicts = describe_conflicts(controller, self._node.scenario.main_tasks)
+        return {
+            "stamp": self.reader.stamp,
+            "contacts": describe_contacts(self._node.scenario, self.inbox.latest),
+            "qp_status": self._failure or ("relaxed" if controller.is_relaxed else "solved"),
+            "highest_command": self.describe_command(),
+            "ramping": self._ramp.is_pending(self._activation),
+            "waits_for": self._describe_wait(),
+            "dropped_references": self.inbox.dropped,
+            **self.reader.share_turns(),
+            "strain": conflicts,
+            **self._log.summarise(),
+        }
 
     def describe_command(self) -> str:
         """Name the joint whose latest command is nearest to its limit."""
-        return commands.describe_highest(self._command, self._controller.model)
-
-    def describe_robot(self) -> tuple[RobotState | None, str, list[str]]:
-        """Return the latest state if fresh, what the next lacks, and the contacts in use."""
-        contacts = list_contacts(self._node.scenario, self.inbox.latest)
-        state = None if self._lacks_state else self._state
-        return state, self.freshness.describe_staleness(), contacts
+        return describe_highest(self._command, self._controller.model)
 
     def describe_stale_obstacles(self) -> str:
         """Say why the obstacles in the point cloud are not known, if they are not."""
-        return self._lookout.describe_stale_obstacles() if self._lookout else ""
-
-    @property
-    def _lacks_state(self) -> bool:
-        return not self._node.lock_step and time.monotonic() - self._arrival > STATUS_PERIOD
+        return self._obstacles.describe_stale_obstacles() if self._obstacles else ""
 
     def _describe_wait(self) -> str:
         """Say what keeps it from following references, if anything."""
-        if self._lacks_state:
+        if self.freshness.lacks_state:
             return f"no state: {self.freshness.describe_staleness()}"
-        blindness = self.inbox.is_starting and self.describe_stale_obstacles()
-        return f"it waits, as {blindness}" if blindness else ""
+        has_begun = self._activation.state is ControllerState.CONTROLLING
+        cause = "" if has_begun else self.describe_stale_obstacles()
+        return cause and f"it waits, as {cause}"
 
     def _take_state(self, state: RobotState) -> None:
         if self.reader.is_first:
-            self._first_state, self._log = state, CycleLog(self._period)
-            self._has_controlled = False
+            self._log = CycleLog(self._period)
+            self._ramp.has_controlled = False
             self.inbox.begin_run()
             self._start_anew()
-        self._log.skipped_states += self._is_active and self._unanswered is not None
+        self._log.skipped_states += self._activation.is_commanding and self._unanswered is not None
         self._unanswered = state
         self.freshness.observe()
         if not self.freshness.is_mistimed:
-            self._state, self._arrival = state, time.monotonic()
+            self.state = state
 
     def _take_references(self, message: bytes) -> None:
         self.inbox.put(message)
-        if self._node.lock_step and self._is_active:
-            self._answer()
-        else:
-            self.inbox.open()  # Now, so that no state waits for it.
+        self.inbox.open()  # Now, so that no state waits for it.
+
+    def _take_obstacles(self) -> None:
+        """In real time no cycle waits for them."""
+
+    def _recall_unanswered(self) -> RobotState | None:
+        """Return the state to answer first. One from before the activation may be of any age."""
+        return None
+
+    def _read_latch_signals(self) -> None:
+        for _ in self._signals:
+            self._activation.see_latch_signal(time.monotonic())
 
     def _retake_control(self) -> None:
-        self.latch.reset()
-        if not self._guard_has_it and self.freshness.is_mistimed:
-            self.freshness.clock.forget_offset()
+        if not self._activation.latched_by:
+            self.freshness.forgive_clock_step()
         self._start_anew()
+        self._review()
 
     def _start_anew(self) -> None:
+        self._activation.fire(ControllerEvent.NEW_RUN)
         self._controller.reset()
-        if isinstance(self._output, EffortOutput):  # The others always begin at rest.
-            self._must_take_over = self._node.on_hardware
-            if self._has_controlled and not self._must_take_over:
-                self._output.rise_from(np.zeros_like(self._command), 0.0, 0.0)
         self._failure = ""
-        self.inbox.start_anew()
 
     def _answer(self) -> None:
-        if self.latch.pauses.sit_out():
+        if self._pauses.sit_out():
             self.reader.poll()
-        state, started = self._unanswered, time.perf_counter()
-        if state is None or not self._is_active or not self._output.can_answer(state):
+        state, started, activation = self._unanswered, time.perf_counter(), self._activation
+        if state is None or not activation.is_commanding or not self._output.can_answer(state):
             return
         if not self.freshness.is_fresh:
             return
         self.inbox.open()
-        lapse, admit = self.latch.interlock.lapse, None
-        if self._guard_has_it or lapse:
-            command = self._controller.stop(state)
-            label = commands.FAULT_STOP + lapse if lapse else commands.CONTROLLER_STOP
-        elif self._awaits_cloud() or self._must_wait(state):
+        if not activation.is_in_control:
+            command, admit, label = self._controller.stop(state), None, CONTROLLER_STOP
+            if activation.state is ControllerState.LAPSED:
+                label = Label(CommandKind.FAULT_STOP, activation.lapse)
+        elif self._must_wait(state):
             return
         else:
-            command, label = self._control(state)
-            admit = None if self._node.lock_step else self.latch.admit_command
+            (command, label), admit = self._control(state), self._admit_command
         self._unanswered = None
         if self._writer.publish(command, self.reader.stamp, label, admit):
-            self._has_command_out, self._command = True, command
+            self._is_released, self._command = False, command
             self._log.add(started, failed=bool(self._failure))
 
-    def _control(self, state: RobotState) -> tuple[Array, str]:
-        references = self.inbox.choose(state)
-        if self._must_take_over:
-            self._take_over(state, references)
-        command, self._failure = self._controller.step(state, references)
-        self._has_controlled = not self.reader.is_first
-        if self._failure:
-            return command, commands.SAFE_COMMAND + self._failure
-        return command, commands.RELAXED if self._controller.is_relaxed else commands.CONTROL
-
-    def _take_over(self, state: RobotState, references: References) -> None:
-        """Begin the ramp at the command that would change nothing, as far as that is known."""
-        settings, model = self._node.scenario.hardware, self._controller.model
-        holding = self._controller.step(state, references).values
-        origin = choose_ramp_origin(model, settings, state.torques, holding)
-        assert isinstance(self._output, EffortOutput)
-        self._output.rise_from(origin, state.time, settings.ramp)
-        self._must_take_over = False
-
-    def _awaits_cloud(self) -> bool:
-        """No run begins blind. In lock step, a cycle for which a cloud is due waits for it too."""
-        if self._lookout is None:
-            return False
-        if self._lookout.describe_stale_obstacles():
-            return self.inbox.is_starting
-        life = (self._node.scenario.cycles_per_cloud - 0.5) * self._period
-        return self._node.lock_step and self._is_worth_waiting(self._lookout.measure_age(), life)
-
-    def _is_worth_waiting(self, age: float, life: float) -> bool:
-        is_due = life < age < life + self._period
-        return is_due and time.monotonic() - self._arrival < _MAX_WAIT
-
     def _must_wait(self, state: RobotState) -> bool:
-        """In lock step, a cycle for which references are due waits for them."""
-        if not self._node.lock_step:
-            return False
-        if self.inbox.latest is None or self.latch.is_latched():
-            return True
-        return self._is_worth_waiting(state.time - self.inbox.latest.time, self._reference_life)
+        """No run begins without knowing the obstacles."""
+        is_starting = self._activation.state is ControllerState.STARTING
+        return is_starting and bool(self.describe_stale_obstacles())
+
+    def _control(self, state: RobotState) -> tuple[Array, Label]:
+        controller = self._controller
+        if self._activation.state is ControllerState.STARTING:
+            self._take_over(state)
+        command = controller.step(state, self.inbox.choose())
+        self._failure, self._ramp.has_controlled = command.failure, not self.reader.is_first
+        if command.failure:
+            return command.values, Label(CommandKind.SAFE_COMMAND, command.failure)
+        return command.values, RELAXED if controller.is_relaxed else CONTROL
+
+    def _take_over(self, state: RobotState) -> None:
+        controller = self._controller
+        self.inbox.begin_control(state)
+        compute_holding = partial(controller.step, state, self.inbox.choose())
+        self._ramp.begin(controller.model, self._node.scenario.hardware, state, compute_holding)
+        if controller.model.accepts(state):
+            self._activation.fire(ControllerEvent.TAKEN_OVER)
+
+    def _admit_command(self) -> bool:
+        """Look again just before a command goes out, however long it has taken."""
+        self._pauses.sit_out()
+        self._read_latch_signals()
+        is_fresh, timeout = self.freshness.is_fresh, self.freshness.timeout
+        return is_fresh and self._activation.admit_command(time.monotonic(), timeout)
 
     def _review(self) -> None:
-        """Give up a wait that has grown too long, and say how things stand."""
-        if not self._is_active:
+        """Release a robot that nobody watches once its states stop, and say how things stand."""
+        activation = self._activation
+        if not activation.is_commanding:
             return
-        if self._node.lock_step:
-            self._answer()
-        if self._lacks_state and self._has_command_out and not self.latch.is_guarded:
+        if self.freshness.lacks_state and not (self._is_released or activation.is_guarded):
             self.release()
-        announce, sent = partial(self._node.announce, quietly=self.is_monitored), self.inbox.latest
-        age = 0.0 if sent is None else self.reader.to_time(self.reader.stamp) - sent.time
-        if self._guard_has_it:
-            announce(Mode.STOPPING, "the guard is latched", WARN, quietly=True)
-        elif lapse := self.latch.interlock.lapse:
-            announce(Mode.STOPPING, lapse, WARN, quietly=True)
-        elif self._failure:
-            announce(Mode.ACTIVE, f"the safe command goes out: {self._failure}", ERROR)
-        elif wait := self._describe_wait():
-            announce(Mode.ACTIVE, wait, WARN)
-        elif self.inbox.complaint:
-            announce(Mode.ACTIVE, self.inbox.complaint, ERROR)
-        elif age > 2 * MAX_EXTRAPOLATION:
-            announce(Mode.ACTIVE, "the references have stopped; it holds the last ones", WARN)
-        elif self._is_ramping:
-            announce(Mode.ACTIVE, "its torques are ramping up")
-        elif offset := self.freshness.clock.describe_allowance():
-            announce(Mode.ACTIVE, offset, WARN)
-        elif not self.latch.is_guarded:
-            announce(Mode.ACTIVE, "no guard is watching", WARN)
-        elif self._node.lock_step and sent is None:
-            announce(Mode.ACTIVE, "in lock step it waits for the first references")
+        if activation.is_in_control:  # A log can keep its writer waiting, so a monitor writes it.
+            self._node.announce(
+                Mode.ACTIVE, *self._describe(), quietly=self._board["monitor"].is_up
+            )
         else:
-            announce(Mode.ACTIVE)
+            cause = "the guard is latched" if activation.latched_by else activation.lapse
+            self._node.announce(Mode.STOPPING, cause, WARN, quietly=True)
+
+    def _describe(self) -> tuple[str, bytes]:
+        """Return the most urgent remark on an active controller, and its level."""
+        sent = self.inbox.latest
+        age = 0.0 if sent is None else self.reader.to_time(self.reader.stamp) - sent.time
+        remarks = [
+            (self._failure and f"the safe command goes out: {self._failure}", ERROR),
+            (self._describe_wait(), WARN),
+            (self.inbox.complaint, ERROR),
+            (_STALE_REFERENCES if age > 2 * MAX_EXTRAPOLATION else "", WARN),
+            ("its torques are ramping up" if self._ramp.is_pending(self._activation) else "", OK),
+            (self.freshness.clock.describe_allowance(), WARN),
+            ("" if self._activation.is_guarded else "no guard is watching", WARN),
+        ]
+        return next((remark for remark in remarks if remark[0]), ("", OK))

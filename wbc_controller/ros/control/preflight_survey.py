@@ -68,7 +68,7 @@ class PreflightSurvey:
         period = scenario.controller.period
         preflight = Preflight(self._plant, scenario.hardware, scenario.guard, period)
         for role in ("estimator", "yarp_bridge"):
-            if remark := self._board.get_remark(role):
+            if remark := self._board[role].remark:
                 wait += f" (the {role} says: {remark})"
         findings = [*map(self._add_hint, preflight.check(self._survey(state, wait), contacts))]
         if state is not None and scenario.reads_wrenches and not state.wrenches:
@@ -78,11 +78,11 @@ class PreflightSurvey:
 
     def _check_graph(self) -> list[Finding]:
         findings, board = [], self._board
-        if not (board.is_up("guard") and board.latest["guard"].is_fresh):
+        if not (board["guard"].is_up and board["guard"].is_fresh):
             findings.append(Finding("guard", "it is not running"))
-        elif board.get_mode("guard") == Mode.LATCHED:
-            findings.append(Finding("guard", f"it is latched, as {board.get_remark('guard')}"))
-        return [*findings, *self._driver.check(has_bridge=board.is_up("yarp_bridge"))]
+        elif board["guard"].mode is Mode.LATCHED:
+            findings.append(Finding("guard", f"it is latched, as {board['guard'].remark}"))
+        return [*findings, *self._driver.check(has_bridge=board["yarp_bridge"].is_up)]
 
     def _add_hint(self, finding: Finding) -> Finding:
         """A driver may have its fast states on a topic of its own."""

@@ -29,7 +29,6 @@ class ReferenceInbox:
     Attributes:
         latest: The last good references of this run.
         dropped: How many messages were dropped.
-        is_starting: Whether control has yet to begin.
         is_servoing_behind: Whether servoing has yet to hear of the activation. Its references may
             then be for a pose that the robot has left, and are ignored.
     """
@@ -38,7 +37,7 @@ class ReferenceInbox:
         """The `reader` turns stamps into times."""
         self.latest: References | None = None
         self.dropped = 0
-        self.is_starting, self.is_servoing_behind = True, False
+        self.is_servoing_behind = False
         self._task_set, self._codec, self._reader = task_set, ReferenceCodec(task_set), reader
         self._held: References | None = None  # Those that stand in until servoing sends more.
         self._message: bytes | None = None
@@ -55,22 +54,16 @@ class ReferenceInbox:
         self.latest, self._run_began = None, time.monotonic()
         self._complaint_ends = min(self._complaint_ends, self._run_began + _COMPLAINT_LIFE)
 
-    def start_anew(self) -> None:
-        """Choose the next references as if control had just begun."""
-        self._held, self.is_starting = None, True
-
-    def choose(self, state: RobotState) -> References:
-        """Return those to follow. A controller that starts without fresh ones holds its pose."""
-        sent, model = self.latest, self._task_set.model
-        if self.is_starting and (
-            sent is None or self.is_servoing_behind or state.time - sent.time > MAX_EXTRAPOLATION
-        ):
-            self.is_starting = not model.accepts(state)
-            model.update(model.start if self.is_starting else state)
+    def begin_control(self, state: RobotState) -> None:
+        """Hold the pose that the robot has, unless there are fresh references to follow."""
+        sent, model, self._held = self.latest, self._task_set.model, None
+        if sent is None or self.is_servoing_behind or state.time - sent.time > MAX_EXTRAPOLATION:
+            model.update(state if model.accepts(state) else model.start)
             self._held = self._task_set.make_holding_references(sent)
-        else:
-            self.is_starting = False
-        references = self._held or sent
+
+    def choose(self) -> References:
+        """Return the references to follow, once control has begun."""
+        references = self._held or self.latest
         assert references is not None
         return references
 

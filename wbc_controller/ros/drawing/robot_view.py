@@ -14,6 +14,7 @@ from wbc_controller.ros.status import STATUS_PERIOD
 from wbc_controller.ros.transport import topics
 from wbc_controller.ros.transport.geometry import make_transform
 from wbc_controller.ros.transport.topics import make_qos
+from wbc_controller.safety.watchdog import DISCOVERY_TIME
 
 try:
     from tf2_msgs.msg import TFMessage
@@ -22,7 +23,7 @@ except ImportError:  # The wheels have none, and no rviz2 to need it.
 
 HAS_TF = TFMessage is not None
 _LATCHED = make_qos(1, latched=True)
-_HARDWARE_PATIENCE = 3 * topics.DISCOVERY_TIME
+_HARDWARE_PATIENCE = 3 * DISCOVERY_TIME
 """For how long a real robot's states flow before it counts as having no description, s."""
 
 
@@ -71,7 +72,9 @@ class RobotView:
 
     def _are_names_free(self) -> bool:
         node, first = self._node, self._first_state
-        if node.on_hardware and (first is None or time.monotonic() - first < _HARDWARE_PATIENCE):
+        if node.run_mode.is_real and (
+            first is None or time.monotonic() - first < _HARDWARE_PATIENCE
+        ):
             return False
         topic = node.resolve_topic_name(topics.ROBOT_DESCRIPTION)
         readers = {info.node_name for info in node.get_subscriptions_info_by_topic(topic)}

@@ -14,26 +14,8 @@ from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.transport import topics, wire
 from wbc_controller.ros.transport.channel import Channel
 from wbc_controller.ros.transport.topics import make_header, make_qos
-
-CONTROL = "control"
-RELAXED = "control, with relaxed limits"
-SAFE_COMMAND = "safe command: "
-"""The failure follows."""
-CONTROLLER_STOP = "stop by the controller"
-GUARD_STOP = "stop by the guard"
-FAULT_STOP = "stop, as "
-"""The cause follows, and the guard latches on it."""
-CONTROLLER_FAILED = FAULT_STOP + "the controller failed"
-
-
-def is_stop(label: str) -> bool:
-    """Return whether a label is that of a stop, from either node."""
-    return label in (CONTROLLER_STOP, GUARD_STOP) or label.startswith(FAULT_STOP)
-
-
-def read_failure(label: str) -> str:
-    """Return the failure that a label tells of, if any."""
-    return label.removeprefix(SAFE_COMMAND) if label.startswith(SAFE_COMMAND) else ""
+from wbc_controller.safety.labels import CONTROL, Label, read_label
+from wbc_controller.safety.run_mode import RunMode
 
 
 def read_values(message: wire.Joints, interface: str) -> Array:
@@ -41,6 +23,12 @@ def read_values(message: wire.Joints, interface: str) -> Array:
     if interface == "effort":
         return message.efforts
     return message.velocities if interface == "velocity" else message.positions
+
+
+def read_command(buffer: bytes) -> tuple[Label, Array]:
+    """Return the label and the values of a message for the forwarding controller."""
+    text, values = wire.read_labelled_array(buffer)
+    return read_label(text), values
 
 
 def describe_highest(command: Array, model: RobotModel) -> str:
@@ -69,16 +57,19 @@ class CommandWriter:
         self._model = node.model
         self._turns = turns if node.model.interface == "position" else None
         plain, named = self._make_messages(CONTROL)
-        prefix = topics.DRY_RUN if node.dry_run else ""
+        prefix = topics.DRY_RUN if node.run_mode is RunMode.DRY_RUN else ""
         self._plain = Channel(node, prefix + node.commands_topic, plain, make_qos(1))
         # Latched, or a simulator in lock step that connects late would wait for ever.
         latched = make_qos(100, latched=True)
         self._named = Channel(node, prefix + topics.JOINT_COMMANDS, named, latched)
-        self._label = ""
         self._relabel(CONTROL)
 
     def publish(
-        self, command: Array | None, stamp: int, label: str, admit: Callable[[], bool] | None = None
+        self,
+        command: Array | None,
+        stamp: int,
+        label: Label,
+        admit: Callable[[], bool] | None = None,
     ) -> bool:
         """Send a command, if there is one, that answers the state with this stamp (ns).
 
@@ -99,7 +90,14 @@ class CommandWriter:
             self._named.publish(max(stamp, 0))
         return True
 
-    def _relabel(self, label: str) -> None:
+    def recount_turns(self, command: Array) -> Array:
+        """Return a command from the wire in our own count of turns, if it is of positions."""
+        if self._turns is None or len(command) != len(self._turns.shift):
+            return command
+        with np.errstate(invalid="ignore"):  # The guard refuses what is not finite.
+            return self._turns.align(command)
+
+    def _relabel(self, label: Label) -> None:
         plain, named = self._make_messages(label)
         self._plain.replace(plain)
         self._named.replace(named)
@@ -108,10 +106,10 @@ class CommandWriter:
         self._named_values = read_values(joints, self._model.interface)
         self._label = label
 
-    def _make_messages(self, label: str) -> tuple[Float64MultiArray, JointState]:
+    def _make_messages(self, label: Label) -> tuple[Float64MultiArray, JointState]:
         names = self._model.joint_names
         zeros, count = [0.0] * len(names), len(names)
         plain = Float64MultiArray(data=zeros)
-        plain.layout.dim = [MultiArrayDimension(label=label, size=count, stride=count)]
+        plain.layout.dim = [MultiArrayDimension(label=str(label), size=count, stride=count)]
         values = {self._model.interface: zeros}  # A joint state's fields have the same names.
-        return plain, JointState(header=make_header(0, label), name=names, **values)
+        return plain, JointState(header=make_header(0, str(label)), name=names, **values)

@@ -9,6 +9,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rclpy.subscription import Subscription
 
+from wbc_controller.ros.rclpy_internals import hide_from_executor, take_message
 from wbc_controller.ros.transport import wire
 from wbc_controller.ros.transport.cdr import MessageError
 
@@ -65,15 +66,12 @@ class Mailbox:
         self._subscription = subscribe_raw(node, message_type, topic, wake or (lambda _: None), qos)
         self._is_sound = _make_filter(node, message_type, topic)
         if wake is None:
-            node._subscriptions.remove(self._subscription)  # rclpy has no other way to hide it.
+            hide_from_executor(node, self._subscription)
 
     def __iter__(self) -> Iterator[bytes]:
         """Yield the waiting messages, oldest first, and no more than the queue holds."""
-        handle, message_type = self._subscription.handle, self._subscription.msg_type
         for _ in range(self._depth):
-            with handle:
-                taken = handle.take_message(message_type, True)
-            if taken is None:
+            if (buffer := take_message(self._subscription)) is None:
                 return
-            if self._is_sound(taken[0]):
-                yield taken[0]
+            if self._is_sound(buffer):
+                yield buffer

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -18,6 +18,7 @@ from wbc_controller.ros.transport import topics, wire
 from wbc_controller.ros.transport.joint_table import NEVER, JointTable
 from wbc_controller.ros.transport.mailbox import Mailbox
 from wbc_controller.ros.transport.topics import SECOND
+from wbc_controller.safety.run_mode import RunMode
 from wbc_controller.scenario import Scenario
 
 CLOCK_JUMP = SECOND
@@ -57,9 +58,8 @@ class StateReader:
         model: RobotModel,
         on_state: Callable[[RobotState], None],
         *,
-        lock_step: bool,
+        run_mode: RunMode = RunMode.REAL_TIME,
         with_wrenches: bool = False,
-        on_hardware: bool = False,
         prefix: str = "",
         imu: str = "",
     ) -> None:
@@ -67,6 +67,7 @@ class StateReader:
 
         A `prefix` goes before each topic. With the name of an `imu`, that replaces the base.
         """
+        self._is_exact = run_mode.robot_waits
         self.stamp = self.epoch = self.oldest_stamp = NEVER
         self._topic = prefix + scenario.hardware.joint_states
         self.sources = [Source(self._topic, JointState, self._take_joints, True)]
@@ -77,13 +78,12 @@ class StateReader:
             self.sources.insert(0, Source(self._base_topic, Odometry, self._take_base, True))
         if with_wrenches:
             wrenches = (prefix + topics.CONTACT_WRENCHES, MultiDOFJointState, self._take_wrenches)
-            self.sources.insert(0, Source(*wrenches, is_required=lock_step))
+            self.sources.insert(0, Source(*wrenches, is_required=self._is_exact))
         self._model = model
         self._on_state = on_state
-        self._lock_step = lock_step
-        self._max_skew = 0 if lock_step else _MAX_SKEW
+        self._max_skew = 0 if self._is_exact else _MAX_SKEW
         self.allow_spread(scenario.state_timeout)
-        self._needs_wrenches = with_wrenches and lock_step
+        self._needs_wrenches = with_wrenches and self._is_exact
         self._has_torques = scenario.hardware.reports_torques
         self._configuration = model.start.configuration.copy()
         self._velocity = model.start.velocity.copy()
@@ -93,8 +93,8 @@ class StateReader:
             self._configuration[model.joint_positions],
             self._velocity[model.joint_velocities],
         )
-        may_wrap = not lock_step and model.actuators.is_continuous.any()
-        self.turns = TurnCounter(model, is_resettable=not on_hardware) if may_wrap else None
+        may_wrap = not self._is_exact and model.actuators.is_continuous.any()
+        self.turns = TurnCounter(model, is_resettable=not run_mode.is_real) if may_wrap else None
         self._wrenches: dict[str, Array] = {}
         self._imu: Imu | None = None
         self._base_stamp = self._wrench_stamp = NEVER
@@ -109,13 +109,13 @@ class StateReader:
         """Return the status value from which other nodes adopt this count of turns."""
         return {} if self.turns is None else {"turns": self.turns.share()}
 
-    def adopt_turns(self, status: Mapping[str, str]) -> bool:
-        """Count as the sender of these values does, if it is older. Return whether that differs."""
-        return self.turns is not None and self.turns.adopt(status.get("turns", ""))
+    def adopt_turns(self, shared: str) -> bool:
+        """Count as the node that `shared` this does, if older. Return whether that differs."""
+        return self.turns is not None and self.turns.adopt(shared)
 
     def allow_spread(self, seconds: float) -> None:
         """Say how far apart the stamps of a state's joints may be in real time."""
-        self._max_spread = 0 if self._lock_step else round(seconds * SECOND)
+        self._max_spread = 0 if self._is_exact else round(seconds * SECOND)
 
     def make_state(self) -> RobotState:
         """Return the latest that was heard of each part, however old. Positions begin as NaN."""

@@ -32,9 +32,6 @@ DRY_RUN = "dry_run/"
 CLOCK = "/clock"
 DIAGNOSTICS = "/diagnostics"
 
-DISCOVERY_TIME = 1.0
-"""How long a node that has just started allows DDS to find the others' topics, s."""
-
 SECOND = 10**9
 """Stamps are handled as whole nanoseconds, so that they compare exactly."""
 

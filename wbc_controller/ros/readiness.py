@@ -1,0 +1,26 @@
+"""Whether the robot would follow references, by the statuses of the controller and the guard."""
+
+from wbc_controller.ros.status import Mode, StatusBoard
+
+
+def find_why_limp(board: StatusBoard) -> str:
+    """Say why the robot is not under control, if it is not."""
+    if board["guard"].mode is Mode.LATCHED:
+        return "the guard is latched"
+    return (
+        ""
+        if board["controller"].mode in (None, Mode.ACTIVE)
+        else "the controller is not in command"
+    )
+
+
+def find_why_unready(board: StatusBoard) -> str:
+    """Say why a motion that began now would not be followed, if it would not."""
+    controller = board["controller"]
+    if reason := find_why_limp(board):
+        return reason
+    if not controller.is_fresh:
+        return "the controller has not been heard from in the last second"
+    if controller.waits_for:
+        return f"the controller is not ready: {controller.waits_for}"
+    return "the controller's torques are still ramping up" if controller.ramping else ""

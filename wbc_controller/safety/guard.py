@@ -1,0 +1,262 @@
+"""The guard: a watchdog beside the control path, which stops the robot when control is lost.
+
+Times called `now` are in s, on a monotonic clock.
+"""
+
+import math
+from collections.abc import Callable
+from enum import StrEnum, auto
+
+from wbc_controller.core import Array
+from wbc_controller.model import RobotState
+from wbc_controller.outputs import Output
+from wbc_controller.safety.checks import SafetyChecks
+from wbc_controller.safety.fault_report import FaultLog
+from wbc_controller.safety.labels import CommandKind, Label
+from wbc_controller.safety.machine import Refusal, StateMachine
+from wbc_controller.safety.run_mode import RunMode
+from wbc_controller.safety.watchdog import DISCOVERY_TIME, TICK, Watchdog
+
+
+class GuardState(StrEnum):
+    """What the guard does.
+
+    Attributes:
+        IDLE: Nobody commands the robot, and the guard sends nothing.
+        WATCHING: It checks each state and command, and runs a watchdog on both.
+        STOPPING: It sends the safe stop until somebody commands again.
+        LATCHED: It sends the safe stop until it is reset.
+    """
+
+    IDLE = auto()
+    WATCHING = auto()
+    STOPPING = auto()
+    LATCHED = auto()
+
+
+class GuardEvent(StrEnum):
+    """What can happen to the guard.
+
+    Attributes:
+        COMMAND: A control command has been seen.
+        CONTROLLER_LEFT: The controller has sent its stop, in good order.
+        CHECK_FAILED: A state or a command is bad, or a watchdog has expired.
+        FAULT: A stop was requested, or another node reports a fault.
+        ROBOT_RESET: A simulator in lock step is back at its start.
+        RESET: The operator has released the latch.
+        RESET_AT_START: The same, with the robot absent or waiting at its start.
+    """
+
+    COMMAND = auto()
+    CONTROLLER_LEFT = auto()
+    CHECK_FAILED = auto()
+    FAULT = auto()
+    ROBOT_RESET = auto()
+    RESET = auto()
+    RESET_AT_START = auto()
+
+
+TRANSITIONS = {
+    GuardState.IDLE: {
+        GuardEvent.COMMAND: GuardState.WATCHING,
+        GuardEvent.FAULT: GuardState.LATCHED,
+    },
+    GuardState.WATCHING: {
+        GuardEvent.CONTROLLER_LEFT: GuardState.STOPPING,
+        GuardEvent.CHECK_FAILED: GuardState.LATCHED,
+        GuardEvent.FAULT: GuardState.LATCHED,
+        GuardEvent.ROBOT_RESET: GuardState.IDLE,
+    },
+    GuardState.STOPPING: {
+        GuardEvent.COMMAND: GuardState.WATCHING,
+        GuardEvent.FAULT: GuardState.LATCHED,
+        GuardEvent.ROBOT_RESET: GuardState.IDLE,
+    },
+    GuardState.LATCHED: {
+        GuardEvent.RESET: GuardState.STOPPING,
+        GuardEvent.RESET_AT_START: GuardState.IDLE,
+    },
+}
+
+
+class Trip(StrEnum):
+    """Why the guard has latched.
+
+    Attributes:
+        STOP_REQUESTED: Somebody asked for a stop.
+        NODE_FAULT: The controller or a driver reports a fault, or an earlier guard was latched.
+        UNSAFE_STATE: A state is not finite, or is past one of the guard's limits.
+        STALE_STATE: States have stopped, are late, or their clock has jumped.
+        BAD_COMMAND: A command is not finite or has the wrong size, or the QP keeps failing.
+        SILENT_CONTROLLER: Commands have stopped.
+    """
+
+    STOP_REQUESTED = auto()
+    NODE_FAULT = auto()
+    UNSAFE_STATE = auto()
+    STALE_STATE = auto()
+    BAD_COMMAND = auto()
+    SILENT_CONTROLLER = auto()
+
+
+class Guard(StateMachine[GuardState, GuardEvent]):
+    """Decides when the robot has to be stopped, and computes that stop.
+
+    Attributes:
+        checks: The limits on states, and on failures in a row.
+        output: Gives the safe stop for the robot's interface.
+        log: The last second, for a fault report.
+        trip: Why it is latched, or None.
+        cause: That, in words.
+        latest: The latest state of the robot, if there has been one.
+    """
+
+    def __init__(
+        self,
+        checks: SafetyChecks,
+        output: Output,
+        period: float,
+        run_mode: RunMode,
+        on_transition: Callable[[GuardState, GuardEvent], None],
+    ) -> None:
+        """`period` is the control period, s. `on_transition` gets the old state and the event."""
+        super().__init__(TRANSITIONS, GuardState.IDLE)
+        self.checks, self.output, self.log = checks, output, FaultLog(checks.model.joint_names)
+        self.trip: Trip | None = None
+        self.cause = ""
+        self.latest: RobotState | None = None
+        self._run_mode, self._on_transition = run_mode, on_transition
+        self._least_period = self._period = period
+        self._states, self._commands = Watchdog(), Watchdog()
+        self._waits_at_start = self._was_reset = False
+
+    @property
+    def is_stopping(self) -> bool:
+        """Whether it answers each state with the safe stop."""
+        return self.state in (GuardState.STOPPING, GuardState.LATCHED)
+
+    def fire(self, event: GuardEvent) -> bool:
+        """Also tell the owner."""
+        earlier = self.state
+        if has_moved := super().fire(event):
+            if self.state is not GuardState.LATCHED:
+                self.trip, self.cause = None, ""
+            self._on_transition(earlier, event)
+        return has_moved
+
+    def latch(self, trip: Trip, cause: str, event: GuardEvent = GuardEvent.FAULT) -> None:
+        """Take over, if there is a `cause` and the table allows. The first cause is kept."""
+        if cause and event in TRANSITIONS[self.state]:
+            self.trip, self.cause = trip, cause
+            self.fire(event)
+
+    def see_state(
+        self, state: RobotState, now: float, *, begins_run: bool, is_timely: bool, jump: str = ""
+    ) -> None:
+        """Take in a state.
+
+        Args:
+            state: The robot's.
+            now: When it came.
+            begins_run: Whether the robot has just appeared, or its clock has jumped.
+            is_timely: Whether its stamp was within the timeout as it came.
+            jump: What is wrong with that jump of the clock, if it is no simulator's reset.
+        """
+        self._waits_at_start = begins_run and self._run_mode.robot_waits
+        self._was_reset = self._waits_at_start and self.latest is not None
+        if self.latest is not None and not begins_run:
+            self._period = max(state.time - self.latest.time, self._least_period)
+        elif self.latest is not None and not (jump or self._run_mode.is_real):
+            self.output.reset()  # The simulated robot is back at its start.
+        self.latest = state
+        if is_timely:
+            self._states.feed(now)
+        self._fail_check(Trip.STALE_STATE, jump)  # Before the log forgets the last run.
+        self.log.add_state(state)
+        if self._was_reset:
+            self.fire(GuardEvent.ROBOT_RESET)
+        elif self.state is GuardState.WATCHING:
+            self._fail_check(Trip.UNSAFE_STATE, self.checks.check_state(state))
+
+    def see_command(self, label: Label, values: Array, now: float) -> None:
+        """Take in a command that anybody has sent to the robot."""
+        count, is_latched = len(self.checks.model.joint_names), self.state is GuardState.LATCHED
+        is_sound = len(values) == count and all(map(math.isfinite, values.tolist()))
+        if label.kind is CommandKind.GUARD_STOP:
+            return
+        # While the controller sends a stop too, both must hold the same position.
+        is_heeded = label.kind is CommandKind.CONTROLLER_STOP or not is_latched
+        if is_sound and is_heeded and not self._was_reset:
+            self.output.track_external_command(values)
+        if is_latched:
+            return
+        self.log.add_command(values, str(label))
+        if label.kind is CommandKind.CONTROLLER_STOP:
+            self.fire(GuardEvent.CONTROLLER_LEFT)
+        elif label.kind is CommandKind.FAULT_STOP:
+            self.latch(Trip.NODE_FAULT, label.cause or "the controller failed")
+        elif not self._was_reset:  # Or it may be the last command of the run before.
+            self._commands.feed(now)
+            if self.latest is None and self.state is GuardState.IDLE:
+                self._states.feed(now + DISCOVERY_TIME)
+            self.fire(GuardEvent.COMMAND)
+            fault = "" if is_sound else f"a command was not {count} finite {self.output.noun}"
+            self._fail_check(Trip.BAD_COMMAND, fault or self.checks.check_failure(label.cause))
+
+    def excuse(self, now: float, pause: float) -> None:
+        """Allow for a pause (s) of this process, during which silence says nothing of the robot."""
+        self._states.excuse(now, pause)
+        self._commands.excuse(now, pause)
+
+    def check_watchdogs(
+        self, now: float, timeout: float, age: float, describe_staleness: Callable[[], str]
+    ) -> None:
+        """Latch if states or commands have stopped for `timeout` (s). Call it every `TICK`.
+
+        A controller that has no fresh state falls silent too, so the first of the two is the cause.
+        `age` (s) is that of the latest state as it came.
+        """
+        states, commands = self._states, self._commands
+        expired = [watchdog.has_expired(now, timeout) for watchdog in (states, commands)]
+        if not (any(expired) and self.state is GuardState.WATCHING):
+            return
+        trip, limit = Trip.STALE_STATE, f"{1e3 * timeout:.0f} ms"
+        if states.fed < commands.fed + (0 if self._run_mode.robot_waits else TICK):
+            cause = f"the state is stale: for {limit}, {describe_staleness()}"
+            cause += f". The guard itself was paused for {states.pause:.2g} s." * bool(states.pause)
+        elif age > timeout / 2:  # The controller may find it just too old, and the guard not.
+            cause = f"the state is stale: its stamp is {age:.2g} s old, and no command answers it"
+        else:
+            trip, cause = (
+                Trip.SILENT_CONTROLLER,
+                f"the controller is silent: no command for {limit}",
+            )
+        self._fail_check(trip, cause)
+
+    def reset(self, staleness: str) -> None:
+        """Release the latch, given why the latest state is stale, if it is.
+
+        Raises:
+            Refusal: If that state would make the guard latch again.
+        """
+        if self.latest is not None:
+            if staleness:
+                raise Refusal(f"the state is still stale: {staleness}")
+            if cause := self.checks.check_state(self.latest):
+                advice = "" if self._run_mode.is_real else ", or call simulator/reset"
+                raise Refusal(f"{cause}. Put the robot right first{advice}.")
+        is_at_start = self.latest is None or self._waits_at_start
+        self.fire(GuardEvent.RESET_AT_START if is_at_start else GuardEvent.RESET)
+
+    def compute_stop(self, joints: RobotState, *, is_fresh: bool) -> Array | None:
+        """Return the safe stop for the latest that was heard of the joints, if any is known.
+
+        Without a fresh speed, any torque but zero could as well drive a joint as brake it.
+        """
+        if not self.output.can_answer(joints):
+            return None
+        stop = self.output.stop(joints, self.checks.settings.damping, self._period)
+        return stop if is_fresh else self.output.release()
+
+    def _fail_check(self, trip: Trip, cause: str) -> None:
+        self.latch(trip, cause, GuardEvent.CHECK_FAILED)

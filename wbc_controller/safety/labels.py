@@ -1,0 +1,70 @@
+"""How a command came about. Every command on the wire carries such a label."""
+
+from enum import Enum
+from functools import lru_cache
+from typing import NamedTuple
+
+from wbc_controller.core.errors import SOFTWARE_FAULT
+from wbc_controller.model import FailureCode
+
+
+class CommandKind(Enum):
+    """Who sent a command, and why. The values begin the labels' texts, and never change.
+
+    Attributes:
+        CONTROL: The control law's answer.
+        RELAXED: The same, with soft constraints relaxed.
+        SAFE_COMMAND: The controller's fallback, as the law had no answer.
+        CONTROLLER_STOP: The controller's safe stop, as it leaves or the guard is latched.
+        GUARD_STOP: The guard's safe stop.
+        FAULT_STOP: The controller's safe stop after a fault of its own, on which the guard latches.
+    """
+
+    CONTROL = "control"
+    RELAXED = "control, with relaxed limits"
+    SAFE_COMMAND = "safe command: "
+    CONTROLLER_STOP = "stop by the controller"
+    GUARD_STOP = "stop by the guard"
+    FAULT_STOP = "stop, as "
+
+
+class Label(NamedTuple):
+    """A command's kind and, for a safe command or a fault stop, its cause in words."""
+
+    kind: CommandKind
+    cause: str = ""
+
+    def __str__(self) -> str:
+        return self.kind.value + self.cause
+
+    @property
+    def is_stop(self) -> bool:
+        """Whether the command is a safe stop, from either node."""
+        return self.kind in (
+            CommandKind.CONTROLLER_STOP,
+            CommandKind.GUARD_STOP,
+            CommandKind.FAULT_STOP,
+        )
+
+
+CONTROL, RELAXED = Label(CommandKind.CONTROL), Label(CommandKind.RELAXED)
+CONTROLLER_STOP, GUARD_STOP = Label(CommandKind.CONTROLLER_STOP), Label(CommandKind.GUARD_STOP)
+CONTROLLER_FAILED = Label(CommandKind.FAULT_STOP, "the controller failed")
+
+
+@lru_cache(maxsize=64)
+def read_label(text: str) -> Label:
+    """Decode a label. Any other text is from a foreign commander, and counts as control."""
+    for kind in CommandKind:
+        has_cause = kind in (CommandKind.SAFE_COMMAND, CommandKind.FAULT_STOP)
+        if text == kind.value or (has_cause and text.startswith(kind.value)):
+            return Label(kind, text.removeprefix(kind.value))
+    return CONTROL
+
+
+def read_failure_code(label: Label) -> FailureCode:
+    """Return as much of a failure's code as its label tells: whether the software is at fault."""
+    if label.kind is not CommandKind.SAFE_COMMAND:
+        return FailureCode.NONE
+    is_software = label.cause.startswith(SOFTWARE_FAULT)
+    return FailureCode.SOFTWARE_FAULT if is_software else FailureCode.NO_SOLUTION
