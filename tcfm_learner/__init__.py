@@ -1,4 +1,4 @@
-"""Learning: everything that runs between episodes."""
+"""Learning between episodes: rollouts, costs, optimizers, studies and demonstrations."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -46,21 +46,13 @@ __all__ = [
     "write_starter",
 ]
 
+_SUBPACKAGES = "rollouts costs costs.metrics diagnosis optimizers study starter demonstrations"
+
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that `tcfm --help` does not wait for the numerical libraries."""
     if name in __all__:
-        for package in (
-            "rollouts",
-            "costs",
-            "costs.metrics",
-            "diagnosis",
-            "optimizers",
-            "study",
-            "starter",
-            "demonstrations",
-        ):
-            module = import_module(f"{__name__}.{package}")
-            if hasattr(module, name):
+        for package in _SUBPACKAGES.split():
+            if hasattr(module := import_module(f"{__name__}.{package}"), name):
                 return getattr(module, name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,1 +1,4 @@
-"""The `tcfm` command. Each command imports what it needs when it runs, to keep `--help` quick."""
+"""The `tcfm` command.
+
+Commands import the numerical libraries only when they run, so that `--help` stays quick.
+"""

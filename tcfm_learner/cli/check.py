@@ -1,20 +1,17 @@
 """`tcfm check`: validate a scenario or a URDF."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from tcfm_learner.cli import options
-from tcfm_learner.cli.output import give_result, warn
-
-if TYPE_CHECKING:
-    from tcfm_learner.study import LearningScenario
+from tcfm_learner.cli.output import print_result, warn
 
 _ROBOT_SUFFIXES = (".urdf", ".xacro", ".xml", ".sdf")
 
 
-def check(
+def command(
     file: Annotated[
         str, typer.Argument(metavar="FILE", help="A scenario, by path or name, or a URDF or xacro.")
     ],
@@ -23,26 +20,28 @@ def check(
 ) -> None:
     """List all that is wrong with a scenario or a robot description, without running it."""
     from tcfm_learner.study import LearningScenario, check_scenario
-    from wbc_controller.core import InputError, validate
+    from wbc_controller.core import validate
+    from wbc_controller.model.findings import describe_warnings
+    from wbc_controller.model.urdf import inspect_urdf
     from wbc_controller.scenario import build_task_set, find_scenario, written_in
     from wbc_controller.scenario.findings import find_mesh_warnings, find_warnings
     from wbc_controller.scenario.loading import load_as
     from wbc_controller.scenario.planning import list_context_warnings, reproduce_taught
 
     if Path(file).suffix.lower() in _ROBOT_SUFFIXES:
-        robot = {
-            "urdf": file,
-            "xacro_arguments": options.read_assignments(arguments, source="--arg"),
-        }
+        xacro_arguments = options.read_assignments(arguments, source="--arg")
+        robot = {"urdf": file, "xacro_arguments": xacro_arguments}
         scenario = validate(LearningScenario, {"robot": robot, "tasks": {"posture": "posture"}})
-        blame = options.reading_robot(file)
+        error_source = options.reading_robot(file)
     elif arguments:
-        raise InputError("is for a xacro; a scenario has robot.xacro_arguments", source="--arg")
+        options.refuse("--arg", "is for a xacro; a scenario has robot.xacro_arguments")
     else:
         path = find_scenario(file)
-        scenario, blame = load_as(LearningScenario, path, {}), written_in(path)
-    with blame:
-        _warn_if_refused(scenario)
+        scenario, error_source = load_as(LearningScenario, path, {}), written_in(path)
+    with error_source:
+        urdf = inspect_urdf(scenario.robot.find_urdf(), scenario.robot.xacro_arguments)
+        if urdf.findings.faults:  # The faults end the check, so print the warnings first.
+            warn(describe_warnings(urdf.findings.warnings) + find_mesh_warnings(urdf))
         check_scenario(scenario)
     plant = build_task_set(scenario).plant
     model = plant.model
@@ -54,15 +53,4 @@ def check(
     lines.append(f"{file} is valid. It weighs {weight} kg, and moves these joints, in order:")
     lines.append(", ".join(model.joint_names))
     result = {"warnings": warnings, "joints": model.joint_names, "mass_kg": mass}
-    give_result(result, "\n".join(lines), as_json=as_json)
-
-
-def _warn_if_refused(scenario: "LearningScenario") -> None:
-    """A URDF's faults end the check, so its warnings have to come before them."""
-    from wbc_controller.model.findings import describe_warnings
-    from wbc_controller.model.urdf import inspect_urdf
-    from wbc_controller.scenario.findings import find_mesh_warnings
-
-    description = inspect_urdf(scenario.robot.find_urdf(), scenario.robot.xacro_arguments)
-    if description.findings.faults:
-        warn(describe_warnings(description.findings.warnings) + find_mesh_warnings(description))
+    print_result(result, "\n".join(lines), as_json=as_json)

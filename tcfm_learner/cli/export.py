@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tcfm_learner.cli import options
-from tcfm_learner.cli.output import give_result, warn
+from tcfm_learner.cli.output import print_result, warn
 
 if TYPE_CHECKING:
     from tcfm_learner.report.archive import Archive
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _FORMATS = ("csv", "mcap")
 
 
-def export(
+def command(
     folder: options.FolderArgument,
     trials: options.TrialsOption = None,
     kind: Annotated[
@@ -47,12 +47,17 @@ def export(
     if out is not None and (suffix := out.suffix[1:].lower()) in _FORMATS:
         chosen = archive.choose(trials or [archive.best.number])
         if len(chosen) > 1 or kind not in (None, suffix):
-            raise InputError(
-                "one file holds one trial in one format; give a folder", source="--out"
-            )
+            options.refuse("--out", "one file holds one trial in one format; give a folder")
         writers = {out: _make_writer(archive, chosen[0], suffix)}
     else:
-        kinds, target = [kind] if kind else _list_formats(archive), out or folder / "export"
+        kinds, target = [kind] if kind else _FORMATS, out or folder / "export"
+        if not kind:  # MCAP was not asked for by name, so a failure is only a warning.
+            best = archive.best
+            try:
+                _make_writer(archive, best, "mcap")
+            except InputError as error:
+                warn([f"no MCAP is written: {error}"])
+                kinds = ["csv"]
         writers = {
             target / f"trial_{trial.number:04d}.{each}": _make_writer(archive, trial, each)
             for trial in archive.choose(trials or [])
@@ -66,20 +71,7 @@ def export(
         with saving(path) as file:
             write(file)
     files = [str(path) for path in writers]
-    give_result({"files": files}, "\n".join(files), as_json=as_json)
-
-
-def _list_formats(archive: "Archive") -> list[str]:
-    """Unless it is asked for by name, a format that cannot be written is only a warning."""
-    from wbc_controller.core import InputError
-
-    best = archive.best
-    try:
-        _make_writer(archive, best, "mcap")
-    except InputError as error:
-        warn([f"no MCAP is written: {error}"])
-        return ["csv"]
-    return list(_FORMATS)
+    print_result({"files": files}, "\n".join(files), as_json=as_json)
 
 
 def _make_writer(archive: "Archive", trial: "Trial", kind: str) -> Callable[[Path], None]:

@@ -1,4 +1,4 @@
-"""`tcfm init`: a first scenario for a robot of one's own."""
+"""`tcfm init`: generate a starter scenario from a URDF."""
 
 import shlex
 from pathlib import Path
@@ -7,30 +7,29 @@ from typing import Annotated
 import typer
 
 from tcfm_learner.cli import options
-from tcfm_learner.cli.output import give_result, warn
+from tcfm_learner.cli.output import print_result, warn
 
 
-def init(
+def command(
     urdf: Annotated[
         str, typer.Argument(metavar="URDF", help="A URDF or xacro file, by path or package://.")
     ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The scenario to write.")],
     floating: Annotated[
-        bool, typer.Option("--floating", help="The base is free. Its feet are guessed.")
+        bool, typer.Option("--floating", help="Use a floating base, and guess the feet.")
     ] = False,
     contacts: Annotated[
         list[str] | None,
         typer.Option("--contact", metavar="FRAME", help="A foot. It implies --floating."),
     ] = None,
     frame: Annotated[
-        str | None,
-        typer.Option("--frame", metavar="FRAME", help="The hand. On a fixed base it is guessed."),
+        str | None, typer.Option(metavar="FRAME", help="End effector. Guessed on a fixed base.")
     ] = None,
     arguments: options.XacroOption = None,
     force: options.ForceOption = False,
     as_json: options.JsonOption = False,
 ) -> None:
-    """Write a scenario in which a robot balances or reaches, and try it."""
+    """Write a scenario in which a robot balances or reaches, and test it in simulation."""
     from tcfm_learner.starter import write_starter
 
     with options.reading_robot(urdf):
@@ -45,10 +44,8 @@ def init(
         )
     warn(starter.warnings)
     feet, name = ", ".join(starter.contacts), shlex.quote(str(out))
-    lines = [f"Wrote {out}. Its episode succeeds in {starter.duration_s:.1f} s."]
-    lines.append(
-        f"Feet: {feet}" if feet else "Base: fixed. For a robot that stands, give --floating."
-    )
-    lines += [f"Hand: {starter.frame}"] if starter.frame else []
+    base = f"Feet: {feet}" if feet else "Base: fixed. For a legged robot, give --floating."
+    lines = [f"Wrote {out}. Its episode succeeds in {starter.duration_s:.1f} s.", base]
+    lines += [f"End effector: {starter.frame}"] if starter.frame else []
     lines += [f"Watch it: tcfm run {name} --view", f"Improve it: tcfm learn {name}"]
-    give_result({"scenario": str(out), **starter._asdict()}, "\n".join(lines), as_json=as_json)
+    print_result({"scenario": str(out), **starter._asdict()}, "\n".join(lines), as_json=as_json)

@@ -1,4 +1,4 @@
-"""`tcfm learn`: a study."""
+"""`tcfm learn`: run a study."""
 
 import shlex
 import sys
@@ -10,18 +10,17 @@ import typer
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from tcfm_learner.cli import options
-from tcfm_learner.cli.output import console, give_result, say, warn_about_scenario
+from tcfm_learner.cli.output import console, print_result, say, warn, warn_about_scenario
 from tcfm_learner.ros.graph import INTERRUPTED
 
 if TYPE_CHECKING:
-    from tcfm_learner.report.page import Report
     from tcfm_learner.rollouts import Runner
     from tcfm_learner.study import Study
 
 _STYLES = {"success": "green", "fell": "red", "aborted": "magenta"}
 
 
-def learn(
+def command(
     scenario: options.ScenarioArgument,
     optimizer: options.OptimizerOption = None,
     budget: options.BudgetOption = None,
@@ -30,10 +29,7 @@ def learn(
         int | None, typer.Option(metavar="N", help="Run this many episodes at once.")
     ] = None,
     ray: Annotated[
-        str | None,
-        typer.Option(
-            metavar="ADDRESS", help="Run them on a Ray cluster: HOST:PORT, auto or local."
-        ),
+        str | None, typer.Option(metavar="ADDRESS", help="Ray cluster: HOST:PORT, auto or local.")
     ] = None,
     assignments: options.SetOption = None,
     params: options.ParamsOption = None,
@@ -45,19 +41,20 @@ def learn(
     resume: options.ResumeOption = False,
     as_json: options.JsonOption = False,
 ) -> None:
-    """Improve a scenario's learned values over a series of trials."""
+    """Optimize a scenario's learned parameters over a series of trials."""
     from tcfm_learner.core.saving import DiskError
     from tcfm_learner.report.page import Report
     from tcfm_learner.rollouts import RunnerError
+    from tcfm_learner.study.wording import describe_outset, describe_trial
     from wbc_controller.scenario import find_scenario
 
     path = find_scenario(scenario)
-    given = options.name_simulation(simulator, window=window)
-    given |= options.name_learning(budget, seed, robust, bootstrap)
-    overrides = options.collect_overrides(params, assignments, given)
-    again = ["learn", scenario]
+    for_study = {"budget": budget, "seed": seed, "robust": robust, "bootstrap": bootstrap}
+    flags = {"simulator": simulator, "window": window, **for_study}
+    overrides = options.collect_overrides(params, assignments, **flags)
+    command_line = ["learn", scenario]
     for option, value in (("--workers", workers), ("--ray", ray)):
-        again += [] if value is None else [option, str(value)]
+        command_line += [] if value is None else [option, str(value)]
     with ExitStack() as stack:
         stack.enter_context(redirect_stdout(sys.stderr))  # Ray prints its warnings there.
         study, overrides = plan_study(path, overrides, optimizer, out, resume=resume)
@@ -68,14 +65,20 @@ def learn(
                 study.open(resume=resume, runner=runner, name=path.stem, overrides=overrides),
                 Report(study.folder).keep_current() as report,
             ):
-                _run_with_progress(study, report)
+                say(f"{describe_outset(study)}\nFollow it in {study.folder.report_path}")
+                total, done = study.scenario.learning.budget, len(study.trials)
+                columns = (BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+                with Progress(*columns, console=console, transient=True) as progress:
+                    for trial in progress.track(study.run_trials(), total, completed=done):
+                        say(describe_trial(trial, study), _STYLES.get(trial.verdict, "yellow"))
+                        report.update(trial)
         except KeyboardInterrupt:
-            say_how_to_resume(study, again)
+            print_resume_command(study, command_line)
             raise typer.Exit(INTERRUPTED) from None
         except (RunnerError, DiskError):
-            say_how_to_resume(study, again)
+            print_resume_command(study, command_line)
             raise
-    give_study(study, scenario, as_json=as_json)
+    print_study(study, scenario, as_json=as_json)
 
 
 def plan_study(
@@ -87,7 +90,7 @@ def plan_study(
     resume: bool = False,
     on_hardware: bool = False,
 ) -> tuple["Study", dict[str, Any]]:
-    """Return a checked study that has written nothing yet, and all its changes to the scenario."""
+    """Return a validated study and all its scenario overrides. Nothing is written yet."""
     from tcfm_learner.study import Study, StudyFolder
     from tcfm_learner.study.request import choose_folder, load_to_begin, load_to_resume
     from wbc_controller.scenario import written_in
@@ -97,14 +100,14 @@ def plan_study(
         loaded, overrides = load_to_resume(path, overrides, optimizer, folder)
     else:
         if resume:
-            say(f"warning: {folder.path} holds no study to resume, so a new one begins", "yellow")
+            warn([f"{folder.path} holds no study to resume, so a new one begins"])
         loaded, overrides = load_to_begin(path, overrides, optimizer)
     with written_in(path, overrides):
         study = Study(loaded, folder.path, on_hardware=on_hardware)
     return study, overrides | study.chosen
 
 
-def give_study(study: "Study", scenario: str, *, as_json: bool) -> None:
+def print_study(study: "Study", scenario: str, *, as_json: bool) -> None:
     """Print the result of a finished study."""
     from tcfm_learner.study.wording import describe_failure, describe_study
 
@@ -120,14 +123,14 @@ def give_study(study: "Study", scenario: str, *, as_json: bool) -> None:
         scenario = str(study.folder.header_path) if study.needs_stored_scenario else scenario
         command = ["tcfm", "run", scenario, "--params", str(study.folder.best_path)]
         text += f"\n{'Run' if study.best.feasible else 'Simulate'} it: {shlex.join(command)}"
-    give_result(result, text, as_json=as_json)
+    print_result(result, text, as_json=as_json)
     if failure := describe_failure(study.best):
         advice = "If the report shows that some came near, try a larger --budget or wider ranges."
         say(f"warning: {failure} {advice}", "yellow" if study.best.feasible else "red")
 
 
-def say_how_to_resume(study: "Study", arguments: list[str]) -> None:
-    """Give the command that goes on with an unfinished study, if it has begun."""
+def print_resume_command(study: "Study", arguments: list[str]) -> None:
+    """Print the command that resumes an unfinished study, if the study has begun."""
     if not study.folder.holds_study():
         return
     command = shlex.join(["tcfm", *arguments, "--out", str(study.folder.path), "--resume"])
@@ -142,15 +145,3 @@ def _open_runner(workers: int | None, ray: str | None) -> AbstractContextManager
     if workers is None or workers == 1:
         return nullcontext(run_episode)
     return ProcessPool(workers)
-
-
-def _run_with_progress(study: "Study", report: "Report") -> None:
-    from tcfm_learner.study.wording import describe_outset, describe_trial
-
-    say(f"{describe_outset(study)}\nFollow it in {study.folder.report_path}")
-    budget, done = study.scenario.learning.budget, len(study.trials)
-    columns = (BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
-    with Progress(*columns, console=console, transient=True) as progress:
-        for trial in progress.track(study.run_trials(), budget, completed=done):
-            say(describe_trial(trial, study), _STYLES.get(trial.verdict, "yellow"))
-            report.update(trial)

@@ -4,24 +4,15 @@ import atexit
 import gc
 import logging
 import sys
+from importlib import import_module
 
 import typer
 
-from tcfm_learner.cli.bringup import bringup
-from tcfm_learner.cli.check import check
-from tcfm_learner.cli.explain import explain
-from tcfm_learner.cli.export import export
-from tcfm_learner.cli.init import init
-from tcfm_learner.cli.learn import learn
-from tcfm_learner.cli.list import list_
 from tcfm_learner.cli.output import say
-from tcfm_learner.cli.record import record
-from tcfm_learner.cli.replay import replay
-from tcfm_learner.cli.report import report
-from tcfm_learner.cli.reproduce import reproduce
-from tcfm_learner.cli.run import run
-from tcfm_learner.cli.teach import teach
 from tcfm_learner.ros.graph import BAD_INPUT
+
+_COMMANDS = "init run explain learn record teach reproduce bringup list check report replay export"
+"""In the order of `--help`. Each is the function `command` in the module of that name."""
 
 app = typer.Typer(
     help="Whole-body control that learns: run a motion, score it, change it, repeat.",
@@ -29,19 +20,8 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-app.command()(init)
-app.command()(run)
-app.command()(explain)
-app.command()(learn)
-app.command()(record)
-app.command()(teach)
-app.command()(reproduce)
-app.command()(bringup)
-app.command("list")(list_)
-app.command()(check)
-app.command()(report)
-app.command()(replay)
-app.command()(export)
+for name in _COMMANDS.split():
+    app.command(name)(import_module(f"tcfm_learner.cli.{name}").command)
 
 
 def main(arguments: list[str] | None = None) -> None:

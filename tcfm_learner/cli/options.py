@@ -5,20 +5,21 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NoReturn
 
 import typer
 
 DEFAULT_PORT = 8080
 _MAX_SIDE_BY_SIDE = 4
-_FLAGS = {
-    "simulation.simulator": "--simulator",
-    "simulation.window": "--window",
-    "learning.budget": "--budget",
-    "learning.seed": "--seed",
-    "learning.robust.models": "--robust",
-    "learning.bootstrap.study": "--bootstrap",
+_SCENARIO_PATHS = {
+    "simulator": "simulation.simulator",
+    "window": "simulation.window",
+    "budget": "learning.budget",
+    "seed": "learning.seed",
+    "robust": "learning.robust.models",
+    "bootstrap": "learning.bootstrap.study",
 }
+"""The scenario setting that each flag overrides."""
 
 ScenarioArgument = Annotated[
     str,
@@ -34,10 +35,10 @@ ParamsOption = Annotated[
 SimulatorOption = Annotated[str | None, typer.Option(metavar="NAME", help="mujoco or gazebo.")]
 WindowOption = Annotated[bool, typer.Option("--window", help="Open Gazebo's window.")]
 RobustOption = Annotated[
-    int | None, typer.Option(metavar="N", help="Also run each trial on this many wrong models.")
+    int | None, typer.Option(metavar="N", help="Also run each trial on N perturbed models.")
 ]
 BootstrapOption = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="Begin at this study's best, and stay near it.")
+    Path | None, typer.Option(metavar="DIR", help="Search near this study's best parameters.")
 ]
 OptimizerOption = Annotated[
     str | None,
@@ -56,7 +57,7 @@ OutOption = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Study folder. Default: a new one in studies/.")
 ]
 ResumeOption = Annotated[
-    bool, typer.Option("--resume", help="Go on with the study in --out, or the latest one.")
+    bool, typer.Option("--resume", help="Resume the study in --out, or the latest one.")
 ]
 XacroOption = Annotated[
     list[str] | None, typer.Option("--arg", metavar="NAME=VALUE", help="An argument of a xacro.")
@@ -64,61 +65,54 @@ XacroOption = Annotated[
 ContextOption = Annotated[
     list[str] | None, typer.Option(metavar="NAME=VALUE", help="One value of the context.")
 ]
-NamespaceOption = Annotated[str, typer.Option(metavar="NAME", help="Of the whole graph.")]
+NamespaceOption = Annotated[str, typer.Option(metavar="NAME", help="ROS namespace of all nodes.")]
 FolderArgument = Annotated[Path, typer.Argument(metavar="DIR", help="A study folder.")]
 TrialsOption = Annotated[
     list[int] | None,
     typer.Option("--trial", metavar="N", help="A trial to show. Default: the first and the best."),
 ]
 PortOption = Annotated[
-    int, typer.Option(metavar="N", min=1, max=65000, help="Of the viewer, or the next free one.")
+    int, typer.Option(metavar="N", min=1, max=65000, help="Viewer port, or the next free one.")
 ]
-ForceOption = Annotated[bool, typer.Option("--force", help="Replace a file that is in the way.")]
+ForceOption = Annotated[bool, typer.Option("--force", help="Overwrite an existing file.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
 
 
-def name_simulation(simulator: str | None, *, window: bool) -> dict[str, Any]:
-    """Give the options of a simulation their paths in a scenario."""
-    return {"simulation.simulator": simulator, "simulation.window": window or None}
+def refuse(source: str, cause: str) -> NoReturn:
+    """Raise an `InputError` for a flag or an argument. The class is slow to import."""
+    from wbc_controller.core import InputError
+
+    raise InputError(cause, source=source) from None
 
 
-def name_learning(
-    budget: int | None, seed: int | None, robust: int | None, bootstrap: Path | None
-) -> dict[str, Any]:
-    """Give the options of a study their paths in a scenario."""
-    return {
-        "learning.budget": budget,
-        "learning.seed": seed,
-        "learning.robust.models": robust,
-        "learning.bootstrap.study": bootstrap and str(bootstrap.expanduser().resolve()),
-    }
+def is_given(value: object) -> bool:
+    """Return whether a flag was on the command line. The value 0 counts as given."""
+    return value is not None and value is not False
 
 
 def limit_side_by_side(trials: list[int] | None) -> list[int]:
-    """Return the trials to show, unless they are too many to make out."""
-    from wbc_controller.core import InputError
-
+    """Return the trials to show, or raise if too many are given to fit side by side."""
     if len(trials or []) > _MAX_SIDE_BY_SIDE:
-        raise InputError(f"at most {_MAX_SIDE_BY_SIDE} fit side by side", source="--trial")
+        refuse("--trial", f"at most {_MAX_SIDE_BY_SIDE} fit side by side")
     return trials or []
 
 
 def read_assignments(assignments: list[str] | None, *, source: str) -> dict[str, str]:
-    """Return each NAME=VALUE of an option by its name. ROS's `NAME:=VALUE` is taken too."""
-    from wbc_controller.core import InputError, quote
+    """Parse an option's NAME=VALUE pairs. ROS's `NAME:=VALUE` is also accepted."""
+    from wbc_controller.core import quote
 
     values = {}
     for assignment in assignments or []:
         name, sign, value = assignment.partition("=")
         if not sign:
-            raise InputError(f"expected NAME=VALUE; got {quote(assignment)}", source=source)
+            refuse(source, f"expected NAME=VALUE; got {quote(assignment)}")
         values[name.removesuffix(":")] = value
     return values
 
 
 @contextmanager
 def reading_robot(file: str) -> Iterator[None]:
-    """Blame an input error raised inside on a robot's file or, if it is their fault, on `--arg`."""
+    """Attribute an input error to `--arg` if a xacro argument caused it, else to the file."""
     from wbc_controller.core import InputError
     from wbc_controller.model.urdf.macros import XACRO_ARGUMENTS
 
@@ -132,16 +126,16 @@ def reading_robot(file: str) -> Iterator[None]:
 
 
 def check_namespace(namespace: str) -> None:
-    """Refuse what ROS would."""
-    from wbc_controller.core import InputError, quote
+    """Raise unless `namespace` is a valid ROS namespace."""
+    from wbc_controller.core import quote
 
     if not re.fullmatch(r"/?([A-Za-z_]\w*(/|$))*", namespace, re.ASCII):
         cause = f"should be names of letters, digits and _, joined by /; got {quote(namespace)}"
-        raise InputError(cause, source="--namespace")
+        refuse("--namespace", cause)
 
 
 def require_ros() -> None:
-    """Say how to get ROS, if it is absent."""
+    """Raise, with installation advice, if rclpy is missing."""
     from wbc_controller import WbcError
 
     if find_spec("rclpy") is None:
@@ -152,15 +146,16 @@ def require_ros() -> None:
 
 
 def collect_overrides(
-    params: Path | None, assignments: list[str] | None, options: dict[str, Any]
+    params: Path | None, assignments: list[str] | None, **flags: Any
 ) -> dict[str, Any]:
-    """Merge a parameter file, then each `--set`, then the options that were given, by path."""
+    """Return overrides by dotted path: the parameter file, then `--set`, then the flags."""
     from wbc_controller.ros.parameters.files import add_assignments, read_parameter_file
     from wbc_controller.scenario.overrides import Overrides, Source
 
     overrides = Overrides() if params is None else read_parameter_file(params)
     add_assignments(overrides, assignments or [], source="--set")
-    for path, value in options.items():
-        if value is not None:
-            overrides.add(path, value, Source(_FLAGS[path]))
+    for flag, value in flags.items():
+        if is_given(value):
+            setting = str(value.expanduser().resolve()) if isinstance(value, Path) else value
+            overrides.add(_SCENARIO_PATHS[flag], setting, Source(f"--{flag}"))
     return overrides

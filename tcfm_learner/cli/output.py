@@ -14,26 +14,31 @@ console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_
 
 
 def say(text: str, style: str | None = None) -> None:
-    """Tell the user something that is not the command's result."""
+    """Print a message to standard error."""
     console.print(text, style=style)
 
 
 def warn(warnings: Iterable[str]) -> None:
-    """Tell each warning."""
+    """Print each warning to standard error."""
     for warning in warnings:
         say(f"warning: {warning}", "yellow")
 
 
 def warn_about_scenario(scenario: "Scenario") -> None:
-    """Tell what was repaired in a scenario's robot, and what is probably not meant."""
+    """Warn of repairs to the robot description, and of likely mistakes in the scenario."""
     from wbc_controller.scenario import build_task_set
     from wbc_controller.scenario.findings import find_warnings
 
     warn(find_warnings(scenario, build_task_set(scenario).plant))
 
 
-def give_result(result: dict[str, Any], text: str, *, as_json: bool) -> None:
-    """Print the result, as one JSON object or in words."""
+def format_fields(fields: dict[str, str]) -> str:
+    """Return aligned lines of a label and its text. Fields with no text are omitted."""
+    return "\n".join(f"{label:<14} {text}" for label, text in fields.items() if text)
+
+
+def print_result(result: dict[str, Any], text: str, *, as_json: bool) -> None:
+    """Print the result to standard output, as one JSON object or as text."""
     try:
         print(json.dumps(result, allow_nan=False) if as_json else text, flush=True)
     except BrokenPipeError:
@@ -41,6 +46,6 @@ def give_result(result: dict[str, Any], text: str, *, as_json: bool) -> None:
     except OSError:
         from tcfm_learner.core.saving import writing
 
-        sys.stdout = None  # Or Python would fail again as it ends, on what is left in the buffer.
+        sys.stdout = None  # Otherwise Python fails again at exit, when it flushes the buffer.
         with writing("standard output"):
             raise

@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 
 from tcfm_learner.cli import options
-from tcfm_learner.cli.output import give_result, say
+from tcfm_learner.cli.output import print_result, say
 
 
-def record(
+def command(
     scenario: options.ScenarioArgument,
     frames: Annotated[
         list[str], typer.Option("--frame", metavar="FRAME", help="A link or joint to record.")
@@ -24,7 +24,7 @@ def record(
     force: options.ForceOption = False,
     as_json: options.JsonOption = False,
 ) -> None:
-    """Record how some frames of a robot move, for `tcfm teach`. It sends the robot nothing."""
+    """Record the poses of some frames, for `tcfm teach`. No command is sent to the robot."""
     from tcfm_learner.core.saving import refuse_to_replace
     from tcfm_learner.demonstrations import Demonstration, write_demonstration
     from wbc_controller.core import located
@@ -35,7 +35,7 @@ def record(
     options.check_namespace(namespace)
     with located(source="--context"):
         given = options.read_assignments(context, source="--context")
-        shown_under = {name.casefold(): read_context_value(text) for name, text in given.items()}
+        context_values = {name.casefold(): read_context_value(text) for name, text in given.items()}
     with written_in(find_scenario(scenario)):
         loaded = load_scenario(scenario)
         model = build_model(loaded)
@@ -45,6 +45,6 @@ def record(
     from tcfm_learner.ros.recording import record_frames
 
     time, poses = record_frames(loaded, model, tracked, namespace, duration, say)
-    write_demonstration(out, Demonstration(time, poses, shown_under))
+    write_demonstration(out, Demonstration(time, poses, context_values))
     result = {"file": str(out), "samples": len(time), "duration_s": time[-1]}
-    give_result(result, f"Wrote {out}: {len(time)} samples, {time[-1]:.2f} s.", as_json=as_json)
+    print_result(result, f"Wrote {out}: {len(time)} samples, {time[-1]:.2f} s.", as_json=as_json)

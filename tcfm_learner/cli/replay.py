@@ -8,11 +8,11 @@ from typing import Annotated
 import typer
 
 from tcfm_learner.cli import options
-from tcfm_learner.cli.output import give_result, say, warn
+from tcfm_learner.cli.output import print_result, say, warn
 from tcfm_learner.cli.viewing import open_viewer
 
 
-def replay(
+def command(
     folder: options.FolderArgument,
     trials: options.TrialsOption = None,
     video: Annotated[
@@ -35,12 +35,12 @@ def replay(
     if video is not None:
         refuse_to_replace(video, force=force)
         write_video(archive.stage, takes, video)
-        give_result({"video": str(video)}, str(video), as_json=as_json)
+        print_result({"video": str(video)}, str(video), as_json=as_json)
         return
     with open_viewer(archive.stage, archive.header.name, len(takes), port) as viewer:
         viewer.load(takes)
         viewer.play()
-        with suppress(KeyboardInterrupt):  # That is how it is meant to end.
+        with suppress(KeyboardInterrupt):  # Ctrl-C is the normal way to end.
             say("Press Ctrl-C to end. With no screen here, forward that port or give --video FILE.")
-            give_result({"url": viewer.url}, viewer.url, as_json=as_json)
+            print_result({"url": viewer.url}, viewer.url, as_json=as_json)
             threading.Event().wait()

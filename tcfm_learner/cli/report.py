@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 
 from tcfm_learner.cli import options
-from tcfm_learner.cli.output import give_result
+from tcfm_learner.cli.output import print_result
 
 
-def report(
+def command(
     folder: options.FolderArgument,
     trials: options.TrialsOption = None,
     picture: Annotated[
@@ -18,17 +18,15 @@ def report(
     as_json: options.JsonOption = False,
 ) -> None:
     """Write a study's report.html again, from the trials finished so far."""
-    from tcfm_learner.core.saving import saving
+    from tcfm_learner.core.saving import write_atomically
     from tcfm_learner.report.page import Report
     from tcfm_learner.study import StudyFolder
-    from wbc_controller.core import InputError
 
     study = StudyFolder(folder)
     page = Report(study)
     page.write(options.limit_side_by_side(trials))
     if picture is not None:
         if "stills" not in page.images:
-            raise InputError(" ".join(page.notes), source="--picture")
-        with saving(picture) as file:
-            file.write_bytes(page.images["stills"])
-    give_result({"report": str(study.report_path)}, str(study.report_path), as_json=as_json)
+            options.refuse("--picture", " ".join(page.notes))
+        write_atomically(picture, page.images["stills"])
+    print_result({"report": str(study.report_path)}, str(study.report_path), as_json=as_json)

@@ -6,16 +6,16 @@ from typing import Annotated, Any
 import typer
 
 from tcfm_learner.cli import options
-from tcfm_learner.cli.output import give_result, warn
+from tcfm_learner.cli.output import print_result, warn
 
 
-def reproduce(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="What `tcfm teach` wrote.")],
+def command(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A model from `tcfm teach`.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The CSV file to write.")],
     context: options.ContextOption = None,
     via: Annotated[
         list[str] | None,
-        typer.Option(metavar="MOTION:PHASE=X,Y,Z", help="A point to pass, at a phase from 0 to 1."),
+        typer.Option(metavar="MOTION:PHASE=X,Y,Z", help="A via-point, at a phase from 0 to 1."),
     ] = None,
     duration: Annotated[
         float | None, typer.Option(metavar="S", help="Default: as in the demonstrations.")
@@ -23,17 +23,14 @@ def reproduce(
     force: options.ForceOption = False,
     as_json: options.JsonOption = False,
 ) -> None:
-    """Write the motion and the priorities that a taught model gives."""
+    """Write the motion and task priorities that a taught model predicts for a context."""
     from tcfm_learner import demonstrations
     from tcfm_learner.core.saving import refuse_to_replace
 
     refuse_to_replace(out, force=force or demonstrations.is_reproduction(out))
-    reproduction = demonstrations.reproduce(
-        folder,
-        options.read_assignments(context, source="--context"),
-        via=[_read_via(text) for text in via or []],
-        duration=duration,
-    )
+    values = options.read_assignments(context, source="--context")
+    via_points = [_read_via(text) for text in via or []]
+    reproduction = demonstrations.reproduce(folder, values, via=via_points, duration=duration)
     warn(reproduction.warnings)
     demonstrations.write_reproduction(out, reproduction)
     result = {
@@ -44,11 +41,11 @@ def reproduce(
         "warnings": reproduction.warnings,
     }
     text = f"Wrote {out}: {', '.join(reproduction.values)}, over {reproduction.time[-1]:.2f} s."
-    give_result(result, text, as_json=as_json)
+    print_result(result, text, as_json=as_json)
 
 
 def _read_via(text: str) -> dict[str, Any]:
-    from wbc_controller.core import InputError, quote
+    from wbc_controller.core import quote
 
     place, _, point = text.rpartition("=")
     motion, _, phase = place.rpartition(":")
@@ -56,4 +53,4 @@ def _read_via(text: str) -> dict[str, Any]:
         return {"motion": motion, "phase": float(phase), "point": [*map(float, point.split(","))]}
     except ValueError:
         cause = f"expected MOTION:PHASE=X,Y,Z, as in hand:0.5=0.3,0,0.6; got {quote(text)}"
-        raise InputError(cause, source="--via") from None
+        options.refuse("--via", cause)

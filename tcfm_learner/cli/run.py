@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tcfm_learner.cli import options
-from tcfm_learner.cli.output import give_result, say, warn_about_scenario
+from tcfm_learner.cli.output import format_fields, print_result, say, warn_about_scenario
 from tcfm_learner.cli.viewing import show_live
 
 if TYPE_CHECKING:
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from tcfm_learner.study import LearningScenario, Study
 
 
-def run(
+def command(
     scenario: options.ScenarioArgument,
     assignments: options.SetOption = None,
     params: options.ParamsOption = None,
@@ -35,8 +35,7 @@ def run(
     from wbc_controller.scenario import find_scenario, written_in
     from wbc_controller.scenario.loading import load_as
 
-    given = options.name_simulation(simulator, window=window)
-    overrides = options.collect_overrides(params, assignments, given)
+    overrides = options.collect_overrides(params, assignments, simulator=simulator, window=window)
     path = find_scenario(scenario)
     loaded = load_as(LearningScenario, path, overrides | (ONE_EPISODE if out else {}))
     with written_in(path, overrides), ExitStack() as stack:
@@ -46,7 +45,7 @@ def run(
         if view:
             runner = stack.enter_context(show_live(loaded, path.stem, port))
         if study is None:
-            _give_episode(loaded, runner(loaded), as_json=as_json)
+            _print_episode(loaded, runner(loaded), as_json=as_json)
             return
         from tcfm_learner.report.page import Report
 
@@ -54,10 +53,10 @@ def run(
             list(study.run_trials())
             Report(study.folder).write()
         say(f"Report: {study.folder.report_path}")
-        give_stored_episode(study, as_json=as_json)
+        print_stored_episode(study, as_json=as_json)
 
 
-def give_stored_episode(study: "Study", *, as_json: bool) -> None:
+def print_stored_episode(study: "Study", *, as_json: bool) -> None:
     """Print the result of a study of one episode."""
     from wbc_controller import WbcError
 
@@ -65,44 +64,37 @@ def give_stored_episode(study: "Study", *, as_json: bool) -> None:
     rollout = study.folder.read_rollout(trial)
     if rollout is None:
         raise WbcError(trial.reason)
-    _give_episode(study.scenario, rollout, as_json=as_json)
+    _print_episode(study.scenario, rollout, as_json=as_json)
 
 
-def _give_episode(scenario: "LearningScenario", rollout: "Rollout", *, as_json: bool) -> None:
+def _print_episode(scenario: "LearningScenario", rollout: "Rollout", *, as_json: bool) -> None:
     from tcfm_learner.costs import score_episode
-
-    rollout, score, terms = score_episode(scenario, rollout)
-    result = rollout.summary.model_dump()
-    result |= {"cost": score.cost, "cost_terms": terms, "feasible": score.feasible}
-    give_result(result, _describe(rollout, terms), as_json=as_json)
-
-
-def _describe(rollout: "Rollout", terms: dict[str, float]) -> str:
     from tcfm_learner.rollouts.oscillation import describe_oscillations
     from tcfm_learner.study.wording import describe_violations
 
     def listed(values: dict[str, float]) -> str:
         return ", ".join(f"{name} {value:.3g}" for name, value in values.items())
 
+    rollout, score, terms = score_episode(scenario, rollout)
     summary = rollout.summary
     tightest = {name: summary.find_tightest(name) for name in rollout.constraints}
     margins = [listed(dict([t])) if t else f"{name} never applied" for name, t in tightest.items()]
-    shaking = summary.oscillations
+    unstable = summary.oscillations
     first_failure = f", first {summary.first_qp_failure}" if summary.qp_failures else ""
-    lines = {
+    fields = {
         "outcome": f"{summary.outcome} at {summary.duration_s:.2f} s ({summary.reason})",
         "cost": f"{sum(terms.values()):.4g} ({listed(terms)})" if terms else "none",
         "task errors": listed(summary.task_errors),
         "broken limits": describe_violations(summary.violations),
-        **(
-            {"oscillation": f"lasts to the end, in {describe_oscillations(shaking)}"}
-            if shaking
-            else {}
-        ),
-        **({"least margins": ", ".join(margins)} if margins else {}),
+        "oscillation": f"lasts to the end, in {describe_oscillations(unstable)}"
+        if unstable
+        else "",
+        "least margins": ", ".join(margins),
         "QP failures": f"{summary.qp_failures}{first_failure}",
         "relaxed cycles": str(summary.qp_relaxations),
         "cycle time": "median {p50:.0f} us, 99% under {p99:.0f} us".format(**summary.cycle_us),
         "wall time": f"{summary.wall_s:.1f} s",
     }
-    return "\n".join(f"{label:<14} {text}" for label, text in lines.items())
+    result = summary.model_dump()
+    result |= {"cost": score.cost, "cost_terms": terms, "feasible": score.feasible}
+    print_result(result, format_fields(fields), as_json=as_json)

@@ -1,8 +1,7 @@
-"""`tcfm teach`: a model from demonstrations."""
+"""`tcfm teach`: learning from demonstration."""
 
 import os
 import shlex
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,34 +10,34 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tcfm_learner.cli import options
-from tcfm_learner.cli.output import give_result
+from tcfm_learner.cli.output import format_fields, print_result
 
 if TYPE_CHECKING:
     from tcfm_learner.demonstrations import Demonstration, Lesson
 
 
-def teach(
+def command(
     files: Annotated[
         list[str],
         typer.Argument(
             metavar="FILE...",
             help="Tables (CSV, TSV, xlsx) or ROS bags, one for each demonstration, or folders. "
-            "A NAME=VALUE among them is a context of those that follow.",
+            "A NAME=VALUE among them sets a context for the files after it.",
         ),
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the model.")],
     model: Annotated[str, typer.Option(metavar="NAME", help="gmr or promp.")] = "gmr",
     frames: Annotated[
         list[str] | None,
-        typer.Option("--frame", metavar="FRAME", help="One to learn. Default: all."),
+        typer.Option("--frame", metavar="FRAME", help="A frame to learn. Default: all."),
     ] = None,
     ignored: Annotated[
         list[str] | None,
-        typer.Option("--ignore", metavar="NAME", help="A context that these frames do not heed."),
+        typer.Option("--ignore", metavar="NAME", help="A context variable to leave out."),
     ] = None,
     max_gap: Annotated[
         float | None,
-        typer.Option(metavar="S", min=1e-6, help="Longest pause between two samples to bridge."),
+        typer.Option(metavar="S", min=1e-6, help="Longest sampling gap to interpolate."),
     ] = None,
     columns: Annotated[
         list[str] | None,
@@ -51,26 +50,29 @@ def teach(
     up: Annotated[
         str | None, typer.Option(metavar="AXIS", help="The recordings' vertical axis: y or z.")
     ] = None,
-    note: Annotated[str, typer.Option(metavar="TEXT", help="Kept in the model.")] = "",
+    note: Annotated[str, typer.Option(metavar="TEXT", help="A note to store in the model.")] = "",
     force: options.ForceOption = False,
     as_json: options.JsonOption = False,
 ) -> None:
-    """Learn a motion and its priorities from demonstrations."""
-    from tcfm_learner import demonstrations
+    """Learn a motion and its task priorities from demonstrations, by GMR or as a ProMP."""
     from tcfm_learner.core.saving import refuse_to_replace
+    from tcfm_learner.demonstrations import teach
+    from tcfm_learner.demonstrations.reading import read_all, read_demonstration
     from wbc_controller.trajectories.taught.model import MODEL_FILE
 
     refuse_to_replace(out / MODEL_FILE, force=force)
     mapping = options.read_assignments(columns, source="--column")
-    read = partial(
-        demonstrations.read_demonstration,
-        frames=frames or [],
-        max_gap=max_gap,
-        columns=mapping,
-        up=up,
-    )
-    shown = _drop_contexts(_read_all(files, read), ignored or [])
-    lesson = demonstrations.teach(shown, model, note)
+    read = partial(read_demonstration, frames=frames or [], max_gap=max_gap, columns=mapping, up=up)
+    shown, context = [], dict[str, str]()
+    for word in files:
+        if _is_assignment(word):
+            context |= options.read_assignments([word], source="FILE")
+        else:
+            shown += [replace(d, context=d.context | context) for d in read_all(Path(word), read)]
+    if _is_assignment(files[-1]):
+        options.refuse(files[-1], "a context goes before the files that it is for")
+    shown = _drop_contexts(shown, ignored or [])
+    lesson = teach(shown, model, note)
     lesson.save(out)
     result = {
         "model": model,
@@ -80,24 +82,7 @@ def teach(
         "components": len(lesson.model.mixture.shares),
         "left_out_error_m": lesson.error,
     }
-    give_result(result, _describe(lesson, out), as_json=as_json)
-
-
-def _read_all(words: list[str], read: Callable[[Path], "Demonstration"]) -> list["Demonstration"]:
-    from tcfm_learner.demonstrations.reading import read_all
-    from wbc_controller.core import InputError
-
-    shown = []
-    context: dict[str, str] = {}
-    for word in words:
-        if _is_assignment(word):
-            context |= options.read_assignments([word], source="FILE")
-            continue
-        for demonstration in read_all(Path(word), read):
-            shown.append(replace(demonstration, context=demonstration.context | context))
-    if _is_assignment(words[-1]):
-        raise InputError("a context goes before the files that it is for", source=words[-1])
-    return shown
+    print_result(result, _describe(lesson, out), as_json=as_json)
 
 
 def _is_assignment(word: str) -> bool:
@@ -111,12 +96,8 @@ def _drop_contexts(shown: list["Demonstration"], names: list[str]) -> list["Demo
     dropped = {name.casefold() for name in names}
     for name in dropped - known:
         raise unknown_name("context", name, sorted(known), key="--ignore")
-    return [
-        replace(
-            each, context={n: v for n, v in each.context.items() if n.casefold() not in dropped}
-        )
-        for each in shown
-    ]
+    kept = [{n: v for n, v in d.context.items() if n.casefold() not in dropped} for d in shown]
+    return [replace(d, context=context) for d, context in zip(shown, kept, strict=True)]
 
 
 def _describe(lesson: "Lesson", out: Path) -> str:
@@ -128,7 +109,7 @@ def _describe(lesson: "Lesson", out: Path) -> str:
         for name, values in model.context_space.describe().items()
     ]
     error = "unknown" if lesson.error is None else f"{1000 * lesson.error:.1f} mm"
-    lines = {
+    fields = {
         "demonstrations": f"{len(model.contexts)}, of {model.durations.mean():.1f} s on average",
         "motions": ", ".join(motion.name for motion in model.motions),
         "contexts": "; ".join(contexts) or "none",
@@ -136,4 +117,4 @@ def _describe(lesson: "Lesson", out: Path) -> str:
         "left-out error": error,
         "next": f"tcfm reproduce {shlex.quote(str(out))} --out motion.csv",
     }
-    return "\n".join(f"{label:<14} {text}" for label, text in lines.items())
+    return format_fields(fields)

@@ -17,16 +17,16 @@ if TYPE_CHECKING:
     from tcfm_learner.study import LearningScenario
     from wbc_controller import Scenario
 
-_PATIENCE = 20.0
+_CONNECT_TIMEOUT = 20.0
 """How long a live episode waits for a browser, s."""
 
-_GRACE = 3.0
-"""How long the viewer outlasts its last browser, which may only be reloading, s."""
+_RELOAD_TIMEOUT = 3.0
+"""How long the viewer waits after the last browser disconnects, to allow a reload, s."""
 
 
 @contextmanager
 def open_viewer(stage: "Stage", name: str, count: int, port: int) -> Iterator["Viewer"]:
-    """Serve `count` robots, say where, and open a browser if someone sits at a screen."""
+    """Serve `count` robots and print the URL. In a desktop terminal, also open a browser."""
     from wbc_controller.core.errors import needing_extra
 
     with needing_extra("view", "The 3D viewer"):
@@ -40,7 +40,7 @@ def open_viewer(stage: "Stage", name: str, count: int, port: int) -> Iterator["V
 
 @contextmanager
 def show_live(scenario: "LearningScenario", name: str, port: int) -> Iterator["Runner"]:
-    """Give a runner whose episode is shown as it runs, and can be replayed while anyone looks."""
+    """Yield a runner that shows its episode live. Serve the replay until the page closes."""
     from tcfm_learner.report.archive import make_take
     from tcfm_learner.report.stage import Stage
     from tcfm_learner.rollouts import run_episode
@@ -52,21 +52,20 @@ def show_live(scenario: "LearningScenario", name: str, port: int) -> Iterator["R
 
         def run(episode: "Scenario") -> "Rollout":
             rollout = run_episode(episode, viewer.follow)
-            viewer.load(
-                [make_take(rollout.summary.outcome, rollout, episode.model_dump()["tasks"])]
-            )
+            tasks = episode.model_dump()["tasks"]
+            viewer.load([make_take(rollout.summary.outcome, rollout, tasks)])
             return rollout
 
-        _wait_while(lambda: not viewer.is_watched, _PATIENCE)
+        _wait_while(lambda: not viewer.is_watched, _CONNECT_TIMEOUT)
         if not viewer.is_watched:
-            say(f"No browser came within {_PATIENCE:g} s, so the episode runs unseen.")
+            say(f"No browser came within {_CONNECT_TIMEOUT:g} s, so the episode runs unseen.")
         yield run
         if viewer.is_watched:
             say("Replay it with the slider. To end, close the page or press Ctrl-C.")
         with suppress(KeyboardInterrupt):
             while viewer.is_watched:
                 _wait_while(lambda: viewer.is_watched, float("inf"))
-                _wait_while(lambda: not viewer.is_watched, _GRACE)
+                _wait_while(lambda: not viewer.is_watched, _RELOAD_TIMEOUT)
 
 
 def _wait_while(condition: Callable[[], bool], seconds: float) -> None:

@@ -1,10 +1,19 @@
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 from helpers import ROOT
 
 SHIPPED = sorted(path.stem for path in (ROOT / "config" / "scenarios").glob("*.yaml"))
+
+
+def test_help_imports_no_numerical_library():
+    command = [sys.executable, "-X", "importtime", "-m", "tcfm_learner", "--help"]
+    imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert "typer" in imports
+    assert "numpy" not in imports
 
 
 def test_list_gives_a_line_for_each_scenario(tcfm):
