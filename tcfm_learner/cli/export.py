@@ -11,7 +11,7 @@ from tcfm_learner.cli import options
 from tcfm_learner.cli.output import print_result, warn
 
 if TYPE_CHECKING:
-    from tcfm_learner.report.archive import Archive
+    from tcfm_learner.report.reader import StudyReader
     from tcfm_learner.study import Trial
 
 _FORMATS = ("csv", "mcap")
@@ -36,35 +36,35 @@ def command(
 ) -> None:
     """Write trials as CSV, and as MCAP for `ros2 bag play` and Foxglove."""
     from tcfm_learner.core.saving import refuse_to_replace, saving
-    from tcfm_learner.report.archive import Archive
+    from tcfm_learner.report.reader import StudyReader
     from tcfm_learner.report.tables import write_trials
     from tcfm_learner.study import StudyFolder
     from wbc_controller.core import InputError, unknown_name
 
     if kind not in (None, *_FORMATS):
         raise unknown_name("format", kind, _FORMATS, key="--format")
-    archive = Archive(StudyFolder(folder))
+    reader = StudyReader(StudyFolder(folder))
     if out is not None and (suffix := out.suffix[1:].lower()) in _FORMATS:
-        chosen = archive.choose(trials or [archive.best.number])
+        chosen = reader.choose(trials or [reader.best.number])
         if len(chosen) > 1 or kind not in (None, suffix):
             options.refuse("--out", "one file holds one trial in one format; give a folder")
-        writers = {out: _make_writer(archive, chosen[0], suffix)}
+        writers = {out: _make_writer(reader, chosen[0], suffix)}
     else:
         kinds, target = [kind] if kind else _FORMATS, out or folder / "export"
         if not kind:  # MCAP was not asked for by name, so a failure is only a warning.
-            best = archive.best
+            best = reader.best
             try:
-                _make_writer(archive, best, "mcap")
+                _make_writer(reader, best, "mcap")
             except InputError as error:
                 warn([f"no MCAP is written: {error}"])
                 kinds = ["csv"]
         writers = {
-            target / f"trial_{trial.number:04d}.{each}": _make_writer(archive, trial, each)
-            for trial in archive.choose(trials or [])
+            target / f"trial_{trial.number:04d}.{each}": _make_writer(reader, trial, each)
+            for trial in reader.choose(trials or [])
             for each in kinds
         }
         if "csv" in kinds:
-            writers[target / "trials.csv"] = partial(write_trials, archive.trials)
+            writers[target / "trials.csv"] = partial(write_trials, reader.trials)
     for path in writers:
         refuse_to_replace(path, force=force or out is None)
     for path, write in writers.items():
@@ -74,13 +74,13 @@ def command(
     print_result({"files": files}, "\n".join(files), as_json=as_json)
 
 
-def _make_writer(archive: "Archive", trial: "Trial", kind: str) -> Callable[[Path], None]:
+def _make_writer(reader: "StudyReader", trial: "Trial", kind: str) -> Callable[[Path], None]:
     from tcfm_learner.report.tables import write_episode
     from wbc_controller.core.errors import needing_extra
 
-    rollout = archive.read_take(trial).rollout
+    rollout = reader.read_view(trial).rollout
     if kind == "csv":
         return partial(write_episode, rollout)
     with needing_extra("bags", "MCAP"):
         from tcfm_learner.report.bags import write_bag
-    return partial(write_bag, archive.model, rollout)
+    return partial(write_bag, reader.model, rollout)

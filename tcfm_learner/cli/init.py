@@ -23,7 +23,8 @@ def command(
         typer.Option("--contact", metavar="FRAME", help="A foot. It implies --floating."),
     ] = None,
     frame: Annotated[
-        str | None, typer.Option(metavar="FRAME", help="End effector. Guessed on a fixed base.")
+        str | None,
+        typer.Option("--frame", metavar="FRAME", help="End effector. Guessed on a fixed base."),
     ] = None,
     arguments: options.XacroOption = None,
     force: options.ForceOption = False,

@@ -25,20 +25,20 @@ def command(
 ) -> None:
     """Show trials side by side: in a browser, with a time slider, or as a video."""
     from tcfm_learner.core.saving import refuse_to_replace
-    from tcfm_learner.report.archive import Archive
+    from tcfm_learner.report.reader import StudyReader
     from tcfm_learner.report.video import write_video
     from tcfm_learner.study import StudyFolder
 
-    archive = Archive(StudyFolder(folder))
-    takes = [archive.read_take(t) for t in archive.choose(options.limit_side_by_side(trials))]
-    warn(archive.stage.warnings)
+    reader = StudyReader(StudyFolder(folder))
+    views = [reader.read_view(t) for t in reader.choose(options.limit_side_by_side(trials))]
+    warn(reader.meshes.warnings)
     if video is not None:
         refuse_to_replace(video, force=force)
-        write_video(archive.stage, takes, video)
+        write_video(reader.meshes, views, video)
         print_result({"video": str(video)}, str(video), as_json=as_json)
         return
-    with open_viewer(archive.stage, archive.header.name, len(takes), port) as viewer:
-        viewer.load(takes)
+    with open_viewer(reader.meshes, reader.header.name, len(views), port) as viewer:
+        viewer.load(views)
         viewer.play()
         with suppress(KeyboardInterrupt):  # Ctrl-C is the normal way to end.
             say("Press Ctrl-C to end. With no screen here, forward that port or give --video FILE.")

@@ -24,15 +24,16 @@ def command(
     as_json: options.JsonOption = False,
 ) -> None:
     """Write the motion and task priorities that a taught model predicts for a context."""
-    from tcfm_learner import demonstrations
     from tcfm_learner.core.saving import refuse_to_replace
+    from tcfm_learner.demonstrations import reproduce
+    from tcfm_learner.demonstrations.writing import is_reproduction, write_reproduction
 
-    refuse_to_replace(out, force=force or demonstrations.is_reproduction(out))
+    refuse_to_replace(out, force=force or is_reproduction(out))
     values = options.read_assignments(context, source="--context")
     via_points = [_read_via(text) for text in via or []]
-    reproduction = demonstrations.reproduce(folder, values, via=via_points, duration=duration)
+    reproduction = reproduce(folder, values, via=via_points, duration=duration)
     warn(reproduction.warnings)
-    demonstrations.write_reproduction(out, reproduction)
+    write_reproduction(out, reproduction)
     result = {
         "file": str(out),
         "context": reproduction.context,

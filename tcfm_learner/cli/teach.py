@@ -13,7 +13,7 @@ from tcfm_learner.cli import options
 from tcfm_learner.cli.output import format_fields, print_result
 
 if TYPE_CHECKING:
-    from tcfm_learner.demonstrations import Demonstration, Lesson
+    from tcfm_learner.demonstrations import Demonstration, TeachingResult
 
 
 def command(
@@ -63,52 +63,52 @@ def command(
     refuse_to_replace(out / MODEL_FILE, force=force)
     mapping = options.read_assignments(columns, source="--column")
     read = partial(read_demonstration, frames=frames or [], max_gap=max_gap, columns=mapping, up=up)
-    shown, context = [], dict[str, str]()
+    demos, context = [], dict[str, str]()
     for word in files:
         if _is_assignment(word):
             context |= options.read_assignments([word], source="FILE")
         else:
-            shown += [replace(d, context=d.context | context) for d in read_all(Path(word), read)]
+            demos += [replace(d, context=d.context | context) for d in read_all(Path(word), read)]
     if _is_assignment(files[-1]):
         options.refuse(files[-1], "a context goes before the files that it is for")
-    shown = _drop_contexts(shown, ignored or [])
-    lesson = teach(shown, model, note)
-    lesson.save(out)
+    demos = _drop_contexts(demos, ignored or [])
+    fit = teach(demos, model, note)
+    fit.save(out)
     result = {
         "model": model,
-        "demonstrations": len(shown),
-        "motions": [motion.name for motion in lesson.model.motions],
-        "contexts": lesson.model.context_space.describe(),
-        "components": len(lesson.model.mixture.shares),
-        "left_out_error_m": lesson.error,
+        "demonstrations": len(demos),
+        "motions": [motion.name for motion in fit.model.motions],
+        "contexts": fit.model.context_space.describe(),
+        "components": len(fit.model.mixture.shares),
+        "left_out_error_m": fit.error,
     }
-    print_result(result, _describe(lesson, out), as_json=as_json)
+    print_result(result, _describe(fit, out), as_json=as_json)
 
 
 def _is_assignment(word: str) -> bool:
     return "=" in word and os.sep not in word and not os.path.exists(word)
 
 
-def _drop_contexts(shown: list["Demonstration"], names: list[str]) -> list["Demonstration"]:
+def _drop_contexts(demos: list["Demonstration"], names: list[str]) -> list["Demonstration"]:
     from wbc_controller.core import unknown_name
 
-    known = {name.casefold() for demonstration in shown for name in demonstration.context}
+    known = {name.casefold() for demonstration in demos for name in demonstration.context}
     dropped = {name.casefold() for name in names}
     for name in dropped - known:
         raise unknown_name("context", name, sorted(known), key="--ignore")
-    kept = [{n: v for n, v in d.context.items() if n.casefold() not in dropped} for d in shown]
-    return [replace(d, context=context) for d, context in zip(shown, kept, strict=True)]
+    kept = [{n: v for n, v in d.context.items() if n.casefold() not in dropped} for d in demos]
+    return [replace(d, context=context) for d, context in zip(demos, kept, strict=True)]
 
 
-def _describe(lesson: "Lesson", out: Path) -> str:
-    model = lesson.model
+def _describe(fit: "TeachingResult", out: Path) -> str:
+    model = fit.model
     contexts = [
         f"{name} {' or '.join(map(str, values))}"
         if isinstance(values[0], str)
         else f"{name} {values[0]:g} to {values[1]:g}"
         for name, values in model.context_space.describe().items()
     ]
-    error = "unknown" if lesson.error is None else f"{1000 * lesson.error:.1f} mm"
+    error = "unknown" if fit.error is None else f"{1000 * fit.error:.1f} mm"
     fields = {
         "demonstrations": f"{len(model.contexts)}, of {model.durations.mean():.1f} s on average",
         "motions": ", ".join(motion.name for motion in model.motions),

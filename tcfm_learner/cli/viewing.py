@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from tcfm_learner.cli.output import say
 
 if TYPE_CHECKING:
-    from tcfm_learner.report.stage import Stage
+    from tcfm_learner.report.meshes import SceneMeshes
     from tcfm_learner.report.viewer import Viewer
     from tcfm_learner.rollouts import Rollout, Runner
     from tcfm_learner.study import LearningScenario
@@ -25,13 +25,13 @@ _RELOAD_TIMEOUT = 3.0
 
 
 @contextmanager
-def open_viewer(stage: "Stage", name: str, count: int, port: int) -> Iterator["Viewer"]:
+def open_viewer(meshes: "SceneMeshes", name: str, count: int, port: int) -> Iterator["Viewer"]:
     """Serve `count` robots and print the URL. In a desktop terminal, also open a browser."""
     from wbc_controller.core.errors import needing_extra
 
     with needing_extra("view", "The 3D viewer"):
         from tcfm_learner.report.viewer import Viewer
-    with closing(Viewer(stage, name, count, port)) as viewer:
+    with closing(Viewer(meshes, name, count, port)) as viewer:
         say(f"Open {viewer.url} in a browser.")
         if sys.stderr.isatty() and {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ):
             webbrowser.open(viewer.url)
@@ -41,19 +41,19 @@ def open_viewer(stage: "Stage", name: str, count: int, port: int) -> Iterator["V
 @contextmanager
 def show_live(scenario: "LearningScenario", name: str, port: int) -> Iterator["Runner"]:
     """Yield a runner that shows its episode live. Serve the replay until the page closes."""
-    from tcfm_learner.report.archive import make_take
-    from tcfm_learner.report.stage import Stage
+    from tcfm_learner.report.meshes import SceneMeshes
+    from tcfm_learner.report.reader import make_view
     from tcfm_learner.rollouts import run_episode
     from tcfm_learner.study import check_scenario
     from wbc_controller.scenario import build_model
 
     check_scenario(scenario)
-    with open_viewer(Stage(build_model(scenario), scenario.scene), name, 1, port) as viewer:
+    with open_viewer(SceneMeshes(build_model(scenario), scenario.scene), name, 1, port) as viewer:
 
         def run(episode: "Scenario") -> "Rollout":
             rollout = run_episode(episode, viewer.follow)
             tasks = episode.model_dump()["tasks"]
-            viewer.load([make_take(rollout.summary.outcome, rollout, tasks)])
+            viewer.load([make_view(rollout.summary.outcome, rollout, tasks)])
             return rollout
 
         _wait_while(lambda: not viewer.is_watched, _CONNECT_TIMEOUT)

@@ -17,7 +17,7 @@ _POSE, _TF = "geometry_msgs/msg/PoseStamped", "tf2_msgs/msg/TFMessage"
 
 
 def read_bag(path: Path, frames: Sequence[str], max_gap: float | None) -> Demonstration:
-    """Read some frames in the root of their tf tree. With none named, read every pose topic."""
+    """Read frames, expressed in the root of their tf tree. Default: every pose topic."""
     with located(source=path):
         bag = _Bag(path)
         if not (names := [name.strip("/") for name in frames] or bag.pose_topics):
@@ -27,7 +27,7 @@ def read_bag(path: Path, frames: Sequence[str], max_gap: float | None) -> Demons
 
 
 class _Bag:
-    """Holds each frame's parent, and its samples there as a time (s) and a pose."""
+    """Each frame's parent, and its samples in that parent as rows of time (s) and pose."""
 
     def __init__(self, path: Path) -> None:
         self.parents: dict[str, str] = {}
@@ -40,7 +40,7 @@ class _Bag:
                 wanted = [c for c in reader.connections if c.msgtype in (_POSE, _TF)]
                 for connection, received, data in reader.messages(wanted) if wanted else ():
                     message = reader.deserialize(data, connection.msgtype)
-                    self._take(connection.topic.strip("/"), message, received)
+                    self._add_message(connection.topic.strip("/"), message, received)
         except Exception as error:  # Each storage format has errors of its own.
             raise InputError(f"is not a readable ROS bag: {error}") from error
 
@@ -51,27 +51,22 @@ class _Bag:
         samples = np.array(self._samples[link][-1 if link in self._static else 0 :])
         return Track(samples[:, 0], samples[:, 1:])
 
-    def _take(self, topic: str, message: Any, received: int) -> None:
+    def _add_message(self, topic: str, message: Any, received: int) -> None:
         if not hasattr(message, "transforms"):
             if topic not in self.pose_topics:
                 self.pose_topics.append(topic)
-            stamp = _read_stamp(message.header) or received / 1e9
-            self._add(topic, message.header, stamp, message.pose.position, message.pose.orientation)
+            pose = message.pose
+            self._add(topic, message.header, received, pose.position, pose.orientation)
             return
         for each in message.transforms:
             child, transform = each.child_frame_id.strip("/"), each.transform
-            stamp = _read_stamp(each.header) or received / 1e9
-            self._add(child, each.header, stamp, transform.translation, transform.rotation)
+            self._add(child, each.header, received, transform.translation, transform.rotation)
             if topic.endswith("tf_static"):
                 self._static.add(child)
 
-    def _add(self, child: str, header: Any, time: float, shift: Any, turn: Any) -> None:
+    def _add(self, child: str, header: Any, received: int, p: Any, q: Any) -> None:
         self.parents[child] = header.frame_id.strip("/")
         self._all_parents[child].add(self.parents[child])
-        self._samples[child].append(
-            [time, shift.x, shift.y, shift.z, turn.x, turn.y, turn.z, turn.w]
-        )
-
-
-def _read_stamp(header: Any) -> float:
-    return float(header.stamp.sec + header.stamp.nanosec / 1e9)
+        stamp = header.stamp.sec + header.stamp.nanosec / 1e9
+        pose = [p.x, p.y, p.z, q.x, q.y, q.z, q.w]
+        self._samples[child].append([stamp or received / 1e9, *pose])

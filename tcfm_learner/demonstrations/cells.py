@@ -1,4 +1,4 @@
-"""The rows, numbers and times of a text table, however a logger or a spreadsheet has saved it."""
+"""Parse a delimited text table: detect its header, delimiter, decimal mark and time format."""
 
 import csv
 import io
@@ -14,14 +14,14 @@ from typing import NamedTuple
 from wbc_controller.core import InputError
 
 Rows = dict[int, list[str]]
-"""The cells of each row by its number, from 1. A row may be shorter than the header."""
+"""Cells by row number, from 1. A row may be shorter than the header."""
 
 _DELIMITERS = ",;\t| "
 _MAX_TITLE_ROWS = 50
 _LEAST_RATING = 3
-_END = "\0"  # No text has it.
+_END = "\0"  # A sentinel that cannot occur in the text.
 _COMMENTS = ("# ", "A message was lost!!!", "total count")  # `ros2 topic echo` prints the last two.
-_SPACES = re.compile(r"(?<![#\s])\s+(?![(\[\s])")  # But for those in `# t` and `t (ms)`.
+_SPACES = re.compile(r"(?<![#\s])\s+(?![(\[\s])")  # Except in `# t` and `t (ms)`.
 _MINUS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-"})
 _WRAPPING = "'’=\" \t\xa0\u202f"
 _GROUPED = re.compile(r"[-+]?[1-9]\d?\d?([.,'’ \xa0\u202f])\d{3}(\1\d{3})*((?!\1)[.,]\d*)?")
@@ -30,18 +30,18 @@ _CLOCK = re.compile(r"(?:(\d{1,9}):)?(\d\d?):([0-5]\d(?:[.,]\d+)?)")
 
 
 class NoDemonstrationError(InputError):
-    """A file holds nothing like a demonstration, as opposed to a faulty one."""
+    """The file is not a demonstration at all, as opposed to a faulty one."""
 
 
-class Grid(NamedTuple):
-    """A table as it stands in its file.
+class RawTable(NamedTuple):
+    """A table split into cells, before its columns are interpreted.
 
     Attributes:
         above: The rows before the header.
-        header: Empty if the table has none.
-        header_row: Its number, or else that of the first row.
-        rows: Those below it that hold anything.
-        delimiter: A space stands for any white space.
+        header: The header's cells. Empty if the table has none.
+        header_row: Row number of the header or, without one, of the first row.
+        rows: The non-empty rows below the header.
+        delimiter: The cell separator. A space stands for any white space.
     """
 
     above: list[list[str]]
@@ -51,10 +51,10 @@ class Grid(NamedTuple):
     delimiter: str
 
 
-def split_table(text: str, rate_header: Callable[[list[str]], int]) -> Grid:
-    """Find the row and the delimiter that `rate_header` likes best, and split the rest with it.
+def split_table(text: str, rate_header: Callable[[list[str]], int]) -> RawTable:
+    """Split a text, using the header row and delimiter that `rate_header` scores highest.
 
-    If it knows too few titles in any row, the table starts at the first row of numbers.
+    If no row has enough known titles, the table starts at the first row of numbers.
     """
     if not text.strip():
         raise NoDemonstrationError("is empty")
@@ -84,16 +84,16 @@ def split_table(text: str, rate_header: Callable[[list[str]], int]) -> Grid:
         and cells != header
         and not cells[0].lstrip().startswith(_COMMENTS)
     }
-    return Grid(heads[delimiter][:start], header, start + 1, rows, delimiter)
+    return RawTable(heads[delimiter][:start], header, start + 1, rows, delimiter)
 
 
 def get_cell(cells: list[str], index: int) -> str:
-    """Return a cell without the spaces round it. Those past the end of a row are empty."""
+    """Return a stripped cell, or an empty string past the end of the row."""
     return cells[index].strip() if index < len(cells) else ""
 
 
 def list_column(rows: list[list[str]], index: int) -> list[str]:
-    """Return that cell of each row. Where none is short, it takes half the time."""
+    """Return a column's stripped cells. The fast path (no short rows) takes half the time."""
     with suppress(IndexError):
         return list(map(str.strip, map(itemgetter(index), rows)))
     return [get_cell(cells, index) for cells in rows]
@@ -105,13 +105,13 @@ def measure_width(cells: list[str]) -> int:
 
 
 def find_decimal_mark(cells: Iterable[str]) -> str:
-    """Return the mark that more of these numbers have last."""
+    """Return the decimal mark, by majority of the last mark in each number."""
     marks = [found[-1] for cell in cells if (found := _DECIMAL_MARK.findall(cell))]
     return "," if marks.count(",") > marks.count(".") else "."
 
 
 def read_number(cell: str, decimal_mark: str = ".") -> float:
-    """Return the number in a cell, or NaN. The other mark is decimal unless it groups thousands."""
+    """Parse a number, or return NaN. The other mark is also decimal unless it groups thousands."""
     text = cell.strip(_WRAPPING).translate(_MINUS)
     if (grouped := _GROUPED.fullmatch(text)) and (grouped[1] != decimal_mark or grouped[3]):
         text = text.replace(grouped[1], "")
@@ -122,7 +122,7 @@ def read_number(cell: str, decimal_mark: str = ".") -> float:
 
 
 def read_numbers(cells: list[str], decimal_mark: str) -> list[float]:
-    """Read a column. One that is written plainly takes a tenth of the time."""
+    """Parse a column. The fast path (plain floats) takes a tenth of the time."""
     if decimal_mark == "." and "_" not in "".join(cells):  # Python takes 1_0 for ten.
         with suppress(ValueError):
             return list(map(float, cells))
@@ -142,7 +142,7 @@ def read_clock_time(cell: str) -> float:
 
 
 def _count_numbers(cells: list[str]) -> int:
-    """Return how many more cells hold a number than hold anything else."""
+    """Return the number of numeric cells minus the number of other non-empty cells."""
     return sum(-1 if math.isnan(read_number(cell)) else 1 for cell in cells if cell.strip())
 
 

@@ -1,4 +1,4 @@
-"""What a table's columns mean: our own titles, and a user's mapping of any others to them."""
+"""Column names: the native `t` and `FRAME.AXIS` titles, and users' mappings of other titles."""
 
 import math
 import re
@@ -7,8 +7,8 @@ from itertools import permutations
 from typing import NamedTuple
 
 from tcfm_learner.demonstrations.cells import (
-    Grid,
     NoDemonstrationError,
+    RawTable,
     Rows,
     get_cell,
     measure_width,
@@ -22,7 +22,7 @@ EULER_ANGLES = {("roll", "pitch", "yaw"): "xyz"} | {
     tuple(f"euler_{order}_{axis}" for axis in order): order.upper()
     for order in map("".join, permutations("xyz"))
 }
-"""With each sequence as SciPy spells it: lower case about fixed axes, upper about moving ones."""
+"""Axis names to SciPy's sequence: lower case is extrinsic, upper case intrinsic."""
 
 ORIENTATIONS = (QUATERNION, ROTATION_VECTOR, *EULER_ANGLES)
 TIME, CONTEXT, PRIORITY = "t", "context.", ".priority_"
@@ -45,13 +45,13 @@ _TIMES = ("time", "__time", "%time", "timestamp")
 
 
 class Column(NamedTuple):
-    """One of a table.
+    """One column of a table.
 
     Attributes:
-        title: In the file, in lower case and without its unit.
-        name: In our terms, such as `hand.x`, or `.x` for a body that the file does not name. Empty
-            for one that is known to be of no use.
-        unit: Empty if the file states none.
+        title: The title in the file, in lower case and without its unit.
+        name: The native name, such as `hand.x`, or `.x` for an unnamed body. Empty for a column
+            that is deliberately ignored.
+        unit: The stated unit, or empty.
     """
 
     title: str
@@ -60,15 +60,15 @@ class Column(NamedTuple):
 
 
 class Table(NamedTuple):
-    """Rows whose columns have been given their meaning.
+    """A table whose columns have native names.
 
     Attributes:
-        columns: In the order of the cells.
-        header_row: The number of the row to blame for a column.
+        columns: The columns, in file order.
+        header_row: Row number to cite in errors about a column.
         rows: The samples.
-        is_sparse: Whether a body has empty cells as a matter of course, in the rows of others.
-        parents: The frame that a body is given in, where the titles say so.
-        source: The tool that wrote it, if a user should be told.
+        is_sparse: Whether empty cells are normal, because each row holds only some of the bodies.
+        parents: Each body's parent frame, where the titles give it.
+        source: The exporting tool, if its conventions call for a warning.
     """
 
     columns: list[Column]
@@ -96,7 +96,7 @@ def split_name(name: str) -> tuple[str, str] | None:
 
 
 def rate_header(cells: list[str], mapping: Mapping[str, str]) -> int:
-    """Return how much a row looks like a header. A bare `x` counts less, as prose has those too."""
+    """Score a row as a header. A bare `x` scores less, since it also occurs in prose."""
     titles = {read_title(cell)[0] for cell in cells if not cell[:1].isdigit()}
     telling = {"sub frame", *(read_title(source)[0] for source in mapping.values())}
     return sum(
@@ -106,9 +106,9 @@ def rate_header(cells: list[str], mapping: Mapping[str, str]) -> int:
     )
 
 
-def read_plain(grid: Grid) -> Table:
-    """Read our own titles. Units may also have a row of their own, below the header."""
-    rows = dict(grid.rows)
+def read_plain(raw: RawTable) -> Table:
+    """Read a table with native titles. Units may also be in a row below the header."""
+    rows = dict(raw.rows)
     first = next(iter(rows), 0)
     units = [cell.strip("()[] ").casefold() for cell in rows.get(first, [])]
     if _UNITS.intersection(units) and not any(math.isfinite(read_number(unit)) for unit in units):
@@ -116,8 +116,8 @@ def read_plain(grid: Grid) -> Table:
         units = [unit.strip("-") for unit in units]
     else:
         units = []
-    width = len(grid.header) or max(map(measure_width, rows.values()), default=0)
-    titles = [read_title(get_cell(grid.header, index)) for index in range(width)]
+    width = len(raw.header) or max(map(measure_width, rows.values()), default=0)
+    titles = [read_title(get_cell(raw.header, index)) for index in range(width)]
     known = {title for title, _ in titles}
     time = next((title for title in (TIME, *_TIMES) if title in known), TIME)
     columns = []
@@ -125,13 +125,13 @@ def read_plain(grid: Grid) -> Table:
         name = f".{_BARE_AXES[title]}" if title in _BARE_AXES else title
         is_time = title in (time, "time")
         columns.append(Column(title, TIME if is_time else name, unit or get_cell(units, index)))
-    return Table(columns, grid.header_row, rows)
+    return Table(columns, raw.header_row, rows)
 
 
 def map_columns(table: Table, mapping: Mapping[str, str]) -> Table:
-    """Give each column that a value names the meaning, and any unit, of its key.
+    """Rename columns. `mapping` is from a native name, with an optional unit, to a column.
 
-    A value is a title, a name in our terms, or a number from 1. A `*` in it stands for an axis.
+    A column is given by its title, its native name, or its number from 1. A `*` stands for an axis.
     """
     mapped: dict[int, Column] = {}
     for target, source in mapping.items():

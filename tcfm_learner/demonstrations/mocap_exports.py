@@ -1,9 +1,9 @@
-"""Tables of motion capture: OptiTrack's Motive, Vicon's Tracker and Nexus, and the TUM format."""
+"""Motion-capture exports: OptiTrack Motive, Vicon Tracker and Nexus, and the TUM format."""
 
 import re
 from itertools import pairwise
 
-from tcfm_learner.demonstrations.cells import Grid, get_cell, read_number
+from tcfm_learner.demonstrations.cells import RawTable, get_cell, read_number
 from tcfm_learner.demonstrations.columns import (
     POSITION,
     QUATERNION,
@@ -24,13 +24,13 @@ _VICON_TITLE = re.compile(r"(?:(global|local) angle ?(?:\(([^)]*)\))? )?(.*)")
 _VICON_ROTATIONS = {"": "rotvec_", "helical": "rotvec_", "eulerxyz": "euler_xyz_"}
 
 
-def read_motive(grid: Grid) -> Table | None:
+def read_motive(raw: RawTable) -> Table | None:
     """Read the rigid bodies and bones or, if there are none, the markers.
 
-    Above the header, each column has its type, its body's name and, last, its quantity. Euler
-    angles are in degrees, about moving axes.
+    The rows above the header give each column's type, body name and, last, quantity. Euler angles
+    are intrinsic, in degrees.
     """
-    above = [[cell.strip().casefold() for cell in cells] for cells in grid.above]
+    above = [[cell.strip().casefold() for cell in cells] for cells in raw.above]
     above = [cells for cells in above if any(cells)]
     first = next((index for index, cells in enumerate(above) if _has_types(cells)), None)
     if first is None or len(above) < first + 3 or "position" not in above[-1]:
@@ -42,32 +42,32 @@ def read_motive(grid: Grid) -> Table | None:
     is_local = settings.get("coordinate space") == "local"
     wanted = {*_MOTIVE_BODIES[: 1 if is_local else None]} & {*kinds} or {"marker"}
     columns = []
-    for index, (axis, unit) in enumerate(map(read_title, grid.header)):
+    for index, (axis, unit) in enumerate(map(read_title, raw.header)):
         kind, body, quantity = (get_cell(cells, index) for cells in (kinds, names, quantities))
         if axis == "time":
             columns.append(Column(axis, TIME, unit or "s"))
             continue
         if quantity == "position":
             unit = settings.get("length units", "")
+        elif quantity == "rotation" and order == "quaternion":
+            axis, unit = f"q{axis}", ""
         elif quantity == "rotation":
-            axis, unit = (
-                (f"q{axis}", "") if order == "quaternion" else (f"euler_{order}_{axis}", "deg")
-            )
+            axis, unit = f"euler_{order}_{axis}", "deg"
         is_pose = quantity in ("position", "rotation") and kind in _MOTIVE_TYPES
         title = f"{body}.{axis}" if is_pose else axis * (index < 2)
         columns.append(Column(title, title if is_pose and kind in wanted else "", unit))
-    return Table(columns, grid.header_row, grid.rows, source=MOTIVE)
+    return Table(columns, raw.header_row, raw.rows, source=MOTIVE)
 
 
-def read_vicon(grid: Grid) -> Table | None:
+def read_vicon(raw: RawTable) -> Table | None:
     """Read the objects or segments or, if there are none, the markers' trajectories.
 
     A section's rows are: its kind, its rate, the bodies, the axes, the units, and the samples.
     """
-    if _list_titles(grid.header) != ["frame", "sub frame"]:
+    if _list_titles(raw.header) != ["frame", "sub frame"]:
         return None
-    head = enumerate([*grid.above, grid.header], 1)
-    rows = [row for row in (*head, *grid.rows.items()) if any(map(str.strip, row[1]))]
+    head = enumerate([*raw.above, raw.header], 1)
+    rows = [row for row in (*head, *raw.rows.items()) if any(map(str.strip, row[1]))]
     # A section's kind and its rate each stand alone in their row.
     starts = [
         index
@@ -80,21 +80,21 @@ def read_vicon(grid: Grid) -> Table | None:
         if len(found) > 1:
             raise InputError(f"a second section of {kind} begins", key=f"row {found[1][0][0]}")
         if found:
-            return _read_vicon_section(found[0], grid.header)
+            return _read_vicon_section(found[0], raw.header)
     return None
 
 
-def read_tum(grid: Grid) -> Table | None:
+def read_tum(raw: RawTable) -> Table | None:
     """Read a time, a position and a quaternion, with spaces between and no header."""
-    table = read_plain(grid)
+    table = read_plain(raw)
     names = [TIME, *(f".{axis}" for axis in POSITION + QUATERNION)]
-    if grid.header or not grid.delimiter.isspace() or len(table.columns) != len(names):
+    if raw.header or not raw.delimiter.isspace() or len(table.columns) != len(names):
         return None
     return table._replace(columns=[Column("", name) for name in names], source=TUM)
 
 
 def _has_types(cells: list[str]) -> bool:
-    """A take may itself be named `marker`."""
+    """Detect the row of column types. The settings row may name a take `marker`, so skip it."""
     return "format version" not in cells and any(cell in _MOTIVE_TYPES for cell in cells[2:])
 
 
@@ -103,7 +103,7 @@ def _list_titles(cells: list[str]) -> list[str]:
 
 
 def _read_vicon_section(rows: list[tuple[int, list[str]]], first_header: list[str]) -> Table:
-    if _list_titles(rows[3][1]) != _list_titles(first_header):  # It went as a repeat of that one.
+    if _list_titles(rows[3][1]) != _list_titles(first_header):  # Dropped as a repeated header.
         rows.insert(3, (rows[2][0] + 1, first_header))
     (_, rate), (_, bodies), (header_row, header), (_, units) = rows[1:5]
     if get_cell(units, 0).isdigit():

@@ -1,7 +1,11 @@
-"""Trim, align and resample demonstrations, and express them as the coordinates of motions."""
+"""Trim, time-align and resample demonstrations, and convert them to motion coordinates.
+
+Demonstrations of one context are aligned by normalized arc length. Unlike dynamic time warping,
+this needs no reference demonstration.
+"""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -15,30 +19,30 @@ from wbc_controller.trajectories.taught.contexts import Context
 from wbc_controller.trajectories.taught.model import PHASES, SEEN_FROM, TaughtMotion
 from wbc_controller.trajectories.taught.reproduction import unwrap
 
-LEVER = 0.1
-"""A turn counts as the way that a point at this distance goes, m."""
+ROTATION_SCALE = 0.1
+"""Characteristic length that converts a rotation (rad) to a distance, m."""
 
 _FINE = np.linspace(0.0, 1.0, 2000)
 _SMOOTHING = 20
-"""In fine steps. Without it, noise would pass for motion."""
+"""Width of the Gaussian filter, in steps of `_FINE`. Unfiltered noise would count as motion."""
 
 _ONSET, _PADDING = 0.01, 0.13
-"""A motion is under way once it has gone this share of its extent. A smooth one began this share of
-that time earlier."""
+"""Motion onset, as a fraction of the extent, and padding, as a fraction of the moving time."""
 
 _LEAST_EXTENT = 1e-4
-_TIME_SHARE = 0.1
-"""Of the progress, so that it goes on through a pause."""
+_TIME_WEIGHT = 0.1
+"""Weight of time in the progress variable, which keeps it increasing during a pause."""
 
 
-class Prepared(NamedTuple):
-    """D demonstrations at the same S phases.
+class Aligned(NamedTuple):
+    """D demonstrations, resampled at the same S phases.
 
     Attributes:
-        motions: Each frame in the world, and then each seen from each other that turns.
-        coordinates: Those of all motions, shape (D, S, O).
-        contexts: Of each demonstration.
-        durations: Once trimmed, s, shape (D,).
+        motions: Each frame in the world, then each pair's relative motion if one of the two has an
+            orientation.
+        coordinates: Positions (m) and rotation vectors (rad) of all motions, shape (D, S, O).
+        contexts: The context of each demonstration.
+        durations: Durations after trimming, s, shape (D,).
     """
 
     motions: list[TaughtMotion]
@@ -46,14 +50,14 @@ class Prepared(NamedTuple):
     contexts: list[Context]
     durations: Array
 
-    def select(self, chosen: Sequence[int]) -> "Prepared":
+    def select(self, chosen: Sequence[int]) -> "Aligned":
         """Return some of the demonstrations."""
         contexts = [self.contexts[index] for index in chosen]
-        return Prepared(self.motions, self.coordinates[chosen], contexts, self.durations[chosen])
+        return Aligned(self.motions, self.coordinates[chosen], contexts, self.durations[chosen])
 
 
-def prepare(demonstrations: Sequence[Demonstration]) -> Prepared:
-    """Take clean demonstrations of the same frames."""
+def prepare(demonstrations: Sequence[Demonstration]) -> Aligned:
+    """Trim, align and resample demonstrations, which must be cleaned and have the same frames."""
     spans = [_find_motion(demonstration) for demonstration in demonstrations]
     samples: list[dict[str, Array]] = [{} for _ in demonstrations]
     for group in group_by_context([demonstration.context for demonstration in demonstrations]):
@@ -61,9 +65,11 @@ def prepare(demonstrations: Sequence[Demonstration]) -> Prepared:
         for index, shares in zip(group, _align(progresses), strict=True):
             start, end = spans[index]
             frames = interpolate(demonstrations[index], start + shares * (end - start))
-            samples[index] = frames | _relate(frames, list(demonstrations[0].frames))
-    described = [_describe(name, np.array([each[name] for each in samples])) for name in samples[0]]
-    return Prepared(
+            samples[index] = frames | _compute_relative(frames, list(demonstrations[0].frames))
+    described = [
+        _to_coordinates(name, np.array([each[name] for each in samples])) for name in samples[0]
+    ]
+    return Aligned(
         [motion for motion, _ in described],
         np.concatenate([coordinates for _, coordinates in described], axis=2),
         [demonstration.context for demonstration in demonstrations],
@@ -71,7 +77,7 @@ def prepare(demonstrations: Sequence[Demonstration]) -> Prepared:
     )
 
 
-def group_by_context(contexts: Sequence[Context]) -> list[list[int]]:
+def group_by_context(contexts: Sequence[Mapping[str, float | str]]) -> list[list[int]]:
     """Return the indices of equal contexts, with the groups in the order of their values."""
     groups = defaultdict(list)
     for index, context in enumerate(contexts):
@@ -90,15 +96,15 @@ def interpolate(demonstration: Demonstration, times: Array) -> dict[str, Array]:
 
 
 def _trace(demonstration: Demonstration, start: float, end: float) -> Array:
-    """Return all frames as one smooth curve in metres. A quaternion moves by half of its angle."""
+    """Return all frames as one smoothed curve in metres. A quaternion changes by half the angle."""
     frames = interpolate(demonstration, start + _FINE * (end - start))
-    scale = np.repeat([1.0, 2 * LEVER], [3, 4])
+    scale = np.repeat([1.0, 2 * ROTATION_SCALE], [3, 4])
     curve = np.hstack([values * scale[: values.shape[1]] for values in frames.values()])
     return np.array(gaussian_filter1d(curve, _SMOOTHING, axis=0, mode="nearest"))
 
 
 def _find_motion(demonstration: Demonstration) -> tuple[float, float]:
-    """Return when it starts and ends, s."""
+    """Return the times at which the motion starts and ends, s."""
     first, last = demonstration.time[[0, -1]]
     curve, idle = _trace(demonstration, first, last), []
     for from_one_end in (curve, curve[::-1]):
@@ -113,21 +119,21 @@ def _find_motion(demonstration: Demonstration) -> tuple[float, float]:
 
 
 def _measure_progress(demonstration: Demonstration, span: tuple[float, float]) -> Array:
-    """Return the share of its way that is done at each fine step."""
+    """Return normalized arc length, blended with time, at each step of `_FINE`."""
     steps = np.linalg.norm(np.diff(_trace(demonstration, *span), axis=0), axis=1)
-    way = np.r_[0.0, np.cumsum(steps)]
-    return np.array((1 - _TIME_SHARE) * way / way[-1] + _TIME_SHARE * _FINE)
+    arc_length = np.r_[0.0, np.cumsum(steps)]
+    return np.array((1 - _TIME_WEIGHT) * arc_length / arc_length[-1] + _TIME_WEIGHT * _FINE)
 
 
 def _align(progresses: list[Array]) -> list[Array]:
-    """Return the shares of its time at which each is as far on as they all are, on average."""
-    usual_time = np.mean([np.interp(_FINE, progress, _FINE) for progress in progresses], axis=0)
-    usual_progress = np.interp(PHASES, usual_time, _FINE)
-    return [np.interp(usual_progress, progress, _FINE) for progress in progresses]
+    """Return each demonstration's normalized times of reaching the mean progress at `PHASES`."""
+    mean_time = np.mean([np.interp(_FINE, progress, _FINE) for progress in progresses], axis=0)
+    mean_progress = np.interp(PHASES, mean_time, _FINE)
+    return [np.interp(mean_progress, progress, _FINE) for progress in progresses]
 
 
-def _relate(frames: dict[str, Array], names: list[str]) -> dict[str, Array]:
-    """Either frame of a pair may be the root of a task. The first is taken, if it turns."""
+def _compute_relative(frames: dict[str, Array], names: list[str]) -> dict[str, Array]:
+    """Return each pair's relative motion, in whichever frame first has an orientation."""
     relative = {}
     for pair in combinations(names, 2):
         root, tip = pair if frames[pair[0]].shape[1] == 7 else pair[::-1]
@@ -140,12 +146,12 @@ def _relate(frames: dict[str, Array], names: list[str]) -> dict[str, Array]:
     return relative
 
 
-def _describe(name: str, values: Array) -> tuple[TaughtMotion, Array]:
-    """Rotations count from the mean start, so that all demonstrations begin on one branch."""
+def _to_coordinates(name: str, values: Array) -> tuple[TaughtMotion, Array]:
+    """Use rotation vectors relative to the mean start, so that all begin on the same branch."""
     if values.shape[2] == 3:
         return TaughtMotion(name=name, reference=None), values
     reference = Rotation.from_quat(values[:, 0, 3:]).mean()
-    turns = [(Rotation.from_quat(each[:, 3:]) * reference.inv()).as_rotvec() for each in values]
-    unwrapped = np.array([unwrap(each, np.zeros(3)) for each in turns])
+    rotvecs = [(Rotation.from_quat(each[:, 3:]) * reference.inv()).as_rotvec() for each in values]
+    unwrapped = np.array([unwrap(each, np.zeros(3)) for each in rotvecs])
     motion = TaughtMotion(name=name, reference=reference.as_quat(canonical=True).tolist())
     return motion, np.concatenate([values[:, :, :3], unwrapped], axis=2)

@@ -1,4 +1,4 @@
-"""Read demonstrations from whichever kind of file holds them."""
+"""Read demonstrations from text tables, Excel workbooks and ROS bags."""
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
@@ -36,12 +36,12 @@ def read_demonstration(
 
     Args:
         path: The file, or a bag's folder.
-        frames: Those to keep. Default: all in a table, and every pose topic in a bag. If a table
-            has one body and no name for it, this names it.
-        max_gap: The longest pause between two samples, s. Default: what the sampling suggests.
-        columns: For titles of ours, the table's own titles or its columns' numbers from 1, as in
+        frames: The frames to keep. Default: all in a table, and every pose topic in a bag. If a
+            table has a single unnamed body, this gives it its name.
+        max_gap: The longest pause between two samples, s. Default: from the sampling rate.
+        columns: A map from native names to the table's titles or column numbers (from 1), as in
             `{"t (ms)": 1, "hand.* (mm)": "Pos*"}`. A `*` stands for each axis.
-        up: The recording's vertical axis: `z`, the default, or `y`, which is turned to z.
+        up: The recording's vertical axis: `z`, the default, or `y`, which is rotated to z.
     """
     path = Path(path)
     if up not in (None, "y", "z"):
@@ -65,39 +65,30 @@ def read_demonstration(
 
 
 def read_all(path: Path, read: Callable[[Path], Demonstration]) -> list[Demonstration]:
-    """Read the demonstrations in a folder, or the one that a path is. Warn of each file skipped."""
+    """Read one demonstration, or all in a folder. Warn about each file that is skipped."""
     if not path.is_dir() or _is_bag(path):
         return [read(path)]
-    shown = []
+    demos = []
     for inner in sorted(path.iterdir()):
+        is_hidden, suffix = inner.name.startswith((".", "~")), inner.suffix.lower()
         try:
-            _check_kind(inner)
-            shown.append(read(inner))
+            if is_hidden:
+                raise NoDemonstrationError("is hidden, or a lock file", source=str(inner))
+            if not ((suffix in _TABLE_SUFFIXES and not inner.is_dir()) or _is_bag(inner)):
+                cause = f"is neither a bag nor a table ({', '.join(_TABLE_SUFFIXES)})"
+                raise NoDemonstrationError(cause, source=str(inner))
+            demos.append(read(inner))
         except NoDemonstrationError as error:
-            if _is_listed(inner) and inner.suffix.lower() == ".csv":
+            if suffix == ".csv" and not is_hidden:
                 raise
             _logger.warning("skipped %s", error)  # Notes often lie beside the recordings.
-    if not shown:
+    if not demos:
         raise InputError("holds no table of poses and no ROS bag", source=str(path))
-    return shown
+    return demos
 
 
 def _is_bag(path: Path) -> bool:
     return path.suffix.lower() in _BAG_SUFFIXES or (path / "metadata.yaml").is_file()
-
-
-def _is_listed(path: Path) -> bool:
-    return not path.name.startswith((".", "~"))
-
-
-def _check_kind(path: Path) -> None:
-    """Refuse what a folder may hold besides demonstrations."""
-    is_table = path.suffix.lower() in _TABLE_SUFFIXES and not path.is_dir()
-    if not _is_listed(path):
-        raise NoDemonstrationError("is hidden, or a lock file", source=str(path))
-    if not (is_table or _is_bag(path)):
-        cause = f"is neither a bag nor a table ({', '.join(_TABLE_SUFFIXES)})"
-        raise NoDemonstrationError(cause, source=str(path))
 
 
 def _open_table(path: Path, mapping: Mapping[str, str]) -> Table:

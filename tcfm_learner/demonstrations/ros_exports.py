@@ -3,7 +3,7 @@
 import math
 import re
 
-from tcfm_learner.demonstrations.cells import Grid, get_cell, measure_width, read_number
+from tcfm_learner.demonstrations.cells import RawTable, get_cell, measure_width, read_number
 from tcfm_learner.demonstrations.columns import (
     CHILD,
     CONTEXT,
@@ -44,26 +44,26 @@ _ECHOED = [
 ]
 
 
-def read_echo(grid: Grid) -> Table | None:
+def read_echo(raw: RawTable) -> Table | None:
     """Read `ros2 topic echo --csv`, which has no header. The width of a row tells its type."""
-    if grid.header or not grid.rows:
+    if raw.header or not raw.rows:
         return None
-    first = next(iter(grid.rows.values()))
+    first = next(iter(raw.rows.values()))
     seconds, nanoseconds, frame, child = (read_number(get_cell(first, i)) for i in range(4))
     if not (seconds.is_integer() and nanoseconds.is_integer() and math.isnan(frame)):
         return None
     width = measure_width(first)
     names = next((names for names in _ECHOED if len(names) == width), [])
     if width % len(_TRANSFORM) == 0 and math.isnan(child):  # TransformStamped, or a TFMessage.
-        count = math.ceil(max(map(len, grid.rows.values())) / len(_TRANSFORM))
+        count = math.ceil(max(map(len, raw.rows.values())) / len(_TRANSFORM))
         names = [f"{number or ''}{name}" for number in range(count) for name in _TRANSFORM]
     columns = [Column("", name, "s" if name.endswith(STAMP) else "") for name in names]
-    return Table(columns, grid.header_row, grid.rows, is_sparse=True) if names else None
+    return Table(columns, raw.header_row, raw.rows, is_sparse=True) if names else None
 
 
-def read_messages(grid: Grid) -> Table | None:
+def read_messages(raw: RawTable) -> Table | None:
     """Read a table whose titles are the paths of messages' fields."""
-    table = read_plain(grid)
+    table = read_plain(raw)
     if not any(_SIGNATURE.search(column.title) for column in table.columns):
         return None
     given = table.columns
@@ -81,7 +81,7 @@ def read_messages(grid: Grid) -> Table | None:
 
 
 def _name_field(column: Column) -> Column:
-    """Name the times, poses and frames. Other titles are read as our own."""
+    """Give native names to time, pose and frame fields. Other titles are kept as they are."""
     title, name, unit = column
     if name == TIME or name.startswith(CONTEXT):
         return Column(title, name, unit or ("ns" if title == "%time" else ""))

@@ -1,4 +1,4 @@
-"""A demonstration from a table, in our own columns or in those of a known tool."""
+"""Build a demonstration from a table, with native columns or those of a known export format."""
 
 import logging
 import math
@@ -14,17 +14,17 @@ import numpy as np
 
 from tcfm_learner.demonstrations import columns
 from tcfm_learner.demonstrations.cells import NoDemonstrationError, read_number, split_table
+from tcfm_learner.demonstrations.column_reader import ColumnReader, row_error
 from tcfm_learner.demonstrations.columns import CHILD, PARENT, POSITION, STAMP, TIME, Table
 from tcfm_learner.demonstrations.demonstration import Demonstration, is_too_slow_for_seconds
 from tcfm_learner.demonstrations.mocap_exports import read_motive, read_tum, read_vicon
 from tcfm_learner.demonstrations.ros_exports import read_echo, read_messages
-from tcfm_learner.demonstrations.sheet import Sheet, blame
 from tcfm_learner.demonstrations.tracks import Track, join_tracks
 from wbc_controller.core import Array, Indices, InputError, join_names, quote
 from wbc_controller.trajectories.taught.model import SEEN_FROM
 
 UNNAMED = "tool"
-"""The frame of a table that names none, unless one is asked for."""
+"""Frame name for a table's unnamed body, unless the user gives one."""
 
 _EXPORTS = (read_motive, read_vicon, read_messages, read_echo, read_tum)
 _NO_POSITIONS = {"linear", "angular", "force", "torque", "velocity", "vel", "acceleration", "acc"}
@@ -34,19 +34,19 @@ _logger = logging.getLogger(__name__)
 
 
 class _Part(NamedTuple):
-    """Where a frame is in a table: the start of its columns' names, and its samples."""
+    """A frame's place in a table: the prefix of its column names, and its sample indices."""
 
     body: str
     samples: Indices
 
 
 def find_table(text: str, mapping: Mapping[str, str]) -> Table:
-    """Return the table in a text, with the meaning of each column."""
-    grid = split_table(text, partial(columns.rate_header, mapping=mapping))
-    table = next(filter(None, (read(grid) for read in _EXPORTS)), None) or columns.read_plain(grid)
+    """Parse a text into a table whose columns have native names."""
+    raw = split_table(text, partial(columns.rate_header, mapping=mapping))
+    table = next(filter(None, (read(raw) for read in _EXPORTS)), None) or columns.read_plain(raw)
     table = columns.map_columns(table, mapping)
     if not _list_bodies(table):
-        given = f"got {quote(grid.header)}" if grid.header else "there is none"
+        given = f"got {quote(raw.header)}" if raw.header else "there is none"
         cause = f"the header needs the columns t, FRAME.x, FRAME.y and FRAME.z; {given}. "
         raise NoDemonstrationError(cause + columns.MAPPING_ADVICE, key=f"row {table.header_row}")
     if not any(sum(map(math.isfinite, map(read_number, row))) > 1 for row in table.rows.values()):
@@ -57,37 +57,35 @@ def find_table(text: str, mapping: Mapping[str, str]) -> Table:
 def read_table(
     table: Table, frames: Sequence[str], source: str, max_gap: float | None
 ) -> Demonstration:
-    """Read some frames, or with none named all. `source` is what messages call the file."""
-    sheet = Sheet(table)
-    parts = _find_frames(table, sheet, frames)
-    parents = {name: _find_parent(table, sheet, name, parts[name]) for name in parts}
-    is_stamped = TIME not in sheet or _has_sound_stamps(sheet, parts)
+    """Read the named frames, or all if none is named. `source` names the file in messages."""
+    reader = ColumnReader(table)
+    parts = _find_frames(table, reader, frames)
+    parents = {name: _find_parent(table, reader, name, parts[name]) for name in parts}
+    is_stamped = TIME not in reader or _has_valid_stamps(reader, parts)
 
     def read_track(name: str) -> Track:
         samples = np.concatenate([part.samples for part in parts[name]])
         order = np.argsort(samples, kind="stable")
-        time = np.concatenate([_read_time(sheet, part, is_stamped) for part in parts[name]])
-        poses = [sheet.read_pose(*part) for part in parts[name]]
+        time = np.concatenate([_read_time(reader, part, is_stamped) for part in parts[name]])
+        poses = [reader.read_pose(*part) for part in parts[name]]
         if len({each.shape[1] for each in poses}) > 1:
-            raise blame(table.header_row, f"only some columns of {name} have an orientation")
-        return Track(time[order], np.vstack(poses)[order], sheet.rows[samples[order]].tolist())
+            raise row_error(table.header_row, f"only some columns of {name} have an orientation")
+        return Track(time[order], np.vstack(poses)[order], reader.rows[samples[order]].tolist())
 
-    positions = [name for name in parts if _is_position(name, sheet)]
+    positions = [name for name in parts if _is_position(name, reader)]
     if not (names := [name.strip("/") for name in frames] or positions):
-        cause = (
-            f"by its titles, none of {join_names(parts)} is a position. If one is, give --frame."
-        )
-        raise blame(table.header_row, cause)
-    context = sheet.read_context()
+        cause = f"by its titles, none of {join_names(parts)} is a position."
+        raise row_error(table.header_row, f"{cause} If one is, give --frame.")
+    context = reader.read_context()
     demonstration = join_tracks(names, parents, read_track, source, max_gap)
     others = parts.keys() - demonstration.frames.keys() if frames else set()
-    if unused := _list_unused(table, sheet, {part.body for n in others for part in parts[n]}):
+    if unused := _list_unused(table, reader, {part.body for n in others for part in parts[n]}):
         _logger.warning("%s: these columns are not used: %s", source, join_names(unused))
     return replace(demonstration, context=context)
 
 
 def _list_bodies(table: Table) -> list[str]:
-    """Name those that have any column. Relative motions are left out, as they follow."""
+    """Return the bodies that have pose columns. Relative motions are derived, so are skipped."""
     names = {column.name for column in table.columns}
     parts = filter(None, (columns.split_name(column.name) for column in table.columns))
     found = (body for body, axis in parts if axis in POSITION + columns.QUATERNION)
@@ -98,14 +96,18 @@ def _list_bodies(table: Table) -> list[str]:
     return [body for body in bodies if body or not is_named]
 
 
-def _find_frames(table: Table, sheet: Sheet, wanted: Sequence[str]) -> dict[str, list[_Part]]:
+def _find_frames(
+    table: Table, reader: ColumnReader, wanted: Sequence[str]
+) -> dict[str, list[_Part]]:
     """A body's columns hold one frame or, as on /tf, whichever each row names."""
     parts: dict[str, list[_Part]] = defaultdict(list)
     for body in _list_bodies(table):
-        samples = sheet.find_filled(body) if table.is_sparse else np.arange(len(sheet.rows))
+        samples = reader.find_filled(body) if table.is_sparse else np.arange(len(reader.rows))
         children = defaultdict(list)
-        if body + CHILD in sheet:
-            for sample, child in zip(samples, sheet.read_texts(body + CHILD, samples), strict=True):
+        if body + CHILD in reader:
+            for sample, child in zip(
+                samples, reader.read_texts(body + CHILD, samples), strict=True
+            ):
                 children[child.strip("/").casefold()].append(sample)
         for child, own in children.items():
             parts[child or body].append(_Part(body, np.array(own)))
@@ -117,51 +119,51 @@ def _find_frames(table: Table, sheet: Sheet, wanted: Sequence[str]) -> dict[str,
     return dict(parts)
 
 
-def _is_position(name: str, sheet: Sheet) -> bool:
+def _is_position(name: str, reader: ColumnReader) -> bool:
     """Columns such as `force.x`, or a quaternion's x to w, are read only if they are asked for."""
-    return re.split("[./_]", name)[-1] not in _NO_POSITIONS and f"{name}.w" not in sheet
+    return re.split("[./_]", name)[-1] not in _NO_POSITIONS and f"{name}.w" not in reader
 
 
-def _find_parent(table: Table, sheet: Sheet, name: str, parts: list[_Part]) -> str:
+def _find_parent(table: Table, reader: ColumnReader, name: str, parts: list[_Part]) -> str:
     parent = table.parents.get(name, "")
     for body, samples in parts:
-        texts = sheet.read_texts(body + PARENT, samples) if body + PARENT in sheet else []
-        for row, text in zip(sheet.rows[samples], texts, strict=False):
+        texts = reader.read_texts(body + PARENT, samples) if body + PARENT in reader else []
+        for row, text in zip(reader.rows[samples], texts, strict=False):
             given = text.strip("/").casefold()
             if given and given != (parent := parent or given):
-                raise blame(row, f"{name} is given in {given} here, and before in {parent}")
+                raise row_error(row, f"{name} is given in {given} here, and before in {parent}")
     return parent
 
 
-def _has_sound_stamps(sheet: Sheet, parts: Mapping[str, list[_Part]]) -> bool:
-    """A message's stamp is better than the time of its arrival, unless it was not filled in."""
+def _has_valid_stamps(reader: ColumnReader, parts: Mapping[str, list[_Part]]) -> bool:
+    """Return whether header stamps increase strictly. If not, arrival times are used."""
     with suppress(InputError):
         return all(
-            (np.diff(sheet.read_time(body + STAMP, samples)) > 0).all()
+            (np.diff(reader.read_time(body + STAMP, samples)) > 0).all()
             for own in parts.values()
             for body, samples in own
         )
     return False
 
 
-def _read_time(sheet: Sheet, part: _Part, is_stamped: bool) -> Array:
-    name = part.body + STAMP if is_stamped and part.body + STAMP in sheet else TIME
-    time = sheet.read_time(name, part.samples)
-    if not sheet.get_unit(name) and is_too_slow_for_seconds(time):
-        raise blame(
-            sheet.rows[part.samples[1]],
+def _read_time(reader: ColumnReader, part: _Part, is_stamped: bool) -> Array:
+    name = part.body + STAMP if is_stamped and part.body + STAMP in reader else TIME
+    time = reader.read_time(name, part.samples)
+    if not reader.get_unit(name) and is_too_slow_for_seconds(time):
+        raise row_error(
+            reader.rows[part.samples[1]],
             f"t steps by {time[1] - time[0]:.3g} and lasts {np.ptp(time):.3g} s, if it is in "
             "seconds. Give its unit in the column's title, as in `t (ms)`, `t (ns)` or `t (s)`.",
         )
     return time
 
 
-def _list_unused(table: Table, sheet: Sheet, unwanted: set[str]) -> list[str]:
-    """Name the columns that nothing has read, but for a reproduction's and some bodies'."""
+def _list_unused(table: Table, reader: ColumnReader, unwanted: set[str]) -> list[str]:
+    """Return the unread columns, except derived ones and those of the `unwanted` bodies."""
     return [
         title or name
         for title, name, _ in table.columns
-        if name not in sheet.used
+        if name not in reader.used
         and name not in ("", TIME)
         and not any(mark in name for mark in (SEEN_FROM, columns.PRIORITY, STAMP, PARENT, CHILD))
         and name.rpartition(".")[0] not in unwanted

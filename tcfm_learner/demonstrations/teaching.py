@@ -1,7 +1,7 @@
-"""From demonstrations to a model, whose size is chosen on the contexts that are left out."""
+"""Fit a model to demonstrations, with its size chosen by cross-validation, and reproduce it."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,56 +9,57 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from tcfm_learner.core.saving import saving
+from tcfm_learner.core.saving import write_atomically
 from tcfm_learner.demonstrations.demonstration import Demonstration, find_usual_step
-from tcfm_learner.demonstrations.preparation import Prepared, group_by_context, prepare
-from wbc_controller.core import InputError, join_names, located, unknown_name
-from wbc_controller.trajectories.taught import TaughtModel
+from tcfm_learner.demonstrations.preparation import Aligned, group_by_context, prepare
+from wbc_controller.core import InputError, join_names, located, unknown_name, validate
 from wbc_controller.trajectories.taught.contexts import read_context_value
 from wbc_controller.trajectories.taught.distribution import regress
-from wbc_controller.trajectories.taught.model import MODEL_FILE
-from wbc_controller.trajectories.taught.settings import MAX_DURATION
+from wbc_controller.trajectories.taught.model import MODEL_FILE, TaughtModel, load_taught
+from wbc_controller.trajectories.taught.reproduction import Reproduction, compute_reproduction
+from wbc_controller.trajectories.taught.settings import MAX_DURATION, ReproductionSettings
 
 MAX_FRAMES, MAX_DEMONSTRATIONS, MAX_CONTEXT_INPUTS = 8, 1000, 50
 _SIZES = {"gmr": (25, 50), "promp": (1, 2, 3, 4, 6, 10)}
 _MAX_FOLDS = {"gmr": 3, "promp": 10}
-_WORTHWHILE = 0.95
-"""A larger model is taken only if it leaves less than this share of the error."""
+_MIN_IMPROVEMENT = 0.95
+"""A larger model must reduce the validation error to below this fraction."""
 
 _USUAL_REACH = 10.0
 _UNIT_RATIO = 50.0
-"""No two showings of one task differ so much in size or pace."""
+"""Demonstrations that differ by this factor in size or time scale have different units."""
 
 _logger = logging.getLogger(__name__)
 
 
-class Lesson(NamedTuple):
-    """What came of teaching.
+class TeachingResult(NamedTuple):
+    """A fitted model and its validation error.
 
     Attributes:
-        model: Fitted to all demonstrations.
-        error: The mean absolute error of the frames' positions, m, for contexts that were left out
-            or, if there is only one, for demonstrations. None for a single demonstration.
+        model: The model, fitted to all demonstrations.
+        error: Cross-validated mean absolute error of the frames' positions, m. Whole contexts are
+            held out or, if there is only one, demonstrations. None for a single demonstration.
     """
 
     model: TaughtModel
     error: float | None
 
     def save(self, folder: str | Path) -> Path:
-        """Write the model, in place of any that is there. Return its file."""
+        """Write the model to `folder`, replacing any existing one. Return the file's path."""
         path = Path(folder, MODEL_FILE)
-        with saving(path) as file:
-            file.write_text(self.model.model_dump_json() + "\n", encoding="utf-8")
+        write_atomically(path, f"{self.model.model_dump_json()}\n".encode())
         return path
 
 
-def teach(demonstrations: Sequence[Demonstration], kind: str = "gmr", note: str = "") -> Lesson:
-    """Fit a model.
+def teach(
+    demonstrations: Sequence[Demonstration], kind: str = "gmr", note: str = ""
+) -> TeachingResult:
+    """Learn a motion and its variance from demonstrations (Mronga, 2022, sections 4.4 and 4.6).
 
     Args:
-        demonstrations: Of the same frames, with the same names in their contexts.
-        kind: `gmr` or `promp`.
-        note: Kept in the model, to say where they came from.
+        demonstrations: Recordings of the same frames, with the same context variables.
+        kind: `gmr` (Gaussian mixture regression) or `promp` (probabilistic movement primitive).
+        note: Text to store in the model, such as the origin of the data.
     """
     if kind not in _SIZES:
         raise unknown_name("model", kind, _SIZES)
@@ -69,13 +70,35 @@ def teach(demonstrations: Sequence[Demonstration], kind: str = "gmr", note: str 
     _check_alike(cleaned)
     _check_units(cleaned)
     with threadpool_limits(1):
-        prepared = prepare(cleaned)
-        size, error = _choose_size(prepared, kind)
-        return Lesson(_fit(prepared, kind, size, note), error)
+        aligned = prepare(cleaned)
+        size, error = _choose_size(aligned, kind)
+        return TeachingResult(_fit(aligned, kind, size, note), error)
+
+
+def reproduce(
+    model: TaughtModel | str | Path,
+    context: Mapping[str, float | str] | None = None,
+    *,
+    via: Sequence[Mapping[str, Any]] = (),
+    duration: float | None = None,
+) -> Reproduction:
+    """Return the motion and task priorities that a model predicts for a context.
+
+    Args:
+        model: A model, or its folder.
+        context: Context values by name. A missing or undemonstrated value gives a warning.
+        via: Via-points, each with a `motion`, a `phase` from 0 to 1, and a `point`.
+        duration: Duration of the motion, s. Default: as in the demonstrations.
+    """
+    points = {f"point_{number}": dict(point) for number, point in enumerate(via, start=1)}
+    given = {"context": dict(context or {}), "via": points, "duration": duration}
+    settings = validate(ReproductionSettings, given)
+    loaded = model if isinstance(model, TaughtModel) else load_taught(model)
+    return compute_reproduction(loaded, settings)
 
 
 def _clean(demonstration: Demonstration) -> Demonstration:
-    """Whoever read it has judged its gaps."""
+    """Normalize the context and validate. Gaps were already checked when the file was read."""
     with located(source=demonstration.source):
         context = {n.casefold(): read_context_value(v) for n, v in demonstration.context.items()}
     return replace(demonstration, context=context).clean(max_gap=np.inf)
@@ -134,21 +157,21 @@ def _check_units(demonstrations: Sequence[Demonstration]) -> None:
         )
 
 
-def _fit(prepared: Prepared, kind: Any, size: int, note: str = "") -> TaughtModel:
+def _fit(aligned: Aligned, kind: Any, size: int, note: str = "") -> TaughtModel:
     from tcfm_learner.demonstrations.fitting import fit_gmr, fit_promp  # It takes a second to load.
 
     return TaughtModel(
         kind=kind,
         note=note,
-        motions=prepared.motions,
-        contexts=prepared.contexts,
-        durations=prepared.durations,
-        mixture=(fit_gmr if kind == "gmr" else fit_promp)(prepared, size),
+        motions=aligned.motions,
+        contexts=aligned.contexts,
+        durations=aligned.durations,
+        mixture=(fit_gmr if kind == "gmr" else fit_promp)(aligned, size),
     )
 
 
-def _choose_size(prepared: Prepared, kind: str) -> tuple[int, float | None]:
-    everything, groups = range(len(prepared.contexts)), group_by_context(prepared.contexts)
+def _choose_size(aligned: Aligned, kind: str) -> tuple[int, float | None]:
+    everything, groups = range(len(aligned.contexts)), group_by_context(aligned.contexts)
     has_contexts = len(groups) > 1
     groups = groups if has_contexts else [[index] for index in everything]
     if len(groups) == 1:
@@ -157,21 +180,21 @@ def _choose_size(prepared: Prepared, kind: str) -> tuple[int, float | None]:
     folds = [groups[first::count] for first in range(count)]
     kept = [sorted({*everything}.difference(*fold)) for fold in folds]
     sizes: Sequence[int] = _SIZES[kind]
-    if kind == "promp":  # Its components need contexts to tell them apart, and demonstrations.
+    if kind == "promp":  # Several components need contexts, and two demonstrations each.
         sizes = [s for s in sizes if s == 1 or (has_contexts and 2 * s <= min(map(len, kept)))]
     best_size, least_error = sizes[0], np.inf
     for size in sizes:
         errors = []
         for fold, chosen in zip(folds, kept, strict=True):
-            model = _fit(prepared.select(chosen), kind, size)
-            errors += [_measure_error(model, prepared.select(group)) for group in fold]
-        if np.mean(errors) < _WORTHWHILE * least_error:
+            model = _fit(aligned.select(chosen), kind, size)
+            errors += [_measure_error(model, aligned.select(group)) for group in fold]
+        if np.mean(errors) < _MIN_IMPROVEMENT * least_error:
             best_size, least_error = size, float(np.mean(errors))
     return best_size, least_error
 
 
-def _measure_error(model: TaughtModel, left_out: Prepared) -> float:
-    """Compare with the mean of some demonstrations of one context."""
-    errors = regress(model, left_out.contexts[0]).mean - left_out.coordinates.mean(axis=0)
+def _measure_error(model: TaughtModel, held_out: Aligned) -> float:
+    """Return the mean absolute position error (m) against the mean of one held-out context."""
+    errors = regress(model, held_out.contexts[0]).mean - held_out.coordinates.mean(axis=0)
     frames = (motion.name for motion in model.motions if not motion.is_relative)
     return float(np.mean([abs(errors[:, model.find_motion(f)[1]][:, :3]) for f in frames]))

@@ -1,4 +1,4 @@
-"""From what a tracker or a logger recorded of each body to one demonstration."""
+"""Merge per-body recordings into one demonstration: remove dropouts, resample, and chain frames."""
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
@@ -15,15 +15,20 @@ from tcfm_learner.demonstrations.demonstration import (
     find_usual_step,
     name_sample,
 )
-from tcfm_learner.demonstrations.preparation import LEVER, interpolate
+from tcfm_learner.demonstrations.preparation import ROTATION_SCALE, interpolate
 from wbc_controller.core import Array, InputError, Mask, join_names, unknown_name
 
 _LEAST_DROPOUT, _DROPOUT_RATIO = 0.005, 3.0
-"""Zeros are a dropout if a step to them is this long (m), and so much faster than nearly all."""
+"""Zeros are a dropout if the step to them exceeds this length (m) and speed ratio.
+
+The ratio is to the 95th percentile of the other steps' speeds.
+"""
 
 _LEAST_JUMP, _JUMP_RATIO, _JUMP_SPEEDS = 0.05, 10.0, (2.0, 25.0)
-"""A step this long (m) is a jump if it is so much faster than its neighbours. Below the first
-speed (m/s) it never is, and above the second always."""
+"""A jump exceeds this length (m), and this multiple of the local median speed.
+
+That speed threshold is clipped to `_JUMP_SPEEDS`, m/s.
+"""
 
 _NEIGHBOURS = 11
 _LEAST_SHARED = 0.9
@@ -35,9 +40,9 @@ class Track(NamedTuple):
     """One body's samples.
 
     Attributes:
-        time: s, shape (n,).
-        values: As in a `Demonstration`, in the body's parent. All NaN where it was not seen.
-        rows: Of each sample in its table, if it has one.
+        time: Sample times, s, shape (n,).
+        values: Positions or poses in the parent frame, as in `Demonstration`. NaN where untracked.
+        rows: The table row of each sample, or None if the source is not a table.
     """
 
     time: Array
@@ -52,14 +57,14 @@ def join_tracks(
     source: str,
     max_gap: float | None,
 ) -> Demonstration:
-    """Return some bodies in the root of their tree of frames, at the times of the densest.
+    """Express bodies in the root of their frame tree, at the times of the densest track.
 
     Args:
-        names: The bodies.
-        parents: Of every body that there is, the frame that it is given in. Empty if unknown.
-        read_track: Gives a body's samples. Only those that are needed are asked for.
-        source: What messages call the recording.
-        max_gap: The longest pause between two samples, s. Default: what the sampling suggests.
+        names: The bodies to return.
+        parents: The parent frame of every recorded body. An empty name means unknown.
+        read_track: Returns a body's samples. It is called only for the bodies that are needed.
+        source: The recording's name in messages.
+        max_gap: The longest pause between two samples, s. Default: from the sampling rate.
     """
     chains = {name: _find_chain(name, parents) for name in names}
     if len(roots := {parents[chain[-1]] for chain in chains.values()} - {""}) > 1:
@@ -69,9 +74,9 @@ def join_tracks(
     for link in dict.fromkeys(link for chain in chains.values() for link in chain):
         track = read_track(link)
         if parents[link] and len(track.values) and (track.values == track.values[0]).all():
-            fixed[link] = track.values[0]  # As on /tf_static, which has no times to speak of.
+            fixed[link] = track.values[0]  # As on /tf_static, whose stamps are meaningless.
         else:
-            moving[link] = _screen(track, link, source, max_gap)
+            moving[link] = _clean_track(track, link, source, max_gap)
     if not moving:
         raise InputError(f"nothing moves {join_names(names)}")
     time = _find_shared_times(moving, source)
@@ -84,7 +89,7 @@ def join_tracks(
 
 
 def _find_chain(name: str, parents: Mapping[str, str]) -> list[str]:
-    """Return a frame and its ancestors, but for the root."""
+    """Return a frame and its ancestors, excluding the root."""
     caseless = {known.casefold(): known for known in parents}
     if name.casefold() not in caseless:
         raise unknown_name("frame", name, parents)
@@ -114,15 +119,15 @@ def _compose(chain: list[str], links: Mapping[str, Array]) -> Array:
     for link in chain[1:]:
         if (poses := links[link.casefold()]).shape[1] == 3:
             raise InputError(f"{chain[0]} is given in {link}, which has no orientation")
-        turn = Rotation.from_quat(poses[:, 3:])
-        parts = [poses[:, :3] + turn.apply(values[:, :3])]
+        rotation = Rotation.from_quat(poses[:, 3:])
+        parts = [poses[:, :3] + rotation.apply(values[:, :3])]
         if values.shape[1] > 3:
-            parts.append((turn * Rotation.from_quat(values[:, 3:])).as_quat())
+            parts.append((rotation * Rotation.from_quat(values[:, 3:])).as_quat())
         values = np.hstack(parts)
     return values
 
 
-def _screen(track: Track, name: str, source: str, max_gap: float | None) -> Demonstration:
+def _clean_track(track: Track, name: str, source: str, max_gap: float | None) -> Demonstration:
     """Leave out the samples in which the tracker lost the body, and refuse a jump."""
     time, values, rows = track.time, track.values, track.rows or ()
     if track.rows is None:
@@ -133,17 +138,17 @@ def _screen(track: Track, name: str, source: str, max_gap: float | None) -> Demo
     if is_lost.any():
         _check_losses(track, is_lost, name, source, max_gap)
     kept = np.flatnonzero(~is_lost)
-    shown = Demonstration(time[kept], {name: values[kept]}, source=source)
+    raw = Demonstration(time[kept], {name: values[kept]}, source=source)
     rows = np.asarray(rows)[kept].tolist() if len(rows) else ()
-    cleaned = shown.clean(rows, max_gap)
+    cleaned = raw.clean(rows, max_gap)
     if jump := _find_jump(cleaned.time, *cleaned.frames.values()):
-        sample = int(np.searchsorted(shown.time, cleaned.time[jump[0]]))
+        sample = int(np.searchsorted(raw.time, cleaned.time[jump[0]]))
         raise InputError(f"{name} {jump[1]}", key=name_sample(rows, sample), source=source)
     return cleaned
 
 
 def _find_dropouts(time: Array, values: Array) -> Mask:
-    """Many trackers write 0, 0, 0 for a body that they have lost. A motion may also pass there."""
+    """Mask the 0, 0, 0 that trackers write for a lost body, but not real passes through zero."""
     is_zero = np.array(~values[:, :3].any(axis=1))
     if not is_zero.any() or is_zero.all():
         return np.zeros_like(is_zero)
@@ -160,7 +165,7 @@ def _find_dropouts(time: Array, values: Array) -> Mask:
 def _check_losses(
     track: Track, is_lost: Mask, name: str, source: str, max_gap: float | None
 ) -> None:
-    """Refuse a loss that is as long as a gap, even at an end, and warn of shorter ones."""
+    """Raise if a dropout is as long as a gap, even at either end. Warn about shorter ones."""
     time, rows = track.time, track.rows or ()
     starts, stops = np.flatnonzero(np.diff(is_lost, prepend=False, append=False)).reshape(-1, 2).T
     pauses = time[np.minimum(stops, len(time) - 1)] - time[np.maximum(starts - 1, 0)]
@@ -176,19 +181,19 @@ def _check_losses(
 
 
 def _find_jump(time: Array, values: Array) -> tuple[int, str] | None:
-    """Return the first sample that no body could have reached, and why."""
+    """Return the index of the first implausibly large step, and a message about it."""
     steps, pauses = np.diff(values, axis=0), np.maximum(np.diff(time), find_usual_step(time))
     shifts = np.linalg.norm(steps[:, :3], axis=1)
     turns = 4 * np.arcsin(np.linalg.norm(steps[:, 3:], axis=1) / 2)
-    lengths = np.hypot(shifts, LEVER * turns)
+    lengths = np.hypot(shifts, ROTATION_SCALE * turns)
     moved = np.flatnonzero(lengths)  # A log may repeat each sample of a slower tracker.
     lengths, speeds = lengths[moved], lengths[moved] / pauses[moved]
     limits = np.clip(_JUMP_RATIO * median_filter(speeds, _NEIGHBOURS, mode="mirror"), *_JUMP_SPEEDS)
     for step in moved[(lengths > _LEAST_JUMP) & (speeds > limits)]:
-        turn = f" and {np.degrees(turns[step]):.0f} degrees" if values.shape[1] > 3 else ""
+        rotation = f" and {np.degrees(turns[step]):.0f} degrees" if values.shape[1] > 3 else ""
         return step + 1, (
-            f"jumps by {shifts[step]:.3g} m{turn} in {time[step + 1] - time[step]:.3g} s. If the "
-            "tracker erred, delete those samples. If the unit is not the metre, state it, as in "
-            "the title `hand.x (mm)`."
+            f"jumps by {shifts[step]:.3g} m{rotation} in {time[step + 1] - time[step]:.3g} s. "
+            "If the tracker erred, delete those samples. If the unit is not the metre, state it, "
+            "as in the title `hand.x (mm)`."
         )
     return None

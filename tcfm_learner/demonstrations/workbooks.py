@@ -14,7 +14,7 @@ from wbc_controller.core import InputError
 
 
 def read_sheets(path: Path, max_bytes: int) -> dict[str, str]:
-    """Return each sheet that holds anything by its name, with tabs between the cells.
+    """Return each non-empty sheet as tab-separated text, by sheet name.
 
     Neither the unpacked file nor the text may be larger than `max_bytes`.
     """
@@ -25,7 +25,7 @@ def read_sheets(path: Path, max_bytes: int) -> dict[str, str]:
             if sum(entry.file_size for entry in archive.infolist()) > max_bytes:
                 raise too_large
         with (
-            warnings.catch_warnings(action="ignore"),  # Of styles and extensions that it drops.
+            warnings.catch_warnings(action="ignore"),  # About unsupported styles and extensions.
             closing(openpyxl.load_workbook(path, read_only=True, data_only=True)) as workbook,
         ):
             for sheet in workbook.worksheets:
@@ -33,7 +33,7 @@ def read_sheets(path: Path, max_bytes: int) -> dict[str, str]:
                 text = io.StringIO()
                 writer = csv.writer(text, delimiter="\t", lineterminator="\n")
                 for row in sheet.values:
-                    if (size := size + writer.writerow(map(_spell, row))) > max_bytes:
+                    if (size := size + writer.writerow(map(_format_cell, row))) > max_bytes:
                         raise too_large
                 sheets[sheet.title] = text.getvalue()
     except InputError:
@@ -43,8 +43,8 @@ def read_sheets(path: Path, max_bytes: int) -> dict[str, str]:
     return {name: text for name, text in sheets.items() if text.strip()}
 
 
-def _spell(value: object) -> str:
-    """One line, so that rows keep their numbers."""
+def _format_cell(value: object) -> str:
+    """Format a cell on one line, so that row numbers are preserved."""
     if isinstance(value, timedelta):
         value = value.total_seconds()
     return "" if value is None else " ".join(str(value).split())

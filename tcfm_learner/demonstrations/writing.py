@@ -18,13 +18,13 @@ def write_demonstration(path: str | Path, demonstration: Demonstration) -> None:
 
 
 def write_reproduction(path: Path, reproduction: Reproduction) -> None:
-    """Write it like a demonstration, with its relative motions and its priorities."""
+    """Write a reproduction as a demonstration, plus relative motions and priorities."""
     motion = Demonstration(reproduction.time, reproduction.values, reproduction.context)
     _write(path, motion, reproduction.priorities)
 
 
 def is_reproduction(path: Path) -> bool:
-    """Return whether a file is one of those, which can be made again, rather than a recording."""
+    """Return whether a file is a reproduction. Unlike a recording, it may be overwritten."""
     with suppress(OSError), path.open("rb") as file:
         return f'{PRIORITY}x"'.encode() in file.readline(2**16)
     return False

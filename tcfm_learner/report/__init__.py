@@ -1,1 +1,1 @@
-"""Ways to see what happened in a study: its report, a replay, a video and exports."""
+"""Output of a study: the HTML report, the 3D viewer, videos, and CSV and MCAP exports."""

@@ -1,6 +1,6 @@
 """An episode as a ROS 2 bag in one MCAP file, with the topics of the running graph.
 
-It holds no command, so that playing it can move no robot. Writing it needs no ROS.
+The bag holds no commands, so playing it cannot move a robot. Writing it does not need ROS.
 """
 
 import tempfile
@@ -20,7 +20,7 @@ from wbc_controller.model.links import WORLD, LinkTree, Transform
 from wbc_controller.model.urdf.publishing import write_urdf
 
 _BAG_VERSION = 9
-"""Of rosbag2's metadata, as Jazzy writes it."""
+"""Version of rosbag2's metadata in Jazzy."""
 
 _SECOND = 10**9
 _LATCHED = ("/robot_description", "/tf_static")
@@ -28,7 +28,7 @@ _TYPES = get_typestore(Stores.ROS2_JAZZY)
 
 
 def write_bag(model: RobotModel, rollout: Rollout, path: Path) -> None:
-    """Write an episode of this robot. Stamps count from its start."""
+    """Write an episode to an MCAP file. Timestamps count from the episode's start."""
     with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
         folder, connections = Path(scratch, "episode"), {}
         with Writer(folder, version=_BAG_VERSION, storage_plugin=StoragePlugin.MCAP) as writer:
@@ -44,6 +44,7 @@ def write_bag(model: RobotModel, rollout: Rollout, path: Path) -> None:
 
 def _list_messages(model: RobotModel, rollout: Rollout) -> Iterator[tuple[int, str, Any]]:
     links, centres = LinkTree(model), rollout.compute_centre_of_pressure()
+    names, root = model.joint_names, model.root_link
     yield 0, "/robot_description", _make("std_msgs/String", write_urdf(model.description))
     yield 0, "/tf_static", _make_transforms(links.compute_fixed(), 0)
     for index, time in enumerate(rollout.time):
@@ -51,16 +52,11 @@ def _list_messages(model: RobotModel, rollout: Rollout) -> Iterator[tuple[int, s
         configuration, velocity = rollout.configuration[index], rollout.velocity[index]
         header = _make_header(stamp, WORLD)
         joints = (configuration[model.joint_positions], velocity[model.joint_velocities])
-        messages = {
-            "/joint_states": _make(
-                "sensor_msgs/JointState", header, model.joint_names, *joints, rollout.torques[index]
-            ),
-            "/tf": _make_transforms(links.compute_moving(configuration), stamp),
-        }
+        state = _make("sensor_msgs/JointState", header, names, *joints, rollout.torques[index])
+        transforms = _make_transforms(links.compute_moving(configuration), stamp)
+        messages = {"/joint_states": state, "/tf": transforms}
         if model.floating:
-            messages["/base_state"] = _make_odometry(
-                header, model.root_link, configuration, velocity
-            )
+            messages["/base_state"] = _make_odometry(header, root, configuration, velocity)
         points = {"/centre_of_mass": rollout.com[index], "/centre_of_pressure": centres[index]}
         for topic, point in points.items():
             if np.isfinite(point).all():
@@ -79,9 +75,8 @@ def _make(kind: str, *fields: Any) -> Any:
 
 
 def _make_header(stamp: int, frame: str) -> Any:
-    return _make(
-        "std_msgs/Header", _make("builtin_interfaces/Time", *divmod(stamp, _SECOND)), frame
-    )
+    time = _make("builtin_interfaces/Time", *divmod(stamp, _SECOND))
+    return _make("std_msgs/Header", time, frame)
 
 
 def _make_array(values: Array) -> Any:
@@ -93,10 +88,8 @@ def _make_transforms(transforms: Iterable[Transform], stamp: int) -> Any:
     for parent, child, pose in transforms:
         shift = _make("geometry_msgs/Vector3", *pose[:3])
         turn = _make("geometry_msgs/Quaternion", *pose[3:])
-        transform, header = (
-            _make("geometry_msgs/Transform", shift, turn),
-            _make_header(stamp, parent),
-        )
+        transform = _make("geometry_msgs/Transform", shift, turn)
+        header = _make_header(stamp, parent)
         stamped.append(_make("geometry_msgs/TransformStamped", header, child, transform))
     return _make("tf2_msgs/TFMessage", stamped)
 
@@ -107,17 +100,13 @@ def _make_odometry(header: Any, root: str, configuration: Array, velocity: Array
     linear, angular = (_make("geometry_msgs/Vector3", *v) for v in (velocity[:3], velocity[3:6]))
     pose = _make("geometry_msgs/Pose", position, orientation)
     twist = _make("geometry_msgs/Twist", linear, angular)
-    return _make(
-        "nav_msgs/Odometry",
-        header,
-        root,
-        _make("geometry_msgs/PoseWithCovariance", pose, np.zeros(36)),
-        _make("geometry_msgs/TwistWithCovariance", twist, np.zeros(36)),
-    )
+    pose = _make("geometry_msgs/PoseWithCovariance", pose, np.zeros(36))
+    twist = _make("geometry_msgs/TwistWithCovariance", twist, np.zeros(36))
+    return _make("nav_msgs/Odometry", header, root, pose, twist)
 
 
 def _make_qos(topic: str) -> Any:
-    """An rviz2 that starts after the player still gets what is latched."""
+    """Latched topics are transient-local, so an rviz2 that starts late still receives them."""
     durability, unset = interfaces.QosDurability, interfaces.QosTime(0, 0)
     return interfaces.Qos(
         history=interfaces.QosHistory.KEEP_LAST,

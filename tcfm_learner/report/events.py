@@ -1,4 +1,4 @@
-"""What went wrong in an episode, in the order in which it did."""
+"""A chronological list of what went wrong in an episode."""
 
 from collections.abc import Iterator
 
@@ -9,8 +9,8 @@ from tcfm_learner.rollouts import Rollout
 from tcfm_learner.rollouts.oscillation import WINDOW, describe_oscillations
 from wbc_controller.core import Mask
 
-_STRAY_SHARE = 0.15
-"""A task has strayed once its error is this share of the way that its reference goes."""
+_MAX_ERROR_FRACTION = 0.15
+"""Tracking error to report, as a fraction of the task's initial distance to its goal."""
 
 _NEAR_EDGE, _MAX_STEP = 0.006, 0.05
 _LASTING_SAMPLES = 3
@@ -18,32 +18,32 @@ _JOINTS_NAMED = 2
 
 
 def list_events(rollout: Rollout) -> list[str]:
-    """Return a line for each kind of trouble, with the time at which it first came."""
-    found = [(int(when.argmax()), text) for when, text in _watch(rollout) if when.any()]
+    """Return one line for each kind of event, with the time of its first occurrence."""
+    found = [(int(when.argmax()), text) for when, text in _detect_events(rollout) if when.any()]
     return [f"{rollout.time[index]:.2f} s: {text}" for index, text in sorted(found)]
 
 
-def _watch(rollout: Rollout) -> Iterator[tuple[Mask, str]]:
+def _detect_events(rollout: Rollout) -> Iterator[tuple[Mask, str]]:
     for name, record in rollout.tasks.items():
-        way = record.goal_error[0]
-        if np.any(record.reference != record.reference[0]) and way > 0:
-            limit = _STRAY_SHARE * way
+        distance = record.goal_error[0]
+        if np.any(record.reference != record.reference[0]) and distance > 0:
+            limit = _MAX_ERROR_FRACTION * distance
             yield record.error > limit, f"task {name} is over {limit:.2g} from its reference"
-    is_spent = abs(rollout.torques) >= 0.999 * rollout.effort_limits
-    spent = sorted(np.flatnonzero(is_spent.any(axis=0)), key=lambda j: is_spent[:, j].argmax())
-    for joint in spent[:_JOINTS_NAMED]:
-        yield is_spent[:, joint], f"{rollout.joint_names[joint]} reaches its torque limit"
-    if shaking := rollout.summary.oscillations:
+    is_saturated = abs(rollout.torques) >= 0.999 * rollout.effort_limits
+    saturated = np.flatnonzero(is_saturated.any(axis=0))
+    for joint in sorted(saturated, key=lambda j: is_saturated[:, j].argmax())[:_JOINTS_NAMED]:
+        yield is_saturated[:, joint], f"{rollout.joint_names[joint]} reaches its torque limit"
+    if channels := rollout.summary.oscillations:
         is_recent = rollout.time >= rollout.time[-1] - WINDOW
-        yield is_recent, f"an oscillation lasts to the end, in {describe_oscillations(shaking)}"
+        yield is_recent, f"an oscillation lasts to the end, in {describe_oscillations(channels)}"
     if rollout.has_balance:
         margins = rollout.compute_margins(rollout.compute_centre_of_pressure())
-        # Friction at another height, as on a seat, lets it lie outside with no harm.
+        # With non-coplanar contacts, as on a seat, the CoP may safely leave the support polygon.
         heights = np.ma.masked_invalid(rollout.support[:, :, 2])
         is_level = np.ma.filled(heights.ptp(axis=1) < _MAX_STEP, False)
         at_edge = binary_erosion(is_level & (margins < _NEAR_EDGE), np.ones(_LASTING_SAMPLES))
-        yield at_edge, "the centre of pressure reaches the support's edge"
-        # Only if it stays out: a seated robot may begin outside, and a quick one pass the edge.
+        yield at_edge, "the CoP reaches the edge of the support polygon"
+        # Report only a final exit: the CoM may start outside (seated) or leave briefly (fast).
         is_outside = rollout.compute_margins(rollout.com) < 0
-        for_good = np.logical_and.accumulate(is_outside[::-1])[::-1]
-        yield for_good, "the centre of mass is outside the support, for good"
+        stays_outside = np.logical_and.accumulate(is_outside[::-1])[::-1]
+        yield stays_outside, "the CoM leaves the support polygon and stays outside"

@@ -1,4 +1,7 @@
-"""What the trials say about the whole search box, by the same kind of model that `bo` learns."""
+"""Gaussian-process models of a study's cost and failure probability, and their Sobol indices.
+
+The GP is the surrogate model that the `bo` optimizer uses.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -15,7 +18,7 @@ from wbc_controller.core import Array, Mask
 
 MIN_TRIALS = 4
 _MAX_TRIALS = 200
-"""Beyond this many, evenly spread ones stand for the rest: a fit grows with their cube."""
+"""Larger studies are subsampled evenly, because fitting a GP takes O(n³) time."""
 
 _SAMPLES = 2048
 _CHUNK = 1024
@@ -24,13 +27,13 @@ Function = Callable[[Array], Array]
 """From points of the unit cube, shape (n, dimension), to values, shape (n,)."""
 
 
-class Map(NamedTuple):
-    """A quantity over the box.
+class Surface(NamedTuple):
+    """A predicted quantity over the search space.
 
     Attributes:
-        name: What it is.
-        predict: Gives it.
-        importance: The share of its variance in which each parameter has a part, (dimension,).
+        name: Label of the quantity.
+        predict: Evaluates the quantity on the unit cube.
+        importance: Total Sobol index of each parameter, shape (dimension,).
     """
 
     name: str
@@ -39,30 +42,30 @@ class Map(NamedTuple):
 
 
 class Landscape(NamedTuple):
-    """The maps that a study's trials allow.
+    """The response surfaces fitted to a study's trials.
 
     Attributes:
-        cost: Of a success, unless too few succeeded.
-        failure: Its chance, unless all trials or none failed.
-        trials: Those on which they rest.
-        points: Where they lie in the unit cube, shape (trials, dimension).
-        are_bad: Which of them count as failures, shape (trials,).
+        cost: Cost of a successful trial. None if too few succeeded.
+        failure: Probability of failure. None if all trials failed, or none did.
+        trials: The trials used in the fits.
+        points: Their parameters in the unit cube, shape (trials, dimension).
+        are_bad: Which trials count as failures, shape (trials,).
     """
 
-    cost: Map | None
-    failure: Map | None
+    cost: Surface | None
+    failure: Surface | None
     trials: Sequence[Trial]
     points: Array
-    are_bad: Mask
+    failed: Mask
 
     @property
-    def maps(self) -> list[Map]:
-        """Those that there are."""
-        return [chart for chart in (self.cost, self.failure) if chart is not None]
+    def maps(self) -> list[Surface]:
+        """The surfaces that could be fitted."""
+        return [surface for surface in (self.cost, self.failure) if surface is not None]
 
 
 def fit_landscape(trials: Sequence[Trial], space: SearchSpace, paths: Sequence[str]) -> Landscape:
-    """Model the successes' cost, and the chance of a fall or, if none fell, of any failure."""
+    """Fit the log cost of successes, and the probability of a fall (else of any failure)."""
     from tcfm_learner.optimizers import surrogates
 
     kept = np.linspace(0, len(trials) - 1, min(len(trials), _MAX_TRIALS)).round().astype(int)
@@ -70,30 +73,29 @@ def fit_landscape(trials: Sequence[Trial], space: SearchSpace, paths: Sequence[s
     points = np.array([space.to_unit(join_values(trial.parameters, paths)) for trial in trials])
     evidence = [Evidence(p, trial.score, False) for p, trial in zip(points, trials, strict=True)]
 
-    def make_map(
-        name: str, values: dict[int, float], shape: Callable[[Array, Array], Array]
-    ) -> Map:
+    def fit_surface(name: str, values: dict[int, float], link: Callable[..., Array]) -> Surface:
+        """Fit a GP to values by trial index. `link` takes the posterior mean and deviation."""
         with surrogates.reproducibly(np.random.default_rng(0)):
             model = surrogates.fit([evidence[index] for index in values], [*values.values()], None)
 
         def predict(at: Array) -> Array:
             with surrogates.reproducibly(np.random.default_rng(0)):
                 chunks = np.array_split(at, len(at) // _CHUNK + 1)
-                return np.concatenate([shape(*surrogates.make_predictor(model)(c)) for c in chunks])
+                return np.concatenate([link(*surrogates.make_predictor(model)(c)) for c in chunks])
 
-        return Map(name, predict, compute_importance(predict, space.dimension))
+        return Surface(name, predict, compute_importance(predict, space.dimension))
 
     cost = failure = None
     costs = {i: np.log(t.cost) for i, t in enumerate(trials) if t.outcome == "success" and t.cost}
     if len(costs) >= MIN_TRIALS - 1 and len(set(costs.values())) > 1:
-        cost = make_map("cost", costs, lambda mean, _: np.exp(mean))
+        cost = fit_surface("cost", costs, lambda mean, _: np.exp(mean))
     falls = [trial.outcome == "fell" for trial in trials]
-    is_bad = falls if any(falls) else [not trial.score.acceptable for trial in trials]
-    if any(is_bad) and not all(is_bad):
+    has_failed = falls if any(falls) else [not trial.score.acceptable for trial in trials]
+    if any(has_failed) and not all(has_failed):
         name = "chance of a fall" if any(falls) else "chance of failure"
-        labels = {index: 1.0 if bad else -1.0 for index, bad in enumerate(is_bad)}
-        failure = make_map(name, labels, lambda mean, deviation: ndtr(mean / deviation))
-    return Landscape(cost, failure, trials, points, np.array(is_bad))
+        labels = {index: 1.0 if bad else -1.0 for index, bad in enumerate(has_failed)}
+        failure = fit_surface(name, labels, lambda mean, deviation: ndtr(mean / deviation))
+    return Landscape(cost, failure, trials, points, np.array(has_failed))
 
 
 def compute_importance(function: Function, dimension: int) -> Array:

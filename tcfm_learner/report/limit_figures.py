@@ -1,4 +1,4 @@
-"""Figures of the tasks' priorities and of the constraints' margins, episode beside episode."""
+"""Figures of task priorities and constraint margins, with episodes side by side."""
 
 from collections.abc import Sequence
 from itertools import cycle
@@ -6,26 +6,26 @@ from itertools import cycle
 import numpy as np
 from matplotlib.figure import Figure
 
-from tcfm_learner.report.archive import Take
+from tcfm_learner.report.reader import EpisodeView
 from tcfm_learner.report.style import COLOURS, WIDTH, add_legend, shorten
 
 _DASHES = ("-", "--", "-.", ":")
-"""Priorities often lie on top of each other."""
+"""Line styles, because priority curves often coincide."""
 
 
-def list_varied_tasks(takes: Sequence[Take]) -> list[str]:
-    """Name the tasks that do not have their whole weight throughout."""
-    names = takes[0].rollout.tasks
-    return [n for n in names if any((t.rollout.tasks[n].priority != 1).any() for t in takes)]
+def list_varied_tasks(views: Sequence[EpisodeView]) -> list[str]:
+    """Return the tasks whose priority factor differs from 1 at any time."""
+    names = views[0].rollout.tasks
+    return [n for n in names if any((t.rollout.tasks[n].priority != 1).any() for t in views)]
 
 
-def plot_priorities(takes: Sequence[Take]) -> Figure:
-    """Plot the factor on each of those tasks' weights over time."""
-    figure, names = Figure((WIDTH, 2.5)), list_varied_tasks(takes)
-    (row,) = figure.subplots(1, len(takes), sharex=True, sharey=True, squeeze=False)
-    for axes, (title, rollout, *_) in zip(row, takes, strict=True):
+def plot_priorities(views: Sequence[EpisodeView]) -> Figure:
+    """Plot the priority factor (the multiplier of the weight) of each varied task over time."""
+    figure, names = Figure((WIDTH, 2.5)), list_varied_tasks(views)
+    (row,) = figure.subplots(1, len(views), sharex=True, sharey=True, squeeze=False)
+    for axes, (title, rollout, *_) in zip(row, views, strict=True):
         for name, dashes in zip(names, cycle(_DASHES)):
-            colour = f"C{list(rollout.tasks).index(name)}"  # As among the errors.
+            colour = f"C{list(rollout.tasks).index(name)}"  # Same colour as in the error plot.
             axes.plot(rollout.time, rollout.tasks[name].priority, dashes, color=colour)
         axes.set_title(title, color=COLOURS[rollout.summary.outcome])
         axes.set_xlabel("time (s)")
@@ -34,13 +34,13 @@ def plot_priorities(takes: Sequence[Take]) -> Figure:
     return figure
 
 
-def plot_margins(takes: Sequence[Take]) -> Figure:
-    """Plot each constraint's least margin over time, and name the limit that comes nearest."""
-    constraints = {name: r for take in takes for name, r in take.rollout.constraints.items()}
+def plot_margins(views: Sequence[EpisodeView]) -> Figure:
+    """Plot each constraint's smallest margin over time, and name its tightest limit."""
+    constraints = {name: r for view in views for name, r in view.rollout.constraints.items()}
     figure = Figure((WIDTH, 1.5 * len(constraints) + 0.7))
-    grid = figure.subplots(len(constraints), len(takes), sharex=True, sharey="row", squeeze=False)
+    grid = figure.subplots(len(constraints), len(views), sharex=True, sharey="row", squeeze=False)
     for row, (name, record) in zip(grid, constraints.items(), strict=True):
-        for axes, (_, rollout, *_) in zip(row, takes, strict=True):
+        for axes, (_, rollout, *_) in zip(row, views, strict=True):
             axes.axhline(0.0, color=COLOURS["fell"], linewidth=0.8, linestyle="--")
             if name in rollout.constraints and (tightest := rollout.summary.find_tightest(name)):
                 margin = rollout.constraints[name].margin
@@ -57,16 +57,8 @@ def plot_margins(takes: Sequence[Take]) -> Figure:
             axes.axhspan(bottom, 0.0, color=COLOURS["fell"], alpha=0.08, linewidth=0)
         unit = f" ({record.unit})" if record.unit else ""
         row[0].set(ylabel=shorten(name, 18) + unit, ylim=(bottom, top))
-    for column, take in zip(grid.T, takes, strict=True):
-        colour = COLOURS[take.rollout.summary.outcome]
-        column[0].text(
-            0.5,
-            1.25,
-            take.title,
-            transform=column[0].transAxes,
-            ha="center",
-            color=colour,
-            size="large",
-        )
+    for column, (title, rollout, *_) in zip(grid.T, views, strict=True):
+        top, colour = column[0], COLOURS[rollout.summary.outcome]
+        top.text(0.5, 1.25, title, transform=top.transAxes, ha="center", color=colour, size="large")
         column[-1].set_xlabel("time (s)")
     return figure

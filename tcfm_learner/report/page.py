@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from importlib import resources
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import jinja2
 import matplotlib.style
@@ -17,53 +17,37 @@ from matplotlib.figure import Figure
 from tcfm_learner.core.saving import write_atomically
 from tcfm_learner.diagnosis import Diagnosis
 from tcfm_learner.report import episode_figures, limit_figures, study_figures
-from tcfm_learner.report.archive import Archive, Take
 from tcfm_learner.report.events import list_events
-from tcfm_learner.report.landscape import MIN_TRIALS, fit_landscape
+from tcfm_learner.report.landscape import MIN_TRIALS, Surface, fit_landscape
+from tcfm_learner.report.reader import EpisodeView, StudyReader
 from tcfm_learner.report.style import COLOURS, STYLE, encode_png
-from tcfm_learner.study import StudyFolder, Trial
+from tcfm_learner.study import StudyFolder, Trial, wording
 from tcfm_learner.study.policy import name_entries
-from tcfm_learner.study.wording import (
-    describe_failure,
-    describe_parameters,
-    describe_violations,
-    name_first_trial,
-)
 from wbc_controller.core import InputError
 
 RELOAD_PERIOD = 5
-"""Of a running study's page, s. It is not written more often either."""
+"""Browser refresh period of a running study's page, and least time between rewrites, s."""
 
-_TIME_SHARE = 0.15
-"""Of a study's time, the most that goes into keeping its page current."""
+_MAX_TIME_FRACTION = 0.15
+"""Largest fraction of a study's wall time that is spent on updating its page."""
 
-_FAILURES_TOLD, _FAILURES_DRAWN = 100, 4
+_FAILURES_LISTED, _FAILURES_DRAWN = 100, 4
 
 Result = TypeVar("Result")
 
 
-class _Parameter(NamedTuple):
-    """A row of the table of what changed."""
-
-    name: str
-    lower: float
-    upper: float
-    values: list[float]
-    importances: list[float]
-
-
 class Report:
-    """The page of one study. It keeps what it drew, so that writing it again is quick.
+    """The HTML report of one study. Figures are cached, so that rewriting it is quick.
 
     Attributes:
-        images: The PNG files in the page that was last written, by name.
-        notes: What that page says it cannot show.
+        images: PNG contents of the figures in the last page written, by name.
+        notes: That page's notes on what could not be shown.
     """
 
     def __init__(self, folder: StudyFolder) -> None:
-        self._archive = Archive(folder)
-        self._kept: dict[str, Any] = {}
-        self._old: dict[str, Any] = {}
+        self._reader = StudyReader(folder)
+        self._cache: dict[str, Any] = {}
+        self._old_cache: dict[str, Any] = {}
         self._content: dict[str, Any] = {}
         self._due = 0.0
         self.images: dict[str, bytes] = {}
@@ -71,159 +55,136 @@ class Report:
 
     @contextmanager
     def keep_current(self) -> Iterator[Self]:
-        """Show the study as running meanwhile, from a first page that has no figures yet."""
+        """Mark the study as running inside this context, and write the final page on exit."""
         self._render(is_running=True)
         self._due = time.monotonic() + RELOAD_PERIOD
         try:
             yield self
         except BaseException:
-            with suppress(Exception):  # Whoever stops a study will not wait for new figures.
-                self._archive.refresh()
+            with suppress(Exception):  # Exit quickly: draw no new figures.
+                self._reader.refresh()
                 self._render(is_running=False)
             raise
         self.write()
 
     def update(self, latest: Trial) -> None:
-        """Bring the page up to date, unless that was done lately or the study is about to end."""
+        """Rewrite the page, unless it was written recently or this is the last trial."""
         started = time.monotonic()
-        if started < self._due or latest.number >= self._archive.sections.budget:
+        if started < self._due or latest.number >= self._reader.sections.budget:
             return
         try:
             self.write(is_running=True)
-        except Exception as error:  # No picture is worth a study.
+        except Exception as error:  # A drawing error must not end the study.
             logging.getLogger(__name__).warning("the report could not be updated: %s", error)
-        self._due = started + max((time.monotonic() - started) / _TIME_SHARE, RELOAD_PERIOD)
+        self._due = started + max((time.monotonic() - started) / _MAX_TIME_FRACTION, RELOAD_PERIOD)
 
     def write(self, numbers: Sequence[int] = (), *, is_running: bool = False) -> None:
         """Write the page. It compares the trials with these numbers, or the first and the best."""
-        archive = self._archive
-        archive.refresh()
-        chosen, self.images, self.notes = archive.choose(numbers), {}, []
-        self._old, self._kept = self._kept, {}
-        with matplotlib.style.context(STYLE, after_reset=True), warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # Of glyphs that the font lacks.
-            self._content = {"chosen": chosen, "takes": self._draw_comparison(chosen)}
-            self._content |= self._draw_study(chosen) | self._explain_failures(chosen)
-            self._content |= self._diagnose(chosen)
+        reader = self._reader
+        reader.refresh()
+        chosen, self.images, self.notes = reader.choose(numbers), {}, []
+        self._old_cache, self._cache = self._cache, {}
+        ignore_missing_glyphs = warnings.catch_warnings(action="ignore", category=UserWarning)
+        with matplotlib.style.context(STYLE, after_reset=True), ignore_missing_glyphs:
+            views = {t.number: view for t in chosen if (view := self._read_view(t))}
+            missing = [trial.number for trial in chosen if trial.number not in views]
+            self.notes += [f"Trial {number} has no recording to show." for number in missing]
+            if views:
+                self._draw_comparison(chosen, [*views.values()])
+            maps, events = self._draw_study(), self._explain_failures(chosen)
+            content = {"chosen": chosen, "views": [*views.values()], "maps": maps, "events": events}
+            self._content = content | {"diagnoses": self._diagnose(views)}
         self._render(is_running=is_running)
 
-    def _draw_comparison(self, chosen: list[Trial]) -> list[Take]:
-        archive, takes = self._archive, []
-        for trial in chosen:
-            if (take := self._read_take(trial)) is None:
-                self.notes.append(f"Trial {trial.number} has no recording to show.")
-            else:
-                takes.append(take)
-        if not takes:
-            return takes
-        subject = [chosen, [take.title for take in takes]]
-        self._draw("paths", subject, lambda: episode_figures.plot_paths(takes))
-        self._draw("timelines", subject, lambda: episode_figures.plot_timelines(takes))
-        if limit_figures.list_varied_tasks(takes):
-            self._draw("priorities", subject, lambda: limit_figures.plot_priorities(takes))
-        if any(take.rollout.constraints for take in takes):
-            self._draw("margins", subject, lambda: limit_figures.plot_margins(takes))
+    def _draw_comparison(self, chosen: list[Trial], views: list[EpisodeView]) -> None:
+        subject = [chosen, [view.title for view in views]]
+        self._draw("paths", subject, episode_figures.plot_paths, views)
+        self._draw("timelines", subject, episode_figures.plot_timelines, views)
+        if limit_figures.list_varied_tasks(views):
+            self._draw("priorities", subject, limit_figures.plot_priorities, views)
+        if any(view.rollout.constraints for view in views):
+            self._draw("margins", subject, limit_figures.plot_margins, views)
         try:
-            self._draw("stills", subject, lambda: episode_figures.plot_stills(archive.stage, takes))
-            self.notes += archive.stage.warnings
+            self._draw("stills", subject, episode_figures.plot_stills, self._reader.meshes, views)
+            self.notes += self._reader.meshes.warnings
         except InputError as error:
             self.notes.append(f"The robot cannot be drawn: {error}")
-        return takes
 
-    def _draw_study(self, chosen: list[Trial]) -> dict[str, Any]:
-        archive, trials = self._archive, self._archive.trials
+    def _draw_study(self) -> list[Surface]:
+        reader, trials = self._reader, self._reader.trials
         if len(trials) > 1:
             self.images["costs"] = encode_png(study_figures.plot_costs(trials))
-        paths, maps = list(archive.sections.parameters), []
-        if paths and len(trials) >= MIN_TRIALS:
-            landscape = fit_landscape(trials, archive.space, paths)
-            if maps := landscape.maps:
-                self.images["maps"] = encode_png(study_figures.plot_maps(landscape, archive.space))
-        parameters = [
-            _Parameter(
-                name,
-                archive.space.lower[index],
-                archive.space.upper[index],
-                [name_entries(trial.parameters)[name] for trial in chosen],
-                [chart.importance[index] for chart in maps],
-            )
-            for index, name in enumerate(name_entries(trials[0].parameters))
-        ]
-        return {"maps": maps, "parameters": parameters}
+        if not reader.sections.parameters or len(trials) < MIN_TRIALS:
+            return []
+        landscape = fit_landscape(trials, reader.space, list(reader.sections.parameters))
+        if landscape.maps:
+            self.images["maps"] = encode_png(study_figures.plot_maps(landscape, reader.space))
+        return landscape.maps
 
-    def _diagnose(self, chosen: list[Trial]) -> dict[str, Any]:
-        diagnoses: dict[str, Diagnosis] = {}
-        for trial in chosen:
-            if (take := self._read_take(trial)) is None:
-                continue
+    def _diagnose(self, views: dict[int, EpisodeView]) -> dict[str, Diagnosis]:
+        diagnoses = {}
+        for number, view in views.items():
+            trial = self._reader.trials[number - 1]
             try:
-                find = partial(self._archive.diagnose, trial, take.rollout)
-                diagnoses[take.title] = self._keep(["diagnosis", trial], find)
+                find = partial(self._reader.diagnose, trial, view.rollout)
+                diagnoses[view.title] = self._memoize(["diagnosis", trial], find)
             except InputError as error:
-                self.notes.append(f"Trial {trial.number} cannot be explained: {error}")
+                self.notes.append(f"Trial {number} cannot be explained: {error}")
         if any(diagnosis.findings for diagnosis in diagnoses.values()):
-            self._draw("findings", diagnoses, lambda: episode_figures.plot_findings(diagnoses))
-        return {"diagnoses": diagnoses}
+            self._draw("findings", diagnoses, episode_figures.plot_findings, diagnoses)
+        return diagnoses
 
-    def _explain_failures(self, chosen: list[Trial]) -> dict[str, Any]:
-        failed = [trial for trial in self._archive.trials if not trial.score.acceptable]
-        told = {trial.number: trial for trial in chosen + failed[-_FAILURES_TOLD:]}
-        events = {number: self._list_events(trial) for number, trial in told.items()}
+    def _explain_failures(self, chosen: list[Trial]) -> dict[int, list[str]]:
+        """Draw the latest failures, and return the events by trial number."""
+        failed = [trial for trial in self._reader.trials if not trial.score.acceptable]
         for trial in [trial for trial in failed if trial not in chosen][-_FAILURES_DRAWN:]:
-            self._draw_failure(trial)
-        return {"events": events}
+            if view := self._read_view(trial):
+                self._draw(f"trial-{trial.number}", trial, episode_figures.plot_timelines, [view])
+        listed = {trial.number: trial for trial in chosen + failed[-_FAILURES_LISTED:]}.values()
+        return {
+            t.number: self._memoize(["events", t], partial(self._list_events, t)) for t in listed
+        }
 
     def _list_events(self, trial: Trial) -> list[str]:
-        def find() -> list[str]:
-            take = self._read_take(trial)
-            return [] if take is None else list_events(take.rollout)
+        return list_events(view.rollout) if (view := self._read_view(trial)) else []
 
-        return self._keep(["events", trial], find)
-
-    def _draw_failure(self, trial: Trial) -> None:
-        if (take := self._read_take(trial)) is not None:
-            self._draw(
-                f"trial-{trial.number}", trial, lambda: episode_figures.plot_timelines([take])
-            )
-
-    def _read_take(self, trial: Trial) -> Take | None:
+    def _read_view(self, trial: Trial) -> EpisodeView | None:
         try:
-            return self._archive.read_take(trial)
+            return self._reader.read_view(trial)
         except InputError:
             return None
 
-    def _draw(self, name: str, subject: object, plot: Callable[[], Figure]) -> None:
-        self.images[name] = self._keep([name, subject], lambda: encode_png(plot()))
+    def _draw(self, name: str, subject: object, plot: Callable[..., Figure], *data: Any) -> None:
+        self.images[name] = self._memoize([name, subject], lambda: encode_png(plot(*data)))
 
-    def _keep(self, subject: object, compute: Callable[[], Result]) -> Result:
-        """Reuse what the last page had for the same subject."""
+    def _memoize(self, subject: object, compute: Callable[[], Result]) -> Result:
+        """Return the last page's result for the same subject, or compute it."""
         key = repr(subject)
-        result: Result = self._old[key] if key in self._old else compute()
-        self._kept[key] = result
+        result: Result = self._old_cache[key] if key in self._old_cache else compute()
+        self._cache[key] = result
         return result
 
     def _render(self, *, is_running: bool) -> None:
-        archive = self._archive
+        reader = self._reader
         environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
         environment.filters |= {
-            "parameters": describe_parameters,
-            "violations": describe_violations,
+            "parameters": wording.describe_parameters,
+            "violations": wording.describe_violations,
+            "entries": name_entries,
             "terms": study_figures.split_cost,
         }
         template = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
         page = environment.from_string(template).render(
-            {"chosen": [], "takes": [], "parameters": [], "maps": [], "events": {}, "diagnoses": {}}
-            | self._content,
-            header=archive.header,
-            budget=archive.sections.budget,
-            ranges=archive.sections.parameters,
+            {"chosen": [], "views": [], "maps": [], "events": {}, "diagnoses": {}} | self._content,
+            header=reader.header,
+            study=reader,
             reload_period=is_running and RELOAD_PERIOD,
-            trials=archive.trials,
-            best=archive.trials and archive.best,
-            first_name=name_first_trial(archive.header.source),
-            warning=archive.trials and describe_failure(archive.best),
+            trials=reader.trials,
+            best=reader.trials and reader.best,
+            first_name=wording.name_first_trial(reader.header.source),
+            warning=reader.trials and wording.describe_failure(reader.best),
             notes=self.notes,
             colours=COLOURS,
             images={name: base64.b64encode(png).decode() for name, png in self.images.items()},
         )
-        write_atomically(archive.folder.report_path, page.encode(errors="replace"))
+        write_atomically(reader.folder.report_path, page.encode(errors="replace"))

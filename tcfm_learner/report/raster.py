@@ -1,4 +1,4 @@
-"""Paint triangles into an image with a depth buffer, so that pictures need no GPU or screen."""
+"""A software z-buffer rasterizer with flat Lambertian shading. It needs no GPU or display."""
 
 import numpy as np
 from numba import njit
@@ -12,36 +12,31 @@ _LIGHT = np.array([0.3, 0.55, 0.78])
 _AMBIENT, _DIFFUSE = 0.35, 0.62
 
 
-def paint(triangles: Array, colours: Array, extent: Array, height: int) -> Pixels:
+def rasterize(triangles: Array, colours: Array, extent: Array, height: int) -> Pixels:
     """Return an RGBA image with its first row at the bottom, shape (height, width, 4).
 
     Args:
-        triangles: Corners as right, up and nearness, shape (count, 3, 3).
+        triangles: Vertices in camera axes (right, up, towards the viewer), m, shape (count, 3, 3).
         colours: Red, green and blue of each, from 0 to 1, shape (count, 3).
-        extent: Lower left and upper right corners of the view, shape (2, 2).
-        height: In pixels.
+        extent: Lower left and upper right corners of the view, m, shape (2, 2).
+        height: Image height, pixels.
     """
     view_width, view_height = extent[1] - extent[0]
     scale = height / view_height
     image = np.zeros((height, max(round(view_width * scale), 1), 4), np.uint8)
     in_pixels = (triangles - [*extent[0], 0.0]) * scale
-    _fill(image, in_pixels, 255 * _shade(triangles, colours))
-    return image
-
-
-def _shade(triangles: Array, colours: Array) -> Array:
     normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
     normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-30
-    normals *= np.sign(normals[:, 2:])  # Whichever way it is wound, we see its near side.
+    normals *= np.sign(normals[:, 2:])  # Face the camera, whatever the winding order.
     brightness = _AMBIENT + _DIFFUSE * (normals @ _LIGHT).clip(0.0)
-    shaded: Array = (colours * brightness[:, None]).clip(0.0, 1.0)
-    return shaded
+    _fill(image, in_pixels, 255 * (colours * brightness[:, None]).clip(0.0, 1.0))
+    return image
 
 
 @njit(cache=True)
 def _fill(image: Pixels, triangles: Array, colours: Array) -> None:
     height, width, _ = image.shape
-    nearest = np.full((height, width), -np.inf)
+    z_buffer = np.full((height, width), -np.inf)
     for index in range(len(triangles)):
         (ax, ay, az), (bx, by, bz), (cx, cy, cz) = triangles[index]
         area = (bx - ax) * (cy - ay) - (cx - ax) * (by - ay)
@@ -49,12 +44,12 @@ def _fill(image: Pixels, triangles: Array, colours: Array) -> None:
             continue
         for y in range(max(int(min(ay, by, cy)), 0), min(int(max(ay, by, cy)) + 1, height)):
             for x in range(max(int(min(ax, bx, cx)), 0), min(int(max(ax, bx, cx)) + 1, width)):
-                share_b = ((x - ax) * (cy - ay) - (cx - ax) * (y - ay)) / area
-                share_c = ((bx - ax) * (y - ay) - (x - ax) * (by - ay)) / area
-                share_a = 1 - share_b - share_c
-                nearness = share_a * az + share_b * bz + share_c * cz
-                if min(share_a, share_b, share_c) >= 0 and nearness > nearest[y, x]:
-                    nearest[y, x] = nearness
+                weight_b = ((x - ax) * (cy - ay) - (cx - ax) * (y - ay)) / area
+                weight_c = ((bx - ax) * (y - ay) - (x - ax) * (by - ay)) / area
+                weight_a = 1 - weight_b - weight_c
+                z = weight_a * az + weight_b * bz + weight_c * cz
+                if min(weight_a, weight_b, weight_c) >= 0 and z > z_buffer[y, x]:
+                    z_buffer[y, x] = z
                     for channel in range(3):
                         image[y, x, channel] = colours[index, channel]
                     image[y, x, 3] = 255

@@ -1,6 +1,7 @@
 """Figures of a whole study."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import accumulate, combinations
 from typing import Any
 
@@ -11,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, MaxNLocator, NullFormatter
 
 from tcfm_learner.optimizers import SearchSpace
-from tcfm_learner.report.landscape import Landscape, Map
+from tcfm_learner.report.landscape import Landscape, Surface
 from tcfm_learner.report.style import COLOURS, MARKERS, WIDTH, shorten
 from tcfm_learner.study import Trial, find_best
 from tcfm_learner.study.policy import name_entries
@@ -41,10 +42,8 @@ def plot_costs(trials: Sequence[Trial]) -> Figure:
         outcome, numbers = group[0].outcome, [trial.number for trial in group]
         costs = [1.1 * highest if trial.cost is None else trial.cost for trial in group]
         fill = COLOURS[outcome] if verdict == outcome else "none"
-        style: dict[str, Any] = {"edgecolor": COLOURS[outcome], "facecolor": fill, "lw": 0.7}
-        axes.scatter(
-            numbers, costs, area, marker=MARKERS[outcome], label=verdict, zorder=3, **style
-        )
+        style: dict[str, Any] = {"edgecolor": COLOURS[outcome], "facecolor": fill, "zorder": 3}
+        axes.scatter(numbers, costs, area, marker=MARKERS[outcome], label=verdict, lw=0.7, **style)
     leaders = accumulate(trials, lambda best, trial: find_best([best, trial]))
     lowest = np.array([t.cost if t.score.acceptable else None for t in leaders], dtype=float)
     axes.step(range(1, len(trials) + 1), lowest, "k", where="post", label="best so far", zorder=4)
@@ -60,7 +59,7 @@ def plot_costs(trials: Sequence[Trial]) -> Figure:
 
 
 def _choose_mark_area(usual: float, count: int) -> float:
-    """In square points. Hundreds of trials would hide each other."""
+    """Return a marker area (pt²) that shrinks with the number of trials, to limit overlap."""
     return max(usual * min(_FEW_TRIALS / count, 1.0), _SMALLEST_MARK)
 
 
@@ -71,37 +70,37 @@ def split_cost(trial: Trial) -> dict[str, float]:
 
 
 def plot_maps(landscape: Landscape, space: SearchSpace) -> Figure:
-    """Plot each map over the parameters that matter most, with the others at the best trial's."""
+    """Plot each surface over the most important parameters, the rest fixed at the best trial."""
     maps = landscape.maps
-    ranked = np.argsort(-sum(chart.importance for chart in maps), kind="stable")
+    ranked = np.argsort(-sum(surface.importance for surface in maps), kind="stable")
     planes = list(combinations(sorted(ranked[:_PARAMETERS_MAPPED]), min(space.dimension, 2)))
     figure = Figure((WIDTH, 3.1 * len(maps)))
     grid = figure.subplots(len(maps), len(planes), squeeze=False)
-    cutter = _Cutter(landscape, space)
-    for row, chart in zip(grid, maps, strict=True):
-        cuts = [cutter.cut(chart, plane) for plane in planes]
-        is_cost = chart is landscape.cost
-        scale = Normalize(np.min(cuts), np.max(cuts)) if is_cost else Normalize(0.0, 1.0)
-        for axes, plane, values in zip(row, planes, cuts, strict=True):
-            ticks = cutter.label(axes, plane)
+    slicer = _Slicer(landscape, space)
+    for row, surface in zip(grid, maps, strict=True):
+        slices = [slicer.evaluate(surface, plane) for plane in planes]
+        is_cost = surface is landscape.cost
+        scale = Normalize(np.min(slices), np.max(slices)) if is_cost else Normalize(0.0, 1.0)
+        for axes, plane, values in zip(row, planes, slices, strict=True):
+            ticks = slicer.label(axes, plane)
             if len(plane) == 1:
                 axes.plot(*ticks, values, color="0.3")
-                axes.set_ylabel(chart.name)
+                axes.set_ylabel(surface.name)
                 costs = [t.cost if t.outcome == "success" else None for t in landscape.trials]
-                cutter.mark(axes, plane, np.array(costs if is_cost else landscape.are_bad, float))
+                slicer.mark(axes, plane, np.array(costs if is_cost else landscape.failed, float))
                 continue
             palette = "YlGnBu" if is_cost else "OrRd"
             levels = np.linspace(scale.vmin or 0.0, scale.vmax or 1.0, 11)
             shading = axes.contourf(*ticks, values, levels, cmap=palette, alpha=0.75)
-            cutter.mark(axes, plane)
+            slicer.mark(axes, plane)
         if space.dimension > 1:
-            figure.colorbar(shading, ax=row, label=chart.name, format="%.3g")
+            figure.colorbar(shading, ax=row, label=surface.name, format="%.3g")
     figure.legend(*grid[-1, 0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
     return figure
 
 
-class _Cutter:
-    """Cuts through the box at the best trial, along one or two parameters."""
+class _Slicer:
+    """Slices of the search space through the best trial, along one or two parameters."""
 
     def __init__(self, landscape: Landscape, space: SearchSpace) -> None:
         self._trials, self._space = landscape.trials, space
@@ -110,11 +109,11 @@ class _Cutter:
         self._values = np.array([[*name_entries(t.parameters).values()] for t in self._trials])
         self._steps = np.linspace(0.0, 1.0, _GRID)
 
-    def cut(self, chart: Map, plane: Sequence[int]) -> Array:
+    def evaluate(self, surface: Surface, plane: Sequence[int]) -> Array:
         grids = np.meshgrid(*len(plane) * [self._steps])
         points = np.tile(self._centre, (grids[0].size, 1))
         points[:, plane] = np.column_stack([grid.ravel() for grid in grids])
-        return chart.predict(points).reshape(grids[0].shape)
+        return surface.predict(points).reshape(grids[0].shape)
 
     def label(self, axes: Axes, plane: Sequence[int]) -> list[Array]:
         """Name and scale the axes, and return the values along each."""
@@ -129,19 +128,12 @@ class _Cutter:
         return [along[:, parameter] for parameter in plane]
 
     def mark(self, axes: Axes, plane: Sequence[int], heights: Array | None = None) -> None:
-        """Show where the trials lie."""
+        """Scatter the trials, projected onto the slice."""
         x = self._values[:, plane[0]]
         y = self._values[:, plane[1]] if heights is None else heights
         area = _choose_mark_area(36, len(x))
-        edge: dict[str, Any] = {
-            "edgecolors": "white",
-            "linewidths": 0.6,
-            "clip_on": False,
-            "zorder": 3,
-        }
+        scatter = partial(axes.scatter, edgecolors="white", linewidths=0.6, clip_on=False, zorder=3)
         for outcome, marker in MARKERS.items():
             if (group := np.array([trial.outcome == outcome for trial in self._trials])).any():
-                axes.scatter(
-                    x[group], y[group], area, COLOURS[outcome], marker=marker, label=outcome, **edge
-                )
-        axes.scatter(x[self._best], y[self._best], 170, "k", marker="*", label="best", **edge)
+                scatter(x[group], y[group], area, COLOURS[outcome], marker=marker, label=outcome)
+        scatter(x[self._best], y[self._best], 170, "k", marker="*", label="best")

@@ -1,4 +1,4 @@
-"""What the report's figures share."""
+"""Colours, sizes and helpers shared by the report's figures."""
 
 import io
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ STYLE = {
 COLOURS = {"success": "#0072b2", "timeout": "#b07800", "fell": "#d5400b", "aborted": "#666666"}
 MARKERS = {"success": "o", "timeout": "s", "fell": "X", "aborted": "v"}
 WIDTH = 10.0
-"""Of every figure, inches."""
+"""Width of every figure, inches."""
 
 
 def encode_png(figure: Figure) -> bytes:
@@ -29,7 +29,7 @@ def encode_png(figure: Figure) -> bytes:
 
 
 def add_legend(axes: Axes, lines: Sequence[Line2D], labels: Sequence[str]) -> None:
-    """Name some lines, to the right of their axes."""
+    """Add a legend to the right of the axes."""
     axes.legend(lines, labels, loc="upper left", bbox_to_anchor=(1, 1), fontsize=8)
 
 

@@ -17,16 +17,11 @@ _BASE_VELOCITY = ("vx", "vy", "vz", "wx", "wy", "wz")
 
 def write_trials(trials: Sequence[Trial], path: Path) -> None:
     """Write a row for each trial."""
-    rows = [
-        {
-            **trial.model_dump(exclude={"parameters", "cost_terms", "violations", "margins"}),
-            **name_entries(trial.parameters),
-            **{f"cost_terms.{name}": term for name, term in trial.cost_terms.items()},
-            **{f"violations.{name}": excess for name, excess in trial.violations.items()},
-            **{f"margins.{name}": margin for name, margin in trial.margins.items()},
-        }
-        for trial in trials
-    ]
+    rows = [trial.model_dump(exclude={"parameters"}) for trial in trials]
+    for row, trial in zip(rows, trials, strict=True):
+        row |= name_entries(trial.parameters)
+        for key in ("cost_terms", "violations", "margins"):
+            row |= {f"{key}.{name}": value for name, value in row.pop(key).items()}
     header = list(dict.fromkeys(key for row in rows for key in row))
     write_table(path, [header, *([row.get(key) for key in header] for row in rows)])
 

@@ -1,4 +1,4 @@
-"""Episodes side by side as a video, painted with no screen and no GPU."""
+"""Render episodes side by side as a video, with no display or GPU."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -8,35 +8,37 @@ from PIL import Image, ImageDraw, ImageFont
 from threadpoolctl import threadpool_limits
 
 from tcfm_learner.core.saving import saving
-from tcfm_learner.report.archive import Take
 from tcfm_learner.report.camera import Camera
-from tcfm_learner.report.stage import Stage
+from tcfm_learner.report.meshes import SceneMeshes
+from tcfm_learner.report.reader import EpisodeView
 from tcfm_learner.report.style import COLOURS
 from wbc_controller.core import InputError, quote
 from wbc_controller.core.errors import needing_extra
 
 FRAME_RATE = 25
 MAX_GIF_DURATION = 60.0
-"""In s. Pillow holds all of a GIF's frames in memory."""
+"""Longest GIF, s. Pillow holds all frames in memory."""
 
 _SIDE, _CAPTION_HEIGHT = 480, 40
-"""Of each episode's square picture, and of the strip above it, pixels."""
+"""Side of each episode's square image, and height of its caption, pixels."""
 
 _OVERSAMPLING = 2
 _PAUSE = 0.5
 """For how long the last pose is held, s."""
 
 
-def write_video(stage: Stage, takes: Sequence[Take], path: Path) -> None:
-    """Write an MP4 or a GIF in real time. An episode that ends early stays as it ended."""
-    kind, duration = path.suffix.lower(), max(take.rollout.time[-1] for take in takes) + _PAUSE
+def write_video(meshes: SceneMeshes, views: Sequence[EpisodeView], path: Path) -> None:
+    """Write an MP4 or a GIF at real-time speed. A shorter episode holds its last pose."""
+    kind, duration = path.suffix.lower(), max(view.rollout.time[-1] for view in views) + _PAUSE
     if kind not in (".mp4", ".gif"):
         raise InputError(f"should end in .mp4 or .gif; got {quote(path.name)}", source="--video")
     if kind == ".gif" and duration > MAX_GIF_DURATION:
         cause = f"a GIF may last {MAX_GIF_DURATION:g} s, and this is {duration:.0f}; write an .mp4"
         raise InputError(cause, source="--video")
     with saving(path) as file, threadpool_limits(1):
-        (_write_gif if kind == ".gif" else _write_mp4)(_paint_frames(stage, takes, duration), file)
+        (_write_gif if kind == ".gif" else _write_mp4)(
+            _render_frames(meshes, views, duration), file
+        )
 
 
 def _write_gif(frames: Iterator[Image.Image], path: Path) -> None:
@@ -55,34 +57,34 @@ def _write_mp4(frames: Iterable[Image.Image], path: Path) -> None:
         container.mux(stream.encode())
 
 
-def _paint_frames(stage: Stage, takes: Sequence[Take], duration: float) -> Iterator[Image.Image]:
-    camera, font = Camera(stage, takes), ImageFont.load_default(20)
+def _render_frames(
+    meshes: SceneMeshes, views: Sequence[EpisodeView], duration: float
+) -> Iterator[Image.Image]:
+    camera, font = Camera(meshes, views), ImageFont.load_default(20)
     camera.widen(1.0)
-    frame = Image.new("RGB", (len(takes) * _SIDE, _SIDE + _CAPTION_HEIGHT), "white")
-    pen, shown = ImageDraw.Draw(frame), [-1] * len(takes)
+    frame = Image.new("RGB", (len(views) * _SIDE, _SIDE + _CAPTION_HEIGHT), "white")
+    pen, shown = ImageDraw.Draw(frame), [-1] * len(views)
     for time in np.arange(0.0, duration, 1 / FRAME_RATE):
         pen.rectangle((0, 0, frame.width, _CAPTION_HEIGHT - 1), "white")
-        for column, take in enumerate(takes):
-            left, index = column * _SIDE, take.find_sample(time)
+        for column, view in enumerate(views):
+            left, index = column * _SIDE, view.find_sample(time)
             if index != shown[column]:
-                frame.paste(_paint_pose(camera, take, index), (left, _CAPTION_HEIGHT))
+                frame.paste(_render_pose(camera, view, index), (left, _CAPTION_HEIGHT))
                 shown[column] = index
-            pen.text((left + 16, 10), take.title, COLOURS[take.rollout.summary.outcome], font)
-            pen.text(
-                (left + _SIDE - 16, 10), f"{take.rollout.time[index]:.1f} s", "#444", font, "ra"
-            )
+            pen.text((left + 16, 10), view.title, COLOURS[view.rollout.summary.outcome], font)
+            clock = f"{view.rollout.time[index]:.1f} s"
+            pen.text((left + _SIDE - 16, 10), clock, "#444", font, "ra")
         yield frame.copy()
 
 
-def _paint_pose(camera: Camera, take: Take, index: int) -> Image.Image:
-    side, colour = _OVERSAMPLING * _SIDE, COLOURS[take.rollout.summary.outcome]
-    robot = Image.fromarray(
-        camera.render(take.rollout.configuration[index], take.rollout.time[index], side)[::-1]
-    )
+def _render_pose(camera: Camera, view: EpisodeView, index: int) -> Image.Image:
+    side, colour = _OVERSAMPLING * _SIDE, COLOURS[view.rollout.summary.outcome]
+    pixels = camera.render(view.rollout.configuration[index], view.rollout.time[index], side)
+    robot = Image.fromarray(pixels[::-1])
     picture = Image.new("RGB", (side, side), "white")
     picture.paste(robot, mask=robot)
     (left, bottom), (_, top) = camera.extent
-    trail = (camera.project(take.path[: index + 1])[:, :2] - [left, top]) * [1, -1]
+    trail = (camera.project(view.path[: index + 1])[:, :2] - [left, top]) * [1, -1]
     trail *= side / (top - bottom)
     pen = ImageDraw.Draw(picture)
     pen.line(trail.ravel().tolist(), colour, width=5)

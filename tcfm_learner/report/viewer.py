@@ -1,4 +1,4 @@
-"""Robots side by side in a browser, through viser, on the loopback alone."""
+"""A 3D browser viewer of robots side by side, served by viser on the loopback interface only."""
 
 import io
 import threading
@@ -12,8 +12,8 @@ import pinocchio as pin
 import viser
 from matplotlib.colors import to_rgb
 
-from tcfm_learner.report.archive import Take
-from tcfm_learner.report.stage import Stage
+from tcfm_learner.report.meshes import SceneMeshes
+from tcfm_learner.report.reader import EpisodeView
 from tcfm_learner.report.style import COLOURS
 from wbc_controller.core import Array
 from wbc_controller.model import RobotState
@@ -23,10 +23,10 @@ from wbc_controller.model.shapes import SceneObject
 HOST = "127.0.0.1"
 _FRAME_PERIOD = 1 / 30
 _SPACING = 1.1
-"""Between two robots, as a share of their size."""
+"""Distance between two robots, as a multiple of the robot's size."""
 
 _LOADING_TIME = 1.5
-"""What a browser that has just connected is given to build the scene, s."""
+"""Time allowed for a newly connected browser to build the scene, s."""
 
 _FIELD_OF_VIEW = np.radians(35)
 
@@ -35,29 +35,29 @@ class Viewer:
     """Shows a live robot, or replays episodes under one time slider.
 
     Attributes:
-        url: Where a browser finds it.
+        url: Address of the page.
     """
 
-    def __init__(self, stage: Stage, name: str, count: int, port: int) -> None:
+    def __init__(self, meshes: SceneMeshes, name: str, count: int, port: int) -> None:
         """Serve `count` robots at their start, on `port` or the next that is free."""
-        with redirect_stdout(io.StringIO()):  # Its banner is no part of a command's result.
+        with redirect_stdout(io.StringIO()):  # Keep viser's banner out of the result.
             self._server = server = viser.ViserServer(HOST, port, label=name, verbose=False)
         self.url = f"http://{HOST}:{server.get_port()}"
-        self._stage, self._takes = stage, list[Take]()
+        self._meshes, self._views = meshes, list[EpisodeView]()
         self._arrivals: list[float] = []
         self._live_start: float | None = None
         self._last_drawn = -np.inf
         self._is_closed = threading.Event()
         self._player = threading.Thread(target=self._advance, daemon=True)
         server.on_client_connect(lambda _: self._arrivals.append(time.monotonic()))
-        self._offsets = [_SPACING * stage.size * (n - (count - 1) / 2) for n in range(count)]
+        self._offsets = [_SPACING * meshes.size * (n - (count - 1) / 2) for n in range(count)]
         self._late_solids: list[tuple[SceneObject, Any]] = []
         self._set_scene()
         self._robots = [self._add_robot(number) for number in range(count)]
         self._clock = server.gui.add_slider("Time (s)", 0.0, 1.0, 0.01, 0.0, disabled=True)
         self._is_playing = server.gui.add_checkbox("Play", False, disabled=True)
         self._speed = server.gui.add_slider("Speed", 0.1, 2.0, 0.1, 1.0)
-        self._clock.on_update(self._take_time)
+        self._clock.on_update(self._on_time_change)
 
     @property
     def is_watched(self) -> bool:
@@ -66,7 +66,7 @@ class Viewer:
         return bool(has_loaded and self._server.get_clients())
 
     def follow(self, state: RobotState) -> None:
-        """Show a running episode's state, holding it back to real time while anyone looks."""
+        """Show a running episode's state. While a browser is connected, throttle to real time."""
         now = time.monotonic()
         if self._live_start is None:
             self._live_start = now
@@ -74,25 +74,27 @@ class Viewer:
             time.sleep(max(self._live_start + state.time - now, 0.0))
         if now - self._last_drawn >= _FRAME_PERIOD:
             self._last_drawn = now
-            self._pose(0, state.configuration)
+            self._pose(self._robots[0], state.configuration)
             self._clock.max, self._clock.value = max(state.time, 1.0), round(state.time, 2)
 
-    def load(self, takes: Sequence[Take]) -> None:
-        """Give each robot an episode, and hand the clock to the user."""
-        scene, self._takes = self._server.scene, list(takes)
-        for number, take in enumerate(takes):
-            top = self._stage.centre + np.array([0.0, 0.0, 0.75 * self._stage.size])
-            scene.add_label(f"/{number}/title", take.title, position=top, anchor="bottom-center")
-            self._add_line(f"/{number}/path", take.path, COLOURS[take.rollout.summary.outcome])
-            if take.plan is not None:
-                self._add_line(f"/{number}/plan", take.plan, "#333333")
-        self._clock.max = duration = round(max(take.rollout.time[-1] for take in takes), 2)
+    def load(self, views: Sequence[EpisodeView]) -> None:
+        """Assign an episode to each robot, and enable the time slider."""
+        scene, self._views = self._server.scene, list(views)
+        for number, view in enumerate(views):
+            top = self._meshes.centre + np.array([0.0, 0.0, 0.75 * self._meshes.size])
+            scene.add_label(f"/{number}/title", view.title, position=top, anchor="bottom-center")
+            colour = COLOURS[view.rollout.summary.outcome]
+            for name, line, rgb in (("path", view.path, colour), ("plan", view.plan, "#333333")):
+                if line is not None:
+                    pairs = np.stack([line[:-1], line[1:]], axis=1)
+                    scene.add_line_segments(f"/{number}/{name}", pairs, to_rgb(rgb), line_width=3)
+        self._clock.max = duration = round(max(view.rollout.time[-1] for view in views), 2)
         self._clock.disabled = self._is_playing.disabled = False
         self._clock.value = 0.0 if self._live_start is None else duration
         self._player.start()
 
     def play(self) -> None:
-        """Let the clock run to the end, once a browser is there."""
+        """Play to the end, starting when a browser has connected."""
         self._is_playing.value = True
 
     def close(self) -> None:
@@ -104,82 +106,64 @@ class Viewer:
             self._server.stop()
 
     def _set_scene(self) -> None:
-        server, size = self._server, self._stage.size
+        server, size = self._server, self._meshes.size
         # Sharing would tunnel the page out to the internet.
         server.gui.configure_theme(show_share_button=False, show_logo=False)
         server.scene.configure_default_lights(cast_shadow=False)  # Slow without a GPU.
         distance = size * (2.4 + 0.4 * len(self._offsets))
-        server.initial_camera.fov = _FIELD_OF_VIEW
-        server.initial_camera.look_at = self._stage.centre
-        server.initial_camera.position = self._stage.centre + distance * np.array(
-            [0.75, -0.65, 0.25]
-        )
-        if self._stage.has_floor:
-            cell = 10 ** np.floor(np.log10(size / 2))
-            server.scene.add_grid(
-                "/floor", 8 * size, 8 * size, cell_size=cell, section_size=10 * cell
-            )
+        camera = server.initial_camera
+        camera.fov, camera.look_at = _FIELD_OF_VIEW, self._meshes.centre
+        camera.position = self._meshes.centre + distance * np.array([0.75, -0.65, 0.25])
+        if self._meshes.has_floor:
+            cell, side = 10 ** np.floor(np.log10(size / 2)), 8 * size
+            server.scene.add_grid("/floor", side, side, cell_size=cell, section_size=10 * cell)
 
     def _add_robot(self, number: int) -> dict[int, Any]:
-        """Return a frame for each joint. Nodes go by numbers, as a name may hold anything."""
+        """Return a scene frame per joint. Node names are numbers: link names may be unsafe."""
         scene, frames = self._server.scene, {}
         across = np.array([0.65, 0.75, 0.0])  # From left to right, in the first view.
         scene.add_frame(f"/{number}", show_axes=False, position=self._offsets[number] * across)
         parts: list[tuple[int, SceneObject | None, Mesh]]
-        parts = [(joint, None, mesh) for joint, mesh in self._stage.parts]
-        parts += [(0, solid, mesh) for solid, mesh in self._stage.scenery]
+        parts = [(joint, None, mesh) for joint, mesh in self._meshes.parts]
+        parts += [(0, solid, mesh) for solid, mesh in self._meshes.scenery]
         for index, (joint, solid, mesh) in enumerate(parts):
             if joint not in frames:
                 frames[joint] = scene.add_frame(f"/{number}/{joint}", show_axes=False)
             if len(mesh.faces):
                 shape = (mesh.vertices.astype(np.float32), mesh.faces.astype(np.uint32))
-                looks = {
-                    "color": tuple(map(float, mesh.colour)),
-                    "flat_shading": True,
-                    "side": "double",
-                }
-                node = scene.add_mesh_simple(
-                    f"/{number}/{joint}/{index}",
-                    *shape,
-                    **looks,
-                    visible=not (solid and solid.appears),
-                )
+                colour, is_visible = tuple(map(float, mesh.colour)), not (solid and solid.appears)
+                looks = {"color": colour, "flat_shading": True, "side": "double"}
+                name = f"/{number}/{joint}/{index}"
+                node = scene.add_mesh_simple(name, *shape, **looks, visible=is_visible)
                 if solid is not None and (solid.appears or solid.moves):
                     self._late_solids.append((solid, node))
-        self._place(frames, self._stage.start)
+        self._pose(frames, self._meshes.start)
         return frames
 
-    def _add_line(self, name: str, points: Array, colour: str) -> None:
-        segments = np.stack([points[:-1], points[1:]], axis=1)
-        self._server.scene.add_line_segments(name, segments, to_rgb(colour), line_width=3)
-
-    def _take_time(self, event: Any) -> None:
-        if event.client is not None:  # Whoever drags the slider wants it to stay there.
+    def _on_time_change(self, event: Any) -> None:
+        if event.client is not None:  # Dragging the slider pauses playback.
             self._is_playing.value = False
         for solid, node in self._late_solids:
             node.visible = self._clock.value >= solid.appears
             node.position = solid.compute_shift(self._clock.value)
-        for number, take in enumerate(self._takes):
-            self._pose(number, take.rollout.configuration[take.find_sample(self._clock.value)])
+        for robot, view in zip(self._robots, self._views, strict=False):
+            self._pose(robot, view.rollout.configuration[view.find_sample(self._clock.value)])
 
     def _advance(self) -> None:
         position, before = 0.0, time.monotonic()
         while not self._is_closed.wait(_FRAME_PERIOD):
             elapsed, before = time.monotonic() - before, time.monotonic()
             if not (self._is_playing.value and self.is_watched):
-                position = self._clock.value % max(self._clock.max, _FRAME_PERIOD)  # The end is 0.
+                position = self._clock.value % max(self._clock.max, _FRAME_PERIOD)  # Wrap to 0.
                 continue
             position += self._speed.value * elapsed
             if position >= self._clock.max:
                 self._is_playing.value = False
             self._clock.value = round(min(position, self._clock.max), 2)
 
-    def _pose(self, number: int, configuration: Array) -> None:
+    def _pose(self, frames: dict[int, Any], configuration: Array) -> None:
+        placements = self._meshes.place_joints(configuration)
         with self._server.atomic():
-            self._place(self._robots[number], configuration)
-
-    def _place(self, frames: dict[int, Any], configuration: Array) -> None:
-        placements = self._stage.place_joints(configuration)
-        for joint, frame in frames.items():
-            *position, x, y, z, w = pin.SE3ToXYZQUAT(placements[joint])
-            frame.position, frame.wxyz = tuple(position), (w, x, y, z)
+            for joint, frame in frames.items():
+                *position, x, y, z, w = pin.SE3ToXYZQUAT(placements[joint])
+                frame.position, frame.wxyz = tuple(position), (w, x, y, z)

@@ -1,3 +1,3 @@
-"""A first scenario for a robot of which only the URDF is known."""
+"""Generate a starter scenario from a URDF alone, for `tcfm init`."""
 
 from tcfm_learner.starter.writing import write_starter

@@ -1,4 +1,4 @@
-"""Choose the numbers of a first scenario, and write them out with their reasons."""
+"""Derive a starter scenario's gains and timing, and render it as commented YAML."""
 
 import json
 import math
@@ -12,9 +12,9 @@ import jinja2
 import numpy as np
 import pinocchio as pin
 
-from tcfm_learner.starter.arm import Hand, Move
+from tcfm_learner.starter.arm import EndEffector, Move
 from tcfm_learner.starter.feet import Foot
-from tcfm_learner.starter.stance import Pose
+from tcfm_learner.starter.stance import Configuration
 from wbc_controller.core.files import PACKAGE_NAME, find_package
 from wbc_controller.model import RobotModel
 from wbc_controller.model.urdf.joints import PLACEHOLDER_EFFORT
@@ -22,86 +22,84 @@ from wbc_controller.model.urdf.joints import PLACEHOLDER_EFFORT
 _GRAVITY = 9.81
 _PEAK_TO_MEAN_SPEED = 1.5
 _SPEED_SHARE = 0.4
-"""Of a joint's speed limit, at most, in the first motion. The learner needs room to hurry."""
+"""Peak joint speed in the first motion, as a fraction of the limit. Learning may raise it."""
 
 _MAX_DURATION = 8.0
-_COASTING_TIME = 0.003
-"""A joint whose damping stops it quicker than this, s, lacks the inertia of its gears."""
+_MIN_TIME_CONSTANT = 0.003
+"""Least time constant inertia / damping of a joint, s. The armature is raised to reach it."""
 
 
 @dataclass
 class Draft:
-    """All that a starter scenario says.
+    """The contents of a starter scenario.
 
     Attributes:
         robot: The `robot` section's `urdf` and `xacro_arguments`.
-        model: The robot.
+        model: The robot model.
         locked: Names of the joints to lock.
-        start: The start pose.
-        length: Of a leg or, on a fixed base, of the arm, m. Gains and tolerances follow it.
-        height: Of the centre of mass at the start, m.
-        is_above_floor: Whether a fixed robot keeps above z = 0.
-        feet: Where it stands, if its base is free.
-        are_feet_soft: Whether they may yield.
-        hand: The point that reaches, if any.
-        moves: What `com`, `hand` or, for want of both, `posture` does.
-        haste: Factor on its speed.
+        start: The start configuration.
+        length: Leg length or, on a fixed base, arm length, m. Gains and tolerances scale with it.
+        height: CoM height at the start, m.
+        is_above_floor: Whether a fixed-base robot stays above z = 0.
+        feet: The contacts of a floating-base robot.
+        are_feet_soft: Whether the contacts are weighted costs rather than hard constraints.
+        end_effector: The end effector, if any.
+        moves: The motion of each task: `com`, `hand` or, if there is neither, `posture`.
+        speed: Factor on the motion's speed.
         unlimited: Joints whose effort limit is lifted.
-        energy_weight: That makes effort count as much as lateness.
+        energy_weight: Weight of the `energy` cost, scaled to be comparable with the `goal` cost.
     """
 
     robot: dict[str, Any]
     model: RobotModel
     locked: list[str]
-    start: Pose
+    start: Configuration
     length: float
     height: float
     is_above_floor: bool
     feet: list[Foot]
     are_feet_soft: bool
-    hand: Hand | None
+    end_effector: EndEffector | None
     moves: dict[str, Move]
-    haste: float = 1.0
+    speed: float = 1.0
     unlimited: tuple[str, ...] = ()
     energy_weight: float = 1e-4
 
     @property
     def duration(self) -> float:
-        """Of the motion, s: some swings of a pendulum as long as the limb, or what speed allows."""
-        turns = sum(abs(move.turns) for move in self.moves.values())
-        slowest = np.max(turns / self.model.joint_data.velocity)
+        """Motion time, s: 5 √(length / g), or longer if the joints' speed limits need it."""
+        dq = sum(abs(move.dq) for move in self.moves.values())
+        slowest = np.max(dq / self.model.joint_data.velocity)
         by_speed = _PEAK_TO_MEAN_SPEED * slowest / _SPEED_SHARE
         by_size = max(5 * math.sqrt(self.length / _GRAVITY), 0.8)
-        return round(min(max(by_speed, by_size) / self.haste, _MAX_DURATION), 1)
+        return round(min(max(by_speed, by_size) / self.speed, _MAX_DURATION), 1)
 
     def render(self) -> str:
         """Return the scenario's text."""
         model, length = self.model, self.length
         default = np.clip(0.0, model.joint_data.lower, model.joint_data.upper)
-        positions = {
-            name: position
-            for name, position, unasked in zip(
-                model.joint_names, self.start.positions, default, strict=True
-            )
-            if abs(position - unasked) >= 5e-5 and name not in [*model.mimics, *self.locked]
-        }
+        joints = zip(model.joint_names, self.start.positions, default, strict=True)
+        omitted = {*model.mimics, *self.locked}
+        positions = {n: q for n, q, q0 in joints if abs(q - q0) >= 5e-5 and n not in omitted}
+        damping = model.joint_data.damping.max()
         environment = jinja2.Environment(
             undefined=jinja2.StrictUndefined, trim_blocks=True, keep_trailing_newline=True
         )
-        environment.filters |= {"yaml": _format, "rough": _roughen, "rpy": _to_rpy, "wrap": _wrap}
+        environment.filters |= {
+            "yaml": _format,
+            "rough": _format_estimate,
+            "rpy": _to_rpy,
+            "wrap": _wrap,
+        }
         template = resources.files(__package__).joinpath("scenario.jinja").read_text("utf-8")
         return environment.from_string(template).render(
             **vars(self),
             schema=(find_package(PACKAGE_NAME) / "config" / "scenario.schema.json").as_uri(),
             positions=positions,
             duration=self.duration,
-            distances={
-                name: float(np.linalg.norm(move.shift)) for name, move in self.moves.items()
-            },
+            distances={name: float(np.linalg.norm(m.shift)) for name, m in self.moves.items()},
             contacts=dict(zip(_name_contacts(self.feet), self.feet, strict=True)),
-            armature=max(
-                1e-3 * model.mass * length**2, _COASTING_TIME * model.joint_data.damping.max()
-            ),
+            armature=max(1e-3 * model.mass * length**2, _MIN_TIME_CONSTANT * damping),
             com_stiffness=min(3 * _GRAVITY / max(self.height, 0.01), 200.0),
             torque_rate=max(5 * model.mass * _GRAVITY * length, 1000.0),
             no_limit=PLACEHOLDER_EFFORT,
@@ -116,7 +114,7 @@ def _name_contacts(feet: list[Foot]) -> list[str]:
 
 
 def _format(value: Any) -> str:
-    """Write a value on one line. Users' text is quoted unless it can only be read as text."""
+    """Format a value as one line of YAML. Strings are quoted unless they are unambiguous."""
     if isinstance(value, str):
         is_plain = re.fullmatch(r"([A-Za-z_/]|\.\./)[\w./-]*", value, re.ASCII)
         is_keyword = value.lower() in ("null", "true", "false", "yes", "no", "on", "off")
@@ -125,11 +123,11 @@ def _format(value: Any) -> str:
         return "{" + ", ".join(f"{_format(k)}: {_format(v)}" for k, v in value.items()) + "}"
     if np.ndim(value):
         return "[" + ", ".join(map(_format, value)) + "]"
-    return repr(round(float(value), 4) + 0.0)  # The sum makes -0.0 plain.
+    return repr(round(float(value), 4) + 0.0)  # Adding 0.0 turns -0.0 into 0.0.
 
 
-def _roughen(number: float, digits: int = 1) -> str:
-    """Write a guess with no more digits than it deserves."""
+def _format_estimate(number: float, digits: int = 1) -> str:
+    """Format an estimate with few significant digits."""
     return f"{float(f'{number:.{digits}g}'):g}"
 
 
@@ -139,13 +137,10 @@ def _to_rpy(pose: pin.SE3) -> Any:
 
 def _wrap(items: dict[str, Any] | list[str]) -> str:
     """Write a long collection over several lines, breaking only between its items."""
-    is_mapping = isinstance(items, dict)
     parts = [_format({k: items[k]} if isinstance(items, dict) else [k])[1:-1] for k in items]
-    opening, closing = "{}" if is_mapping else "[]"
+    opening, closing = "{}" if isinstance(items, dict) else "[]"
     if len(text := ", ".join(parts)) < 72:
         return opening + text + closing
     unbreakable = ", ".join(part.replace(" ", "\0") for part in parts)
     lines = textwrap.wrap(unbreakable, 92, break_long_words=False, break_on_hyphens=False)
-    return (
-        opening + "".join(f"\n    {line}" for line in lines).replace("\0", " ") + f"\n  {closing}"
-    )
+    return "\n    ".join([opening, *lines]).replace("\0", " ") + f"\n  {closing}"

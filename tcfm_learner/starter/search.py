@@ -1,6 +1,6 @@
-"""Draft scenarios, each gentler than the last, until one runs to success."""
+"""Simulate ever more conservative draft scenarios until one succeeds."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,13 +10,13 @@ import pinocchio as pin
 
 from tcfm_learner.costs import score_episode
 from tcfm_learner.rollouts import Rollout, run_episode
-from tcfm_learner.starter.anatomy import Anatomy
 from tcfm_learner.starter.arm import Arm, Move
 from tcfm_learner.starter.draft import Draft
+from tcfm_learner.starter.end_effector import guess_end_effector
 from tcfm_learner.starter.feet import find_upright, measure_feet, move_to_named_frame
-from tcfm_learner.starter.hand import guess_hand
+from tcfm_learner.starter.kinematic_tree import KinematicTree
 from tcfm_learner.starter.legs import guess_feet
-from tcfm_learner.starter.stance import Legs, Pose
+from tcfm_learner.starter.stance import Configuration, Legs
 from tcfm_learner.study import LearningScenario
 from wbc_controller.core import InputError, located, validate
 from wbc_controller.model import RobotModel, RobotSettings, StartSettings
@@ -24,170 +24,149 @@ from wbc_controller.scenario.yaml_files import parse_yaml
 
 _REST_CLEARANCE = 0.06
 _MIN_MOVE_SHARE = 0.005
-"""A move shorter than this share of its limb is not worth a task."""
+"""A move shorter than this fraction of the limb's length gets no task."""
 
 _ENERGY_SHARE = 0.3
-"""Of the `goal` term, in the first episode."""
+"""Target ratio of the `energy` cost to the `goal` cost in the first episode."""
 
-_LIFTS = 8
+_MAX_LIFTS = 8
+_ATTEMPTS = [(1.0, 1.0, 1.0), (0.4, 0.5, 0.7), (1.8, 0.25, 0.5)]
+"""Factors on the crouch depth, the motion's amplitude and its speed."""
 
-
-class _Attempt(NamedTuple):
-    """Factors on how far the knees bend, how far the robot moves, and how fast."""
-
-    crouch: float
-    scale: float
-    haste: float
+_CROUCH_ON_SOLES, _CROUCH_ON_POINTS = 0.06, 0.22
 
 
-_ATTEMPTS = [_Attempt(1.0, 1.0, 1.0), _Attempt(0.4, 0.5, 0.7), _Attempt(1.8, 0.25, 0.5)]
-_CROUCH_ON_SOLES, _CROUCH_ON_BALLS = 0.06, 0.22
-
-
-class Request(NamedTuple):
-    """What the user knows.
-
-    Attributes:
-        robot: The `robot` section's `urdf` and `xacro_arguments`.
-        floating: Whether the base is free.
-        contacts: A frame on each foot, if known.
-        hand: The frame that reaches, if known.
-    """
-
-    robot: dict[str, Any]
-    floating: bool
-    contacts: list[str]
-    hand: str | None
-
-
-class Tried(NamedTuple):
-    """A draft, the scenario that it stands for, and how its episode went."""
+class DraftResult(NamedTuple):
+    """A draft, its parsed scenario, its episode, and whether that succeeded within all limits."""
 
     draft: Draft
     scenario: LearningScenario
     rollout: Rollout
-    works: bool
+    succeeded: bool
 
 
-def find_draft(request: Request) -> Tried:
-    """Return the first draft that succeeds within every limit or, failing that, the very first."""
-    make_draft, failures = _Planner(request).make_draft, []
+def find_draft(planner: "Planner") -> DraftResult:
+    """Return the first draft that succeeds within every limit or, if none does, the first tried."""
+    failures = []
     for attempt in _ATTEMPTS:
-        failures.append(_try(make_draft(attempt)))
-        if failures[-1].works:
-            return failures[-1]
-    return next((s for s in _lift_limits(failures[0]) if s.works), failures[0])
+        if (result := _simulate(planner.make_draft(*attempt))).succeeded:
+            return result
+        failures.append(result)
+    # Many URDFs have made-up effort limits that cannot hold any pose, so lift those that saturate.
+    result = failures[0]
+    for _ in range(_MAX_LIFTS):
+        draft, _, rollout, _ = result
+        is_saturated = abs(rollout.torques) > 0.999 * rollout.effort_limits
+        first = is_saturated.any(axis=1).argmax()  # Later, a fall saturates every joint.
+        saturated = np.array(rollout.joint_names)[is_saturated[first]].tolist()
+        if not set(saturated) - set(draft.unlimited):
+            break
+        unlimited = tuple(dict.fromkeys([*draft.unlimited, *saturated]))
+        result = _simulate(replace(draft, unlimited=unlimited))
+        if result.succeeded:
+            return result
+    return failures[0]
 
 
-def _lift_limits(tried: Tried) -> Iterator[Tried]:
-    """Many URDFs hold made-up effort limits, with which no pose can be held."""
-    for _ in range(_LIFTS):
-        rollout, draft = tried.rollout, tried.draft
-        is_spent = abs(rollout.torques) > 0.999 * rollout.effort_limits
-        first = is_spent.any(axis=1).argmax()  # Later, a fall uses up every joint.
-        spent = np.array(rollout.joint_names)[is_spent[first]].tolist()
-        if not set(spent) - set(draft.unlimited):
-            return
-        tried = _try(replace(draft, unlimited=tuple(dict.fromkeys([*draft.unlimited, *spent]))))
-        yield tried
-
-
-def _try(draft: Draft) -> Tried:
-    """It runs the very text that the user gets, with its rounded numbers."""
+def _simulate(draft: Draft) -> DraftResult:
+    """Simulate the rendered YAML, with its rounded numbers, and scale the draft's energy weight."""
     scenario = validate(LearningScenario, parse_yaml(draft.render()))
     rollout = run_episode(scenario)
     _, score, terms = score_episode(scenario, rollout)
     if score.acceptable and terms["energy"] > 0:
         weight = scenario.learning.costs["energy"].weight
-        draft = replace(
-            draft, energy_weight=weight * _ENERGY_SHARE * terms["goal"] / terms["energy"]
-        )
-    return Tried(draft, scenario, rollout, score.acceptable)
+        draft.energy_weight = weight * _ENERGY_SHARE * terms["goal"] / terms["energy"]
+    return DraftResult(draft, scenario, rollout, score.acceptable)
 
 
-class _Planner:
-    """Finds the limbs once, and then poses them for each attempt."""
+class Planner:
+    """Finds the limbs once, and plans a start configuration and a motion for each attempt.
 
-    def __init__(self, request: Request) -> None:
-        self._robot, floating = request.robot, request.floating
-        load = partial(_load, self._robot | {"floating": floating})
-        whole, links, hand = load([]), list(dict.fromkeys(request.contacts)), request.hand
+    Args:
+        section: The `robot` section's `urdf` and `xacro_arguments`.
+        floating: Whether the base is floating.
+        contacts: A frame on each foot. Empty to guess them.
+        frame: The end-effector frame. If None, it is guessed on a fixed base.
+    """
+
+    def __init__(
+        self, section: dict[str, Any], floating: bool, contacts: Sequence[str], frame: str | None
+    ) -> None:
+        self._section = section
+        load = partial(_load, section | {"floating": floating})
+        whole, links = load([]), list(dict.fromkeys(contacts))
         if floating and not links:
             links = guess_feet(whole)
-        feet = [_find_body(whole, link, "--contact") for link in links]
-        if hand is None and not floating:
-            hand = guess_hand(whole)
-        used = feet + ([] if hand is None else [_find_body(whole, hand, "--frame")])
+        with located(source="--contact"):
+            used = [whole.find_body(link) for link in links]
+        if frame is None and not floating:
+            frame = guess_end_effector(whole)
+        with located(source="--frame"):
+            used += [] if frame is None else [whole.find_body(frame)]
         self._locked = whole.list_idle_joints(used)
-        if len(self._locked) == len(whole.list_drivers(whole.bodies)):
+        if len(self._locked) == len(whole.list_joints(whole.bodies)):
             self._locked = []
-        self._anatomy = anatomy = load(self._locked)
-        self._arm = None if hand is None else Arm(anatomy, hand, [*map(anatomy.find_body, links)])
+        self._robot = robot = load(self._locked)
+        self._arm = None if frame is None else Arm(robot, frame, [*map(robot.find_body, links)])
         if self._arm is not None and not self._arm.joints:
-            raise InputError(f"no joint of an arm moves {hand!r}", source="--frame")
+            raise InputError(f"no joint of an arm moves {frame!r}", source="--frame")
         self._legs = None
         if floating:
-            upright = find_upright(anatomy, links)
-            measured = measure_feet(anatomy, links, upright)
-            if not request.contacts:
-                measured = [move_to_named_frame(anatomy, foot) for foot in measured]
-            self._legs = Legs(anatomy, measured, upright)
-        self._rest = anatomy.pose(np.clip(0.0, *anatomy.compute_inner_range(_REST_CLEARANCE)))
+            upright = find_upright(robot, links)
+            measured = measure_feet(robot, links, upright)
+            if not contacts:
+                measured = [move_to_named_frame(robot, foot) for foot in measured]
+            self._legs = Legs(robot, measured, upright)
+        self._rest = robot.pose(np.clip(0.0, *robot.compute_inner_range(_REST_CLEARANCE)))
         if self._arm is not None:
             self._rest = self._arm.choose_pose(self._rest)
 
-    def make_draft(self, attempt: _Attempt) -> Draft:
-        anatomy, arm, legs = self._anatomy, self._arm, self._legs
-        start, moves = Pose(pin.SE3.Identity(), self._rest), {}
+    def make_draft(self, depth: float, scale: float, speed: float) -> Draft:
+        """Return the draft for one row of `_ATTEMPTS`."""
+        robot, arm, legs = self._robot, self._arm, self._legs
+        start, moves = Configuration(pin.SE3.Identity(), self._rest), {}
         length = legs.length if legs else arm.length if arm else 1.0
         if legs is not None:
             has_soles = any(foot.size is not None for foot in legs.feet) or len(legs.feet) > 4
-            crouch = _CROUCH_ON_SOLES if has_soles else _CROUCH_ON_BALLS
-            start = legs.stand(self._rest, attempt.crouch * crouch)
-            moves["com"] = legs.plan_move(start, attempt.scale)
+            crouch = _CROUCH_ON_SOLES if has_soles else _CROUCH_ON_POINTS
+            start = legs.stand(self._rest, depth * crouch)
+            moves["com"] = legs.plan_move(start, scale)
         if arm is not None:
-            moves["hand"] = arm.plan_move(start.positions, start.root, attempt.scale)
-        shortest = _MIN_MOVE_SHARE * length * attempt.scale
-        moves = {
-            name: move for name, move in moves.items() if np.linalg.norm(move.shift) > shortest
-        }
-        moves = moves or {"posture": self._turn_joints(start, attempt.scale)}
-        anatomy.pose(start.positions, start.root)
-        lowest = min(placement.translation[2] for placement in anatomy.data.oMf)
+            moves["hand"] = arm.plan_move(start.positions, start.root, scale)
+        shortest = _MIN_MOVE_SHARE * length * scale
+        moves = {n: m for n, m in moves.items() if np.linalg.norm(m.shift) > shortest}
+        moves = moves or {"posture": self._plan_joint_move(start, scale)}
+        robot.pose(start.positions, start.root)
+        lowest = min(placement.translation[2] for placement in robot.data.oMf)
         return Draft(
-            self._robot,
-            anatomy.model,
+            self._section,
+            robot.model,
             self._locked,
             start,
             length,
-            height=float(anatomy.data.com[0][2]),
+            height=float(robot.data.com[0][2]),
             is_above_floor=legs is not None or lowest > -0.02 * length,
             feet=list(legs.feet) if legs else [],
             are_feet_soft=legs is not None and legs.are_overconstrained,
-            hand=arm.hand if arm else None,
+            end_effector=arm.tip if arm else None,
             moves=moves,
-            haste=attempt.haste,
+            speed=speed,
         )
 
-    def _turn_joints(self, start: Pose, scale: float) -> Move:
-        """For a robot, such as a wheel, in which no point that a task could steer moves."""
-        anatomy, end = self._anatomy, start.positions.copy()
+    def _plan_joint_move(self, start: Configuration, scale: float) -> Move:
+        """Plan a joint-space motion, for a robot (such as a wheel) with no point that moves."""
+        robot, end = self._robot, start.positions.copy()
         legs = [] if self._legs is None else self._legs.joints
-        lower, upper = anatomy.compute_inner_range(_REST_CLEARANCE)
+        lower, upper = robot.compute_inner_range(_REST_CLEARANCE)
         step = 0.3 * scale * np.where(upper - end >= end - lower, 1.0, -1.0)
         step[legs] = 0.0
-        turns = anatomy.pose((end + step).clip(lower, upper)) - start.positions
-        if not np.linalg.norm(turns) > 1e-3:
+        dq = robot.pose((end + step).clip(lower, upper)) - start.positions
+        if not np.linalg.norm(dq) > 1e-3:
             cause = "the robot cannot both stand and move. It needs flat soles, or three feet."
             raise InputError(cause, source="--contact")
-        return Move(turns, turns)
+        return Move(dq, dq)
 
 
-def _load(robot: dict[str, object], locked: list[str]) -> Anatomy:
-    settings = validate(RobotSettings, robot | {"locked_joints": locked})
-    return Anatomy(RobotModel(settings, StartSettings()))
-
-
-def _find_body(anatomy: Anatomy, link: str, option: str) -> int:
-    with located(source=option):
-        return anatomy.find_body(link)
+def _load(section: dict[str, object], locked: list[str]) -> KinematicTree:
+    settings = validate(RobotSettings, section | {"locked_joints": locked})
+    return KinematicTree(RobotModel(settings, StartSettings()))

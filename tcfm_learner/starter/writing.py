@@ -1,4 +1,4 @@
-"""Write a starter scenario, and say what its user should know."""
+"""Write a starter scenario, and collect the warnings about it."""
 
 import os
 import shlex
@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tcfm_learner.core.saving import refuse_to_replace, saving
-from tcfm_learner.starter.search import Request, Tried, find_draft
+from tcfm_learner.starter.search import DraftResult, Planner, find_draft
 from tcfm_learner.study.wording import describe_violations
 from wbc_controller.core import InputError, located
 from wbc_controller.core.files import anchor_location
@@ -21,9 +21,9 @@ class Starter(NamedTuple):
     """What was chosen for a starter scenario.
 
     Attributes:
-        contacts: The frames on which it stands, if its base is free.
-        frame: The one that reaches, if any.
-        duration_s: How long its episode takes to succeed.
+        contacts: The foot frames of a floating-base robot.
+        frame: The end-effector frame, if any.
+        duration_s: Time to success of the test episode, s.
         warnings: What was repaired or guessed, and what the URDF lacks.
     """
 
@@ -48,36 +48,34 @@ def write_starter(
     Args:
         urdf: A URDF or xacro file, by path or `package://` address.
         path: The file to write.
-        floating: Whether the base is free. Naming `contacts` implies it.
-        contacts: A frame on each foot. Without them, they are guessed.
-        frame: The hand. Without it, it is guessed on a fixed base.
+        floating: Whether the base is floating. Naming `contacts` implies it.
+        contacts: A frame on each foot. Default: guessed from the geometry.
+        frame: The end-effector frame. Default: guessed on a fixed base, none on a floating base.
         xacro_arguments: Values of xacro's `arg`s.
-        force: Whether to replace a file that is there.
+        force: Whether to overwrite an existing file.
 
     Raises:
-        InputError: Also if no draft succeeds. The first is then written all the same.
+        InputError: For bad input, or if no draft succeeds. The first draft is then still written.
     """
     path = Path(path)
     refuse_to_replace(path, force=force)
     with located(source=urdf):
-        robot = {
-            "urdf": anchor_location(str(urdf), Path()),
-            "xacro_arguments": {**(xacro_arguments or {})},
-        }
-        tried = find_draft(Request(robot, floating or bool(contacts), list(contacts), frame))
-    draft = replace(
-        tried.draft, robot=robot | {"urdf": _shorten(tried.scenario.robot.urdf, path.parent)}
-    )
+        location = anchor_location(str(urdf), Path())
+        section = {"urdf": location, "xacro_arguments": dict(xacro_arguments or {})}
+        result = find_draft(Planner(section, floating or bool(contacts), contacts, frame))
+    location = _shorten(result.scenario.robot.urdf, path.parent)
+    draft = replace(result.draft, robot=section | {"urdf": location})
     with saving(path) as file:
         file.write_text(draft.render(), encoding="utf-8")
-    if not tried.works:
-        raise InputError(_explain_failure(tried, path), source=str(urdf))
-    feet, hand = [foot.link for foot in draft.feet], draft.hand.link if draft.hand else None
-    return Starter(feet, hand, tried.rollout.summary.duration_s, _list_warnings(tried))
+    if not result.succeeded:
+        raise InputError(_explain_failure(result, path), source=str(urdf))
+    feet = [foot.link for foot in draft.feet]
+    end_effector = draft.end_effector.link if draft.end_effector else None
+    return Starter(feet, end_effector, result.rollout.summary.duration_s, _list_warnings(result))
 
 
 def _shorten(location: str, folder: Path) -> str:
-    """A nearby URDF is named from the scenario's folder, so that the two can move together."""
+    """Make a nearby URDF's path relative to the scenario, so that the two can move together."""
     if not os.path.isabs(location):
         return location
     relative = os.path.relpath(location, folder)
@@ -86,18 +84,18 @@ def _shorten(location: str, folder: Path) -> str:
     return relative if is_near and folder.resolve() == Path(os.path.abspath(folder)) else location
 
 
-def _list_warnings(tried: Tried) -> list[str]:
-    guessed = [foot.link for foot in tried.draft.feet if not foot.is_measured]
+def _list_warnings(result: DraftResult) -> list[str]:
+    guessed = [foot.link for foot in result.draft.feet if not foot.is_measured]
     own = {
         "the URDF shows no sole or wheel, so its size is a guess; measure it": guessed,
-        "the URDF's effort limit cannot hold the robot, so it is lifted": tried.draft.unlimited,
+        "the URDF's effort limit cannot hold the robot, so it is lifted": result.draft.unlimited,
     }
-    return describe_warnings(own) + find_robot_warnings(build_model(tried.scenario))
+    return describe_warnings(own) + find_robot_warnings(build_model(result.scenario))
 
 
-def _explain_failure(tried: Tried, path: Path) -> str:
-    summary = tried.rollout.summary
-    advice = "Check its --contact frames" if tried.draft.feet else "Try another --frame"
+def _explain_failure(result: DraftResult, path: Path) -> str:
+    summary = result.rollout.summary
+    advice = "Check its --contact frames" if result.draft.feet else "Try another --frame"
     return (
         f"no scenario was found that succeeds within every limit. The first try is in {path}: "
         f"{summary.outcome} at {summary.duration_s:.2f} s ({summary.reason}); broken limits: "

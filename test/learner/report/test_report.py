@@ -13,7 +13,7 @@ from tcfm_learner.optimizers import SearchSpace
 from tcfm_learner.report import page, study_figures
 from tcfm_learner.report.events import list_events
 from tcfm_learner.report.landscape import compute_importance, fit_landscape
-from tcfm_learner.report.raster import paint
+from tcfm_learner.report.raster import rasterize
 from tcfm_learner.study import StudyFolder
 from wbc_controller import load_scenario
 from wbc_controller.model.contacts.support import compute_centre_of_pressure, compute_margins
@@ -132,7 +132,7 @@ def test_the_centre_of_pressure_from_the_motion_is_the_one_that_mujoco_measures(
 
 def test_the_straight_line_is_found_to_lose_its_balance_as_it_leaves_the_bench():
     events = list_events(run_episode(load_scenario("icub_sit_to_stand")))
-    assert "2.00 s: the centre of mass is outside the support, for good" in events
+    assert "2.00 s: the CoM leaves the support polygon and stays outside" in events
 
 
 def test_margins_are_distances_to_the_outline():
@@ -146,6 +146,6 @@ def test_margins_are_distances_to_the_outline():
 def test_the_nearer_triangle_hides_the_further(order):
     far, near = [[0, 0, 0], [1, 0, 0], [0, 1, 0]], [[0, 0, 1], [0, 0.5, 1], [0.5, 0, 1]]
     triangles, colours = np.array([far, near])[order], np.eye(3)[order]
-    image = paint(triangles, colours, np.array([[0.0, 0.0], [1.0, 1.0]]), 400)
+    image = rasterize(triangles, colours, np.array([[0.0, 0.0], [1.0, 1.0]]), 400)
     red, green, _, _ = (image > 0).mean(axis=(0, 1))
     assert (red, green) == pytest.approx((3 / 8, 1 / 8), abs=0.005)

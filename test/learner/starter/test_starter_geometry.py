@@ -9,9 +9,9 @@ from helpers import ROOT, load_robot
 from numpy.testing import assert_allclose
 
 from tcfm_learner import write_starter
-from tcfm_learner.starter.anatomy import Anatomy
+from tcfm_learner.starter.end_effector import guess_end_effector
 from tcfm_learner.starter.feet import find_upright, measure_feet, move_to_named_frame
-from tcfm_learner.starter.hand import guess_hand
+from tcfm_learner.starter.kinematic_tree import KinematicTree
 from tcfm_learner.starter.legs import guess_feet
 from wbc_controller import load_scenario
 from wbc_controller.core.files import find_package
@@ -78,17 +78,17 @@ def rename(text, seed):
 
 
 def find_hand(folder, text):
-    anatomy = Anatomy(load_robot(folder, text))
-    return anatomy.locate(guess_hand(anatomy)).translation
+    robot = KinematicTree(load_robot(folder, text))
+    return robot.locate(guess_end_effector(robot)).translation
 
 
 def find_feet(folder, text):
     """Return each foot's place, its ball's radius, and its sole's lengths."""
-    anatomy = Anatomy(load_robot(folder, text, floating=True))
-    links, rows = guess_feet(anatomy), []
-    for found in measure_feet(anatomy, links, find_upright(anatomy, links)):
-        foot = move_to_named_frame(anatomy, found)
-        place = (anatomy.locate(foot.link) * foot.placement).translation
+    robot = KinematicTree(load_robot(folder, text, floating=True))
+    links, rows = guess_feet(robot), []
+    for found in measure_feet(robot, links, find_upright(robot, links)):
+        foot = move_to_named_frame(robot, found)
+        place = (robot.locate(foot.link) * foot.placement).translation
         size = [0, 0] if foot.size is None else sorted(foot.size)
         rows.append(np.round([*place, foot.radius, *size], 5).tolist())
     return np.array(sorted(rows))
@@ -204,5 +204,5 @@ def test_the_hand_is_the_tool_point(tmp_path, tool, expected, wrist_axis):
 
 @pytest.mark.parametrize("name", ["arm.urdf", "arm7.urdf"])
 def test_a_shipped_arm_is_steered_by_its_tool(tmp_path, name):
-    anatomy = Anatomy(load_robot(tmp_path, (ROOT / "urdf" / name).read_text()))
-    assert guess_hand(anatomy) == "tool"
+    robot = KinematicTree(load_robot(tmp_path, (ROOT / "urdf" / name).read_text()))
+    assert guess_end_effector(robot) == "tool"

@@ -1,4 +1,4 @@
-"""Reads a table's columns by name, and says in which row any fault lies."""
+"""Read a table's columns by native name. Errors cite the row."""
 
 import re
 from collections import defaultdict
@@ -27,12 +27,12 @@ _RATE = re.compile(r"([0-9]{1,9}(?:\.[0-9]{1,12})?) ?hz")
 _NOT_SEEN = {"", "nan", "NaN", "NAN", "-nan"}
 
 
-class Sheet:
-    """A table's numbers, in SI units. Methods take `samples` as rising indices into `rows`.
+class ColumnReader:
+    """Reads a table's numbers in SI units. `samples` arguments are increasing indices into `rows`.
 
     Attributes:
-        rows: The number in the file of each row, shape (n,).
-        used: The names of the columns that have been read.
+        rows: The row number in the file of each sample, shape (n,).
+        used: Names of the columns that have been read.
     """
 
     def __init__(self, table: Table) -> None:
@@ -47,7 +47,7 @@ class Sheet:
         for row, cells in table.rows.items():
             if len(cells) > width and any(map(str.strip, cells[width:])):
                 cause = f"has {len(cells)} cells, and the header {width}. With decimal commas, "
-                raise blame(row, cause + "separate the cells by semicolons.")
+                raise row_error(row, cause + "separate the cells by semicolons.")
         step = max(len(table.rows) // _SAMPLED_ROWS, 1)
         sampled = islice(self._cells, 0, None, step)
         self._decimal_mark = find_decimal_mark(chain.from_iterable(sampled))
@@ -66,10 +66,9 @@ class Sheet:
 
     def find_filled(self, body: str) -> Indices:
         """Return the samples in which a body has any part of its pose."""
-        everything = np.arange(len(self.rows))
         names = [name for axis in POSITION + QUATERNION if (name := f"{body}.{axis}") in self]
-        texts = [self.read_texts(name, everything) for name in names]
-        return everything[[any(cells) for cells in zip(*texts, strict=True)]]
+        texts = [self._get_column(self._find(name)) for name in names]
+        return np.flatnonzero([any(cells) for cells in zip(*texts, strict=True)])
 
     def read_time(self, name: str, samples: Indices) -> Array:
         """Return a time (s).
@@ -92,7 +91,7 @@ class Sheet:
         return time
 
     def read_pose(self, body: str, samples: Indices) -> Array:
-        """Return its positions, with quaternions if it has an orientation. NaN where it is lost."""
+        """Return a body's positions, with quaternions if it has any. NaN where it is untracked."""
         axes = self._find_orientation(body)
         is_lost: Mask = np.ones(len(samples), dtype=bool)
         for axis in POSITION:
@@ -102,20 +101,19 @@ class Sheet:
         parts = [self._read(f"{body}.{axis}", seen, columns.LENGTH_UNITS) for axis in POSITION]
         if axes:
             units = columns.NO_UNIT if axes == QUATERNION else columns.ANGLE_UNITS
-            turns = np.column_stack([self._read(f"{body}.{axis}", seen, units) for axis in axes])
-            parts += list(_to_quaternions(turns, axes).T)
+            rotations = np.column_stack(
+                [self._read(f"{body}.{axis}", seen, units) for axis in axes]
+            )
+            parts += list(_to_quaternions(rotations, axes).T)
         values = np.full((len(samples), len(parts)), np.nan)
         values[~is_lost] = np.column_stack(parts)
         return values
 
     def read_context(self) -> Context:
-        """Each value may stand in every row, or in one."""
+        """Return the context. Each value may be repeated in every row, or given once."""
         context: Context = {}
         for name in [name for name in self._indices if name.startswith(CONTEXT)]:
-            key, texts = (
-                name.removeprefix(CONTEXT),
-                self.read_texts(name, np.arange(len(self.rows))),
-            )
+            key, texts = name.removeprefix(CONTEXT), self._get_column(self._find(name))
             first_rows = dict(zip(texts[::-1], self.rows[::-1].tolist(), strict=True))
             first_rows.pop("", None)
             for cell, row in sorted(first_rows.items(), key=lambda item: item[1]):
@@ -124,13 +122,13 @@ class Sheet:
                     value = read_context_value(cell.lstrip("'") if np.isnan(number) else number)
                 if context.setdefault(key, value) != value:
                     cause = f"{name} changes from {context[key]} to {value}. "
-                    raise blame(row, cause + "Give each demonstration a file of its own.")
+                    raise row_error(row, cause + "Give each demonstration a file of its own.")
             if key not in context and len(self.rows):
-                raise blame(self.rows[0], f"{name} is empty")
+                raise row_error(self.rows[0], f"{name} is empty")
         return context
 
     def _find_orientation(self, body: str) -> tuple[str, ...]:
-        """Return the axes of its first form. Angles count only if they state their unit."""
+        """Return the axis names of the first orientation found. Angles need a stated unit."""
         for axes in columns.ORIENTATIONS:
             names = [name for axis in axes if (name := f"{body}.{axis}") in self]
             units = [self._table.columns[self._indices[name][0]].unit for name in names]
@@ -142,16 +140,16 @@ class Sheet:
         if name not in self:
             titles = join_names(column.title for column in self._table.columns if column.title)
             cause = f"the column {_show(name)} is missing. {titles and f'There are {titles}. '}"
-            raise blame(self._table.header_row, cause + columns.MAPPING_ADVICE)
+            raise row_error(self._table.header_row, cause + columns.MAPPING_ADVICE)
         if len(self._indices[name]) > 1:
-            raise blame(self._table.header_row, f"there are two columns {quote(_show(name))}")
+            raise row_error(self._table.header_row, f"there are two columns {quote(_show(name))}")
         self.used.add(name)
         return self._indices[name][0]
 
     def _read(self, name: str, samples: Indices, units: Mapping[str, float]) -> Array:
         if (unit := self.get_unit(name)) not in units:
             cause = f"{_show(name)} is in {quote(unit)}; use {', '.join(filter(None, units))}"
-            raise blame(self._table.header_row, cause)
+            raise row_error(self._table.header_row, cause)
         numbers = np.array(read_numbers(self.read_texts(name, samples), self._decimal_mark))
         return self._check(name, samples, numbers) * units[unit]
 
@@ -161,12 +159,12 @@ class Sheet:
             fault = f"is not a number: {quote(cell)}" if cell else "is empty, which leaves a gap"
             if np.isfinite(read_number(cell)):
                 fault = f"is out of range: {quote(cell)}"
-            raise blame(self.rows[faults[0]], f"{_show(name)} {fault}")
+            raise row_error(self.rows[faults[0]], f"{_show(name)} {fault}")
         return numbers
 
 
-def blame(row: int, cause: str) -> InputError:
-    """Return the error for a row of the file."""
+def row_error(row: int, cause: str) -> InputError:
+    """Return an `InputError` that cites a row of the file."""
     return InputError(cause, key=f"row {row}")
 
 
@@ -174,11 +172,9 @@ def _show(name: str) -> str:
     return name.removeprefix(".")
 
 
-def _to_quaternions(turns: Array, axes: tuple[str, ...]) -> Array:
-    if axes == QUATERNION:
-        return turns
-    if not len(turns):
-        return np.empty((0, 4))
+def _to_quaternions(rotations: Array, axes: tuple[str, ...]) -> Array:
+    if axes == QUATERNION or not len(rotations):
+        return rotations.reshape(-1, 4)
     if axes == columns.ROTATION_VECTOR:
-        return np.array(Rotation.from_rotvec(turns).as_quat())
-    return np.array(Rotation.from_euler(columns.EULER_ANGLES[axes], turns).as_quat())
+        return np.array(Rotation.from_rotvec(rotations).as_quat())
+    return np.array(Rotation.from_euler(columns.EULER_ANGLES[axes], rotations).as_quat())

@@ -1,4 +1,4 @@
-"""A stored study, as reports, replays and exports read it. They import no class that it names."""
+"""Read a stored study for reports, replays and exports, without importing users' classes."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -8,7 +8,7 @@ import numpy as np
 
 from tcfm_learner.diagnosis import Diagnosis, explain
 from tcfm_learner.optimizers import SearchSpace
-from tcfm_learner.report.stage import Stage
+from tcfm_learner.report.meshes import SceneMeshes
 from tcfm_learner.rollouts import Rollout
 from tcfm_learner.study import StudyFolder, Trial, find_best
 from tcfm_learner.study.policy import make_space
@@ -30,15 +30,15 @@ class _Sections(Settings):
     budget: int
 
 
-class Take(NamedTuple):
-    """An episode to show, with the point to follow in it.
+class EpisodeView(NamedTuple):
+    """An episode to display, with the path of one tracked point.
 
     Attributes:
-        title: Which trial it is, and its outcome.
-        rollout: The episode.
-        label: Name of that point.
-        path: Where it went, in the world, m, shape (n, 3).
-        plan: Where it should have gone, if anywhere.
+        title: The trial's name and outcome.
+        rollout: The recorded episode.
+        label: Name of the tracked point.
+        path: Its measured positions in the world, m, shape (n, 3).
+        plan: Its reference positions, in the same form, or None.
     """
 
     title: str
@@ -52,14 +52,14 @@ class Take(NamedTuple):
         return max(int(np.searchsorted(self.rollout.time, time + 1e-9, side="right")) - 1, 0)
 
 
-class Archive:
-    """Reads a study that may still be running.
+class StudyReader:
+    """Reader of a study folder. The study may still be running.
 
     Attributes:
-        folder: Where it is.
-        header: Its `study.json`.
-        sections: The parts of its scenario that say what to draw.
-        trials: Those that were finished at the last `refresh`.
+        folder: The study folder.
+        header: Contents of `study.json`.
+        sections: The scenario sections that are needed for drawing.
+        trials: The trials that had finished at the last `refresh`.
     """
 
     def __init__(self, folder: StudyFolder) -> None:
@@ -84,7 +84,7 @@ class Archive:
 
     @cached_property
     def model(self) -> RobotModel:
-        """The robot, if its file is still as it was."""
+        """The robot model. Raises if the URDF has changed since the study began."""
         robot = self.sections.robot
         with located(source=self.folder.header_path):
             if robot.read_description().digest != self.header.digests["robot.urdf"]:
@@ -92,17 +92,17 @@ class Archive:
             return RobotModel(robot, self.sections.start)
 
     @cached_property
-    def stage(self) -> Stage:
-        """The robot and its scene, ready to draw."""
-        return Stage(self.model, self.sections.scene)
+    def meshes(self) -> SceneMeshes:
+        """The meshes of the robot and its scene."""
+        return SceneMeshes(self.model, self.sections.scene)
 
     @cached_property
     def space(self) -> SearchSpace:
-        """The box of the learned values."""
+        """The search space of the learned parameters."""
         return make_space(self.sections.parameters, self.trials[0].parameters)
 
     def choose(self, numbers: Sequence[int] = ()) -> list[Trial]:
-        """Return some trials, by default the first and the best."""
+        """Return the trials with these numbers, by default the first and the best."""
         best, count = self.best, len(self.trials)
         for number in numbers:
             if not 1 <= number <= count:
@@ -111,15 +111,15 @@ class Archive:
         return [self.trials[number - 1] for number in dict.fromkeys(numbers or (1, best.number))]
 
     def diagnose(self, trial: Trial, rollout: Rollout) -> Diagnosis:
-        """Explain a trial. A class of the user's own has to be imported already."""
+        """Diagnose a trial. Any user's class in the scenario must be imported already."""
         document = {key: part for key, part in self.header.scenario.items() if key != "learning"}
         for path, name in list_unimported_classes(document).items():
             raise InputError(f"only `tcfm explain` imports {name}", key=path)
-        self.model  # noqa: B018 (It refuses a robot that has changed.)
+        self.model  # noqa: B018 (Raises if the URDF has changed.)
         return explain(override(validate(Scenario, document), trial.parameters), rollout)
 
-    def read_take(self, trial: Trial) -> Take:
-        """Read a trial's episode. Follow the centre of mass, unless a fixed base steers a frame."""
+    def read_view(self, trial: Trial) -> EpisodeView:
+        """Read a trial's recorded episode."""
         rollout = self.folder.read_rollout(trial)
         if rollout is None:
             raise InputError(f"trial {trial.number} has no recording", source=str(self.folder.path))
@@ -128,23 +128,25 @@ class Archive:
             name = name_first_trial(self.header.source).capitalize()
         elif trial.number == self.best.number:
             name = f"Learned, trial {trial.number}"
-        return make_take(f"{name}: {trial.verdict}", rollout, self.sections.tasks)
+        return make_view(f"{name}: {trial.verdict}", rollout, self.sections.tasks)
 
 
-def make_take(title: str, rollout: Rollout, tasks: dict[str, dict[str, Any]]) -> Take:
-    """Choose the point to follow, given the scenario's `tasks` as plain data."""
+def make_view(title: str, rollout: Rollout, tasks: dict[str, dict[str, Any]]) -> EpisodeView:
+    """Track the first CoM task or, on a fixed base, position or pose task. Default: the CoM.
+
+    `tasks` is the scenario's section of that name, as plain data.
+    """
     is_floating = rollout.configuration.shape[1] > len(rollout.joint_names)
     for name, record in rollout.tasks.items():
         kind = tasks.get(name, {}).get("type")
         if kind == "com":
-            return Take(title, rollout, "centre of mass", rollout.com, record.reference)
+            return EpisodeView(title, rollout, "centre of mass", rollout.com, record.reference)
         if kind in ("position", "pose") and not is_floating:
-            return Take(
-                title, rollout, f"task {name}", record.value[:, :3], record.reference[:, :3]
-            )
-    return Take(title, rollout, "centre of mass", rollout.com, None)
+            path, plan = record.value[:, :3], record.reference[:, :3]
+            return EpisodeView(title, rollout, f"task {name}", path, plan)
+    return EpisodeView(title, rollout, "centre of mass", rollout.com, None)
 
 
-def find_main_axis(takes: Sequence[Take]) -> int:
+def find_main_axis(views: Sequence[EpisodeView]) -> int:
     """Return 0 if the motions run mainly along x, and 1 if along y."""
-    return int(np.argmax(sum(np.ptp(take.path[:, :2], axis=0) for take in takes)))
+    return int(np.argmax(sum(np.ptp(view.path[:, :2], axis=0) for view in views)))

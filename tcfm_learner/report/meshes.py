@@ -1,4 +1,4 @@
-"""A robot and its scene as triangles, for any way of drawing them."""
+"""Triangle meshes of a robot and its scene, shared by the renderer and the 3D viewer."""
 
 from collections.abc import Iterator
 
@@ -17,25 +17,24 @@ from wbc_controller.simulation.solids import list_robot_shapes
 _SCENE_COLOUR, _BONE_COLOUR = (0.80, 0.64, 0.44), (0.45, 0.48, 0.52)
 _LOAD_COLOUR = (0.20, 0.45, 0.75)
 _BONE_RADIUS, _DETAIL = 0.018, 0.005
-"""As shares of the robot's size. Finer detail of a mesh is not worth its triangles."""
+"""Stick radius and mesh simplification tolerance, as fractions of the robot's size."""
 
 
-class Stage:
-    """Holds what there is to draw. A body with no readable visual is drawn as sticks.
+class SceneMeshes:
+    """The meshes to draw. A body with no readable visual geometry is drawn as a stick figure.
 
     Attributes:
-        start: The robot's configuration at its start.
-        centre: Its middle there, in the world, m, shape (3,).
-        size: Its greatest extent there, m.
-        parts: Each mesh, with the index of the joint in whose frame it is.
-        scenery: Each of the scene's solids, with its mesh where it appears.
-        has_floor: Whether there is one.
-        warnings: What cannot be drawn.
+        start: The robot's start configuration.
+        centre: Centre of its bounding box at the start, in the world, m, shape (3,).
+        size: Longest side of that box, m.
+        parts: Pairs of a joint index and a mesh in that joint's frame.
+        scenery: Pairs of a scene object and its mesh at its initial pose.
+        has_floor: Whether the scene has a floor.
+        warnings: Messages about meshes that cannot be drawn.
     """
 
     def __init__(self, model: RobotModel, scene: SceneSettings) -> None:
-        self._model, self._tree = model, model.tree
-        tree = model.tree
+        self._model, tree = model, model.tree
         data = tree.createData()
         pin.framesForwardKinematics(tree, data, model.expand(model.start.configuration))
         self.start = model.start.configuration
@@ -54,22 +53,18 @@ class Stage:
             self.parts += [(joint, bone) for bone in self._make_bones(joint, model.floating)]
         self._frame(np.concatenate([mesh.place(data.oMi[j]).vertices for j, mesh in self.parts]))
         self.parts = [(joint, mesh.simplify(_DETAIL * self.size)) for joint, mesh in self.parts]
-        for solid, shape in zip(
-            list_robot_shapes(model, scene), scene.robot_shapes.values(), strict=True
-        ):
-            if shape.mass:  # The others only stand for parts that are drawn already.
-                self.parts.append(
-                    (solid.joint, triangulate(shape, _LOAD_COLOUR).place(solid.holder))
-                )
-        self.scenery = [
-            (solid, triangulate(solid, _SCENE_COLOUR)) for solid in scene.objects.values()
-        ]
+        solids = list_robot_shapes(model, scene)
+        for solid, shape in zip(solids, scene.robot_shapes.values(), strict=True):
+            if shape.mass:  # Massless shapes are collision proxies of links that are drawn already.
+                load = triangulate(shape, _LOAD_COLOUR).place(solid.holder)
+                self.parts.append((solid.joint, load))
+        self.scenery = [(each, triangulate(each, _SCENE_COLOUR)) for each in scene.objects.values()]
         self.has_floor = scene.floor
 
     def place_joints(self, configuration: Array) -> list[pin.SE3]:
         """Return each joint's pose in the world, by its index."""
-        data = self._tree.createData()  # A viewer calls from several threads.
-        pin.forwardKinematics(self._tree, data, self._model.expand(configuration))
+        data = self._model.tree.createData()  # A viewer calls from several threads.
+        pin.forwardKinematics(self._model.tree, data, self._model.expand(configuration))
         return [placement.copy() for placement in data.oMi]
 
     def _frame(self, points: ArrayLike) -> None:
@@ -77,8 +72,8 @@ class Stage:
         self.centre, self.size = (low + high) / 2, max(float((high - low).max()), 0.1)
 
     def _make_bones(self, joint: int, is_floating: bool) -> Iterator[Mesh]:
-        """A ball at the joint, and a stick from there to each frame and joint that it carries."""
-        tree, radius = self._tree, _BONE_RADIUS * self.size
+        """Yield a sphere at the joint, and a cylinder to each child frame and child joint."""
+        tree, radius = self._model.tree, _BONE_RADIUS * self.size
         if joint == 0 and is_floating:
             return
         frames = [frame for frame in tree.frames[1:].tolist() if frame.parentJoint == joint]

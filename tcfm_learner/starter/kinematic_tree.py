@@ -1,4 +1,4 @@
-"""A robot seen as limbs that can be posed."""
+"""Queries on a robot's kinematic tree: chains, leaves, lengths and geometry."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
@@ -15,14 +15,17 @@ _FINGER_MASS_SHARE = 0.004
 _PURPOSES: tuple[Purpose, ...] = ("collision", "visual")
 
 
-class Anatomy:
-    """Poses a robot. A *body* is the index of a joint in Pinocchio's tree, and all that it moves.
+class KinematicTree:
+    """Forward kinematics and topology of a robot.
+
+    A *body* is a Pinocchio joint index, and stands for the links that are rigidly attached to that
+    joint.
 
     Attributes:
-        model: The robot, with no joint locked that need not be.
+        model: The robot model.
         tree: Its Pinocchio model.
-        data: Its placements and centre of mass, as `pose` left them.
-        bodies: Those that a joint moves, in the order of the model's joints.
+        data: Pinocchio data with the placements and CoM from the last call to `pose`.
+        bodies: The movable bodies, in the order of the model's joints.
     """
 
     def __init__(self, model: RobotModel) -> None:
@@ -35,7 +38,7 @@ class Anatomy:
         self._vertices: dict[tuple[int, Purpose], Array] = {}
 
     def pose(self, positions: Array, root: pin.SE3 | None = None) -> Array:
-        """Place the joints and a floating root. Return the positions, with each mimic's set."""
+        """Run forward kinematics. Return the joint positions, with the mimic joints filled in."""
         positions = positions.copy()
         for follower, leader, mimic in self._mimics:
             positions[follower] = mimic.multiplier * positions[leader] + mimic.offset
@@ -53,16 +56,16 @@ class Anatomy:
         return int(self.tree.frames[self.model.find_frame(link)].parentJoint)
 
     def list_links(self, body: int) -> list[str]:
-        """Name a body's links, from its joint outwards."""
+        """Return a body's link names, from its joint outwards."""
         frames = (frame for frame in self.tree.frames if frame.type == pin.FrameType.BODY)
         return [frame.name for frame in frames if frame.parentJoint == body]
 
     def list_children(self, body: int) -> list[int]:
-        """Return the bodies that hang on one."""
+        """Return a body's children."""
         return [child for child in self.bodies if self.tree.parents[child] == body]
 
-    def list_ends(self) -> list[int]:
-        """Return the bodies on which none hangs."""
+    def list_leaves(self) -> list[int]:
+        """Return the bodies that have no children."""
         parents = set(self.tree.parents)
         return [body for body in self.bodies if body not in parents]
 
@@ -70,14 +73,14 @@ class Anatomy:
         """Return the moving bodies from the root out to this one."""
         return [ancestor for ancestor in self.tree.supports[body] if ancestor in self.bodies]
 
-    def list_drivers(self, bodies: Iterable[int]) -> list[int]:
-        """Return the indices, in a joint vector, of the joints that decide these bodies' own."""
+    def list_joints(self, bodies: Iterable[int]) -> list[int]:
+        """Return the joint-vector indices of these bodies. A mimic joint gives its leader's."""
         leaders = {follower: leader for follower, leader, _ in self._mimics}
         joints = (self.bodies.index(body) for body in bodies)
         return sorted({leaders.get(joint, joint) for joint in joints})
 
     def measure_length(self, chain: Sequence[int]) -> float:
-        """Return how far a chain could stretch, from its first joint to its last body's far end."""
+        """Return a chain's stretched length, m, from its first joint to its last body's tip."""
         gaps = [self.tree.jointPlacements[body].translation for body in chain[1:]]
         ends = [self.tree.frames[self.model.find_frame(n)] for n in self.list_links(chain[-1])]
         tips = [2 * self.tree.inertias[chain[-1]].lever, *(e.placement.translation for e in ends)]
@@ -91,7 +94,7 @@ class Anatomy:
     def list_landmarks(self, body: int) -> Array:
         """Return a body's frames in the world, m, shape (count, 3).
 
-        If all are at its joint, a guess at its far end is added.
+        If all lie at the joint, an estimate of the tip (twice the CoM offset) is added.
         """
         joint = self.data.oMi[body]
         origins = [self.locate(link).translation.copy() for link in self.list_links(body)]
@@ -100,7 +103,7 @@ class Anatomy:
         return np.array(origins)
 
     def list_outlines(self, body: int) -> Iterator[Array]:
-        """Yield a body's points in the world: of its collision shapes, visuals, and landmarks."""
+        """Yield a body's world points (m): collision vertices, visual vertices, then frames."""
         joint, links = self.data.oMi[body].copy(), self.list_links(body)
         for purpose in _PURPOSES:
             if (body, purpose) not in self._vertices:
@@ -112,17 +115,17 @@ class Anatomy:
         yield self.list_landmarks(body)
 
     def compute_inner_range(self, clearance: float) -> Array:
-        """Return positions that keep this far (rad or m) from the limits, shape (2, joints)."""
+        """Return joint limits shrunk by `clearance` (rad or m), shape (2, joints)."""
         data = self.model.joint_data
         margin = np.minimum(0.3 * (data.upper - data.lower), clearance)
         return np.array([data.lower + margin, data.upper - margin])
 
     def list_idle_joints(self, used: Iterable[int]) -> list[str]:
-        """Name the joints to lock: fingers, eyes and linkages that carry none of `used`."""
-        needed = self.list_drivers(body for end in used for body in self.list_chain(end))
+        """Return the joints to lock: fingers, eyes and linkages that move none of `used`."""
+        needed = self.list_joints(body for end in used for body in self.list_chain(end))
         leaders = {leader for _, leader, _ in self._mimics}
         idle = []
-        for joint in sorted(set(self.list_drivers(self.bodies)) - set(needed)):
+        for joint in sorted(set(self.list_joints(self.bodies)) - set(needed)):
             carried = self.tree.subtrees[self.bodies[joint]]
             mass = sum(self.tree.inertias[body].mass for body in carried)
             if joint in leaders or mass < _FINGER_MASS_SHARE * self.model.mass:
@@ -131,7 +134,7 @@ class Anatomy:
 
 
 def pick_by_name(names: Sequence[str], patterns: Iterable[str]) -> str | None:
-    """Return the shortest name that holds the first of the patterns that any of them holds."""
+    """Return the shortest name that matches a pattern, trying the patterns in order."""
     for pattern in patterns:
         if matches := [name for name in names if re.search(pattern, name, re.IGNORECASE)]:
             return min(matches, key=len)
