@@ -11,8 +11,7 @@ from wbc_controller.trajectories.taught.contexts import Context
 MIN_SAMPLES = 5
 _MAX_POSITION = 1e4
 _GAP_IN_STEPS, _LEAST_GAP, _LEAST_GAP_SHARE = 8, 0.25, 0.2
-"""Thresholds of a gap: in median steps, in s, and as a fraction of the duration.
-"""
+"""A gap is longer than this many median steps, and than this time (s) or duration fraction."""
 
 GAP_ADVICE = "Record it again or, if nothing moved meanwhile, allow that with --max-gap."
 
