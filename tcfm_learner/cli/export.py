@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tcfm_learner.cli import options
-from tcfm_learner.cli.output import give_result, warn
+from tcfm_learner.cli.output import print_result, warn
 
 if TYPE_CHECKING:
-    from tcfm_learner.report.archive import Archive
+    from tcfm_learner.report.reader import StudyReader
     from tcfm_learner.study import Trial
 
 _FORMATS = ("csv", "mcap")
 
 
-def export(
+def command(
     folder: options.FolderArgument,
     trials: options.TrialsOption = None,
     kind: Annotated[
@@ -36,59 +36,51 @@ def export(
 ) -> None:
     """Write trials as CSV, and as MCAP for `ros2 bag play` and Foxglove."""
     from tcfm_learner.core.saving import refuse_to_replace, saving
-    from tcfm_learner.report.archive import Archive
+    from tcfm_learner.report.reader import StudyReader
     from tcfm_learner.report.tables import write_trials
     from tcfm_learner.study import StudyFolder
     from wbc_controller.core import InputError, unknown_name
 
     if kind not in (None, *_FORMATS):
         raise unknown_name("format", kind, _FORMATS, key="--format")
-    archive = Archive(StudyFolder(folder))
+    reader = StudyReader(StudyFolder(folder))
     if out is not None and (suffix := out.suffix[1:].lower()) in _FORMATS:
-        chosen = archive.choose(trials or [archive.best.number])
+        chosen = reader.choose(trials or [reader.best.number])
         if len(chosen) > 1 or kind not in (None, suffix):
-            raise InputError(
-                "one file holds one trial in one format; give a folder", source="--out"
-            )
-        writers = {out: _make_writer(archive, chosen[0], suffix)}
+            options.refuse("--out", "one file holds one trial in one format; give a folder")
+        writers = {out: _make_writer(reader, chosen[0], suffix)}
     else:
-        kinds, target = [kind] if kind else _list_formats(archive), out or folder / "export"
+        kinds, target = [kind] if kind else _FORMATS, out or folder / "export"
+        if not kind:  # MCAP was not asked for by name, so a failure is only a warning.
+            best = reader.best
+            try:
+                _make_writer(reader, best, "mcap")
+            except InputError as error:
+                warn([f"no MCAP is written: {error}"])
+                kinds = ["csv"]
         writers = {
-            target / f"trial_{trial.number:04d}.{each}": _make_writer(archive, trial, each)
-            for trial in archive.choose(trials or [])
+            target / f"trial_{trial.number:04d}.{each}": _make_writer(reader, trial, each)
+            for trial in reader.choose(trials or [])
             for each in kinds
         }
         if "csv" in kinds:
-            writers[target / "trials.csv"] = partial(write_trials, archive.trials)
+            writers[target / "trials.csv"] = partial(write_trials, reader.trials)
     for path in writers:
         refuse_to_replace(path, force=force or out is None)
     for path, write in writers.items():
         with saving(path) as file:
             write(file)
     files = [str(path) for path in writers]
-    give_result({"files": files}, "\n".join(files), as_json=as_json)
+    print_result({"files": files}, "\n".join(files), as_json=as_json)
 
 
-def _list_formats(archive: "Archive") -> list[str]:
-    """Unless it is asked for by name, a format that cannot be written is only a warning."""
-    from wbc_controller.core import InputError
-
-    best = archive.best
-    try:
-        _make_writer(archive, best, "mcap")
-    except InputError as error:
-        warn([f"no MCAP is written: {error}"])
-        return ["csv"]
-    return list(_FORMATS)
-
-
-def _make_writer(archive: "Archive", trial: "Trial", kind: str) -> Callable[[Path], None]:
+def _make_writer(reader: "StudyReader", trial: "Trial", kind: str) -> Callable[[Path], None]:
     from tcfm_learner.report.tables import write_episode
     from wbc_controller.core.errors import needing_extra
 
-    rollout = archive.read_take(trial).rollout
+    rollout = reader.read_view(trial).rollout
     if kind == "csv":
         return partial(write_episode, rollout)
     with needing_extra("bags", "MCAP"):
         from tcfm_learner.report.bags import write_bag
-    return partial(write_bag, archive.model, rollout)
+    return partial(write_bag, reader.model, rollout)
