@@ -2,8 +2,10 @@
 
 import copy
 import difflib
+import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from itertools import takewhile
 
 MAX_FAULTS = 100
@@ -86,6 +88,12 @@ def needing_extra(extra: str, feature: str) -> Iterator[None]:
             f"{feature} needs {error.name}, which is not installed. "
             f"In the project's folder, run: pip install '.[{extra}]'"
         ) from error
+
+
+@cache
+def warn_once(logger: str, message: str) -> None:
+    """Log a warning at most once per process, as a study loads the same input for every trial."""
+    logging.getLogger(logger).warning(message)
 
 
 def is_software_fault(error: Exception) -> bool:

@@ -1,17 +1,15 @@
 """Find the files that packages install, and read users' files within a size limit."""
 
 import codecs
-import logging
 import os
 import re
 import site
 import sys
 import sysconfig
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 
-from wbc_controller.core.errors import InputError, quote
+from wbc_controller.core.errors import InputError, quote, warn_once
 
 PACKAGE_NAME = "wbc_tcfm"
 _PACKAGE_SCHEME = "package://"
@@ -91,14 +89,9 @@ def read_text(path: Path, max_bytes: int) -> str:
         if "\0" in text:
             continue
         if encoding == "cp1252":
-            _warn_of_guess(path)
+            warn_once(__name__, f"{path} is not UTF-8, so it was read as Windows-1252")
         return text.replace("\r\n", "\n").replace("\r", "\n")
     raise InputError(f"{path} is not text in a known encoding. Save it as UTF-8.")
-
-
-@cache  # Once for each file, however often it is read.
-def _warn_of_guess(path: Path) -> None:
-    logging.getLogger(__name__).warning("%s is not UTF-8, so it was read as Windows-1252", path)
 
 
 def _read_package_name(folder: Path) -> str | None:

@@ -27,16 +27,9 @@ def compile_function(function: Function, *, allocates: bool) -> Function:
     """Wrap a function so that it is compiled at its first call, or loaded from the cache."""
     # Sums may be reordered, which lets them use SIMD. NaN and infinity keep their meaning.
     compiled = njit(function, error_model="numpy", fastmath={"reassoc", "contract"}, _nrt=allocates)
-    compiled._cache = _open_cache(function)
+    with suppress(RuntimeError):  # Raised if no cache folder is writable: run without a cache.
+        compiled._cache = _Cache(function)
     return cast(Function, compiled)
-
-
-def _open_cache(function: Callable[..., object]) -> Any:
-    """Return a function's cache or, if no folder can be written, one that keeps nothing."""
-    try:
-        return _Cache(function)
-    except RuntimeError:
-        return caching.NullCache()
 
 
 class _TemporaryLocator(caching._SourceFileBackedLocatorMixin, caching._CacheLocator):
@@ -72,10 +65,10 @@ class _CheckedFiles(caching.IndexDataCacheFile):
         return entry[1] if entry is not None and entry[0] == key else None
 
     def _load_index(self) -> Any:
-        return super()._load_index() if _is_whole(self._index_path) else {}
+        return super()._load_index() if _has_valid_checksum(self._index_path) else {}
 
     def _load_data(self, name: str) -> Any:
-        return super()._load_data(name) if _is_whole(self._data_path(name)) else None
+        return super()._load_data(name) if _has_valid_checksum(self._data_path(name)) else None
 
     @contextmanager
     def _open_for_write(self, path: str) -> Iterator[io.BytesIO]:
@@ -103,7 +96,7 @@ class _Cache(caching.FunctionCache):
         return super()._index_key(sig, codegen), _hash_kernels()
 
 
-def _is_whole(path: str) -> bool:
+def _has_valid_checksum(path: str) -> bool:
     try:
         content = Path(path).read_bytes()
     except OSError:

@@ -1,5 +1,5 @@
 """Estimation: what a real robot cannot measure directly."""
 
-from wbc_controller.estimation.floating_base import BaseEstimator
 from wbc_controller.estimation.force_sensors import ForceSensors
+from wbc_controller.estimation.leg_odometry import BaseEstimator
 from wbc_controller.estimation.settings import EstimationSettings

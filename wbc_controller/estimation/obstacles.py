@@ -17,10 +17,10 @@ from wbc_controller.model.links import WORLD
 from wbc_controller.model.shapes import RobotShape
 
 MAX_HULLS, MAX_CUBES = 48, 200_000
-_REACH = 2.5
+_CLUSTER_TOLERANCE = 2.5
 """Cubes that are at most this many of their sizes apart are of one cluster."""
 
-_LARGEST = 0.3
+_MAX_CLUSTER_LENGTH = 0.3
 """A longer cluster is split, m, as one hull round a bent thing would take in space beside it."""
 
 
@@ -57,16 +57,15 @@ class ObstacleDetector:
         self._model.update(state)
         points = points[np.isfinite(points).all(axis=1)] @ sensor.rotation.T + sensor.position.value
         points = points[np.all((settings.lower <= points) & (points <= settings.upper), axis=1)]
-        centres, counts = self._merge(points)
-        is_kept = self._find_strangers(centres)
+        centres, counts = self._voxelize(points)
+        is_kept = self._filter_known(centres)
         clusters = self._cluster(centres[is_kept], counts[is_kept])
-        hulls, largest = [], _LARGEST
+        largest = _MAX_CLUSTER_LENGTH
         while len(pieces := [p for c in clusters for p in _split(c, largest)]) > MAX_HULLS:
             largest *= 1.5
             clusters = [np.vstack(clusters)] if len(clusters) > MAX_HULLS else clusters
-        for corners, radius in map(Hull.wrap, pieces):
-            hulls.append(Hull(corners, radius + math.sqrt(3) / 2 * settings.resolution))
-        return hulls
+        padding = math.sqrt(3) / 2 * settings.resolution  # Half of a voxel's diagonal.
+        return [Hull(corners, radius + padding) for corners, radius in map(Hull.wrap, pieces)]
 
     def _find_sensor(self, frame: str) -> Frame:
         try:
@@ -75,7 +74,7 @@ class ObstacleDetector:
             cause = f"is required, as the cloud is in {quote(frame)}, neither {WORLD} nor a link"
             raise InputError(cause, key="collisions.cloud.sensor") from error
 
-    def _merge(self, points: Array) -> tuple[Array, Array]:
+    def _voxelize(self, points: Array) -> tuple[Array, Array]:
         """Return the centres of the cubes that hold any, and how many each does."""
         size, lower = self.settings.resolution, np.array(self.settings.lower)
         shape = (np.subtract(self.settings.upper, lower) // size + 1).astype(np.int64)
@@ -87,18 +86,20 @@ class ObstacleDetector:
         centres = lower + size * (np.column_stack(np.unravel_index(keys, shape)) + 0.5)
         return centres, counts.astype(float)
 
-    def _find_strangers(self, points: Array) -> Mask:
+    def _filter_known(self, points: Array) -> Mask:
         mask = self.settings.mask + math.sqrt(3) / 2 * self.settings.resolution
-        is_stranger = np.ones(len(points), dtype=bool)
+        is_unknown = np.ones(len(points), dtype=bool)
         for body in [part.place() for part in self._robot] + self._known:
             is_near = np.linalg.norm(points - body.pose.translation, axis=1) < body.extent + mask
-            is_near &= is_stranger
-            is_stranger[is_near] = body.measure_points(points[is_near]) > mask
-        return is_stranger
+            is_near &= is_unknown
+            is_unknown[is_near] = [
+                r.min_distance > mask for r in body.measure_points(points[is_near])
+            ]
+        return is_unknown
 
     def _cluster(self, centres: Array, counts: Array) -> list[Array]:
         pairs = KDTree(centres).query_pairs(
-            _REACH * self.settings.resolution, output_type="ndarray"
+            _CLUSTER_TOLERANCE * self.settings.resolution, output_type="ndarray"
         )
         links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(centres),) * 2)
         labels = connected_components(links, directed=False)[1]

@@ -34,6 +34,11 @@ class Geometry(NamedTuple):
     location: str = ""
     file: Path | None = None
 
+    @property
+    def size(self) -> list[float]:
+        """The numbers of `sizes` in one list."""
+        return [number for numbers in self.sizes.values() for number in numbers]
+
 
 class Link(NamedTuple):
     """A rigid body.

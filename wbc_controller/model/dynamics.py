@@ -6,7 +6,7 @@ import numpy as np
 import pinocchio as pin
 
 from wbc_controller.core import Array, WbcError, kernel
-from wbc_controller.model.kinematics import Frame, Kinematics, view_columns, watch_frame
+from wbc_controller.model.kinematics import Frame, Kinematics, track_frame, view_columns
 
 
 class Terms:
@@ -54,9 +54,9 @@ class TreeTerms(Terms):
         pin.computeAllTerms(self._tree, self._data, self.configuration, self.velocity)
         self._complete()
 
-    def watch(self, joint: int, placement: pin.SE3) -> Frame:
+    def track(self, joint: int, placement: pin.SE3) -> Frame:
         """Return a frame on a joint, whose own `update` may follow ours."""
-        return watch_frame(joint, placement, self._tree, self._data, self.velocity)
+        return track_frame(joint, placement, self._tree, self._data, self.velocity)
 
 
 @kernel

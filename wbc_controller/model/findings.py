@@ -39,8 +39,5 @@ class Findings:
 
 def describe_warnings(warnings: Mapping[str, Sequence[str]]) -> list[str]:
     """Give each kind of warning one line, which begins with the names that it concerns."""
-    return [
-        f"{', '.join(dict.fromkeys(names))}: {text}"
-        for text, names in warnings.items()
-        if len(names)
-    ]
+    lines = [(text, dict.fromkeys(names)) for text, names in warnings.items()]
+    return [f"{', '.join(names)}: {text}" for text, names in lines if names]

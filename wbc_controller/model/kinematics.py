@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Self
 
 import numpy as np
 import pinocchio as pin
@@ -47,22 +48,24 @@ class Frame:
 
     update: Callable[[], None]
 
-    def __init__(self, joint: int, placement: pin.SE3, velocity_count: int) -> None:
-        value, jacobian, drift = np.zeros(7), np.zeros((6, velocity_count)), np.zeros(6)
+    def __init__(self, joint: int, placement: pin.SE3, nv: int, same: Self | None = None) -> None:
+        """Allocate the arrays. Share the pose of `same`, this frame in other coordinates."""
+        value = same.pose.value if same else np.zeros(7)
+        jacobian, drift = np.zeros((6, nv)), np.zeros(6)
         self.joint = joint
         self.placement = placement
         self.pose = Kinematics(value, jacobian, drift)
         self.position = Kinematics(value[:3], jacobian[:3], drift[:3])
         self.orientation = Kinematics(value[3:], jacobian[3:], drift[3:])
-        self.rotation = np.eye(3)
+        self.rotation: Array = same.rotation if same else np.eye(3)
 
 
-def watch_frame(
+def track_frame(
     joint: int, placement: pin.SE3, tree: pin.Model, data: pin.Data, velocity: Array
 ) -> Frame:
     """Return a frame that reads Pinocchio's `data` and a `velocity`, both rewritten in place."""
     frame = Frame(joint, placement, tree.nv)
-    moved_by = [
+    support = [
         tree.idx_vs[ancestor] + offset
         for ancestor in list(tree.supports[joint])[1:]  # The first is the world.
         for offset in range(tree.nvs[ancestor])
@@ -74,12 +77,11 @@ def watch_frame(
         placement.homogeneous,
         view_columns(data.J),
         view_columns(data.dJ),
-        np.array(moved_by, dtype=np.intp),
+        np.array(support, dtype=np.intp),
         velocity,
         frame.rotation,
         *frame.pose.arrays,
     )
-    frame.update()
     return frame
 
 
@@ -95,7 +97,7 @@ def _write_frame(
     placement: Array,
     twists: Array,
     twist_rates: Array,
-    moved_by: Indices,
+    support: Indices,
     velocity: Array,
     rotation: Array,
     value: Array,
@@ -111,14 +113,14 @@ def _write_frame(
 
     point = get_triple(value, 0)
     linear = angular = linear_rate = angular_rate = (0.0, 0.0, 0.0)
-    for coordinate in moved_by:
+    for coordinate in support:
         twist, twist_rate, speed = twists[coordinate], twist_rates[coordinate], velocity[coordinate]
-        shift, turn = _compute_speed_at(point, twist), get_triple(twist, 3)
-        set_triple(jacobian[:, coordinate], 0, shift)
-        set_triple(jacobian[:, coordinate], 3, turn)
-        linear = add(linear, shift, speed)
-        angular = add(angular, turn, speed)
-        linear_rate = add(linear_rate, _compute_speed_at(point, twist_rate), speed)
+        linear_column, angular_column = _compute_point_velocity(point, twist), get_triple(twist, 3)
+        set_triple(jacobian[:, coordinate], 0, linear_column)
+        set_triple(jacobian[:, coordinate], 3, angular_column)
+        linear = add(linear, linear_column, speed)
+        angular = add(angular, angular_column, speed)
+        linear_rate = add(linear_rate, _compute_point_velocity(point, twist_rate), speed)
         angular_rate = add(angular_rate, get_triple(twist_rate, 3), speed)
     # The point moves on, which the rate of a twist at a fixed place leaves out.
     set_triple(drift, 0, add(linear_rate, cross(angular, linear)))
@@ -132,5 +134,5 @@ def _multiply(a: Array, row: int, b: Array, column: int) -> float:
 
 
 @kernel
-def _compute_speed_at(point: Triple, twist: Array) -> Triple:
+def _compute_point_velocity(point: Triple, twist: Array) -> Triple:
     return add(get_triple(twist, 0), cross(get_triple(twist, 3), point))

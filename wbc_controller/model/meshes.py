@@ -73,7 +73,7 @@ def triangulate(shape: Shape, colour: Sequence[float]) -> Mesh:
 
 
 def _load(geometry: Geometry) -> list[Mesh]:
-    size = [number for numbers in geometry.sizes.values() for number in numbers]
+    size = geometry.size
     if geometry.file is None:
         return [_make_solid(geometry.form, size, geometry.colour or GREY)]
     with located(geometry.file.name):

@@ -8,7 +8,7 @@ from wbc_controller.core.rotations import compose, get_quaternion, invert, rotat
 from wbc_controller.model.kinematics import Frame
 
 
-def watch_relative_frame(tip: Frame, root: Frame, velocity: Array) -> Frame:
+def track_relative_frame(tip: Frame, root: Frame, velocity: Array) -> Frame:
     """Return `tip` as an observer on `root` sees it, in the axes of `root`."""
     frame = Frame(tip.joint, tip.placement, len(velocity))
     frame.update = partial(
@@ -19,7 +19,6 @@ def watch_relative_frame(tip: Frame, root: Frame, velocity: Array) -> Frame:
         frame.rotation,
         *frame.pose.arrays,
     )
-    frame.update()
     return frame
 
 

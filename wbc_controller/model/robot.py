@@ -16,7 +16,7 @@ from wbc_controller.model.dynamics import TreeTerms
 from wbc_controller.model.joints import LIMITS
 from wbc_controller.model.kinematics import Frame
 from wbc_controller.model.loops import LoopTerms
-from wbc_controller.model.relative_frame import watch_relative_frame
+from wbc_controller.model.relative_frame import track_relative_frame
 from wbc_controller.model.settings import JointSettings, Placement, RobotSettings, StartSettings
 from wbc_controller.model.state import RobotState
 from wbc_controller.model.urdf.joints import (
@@ -159,13 +159,15 @@ class RobotModel:
         placement = named.placement * (offset or Placement()).to_transform()
         key = (named.parentJoint, placement.homogeneous.tobytes())
         if key not in self._frames:
-            self._frames[key] = self._terms.watch(named.parentJoint, placement)
+            self._frames[key] = self._terms.track(named.parentJoint, placement)
+            self._frames[key].update()
         return self._frames[key]
 
     def track_relative(self, tip: Frame, root: Frame) -> Frame:
         """Return one tracked frame as it is seen from another, which then stands for the world."""
         if (tip, root) not in self._frames:
-            self._frames[tip, root] = watch_relative_frame(tip, root, self.velocity)
+            self._frames[tip, root] = track_relative_frame(tip, root, self.velocity)
+            self._frames[tip, root].update()
         return self._frames[tip, root]
 
     def resolve_joints(self, overrides: Mapping[str, JointSettings]) -> dict[str, JointSettings]:

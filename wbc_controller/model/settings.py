@@ -91,13 +91,9 @@ class RobotSettings(Settings):
     )
 
     @model_validator(mode="after")
-    def _check_gravity(self) -> Self:
+    def _check_combinations(self) -> Self:
         if self.adds_gravity and self.interface != "effort":
             raise InputError(f"is for torques, not for {self.interface}", key="adds_gravity")
-        return self
-
-    @model_validator(mode="after")
-    def _check_loops(self) -> Self:
         if self.loops and not self.passive_joints:
             raise InputError("is required with robot.loops", key="passive_joints")
         if self.passive_joints and not self.loops:

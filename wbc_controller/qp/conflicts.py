@@ -1,7 +1,7 @@
 """Tell from a QP's multipliers what keeps each cost from its target.
 
-At the optimum, the pulls of all costs and the pushes of all binding rows cancel. To first order, a
-party's share of the blame is how much of a cost would go if that party's force were taken away.
+At the optimum, the gradients of all costs and the reactions of all binding rows cancel. To first order, a
+source's share of the blame is how much of a cost would go if that source's force were taken away.
 """
 
 from collections import defaultdict
@@ -17,79 +17,77 @@ from wbc_controller.qp.reduction import solve_equalities
 Bound = tuple[int, bool]
 """An inequality's row, and whether its upper bound is meant."""
 
-Party = str | Bound
+Source = str | Bound
 """A block of costs by its name, a bound, or one of the next two."""
 
 REGULARIZATION, EQUALITIES = "the damping of the joints", "the dynamics and rigid contacts"
 
-_BINDING, _NEGLIGIBLE = 1e-4, 1e-8
+_ACTIVE_TOLERANCE, _NEGLIGIBLE = 1e-4, 1e-8
 
 
-def attribute_residual(problem: Problem, optimum: Array, block: str) -> dict[Party, float]:
-    """Return each party's share in a block's residual at the `optimum` x. They add up to 1."""
+def attribute_residual(problem: Problem, optimum: Array, block: str) -> dict[Source, float]:
+    """Return each source's share in a block's residual at the `optimum` x. They add up to 1."""
     owners = [
         REGULARIZATION if isinstance(owner, DampingRows) else owner.name
         for owner in problem.list_cost_owners()
     ]
     level = next(level for level in list_levels(problem) if owners.index(block) in level.own)
-    level.pose(optimum if len(level.higher) else None)
-    freedom = solve_equalities(problem.equalities.matrix, problem.equalities.target)[:, :-1]
-    parties, forces = _find_forces(problem, level, freedom, optimum, owners)
-    own = forces[[party == block for party in parties]].sum(axis=0)
-    opposition: dict[Party, float] = defaultdict(float)
-    for party, share in zip(parties, (-forces @ own).tolist(), strict=True):
-        opposition[party] += share
-    against = {party: share for party, share in opposition.items() if share > 0 and party != block}
-    fixed = _find_fixed_share(problem, block, freedom, optimum)
+    level.update(optimum if len(level.higher) else None)
+    null_space = solve_equalities(problem.equalities.matrix, problem.equalities.target)[:, :-1]
+    sources, forces = _compute_kkt_terms(problem, level, null_space, optimum, owners)
+    own = forces[[source == block for source in sources]].sum(axis=0)
+    opposition: dict[Source, float] = defaultdict(float)
+    for source, share in zip(sources, (-forces @ own).tolist(), strict=True):
+        opposition[source] += share
+    against = {
+        source: share for source, share in opposition.items() if share > 0 and source != block
+    }
+    fixed = _find_fixed_share(problem, block, null_space, optimum)
     shares = {
-        party: (1 - fixed) * share / sum(against.values()) for party, share in against.items()
+        source: (1 - fixed) * share / sum(against.values()) for source, share in against.items()
     }
     return shares | {EQUALITIES: fixed} if fixed > _NEGLIGIBLE else shares
 
 
-def _find_fixed_share(problem: Problem, block: str, freedom: Array, optimum: Array) -> float:
+def _find_fixed_share(problem: Problem, block: str, null_space: Array, optimum: Array) -> float:
     """Return the share of a block's cost that no x within the equalities could take away."""
     rows = next(rows for rows in problem.list_cost_owners() if rows.name == block)
     matrix = np.sqrt(rows.weight)[:, None] * rows.matrix
     residuals = matrix @ optimum - np.sqrt(rows.weight) * rows.target
-    directions, gains, _ = np.linalg.svd(matrix @ freedom, full_matrices=False)
+    directions, gains, _ = np.linalg.svd(matrix @ null_space, full_matrices=False)
     movable = directions[:, gains > _NEGLIGIBLE * np.linalg.norm(matrix)].T @ residuals
     return float(1 - movable @ movable / (residuals @ residuals)) if residuals.any() else 0.0
 
 
-def _find_forces(
-    problem: Problem, level: Level, freedom: Array, optimum: Array, owners: list[str]
-) -> tuple[list[Party], Array]:
+def _compute_kkt_terms(
+    problem: Problem, level: Level, null_space: Array, optimum: Array, owners: list[str]
+) -> tuple[list[Source], Array]:
     """Return a force for each row, in coordinates where the level's Hessian is the identity."""
     costs, bounds = level.problem.costs, problem.inequalities
-    roots = np.vstack(
-        [
-            np.sqrt(costs.weight)[:, None] * costs.matrix @ freedom,
-            np.sqrt(problem.regularization)[:, None] * freedom,
-        ]
-    )
-    _, triangle = np.linalg.qr(roots)
-    whitening = np.linalg.solve(triangle.T, freedom.T).T
+    weighted = np.sqrt(costs.weight)[:, None] * costs.matrix @ null_space
+    regularized = np.sqrt(problem.regularization)[:, None] * null_space
+    _, triangle = np.linalg.qr(np.vstack([weighted, regularized]))
+    whitening = np.linalg.solve(triangle.T, null_space.T).T
 
     residuals = costs.matrix @ optimum - costs.target
-    pulls = (costs.weight * residuals)[:, None] * costs.matrix @ whitening
+    gradients = (costs.weight * residuals)[:, None] * costs.matrix @ whitening
     values = bounds.matrix @ optimum
-    at_upper = np.flatnonzero(values > bounds.upper - _BINDING).tolist()
-    at_lower = np.flatnonzero(values < bounds.lower + _BINDING).tolist()
+    at_upper = np.flatnonzero(values > bounds.upper - _ACTIVE_TOLERANCE).tolist()
+    at_lower = np.flatnonzero(values < bounds.lower + _ACTIVE_TOLERANCE).tolist()
     held = level.held.matrix  # An equality may push either way.
     normals = (
         np.vstack([bounds.matrix[at_upper], -bounds.matrix[at_lower], held, -held]) @ whitening
     )
     # Below the top level, x also serves later levels, so its size says nothing of this one.
     is_last = problem.levels[level.own].max() == problem.levels.max()
-    unmet = pulls.sum(axis=0) + is_last * problem.regularization * optimum @ whitening
-    pushes = _compute_multipliers(normals, unmet)[:, None] * normals
-    rest = -pulls.sum(axis=0) - pushes.sum(axis=0)
+    total_gradient = gradients.sum(axis=0) + is_last * problem.regularization * optimum @ whitening
+    reactions = _compute_multipliers(normals, total_gradient)[:, None] * normals
+    rest = -gradients.sum(axis=0) - reactions.sum(axis=0)
 
-    parties: list[Party] = [owners[row] for row in level.own]
-    parties += [(row, True) for row in at_upper] + [(row, False) for row in at_lower]
-    parties += 2 * [owners[row] for row in level.higher]
-    return [*parties, REGULARIZATION], np.vstack([pulls, pushes, rest])
+    sources: list[Source] = [owners[row] for row in level.own]
+    sources += [(row, True) for row in at_upper] + [(row, False) for row in at_lower]
+    sources += 2 * [owners[row] for row in level.higher]
+    return [*sources, REGULARIZATION], np.vstack([gradients, reactions, rest])
 
 
 def _compute_multipliers(normals: Array, gradient: Array) -> Array:

@@ -8,7 +8,7 @@ from wbc_controller.core import Array
 from wbc_controller.qp.problem import CostRows, EqualityRows, InequalityRows, Problem
 from wbc_controller.qp.solvers import NOT_FINITE, Solution, SolverChain
 
-_ROOM = 1e-6
+_BOUND_MARGIN = 1e-6
 """By which a bound is widened below the top level. A bound that binds may leave a single point."""
 
 
@@ -40,7 +40,7 @@ class Level:
         self.problem = Problem(blocks, whole.regularization)
         self.problem.is_soft_equality[: len(whole.is_soft_equality)] = whole.is_soft_equality
 
-    def pose(self, above: Array | None) -> None:
+    def update(self, above: Array | None) -> None:
         """Copy the whole problem's present rows, given the optimum x of the level above, if any."""
         whole, costs, bounds = self._whole, self.problem.costs, self.problem.inequalities
         costs.matrix[:] = whole.costs.matrix[self.own]
@@ -56,8 +56,8 @@ class Level:
         self.held.matrix[:] = whole.costs.matrix[self.higher] * is_on[:, None]
         self.held.target[:] = self.held.matrix @ above
         reached = bounds.matrix @ above  # It lies beyond a bound that has yielded.
-        np.minimum(bounds.lower, reached - _ROOM, out=bounds.lower)
-        np.maximum(bounds.upper, reached + _ROOM, out=bounds.upper)
+        np.minimum(bounds.lower, reached - _BOUND_MARGIN, out=bounds.lower)
+        np.maximum(bounds.upper, reached + _BOUND_MARGIN, out=bounds.upper)
 
 
 def list_levels(problem: Problem) -> list[Level]:
@@ -85,15 +85,15 @@ class Hierarchy:
         fail on is passed over, which counts as a relaxation too.
         """
         (top, _), *remaining = self._levels
-        top.pose(None)
+        top.update(None)
         solution = self._first_try.solve()
         if solution.variables is None:
-            self._limits.pose(None)
+            self._limits.update(None)
             solution, remaining = self._limits_solver.solve(), self._levels
         if solution.variables is None:
             return solution
         for level, solver in remaining:
-            level.pose(solution.variables)
+            level.update(solution.variables)
             refined = solver.solve()
             if refined.variables is not None:
                 solution = solution._replace(variables=refined.variables)

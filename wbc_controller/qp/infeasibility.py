@@ -18,7 +18,7 @@ def find_infeasible_subset(
     """Name bounds that no x meets together, none of which can be spared; or none, if x exists.
 
     `name_bound` is given an inequality's row and whether the upper bound is meant. Bounds of the
-    same name are dropped together, for as long as the rest still clash.
+    same name are dropped together, for as long as the rest still subset.
     """
     rows = np.flatnonzero(~problem.is_soft).tolist()
     reduced = reduce_problem(problem, ~problem.is_soft)
@@ -27,19 +27,19 @@ def find_infeasible_subset(
 
     def is_infeasible(kept: list[Label]) -> bool:
         has_lower, has_upper = ([name in kept for name in side] for side in names)
-        question = reduced._replace(
+        feasibility_problem = reduced._replace(
             hessian=np.eye(size),
             gradient=np.zeros(size),
             lower=np.where(has_lower, reduced.lower, -np.inf),
             upper=np.where(has_upper, reduced.upper, np.inf),
         )
-        return isinstance(solve(question), str)
+        return isinstance(solve(feasibility_problem), str)
 
-    clash = list(dict.fromkeys(names[0] + names[1]))
-    if not (np.isfinite(reduced.matrix).all() and is_infeasible(clash)):
+    subset = list(dict.fromkeys(names[0] + names[1]))
+    if not (np.isfinite(reduced.matrix).all() and is_infeasible(subset)):
         return []
-    for name in clash.copy():
-        rest = [other for other in clash if other != name]
+    for name in subset.copy():
+        rest = [other for other in subset if other != name]
         if is_infeasible(rest):
-            clash = rest
-    return clash
+            subset = rest
+    return subset

@@ -20,33 +20,31 @@ def solve_levels(levels: Iterable[CostRows], mobility: Array, max_norm: float) -
         max_norm: A level is damped so that a residual of 1 adds no more than this to x.
     """
     scaled = np.zeros(len(mobility))  # x = mobility * scaled.
-    freedom = np.eye(len(mobility))  # Projects onto what the higher levels leave.
-    calming: list[tuple[Array, Array]] = []
+    projector = np.eye(len(mobility))  # Projects onto what the higher levels leave.
+    damping_rows: list[tuple[Array, Array]] = []
     for level in levels:
         is_on = level.weight > 0  # A row of zeros would pass for a singularity.
         if not is_on.any():
             continue
         scale = np.sqrt(level.weight[is_on])
-        matrix, target = (
-            scale[:, None] * level.matrix[is_on] * mobility,
-            scale * level.target[is_on],
-        )
+        matrix = scale[:, None] * level.matrix[is_on] * mobility
+        target = scale * level.target[is_on]
         if isinstance(level, DampingRows):
-            calming.append((matrix, target))
+            damping_rows.append((matrix, target))
             continue
-        left, singular_values, right = np.linalg.svd(matrix @ freedom, full_matrices=False)
+        left, singular_values, right = np.linalg.svd(matrix @ projector, full_matrices=False)
         damping = compute_damping(float(singular_values[-1]), max_norm)
         rank = np.count_nonzero(singular_values > _RANK_TOLERANCE)
         left, singular_values, right = left[:, :rank], singular_values[:rank], right[:rank]
-        if calming:
-            matrices, targets = zip((matrix, target), *calming, strict=True)
+        if damping_rows:
+            matrices, targets = zip((matrix, target), *damping_rows, strict=True)
             matrix, target = np.vstack(matrices), np.concatenate(targets)
-            gram = freedom @ matrix.T @ matrix @ freedom + damping**2 * np.eye(len(freedom))
-            scaled += np.linalg.lstsq(gram, freedom @ matrix.T @ (target - matrix @ scaled))[0]
+            gram = projector @ matrix.T @ matrix @ projector + damping**2 * np.eye(len(projector))
+            scaled += np.linalg.lstsq(gram, projector @ matrix.T @ (target - matrix @ scaled))[0]
         else:
             gains = singular_values / (singular_values**2 + damping**2)
             scaled += right.T @ (gains * (left.T @ (target - matrix @ scaled)))
-        freedom -= right.T @ right
+        projector -= right.T @ right
     return mobility * scaled
 
 

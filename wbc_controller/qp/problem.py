@@ -109,6 +109,8 @@ class Problem:
         )
         self.equalities = EqualityRows.stack(blocks, len(regularization))
         self.inequalities = InequalityRows.stack(blocks, len(regularization))
+        objective = self.costs.matrix, self.costs.target, self.costs.weight, regularization
+        self.equality_qp = self.equalities.matrix, self.equalities.target, *objective
         self.is_damping = self._mark(CostRows, DampingRows)
         self.is_soft_equality = self._mark(EqualityRows, SoftEqualityRows)
         self.is_soft = self._mark(InequalityRows, SoftInequalityRows)

@@ -10,10 +10,10 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from wbc_controller.core import Array, Indices, Mask, kernel
-from wbc_controller.core.kernels import allocating_kernel, multiply_row
+from wbc_controller.core.kernels import allocating_kernel, factorize, multiply_row, substitute
 from wbc_controller.qp.problem import Problem
 
-_RANK_TOLERANCE, _SOUND_REMAINDER = 1e-9, 0.02
+_RANK_TOLERANCE, _DEFERRAL_THRESHOLD = 1e-9, 0.02
 """A row is implied if less than the first share of it remains, and waits under the second."""
 
 _SLACK_WEIGHT = 1e4
@@ -42,19 +42,8 @@ class ReducedProblem(NamedTuple):
 
 def reduce_problem(problem: Problem, kept: Mask) -> ReducedProblem:
     """Restate a problem on the solutions of its equalities, with some of its inequalities."""
-    equalities, costs, inequalities = problem.equalities, problem.costs, problem.inequalities
-    parts = _reduce(
-        equalities.matrix,
-        equalities.target,
-        costs.matrix,
-        costs.target,
-        costs.weight,
-        problem.regularization,
-        inequalities.matrix,
-        inequalities.lower,
-        inequalities.upper,
-        kept,
-    )
+    bounds = problem.inequalities
+    parts = _reduce(*problem.equality_qp, bounds.matrix, bounds.lower, bounds.upper, kept)
     return ReducedProblem._make(parts)
 
 
@@ -76,6 +65,26 @@ def write_variables(expansion: Array, answer: Array, variables: Array) -> None:
     """Write `expansion @ [answer; 1]`."""
     for index in range(len(variables)):
         variables[index] = multiply_row(expansion, index, answer) + expansion[index, len(answer)]
+
+
+@allocating_kernel
+def solve_equality_qp(
+    equality_matrix: Array,
+    equality_target: Array,
+    cost_matrix: Array,
+    cost_target: Array,
+    weight: Array,
+    regularization: Array,
+    variables: Array,
+) -> bool:
+    """Write the optimum x subject to the equalities only. Return whether the cost is convex."""
+    expansion = solve_equalities(equality_matrix, equality_target)
+    hessian, gradient = project_costs(cost_matrix, cost_target, weight, regularization, expansion)
+    answer = -gradient
+    is_convex = factorize(hessian)
+    substitute(hessian, answer)
+    write_variables(expansion, answer, variables)
+    return is_convex
 
 
 @allocating_kernel
@@ -131,36 +140,36 @@ def _eliminate(rows: Array, original: Array) -> Indices:
     row_count, variable_count = original.shape
     row_of_variable = np.full(variable_count, -1)
     sizes, solved = np.empty(row_count), np.empty(variable_count + 1)
-    waiting, waiting_count = np.empty(row_count, np.intp), 0
+    deferred, deferred_count = np.empty(row_count, np.intp), 0
     for row in range(row_count):
         sizes[row] = max(abs(original[row, _find_largest(original, row, variable_count)]), 1.0)
         pivot = _find_largest(rows, row, variable_count)
         remainder = abs(rows[row, pivot]) / sizes[row]
         if remainder <= _RANK_TOLERANCE:
             continue
-        if remainder < _SOUND_REMAINDER:
-            waiting[waiting_count] = row
-            waiting_count += 1
+        if remainder < _DEFERRAL_THRESHOLD:
+            deferred[deferred_count] = row
+            deferred_count += 1
         else:
             row_of_variable[pivot] = row
-            _solve_row(rows, row, pivot, solved)
+            _pivot_on(rows, row, pivot, solved)
 
-    for count in range(waiting_count, 0, -1):
+    for count in range(deferred_count, 0, -1):
         chosen, chosen_pivot, greatest = -1, 0, _RANK_TOLERANCE
-        for index, row in enumerate(waiting[:count]):
+        for index, row in enumerate(deferred[:count]):
             pivot = _find_largest(rows, row, variable_count)
             if abs(rows[row, pivot]) / sizes[row] > greatest:
                 chosen, chosen_pivot, greatest = index, pivot, abs(rows[row, pivot]) / sizes[row]
         if chosen < 0:
             break
-        row_of_variable[chosen_pivot] = waiting[chosen]
-        _solve_row(rows, waiting[chosen], chosen_pivot, solved)
-        waiting[chosen] = waiting[count - 1]
+        row_of_variable[chosen_pivot] = deferred[chosen]
+        _pivot_on(rows, deferred[chosen], chosen_pivot, solved)
+        deferred[chosen] = deferred[count - 1]
     return row_of_variable
 
 
 @kernel
-def _solve_row(rows: Array, row: int, pivot: int, solved: Array) -> None:
+def _pivot_on(rows: Array, row: int, pivot: int, solved: Array) -> None:
     """Scale a row to 1 at its pivot, and take that column out of all others."""
     for column in range(len(solved)):
         solved[column] = rows[row, column] / rows[row, pivot]

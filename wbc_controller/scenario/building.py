@@ -41,10 +41,8 @@ def build_plant(scenario: Scenario) -> Plant:
 def build_task_set(scenario: Scenario) -> TaskSet:
     """Load the robot with its contacts, its collision world and its tasks."""
     model, law = build_model(scenario), CONTROLLERS.find(scenario.controller.type)
-    contacts, world = (
-        _create_all(CONTACTS, scenario.contacts),
-        _build_collision_world(scenario, model),
-    )
+    contacts = _create_all(CONTACTS, scenario.contacts)
+    world = _build_collision_world(scenario, model)
     tasks = _create_all(TASKS, scenario.tasks)
     return TaskSet.bind(Plant(model, contacts, world), tasks, with_velocities=law.gives_velocities)
 

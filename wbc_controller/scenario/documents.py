@@ -2,8 +2,6 @@
 
 import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import reduce
 from pathlib import Path
 from typing import Any
@@ -73,13 +71,16 @@ def read_chain(path: Path) -> dict[Path, dict[str, Any]]:
         read = read_stored_scenario if path.name == STUDY_FILE else read_yaml
         chain[path] = document = read(path)
         parent = document.pop("extends", None)
-        with _within(path):
+        try:
             for key, location in anchor_files(document, path.parent).items():
                 set_value(document, key, location)
             if parent is None:
                 return chain
             with located("extends"):
                 path = _find_parent(parent, list(chain))
+        except InputError as error:
+            error.source, error.line = str(path), find_lines(path).get(error.key, 0)
+            raise
 
 
 def _find_parent(given: object, children: list[Path]) -> Path:
@@ -92,15 +93,6 @@ def _find_parent(given: object, children: list[Path]) -> Path:
     if len(children) > MAX_ANCESTORS:
         raise InputError(f"goes through more than the limit of {MAX_ANCESTORS} files")
     return parent
-
-
-@contextmanager
-def _within(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        error.source, error.line = str(path), find_lines(path).get(error.key, 0)
-        raise
 
 
 def merge_keys(inherited: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:

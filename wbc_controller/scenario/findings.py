@@ -19,6 +19,7 @@ from wbc_controller.tasks.motion import MotionSettings
 
 _HIGHEST_VELOCITY_GAIN = 25.0
 _MIMIC = "a mimic joint, kept in step by a torque of its own; if it has no motor, lock its leader"
+_OUTSIDE_SOFT = "starts outside the soft limits of its <safety_controller>"
 _PAST_SOFT = "robot.joints lets it pass the URDF's soft limits, at which ros2_control may stop it"
 
 
@@ -37,9 +38,7 @@ def find_robot_warnings(model: RobotModel) -> list[str]:
             **model.find_missing_limits(),
             NO_ROOM: [name for name in in_urdf.get(NO_ROOM, []) if name in model.locked_positions],
             "starts outside its position limits": names[is_outside & ~is_outside_soft].tolist(),
-            "starts outside the soft limits of its <safety_controller>": names[
-                is_outside_soft
-            ].tolist(),
+            _OUTSIDE_SOFT: names[is_outside_soft].tolist(),
             _PAST_SOFT: names[(data.lower < soft[0]) | (data.upper > soft[1])].tolist(),
             _MIMIC: list(model.mimics),
         }
@@ -58,18 +57,20 @@ def find_mesh_warnings(description: Description) -> list[str]:
 
 def find_warnings(scenario: Scenario, plant: Plant) -> list[str]:
     """Return what is doubtful about a scenario and its robot, which is at the start pose."""
-    warnings = find_robot_warnings(plant.model) + list(_doubt_control(scenario, plant.model))
+    warnings = find_robot_warnings(plant.model) + list(
+        _find_control_warnings(scenario, plant.model)
+    )
     if scenario.robot.floating and not any(c.active for c in scenario.contacts.values()):
         warnings.append("contacts: the base is floating, but no contact is active at the start")
     if scenario.robot.floating and not scenario.episode.fall:
         warnings.append("episode.fall: the base is floating, but nothing counts as a fall")
     if plant.collision_world is not None:
-        doubts = _doubt_collisions(scenario, plant.collision_world)
-        warnings += [f"collisions: {doubt}" for doubt in doubts]
+        texts = _find_collision_warnings(scenario, plant.collision_world)
+        warnings += [f"collisions: {text}" for text in texts]
     return warnings + list(doubt_footing(plant, scenario.scene))
 
 
-def _doubt_control(scenario: Scenario, model: RobotModel) -> Iterator[str]:
+def _find_control_warnings(scenario: Scenario, model: RobotModel) -> Iterator[str]:
     gains = {
         n: np.max(task.kp) for n, task in scenario.tasks.items() if isinstance(task, MotionSettings)
     }
@@ -82,7 +83,7 @@ def _doubt_control(scenario: Scenario, model: RobotModel) -> Iterator[str]:
         yield f"controller.type: {law} is no QP, so it does not keep the passive joints' limits"
 
 
-def _doubt_collisions(scenario: Scenario, collision_world: CollisionWorld) -> Iterator[str]:
+def _find_collision_warnings(scenario: Scenario, collision_world: CollisionWorld) -> Iterator[str]:
     clearance = collision_world.settings.clearance
     if pairs := [" with ".join(pair) for pair in collision_world.touching]:
         yield f"these touch at the start, so they are not watched: {join_names(pairs)}"

@@ -30,11 +30,11 @@ def doubt_footing(plant: Plant, scene: SceneSettings) -> Iterator[str]:
         ground = coal.Halfspace(np.array([0.0, 0.0, 1.0]), 0.0)
         supports[_FLOOR] = Body(ground, pin.SE3.Identity(), math.inf)
     for name, contact in plant.contacts.items():
-        if isinstance(contact, UnilateralContact) and (doubt := _doubt(contact, supports)):
-            yield f"contacts.{name}: {doubt}"
+        if isinstance(contact, UnilateralContact) and (text := _check_contact(contact, supports)):
+            yield f"contacts.{name}: {text}"
 
 
-def _doubt(contact: UnilateralContact, supports: dict[str, Body]) -> str:
+def _check_contact(contact: UnilateralContact, supports: dict[str, Body]) -> str:
     """It measures the very solid that a simulator gives the contact."""
     is_in_use = contact.settings.active
     if not supports:

@@ -46,7 +46,7 @@ def load_as(
     try:
         return _apply(scenario, overrides)
     except InputError as error:
-        _blame_overrides(error, scenario, overrides, path)
+        _trace_to_overrides(error, scenario, overrides, path)
         raise
 
 
@@ -78,7 +78,7 @@ def _apply(scenario: AnyScenario, overrides: Mapping[str, Any]) -> AnyScenario:
     return anchored.with_origin(scenario.origin)
 
 
-def _blame_overrides(
+def _trace_to_overrides(
     error: InputError, scenario: Scenario, overrides: Mapping[str, Any], path: Path
 ) -> None:
     """Bisect for the override with which each fault appears, as it may show at another key."""
@@ -92,12 +92,12 @@ def _blame_overrides(
             return [(fault.key, fault.cause) for fault in (found, *found.others)]
         return []
 
-    def find_culprit(fault: InputError) -> Source:
+    def find_override(fault: InputError) -> Source:
         earlier, sought = range(len(items) - 1), (fault.key, fault.cause)
         index = bisect_left(earlier, True, key=lambda last: sought in list_faults(last))
         return find_source(overrides, items[index][0] if items else "", path)
 
-    error.blame(find_culprit)
+    error.blame(find_override)
 
 
 def _drop_defaults(section: dict[str, Any], path: str, given: Sequence[str]) -> None:

@@ -1,10 +1,9 @@
 """Collect what servoing follows, with each taught motion reproduced."""
 
-import logging
 from collections.abc import Mapping
-from functools import cache
 
 from wbc_controller.core import InputError, located, unknown_name
+from wbc_controller.core.errors import warn_once
 from wbc_controller.core.files import resolve_location
 from wbc_controller.scenario.schema import Scenario
 from wbc_controller.servoing import Plan
@@ -21,7 +20,7 @@ def build_plan(scenario: Scenario) -> Plan:
     """Collect the trajectories, the phases and the priorities."""
     reproductions = reproduce_taught(scenario)
     for warning in list_context_warnings(reproductions):
-        _warn_once(warning)
+        warn_once(__name__, warning)
     trajectories, phases = {}, {}
     for name, task in scenario.tasks.items():
         with located(f"tasks.{name}.trajectory"):
@@ -70,8 +69,3 @@ def _bind(
     if isinstance(task, FrameSettings):
         frames = [task.frame, task.root.frame if task.root else None]
     return trajectory.bind(reproductions[model], SEEN_FROM.join(filter(None, frames)))
-
-
-@cache  # A study plans anew for each trial.
-def _warn_once(warning: str) -> None:
-    logging.getLogger(__name__).warning(warning)

@@ -170,24 +170,16 @@ class Scenario(Settings):
         return has_force_sensors or self.estimates_base(on_hardware=on_hardware)
 
     @model_validator(mode="after")
-    def _check_interface(self) -> Self:
+    def _check_support(self) -> Self:
+        """Reject features that the chosen controller or simulator does not support."""
         interface, law = self.robot.interface, self.controller.type
         is_kinematic = interface != "effort"
         if CONTROLLERS.find(law).gives_velocities != is_kinematic:
             laws = [n for n, c in CONTROLLERS.members.items() if c.gives_velocities == is_kinematic]
             cause = f"{law} does not suit robot.interface, {interface}. Allowed: {', '.join(laws)}."
             raise InputError(cause, key="controller.type")
-        return self
-
-    @model_validator(mode="after")
-    def _check_simulator(self) -> Self:
         if self.robot.loops and self.simulation.simulator != "mujoco":
             raise InputError("only mujoco simulates robot.loops", key="simulation.simulator")
-        return self
-
-    @model_validator(mode="after")
-    def _check_clearance(self) -> Self:
-        law = self.controller.type
         is_asked_for = self.collisions is not None and self.collisions.clearance is not None
         if is_asked_for and not issubclass(CONTROLLERS.find(law), QpController):
             cause = f"needs a QP, which {law} is not. Take one, or an `avoidance` task instead."

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import ClassVar, NamedTuple
 
 from wbc_controller.core import Array
-from wbc_controller.model import Command, Plant, RobotModel, RobotState
+from wbc_controller.model import Command, Frame, Plant, RobotModel, RobotState
 from wbc_controller.simulation.drives import Drives
 from wbc_controller.simulation.sensors import Sensors
 from wbc_controller.simulation.settings import SceneSettings, SimulationSettings
@@ -51,8 +51,8 @@ class Simulator(ABC):
         self._substeps = math.ceil(rig.period / rig.settings.timestep - 1e-9)
         self.timestep = rig.period / self._substeps
         delay = round(rig.settings.imperfections.delay / self.timestep)
-        late_cycles, self._late_substeps = divmod(delay, self._substeps)
-        self._commands: deque[Array] = deque(maxlen=late_cycles + 2 if delay else 0)
+        delay_cycles, self._delay_substeps = divmod(delay, self._substeps)
+        self._commands: deque[Array] = deque(maxlen=delay_cycles + 2 if delay else 0)
         self._cycle = 0
         model, drives = rig.plant.model, rig.settings.drives
         self._drives = Drives(drives, model, rig.period) if model.interface != "effort" else None
@@ -84,10 +84,10 @@ class Simulator(ABC):
         if isinstance(command, Command):
             command = self._read_command(command)
         if self._has_events:
-            self.set_scene(self.truth.time)
+            self._update_scene(self.truth.time)
         self._cycle += 1
         if self._commands.maxlen:
-            self._advance_late(command)
+            self._advance_delayed(command)
         else:
             self._drive(command, self._substeps)
         return self._measure()
@@ -100,7 +100,7 @@ class Simulator(ABC):
         """Put the engine's robot at the start pose, with no trace of an earlier episode."""
 
     @abstractmethod
-    def set_scene(self, time: float) -> None:
+    def set_scene(self, forces: list[tuple[Frame, Array]], shifts: dict[str, Array]) -> None:
         """Apply the pushes, and place the solids, of the control period from `time` (s)."""
 
     @abstractmethod
@@ -118,6 +118,11 @@ class Simulator(ABC):
             "a shorter simulation.timestep, or some armature on light joints."
         )
 
+    def _update_scene(self, time: float) -> None:
+        forces = [(frame, push.compute_force(time)) for frame, push in self._pushes]
+        objects = self._late_objects.items()
+        self.set_scene(forces, {n: o.compute_shift(time) for n, o in objects if time >= o.appears})
+
     def _read_command(self, command: Command) -> Array:
         if self._drives is not None or (command.kp is None and command.kd is None):
             return command.values
@@ -125,15 +130,15 @@ class Simulator(ABC):
         positions = truth.configuration[model.joint_positions]
         return command.compute_torque(positions, truth.velocity[model.joint_velocities])
 
-    def _advance_late(self, command: Array) -> None:
+    def _advance_delayed(self, command: Array) -> None:
         """The first command also stands for those before it, or the robot would sink at first."""
         commands = self._commands
         commands.append(command.copy())
         while len(commands) != commands.maxlen:
             commands.append(commands[0])
-        if self._late_substeps:
-            self._drive(commands[0], self._late_substeps)
-        self._drive(commands[1], self._substeps - self._late_substeps)
+        if self._delay_substeps:
+            self._drive(commands[0], self._delay_substeps)
+        self._drive(commands[1], self._substeps - self._delay_substeps)
 
     def _drive(self, command: Array, steps: int) -> None:
         torques, nominal = command, self._rig.nominal

@@ -59,9 +59,6 @@ def _sample(body: Body, spacing: float) -> Array:
         np.arange(a - spacing / 2, b + spacing, spacing) for a, b in zip(lower, upper, strict=True)
     ]
     grid = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 3)
-    probe, points = Body.point(), []
-    for point in grid @ body.pose.rotation.T + body.pose.translation:
-        probe.pose.translation = point
-        if 0 < (result := body.measure(probe)).min_distance <= spacing:
-            points.append(result.getNearestPoint1())
+    results = body.measure_points(grid @ body.pose.rotation.T + body.pose.translation)
+    points = [result.getNearestPoint1() for result in results if 0 < result.min_distance <= spacing]
     return np.array(points).reshape(-1, 3)

@@ -38,7 +38,7 @@ class Drives:
     def reset(self) -> None:
         """Hold the start pose."""
         self._set_point = self._model.start.configuration[self._model.joint_positions].copy()
-        self._pull = np.zeros(len(self._set_point))
+        self._spring_torque = np.zeros(len(self._set_point))
 
     def follow(self, command: Array, state: RobotState, duration: float) -> Array:
         """Return what the engine must apply for `duration` (s), besides the dampers, N m."""
@@ -50,9 +50,9 @@ class Drives:
             lead = self._compliance + self._lag * np.abs(command)
             moved = self._set_point + duration * command
             self._set_point = moved.clip(positions - lead, positions + lead)
-        self._pull = self._stiffness * (self._set_point - positions)
-        return self._pull
+        self._spring_torque = self._stiffness * (self._set_point - positions)
+        return self._spring_torque
 
     def measure(self, state: RobotState) -> Array:
         """Return the torques (N m) that they give at the end of that time."""
-        return self._pull - self._damping * state.velocity[self._model.joint_velocities]
+        return self._spring_torque - self._damping * state.velocity[self._model.joint_velocities]

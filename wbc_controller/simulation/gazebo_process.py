@@ -24,30 +24,25 @@ from wbc_controller.core.processes import end_child, start_child
 PYTHON_VARIABLE = "TCFM_GAZEBO_PYTHON"
 
 _SERVER = Path(__file__).with_name("gazebo_server.py")
-_OWN_COPY = Path(sys.prefix, "gazebo")
-_PATIENCE = 60.0
+_PREFIX = Path(sys.prefix, "gazebo")
+_TIMEOUT = 60.0
 """How long Gazebo may take to start, or to answer, s."""
 
 _HOW_TO_INSTALL = f"""Gazebo Harmonic's Python bindings (gz.sim8) were not found. Install them:
   on Ubuntu, from Gazebo's apt repository: sudo apt install gz-harmonic python3-gz-sim8
-  or anywhere: micromamba create -p {_OWN_COPY} -c conda-forge gz-sim8 gz-math7-python
+  or anywhere: micromamba create -p {_PREFIX} -c conda-forge gz-sim8 gz-math7-python
 If another Python has them, name it in the environment variable {PYTHON_VARIABLE}."""
 
 
 def find_python() -> str:
     """Return a Python that has Gazebo's bindings. They are seldom built for ours."""
     if chosen := os.environ.get(PYTHON_VARIABLE):
-        if complaint := _try_import(chosen := os.path.expanduser(chosen)):
-            cause = f"{chosen} cannot be used: {complaint}\n{_HOW_TO_INSTALL}"
+        if failure := _try_import(chosen := os.path.expanduser(chosen)):
+            cause = f"{chosen} cannot be used: {failure}\n{_HOW_TO_INSTALL}"
             raise InputError(cause, source=PYTHON_VARIABLE)
         return chosen
     beside_gz = [str(Path(gz).with_name("python3"))] if (gz := shutil.which("gz")) else []
-    for python in (
-        sys.executable,
-        str(_OWN_COPY / "bin" / "python3"),
-        *beside_gz,
-        "/usr/bin/python3",
-    ):
+    for python in (sys.executable, str(_PREFIX / "bin/python3"), *beside_gz, "/usr/bin/python3"):
         if not _try_import(python):
             return python
     raise InputError(_HOW_TO_INSTALL, key="simulation.simulator")
@@ -58,13 +53,13 @@ def _try_import(python: str) -> str:
     """Return why it failed, or nothing."""
     command = [python, "-c", "import gz.math7, gz.sim8"]
     try:
-        result = subprocess.run(command, capture_output=True, text=True, timeout=_PATIENCE)
+        result = subprocess.run(command, capture_output=True, text=True, timeout=_TIMEOUT)
     except (OSError, subprocess.TimeoutExpired) as error:
         return str(error)
-    return _last_words(result.stderr, 1) if result.returncode else ""
+    return _tail(result.stderr, 1) if result.returncode else ""
 
 
-def _last_words(log: str, count: int) -> str:
+def _tail(log: str, count: int) -> str:
     return " ".join(log.strip().splitlines()[-count:]) or "it gave no reason"
 
 
@@ -112,10 +107,10 @@ class Gazebo:
             )
             self._end_server = weakref.finalize(self, end_child, server)
             theirs.close()
-            deadline = time.monotonic() + _PATIENCE
+            deadline = time.monotonic() + _TIMEOUT
             while not self._connection.poll(0.001) and time.monotonic() < deadline:
                 while_waiting()
-            self._receive(patience=0.0)
+            self._receive(timeout=0.0)
 
     def set_scene(self, pushes: list[list[object]], shown: dict[str, list[float]]) -> None:
         """Give the pushes from now on, and the models to place, as the server describes."""
@@ -133,11 +128,11 @@ class Gazebo:
         """End the server."""
         self._end_server()
 
-    def _receive(self, patience: float = _PATIENCE) -> bytes:
+    def _receive(self, timeout: float = _TIMEOUT) -> bytes:
         with suppress(EOFError, OSError):
-            if self._connection.poll(patience):
+            if self._connection.poll(timeout):
                 return self._connection.recv_bytes()
         self.close()
         self._log.seek(0)
         log = self._log.read().decode(errors="replace")
-        raise SimulationError(f"{SOFTWARE_FAULT}Gazebo stopped answering: {_last_words(log, 3)}")
+        raise SimulationError(f"{SOFTWARE_FAULT}Gazebo stopped answering: {_tail(log, 3)}")

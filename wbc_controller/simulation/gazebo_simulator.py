@@ -5,7 +5,7 @@ import pinocchio as pin
 
 from wbc_controller.core import Array
 from wbc_controller.core.errors import SimulationError
-from wbc_controller.model import RobotState
+from wbc_controller.model import Frame, RobotState
 from wbc_controller.simulation.base import Rig, Simulator
 from wbc_controller.simulation.gazebo_process import Gazebo, make_environment
 from wbc_controller.simulation.gazebo_window import get_window
@@ -16,7 +16,6 @@ from wbc_controller.simulation.gazebo_world import (
     name_link,
     name_object,
 )
-from wbc_controller.simulation.solids import compute_force
 
 _MAX_SPEED = 1e6
 _AT_STOP = 1e-3
@@ -44,42 +43,33 @@ class GazeboSimulator(Simulator):
         self._gazebo = Gazebo(
             self.world, name_link(1 if model.floating else 0), joints, environment
         )
-        self._is_untouched = False
+        self._is_fresh = False
         self._reply = self._torques = self._impulse = np.zeros(len(joints))
 
     def restart(self) -> None:
         """Start a new server, unless the present one has yet to take a step."""
-        if not self._is_untouched:
+        if not self._is_fresh:
             self._gazebo.start_server(self.while_waiting)
-            self._is_untouched = True
+            self._is_fresh = True
         if self._window is not None:
             self._window.open(self.while_waiting)
         self._torques = self._impulse = np.zeros_like(self._torques)
-        self._scene: tuple[list[list[object]], dict[str, list[float]]] = (
-            [],
-            {},
-        )  # As the server has it.
+        self._scene: object = [], {}  # The last scene sent to the server.
 
-    def set_scene(self, time: float) -> None:
-        """Tell the server, if anything has changed."""
+    def set_scene(self, forces: list[tuple[Frame, Array]], shifts: dict[str, Array]) -> None:
+        """Send the forces and the objects' positions to the server, if they have changed."""
         pushes: list[list[object]] = []
-        for frame, push in self._pushes:
-            if frame.joint:  # Or it pushes on a fixed base.
-                point = frame.placement.translation - self._model.tree.inertias[frame.joint].lever
-                force = compute_force(push, time)
-                pushes.append([name_link(frame.joint), force.tolist(), point.tolist()])
-        shown = {
-            name_object(name): solid.compute_shift(time).tolist()
-            for name, solid in self._late_objects.items()
-            if time >= solid.appears
-        }
+        for frame, force in forces:
+            point = frame.placement.translation - self._model.tree.inertias[frame.joint].lever
+            pushes.append([name_link(frame.joint), force.tolist(), point.tolist()])
+        shown = {name_object(name): shift.tolist() for name, shift in shifts.items()}
         if (pushes, shown) != self._scene:
             self._scene = pushes, shown
             self._gazebo.set_scene(pushes, shown)
 
     def advance(self, torques: Array, steps: int) -> None:
         """Have the motors give torques (N m) for some steps of the physics."""
-        self._is_untouched = False
+        self._is_fresh = False
         self._reply = self._gazebo.step(torques, steps)
         self._torques = torques.copy()
         self._impulse = self._impulse + steps * self.timestep * torques
@@ -88,7 +78,7 @@ class GazeboSimulator(Simulator):
         """Return Gazebo's state, with the wrenches that its motion implies."""
         model, start = self._model, self._model.start
         state = RobotState(time, start.configuration.copy(), start.velocity.copy(), self._torques)
-        if self._is_untouched:
+        if self._is_fresh:
             state.wrenches = {name: np.zeros(6) for name in self._rig.plant.contacts}
             return state
         if not np.abs(self._reply).max() < _MAX_SPEED:
@@ -106,7 +96,7 @@ class GazeboSimulator(Simulator):
     def close(self) -> None:
         """End Gazebo."""
         self._gazebo.close()
-        self._is_untouched = False
+        self._is_fresh = False
 
     def _infer_wrenches(self, before: RobotState, after: RobotState) -> dict[str, Array]:
         """Find the loads that explain the last period's motion. Python cannot ask Gazebo."""
@@ -114,15 +104,15 @@ class GazeboSimulator(Simulator):
         if not contacts:
             return {}
         model.update(after)
-        unexplained = model.mass_matrix @ (after.velocity - before.velocity) / period + model.bias
-        unexplained[model.joint_velocities] -= self._impulse / period
+        residual = model.mass_matrix @ (after.velocity - before.velocity) / period + model.bias
+        residual[model.joint_velocities] -= self._impulse / period
         for frame, push in self._pushes:
-            unexplained -= frame.position.jacobian.T @ compute_force(push, before.time)
-        is_free = np.ones(len(unexplained), dtype=bool)
+            residual -= frame.position.jacobian.T @ push.compute_force(before.time)
+        is_free = np.ones(len(residual), dtype=bool)
         gaps = np.abs(model.actuators.stops - after.configuration[model.joint_positions])
         is_free[model.joint_velocities] = gaps.min(axis=0) > _AT_STOP
         jacobian = np.vstack([c.compute_motion().jacobian[: c.size] for c in contacts.values()])
-        loads = np.linalg.lstsq(jacobian.T[is_free], unexplained[is_free], rcond=1e-4)[0]
+        loads = np.linalg.lstsq(jacobian.T[is_free], residual[is_free], rcond=1e-4)[0]
         wrenches = {name: np.zeros(6) for name in contacts}
         for name, contact in contacts.items():
             wrenches[name][: contact.size], loads = np.split(loads, [contact.size])

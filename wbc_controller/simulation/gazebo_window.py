@@ -14,7 +14,7 @@ from wbc_controller.simulation.gazebo_process import make_environment
 _CAMERA_TOPIC = b"/gui/camera/pose"
 """It appears once the window has begun to draw."""
 
-_PATIENCE = 25.0
+_TIMEOUT = 25.0
 _STANDARD_ERROR = 2
 
 
@@ -44,7 +44,7 @@ class Window:
         command = [self._gz, "sim", "-g", "--force-version", "8"]
         window = start_child(command, stdout=_STANDARD_ERROR, env=self.environment)
         atexit.register(end_child, window)
-        deadline = time.monotonic() + _PATIENCE
+        deadline = time.monotonic() + _TIMEOUT
         while window.poll() is None and time.monotonic() < deadline:
             if _CAMERA_TOPIC in self._list_topics(while_waiting):
                 return

@@ -15,7 +15,7 @@ from wbc_controller.model import RobotModel
 from wbc_controller.model.contacts import BilateralContact
 from wbc_controller.model.geometry import list_geometries
 from wbc_controller.model.shapes import Shape
-from wbc_controller.model.urdf.inertias import MIN_MASS, MIN_MOMENT
+from wbc_controller.model.urdf.inertias import INERTIA_ENTRIES, MIN_MASS, MIN_MOMENT
 from wbc_controller.simulation.base import Rig
 from wbc_controller.simulation.solids import HIDDEN, list_late_objects, list_solids
 
@@ -23,7 +23,7 @@ _FLOOR = {"plane": {"normal": [0, 0, 1], "size": [100, 100]}}
 _ROBOT_FRICTION = 1e3
 """Gazebo takes the lower of two coefficients, so the scene's is the one that counts."""
 
-_KNUCKLE = pin.Inertia.FromSphere(1e-3, 0.05)
+_GRASP_LINK_INERTIA = pin.Inertia.FromSphere(1e-3, 0.05)
 
 _VIEW_DISTANCE = 3.5
 """In heights of the centre of mass."""
@@ -53,13 +53,11 @@ def describe_world(rig: Rig, timestep: float) -> str:
     world = _add(sdf, "world", {"gravity": [0, 0, -rig.scene.gravity]}, name="scenario")
     pace = {"max_step_size": timestep, "real_time_factor": int(has_window)}
     _add(world, "physics", pace, name="lock_step", type="dart")
-    systems = {"physics": "Physics"}
     if has_window:
-        systems["scene-broadcaster"] = "SceneBroadcaster"
         _add_view(world, rig.plant.model)
-    for library, system in systems.items():
-        name = f"gz::sim::systems::{system}"
-        _add(world, "plugin", filename=f"gz-sim-{library}-system", name=name)
+    _add_plugin(world, "physics", "Physics")
+    if has_window:
+        _add_plugin(world, "scene-broadcaster", "SceneBroadcaster")
     _add_robot(world, _add_scene(world, rig), rig)
     return tostring(sdf, encoding="unicode")
 
@@ -71,12 +69,8 @@ def add_rotors(model: RobotModel) -> None:
     """
     tree = model.tree
     armatures = np.where(model.actuators.is_sliding, 0.0, model.joint_data.armature)
-    rotors = {
-        tree.getJointId(name): armature * np.outer(axis, axis)
-        for name, armature, axis in zip(
-            model.joint_names, armatures, model.actuators.axes, strict=True
-        )
-    }
+    joints = zip(model.joint_names, armatures, model.actuators.axes, strict=True)
+    rotors = {tree.getJointId(name): rotor * np.outer(axis, axis) for name, rotor, axis in joints}
     for index in range(1, tree.njoints):
         body = tree.inertias[index]
         moments, directions = np.linalg.eigh(body.inertia + rotors.get(index, 0.0))
@@ -163,18 +157,21 @@ def _add_joint(robot: Element, model: RobotModel, index: int, number: int, frict
 def _add_grasp(robot: Element, scene: Element, contact: BilateralContact, name: str) -> None:
     """Gazebo's joints cannot close a loop. So one ends in a tiny link, which a plugin welds on."""
     pose = pin.XYZQUATToSE3(contact.frame.pose.value)
-    _add(robot, "link", {"pose": pose, "inertial": _describe_inertia(_KNUCKLE)}, name=name)
+    _add(
+        robot, "link", {"pose": pose, "inertial": _describe_inertia(_GRASP_LINK_INERTIA)}, name=name
+    )
     kind = "fixed" if contact.settings.holds == "pose" else "ball"
     ends = {"parent": name_link(contact.frame.joint), "child": name}
     _add(robot, "joint", ends, name=f"{name}_joint", type=kind)
     other = contact.other.joint if contact.other else 0
     holder, link = (robot, name_link(other)) if other else (scene, "solids")
     weld = {"parent_link": link, "child_model": "robot", "child_link": name}
-    plugin = {
-        "filename": "gz-sim-detachable-joint-system",
-        "name": "gz::sim::systems::DetachableJoint",
-    }
-    _add(holder, "plugin", weld, **plugin)
+    _add_plugin(holder, "detachable-joint", "DetachableJoint", weld)
+
+
+def _add_plugin(parent: Element, library: str, system: str, content: Any = None) -> None:
+    name = f"gz::sim::systems::{system}"
+    _add(parent, "plugin", content, filename=f"gz-sim-{library}-system", name=name)
 
 
 def _add_solid(link: Element, shape: dict[str, Any], friction: float, colour: list[float]) -> None:
@@ -198,10 +195,7 @@ def _paint(colour: list[float]) -> dict[str, Any]:
 
 
 def _describe_inertia(body: pin.Inertia) -> dict[str, Any]:
-    entries = {
-        f"i{'xyz'[row]}{'xyz'[column]}": body.inertia[row, column]
-        for row, column in zip(*np.triu_indices(3), strict=True)
-    }
+    entries = {key: body.inertia[at] for key, at in INERTIA_ENTRIES.items()}
     return {"pose": pin.SE3(np.eye(3), body.lever), "mass": body.mass, "inertia": entries}
 
 

@@ -8,20 +8,15 @@ import numpy as np
 from wbc_controller.core import Array, kernel
 from wbc_controller.core.errors import SimulationError
 from wbc_controller.core.kernels import add, cross, get_triple, set_triple
-from wbc_controller.model import RobotState
+from wbc_controller.model import Frame, RobotState
 from wbc_controller.model.contacts import BilateralContact
 from wbc_controller.model.loops import LoopTerms
 from wbc_controller.simulation.base import Rig, Simulator
 from wbc_controller.simulation.mujoco_state import MujocoState
 from wbc_controller.simulation.mujoco_world import build_world
-from wbc_controller.simulation.solids import compute_force
 
-_pick_divergence_warnings = itemgetter(
-    int(mujoco.mjtWarning.mjWARN_BADQPOS),
-    int(mujoco.mjtWarning.mjWARN_BADQVEL),
-    int(mujoco.mjtWarning.mjWARN_BADQACC),
-    int(mujoco.mjtWarning.mjWARN_BADCTRL),
-)
+_DIVERGENCE = ("mjWARN_BADQPOS", "mjWARN_BADQVEL", "mjWARN_BADQACC", "mjWARN_BADCTRL")
+_pick_divergence_warnings = itemgetter(*(int(getattr(mujoco.mjtWarning, w)) for w in _DIVERGENCE))
 
 
 class MujocoSimulator(Simulator):
@@ -61,20 +56,15 @@ class MujocoSimulator(Simulator):
             self._assemble(self._model.loops)
         mujoco.mj_forward(self.world, self.data)
 
-    def set_scene(self, time: float) -> None:
-        """MuJoCo takes a force at a body's centre of mass."""
-        data = self.data
-        for name, solid in self._late_objects.items():
-            if time >= solid.appears:
-                mocap = self.world.body(f"object {name}").mocapid
-                data.mocap_pos[mocap] = solid.compute_shift(time)
-        data.xfrc_applied[:] = 0.0
-        for frame, push in self._pushes:
-            if frame.joint:  # Or it pushes on a fixed base.
-                body = data.body(f"links moved by {self._model.tree.names[frame.joint]}")
-                point = body.xpos + body.xmat.reshape(3, 3) @ frame.placement.translation
-                force = compute_force(push, time)
-                body.xfrc_applied += np.concatenate([force, np.cross(point - body.xipos, force)])
+    def set_scene(self, forces: list[tuple[Frame, Array]], shifts: dict[str, Array]) -> None:
+        """Move the mocap bodies, and apply each force as a wrench at its body's centre of mass."""
+        for name, shift in shifts.items():
+            self.data.mocap_pos[self.world.body(f"object {name}").mocapid] = shift
+        self.data.xfrc_applied[:] = 0.0
+        for frame, force in forces:
+            body = self.data.body(f"links moved by {self._model.tree.names[frame.joint]}")
+            point = body.xpos + body.xmat.reshape(3, 3) @ frame.placement.translation
+            body.xfrc_applied += np.concatenate([force, np.cross(point - body.xipos, force)])
 
     def advance(self, torques: Array, steps: int) -> None:
         """Have the motors give torques (N m) for some steps of the physics."""

@@ -27,10 +27,10 @@ _SCENE = {"contype": 0, "conaffinity": 1, "priority": 1}
 _TORQUE_SCALE = 10
 """Its index in a weld's data."""
 
-_STIFF = [0.005, 1.0]
+_SOLREF = [0.005, 1.0]
 """Time constant (s) and damping ratio of contacts and joint stops."""
 
-_HARDEST = [0.9999, 0.9999, 0.001, 0.5, 2.0]
+_LOOP_SOLIMP = [0.9999, 0.9999, 0.001, 0.5, 2.0]
 _CARRIAGE_MASS = 0.01
 
 
@@ -53,7 +53,7 @@ def build_world(rig: Rig, timestep: float) -> mujoco.MjModel:
 
     bodies = _add_robot(spec, plant.model, rig.settings.imperfections.friction)
     if plant.model.loops or plant.model.interface != "effort":
-        _show_dampers_to_solver(spec)
+        _make_damping_explicit(spec)
     for name, joint, holder, shape in list_solids(plant, scene):
         bodies[joint].add_geom(name=name, **_describe_shape(shape, holder), **_ROBOT)
     for name, contact in plant.contacts.items():
@@ -101,8 +101,8 @@ def _add_robot(spec: mujoco.MjSpec, model: RobotModel, friction: float) -> dict[
             damping=group.data.damping[number],
             armature=group.data.armature[number],
             frictionloss=friction if group is model.actuators else 0.0,
-            solref_limit=_STIFF,
-            solref_friction=_STIFF,
+            solref_limit=_SOLREF,
+            solref_friction=_SOLREF,
         )
         if np.isfinite(group.stops[:, number]).all():
             joint.range = group.stops[:, number]
@@ -112,7 +112,7 @@ def _add_robot(spec: mujoco.MjSpec, model: RobotModel, friction: float) -> dict[
     return bodies
 
 
-def _show_dampers_to_solver(spec: mujoco.MjSpec) -> None:
+def _make_damping_explicit(spec: mujoco.MjSpec) -> None:
     """MuJoCo finds its constraint forces as if implicit dampers were absent.
 
     Beside a drive's strong one, those forces are so wrong that they build up. An explicit damper
@@ -137,7 +137,7 @@ def _add_grasp(
         objtype=mujoco.mjtObj.mjOBJ_SITE,
         name1=label,
         name2=f"{label}, other side",
-        solref=_STIFF,
+        solref=_SOLREF,
     )
     equality.data[_TORQUE_SCALE] = 2.0  # A weld's last three forces are then its moment, in N m.
 
@@ -158,7 +158,7 @@ def _add_loop(spec: mujoco.MjSpec, bodies: dict[int, Any], cut: Cut, label: str)
         name1=f"{label}, tip",
         name2=f"{label}, root",
         solref=[2 * spec.option.timestep, 1.0],
-        solimp=_HARDEST,
+        solimp=_LOOP_SOLIMP,
     )
 
 
@@ -189,17 +189,15 @@ def _add_scene(spec: mujoco.MjSpec, scene: SceneSettings) -> None:
         plane = {"type": mujoco.mjtGeom.mjGEOM_PLANE, "size": [0.0, 0.0, 1.0]}
         solids.append((spec.worldbody, plane, scene.floor_friction))
     for body, shape, friction in solids:
-        body.add_geom(**shape, **_SCENE, friction=[friction, 0.0, 0.0], solref=_STIFF)
+        body.add_geom(**shape, **_SCENE, friction=[friction, 0.0, 0.0], solref=_SOLREF)
 
 
 def _describe_shape(shape: Shape, holder: pin.SE3) -> dict[str, Any]:
     """MuJoCo takes half lengths."""
-    if shape.shape == "box":
-        kind, size = mujoco.mjtGeom.mjGEOM_BOX, [length / 2 for length in shape.size]
-    elif shape.shape == "cylinder":
-        kind, size = mujoco.mjtGeom.mjGEOM_CYLINDER, [shape.size[0], shape.size[1] / 2, 0.0]
-    else:
-        kind, size = mujoco.mjtGeom.mjGEOM_SPHERE, [shape.size[0], 0.0, 0.0]
+    kind = getattr(mujoco.mjtGeom, f"mjGEOM_{shape.shape.upper()}")
+    size = np.pad(shape.size, (0, 3 - len(shape.size))) / 2
+    if shape.shape != "box":
+        size[0] = shape.size[0]  # A radius.
     return {"type": kind, "size": size, **_describe_pose(holder * shape.to_transform())}
 
 

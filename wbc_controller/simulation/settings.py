@@ -2,9 +2,10 @@
 
 from typing import Any, Literal, Self
 
+import numpy as np
 from pydantic import model_validator
 
-from wbc_controller.core import InputError, Name, Settings, setting
+from wbc_controller.core import Array, InputError, Name, Settings, setting
 from wbc_controller.core.settings import Vector3
 from wbc_controller.model.shapes import RobotShape, SceneObject
 
@@ -25,6 +26,11 @@ class ForceSettings(Settings):
         if self.end is not None and self.end <= self.start:
             raise InputError(f"must be after start ({self.start:g}); got {self.end:g}", key="end")
         return self
+
+    def compute_force(self, time: float) -> Array:
+        """Return the force in world axes at `time` (s), N, shape (3,)."""
+        is_on = self.start <= time and (self.end is None or time < self.end)
+        return np.array(self.force) if is_on else np.zeros(3)
 
 
 class SceneSettings(Settings):

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.core import Array, located
+from wbc_controller.core import located
 from wbc_controller.model import Frame, Plant, RobotModel
 from wbc_controller.model.contacts import UnilateralContact
 from wbc_controller.model.settings import Placement
-from wbc_controller.model.shapes import SceneObject, Shape
+from wbc_controller.model.shapes import RobotShape, SceneObject, Shape
 from wbc_controller.simulation.settings import ForceSettings, SceneSettings
 
 HIDDEN = np.array([0.0, 0.0, -1000.0])
@@ -54,17 +54,10 @@ def list_robot_shapes(model: RobotModel, scene: SceneSettings) -> list[Solid]:
 
 def add_payloads(model: RobotModel, scene: SceneSettings) -> None:
     """Add each shape's mass to the body that carries it."""
-    for solid, shape in zip(
-        list_robot_shapes(model, scene), scene.robot_shapes.values(), strict=True
-    ):
-        if shape.mass:
-            fill = {
-                "box": pin.Inertia.FromBox,
-                "sphere": pin.Inertia.FromSphere,
-                "cylinder": pin.Inertia.FromCylinder,
-            }[shape.shape]
-            placement = solid.holder * shape.to_transform()
-            model.tree.appendBodyToJoint(solid.joint, fill(shape.mass, *shape.size), placement)
+    for _, joint, holder, shape in list_robot_shapes(model, scene):
+        if isinstance(shape, RobotShape) and shape.mass:
+            inertia = getattr(pin.Inertia, f"From{shape.shape.title()}")(shape.mass, *shape.size)
+            model.tree.appendBodyToJoint(joint, inertia, holder * shape.to_transform())
 
 
 def list_late_objects(scene: SceneSettings) -> dict[str, SceneObject]:
@@ -78,10 +71,4 @@ def list_pushes(model: RobotModel, scene: SceneSettings) -> list[tuple[Frame, Fo
     for name, push in scene.forces.items():
         with located(f"scene.forces.{name}"):
             pushes.append((model.track(push.frame, Placement(position=push.position)), push))
-    return pushes
-
-
-def compute_force(push: ForceSettings, time: float) -> Array:
-    """Return a push's force in the world at `time` (s), N, shape (3,)."""
-    is_on = push.start <= time and (push.end is None or time < push.end)
-    return np.array(push.force) if is_on else np.zeros(3)
+    return [(frame, push) for frame, push in pushes if frame.joint]

@@ -1,5 +1,6 @@
 """Convex solids, and the signed distances between them."""
 
+from collections.abc import Iterator
 from itertools import product
 from typing import NamedTuple
 
@@ -39,7 +40,7 @@ class Hull(NamedTuple):
         directions = _DIRECTIONS / np.sqrt(spreads.clip(min=1e-12)) @ axes.T
         corners = points[np.unique(np.argmax(centred @ directions.T, axis=0))]
         outside = Body.of_hull(cls(corners, 0.0)).measure_points(points)
-        return cls(corners, max(float(outside.max()), 0.0))
+        return cls(corners, max(0.0, *(result.min_distance for result in outside)))
 
 
 class Body(NamedTuple):
@@ -85,10 +86,9 @@ class Body(NamedTuple):
         coal.distance(self.geometry, self.pose, other.geometry, other.pose, _REQUEST, result)
         return result
 
-    def measure_points(self, points: Array) -> Array:
-        """Return each point's signed distance from it, m, shape (count,)."""
-        probe, distances = Body.point(), np.empty(len(points))
-        for index, point in enumerate(points):
+    def measure_points(self, points: Array) -> Iterator[coal.DistanceResult]:
+        """Yield the distance query of each point, given in m, shape (count, 3)."""
+        probe = Body.point()
+        for point in points:
             probe.pose.translation = point
-            distances[index] = self.measure(probe).min_distance
-        return distances
+            yield self.measure(probe)

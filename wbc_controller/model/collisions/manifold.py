@@ -6,22 +6,18 @@ lets the opposite rim dip, and the robot rattles. So the recent ones stay bounde
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
 
 from wbc_controller.core import Array
 from wbc_controller.model.collisions.parts import Part
 from wbc_controller.model.collisions.world import Gap
 
-_MOST_POINTS = 4
+_MAX_POINTS = 4
 _SPACING, _MAX_SLIDE = 0.004, 0.03
 """In m: points nearer than the first are one, and a pair that slid by the second is dropped."""
 
 
-class _Witness(NamedTuple):
-    """Two points that were nearest once, each in the frame of what carries it, m."""
-
-    point: Array
-    other_point: Array
+_Witness = tuple[Array, Array]
+"""A past pair of witness points, each in the frame of its own body, m."""
 
 
 class Manifold:
@@ -42,20 +38,20 @@ class Manifold:
                 continue
             pair = (gap.part.name, gap.other)
             own, other = _to_local(gap.part, gap.point), _to_local(gap.other_part, gap.other_point)
-            kept = self._witnesses[pair] = [_Witness(own, other)]
+            kept = self._witnesses[pair] = [(own, other)]
             for witness in earlier.get(pair, ()):
-                if len(kept) < _MOST_POINTS and (moved := _move(gap, witness)) is not None:
+                if len(kept) < _MAX_POINTS and (moved := _refresh(gap, *witness)) is not None:
                     kept.append(witness)
                     recalled.append(moved)
         return recalled
 
 
-def _move(gap: Gap, witness: _Witness) -> Gap | None:
+def _refresh(gap: Gap, own: Array, other: Array) -> Gap | None:
     """Return the gap between earlier points, along the present normal, if they still count."""
-    point = _to_world(gap.part, witness.point)
+    point = _to_world(gap.part, own)
     if math.dist(point, gap.point) < _SPACING:
         return None
-    other_point = _to_world(gap.other_part, witness.other_point)
+    other_point = _to_world(gap.other_part, other)
     distance = float(gap.normal.dot(point - other_point))
     if math.dist(point, other_point + distance * gap.normal) > _MAX_SLIDE:
         return None

@@ -78,11 +78,7 @@ def _wrap_link(description: Description, link: str) -> list[Body]:
         meshes = [mesh for _, mesh in load_meshes(description, purpose, findings, [link])]
         bodies = [Body.of_hull(_wrap_meshes([mesh.vertices for mesh in meshes]))] if meshes else []
     else:
-        sizes = [[size for values in g.sizes.values() for size in values] for g in geometries]
-        bodies = [
-            Body.make(PRIMITIVES[geometry.form](*size), geometry.placement)
-            for geometry, size in zip(geometries, sizes, strict=True)
-        ]
+        bodies = [Body.make(PRIMITIVES[g.form](*g.size), g.placement) for g in geometries]
     for warning in describe_warnings(findings.warnings):
         raise InputError(f"{warning}. Name the other links, and give it scene.robot_shapes.")
     return bodies

@@ -6,13 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from wbc_controller.core import (
-    Array,
-    InputError,
-    TypedSettings,
-    quote,
-    setting,
-)
+from wbc_controller.core import Array, InputError, TypedSettings, quote, setting
 from wbc_controller.core.settings import MAX_WEIGHT
 from wbc_controller.model.component import Component
 from wbc_controller.model.kinematics import Kinematics

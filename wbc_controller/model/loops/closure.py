@@ -10,14 +10,14 @@ import pinocchio as pin
 
 from wbc_controller.core import Array, Indices, InputError, join_names, kernel
 from wbc_controller.core.kernels import allocating_kernel, factorize, multiply_row, substitute
-from wbc_controller.model.loops.paths import Cut, Paths, walk
+from wbc_controller.model.loops.paths import Cut, Paths, evaluate_loops
 
 MAX_RESIDUAL = 1e-4
 """In m. An axis that the others imply closes only as well as the URDF's numbers are rounded."""
 
 _RANK_TOLERANCE = 1e-4
-_LONGEST_STEP, _SHORTEST_STEP, _MAX_STEPS = 0.2, 1e-11, 100
-"""In rad. Short steps keep a mechanism in the way in which it was assembled."""
+_MAX_STEP, _STEP_TOLERANCE, _MAX_ITERATIONS = 0.2, 1e-11, 100
+"""In rad. Short steps keep a mechanism in the remaining in which it was assembled."""
 
 
 class Closure:
@@ -51,8 +51,8 @@ class Closure:
             for _ in range(10):
                 residual, jacobian = self._linearize(closed)
                 step = np.linalg.lstsq(jacobian[:, free], -residual, _RANK_TOLERANCE)[0]
-                closed[free] += step.clip(-_LONGEST_STEP, _LONGEST_STEP)
-                if np.abs(step).max(initial=0.0) < _SHORTEST_STEP:
+                closed[free] += step.clip(-_MAX_STEP, _MAX_STEP)
+                if np.abs(step).max(initial=0.0) < _STEP_TOLERANCE:
                     break
         residual, jacobian = self._linearize(closed)
         if not np.abs(residual).max() <= MAX_RESIDUAL:
@@ -84,7 +84,9 @@ class Closure:
         residual, drift = np.zeros((2, len(self.residual)))
         jacobian = np.zeros((len(residual), self._joint_count))
         twists = np.zeros((len(self._paths.joints), 6))
-        walk(*self._paths, positions, np.zeros_like(positions), twists, residual, jacobian, drift)
+        evaluate_loops(
+            *self._paths, positions, np.zeros_like(positions), twists, residual, jacobian, drift
+        )
         return residual, jacobian
 
     def _check_mobility(self, jacobian: Array, names: Sequence[str]) -> None:
@@ -118,29 +120,29 @@ def _close(
     """Newton's method, from the last solution along its tangent."""
     jacobian, drift = np.zeros((len(residual), len(positions))), np.empty(len(residual))
     twists, factor = np.empty((len(joints), 6)), np.empty((len(passive), len(passive)))
-    trial, change, way = positions.copy(), np.empty(len(passive)), np.empty(len(actuated))
+    trial, change, remaining = positions.copy(), np.empty(len(passive)), np.empty(len(actuated))
     slopes, is_closed = transmission.copy(), False
-    for _ in range(_MAX_STEPS):
+    for _ in range(_MAX_ITERATIONS):
         for index, joint in enumerate(actuated):
-            way[index] = actuator_positions[index] - trial[joint]
+            remaining[index] = actuator_positions[index] - trial[joint]
         for index in range(len(passive)):
-            change[index] = multiply_row(slopes, index, way)
-        share = _move(trial, passive, change)
+            change[index] = multiply_row(slopes, index, remaining)
+        share = _take_step(trial, passive, change)
         for index, joint in enumerate(actuated):
-            trial[joint] += share * way[index]
+            trial[joint] += share * remaining[index]
 
-        walk(steps, joints, rows, trial, speeds, twists, residual, jacobian, drift)
+        evaluate_loops(steps, joints, rows, trial, speeds, twists, residual, jacobian, drift)
         if not _factorize_passive(jacobian, passive, factor):
             break
-        _cancel(jacobian, passive, factor, residual, change)
-        is_closed = share == 1.0 and _measure_peak(change) < _SHORTEST_STEP
+        _solve_passive(jacobian, passive, factor, residual, change)
+        is_closed = share == 1.0 and _max_norm(change) < _STEP_TOLERANCE
         if is_closed or share < 1.0:
             for index, joint in enumerate(actuated):
-                _cancel(jacobian, passive, factor, jacobian[:, joint], slopes[:, index])
+                _solve_passive(jacobian, passive, factor, jacobian[:, joint], slopes[:, index])
         if is_closed:
             break
-        _move(trial, passive, change)
-    if not (is_closed and _measure_peak(residual) <= MAX_RESIDUAL):
+        _take_step(trial, passive, change)
+    if not (is_closed and _max_norm(residual) <= MAX_RESIDUAL):
         return False
 
     for index, joint in enumerate(actuated):
@@ -149,22 +151,22 @@ def _close(
         positions[joint], speeds[joint] = trial[joint], multiply_row(slopes, index, actuator_speeds)
         for column in range(len(actuated)):
             transmission[index, column] = slopes[index, column]
-    walk(steps, joints, rows, positions, speeds, twists, residual, jacobian, drift)
-    _cancel(jacobian, passive, factor, drift, passive_drift)
+    evaluate_loops(steps, joints, rows, positions, speeds, twists, residual, jacobian, drift)
+    _solve_passive(jacobian, passive, factor, drift, passive_drift)
     return True
 
 
 @kernel
-def _move(positions: Array, joints: Indices, change: Array) -> float:
+def _take_step(positions: Array, joints: Indices, change: Array) -> float:
     """Add as much of a change as one step may take, and return that share."""
-    share = _LONGEST_STEP / max(_measure_peak(change), _LONGEST_STEP)
+    share = _MAX_STEP / max(_max_norm(change), _MAX_STEP)
     for index, joint in enumerate(joints):
         positions[joint] += share * change[index]
     return share
 
 
 @kernel
-def _measure_peak(vector: Array) -> float:
+def _max_norm(vector: Array) -> float:
     largest = 0.0
     for entry in vector:
         largest = math.inf if math.isnan(entry) else max(largest, abs(entry))
@@ -187,7 +189,9 @@ def _factorize_passive(jacobian: Array, passive: Indices, factor: Array) -> bool
 
 
 @kernel
-def _cancel(jacobian: Array, passive: Indices, factor: Array, effect: Array, motion: Array) -> None:
+def _solve_passive(
+    jacobian: Array, passive: Indices, factor: Array, effect: Array, motion: Array
+) -> None:
     """Write the motion of the passive joints that undoes an effect on the residuals."""
     for index in range(len(passive)):
         motion[index] = 0.0

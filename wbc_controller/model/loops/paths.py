@@ -65,7 +65,7 @@ class Paths(NamedTuple):
 
 
 @kernel
-def walk(
+def evaluate_loops(
     steps: Array,
     joints: Indices,
     rows: Indices,

@@ -15,6 +15,9 @@ from wbc_controller.model.dynamics import Terms, TreeTerms
 from wbc_controller.model.kinematics import Frame, Kinematics
 from wbc_controller.model.loops.closure import Closure
 
+_Arrays = tuple[tuple[Array, Array], ...]
+"""The matrix and drift of the equation of motion, the centroidal momentum and the CoM."""
+
 
 class LoopTerms(Terms):
     """A floating base's coordinates come first, as they do in the tree.
@@ -54,9 +57,7 @@ class LoopTerms(Terms):
             jacobian,
         )
         self._project = partial(
-            _project_terms,
-            *self._mapping,
-            *(array for terms in (tree, self) for array in _list_arrays(terms)),
+            _project_terms, *self._mapping, _get_arrays(tree), _get_arrays(self)
         )
 
     def update(self) -> None:
@@ -66,25 +67,23 @@ class LoopTerms(Terms):
         self._tree.update()
         self._project()
 
-    def watch(self, joint: int, placement: pin.SE3) -> Frame:
+    def track(self, joint: int, placement: pin.SE3) -> Frame:
         """Return a frame on a joint, whose own `update` may follow ours."""
-        inner = self._tree.watch(joint, placement)
-        frame = Frame(joint, placement, len(self.velocity))
-        arrays = (inner.rotation, *inner.pose.arrays, frame.rotation, *frame.pose.arrays)
-        project = partial(_project_frame, *self._mapping, *arrays)
+        inner = self._tree.track(joint, placement)
+        frame = Frame(joint, placement, len(self.velocity), same=inner)
+        project = partial(_project, *self._mapping, *inner.pose.arrays[1:], *frame.pose.arrays[1:])
 
         def update() -> None:
             inner.update()
             project()
 
         frame.update = update
-        update()
         return frame
 
 
-def _list_arrays(terms: Terms) -> tuple[Array, ...]:
-    momentum = (terms.momentum_matrix, terms.momentum_drift)
-    return terms.mass_matrix, terms.bias, *momentum, terms.com.jacobian, terms.com.drift
+def _get_arrays(terms: Terms) -> _Arrays:
+    momentum = terms.momentum_matrix, terms.momentum_drift
+    return (terms.mass_matrix, terms.bias), momentum, (terms.com.jacobian, terms.com.drift)
 
 
 @kernel
@@ -136,51 +135,15 @@ def _project(
                     matrix[row, column] += entry * slopes[index, column]
 
 
-@kernel
-def _project_frame(
-    own: Indices,
-    passive: Indices,
-    slopes: Array,
-    passive_drift: Array,
-    tree_rotation: Array,
-    tree_value: Array,
-    tree_jacobian: Array,
-    tree_drift: Array,
-    rotation: Array,
-    value: Array,
-    jacobian: Array,
-    drift: Array,
-) -> None:
-    for index, entry in enumerate(tree_value):
-        value[index] = entry
-    for row in range(3):
-        for column in range(3):
-            rotation[row, column] = tree_rotation[row, column]
-    _project(own, passive, slopes, passive_drift, tree_jacobian, tree_drift, jacobian, drift)
-
-
 @allocating_kernel
 def _project_terms(
-    own: Indices,
-    passive: Indices,
-    slopes: Array,
-    passive_drift: Array,
-    tree_mass_matrix: Array,
-    tree_bias: Array,
-    tree_momenta: Array,
-    tree_momentum_drift: Array,
-    tree_com_jacobian: Array,
-    tree_com_drift: Array,
-    mass_matrix: Array,
-    bias: Array,
-    momenta: Array,
-    momentum_drift: Array,
-    com_jacobian: Array,
-    com_drift: Array,
+    own: Indices, passive: Indices, slopes: Array, passive_drift: Array, tree: _Arrays, out: _Arrays
 ) -> None:
+    (tree_mass_matrix, tree_bias), tree_momentum, tree_com = tree
+    (mass_matrix, bias), momentum, com = out
     mapping = own, passive, slopes, passive_drift
-    _project(*mapping, tree_momenta, tree_momentum_drift, momenta, momentum_drift)
-    _project(*mapping, tree_com_jacobian, tree_com_drift, com_jacobian, com_drift)
+    _project(*mapping, *tree_momentum, *momentum)
+    _project(*mapping, *tree_com, *com)
     # The forces on all of the tree's joints, and then the work that they do on each of ours.
     forces, forces_at_rest = np.empty((len(tree_bias), len(own))), np.empty(len(tree_bias))
     _project(*mapping, tree_mass_matrix, tree_bias, forces, forces_at_rest)

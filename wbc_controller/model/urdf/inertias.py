@@ -21,19 +21,14 @@ from wbc_controller.model.urdf.structure import get_end
 MIN_MASS, MIN_MOMENT = 1e-6, 1e-10
 """The least that a moving body may have, in kg and kg m². A simulator divides by them."""
 
-_ENTRIES = {
-    "ixx": (0, 0),
-    "ixy": (0, 1),
-    "ixz": (0, 2),
-    "iyy": (1, 1),
-    "iyz": (1, 2),
-    "izz": (2, 2),
-}
+INERTIA_ENTRIES = {f"i{'xyz'[i]}{'xyz'[j]}": (i, j) for i in range(3) for j in range(i, 3)}
+"""The row and column of each attribute of `<inertia>`, such as `ixy`. SDF has the same."""
+
 _ROUNDING = 1e-3
 """An inertia that is impossible by less than this share was only written with too few digits."""
 
-_TOKEN_MASS_SHARE = 1e-5
-_TOKEN_RADIUS = 0.005
+_DUMMY_MASS_FRACTION = 1e-5
+_DUMMY_RADIUS = 0.005
 """Radius of gyration, m, for a moving body that has no inertia."""
 
 
@@ -61,12 +56,12 @@ def repair_inertias(robot: Element, findings: Findings) -> None:
         return
     for first, group in groups.items():
         if sum(bodies[name].mass for name in group) < MIN_MASS:
-            mass = max(_TOKEN_MASS_SHARE * moving_mass, MIN_MASS)
-            _write_body(links[first], _thicken(_Body(mass, bodies[first].inertia)))
+            mass = max(_DUMMY_MASS_FRACTION * moving_mass, MIN_MASS)
+            _write_body(links[first], _add_min_inertia(_Body(mass, bodies[first].inertia)))
             findings.warn(first, f"this link moves but has no mass; it was given {mass:.1g} kg")
         elif sum(np.linalg.eigvalsh(bodies[name].inertia)[0] for name in group) < MIN_MOMENT:
             heaviest = max(group, key=lambda name: bodies[name].mass)
-            _write_body(links[heaviest], _thicken(bodies[heaviest]))
+            _write_body(links[heaviest], _add_min_inertia(bodies[heaviest]))
             findings.warn(heaviest, "this link moves but has no inertia; it was given a little")
 
 
@@ -85,7 +80,7 @@ def _read_tensor(inertial: Element) -> _Body:
     (mass,), inertia = read_numbers(inertial, "mass", "value", REQUIRED), np.zeros((3, 3))
     if mass < 0:
         raise InputError(f"its mass, {mass:g}, is negative")
-    for entry, (row, column) in _ENTRIES.items():
+    for entry, (row, column) in INERTIA_ENTRIES.items():
         (value,) = read_numbers(inertial, "inertia", entry, "0")
         inertia[row, column] = inertia[column, row] = value
     return _Body(mass, inertia)
@@ -98,13 +93,13 @@ def _read_body(link: Element, findings: Findings) -> _Body:
     mass, inertia = _read_tensor(inertial)
     moments, axes = np.linalg.eigh(inertia)
     # Each is the integral of a squared coordinate over the mass, so none can be negative.
-    spreads, size = moments.sum() / 2 - moments, abs(moments).max()
-    if spreads.min() < -_ROUNDING * size:
+    second_moments, size = moments.sum() / 2 - moments, abs(moments).max()
+    if second_moments.min() < -_ROUNDING * size:
         text = "no real body has its inertia; a possible one near it is used"
         findings.warn(link.get("name", ""), text)
-    if spreads.min() < 1e-9 * size:
-        spreads = spreads.clip(1e-6 * size)
-        inertia = axes @ np.diag(spreads.sum() - spreads) @ axes.T
+    if second_moments.min() < 1e-9 * size:
+        second_moments = second_moments.clip(1e-6 * size)
+        inertia = axes @ np.diag(second_moments.sum() - second_moments) @ axes.T
     return _Body(mass, inertia)
 
 
@@ -113,12 +108,12 @@ def _write_body(link: Element, body: _Body) -> None:
     position, rpy = read_origin(olds[0] if olds else inertial)
     write_numbers(inertial, "origin", xyz=position, rpy=rpy)
     write_numbers(inertial, "mass", value=body.mass)
-    write_numbers(inertial, "inertia", **{key: body.inertia[at] for key, at in _ENTRIES.items()})
+    write_numbers(inertial, "inertia", **{k: body.inertia[at] for k, at in INERTIA_ENTRIES.items()})
     link[:] = [inertial, *(child for child in link if child not in olds)]
 
 
-def _thicken(body: _Body) -> _Body:
-    moment = max(body.mass * _TOKEN_RADIUS**2, MIN_MOMENT)
+def _add_min_inertia(body: _Body) -> _Body:
+    moment = max(body.mass * _DUMMY_RADIUS**2, MIN_MOMENT)
     return _Body(body.mass, body.inertia + moment * np.eye(3))
 
 

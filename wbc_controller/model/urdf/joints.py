@@ -1,6 +1,7 @@
 """Check each joint of a URDF, and write its numbers anew in a form that any parser takes."""
 
 import math
+from collections.abc import Collection
 from typing import Any
 from xml.etree.ElementTree import Element
 
@@ -62,6 +63,12 @@ def read_joint(joint: Element) -> Joint:
     return fixed._replace(axis=axis, damping=damping, **limits)
 
 
+def read_range(joint: Element, tag: str = "limit", key: str = "{}") -> tuple[float, float]:
+    """Return a tag's lower and upper limit. As in urdfdom, a missing limit is 0."""
+    lower, upper = (read_limit(joint, key.format(side), tag) or 0.0 for side in ("lower", "upper"))
+    return lower, upper
+
+
 def _repair_axis(joint: Element, findings: Findings) -> None:
     axis = np.array(read_numbers(joint, "axis", "xyz", "1 0 0"))
     length = np.linalg.norm(axis)
@@ -77,7 +84,7 @@ def _repair_limits(joint: Element, findings: Findings) -> None:
     name = joint.get("name", "")
     lower, upper = -ENDLESS, ENDLESS
     if joint.get("type") != "continuous":
-        given = (read_limit(joint, "lower") or 0.0, read_limit(joint, "upper") or 0.0)
+        given = read_range(joint)
         if given in _UNKNOWN_RANGES:
             findings.warn(name, NO_RANGE)
         elif given[0] > given[1] or (given[0] == given[1] and math.isinf(given[0])):
@@ -101,3 +108,37 @@ def _repair_dynamics(joint: Element, findings: Findings) -> None:
     if damping < 0:
         findings.warn(joint.get("name", ""), "its negative damping is taken as 0")
     write_numbers(joint, "dynamics", damping=max(damping, 0.0))
+
+
+def read_soft_limits(
+    robot: Element, mimics: Collection[str], findings: Findings
+) -> dict[str, tuple[float, float]]:
+    """Return the lower and upper limit (rad or m) of each joint whose range they narrow.
+
+    The joints must have been repaired. A mimic joint has none, as nothing commands it.
+    """
+    limits = {}
+    for joint in robot.findall("joint[safety_controller]"):
+        name = joint.attrib["name"]
+        if joint.get("type") == "fixed" or name in mimics:
+            continue
+        try:
+            if soft_range := _read_soft_range(joint):
+                limits[name] = soft_range
+        except InputError as error:
+            findings.warn(name, f"its soft limits are ignored, as {error.cause}")
+        if name in limits and joint.get("type") == "continuous":
+            findings.warn(name, "a continuous joint, but it is kept within its soft limits")
+    return limits
+
+
+def _read_soft_range(joint: Element) -> tuple[float, float] | None:
+    # With both limits missing, the tag holds only gains.
+    lower, upper = read_range(joint, "safety_controller", "soft_{}_limit")
+    lowest, highest = read_range(joint)
+    if lower == upper or lowest == highest:
+        return None
+    narrowed = max(lower, lowest), min(upper, highest)
+    if narrowed[0] >= narrowed[1]:
+        raise InputError(f"from {lower:g} to {upper:g} they leave none of its range")
+    return None if narrowed == (lowest, highest) else narrowed

@@ -21,7 +21,7 @@ XACRO_ARGUMENTS = "robot.xacro_arguments"
 """Where a scenario holds them."""
 
 _MAX_PACKAGES = 32
-_MAX_SUSPECTS = 8
+_MAX_CANDIDATES = 8
 _SCRIPT = Path(__file__).with_name("xacro_internals.py")
 
 
@@ -73,28 +73,28 @@ def _run_until_packages_are_known(request: dict[str, Any], folder: Path) -> dict
 
 def _explain_failure(request: dict[str, Any], answer: dict[str, Any]) -> InputError:
     cause = f"xacro failed{answer.get('place', '')}: {answer['error'].rstrip('.')}."
-    culprits = _find_culprits(request, answer)
-    for name, value in culprits.items():
+    causes = _find_causing_arguments(request, answer)
+    for name, value in causes.items():
         origin = "was given as" if name in request["arguments"] else "has its default,"
         cause += f" That depends on the argument {quote(name)}, which {origin} {quote(value)}."
-    if culprits or "substitution argument" in cause:
+    if causes or "substitution argument" in cause:
         cause += f" Give it with --arg, or in {XACRO_ARGUMENTS}."
     return InputError(cause)
 
 
-def _find_culprits(request: dict[str, Any], answer: dict[str, Any]) -> dict[str, str]:
+def _find_causing_arguments(request: dict[str, Any], answer: dict[str, Any]) -> dict[str, str]:
     """Return the arguments, empty or seen in the error, with another value of which it changes."""
-    error, culprits = answer["error"], {}
-    suspects = [
+    error, causes = answer["error"], {}
+    candidates = [
         (name, value)
         for name, value in answer.get("values", {}).items()
         if not value or re.search(rf"(?<![^\W_]){re.escape(value)}(?![^\W_])", error)
     ]
-    for name, value in suspects[-_MAX_SUSPECTS:]:
+    for name, value in candidates[-_MAX_CANDIDATES:]:
         arguments = request["arguments"] | {name: f"{value}1"}  # A number stays one.
         if _run(request | {"arguments": arguments}).get("error") != error:
-            culprits[name] = value
-    return culprits
+            causes[name] = value
+    return causes
 
 
 def _run(request: dict[str, Any]) -> dict[str, Any]:

@@ -6,7 +6,8 @@ from xml.etree.ElementTree import Element
 from wbc_controller.core import InputError, quote
 from wbc_controller.model.description import Mimic
 from wbc_controller.model.findings import Findings
-from wbc_controller.model.urdf.attributes import read_limit, read_numbers, write_numbers
+from wbc_controller.model.urdf.attributes import read_numbers, write_numbers
+from wbc_controller.model.urdf.joints import read_range
 
 
 def read_mimics(robot: Element, findings: Findings) -> dict[str, Mimic]:
@@ -39,8 +40,7 @@ def _follow(name: str, moving: dict[str, Element]) -> Mimic:
 
 def _widen_range(joint: Element, leader: Element, mimic: Mimic, findings: Findings) -> None:
     """Tools that only draw a robot ignore a mimic joint's limits, so they are often wrong."""
-    ends = [read_limit(leader, side) or 0.0 for side in ("lower", "upper")]
-    lowest, highest = sorted(mimic.multiplier * end + mimic.offset for end in ends)
+    lowest, highest = sorted(mimic.multiplier * end + mimic.offset for end in read_range(leader))
     limit = {key: float(text) for key, text in joint.findall("limit")[0].items()}
     if not math.isfinite(highest - lowest):
         return

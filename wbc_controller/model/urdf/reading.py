@@ -13,10 +13,9 @@ from wbc_controller.model.description import Description, Link
 from wbc_controller.model.findings import Findings
 from wbc_controller.model.urdf.geometry import make_palette, read_geometries
 from wbc_controller.model.urdf.inertias import read_inertia, repair_inertias
-from wbc_controller.model.urdf.joints import read_joint, repair_joints
+from wbc_controller.model.urdf.joints import read_joint, read_soft_limits, repair_joints
 from wbc_controller.model.urdf.macros import XACRO_ARGUMENTS, expand_xacro
 from wbc_controller.model.urdf.mimics import read_mimics
-from wbc_controller.model.urdf.soft_limits import read_soft_limits
 from wbc_controller.model.urdf.structure import repair_structure
 from wbc_controller.model.urdf.xml_files import MAX_XML_BYTES, clean_xml, parse_xml
 

@@ -26,10 +26,10 @@ def repair_structure(robot: Element, findings: Findings) -> None:
         raise InputError(f"has more than the limit of {MAX_MOVING_JOINTS} moving joints")
     _check_names(links, findings)
     _check_names(joints, findings)
-    carriers = _find_carriers(robot, findings)
+    parent_joints = _find_parent_joints(robot, findings)
     if not findings.faults:
         _drop_loose_links(robot, findings)
-        _check_tree(robot, carriers, findings)
+        _check_tree(robot, parent_joints, findings)
     if not findings.faults:
         _drop_floating_root(robot, findings)
 
@@ -46,10 +46,10 @@ def _check_names(elements: list[Element], findings: Findings) -> None:
         seen.add(name)
 
 
-def _find_carriers(robot: Element, findings: Findings) -> dict[str, Element]:
+def _find_parent_joints(robot: Element, findings: Findings) -> dict[str, Element]:
     """Return the joint that carries each link, by the link's name."""
     links = dict.fromkeys(link.get("name", "") for link in robot.findall("link"))
-    carriers: dict[str, Element] = {}
+    parent_joints: dict[str, Element] = {}
     for joint in robot.findall("joint"):
         with findings.about(joint):
             if get_end(joint, "parent") == "world" and "world" not in links:
@@ -60,13 +60,13 @@ def _find_carriers(robot: Element, findings: Findings) -> dict[str, Element]:
                 if get_end(joint, end) not in links:
                     raise unknown_name(f"{end} link", get_end(joint, end), links)
             child = get_end(joint, "child")
-            if child in carriers:
+            if child in parent_joints:
                 raise InputError(
                     f"its child {quote(child)} already hangs on the joint "
-                    f"{quote(carriers[child].get('name'))}, and a URDF cannot close a loop"
+                    f"{quote(parent_joints[child].get('name'))}, and a URDF cannot close a loop"
                 )
-            carriers[child] = joint
-    return carriers
+            parent_joints[child] = joint
+    return parent_joints
 
 
 def _drop_loose_links(robot: Element, findings: Findings) -> None:
@@ -78,23 +78,23 @@ def _drop_loose_links(robot: Element, findings: Findings) -> None:
             robot.remove(link)
 
 
-def _check_tree(robot: Element, carriers: dict[str, Element], findings: Findings) -> None:
+def _check_tree(robot: Element, parent_joints: dict[str, Element], findings: Findings) -> None:
     children = defaultdict(list)
-    for child, joint in carriers.items():
+    for child, joint in parent_joints.items():
         children[get_end(joint, "parent")].append(child)
-    roots = [link for link in robot.findall("link") if link.get("name") not in carriers]
+    roots = [link for link in robot.findall("link") if link.get("name") not in parent_joints]
     for root in roots[1:]:
         with findings.about(root):
             raise InputError(f"is a second root; no joint joins it to {roots[0].get('name')!r}")
     reached = [root.attrib["name"] for root in roots]
     for link in reached:
         reached += children[link]
-    if stranded := sorted(carriers.keys() - set(reached)):
-        link, passed = stranded[0], set()
+    if unreached := sorted(parent_joints.keys() - set(reached)):
+        link, passed = unreached[0], set()
         while link not in passed:
             passed.add(link)
-            link = get_end(carriers[link], "parent")
-        with findings.about(carriers[link]):
+            link = get_end(parent_joints[link], "parent")
+        with findings.about(parent_joints[link]):
             raise InputError(f"is part of a loop, in which {quote(link)} carries itself")
 
 

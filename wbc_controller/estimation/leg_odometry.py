@@ -38,9 +38,9 @@ class BaseEstimator:
     def reset(self) -> None:
         """Take the robot to be where the scenario starts it, and on the same contacts."""
         self._in_use = tuple(contact.settings.active for contact in self._contacts)
-        self._trusted = self._choose_trusted(self._in_use)
-        self._anchors = self._gather(self._start_corners)
-        self._heading: float | None = None  # From the IMU's world to ours, rad.
+        self._stance = self._select_stance(self._in_use)
+        self._anchors = self._stack_stance(self._start_corners)
+        self._yaw: float | None = None  # From the IMU's world to ours, rad.
         self._com, self._com_velocity, self._time = self._start_com, np.zeros(3), math.nan
 
     def estimate(self, state: RobotState, contacts: Sequence[float] | None = None) -> RobotState:
@@ -63,10 +63,10 @@ class BaseEstimator:
 
         self._model.update(estimate)  # With the base at the origin, all is in the base's frame.
         corners = [contact.compute_corners() for contact in self._contacts]
-        is_first = self._heading is None
-        rotation = self._find_rotation(state.imu, self._gather(corners))
-        estimate.velocity[3:6] = self._find_turning(state.imu)
-        position, estimate.velocity[:3] = self._follow_support(estimate, rotation, corners)
+        is_first = self._yaw is None
+        rotation = self._estimate_rotation(state.imu, self._stack_stance(corners))
+        estimate.velocity[3:6] = self._estimate_angular_velocity(state.imu)
+        position, estimate.velocity[:3] = self._estimate_translation(estimate, rotation, corners)
         estimate.configuration[:7] = pin.SE3ToXYZQUAT(pin.SE3(rotation, position))
 
         com = self._model.com
@@ -75,11 +75,11 @@ class BaseEstimator:
         in_use = self._in_use if contacts is None else tuple(map(bool, contacts))
         if is_first or in_use != self._in_use:
             # All are anchored anew, so that the estimate does not jump.
-            self._in_use, self._trusted = in_use, self._choose_trusted(in_use)
-            self._anchors = position + self._gather(corners) @ rotation.T
+            self._in_use, self._stance = in_use, self._select_stance(in_use)
+            self._anchors = position + self._stack_stance(corners) @ rotation.T
         return estimate
 
-    def _choose_trusted(self, in_use: Sequence[bool]) -> list[int]:
+    def _select_stance(self, in_use: Sequence[bool]) -> list[int]:
         used = [
             index
             for index, is_used in enumerate(in_use)
@@ -87,36 +87,36 @@ class BaseEstimator:
         ]
         return [index for index in used if self._contacts[index].settings.weight is None] or used
 
-    def _gather(self, corners: Sequence[Array]) -> Array:
-        return np.concatenate([np.empty((0, 3)), *(corners[index] for index in self._trusted)])
+    def _stack_stance(self, corners: Sequence[Array]) -> Array:
+        return np.concatenate([np.empty((0, 3)), *(corners[index] for index in self._stance)])
 
-    def _find_rotation(self, imu: Imu, points: Array) -> Array:
+    def _estimate_rotation(self, imu: Imu, points: Array) -> Array:
         """Where the contacts cannot tell the heading, it follows the IMU's."""
         sensed = pin.Quaternion(imu.orientation).normalized().matrix()
         base: Array = sensed @ self._imu.rotation.T
         if len(points):
-            turned = _spread_out(points @ base.T)
+            turned = _centre_xy(points @ base.T)
             if np.linalg.norm(turned, axis=1).max() > _MIN_SPREAD:
-                self._heading = _fit_heading(turned, _spread_out(self._anchors))
-        if self._heading is None:
-            self._heading = _fit_heading(sensed[:2].T, self._start_imu[:2].T)
-        rotation: Array = pin.rpy.rpyToMatrix(0.0, 0.0, self._heading) @ base
+                self._yaw = _fit_yaw(turned, _centre_xy(self._anchors))
+        if self._yaw is None:
+            self._yaw = _fit_yaw(sensed[:2].T, self._start_imu[:2].T)
+        rotation: Array = pin.rpy.rpyToMatrix(0.0, 0.0, self._yaw) @ base
         return rotation
 
-    def _find_turning(self, imu: Imu) -> Array:
+    def _estimate_angular_velocity(self, imu: Imu) -> Array:
         """The IMU may sit beyond joints that turn it too."""
         from_joints = self._imu.orientation.jacobian @ self._model.velocity
-        turning: Array = self._imu.rotation @ imu.angular_velocity - from_joints
-        return turning
+        angular: Array = self._imu.rotation @ imu.angular_velocity - from_joints
+        return angular
 
-    def _follow_support(
+    def _estimate_translation(
         self, state: RobotState, rotation: Array, corners: Sequence[Array]
     ) -> tuple[Array, Array]:
         """Return the base's position in the world, and its linear velocity in its own axes."""
-        if self._trusted:
+        if self._stance:
             place, speed = self._anchors.mean(axis=0), np.zeros(3)
-            point = self._gather(corners).mean(axis=0)
-            frames = [self._contacts[index].frame for index in self._trusted]
+            point = self._stack_stance(corners).mean(axis=0)
+            frames = [self._contacts[index].frame for index in self._stance]
             jacobian = sum(frame.position.jacobian for frame in frames) / len(frames)
         else:
             elapsed = 0.0 if math.isnan(self._time) else state.time - self._time
@@ -126,13 +126,13 @@ class BaseEstimator:
         return place - rotation @ point, rotation.T @ speed - jacobian @ state.velocity
 
 
-def _spread_out(points: Array) -> Array:
+def _centre_xy(points: Array) -> Array:
     """Return points as seen from above, from their centre."""
     offsets: Array = points[:, :2] - points[:, :2].mean(axis=0)
     return offsets
 
 
-def _fit_heading(vectors: Array, wanted: Array) -> float:
+def _fit_yaw(vectors: Array, wanted: Array) -> float:
     """Return the angle (rad) that best turns some planar vectors, shape (n, 2), into others."""
     (xx, xy), (yx, yy) = vectors.T @ wanted
     return math.atan2(xy - yx, xx + yy)
