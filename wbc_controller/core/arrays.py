@@ -11,11 +11,11 @@ _FLOAT = np.dtype(float)
 
 
 def is_plain(values: object) -> bool:
-    """Return whether it is an array that `as_plain` would not copy."""
+    """Return whether `values` is a writable, C-contiguous float64 array."""
     return type(values) is np.ndarray and values.dtype is _FLOAT and values.flags.carray
 
 
 def as_plain(values: ArrayLike) -> Array:
-    """Return the values as one writable block of floats. An array that is one is not copied."""
+    """Return a writable, C-contiguous float64 array, copying only if necessary."""
     array = np.asarray(values, float)
     return array if array.flags.carray else array.copy()

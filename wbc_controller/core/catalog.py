@@ -1,4 +1,4 @@
-"""Classes that a scenario can name, and that Python creates with the same keys."""
+"""Registries of the classes that a scenario selects by `type`."""
 
 import importlib
 import re
@@ -11,10 +11,10 @@ from wbc_controller.core.validation import to_plain, validate
 
 
 class Configurable:
-    """A class with settings. It declares them as a nested `Settings`, or by annotating `settings`.
+    """A class whose settings are a nested `Settings` class, or the annotation of `settings`.
 
     Attributes:
-        Settings: The keys that it takes.
+        Settings: The schema of its scenario keys, which are also its constructor's keywords.
         type_name: Its `type` in a scenario: a built-in name, or `module:Class`.
         reads_wrenches: Whether it needs the measured contact wrenches. Over ROS, they reach
             the controller and servoing only if some task or condition does.
@@ -41,13 +41,13 @@ Member = TypeVar("Member", bound=Configurable)
 
 
 class Catalog(Generic[Member]):
-    """The implementations of one interface, by the names that scenarios use.
+    """A registry of the implementations of one interface, by their `type` in a scenario.
 
     Attributes:
         noun: What a member is called in messages.
         base: The interface.
         members: The built-in implementations.
-        default: The one that is meant where no `type` is given, if there is such a one.
+        default: The `type` used when none is given. Empty if `type` is required.
     """
 
     def __init__(

@@ -9,10 +9,10 @@ from functools import cache
 from itertools import takewhile
 
 MAX_FAULTS = 100
-"""The most that one error tells."""
+"""The maximum number of faults that one error reports."""
 
 SOFTWARE_FAULT = "software fault: "
-"""Begins a reason that is none of the robot's: an exception in a cycle, or a dead simulator."""
+"""Prefix of a failure that the robot did not cause: an exception, or a simulator's crash."""
 
 _MACHINE_FAULTS = (OSError, EOFError, MemoryError, ImportError, SystemError)
 _CODING_FAULTS = (AttributeError, NameError, TypeError)
@@ -21,20 +21,20 @@ _MAX_QUOTED_LENGTH = 80
 
 
 class WbcError(Exception):
-    """Base class of every error that this package raises on purpose."""
+    """Base class of this package's exceptions."""
 
 
 class SimulationError(WbcError):
-    """The simulator could not go on, for example because it diverged."""
+    """The simulator cannot continue, for example because it diverged."""
 
 
 class InputError(WbcError, ValueError):
-    """Something that the user gave is wrong.
+    """Invalid user input: a file, a setting or an argument.
 
     Attributes:
         cause: What was given and what is allowed.
         key: Dotted path of the setting at fault, if any.
-        source: File or option that held it, if known.
+        source: File or option that contained the input, if known.
         line: Its line in that file, from 1, if known.
         others: Further faults that were found in the same input.
     """
@@ -53,13 +53,13 @@ class InputError(WbcError, ValueError):
 
     @classmethod
     def join(cls, faults: Sequence["InputError"]) -> "InputError":
-        """Return a new error that tells all of these."""
+        """Return one error that reports all of `faults`."""
         first, *others = (copy.copy(fault) for fault in faults[:MAX_FAULTS])
         first.others = others
         return first
 
     def blame(self, find_source: Callable[["InputError"], tuple[str, int]]) -> None:
-        """Give each fault its source and line. The first's source is not repeated at once."""
+        """Set each fault's source and line. Faults that follow in the same source omit its name."""
         for fault in (self, *self.others):
             fault.source, fault.line = find_source(fault)
         for other in takewhile(lambda other: other.source == self.source, self.others):
@@ -68,7 +68,7 @@ class InputError(WbcError, ValueError):
 
 @contextmanager
 def located(key: str = "", *, source: object = "") -> Iterator[None]:
-    """Put `key` before the key of an input error raised inside, and name its source."""
+    """Prefix `key` to any `InputError` raised in the block, and set its source if it has none."""
     try:
         yield
     except InputError as error:
@@ -80,7 +80,7 @@ def located(key: str = "", *, source: object = "") -> Iterator[None]:
 
 @contextmanager
 def needing_extra(extra: str, feature: str) -> Iterator[None]:
-    """Turn a failed import inside into advice on what to install."""
+    """Turn an `ImportError` in the block into an `InputError` with the install command."""
     try:
         yield
     except ImportError as error:
@@ -97,19 +97,19 @@ def warn_once(logger: str, message: str) -> None:
 
 
 def is_software_fault(error: Exception) -> bool:
-    """Return whether an error is of the machine or the code, and not of the numbers at hand."""
+    """Return whether an error comes from the system or a bug, rather than from the numerics."""
     is_from_compiler = type(error).__module__.startswith("numba.")
     return is_from_compiler or isinstance(error, _MACHINE_FAULTS + _CODING_FAULTS)
 
 
 def quote(value: object) -> str:
-    """Show a value in a message, cut to a readable length."""
+    """Return a value's `repr`, truncated for use in a message."""
     text = repr(value)
     return text if len(text) <= _MAX_QUOTED_LENGTH else text[:_MAX_QUOTED_LENGTH] + "..."
 
 
 def join_names(names: Iterable[object], conjunction: str = "and") -> str:
-    """List a few names in words, and count the rest."""
+    """Join names as "a, b and c". A long list ends in "and N more"."""
     words = [str(name) for name in names]
     if len(words) > _MAX_NAMES_JOINED + 1:
         words[_MAX_NAMES_JOINED:] = [f"{len(words) - _MAX_NAMES_JOINED} more"]
@@ -117,7 +117,7 @@ def join_names(names: Iterable[object], conjunction: str = "and") -> str:
 
 
 def unknown_name(noun: str, given: object, known: Iterable[str], *, key: str = "") -> InputError:
-    """Make the error for a name that does not exist, with the nearest one that does."""
+    """Return the error for an unknown name, with the closest match and the allowed names."""
     names = list(known)
     cause = f"unknown {noun} {quote(given)}."
     caseless = {name.casefold(): name for name in names}

@@ -17,7 +17,7 @@ _INSTALL_ROOT = Path(__file__).resolve().parents[2]
 
 
 def find_package(name: str, near: Path | None = None) -> Path:
-    """Return the folder of a package that ROS or pip installed, or else of one `near` a folder."""
+    """Return the folder of a package installed by ROS or pip, or else found above `near`."""
     if name == PACKAGE_NAME and (_INSTALL_ROOT / "package.xml").is_file():
         return _INSTALL_ROOT
     # pip and colcon both put `share` a few levels above the Python code.
@@ -40,7 +40,7 @@ def find_package(name: str, near: Path | None = None) -> Path:
 
 
 def list_ancestors(folder: Path) -> list[Path]:
-    """Return a folder and those that hold it, nearest first."""
+    """Return a folder and its parents, nearest first."""
     absolute = Path(os.path.abspath(folder))
     return [absolute, *absolute.parents]
 
@@ -54,7 +54,7 @@ def resolve_location(location: str, folder: Path = Path()) -> Path:
 
 
 def anchor_location(location: str, folder: Path) -> str:
-    """Make a location independent of the working folder. An installed package's already is."""
+    """Return an absolute path, or the `package://` address itself if the package is installed."""
     if location.startswith(_PACKAGE_SCHEME):
         with suppress(InputError):
             find_package(location.removeprefix(_PACKAGE_SCHEME).partition("/")[0])
@@ -65,7 +65,7 @@ def anchor_location(location: str, folder: Path) -> str:
 def read_text(path: Path, max_bytes: int) -> str:
     """Read a file saved as UTF-8 or, with a byte-order mark, as UTF-16 or UTF-32.
 
-    Anything else is read as Windows-1252, with a warning. Lines may end in any way.
+    Anything else is read as Windows-1252, with a warning. Line endings are normalised.
     """
     try:
         with path.open("rb") as file:
@@ -83,7 +83,7 @@ def read_text(path: Path, max_bytes: int) -> str:
         encodings = ["utf-8-sig", "cp1252"]
     for encoding in encodings:
         try:
-            text = content.decode(encoding).rstrip("\0")  # A C string's end.
+            text = content.decode(encoding).rstrip("\0")  # Some tools write a C terminator.
         except UnicodeDecodeError:
             continue
         if "\0" in text:
@@ -95,7 +95,7 @@ def read_text(path: Path, max_bytes: int) -> str:
 
 
 def _read_package_name(folder: Path) -> str | None:
-    """A clone's folder is often named otherwise than its package."""
+    """Read `package.xml`, as a cloned folder's name often differs from the package's."""
     if not os.path.isfile(manifest := folder / "package.xml"):
         return None
     with suppress(InputError):

@@ -1,4 +1,4 @@
-"""Keep Python's garbage collector from searching where there is nothing to find."""
+"""Pause Python's cyclic garbage collector."""
 
 import gc
 from collections.abc import Iterator

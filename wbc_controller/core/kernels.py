@@ -1,7 +1,7 @@
-"""How the few loops of a control cycle are compiled, and the 3-vectors that they compute with.
+"""Numba kernels for the control cycle: the decorators, 3-vector algebra and a Cholesky solver.
 
-On arrays this small, a NumPy call costs more than its arithmetic. A kernel does the work of a dozen
-in one call. It checks no index, so its caller answers for the shapes.
+On arrays this small, NumPy's call overhead exceeds the arithmetic, so one kernel replaces about a
+dozen calls. Kernels do no bounds checking: the caller must pass the right shapes.
 """
 
 import math
@@ -10,31 +10,31 @@ from wbc_controller.core.arrays import Array
 from wbc_controller.core.numba_internals import Function, compile_function
 
 Triple = tuple[float, float, float]
-"""A 3-vector that, unlike an array, takes no allocation."""
+"""A 3-vector as a tuple, which needs no heap allocation."""
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function at its first call, or load it from the cache on disk.
+    """Compile a function with numba at its first call, or load it from the disk cache.
 
-    It cannot allocate an array. Without that, handing it arrays takes half the time.
+    The function cannot allocate arrays. Leaving out numba's runtime halves the call overhead.
     """
     return compile_function(function, allocates=False)
 
 
 def allocating_kernel(function: Function) -> Function:
-    """Compile a function that makes arrays."""
+    """Like `kernel`, for a function that allocates arrays."""
     return compile_function(function, allocates=True)
 
 
 @kernel
 def get_triple(vector: Array, start: int) -> Triple:
-    """Return three entries of a vector."""
+    """Return `vector[start : start + 3]`."""
     return vector[start], vector[start + 1], vector[start + 2]
 
 
 @kernel
 def set_triple(vector: Array, start: int, triple: Triple) -> None:
-    """Write three entries of a vector."""
+    """Write `vector[start : start + 3]`."""
     vector[start], vector[start + 1], vector[start + 2] = triple
 
 
@@ -82,13 +82,13 @@ def sum_squares(vector: Array) -> float:
 
 @kernel
 def clip(value: float, limit: float) -> float:
-    """Return the value nearest to `value` between `-limit` and `limit`."""
+    """Clamp `value` to [-limit, limit]."""
     return min(max(value, -limit), limit)
 
 
 @kernel
 def factorize(matrix: Array) -> bool:
-    """Overwrite a lower triangle with its Cholesky factor, if the matrix is positive definite."""
+    """Overwrite the lower triangle with its Cholesky factor. False if not positive definite."""
     for step in range(len(matrix)):
         done = matrix[step, :step]
         pivot = matrix[step, step] - multiply_row(matrix, step, done)
@@ -102,7 +102,7 @@ def factorize(matrix: Array) -> bool:
 
 @kernel
 def substitute(factor: Array, vector: Array) -> None:
-    """Overwrite `vector` with `inverse(factor @ factor.T) @ vector`, for such a factor."""
+    """Solve `L Lᵀ x = vector` in place by forward and back substitution, with L = `factor`."""
     for step in range(len(vector)):
         known = multiply_row(factor, step, vector[:step])
         vector[step] = (vector[step] - known) / factor[step, step]

@@ -33,13 +33,13 @@ def compile_function(function: Function, *, allocates: bool) -> Function:
 
 
 class _TemporaryLocator(caching._SourceFileBackedLocatorMixin, caching._CacheLocator):
-    """The last resort of a read-only install with no home: a private temporary folder."""
+    """A private temporary cache folder, for a read-only install without a home folder."""
 
     def __init__(self, function: Any, file: str) -> None:
         self._py_file, self._lineno = file, function.__code__.co_firstlineno
 
     def get_cache_path(self) -> str:
-        """Return the folder. It holds code, so one that another user could write to is refused."""
+        """Return the folder. It holds machine code, so refuse one that other users can write to."""
         root = Path(tempfile.gettempdir(), f"wbc_tcfm-kernels-{os.getuid()}")
         root.mkdir(mode=0o700, exist_ok=True)
         status = root.lstat()
@@ -53,7 +53,7 @@ class _Storage(caching.CompileResultCacheImpl):
 
 
 class _CheckedFiles(caching.IndexDataCacheFile):
-    """Each file ends in its checksum, as damaged machine code would load and compute nonsense."""
+    """Cache files with a trailing checksum, as corrupt machine code would otherwise load."""
 
     def save(self, key: object, data: object) -> None:
         """Store the key too: two processes that compile at once may pick the same file."""
@@ -87,7 +87,7 @@ class _Cache(caching.FunctionCache):
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def save_overload(self, sig: object, data: object) -> None:
-        """Store a kernel if the disk allows. It has been compiled either way."""
+        """Store a kernel, ignoring disk errors: the compiled kernel works without the cache."""
         with suppress(OSError):
             super().save_overload(sig, data)
 

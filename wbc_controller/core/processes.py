@@ -1,4 +1,4 @@
-"""Child processes that cannot outlive us."""
+"""Child processes that end when their parent does."""
 
 import ctypes
 import signal
@@ -11,9 +11,9 @@ _PR_SET_PDEATHSIG = 1
 
 
 def start_child(command: Sequence[str | Path], **options: Any) -> subprocess.Popen[bytes]:
-    """Start a process that gets SIGTERM when this thread ends, even by a kill.
+    """Start a process that receives SIGTERM when this thread ends, even by SIGKILL.
 
-    It ignores Ctrl-C until it asks for that signal. The `options` are those of `Popen`.
+    The child ignores SIGINT until it installs a handler. `options` are passed to `Popen`.
     """
     set_process_option = ctypes.CDLL(None).prctl
 
@@ -25,6 +25,6 @@ def start_child(command: Sequence[str | Path], **options: Any) -> subprocess.Pop
 
 
 def end_child(child: subprocess.Popen[bytes]) -> None:
-    """Kill a process that holds nothing worth saving, and wait for it."""
+    """Kill a process with SIGKILL, and wait for it."""
     child.kill()
     child.wait()

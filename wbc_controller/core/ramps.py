@@ -1,11 +1,11 @@
-"""A value that moves to each new target over a set time instead of jumping."""
+"""Ramps that keep task weights and force bounds continuous when their targets change."""
 
 _WEIGHT_FLOOR = 1e-6
-"""Share of the larger end below which a weight counts as off."""
+"""Fraction of the larger end weight below which a weight counts as zero."""
 
 
 class Ramp:
-    """Moves linearly. The first target is taken at once, as there is nothing to move from."""
+    """A linear ramp. The first target applies immediately, as there is no previous value."""
 
     def __init__(self) -> None:
         self.value = 0.0
@@ -14,11 +14,11 @@ class Ramp:
         self._start_time = 0.0
 
     def rests_at(self, target: float) -> bool:
-        """Return whether it has reached `target`, so that following it would change nothing."""
+        """Return whether the ramp has reached `target`, so that `follow` can be skipped."""
         return self.value == target == self.target
 
     def follow(self, target: float, time: float, duration: float) -> float:
-        """Return the value at `time` (s), reaching a changed target `duration` (s) later."""
+        """Return the value at `time` (s). A new target is reached after `duration` (s)."""
         if target != self.target:
             self._origin = target if self.target is None else self.value
             self._start_time = time
@@ -36,10 +36,10 @@ class Ramp:
 
 
 class WeightRamp(Ramp):
-    """Moves by equal ratios.
+    """A geometric (log-linear) ramp for task weights.
 
-    Weights span decades. On a linear ramp a task would overrule all weaker ones in its first
-    cycle, which is the jump that the ramp is there to prevent.
+    Weights span several orders of magnitude. On a linear ramp, a task would dominate all weaker
+    tasks from the first cycle, and the command would still jump.
     """
 
     @staticmethod
@@ -50,10 +50,10 @@ class WeightRamp(Ramp):
 
 
 class BoundRamp(Ramp):
-    """Rises slowly at first.
+    """A ramp for force bounds: cubic when rising, linear when falling.
 
-    A bound on a force ends far above any usual load. On a linear ramp it would pass that load
-    in its first few cycles.
+    The final bound is far above any usual contact force, which a linear ramp would pass within a
+    few cycles.
     """
 
     @staticmethod

@@ -1,4 +1,4 @@
-"""Kernels on rotations: as quaternions (x, y, z, w), as rotation vectors, and as matrices."""
+"""SO(3) kernels: quaternions (x, y, z, w), rotation vectors (exp and log maps), and matrices."""
 
 import math
 
@@ -8,31 +8,31 @@ from wbc_controller.core.kernels import Triple, add, cross, dot, kernel, scale
 Quaternion = tuple[float, float, float, float]
 
 _NO_ANGLE = 1e-12
-"""Below this, in rad, a quotient by the angle takes its limit."""
+"""Below this angle, rad, a division by the angle is replaced by its limit."""
 
 
 @kernel
 def get_quaternion(vector: Array, start: int) -> Quaternion:
-    """Return four entries of a vector."""
+    """Return `vector[start : start + 4]`."""
     return vector[start], vector[start + 1], vector[start + 2], vector[start + 3]
 
 
 @kernel
 def set_quaternion(vector: Array, start: int, quaternion: Quaternion) -> None:
-    """Write four entries of a vector."""
+    """Write `vector[start : start + 4]`."""
     vector[start], vector[start + 1], vector[start + 2], vector[start + 3] = quaternion
 
 
 @kernel
 def invert(quaternion: Quaternion) -> Quaternion:
-    """Return the opposite rotation."""
+    """Return the inverse of a unit quaternion."""
     x, y, z, w = quaternion
     return -x, -y, -z, w
 
 
 @kernel
 def compose(second: Quaternion, first: Quaternion) -> Quaternion:
-    """Return the rotation that does `first`, and then `second`."""
+    """Return the quaternion product `second ⊗ first`, which applies `first` first."""
     a, b = second[:3], first[:3]
     x, y, z = add(add(cross(a, b), a, first[3]), b, second[3])
     return x, y, z, second[3] * first[3] - dot(a, b)
@@ -40,7 +40,7 @@ def compose(second: Quaternion, first: Quaternion) -> Quaternion:
 
 @kernel
 def rotate(quaternion: Quaternion, vector: Triple) -> Triple:
-    """Turn a vector by a unit quaternion."""
+    """Rotate a vector by a unit quaternion."""
     axis, w = quaternion[:3], quaternion[3]
     across = cross(axis, vector)
     return add(vector, add(cross(axis, across), across, w), 2.0)
@@ -48,7 +48,7 @@ def rotate(quaternion: Quaternion, vector: Triple) -> Triple:
 
 @kernel
 def to_rotation_vector(quaternion: Quaternion) -> Triple:
-    """Return the axis times the angle (rad), the short way round."""
+    """Return the log map: axis times angle, with the angle in [0, π] rad."""
     axis, w = quaternion[:3], quaternion[3]
     half_sine = math.sqrt(dot(axis, axis))
     ratio = 2.0 if half_sine < _NO_ANGLE else 2 * math.atan2(half_sine, abs(w)) / half_sine
@@ -57,7 +57,7 @@ def to_rotation_vector(quaternion: Quaternion) -> Triple:
 
 @kernel
 def from_rotation_vector(turn: Triple) -> Quaternion:
-    """Return the rotation about `turn`, by its length (rad)."""
+    """Return the exp map of the rotation vector `turn` (rad), as a quaternion."""
     angle = math.sqrt(dot(turn, turn))
     x, y, z = scale(turn, 0.5 if angle < _NO_ANGLE else math.sin(angle / 2) / angle)
     return x, y, z, math.cos(angle / 2)
@@ -65,7 +65,7 @@ def from_rotation_vector(turn: Triple) -> Quaternion:
 
 @kernel
 def to_angular_velocity(turn: Triple, rate: Triple) -> Triple:
-    """Convert the rate of a rotation vector. The two are the same while its axis is constant."""
+    """Return ω = J(turn) rate, where J is the left Jacobian of SO(3)."""
     angle = math.sqrt(dot(turn, turn))
     if angle < _NO_ANGLE:
         return rate
@@ -77,7 +77,7 @@ def to_angular_velocity(turn: Triple, rate: Triple) -> Triple:
 
 @kernel
 def from_matrix(r: Array) -> Quaternion:
-    """Convert a rotation matrix. Its entries give every product of two components, times 4."""
+    """Convert a rotation matrix to a quaternion. Below, `xy` stands for 4 x y, and so on."""
     trace = r[0, 0] + r[1, 1] + r[2, 2]
     xx, yy, zz = 1 + 2 * r[0, 0] - trace, 1 + 2 * r[1, 1] - trace, 1 + 2 * r[2, 2] - trace
     xy, xz, yz = r[0, 1] + r[1, 0], r[0, 2] + r[2, 0], r[1, 2] + r[2, 1]

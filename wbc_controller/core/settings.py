@@ -13,10 +13,10 @@ from wbc_controller.core.validation import UNION_TAGS
 Vector3 = Annotated[list[float], Field(min_length=3, max_length=3)]
 
 MAX_WEIGHT = 1e9
-"""Far above any useful weight, so that only a slip of the hand is refused."""
+"""Far above any useful weight, so that it only catches typing mistakes."""
 
 MAX_MAGNITUDE = 1e12
-"""Of any number. Products of a few such stay finite."""
+"""Limit on the magnitude of any setting, so that products of a few settings stay finite."""
 
 
 def _check_magnitude(value: Any) -> None:
@@ -78,8 +78,8 @@ def setting(
         text: Help for the user.
         default: Value when the scenario gives none. Without one, the setting is required.
         unit: Physical unit, if any.
-        live: Whether it may change while the robot runs. Its owner then reads it from `settings`
-            each cycle, or takes it up in `retune`. On a section, it covers all but text within.
+        live: Whether it may change at run time. Its owner must then read it from `settings` each
+            cycle, or in `retune`. On a section, this applies to every value except strings.
         limits: Pydantic's bounds, such as `ge=0` or `min_length=1`.
     """
     return Field(
@@ -102,7 +102,7 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _advise_on_unknown_keys(cls, given: Any) -> Any:
-        """Pydantic reports such a key with its value, so put the advice there."""
+        """Replace an unknown key's value by a "did you mean" error for `validate` to report."""
         known = cls.model_fields
         if not isinstance(given, dict) or given.keys() <= known.keys():
             return given
@@ -117,7 +117,7 @@ class Settings(BaseModel):
         return value
 
     def list_per_axis_keys(self) -> list[str]:
-        """Name the fields of the type `PerAxis`."""
+        """Return the names of the fields of type `PerAxis`."""
         fields = type(self).model_fields.items()
         return [key for key, f in fields if _OneOrEach in f.metadata]
 
@@ -125,4 +125,4 @@ class Settings(BaseModel):
 class TypedSettings(Settings):
     """Settings whose `type` picks a class from a `Catalog`."""
 
-    type: str = setting("Which kind this is: a built-in name, or `module:Class` for your own.")
+    type: str = setting("A built-in name, or `module:Class` for your own class.")

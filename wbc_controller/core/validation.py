@@ -12,7 +12,7 @@ from wbc_controller.core.errors import MAX_FAULTS, InputError, quote, unknown_na
 Model = TypeVar("Model", bound=BaseModel)
 
 UNION_TAGS = ("[one]", "[each]")
-"""Name the members of a union. Pydantic puts them into a fault's path, where they are no keys."""
+"""Tags of a union's members. Pydantic adds them to error paths, from which they are removed."""
 
 
 def validate(schema: type[Model], document: Any) -> Model:
@@ -20,7 +20,7 @@ def validate(schema: type[Model], document: Any) -> Model:
     try:
         return schema.model_validate(document)
     except ValidationError as error:
-        # A misspelt key explains the missing one that it was meant to be.
+        # Report missing keys last, as a misspelt key is their usual cause.
         faults = sorted(error.errors(), key=lambda details: details["type"] == "missing")
         raise InputError.join([_translate(details) for details in faults[:MAX_FAULTS]]) from None
 

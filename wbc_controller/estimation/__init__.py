@@ -1,4 +1,4 @@
-"""Estimation: what a real robot cannot measure directly."""
+"""State estimation: the floating base, contact wrenches, and obstacles in point clouds."""
 
 from wbc_controller.estimation.force_sensors import ForceSensors
 from wbc_controller.estimation.leg_odometry import BaseEstimator

@@ -1,4 +1,4 @@
-"""From the readings of force-torque sensors to the contacts' wrenches."""
+"""Contact wrenches from force-torque sensors."""
 
 from collections.abc import Mapping
 
@@ -10,7 +10,7 @@ from wbc_controller.model import Plant
 
 
 class ForceSensors:
-    """Moves each reading to its contact. The weight of what lies between the two is left in."""
+    """Transforms each reading to its contact, without compensating the weight between the two."""
 
     def __init__(self, settings: Mapping[str, ForceSensorSettings], plant: Plant) -> None:
         self._settings = settings
@@ -22,7 +22,7 @@ class ForceSensors:
                 self._frames[name] = plant.model.track(sensor.frame or contact.settings.frame)
 
     def compute_wrenches(self, readings: Mapping[str, Array]) -> dict[str, Array]:
-        """Return wrenches as `RobotState` holds them, at the model's state.
+        """Return `RobotState.wrenches`, using the model's current state.
 
         Args:
             readings: By sensor, force (N) and moment (N m) in its own frame, shape (6,).

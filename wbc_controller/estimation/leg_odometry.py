@@ -1,4 +1,12 @@
-"""A floating base's pose and velocity, from the encoders, an IMU and the contacts in use."""
+"""Floating-base state estimation by leg odometry, from joint encoders, an IMU and the contacts.
+
+With the stance points p in the base frame, their anchors a in the world, and their mean linear
+Jacobian J:
+
+    R = Rz(yaw) R_imu     yaw by a least-squares fit of R p to a, in the xy-plane
+    position = mean(a) - R mean(p)
+    J v = 0               which gives the base's linear velocity
+"""
 
 import math
 from collections.abc import Sequence
@@ -12,15 +20,16 @@ from wbc_controller.estimation.settings import ImuSettings
 from wbc_controller.model import Imu, Plant, RobotState
 
 _MIN_SPREAD = 0.01
-"""Points that lie closer than this to their centre, in m, cannot tell a heading."""
+"""Yaw is unobservable if all stance points are within this distance of their centroid, m."""
 
 
 class BaseEstimator:
-    """Takes the tilt from the IMU, and the position and the heading from the contacts.
+    """Leg odometry: roll and pitch from the IMU, position and yaw from the stance contacts.
 
-    Each contact is anchored where it was when the set of contacts last changed, and the robot is
-    placed to fit the anchors best. Nothing is integrated, so nothing drifts while they hold. Soft
-    contacts may yield, so they count only if no rigid one is in use. With none, the robot flies.
+    Each contact is anchored in the world whenever the contact set changes, and the base pose is
+    fitted to the anchors. Nothing is integrated, so the estimate does not drift unless a contact
+    slips. Soft contacts are used only if no rigid one is active. With no contact, the centre of
+    mass follows a ballistic trajectory.
     """
 
     def __init__(self, settings: ImuSettings, plant: Plant) -> None:
@@ -36,20 +45,19 @@ class BaseEstimator:
         self.reset()
 
     def reset(self) -> None:
-        """Take the robot to be where the scenario starts it, and on the same contacts."""
+        """Assume the scenario's start pose and its initially active contacts."""
         self._in_use = tuple(contact.settings.active for contact in self._contacts)
         self._stance = self._select_stance(self._in_use)
         self._anchors = self._stack_stance(self._start_corners)
-        self._yaw: float | None = None  # From the IMU's world to ours, rad.
+        self._yaw: float | None = None  # From the IMU's world frame to the scenario's, rad.
         self._com, self._com_velocity, self._time = self._start_com, np.zeros(3), math.nan
 
     def estimate(self, state: RobotState, contacts: Sequence[float] | None = None) -> RobotState:
-        """Return a state with its base filled in. Readings that are not finite give such a base.
+        """Return a copy of the state with its base estimated, or NaN if a reading is invalid.
 
         Args:
-            state: With `imu`. What it holds of the base is not read.
-            contacts: The load shares of the latest references. Default: as
-                before.
+            state: Must have `imu`. Its base entries are ignored.
+            contacts: Each contact's load share in the latest references. Default: unchanged.
         """
         if state.imu is None:
             raise InputError("the state has no reading of the IMU to estimate its base from")
@@ -61,7 +69,7 @@ class BaseEstimator:
             estimate.configuration[:7] = estimate.velocity[:6] = np.nan
             return estimate
 
-        self._model.update(estimate)  # With the base at the origin, all is in the base's frame.
+        self._model.update(estimate)  # With the base at the origin, results are in the base frame.
         corners = [contact.compute_corners() for contact in self._contacts]
         is_first = self._yaw is None
         rotation = self._estimate_rotation(state.imu, self._stack_stance(corners))
@@ -74,7 +82,7 @@ class BaseEstimator:
         self._com_velocity = rotation @ (com.jacobian @ estimate.velocity)
         in_use = self._in_use if contacts is None else tuple(map(bool, contacts))
         if is_first or in_use != self._in_use:
-            # All are anchored anew, so that the estimate does not jump.
+            # Re-anchor every contact, so that the estimate does not jump.
             self._in_use, self._stance = in_use, self._select_stance(in_use)
             self._anchors = position + self._stack_stance(corners) @ rotation.T
         return estimate
@@ -91,7 +99,7 @@ class BaseEstimator:
         return np.concatenate([np.empty((0, 3)), *(corners[index] for index in self._stance)])
 
     def _estimate_rotation(self, imu: Imu, points: Array) -> Array:
-        """Where the contacts cannot tell the heading, it follows the IMU's."""
+        """Return the base's rotation. Where the contacts do not fix yaw, it follows the IMU."""
         sensed = pin.Quaternion(imu.orientation).normalized().matrix()
         base: Array = sensed @ self._imu.rotation.T
         if len(points):
@@ -104,7 +112,7 @@ class BaseEstimator:
         return rotation
 
     def _estimate_angular_velocity(self, imu: Imu) -> Array:
-        """The IMU may sit beyond joints that turn it too."""
+        """Subtract from the gyroscope's reading the motion of any joints between base and IMU."""
         from_joints = self._imu.orientation.jacobian @ self._model.velocity
         angular: Array = self._imu.rotation @ imu.angular_velocity - from_joints
         return angular
@@ -127,12 +135,12 @@ class BaseEstimator:
 
 
 def _centre_xy(points: Array) -> Array:
-    """Return points as seen from above, from their centre."""
+    """Return the points' x and y relative to their centroid."""
     offsets: Array = points[:, :2] - points[:, :2].mean(axis=0)
     return offsets
 
 
 def _fit_yaw(vectors: Array, wanted: Array) -> float:
-    """Return the angle (rad) that best turns some planar vectors, shape (n, 2), into others."""
+    """Return the least-squares rotation (rad) from `vectors` to `wanted`, both of shape (n, 2)."""
     (xx, xy), (yx, yy) = vectors.T @ wanted
     return math.atan2(xy - yx, xx + yy)

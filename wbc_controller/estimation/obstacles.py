@@ -1,4 +1,8 @@
-"""From a point cloud to obstacles: crop, mask the robot out, cluster, and wrap in hulls."""
+"""Obstacle detection in a point cloud.
+
+The stages are a crop box, a voxel grid, a self-filter that removes the robot and known objects,
+Euclidean clustering, and a convex hull around each cluster.
+"""
 
 import math
 from collections.abc import Mapping
@@ -16,19 +20,19 @@ from wbc_controller.model.collisions.settings import CloudSettings
 from wbc_controller.model.links import WORLD
 from wbc_controller.model.shapes import RobotShape
 
-MAX_HULLS, MAX_CUBES = 48, 200_000
+MAX_HULLS, MAX_VOXELS = 48, 200_000
 _CLUSTER_TOLERANCE = 2.5
-"""Cubes that are at most this many of their sizes apart are of one cluster."""
+"""Voxels at most this many voxel sizes apart belong to the same cluster."""
 
 _MAX_CLUSTER_LENGTH = 0.3
-"""A longer cluster is split, m, as one hull round a bent thing would take in space beside it."""
+"""Longer clusters are split, m, as the hull of a concave obstacle would include free space."""
 
 
 class ObstacleDetector:
-    """Finds what is neither the robot nor a known object.
+    """Finds the obstacles in a cloud: everything but the robot and the known objects.
 
     Attributes:
-        settings: Those of the cloud.
+        settings: The `collisions.cloud` section.
     """
 
     def __init__(
@@ -38,7 +42,7 @@ class ObstacleDetector:
         shapes: Mapping[str, RobotShape],
         known: list[Body],
     ) -> None:
-        """`model` becomes its own. All of its links are masked out, parts or not."""
+        """Take ownership of `model`. All links are filtered out, whatever `collisions.links` is."""
         self.settings, self._model, self._known = settings, model, known
         self._robot = list_parts(model, shapes)
         with located("collisions.cloud.sensor"):
@@ -46,12 +50,12 @@ class ObstacleDetector:
             self._sensor = sensor and model.track(sensor.frame, sensor)
 
     def find_hulls(self, points: Array, frame: str, state: RobotState) -> list[Hull]:
-        """Return the obstacles in the world.
+        """Return the obstacles as convex hulls in the world frame.
 
         Args:
-            points: m, shape (count, 3). Those that are not finite are left out.
-            frame: Their frame, unless the settings give it.
-            state: The robot when they were taken.
+            points: m, shape (count, 3). Non-finite points are ignored.
+            frame: The points' frame. `settings.sensor` overrides it.
+            state: The robot's state when the cloud was captured.
         """
         settings, sensor = self.settings, self._sensor or self._find_sensor(frame)
         self._model.update(state)
@@ -75,13 +79,13 @@ class ObstacleDetector:
             raise InputError(cause, key="collisions.cloud.sensor") from error
 
     def _voxelize(self, points: Array) -> tuple[Array, Array]:
-        """Return the centres of the cubes that hold any, and how many each does."""
+        """Return the centres of the occupied voxels, and the number of points in each."""
         size, lower = self.settings.resolution, np.array(self.settings.lower)
         shape = (np.subtract(self.settings.upper, lower) // size + 1).astype(np.int64)
         cells = ((points - lower) // size).astype(np.int64)
         keys, counts = np.unique(np.ravel_multi_index(cells.T, shape, "clip"), return_counts=True)
-        if len(keys) > MAX_CUBES:
-            cause = f"the cloud fills over {MAX_CUBES} cubes. Make them larger, or the box smaller."
+        if len(keys) > MAX_VOXELS:
+            cause = f"the cloud fills over {MAX_VOXELS} voxels. Enlarge them, or shrink the box."
             raise InputError(cause, key="collisions.cloud.resolution")
         centres = lower + size * (np.column_stack(np.unravel_index(keys, shape)) + 0.5)
         return centres, counts.astype(float)

@@ -1,4 +1,4 @@
-"""Turn a URDF and a scenario's changes into a tree at its start pose."""
+"""Build a Pinocchio model at its start pose, from a description and a scenario's settings."""
 
 from typing import NamedTuple
 
@@ -22,16 +22,16 @@ from wbc_controller.model.tree import build_tree, lock_joints
 
 
 class Mechanism(NamedTuple):
-    """A robot before anything is computed of it.
+    """The constant part of a robot model.
 
     Attributes:
         tree: The Pinocchio model, without the locked joints.
-        start: Its configuration at the start, with any loops closed.
-        joints: All of its joints.
-        closure: Its loops, if it has any.
-        locked_positions: Where each of the other joints is held, by name.
-        urdf_names: The joints of both kinds.
-        urdf_data: What the URDF says of those, with its soft limits for the ranges.
+        start: The tree's start configuration, with any loops closed.
+        joints: All of the tree's joints, actuated and passive.
+        closure: The loop closure solver, if there are closed chains.
+        locked_positions: The position of each locked joint, by name.
+        urdf_names: The names of all joints, locked or not.
+        urdf_data: The URDF's data for `urdf_names`, with soft limits as the position ranges.
     """
 
     tree: pin.Model
@@ -139,7 +139,7 @@ def _cut(whole: pin.Model, tree: pin.Model, loop: LoopSettings) -> Cut:
 def _place_base(
     tree: pin.Model, configuration: Array, start: StartSettings, *, floating: bool
 ) -> None:
-    """Move the root so that the start's frame has the start's pose."""
+    """Place the root so that `start.frame` has the start pose in the world."""
     root_in_world = start.to_transform()
     if start.frame is not None:
         data, index = tree.createData(), find_frame(tree, start.frame, "start.frame")

@@ -11,7 +11,7 @@ from wbc_controller.core import Array
 
 
 class FailureCode(StrEnum):
-    """Why the safe command went out in place of the control law's.
+    """Why the safe command was sent in place of the control law's.
 
     Attributes:
         NONE: The control law gave the command.
@@ -38,12 +38,12 @@ class Command:
 
     Attributes:
         values: The term that `robot.interface` names. Always finite, and within the limits.
-        failure: Empty if the control law gave the command; else why the safe one went out.
+        failure: Empty if the control law gave the command, or else why the safe command was sent.
         code: The kind of that failure.
         position: The set point, rad.
-        velocity: The wanted velocity, rad/s.
+        velocity: The desired velocity, rad/s.
         kp: The drive's stiffness, N m/rad.
-        kd: Its damping, N m s/rad.
+        kd: The drive's damping, N m s/rad.
         torque: The feedforward torque, N m.
     """
 
@@ -61,7 +61,7 @@ class Command:
         return iter((self.values, self.failure))
 
     def compute_torque(self, positions: Array, velocities: Array) -> Array:
-        """Return what such a drive applies, N m, at these joint positions and velocities."""
+        """Return the PD plus feedforward torque, N m, at these joint positions and velocities."""
         total = np.zeros(len(positions)) if self.torque is None else self.torque.copy()
         if self.kp is not None and self.position is not None:
             total += self.kp * (self.position - positions)

@@ -1,4 +1,4 @@
-"""What tasks and contacts share: they are created without a robot, and then given to a plant."""
+"""The base class of tasks and contacts, which are created first and bound to a plant later."""
 
 from dataclasses import dataclass
 
@@ -7,10 +7,10 @@ from wbc_controller.core import Configurable, TypedSettings
 
 @dataclass
 class Lease:
-    """A plant's hold on its tasks and contacts, each of which serves one plant at a time.
+    """Records a plant's ownership of its tasks and contacts, which belong to one plant at a time.
 
     Attributes:
-        lost: The name of one that a later plant has taken over, or empty.
+        lost: Names a task or contact that a later plant has taken over, or is empty.
     """
 
     lost: str = ""
@@ -21,7 +21,7 @@ class Component(Configurable):
 
     Attributes:
         name: Its name in its plant. If none is given, the plant derives one.
-        lease: That plant's, once it has one.
+        lease: The lease of the plant that it is bound to, if any.
     """
 
     name: str
@@ -34,5 +34,5 @@ class Component(Configurable):
 
     @property
     def default_name(self) -> str:
-        """Its frame, or else its type."""
+        """The name of its frame, or else of its type."""
         return str(getattr(self.settings, "frame", self.settings.type.rpartition(":")[2]))

@@ -45,7 +45,7 @@ class Link(NamedTuple):
 
     Attributes:
         inertia: Its mass (kg), centre of mass (m) and rotational inertia (kg m²), in its frame.
-        geometries: Its shapes, by purpose. An error stands for one that could not be read.
+        geometries: Its shapes, by purpose. An unreadable shape is replaced by its error.
     """
 
     inertia: pin.Inertia
@@ -57,12 +57,12 @@ class Joint(NamedTuple):
 
     Attributes:
         kind: `revolute`, `prismatic` or `fixed`. A continuous joint is revolute, without a range.
-        parent: Name of the link that carries it.
-        child: Name of the link that it moves.
+        parent: Name of the parent link.
+        child: Name of the child link.
         placement: The child's pose in the parent, at the position 0.
         axis: A unit vector in the child's frame, shape (3,).
-        lower: Its least position, rad. A limit that does not exist is infinite.
-        upper: Its greatest position, rad.
+        lower: Lower position limit, rad. A missing limit is infinite.
+        upper: Upper position limit, rad.
         velocity: Its speed limit, rad/s.
         effort: Its torque limit, N m.
         damping: Its viscous friction, N m s/rad.
@@ -83,7 +83,7 @@ class Joint(NamedTuple):
 class Mimic(NamedTuple):
     """A joint's position as `multiplier * position of leader + offset`, in rad or m.
 
-    The leader follows no other joint. It is empty if it does not move, or does not exist.
+    The leader is never a mimic joint itself. Its name is empty if it is fixed or does not exist.
     """
 
     leader: str
@@ -93,7 +93,7 @@ class Mimic(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Description:
-    """A robot's kinematic tree, inertias, geometry, limits and couplings. It is shared: keep it so.
+    """A robot's tree, inertias, geometry, limits and couplings. It is cached: do not modify it.
 
     Attributes:
         path: The file that it was read from.
@@ -102,8 +102,8 @@ class Description:
         joints: By name. If the file has faults, there are none.
         mimics: How each mimic joint follows its leader, by name.
         soft_limits: The narrower position range that some joints have, rad or m, by name.
-        findings: What was repaired, and what is wrong.
-        robot: The repaired `<robot>` element with its vendors' tags, only to publish it.
+        findings: The file's faults, and warnings about its repairs.
+        robot: The repaired `<robot>` element with any vendor tags, used only for publishing.
     """
 
     path: Path

@@ -1,4 +1,13 @@
-"""The kinematics and dynamics of an open tree, from Pinocchio."""
+"""Rigid-body dynamics of a kinematic tree: mass matrix, bias forces, centroidal momentum.
+
+One call of Pinocchio's `computeAllTerms` per cycle gives the terms of
+
+    M(q) dv/dt + h(q, v) = Sᵀ τ + Σ Jᵀ f     the equation of motion
+    L = A(q) v,  dL/dt = A dv/dt + Ȧ v       the centroidal momentum
+
+h includes gravity and viscous joint damping. The centre of mass (CoM) Jacobian is the linear part
+of A, divided by the mass.
+"""
 
 from functools import partial
 
@@ -10,10 +19,10 @@ from wbc_controller.model.kinematics import Frame, Kinematics, track_frame, view
 
 
 class Terms:
-    """Arrays that `update` rewrites in place. `RobotModel` says what each holds."""
+    """The dynamics terms, as arrays that `update` rewrites in place. `RobotModel` defines each."""
 
     def __init__(self, count: int, configuration_size: int) -> None:
-        """Allocate them for `count` velocities."""
+        """Allocate the arrays for nv = `count`."""
         self.configuration, self.velocity = np.zeros(configuration_size), np.zeros(count)
         self.mass_matrix: Array = np.zeros((count, count))
         self.bias = np.zeros(count)
@@ -23,10 +32,10 @@ class Terms:
 
 
 class TreeTerms(Terms):
-    """In the tree's own coordinates. Where Pinocchio has an array already, this views it."""
+    """The terms in the tree's coordinates, as views of Pinocchio's arrays where possible."""
 
     def __init__(self, tree: pin.Model, damping: Array) -> None:
-        """`damping` has an entry for each joint, and is watched."""
+        """`damping` has the shape (joints,). It is not copied, so later changes take effect."""
         super().__init__(tree.nv, tree.nq)
         self._tree = tree
         self._data = data = tree.createData()
@@ -50,12 +59,12 @@ class TreeTerms(Terms):
         )
 
     def update(self) -> None:
-        """Compute all at the present `configuration` and `velocity`."""
+        """Compute all terms at the current `configuration` and `velocity`."""
         pin.computeAllTerms(self._tree, self._data, self.configuration, self.velocity)
         self._complete()
 
     def track(self, joint: int, placement: pin.SE3) -> Frame:
-        """Return a frame on a joint, whose own `update` may follow ours."""
+        """Return a frame fixed to a joint. Call its `update` after each `update` of the terms."""
         return track_frame(joint, placement, self._tree, self._data, self.velocity)
 
 
@@ -72,7 +81,7 @@ def _complete_terms(
     com_jacobian: Array,
     com_drift: Array,
 ) -> None:
-    """`momenta` holds, for each coordinate, the momentum that its unit speed gives."""
+    """Add joint damping, Ȧ v and the CoM terms. `momenta` is Aᵀ, and `momentum_rates` is Ȧᵀ."""
     first_joint = len(velocity) - len(damping)
     for coordinate, speed in enumerate(velocity):
         bias[coordinate] = rigid_body_bias[coordinate]

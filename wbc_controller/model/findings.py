@@ -1,4 +1,4 @@
-"""Collect all that is wrong with a URDF, so that one reading tells everything."""
+"""Collect a URDF's faults and warnings, so that they are all reported at once."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,10 +10,10 @@ from wbc_controller.core.errors import MAX_FAULTS
 
 
 class Findings:
-    """Faults, which refuse a file, and warnings, which do not.
+    """Faults, which reject a file, and warnings, which do not.
 
     Attributes:
-        faults: Each names its link or joint.
+        faults: The errors, each naming its link or joint.
         warnings: For each text, the names of the links or joints that it concerns.
     """
 
@@ -22,12 +22,12 @@ class Findings:
         self.warnings: dict[str, list[str]] = defaultdict(list)
 
     def warn(self, name: str, text: str) -> None:
-        """Note a repair or a doubt."""
+        """Record a warning about a link or joint."""
         self.warnings[text].append(name)
 
     @contextmanager
     def about(self, element: Element) -> Iterator[None]:
-        """Note an input error inside as a fault of this link or joint, and carry on."""
+        """Record an `InputError` raised in the block as a fault of `element`, and continue."""
         try:
             with located(f"{element.tag} {quote(element.get('name', ''))}"):
                 yield
@@ -38,6 +38,6 @@ class Findings:
 
 
 def describe_warnings(warnings: Mapping[str, Sequence[str]]) -> list[str]:
-    """Give each kind of warning one line, which begins with the names that it concerns."""
+    """Return one line for each kind of warning, starting with the names that it concerns."""
     lines = [(text, dict.fromkeys(names)) for text, names in warnings.items()]
     return [f"{', '.join(names)}: {text}" for text, names in lines if names]

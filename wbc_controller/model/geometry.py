@@ -1,4 +1,4 @@
-"""The usable shapes of a robot's links, with their mesh files found."""
+"""List the visual and collision geometry of a robot's links, and locate their mesh files."""
 
 import os
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ def list_geometries(
     findings: Findings | None = None,
     links: Sequence[str] | None = None,
 ) -> list[Geometry]:
-    """Return the usable shapes of all links, or of some. Each other is a warning in `findings`."""
+    """Return the usable shapes of `links` (default: all). Others are warnings in `findings`."""
     geometries = []
     for name, link in description.links.items():
         for entry in link.geometries[purpose] if links is None or name in links else ():
@@ -34,7 +34,7 @@ def list_geometries(
 
 
 def warn_of_geometry(findings: Findings, link: str, error: InputError) -> None:
-    """Note that a link's geometry is of no use. The error's key is its file's name, if any."""
+    """Record that a link's geometry is unusable. The error's key is the file's name, if any."""
     subject = f"{link} ({error.key})" if error.key else link
     findings.warn(subject, f"cannot be drawn or measured, as {error.cause}")
 

@@ -31,7 +31,7 @@ def match_joints(patterns: Iterable[str], names: Sequence[str], noun: str = "joi
 
 
 def find_axes(tree: pin.Model, names: Sequence[str], configuration: Array) -> tuple[Array, Mask]:
-    """Return each joint's axis in its own frame, shape (joints, 3), and whether it slides."""
+    """Return each joint's local axis, shape (joints, 3), and a mask of the prismatic joints."""
     data, twists = tree.createData(), np.empty((len(names), 6))
     pin.computeJointJacobians(tree, data, configuration)
     for twist, index in zip(twists, map(tree.getJointId, names), strict=True):
@@ -92,11 +92,11 @@ class JointData:
         return data
 
     def select(self, indices: Sequence[int]) -> "JointData":
-        """Return the data of some joints."""
+        """Return the data of the joints at `indices`."""
         return JointData(*(getattr(self, field.name)[indices] for field in fields(self)))
 
     def check_ranges(self, names: Sequence[str], overrides: Mapping[str, JointSettings]) -> None:
-        """Refuse a joint that has no room to move, and blame the last override of its range."""
+        """Raise if a joint's range is empty, naming the last override of that range."""
         for name, lower, upper in zip(names, self.lower, self.upper, strict=True):
             if lower < upper:
                 continue
@@ -110,15 +110,15 @@ class JointData:
 
 
 class JointGroup(NamedTuple):
-    """Some of a robot's joints.
+    """A set of joints, such as the actuated or the passive ones.
 
     Attributes:
-        names: In the order of the rest.
+        names: Their names, in the order of the arrays.
         data: Their limits, damping and armature.
-        stops: Lowest and highest positions that the mechanism can reach, shape (2, joints).
-            A scenario or soft limits may narrow the range, but that moves no mechanical stop.
-        axes: Each one's axis in its own frame, shape (joints, 3).
-        is_sliding: Whether each slides rather than turns, shape (joints,).
+        stops: Lower and upper mechanical stops, rad or m, shape (2, joints). Soft limits and
+            overrides that narrow a range do not move them.
+        axes: Each joint's axis in its own frame, shape (joints, 3).
+        is_sliding: Mask of the prismatic joints, shape (joints,).
     """
 
     names: list[str]
@@ -129,18 +129,18 @@ class JointGroup(NamedTuple):
 
     @property
     def twists(self) -> Array:
-        """Each one's linear and angular axis, of which one is zero, shape (joints, 6)."""
+        """Each joint's motion subspace: a local unit twist, linear first, shape (joints, 6)."""
         slides = self.is_sliding[:, None]
         return np.hstack([self.axes * slides, self.axes * ~slides])
 
     @property
     def is_continuous(self) -> Mask:
-        """Whether each turns without end, shape (joints,)."""
+        """Mask of the revolute joints without stops, shape (joints,)."""
         endless: Mask = np.isinf(self.stops).all(axis=0) & ~self.is_sliding
         return endless
 
     def select(self, indices: Sequence[int]) -> "JointGroup":
-        """Return a copy of some."""
+        """Return a copy with only the joints at `indices`."""
         chosen = np.array(indices, dtype=np.intp)
         names, data = [self.names[index] for index in indices], self.data.select(indices)
         return JointGroup(
@@ -151,7 +151,7 @@ class JointGroup(NamedTuple):
 def choose_start_positions(
     given: Mapping[str, float], names: Sequence[str], data: JointData, mimics: Mapping[str, Mimic]
 ) -> Array:
-    """Return each joint's start: as given by pattern, or nearest 0, or where its leader puts it."""
+    """Return the start positions: as given, or else nearest 0. Mimics follow their leaders."""
     positions: Array = np.clip(0.0, data.lower, data.upper)
     for pattern, position in given.items():
         with located(f"start.joints.{pattern}"):
@@ -168,7 +168,7 @@ def choose_start_positions(
 def choose_locked_joints(
     patterns: Iterable[str], names: Sequence[str], data: JointData, mimics: Mapping[str, Mimic]
 ) -> list[int]:
-    """Return the indices of the joints named, of those with no range, and of their followers."""
+    """Return the indices of the matching joints, those with no range, and their mimic joints."""
     locked = match_joints(patterns, names)
     locked += np.flatnonzero(data.lower == data.upper).tolist()
     still = {"", *(names[index] for index in locked)}

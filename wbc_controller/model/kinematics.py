@@ -1,4 +1,8 @@
-"""Quantities that move with the robot, kept in arrays that are filled in place each cycle."""
+"""Forward kinematics of frames: pose, Jacobian J and drift J̇ v, updated in place each cycle.
+
+A frame's Jacobian gives the velocity of its origin and its angular velocity in world axes, as with
+Pinocchio's `LOCAL_WORLD_ALIGNED`. Its classical acceleration is J dv/dt + J̇ v.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,7 +24,7 @@ class Kinematics:
     Attributes:
         value: x itself. An orientation takes four entries (a quaternion) for its three rows.
         jacobian: Shape (rows, nv).
-        drift: Acceleration of x when dv/dt is zero, shape (rows,).
+        drift: J̇ v, the acceleration of x when dv/dt is zero, shape (rows,).
     """
 
     value: Array
@@ -29,12 +33,14 @@ class Kinematics:
 
     @property
     def arrays(self) -> tuple[Array, Array, Array]:
-        """All three, as kernels take them."""
+        """The value, Jacobian and drift, in the order in which kernels take them."""
         return self.value, self.jacobian, self.drift
 
 
 class Frame:
-    """A frame on the robot that `RobotModel.update` keeps current. All is in world axes.
+    """A frame on the robot, such as an end effector, that `RobotModel.update` keeps current.
+
+    Its pose, Jacobian and drift are in world axes.
 
     Attributes:
         joint: Index of the joint that carries it, in the Pinocchio model.
@@ -43,7 +49,7 @@ class Frame:
         position: The linear part of `pose`, sharing its memory.
         orientation: The angular part of `pose`, sharing its memory.
         rotation: The frame's axes as columns, shape (3, 3).
-        update: Rewrites those, from what it watches.
+        update: Recomputes these arrays in place from the model's current state.
     """
 
     update: Callable[[], None]
@@ -63,7 +69,7 @@ class Frame:
 def track_frame(
     joint: int, placement: pin.SE3, tree: pin.Model, data: pin.Data, velocity: Array
 ) -> Frame:
-    """Return a frame that reads Pinocchio's `data` and a `velocity`, both rewritten in place."""
+    """Return a frame whose `update` reads Pinocchio's `data` and `velocity`, without copies."""
     frame = Frame(joint, placement, tree.nv)
     support = [
         tree.idx_vs[ancestor] + offset
@@ -86,7 +92,7 @@ def track_frame(
 
 
 def view_columns(matrix: Array) -> Array:
-    """View one of Pinocchio's matrices of shape (6, nv), flat if nv is 1, as a row a column."""
+    """Return a view, shape (nv, 6), of a Pinocchio matrix of shape (6, nv), or (6,) if nv is 1."""
     return matrix.T.reshape(-1, 6)
 
 
@@ -104,7 +110,7 @@ def _write_frame(
     jacobian: Array,
     drift: Array,
 ) -> None:
-    """Each coordinate's twist, and its rate, is given at the world's origin."""
+    """`twists` and `twist_rates` are the columns of J and J̇, expressed at the world's origin."""
     for row in range(3):
         value[row] = joint_position[row] + _multiply(joint_rotation, row, placement, 3)
         for column in range(3):
@@ -122,7 +128,7 @@ def _write_frame(
         angular = add(angular, angular_column, speed)
         linear_rate = add(linear_rate, _compute_point_velocity(point, twist_rate), speed)
         angular_rate = add(angular_rate, get_triple(twist_rate, 3), speed)
-    # The point moves on, which the rate of a twist at a fixed place leaves out.
+    # From spatial to classical acceleration: add cross(ω, v).
     set_triple(drift, 0, add(linear_rate, cross(angular, linear)))
     set_triple(drift, 3, angular_rate)
 

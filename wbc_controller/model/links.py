@@ -1,4 +1,4 @@
-"""What any viewer needs to draw the robot: its description, and the pose of each link."""
+"""Link transforms by forward kinematics, for tf and for viewers."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from wbc_controller.core import Array
 from wbc_controller.model.robot import RobotModel
 
 WORLD = "world"
-"""The frame in which the scenario places things."""
+"""The name of the world frame."""
 
 
 class Transform(NamedTuple):
@@ -22,7 +22,7 @@ class Transform(NamedTuple):
 class LinkTree:
     """The transforms from each link to its children, and from the world to the root.
 
-    Unlike robot_state_publisher it knows where the scenario locks joints, and costs nothing
+    Unlike robot_state_publisher, this accounts for the scenario's locked joints, and does no work
     at the control rate.
     """
 
@@ -45,7 +45,7 @@ class LinkTree:
         return self._compute(self._fixed, self._model.start.configuration)
 
     def compute_moving(self, configuration: Array) -> list[Transform]:
-        """Return the others."""
+        """Return the transforms of the moving joints and of a floating base."""
         return self._compute(self._moving, configuration)
 
     def _compute(self, pairs: list[tuple[str, str]], configuration: Array) -> list[Transform]:

@@ -1,4 +1,4 @@
-"""Triangles for a URDF's geometry and a scenario's solids, to draw or to measure."""
+"""Triangle meshes of URDF geometry and scenario shapes, for drawing and for collision hulls."""
 
 import logging
 import warnings
@@ -27,7 +27,7 @@ class Mesh(NamedTuple):
 
     Attributes:
         vertices: m, shape (count, 3).
-        faces: Each triangle's corners, as indices of those, shape (triangles, 3).
+        faces: Each triangle's vertex indices, shape (triangles, 3).
         colour: Red, green and blue, from 0 to 1.
     """
 
@@ -36,11 +36,11 @@ class Mesh(NamedTuple):
     colour: Sequence[float]
 
     def place(self, pose: pin.SE3) -> "Mesh":
-        """Return it in the frame in which its own has this pose."""
+        """Return the mesh transformed by `pose`."""
         return self._replace(vertices=self.vertices @ pose.rotation.T + pose.translation)
 
     def simplify(self, resolution: float) -> "Mesh":
-        """Merge the vertices that share a cell of a grid of this size (m)."""
+        """Decimate by vertex clustering, on a grid of this cell size (m)."""
         cells = np.round(self.vertices / resolution).astype(np.int64)
         _, cell = trimesh.grouping.unique_rows(cells)
         sums = np.column_stack([np.bincount(cell, weights=axis) for axis in self.vertices.T])
@@ -56,7 +56,7 @@ def load_meshes(
     findings: Findings | None = None,
     links: Sequence[str] | None = None,
 ) -> Iterator[tuple[str, Mesh]]:
-    """Yield each link's name with a mesh in its frame. What cannot be read is a warning."""
+    """Yield (link name, mesh in the link's frame). Unreadable meshes become warnings."""
     for geometry in list_geometries(description, purpose, findings, links):
         try:
             meshes = _load(geometry)
@@ -68,7 +68,7 @@ def load_meshes(
 
 
 def triangulate(shape: Shape, colour: Sequence[float]) -> Mesh:
-    """Return a solid's triangles in the frame that holds it."""
+    """Return a shape's mesh in the shape's parent frame."""
     return _make_solid(shape.shape, shape.size, colour).place(shape.to_transform())
 
 
@@ -98,7 +98,7 @@ def _make_solid(form: str, size: Sequence[float], colour: Sequence[float]) -> Me
 
 
 def _read_file(path: Path) -> list[Mesh]:
-    """Return its parts, in metres. One with no colour of its own has an empty one."""
+    """Return a file's meshes, in metres. A mesh without a colour gets an empty one."""
     if path.stat().st_size > MAX_MESH_BYTES:
         raise InputError(f"its mesh is over the limit of {MAX_MESH_BYTES // 2**20} MiB")
     try:
@@ -121,7 +121,7 @@ def _read_file(path: Path) -> list[Mesh]:
 def _find_colour(part: Any) -> Sequence[float]:
     material = getattr(part.visual, "material", None)
     image = getattr(material, "baseColorTexture", None) or getattr(material, "image", None)
-    if image is not None and min(image.size) > 2:  # trimesh makes up a tiny one.
+    if image is not None and min(image.size) > 2:  # trimesh inserts a tiny placeholder.
         return [channel / 255 for channel in image.convert("RGB").resize((1, 1)).getpixel((0, 0))]
     if material is None or image is not None:
         return ()

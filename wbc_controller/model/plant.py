@@ -13,12 +13,12 @@ Member = TypeVar("Member", bound=Component)
 
 
 class Plant:
-    """What is controlled, simulated or estimated. It knows nothing of the QP.
+    """The system that is controlled, simulated or estimated. It is independent of the QP.
 
     Attributes:
         model: The robot.
-        contacts: Every contact, in use or not, by name.
-        collision_world: What the robot might hit, if that is known.
+        contacts: Every contact, active or not, by name.
+        collision_world: The collision model, if any.
     """
 
     def __init__(
@@ -46,7 +46,7 @@ class Plant:
     def enrol(
         self, noun: str, kind: Any, members: Mapping[str, Member] | Iterable[Member]
     ) -> dict[str, Member]:
-        """Take over some tasks or contacts, and name those that have no name yet."""
+        """Take ownership of tasks or contacts, name the unnamed ones, and return them by name."""
         if not isinstance(members, Iterable):
             raise InputError(f"expected a list or a mapping; got {quote(members)}", key=f"{noun}s")
         pairs = members.items() if isinstance(members, Mapping) else (("", m) for m in members)

@@ -1,4 +1,4 @@
-"""The pose of one frame in another, with its Jacobian and drift."""
+"""The pose of one frame relative to another, with its relative Jacobian and drift."""
 
 from functools import partial
 
@@ -9,7 +9,7 @@ from wbc_controller.model.kinematics import Frame
 
 
 def track_relative_frame(tip: Frame, root: Frame, velocity: Array) -> Frame:
-    """Return `tip` as an observer on `root` sees it, in the axes of `root`."""
+    """Return a frame whose pose, Jacobian and drift are those of `tip` in the frame `root`."""
     frame = Frame(tip.joint, tip.placement, len(velocity))
     frame.update = partial(
         _write_relative,
@@ -53,7 +53,7 @@ def _write_relative(
         angular = add(angular, turn, speed)
         root_angular = add(root_angular, get_triple(of_root, 3), speed)
 
-    # An observer who turns sees a Coriolis and a centrifugal acceleration too.
+    # The root rotates, which adds Coriolis and centrifugal terms.
     linear_rate, angular_rate = _relate(tip_drift, root_drift, lever)
     linear_rate = add(linear_rate, cross(root_angular, linear), -2.0)
     linear_rate = add(linear_rate, cross(root_angular, cross(root_angular, lever)), -1.0)
@@ -63,7 +63,7 @@ def _write_relative(
 
 @kernel
 def _relate(of_tip: Array, of_root: Array, lever: Triple) -> tuple[Triple, Triple]:
-    """Return the tip's linear and angular rate, less those it would have if the root carried it."""
+    """Return the tip's linear and angular rate, minus those of a point fixed to the root."""
     swept = cross(get_triple(of_root, 3), lever)
     return add(_subtract(of_tip, of_root, 0), swept, -1.0), _subtract(of_tip, of_root, 3)
 

@@ -1,4 +1,4 @@
-"""Kinematics and dynamics of a robot, computed once a cycle for all who need them."""
+"""The robot model: kinematics and dynamics, computed once per cycle and shared by all tasks."""
 
 import math
 from collections.abc import Mapping
@@ -33,36 +33,38 @@ UNUSABLE_STATE = "the state is not finite, or its base quaternion is not of unit
 class RobotModel:
     """A rigid-body model. `update` refreshes its arrays in place, so users may keep views.
 
-    Its coordinates are those of the base and the actuators. Any passive joints follow from them.
+    Its coordinates are the floating base's, if any, and the actuated joints'. Passive joints are
+    solved from those.
 
     Attributes:
         settings: The `robot` section that it was loaded with.
         tree: The Pinocchio model, without the locked joints.
-        description: What its file says.
-        root_link: Name of the link that no joint moves.
+        description: The parsed robot description.
+        root_link: Name of the root link.
         floating: Whether the base is free.
-        interface: What its drives take: `effort`, `velocity` or `position`.
-        adds_gravity: Whether the drives add the gravity torque to each command.
+        interface: The command interface: `effort`, `velocity` or `position`.
+        adds_gravity: Whether the drives add gravity compensation to each command.
         mass: Mass of the moving bodies, kg.
-        actuators: The joints that have a motor.
-        passive: The others, which only closed chains have.
-        closure: Those chains' loops, or None.
-        loops: How they stand at the present state, or None.
-        joint_names: Of the actuators, in the order of every joint vector.
-        locked_positions: Where each locked joint is held, by name.
-        mimics: How each of `joint_names` that follows another moves, by name.
+        actuators: The actuated joints.
+        passive: The passive joints of closed chains.
+        closure: The loop closure solver, or None without closed chains.
+        loops: The closed chains' current state, or None.
+        joint_names: The actuated joints' names, in the order of every joint vector.
+        locked_positions: The position of each locked joint, rad or m, by name.
+        mimics: The coupling of each mimic joint in `joint_names`, by name.
         joint_data: The actuators' limits, damping and armature.
         joint_positions: Slice of the joints in a configuration.
         joint_velocities: Slice of the joints in a velocity.
         start: The start pose, at rest.
         state: The state last given to `update`.
-        configuration: A copy of its configuration, as plain floats, which kernels need.
-        velocity: The same of its velocity.
+        configuration: q, a contiguous copy of the state's configuration, shape (nq,).
+        velocity: v, a contiguous copy of the state's velocity, shape (nv,).
         mass_matrix: M, armature included, shape (nv, nv).
         bias: h, the gravity, Coriolis and joint damping forces, shape (nv,).
-        com: The centre of mass in the world, m.
-        momentum_matrix: Maps velocity to the momentum about the CoM in world axes, (6, nv).
-        momentum_drift: Rate of that momentum at zero acceleration, N and N m, shape (6,).
+        com: The centre of mass in the world frame (m), with its Jacobian and drift.
+        momentum_matrix: The centroidal momentum matrix A, shape (6, nv). A v is the linear and
+            angular momentum about the CoM, in world axes.
+        momentum_drift: Ȧ v, the rate of that momentum at zero acceleration, N and N m, shape (6,).
     """
 
     def __init__(self, robot: RobotSettings, start: StartSettings, gravity: float = 9.81) -> None:
@@ -100,7 +102,7 @@ class RobotModel:
         self.momentum_matrix, self.momentum_drift = terms.momentum_matrix, terms.momentum_drift
         self._frames: dict[object, Frame] = {}
         self.start = RobotState(0.0, configuration, np.zeros_like(self.velocity))
-        self.accepts(self.start)  # This, too, has a kernel to compile or load.
+        self.accepts(self.start)  # Compile or load its kernel before the first cycle.
         self.update(self.start)
 
     def update(self, state: RobotState) -> None:
@@ -112,7 +114,7 @@ class RobotModel:
             frame.update()
 
     def expand(self, configuration: Array) -> Array:
-        """Return a configuration of `tree`, with the passive joints too. Any thread may ask."""
+        """Return the configuration of `tree`, which includes the passive joints. Thread-safe."""
         if self.closure is None:
             return configuration
         expanded, joints = self._mechanism.start.copy(), self.joint_positions
@@ -121,7 +123,7 @@ class RobotModel:
         return expanded
 
     def integrate(self, configuration: Array, motion: Array) -> Array:
-        """Return the configuration that a velocity, shape (nv,), leads to in 1 s."""
+        """Return q ⊕ `motion`: the configuration after 1 s at that velocity, shape (nv,)."""
         moved = configuration.copy()
         moved[self.joint_positions] += motion[self.joint_velocities]
         if self.floating:
@@ -129,7 +131,7 @@ class RobotModel:
         return moved
 
     def accepts(self, state: RobotState) -> bool:
-        """Return whether `update` can make sense of a state."""
+        """Return whether a state has the right sizes, finite values and a unit base quaternion."""
         configuration, velocity = state.configuration, state.velocity
         if len(configuration) != len(self.configuration) or len(velocity) != len(self.velocity):
             return False
@@ -141,7 +143,7 @@ class RobotModel:
         return gravity
 
     def compute_added_torques(self) -> Array:
-        """Return what the drives add to a command at the current state, N m, shape (joints,)."""
+        """Return the drives' own gravity compensation at this state, N m, shape (joints,)."""
         if not self.adds_gravity:
             return np.zeros(len(self.joint_names))
         return self.compute_gravity()[self.joint_velocities]
@@ -153,7 +155,7 @@ class RobotModel:
     def track(self, name: str | None, offset: Placement | None = None) -> Frame:
         """Return a frame, moved by `offset` in its own axes, that `update` keeps current.
 
-        With no name, it is fixed in the world.
+        With `name=None`, the frame is fixed in the world.
         """
         named = self.tree.frames[0 if name is None else self.find_frame(name)]
         placement = named.placement * (offset or Placement()).to_transform()
@@ -164,14 +166,14 @@ class RobotModel:
         return self._frames[key]
 
     def track_relative(self, tip: Frame, root: Frame) -> Frame:
-        """Return one tracked frame as it is seen from another, which then stands for the world."""
+        """Return the frame `tip` relative to the frame `root`, which `update` keeps current."""
         if (tip, root) not in self._frames:
             self._frames[tip, root] = track_relative_frame(tip, root, self.velocity)
             self._frames[tip, root].update()
         return self._frames[tip, root]
 
     def resolve_joints(self, overrides: Mapping[str, JointSettings]) -> dict[str, JointSettings]:
-        """Return overrides with the same effect that name each joint and give all its values."""
+        """Return equivalent overrides without patterns: every finite value of every joint."""
         names = self._mechanism.urdf_names
         data = vars(self._mechanism.urdf_data.apply(overrides, names))
         return {
@@ -191,7 +193,7 @@ class RobotModel:
             getattr(self.joint_data, limit)[:] = getattr(data, limit)
 
     def find_missing_limits(self) -> dict[str, list[str]]:
-        """Return the joints that lack each kind of limit, by the warning that says so."""
+        """Return the joints that lack each kind of limit, keyed by the warning's text."""
         data, names = self.joint_data, np.array(self.joint_names)
         is_endless = np.isinf(data.lower) | np.isinf(data.upper)
         has_stops = np.isin(names, self.description.findings.warnings.get(NO_RANGE, []))
@@ -211,8 +213,8 @@ def load_robot(
         path: A URDF or xacro file, or its `package://` address.
         start: The keys of a scenario's `start` section, such as `joints` and `position`.
         gravity: Along the world's -z, m/s².
-        **keys: Those of a scenario's `robot` section, such as `floating=True` for a robot that
-            stands, `locked_joints` or `interface`.
+        **keys: The keys of a scenario's `robot` section, such as `floating=True` for a floating
+            base, `locked_joints` or `interface`.
     """
     with located("robot"):
         robot = validate(RobotSettings, to_plain({"urdf": path, **keys}))

@@ -18,7 +18,7 @@ MAX_LOOPS = 100
 
 
 class Placement(Settings):
-    """A pose, relative to the frame that holds it."""
+    """A pose relative to a parent frame."""
 
     position: Vector3 = setting("Translation.", [0.0, 0.0, 0.0], unit="m")
     rpy: Vector3 = setting("Roll, pitch and yaw, as in a URDF.", [0.0, 0.0, 0.0], unit="rad")
@@ -40,7 +40,7 @@ class Place(Placement):
 
 
 class JointSettings(Settings):
-    """Replaces the URDF's values for some joints. Sliding joints take m and N for rad and N m."""
+    """Overrides of the URDF's joint data. Prismatic joints use m and N in place of rad and N m."""
 
     lower: float | None = setting("Lowest position.", None, unit="rad", live=True)
     upper: float | None = setting("Highest position.", None, unit="rad", live=True)
@@ -51,21 +51,21 @@ class JointSettings(Settings):
     effort: float | None = setting("Torque limit.", None, unit="N m", gt=0, live=True)
     damping: float | None = setting("Viscous friction.", None, unit="N m s/rad", ge=0)
     armature: float | None = setting(
-        "Rotor inertia, seen at the joint. A URDF has none.", None, unit="kg m²", ge=0
+        "Reflected rotor inertia. A URDF has none.", None, unit="kg m²", ge=0
     )
 
 
 class LoopSettings(Settings):
-    """Holds a point of one link to a point of another, which a URDF cannot say."""
+    """A loop closure, which a URDF cannot express: it joins points on two links."""
 
     frame: str = setting("Link or joint at one end.")
     position: Vector3 = setting("The point, in that frame.", [0.0, 0.0, 0.0], unit="m")
     other: str = setting("Link or joint at the other end.")
     other_position: Vector3 | None = setting(
-        "The point, in that one. Default: where the first is with all joints at 0.", None, unit="m"
+        "The point, in `other`. Default: coincident with all joints at 0.", None, unit="m"
     )
     axes: list[Literal["x", "y", "z"]] = setting(
-        "Those of `other` along which the points are held. A planar loop needs two.",
+        "The axes of `other` along which the points are joined. A planar loop needs two.",
         ["x", "y", "z"],
         min_length=1,
     )
@@ -78,14 +78,14 @@ class RobotSettings(Settings):
     xacro_arguments: dict[str, str | bool | int | float] = setting("Values of xacro's `arg`s.", {})
     floating: bool = setting("Whether the base is free rather than fixed to the world.", False)
     interface: Literal["effort", "velocity", "position"] = setting(
-        "What its drives take. The last two need the controller `velocity_qp` or `hls`.", "effort"
+        "The command interface. `velocity` and `position` need `velocity_qp` or `hls`.", "effort"
     )
     adds_gravity: bool = setting(
-        "Whether its drives add the gravity torque to each command, as a Franka's do.", False
+        "Whether the drives add gravity compensation to each command, as a Franka's do.", False
     )
     locked_joints: list[str] = setting("Joints held rigid at their start position.", [])
     loops: dict[Name, LoopSettings] = setting("Closed chains, by name.", {}, max_length=MAX_LOOPS)
-    passive_joints: list[str] = setting("Joints in those that have no motor.", [])
+    passive_joints: list[str] = setting("Unactuated joints of the closed chains.", [])
     joints: dict[str, JointSettings] = setting(
         "Overrides, by joint name or pattern. Later entries win.", {}
     )
@@ -116,7 +116,7 @@ class RobotSettings(Settings):
 class StartSettings(Placement):
     """The pose in which each episode starts, at rest. Position and `rpy` are in the world."""
 
-    frame: str | None = setting("Frame that is placed there. Default: the URDF's root.", None)
+    frame: str | None = setting("Frame that has this pose. Default: the URDF's root.", None)
     joints: dict[str, float] = setting(
         "Positions, by joint name or pattern. Others start nearest 0 in their range, or where "
         "their loops put them.",

@@ -1,4 +1,4 @@
-"""Simple solids, for the scene and for the parts of the robot that touch it."""
+"""Primitive shapes, for the scene's objects and the robot's collision geometry."""
 
 from typing import Literal, Self
 
@@ -13,9 +13,9 @@ _SIZES = {"box": ["x", "y", "z"], "sphere": ["radius"], "cylinder": ["radius", "
 
 
 class Shape(Placement):
-    """A solid, placed by its centre."""
+    """A primitive shape, placed by its centre."""
 
-    shape: Literal["box", "sphere", "cylinder"] = setting("Its form. A cylinder runs along z.")
+    shape: Literal["box", "sphere", "cylinder"] = setting("The primitive. A cylinder runs along z.")
     size: list[PositiveFloat] = setting(
         "Box: full lengths [x, y, z]. Sphere: [radius]. Cylinder: [radius, length].", unit="m"
     )
@@ -30,11 +30,11 @@ class Shape(Placement):
 
 
 class SceneObject(Shape):
-    """A solid in the world, which nothing can push away. See `collisions` for who knows of it."""
+    """A static or kinematic object. `collisions` says whether the controller knows of it."""
 
     friction: float = setting("Friction coefficient against the robot.", 1.0, gt=0)
-    appears: float = setting("Time from which it is there.", 0.0, unit="s", ge=0)
-    velocity: Vector3 = setting("With which it moves from then on.", [0.0, 0.0, 0.0], unit="m/s")
+    appears: float = setting("Time at which it appears.", 0.0, unit="s", ge=0)
+    velocity: Vector3 = setting("Its constant velocity from then on.", [0.0, 0.0, 0.0], unit="m/s")
     stops: float | None = setting("Time at which it stops. Default: never.", None, unit="s", ge=0)
 
     @property
@@ -43,7 +43,7 @@ class SceneObject(Shape):
         return any(self.velocity)
 
     def compute_shift(self, time: float) -> Array:
-        """Return how far it has moved at a time (s), m, shape (3,)."""
+        """Return its displacement at `time` (s), in world axes, m, shape (3,)."""
         until = time if self.stops is None else min(time, self.stops)
         return np.multiply(self.velocity, max(until - self.appears, 0.0), dtype=float)
 
@@ -52,6 +52,4 @@ class RobotShape(Shape):
     """A solid on the robot that collides with the scene. Position and `rpy` are in `frame`."""
 
     frame: str = setting("Link or joint that carries it.")
-    mass: float = setting(
-        "Makes it a load, of which the controller does not know.", 0.0, unit="kg", ge=0, le=1e6
-    )
+    mass: float = setting("Payload mass, unknown to the controller.", 0.0, unit="kg", ge=0, le=1e6)

@@ -1,4 +1,4 @@
-"""What is measured on the robot at one instant."""
+"""The measured state of the robot."""
 
 import math
 from dataclasses import dataclass, field
@@ -12,8 +12,8 @@ class Imu(NamedTuple):
     """A reading of an IMU.
 
     Attributes:
-        orientation: Its quaternion (x, y, z, w) in a world with z up and any heading, shape (4,).
-        angular_velocity: In its own axes, rad/s, shape (3,).
+        orientation: Quaternion (x, y, z, w) in a frame with z up and arbitrary yaw, shape (4,).
+        angular_velocity: In the IMU's axes, rad/s, shape (3,).
     """
 
     orientation: Array
@@ -39,7 +39,7 @@ class RobotState:
         torques: Measured joint torques, N m, shape (joints,), if the robot senses them.
         wrenches: By contact name, the force (N) and moment (N m) on the robot, at the contact's
             origin and in world axes, shape (6,). Contacts without a sensor are left out.
-        imu: On a robot whose base is to be estimated, its IMU's reading.
+        imu: The IMU's reading, if the floating base is to be estimated.
     """
 
     time: float
@@ -50,7 +50,7 @@ class RobotState:
     imu: Imu | None = None
 
     def __post_init__(self) -> None:
-        # For any other kind of array, the kernels would be compiled again in mid-motion.
+        # Another dtype or layout would make numba recompile the kernels during a control cycle.
         self.configuration = as_plain(self.configuration)
         self.velocity = as_plain(self.velocity)
         if self.torques is not None:

@@ -31,9 +31,9 @@ _JOINT_MODELS = {
 
 @lru_cache(maxsize=1)
 def build_tree(description: Description, *, floating: bool) -> pin.Model:
-    """Build the kinematic tree, in which every joint has one position coordinate. It is shared.
+    """Build the kinematic tree, with one position coordinate per joint. It is cached: copy it.
 
-    Joints are numbered depth first, and siblings by name, as Pinocchio's URDF parser has them.
+    Joints are numbered depth first, and siblings by name, as in Pinocchio's URDF parser.
     """
     tree, outgoing = pin.Model(), defaultdict(list)
     for name in sorted(description.joints, reverse=True):
@@ -80,7 +80,7 @@ def _choose_joint_model(joint: Joint) -> Any:
 
 
 def lock_joints(tree: pin.Model, joints: list[int], configuration: Array) -> pin.Model:
-    """Return a tree in which some joints, by index, are rigid at their place in `configuration`."""
+    """Return a reduced model, with `joints` (indices) locked at `configuration`."""
     # Pinocchio fails here on a link that has a joint's name, so links get other names meanwhile.
     marked = _rename_links(tree.copy(), lambda name: _LINK_MARK + name)
     reduced = pin.buildReducedModel(marked, joints, configuration)

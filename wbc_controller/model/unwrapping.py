@@ -1,4 +1,4 @@
-"""Make reported joint positions continuous: unwrap angles, and notice any other jump."""
+"""Make reported joint positions continuous: unwrap angles, and detect encoder jumps."""
 
 import dataclasses
 import math
@@ -10,28 +10,28 @@ from wbc_controller.model.robot import RobotModel
 from wbc_controller.model.state import RobotState
 
 _SLIDING_LEVER = 0.2
-"""Turns a limit on a jump in rad into one in m, for a sliding joint."""
+"""Converts the jump limit from rad to m for a prismatic joint, m/rad."""
 
 _FASTEST_UNREPORTED = 10.0
-"""A joint may move at its speed limit, up to this in rad/s, whatever velocity it reports."""
+"""Motion within a joint's speed limit, capped at this in rad/s, never counts as a jump."""
 
 _WHOLE_TURN_TOLERANCE = 1.0
-"""How far from a multiple of 2π, in rad, a step may be and still count as one."""
+"""A step within this distance of a multiple of 2π, rad, counts as a wrap."""
 
 # The rows of `Unwrapper._table`. One array is quicker to hand to a kernel than many.
 _TIME, _POSITION, _SPEED, _SHIFT, _WRAPS, _IS_CONTINUOUS, _SPEED_LIMIT, _LEVER = range(8)
 
 
 class Unwrapper:
-    """Follows one stream of states. It counts turns from the first, as that was reported.
+    """Unwraps one stream of states, counting turns from the first state as reported.
 
-    Many drivers report a continuous joint within ±π, or from 0 to 2π. Any other step that the
-    joint cannot have made is a fault of its encoder or driver. It is taken out as well, so that
-    the safe stop works on the likeliest pose.
+    Many drivers report a continuous joint within ±π, or from 0 to 2π. Any other physically
+    impossible step is an encoder or driver fault. It is removed too, so that the safe stop uses the
+    most likely pose.
 
     Attributes:
-        max_jump: How much further than its speed explains a joint may move between states, rad.
-        jump: The first such fault since the last reset, in words, or empty.
+        max_jump: The largest step between states beyond what the joint's speed explains, rad.
+        jump: A description of the first jump since the last reset, or empty.
         has_wrapped: Whether any angle has ever wrapped. A reset leaves this as it is.
     """
 
@@ -49,13 +49,13 @@ class Unwrapper:
         self.reset()
 
     def reset(self) -> None:
-        """Take the next state as it is reported."""
+        """Clear the turn counts and the jump, and accept the next state as reported."""
         self.jump = ""
         self._table[_SHIFT], self._table[_TIME] = 0.0, math.inf
         self._is_shifted = False
 
     def unwrap(self, state: RobotState) -> RobotState:
-        """Return the state, or a copy with continuous positions. Those not finite stay so."""
+        """Return the state, or a copy with continuous positions. Non-finite ones pass through."""
         joint, step = _follow(
             state.configuration, state.velocity, float(state.time), self.max_jump, self._table
         )
@@ -71,9 +71,9 @@ class Unwrapper:
         return dataclasses.replace(state, configuration=configuration)
 
     def adopt_turns(self, joints: Indices, positions: Array) -> None:
-        """Count as someone else does, who has these joints at `positions` (rad).
+        """Match the turn count of another source, which has `joints` at `positions` (rad).
 
-        It affects only joints that have wrapped, and are whole turns from there.
+        Only joints that have wrapped, and that differ by whole turns, are affected.
         """
         table = self._table
         gaps = positions - table[_POSITION, joints] - table[_SHIFT, joints]
@@ -95,7 +95,7 @@ class Unwrapper:
 def _follow(
     configuration: Array, velocity: Array, time: float, max_jump: float, table: Array
 ) -> tuple[int, float]:
-    """Return a joint whose shift has changed, or -1, and its step if that was no wrap, or 0."""
+    """Return a joint whose offset changed (or -1), and the size of its jump (0 for a wrap)."""
     count, shifted, jump = table.shape[1], -1, 0.0
     for joint in range(count):
         # Counted from the end, as a floating base comes first.
@@ -116,7 +116,7 @@ def _follow(
             table[_SHIFT, joint] -= turns
             table[_WRAPS, joint] += 1
             shifted = shifted if jump else joint
-        elif abs(step) > allowed and elapsed > 0:  # At one time, states are alternatives.
+        elif abs(step) > allowed and elapsed > 0:  # Equal stamps are not a motion.
             table[_SHIFT, joint] -= surplus
             shifted, jump = joint, step
     return shifted, jump

@@ -1,4 +1,9 @@
-"""Quadratic programs in weighted least-squares form, and their solvers."""
+"""Quadratic programs (QPs) in weighted least-squares form, and their solvers.
+
+`problem` states the QP, `reduction` eliminates its equalities, and `solvers` solves it with an
+active-set warm start. `hierarchy` and `least_squares` add strict task priorities, with and without
+constraints. `conflicts` and `infeasibility` explain a result.
+"""
 
 from wbc_controller.qp.hierarchy import make_solver
 from wbc_controller.qp.problem import (

@@ -1,4 +1,4 @@
-"""The QP solvers that other libraries provide, behind one signature."""
+"""Adapters for DAQP and for the solvers of qpsolvers, behind one signature."""
 
 import warnings
 from collections.abc import Callable
@@ -15,7 +15,7 @@ from wbc_controller.core.errors import is_software_fault
 from wbc_controller.qp.reduction import ReducedProblem
 
 Backend = Callable[[ReducedProblem], Array | str]
-"""Returns the optimum y, unverified, or why there is none."""
+"""Returns the optimum y, not yet verified, or the reason for failure."""
 
 _DAQP_FAILURES = {-1: "infeasible", -2: "cycling", -4: "iteration limit", -5: "not convex"}
 _OPTIONS: dict[str, dict[str, Any]] = {
@@ -25,7 +25,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 
 
 def check_solver_name(name: str) -> str:
-    """Refuse a solver that is not installed."""
+    """Return `name`, or raise `InputError` if that solver is not installed."""
     if name not in qpsolvers.available_solvers:
         error = unknown_name("solver", name, sorted(qpsolvers.available_solvers))
         error.cause += " Others come with `pip install qpsolvers[NAME]`."
@@ -50,8 +50,8 @@ def _solve_with_daqp(problem: ReducedProblem) -> Array | str:
 
 def _solve_with_qpsolvers(name: str, problem: ReducedProblem) -> Array | str:
     try:
-        # Weights span ten decades, on which first-order solvers stall. In the variables
-        # z = inverse(whitening) @ y the Hessian is the identity.
+        # Precondition: weights span ten orders of magnitude, which stalls first-order solvers.
+        # In the variables z = inverse(whitening) @ y, the Hessian is the identity.
         whitening = np.linalg.inv(np.linalg.cholesky(problem.hessian)).T
     except np.linalg.LinAlgError:
         return "not convex"
@@ -68,9 +68,9 @@ def _solve_with_qpsolvers(name: str, problem: ReducedProblem) -> Array | str:
         try:
             whitened = qpsolvers.Problem(hessian, gradient, *inequalities)
             solution = qpsolvers.solve_problem(whitened, name, **_OPTIONS.get(name, {}))
-        except Exception as error:  # Whatever a solver raises, a torque has to go out.
+        except Exception as error:  # The cycle must send a command whatever a solver raises.
             if is_software_fault(error):
-                raise  # The controller answers it with the safe command too.
+                raise  # The controller catches it, and sends the safe command.
             return f"{type(error).__name__}: {error}"
     if solution.found:
         answer: Array = whitening @ solution.x

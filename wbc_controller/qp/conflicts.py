@@ -1,7 +1,12 @@
-"""Tell from a QP's multipliers what keeps each cost from its target.
+"""Attribute a task's residual to the conflicting tasks and constraints, by the KKT conditions.
 
-At the optimum, the gradients of all costs and the reactions of all binding rows cancel. To first order, a
-source's share of the blame is how much of a cost would go if that source's force were taken away.
+At the optimum, the cost gradients g and the active constraint normals n, scaled by their Lagrange
+multipliers λ, sum to zero in the null space of the equalities:
+
+    Σ g_i + Σ λ_j n_j = 0
+
+A term's share in the residual of task k is proportional to -term · g_k, in the metric of the
+inverse Hessian. To first order, that is how far the cost of task k would fall without the term.
 """
 
 from collections import defaultdict
@@ -15,10 +20,10 @@ from wbc_controller.qp.problem import DampingRows, Problem
 from wbc_controller.qp.reduction import solve_equalities
 
 Bound = tuple[int, bool]
-"""An inequality's row, and whether its upper bound is meant."""
+"""An inequality's row index, and whether this is its upper bound."""
 
 Source = str | Bound
-"""A block of costs by its name, a bound, or one of the next two."""
+"""A cost block's name, a bound, `REGULARIZATION` or `EQUALITIES`."""
 
 REGULARIZATION, EQUALITIES = "the damping of the joints", "the dynamics and rigid contacts"
 
@@ -26,7 +31,7 @@ _ACTIVE_TOLERANCE, _NEGLIGIBLE = 1e-4, 1e-8
 
 
 def attribute_residual(problem: Problem, optimum: Array, block: str) -> dict[Source, float]:
-    """Return each source's share in a block's residual at the `optimum` x. They add up to 1."""
+    """Return each source's share in a block's residual at the `optimum` x. The shares sum to 1."""
     owners = [
         REGULARIZATION if isinstance(owner, DampingRows) else owner.name
         for owner in problem.list_cost_owners()
@@ -39,9 +44,7 @@ def attribute_residual(problem: Problem, optimum: Array, block: str) -> dict[Sou
     opposition: dict[Source, float] = defaultdict(float)
     for source, share in zip(sources, (-forces @ own).tolist(), strict=True):
         opposition[source] += share
-    against = {
-        source: share for source, share in opposition.items() if share > 0 and source != block
-    }
+    against = {key: share for key, share in opposition.items() if share > 0 and key != block}
     fixed = _find_fixed_share(problem, block, null_space, optimum)
     shares = {
         source: (1 - fixed) * share / sum(against.values()) for source, share in against.items()
@@ -50,7 +53,7 @@ def attribute_residual(problem: Problem, optimum: Array, block: str) -> dict[Sou
 
 
 def _find_fixed_share(problem: Problem, block: str, null_space: Array, optimum: Array) -> float:
-    """Return the share of a block's cost that no x within the equalities could take away."""
+    """Return the fraction of a block's cost that no x satisfying the equalities can remove."""
     rows = next(rows for rows in problem.list_cost_owners() if rows.name == block)
     matrix = np.sqrt(rows.weight)[:, None] * rows.matrix
     residuals = matrix @ optimum - np.sqrt(rows.weight) * rows.target
@@ -62,7 +65,7 @@ def _find_fixed_share(problem: Problem, block: str, null_space: Array, optimum: 
 def _compute_kkt_terms(
     problem: Problem, level: Level, null_space: Array, optimum: Array, owners: list[str]
 ) -> tuple[list[Source], Array]:
-    """Return a force for each row, in coordinates where the level's Hessian is the identity."""
+    """Return each row's source and stationarity term, in coordinates with an identity Hessian."""
     costs, bounds = level.problem.costs, problem.inequalities
     weighted = np.sqrt(costs.weight)[:, None] * costs.matrix @ null_space
     regularized = np.sqrt(problem.regularization)[:, None] * null_space
@@ -74,11 +77,11 @@ def _compute_kkt_terms(
     values = bounds.matrix @ optimum
     at_upper = np.flatnonzero(values > bounds.upper - _ACTIVE_TOLERANCE).tolist()
     at_lower = np.flatnonzero(values < bounds.lower + _ACTIVE_TOLERANCE).tolist()
-    held = level.held.matrix  # An equality may push either way.
+    held = level.held.matrix  # An equality's multiplier may have either sign.
     normals = (
         np.vstack([bounds.matrix[at_upper], -bounds.matrix[at_lower], held, -held]) @ whitening
     )
-    # Below the top level, x also serves later levels, so its size says nothing of this one.
+    # Lower levels move x further, so the regularization's gradient applies only to the last level.
     is_last = problem.levels[level.own].max() == problem.levels.max()
     total_gradient = gradients.sum(axis=0) + is_last * problem.regularization * optimum @ whitening
     reactions = _compute_multipliers(normals, total_gradient)[:, None] * normals
@@ -91,9 +94,9 @@ def _compute_kkt_terms(
 
 
 def _compute_multipliers(normals: Array, gradient: Array) -> Array:
-    """Return the factors, none negative, with which the normals best cancel a gradient.
+    """Return the Lagrange multipliers, by non-negative least squares on stationarity.
 
-    They are found here, and not asked of the solver, as most cycles never call one.
+    They cannot come from the QP solver, as most cycles do not call one.
     """
     sizes = np.linalg.norm(normals, axis=1)
     is_real = sizes > 1e-9 * sizes.max(initial=0.0)

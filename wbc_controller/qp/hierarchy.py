@@ -1,4 +1,12 @@
-"""Strict priorities: each level of costs gets only the freedom that those above it leave."""
+"""Hierarchical QP (HQP): strict task priorities by a cascade of QPs. Lober (2017), algorithm 1.
+
+Level i minimises its own costs subject to the problem's constraints, and to
+
+    A_j x = A_j x*    for each higher level j
+
+where A_j is that level's cost matrix and x* the previous level's optimum. A lower level thus acts
+only in the null space of the higher ones.
+"""
 
 from collections.abc import Sequence
 
@@ -9,17 +17,18 @@ from wbc_controller.qp.problem import CostRows, EqualityRows, InequalityRows, Pr
 from wbc_controller.qp.solvers import NOT_FINITE, Solution, SolverChain
 
 _BOUND_MARGIN = 1e-6
-"""By which a bound is widened below the top level. A bound that binds may leave a single point."""
+"""Widens the bounds below the top level, where active bounds can leave one feasible point."""
 
 
 class Level:
-    """The problem that one level solves: its own costs, with all higher ones held as they are.
+    """The QP of one priority level: its costs, with the higher levels' residuals fixed.
 
     Attributes:
-        problem: That problem, as it was last posed.
-        own: Which of the whole problem's cost rows are this level's, or damp it, shape (own rows,).
-        higher: Likewise, those of the levels above, from the top down.
-        held: An equality for each of the latter. It is all zero if that row has no weight.
+        problem: That QP, as of the last `update`.
+        own: Indices of this level's cost rows in the whole problem, with the damping rows of higher
+            levels, shape (own rows,).
+        higher: Indices of the higher levels' other cost rows, highest priority first.
+        held: One equality for each row in `higher`. It is all zero if that row's weight is zero.
     """
 
     def __init__(self, whole: Problem, number: int) -> None:
@@ -41,7 +50,7 @@ class Level:
         self.problem.is_soft_equality[: len(whole.is_soft_equality)] = whole.is_soft_equality
 
     def update(self, above: Array | None) -> None:
-        """Copy the whole problem's present rows, given the optimum x of the level above, if any."""
+        """Copy the whole problem's rows. `above` is the previous level's optimum, if any."""
         whole, costs, bounds = self._whole, self.problem.costs, self.problem.inequalities
         costs.matrix[:] = whole.costs.matrix[self.own]
         costs.target[:] = whole.costs.target[self.own]
@@ -55,7 +64,7 @@ class Level:
         is_on = whole.costs.weight[self.higher] > 0
         self.held.matrix[:] = whole.costs.matrix[self.higher] * is_on[:, None]
         self.held.target[:] = self.held.matrix @ above
-        reached = bounds.matrix @ above  # It lies beyond a bound that has yielded.
+        reached = bounds.matrix @ above  # This may exceed a soft bound that was relaxed.
         np.minimum(bounds.lower, reached - _BOUND_MARGIN, out=bounds.lower)
         np.maximum(bounds.upper, reached + _BOUND_MARGIN, out=bounds.upper)
 
@@ -66,7 +75,7 @@ def list_levels(problem: Problem) -> list[Level]:
 
 
 class Hierarchy:
-    """Solves one level after the other (Lober, 2017, algorithm 1). Within one, weights decide."""
+    """Solves the levels in order of priority. Within a level, tasks are weighted."""
 
     def __init__(self, problem: Problem, names: Sequence[str]) -> None:
         self._levels = [
@@ -80,9 +89,10 @@ class Hierarchy:
     def solve(self) -> Solution:
         """Return the last level's optimum.
 
-        If the top level has none, the bounds first yield as little as they can. The optimum above
-        is always an answer to a level, and perhaps the only one. So a lower level that the solvers
-        fail on is passed over, which counts as a relaxation too.
+        If the top level is infeasible, the soft bounds are first relaxed as little as possible. The
+        previous optimum is always feasible for the next level, and may be its only feasible point.
+        A lower level on which the solvers fail is therefore skipped, and the solution is marked as
+        relaxed.
         """
         (top, _), *remaining = self._levels
         top.update(None)
@@ -105,6 +115,6 @@ class Hierarchy:
 
 
 def make_solver(problem: Problem, names: Sequence[str]) -> SolverChain | Hierarchy:
-    """Return what solves a problem again and again. With one level, nothing is copied."""
+    """Return a reusable solver: a `Hierarchy`, or a plain `SolverChain` if there is one level."""
     has_levels = len(np.unique(problem.levels)) > 1
     return Hierarchy(problem, names) if has_levels else SolverChain(problem, names)

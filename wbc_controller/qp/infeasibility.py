@@ -1,4 +1,4 @@
-"""Find the bounds that make a problem infeasible."""
+"""Explain an infeasible QP by an irreducible infeasible subset (IIS), from a deletion filter."""
 
 from collections.abc import Callable, Hashable
 from typing import TypeVar
@@ -15,10 +15,10 @@ Label = TypeVar("Label", bound=Hashable)
 def find_infeasible_subset(
     problem: Problem, name_bound: Callable[[int, bool], Label]
 ) -> list[Label]:
-    """Name bounds that no x meets together, none of which can be spared; or none, if x exists.
+    """Return the labels of an irreducible infeasible set of hard bounds. Empty if feasible.
 
-    `name_bound` is given an inequality's row and whether the upper bound is meant. Bounds of the
-    same name are dropped together, for as long as the rest still subset.
+    `name_bound(row, is_upper)` labels each bound. Bounds with the same label are removed together,
+    and stay removed if the rest is still infeasible.
     """
     rows = np.flatnonzero(~problem.is_soft).tolist()
     reduced = reduce_problem(problem, ~problem.is_soft)

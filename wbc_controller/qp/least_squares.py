@@ -1,4 +1,12 @@
-"""Hierarchical least squares: strict levels with no constraints (Mronga, 2022, appendix A)."""
+"""Hierarchical least squares (HLS): strict priorities by null space projection, unconstrained.
+
+Mronga (2022), eq. 2.6 and appendix A. From x = 0 and P = I, each weighted level (A, y) applies a
+damped pseudo-inverse, and then shrinks the null space projector P:
+
+    A P = U diag(s) Vᵀ
+    x ← x + V diag(s / (s² + λ²)) Uᵀ (y - A x)
+    P ← P - V Vᵀ
+"""
 
 import math
 from collections.abc import Iterable
@@ -12,18 +20,19 @@ _RANK_TOLERANCE = 1e-9
 
 
 def solve_levels(levels: Iterable[CostRows], mobility: Array, max_norm: float) -> Array:
-    """Return the least x that meets each level as well as those before it allow.
+    """Return the minimum-norm x that solves each level in the null space of the higher ones.
 
     Args:
-        levels: The highest first. `DampingRows` among them act on all that follow.
-        mobility: How readily each variable is used, shape (variables,). 0 freezes one.
-        max_norm: A level is damped so that a residual of 1 adds no more than this to x.
+        levels: Highest priority first. `DampingRows` among them apply to all later levels.
+        mobility: Joint weights, shape (variables,). A larger one moves its variable more, and 0
+            freezes it.
+        max_norm: Each level is damped so that a unit residual changes x by at most this norm.
     """
     scaled = np.zeros(len(mobility))  # x = mobility * scaled.
-    projector = np.eye(len(mobility))  # Projects onto what the higher levels leave.
+    projector = np.eye(len(mobility))  # Onto the null space of the higher levels.
     damping_rows: list[tuple[Array, Array]] = []
     for level in levels:
-        is_on = level.weight > 0  # A row of zeros would pass for a singularity.
+        is_on = level.weight > 0  # A row of zeros would be damped like a singularity.
         if not is_on.any():
             continue
         scale = np.sqrt(level.weight[is_on])
@@ -49,7 +58,7 @@ def solve_levels(levels: Iterable[CostRows], mobility: Array, max_norm: float) -
 
 
 def compute_damping(least_singular_value: float, max_norm: float) -> float:
-    """Return the least damping that keeps every gain within `max_norm`."""
+    """Return the least λ that keeps every gain within `max_norm`. Mronga (2022), eq. A.14."""
     threshold = 1 / max_norm
     if least_singular_value >= threshold:
         return 0.0

@@ -1,4 +1,10 @@
-"""A QP whose rows are allocated once and then rewritten in place by their owners."""
+"""The weighted least-squares QP of whole-body control.
+
+    minimise    Σ w (A x - b)² + Σ r x²
+    subject to  E x = d,  l ≤ C x ≤ u
+
+The rows are allocated once. Tasks and constraints rewrite their own blocks in place each cycle.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -13,8 +19,8 @@ from wbc_controller.core import Array, Mask
 class Rows:
     """A named block of rows over the variables x.
 
-    `Problem` swaps a block's arrays for views into its own. Owners therefore write through the
-    block (`rows.matrix[:] = ...`) and keep no separate reference to an array.
+    `Problem` replaces a block's arrays by views into its stacked arrays. Always write through the
+    block (`rows.matrix[:] = ...`), and keep no separate reference to an array.
     """
 
     name: str
@@ -22,13 +28,13 @@ class Rows:
 
     @classmethod
     def zeros(cls, name: str, row_count: int, variable_count: int) -> Self:
-        """Make a block that asks for nothing yet."""
+        """Return a block of zeros, which has no effect on the QP."""
         vectors = [np.zeros(row_count) for _ in fields(cls)[2:]]
         return cls(name, np.zeros((row_count, variable_count)), *vectors)
 
     @classmethod
     def stack(cls, blocks: Sequence["Rows"], variable_count: int) -> Self:
-        """Join the blocks of this kind into one, leaving each a view of its part."""
+        """Stack the blocks of this class, and make each block's arrays views into the result."""
         own_kind = [block for block in blocks if isinstance(block, cls)]
         stacked = cls.zeros("all", sum(len(block.matrix) for block in own_kind), variable_count)
         first_row = 0
@@ -52,19 +58,19 @@ class CostRows(Rows):
 
 @dataclass(slots=True)
 class DampingRows(CostRows):
-    """Costs that take no freedom from lower levels, and act on those as well."""
+    """Costs that also apply to all lower priority levels, and do not constrain them."""
 
 
 @dataclass(slots=True)
 class EqualityRows(Rows):
-    """Requires `matrix @ x == target`. Rows may depend on each other, if they agree."""
+    """Requires `matrix @ x == target`. Rows may be linearly dependent if they are consistent."""
 
     target: Array
 
 
 @dataclass(slots=True)
 class SoftEqualityRows(EqualityRows):
-    """Equalities of which a row gives way where earlier ones contradict it."""
+    """Equalities whose rows are dropped where they contradict earlier rows."""
 
 
 @dataclass(slots=True)
@@ -77,28 +83,29 @@ class InequalityRows(Rows):
 
 @dataclass(slots=True)
 class SoftInequalityRows(InequalityRows):
-    """Inequalities that give way, as little as they can, when the problem has no solution."""
+    """Inequalities that are relaxed, by penalised slack variables, if the QP is infeasible."""
 
 
 class Problem:
     """Minimise the costs plus `sum(regularization * x**2)`, under the constraints.
 
     Attributes:
-        blocks: The parts, as their owners gave them.
+        blocks: The blocks of rows, as given.
         regularization: Positive weights that make the optimum unique, shape (variables,).
         costs: All cost rows.
-        levels: The priority of each, shape (rows,). The least number comes first.
-        is_damping: Which of them are `DampingRows`, shape (rows,).
+        levels: Each cost row's priority level, shape (rows,). The lowest number has priority.
+        is_damping: Mask of the cost rows that are `DampingRows`, shape (rows,).
         equalities: All equality rows.
-        is_soft_equality: Which of those are `SoftEqualityRows`, shape (rows,).
+        is_soft_equality: Mask of the equality rows that are `SoftEqualityRows`, shape (rows,).
         inequalities: All inequality rows.
-        is_soft: Which of those are `SoftInequalityRows`, shape (rows,).
+        is_soft: Mask of the inequality rows that are `SoftInequalityRows`, shape (rows,).
+        equality_qp: The arrays E, d, A, b, w and r, in the order in which the kernels take them.
     """
 
     def __init__(
         self, blocks: Sequence[Rows], regularization: Array, levels: Mapping[str, int] | None = None
     ) -> None:
-        """`levels` goes by the names of blocks. One that is left out joins the highest."""
+        """`levels` maps block names to priority levels. Other blocks get the highest priority."""
         levels = levels or {}
         highest = min(levels.values(), default=1)
         self.blocks = blocks

@@ -1,7 +1,8 @@
-"""Remove a QP's equalities by a change of variables.
+"""Eliminate a QP's equality constraints by the null space method.
 
-That leaves a smaller problem for any solver, and disposes of the dependent rows that several
-contacts on one body produce, which many solvers reject.
+Gauss-Jordan elimination of E x = d gives x = N y + x₀, where N is a basis of the null space of E.
+The QP in y is smaller, and has only inequalities. Elimination also removes the linearly dependent
+rows that several contacts on one body produce, which many solvers reject.
 """
 
 from typing import NamedTuple
@@ -14,10 +15,10 @@ from wbc_controller.core.kernels import allocating_kernel, factorize, multiply_r
 from wbc_controller.qp.problem import Problem
 
 _RANK_TOLERANCE, _DEFERRAL_THRESHOLD = 1e-9, 0.02
-"""A row is implied if less than the first share of it remains, and waits under the second."""
+"""Relative pivot thresholds: a row is dropped below the first, and deferred below the second."""
 
 _SLACK_WEIGHT = 1e4
-"""Weight of giving way, as a multiple of the greatest weight of a cost."""
+"""Weight of a slack variable, as a multiple of the largest cost weight."""
 
 
 class ReducedProblem(NamedTuple):
@@ -34,21 +35,21 @@ class ReducedProblem(NamedTuple):
     expansion: Array
 
     def expand(self, answer: Array) -> Array:
-        """Return the x that an answer y stands for."""
+        """Return the x that corresponds to a solution y."""
         variables = np.empty(len(self.expansion))
         write_variables(self.expansion, answer, variables)
         return variables
 
 
 def reduce_problem(problem: Problem, kept: Mask) -> ReducedProblem:
-    """Restate a problem on the solutions of its equalities, with some of its inequalities."""
+    """Return the QP in the null space of its equalities, with only the `kept` inequalities."""
     bounds = problem.inequalities
     parts = _reduce(*problem.equality_qp, bounds.matrix, bounds.lower, bounds.upper, kept)
     return ReducedProblem._make(parts)
 
 
 def add_slack(reduced: ReducedProblem, problem: Problem) -> ReducedProblem:
-    """Give each row that may yield a costly variable of its own, which shifts its bounds."""
+    """Add a quadratically penalised slack variable to each soft inequality."""
     shifts = np.eye(len(problem.is_soft))[:, problem.is_soft]
     count = shifts.shape[1]
     weight = _SLACK_WEIGHT * problem.costs.weight.max(initial=problem.regularization.max())
@@ -107,7 +108,7 @@ def _reduce(
 
 @allocating_kernel
 def solve_equalities(matrix: Array, target: Array) -> Array:
-    """Return the expansion for which `expansion @ [y; 1]` spans `matrix @ x == target`."""
+    """Return [N, x₀], such that x = N y + x₀ is the general solution of `matrix @ x == target`."""
     row_count, variable_count = matrix.shape
     rows = np.empty((row_count, variable_count + 1))  # Each stands for `row @ [x; 1] == 0`.
     for row in range(row_count):
@@ -130,12 +131,12 @@ def solve_equalities(matrix: Array, target: Array) -> Array:
 
 @allocating_kernel
 def _eliminate(rows: Array, original: Array) -> Indices:
-    """Solve each row for the variable of its largest entry (Gauss-Jordan).
+    """Gauss-Jordan elimination, pivoting on each row's largest entry.
 
-    Rows go in order, but one that earlier rows nearly imply waits, and of those the least implied
-    goes first. Dividing by a small remainder would turn rounding errors into constraints.
+    Rows are taken in order, but nearly dependent rows are deferred, and then taken largest pivot
+    first. Dividing by a small pivot would turn rounding errors into constraints.
 
-    Returns the row that gives each variable, or -1 for one that stays free.
+    Returns each variable's pivot row, or -1 for a free variable.
     """
     row_count, variable_count = original.shape
     row_of_variable = np.full(variable_count, -1)
@@ -170,7 +171,7 @@ def _eliminate(rows: Array, original: Array) -> Indices:
 
 @kernel
 def _pivot_on(rows: Array, row: int, pivot: int, solved: Array) -> None:
-    """Scale a row to 1 at its pivot, and take that column out of all others."""
+    """Normalise a row by its pivot, and eliminate that column from all other rows."""
     for column in range(len(solved)):
         solved[column] = rows[row, column] / rows[row, pivot]
     for other in range(len(rows)):
@@ -196,7 +197,7 @@ def _find_largest(matrix: Array, row: int, column_count: int) -> int:
 def project_costs(
     matrix: Array, target: Array, weight: Array, regularization: Array, expansion: Array
 ) -> tuple[Array, Array]:
-    """Write the whole cost as `|residuals @ [y; 1]|²`, so that one product gives its terms."""
+    """Return the reduced Hessian and gradient, from the cost as `|residuals @ [y; 1]|²`."""
     rows = np.flatnonzero(weight)
     cost_count, free_count = len(rows), expansion.shape[1] - 1
     residuals = np.zeros((cost_count + len(expansion), free_count + 1))
@@ -237,6 +238,6 @@ def _project_bounds(
 def _add_projection(row: Array, scale: float, expansion: Array, total: Array) -> None:
     """Add the first entries of `scale * row @ expansion` to `total`."""
     for variable, entry in enumerate(row):
-        if entry != 0.0:  # Most rows are about one joint, one limb or one contact.
+        if entry != 0.0:  # Rows are sparse: most involve one joint, limb or contact.
             for column in range(len(total)):
                 total[column] += scale * entry * expansion[variable, column]

@@ -1,4 +1,13 @@
-"""Solve a QP with the first solver that gives a verified answer."""
+"""Solve a QP each cycle: an active set warm start, then a chain of fallback solvers.
+
+Few inequalities are active, and the active set seldom changes between cycles. The warm start solves
+with only the last cycle's active rows, adds any rows that the solution violates, and repeats. A
+solution that satisfies the omitted rows is optimal for the full QP. With an empty active set, this
+is a single Cholesky solve.
+
+If the warm start fails, each solver in turn gets the full QP, and then the QP with slack variables
+on its soft inequalities. Every solution is checked against the constraints.
+"""
 
 import math
 from collections.abc import Sequence
@@ -14,25 +23,25 @@ from wbc_controller.qp.problem import EqualityRows, InequalityRows, Problem
 from wbc_controller.qp.reduction import ReducedProblem, add_slack, reduce_problem, solve_equality_qp
 
 CONSTRAINT_TOLERANCE = 1e-3
-"""How far an accepted answer may break a constraint, in that row's own unit."""
+"""The largest constraint violation that is accepted, in the unit of that row."""
 
 NOT_FINITE = "the QP holds a value that is not finite"
 CONTRADICTION = "its equalities contradict each other"
 
 _ACTIVE_TOLERANCE = 1e-6
-"""A row this near to one of its bounds counts as active."""
+"""An inequality within this distance of a bound counts as active."""
 
 _RELATIVE_TOLERANCE = 1e-8
-"""By this share of the size of x, an equality that was dropped as dependent may be off too."""
+"""Extra tolerance on equalities, relative to |x|, for rows that were dropped as dependent."""
 
 _WARM_START_ITERATIONS = 3
 
 _FALLBACK_INTERVAL = 100
-"""While all solvers keep failing, one solve in this many asks them all: each delays the answer."""
+"""While all solvers keep failing, the slow fallbacks are tried only once in this many solves."""
 
 
 class Solution(NamedTuple):
-    """The optimum x, or None and the reason why there is none; and whether rows had to yield."""
+    """The optimum x, or None and the failure's reason; and whether soft rows were relaxed."""
 
     variables: Array | None
     failure: str = ""
@@ -40,17 +49,13 @@ class Solution(NamedTuple):
 
 
 class SolverChain:
-    """Solves one problem again and again, as its owners rewrite it.
-
-    Few inequalities bind, and they seldom change. So DAQP starts warm: it is enforced only those that
-    bound the last time. An optimum that meets the others too is the optimum under all of them.
-    """
+    """Solves a `Problem` repeatedly as its rows change. It warm starts if DAQP comes first."""
 
     def __init__(self, problem: Problem, names: Sequence[str]) -> None:
         """The solvers, by their qpsolvers names, are tried in turn."""
         self._problem = problem
         self._backends = {name: find_backend(name) for name in names}
-        # To the others, a second attempt would cost more than the rows that they are spared.
+        # For other solvers, a repeated solve costs more than the omitted rows save.
         self._daqp = self._backends["daqp"] if names[0] == "daqp" else None
         self._solve_equality_qp = partial(solve_equality_qp, *problem.equality_qp)
         self._all_rows = np.ones(len(problem.is_soft), dtype=bool)
@@ -58,7 +63,7 @@ class SolverChain:
         self._failure_count = 0
 
     def solve(self) -> Solution:
-        """Return the optimum, or what each solver had to say."""
+        """Return the optimum, or each solver's reason for failure."""
         solution = self._solve_reduced()
         rows, is_soft = self._problem.equalities, self._problem.is_soft_equality
         if solution.variables is None or not len(is_soft):
@@ -89,7 +94,7 @@ class SolverChain:
         return Solution(None, "; ".join(failures))
 
     def _solve_warm_started(self, backend: Backend) -> Array | None:
-        """Start from the rows that bound, and add those that an answer breaks."""
+        """Solve with the last active set, adding violated rows until none is left."""
         for _ in range(_WARM_START_ITERATIONS):
             variables = self._solve_on_active_set(backend)
             if variables is None or self._update_active_set(variables, enforced=self._active_set):
@@ -97,7 +102,7 @@ class SolverChain:
         return None
 
     def _solve_on_active_set(self, backend: Backend) -> Array | None:
-        if not self._active_count:  # A solver would take several times as long to set itself up.
+        if not self._active_count:  # A QP solver's setup alone takes several times as long.
             variables = np.empty(len(self._problem.regularization))
             return variables if self._solve_equality_qp(variables) else None
         reduced = reduce_problem(self._problem, self._active_set)
@@ -105,7 +110,7 @@ class SolverChain:
         return None if isinstance(answer, str) else reduced.expand(answer)
 
     def _solve_cold(self, backend: Backend, reduced: ReducedProblem) -> Solution:
-        """Solve under all rows or, failing that, let those yield that may."""
+        """Solve with all inequalities and, if that fails, with the soft ones relaxed."""
         solution = _solve_and_verify(backend, reduced)
         if solution.variables is None and self._problem.is_soft.any():
             relaxed = _solve_and_verify(backend, add_slack(reduced, self._problem))
@@ -116,7 +121,7 @@ class SolverChain:
         return solution
 
     def _update_active_set(self, variables: Array, enforced: Mask) -> bool:
-        """Return whether x meets all rows, and note those that bind for the next attempt."""
+        """Record the rows that are active or violated at x. Return whether x is feasible."""
         rows = self._problem.inequalities
         is_feasible, self._active_count = _find_active_set(
             variables, rows.matrix, rows.lower, rows.upper, enforced, self._active_set
@@ -125,14 +130,14 @@ class SolverChain:
 
 
 def load_kernels() -> None:
-    """Solve a problem whose first answer breaks a bound, which takes each kernel of a solve."""
+    """Compile or load every kernel of a solve, on a small QP with one active bound."""
     bound = InequalityRows("bound", np.ones((1, 2)), lower=np.ones(1), upper=np.ones(1))
     idle = EqualityRows.zeros("idle", 1, 2)
     SolverChain(Problem([bound, idle], regularization=np.ones(2)), ["daqp"]).solve()
 
 
 def _call_backend(backend: Backend, problem: ReducedProblem) -> Array | str:
-    """The equalities may leave nothing to choose, which no solver expects."""
+    """Skip the solver if the equalities leave no free variable, which solvers do not support."""
     return backend(problem) if len(problem.gradient) else problem.gradient
 
 
@@ -143,7 +148,7 @@ def _solve_and_verify(backend: Backend, problem: ReducedProblem) -> Solution:
     values = problem.matrix @ answer
     excess = np.maximum(problem.lower - values, values - problem.upper)
     if not excess.max(initial=0.0) <= CONSTRAINT_TOLERANCE:  # Written so that a NaN fails too.
-        return Solution(None, "its answer breaks a constraint")
+        return Solution(None, "its solution violates a constraint")
     return Solution(problem.expand(answer))
 
 
@@ -151,7 +156,7 @@ def _solve_and_verify(backend: Backend, problem: ReducedProblem) -> Solution:
 def _check_equalities(
     variables: Array, matrix: Array, target: Array, is_soft: Mask
 ) -> tuple[bool, bool]:
-    """Return whether x breaks a firm row, and one that may yield. Dependent rows were dropped."""
+    """Return whether x violates a hard row, and a soft row. Only dropped rows can be violated."""
     is_violated = is_relaxed = False
     tolerance = CONSTRAINT_TOLERANCE + _RELATIVE_TOLERANCE * math.sqrt(sum_squares(variables))
     for row in range(len(matrix)):
@@ -165,9 +170,9 @@ def _check_equalities(
 def _find_active_set(
     variables: Array, matrix: Array, lower: Array, upper: Array, enforced: Mask, active: Mask
 ) -> tuple[bool, int]:
-    """Mark the rows that x touches or breaks. Return whether it breaks none, and their number.
+    """Mark the active and violated rows. Return whether x is feasible, and how many were marked.
 
-    The tolerance is for the solver's rounding, so a row that it was not `enforced` gets none.
+    The tolerance covers the solver's rounding, so it applies only to the `enforced` rows.
     """
     is_feasible, count = math.isfinite(sum_squares(variables)), 0
     for row in range(len(matrix)):

@@ -4,14 +4,14 @@ from collections.abc import Mapping
 
 
 class Variables:
-    """In inverse dynamics x = [dv/dt; each contact's load]. In differential kinematics x = v.
+    """In inverse dynamics, x = [dv/dt; contact wrenches]. In differential kinematics, x = v.
 
-    A contact keeps its columns while it is not in use, so the QP never changes size.
+    A contact keeps its columns while it is inactive, so the QP never changes size.
 
     Attributes:
         are_velocities: Whether x is the velocity v.
         motion: The columns of dv/dt, or of v.
-        loads: The columns of each contact's force or wrench, by its name. With velocities, none.
+        loads: The columns of each contact's force or wrench, by name. Empty if x = v.
         size: The length of x.
     """
 

@@ -1,6 +1,6 @@
-"""The names and call forms of the first release that have given way to better ones.
+"""Backward compatibility: names and call forms of the first release that have been replaced.
 
-They are attached to today's classes here, so that no other module has to know of them.
+They are attached to the current classes here, so that no other module has to know of them.
 """
 
 import dataclasses
@@ -30,7 +30,7 @@ _ATTRIBUTES: dict[type, dict[str, str]] = {
         "torque_matrix": "equation_of_motion.torque_matrix",
     },
 }
-"""By class, each old attribute's path today."""
+"""By class, the current dotted path of each old attribute."""
 
 _MEMBERS: dict[type, dict[str, Any]] = {
     RobotModel: {"takes_velocities": property(lambda model: model.interface != "effort")},
@@ -64,7 +64,7 @@ def _defer_constructor(cls: Any) -> None:
 
 
 def attach_aliases() -> None:
-    """Give the classes their old names."""
+    """Attach the old names to their classes."""
     for cls, paths in _ATTRIBUTES.items():
         for old, path in paths.items():
             setattr(cls, old, property(attrgetter(path)))

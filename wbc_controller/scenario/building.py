@@ -1,4 +1,4 @@
-"""Build the objects that a scenario describes. Each gets a model of its own."""
+"""Build the objects that a scenario describes. Each gets its own `RobotModel`."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
@@ -50,7 +50,7 @@ def build_task_set(scenario: Scenario) -> TaskSet:
 def build_controller(scenario: Scenario) -> Controller:
     """Create a scenario's controller, through the constructors that a Python user calls."""
     law = CONTROLLERS.find(scenario.controller.type)
-    if not issubclass(law, WholeBodyController):  # A user's law may take a ready task set.
+    if not issubclass(law, WholeBodyController):  # A user's controller may take a bound task set.
         controller = law(scenario.controller, build_task_set(scenario))
         controller.warm_up()
         return controller
@@ -65,7 +65,7 @@ def build_controller(scenario: Scenario) -> Controller:
 
 
 def retune_controller(controller: Controller, scenario: Scenario) -> None:
-    """Give a controller a scenario's live values: all of them or, after an `InputError`, none."""
+    """Apply a scenario's live settings to a controller atomically: an `InputError` changes none."""
     for name, contact in controller.contacts.items():
         if (contact.settings.weight is None) != (scenario.contacts[name].weight is None):
             cause = "a contact cannot change between rigid and soft while the robot runs"
@@ -98,7 +98,7 @@ def _build_collision_world(scenario: Scenario, robot: RobotModel) -> CollisionWo
 
 
 def build_servoing(scenario: Scenario, start: RobotState) -> PhaseGenerator:
-    """Plan the trajectories from a measured state, whose time becomes the episode's start."""
+    """Build the reference generator from a measured state, whose time starts the episode."""
     return PhaseGenerator(build_task_set(scenario), build_plan(scenario), start)
 
 
@@ -110,7 +110,7 @@ def build_estimator(scenario: Scenario) -> BaseEstimator:
 
 
 def build_obstacle_detector(scenario: Scenario) -> "ObstacleDetector":
-    """Build what finds obstacles in a point cloud."""
+    """Build the detector of obstacles in a point cloud."""
     from wbc_controller.estimation.obstacles import ObstacleDetector  # It needs much of SciPy.
 
     (cloud, names), scene = _require_cloud(scenario), scenario.scene
@@ -119,14 +119,14 @@ def build_obstacle_detector(scenario: Scenario) -> "ObstacleDetector":
 
 
 def build_camera(scenario: Scenario) -> Camera:
-    """Build the simulated source of that cloud."""
+    """Build the simulated depth camera, which sees the robot and the unknown objects."""
     (cloud, known), scene = _require_cloud(scenario), scenario.scene
     unknown = [solid for name, solid in scene.objects.items() if name not in known]
     return Camera(cloud, build_model(scenario), scene.robot_shapes, unknown)
 
 
 def _require_cloud(scenario: Scenario) -> tuple[CloudSettings, list[str]]:
-    """Return its settings, and the objects that are known without it."""
+    """Return the point cloud's settings, and the names of the known objects."""
     if scenario.collisions is None or scenario.cloud is None:
         raise InputError("is not given, so there is no point cloud", key="collisions.cloud")
     return scenario.cloud, list_known(scenario.collisions, scenario.scene.objects)
@@ -147,7 +147,7 @@ def build_simulator(scenario: Scenario) -> Simulator:
     rig = Rig(plant, nominal, scenario.scene, settings, scenario.controller.period, sensors)
     if settings.simulator == "gazebo":
         return GazeboSimulator(rig)
-    # A real robot's computer need not have the engine, or pay for importing it.
+    # Imported late, as a real robot's computer need not have MuJoCo.
     from wbc_controller.simulation.mujoco_simulator import MujocoSimulator
 
     return MujocoSimulator(rig)

@@ -1,4 +1,4 @@
-"""A scenario's file and those that it `extends`: finding, reading and merging them."""
+"""Scenario files and their inheritance by `extends`: finding, reading and merging them."""
 
 import os
 import re
@@ -36,12 +36,12 @@ def find_scenario(source: str | Path) -> Path:
 
 
 def read_document(path: Path) -> dict[str, Any]:
-    """Read a file, laid over those that it `extends`. Each one's paths count from its folder."""
+    """Read a file merged over those that it `extends`. Paths are relative to their own file."""
     return reduce(merge_keys, reversed(read_chain(path).values()))
 
 
 def find_origin(path: Path) -> Origin:
-    """Return what the user's own files set, among a file and those that it `extends`."""
+    """Return which keys the user's own files set, among a file and those that it `extends`."""
     names = {file.resolve(): name for name, file in list_scenarios().items()}
     chain = read_chain(path)
     own = [document for file, document in chain.items() if file.resolve() not in names]
@@ -55,7 +55,7 @@ def names_file(key: str) -> bool:
 
 
 def anchor_files(document: dict[str, Any], folder: Path) -> dict[str, str]:
-    """Return the locations in a document, by their keys, as they are meant from a folder."""
+    """Return a document's file locations by dotted path, resolved relative to `folder`."""
     locations = {}
     for key, value in flatten(document).items():
         if names_file(key) and isinstance(value, str):
@@ -96,7 +96,7 @@ def _find_parent(given: object, children: list[Path]) -> Path:
 
 
 def merge_keys(inherited: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
-    """Lay a document over the one that it extends. A null takes an inherited key away."""
+    """Merge a document over the one that it extends. A null removes an inherited key."""
     merged = inherited | {key: _merge(inherited.get(key), value) for key, value in given.items()}
     removed = {key for key, value in given.items() if value is None and key in inherited}
     return {key: value for key, value in merged.items() if key not in removed}

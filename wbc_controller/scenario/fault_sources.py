@@ -16,7 +16,7 @@ from wbc_controller.scenario.yaml_files import find_lines
 
 @contextmanager
 def written_in(path: Path, overrides: Mapping[str, Any] | None = None) -> Iterator[None]:
-    """Give an input error raised inside the file and line, or the option, that caused it."""
+    """Add to an `InputError` raised in the block the file and line, or the option, at fault."""
     try:
         yield
     except InputError as error:
@@ -26,7 +26,7 @@ def written_in(path: Path, overrides: Mapping[str, Any] | None = None) -> Iterat
 
 
 class _History:
-    """What set each dotted path last, and what took away those that are gone."""
+    """Records the file and line that last set or removed each dotted path."""
 
     def __init__(self, path: Path, overrides: Mapping[str, Any]) -> None:
         self._path, self._overrides = path, overrides
@@ -43,7 +43,7 @@ class _History:
         self._present = {*list_paths(merged)}
 
     def trace(self, fault: InputError) -> Source:
-        """Return a fault's source. If it refers to an entry that was taken away, say so in it."""
+        """Return a fault's source. If the fault refers to a removed entry, its cause says so."""
         for entry in self._list_missing_entries(fault):
             if entry not in self._present or self._find_override(entry):
                 fault.cause += f" This takes {entry} away, but that key still refers to it."
@@ -68,7 +68,7 @@ class _History:
         return find_source(self._overrides, covering[-1], self._path) if covering else None
 
     def _find_place(self, key: str) -> Source:
-        """A key that nothing sets is blamed on its section."""
+        """Return where a key was set or, if it never was, where its section was."""
         if source := self._find_override(key):
             return source
         for section in _list_sections(key):
@@ -86,6 +86,6 @@ class _History:
 
 
 def _list_sections(key: str) -> list[str]:
-    """Return a dotted path, and then each that holds it."""
+    """Return a dotted path and its ancestors, longest first."""
     parts = key.split(".") if key else []
     return [".".join(parts[:count]) for count in range(len(parts), 0, -1)]

@@ -1,4 +1,4 @@
-"""Things that are allowed, but are probably not what the user meant."""
+"""Warnings about a scenario that is valid, but probably not what the user meant."""
 
 from collections.abc import Iterator
 
@@ -24,7 +24,7 @@ _PAST_SOFT = "robot.joints lets it pass the URDF's soft limits, at which ros2_co
 
 
 def find_robot_warnings(model: RobotModel) -> list[str]:
-    """Return what was repaired in a robot, and what is doubtful about it and its start pose."""
+    """Return warnings about a robot's URDF repairs, joint limits and start pose."""
     data, start = model.joint_data, model.start.configuration[model.joint_positions]
     in_urdf = model.description.findings.warnings
     is_outside = (start < data.lower) | (start > data.upper)
@@ -46,7 +46,7 @@ def find_robot_warnings(model: RobotModel) -> list[str]:
 
 
 def find_mesh_warnings(description: Description) -> list[str]:
-    """Return what keeps a robot from being drawn. It reads every mesh, which takes seconds."""
+    """Return warnings about missing or unreadable meshes. Loading them all takes seconds."""
     from wbc_controller.model.meshes import load_meshes  # No node needs the mesh library.
 
     findings = Findings()
@@ -56,7 +56,7 @@ def find_mesh_warnings(description: Description) -> list[str]:
 
 
 def find_warnings(scenario: Scenario, plant: Plant) -> list[str]:
-    """Return what is doubtful about a scenario and its robot, which is at the start pose."""
+    """Return a scenario's warnings, except for meshes. `plant` must be at its start pose."""
     warnings = find_robot_warnings(plant.model) + list(
         _find_control_warnings(scenario, plant.model)
     )
@@ -76,7 +76,7 @@ def _find_control_warnings(scenario: Scenario, model: RobotModel) -> Iterator[st
     }
     stiff = [name for name, gain in gains.items() if gain > _HIGHEST_VELOCITY_GAIN]
     if stiff and CONTROLLERS.find(scenario.controller.type).gives_velocities:
-        yield f"tasks: without torques kp is in 1/s, and so high a one shakes: {join_names(stiff)}"
+        yield f"tasks: velocity-level kp is in 1/s, so these may oscillate: {join_names(stiff)}"
     passive, law = model.passive.data, scenario.controller.type
     is_limited = np.isfinite([passive.lower, passive.upper, passive.velocity]).any()
     if is_limited and not issubclass(CONTROLLERS.find(law), QpController):

@@ -1,4 +1,4 @@
-"""Whether the contacts start on the floor or on an object, as the controller assumes."""
+"""Check that the contacts start on the floor or on an object, as the controller assumes."""
 
 import math
 from collections.abc import Iterator
@@ -13,14 +13,14 @@ from wbc_controller.model.contacts import UnilateralContact
 from wbc_controller.simulation import SceneSettings
 
 _MAX_DEPTH, _MAX_GAP = 0.002, 0.005
-"""How far into its support, and how far from it, a contact may start, m."""
+"""The largest penetration and the largest gap allowed between a contact and its support, m."""
 
 _MAX_ANGLE = math.radians(45)
 _FLOOR = "the floor"
 
 
 def doubt_footing(plant: Plant, scene: SceneSettings) -> Iterator[str]:
-    """Yield a warning for each contact that starts sunk or, if in use, in the air or on an edge."""
+    """Yield a warning for each contact that penetrates or, if active, is airborne or tilted."""
     supports = {
         f"scene.objects.{name}": Body.of(solid)
         for name, solid in scene.objects.items()
@@ -35,7 +35,7 @@ def doubt_footing(plant: Plant, scene: SceneSettings) -> Iterator[str]:
 
 
 def _check_contact(contact: UnilateralContact, supports: dict[str, Body]) -> str:
-    """It measures the very solid that a simulator gives the contact."""
+    """Return a warning or an empty string, measuring the shape that the simulators use."""
     is_in_use = contact.settings.active
     if not supports:
         return "is active, but the scene has nothing for it to rest on" if is_in_use else ""

@@ -1,4 +1,4 @@
-"""Validate scenarios, and change values in them."""
+"""Load and validate scenarios, and override their values."""
 
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
@@ -73,7 +73,7 @@ def override(scenario: AnyScenario, values: Mapping[str, Any]) -> AnyScenario:
 
 def _apply(scenario: AnyScenario, overrides: Mapping[str, Any]) -> AnyScenario:
     scenario = override(scenario, overrides)
-    # A path among the overrides counts from the working folder, as on any command line.
+    # A path among the overrides is relative to the working folder, as on any command line.
     anchored = override(scenario, anchor_files(scenario.model_dump(), Path()))
     return anchored.with_origin(scenario.origin)
 
@@ -81,7 +81,7 @@ def _apply(scenario: AnyScenario, overrides: Mapping[str, Any]) -> AnyScenario:
 def _trace_to_overrides(
     error: InputError, scenario: Scenario, overrides: Mapping[str, Any], path: Path
 ) -> None:
-    """Bisect for the override with which each fault appears, as it may show at another key."""
+    """Bisect for the override that causes each fault, which may be reported at another key."""
     items = list(overrides.items())
 
     @cache

@@ -14,15 +14,15 @@ MAX_STUDY_BYTES = 16 * 2**20
 
 @dataclass(frozen=True)
 class Origin:
-    """Tells the user's values from those that an update of the package may change.
+    """Separates the user's own values from those that a package update may change.
 
-    It takes no part in comparing two scenarios.
+    It is ignored when two scenarios are compared.
 
     Attributes:
-        file: The one that was loaded, if any.
+        file: The file that was loaded, if any.
         written: The dotted paths that the user's own files and overrides set. The other values
             are defaults, or come from a shipped scenario.
-        shipped: The name of the shipped scenario that was loaded, unless it was another file.
+        shipped: The name of the shipped scenario that was loaded. Empty for any other file.
         builds_on_shipped: Whether it is or `extends` a shipped scenario.
     """
 

@@ -1,11 +1,11 @@
-"""Changes to a scenario that know which file or option gave each, so that errors can name it."""
+"""Scenario overrides that record their source file or option, for error messages."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 
 class Source(NamedTuple):
-    """Where a value was given: a file or an option, and the file's line, from 1, or else 0."""
+    """Where a value was given: a file or an option, and its line from 1, or 0 if unknown."""
 
     name: str
     line: int = 0
@@ -19,7 +19,7 @@ class Overrides(dict[str, Any]):
     """
 
     def __init__(self, values: Mapping[str, Any] | None = None, source: object = "") -> None:
-        """Take values that all come from one `source`, or that know their own."""
+        """Take values from one `source` or, without it, keep the sources that they have."""
         super().__init__(values or {})
         self.sources: dict[str, Source] = dict(getattr(values, "sources", {}))
         if source:
@@ -35,7 +35,7 @@ class Overrides(dict[str, Any]):
         return Overrides(earlier) | self
 
     def add(self, path: str, value: Any, source: Source) -> None:
-        """Set a value, after all others even if its path was given before."""
+        """Set a value and move it to the end of the order."""
         self.pop(path, None)
         self[path], self.sources[path] = value, source
 

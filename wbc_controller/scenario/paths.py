@@ -1,4 +1,4 @@
-"""Dotted paths, the one name that each value of a scenario has.
+"""Dotted paths, which address each value of a scenario.
 
 `tasks.com.kp` names a key; `tasks.com.trajectory.goal.2` names an entry of a list.
 """
@@ -43,7 +43,7 @@ def flatten(document: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def list_paths(value: Any, prefix: str = "") -> Iterator[str]:
-    """Yield the path of all that a value holds: sections, lists and their entries."""
+    """Yield the path of every section, list and entry nested in a value."""
     if isinstance(value, dict | list):
         for key, entry in value.items() if isinstance(value, dict) else enumerate(value):
             yield f"{prefix}{key}"

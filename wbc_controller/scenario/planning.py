@@ -1,4 +1,4 @@
-"""Collect what servoing follows, with each taught motion reproduced."""
+"""Build the reference generator's `Plan` from a scenario, reproducing each taught motion."""
 
 from collections.abc import Mapping
 
@@ -37,7 +37,7 @@ def build_plan(scenario: Scenario) -> Plan:
 
 
 def reproduce_taught(scenario: Scenario) -> dict[str, Reproduction]:
-    """Return what each model of the `taught` section gives."""
+    """Return the reproduction of each model in the `taught` section, by name."""
     reproductions = {}
     for name, settings in scenario.taught.items():
         with located(f"taught.{name}.model"):
@@ -48,7 +48,7 @@ def reproduce_taught(scenario: Scenario) -> dict[str, Reproduction]:
 
 
 def list_context_warnings(reproductions: Mapping[str, Reproduction]) -> list[str]:
-    """Say which contexts were left out, or were never taught."""
+    """Return warnings about context variables that were omitted or never demonstrated."""
     return [f"taught.{n}: {text}" for n, each in reproductions.items() for text in each.warnings]
 
 

@@ -30,43 +30,45 @@ SCENARIO_VERSION = 1
 class EpisodeSettings(Settings):
     """When an episode ends, and with which outcome."""
 
-    time_limit: float = setting("It times out here.", 10.0, unit="s", gt=0, le=3600)
+    time_limit: float = setting(
+        "Time at which the episode times out.", 10.0, unit="s", gt=0, le=3600
+    )
     planned_time_factor: float | None = setting(
-        "In the last phase, it also times out at this multiple of the trajectories' planned "
-        "duration, plus the longest `hold` of `success`.",
+        "In the last phase, the episode also times out at this multiple of the trajectories' "
+        "planned duration, plus the longest `hold` of `success`.",
         None,
         ge=1,
     )
     success: dict[Name, AnyCondition] = setting(
-        "It succeeds once all of these are met, in the last phase. With none, it succeeds by "
-        "lasting until it would time out.",
+        "The episode succeeds once all of these conditions hold in the last phase. With none, it "
+        "succeeds by lasting until the timeout.",
         {},
     )
-    fall: dict[Name, AnyCondition] = setting("The robot fell once any of these is met.", {})
+    fall: dict[Name, AnyCondition] = setting("Any of these conditions counts as a fall.", {})
 
 
 class Scenario(Settings):
-    """A robot, its world, what it should do, and what to learn."""
+    """An experiment: the robot, its scene, its tasks, its controller, and what to learn."""
 
     version: int = setting(f"Version of this format: {SCENARIO_VERSION}.", SCENARIO_VERSION)
     description: str = setting("One line for `tcfm list` and the report.", "")
     robot: RobotSettings = setting("The robot.")
-    start: StartSettings = setting("Its start pose.", StartSettings())
-    scene: SceneSettings = setting("Its world.", SceneSettings())
-    contacts: dict[Name, AnyContact] = setting("Where it rests on the world, by name.", {})
-    collisions: CollisionSettings | None = setting("What the controller keeps it from.", None)
-    tasks: dict[Name, AnyTask] = setting("What it should do, by name.", min_length=1)
+    start: StartSettings = setting("The start pose.", StartSettings())
+    scene: SceneSettings = setting("Gravity, floor, objects and external forces.", SceneSettings())
+    contacts: dict[Name, AnyContact] = setting("Contacts with the environment, by name.", {})
+    collisions: CollisionSettings | None = setting("Collision avoidance.", None)
+    tasks: dict[Name, AnyTask] = setting("The tasks, by name.", min_length=1)
     taught: dict[Name, TaughtSettings] = setting(
-        "Models that tasks follow, by name.", {}, live=True
+        "Models learned from demonstration, by name.", {}, live=True
     )
-    phases: dict[Name, PhaseSettings] = setting("What changes on the way, by name.", {}, live=True)
+    phases: dict[Name, PhaseSettings] = setting("Phases of the motion, by name.", {}, live=True)
     episode: EpisodeSettings = setting("What counts as success.", EpisodeSettings())
     controller: AnyController = setting("The control law.", {})
-    guard: GuardSettings = setting("When control is given up.", GuardSettings(), live=True)
-    servoing: ServoingSettings = setting("The rate of references.", ServoingSettings())
+    guard: GuardSettings = setting("Safety checks that stop control.", GuardSettings(), live=True)
+    servoing: ServoingSettings = setting("Reference generation.", ServoingSettings())
     simulation: SimulationSettings = setting("The simulated robot.", SimulationSettings())
     hardware: HardwareSettings = setting("The real robot.", HardwareSettings())
-    estimation: EstimationSettings = setting("The sensors of either.", EstimationSettings())
+    estimation: EstimationSettings = setting("Sensors for state estimation.", EstimationSettings())
     # Kept as it is written, and never read here. The learner's subclass gives it a schema.
     learning: Any = setting("What to learn, and how.", {})
 
@@ -74,13 +76,13 @@ class Scenario(Settings):
 
     @property
     def origin(self) -> Origin:
-        """Where its values came from. If not from a file, all that were set are the user's."""
+        """Where the values came from. Without a file, every value that was set is the user's."""
         if self._origin is not None:
             return self._origin
         return Origin(written=frozenset(flatten(self.model_dump(exclude_unset=True))))
 
     def with_origin(self, origin: Origin) -> Self:
-        """Note where the values of a scenario that was just validated came from, and return it."""
+        """Record the origin of a newly validated scenario, and return the scenario."""
         self._origin = origin
         return self
 
@@ -120,9 +122,10 @@ class Scenario(Settings):
 
     @property
     def main_tasks(self) -> list[str]:
-        """Those two kinds, the tasks of the highest priority, and any with a `tolerance`.
+        """The moving tasks, goal tasks, highest-priority tasks, and any with a `tolerance`.
 
-        The others are there to give way. So is a posture below the top, even if it moves.
+        The rest are secondary, and are expected to have errors. A posture task does not count as
+        moving.
         """
         postures = {name for name, task in self.tasks.items() if task.type == "posture"}
         ranks = {
@@ -148,12 +151,12 @@ class Scenario(Settings):
 
     @property
     def hides_truth(self) -> bool:
-        """Whether the simulated robot's controller is given anything but its true state."""
+        """Whether the controller gets noisy or estimated states in simulation, not true ones."""
         has_errors = self.simulation.imperfections.has_sensor_errors
         return has_errors or self.estimates_base(on_hardware=False)
 
     def compute_digests(self) -> dict[str, str]:
-        """Return a hash of the content of each file that it names, by the key that does."""
+        """Return the SHA-256 of each file that the scenario refers to, by dotted path."""
         digests = {"robot.urdf": self.robot.read_description().digest}
         for name, settings in self.taught.items():
             text = read_model_text(resolve_location(settings.model))
@@ -161,7 +164,7 @@ class Scenario(Settings):
         return digests
 
     def estimates_base(self, *, on_hardware: bool) -> bool:
-        """Return whether the estimator finds the base, on the real robot or the simulated one."""
+        """Return whether the floating base is estimated, on hardware or in simulation."""
         return self.robot.floating and (self.hardware if on_hardware else self.simulation).estimator
 
     def needs_estimator(self, *, on_hardware: bool) -> bool:
@@ -198,7 +201,7 @@ class Scenario(Settings):
     @model_validator(mode="before")
     @classmethod
     def _check_version(cls, given: Any) -> Any:
-        """Run first, as a newer file would otherwise be blamed for its newer keys."""
+        """Check the version first, so that a newer file is not reported for its unknown keys."""
         if isinstance(given, dict) and given.get("version", SCENARIO_VERSION) != SCENARIO_VERSION:
             cause = f"got {quote(given['version'])}; this release reads version {SCENARIO_VERSION}"
             raise InputError(cause, key="version")

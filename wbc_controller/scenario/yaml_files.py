@@ -47,7 +47,7 @@ def read_yaml(path: Path) -> dict[str, Any]:
 
 
 def parse_yaml(text: str) -> Any:
-    """Parse one document. The result shares no part with itself, even where aliases were."""
+    """Parse one YAML document. Aliases are expanded to independent copies."""
     try:
         _check_limits(text)
         loader = _Loader(text)
@@ -77,7 +77,7 @@ def parse_yaml(text: str) -> Any:
 
 
 def find_lines(path: Path) -> dict[str, int]:
-    """Return the line, from 1, of each dotted path in a file that `read_yaml` takes."""
+    """Return the line, from 1, of each dotted path in a valid YAML file."""
     loader, lines = _Loader(read_text(path, MAX_YAML_BYTES)), {}
     unvisited: list[tuple[str, Any]] = [("", loader.get_single_node())]
     while unvisited:
@@ -95,7 +95,7 @@ def find_lines(path: Path) -> dict[str, int]:
 
 
 def _check_limits(text: str) -> None:
-    """Measure the document from its events, before anything is built from it."""
+    """Check depth and size on the parser's events, before any object is constructed."""
     open_collections: list[tuple[str | None, int]] = []
     anchored_sizes: dict[str | None, int] = {}
     count = 0

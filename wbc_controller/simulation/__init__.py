@@ -1,4 +1,4 @@
-"""Simulators. An engine is imported only when it is used."""
+"""Simulators: MuJoCo and Gazebo. Each engine is imported only when it is used."""
 
 from wbc_controller.simulation.base import Simulator
 from wbc_controller.simulation.mujoco_state import MujocoState

@@ -1,4 +1,4 @@
-"""The interface of a simulator, and all that does not depend on its engine."""
+"""The simulator interface, with its engine-independent parts: delay, drives and sensors."""
 
 import math
 from abc import ABC, abstractmethod
@@ -15,15 +15,15 @@ from wbc_controller.simulation.solids import list_late_objects, list_pushes
 
 
 class Rig(NamedTuple):
-    """What a simulator is built from.
+    """The inputs from which a simulator is built.
 
     Attributes:
-        plant: The robot as it really is, with its contacts. The simulator's own.
-        nominal: If its drives add gravity, the model from which they compute that.
-        scene: Its world.
+        plant: The true robot, with its model errors and its contacts. The simulator owns it.
+        nominal: The model that the drives use for gravity compensation, if `robot.adds_gravity`.
+        scene: The `scene` section.
         settings: The `simulation` section.
         period: The control period, s.
-        sensors: What stands between the truth and the controller, if anything does.
+        sensors: The sensor model, or None if the controller gets the true state.
     """
 
     plant: Plant
@@ -35,12 +35,12 @@ class Rig(NamedTuple):
 
 
 class Simulator(ABC):
-    """A robot that waits for its controller. Commands to its joints are the only way to move it.
+    """A simulated robot in lockstep with its controller, moved only by joint commands.
 
     Attributes:
-        truth: The latest state as it really is. With perfect sensors, that is the one returned.
-        timestep: Of the physics, s.
-        while_waiting: Called every millisecond of a reset that takes long.
+        truth: The latest true state. Without a sensor model, `step` returns this state.
+        timestep: The physics time step, s.
+        while_waiting: A callback, called every millisecond during a slow reset.
     """
 
     engine: ClassVar[str]
@@ -62,7 +62,7 @@ class Simulator(ABC):
         self.while_waiting: Callable[[], None] = lambda: None
 
     def reset(self) -> RobotState:
-        """Return to the start pose, at rest, at time 0, and give what the robot measures there."""
+        """Return to the start pose, at rest and at time 0. Return the measured state."""
         self._cycle = 0
         self._commands.clear()
         if self._rig.sensors is not None:
@@ -73,10 +73,10 @@ class Simulator(ABC):
         return self._measure()
 
     def step(self, command: Command | Array) -> RobotState:
-        """Take a command, or its `values`, and give what is measured a period later.
+        """Apply a command, or its `values`, for one control period. Return the measured state.
 
-        On a robot that takes torques, a command's `kp` and `kd` act on the true state, once in
-        each period.
+        On a torque-controlled robot, the command's `kp` and `kd` are applied to the true state,
+        once per period.
 
         Raises:
             SimulationError: If the physics diverged.
@@ -93,26 +93,26 @@ class Simulator(ABC):
         return self._measure()
 
     def close(self) -> None:  # noqa: B027 (Most engines hold nothing.)
-        """Let go of the engine. `reset` takes it up again."""
+        """Release the engine's resources. `reset` acquires them again."""
 
     @abstractmethod
     def restart(self) -> None:
-        """Put the engine's robot at the start pose, with no trace of an earlier episode."""
+        """Reset the engine to the start pose, clearing all state of the previous episode."""
 
     @abstractmethod
     def set_scene(self, forces: list[tuple[Frame, Array]], shifts: dict[str, Array]) -> None:
-        """Apply the pushes, and place the solids, of the control period from `time` (s)."""
+        """Set the next period's external forces (N) and object displacements (m), in the world."""
 
     @abstractmethod
     def advance(self, torques: Array, steps: int) -> None:
-        """Have the motors give torques (N m) for some steps of the physics."""
+        """Apply joint torques (N m) for a number of physics steps."""
 
     @abstractmethod
     def read_state(self, time: float) -> RobotState:
         """Return the engine's state, or raise `SimulationError` if it has diverged."""
 
     def describe_divergence(self, time: float) -> str:
-        """Say that the engine diverged, and what to try."""
+        """Return the message for a diverged simulation, with remedies."""
         return (
             f"{self.engine} diverged at {time:.3f} s. Try lower gains, "
             "a shorter simulation.timestep, or some armature on light joints."
@@ -131,7 +131,7 @@ class Simulator(ABC):
         return command.compute_torque(positions, truth.velocity[model.joint_velocities])
 
     def _advance_delayed(self, command: Array) -> None:
-        """The first command also stands for those before it, or the robot would sink at first."""
+        """Apply delayed commands. The first fills the queue, or the robot would sag at first."""
         commands = self._commands
         commands.append(command.copy())
         while len(commands) != commands.maxlen:

@@ -1,4 +1,4 @@
-"""A simulated depth camera. It sees every side of everything, without noise."""
+"""A simulated depth camera, without occlusion or noise."""
 
 from collections.abc import Mapping
 
@@ -15,14 +15,14 @@ from wbc_controller.model.shapes import RobotShape, SceneObject
 
 _MAX_SAMPLES = 50_000
 _ROBOT_SPACING = 2
-"""In the cloud's cubes. The robot's points are only there to be masked out."""
+"""Spacing of the robot's points, in voxels. It is coarse, as they only test the self-filter."""
 
 
 class Camera:
-    """Gives points on the robot and on some objects.
+    """Samples a point cloud from the surfaces of the robot and of the given objects.
 
     Attributes:
-        frame: The name of the frame that they are in.
+        frame: The name of the cloud's frame.
     """
 
     def __init__(
@@ -32,7 +32,7 @@ class Camera:
         shapes: Mapping[str, RobotShape],
         objects: list[SceneObject],
     ) -> None:
-        """`model` becomes its own."""
+        """Take ownership of `model`."""
         self._model, sensor, spacing = model, settings.sensor, settings.resolution
         self.frame = WORLD if sensor is None else "sensor"
         self._sensor = model.track(sensor.frame if sensor else None, sensor)
@@ -41,7 +41,7 @@ class Camera:
         self._objects = [(solid, _sample(Body.of(solid), spacing)) for solid in objects]
 
     def look(self, truth: RobotState) -> NDArray[np.float32]:
-        """Return the points, m, shape (count, 3)."""
+        """Return the point cloud at a true state, in `frame`, m, shape (count, 3)."""
         self._model.update(truth)
         clouds = [own @ frame.rotation.T + frame.position.value for frame, own in self._robot]
         for solid, own in self._objects:
@@ -52,7 +52,7 @@ class Camera:
 
 
 def _sample(body: Body, spacing: float) -> Array:
-    """Return points on its surface, in the frame that holds it: those nearest to a grid."""
+    """Project a grid's nearby points onto a body's surface, in the body's parent frame."""
     lower, upper = body.geometry.aabb_local.min_, body.geometry.aabb_local.max_
     spacing = max(spacing, float(np.prod(upper - lower + 2 * spacing) / _MAX_SAMPLES) ** (1 / 3))
     axes = [

@@ -1,4 +1,4 @@
-"""The servos of a robot that takes velocities or positions."""
+"""Simulated joint servos, for a robot with a position or velocity interface."""
 
 import numpy as np
 
@@ -7,22 +7,22 @@ from wbc_controller.model import RobotModel, RobotState
 from wbc_controller.simulation.settings import DriveSettings
 
 _SLIDING_SCALE = 0.05
-"""The lever by which a sliding joint's compliance follows from a turning one's, m/rad."""
+"""Converts a revolute joint's compliance to a prismatic joint's, m/rad."""
 
 _MIN_LAG_IN_PERIODS = 2
 _FALLBACK_ACCELERATION = 100.0
-"""A joint with no effort limit is as stiff as if it could reach this, rad/s²."""
+"""Without an effort limit, stiffness is based on the torque for this acceleration, rad/s²."""
 
 
 class Drives:
-    """A spring and a damper to a set point. A velocity command moves that point.
+    """PD servos, τ = kp (set point - q) - kd v. A velocity command is integrated to a set point.
 
-    The dampers join the simulated joints' own, which an engine integrates stably at any strength.
-    Like the motors, they have no effort limit of their own, so that they cannot hide an excess.
+    kd is added to the simulated joint's damping, which the engine integrates stably at any value.
+    The torque is not saturated, so that a controller's limit violations remain visible.
     """
 
     def __init__(self, settings: DriveSettings, model: RobotModel, period: float) -> None:
-        """`model` is the simulated robot, before an engine has read it."""
+        """`model` is the simulated robot. Its damping changes here, so build the engine later."""
         self._model = model
         effort = model.joint_data.effort
         inertias = model.mass_matrix.diagonal()[model.joint_velocities]
@@ -41,12 +41,12 @@ class Drives:
         self._spring_torque = np.zeros(len(self._set_point))
 
     def follow(self, command: Array, state: RobotState, duration: float) -> Array:
-        """Return what the engine must apply for `duration` (s), besides the dampers, N m."""
+        """Return the proportional torque to apply for `duration` (s), N m. The engine adds kd."""
         model = self._model
         positions = state.configuration[model.joint_positions]
         if model.interface == "position":
             self._set_point = command
-        else:  # A blocked joint must not store up the way that it has missed.
+        else:  # Anti-windup: bound the set point's lead over a blocked joint.
             lead = self._compliance + self._lag * np.abs(command)
             moved = self._set_point + duration * command
             self._set_point = moved.clip(positions - lead, positions + lead)
@@ -54,5 +54,5 @@ class Drives:
         return self._spring_torque
 
     def measure(self, state: RobotState) -> Array:
-        """Return the torques (N m) that they give at the end of that time."""
+        """Return the total servo torque at the end of a step, N m."""
         return self._spring_torque - self._damping * state.velocity[self._model.joint_velocities]

@@ -26,7 +26,7 @@ PYTHON_VARIABLE = "TCFM_GAZEBO_PYTHON"
 _SERVER = Path(__file__).with_name("gazebo_server.py")
 _PREFIX = Path(sys.prefix, "gazebo")
 _TIMEOUT = 60.0
-"""How long Gazebo may take to start, or to answer, s."""
+"""Time allowed for Gazebo to start, or to reply, s."""
 
 _HOW_TO_INSTALL = f"""Gazebo Harmonic's Python bindings (gz.sim8) were not found. Install them:
   on Ubuntu, from Gazebo's apt repository: sudo apt install gz-harmonic python3-gz-sim8
@@ -35,7 +35,7 @@ If another Python has them, name it in the environment variable {PYTHON_VARIABLE
 
 
 def find_python() -> str:
-    """Return a Python that has Gazebo's bindings. They are seldom built for ours."""
+    """Return an interpreter with Gazebo's bindings, which are seldom built for the running one."""
     if chosen := os.environ.get(PYTHON_VARIABLE):
         if failure := _try_import(chosen := os.path.expanduser(chosen)):
             cause = f"{chosen} cannot be used: {failure}\n{_HOW_TO_INSTALL}"
@@ -50,7 +50,7 @@ def find_python() -> str:
 
 @cache
 def _try_import(python: str) -> str:
-    """Return why it failed, or nothing."""
+    """Return the error from importing Gazebo's bindings, or an empty string on success."""
     command = [python, "-c", "import gz.math7, gz.sim8"]
     try:
         result = subprocess.run(command, capture_output=True, text=True, timeout=_TIMEOUT)
@@ -64,7 +64,7 @@ def _tail(log: str, count: int) -> str:
 
 
 def make_environment() -> dict[str, str]:
-    """Return the variables for a Gazebo that no other can see, on this machine either."""
+    """Return environment variables that isolate a Gazebo in its own transport partition."""
     partition = f"wbc_tcfm_{uuid.uuid4().hex}"
     environment = {"GZ_IP": "127.0.0.1", **os.environ, "GZ_PARTITION": partition}
     prefix = Path(find_python()).parents[1]
@@ -78,7 +78,7 @@ def make_environment() -> dict[str, str]:
 
 
 class Gazebo:
-    """One world, and the server that runs its present episode."""
+    """A client of `gazebo_server.py`, which runs one server process per episode."""
 
     def __init__(
         self, world: str, base: str, joints: Sequence[str], environment: dict[str, str]
@@ -90,7 +90,7 @@ class Gazebo:
         self._end_server: Callable[[], object] = lambda: None
 
     def start_server(self, while_waiting: Callable[[], None]) -> None:
-        """Replace the server by a new one, as Gazebo's own reset leaves too much behind."""
+        """Start a new server process, as Gazebo's own reset does not clear all state."""
         self.close()
         self._connection, theirs = Pipe()
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 (It lives as long as the server.)
@@ -103,7 +103,7 @@ class Gazebo:
                 stdout=self._log,
                 stderr=self._log,
                 env=self._environment,
-                process_group=0,  # Else it would end on Ctrl-C, before its owner has stopped.
+                process_group=0,  # Keeps Ctrl-C from ending the server before its parent.
             )
             self._end_server = weakref.finalize(self, end_child, server)
             theirs.close()
@@ -113,14 +113,14 @@ class Gazebo:
             self._receive(timeout=0.0)
 
     def set_scene(self, pushes: list[list[object]], shown: dict[str, list[float]]) -> None:
-        """Give the pushes from now on, and the models to place, as the server describes."""
+        """Send the external forces and the models' positions, in `gazebo_server.py`'s format."""
         with suppress(OSError):
             self._connection.send_bytes(b"")
             self._connection.send_bytes(json.dumps([pushes, shown]).encode())
 
     def step(self, torques: Array, steps: int) -> Array:
-        """Return the state after some steps, laid out as the server describes."""
-        with suppress(OSError):  # Receiving then tells why.
+        """Apply torques for a number of steps. Return the state, in `gazebo_server.py`'s format."""
+        with suppress(OSError):  # `_receive` then reports the cause.
             self._connection.send_bytes(np.concatenate([[steps], torques]).tobytes())
         return np.frombuffer(self._receive())
 

@@ -1,12 +1,13 @@
-"""Gazebo's side of the lock step: `python gazebo_server.py WORLD SOCKET BASE JOINT...`.
+"""The lockstep Gazebo server: `python gazebo_server.py WORLD SOCKET BASE JOINT...`.
 
 It runs on whichever Python has Gazebo's bindings, so it imports nothing else but the standard
 library. A request is a count of steps and a torque for each joint. The reply, which is also sent
 once at the start, is the base's position, quaternion, linear and angular velocity in the world,
 then the joints' positions, then their velocities. All are doubles.
 
-An empty request announces a change of scene, as JSON: the pushes, each a link, a force in the world
-and a point from the link's centre of mass; and where to move some models. It has no reply.
+An empty request announces a scene change, which follows as JSON and has no reply. It lists the
+external forces (link, force in world axes, point relative to the link's centre of mass) and the
+new positions of models.
 """
 
 import json
@@ -21,7 +22,7 @@ from gz.sim8 import Joint, Link, Model, TestFixture, World, world_entity
 
 
 class LockStep:
-    """Keeps Gazebo waiting before a step until there are torques for it."""
+    """Blocks Gazebo before each step until the client has sent torques for it."""
 
     def __init__(self, connection: Connection, base: str, joints: list[str]) -> None:
         self._connection = connection
@@ -32,7 +33,7 @@ class LockStep:
         self._steps_left = 0
 
     def before_step(self, _: Any, entities: Any) -> None:
-        """Apply the torques. Gazebo forgets them after each step."""
+        """Apply the torques. Gazebo clears them after each step."""
         if not self._joints:
             self._find_robot(entities)
             self._ask([], entities)
@@ -85,7 +86,7 @@ class LockStep:
                 self._set_scene(pushes, shown, entities)
             steps, *self._torques = array("d", request)
         except (EOFError, OSError):
-            os._exit(0)  # Our owner has gone, and the server cannot be stopped from within.
+            os._exit(0)  # The client has exited, and a callback cannot stop the server.
         self._steps_left = int(steps)
 
 

@@ -19,20 +19,20 @@ from wbc_controller.simulation.gazebo_world import (
 
 _MAX_SPEED = 1e6
 _AT_STOP = 1e-3
-"""A joint this near to a stop, in rad, may be leaning on it."""
+"""A joint within this distance of a stop, rad, may receive an unknown torque from the stop."""
 
 
 class GazeboSimulator(Simulator):
     """Steps Gazebo and translates its state.
 
     Attributes:
-        world: The SDF.
+        world: The world as SDF text.
     """
 
     engine = "Gazebo"
 
     def __init__(self, rig: Rig) -> None:
-        """Describe the world. Gazebo starts with the first `reset`."""
+        """Write the SDF. Gazebo starts at the first `reset`."""
         super().__init__(rig)
         self._model = model = rig.plant.model
         add_rotors(model)
@@ -40,14 +40,13 @@ class GazeboSimulator(Simulator):
         joints = [name_joint(model.tree.getJointId(name)) for name in model.joint_names]
         self._window = get_window() if rig.settings.window else None
         environment = self._window.environment if self._window else make_environment()
-        self._gazebo = Gazebo(
-            self.world, name_link(1 if model.floating else 0), joints, environment
-        )
+        base = name_link(1 if model.floating else 0)
+        self._gazebo = Gazebo(self.world, base, joints, environment)
         self._is_fresh = False
         self._reply = self._torques = self._impulse = np.zeros(len(joints))
 
     def restart(self) -> None:
-        """Start a new server, unless the present one has yet to take a step."""
+        """Start a new server, unless the current one has not stepped yet."""
         if not self._is_fresh:
             self._gazebo.start_server(self.while_waiting)
             self._is_fresh = True
@@ -68,14 +67,14 @@ class GazeboSimulator(Simulator):
             self._gazebo.set_scene(pushes, shown)
 
     def advance(self, torques: Array, steps: int) -> None:
-        """Have the motors give torques (N m) for some steps of the physics."""
+        """Apply joint torques (N m) for a number of physics steps."""
         self._is_fresh = False
         self._reply = self._gazebo.step(torques, steps)
         self._torques = torques.copy()
         self._impulse = self._impulse + steps * self.timestep * torques
 
     def read_state(self, time: float) -> RobotState:
-        """Return Gazebo's state, with the wrenches that its motion implies."""
+        """Return Gazebo's state, with contact wrenches inferred from the motion."""
         model, start = self._model, self._model.start
         state = RobotState(time, start.configuration.copy(), start.velocity.copy(), self._torques)
         if self._is_fresh:
@@ -99,7 +98,7 @@ class GazeboSimulator(Simulator):
         self._is_fresh = False
 
     def _infer_wrenches(self, before: RobotState, after: RobotState) -> dict[str, Array]:
-        """Find the loads that explain the last period's motion. Python cannot ask Gazebo."""
+        """Solve Jᵀ f = M dv/dt + h - τ by least squares, as the bindings give no contact wrench."""
         model, contacts, period = self._model, self._rig.plant.contacts, self._rig.period
         if not contacts:
             return {}

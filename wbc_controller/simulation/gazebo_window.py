@@ -1,4 +1,4 @@
-"""Gazebo's window. A process has one, which shows one episode after another."""
+"""Gazebo's GUI. Each process opens at most one window, which shows all of its episodes."""
 
 import atexit
 import shutil
@@ -12,21 +12,21 @@ from wbc_controller.core.processes import end_child, start_child
 from wbc_controller.simulation.gazebo_process import make_environment
 
 _CAMERA_TOPIC = b"/gui/camera/pose"
-"""It appears once the window has begun to draw."""
+"""This topic appears once the window has started rendering."""
 
 _TIMEOUT = 25.0
 _STANDARD_ERROR = 2
 
 
 class Window:
-    """It does not come back once it has been closed, and the episodes go on without it.
+    """Gazebo's GUI process. If the user closes it, the episodes continue without it.
 
     Attributes:
-        environment: The variables with which a server can be seen in it.
+        environment: The environment variables that a server needs to appear in the window.
     """
 
     def __init__(self) -> None:
-        """Check that it can be opened."""
+        """Check that `gz` and a display are available."""
         self.environment = make_environment()
         gz = shutil.which("gz", path=self.environment.get("PATH"))
         if gz is None:
@@ -37,7 +37,7 @@ class Window:
         self._was_opened = False
 
     def open(self, while_waiting: Callable[[], None]) -> None:
-        """Open it on a running server, and wait, or a short episode would end unseen."""
+        """Open the window on a running server, and wait for it, so that short episodes are seen."""
         if self._was_opened:
             return
         self._was_opened = True

@@ -21,51 +21,50 @@ from wbc_controller.simulation.solids import HIDDEN, list_late_objects, list_sol
 
 _FLOOR = {"plane": {"normal": [0, 0, 1], "size": [100, 100]}}
 _ROBOT_FRICTION = 1e3
-"""Gazebo takes the lower of two coefficients, so the scene's is the one that counts."""
+"""Gazebo uses the lower of two friction coefficients, so this high one selects the scene's."""
 
 _GRASP_LINK_INERTIA = pin.Inertia.FromSphere(1e-3, 0.05)
 
 _VIEW_DISTANCE = 3.5
-"""In heights of the centre of mass."""
+"""The camera's distance, as a multiple of the height of the centre of mass."""
 
 _GREY, _BROWN = [0.8, 0.8, 0.8, 1.0], [0.6, 0.5, 0.4, 1.0]
 
 
 def name_link(joint: int) -> str:
-    """Name the link that a joint moves, by its index. SDF reserves names that a URDF may use."""
+    """Return the SDF name of a joint's child link, by index, as SDF reserves some names."""
     return f"link_{joint}"
 
 
 def name_joint(joint: int) -> str:
-    """Name a joint, likewise."""
+    """Return the SDF name of a joint, from its index."""
     return f"joint_{joint}"
 
 
 def name_object(name: str) -> str:
-    """Name the model of a solid that appears late, or moves."""
+    """Return the SDF model name of an object that appears late or moves."""
     return f"object_{name}"
 
 
 def describe_world(rig: Rig, timestep: float) -> str:
-    """Return the SDF. With a window it has the robot's meshes, and keeps to real time."""
+    """Return the SDF. With a window, it includes the robot's meshes and runs in real time."""
     has_window = rig.settings.window
     sdf = Element("sdf", version="1.9")
     world = _add(sdf, "world", {"gravity": [0, 0, -rig.scene.gravity]}, name="scenario")
     pace = {"max_step_size": timestep, "real_time_factor": int(has_window)}
     _add(world, "physics", pace, name="lock_step", type="dart")
-    if has_window:
-        _add_view(world, rig.plant.model)
     _add_plugin(world, "physics", "Physics")
     if has_window:
+        _add_view(world, rig.plant.model)
         _add_plugin(world, "scene-broadcaster", "SceneBroadcaster")
     _add_robot(world, _add_scene(world, rig), rig)
     return tostring(sdf, encoding="unicode")
 
 
 def add_rotors(model: RobotModel) -> None:
-    """Turn each joint's armature, which Gazebo does not know, into inertia of the link it moves.
+    """Add each joint's armature, which Gazebo lacks, to its child link's inertia about the axis.
 
-    The joint itself then feels the same. The joints before it feel that inertia too.
+    This is exact for the joint itself, but also adds inertia to its ancestors.
     """
     tree = model.tree
     armatures = np.where(model.actuators.is_sliding, 0.0, model.joint_data.armature)
@@ -75,7 +74,7 @@ def add_rotors(model: RobotModel) -> None:
         body = tree.inertias[index]
         moments, directions = np.linalg.eigh(body.inertia + rotors.get(index, 0.0))
         moments = np.maximum(moments, MIN_MOMENT)
-        # Gazebo refuses a moment above the sum of the other two, which no solid has.
+        # Gazebo requires the principal moments to satisfy the triangle inequality.
         moments[:2] += max(1.001 * moments[2] - moments[:2].sum(), 0.0) / 2
         inertia = directions @ np.diag(moments) @ directions.T
         tree.inertias[index] = pin.Inertia(max(body.mass, MIN_MASS), body.lever, inertia)
@@ -83,7 +82,7 @@ def add_rotors(model: RobotModel) -> None:
 
 
 def _add_view(world: Element, model: RobotModel) -> None:
-    """Frame the robot. There is no pause button, as the controller sets the pace."""
+    """Aim the camera at the robot. There is no pause button, as the controller steps the world."""
     sun = {"direction": [-0.5, 0.3, -0.9], "cast_shadows": 1}
     _add(world, "light", sun, name="sun", type="directional")
     distance = _VIEW_DISTANCE * max(model.com.value[2], 0.3)
@@ -144,7 +143,7 @@ def _add_robot(world: Element, scene: Element, rig: Rig) -> None:
 def _add_joint(robot: Element, model: RobotModel, index: int, number: int, friction: float) -> None:
     dynamics = {"damping": model.joint_data.damping[number], "friction": friction}
     axis: dict[str, Any] = {"xyz": model.actuators.axes[number], "dynamics": dynamics}
-    # The motor has no limit of its own, so that it cannot hide a controller's excess.
+    # No effort limit, so that a controller's limit violations remain visible.
     start = model.start.configuration[model.joint_positions][number]
     stops = model.actuators.stops[:, number] - start
     if np.isfinite(stops).all():
@@ -155,7 +154,7 @@ def _add_joint(robot: Element, model: RobotModel, index: int, number: int, frict
 
 
 def _add_grasp(robot: Element, scene: Element, contact: BilateralContact, name: str) -> None:
-    """Gazebo's joints cannot close a loop. So one ends in a tiny link, which a plugin welds on."""
+    """SDF joints cannot close a loop, so the joint ends in a tiny link that a plugin welds on."""
     pose = pin.XYZQUATToSE3(contact.frame.pose.value)
     _add(
         robot, "link", {"pose": pose, "inertial": _describe_inertia(_GRASP_LINK_INERTIA)}, name=name
@@ -181,10 +180,10 @@ def _add_solid(link: Element, shape: dict[str, Any], friction: float, colour: li
 
 
 def _list_visuals(model: RobotModel) -> Iterator[tuple[int, dict[str, Any]]]:
-    """Yield each of the URDF's visuals with the index of its joint. Lost meshes are left out."""
+    """Yield each of the URDF's visuals with the index of its joint. Missing meshes are skipped."""
     for geometry in list_geometries(model.description, "visual"):
         frame = model.tree.frames[model.find_frame(geometry.link)]
-        # SDF has the URDF's words for all but a mesh's file.
+        # SDF uses the URDF's attribute names, except for a mesh's file.
         sizes = geometry.sizes | ({"uri": str(geometry.file)} if geometry.file else {})
         pose, form = frame.placement * geometry.placement, {geometry.form: sizes}
         yield frame.parentJoint, {"pose": pose, "geometry": form, "material": _paint(_GREY)}

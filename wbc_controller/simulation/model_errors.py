@@ -1,4 +1,4 @@
-"""Make a simulated robot differ from the model that its controller has."""
+"""Random errors in the inertial parameters of a simulated robot."""
 
 import numpy as np
 import pinocchio as pin
@@ -7,7 +7,7 @@ from wbc_controller.simulation.settings import ModelErrorSettings
 
 
 def perturb_bodies(tree: pin.Model, settings: ModelErrorSettings) -> None:
-    """Change each moving body's mass and centre of mass. Its inertia follows its mass."""
+    """Scale each body's mass and inertia log-normally, and shift its CoM by Gaussian noise."""
     if not (settings.mass_error or settings.com_error):
         return
     random = np.random.default_rng(settings.seed)

@@ -23,8 +23,8 @@ class MujocoSimulator(Simulator):
     """Steps MuJoCo and translates its state.
 
     Attributes:
-        world: MuJoCo's model.
-        data: MuJoCo's state.
+        world: The `mujoco.MjModel`.
+        data: The `mujoco.MjData`.
     """
 
     engine = "MuJoCo"
@@ -67,7 +67,7 @@ class MujocoSimulator(Simulator):
             body.xfrc_applied += np.concatenate([force, np.cross(point - body.xipos, force)])
 
     def advance(self, torques: Array, steps: int) -> None:
-        """Have the motors give torques (N m) for some steps of the physics."""
+        """Apply joint torques (N m) for a number of physics steps."""
         self._ctrl[self._motors] = torques
         mujoco.mj_step(self.world, self.data, steps)
 
@@ -85,7 +85,7 @@ class MujocoSimulator(Simulator):
         return state
 
     def _assemble(self, loops: LoopTerms) -> None:
-        """Place the passive joints, and each loop's carriage at its tip."""
+        """Set the passive joints, and move each loop's carriage to the loop's tip."""
         model, data = self._model, self.data
         model.update(model.start)
         for name, position in zip(model.passive.names, loops.passive.value, strict=True):
@@ -98,7 +98,7 @@ class MujocoSimulator(Simulator):
                 data.joint(f"loop {number}, {free}").qpos = offset[free]
 
     def _read_grasps(self) -> dict[str, Array]:
-        """Equalities come first among MuJoCo's constraints. A moment is in the site's axes."""
+        """Read the equality forces, which are first in `efc_force`. Moments are in site axes."""
         wrenches, forces = {}, self.data.efc_force
         for name, size in self._grasps.items():
             load, forces = np.split(forces, [size])

@@ -1,4 +1,4 @@
-"""Translate between MuJoCo's arrays and ours. It works on any MuJoCo model of the robot."""
+"""Convert between MuJoCo's `qpos` and `qvel` and a `RobotState`."""
 
 from typing import Any
 
@@ -13,7 +13,10 @@ _FREE_JOINT = 0
 
 
 class MujocoState:
-    """Matches joints by name, and converts a floating base's quaternion and velocity."""
+    """Connects a robot to any MuJoCo model of it.
+
+    It matches joints by name, and converts a floating base's quaternion and velocity.
+    """
 
     def __init__(self, robot: RobotModel, model: Any, data: Any) -> None:
         """Connect a robot to a `mujoco.MjModel` and its `mujoco.MjData`."""

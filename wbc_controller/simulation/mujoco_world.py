@@ -22,10 +22,10 @@ from wbc_controller.simulation.solids import HIDDEN, list_late_objects, list_sol
 
 _ROBOT = {"contype": 1, "conaffinity": 0, "density": 0.0}
 _SCENE = {"contype": 0, "conaffinity": 1, "priority": 1}
-"""The robot collides with the scene alone, and the scene's friction is the one that counts."""
+"""The robot collides only with the scene, and contacts use the scene's friction coefficient."""
 
 _TORQUE_SCALE = 10
-"""Its index in a weld's data."""
+"""Index of `torquescale` in a weld's data."""
 
 _SOLREF = [0.005, 1.0]
 """Time constant (s) and damping ratio of contacts and joint stops."""
@@ -35,10 +35,10 @@ _CARRIAGE_MASS = 0.01
 
 
 def build_world(rig: Rig, timestep: float) -> mujoco.MjModel:
-    """Compile the world.
+    """Compile the MuJoCo model.
 
-    Its sensors give force, moment, point and origin of each unilateral contact. Each bilateral one
-    is an equality.
+    Each unilateral contact gets sensors for its force, moment, point of application and origin.
+    Each bilateral contact becomes an equality constraint.
     """
     plant, scene = rig.plant, rig.scene
     spec = mujoco.MjSpec()
@@ -106,17 +106,17 @@ def _add_robot(spec: mujoco.MjSpec, model: RobotModel, friction: float) -> dict[
         )
         if np.isfinite(group.stops[:, number]).all():
             joint.range = group.stops[:, number]
-        # The motor has no limit of its own, so that it cannot hide a controller's excess.
+        # No effort limit, so that a controller's limit violations remain visible.
         if group is model.actuators:
             spec.add_actuator(name=name, target=name, trntype=mujoco.mjtTrn.mjTRN_JOINT)
     return bodies
 
 
 def _make_damping_explicit(spec: mujoco.MjSpec) -> None:
-    """MuJoCo finds its constraint forces as if implicit dampers were absent.
+    """Replace implicit joint damping by explicit damping plus an armature of timestep × damping.
 
-    Beside a drive's strong one, those forces are so wrong that they build up. An explicit damper
-    with this much more inertia takes the very same step, and the solver sees it.
+    Both take the same step. But MuJoCo's constraint solver ignores implicit damping, so with a
+    servo's high damping the error in its constraint forces accumulates.
     """
     spec.option.integrator = mujoco.mjtIntegrator.mjINT_EULER
     spec.option.disableflags |= mujoco.mjtDisableBit.mjDSBL_EULERDAMP
@@ -143,7 +143,7 @@ def _add_grasp(
 
 
 def _add_loop(spec: mujoco.MjSpec, bodies: dict[int, Any], cut: Cut, label: str) -> None:
-    """MuJoCo joins points on all axes. So along those that are free, a small carriage follows."""
+    """Close a loop. `connect` fixes all three axes, so a light carriage slides on the free ones."""
     (tip, on_tip), (root, on_root), axes = cut
     carriage = bodies[root].add_body(**_describe_pose(on_root))
     for free in sorted({0, 1, 2} - set(axes)):
@@ -178,13 +178,12 @@ def _add_contact_sensors(spec: mujoco.MjSpec, label: str) -> None:
 
 
 def _add_scene(spec: mujoco.MjSpec, scene: SceneSettings) -> None:
-    world = pin.SE3.Identity()
     solids = []
     for name, solid in scene.objects.items():
         body = spec.worldbody
         if name in list_late_objects(scene):
             body = body.add_body(name=f"object {name}", mocap=True, pos=HIDDEN)
-        solids.append((body, _describe_shape(solid, world), solid.friction))
+        solids.append((body, _describe_shape(solid, pin.SE3.Identity()), solid.friction))
     if scene.floor:
         plane = {"type": mujoco.mjtGeom.mjGEOM_PLANE, "size": [0.0, 0.0, 1.0]}
         solids.append((spec.worldbody, plane, scene.floor_friction))

@@ -1,4 +1,4 @@
-"""What a simulated robot measures of its true state."""
+"""Sensor models of a simulated robot: encoders, torque and force sensors, and an IMU."""
 
 import numpy as np
 import pinocchio as pin
@@ -8,14 +8,14 @@ from wbc_controller.model import Frame, Imu, RobotModel, RobotState
 from wbc_controller.simulation.settings import ImperfectionSettings
 
 _NOISE_STREAM = 1
-"""Keeps the noise independent of the model's errors, which have the same seed."""
+"""Makes the noise independent of the model errors, which use the same seed."""
 
 _SENSOR_LEVER = 0.02
-"""A wrench's moment is as noisy as its force would be at this distance, m."""
+"""Moment noise is force noise times this lever arm, m."""
 
 
 class Sensors:
-    """Adds noise that is the same in each episode, so that episodes repeat."""
+    """Adds Gaussian noise and quantisation. Reseeding makes every episode repeatable."""
 
     def __init__(
         self, settings: ImperfectionSettings, model: RobotModel, imu: Frame | None
@@ -28,10 +28,10 @@ class Sensors:
         self.reset()
 
     def reset(self) -> None:
-        """Begin an episode."""
+        """Reseed the noise, and draw the IMU's mounting error and yaw offset."""
         self._random = np.random.default_rng([self._settings.seed, _NOISE_STREAM])
         self._imu_tilt = pin.exp3(self._draw(self._settings.imu_bias, 3))
-        # An IMU knows which way is up, but not which way the scenario's x points.
+        # An IMU observes gravity, so its yaw has an arbitrary offset from the world frame.
         self._imu_heading = pin.rpy.rpyToMatrix(0.0, 0.0, self._random.uniform(-np.pi, np.pi))
 
     def measure(self, truth: RobotState) -> RobotState:

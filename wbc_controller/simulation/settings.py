@@ -13,13 +13,13 @@ MAX_DELAY = 1.0
 
 
 class ForceSettings(Settings):
-    """A push on the robot, of which the controller does not know."""
+    """An external force on the robot (a push), unknown to the controller."""
 
     frame: str = setting("Link or joint on which it acts.")
-    position: Vector3 = setting("Where it acts, in that frame.", [0.0, 0.0, 0.0], unit="m")
-    force: Vector3 = setting("In world axes.", unit="N")
-    start: float = setting("When it begins.", 0.0, unit="s", ge=0)
-    end: float | None = setting("When it ends. Default: never.", None, unit="s", gt=0)
+    position: Vector3 = setting("Point of application, in that frame.", [0.0, 0.0, 0.0], unit="m")
+    force: Vector3 = setting("The force, in world axes.", unit="N")
+    start: float = setting("Start time.", 0.0, unit="s", ge=0)
+    end: float | None = setting("End time. Default: never.", None, unit="s", gt=0)
 
     @model_validator(mode="after")
     def _check_times(self) -> Self:
@@ -38,20 +38,20 @@ class SceneSettings(Settings):
 
     gravity: float = setting("Acceleration along -z.", 9.81, unit="m/s²", ge=0)
     floor: bool = setting("Whether there is a floor, at z = 0.", True)
-    floor_friction: float = setting("Its friction coefficient against the robot.", 1.0, gt=0)
-    objects: dict[Name, SceneObject] = setting("Solids, by name.", {})
+    floor_friction: float = setting("Friction coefficient between floor and robot.", 1.0, gt=0)
+    objects: dict[Name, SceneObject] = setting("Solid objects, by name.", {})
     robot_shapes: dict[Name, RobotShape] = setting(
-        "Parts of the robot that collide, besides its contacts. The URDF's are not used.", {}
+        "Robot shapes that collide in simulation, besides its contacts. The URDF's do not.", {}
     )
-    forces: dict[Name, ForceSettings] = setting("Pushes on the robot, by name.", {})
+    forces: dict[Name, ForceSettings] = setting("External forces on the robot, by name.", {})
 
 
 class ModelErrorSettings(Settings):
-    """How a simulated robot moves otherwise than its model says. Changes apply from a reset."""
+    """How the simulated dynamics differ from the model. Changes apply at the next reset."""
 
     seed: int = setting("The same seed gives the same errors.", 0, ge=0, lt=2**63, live=True)
     mass_error: float = setting(
-        "Standard deviation of each body's mass, as a share of it.", 0.0, ge=0, le=1, live=True
+        "Relative standard deviation of each body's mass.", 0.0, ge=0, le=1, live=True
     )
     com_error: float = setting(
         "Standard deviation of each body's centre of mass, along each axis.",
@@ -62,10 +62,10 @@ class ModelErrorSettings(Settings):
         live=True,
     )
     friction: float = setting(
-        "Dry friction in each actuated joint.", 0.0, unit="N m", ge=0, live=True
+        "Coulomb friction in each actuated joint.", 0.0, unit="N m", ge=0, live=True
     )
     delay: float = setting(
-        "Time until a command acts, rounded to steps of the physics.",
+        "Command delay, rounded to physics steps.",
         0.0,
         unit="s",
         ge=0,
@@ -79,16 +79,16 @@ def _noise(subject: str, unit: str) -> Any:
 
 
 class ImperfectionSettings(ModelErrorSettings):
-    """How the simulated robot differs from its model, and what its sensors get wrong."""
+    """Model errors and sensor errors of the simulated robot."""
 
-    position_resolution: float = setting("Step of the encoders.", 0.0, unit="rad", ge=0, le=1)
+    position_resolution: float = setting("Encoder resolution.", 0.0, unit="rad", ge=0, le=1)
     position_noise: float = _noise("each joint's position", "rad")
     velocity_noise: float = _noise("each joint's velocity", "rad/s")
     torque_noise: float = _noise("each joint's measured torque", "N m")
-    force_noise: float = _noise("each contact's force; its moment gets that at 2 cm", "N")
+    force_noise: float = _noise("each contact force. Moments get this times 2 cm", "N")
     orientation_noise: float = _noise("the IMU's orientation", "rad")
     gyro_noise: float = _noise("the IMU's angular velocity", "rad/s")
-    imu_bias: float = _noise("the IMU's mounting, which is drawn once", "rad")
+    imu_bias: float = _noise("the IMU's mounting error, which is constant", "rad")
 
     @property
     def has_sensor_errors(self) -> bool:
@@ -97,16 +97,16 @@ class ImperfectionSettings(ModelErrorSettings):
 
 
 class DriveSettings(Settings):
-    """The servos of a simulated robot that takes velocities or positions."""
+    """The joint servos of a simulated robot with a position or velocity interface."""
 
     compliance: float = setting(
-        "Error at which a drive reaches its effort limit. In m, a sliding joint's is 5% of it.",
+        "Position error at which a servo reaches its effort limit. Prismatic: 5% of it, in m.",
         0.01,
         unit="rad",
         ge=1e-4,
     )
     lag: float = setting(
-        "By which it follows its command. At least two control periods are used.",
+        "Time constant of a servo. At least two control periods are used.",
         0.02,
         unit="s",
         gt=0,
@@ -117,13 +117,15 @@ class DriveSettings(Settings):
 class SimulationSettings(Settings):
     """The simulated robot."""
 
-    simulator: Literal["mujoco", "gazebo"] = setting("Which engine.", "mujoco")
-    window: bool = setting("Whether Gazebo shows itself. It then keeps to real time.", False)
+    simulator: Literal["mujoco", "gazebo"] = setting("The physics engine.", "mujoco")
+    window: bool = setting("Whether Gazebo opens its GUI and runs in real time.", False)
     estimator: bool = setting(
         "Whether a floating base is estimated from the sensors, as on a real robot.", False
     )
-    imperfections: ImperfectionSettings = setting("Its faults.", ImperfectionSettings())
-    drives: DriveSettings = setting("Its servos, if it takes no torques.", DriveSettings())
+    imperfections: ImperfectionSettings = setting(
+        "Model and sensor errors.", ImperfectionSettings()
+    )
+    drives: DriveSettings = setting("Position or velocity servos.", DriveSettings())
     timestep: float = setting(
         "Longest physics step. It is shortened to divide the control period.",
         0.001,

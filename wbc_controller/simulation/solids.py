@@ -1,4 +1,4 @@
-"""What the scene adds to a robot, in any engine: its solids, their masses, and pushes on it."""
+"""Engine-independent parts of a scene: the robot's shapes, payloads and external forces."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from wbc_controller.model.shapes import RobotShape, SceneObject, Shape
 from wbc_controller.simulation.settings import ForceSettings, SceneSettings
 
 HIDDEN = np.array([0.0, 0.0, -1000.0])
-"""Where a solid waits until it appears, from its place, m."""
+"""Offset at which an object is parked until it appears, m."""
 
 
 class Solid(NamedTuple):
@@ -22,8 +22,8 @@ class Solid(NamedTuple):
     Attributes:
         name: `contact NAME` or `shape NAME`.
         joint: Index of the joint that carries it, in the Pinocchio model.
-        holder: The frame in which `shape` is placed, in that joint's frame.
-        shape: Its form.
+        holder: The pose, in that joint's frame, of the frame in which `shape` is placed.
+        shape: The geometry.
     """
 
     name: str
@@ -33,7 +33,7 @@ class Solid(NamedTuple):
 
 
 def list_solids(plant: Plant, scene: SceneSettings) -> list[Solid]:
-    """Return the contacts' solids, and then the scenario's own."""
+    """Return the contacts' shapes, followed by `scene.robot_shapes`."""
     solids = [
         Solid(f"contact {name}", contact.frame.joint, contact.frame.placement, contact.make_shape())
         for name, contact in plant.contacts.items()
@@ -61,12 +61,12 @@ def add_payloads(model: RobotModel, scene: SceneSettings) -> None:
 
 
 def list_late_objects(scene: SceneSettings) -> dict[str, SceneObject]:
-    """Return the objects that an engine has to place as time goes on."""
+    """Return the objects that appear late or move, which an engine must place at run time."""
     return {name: solid for name, solid in scene.objects.items() if solid.appears or solid.moves}
 
 
 def list_pushes(model: RobotModel, scene: SceneSettings) -> list[tuple[Frame, ForceSettings]]:
-    """Return each of `scene.forces` with the place on which it acts."""
+    """Return each of `scene.forces` with its point of application, except on a fixed base."""
     pushes = []
     for name, push in scene.forces.items():
         with located(f"scene.forces.{name}"):

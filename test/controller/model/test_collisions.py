@@ -143,7 +143,7 @@ def test_a_shape_of_ones_own_joins_the_links_and_an_unseen_object_is_warned_of(t
     assert "not avoided without a cloud: ball" in tcfm("run", "dual_arm_dodge", *brief).err
 
 
-def test_the_repulsive_task_follows_the_thesis_and_only_slows_the_robot(slider):
+def test_the_repulsive_task_follows_its_equation_and_only_slows_the_robot(slider):
     avoid = {"type": "avoidance", "reach": 0.4, "kp": 2.0, "weight": 3.0}
     loop = Loop(load_slider(slider, **{"tasks.avoid": avoid, "tasks.lift.kp": 2.0}))
     next(loop.cycles(1.0))

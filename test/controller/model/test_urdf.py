@@ -1,4 +1,4 @@
-"""URDFs as they really come."""
+"""Reading, repairing and rejecting imperfect URDF and xacro files."""
 
 import xml.etree.ElementTree as ElementTree
 from pathlib import Path
@@ -104,8 +104,8 @@ def test_a_missing_limit_is_none_and_a_warning_until_the_scenario_sets_it(
 @pytest.mark.parametrize(
     ("text", "warning"),
     [
-        (change('ixx="0.01"', 'ixx="5"'), "carriage: no real body has its inertia"),
-        (change('ixx="0.01"', 'ixx="-0.01"'), "carriage: no real body has its inertia"),
+        (change('ixx="0.01"', 'ixx="5"'), "carriage: its inertia is not physically"),
+        (change('ixx="0.01"', 'ixx="-0.01"'), "carriage: its inertia is not physically"),
         (change('"0.01"', '"0"'), "carriage: this link moves but has no inertia"),
         (change('xyz="0 0 1"', 'xyz="0 0 7"'), "lift: its axis was scaled"),
         (change(LIMIT, LIMIT + '<dynamics damping="-1"/>'), "lift: its negative damping"),
@@ -199,7 +199,7 @@ def test_check_lists_faults_and_warnings_together(tcfm, tmp_path):
     (tmp_path / "robot.urdf").write_text(add(f'<link name="a"/>{heavy}{joints}', text))
     status, _, err = tcfm("check", "robot.urdf")
     assert status == 2
-    for finding in ["joint 'ball'", "joint 'lost'", "link 'b'", "carriage: no real body"]:
+    for finding in ["joint 'ball'", "joint 'lost'", "link 'b'", "carriage: its inertia is not"]:
         assert finding in err
     assert "lift: no real effort limit" in err
     assert "carriage (carriage.dae)" in err

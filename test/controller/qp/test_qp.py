@@ -18,7 +18,7 @@ from wbc_controller.qp.infeasibility import find_infeasible_subset
 
 
 def make_t1_tasks():
-    """Example T1: the four tasks in the plane of Lober's thesis (2017)."""
+    """Example T1: the four tasks in the plane of Lober (2017), section 3.2.4."""
     matrices = [np.diag([0.0, 1.0]), np.eye(2), np.eye(2), np.eye(2)]
     targets = np.array([[0.0, -1.0], [-3.0, 7.0], [4.0, 4.0], [2.0, 8.0]])
     return [CostRows("task", *task, np.ones(2)) for task in zip(matrices, targets, strict=True)]

@@ -103,7 +103,7 @@ def test_the_straight_line_falls_and_a_study_stands(tcfm):
     options = ["--simulator", "gazebo", "--budget", 2, "--json"]
     fall, stand = tcfm("learn", "icub_sit_to_stand", *options).json["trials"]
     assert (fall["outcome"], stand["outcome"]) == ("fell", "success")
-    assert fall["duration_s"] == pytest.approx(2.7, abs=0.2)  # As in the article.
+    assert fall["duration_s"] == pytest.approx(2.7, abs=0.2)  # As in Lober (2017).
 
 
 @needs_gazebo

@@ -1,4 +1,4 @@
-"""Distances between the robot's parts and what they might hit, on coal."""
+"""Signed distances for collision and self-collision avoidance, computed with coal."""
 
 from wbc_controller.model.collisions.settings import CloudSettings, CollisionSettings
 from wbc_controller.model.collisions.world import CollisionWorld, Gap, ObstacleSet

@@ -19,24 +19,24 @@ PRIMITIVES = {
 }
 
 _DIRECTIONS = np.array([signs for signs in product((-1.0, 0.0, 1.0), repeat=3) if any(signs)])
-"""These 26 give a hull's corners. With over 32, coal would need its faces too."""
+"""A hull's vertices are its support points in these 26 directions. Over 32, coal needs faces."""
 
 _POINT = coal.Sphere(0.0)
 _REQUEST = coal.DistanceRequest()
 
 
 class Hull(NamedTuple):
-    """All that lies within `radius` (m) of the convex hull of `corners` (m, shape (count, 3))."""
+    """The convex hull of `corners` (m, shape (count, 3)), inflated by `radius` (m)."""
 
     corners: Array
     radius: float
 
     @classmethod
     def wrap(cls, points: Array) -> "Hull":
-        """Return one of few corners that holds all of these points, shape (count, 3)."""
+        """Return a hull of at most 26 corners that encloses `points`, shape (count, 3)."""
         centred = points - points.mean(axis=0)
         spreads, axes = np.linalg.eigh(centred.T @ centred)
-        # Along the cloud's own axes and in its proportions, so that a slab or a rod stays thin.
+        # Scale the directions along the principal axes, so that a slab or a rod stays thin.
         directions = _DIRECTIONS / np.sqrt(spreads.clip(min=1e-12)) @ axes.T
         corners = points[np.unique(np.argmax(centred @ directions.T, axis=0))]
         outside = Body.of_hull(cls(corners, 0.0)).measure_points(points)
@@ -44,7 +44,7 @@ class Hull(NamedTuple):
 
 
 class Body(NamedTuple):
-    """A solid, its pose in some frame, and the radius of a ball round its origin that holds it."""
+    """A convex shape, its pose, and the radius (m) of a bounding sphere about its origin."""
 
     geometry: coal.ShapeBase
     pose: pin.SE3
@@ -52,19 +52,19 @@ class Body(NamedTuple):
 
     @classmethod
     def make(cls, geometry: coal.ShapeBase, pose: pin.SE3) -> "Body":
-        """Return a geometry at a pose."""
+        """Return the body of a coal geometry at a pose."""
         geometry.computeLocalAABB()
         box = geometry.aabb_local
         return cls(geometry, pose, float(np.linalg.norm(np.maximum(-box.min_, box.max_))))
 
     @classmethod
     def of(cls, shape: Shape) -> "Body":
-        """Return a shape in the frame that holds it."""
+        """Return the body of a scenario's shape, in the shape's parent frame."""
         return cls.make(PRIMITIVES[shape.shape](*shape.size), shape.to_transform())
 
     @classmethod
     def of_hull(cls, hull: Hull) -> "Body":
-        """Return a hull in the frame of its corners."""
+        """Return the body of a hull, in the frame of its corners."""
         centre, corners = hull.corners.mean(axis=0), coal.StdVec_Vec3s()
         corners.extend(list(hull.corners - centre))
         geometry = coal.Convex(corners, coal.StdVec_Triangle())
@@ -73,15 +73,15 @@ class Body(NamedTuple):
 
     @classmethod
     def point(cls) -> "Body":
-        """Return a frame's origin."""
+        """Return a point at the origin."""
         return cls(_POINT, pin.SE3.Identity(), 0.0)
 
     def move(self, frame: pin.SE3) -> "Body":
-        """Return it in the parent of its present frame, given that frame's pose there."""
+        """Return the body transformed by `frame`, the pose of its current frame in a new one."""
         return Body(self.geometry, frame * self.pose, self.extent)
 
     def measure(self, other: "Body") -> coal.DistanceResult:
-        """Return the gap to a body in the same frame. Where they overlap, it is minus the depth."""
+        """Return the signed distance to a body in the same frame. Penetration is negative."""
         result = coal.DistanceResult()
         coal.distance(self.geometry, self.pose, other.geometry, other.pose, _REQUEST, result)
         return result

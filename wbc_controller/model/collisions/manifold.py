@@ -1,7 +1,8 @@
-"""A persistent contact manifold, as physics engines keep.
+"""A persistent contact manifold, as in physics engines.
 
-Between two flat faces the nearest points jump from rim to rim. A bound on the present ones alone
-lets the opposite rim dip, and the robot rattles. So the recent ones stay bounded too.
+Between two flat faces, the witness (closest) points jump from edge to edge. Constraining only the
+current pair lets the opposite edge approach, and the robot chatters. The manifold keeps recent
+witness points, so that they stay constrained too.
 """
 
 import math
@@ -13,7 +14,7 @@ from wbc_controller.model.collisions.world import Gap
 
 _MAX_POINTS = 4
 _SPACING, _MAX_SLIDE = 0.004, 0.03
-"""In m: points nearer than the first are one, and a pair that slid by the second is dropped."""
+"""Points closer than the first merge, and a pair that slid by the second is dropped, m."""
 
 
 _Witness = tuple[Array, Array]
@@ -21,20 +22,20 @@ _Witness = tuple[Array, Array]
 
 
 class Manifold:
-    """Remembers the nearest points of each pair of known solids, while that pair is passed in."""
+    """Keeps up to four pairs of witness points for each pair of bodies that stays close."""
 
     def __init__(self) -> None:
         self._witnesses: dict[tuple[str, str], list[_Witness]] = {}
 
     def reset(self) -> None:
-        """Forget them."""
+        """Clear all witness points."""
         self._witnesses = {}
 
     def recall(self, gaps: Iterable[Gap]) -> list[Gap]:
-        """Take in this cycle's gaps, and return the same pairs' gaps at their earlier points."""
+        """Record this cycle's gaps. Return further gaps at those pairs' earlier witness points."""
         earlier, self._witnesses, recalled = self._witnesses, {}, []
         for gap in gaps:
-            if math.isinf(gap.at_start):  # Each cloud has new solids.
+            if math.isinf(gap.at_start):  # Obstacles from a point cloud do not persist.
                 continue
             pair = (gap.part.name, gap.other)
             own, other = _to_local(gap.part, gap.point), _to_local(gap.other_part, gap.other_point)
@@ -47,7 +48,7 @@ class Manifold:
 
 
 def _refresh(gap: Gap, own: Array, other: Array) -> Gap | None:
-    """Return the gap between earlier points, along the present normal, if they still count."""
+    """Return the gap between earlier witness points along the current normal, or None if stale."""
     point = _to_world(gap.part, own)
     if math.dist(point, gap.point) < _SPACING:
         return None

@@ -1,4 +1,4 @@
-"""The solids that a robot is made of."""
+"""The robot's collision geometry, as convex parts attached to frames."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -21,21 +21,21 @@ from wbc_controller.model.shapes import RobotShape
 
 
 class Part(NamedTuple):
-    """A solid on the robot: its name, the frame that carries it, and itself in that frame."""
+    """A convex body on the robot: its name, its frame, and the body in that frame."""
 
     name: str
     frame: Frame
     body: Body
 
     def place(self) -> Body:
-        """Return it in the world, at the model's state."""
+        """Return the body in the world frame, at the model's current state."""
         return self.body.move(pin.SE3(self.frame.rotation, self.frame.position.value))
 
 
 def list_parts(
     model: RobotModel, shapes: Mapping[str, RobotShape], links: Sequence[str] | None = None
 ) -> list[Part]:
-    """Return a scenario's own shapes, and those of some links: by default, of all."""
+    """Return the parts for `shapes`, followed by those of `links` (default: all links)."""
     parts = []
     for name, shape in shapes.items():
         with located(f"scene.robot_shapes.{name}"):
@@ -55,7 +55,7 @@ def list_parts(
 
 
 def match_names(patterns: Sequence[str], names: Sequence[str], noun: str) -> list[str]:
-    """Return the names that any pattern matches. A further solid of a link goes with the first."""
+    """Return the names that match any pattern. `link (2)` matches wherever `link` does."""
 
     def matches(name: str, pattern: str) -> bool:
         return any(n == pattern or fnmatchcase(n, pattern) for n in (name, name.split(" (")[0]))
@@ -68,7 +68,7 @@ def match_names(patterns: Sequence[str], names: Sequence[str], noun: str) -> lis
 
 @lru_cache(maxsize=1024)  # Each episode builds its robot several times.
 def _wrap_link(description: Description, link: str) -> list[Body]:
-    """A mesh gets a hull. A link that cannot be measured is refused, as it would go unguarded."""
+    """Meshes become one convex hull. Unreadable geometry is an error, as it would go unchecked."""
     purpose: Purpose = "collision" if description.links[link].geometries["collision"] else "visual"
     findings = Findings()
     geometries = list_geometries(description, purpose, findings, [link])
@@ -86,6 +86,6 @@ def _wrap_link(description: Description, link: str) -> list[Body]:
 
 def _wrap_meshes(vertices: list[Array]) -> Hull:
     points = np.vstack(vertices)
-    if len(points) > 4:  # Only the outermost need measuring.
+    if len(points) > 4:  # Only the hull's vertices matter.
         points = points[scipy.spatial.ConvexHull(points, qhull_options="QJ").vertices]
     return Hull.wrap(points)

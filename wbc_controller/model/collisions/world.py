@@ -1,4 +1,4 @@
-"""The robot's parts, all that they might hit, and the gaps between the two."""
+"""The collision world: signed distances and witness points between the robot and obstacles."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -19,29 +19,29 @@ from wbc_controller.model.shapes import RobotShape, SceneObject
 
 _USUAL_AGE_IN_PERIODS = 2
 _TOUCHING = 0.002
-"""Things that start as near as this, m, are meant to touch, like a thigh and a seat."""
+"""Pairs that start this close, m, are meant to touch (a thigh on a seat) and are not checked."""
 
 
 class ObstacleSet(NamedTuple):
-    """The obstacles in one point cloud, in the world, and when it was taken, s."""
+    """The obstacles of one point cloud, in the world frame, and its capture time, s."""
 
     time: float
     hulls: Sequence[Hull]
 
 
 class Gap(NamedTuple):
-    """Where a part comes nearest to something. All is in the world.
+    """The closest approach of a robot part to another body. Vectors are in the world frame.
 
     Attributes:
-        distance: m. Where the two overlap, minus the depth.
-        part: The part.
-        other: The name of the other thing.
-        other_part: That thing, if it is a part too.
-        point: On the part, m, shape (3,).
-        other_point: On the other thing.
-        normal: The unit vector along which the part gets away.
-        approach_speed: How fast the other thing may come nearer by itself, m/s.
-        at_start: The distance at the start pose, m. To a cloud it is infinite.
+        distance: Signed distance, m. Penetration is negative.
+        part: The robot part.
+        other: The name of the other body.
+        other_part: The other body, if it is a robot part too.
+        point: Witness point on the part, m, shape (3,).
+        other_point: Witness point on the other body, m, shape (3,).
+        normal: Unit vector from the other body towards the part, shape (3,).
+        approach_speed: The assumed top speed of the other body, m/s.
+        at_start: The distance at the start pose, m. Infinite for an obstacle from a point cloud.
     """
 
     distance: float
@@ -55,7 +55,7 @@ class Gap(NamedTuple):
     at_start: float = math.inf
 
     def compute_motion(self, velocity: Array) -> tuple[Array, Array]:
-        """Return the Jacobian, shape (3, nv), and the drift of one point against the other."""
+        """Return the witness points' relative Jacobian, shape (3, nv), and drift J̇ v, m/s²."""
         jacobian, drift = np.zeros((3, len(velocity))), np.zeros(3)
         _add_motion(*self.part.frame.pose.arrays, velocity, self.point, 1.0, jacobian, drift)
         if self.other_part is not None:
@@ -71,14 +71,14 @@ class _Arguments(Settings):
 
 
 class CollisionWorld:
-    """The robot's collision geometry and its obstacles. It measures at its model's state.
+    """The robot's collision geometry and its obstacles. Queries use the model's current state.
 
     Attributes:
         settings: The `collisions` section. Live changes replace it.
-        parts: The robot's.
-        objects: The scene's known solids, by name.
-        seen: When the last cloud was taken, s.
-        touching: The pairs that are not watched, as they touch at the start.
+        parts: The robot's convex parts.
+        objects: The known objects of the scene, by name.
+        seen: Capture time of the last point cloud, s.
+        touching: The pairs that are not checked, as they touch in the start pose.
     """
 
     def __init__(
@@ -94,7 +94,7 @@ class CollisionWorld:
             model: The robot.
             obstacles: Solids in the world by name, as in a scenario's `scene.objects`.
             robot_shapes: Further solids on the robot by name, as in `scene.robot_shapes`.
-            **keys: Those of a scenario's `collisions` section, such as `clearance=0.02`.
+            **keys: The keys of a scenario's `collisions` section, such as `clearance=0.02`.
         """
         given = {"collisions": keys, "objects": obstacles or {}, "robot_shapes": robot_shapes or {}}
         parsed = validate(_Arguments, to_plain(given))
@@ -109,7 +109,7 @@ class CollisionWorld:
         self._moving = [index for index, part in enumerate(self.parts) if part.frame.joint]
         self._start_gaps = self._measure_start()
         self.see(ObstacleSet(-math.inf, []))
-        zero = np.zeros(3)  # The first narrow gap must not wait for its kernel to be compiled.
+        zero = np.zeros(3)  # Compile the kernel now, rather than in a control cycle.
         Gap(0.0, self.parts[0], "", None, zero, zero, zero).compute_motion(model.velocity)
 
     def see(self, obstacles: ObstacleSet) -> None:
@@ -123,7 +123,7 @@ class CollisionWorld:
         self._pairs = np.array([*self._start_gaps, *seen], dtype=np.intp).reshape(-1, 2)
 
     def describe_stale_obstacles(self, time: float) -> str:
-        """Say why the obstacles are not known at a time (s), if they are not."""
+        """Return a message if the point cloud is missing or too old at `time` (s)."""
         cloud, age = self.settings.cloud, time - self.seen
         if cloud is None or abs(age) <= cloud.timeout:
             return ""
@@ -132,7 +132,7 @@ class CollisionWorld:
         return f"the last point cloud is {age:.2f} s old, over collisions.cloud.timeout"
 
     def find_gaps(self, reach: float, parts: Collection[str] | None = None) -> list[Gap]:
-        """Return those narrower than `reach` (m), of all parts or of some, the narrowest first."""
+        """Return the gaps below `reach` (m), smallest first, for the named `parts` or for all."""
         bodies = [part.place() for part in self.parts] + self._obstacles
         approach_speed, growth = self._predict_cloud()
         centres = np.array([body.pose.translation for body in bodies])
@@ -156,9 +156,9 @@ class CollisionWorld:
         return sorted(gaps, key=lambda gap: gap.distance)
 
     def _predict_cloud(self) -> tuple[float, float]:
-        """Return how fast its obstacles may come, and how far they may have since it was taken.
+        """Return the obstacles' top speed (m/s), and their possible travel (m) since capture.
 
-        The latter is constant while clouds come on time, or the robot would twitch with each.
+        The travel is constant while clouds arrive on time, so that a new cloud causes no jump.
         """
         cloud = self.settings.cloud
         if cloud is None or math.isinf(self.seen):
@@ -167,7 +167,7 @@ class CollisionWorld:
         return cloud.max_speed, cloud.max_speed * min(age, cloud.timeout)
 
     def _measure_start(self) -> dict[tuple[int, int], float]:
-        """Return the distance of each pair to watch, by index among the parts and then objects."""
+        """Return each checked pair's start distance. Indices count parts first, then objects."""
         names = [*(part.name for part in self.parts), *self.objects]
         bodies = [*(part.place() for part in self.parts), *self.objects.values()]
         pairs = self._pair_parts() if self.settings.itself else []
@@ -181,7 +181,7 @@ class CollisionWorld:
         return gaps
 
     def _pair_parts(self) -> list[tuple[int, int]]:
-        """The closure of a loop counts as a joint."""
+        """Return the self-collision pairs. A loop closure counts as a joint between neighbours."""
         tree, closure = self.model.tree, self.model.closure
         is_joined = np.zeros((tree.njoints, tree.njoints))
         is_joined[range(1, tree.njoints), list(tree.parents)[1:]] = 1
@@ -196,7 +196,7 @@ class CollisionWorld:
 
 
 def list_known(settings: CollisionSettings, objects: Mapping[str, SceneObject]) -> list[str]:
-    """Name the objects of the scene that the controller knows of."""
+    """Return the names of the scene's objects that the controller knows."""
     for name in settings.objects or ():
         if name not in objects:
             raise unknown_name("object", name, objects, key="collisions.objects")

@@ -1,4 +1,4 @@
-"""What all contacts share: a frame on the robot that stays still and carries a load."""
+"""The contact interface: a frame that is held still, and transmits a force or wrench (its load)."""
 
 from abc import ABC, abstractmethod
 from numbers import Real
@@ -18,12 +18,12 @@ NORMAL = 2
 
 
 class ContactSettings(Placement, TypedSettings):
-    """A place where the robot rests or holds on. Position and `rpy` are offsets in `frame`."""
+    """A contact with the environment. `position` and `rpy` are offsets in `frame`."""
 
     frame: str = setting("Link or joint that carries the contact.")
-    active: bool = setting("Whether the controller uses it from the start.", True)
+    active: bool = setting("Whether the contact is active at the start.", True)
     max_force: float | None = setting(
-        "Greatest normal force or, if bilateral, along each axis. Default: three times the "
+        "Maximum normal force or, if bilateral, force along each axis. Default: three times the "
         "robot's weight.",
         None,
         unit="N",
@@ -31,18 +31,16 @@ class ContactSettings(Placement, TypedSettings):
         live=True,
     )
     weight: float | None = setting(
-        "Makes staying still a task of this weight, so the contact may yield. Default: rigid.",
+        "Makes the contact soft: zero motion becomes a task of this weight. Default: rigid.",
         None,
         gt=0,
         le=MAX_WEIGHT,
         live=True,
     )
     damping: float = setting(
-        "Rate at which its velocity is brought to 0.", 20.0, unit="1/s", ge=0, le=1e4, live=True
+        "Gain that drives its velocity to zero.", 20.0, unit="1/s", ge=0, le=1e4, live=True
     )
-    ramp: float = setting(
-        "Time over which it takes or gives up load.", 0.1, unit="s", ge=0, live=True
-    )
+    ramp: float = setting("Duration of its loading and unloading.", 0.1, unit="s", ge=0, live=True)
     max_slip: float | None = setting(
         "Slip beyond which an episode counts a violation.", None, unit="m", gt=0
     )
@@ -50,20 +48,20 @@ class ContactSettings(Placement, TypedSettings):
     @property
     @abstractmethod
     def load_size(self) -> int:
-        """The length of its load: 3 for a force, 6 for a force and a moment."""
+        """The dimension of the load: 3 for a force, 6 for a wrench."""
 
 
 class Contact(Component, ABC):
-    """A place where the robot touches. `ContactConstraint` puts it into the QP.
+    """A contact's geometry and state. `ContactConstraint` writes its rows of the QP.
 
     Attributes:
-        load_share: Its target when a controller is given no references; see `set_load_share`.
-        size: The length of its load: 3 for a force, 6 for a wrench.
-        frame: Its origin on the robot.
+        load_share: The load share used when a controller gets no references; see `set_load_share`.
+        size: The dimension of the load: 3 for a force, 6 for a wrench.
+        frame: The contact frame on the robot.
         axes: The contact's axes as columns, in the world, shape (3, 3). z is the normal.
         load: The force (N) and moment (N m) on the robot that the controller last planned, in
             those axes, shape (size,).
-        engaged: Whether the controller holds it still: it is in use, or still being unloaded.
+        engaged: Whether the controller holds it still: it is active, or is still being unloaded.
     """
 
     settings: ContactSettings
@@ -77,23 +75,23 @@ class Contact(Component, ABC):
         self.load, self.engaged = np.zeros(self.size), self.settings.active
 
     def bind(self, model: RobotModel) -> None:
-        """Find its frame on a robot that is at its start pose."""
+        """Attach the contact to a robot, which must be at its start pose."""
         self.model = model
         self.frame = model.track(self.settings.frame, self.settings)
         self.axes = self.frame.rotation
 
     def set_load_share(self, share: float) -> None:
-        """Load, unload or release it. `References.contacts` says what a share from 0 to 1 means."""
+        """Load, unload or release the contact. `References.contacts` defines the share, 0 to 1."""
         if not (isinstance(share, Real) and 0 <= share <= 1):
             raise InputError(f"a load share is between 0 and 1; got {quote(share)}", key=self.name)
         self.load_share = float(share)
 
     @abstractmethod
     def compute_corners(self) -> Array:
-        """Return the points at which it touches, in the world, m, shape (count, 3)."""
+        """Return the contact points in the world frame, m, shape (count, 3)."""
 
     def compute_motion(self) -> Kinematics:
-        """Return what has to stay still, in world axes: linear rows, then angular ones."""
+        """Return the motion that the contact constrains, in world axes: linear, then angular."""
         return self.frame.pose
 
     def compute_jacobian(self) -> Array:
@@ -102,7 +100,7 @@ class Contact(Component, ABC):
         return np.vstack([self.axes.T @ linear, self.axes.T @ angular])[: self.size]
 
     def compute_load_scale(self) -> Array:
-        """Return the force (N) that one unit of each entry of its load is worth, shape (size,)."""
+        """Return the factors that convert each entry of the load to a force in N, shape (size,)."""
         return np.ones(self.size)
 
     def compute_measured_load(self) -> Array | None:

@@ -1,4 +1,4 @@
-"""A grasp, which can pull as well as push: on the world, or between two links."""
+"""A bilateral contact (a grasp), with the world or between two links."""
 
 from typing import Literal
 
@@ -12,18 +12,18 @@ from wbc_controller.model.robot import RobotModel
 from wbc_controller.model.settings import Placement
 
 _LEVER = 0.1
-"""A moment counts as the force that would give it at this distance, m."""
+"""Lever arm that converts a moment to an equivalent force, m."""
 
 
 class BilateralSettings(ContactSettings):
     """A grasp that pushes and pulls. It joins the points that coincide in the start pose.
 
-    A simulator holds it all through an episode, whether or not the controller uses it.
+    A simulator keeps it closed for the whole episode, even while the controller has it inactive.
     """
 
     other: str | None = setting("Link or joint that it is joined to. Default: the world.", None)
     holds: Literal["pose", "position"] = setting(
-        "Whether it is rigid, or free to turn like a ball joint.", "pose"
+        "`pose` is a weld, and `position` a ball joint.", "pose"
     )
 
     @property
@@ -33,10 +33,10 @@ class BilateralSettings(ContactSettings):
 
 
 class BilateralContact(Contact):
-    """A grasp, whose axes turn with its frame. The other link bears the opposite load.
+    """A grasp, whose axes rotate with its frame. The other link receives the opposite wrench.
 
     Attributes:
-        other: The same place on the other link, or None if that is the world.
+        other: The coincident frame on the other link, or None for a grasp on the world.
     """
 
     settings: BilateralSettings
@@ -51,15 +51,15 @@ class BilateralContact(Contact):
             raise InputError(cause, key="frame")
 
     def compute_load_scale(self) -> Array:
-        """Count a moment as a force at the size of a hand."""
+        """Convert moments to forces with a lever arm the size of a hand."""
         return np.repeat([1.0, 1 / _LEVER], 3)[: self.size]
 
     def compute_corners(self) -> Array:
-        """Return its origin, unless it joins two links."""
+        """Return the contact's origin, or no point if it joins two links."""
         return np.empty((0, 3)) if self.other else np.array([self.frame.position.value])
 
     def compute_motion(self) -> Kinematics:
-        """Return the frame's motion against the other link."""
+        """Return the frame's motion relative to the other link."""
         own = self.frame.pose
         if self.other is None:
             return own

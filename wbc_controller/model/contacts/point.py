@@ -1,4 +1,4 @@
-"""A point that carries a force."""
+"""A point contact with friction, which transmits a 3D force."""
 
 import numpy as np
 import pinocchio as pin
@@ -28,7 +28,7 @@ class PointContact(UnilateralContact):
     settings: PointSettings
 
     def bind(self, model: RobotModel) -> None:
-        """Also turn its z onto the surface's normal."""
+        """Also align the contact's z axis with the surface normal."""
         super().bind(model)
         up, normal = np.array([0.0, 0.0, 1.0]), np.array(self.settings.normal)
         self.axes = np.ascontiguousarray(pin.Quaternion.FromTwoVectors(up, normal).matrix())

@@ -1,4 +1,10 @@
-"""Where the contacts together hold the robot up, seen from above."""
+"""The zero moment point (ZMP), the centre of pressure (CoP) and the support polygon.
+
+For a force f and a moment m at the point o, the ZMP on the horizontal plane at height h is
+
+    x = o_x - ((o_z - h) f_x + m_y) / f_z
+    y = o_y - ((o_z - h) f_y - m_x) / f_z
+"""
 
 from collections.abc import Iterable
 
@@ -13,15 +19,15 @@ _MIN_LOAD = 1.0
 
 
 def compute_support_polygon(corners: Array) -> Array:
-    """Return those corners, shape (count, 3), that bound the rest in x and y, in order."""
+    """Return the vertices of the xy convex hull of `corners` (m, shape (count, 3)), in order."""
     if len(corners) < 4:
         return corners
     outline: Array = corners[scipy.spatial.ConvexHull(corners[:, :2], qhull_options="QJ").vertices]
-    return outline  # QJ copes with corners that are in line.
+    return outline  # Qhull's option QJ handles collinear corners.
 
 
 def compute_margins(points: Array, corners: Array) -> Array:
-    """Return how far each point is inside the corners' outline in x and y, m: negative outside."""
+    """Return each point's signed xy distance to the support polygon's edge, m: positive inside."""
     outline = compute_support_polygon(corners)[:, :2]
     edges = np.roll(outline, -1, axis=0) - outline
     offsets = points[:, None, :2] - outline  # From each edge's start, shape (points, edges, 2).
@@ -34,9 +40,10 @@ def compute_margins(points: Array, corners: Array) -> Array:
 
 
 def compute_zmp(wrench: Array, origin: Array, height: float) -> Array | None:
-    """Return the point at `height` about which a wrench tips nothing, if it presses down at all.
+    """Return the ZMP at `height`, shape (3,), or None if the vertical force is at most 1 N.
 
-    The wrench (N and N m, shape (6,)) acts at `origin`. All is in the world, and lengths in m.
+    The wrench (N and N m, shape (6,)) acts at `origin`. Vectors are in the world frame, and lengths
+    in m.
     """
     force, above = wrench[:3], origin[2] - height
     if not force[2] > _MIN_LOAD:
@@ -47,9 +54,9 @@ def compute_zmp(wrench: Array, origin: Array, height: float) -> Array | None:
 
 
 def compute_centre_of_pressure(contacts: Iterable[Contact], height: float) -> Array | None:
-    """Return the point at `height` (m) about which the measured wrenches tip nothing.
+    """Return the ZMP of the measured contact wrenches at `height` (m), or None without load.
 
-    It is in the world, m, shape (3,). There is none without a measured load.
+    It is in the world frame, m, shape (3,).
     """
     below_origin = np.array([0.0, 0.0, height])
     force, moment = np.zeros(3), np.zeros(3)

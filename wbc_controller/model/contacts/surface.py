@@ -1,4 +1,4 @@
-"""A flat rectangle that carries a force and a moment."""
+"""A rectangular surface contact, which transmits a 6D wrench."""
 
 from typing import Self
 
@@ -48,7 +48,7 @@ class SurfaceContact(UnilateralContact):
     settings: SurfaceSettings
 
     def bind(self, model: RobotModel) -> None:
-        """Also lay out its corners, in its own axes."""
+        """Also compute the corners in the contact's axes."""
         super().bind(model)
         self._half_size = np.array(self.settings.size) / 2
         self._corners = np.pad(_CORNER_SIGNS * self._half_size, ((0, 0), (0, 1)))
@@ -64,6 +64,6 @@ class SurfaceContact(UnilateralContact):
         return Shape(shape="box", size=size, position=[0.0, 0.0, _BOX_THICKNESS / 2])
 
     def compute_load_scale(self) -> Array:
-        """Count a moment as the force that would give it at the edge."""
+        """Convert each moment to the force that would produce it at the rectangle's edge."""
         half_x, half_y = self._half_size
         return np.array([1.0, 1.0, 1.0, 1 / half_y, 1 / half_x, 1 / np.hypot(half_x, half_y)])

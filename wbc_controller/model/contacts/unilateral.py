@@ -1,4 +1,4 @@
-"""Contacts that can only push, within a friction cone."""
+"""Unilateral contacts, which can only push, within a friction cone."""
 
 from abc import abstractmethod
 
@@ -8,12 +8,12 @@ from wbc_controller.model.shapes import Shape
 
 
 class UnilateralSettings(ContactSettings):
-    """A place where the robot rests on the world."""
+    """A contact with Coulomb friction on which the robot rests."""
 
     friction: float = setting(
-        "Friction coefficient that the controller relies on.", 0.7, gt=0, live=True
+        "Friction coefficient that the controller assumes.", 0.7, gt=0, live=True
     )
-    min_force: float = setting("Least normal force.", 0.0, unit="N", ge=0, live=True)
+    min_force: float = setting("Minimum normal force.", 0.0, unit="N", ge=0, live=True)
 
 
 class UnilateralContact(Contact):
@@ -23,4 +23,4 @@ class UnilateralContact(Contact):
 
     @abstractmethod
     def make_shape(self) -> Shape:
-        """Return the solid that touches in a simulator, placed relative to `frame`."""
+        """Return the contact's collision shape for simulation, relative to `frame`."""

@@ -1,4 +1,10 @@
-"""Solve the loops for the passive joints, and for how those move with the actuators."""
+"""Solve the loop closure constraints φ(q) = 0 for the passive joints, by Newton's method.
+
+With the constraint Jacobian split into actuated and passive columns, J = [J_a, J_p]:
+
+    v_p = -J_p⁺ J_a v_a                   the transmission
+    dv_p/dt = -J_p⁺ (J_a dv_a/dt + J̇ v)   whose second term is the drift
+"""
 
 import copy
 import math
@@ -13,23 +19,23 @@ from wbc_controller.core.kernels import allocating_kernel, factorize, multiply_r
 from wbc_controller.model.loops.paths import Cut, Paths, evaluate_loops
 
 MAX_RESIDUAL = 1e-4
-"""In m. An axis that the others imply closes only as well as the URDF's numbers are rounded."""
+"""Closure tolerance, m. A redundant constraint holds only to the precision of the URDF."""
 
 _RANK_TOLERANCE = 1e-4
 _MAX_STEP, _STEP_TOLERANCE, _MAX_ITERATIONS = 0.2, 1e-11, 100
-"""In rad. Short steps keep a mechanism in the remaining in which it was assembled."""
+"""Steps are in rad. Limiting them keeps a mechanism in its assembly mode."""
 
 
 class Closure:
-    """The loops of a tree. Joint vectors here have all joints, passive or not.
+    """The loop closure solver. Its joint vectors include the passive joints.
 
     Attributes:
         cuts: One for each loop.
-        actuated: The indices of those joints.
-        passive: The indices of the others.
-        residual: By how much each held axis is open, m.
-        transmission: The passive joints' velocities from the actuators', shape (passive, actuated).
-        drift: Their accelerations when the actuators have none, shape (passive,).
+        actuated: The indices of the actuated joints.
+        passive: The indices of the passive joints.
+        residual: The closure error along each constrained axis, m.
+        transmission: Maps actuated to passive joint velocities, shape (passive, actuated).
+        drift: Passive joint accelerations at zero actuator acceleration, shape (passive,).
     """
 
     def __init__(self, tree: pin.Model, twists: Array, cuts: list[Cut], passive: list[int]) -> None:
@@ -43,7 +49,7 @@ class Closure:
         self._joint_count = len(twists)
 
     def assemble(self, positions: Array, given: Sequence[int], names: Sequence[str]) -> Array:
-        """Return closed positions with the given ones as they are, reached from the zero pose."""
+        """Return `positions` with the loops closed and the `given` joints kept, by continuation."""
         free = np.setdiff1d(self._paths.joints[self._paths.joints >= 0], given)
         closed = np.zeros_like(positions)
         for share in np.linspace(0.0, 1.0, 21):
@@ -65,9 +71,10 @@ class Closure:
         return closed
 
     def bind(self, positions: Array, speeds: Array) -> "partial[bool]":
-        """Return what takes the actuators' positions and speeds, and rewrites these of all joints.
+        """Return `close(actuator_positions, actuator_speeds)`, which updates both arrays in place.
 
-        The positions must be closed. If the loops cannot be, they stay, and it returns False.
+        `positions` must start with the loops closed. If `close` cannot close them, it leaves the
+        arrays unchanged and returns False.
         """
         outputs = (self.residual, self.transmission, self.drift)
         return partial(
@@ -75,9 +82,9 @@ class Closure:
         )
 
     def solve(self, positions: Array, actuator_positions: Array) -> None:
-        """Move closed positions to where the actuators are, with no effect on our attributes."""
+        """Update closed `positions` in place for new actuator positions. `self` is unchanged."""
         close, still = copy.deepcopy(self).bind(positions, 0 * positions), 0 * actuator_positions
-        close(positions[self.actuated], still)  # This finds the tangent to set out along.
+        close(positions[self.actuated], still)  # Computes the tangent for the predictor.
         close(np.array(actuator_positions), still)
 
     def _linearize(self, positions: Array) -> tuple[Array, Array]:
@@ -117,7 +124,7 @@ def _close(
     actuator_positions: Array,
     actuator_speeds: Array,
 ) -> bool:
-    """Newton's method, from the last solution along its tangent."""
+    """Predictor-corrector continuation: follow the last solution's tangent, then Newton steps."""
     jacobian, drift = np.zeros((len(residual), len(positions))), np.empty(len(residual))
     twists, factor = np.empty((len(joints), 6)), np.empty((len(passive), len(passive)))
     trial, change, remaining = positions.copy(), np.empty(len(passive)), np.empty(len(actuated))
@@ -158,7 +165,7 @@ def _close(
 
 @kernel
 def _take_step(positions: Array, joints: Indices, change: Array) -> float:
-    """Add as much of a change as one step may take, and return that share."""
+    """Add `change`, scaled down to `_MAX_STEP` if necessary. Return the scale."""
     share = _MAX_STEP / max(_max_norm(change), _MAX_STEP)
     for index, joint in enumerate(joints):
         positions[joint] += share * change[index]
@@ -192,7 +199,7 @@ def _factorize_passive(jacobian: Array, passive: Indices, factor: Array) -> bool
 def _solve_passive(
     jacobian: Array, passive: Indices, factor: Array, effect: Array, motion: Array
 ) -> None:
-    """Write the motion of the passive joints that undoes an effect on the residuals."""
+    """Write `motion = -J_p⁺ effect`, given the Cholesky factor of J_pᵀ J_p."""
     for index in range(len(passive)):
         motion[index] = 0.0
     for equation, size in enumerate(effect):

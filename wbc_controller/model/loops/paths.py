@@ -1,4 +1,4 @@
-"""Each loop, cut open, as one serial path from one end of the cut to the other."""
+"""The loop closure residual, Jacobian and drift. Each loop is cut open into a serial chain."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,16 +11,16 @@ from wbc_controller.core.kernels import Triple, add, cross, get_triple, scale, s
 from wbc_controller.core.rotations import compose, from_rotation_vector, get_quaternion, rotate
 
 _SHIFT, _TURN, _SLIDING_AXIS, _TURNING_AXIS = 0, 3, 7, 10
-"""Where those begin in a step: a fixed pose, and then a joint, one of whose two axes is zero."""
+"""Offsets in a row of `steps`: a fixed pose, then the joint's linear and angular axes."""
 
 
 class Cut(NamedTuple):
-    """Two places that a loop holds together, each a joint's index and a pose on that joint.
+    """The two ends of a cut loop, each a joint's index and a pose in that joint's frame.
 
     Attributes:
-        tip: Only its origin counts.
-        root: The residual is the tip's position in this frame.
-        axes: The indices of the entries of that position which are held at zero.
+        tip: The first end. Only its position is used.
+        root: The second end. The residual is the tip's position in this frame.
+        axes: The indices of the residual's components that are constrained to zero.
     """
 
     tip: tuple[int, pin.SE3]
@@ -29,10 +29,10 @@ class Cut(NamedTuple):
 
 
 class Paths(NamedTuple):
-    """All cuts, as kernels take them.
+    """The serial chains of all cuts, packed into arrays for the kernels.
 
     Attributes:
-        steps: Of one path after the other, shape (steps, 13).
+        steps: One row for each joint of each path, and one for the path's tip, shape (steps, 13).
         joints: The index in a joint vector of each step's joint, or -1 for a path's last step.
         rows: For each path and axis, its row among the residuals, or -1, shape (paths, 3).
     """
@@ -43,7 +43,7 @@ class Paths(NamedTuple):
 
     @classmethod
     def trace(cls, tree: pin.Model, twists: Array, cuts: Sequence[Cut]) -> "Paths":
-        """`twists` has each joint's linear and angular axis in its own frame, shape (joints, 6)."""
+        """Trace each cut from root to tip. `twists` is `JointGroup.twists`, shape (joints, 6)."""
         first_joint, steps, joints = tree.njoints - len(twists), [], []
         rows = np.full((len(cuts), 3), -1, dtype=np.intp)
         for number, ((tip, on_tip), (root, on_root), axes) in enumerate(cuts):
@@ -78,7 +78,7 @@ def evaluate_loops(
 ) -> None:
     """Write the residuals (m), their Jacobian over the joints, and their drift.
 
-    `twists` is for its own use, shape (steps, 6).
+    `twists` is scratch space, shape (steps, 6).
     """
     path = first = 0
     point = angular = linear_rate = angular_rate = (0.0, 0.0, 0.0)

@@ -1,7 +1,7 @@
-"""A tree's kinematics and dynamics in the coordinates of its actuators.
+"""Project a tree's kinematics and dynamics onto actuator coordinates.
 
-With the tree's velocity `T @ v` and its acceleration `T @ dv/dt + b`, a Jacobian J becomes `J @ T`,
-the mass matrix `T.T @ M @ T`, and the bias `T.T @ (h + M @ b)`.
+The tree's velocity is T v, and its acceleration T dv/dt + b. A Jacobian J becomes J T and the mass
+matrix Tᵀ M T, as in Mronga (2022), eqs. 6.2 and 6.4. The bias forces become Tᵀ (h + M b).
 """
 
 from functools import partial
@@ -20,12 +20,13 @@ _Arrays = tuple[tuple[Array, Array], ...]
 
 
 class LoopTerms(Terms):
-    """A floating base's coordinates come first, as they do in the tree.
+    """The dynamics terms in actuator coordinates, after those of any floating base.
 
     Attributes:
-        is_closed: Whether the last `update` could close the loops. If not, they are as before.
-        passive: The passive joints' positions, and how they move with the velocity.
-        passive_speeds: Their velocities.
+        is_closed: Whether the last `update` closed the loops. If not, the joints kept their
+            previous state.
+        passive: The passive joints' positions, Jacobian and drift.
+        passive_speeds: The passive joints' velocities.
     """
 
     def __init__(self, tree: TreeTerms, closure: Closure, start: Array) -> None:
@@ -61,14 +62,14 @@ class LoopTerms(Terms):
         )
 
     def update(self) -> None:
-        """Compute all at the present `configuration` and `velocity`."""
+        """Compute all terms at the current `configuration` and `velocity`."""
         self.is_closed = self._close()
         self._exchange()
         self._tree.update()
         self._project()
 
     def track(self, joint: int, placement: pin.SE3) -> Frame:
-        """Return a frame on a joint, whose own `update` may follow ours."""
+        """Return a frame fixed to a joint. Call its `update` after each `update` of the terms."""
         inner = self._tree.track(joint, placement)
         frame = Frame(joint, placement, len(self.velocity), same=inner)
         project = partial(_project, *self._mapping, *inner.pose.arrays[1:], *frame.pose.arrays[1:])
@@ -98,7 +99,7 @@ def _exchange(
     passive_speeds: Array,
     passive_jacobian: Array,
 ) -> None:
-    """Give the tree our base, and take its passive joints."""
+    """Copy the base's state to the tree, and the passive joints' state from it."""
     first, shift = len(velocity) - transmission.shape[1], len(configuration) - len(velocity)
     for index in range(first + shift):
         tree_configuration[index] = configuration[index]
@@ -144,7 +145,7 @@ def _project_terms(
     mapping = own, passive, slopes, passive_drift
     _project(*mapping, *tree_momentum, *momentum)
     _project(*mapping, *tree_com, *com)
-    # The forces on all of the tree's joints, and then the work that they do on each of ours.
+    # Compute M T and h + M b, and then multiply both by Tᵀ.
     forces, forces_at_rest = np.empty((len(tree_bias), len(own))), np.empty(len(tree_bias))
     _project(*mapping, tree_mass_matrix, tree_bias, forces, forces_at_rest)
     for row, coordinate in enumerate(own):

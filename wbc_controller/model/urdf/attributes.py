@@ -1,4 +1,4 @@
-"""The numbers in a URDF's attributes."""
+"""Read and write the numeric attributes of URDF elements."""
 
 import math
 from contextlib import suppress
@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from wbc_controller.core import InputError, quote
 
 MAX_MAGNITUDE = 1e9
-"""No robot's length, mass or inertia comes near it."""
+"""Far above any real length, mass or inertia."""
 
 REQUIRED = "required"
-"""The `default` of a single number that has none."""
+"""A word of `default` that marks a number as required."""
 
 
 def read_numbers(holder: Element, path: str, attribute: str, default: str) -> list[float]:
@@ -22,7 +22,7 @@ def read_numbers(holder: Element, path: str, attribute: str, default: str) -> li
     element, count = holder.find(path), len(default.split())
     text = "" if element is None else element.get(attribute, "")
     with suppress(ValueError):
-        # A comma before a space cannot be a decimal one.
+        # A comma followed by a space is a separator, not a decimal comma.
         numbers = [float(word) for word in (text.strip() or default).replace(", ", " ").split()]
         if len(numbers) == count and all(abs(number) < MAX_MAGNITUDE for number in numbers):
             return numbers
@@ -33,7 +33,7 @@ def read_numbers(holder: Element, path: str, attribute: str, default: str) -> li
 
 
 def read_limit(joint: Element, attribute: str, tag: str = "limit") -> float | None:
-    """Read an attribute of a joint's `<limit>`, or another tag, if it has it. Huge is infinite."""
+    """Read an attribute of a joint's `tag`: None if missing, and infinite if huge."""
     text = next(iter(joint.findall(tag)), Element(tag)).get(attribute, "").strip()
     if not text:
         return None
@@ -44,7 +44,7 @@ def read_limit(joint: Element, attribute: str, tag: str = "limit") -> float | No
 
 
 def write_numbers(holder: Element, tag: str, **attributes: ArrayLike) -> None:
-    """Replace a child with one that has these attributes alone, to their last digit."""
+    """Replace the child `tag` by one with only these attributes, at full precision."""
     for old in holder.findall(tag):
         holder.remove(old)
     texts = {key: " ".join(map(str, np.ravel(value).tolist())) for key, value in attributes.items()}

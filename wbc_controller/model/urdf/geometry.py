@@ -21,7 +21,7 @@ SIZES = {
 def read_geometries(
     link: Element, palette: dict[str | None, Element]
 ) -> dict[Purpose, list[Geometry | InputError]]:
-    """Return a link's shapes as `Link` holds them."""
+    """Return a link's shapes, as in `Link.geometries`."""
 
     def read(element: Element) -> Geometry | InputError:
         try:
@@ -50,7 +50,7 @@ def read_form(element: Element) -> tuple[str, dict[str, list[float]]]:
 
 
 def make_palette(robot: Element) -> dict[str | None, Element]:
-    """Return the materials that give a colour or a texture, by name. A colour comes first."""
+    """Return the materials with a colour or a texture, by name. A colour takes precedence."""
     definitions = [*robot.iterfind(".//material[texture]"), *robot.iterfind(".//material[color]")]
     return {material.get("name"): material for material in definitions}
 

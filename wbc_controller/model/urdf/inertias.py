@@ -1,4 +1,4 @@
-"""Check each link's inertia, and make it one that a real body could have."""
+"""Check each link's inertia, and repair it if it is not physically consistent."""
 
 from collections import defaultdict
 from typing import NamedTuple
@@ -19,13 +19,13 @@ from wbc_controller.model.urdf.attributes import (
 from wbc_controller.model.urdf.structure import get_end
 
 MIN_MASS, MIN_MOMENT = 1e-6, 1e-10
-"""The least that a moving body may have, in kg and kg m². A simulator divides by them."""
+"""Minimum mass (kg) and principal moment (kg m²) of a moving body. Simulators divide by them."""
 
 INERTIA_ENTRIES = {f"i{'xyz'[i]}{'xyz'[j]}": (i, j) for i in range(3) for j in range(i, 3)}
 """The row and column of each attribute of `<inertia>`, such as `ixy`. SDF has the same."""
 
 _ROUNDING = 1e-3
-"""An inertia that is impossible by less than this share was only written with too few digits."""
+"""A relative inconsistency below this is taken as rounding, and is repaired without a warning."""
 
 _DUMMY_MASS_FRACTION = 1e-5
 _DUMMY_RADIUS = 0.005
@@ -40,7 +40,7 @@ class _Body(NamedTuple):
 
 
 def repair_inertias(robot: Element, findings: Findings) -> None:
-    """Make every inertia possible, and give each moving body some."""
+    """Make every inertia physically consistent, and give each moving body a nonzero one."""
     links = {link.get("name", ""): link for link in robot.findall("link")}
     bodies = {}
     for name, link in links.items():
@@ -62,7 +62,7 @@ def repair_inertias(robot: Element, findings: Findings) -> None:
         elif sum(np.linalg.eigvalsh(bodies[name].inertia)[0] for name in group) < MIN_MOMENT:
             heaviest = max(group, key=lambda name: bodies[name].mass)
             _write_body(links[heaviest], _add_min_inertia(bodies[heaviest]))
-            findings.warn(heaviest, "this link moves but has no inertia; it was given a little")
+            findings.warn(heaviest, "this link moves but has no inertia; it was given a small one")
 
 
 def read_inertia(link: Element) -> pin.Inertia:
@@ -92,10 +92,10 @@ def _read_body(link: Element, findings: Findings) -> _Body:
         return _Body(0.0, np.zeros((3, 3)))
     mass, inertia = _read_tensor(inertial)
     moments, axes = np.linalg.eigh(inertia)
-    # Each is the integral of a squared coordinate over the mass, so none can be negative.
+    # The triangle inequality holds if no second moment, such as ∫ x² dm, is negative.
     second_moments, size = moments.sum() / 2 - moments, abs(moments).max()
     if second_moments.min() < -_ROUNDING * size:
-        text = "no real body has its inertia; a possible one near it is used"
+        text = "its inertia is not physically consistent; a nearby consistent one is used"
         findings.warn(link.get("name", ""), text)
     if second_moments.min() < 1e-9 * size:
         second_moments = second_moments.clip(1e-6 * size)

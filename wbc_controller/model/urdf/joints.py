@@ -1,4 +1,4 @@
-"""Check each joint of a URDF, and write its numbers anew in a form that any parser takes."""
+"""Validate, repair and read a URDF's joints, including the soft limits of `<safety_controller>`."""
 
 import math
 from collections.abc import Collection
@@ -20,7 +20,7 @@ from wbc_controller.model.urdf.attributes import (
 from wbc_controller.model.urdf.structure import get_end
 
 PLACEHOLDER_EFFORT, PLACEHOLDER_VELOCITY = 1e4, 1e3
-"""A limit this high, in N m or rad/s, was written for want of a real one."""
+"""A limit this high, in N m or rad/s, is taken as a placeholder for an unknown one."""
 
 NO_EFFORT = "no real effort limit; set one in robot.joints"
 NO_VELOCITY = "no real velocity limit; set one in robot.joints"
@@ -28,15 +28,15 @@ NO_RANGE = "no position limits, so it moves without end; set them in robot.joint
 NO_ROOM = "its lower and upper limits are equal, so it is locked there"
 
 ENDLESS = 1e30
-"""Stands for infinity, which a URDF cannot spell."""
+"""Stands for infinity, which a URDF cannot express."""
 
 _JOINT_TYPES = ("revolute", "continuous", "prismatic", "fixed")
 _UNKNOWN_RANGES = [(0, 0), (0, -1), (1, -1)]
-"""What CAD exporters write where they know no range, and Bullet's models where there is none."""
+"""The ranges that CAD exporters write for an unknown range, and Bullet's models for none."""
 
 
 def repair_joints(robot: Element, findings: Findings) -> None:
-    """Leave each joint with an origin and, if it moves, with an axis, limits and dynamics."""
+    """Give each joint a valid origin and, if it moves, a valid axis, limits and dynamics."""
     for joint in robot.findall("joint"):
         with findings.about(joint):
             position, rpy = read_origin(joint)
@@ -113,9 +113,9 @@ def _repair_dynamics(joint: Element, findings: Findings) -> None:
 def read_soft_limits(
     robot: Element, mimics: Collection[str], findings: Findings
 ) -> dict[str, tuple[float, float]]:
-    """Return the lower and upper limit (rad or m) of each joint whose range they narrow.
+    """Return the soft range (rad or m) of each joint that it narrows, as ros2_control reads it.
 
-    The joints must have been repaired. A mimic joint has none, as nothing commands it.
+    The joints must have been repaired. Mimic joints are skipped, as they are not commanded.
     """
     limits = {}
     for joint in robot.findall("joint[safety_controller]"):

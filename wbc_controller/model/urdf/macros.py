@@ -14,11 +14,11 @@ from wbc_controller.core.files import find_package
 from wbc_controller.model.urdf.xml_files import MAX_XML_BYTES, clean_xml
 
 MAX_SECONDS = 5
-"""Of processor time. A busy machine may take ten times as long."""
+"""Limit on CPU time. The wall-clock limit is ten times as long, to allow for a busy machine."""
 
 MAX_MEMORY_BYTES = 2**30
 XACRO_ARGUMENTS = "robot.xacro_arguments"
-"""Where a scenario holds them."""
+"""The scenario key of the xacro arguments."""
 
 _MAX_PACKAGES = 32
 _MAX_CANDIDATES = 8
@@ -26,7 +26,7 @@ _SCRIPT = Path(__file__).with_name("xacro_internals.py")
 
 
 class _Expansion(NamedTuple):
-    """A request, its result, the arguments that it read, and when each included file changed."""
+    """A cached request, its URDF, the arguments that it read, and its includes' mtimes."""
 
     request: str
     urdf: str
@@ -38,7 +38,7 @@ _latest = _Expansion("", "", [], {})  # Each episode loads its robot several tim
 
 
 def expand_xacro(path: Path, text: str, arguments: Mapping[str, object]) -> tuple[str, list[str]]:
-    """Return the URDF that `text`, the file at `path`, stands for, and the arguments it takes."""
+    """Expand `text`, the file at `path`. Return the URDF and the names of its arguments."""
     global _latest
     request = {
         "path": os.path.abspath(path),
@@ -83,7 +83,7 @@ def _explain_failure(request: dict[str, Any], answer: dict[str, Any]) -> InputEr
 
 
 def _find_causing_arguments(request: dict[str, Any], answer: dict[str, Any]) -> dict[str, str]:
-    """Return the arguments, empty or seen in the error, with another value of which it changes."""
+    """Return the arguments whose value affects the error. Only empty or quoted ones are tried."""
     error, causes = answer["error"], {}
     candidates = [
         (name, value)
@@ -91,7 +91,7 @@ def _find_causing_arguments(request: dict[str, Any], answer: dict[str, Any]) -> 
         if not value or re.search(rf"(?<![^\W_]){re.escape(value)}(?![^\W_])", error)
     ]
     for name, value in candidates[-_MAX_CANDIDATES:]:
-        arguments = request["arguments"] | {name: f"{value}1"}  # A number stays one.
+        arguments = request["arguments"] | {name: f"{value}1"}  # Keeps a number numeric.
         if _run(request | {"arguments": arguments}).get("error") != error:
             causes[name] = value
     return causes

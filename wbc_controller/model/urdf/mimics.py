@@ -1,4 +1,4 @@
-"""Joints that follow another."""
+"""Mimic joints, whose position is an affine function of another joint's."""
 
 import math
 from xml.etree.ElementTree import Element
@@ -39,7 +39,7 @@ def _follow(name: str, moving: dict[str, Element]) -> Mimic:
 
 
 def _widen_range(joint: Element, leader: Element, mimic: Mimic, findings: Findings) -> None:
-    """Tools that only draw a robot ignore a mimic joint's limits, so they are often wrong."""
+    """Cover the leader's range. Viewers ignore a mimic joint's limits, so they are often wrong."""
     lowest, highest = sorted(mimic.multiplier * end + mimic.offset for end in read_range(leader))
     limit = {key: float(text) for key, text in joint.findall("limit")[0].items()}
     if not math.isfinite(highest - lowest):

@@ -1,7 +1,7 @@
 """Write a URDF for other programs, in the form that urdfdom 4, ROS 2 Jazzy's parser, accepts.
 
-We read more than it does. It refuses a whole robot for one faulty joint or a repeated material,
-and at a faulty `<visual>` it drops the rest of that link's geometry.
+urdfdom is stricter than this package. It rejects a whole robot for one faulty joint or a repeated
+material, and at a faulty `<visual>` it drops the rest of that link's geometry.
 """
 
 import copy
@@ -27,7 +27,7 @@ _OPTIONAL_TAGS = {
     ),
     "calibration": ("", ["rising", "falling"]),
 }
-"""Those of a moving joint, each with the attribute that it needs, and those that are numbers."""
+"""A moving joint's optional tags, each with its required attribute and its numeric ones."""
 
 
 def write_urdf(description: Description) -> str:
@@ -58,7 +58,8 @@ def _tidy_joint(joint: Element) -> None:
             continue
         given = {key: text for key, text in old.items() if text.strip()}
         new = None
-        # No gain is made up: with a `k_velocity` of 0, ros2_control would allow no torque.
+        # Drop the tag rather than default its gain:
+        # with a `k_velocity` of 0, ros2_control would allow no torque.
         if not required or required in given:
             with suppress(InputError):
                 keys = given.keys() & numbers
@@ -68,7 +69,7 @@ def _tidy_joint(joint: Element) -> None:
 
 
 def _tidy_materials(robot: Element) -> None:
-    """Define each material where it is used, under a name that stands for no other."""
+    """Define each material inline, under a name that is unique to its colour and texture."""
     palette = make_palette(robot)
     names: dict[tuple[str, str], str] = {}
     for visual in robot.findall("link/visual"):
@@ -88,7 +89,7 @@ def _tidy_materials(robot: Element) -> None:
 
 
 def _rewrite_geometry(element: Element, folder: Path) -> Iterator[Element]:
-    """Yield a `<visual>` or `<collision>` anew. A capsule becomes a cylinder and two spheres."""
+    """Yield a new `<visual>` or `<collision>`. A capsule becomes a cylinder and two spheres."""
     (form, sizes), (position, rpy) = read_form(element), read_origin(element)
     parts = [(form, sizes, np.array(position))]
     if form == "capsule":

@@ -1,4 +1,4 @@
-"""Read a robot's file, and put it through every check and repair."""
+"""Read a URDF or xacro file into a `Description`, applying every check and repair."""
 
 import hashlib
 from collections.abc import Mapping
@@ -30,12 +30,12 @@ def read_urdf(path: Path, xacro_arguments: Mapping[str, object]) -> Description:
 
 
 def inspect_urdf(path: Path, xacro_arguments: Mapping[str, object]) -> Description:
-    """Read a file that may have faults. It raises only if it cannot get as far as its links."""
+    """Read a file, leaving its faults in `findings`. Raise only if its links cannot be read."""
     text = read_text(path, MAX_XML_BYTES)
     with located(source=path):
         has_macros = "<xacro:" in text and "<xacro:" in clean_xml(text)
         text, declared = expand_xacro(path, text, xacro_arguments) if has_macros else (text, [])
-    for name in xacro_arguments:  # A wrong one is the fault of whatever gave it, not of the file.
+    for name in xacro_arguments:  # Report a bad argument at its key, not in the file.
         key = f"{XACRO_ARGUMENTS}.{name}"
         if not has_macros:
             raise InputError(f"{path} has no macros, so it takes no xacro arguments", key=key)

@@ -16,7 +16,7 @@ def get_end(joint: Element, end: str) -> str:
 
 
 def repair_structure(robot: Element, findings: Findings) -> None:
-    """Drop what is no part of the robot, and note why the rest is no tree, if it is none."""
+    """Remove unconnected links and a floating root joint, and record any fault in the tree."""
     links, joints = robot.findall("link"), robot.findall("joint")
     if not links:
         raise InputError("has no <link>. If it only defines macros, give the file that uses them.")
@@ -47,7 +47,7 @@ def _check_names(elements: list[Element], findings: Findings) -> None:
 
 
 def _find_parent_joints(robot: Element, findings: Findings) -> dict[str, Element]:
-    """Return the joint that carries each link, by the link's name."""
+    """Return each link's parent joint, by the link's name."""
     links = dict.fromkeys(link.get("name", "") for link in robot.findall("link"))
     parent_joints: dict[str, Element] = {}
     for joint in robot.findall("joint"):
@@ -62,7 +62,7 @@ def _find_parent_joints(robot: Element, findings: Findings) -> dict[str, Element
             child = get_end(joint, "child")
             if child in parent_joints:
                 raise InputError(
-                    f"its child {quote(child)} already hangs on the joint "
+                    f"its child {quote(child)} already has the parent joint "
                     f"{quote(parent_joints[child].get('name'))}, and a URDF cannot close a loop"
                 )
             parent_joints[child] = joint
@@ -95,11 +95,11 @@ def _check_tree(robot: Element, parent_joints: dict[str, Element], findings: Fin
             passed.add(link)
             link = get_end(parent_joints[link], "parent")
         with findings.about(parent_joints[link]):
-            raise InputError(f"is part of a loop, in which {quote(link)} carries itself")
+            raise InputError(f"is part of a loop, in which {quote(link)} is its own ancestor")
 
 
 def _drop_floating_root(robot: Element, findings: Findings) -> None:
-    """Some files say that the base is free with a joint to the world. Our scenarios say it."""
+    """Remove a floating joint to the world, as `robot.floating` says if the base is free."""
     joints = robot.findall("joint")
     carried = {get_end(joint, "child") for joint in joints}
     on_root = [joint for joint in joints if get_end(joint, "parent") not in carried]

@@ -1,4 +1,4 @@
-"""Run xacro on one request, as a script, with bounded time and memory. It imports none of ours.
+"""A script that runs xacro with bounded time and memory. It does not import this package.
 
 The request comes as JSON on standard input, and the answer leaves as JSON on standard output.
 """
@@ -14,7 +14,7 @@ import xacro.substitution_args
 
 
 class _WatchedArguments(dict[str, str]):
-    """Notes the arguments that a file declares or reads, as xacro ignores a misspelt one.
+    """Records the arguments that a file declares or reads, as xacro ignores a misspelt one.
 
     Attributes:
         asked_for: Their names.
@@ -38,7 +38,7 @@ class _WatchedArguments(dict[str, str]):
 
 
 class _UnknownPackage(BaseException):
-    """Passes xacro's own handlers, which catch every `Exception`."""
+    """A `BaseException`, so that it passes xacro's handlers, which catch every `Exception`."""
 
 
 def _expand(request: dict[str, Any]) -> dict[str, Any]:

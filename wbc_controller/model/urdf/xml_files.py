@@ -16,7 +16,7 @@ _BARE_AMPERSAND = re.compile(r"&(?!#?\w{1,32};)")
 
 
 def clean_xml(text: str) -> str:
-    """Drop comments and declarations, where most slips are, but keep the lines' numbers."""
+    """Remove comments and declarations, where most syntax errors are, but keep line numbers."""
     if "<!ENTITY" in (text := _IGNORED.sub(lambda m: m[1] or "\n" * m[0].count("\n"), text)):
         raise InputError("XML entities are not allowed in a URDF; use xacro properties")
     return _BARE_AMPERSAND.sub("&amp;", text)
