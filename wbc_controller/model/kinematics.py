@@ -60,7 +60,7 @@ class Frame:
         jacobian, drift = np.zeros((6, nv)), np.zeros(6)
         self.joint = joint
         self.placement = placement
-        self.pose = Kinematics(value, jacobian, drift)
+        self.pose: Kinematics = Kinematics(value, jacobian, drift)
         self.position = Kinematics(value[:3], jacobian[:3], drift[:3])
         self.orientation = Kinematics(value[3:], jacobian[3:], drift[3:])
         self.rotation: Array = same.rotation if same else np.eye(3)

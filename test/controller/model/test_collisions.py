@@ -36,6 +36,10 @@ def load_slider(slider, interface="velocity", law="velocity_qp", **changes):
     return load_scenario(slider, base | {"tasks.lift.kp": 10.0} | changes)
 
 
+def measure_points(hull, points):
+    return [result.min_distance for result in Body.of_hull(hull).measure_points(points)]
+
+
 def measure_from_hull(point, corners):
     """The distance to the nearest blend of the corners, by another method than coal's."""
     matrix = np.vstack([corners.T, np.full(len(corners), 1e4)])
@@ -54,7 +58,7 @@ def test_a_hull_holds_its_points_and_is_as_far_as_its_corners_say(seed, count, s
     assert max(measure_from_hull(point, hull.corners) for point in points) <= hull.radius + 1e-5
     assert hull.radius < 0.1
     expected = measure_from_hull(far, hull.corners) - hull.radius
-    assert Body.of_hull(hull).measure_points(far[None])[0] == pytest.approx(expected, abs=1e-4)
+    assert measure_points(hull, far[None])[0] == pytest.approx(expected, abs=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -170,7 +174,7 @@ def test_perception_masks_the_robot_and_the_known_and_wraps_each_cluster():
     assert (is_ball.sum(), len(hulls)) == (1, 5)
     assert_allclose(centres[~is_ball, :2], [[0.9, -0.5]] * 4, atol=0.02)
     strangers = seen[(seen[:, 0] > 0.85) | (seen[:, 1] > 0.6)]
-    assert np.min([Body.of_hull(hull).measure_points(strangers) for hull in hulls], 0).max() <= 0
+    assert np.min([measure_points(hull, strangers) for hull in hulls], 0).max() <= 0
     with pytest.raises(InputError, match="sensor: is required, as the cloud is in 'camera'"):
         build_obstacle_detector(scenario).find_hulls(cloud, "camera", state)
 
