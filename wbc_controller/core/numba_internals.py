@@ -27,26 +27,19 @@ def compile_function(function: Function, *, allocates: bool) -> Function:
     """Wrap a function so that it is compiled at its first call, or loaded from the cache."""
     # Sums may be reordered, which lets them use SIMD. NaN and infinity keep their meaning.
     compiled = njit(function, error_model="numpy", fastmath={"reassoc", "contract"}, _nrt=allocates)
-    compiled._cache = _open_cache(function)
+    with suppress(RuntimeError):  # Raised if no cache folder is writable: run without a cache.
+        compiled._cache = _Cache(function)
     return cast(Function, compiled)
 
 
-def _open_cache(function: Callable[..., object]) -> Any:
-    """Return a function's cache or, if no folder can be written, one that keeps nothing."""
-    try:
-        return _Cache(function)
-    except RuntimeError:
-        return caching.NullCache()
-
-
 class _TemporaryLocator(caching._SourceFileBackedLocatorMixin, caching._CacheLocator):
-    """The last resort of a read-only install with no home: a private temporary folder."""
+    """A private temporary cache folder, for a read-only install without a home folder."""
 
     def __init__(self, function: Any, file: str) -> None:
         self._py_file, self._lineno = file, function.__code__.co_firstlineno
 
     def get_cache_path(self) -> str:
-        """Return the folder. It holds code, so one that another user could write to is refused."""
+        """Return the folder. It holds machine code, so refuse one that other users can write to."""
         root = Path(tempfile.gettempdir(), f"wbc_tcfm-kernels-{os.getuid()}")
         root.mkdir(mode=0o700, exist_ok=True)
         status = root.lstat()
@@ -60,7 +53,7 @@ class _Storage(caching.CompileResultCacheImpl):
 
 
 class _CheckedFiles(caching.IndexDataCacheFile):
-    """Each file ends in its checksum, as damaged machine code would load and compute nonsense."""
+    """Cache files with a trailing checksum, as corrupt machine code would otherwise load."""
 
     def save(self, key: object, data: object) -> None:
         """Store the key too: two processes that compile at once may pick the same file."""
@@ -72,10 +65,10 @@ class _CheckedFiles(caching.IndexDataCacheFile):
         return entry[1] if entry is not None and entry[0] == key else None
 
     def _load_index(self) -> Any:
-        return super()._load_index() if _is_whole(self._index_path) else {}
+        return super()._load_index() if _has_valid_checksum(self._index_path) else {}
 
     def _load_data(self, name: str) -> Any:
-        return super()._load_data(name) if _is_whole(self._data_path(name)) else None
+        return super()._load_data(name) if _has_valid_checksum(self._data_path(name)) else None
 
     @contextmanager
     def _open_for_write(self, path: str) -> Iterator[io.BytesIO]:
@@ -94,7 +87,7 @@ class _Cache(caching.FunctionCache):
         self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def save_overload(self, sig: object, data: object) -> None:
-        """Store a kernel if the disk allows. It has been compiled either way."""
+        """Store a kernel, ignoring disk errors: the compiled kernel works without the cache."""
         with suppress(OSError):
             super().save_overload(sig, data)
 
@@ -103,7 +96,7 @@ class _Cache(caching.FunctionCache):
         return super()._index_key(sig, codegen), _hash_kernels()
 
 
-def _is_whole(path: str) -> bool:
+def _has_valid_checksum(path: str) -> bool:
     try:
         content = Path(path).read_bytes()
     except OSError:

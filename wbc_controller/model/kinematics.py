@@ -1,8 +1,13 @@
-"""Quantities that move with the robot, kept in arrays that are filled in place each cycle."""
+"""Forward kinematics of frames: pose, Jacobian J and drift J̇ v, updated in place each cycle.
+
+A frame's Jacobian gives the velocity of its origin and its angular velocity in world axes, as with
+Pinocchio's `LOCAL_WORLD_ALIGNED`. Its classical acceleration is J dv/dt + J̇ v.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Self
 
 import numpy as np
 import pinocchio as pin
@@ -19,7 +24,7 @@ class Kinematics:
     Attributes:
         value: x itself. An orientation takes four entries (a quaternion) for its three rows.
         jacobian: Shape (rows, nv).
-        drift: Acceleration of x when dv/dt is zero, shape (rows,).
+        drift: J̇ v, the acceleration of x when dv/dt is zero, shape (rows,).
     """
 
     value: Array
@@ -28,12 +33,14 @@ class Kinematics:
 
     @property
     def arrays(self) -> tuple[Array, Array, Array]:
-        """All three, as kernels take them."""
+        """The value, Jacobian and drift, in the order in which kernels take them."""
         return self.value, self.jacobian, self.drift
 
 
 class Frame:
-    """A frame on the robot that `RobotModel.update` keeps current. All is in world axes.
+    """A frame on the robot, such as an end effector, that `RobotModel.update` keeps current.
+
+    Its pose, Jacobian and drift are in world axes.
 
     Attributes:
         joint: Index of the joint that carries it, in the Pinocchio model.
@@ -42,27 +49,29 @@ class Frame:
         position: The linear part of `pose`, sharing its memory.
         orientation: The angular part of `pose`, sharing its memory.
         rotation: The frame's axes as columns, shape (3, 3).
-        update: Rewrites those, from what it watches.
+        update: Recomputes these arrays in place from the model's current state.
     """
 
     update: Callable[[], None]
 
-    def __init__(self, joint: int, placement: pin.SE3, velocity_count: int) -> None:
-        value, jacobian, drift = np.zeros(7), np.zeros((6, velocity_count)), np.zeros(6)
+    def __init__(self, joint: int, placement: pin.SE3, nv: int, same: Self | None = None) -> None:
+        """Allocate the arrays. Share the pose of `same`, this frame in other coordinates."""
+        value = same.pose.value if same else np.zeros(7)
+        jacobian, drift = np.zeros((6, nv)), np.zeros(6)
         self.joint = joint
         self.placement = placement
-        self.pose = Kinematics(value, jacobian, drift)
+        self.pose: Kinematics = Kinematics(value, jacobian, drift)
         self.position = Kinematics(value[:3], jacobian[:3], drift[:3])
         self.orientation = Kinematics(value[3:], jacobian[3:], drift[3:])
-        self.rotation = np.eye(3)
+        self.rotation: Array = same.rotation if same else np.eye(3)
 
 
-def watch_frame(
+def track_frame(
     joint: int, placement: pin.SE3, tree: pin.Model, data: pin.Data, velocity: Array
 ) -> Frame:
-    """Return a frame that reads Pinocchio's `data` and a `velocity`, both rewritten in place."""
+    """Return a frame whose `update` reads Pinocchio's `data` and `velocity`, without copies."""
     frame = Frame(joint, placement, tree.nv)
-    moved_by = [
+    support = [
         tree.idx_vs[ancestor] + offset
         for ancestor in list(tree.supports[joint])[1:]  # The first is the world.
         for offset in range(tree.nvs[ancestor])
@@ -74,17 +83,16 @@ def watch_frame(
         placement.homogeneous,
         view_columns(data.J),
         view_columns(data.dJ),
-        np.array(moved_by, dtype=np.intp),
+        np.array(support, dtype=np.intp),
         velocity,
         frame.rotation,
         *frame.pose.arrays,
     )
-    frame.update()
     return frame
 
 
 def view_columns(matrix: Array) -> Array:
-    """View one of Pinocchio's matrices of shape (6, nv), flat if nv is 1, as a row a column."""
+    """Return a view, shape (nv, 6), of a Pinocchio matrix of shape (6, nv), or (6,) if nv is 1."""
     return matrix.T.reshape(-1, 6)
 
 
@@ -95,14 +103,14 @@ def _write_frame(
     placement: Array,
     twists: Array,
     twist_rates: Array,
-    moved_by: Indices,
+    support: Indices,
     velocity: Array,
     rotation: Array,
     value: Array,
     jacobian: Array,
     drift: Array,
 ) -> None:
-    """Each coordinate's twist, and its rate, is given at the world's origin."""
+    """`twists` and `twist_rates` are the columns of J and J̇, expressed at the world's origin."""
     for row in range(3):
         value[row] = joint_position[row] + _multiply(joint_rotation, row, placement, 3)
         for column in range(3):
@@ -111,16 +119,16 @@ def _write_frame(
 
     point = get_triple(value, 0)
     linear = angular = linear_rate = angular_rate = (0.0, 0.0, 0.0)
-    for coordinate in moved_by:
+    for coordinate in support:
         twist, twist_rate, speed = twists[coordinate], twist_rates[coordinate], velocity[coordinate]
-        shift, turn = _compute_speed_at(point, twist), get_triple(twist, 3)
-        set_triple(jacobian[:, coordinate], 0, shift)
-        set_triple(jacobian[:, coordinate], 3, turn)
-        linear = add(linear, shift, speed)
-        angular = add(angular, turn, speed)
-        linear_rate = add(linear_rate, _compute_speed_at(point, twist_rate), speed)
+        linear_column, angular_column = _compute_point_velocity(point, twist), get_triple(twist, 3)
+        set_triple(jacobian[:, coordinate], 0, linear_column)
+        set_triple(jacobian[:, coordinate], 3, angular_column)
+        linear = add(linear, linear_column, speed)
+        angular = add(angular, angular_column, speed)
+        linear_rate = add(linear_rate, _compute_point_velocity(point, twist_rate), speed)
         angular_rate = add(angular_rate, get_triple(twist_rate, 3), speed)
-    # The point moves on, which the rate of a twist at a fixed place leaves out.
+    # From spatial to classical acceleration: add cross(ω, v).
     set_triple(drift, 0, add(linear_rate, cross(angular, linear)))
     set_triple(drift, 3, angular_rate)
 
@@ -132,5 +140,5 @@ def _multiply(a: Array, row: int, b: Array, column: int) -> float:
 
 
 @kernel
-def _compute_speed_at(point: Triple, twist: Array) -> Triple:
+def _compute_point_velocity(point: Triple, twist: Array) -> Triple:
     return add(get_triple(twist, 0), cross(get_triple(twist, 3), point))

@@ -1,9 +1,7 @@
-"""A scenario's file and those that it `extends`: finding, reading and merging them."""
+"""Scenario files and their inheritance by `extends`: finding, reading and merging them."""
 
 import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import reduce
 from pathlib import Path
 from typing import Any
@@ -38,12 +36,12 @@ def find_scenario(source: str | Path) -> Path:
 
 
 def read_document(path: Path) -> dict[str, Any]:
-    """Read a file, laid over those that it `extends`. Each one's paths count from its folder."""
+    """Read a file merged over those that it `extends`. Paths are relative to their own file."""
     return reduce(merge_keys, reversed(read_chain(path).values()))
 
 
 def find_origin(path: Path) -> Origin:
-    """Return what the user's own files set, among a file and those that it `extends`."""
+    """Return which keys the user's own files set, among a file and those that it `extends`."""
     names = {file.resolve(): name for name, file in list_scenarios().items()}
     chain = read_chain(path)
     own = [document for file, document in chain.items() if file.resolve() not in names]
@@ -57,7 +55,7 @@ def names_file(key: str) -> bool:
 
 
 def anchor_files(document: dict[str, Any], folder: Path) -> dict[str, str]:
-    """Return the locations in a document, by their keys, as they are meant from a folder."""
+    """Return a document's file locations by dotted path, resolved relative to `folder`."""
     locations = {}
     for key, value in flatten(document).items():
         if names_file(key) and isinstance(value, str):
@@ -73,13 +71,16 @@ def read_chain(path: Path) -> dict[Path, dict[str, Any]]:
         read = read_stored_scenario if path.name == STUDY_FILE else read_yaml
         chain[path] = document = read(path)
         parent = document.pop("extends", None)
-        with _within(path):
+        try:
             for key, location in anchor_files(document, path.parent).items():
                 set_value(document, key, location)
             if parent is None:
                 return chain
             with located("extends"):
                 path = _find_parent(parent, list(chain))
+        except InputError as error:
+            error.source, error.line = str(path), find_lines(path).get(error.key, 0)
+            raise
 
 
 def _find_parent(given: object, children: list[Path]) -> Path:
@@ -94,17 +95,8 @@ def _find_parent(given: object, children: list[Path]) -> Path:
     return parent
 
 
-@contextmanager
-def _within(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        error.source, error.line = str(path), find_lines(path).get(error.key, 0)
-        raise
-
-
 def merge_keys(inherited: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
-    """Lay a document over the one that it extends. A null takes an inherited key away."""
+    """Merge a document over the one that it extends. A null removes an inherited key."""
     merged = inherited | {key: _merge(inherited.get(key), value) for key, value in given.items()}
     removed = {key for key, value in given.items() if value is None and key in inherited}
     return {key: value for key, value in merged.items() if key not in removed}

@@ -1,4 +1,4 @@
-"""Things that are allowed, but are probably not what the user meant."""
+"""Warnings about a scenario that is valid, but probably not what the user meant."""
 
 from collections.abc import Iterator
 
@@ -19,11 +19,12 @@ from wbc_controller.tasks.motion import MotionSettings
 
 _HIGHEST_VELOCITY_GAIN = 25.0
 _MIMIC = "a mimic joint, kept in step by a torque of its own; if it has no motor, lock its leader"
+_OUTSIDE_SOFT = "starts outside the soft limits of its <safety_controller>"
 _PAST_SOFT = "robot.joints lets it pass the URDF's soft limits, at which ros2_control may stop it"
 
 
 def find_robot_warnings(model: RobotModel) -> list[str]:
-    """Return what was repaired in a robot, and what is doubtful about it and its start pose."""
+    """Return warnings about a robot's URDF repairs, joint limits and start pose."""
     data, start = model.joint_data, model.start.configuration[model.joint_positions]
     in_urdf = model.description.findings.warnings
     is_outside = (start < data.lower) | (start > data.upper)
@@ -37,9 +38,7 @@ def find_robot_warnings(model: RobotModel) -> list[str]:
             **model.find_missing_limits(),
             NO_ROOM: [name for name in in_urdf.get(NO_ROOM, []) if name in model.locked_positions],
             "starts outside its position limits": names[is_outside & ~is_outside_soft].tolist(),
-            "starts outside the soft limits of its <safety_controller>": names[
-                is_outside_soft
-            ].tolist(),
+            _OUTSIDE_SOFT: names[is_outside_soft].tolist(),
             _PAST_SOFT: names[(data.lower < soft[0]) | (data.upper > soft[1])].tolist(),
             _MIMIC: list(model.mimics),
         }
@@ -47,7 +46,7 @@ def find_robot_warnings(model: RobotModel) -> list[str]:
 
 
 def find_mesh_warnings(description: Description) -> list[str]:
-    """Return what keeps a robot from being drawn. It reads every mesh, which takes seconds."""
+    """Return warnings about missing or unreadable meshes. Loading them all takes seconds."""
     from wbc_controller.model.meshes import load_meshes  # No node needs the mesh library.
 
     findings = Findings()
@@ -57,32 +56,34 @@ def find_mesh_warnings(description: Description) -> list[str]:
 
 
 def find_warnings(scenario: Scenario, plant: Plant) -> list[str]:
-    """Return what is doubtful about a scenario and its robot, which is at the start pose."""
-    warnings = find_robot_warnings(plant.model) + list(_doubt_control(scenario, plant.model))
+    """Return a scenario's warnings, except for meshes. `plant` must be at its start pose."""
+    warnings = find_robot_warnings(plant.model) + list(
+        _find_control_warnings(scenario, plant.model)
+    )
     if scenario.robot.floating and not any(c.active for c in scenario.contacts.values()):
         warnings.append("contacts: the base is floating, but no contact is active at the start")
     if scenario.robot.floating and not scenario.episode.fall:
         warnings.append("episode.fall: the base is floating, but nothing counts as a fall")
     if plant.collision_world is not None:
-        doubts = _doubt_collisions(scenario, plant.collision_world)
-        warnings += [f"collisions: {doubt}" for doubt in doubts]
+        texts = _find_collision_warnings(scenario, plant.collision_world)
+        warnings += [f"collisions: {text}" for text in texts]
     return warnings + list(doubt_footing(plant, scenario.scene))
 
 
-def _doubt_control(scenario: Scenario, model: RobotModel) -> Iterator[str]:
+def _find_control_warnings(scenario: Scenario, model: RobotModel) -> Iterator[str]:
     gains = {
         n: np.max(task.kp) for n, task in scenario.tasks.items() if isinstance(task, MotionSettings)
     }
     stiff = [name for name, gain in gains.items() if gain > _HIGHEST_VELOCITY_GAIN]
     if stiff and CONTROLLERS.find(scenario.controller.type).gives_velocities:
-        yield f"tasks: without torques kp is in 1/s, and so high a one shakes: {join_names(stiff)}"
+        yield f"tasks: velocity-level kp is in 1/s, so these may oscillate: {join_names(stiff)}"
     passive, law = model.passive.data, scenario.controller.type
     is_limited = np.isfinite([passive.lower, passive.upper, passive.velocity]).any()
     if is_limited and not issubclass(CONTROLLERS.find(law), QpController):
         yield f"controller.type: {law} is no QP, so it does not keep the passive joints' limits"
 
 
-def _doubt_collisions(scenario: Scenario, collision_world: CollisionWorld) -> Iterator[str]:
+def _find_collision_warnings(scenario: Scenario, collision_world: CollisionWorld) -> Iterator[str]:
     clearance = collision_world.settings.clearance
     if pairs := [" with ".join(pair) for pair in collision_world.touching]:
         yield f"these touch at the start, so they are not watched: {join_names(pairs)}"

@@ -1,4 +1,4 @@
-"""Validate scenarios, and change values in them."""
+"""Load and validate scenarios, and override their values."""
 
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
@@ -46,7 +46,7 @@ def load_as(
     try:
         return _apply(scenario, overrides)
     except InputError as error:
-        _blame_overrides(error, scenario, overrides, path)
+        _trace_to_overrides(error, scenario, overrides, path)
         raise
 
 
@@ -73,15 +73,15 @@ def override(scenario: AnyScenario, values: Mapping[str, Any]) -> AnyScenario:
 
 def _apply(scenario: AnyScenario, overrides: Mapping[str, Any]) -> AnyScenario:
     scenario = override(scenario, overrides)
-    # A path among the overrides counts from the working folder, as on any command line.
+    # A path among the overrides is relative to the working folder, as on any command line.
     anchored = override(scenario, anchor_files(scenario.model_dump(), Path()))
     return anchored.with_origin(scenario.origin)
 
 
-def _blame_overrides(
+def _trace_to_overrides(
     error: InputError, scenario: Scenario, overrides: Mapping[str, Any], path: Path
 ) -> None:
-    """Bisect for the override with which each fault appears, as it may show at another key."""
+    """Bisect for the override that causes each fault, which may be reported at another key."""
     items = list(overrides.items())
 
     @cache
@@ -92,12 +92,12 @@ def _blame_overrides(
             return [(fault.key, fault.cause) for fault in (found, *found.others)]
         return []
 
-    def find_culprit(fault: InputError) -> Source:
+    def find_override(fault: InputError) -> Source:
         earlier, sought = range(len(items) - 1), (fault.key, fault.cause)
         index = bisect_left(earlier, True, key=lambda last: sought in list_faults(last))
         return find_source(overrides, items[index][0] if items else "", path)
 
-    error.blame(find_culprit)
+    error.blame(find_override)
 
 
 def _drop_defaults(section: dict[str, Any], path: str, given: Sequence[str]) -> None:

@@ -1,7 +1,7 @@
-"""A tree's kinematics and dynamics in the coordinates of its actuators.
+"""Project a tree's kinematics and dynamics onto actuator coordinates.
 
-With the tree's velocity `T @ v` and its acceleration `T @ dv/dt + b`, a Jacobian J becomes `J @ T`,
-the mass matrix `T.T @ M @ T`, and the bias `T.T @ (h + M @ b)`.
+The tree's velocity is T v, and its acceleration T dv/dt + b. A Jacobian J becomes J T and the mass
+matrix Tᵀ M T, as in Mronga (2022), eqs. 6.2 and 6.4. The bias forces become Tᵀ (h + M b).
 """
 
 from functools import partial
@@ -15,14 +15,18 @@ from wbc_controller.model.dynamics import Terms, TreeTerms
 from wbc_controller.model.kinematics import Frame, Kinematics
 from wbc_controller.model.loops.closure import Closure
 
+_Arrays = tuple[tuple[Array, Array], ...]
+"""The matrix and drift of the equation of motion, the centroidal momentum and the CoM."""
+
 
 class LoopTerms(Terms):
-    """A floating base's coordinates come first, as they do in the tree.
+    """The dynamics terms in actuator coordinates, after those of any floating base.
 
     Attributes:
-        is_closed: Whether the last `update` could close the loops. If not, they are as before.
-        passive: The passive joints' positions, and how they move with the velocity.
-        passive_speeds: Their velocities.
+        is_closed: Whether the last `update` closed the loops. If not, the joints kept their
+            previous state.
+        passive: The passive joints' positions, Jacobian and drift.
+        passive_speeds: The passive joints' velocities.
     """
 
     def __init__(self, tree: TreeTerms, closure: Closure, start: Array) -> None:
@@ -54,37 +58,33 @@ class LoopTerms(Terms):
             jacobian,
         )
         self._project = partial(
-            _project_terms,
-            *self._mapping,
-            *(array for terms in (tree, self) for array in _list_arrays(terms)),
+            _project_terms, *self._mapping, _get_arrays(tree), _get_arrays(self)
         )
 
     def update(self) -> None:
-        """Compute all at the present `configuration` and `velocity`."""
+        """Compute all terms at the current `configuration` and `velocity`."""
         self.is_closed = self._close()
         self._exchange()
         self._tree.update()
         self._project()
 
-    def watch(self, joint: int, placement: pin.SE3) -> Frame:
-        """Return a frame on a joint, whose own `update` may follow ours."""
-        inner = self._tree.watch(joint, placement)
-        frame = Frame(joint, placement, len(self.velocity))
-        arrays = (inner.rotation, *inner.pose.arrays, frame.rotation, *frame.pose.arrays)
-        project = partial(_project_frame, *self._mapping, *arrays)
+    def track(self, joint: int, placement: pin.SE3) -> Frame:
+        """Return a frame fixed to a joint. Call its `update` after each `update` of the terms."""
+        inner = self._tree.track(joint, placement)
+        frame = Frame(joint, placement, len(self.velocity), same=inner)
+        project = partial(_project, *self._mapping, *inner.pose.arrays[1:], *frame.pose.arrays[1:])
 
         def update() -> None:
             inner.update()
             project()
 
         frame.update = update
-        update()
         return frame
 
 
-def _list_arrays(terms: Terms) -> tuple[Array, ...]:
-    momentum = (terms.momentum_matrix, terms.momentum_drift)
-    return terms.mass_matrix, terms.bias, *momentum, terms.com.jacobian, terms.com.drift
+def _get_arrays(terms: Terms) -> _Arrays:
+    momentum = terms.momentum_matrix, terms.momentum_drift
+    return (terms.mass_matrix, terms.bias), momentum, (terms.com.jacobian, terms.com.drift)
 
 
 @kernel
@@ -99,7 +99,7 @@ def _exchange(
     passive_speeds: Array,
     passive_jacobian: Array,
 ) -> None:
-    """Give the tree our base, and take its passive joints."""
+    """Copy the base's state to the tree, and the passive joints' state from it."""
     first, shift = len(velocity) - transmission.shape[1], len(configuration) - len(velocity)
     for index in range(first + shift):
         tree_configuration[index] = configuration[index]
@@ -136,52 +136,16 @@ def _project(
                     matrix[row, column] += entry * slopes[index, column]
 
 
-@kernel
-def _project_frame(
-    own: Indices,
-    passive: Indices,
-    slopes: Array,
-    passive_drift: Array,
-    tree_rotation: Array,
-    tree_value: Array,
-    tree_jacobian: Array,
-    tree_drift: Array,
-    rotation: Array,
-    value: Array,
-    jacobian: Array,
-    drift: Array,
-) -> None:
-    for index, entry in enumerate(tree_value):
-        value[index] = entry
-    for row in range(3):
-        for column in range(3):
-            rotation[row, column] = tree_rotation[row, column]
-    _project(own, passive, slopes, passive_drift, tree_jacobian, tree_drift, jacobian, drift)
-
-
 @allocating_kernel
 def _project_terms(
-    own: Indices,
-    passive: Indices,
-    slopes: Array,
-    passive_drift: Array,
-    tree_mass_matrix: Array,
-    tree_bias: Array,
-    tree_momenta: Array,
-    tree_momentum_drift: Array,
-    tree_com_jacobian: Array,
-    tree_com_drift: Array,
-    mass_matrix: Array,
-    bias: Array,
-    momenta: Array,
-    momentum_drift: Array,
-    com_jacobian: Array,
-    com_drift: Array,
+    own: Indices, passive: Indices, slopes: Array, passive_drift: Array, tree: _Arrays, out: _Arrays
 ) -> None:
+    (tree_mass_matrix, tree_bias), tree_momentum, tree_com = tree
+    (mass_matrix, bias), momentum, com = out
     mapping = own, passive, slopes, passive_drift
-    _project(*mapping, tree_momenta, tree_momentum_drift, momenta, momentum_drift)
-    _project(*mapping, tree_com_jacobian, tree_com_drift, com_jacobian, com_drift)
-    # The forces on all of the tree's joints, and then the work that they do on each of ours.
+    _project(*mapping, *tree_momentum, *momentum)
+    _project(*mapping, *tree_com, *com)
+    # Compute M T and h + M b, and then multiply both by Tᵀ.
     forces, forces_at_rest = np.empty((len(tree_bias), len(own))), np.empty(len(tree_bias))
     _project(*mapping, tree_mass_matrix, tree_bias, forces, forces_at_rest)
     for row, coordinate in enumerate(own):

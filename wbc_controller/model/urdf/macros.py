@@ -14,19 +14,19 @@ from wbc_controller.core.files import find_package
 from wbc_controller.model.urdf.xml_files import MAX_XML_BYTES, clean_xml
 
 MAX_SECONDS = 5
-"""Of processor time. A busy machine may take ten times as long."""
+"""Limit on CPU time. The wall-clock limit is ten times as long, to allow for a busy machine."""
 
 MAX_MEMORY_BYTES = 2**30
 XACRO_ARGUMENTS = "robot.xacro_arguments"
-"""Where a scenario holds them."""
+"""The scenario key of the xacro arguments."""
 
 _MAX_PACKAGES = 32
-_MAX_SUSPECTS = 8
+_MAX_CANDIDATES = 8
 _SCRIPT = Path(__file__).with_name("xacro_internals.py")
 
 
 class _Expansion(NamedTuple):
-    """A request, its result, the arguments that it read, and when each included file changed."""
+    """A cached request, its URDF, the arguments that it read, and its includes' mtimes."""
 
     request: str
     urdf: str
@@ -38,7 +38,7 @@ _latest = _Expansion("", "", [], {})  # Each episode loads its robot several tim
 
 
 def expand_xacro(path: Path, text: str, arguments: Mapping[str, object]) -> tuple[str, list[str]]:
-    """Return the URDF that `text`, the file at `path`, stands for, and the arguments it takes."""
+    """Expand `text`, the file at `path`. Return the URDF and the names of its arguments."""
     global _latest
     request = {
         "path": os.path.abspath(path),
@@ -73,28 +73,28 @@ def _run_until_packages_are_known(request: dict[str, Any], folder: Path) -> dict
 
 def _explain_failure(request: dict[str, Any], answer: dict[str, Any]) -> InputError:
     cause = f"xacro failed{answer.get('place', '')}: {answer['error'].rstrip('.')}."
-    culprits = _find_culprits(request, answer)
-    for name, value in culprits.items():
+    causes = _find_causing_arguments(request, answer)
+    for name, value in causes.items():
         origin = "was given as" if name in request["arguments"] else "has its default,"
         cause += f" That depends on the argument {quote(name)}, which {origin} {quote(value)}."
-    if culprits or "substitution argument" in cause:
+    if causes or "substitution argument" in cause:
         cause += f" Give it with --arg, or in {XACRO_ARGUMENTS}."
     return InputError(cause)
 
 
-def _find_culprits(request: dict[str, Any], answer: dict[str, Any]) -> dict[str, str]:
-    """Return the arguments, empty or seen in the error, with another value of which it changes."""
-    error, culprits = answer["error"], {}
-    suspects = [
+def _find_causing_arguments(request: dict[str, Any], answer: dict[str, Any]) -> dict[str, str]:
+    """Return the arguments whose value affects the error. Only empty or quoted ones are tried."""
+    error, causes = answer["error"], {}
+    candidates = [
         (name, value)
         for name, value in answer.get("values", {}).items()
         if not value or re.search(rf"(?<![^\W_]){re.escape(value)}(?![^\W_])", error)
     ]
-    for name, value in suspects[-_MAX_SUSPECTS:]:
-        arguments = request["arguments"] | {name: f"{value}1"}  # A number stays one.
+    for name, value in candidates[-_MAX_CANDIDATES:]:
+        arguments = request["arguments"] | {name: f"{value}1"}  # Keeps a number numeric.
         if _run(request | {"arguments": arguments}).get("error") != error:
-            culprits[name] = value
-    return culprits
+            causes[name] = value
+    return causes
 
 
 def _run(request: dict[str, Any]) -> dict[str, Any]:

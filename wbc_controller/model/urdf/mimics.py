@@ -1,4 +1,4 @@
-"""Joints that follow another."""
+"""Mimic joints, whose position is an affine function of another joint's."""
 
 import math
 from xml.etree.ElementTree import Element
@@ -6,7 +6,8 @@ from xml.etree.ElementTree import Element
 from wbc_controller.core import InputError, quote
 from wbc_controller.model.description import Mimic
 from wbc_controller.model.findings import Findings
-from wbc_controller.model.urdf.attributes import read_limit, read_numbers, write_numbers
+from wbc_controller.model.urdf.attributes import read_numbers, write_numbers
+from wbc_controller.model.urdf.joints import read_range
 
 
 def read_mimics(robot: Element, findings: Findings) -> dict[str, Mimic]:
@@ -38,9 +39,8 @@ def _follow(name: str, moving: dict[str, Element]) -> Mimic:
 
 
 def _widen_range(joint: Element, leader: Element, mimic: Mimic, findings: Findings) -> None:
-    """Tools that only draw a robot ignore a mimic joint's limits, so they are often wrong."""
-    ends = [read_limit(leader, side) or 0.0 for side in ("lower", "upper")]
-    lowest, highest = sorted(mimic.multiplier * end + mimic.offset for end in ends)
+    """Cover the leader's range. Viewers ignore a mimic joint's limits, so they are often wrong."""
+    lowest, highest = sorted(mimic.multiplier * end + mimic.offset for end in read_range(leader))
     limit = {key: float(text) for key, text in joint.findall("limit")[0].items()}
     if not math.isfinite(highest - lowest):
         return
