@@ -59,7 +59,7 @@ class JointLimits(Constraint):
         """
         self._model = model = formulation.model
         variables = formulation.variables
-        self._bounds_velocities = variables.are_velocities
+        self._in_velocities = variables.are_velocities
         self._period, passive = period, model.passive.data
         limits = [passive.lower, passive.upper, passive.velocity, passive.acceleration]
         self._passive = np.flatnonzero(np.isfinite(limits).any(axis=0))
@@ -72,32 +72,22 @@ class JointLimits(Constraint):
         self._positions = model.configuration[model.joint_positions]
         self._velocities = model.velocity[model.joint_velocities]
         # An arm's motor may have to undo all joints' accelerations at once. A free base gives way.
-        inertias = model.mass_matrix[model.joint_velocities]
+        self._inertias = model.mass_matrix[model.joint_velocities]
         if model.floating:
-            inertias = model.mass_matrix.diagonal()[model.joint_velocities, None]
-        self._inertias = inertias
+            self._inertias = model.mass_matrix.diagonal()[model.joint_velocities, None]
 
     def retune(self, settings: JointLimitSettings, max_torque_rates: Array) -> None:
         """Take up the settings, each joint's rate limit (N m/s) and the model's limits."""
-        self._settings = settings
-        self._max_torque_rates = max_torque_rates
-        self._horizon = choose_horizon(settings.horizon, self._period)
+        self._settings, self._horizon = settings, choose_horizon(settings.horizon, self._period)
         self._limits = np.vstack([self._list_limits(group) for group in self._groups])
+        self._law = self._horizon, settings.braking, settings.recovery_speed, self._in_velocities
+        state = self._positions, self._velocities
+        self._inputs = *state, self._limits, self._inertias, max_torque_rates, self._law
 
     def update(self) -> None:
         """Rewrite the bounds."""
-        settings, model, rows = self._settings, self._model, self._rows
-        law = (self._horizon, settings.braking, settings.recovery_speed, self._bounds_velocities)
-        _write_bounds(
-            self._positions,
-            self._velocities,
-            self._limits,
-            self._inertias,
-            self._max_torque_rates,
-            law,
-            rows.lower,
-            rows.upper,
-        )
+        model, rows, law = self._model, self._rows, self._law
+        _write_bounds(*self._inputs, rows.lower, rows.upper)
         if model.loops is not None:
             motion = (*model.loops.passive.arrays, model.loops.passive_speeds, self._passive)
             _write_passive_rows(*motion, self._limits, law, rows.matrix, rows.lower, rows.upper)
@@ -119,7 +109,7 @@ class JointLimits(Constraint):
         bound = direction * (self._rows.upper if is_upper else self._rows.lower)[row]
         kind = "position" if safe_speed < max_speed else "speed"
         is_held_back = bound < (1 - 1e-9) * gap / (self._horizon / 2) and gap > 0
-        if is_held_back and not self._bounds_velocities and row < len(self._positions):
+        if is_held_back and not self._in_velocities and row < len(self._positions):
             kind = "acceleration" if bound >= max_acceleration else "torque_rate"
         return Limit(kind, self._names[row])
 

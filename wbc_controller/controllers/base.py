@@ -23,9 +23,7 @@ from wbc_controller.model.collisions import ObstacleSet
 from wbc_controller.outputs import OutputSettings, make_output
 from wbc_controller.qp.solvers import load_kernels
 from wbc_controller.servoing import PhaseGenerator, Plan, TargetGenerator
-from wbc_controller.tasks import TaskSet
-from wbc_controller.tasks.posture import PostureTask
-from wbc_controller.tasks.references import References
+from wbc_controller.tasks import PostureTask, References, TaskSet
 
 MAX_EXTRAPOLATION = 0.1
 """References older than this, in s, are held at rest rather than extrapolated."""

@@ -8,7 +8,7 @@ from wbc_controller.controllers.base import ControllerSettings
 from wbc_controller.controllers.requirements import check_free_arm
 from wbc_controller.controllers.whole_body import WholeBodyController
 from wbc_controller.core import Array, setting
-from wbc_controller.tasks.references import References
+from wbc_controller.tasks import References
 
 
 class BayesianSettings(ControllerSettings):

@@ -6,9 +6,7 @@ from wbc_controller.controllers.base import ControllerSettings
 from wbc_controller.controllers.task_damping import TaskDamping
 from wbc_controller.core import Array, setting
 from wbc_controller.qp import CostRows
-from wbc_controller.tasks import MotionTask, TaskSet
-from wbc_controller.tasks.posture import PostureTask
-from wbc_controller.tasks.references import References
+from wbc_controller.tasks import MotionTask, PostureTask, References, TaskSet
 
 _PATIENCE, _PATIENCE_IN_TIME_CONSTANTS = 1.0, 5.0
 """For how long the references must have rested, with a task unmet, before a hold: the longer, s."""
@@ -139,15 +137,13 @@ class Damping:
     def _is_stalled(self, variables: Array, is_blocked: bool) -> bool:
         """The rate is per rad of travel, so a joint that is only slow has not stalled."""
         unmet = [damping for damping in self._dampings.values() if damping.unmet]
-        for damping in unmet:
-            damping.measure_progress(variables)
+        costs, gains, travels = zip(*[d.measure_progress(variables) for d in unmet], strict=True)
         if self._rested * min(damping.rate for damping in unmet) < _PATIENCE_IN_TIME_CONSTANTS:
             return False
-        cost, gain = sum(d.cost for d in unmet), sum(d.gain for d in unmet)
-        travel = max(damping.travel for damping in unmet)
+        cost, gain, travel = sum(costs), sum(gains), max(travels)
         hopeless = self._choose_hopeless_travel(is_blocked)
         # A loss counts as a gain does: something else needs the joints, such as to dodge.
-        return travel < _NO_STEP or abs(gain) * hopeless < cost * travel
+        return bool(travel < _NO_STEP or abs(gain) * hopeless < cost * travel)
 
     def _choose_hopeless_travel(self, is_blocked: bool) -> float:
         if self.hold:  # Hysteresis: it takes a clearly better way to let go.

@@ -6,8 +6,7 @@ import math
 from wbc_controller.core import InputError
 from wbc_controller.core.arrays import as_plain, is_plain
 from wbc_controller.model import RobotState
-from wbc_controller.tasks import TaskSet
-from wbc_controller.tasks.references import Reference, References
+from wbc_controller.tasks import Reference, References, TaskSet
 
 
 class InputChecker:

@@ -14,7 +14,7 @@ from wbc_controller.core import Array, located, setting
 from wbc_controller.model.joints import match_joints
 from wbc_controller.qp import CostRows, Problem
 from wbc_controller.qp.least_squares import solve_levels
-from wbc_controller.tasks.references import References
+from wbc_controller.tasks import References
 
 
 class LeastSquaresSettings(DampedSettings):

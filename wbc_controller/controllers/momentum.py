@@ -12,10 +12,7 @@ from wbc_controller.controllers.torque_qp import TorqueController, TorqueQpSetti
 from wbc_controller.core import Array, InputError, setting
 from wbc_controller.core.settings import MAX_WEIGHT
 from wbc_controller.qp import CostRows
-from wbc_controller.tasks import TaskSet
-from wbc_controller.tasks.com import ComTask
-from wbc_controller.tasks.posture import PostureTask
-from wbc_controller.tasks.references import References
+from wbc_controller.tasks import ComTask, PostureTask, References, TaskSet
 
 _MOMENTUM, _IMPEDANCE, _EFFORT = 1, 2, 3
 _ANGULAR = slice(3, 6)

@@ -1,7 +1,7 @@
 """What the control laws that solve a QP share: its constraints and its solvers."""
 
 from abc import abstractmethod
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 import numpy as np
 from pydantic import AfterValidator
@@ -21,7 +21,7 @@ from wbc_controller.core import Array, setting
 from wbc_controller.qp import CostRows, InequalityRows, Problem, make_solver
 from wbc_controller.qp.backends import check_solver_name
 from wbc_controller.qp.infeasibility import find_infeasible_subset
-from wbc_controller.tasks.references import References
+from wbc_controller.tasks import References
 
 SolverName = Annotated[str, AfterValidator(check_solver_name)]
 
@@ -34,14 +34,6 @@ class QpSettings(DampedSettings):
     joint_limits: JointLimitSettings = setting(
         "How limits are approached.", JointLimitSettings(), live=True
     )
-
-
-class _Bound(NamedTuple):
-    """Where one of the problem's inequalities comes from."""
-
-    owner: Constraint
-    block: str
-    row: int
 
 
 class QpController(WholeBodyController):
@@ -68,8 +60,8 @@ class QpController(WholeBodyController):
         owners = [*self._constraints, *self._contact_constraints]
         blocks = [block for owner in owners for block in owner.blocks]
         blocks += [rows for rows, _ in costs]
-        self._bounds = [
-            _Bound(owner, block.name, row)
+        self._bounds = [  # For each inequality: its constraint, its block, and its row there.
+            (owner, block.name, row)
             for owner in owners
             for block in owner.blocks
             if isinstance(block, InequalityRows)
@@ -149,6 +141,6 @@ class QpController(WholeBodyController):
     def _describe_clash(self) -> str:
         """Name the blocks at fault. It takes several solves, so once for a run of failures."""
         if self._clash is None:
-            names = find_infeasible_subset(self.problem, lambda row, _: self._bounds[row].block)
+            names = find_infeasible_subset(self.problem, lambda row, _: self._bounds[row][1])
             self._clash = f" (these clash: {', '.join(names)})" if names else ""
         return self._clash

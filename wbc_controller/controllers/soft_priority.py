@@ -14,7 +14,7 @@ from wbc_controller.controllers.base import ControlError, ControllerSettings
 from wbc_controller.controllers.requirements import check_free_arm
 from wbc_controller.controllers.whole_body import WholeBodyController
 from wbc_controller.core import Array, setting
-from wbc_controller.tasks.references import References
+from wbc_controller.tasks import References
 
 
 class SoftPrioritySettings(ControllerSettings):
@@ -53,8 +53,7 @@ class SoftPriorityController(WholeBodyController):
     def set_up(self) -> None:
         """Refuse all that needs constraints."""
         check_free_arm(self.task_set, "the soft-priority controller")
-        self._tasks = list(self.tasks.values())
-        self._identities = [np.eye(len(task.axes)) for task in self._tasks]
+        self._identities = [np.eye(len(task.axes)) for task in self.tasks.values()]
 
     def compute_command(self, references: References, age: float) -> Array:
         """Add up the accelerations that the tasks' torques would give, and return their torque."""
@@ -62,7 +61,7 @@ class SoftPriorityController(WholeBodyController):
         mobility = self._compute_mobility()
         acceleration = -settings.joint_damping * model.velocity
         for task, reference, identity in zip(
-            self._tasks, references.tasks, self._identities, strict=True
+            self.tasks.values(), references.tasks, self._identities, strict=True
         ):
             task.update(reference, age)
             jacobian, demand = task.rows.matrix, task.rows.weight * task.rows.target

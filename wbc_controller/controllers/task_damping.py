@@ -13,9 +13,7 @@ import numpy as np
 from wbc_controller.core import Array, Indices, Mask, kernel
 from wbc_controller.core.kernels import clip, multiply_row
 from wbc_controller.qp import DampingRows
-from wbc_controller.tasks import MotionTask
-from wbc_controller.tasks.com import ComTask
-from wbc_controller.tasks.references import Reference
+from wbc_controller.tasks import ComTask, MotionTask, Reference
 
 _MET = 0.002
 """A task that is off by less than this, in m or rad, always counts as met."""
@@ -115,7 +113,7 @@ class TaskDamping:
 
     def reset(self) -> None:
         """Forget all earlier cycles."""
-        self.unmet = self.cost = self.gain = self.travel = self._approach = self._way_home = 0.0
+        self.unmet = self._approach = self._way_home = 0.0
         self._reference: Reference | None = None
         self._nudge_share = 1.0
         self._moves_task[:] = self._is_holding = self._was_held = False
@@ -151,21 +149,21 @@ class TaskDamping:
         self._was_held |= self._is_holding
         self._write_rows(hold)
 
-    def measure_progress(self, variables: Array) -> None:
-        """Take the part of a solution x that is not damping for a step, and judge it."""
-        task, nudge = self.task, 0.0 if self._is_holding else self._nudge_share * self._nudge
-        self.cost, self.gain, self.travel = _measure_step(
-            variables[self._columns],
-            self.rows.target - self._kp * nudge,
-            self.rows.weight,
-            self._kp,
-            task.rows.matrix,
-            self._columns.start,
-            task.rows.weight,
-            task.last_error,
-            task.axes,
-            self._step,
-        )
+    def measure_progress(self, variables: Array) -> tuple[float, float, float]:
+        """Evaluate the joint step that a solution x makes beyond the damping's own target.
+
+        Returns:
+            The task's weighted squared error; half of the step's first-order reduction of that
+            cost; and the largest displacement of a joint, rad.
+        """
+        nudge = 0.0 if self._is_holding else self._nudge_share * self._nudge
+        self._step = (variables[self._columns] - (self.rows.target - self._kp * nudge)) / self._kp
+        return _measure_step(*self._get_linearization(), self._step, self.rows.weight)
+
+    def _get_linearization(self) -> tuple[Array, Array, Array, Indices]:
+        """Return the task's Jacobian in the joints, its row weights, its error and its axes."""
+        task = self.task
+        return task.rows.matrix[:, self._columns], task.rows.weight, task.last_error, task.axes
 
     def _may_damp(self) -> bool:
         """Balance needs all the speed that it can get, so only legs at full stretch are damped."""
@@ -193,17 +191,9 @@ class TaskDamping:
             self._reference, self._way_home = reference, way_home
 
     def _write_rows(self, hold: float) -> None:
-        task = self.task
+        task, marks = self.task, (self._is_sliding, self._moves_task)
         lever_error, weight = _measure_curvature(
-            task.rows.matrix,
-            self._columns.start,
-            task.rows.weight,
-            task.last_error,
-            task.axes,
-            self._residuals,
-            self._first_turn,
-            self._is_sliding,
-            self._moves_task,
+            *self._get_linearization(), self._residuals, self._first_turn, *marks
         )
         unmet = max(min(self.unmet, task.last_error_norm), _MET)
         excess = max(unmet - self.met, 0.0)
@@ -250,7 +240,6 @@ def _write_residuals(
 @kernel
 def _measure_curvature(
     matrix: Array,
-    first_column: int,
     weight: Array,
     error: Array,
     axes: Indices,
@@ -270,7 +259,7 @@ def _measure_curvature(
         for joint in range(len(moves_task)):
             squared_column = 0.0
             for row in range(first, stop):
-                squared_column += matrix[row, first_column + joint] ** 2
+                squared_column += matrix[row, joint] ** 2
             # No tolerance: a wrist that only spins the tool is in the chain, and can hit things.
             moves_task[joint] |= squared_column > 0
             if not is_sliding[joint]:
@@ -307,24 +296,14 @@ def _write_damping(
 
 @kernel
 def _measure_step(
-    solution: Array,
-    damping_target: Array,
-    damping_weight: Array,
-    kp: float,
-    matrix: Array,
-    first_column: int,
-    weight: Array,
-    error: Array,
-    axes: Indices,
-    step: Array,
+    matrix: Array, weight: Array, error: Array, axes: Indices, step: Array, damping_weight: Array
 ) -> tuple[float, float, float]:
     cost = gain = travel = 0.0
     for joint in range(len(step)):
-        step[joint] = (solution[joint] - damping_target[joint]) / kp
         if damping_weight[joint] > 0:
             travel = max(travel, abs(step[joint]))
     for row, axis in enumerate(axes):
         cost += weight[row] * error[axis] ** 2
         for joint in range(len(step)):
-            gain += weight[row] * error[axis] * matrix[row, first_column + joint] * step[joint]
+            gain += weight[row] * error[axis] * matrix[row, joint] * step[joint]
     return cost, gain, travel

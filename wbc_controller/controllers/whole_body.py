@@ -34,9 +34,8 @@ class WholeBodyController(Controller):
         if not isinstance(robot, RobotModel):
             raise InputError(f"needs what `load_robot` returns; got {quote(robot)}", key="robot")
         settings, plant = self.parse_keys(keys), Plant(robot, contacts, collision_world)
-        super().__init__(
-            settings, TaskSet.bind(plant, tasks, with_velocities=self.gives_velocities)
-        )
+        task_set = TaskSet.bind(plant, tasks, with_velocities=self.gives_velocities)
+        super().__init__(settings, task_set)
         self.set_up()
         self.warm_up()
 

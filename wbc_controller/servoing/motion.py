@@ -8,10 +8,9 @@ from wbc_controller.core import Array
 from wbc_controller.servoing.chart import Chart
 from wbc_controller.servoing.transitions import Coast, Detour, Fade, Transition
 from wbc_controller.tasks import Task
-from wbc_controller.trajectories import TRAJECTORIES, Sample, TrajectorySettings
+from wbc_controller.trajectories import TRAJECTORIES, Sample, TimedSettings, TrajectorySettings
 from wbc_controller.trajectories.set_point import SetPointSettings
 from wbc_controller.trajectories.time_optimal import TimeOptimal
-from wbc_controller.trajectories.timed import TimedSettings
 
 _COASTING_TIME = 0.5
 """The longest that the velocity of an interrupted motion takes to die away, s."""

@@ -10,8 +10,7 @@ from wbc_controller.servoing.generator import ReferenceGenerator
 from wbc_controller.servoing.motion import Motion
 from wbc_controller.servoing.schedule import WeightSchedule
 from wbc_controller.servoing.settings import PhaseSettings
-from wbc_controller.tasks import MotionTask, TaskSet
-from wbc_controller.tasks.references import Reference, References
+from wbc_controller.tasks import MotionTask, Reference, References, TaskSet
 from wbc_controller.trajectories import Priority, PrioritySettings, TrajectorySettings
 
 

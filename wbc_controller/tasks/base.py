@@ -24,7 +24,7 @@ from wbc_controller.qp import CostRows
 from wbc_controller.tasks.references import Reference
 from wbc_controller.tasks.rotation_axes import restrict_turn, turn_to_nearest
 from wbc_controller.tasks.space import Space
-from wbc_controller.tasks.targets import Target
+from wbc_controller.tasks.targets import copy_target, parse_target
 from wbc_controller.tasks.weights import Weights
 from wbc_controller.trajectories import AnyTrajectory, PrioritySettings
 
@@ -120,7 +120,7 @@ class Task(Component, ABC):
             )
         self.settings, self.name = settings or self.parse_keys(keys), name
         self.target: Reference | None = None
-        self._early_targets: list[Target] = []
+        self._early_targets: list[list[Any]] = []
         if dynamics is not None:
             Task.bind(self, dynamics)
 
@@ -142,7 +142,7 @@ class Task(Component, ABC):
         self.weights = Weights()
         self.read_settings()
         while self._early_targets:
-            self.target = self._early_targets.pop(0).lay_over(self.target, self.space)
+            self.target = parse_target(self._early_targets.pop(0), self.target, self.space)
 
     def set_target(
         self,
@@ -171,10 +171,10 @@ class Task(Component, ABC):
         Raises:
             InputError: If one has the wrong size or is not finite. The old target then stays.
         """
-        target = Target(value, position, orientation, velocity, acceleration).copy()
+        target = copy_target(value, position, orientation, velocity, acceleration)
         if hasattr(self, "rows"):
             with located(f"tasks.{self.name}"):
-                self.target = target.lay_over(self.target, self.space)
+                self.target = parse_target(target, self.target, self.space)
         else:  # Its space is not known yet.
             self._early_targets.append(target)
 

@@ -4,7 +4,6 @@ from abc import abstractmethod
 
 import numpy as np
 
-from wbc_controller.constraints import Formulation
 from wbc_controller.core import Array, setting
 from wbc_controller.core.settings import PerAxis
 from wbc_controller.tasks.base import Task, TaskSettings
@@ -31,11 +30,8 @@ class EffortTask(Task):
 
     settings: EffortSettings
     usual_tolerance = 5.0
-
-    def bind(self, formulation: Formulation) -> None:
-        """Also start with an empty integral."""
-        super().bind(formulation)
-        self.reset()
+    _integral_term: Array | float = 0.0
+    _last_time: float | None = None
 
     @abstractmethod
     def sense(self) -> Array | None:
@@ -44,8 +40,7 @@ class EffortTask(Task):
     def reset(self) -> None:
         """Also empty the integral."""
         super().reset()
-        self._integral_term = np.zeros(self.space.size)
-        self._last_time: float | None = None
+        self._integral_term, self._last_time = 0.0, None
 
     def measure(self) -> Array:
         """Return the measured effort, or zero if there is no sensor."""
@@ -63,7 +58,7 @@ class EffortTask(Task):
         self._last_time = time
         wanted = reference.value + age * reference.velocity
         if sensed is None or not np.isfinite(sensed).all() or reference.activation == 0:
-            self._integral_term[:] = 0.0
+            self._integral_term = 0.0
             return wanted
         error = wanted - sensed
         integral_term = self._integral_term + elapsed * np.array(settings.ki) * np.nan_to_num(error)

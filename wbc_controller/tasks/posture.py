@@ -24,11 +24,10 @@ class PostureTask(MotionTask):
     def set_up(self) -> Space:
         """Build the constant Jacobian that picks the joints."""
         model = self.model
-        joints, space = self.settings.select_joints(model)
-        self.joints = joints
-        self._position_indices = joints + model.joint_positions.start
-        jacobian = np.eye(len(model.velocity))[joints + model.joint_velocities.start]
-        self.kinematics = Kinematics(np.zeros(len(joints)), jacobian, np.zeros(len(joints)))
+        self.joints, space = self.settings.select_joints(model)
+        self._position_indices = self.joints + model.joint_positions.start
+        jacobian = np.eye(len(model.velocity))[self.joints + model.joint_velocities.start]
+        self.kinematics = Kinematics(np.zeros(space.size), jacobian, np.zeros(space.size))
         return space
 
     def compute_kinematics(self) -> Kinematics:

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pinocchio as pin
@@ -14,61 +14,46 @@ from wbc_controller.tasks.references import Reference
 from wbc_controller.tasks.space import POSE, Space
 
 
-class Target(NamedTuple):
-    """The arguments of `Task.set_target`."""
+def copy_target(*parts: Any) -> list[Any]:
+    """Copy the arguments of `Task.set_target`, so that the caller may go on to modify them."""
+    return [p.coeffs().copy() if isinstance(p, pin.Quaternion) else copy.copy(p) for p in parts]
 
-    value: Any
-    position: Any
-    orientation: Any
-    velocity: Any
-    acceleration: Any
 
-    def copy(self) -> "Target":
-        """Return one that the caller's later changes to its arrays do not reach."""
-        return Target(
-            *(p.coeffs().copy() if isinstance(p, pin.Quaternion) else copy.copy(p) for p in self)
-        )
+def parse_target(parts: Sequence[Any], earlier: Reference | None, space: Space) -> Reference:
+    """Merge those arguments into the `earlier` target. Coordinates never given are NaN."""
+    whole, position, orientation, velocity, acceleration = parts
+    if isinstance(position, pin.SE3):
+        whole, position = position, None
+    linear = space.coordinates[: space.size - 3 * space.has_rotation]
+    linear_part, angular_part = _split(whole, len(linear), has_rotation=space.has_rotation)
+    position = linear_part if position is None else position
+    orientation = angular_part if orientation is None else orientation
 
-    def lay_over(self, earlier: Reference | None, space: Space) -> Reference:
-        """Return it as a reference. Coordinates that were never given are NaN."""
-        value = np.full(space.size + space.has_rotation, np.nan)
-        if earlier is not None:
-            value[:] = earlier.value
-        linear = space.coordinates[: space.size - 3 * space.has_rotation]
-        position, orientation = self._split(space, len(linear))
-        if isinstance(position, Mapping):
-            for name, number in position.items():
-                if name not in linear:
-                    raise unknown_name("coordinate", name, linear, key="position")
-                value[linear.index(name)] = _read_numbers([number], ["a number"], name)[0]
-        elif position is not None:
-            value[: len(linear)] = _read_numbers(position, linear, "position")
-        if orientation is not None:
-            if not space.has_rotation:
-                raise InputError("this task steers no rotation", key="orientation")
-            value[-4:] = _read_quaternion(orientation)
-        velocity = _read_rate(self.velocity, space, "velocity")
-        return Reference(value, velocity, _read_rate(self.acceleration, space, "acceleration"))
+    value = np.full(space.size + space.has_rotation, np.nan if earlier is None else earlier.value)
+    if isinstance(position, Mapping):
+        for name, number in position.items():
+            if name not in linear:
+                raise unknown_name("coordinate", name, linear, key="position")
+            value[linear.index(name)] = _read_numbers([number], ["a number"], name)[0]
+    elif position is not None:
+        value[: len(linear)] = _read_numbers(position, linear, "position")
+    if orientation is not None:
+        if not space.has_rotation:
+            raise InputError("this task controls no rotation", key="orientation")
+        value[-4:] = _read_quaternion(orientation)
+    velocity = _read_rate(velocity, space, "velocity")
+    return Reference(value, velocity, _read_rate(acceleration, space, "acceleration"))
 
-    def _split(self, space: Space, linear_count: int) -> tuple[Any, Any]:
-        """Return the linear and the angular part, each None if it is not given."""
-        whole = self.position if isinstance(self.position, pin.SE3) else self.value
-        position, orientation = whole, None
-        if isinstance(whole, pin.SE3):
-            position = whole.translation if linear_count else None
-            orientation = whole.rotation if space.has_rotation else None
-        elif not linear_count:
-            position, orientation = None, whole
-        elif (
-            space.has_rotation
-            and isinstance(whole, Sequence | np.ndarray)
-            and len(whole) > linear_count
-        ):
-            position, orientation = whole[:linear_count], whole[linear_count:]
-        return (
-            position if self.position is None or self.position is whole else self.position,
-            orientation if self.orientation is None else self.orientation,
-        )
+
+def _split(whole: Any, linear_count: int, *, has_rotation: bool) -> tuple[Any, Any]:
+    """Return the linear and the angular part of a value, each None if it has no such part."""
+    if isinstance(whole, pin.SE3):
+        return whole.translation if linear_count else None, whole.rotation if has_rotation else None
+    if not linear_count:
+        return None, whole
+    if has_rotation and isinstance(whole, Sequence | np.ndarray) and len(whole) > linear_count:
+        return whole[:linear_count], whole[linear_count:]
+    return whole, None
 
 
 def _read_numbers(given: Any, names: Sequence[str], key: str) -> Array:

@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import BeforeValidator, SerializeAsAny
 
 from wbc_controller.core import Catalog
-from wbc_controller.trajectories.base import Sample, Trajectory, TrajectorySettings
+from wbc_controller.trajectories.base import Sample, TimedSettings, Trajectory, TrajectorySettings
 from wbc_controller.trajectories.dmp import Dmp
 from wbc_controller.trajectories.gaussian_process import GaussianProcess
 from wbc_controller.trajectories.minimum_jerk import MinimumJerk

@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
+from pydantic import model_validator
 
-from wbc_controller.core import Array, Configurable, Name, TypedSettings, setting
+from wbc_controller.core import Array, Configurable, InputError, Name, TypedSettings, setting
+from wbc_controller.core.errors import unknown_name
 
 
 class TrajectorySettings(TypedSettings):
@@ -21,6 +23,31 @@ class TrajectorySettings(TypedSettings):
         """Return the points after the start by their keys, for a task with these coordinates."""
         waypoints = {f"waypoints.{name}": point for name, point in self.waypoints.items()}
         return {**waypoints, "goal": self.goal}
+
+
+class TimedSettings(TrajectorySettings):
+    """A trajectory that passes each waypoint at a given time."""
+
+    duration: float = setting("Time to the goal.", unit="s", ge=1e-3)
+    times: dict[Name, float] = setting(
+        "When to pass a waypoint, by its name. The others are spaced evenly.", {}, unit="s"
+    )
+
+    @model_validator(mode="after")
+    def _check_times(self) -> Self:
+        for name in self.times:
+            if name not in self.waypoints:
+                raise unknown_name("waypoint", name, self.waypoints, key=f"times.{name}")
+        if not np.all(np.diff(self.compute_knots()) > 0):
+            cause = f"must increase strictly between 0 and {self.duration:g}; got {self.times}"
+            raise InputError(cause, key="times")
+        return self
+
+    def compute_knots(self) -> Array:
+        """Return the times (s) of the start, of each waypoint and of the goal."""
+        wanted = [0.0, *(self.times.get(name) for name in self.waypoints), self.duration]
+        given = {index: time for index, time in enumerate(wanted) if time is not None}
+        return np.interp(range(len(wanted)), list(given), list(given.values()))
 
 
 class Sample(NamedTuple):

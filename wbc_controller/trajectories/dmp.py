@@ -8,17 +8,13 @@ The forcing is a blend of lines, one for each kernel. It is in the task's own un
 that a learned change to it means the same early and late.
 """
 
-from typing import Any
-
 import numpy as np
 import scipy
-from pydantic import model_validator
 
 from wbc_controller.core import Array, setting
 from wbc_controller.trajectories.base import Sample, Trajectory
 from wbc_controller.trajectories.minimum_jerk import MinimumJerk, MinimumJerkSettings
-from wbc_controller.trajectories.radial_basis import MAX_KERNELS, compute_shares, fill_weights
-from wbc_controller.trajectories.timed import TimedSettings
+from wbc_controller.trajectories.radial_basis import MAX_KERNELS, BasisSettings, compute_shares
 
 _STIFFNESS = 400.0
 _DAMPING = 2 * np.sqrt(_STIFFNESS)
@@ -31,7 +27,7 @@ _PHASES = np.linspace(0.0, 1.4, 561)
 """By the last, all has settled to under a thousandth of the motion."""
 
 
-class DmpSettings(TimedSettings):
+class DmpSettings(BasisSettings):
     """A dynamic movement primitive, fitted to the smoothest motion through the waypoints.
 
     Whatever its `offsets` and `slopes`, it settles at the goal by 1.4 times `duration`.
@@ -49,13 +45,6 @@ class DmpSettings(TimedSettings):
         [],
         unit="m or rad",
     )
-
-    @model_validator(mode="before")
-    @classmethod
-    def _spell_out_zeros(cls, given: Any) -> Any:
-        if not isinstance(given, dict):
-            return given
-        return fill_weights(cls, given, ["offsets", "slopes"], given.get("goal"))
 
 
 class Dmp(Trajectory):

@@ -7,8 +7,7 @@ from numpy.polynomial.hermite_e import hermevander
 from pydantic import Field, model_validator
 
 from wbc_controller.core import Array, InputError, setting
-from wbc_controller.trajectories.base import Sample, Trajectory
-from wbc_controller.trajectories.timed import TimedSettings
+from wbc_controller.trajectories.base import Sample, TimedSettings, Trajectory
 
 _JITTER = 1e-12
 _MAX_MISS = 1e-4
@@ -115,10 +114,8 @@ class GaussianProcess(Trajectory):
         times = np.linspace(knots[:-1], knots[1:], _VARIANCE_SAMPLES, endpoint=False).ravel()
         for own_scale in set(self._variance_scales):
             process = _Process(knots, own_scale)
-            self._variances[own_scale] = (
-                process,
-                max(_JITTER, *map(process.compute_variance, times)),
-            )
+            peak = max(_JITTER, *map(process.compute_variance, times))
+            self._variances[own_scale] = process, peak
 
     def evaluate(self, time: float) -> Sample:
         """Evaluate the mean and its derivatives."""

@@ -7,8 +7,7 @@ import numpy as np
 import scipy
 
 from wbc_controller.core import Array, setting
-from wbc_controller.trajectories.base import Sample, Trajectory
-from wbc_controller.trajectories.timed import TimedSettings
+from wbc_controller.trajectories.base import Sample, TimedSettings, Trajectory
 
 _PROGRESS = np.array([0.0, 0.0, 0.0, 10.0, -15.0, 6.0])
 _DEGREES = np.arange(6)

@@ -3,8 +3,10 @@
 from typing import Any
 
 import numpy as np
+from pydantic import model_validator
 
-from wbc_controller.core import Array, InputError, Settings
+from wbc_controller.core import Array, InputError
+from wbc_controller.trajectories.base import TimedSettings
 
 MAX_KERNELS = 100
 
@@ -20,22 +22,25 @@ def compute_shares(lags: Array) -> Array:
     return shares
 
 
-def fill_weights(
-    schema: type[Settings], given: dict[str, Any], keys: list[str], coordinates: object
-) -> dict[str, Any]:
-    """Give each of some lists a number for each of the `kernels` of each coordinate, or refuse it.
+class BasisSettings(TimedSettings):
+    """A trajectory with `offsets`, and perhaps `slopes`: a number per kernel and coordinate."""
 
-    Zeros are filled in, so that they can be learned, and tuned, without being written out.
-    """
-    kernels = given.get("kernels", schema.model_fields["kernels"].default)
-    if not (isinstance(kernels, int) and kernels <= MAX_KERNELS and isinstance(coordinates, list)):
-        return given  # The schema will say what is wrong.
-    filled, count = dict(given), kernels * len(coordinates)
-    for key in keys:
-        values = given.get(key, [])
-        if isinstance(values, list) and all(value == 0 for value in values):
-            filled[key] = [0.0] * count
-        elif isinstance(values, list) and len(values) != count:
-            cause = f"needs {count} numbers, {kernels} for each coordinate; got {len(values)}"
-            raise InputError(cause, key=key)
-    return filled
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_weights(cls, given: Any) -> Any:
+        """Check the lists' lengths, and expand the default zeros so that they can be learned."""
+        if not isinstance(given, dict):
+            return given
+        known = {key: given.get(key, field.default) for key, field in cls.model_fields.items()}
+        kernels, axes = known["kernels"], known.get("bent") or known["goal"]
+        if not (isinstance(kernels, int) and kernels <= MAX_KERNELS and isinstance(axes, list)):
+            return given  # Field validation reports the error.
+        filled, count = dict(given), kernels * len(axes)
+        for key in ("offsets", "slopes"):
+            values = known.get(key)
+            if isinstance(values, list) and all(value == 0 for value in values):
+                filled[key] = [0.0] * count
+            elif isinstance(values, list) and len(values) != count:
+                cause = f"needs {count} numbers, {kernels} for each coordinate; got {len(values)}"
+                raise InputError(cause, key=key)
+        return filled

@@ -6,7 +6,7 @@ network is the time law s(t). It is laid over a minimum-jerk speed, since the th
 positions only, and a reference has to start and end at rest.
 """
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 import numpy as np
 import scipy
@@ -14,8 +14,7 @@ from pydantic import Field, NonNegativeInt, model_validator
 
 from wbc_controller.core import Array, InputError, setting
 from wbc_controller.trajectories.base import Sample, Trajectory
-from wbc_controller.trajectories.radial_basis import MAX_KERNELS, compute_shares, fill_weights
-from wbc_controller.trajectories.timed import TimedSettings
+from wbc_controller.trajectories.radial_basis import MAX_KERNELS, BasisSettings, compute_shares
 
 _WIDTH = 0.75
 """Of a kernel, as a share of the distance to the next. Any less, and the speed ripples."""
@@ -25,7 +24,7 @@ _MIN_GAP = 1e-4
 """In progress, between two points."""
 
 
-class RbfSettings(TimedSettings):
+class RbfSettings(BasisSettings):
     """A smooth path that `offsets` bend and `pace` retimes. It meets each point at its time."""
 
     kernels: int = setting("How many, spread evenly along the way.", 5, ge=1, le=MAX_KERNELS)
@@ -45,13 +44,6 @@ class RbfSettings(TimedSettings):
         min_length=1,
         max_length=MAX_KERNELS,
     )
-
-    @model_validator(mode="before")
-    @classmethod
-    def _spell_out_zeros(cls, given: Any) -> Any:
-        if not isinstance(given, dict):
-            return given
-        return fill_weights(cls, given, ["offsets"], given.get("bent") or given.get("goal"))
 
     @model_validator(mode="after")
     def _check_bent(self) -> Self:

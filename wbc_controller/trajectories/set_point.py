@@ -2,7 +2,6 @@
 
 from typing import Self
 
-import numpy as np
 from pydantic import model_validator
 
 from wbc_controller.core import InputError
@@ -26,5 +25,4 @@ class SetPoint(Trajectory):
 
     def evaluate(self, time: float) -> Sample:
         """Return the goal, at rest."""
-        goal = self.points[-1]
-        return Sample(goal, np.zeros_like(goal), np.zeros_like(goal))
+        return self.sample(time)

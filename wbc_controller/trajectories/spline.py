@@ -6,8 +6,7 @@ import numpy as np
 import scipy
 
 from wbc_controller.core import Array
-from wbc_controller.trajectories.base import Sample, Trajectory
-from wbc_controller.trajectories.timed import TimedSettings
+from wbc_controller.trajectories.base import Sample, TimedSettings, Trajectory
 
 
 class SplineSettings(TimedSettings):
@@ -24,11 +23,8 @@ class Spline(Trajectory):
         self.duration = settings.duration
         self._knots = settings.compute_knots().tolist()
         # For each leg, the factors of t³, t², t and 1. SciPy's own evaluation is five times slower.
-        self._factors = (
-            scipy.interpolate.CubicSpline(self._knots, points, bc_type="clamped")
-            .c.swapaxes(0, 1)
-            .copy()
-        )
+        spline = scipy.interpolate.CubicSpline(self._knots, points, bc_type="clamped")
+        self._factors = spline.c.swapaxes(0, 1).copy()
 
     def evaluate(self, time: float) -> Sample:
         """Evaluate the spline and its derivatives."""

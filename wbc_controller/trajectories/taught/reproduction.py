@@ -7,11 +7,7 @@ import pinocchio as pin
 
 from wbc_controller.core import Array, Indices, InputError, located
 from wbc_controller.trajectories.taught.contexts import Context
-from wbc_controller.trajectories.taught.distribution import (
-    Distribution,
-    Observation,
-    regress,
-)
+from wbc_controller.trajectories.taught.distribution import Distribution, Observation, regress
 from wbc_controller.trajectories.taught.model import PHASES, TaughtModel
 from wbc_controller.trajectories.taught.settings import ReproductionSettings, ViaPoint
 
