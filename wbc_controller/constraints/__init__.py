@@ -1,4 +1,4 @@
-"""What the QP's solution has to respect."""
+"""The QP's constraints: dynamics, contacts, friction cones, joint limits and clearance."""
 
 from wbc_controller.constraints.base import Constraint, Limit
 from wbc_controller.constraints.clearance import Clearance

@@ -15,21 +15,21 @@ _PHRASES = {
     "acceleration": "the acceleration limit of {}",
     "torque_rate": "the torque rate limit of {}",
     "clearance": "the clearance of {}",
-    "friction": "the friction of {}",
-    "edge": "the edge of {}",
-    "min_force": "the least force of {}",
-    "max_force": "the greatest force of {}",
+    "friction": "the friction cone of {}",
+    "edge": "the CoP limit of {}",
+    "min_force": "the minimum force of {}",
+    "max_force": "the maximum force of {}",
 }
 
 
 class Limit(NamedTuple):
-    """What a bound in the QP stands for.
+    """The physical limit that one bound of the QP represents.
 
     Attributes:
         kind: For a joint: `torque`, `torque_rate`, `position`, `speed` or `acceleration`. For a
-            contact: `friction`, `edge` (of its centre of pressure), `min_force` or `max_force`.
-            For a part and what it keeps from: `clearance`.
-        subject: Name of that joint or contact, or of those two.
+            contact: `friction`, `edge` (the bound on its centre of pressure), `min_force` or
+            `max_force`. For a collision pair: `clearance`.
+        subject: The name of that joint, contact or pair.
     """
 
     kind: str
@@ -40,7 +40,7 @@ class Limit(NamedTuple):
 
 
 def describe_limits(limits: Iterable[Limit]) -> str:
-    """Name some limits, each kind once."""
+    """List limits in words, grouped by kind."""
     subjects = defaultdict(list)
     for kind, subject in limits:
         subjects[kind].append(subject)
@@ -61,5 +61,5 @@ class Constraint(ABC):
         """Rewrite the rows for the model's current state."""
 
     def name_limit(self, row: int, is_upper: bool) -> Limit:
-        """Say what one bound of its inequalities stands for at present, if it has any."""
+        """Return the limit that one bound of the inequality block currently represents."""
         raise IndexError(row)

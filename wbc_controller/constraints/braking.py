@@ -1,4 +1,12 @@
-"""How fast a limit may be approached."""
+"""The braking law that the joint limits and the clearance share.
+
+At a distance d from a limit, the safe approach speed s is the one from which a lead time T at
+constant speed, and then a deceleration a, end at the limit:
+
+    d = s T + s² / (2 a),   so   s = √((a T)² + 2 a d) - a T
+
+Near the limit this is the linear velocity damper s = d / T.
+"""
 
 import math
 
@@ -8,9 +16,10 @@ _MIN_HORIZON_IN_PERIODS = 4
 
 
 def choose_horizon(horizon: float, period: float) -> float:
-    """Return how far to look ahead, s, which takes a few control periods at least.
+    """Return the look-ahead horizon H, s: the requested one, but at least four control periods.
 
-    Speed is corrected over half of that, and distance over twice that: critically damped.
+    Speed errors decay with the time constant H / 2 and the lead time is 2 H, which makes the
+    approach critically damped.
     """
     return max(horizon, _MIN_HORIZON_IN_PERIODS * period)
 
@@ -19,10 +28,7 @@ def choose_horizon(horizon: float, period: float) -> float:
 def compute_safe_speed(
     distance: float, deceleration: float, lead_time: float, recovery_speed: float
 ) -> float:
-    """Solve `distance = speed * lead_time + speed**2 / (2 * deceleration)` for the speed.
-
-    Past the limit the distance is negative, and so is the speed.
-    """
+    """Return the safe approach speed. Past the limit it is negative, down to `-recovery_speed`."""
     if distance < 0:
         return max(distance / lead_time, -recovery_speed)
     lead_speed = deceleration * lead_time

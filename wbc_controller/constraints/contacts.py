@@ -1,4 +1,4 @@
-"""Contact constraints: a contact does not accelerate, and its load stays within its limits."""
+"""Contact constraints: no motion at the contact, and a load within its friction cone or bounds."""
 
 from abc import abstractmethod
 
@@ -19,18 +19,19 @@ from wbc_controller.qp import CostRows, InequalityRows, SoftEqualityRows, Variab
 _DEFAULT_FORCE_IN_WEIGHTS = 3.0
 
 _UNLOADED = 0.1
-"""Under this normal force, in N, a contact is at its cone's apex, where all facets meet."""
+"""Below this normal force, N, the load counts as at the cone's apex, where all facets meet."""
 
 
 class ContactConstraint(Constraint):
     """The rigid contact model `J dv/dt + dJ/dt v = -damping J v`, or `J v = 0` with velocities.
 
-    A soft contact has the same rows as a cost. A released contact has its load held at zero.
+    See Lober (2017), eq. 2.44 to 2.48, which have no damping term. A soft contact has the same rows
+    as a cost. A released contact has its load fixed at zero.
 
     Attributes:
-        contact: What it constrains.
+        contact: The constrained contact.
         jacobian: The contact Jacobian in the contact's axes, shape (size, nv). Zero if released.
-        load_limits: The inequalities on its load.
+        load_limits: The inequalities on the contact's load.
     """
 
     def __init__(self, contact: Contact, variables: Variables, jacobian: Array) -> None:
@@ -59,7 +60,7 @@ class ContactConstraint(Constraint):
         """Return the part of the contact's load that `max_force` bounds, N."""
 
     def retune(self) -> None:
-        """Take up the contact's settings."""
+        """Apply the contact's current settings."""
         default = _DEFAULT_FORCE_IN_WEIGHTS * 9.81 * self._model.mass
         self._max_force = self.contact.settings.max_force or default
         if self._columns:
@@ -74,7 +75,7 @@ class ContactConstraint(Constraint):
         self._share, self._settled_at = 1.0, None
 
     def engage(self, load_share: float, period: float) -> None:
-        """Move towards a load share, as `References.contacts` gives it. `update` has to follow."""
+        """Ramp the force bounds towards a share of `References.contacts`. Call `update` next."""
         if load_share == self._settled_at:
             return
         contact, time, active = self.contact, self._model.state.time, load_share != 0
@@ -103,7 +104,7 @@ class ContactConstraint(Constraint):
         self._settled_at = load_share if is_settled else None
 
     def update(self) -> None:
-        """Ask an engaged contact to stay still."""
+        """Write the no-motion rows of an engaged contact."""
         contact = self.contact
         if not contact.engaged:
             return
@@ -124,12 +125,12 @@ class ContactConstraint(Constraint):
 
 
 class UnilateralConstraint(ContactConstraint):
-    """Its load limits are the facets of the friction cone, and then the normal force's range."""
+    """Limits the load to the linearised friction cone, and bounds the normal force."""
 
     contact: UnilateralContact
 
     def compute_limit_matrix(self) -> Array:
-        """Return the facets, and a row that picks the normal force."""
+        """Return the cone's facets, and a last row that selects the normal force."""
         return np.vstack([compute_cone(self.contact), np.eye(self.contact.size)[NORMAL]])
 
     def bound_load(self, fraction: float) -> None:
@@ -144,7 +145,7 @@ class UnilateralConstraint(ContactConstraint):
         return max(float(self.contact.load[NORMAL]), 0.0)
 
     def name_limit(self, row: int, is_upper: bool) -> Limit:
-        """At the cone's apex any facet stands for the limit on pulling."""
+        """Name a row's limit. At the cone's apex, every facet counts as `min_force`."""
         name, load = self.contact.name, self.contact.load
         kinds = WRENCH_CONE_LIMITS if isinstance(self.contact, SurfaceContact) else PYRAMID_LIMITS
         if row == len(kinds):
@@ -154,10 +155,10 @@ class UnilateralConstraint(ContactConstraint):
 
 
 class BilateralConstraint(ContactConstraint):
-    """Its load limits are a box."""
+    """Limits the load to a box, as the contact can both push and pull."""
 
     def compute_limit_matrix(self) -> Array:
-        """Bound each entry of the load by itself."""
+        """Return the diagonal matrix that scales each entry of the load to a force."""
         return np.diag(self.contact.compute_load_scale())
 
     def bound_load(self, fraction: float) -> None:

@@ -12,8 +12,8 @@ from wbc_controller.qp import EqualityRows, Variables
 class EquationOfMotion(Constraint):
     """The rigid-body dynamics with contacts: `M dv/dt + h - Σ Jᵀ w = [0; τ]`.
 
-    The six rows of a floating base constrain the variables x. The joints' rows give the torques,
-    `τ = torque_matrix @ x + torque_bias`, so these need not be variables.
+    This is eq. 2.33 of Lober (2017), with the torques eliminated. The six rows of a floating base
+    constrain the variables x. The joints' rows give `τ = torque_matrix @ x + torque_bias`.
 
     Attributes:
         contact_jacobians: The stacked J, which the contact constraints write, shape (loads, nv).

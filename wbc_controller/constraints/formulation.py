@@ -14,14 +14,17 @@ from wbc_controller.qp import Variables
 
 
 class Formulation:
-    """Task-space inverse dynamics, or differential inverse kinematics. Its controller chooses.
+    """The variables, contact constraints and dynamics of a whole-body QP.
+
+    In task-space inverse dynamics, x holds accelerations and contact loads. In differential inverse
+    kinematics (`with_velocities`), x holds velocities.
 
     Attributes:
         plant: The robot, with its contacts and its collision world.
         model: The robot.
         variables: The layout of x.
         contact_constraints: One for each contact, in the plant's order.
-        equation_of_motion: Maps x to torques. It is not used if the variables are velocities.
+        equation_of_motion: Maps x to torques. Unused if the variables are velocities.
     """
 
     def __init__(self, plant: Plant, *, with_velocities: bool) -> None:

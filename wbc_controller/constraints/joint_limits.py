@@ -1,4 +1,16 @@
-"""Joint position, velocity and acceleration limits, as one bound on each of the QP's joints."""
+"""Joint position, velocity and acceleration limits, merged into one bound per joint.
+
+Towards each position limit, the allowed velocity is the safe speed s of the braking law (see
+`braking`), capped by the speed limit. For the upper bound, with the horizon H:
+
+    v_allowed = min(s(q_max - q), v_max)
+    dv/dt ≤ (v_allowed - v) / (H / 2)
+
+That bound is clipped to the acceleration limit, and to what the torque rate limit can undo in time.
+A velocity QP is bounded by v_allowed itself. Unlike the constant-acceleration prediction of Lober
+(2017), eq. 2.39 to 2.43, this accounts for the braking distance. Del Prete (2018) treats the same
+problem by viability.
+"""
 
 import numpy as np
 
@@ -10,34 +22,31 @@ from wbc_controller.core.kernels import clip
 from wbc_controller.model.joints import JointGroup
 from wbc_controller.qp import SoftInequalityRows
 
-_TURNING_MARGIN, _SLIDING_MARGIN = 0.25, 0.02
-"""The most of a joint's range that each margin may take."""
+_REVOLUTE_MARGIN, _PRISMATIC_MARGIN = 0.25, 0.02
+"""The largest fraction of a revolute or a prismatic joint's range that one margin may take."""
 
 _Law = tuple[float, float, float, bool]
 """The horizon, the braking, the recovery speed, and whether the variables are velocities."""
 
 
 class JointLimitSettings(Settings):
-    """How the controller keeps joints inside their limits."""
+    """The braking law that keeps joints inside their position and speed limits."""
 
     horizon: float = setting(
-        "How far ahead to look. Short brakes late and hard. At least four periods are used.",
+        "Look-ahead time, at least four periods. A short one brakes late and hard.",
         0.04,
         unit="s",
         gt=0,
     )
     margin: float = setting(
-        "Distance kept from each position limit. Of a sliding joint's range, it takes 2% at most.",
+        "Distance kept from each position limit; at most 2% of a prismatic joint's range.",
         0.02,
         unit="rad",
         ge=0,
     )
-    speed_share: float = setting("Share of each speed limit that is used.", 0.95, gt=0, le=1)
+    speed_share: float = setting("Fraction of each speed limit that is used.", 0.95, gt=0, le=1)
     braking: float = setting(
-        "Deceleration that a joint is trusted to reach before a position limit.",
-        20.0,
-        unit="rad/s²",
-        gt=0,
+        "Deceleration assumed to be available before a position limit.", 20.0, unit="rad/s²", gt=0
     )
     recovery_speed: float = setting(
         "Speed at which a joint outside its limits is brought back.", 0.2, unit="rad/s", gt=0
@@ -45,18 +54,15 @@ class JointLimitSettings(Settings):
 
 
 class JointLimits(Constraint):
-    """Steers each joint's speed below the speed from which it could still stop in time.
+    """Keeps each joint below the speed from which it can still stop at its position limit.
 
-    The lower bound never passes the upper one, in any state, so a joint that is outside its
-    limits or too fast is led back. Where the motors or the contacts cannot give what that takes,
-    the bounds yield.
+    The lower bound never exceeds the upper one, so a joint that is out of range or too fast is
+    brought back. The bounds are soft: they are relaxed if the torque limits or the contacts make
+    them infeasible.
     """
 
     def __init__(self, formulation: Formulation, period: float) -> None:
-        """Allocate the rows: the actuators', and then those of any passive joints with limits.
-
-        `retune` has to follow.
-        """
+        """Allocate rows for the actuators, then for limited passive joints. Call `retune` next."""
         self._model = model = formulation.model
         variables = formulation.variables
         self._in_velocities = variables.are_velocities
@@ -71,13 +77,13 @@ class JointLimits(Constraint):
         self.blocks = [self._rows]
         self._positions = model.configuration[model.joint_positions]
         self._velocities = model.velocity[model.joint_velocities]
-        # An arm's motor may have to undo all joints' accelerations at once. A free base gives way.
+        # Worst-case inertia: a joint's whole row of M on a fixed base, its diagonal on a free one.
         self._inertias = model.mass_matrix[model.joint_velocities]
         if model.floating:
             self._inertias = model.mass_matrix.diagonal()[model.joint_velocities, None]
 
     def retune(self, settings: JointLimitSettings, max_torque_rates: Array) -> None:
-        """Take up the settings, each joint's rate limit (N m/s) and the model's limits."""
+        """Apply the settings, each joint's torque rate limit (N m/s) and the model's limits."""
         self._settings, self._horizon = settings, choose_horizon(settings.horizon, self._period)
         self._limits = np.vstack([self._list_limits(group) for group in self._groups])
         self._law = self._horizon, settings.braking, settings.recovery_speed, self._in_velocities
@@ -93,7 +99,7 @@ class JointLimits(Constraint):
             _write_passive_rows(*motion, self._limits, law, rows.matrix, rows.lower, rows.upper)
 
     def name_limit(self, row: int, is_upper: bool) -> Limit:
-        """Name what sets the joint's allowed speed, or else what keeps it from getting there."""
+        """Name the limit that sets the allowed speed, or the one that clips the acceleration."""
         settings, direction = self._settings, 1.0 if is_upper else -1.0
         lowest, highest, max_speed, max_acceleration = self._limits[row]
         positions, speeds = self._positions, self._velocities
@@ -115,7 +121,7 @@ class JointLimits(Constraint):
 
     def _list_limits(self, group: JointGroup) -> Array:
         data, settings = group.data, self._settings
-        share = np.where(group.is_sliding, _SLIDING_MARGIN, _TURNING_MARGIN)
+        share = np.where(group.is_sliding, _PRISMATIC_MARGIN, _REVOLUTE_MARGIN)
         margin = np.minimum(settings.margin, share * (data.upper - data.lower))
         speed = settings.speed_share * data.velocity
         return np.column_stack([data.lower + margin, data.upper - margin, speed, data.acceleration])
@@ -168,7 +174,7 @@ def _write_passive_rows(
 def _bound(
     position: float, velocity: float, limits: Array, max_jerk: float, law: _Law
 ) -> tuple[float, float]:
-    """Return one joint's least and greatest velocity, or acceleration."""
+    """Return the lower and upper bound on one joint's velocity or acceleration."""
     horizon, braking, recovery_speed, bounds_velocities = law
     lowest, highest, max_speed, max_acceleration = limits
     deceleration = min(braking, max_acceleration)
@@ -187,5 +193,5 @@ def _bound(
 
 @kernel
 def _approach(speed_gap: float, response_time: float, max_jerk: float) -> float:
-    """Return an acceleration that closes a gap, and that half of `max_jerk` can undo in time."""
+    """Return the acceleration for a speed error, clipped to what `max_jerk / 2` can undo."""
     return clip(speed_gap / response_time, np.sqrt(max_jerk * abs(speed_gap)))

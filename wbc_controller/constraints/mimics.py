@@ -1,4 +1,4 @@
-"""Mimic joints keep to their leaders."""
+"""Equality constraints that couple each mimic joint to its leader."""
 
 import numpy as np
 
@@ -7,11 +7,15 @@ from wbc_controller.constraints.formulation import Formulation
 from wbc_controller.qp import EqualityRows
 
 _RATE = 20.0
-"""At which a gap between a joint and where its leader wants it is closed, 1/s."""
+"""The stabilisation rate λ, 1/s."""
 
 
 class Mimics(Constraint):
-    """Has each mimic joint's own drive do what its linkage would."""
+    """Enforces `e = q - multiplier q_leader - offset = 0` with Baumgarte stabilisation.
+
+    With accelerations `e'' = -λ² e - 2 λ e'`; with velocities `e' = -λ e / 2`. The mimic joint's
+    own drive thus does the work of the linkage.
+    """
 
     def __init__(self, formulation: Formulation, period: float) -> None:
         model, variables = formulation.model, formulation.variables
@@ -29,7 +33,7 @@ class Mimics(Constraint):
         self.blocks = [self._rows]
 
     def update(self) -> None:
-        """Ask for velocities that close each gap, or accelerations that are critically damped."""
+        """Rewrite the stabilisation terms."""
         gap = self._coupling @ self._positions - self._offsets
         if self._with_velocities:
             self._rows.target[:] = -self._rate / 2 * gap

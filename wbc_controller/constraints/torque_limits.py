@@ -7,7 +7,7 @@ from wbc_controller.qp import InequalityRows
 
 
 class TorqueLimits(Constraint):
-    """Keeps each torque within its joint's effort limit."""
+    """`-effort ≤ torque_matrix @ x + torque_bias ≤ effort` (Lober, 2017, eq. 2.35)."""
 
     def __init__(self, formulation: Formulation) -> None:
         self._model, self._dynamics = formulation.model, formulation.equation_of_motion
@@ -24,12 +24,12 @@ class TorqueLimits(Constraint):
         _write_bounds(self._effort, dynamics.torque_bias, rows.lower, rows.upper)
 
     def narrow(self, lowest: Array, highest: Array) -> None:
-        """Bound the torques by these instead (N m), until the next update."""
+        """Replace the bounds by these torques (N m), until the next update."""
         bias = self._dynamics.torque_bias
         self._rows.lower[:], self._rows.upper[:] = lowest - bias, highest - bias
 
     def name_limit(self, row: int, is_upper: bool) -> Limit:
-        """There is a row for each joint."""
+        """Name the torque limit of the row's joint."""
         return Limit("torque", self._model.joint_names[row])
 
 

@@ -1,4 +1,14 @@
-"""Control laws: from a state and references to a command."""
+"""Control laws: from a state and references to a command.
+
+| `type` | Method | Gives |
+|---|---|---|
+| `torque_qp` | Task-space inverse dynamics, as a weighted or hierarchical QP | Torques |
+| `momentum` | Momentum-based balancing | Torques |
+| `soft_priority` | Weighted sum of per-task torques | Torques |
+| `bayesian` | Bayesian combination of tasks | Torques |
+| `velocity_qp` | Differential inverse kinematics, as a QP | Velocities |
+| `hls` | Hierarchical least squares | Velocities |
+"""
 
 from typing import Annotated
 

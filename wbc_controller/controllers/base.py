@@ -1,4 +1,4 @@
-"""The interface of a controller, and the checks that no control law can skip."""
+"""The control cycle that every control law shares: input checks, fallback and output limits."""
 
 import math
 from abc import ABC, abstractmethod
@@ -34,11 +34,11 @@ OPEN_LOOPS = "no pose closes the loops with the actuators where they are"
 class ControllerSettings(OutputSettings, TypedSettings):
     """A control law."""
 
-    type: str = setting("Which one: a built-in name, or `module:Class`.", "torque_qp")
+    type: str = setting("The control law: a built-in name, or `module:Class`.", "torque_qp")
     period: float = setting("Time between two commands.", 0.001, unit="s", ge=1e-4, le=0.1)
     max_jump: float = setting(
-        "How much further than its speed explains a joint may move between two states. More stops "
-        "the robot. For a sliding joint it is a fifth of this, in m.",
+        "A joint that moves this much more between two states than its speed explains stops the "
+        "robot. For a prismatic joint it is a fifth of this, in m.",
         0.1,
         unit="rad",
         gt=0,
@@ -47,7 +47,7 @@ class ControllerSettings(OutputSettings, TypedSettings):
 
 
 class ControlError(WbcError):
-    """A control law has no answer for this cycle."""
+    """A control law has no solution in this cycle, so the fallback command is sent."""
 
     def __init__(self, cause: str, code: FailureCode = FailureCode.NO_SOLUTION) -> None:
         super().__init__(cause)
@@ -57,11 +57,17 @@ class ControlError(WbcError):
 class Controller(Configurable, ABC):
     """The control cycle: it checks the inputs, runs a control law, and limits the command.
 
-    A control law subclasses `WholeBodyController`, and writes `compute_command`.
+    Create a `TorqueController` or a `VelocityController`, or call `build_controller(scenario)`.
+    Then, in each cycle:
+
+        command = controller.step(RobotState(time, q, v))
+
+    Every controller takes the keys `period`, `max_torque_rate`, `max_acceleration`, `safe_damping`
+    and `max_jump`. For a control law of your own, subclass `WholeBodyController`.
 
     Attributes:
-        gives_velocities: Whether its law gives joint velocities rather than torques.
-        task_set: Its tasks, bound to its formulation of the plant.
+        gives_velocities: Whether the law gives joint velocities rather than torques.
+        task_set: The tasks, bound to the formulation of the plant.
         tasks: Those tasks, by name.
         contacts: The plant's contacts, by name.
         model: The robot. Its `joint_names` give the order of a command.
@@ -90,16 +96,19 @@ class Controller(Configurable, ABC):
     def step(self, state: RobotState, references: References | None = None) -> Command:
         """Run one control cycle. A state older than the last one begins a new episode.
 
-        A continuous joint may be reported within one turn. After any other jump in position, only
-        the safe command goes out, until `reset`.
+        The angle of a continuous joint may be wrapped. After any other jump in position, only the
+        fallback command is sent, until `reset`.
 
         Args:
-            state: The robot's.
+            state: The measured state.
             references: From a reference generator. Without them, each task tracks its target.
 
+        Returns:
+            The control law's command, or the fallback with the reason in `failure` and `code`.
+
         Raises:
-            InputError: If an array has the wrong shape. Wrong values never raise, unless they are
-                the first positions of a robot that takes positions.
+            InputError: If an array has the wrong shape. Invalid values never raise, except in the
+                first state of a position-controlled robot.
         """
         state = self._inputs.check_state(state)
         if references is not None:
@@ -122,7 +131,7 @@ class Controller(Configurable, ABC):
             return self.output.make_command(self.output.follow(self._follow(references), period))
         except ControlError as error:
             return self._report(self.output.fall_back(self._plant, period), error)
-        except Exception as error:  # Whatever a user's own task raises, a command has to go out.
+        except Exception as error:  # A command must be sent, whatever a user's task raises.
             cause = f"{SOFTWARE_FAULT}{type(error).__name__}: {error}"
             fault = ControlError(cause, FailureCode.SOFTWARE_FAULT)
             return self._report(self.output.fall_back(self._plant, period), fault)
@@ -157,7 +166,7 @@ class Controller(Configurable, ABC):
         self.reset()
 
     def see(self, obstacles: ObstacleSet) -> None:
-        """Take in the obstacles of a point cloud. A scenario without `collisions` ignores them."""
+        """Update the obstacles from a point cloud. Without a collision world this does nothing."""
         if (collision_world := self._plant.collision_world) is not None:
             collision_world.see(obstacles)
 
@@ -173,7 +182,7 @@ class Controller(Configurable, ABC):
             task.reset()
 
     def retune(self, settings: ControllerSettings) -> None:
-        """Take up changed live settings: its own, its tasks' and contacts', and the limits."""
+        """Apply changed live settings of the controller, tasks, contacts and joint limits."""
         for constraint in self._contact_constraints:
             constraint.retune()
         for task in self.tasks.values():
@@ -182,13 +191,23 @@ class Controller(Configurable, ABC):
         self._unwrapper.max_jump = settings.max_jump
 
     def stop(self, state: RobotState) -> Array:
-        """Return the safe stop, whatever the state holds: damping, no velocity, or a hold."""
+        """Return the safe stop, even for an invalid state: damping, zero velocity, or a hold."""
         state = self._unwrapper.unwrap(self._inputs.check_state(state))
         return self.output.stop(state, self.settings.safe_damping, self._measure_period(state))
 
     @abstractmethod
     def compute_command(self, references: References, age: float) -> Array:
-        """Return the law's torques or velocities for the updated model, or raise `ControlError`."""
+        """Return the law's torques (N m) or velocities (rad/s), shape (joints,).
+
+        The model and the contacts are already updated.
+
+        Args:
+            references: What each task should track.
+            age: The time since the references were computed, s.
+
+        Raises:
+            ControlError: If the law has no solution.
+        """
 
     def _report(self, values: Array, failure: ControlError) -> Command:
         command = self.output.make_command(values)
@@ -196,7 +215,7 @@ class Controller(Configurable, ABC):
         return command
 
     def _measure_period(self, state: RobotState) -> float:
-        """Return the time since the last state, s, as a robot may be slower than it should be."""
+        """Return the time since the last state, s, but at least the nominal period."""
         if not math.isfinite(state.time):
             return self.settings.period
         elapsed, self._last_time = float(state.time - self._last_time), state.time
@@ -233,9 +252,9 @@ class Controller(Configurable, ABC):
         return unwrapped
 
     def _adopt_turns(self, references: References) -> None:
-        """Where a posture's reference begins or leaps, take its count of turns for ours.
+        """Where a posture reference starts or jumps, unwrap the joint to the reference's turn.
 
-        A motion that was planned from a wrapped angle would otherwise undo the turns so far.
+        A motion planned from a wrapped angle would otherwise undo all the turns made so far.
         """
         earlier = self._last_references
         for index, task in enumerate(self.tasks.values()):

@@ -1,43 +1,53 @@
-"""The Bayesian combination of primitives (Paraschos and others, in CoDyCo's deliverable D4.3)."""
+"""Bayesian combination of tasks: Paraschos et al., CoDyCo deliverable D4.3, ch. 5, eq. 9 to 14.
+
+Starting from a prior N(0, Σ) on dv/dt, each task `J dv/dt = b` is an observation with the noise
+covariance R = diag(1 / weight):
+
+    K = Σ Jᵀ (R + J Σ Jᵀ)⁻¹
+    μ ← μ + K (b - J μ)
+    Σ ← (I - K J) Σ            plus K R Kᵀ with `carry: published`
+
+The command is τ = M μ + h.
+"""
 
 from typing import Literal
 
 import numpy as np
 
 from wbc_controller.controllers.base import ControllerSettings
-from wbc_controller.controllers.requirements import check_free_arm
+from wbc_controller.controllers.requirements import check_unconstrained
 from wbc_controller.controllers.whole_body import WholeBodyController
 from wbc_controller.core import Array, setting
 from wbc_controller.tasks import References
 
 
 class BayesianSettings(ControllerSettings):
-    """Takes each task's PD law for a Gaussian whose variance is 1 / weight. For a fixed base.
+    """Bayesian combination: each task is a Gaussian of variance 1 / weight. For a fixed base.
 
-    The tasks are folded into a prior on the accelerations one by one, the first first. It keeps the
-    torque limits, but knows no joint's range or speed limit.
+    The tasks update a prior on the accelerations in the order written. Torque limits are kept, but
+    not the joints' position and speed limits.
     """
 
     prior: Literal["identity", "inertia"] = setting(
-        "The prior's covariance: 1, or M⁻¹, which is dynamically consistent.", "identity", live=True
+        "Prior covariance: I, or the dynamically consistent M⁻¹.", "identity", live=True
     )
-    prior_variance: float = setting("Factor on that.", 1e4, gt=0, le=1e8, live=True)
+    prior_variance: float = setting("Factor on the prior covariance.", 1e4, gt=0, le=1e8, live=True)
     carry: Literal["posterior", "published"] = setting(
-        "What a task leaves to the next: the posterior, for which their order makes no difference, "
-        "or that plus the task's own noise, as the deliverable has it.",
+        "Covariance passed to the next task: the posterior, which is independent of their order, "
+        "or that plus the task's noise, as in CoDyCo D4.3, ch. 5, eq. 10.",
         "posterior",
         live=True,
     )
 
 
 class BayesianController(WholeBodyController):
-    """A task of vanishing variance has strict priority over all that follow."""
+    """Sequential Gaussian conditioning. As a task's variance tends to 0, its priority is strict."""
 
     settings: BayesianSettings
 
     def set_up(self) -> None:
-        """Refuse all that needs constraints."""
-        check_free_arm(self.task_set, "the Bayesian controller")
+        """Refuse a problem that needs constraints."""
+        check_unconstrained(self.task_set, "the Bayesian controller")
 
     def compute_command(self, references: References, age: float) -> Array:
         """Return the torques for the mean of the last posterior."""

@@ -1,4 +1,4 @@
-"""What a controller gives up of a task in one cycle, and to whom."""
+"""Attribute a task's residual in the last QP to the tasks and limits that conflict with it."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -14,7 +14,7 @@ Conflict = str | Limit
 
 
 def find_conflicting_tasks(controller: QpController, task: str) -> dict[Conflict, float]:
-    """Return the shares in what the last solution gave up of a task, the greatest first."""
+    """Return each conflicting cost's or limit's share of a task's residual, the greatest first."""
     block = controller.tasks[task].rows.name
     shares: dict[Conflict, float] = defaultdict(float)
     for party, share in attribute_residual(controller.problem, controller.variables, block).items():
@@ -23,21 +23,19 @@ def find_conflicting_tasks(controller: QpController, task: str) -> dict[Conflict
 
 
 def describe_conflicts(controller: QpController, names: Iterable[str]) -> str:
-    """Say which of these tasks the last solution gave up on, if any.
+    """Report those of these tasks whose steady-state error exceeds their tolerance, if any.
 
-    This runs between two control cycles, so only the worst has its opponents found.
+    This runs between two control cycles, so the conflicts are found only for the worst task.
     """
     tasks = controller.tasks
-    sacrifices = {
-        name: tasks[name].compute_steady_state_error(controller.variables) for name in names
-    }
-    strained = [name for name, sacrifice in sacrifices.items() if sacrifice > tasks[name].tolerance]
-    strained.sort(key=lambda name: -sacrifices[name] / tasks[name].tolerance)
-    remarks = [f"{name} yields {sacrifices[name]:.2g}" for name in strained]
-    if strained:
+    errors = {name: tasks[name].compute_steady_state_error(controller.variables) for name in names}
+    unmet = [name for name, error in errors.items() if error > tasks[name].tolerance]
+    unmet.sort(key=lambda name: -errors[name] / tasks[name].tolerance)
+    remarks = [f"{name} is off by {errors[name]:.2g}" for name in unmet]
+    if unmet:
         with suppress(ValueError, RuntimeError):  # An ill-posed QP must not end the controller.
-            opponents = find_conflicting_tasks(controller, strained[0])
-            greatest = max(opponents.values())
-            named = [party for party, share in opponents.items() if share >= greatest / 2]
-            remarks[0] += f" to {join_names(named)}"
+            shares = find_conflicting_tasks(controller, unmet[0])
+            greatest = max(shares.values())
+            named = [party for party, share in shares.items() if share >= greatest / 2]
+            remarks[0] += f", in conflict with {join_names(named)}"
     return "; ".join(remarks)

@@ -1,4 +1,7 @@
-"""Bring a robot to rest when its tasks cannot be met: damp it, and hold it once it has stalled."""
+"""Bring a robot to rest when its tasks cannot be met: damp it, and hold it once it has stalled.
+
+`task_damping` has the Levenberg-Marquardt damping of one task. This module detects the stall.
+"""
 
 import numpy as np
 
@@ -8,44 +11,44 @@ from wbc_controller.core import Array, setting
 from wbc_controller.qp import CostRows
 from wbc_controller.tasks import MotionTask, PostureTask, References, TaskSet
 
-_PATIENCE, _PATIENCE_IN_TIME_CONSTANTS = 1.0, 5.0
-"""For how long the references must have rested, with a task unmet, before a hold: the longer, s."""
+_STALL_TIME, _STALL_TIME_CONSTANTS = 1.0, 5.0
+"""A hold needs an unmet task and constant references for both so many s and time constants."""
 
 _HOLDING_TIME, _RELEASE_TIME = 0.5, 0.15
 _MOVED = 1e-3
 """A change of a reference, in its own unit, that counts as a motion."""
 
-_HOPELESS_TRAVEL, _HOPELESS_WHEN_BLOCKED, _HOPELESS_WHEN_CRUISING = 2.0, 0.5, 6.0
-"""The robot has stalled if, at its present rate, it needs more joint travel than this, rad."""
+_STALL_TRAVEL, _STALL_TRAVEL_BLOCKED, _STALL_TRAVEL_CRUISING = 2.0, 0.5, 6.0
+"""A robot has stalled if, at its current progress per rad, it needs more joint travel, rad."""
 
 _CRUISING = 0.8
-"""A joint at this share of its speed limit is on its way."""
+"""A joint above this fraction of its speed limit is speed-limited rather than stalled."""
 
 _NO_STEP = 1e-6
 
 
 class DampedSettings(ControllerSettings):
-    """A control law that brings the robot to rest at a goal that it cannot meet."""
+    """A control law that brings the robot to rest at an unreachable goal."""
 
     damp_unmet_tasks: bool = setting(
-        "Whether a task that cannot be met is damped. Without that, a goal out of reach shakes "
-        "the robot. Turn it off only to study the plain law.",
+        "Levenberg-Marquardt damping of tasks that cannot be met. Without it, a goal out of reach "
+        "shakes the robot, so turn it off only to study the undamped law.",
         True,
         live=True,
     )
 
 
 class Damping:
-    """Damps the unmet tasks that are not linear in the joints. While all are met it does nothing.
+    """Damps the unmet tasks that are nonlinear in the joints. It is inactive while all are met.
 
-    Damping alone leaves the robot to wander along the boundary of its reach, or along an obstacle,
-    for next to no gain. So a second after the references have stopped, a stalled robot is held.
-    It is let go when they move, or the way is free.
+    With damping alone, the robot drifts along its workspace boundary, or along an obstacle, for a
+    negligible gain. So a stalled robot is held in place once the references have been constant for
+    a second. The hold ends when they move, or when progress is possible again.
 
     Attributes:
-        costs: Its blocks for the QP, each with its level.
+        costs: The cost blocks for the QP, each with its level.
         is_active: Whether any task was unmet in the last cycle.
-        hold: How firmly the robot is held, from 0 to 1.
+        hold: The strength of the hold, from 0 to 1.
     """
 
     hold: float
@@ -74,7 +77,7 @@ class Damping:
             damping.reset()
 
     def retune(self, settings: DampedSettings) -> None:
-        """Take up the tasks' settings, and let go of a held robot."""
+        """Apply the tasks' current settings, and end any hold."""
         self._release()
         for damping in self._dampings.values():
             weights = np.zeros(len(self._model.joint_names))
@@ -101,14 +104,14 @@ class Damping:
                 damping.update(references.tasks[index], self.hold, self._period)
 
     def observe(self, variables: Array, *, is_blocked: bool = False) -> None:
-        """Take in the cycle's solution x, and whether a clearance has bounded it."""
+        """Update from the cycle's solution x. `is_blocked` says that a clearance is active."""
         was_active, self.is_active = self.is_active, False
         for damping in self._dampings.values():
             if was_active or damping.task.last_error_norm > damping.met:
                 damping.observe(variables)
                 self.is_active |= damping.unmet > 0
         if self.is_active and was_active:
-            is_stalled = self._rested >= _PATIENCE and self._is_stalled(variables, is_blocked)
+            is_stalled = self._rested >= _STALL_TIME and self._is_stalled(variables, is_blocked)
             change = self._period / (_HOLDING_TIME if is_stalled else -_RELEASE_TIME)
             self.hold = min(max(self.hold + change, 0.0), 1.0)
         elif self.is_active:
@@ -135,20 +138,20 @@ class Damping:
         return True
 
     def _is_stalled(self, variables: Array, is_blocked: bool) -> bool:
-        """The rate is per rad of travel, so a joint that is only slow has not stalled."""
+        """Measure progress per rad of travel, so that a merely slow joint is not a stall."""
         unmet = [damping for damping in self._dampings.values() if damping.unmet]
         costs, gains, travels = zip(*[d.measure_progress(variables) for d in unmet], strict=True)
-        if self._rested * min(damping.rate for damping in unmet) < _PATIENCE_IN_TIME_CONSTANTS:
+        if self._rested * min(damping.rate for damping in unmet) < _STALL_TIME_CONSTANTS:
             return False
         cost, gain, travel = sum(costs), sum(gains), max(travels)
-        hopeless = self._choose_hopeless_travel(is_blocked)
-        # A loss counts as a gain does: something else needs the joints, such as to dodge.
-        return bool(travel < _NO_STEP or abs(gain) * hopeless < cost * travel)
+        max_travel = self._choose_stall_travel(is_blocked)
+        # A rising cost is no stall either: another task, such as avoidance, is moving the joints.
+        return bool(travel < _NO_STEP or abs(gain) * max_travel < cost * travel)
 
-    def _choose_hopeless_travel(self, is_blocked: bool) -> float:
-        if self.hold:  # Hysteresis: it takes a clearly better way to let go.
-            return 0.0 if is_blocked else _HOPELESS_TRAVEL / 2
+    def _choose_stall_travel(self, is_blocked: bool) -> float:
+        if self.hold:  # Hysteresis: a release needs clearly better progress.
+            return 0.0 if is_blocked else _STALL_TRAVEL / 2
         speeds = np.abs(self._model.velocity[self._model.joint_velocities])
         if (speeds > _CRUISING * self._model.joint_data.velocity).any():
-            return _HOPELESS_WHEN_CRUISING
-        return _HOPELESS_WHEN_BLOCKED if is_blocked else _HOPELESS_TRAVEL
+            return _STALL_TRAVEL_CRUISING
+        return _STALL_TRAVEL_BLOCKED if is_blocked else _STALL_TRAVEL

@@ -1,4 +1,4 @@
-"""Check a controller's inputs, and put them into the one form that its kernels are compiled for."""
+"""Check a controller's inputs, and convert them to the array type that its kernels take."""
 
 import dataclasses
 import math
@@ -10,7 +10,7 @@ from wbc_controller.tasks import Reference, References, TaskSet
 
 
 class InputChecker:
-    """Compiled code checks no index, and any other kind of array would be compiled for anew."""
+    """Guards the kernels: they check no index, and another array type would recompile them."""
 
     def __init__(self, task_set: TaskSet) -> None:
         start, tasks, self._lease = task_set.model.start, task_set.tasks, task_set.plant.lease
@@ -24,7 +24,7 @@ class InputChecker:
         self._checked: References | None = None
 
     def check_state(self, state: RobotState) -> RobotState:
-        """Return the state or, if its arrays were replaced by others, a copy with plain ones."""
+        """Check a state's shapes, and return it with contiguous float arrays."""
         if self._lease.lost:
             raise InputError(f"this controller has lost {self._lease.lost} to a later one")
         if not (is_plain(state.configuration) and is_plain(state.velocity)):
@@ -42,7 +42,10 @@ class InputChecker:
         return state
 
     def check_references(self, references: References) -> References:
-        """Return them with plain arrays. Those that had such are checked only once."""
+        """Check the references' shapes, and return them with contiguous float arrays.
+
+        The object that was last returned is not checked again.
+        """
         if references is self._checked:
             return references
         if not all(map(_is_ready, references.tasks)):
@@ -61,7 +64,7 @@ class InputChecker:
 
 
 def find_invalid_reference(references: References, age: float) -> str:
-    """Say which value of references that are `age` seconds old cannot be followed, if any."""
+    """Return why references that are `age` seconds old are invalid, or an empty string."""
     if not math.isfinite(age):
         return "the time of the references is not finite"
     for task in references.tasks:

@@ -1,4 +1,13 @@
-"""Velocity control by hierarchical least squares (Mronga, 2022)."""
+"""Differential inverse kinematics by hierarchical least squares (HLS).
+
+Each level is solved by damped least squares in the null space of the levels above it. With x = 0
+and P = I at the top (Mronga, 2022, eq. 2.6, A.13 and A.14):
+
+    x ← x + (A P)^# (b - A x)      # is the damped pseudoinverse
+    P ← P - (A P)⁺ A P
+
+The recursion, with its task and joint weights, is in `qp.least_squares`.
+"""
 
 from typing import Annotated
 
@@ -18,26 +27,25 @@ from wbc_controller.tasks import References
 
 
 class LeastSquaresSettings(DampedSettings):
-    """Hierarchical least squares on velocities. It always has an answer, as it has no bounds.
+    """Hierarchical least squares on velocities. It has no inequalities, so it is never infeasible.
 
-    A joint at a limit is stopped there, at any task's expense, so add a `joint_limits` task.
+    A joint is clipped at its limit, at the expense of any task, so add a `joint_limits` task.
     """
 
     max_norm: float = setting(
-        "Near a singular pose, the most joint speed that is spent on 1 m/s. Less damps sooner.",
+        "Greatest joint speed per m/s of task speed near a singularity. Less damps sooner.",
         10.0,
         unit="rad/m",
         gt=0,
         live=True,
     )
     mobility: dict[str, Annotated[float, Field(ge=0, le=1)]] = setting(
-        "How readily each joint is used, by name or pattern: from 0, never, to the default of 1.",
-        {},
+        "Joint weights, by name or pattern: from 0, which freezes a joint, to the default of 1.", {}
     )
 
 
 class LeastSquaresController(WholeBodyController):
-    """Rigid contacts and mimic joints form a level above all tasks."""
+    """Hierarchical least squares. Rigid contacts and mimic joints form a level above all tasks."""
 
     settings: LeastSquaresSettings
     gives_velocities = True
@@ -62,12 +70,12 @@ class LeastSquaresController(WholeBodyController):
                 of_joints[match_joints([pattern], self.model.joint_names)] = mobility
 
     def reset(self) -> None:
-        """Also forget which tasks were unmet."""
+        """Also reset the damping of unmet tasks."""
         super().reset()
         self.damping.reset()
 
     def retune(self, settings: ControllerSettings) -> None:
-        """Also take up the tasks' gains and weights."""
+        """Also retune the damping of unmet tasks."""
         super().retune(settings)
         self.damping.retune(self.settings)
 

@@ -1,9 +1,14 @@
-"""The momentum-based controller of Nava, Romano, Nori and Pucci (2016).
+"""Momentum-based balancing (Nava, Romano, Nori and Pucci, 2016; Modugno, 2017, section 3.3.1).
 
-It chooses contact loads that give the wanted rate of momentum, and torques that produce those
-loads and are otherwise nearest to a joint impedance. Of all such loads it takes those of the least
-torque. That is a hierarchy of three levels in the torque QP's variables, so it is solved as one,
-and keeps the joint and torque limits that the closed form would not.
+The method has three strict priorities:
+
+1. Contact loads that give the desired rate of centroidal momentum. Its linear part is the CoM
+task's PD law. For the angular momentum k, `dk/dt = -angular_kd k - angular_kp ∫k dt`.
+2. Torques that produce those loads, and are otherwise nearest to a joint impedance.
+3. Among all such loads, those of the least torque.
+
+Here that is solved as a hierarchical QP in the torque QP's variables, which keeps the joint and
+torque limits that the published closed form ignores.
 """
 
 import numpy as np
@@ -19,21 +24,21 @@ _ANGULAR = slice(3, 6)
 
 
 class MomentumControllerSettings(TorqueQpSettings):
-    """Steers the momentum through the contacts, and the joints by an impedance with what is left.
+    """Momentum-based balancing: centroidal momentum first, and joint impedance in its null space.
 
-    It takes one `com` task, and `posture` tasks that cover each joint once. Their `kp` and `kd`
-    are then in N m/rad and N m s/rad, and no task's `level` counts.
+    It takes one `com` task, and `posture` tasks that cover each joint once. The postures' `kp` and
+    `kd` are then in N m/rad and N m s/rad, and every task's `level` is ignored.
     """
 
     angular_weight: float = setting(
-        "Of the angular momentum's rate in N m, beside the linear one's in N. 0 leaves it free.",
+        "Weight of the angular momentum's rate (N m) against the linear one's (N). 0 frees it.",
         1.0,
         ge=0,
         le=MAX_WEIGHT,
         live=True,
     )
     angular_kp: float = setting(
-        "Gain on the angular momentum's integral, as the posture's error implies it.",
+        "Gain on the angular momentum's integral, which is estimated from the posture error.",
         1.0,
         unit="1/s²",
         ge=0,
@@ -46,7 +51,7 @@ class MomentumControllerSettings(TorqueQpSettings):
 
 
 class MomentumController(TorqueController):
-    """Its costs are the momentum's rate, the impedance and the torques, in that strict order."""
+    """A hierarchical QP with three levels: rate of momentum, joint impedance, and torque norm."""
 
     settings: MomentumControllerSettings
 
@@ -74,7 +79,7 @@ class MomentumController(TorqueController):
                 task.update(reference, age)
                 continue
             task.update(reference._replace(acceleration=np.zeros(task.space.size)), age)
-            # The PD law asks for a torque beyond what bears the loads, not for an acceleration.
+            # Here the PD law gives an impedance torque on top of the loads, not an acceleration.
             task.rows.matrix[:, task.variables.motion] = free_inertia[task.joints[task.axes]]
             posture_offset[task.joints] = task.measure() - reference.value
         self._write_angular_momentum(posture_offset)
@@ -82,7 +87,7 @@ class MomentumController(TorqueController):
         self._effort_rows.target[:] = -dynamics.torque_bias
 
     def _compute_free_inertia(self) -> Array:
-        """Return the joints' inertia with the base left free, shape (joints, nv)."""
+        """Return the joints' inertia with a free base (a Schur complement), shape (joints, nv)."""
         mass_matrix, joints = self.model.mass_matrix, self.model.joint_velocities
         base = slice(0, joints.start)
         through_base = np.linalg.solve(mass_matrix[base, base], mass_matrix[base])
@@ -100,7 +105,7 @@ class MomentumController(TorqueController):
         self._angular.target[:] = wanted_rate - model.momentum_drift[_ANGULAR]
 
     def _move_on_contacts(self, joint_motion: Array) -> Array:
-        """Return a motion of the joints with that of the base which keeps the contacts stillest."""
+        """Complete a joint motion with the base motion that moves the contacts least."""
         jacobian, joints = self._dynamics.contact_jacobians, self.model.joint_velocities
         shift = jacobian[:, joints] @ joint_motion
         base_motion = np.linalg.lstsq(jacobian[:, : joints.start], -shift, rcond=1e-6)[0]

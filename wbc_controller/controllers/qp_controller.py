@@ -1,4 +1,4 @@
-"""What the control laws that solve a QP share: its constraints and its solvers."""
+"""The base class of the QP control laws: it assembles the problem and runs the solvers."""
 
 from abc import abstractmethod
 from typing import Annotated
@@ -30,23 +30,23 @@ class QpSettings(DampedSettings):
     """A control law that solves a QP."""
 
     solver: SolverName = setting("Any installed solver that qpsolvers knows.", "daqp", live=True)
-    fallback: SolverName | None = setting("Tried when `solver` gives no answer.", "osqp", live=True)
+    fallback: SolverName | None = setting("Solver to try when `solver` fails.", "osqp", live=True)
     joint_limits: JointLimitSettings = setting(
-        "How limits are approached.", JointLimitSettings(), live=True
+        "The braking law of the joint limits.", JointLimitSettings(), live=True
     )
 
 
 class QpController(WholeBodyController):
-    """Minimises some costs, by default the tasks' own, within every limit.
+    """Minimises costs, by default those of the tasks, subject to all constraints.
 
     Attributes:
-        damping: What brings the robot to rest while a task cannot be met.
+        damping: The Levenberg-Marquardt damping of the tasks that cannot be met.
         problem: The QP of the last cycle, for inspection.
-        variables: Its last solution, as `formulation.variables` lays it out.
+        variables: The last solution x, in the layout of `formulation.variables`.
     """
 
     settings: QpSettings
-    _clash: str | None
+    _infeasibility: str | None
 
     def set_up(self) -> None:
         """Stack the constraints and the costs into one problem."""
@@ -73,14 +73,14 @@ class QpController(WholeBodyController):
 
     @abstractmethod
     def write_regularization(self, weights: Array) -> None:
-        """Write the weight that keeps each variable small."""
+        """Write each variable's regularisation weight."""
 
     @abstractmethod
     def read_solution(self, variables: Array) -> Array:
-        """Return the torques or velocities that a solution stands for."""
+        """Return the joint torques or velocities for a solution x."""
 
     def make_constraints(self) -> list[Constraint]:
-        """Return them in the order in which they are updated. The contacts are not among them."""
+        """Return the constraints other than the contacts, in the order of their update."""
         constraints: list[Constraint] = [self._joint_limits]
         if self.model.mimics:
             constraints.append(Mimics(self.formulation, self.settings.period))
@@ -93,11 +93,11 @@ class QpController(WholeBodyController):
         return [(task.rows, task.settings.level) for task in self.tasks.values()]
 
     def write_costs(self, references: References, age: float) -> None:
-        """Rewrite those blocks. The constraints have been updated."""
+        """Rewrite the blocks of `make_costs`. The constraints are already updated."""
         self.task_set.update_tasks(references, age)
 
     def reset(self) -> None:
-        """Also forget earlier failures."""
+        """Also reset the damping, the clearance and the solvers' warm start."""
         super().reset()
         self.damping.reset()
         if self._clearance is not None:
@@ -105,7 +105,7 @@ class QpController(WholeBodyController):
         self._start_solvers()
 
     def retune(self, settings: ControllerSettings) -> None:
-        """Take up the weights, the solvers and the limits."""
+        """Also apply the regularisation, the solvers and the joint limits."""
         super().retune(settings)
         is_sliding = self.model.actuators.is_sliding
         max_rates = np.where(is_sliding, settings.max_force_rate, settings.max_torque_rate)
@@ -122,25 +122,25 @@ class QpController(WholeBodyController):
         self.damping.update(references)
         variables, failure, self.is_relaxed = self._solver.solve()
         if variables is None:
-            raise ControlError(failure + self._describe_clash())
-        self.variables, self._clash = variables, None
+            raise ControlError(failure + self._describe_infeasibility())
+        self.variables, self._infeasibility = variables, None
         is_blocked = self._clearance is not None and self._clearance.check_blocking(variables)
         self.damping.observe(variables, is_blocked=is_blocked)
         return self.read_solution(variables)
 
     def name_limit(self, row: int, is_upper: bool) -> Limit:
-        """Say what one bound of the problem's inequalities stands for at present."""
+        """Return the limit that one bound of the problem's inequalities currently represents."""
         owner, _, own_row = self._bounds[row]
         return owner.name_limit(own_row, is_upper)
 
     def _start_solvers(self) -> None:
         names = (self.settings.solver, self.settings.fallback)
         self._solver = make_solver(self.problem, [name for name in names if name])
-        self._clash = None
+        self._infeasibility = None
 
-    def _describe_clash(self) -> str:
-        """Name the blocks at fault. It takes several solves, so once for a run of failures."""
-        if self._clash is None:
+    def _describe_infeasibility(self) -> str:
+        """Name an infeasible subset of blocks. That is slow, so it is cached until a success."""
+        if self._infeasibility is None:
             names = find_infeasible_subset(self.problem, lambda row, _: self._bounds[row][1])
-            self._clash = f" (these clash: {', '.join(names)})" if names else ""
-        return self._clash
+            self._infeasibility = f" (conflicting constraints: {', '.join(names)})" if names else ""
+        return self._infeasibility

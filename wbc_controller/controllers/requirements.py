@@ -1,19 +1,19 @@
-"""What a control law that solves no QP has to refuse."""
+"""Checks for the control laws that solve no QP, and so cannot handle constraints."""
 
 from wbc_controller.core import InputError
 from wbc_controller.tasks import TaskSet
 
 
 def refuse_clearance(task_set: TaskSet, subject: str) -> None:
-    """Refuse a clearance, which is an inequality, for the law that messages call `subject`."""
+    """Refuse a clearance constraint. `subject` names the control law in the message."""
     world = task_set.plant.collision_world
     if world is not None and world.settings.clearance is not None:
-        cause = f"needs a QP, which {subject} is not. Take one, or an `avoidance` task instead."
+        cause = f"needs a QP, which {subject} is not. Use a QP law or an `avoidance` task."
         raise InputError(cause, key="collisions.clearance")
 
 
-def check_free_arm(task_set: TaskSet, subject: str) -> None:
-    """Refuse all that a law without constraints, which messages call `subject`, cannot do."""
+def check_unconstrained(task_set: TaskSet, subject: str) -> None:
+    """Require a fixed base, no contacts or mimic joints, and motion tasks on one level."""
     refuse_clearance(task_set, subject)
     plant = task_set.plant
     if plant.model.floating:
@@ -25,7 +25,7 @@ def check_free_arm(task_set: TaskSet, subject: str) -> None:
         raise InputError(cause, key="robot.locked_joints")
     for name, task in task_set.tasks.items():
         if task.needs_torques:
-            cause = f"{subject} takes only tasks that steer a motion; got {task.settings.type!r}"
+            cause = f"{subject} takes only motion tasks; got {task.settings.type!r}"
             raise InputError(cause, key=f"tasks.{name}.type")
         if task.settings.level != 1:
             cause = f"{subject} has no strict priorities; got {task.settings.level}, and not 1"

@@ -1,8 +1,13 @@
-"""The soft-priority controller of Modugno (2017), section 3.2.
+"""The soft-priority controller of Modugno (2017), section 3.2, eq. 3.6 to 3.9.
 
-Each task has the torque that would meet it alone, and the command is their weighted sum. The thesis
-puts gravity into each of those torques, so that an arm sinks as its priorities fall. Here it is
-added once, outside the sum.
+Each task `J_i dv/dt = b_i` gets the regularised torque of least norm, in a metric N, that would
+meet it alone. The command is the sum of those torques, weighted by the priorities α_i:
+
+    τ_i = N⁻¹ Bᵀ (regularization I + B N⁻¹ Bᵀ)⁻¹ b_i,   B = J_i M⁻¹
+    τ = h + Σ α_i τ_i - joint_damping M v
+
+Modugno puts the bias h into each τ_i, so that an arm sinks as its priorities fall. Here gravity
+compensation is added once, outside the sum.
 """
 
 from typing import Literal
@@ -11,32 +16,32 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from wbc_controller.controllers.base import ControlError, ControllerSettings
-from wbc_controller.controllers.requirements import check_free_arm
+from wbc_controller.controllers.requirements import check_unconstrained
 from wbc_controller.controllers.whole_body import WholeBodyController
 from wbc_controller.core import Array, setting
 from wbc_controller.tasks import References
 
 
 class SoftPrioritySettings(ControllerSettings):
-    """Adds up each task's own torque times its weight, which should be 1 at most. For a fixed base.
+    """Soft priorities: a weighted sum of per-task torques, with weights up to 1. For a fixed base.
 
-    It keeps the torque limits, but knows no joint's range or speed limit.
+    Torque limits are kept, but not the joints' position and speed limits.
     """
 
     minimize: Literal["acceleration", "energy", "torque"] = setting(
-        "Of what each task uses least: the metric of the torques is M⁻², M⁻¹ or 1.",
+        "What each task's torque minimises. The metric on the torques is M⁻², M⁻¹ or I.",
         "acceleration",
         live=True,
     )
     regularization: float = setting(
-        "Weight of that beside the task's error. It bounds the torques near a singular pose.",
+        "Weight of that norm against the task's error. It bounds torques at a singularity.",
         1e-3,
         ge=1e-12,
         le=1e6,
         live=True,
     )
     joint_damping: float = setting(
-        "Rate at which all motion is slowed, since tasks of low priority leave some undamped.",
+        "Damping rate of all joints, as tasks of low priority leave some motion undamped.",
         1.0,
         unit="1/s",
         ge=0,
@@ -46,17 +51,17 @@ class SoftPrioritySettings(ControllerSettings):
 
 
 class SoftPriorityController(WholeBodyController):
-    """Solves no QP. The weights are not normalised, and no task is kept out of another's way."""
+    """Solves no QP. The weights are not normalised, and there is no null-space projection."""
 
     settings: SoftPrioritySettings
 
     def set_up(self) -> None:
-        """Refuse all that needs constraints."""
-        check_free_arm(self.task_set, "the soft-priority controller")
+        """Refuse a problem that needs constraints."""
+        check_unconstrained(self.task_set, "the soft-priority controller")
         self._identities = [np.eye(len(task.axes)) for task in self.tasks.values()]
 
     def compute_command(self, references: References, age: float) -> Array:
-        """Add up the accelerations that the tasks' torques would give, and return their torque."""
+        """Sum the accelerations that the tasks' torques give, and apply inverse dynamics."""
         model, settings = self.model, self.settings
         mobility = self._compute_mobility()
         acceleration = -settings.joint_damping * model.velocity

@@ -1,9 +1,16 @@
 """Levenberg-Marquardt damping for a task that cannot be met.
 
-A task's rows are linear in the joints, but its value is not. While an error e remains, the part
-that they leave out is a stiffness of about e times the limb's length. Near a singular pose, or
-against a constraint, that outweighs the rows, and the robot overshoots for ever. So the joints get
-a damping of that size. It is zero while the QP meets the task, and moves no equilibrium.
+A task's rows are a Gauss-Newton model: they omit the curvature of the kinematics, a stiffness of
+about the remaining error e times the lever arm. Near a singularity, or against a constraint, that
+term dominates, and the robot oscillates for ever. So, as in the inverse kinematics of Sugihara
+(2011), the joints get a damping cost that grows with the error:
+
+    λ ‖dv/dt + kd v‖², or λ ‖v‖² with velocities
+    λ = min(kp / kp_max, 1/2) · weight · (unmet error - threshold) · longest lever
+
+λ is zero while the QP meets the task, and moves no equilibrium. The same rows carry three biases: a
+fading perturbation off an exact singularity, the hold of a stalled robot, and a retreat towards the
+initial configuration while the reference returns there.
 """
 
 import math
@@ -16,54 +23,51 @@ from wbc_controller.qp import DampingRows
 from wbc_controller.tasks import ComTask, MotionTask, Reference
 
 _MET = 0.002
-"""A task that is off by less than this, in m or rad, always counts as met."""
+"""An error below this, in m or rad, always counts as met."""
 
 _BALANCED, _STEEP = 0.02, 0.3
-"""The most horizontal error of a centre of mass that is only too low: in m, and per vertical."""
+"""A CoM is damped only below this horizontal error: in m, and as a ratio to the vertical one."""
 
-_STIFFEST, _STIFFEST_WITH_VELOCITIES = 500.0, 25.0
-"""The most gain that the left-out stiffness is allowed to give a joint, as kp is given."""
+_MAX_KP, _MAX_KP_WITH_VELOCITIES = 500.0, 25.0
+"""kp_max: the greatest joint gain that the omitted curvature may cause, in the unit of kp."""
 
-_MOST_DAMPING = 0.5
-"""The damping's greatest weight, as a share of the error times the longest lever."""
+_MAX_DAMPING = 0.5
+"""The greatest λ, as a fraction of the weighted error times the longest lever."""
 
 _HOLDING = 100.0
 """The weight of a full hold, per squared error."""
 
 _LEAST_HELD = 0.05
-"""Added to one factor of that square, so that a small error too is held firmly."""
+"""Added to one factor of that square, so that a small error is also held firmly."""
 
 _CREEP = 0.005
-"""The fastest that a held pose moves on to the optimum, rad/s."""
+"""The greatest speed at which a held configuration moves on to the optimum, rad/s."""
 
 _RETREAT = 1.0
-"""The longest step towards the first pose, rad."""
+"""The longest step towards the initial configuration, rad."""
 
 _RETREAT_SPEED, _RETREAT_ONSET = 0.3, 0.02
-"""The reference's speed towards that pose, and the unmet error, that each give half of that."""
+"""Half-saturation points of that step: the reference's speed of return, and the unmet error."""
 
 _RETREAT_MEMORY = 0.3
-"""That speed is averaged over so long, s, so that a step of the reference counts too."""
+"""The time constant of that speed's filter, s, through which a reference step counts too."""
 
 _ESCAPE, _ESCAPE_ONSET = 2.4, 0.3
-"""The share that a retreat may add after a hold, and the unmet error that gives half of it."""
+"""The extra damping fraction of a retreat after a hold, and the unmet error that gives half."""
 
 _NUDGE, _NUDGE_TIME = 1e-3, 2.0
-"""A bias (rad) that takes the joints off an exactly singular pose, and how fast it fades (s)."""
+"""The perturbation off an exact singularity (rad), and its decay time (s)."""
 
 
 class TaskDamping:
-    """Owns a row for each joint. Only those that move the task get a weight.
+    """One cost row per joint. Only the joints that move the task get a weight.
 
     Attributes:
-        task: What it damps.
-        rows: Its part of the QP.
-        rate: At which the task's law closes a small error, 1/s.
-        met: The error up to which the task counts as met, m or rad.
-        unmet: How much of the task's error the last solution left, m or rad. 0 if it is met.
-        cost: The task's weighted squared error, as of the last `measure_progress`.
-        gain: Half of what the last solution's step would take off that, to first order.
-        travel: The furthest that the step would move a joint, rad.
+        task: The damped task.
+        rows: The cost block in the QP.
+        rate: The rate at which the task's law closes a small error, 1/s.
+        met: The threshold up to which the task counts as met, m or rad.
+        unmet: The steady-state error of the last solution, m or rad. 0 if the task is met.
     """
 
     def __init__(self, task: MotionTask) -> None:
@@ -75,40 +79,42 @@ class TaskDamping:
         self.rows.matrix[:, self._columns] = np.eye(count)
         self._positions = model.configuration[model.joint_positions]
         self._velocities = model.velocity[model.joint_velocities]
-        self._first_turn = int(np.sum(task.axes < task.space.size - 3 * task.space.has_rotation))
+        self._first_rotation_row = int(
+            np.sum(task.axes < task.space.size - 3 * task.space.has_rotation)
+        )
         self._is_sliding = model.actuators.is_sliding
         self._keeps_balance = isinstance(task, ComTask) and model.floating
         self._residuals, self._step = np.zeros(len(task.axes)), np.zeros(count)
         self._moves_task = np.zeros(count, dtype=bool)
         has_room_above = data.upper - self._positions >= self._positions - data.lower
-        # Unequal, so that the joints' shares cannot cancel.
+        # Unequal, so that the joints' effects on the task cannot cancel.
         self._nudge = _NUDGE * np.where(has_room_above, 1.0, -1.0) * np.linspace(1, 2, count)
         self._held, self._home = np.zeros((2, count))
         self.mark_home()
         self.retune(0.0)
         self.reset()
-        self._measure_residuals(np.zeros(task.variables.size))  # These have the kernels compiled.
+        self._measure_residuals(np.zeros(task.variables.size))  # Compile the kernels now.
         self._write_rows(0.0)
         self.measure_progress(np.zeros(task.variables.size))
         self.reset()
 
     def retune(self, posture_weight: float, *, is_wanted: bool = True) -> None:
-        """Take up the task's settings, and the weight with which a posture damps every joint."""
+        """Apply the task's settings, given the posture weight that already damps every joint."""
         settings = self.task.settings
         self._kp, self._row_kp = self.task.stiffness, self.task.row_stiffness
         if self.task.variables.are_velocities:
-            self.rate, self._kd, stiffest = self._kp, 0.0, _STIFFEST_WITH_VELOCITIES
+            self.rate, self._kd, max_kp = self._kp, 0.0, _MAX_KP_WITH_VELOCITIES
         else:
-            self.rate, stiffest = math.sqrt(self._kp), _STIFFEST
+            self.rate, max_kp = math.sqrt(self._kp), _MAX_KP
             self._kd = max(self.task.velocity_gain, 2 * self.rate)
-        self._share = min(self._kp / stiffest, _MOST_DAMPING)
+        self._share = min(self._kp / max_kp, _MAX_DAMPING)
         weight = float(self.task.weights.values.max()) * max(settings.activation, 1)
         self.met = math.inf
-        if weight and is_wanted:  # Up to this error the posture is damping enough, at a 1 m lever.
+        if weight and is_wanted:  # Up to this error, the posture damps enough at a 1 m lever.
             self.met = max(_MET, posture_weight / (self._share * weight))
 
     def mark_home(self) -> None:
-        """Take the model's present pose for the one to retreat to."""
+        """Store the current configuration as the target of a retreat."""
         self._home[:], self._home_value = self._positions, self.task.measure().copy()
 
     def reset(self) -> None:
@@ -120,7 +126,7 @@ class TaskDamping:
         self.rows.weight[:] = self.rows.target[:] = 0.0
 
     def observe(self, variables: Array) -> None:
-        """Note how much of the task's error a solution x leaves."""
+        """Update `unmet` from a solution x."""
         distance, unmet = self.task.last_error_norm, 0.0
         if distance > self.met and self._may_damp():
             unmet = min(distance, self._measure_residuals(variables))
@@ -133,14 +139,14 @@ class TaskDamping:
         """Rewrite the rows of an unmet task.
 
         Args:
-            reference: The task's.
-            hold: How firmly to keep the joints where they are, from 0 to 1.
-            period: Since the last cycle, s.
+            reference: The task's reference.
+            hold: The strength of the hold, from 0 to 1.
+            period: The time since the last cycle, s.
         """
         if not self._model.floating:
             self._follow_approach(reference, period)
         self._nudge_share *= math.exp(-period / _NUDGE_TIME)
-        if hold < 1:  # It brakes first, or it would spring back to where the hold began.
+        if hold < 1:  # Brake first, or the robot would spring back to where the hold began.
             self._held[:] = self._positions
         else:
             creep = self.rate / 2 * self._step
@@ -166,13 +172,13 @@ class TaskDamping:
         return task.rows.matrix[:, self._columns], task.rows.weight, task.last_error, task.axes
 
     def _may_damp(self) -> bool:
-        """Balance needs all the speed that it can get, so only legs at full stretch are damped."""
+        """Damp a floating robot's CoM only on stretched legs: damping would slow its balance."""
         if not self._keeps_balance:
             return True
         if any(
             c.engaged and c.settings.weight for c in self.task.formulation.plant.contacts.values()
         ):
-            return False  # What holds it down then gives way, and nothing is singular.
+            return False  # A soft contact is compliant, so there is no singularity.
         ahead, aside, above = self.task.last_error.tolist()
         return math.hypot(ahead, aside) < min(_BALANCED, _STEEP * above)
 
@@ -183,7 +189,7 @@ class TaskDamping:
         )
 
     def _follow_approach(self, reference: Reference, period: float) -> None:
-        """An arm that has stretched may fold up the wrong way as its reference comes back."""
+        """Filter the reference's speed of return, or a stretched arm may fold the wrong way."""
         self._approach *= math.exp(-period / _RETREAT_MEMORY)
         if reference is not self._reference:
             way_home = math.hypot(*self.task.compute_error(reference.value, self._home_value))
@@ -193,7 +199,7 @@ class TaskDamping:
     def _write_rows(self, hold: float) -> None:
         task, marks = self.task, (self._is_sliding, self._moves_task)
         lever_error, weight = _measure_curvature(
-            *self._get_linearization(), self._residuals, self._first_turn, *marks
+            *self._get_linearization(), self._residuals, self._first_rotation_row, *marks
         )
         unmet = max(min(self.unmet, task.last_error_norm), _MET)
         excess = max(unmet - self.met, 0.0)
@@ -228,7 +234,7 @@ def _saturate(value: float, half_at: float) -> float:
 def _write_residuals(
     matrix: Array, target: Array, weight: Array, variables: Array, kp: Array, residuals: Array
 ) -> float:
-    """Write the error that x would leave in each row in the end, and return their norm."""
+    """Write each row's steady-state error at x, and return their norm."""
     total = 0.0
     for row in range(len(matrix)):
         missed = target[row] - multiply_row(matrix, row, variables)
@@ -244,13 +250,16 @@ def _measure_curvature(
     error: Array,
     axes: Indices,
     residuals: Array,
-    first_turn: int,
+    first_rotation_row: int,
     is_sliding: Mask,
     moves_task: Mask,
 ) -> tuple[float, float]:
-    """Return the weighted unmet error times its lever, and the greatest weight. Mark the joints."""
+    """Return the weighted unmet error times its lever, and the peak weight. Set `moves_task`."""
     total = heaviest = 0.0
-    for first, stop in ((0, first_turn), (first_turn, len(matrix))):  # Position, then orientation.
+    for first, stop in (
+        (0, first_rotation_row),
+        (first_rotation_row, len(matrix)),
+    ):  # Position, then orientation.
         squared_error = squared_residual = squared_lever = 0.0
         for row in range(first, stop):
             squared_error += (weight[row] * error[axes[row]]) ** 2
@@ -285,7 +294,7 @@ def _write_damping(
     weight: Array,
     target: Array,
 ) -> None:
-    """Join the damping and the hold, each a PD law with its own weight, into one row a joint."""
+    """Merge the damping and the hold, each a weighted PD law, into one row per joint."""
     held_share = holding / (damping + holding) if holding > 0 else 0.0
     for joint, position in enumerate(positions):
         drift = nudge_share * nudge[joint] + retreat * clip(home[joint] - position, _RETREAT)

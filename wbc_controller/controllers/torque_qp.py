@@ -1,4 +1,4 @@
-"""The whole-body QP, with weighted, strict or hybrid priorities."""
+"""Task-space inverse dynamics (TSID), as a weighted or hierarchical QP."""
 
 import numpy as np
 
@@ -10,25 +10,42 @@ from wbc_controller.outputs import EffortOutput
 
 
 class TorqueQpSettings(QpSettings):
-    """Meets the tasks as well as their levels, their weights and the limits allow. The default."""
+    """Task-space inverse dynamics: a QP in the accelerations and contact loads. The default."""
 
     acceleration_weight: float = setting(
-        "Weight that keeps accelerations small.", 1e-7, gt=0, le=MAX_WEIGHT, live=True
+        "Regularisation weight on the accelerations.", 1e-7, gt=0, le=MAX_WEIGHT, live=True
     )
     force_weight: float = setting(
-        "Weight that shares the load between contacts.", 1e-9, gt=0, le=MAX_WEIGHT, live=True
+        "Regularisation weight on the contact loads.", 1e-9, gt=0, le=MAX_WEIGHT, live=True
     )
 
 
 class TorqueController(QpController):
-    """Its variables are the accelerations and the contact loads."""
+    """Task-space inverse dynamics: a whole-body QP that gives joint torques.
+
+        controller = TorqueController(robot, [hand, PostureTask(weight=1e-4)], contacts=feet)
+
+    In the accelerations and contact loads x = [dv/dt; w], each cycle solves (Lober, 2017, ch. 2):
+
+        minimise    Σ_tasks ‖A x - b‖²_W + regularisation
+        subject to  M dv/dt + h - Jᵀ w = [0; τ]        the equation of motion
+                    J dv/dt + dJ/dt v = -damping J v    rigid contacts
+                    w within the friction cones
+                    torque, joint and clearance limits
+
+    Tasks of one `level` are weighted against each other. Several levels make it a hierarchical QP
+    with strict priorities.
+
+    Main keys: `period`, `solver`, `fallback`, `joint_limits`, `max_torque_rate`,
+    `acceleration_weight` and `force_weight`.
+    """
 
     settings: TorqueQpSettings
     output: EffortOutput
-    _is_catching_up = False
+    _is_rate_constrained = False
 
     def make_constraints(self) -> list[Constraint]:
-        """The dynamics come first, as equalities that depend on earlier ones are dropped."""
+        """Put the dynamics first, as equalities that depend on earlier ones are dropped."""
         self._dynamics = self.formulation.equation_of_motion
         self._torque_limits = TorqueLimits(self.formulation)
         loads = self.formulation.variables.loads
@@ -36,30 +53,30 @@ class TorqueController(QpController):
         return [self._dynamics, self._torque_limits, *super().make_constraints()]
 
     def write_regularization(self, weights: Array) -> None:
-        """A contact's moment weighs as the force that would give it."""
+        """Weight accelerations and loads. A contact moment counts as its equivalent force."""
         weights[:] = self.settings.acceleration_weight
         for contact, columns in self._loads:
             weights[columns] = self.settings.force_weight * contact.compute_load_scale() ** 2
 
     def read_solution(self, variables: Array) -> Array:
-        """Read the torques off the dynamics."""
+        """Store the contact loads, and return the torques by inverse dynamics."""
         for contact, columns in self._loads:
             contact.load = variables[columns]
         torques = self._dynamics.compute_torques(variables)
-        if self._is_catching_up or self.output.is_rate_limited:
+        if self._is_rate_constrained or self.output.is_rate_limited:
             return self._keep_rate_limit(torques)
         return torques
 
     def _keep_rate_limit(self, torques: Array) -> Array:
-        """Solve again, for torques that an arm's rate limit lets through.
+        """On a fixed base, solve again with the torque rate limit as a constraint.
 
-        Cut off joint by joint, they would give other accelerations than the QP has checked, and a
-        heavy joint would fling a light one past its limits.
+        Torques clipped joint by joint would give other accelerations than the QP's, and a heavy
+        joint could throw a light one past its limits.
         """
         lowest, highest = self.output.find_reachable(self._period)
         is_cut = bool(np.any((torques < lowest) | (torques > highest)))
-        self._is_catching_up = is_cut and not (self.model.floating or self.output.is_rising)
-        if not self._is_catching_up:
+        self._is_rate_constrained = is_cut and not (self.model.floating or self.output.is_rising)
+        if not self._is_rate_constrained:
             return torques
         self._torque_limits.narrow(lowest, highest)
         variables = self._solver.solve().variables

@@ -12,7 +12,18 @@ from wbc_controller.tasks import Task, TaskSet
 
 
 class WholeBodyController(Controller):
-    """Formulates its robot's problem, binds the tasks to it, and warms up."""
+    """The base class of a control law. A subclass writes `compute_command`, and perhaps `set_up`.
+
+    For example, computed-torque control of a fixed base:
+
+        class ComputedTorque(WholeBodyController):
+            def compute_command(self, references, age):
+                self.task_set.update_tasks(references, age)
+                acceleration = self.tasks["posture"].rows.target
+                return self.model.mass_matrix @ acceleration + self.model.bias
+
+        controller = ComputedTorque(robot, [PostureTask(kp=100)], period=0.002)
+    """
 
     def __init__(
         self,
@@ -22,13 +33,13 @@ class WholeBodyController(Controller):
         collision_world: CollisionWorld | None = None,
         **keys: Any,
     ) -> None:
-        """Create a controller whose first cycle is as quick as the rest.
+        """Bind the tasks and contacts to the robot, and compile the kernels for the first cycle.
 
         Args:
             robot: From `load_robot`. Each cycle updates it.
-            tasks: What it should do. A mapping gives them their names.
-            contacts: Where it rests on the world.
-            collision_world: What it keeps from, built on the same `robot`.
+            tasks: The tasks, as a list or by name.
+            contacts: The robot's contacts with the world, as a list or by name.
+            collision_world: The obstacles and links to keep clear of, built on the same `robot`.
             **keys: Those of a scenario's `controller` section, such as `period=0.002`.
         """
         if not isinstance(robot, RobotModel):
@@ -40,4 +51,4 @@ class WholeBodyController(Controller):
         self.warm_up()
 
     def set_up(self) -> None:
-        """Allocate what the law needs, and refuse the tasks that it cannot serve."""
+        """Allocate what the law needs, and raise `InputError` for unsupported tasks."""

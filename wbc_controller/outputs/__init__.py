@@ -1,4 +1,4 @@
-"""The last stage before the robot: the limits and the safe stop of each kind of command."""
+"""Output stages: the saturation, rate limits and safe stop of each command interface."""
 
 from wbc_controller.core import InputError
 from wbc_controller.model import RobotModel
@@ -15,9 +15,9 @@ _OUTPUTS: dict[str, type[Output]] = {
 
 
 def make_output(settings: OutputSettings, model: RobotModel, *, from_velocities: bool) -> Output:
-    """Return the stage between a control law and the robot's drives.
+    """Return the output stage for the robot's command interface.
 
-    A robot that was loaded without an `interface` takes whatever the law gives.
+    A robot that was loaded without an `interface` takes whichever the control law gives.
     """
     interface = model.interface
     if from_velocities and "interface" not in model.settings.model_fields_set:

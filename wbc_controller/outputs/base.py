@@ -10,30 +10,30 @@ from wbc_controller.model import Command, Plant, RobotModel, RobotState
 
 
 class OutputSettings(Settings):
-    """What holds for a command, whichever law it comes from."""
+    """Limits on the command, which apply to every control law."""
 
     safe_damping: float = setting(
-        "Rate at which the safe torque slows the joints.", 10.0, unit="1/s", ge=0, live=True
+        "Damping rate of the safe torque.", 10.0, unit="1/s", ge=0, live=True
     )
     max_torque_rate: float = setting(
-        "How fast a torque command may change.", 1000.0, unit="N m/s", gt=0, live=True
+        "Rate limit of a torque command.", 1000.0, unit="N m/s", gt=0, live=True
     )
     max_force_rate: float = setting(
-        "The same for a sliding joint. The default acts like it through a lever of 5 cm.",
+        "Rate limit of a prismatic joint's force. Default: as 1000 N m/s on a 5 cm lever.",
         20000.0,
         unit="N/s",
         gt=0,
         live=True,
     )
     max_acceleration: float = setting(
-        "How fast a velocity or position command may change speed.",
+        "Acceleration limit of a velocity or position command.",
         40.0,
         unit="rad/s²",
         gt=0,
         live=True,
     )
     max_lead: float = setting(
-        "How far a position command may be from its joint. At most a tenth of the range is used.",
+        "Greatest distance of a position command from its joint; at most 10% of the range.",
         0.1,
         unit="rad",
         gt=0,
@@ -41,9 +41,9 @@ class OutputSettings(Settings):
 
 
 class Output(ABC):
-    """Makes commands of the shape (joints,) that are finite and within the joints' limits.
+    """Turns a control law's result into a finite command within the limits, shape (joints,).
 
-    A period is the time in s for which the robot will keep a command.
+    Each `period` argument is the time for which the robot will hold the command, s.
 
     Attributes:
         noun: What its commands are called in messages.
@@ -60,7 +60,7 @@ class Output(ABC):
 
     @property
     def is_rising(self) -> bool:
-        """Whether the commands are still on their way to the control law's."""
+        """Whether the start-up ramp to the control law's command is still running."""
         return False
 
     @abstractmethod
@@ -69,22 +69,22 @@ class Output(ABC):
 
     @abstractmethod
     def make_command(self, values: Array) -> Command:
-        """Wrap the values that this stage has just given."""
+        """Return a `Command` for the values that this stage has just produced."""
 
     @abstractmethod
     def follow(self, wanted: Array, period: float) -> Array:
-        """Return the command for what a control law wants at the model's state."""
+        """Return the control law's command, limited at the model's state."""
 
     @abstractmethod
     def fall_back(self, plant: Plant, period: float) -> Array:
-        """Return the command for a cycle in which the law has no answer at that state."""
+        """Return the fallback command for a cycle in which the control law has failed."""
 
     @abstractmethod
     def stop(self, state: RobotState, rate: float, period: float) -> Array:
-        """Return the safe stop, whatever the state's joints hold. Torques brake at `rate`, 1/s."""
+        """Return the safe stop, even for an invalid state. Torques damp at `rate`, 1/s."""
 
     def fall_back_blindly(self, state: RobotState, period: float) -> Array:
-        """Return the command for a cycle whose state is not usable."""
+        """Return the fallback command for a cycle whose state is invalid."""
         return self.stop(state, self.settings.safe_damping, period)
 
     def can_answer(self, state: RobotState) -> bool:
@@ -92,8 +92,8 @@ class Output(ABC):
         return True
 
     def release(self) -> Array | None:
-        """Return a command that the robot may keep for ever, if one is known."""
+        """Return a command that is safe to hold indefinitely, if one is known."""
         return np.zeros(self._count)
 
     def track_external_command(self, command: Array) -> None:  # noqa: B027 (Most stops need no history.)
-        """Take note of a finite command that someone else has sent."""
+        """Record a finite command from another sender, so that a stop can continue from it."""

@@ -1,4 +1,4 @@
-"""Torque commands. Their safe stop is damping."""
+"""The effort interface: torque saturation and rate limit. The safe stop is joint damping."""
 
 import math
 from typing import NamedTuple
@@ -12,17 +12,17 @@ from wbc_controller.outputs.base import Output, OutputSettings
 from wbc_controller.outputs.gravity_compensation import Damper, compute_gravity_compensation
 
 
-class _Rise(NamedTuple):
+class _StartRamp(NamedTuple):
     origin: Array
     start: float
     duration: float
 
 
 class EffortOutput(Output):
-    """Keeps torques (N m) within the effort limits, and their change within the rate limit.
+    """Saturates torques (N m) at the effort limits, and limits their rate.
 
     Attributes:
-        is_rate_limited: Whether the rate limit has cut the last command.
+        is_rate_limited: Whether the rate limit clipped the last command.
     """
 
     noun = "torques"
@@ -35,58 +35,58 @@ class EffortOutput(Output):
 
     @property
     def is_rising(self) -> bool:
-        """Whether a rise is under way."""
+        """Whether the ramp of `rise_from` is still running."""
         return self._rise is not None
 
     def reset(self) -> None:
-        """The next command is free of the rate limit."""
+        """Forget the last command, so that the next one is not rate-limited."""
         self._has_last = self.is_rate_limited = False
-        self._rise: _Rise | None = None
+        self._rise: _StartRamp | None = None
 
     def rise_from(self, torques: Array, time: float, duration: float) -> None:
-        """Go on as if the last command had been `torques` (N m). A first is otherwise free.
+        """Start bumplessly from `torques` (N m), as if they had been the last command.
 
-        From `time` on, the commands pass from there to the control law's over `duration` (s).
+        From `time` on, the commands ramp to the control law's over `duration` (s).
         """
         origin = np.clip(np.nan_to_num(torques, nan=0.0), -self._effort, self._effort)
         self._last[:], self._has_last = origin, True
-        self._rise = _Rise(origin, time, duration) if duration > 0 else None
+        self._rise = _StartRamp(origin, time, duration) if duration > 0 else None
 
     def make_command(self, values: Array) -> Command:
         """Wrap torques."""
         return Command(values, torque=values)
 
     def follow(self, wanted: Array, period: float) -> Array:
-        """The effort limits hold for the sum too, where the drives add gravity to a command."""
+        """Limit torques. If the drives add gravity compensation, the sum is limited too."""
         model = self._model
         if model.adds_gravity:
             wanted = np.clip(wanted, -self._effort, self._effort) - model.compute_added_torques()
         return self._limit(wanted, period)
 
     def find_reachable(self, period: float) -> tuple[Array, Array]:
-        """Return the least and greatest torques (N m) that `follow` would now pass on uncut."""
+        """Return the range of torques (N m) that `follow` would now pass unclipped."""
         settings, last = self.settings, self._last + self._model.compute_added_torques()
         rates = np.where(self._is_sliding, settings.max_force_rate, settings.max_torque_rate)
         effort, change = self._effort, rates * period
         return (last - change).clip(-effort, effort), (last + change).clip(-effort, effort)
 
     def fall_back(self, plant: Plant, period: float) -> Array:
-        """Hold the weight, and slow down."""
+        """Return gravity compensation plus joint damping, within the limits."""
         holding = compute_gravity_compensation(plant)
         holding = np.where(np.isfinite(holding), holding, 0.0)
         braking = self.stop(self._model.state, self.settings.safe_damping, period)
         return self.follow(holding + braking, period)
 
     def fall_back_blindly(self, state: RobotState, period: float) -> Array:
-        """Damp, within the rate limit."""
+        """Return joint damping alone, within the rate limit."""
         return self._limit(super().fall_back_blindly(state, period), period)
 
     def stop(self, state: RobotState, rate: float, period: float) -> Array:
-        """Return torques that only slow the joints."""
+        """Return joint damping alone."""
         return self._damper.compute_torques(state.velocity, rate, period)
 
     def _limit(self, torques: Array, period: float) -> Array:
-        """Bound the change since the last cycle, if there was one, and then the size."""
+        """Apply the start-up ramp, the rate limit (after the first cycle) and the saturation."""
         if self._rise is not None:
             torques = self._blend_in(torques, self._rise)
         settings, span = self.settings, period if self._has_last else math.inf
@@ -97,7 +97,7 @@ class EffortOutput(Output):
         self._has_last = True
         return self._last.copy()
 
-    def _blend_in(self, torques: Array, rise: _Rise) -> Array:
+    def _blend_in(self, torques: Array, rise: _StartRamp) -> Array:
         share = max((self._model.state.time - rise.start) / rise.duration, 0.0)
         if not share < 1:
             self._rise = None

@@ -1,6 +1,9 @@
-"""The torque that goes out when the control law has none: hold the weight, and slow down.
+"""The fallback torque for a cycle without a solution: gravity compensation plus joint damping.
 
-It is computed from the present state, so it is never an old command repeated.
+    τ = g(q) - Jᵀ w - rate diag(M) v      (the joints' rows)
+
+On a floating base, w is the minimum-norm contact load that balances the base's rows of g(q). The
+torque is computed from the current state, so it never repeats an old command.
 """
 
 import numpy as np
@@ -9,11 +12,11 @@ from wbc_controller.core import Array
 from wbc_controller.model import Plant, RobotModel
 
 _MAX_DAMPING_PER_CYCLE = 0.3
-"""Share of a velocity that damping may remove in one period. More could oscillate under delay."""
+"""Fraction of a velocity that damping may remove per period. More could oscillate under delay."""
 
 
 def compute_gravity_compensation(plant: Plant) -> Array:
-    """Return the torques (N m) that balance gravity, with the engaged contacts under the base."""
+    """Return the torques (N m) that balance gravity. Engaged contacts carry a floating base."""
     model = plant.model
     gravity = model.compute_gravity()
     engaged = [contact for contact in plant.contacts.values() if contact.engaged]
@@ -29,9 +32,9 @@ def compute_gravity_compensation(plant: Plant) -> Array:
 
 
 class Damper:
-    """Brakes each joint in proportion to its own speed, so it can only take energy out.
+    """Diagonal joint damping, which is dissipative.
 
-    Gains follow the inertia that each joint moves, which lets one rate suit a hip and a wrist.
+    Each gain is proportional to the joint's inertia, so one rate suits both a hip and a wrist.
     """
 
     def __init__(self, model: RobotModel) -> None:
@@ -39,15 +42,15 @@ class Damper:
         self._joints = joints = model.joint_velocities
         self._effort = model.joint_data.effort
         self._inertias = model.mass_matrix.diagonal()[joints].copy()
-        # Joints that move against each other meet less inertia than each does alone.
+        # A coupled mode can have less inertia than any single joint, and so sets the stable rate.
         mobility = np.linalg.pinv(model.mass_matrix)[joints, joints]
         self._fastest_mode = np.linalg.eigvals(mobility * self._inertias).real.max()
 
     def compute_torques(self, velocity: Array, rate: float, period: float) -> Array:
         """Return torques (N m) within the limits that slow the joints at about `rate` (1/s).
 
-        They are weaker if holding them for `period` (s) needs that. A joint whose speed is not
-        finite gets none.
+        The rate is reduced if it would be unstable at this `period` (s). A joint whose speed is not
+        finite gets no torque.
         """
         rate = min(rate, _MAX_DAMPING_PER_CYCLE / (self._fastest_mode * period))
         speeds = velocity[self._joints]

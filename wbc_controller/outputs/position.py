@@ -1,4 +1,4 @@
-"""Position commands, integrated from velocities. Their safe stop is to hold."""
+"""The position interface: integrated velocities. The safe stop holds the last position."""
 
 import numpy as np
 
@@ -10,9 +10,9 @@ _MAX_LEAD_IN_RANGES = 0.1
 
 
 class PositionOutput(VelocityOutput):
-    """Gives positions (rad) in range and near the joints, so that a blocked one never leaps.
+    """Gives positions (rad) within range, and within `max_lead` of the joints as anti-windup.
 
-    They go on from the last command, not from the measurement, or a joint would creep under load.
+    Integration continues from the last command. From the measurement, a loaded joint would creep.
     """
 
     noun = "positions"
@@ -27,7 +27,7 @@ class PositionOutput(VelocityOutput):
         return Command(values, position=values, velocity=self._last.copy())
 
     def follow(self, wanted: Array, period: float) -> Array:
-        """Move the last command on. One that is out of range already may only come back."""
+        """Integrate one period. A command that is already out of range may only move back."""
         model, data = self._model, self._model.joint_data
         before = self._recall(model.state)
         moved = before + period * super().follow(wanted, period)
@@ -37,20 +37,20 @@ class PositionOutput(VelocityOutput):
         return self._hold(model.state)
 
     def stop(self, state: RobotState, rate: float, period: float) -> Array:
-        """Keep the last command, and bring it along if the robot is moved."""
+        """Hold the last command, kept within `max_lead` of a robot that is being moved."""
         super().stop(state, rate, period)
         return self._hold(state)
 
     def can_answer(self, state: RobotState) -> bool:
-        """Without a first position, any command could be far from the robot."""
+        """Return whether there is a position to hold: a last command, or a finite measurement."""
         return self._positions is not None or bool(np.isfinite(self._measure(state)).all())
 
     def release(self) -> Array | None:
-        """Zero would be a pose like any other."""
+        """Return the last command, if any. Zero is not a safe position."""
         return None if self._positions is None else self._positions.copy()
 
     def track_external_command(self, command: Array) -> None:
-        """Hold that, if it comes to a stop."""
+        """Make that command the position that a stop holds."""
         self._positions = np.array(command, dtype=float)
 
     def _hold(self, state: RobotState) -> Array:

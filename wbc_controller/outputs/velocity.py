@@ -1,4 +1,4 @@
-"""Velocity commands. Their safe stop is zero."""
+"""The velocity interface: speed, acceleration and range limits. The safe stop is zero."""
 
 import numpy as np
 
@@ -7,10 +7,10 @@ from wbc_controller.model import Command, Plant, RobotState
 from wbc_controller.outputs.base import Output
 
 _LEAD_TIME, _MIN_LEAD_IN_PERIODS = 0.05, 4
-"""No command would take a joint to the end of its range sooner than this, s."""
+"""No command may reach a position limit sooner than this: in s, and in periods."""
 
 _EASING_TIME = 0.04
-"""The time constant with which a speed limit is neared, s. A drive overshoots a sudden stop."""
+"""The time constant of the approach to a speed limit, s. A drive overshoots an abrupt one."""
 
 
 class VelocityOutput(Output):
@@ -19,7 +19,7 @@ class VelocityOutput(Output):
     noun = "velocities"
 
     def reset(self) -> None:
-        """The next command rises from rest."""
+        """Start the next command from rest."""
         self._last = np.zeros(self._count)
 
     def make_command(self, values: Array) -> Command:
@@ -27,7 +27,7 @@ class VelocityOutput(Output):
         return Command(values, velocity=values)
 
     def follow(self, wanted: Array, period: float) -> Array:
-        """All joints are slowed alike, so that hands keep their way and feet their place."""
+        """Scale all joints by one factor, which keeps end effectors on path and feet in place."""
         model, data = self._model, self._model.joint_data
         change = _shrink(wanted, data.velocity) - self._last
         max_change = period * np.minimum(data.acceleration, self.settings.max_acceleration)
@@ -47,11 +47,11 @@ class VelocityOutput(Output):
         return self.follow(np.zeros(self._count), period)
 
     def stop(self, state: RobotState, rate: float, period: float) -> Array:
-        """At once, as the last step of a ramp would stay on the robot if its sender died."""
+        """Return zero at once: the robot would keep a ramp's last value if its sender died."""
         self._last = np.zeros(self._count)
         return self._last.copy()
 
 
 def _shrink(vector: Array, limits: Array) -> Array:
-    """Scale a vector down until no entry is past its limit."""
+    """Scale a vector down until no entry exceeds its limit."""
     return vector / max(float(np.max(np.abs(vector) / limits)), 1.0)

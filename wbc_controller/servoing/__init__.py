@@ -1,4 +1,4 @@
-"""Reference generators: from the state to what each task and contact should do."""
+"""Reference generators (task servoing): from the state to the task and contact references."""
 
 from wbc_controller.servoing.conditions import CONDITIONS, AnyCondition, Condition, Situation
 from wbc_controller.servoing.generator import ReferenceGenerator

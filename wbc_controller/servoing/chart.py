@@ -1,4 +1,4 @@
-"""The flat coordinates in which a task's trajectory is planned."""
+"""The local coordinates of a task space in which a trajectory is planned."""
 
 import math
 
@@ -8,20 +8,20 @@ import pinocchio as pin
 from wbc_controller.core import Array, located
 from wbc_controller.core.rotations import from_rotation_vector
 from wbc_controller.tasks import Task
-from wbc_controller.tasks.rotation_axes import measure_twist, restrict_turn
+from wbc_controller.tasks.swing_twist import measure_twist, restrict_rotation
 from wbc_controller.trajectories import Sample, TrajectorySettings
 from wbc_controller.trajectories.taught.reproduction import unwrap
 
 _HALF_TURN = math.pi + 1e-9
 _STEEPEST_PITCH = 1.35
-"""Beyond this, in rad, a frame's yaw says little about its heading."""
+"""Beyond this pitch, rad, the yaw is too near gimbal lock to serve as a heading."""
 
 
 class Chart:
     """Offsets from an origin, which are zero on the axes that the task does not control.
 
-    A rotation is a rotation vector. Those are singular at a whole turn, so a path that passes half
-    a turn is split into a twist about that axis, which may grow without end, and a swing.
+    Rotations use exponential coordinates (rotation vectors), which are singular at 2π. So a path
+    that passes π is split into an unbounded twist about that axis, and a swing.
     """
 
     def __init__(self, task: Task, origin: Array, settings: TrajectorySettings) -> None:
@@ -37,8 +37,8 @@ class Chart:
     def place(self, settings: TrajectorySettings, earlier: Array | None = None) -> Array:
         """Return the offsets of the origin and of a trajectory's points, shape (count, size).
 
-        Each leg turns the short way. Given the `earlier` offsets of the same points, each point
-        takes the turn that is nearest to its earlier one instead.
+        Each leg takes the shorter rotation. Given the `earlier` offsets of the same points, each
+        point takes the branch nearest to its earlier offset instead.
         """
         offsets = [np.zeros(self._space.size)]
         for key, point in settings.list_points(self._space.coordinates).items():
@@ -89,9 +89,9 @@ class Chart:
         return offset
 
     def _restrict(self, turn: Array, previous: Array) -> Array:
-        """Return the rotation vector that is as good as `turn`, and nearest to a rotation."""
+        """Return the rotation nearest to `previous` that meets `turn` on the controlled axes."""
         leg = pin.log3(pin.exp3(turn) @ previous.T)
-        restricted, _ = restrict_turn(tuple(leg), tuple(self._is_on[-3:]))
+        restricted, _ = restrict_rotation(tuple(leg), tuple(self._is_on[-3:]))
         return np.array(pin.log3(pin.exp3(np.array(restricted)) @ previous))
 
     def _choose_branch(self, turn: Array, near: Array) -> Array:

@@ -21,11 +21,11 @@ TIME_TOLERANCE = 1e-9
 
 @dataclass
 class Situation:
-    """What conditions can measure. Servoing keeps it current.
+    """What conditions can measure. The reference generator keeps it current.
 
     Attributes:
         task_set: The robot, its contacts and its tasks, at the latest state.
-        motions: The motion that each task follows now.
+        motions: The motion that each task currently follows.
         time: Time since the episode began, s.
         phase_start: When the current phase began, s.
     """
@@ -37,10 +37,10 @@ class Situation:
 
 
 class ConditionSettings(TypedSettings):
-    """A measured quantity and the range in which it counts. Give `above`, `below` or both."""
+    """A range for a measured quantity. Give `above`, `below` or both."""
 
-    above: float | None = setting("Met at this value and over it.", None)
-    below: float | None = setting("Met at this value and under it.", None)
+    above: float | None = setting("Met at or above this value.", None)
+    below: float | None = setting("Met at or below this value.", None)
     hold: float = setting("How long it must have been met without a break.", 0.0, unit="s", ge=0)
 
     @model_validator(mode="after")
@@ -53,7 +53,7 @@ class ConditionSettings(TypedSettings):
 
 
 class Condition(Configurable, ABC):
-    """Watches one quantity.
+    """A threshold on one measured quantity.
 
     Attributes:
         excess: How far the quantity was outside its range at the last check, in its own unit.
@@ -95,7 +95,7 @@ class TimeSettings(ConditionSettings):
 
 
 class Time(Condition):
-    """Reads the clock."""
+    """A threshold on the elapsed time."""
 
     settings: TimeSettings
 
@@ -111,7 +111,7 @@ class GoalErrorSettings(ConditionSettings):
 
 
 class GoalError(Condition):
-    """Compares a task with its goal."""
+    """A threshold on a task's distance from its goal."""
 
     settings: GoalErrorSettings
 
@@ -131,7 +131,7 @@ class SpeedSettings(ConditionSettings):
 
 
 class Speed(Condition):
-    """Tells rest from motion."""
+    """A threshold on a task's or the fastest joint's speed."""
 
     settings: SpeedSettings
     _task: MotionTask | None = None
@@ -158,7 +158,7 @@ class HeightSettings(ConditionSettings):
 
 
 class Height(Condition):
-    """Reads the world's z."""
+    """A threshold on a point's z in the world."""
 
     settings: HeightSettings
 
@@ -180,7 +180,7 @@ class TiltSettings(ConditionSettings):
 
 
 class Tilt(Condition):
-    """Tells upright from leaning."""
+    """A threshold on a frame's angle from the vertical."""
 
     settings: TiltSettings
 
@@ -197,11 +197,11 @@ class Tilt(Condition):
 class NormalForceSettings(ConditionSettings):
     """The sum of the measured normal forces on some contacts (N)."""
 
-    contacts: list[str] = setting("Their names.", min_length=1)
+    contacts: list[str] = setting("Names of the contacts.", min_length=1)
 
 
 class NormalForce(Condition):
-    """Tells whether contacts carry load."""
+    """A threshold on the total normal force of some contacts."""
 
     settings: NormalForceSettings
     reads_wrenches = True

@@ -7,9 +7,13 @@ from wbc_controller.tasks import References, TaskSet
 
 
 class ReferenceGenerator(ABC):
-    """Sees the robot's state at each step, and says what each task and contact should do.
+    """Computes the references of all tasks and contacts from the robot's state.
 
-    A subclass writes `compute_references`.
+    `build_servoing` creates a scenario's generator. A subclass of your own writes
+    `compute_references`:
+
+        generator = MyGenerator(controller.task_set, robot.start)
+        command = controller.step(state, generator.step(state))
 
     Attributes:
         task_set: The robot, its contacts and its tasks, at the latest state.
@@ -35,4 +39,4 @@ class ReferenceGenerator(ABC):
 
     @abstractmethod
     def compute_references(self) -> References:
-        """Return the references for the model's state, and advance whatever depends on it."""
+        """Return the references for the model's state, and advance any internal state."""

@@ -1,4 +1,4 @@
-"""A trajectory laid into a task's space, from a start value and a start time."""
+"""A trajectory placed in a task's space, from a start value and a start time."""
 
 import copy
 
@@ -6,23 +6,23 @@ import numpy as np
 
 from wbc_controller.core import Array
 from wbc_controller.servoing.chart import Chart
-from wbc_controller.servoing.transitions import Coast, Detour, Fade, Transition
+from wbc_controller.servoing.transitions import CrossFade, Replan, Transition, VelocityDecay
 from wbc_controller.tasks import Task
 from wbc_controller.trajectories import TRAJECTORIES, Sample, TimedSettings, TrajectorySettings
 from wbc_controller.trajectories.set_point import SetPointSettings
 from wbc_controller.trajectories.time_optimal import TimeOptimal
 
-_COASTING_TIME = 0.5
-"""The longest that the velocity of an interrupted motion takes to die away, s."""
+_DECAY_TIME = 0.5
+"""The longest time over which the velocity of an interrupted motion decays, s."""
 
 
 class Motion:
     """Gives a task's reference at any time.
 
     Attributes:
-        goal: The value at which it ends.
+        goal: Its final value.
         start_time: When it begins, s.
-        end_time: When it plans to be there, s.
+        end_time: When it plans to reach the goal, s.
     """
 
     _transition: Transition | None
@@ -70,22 +70,22 @@ class Motion:
         if not present.velocity.any() or trajectory.settings.type == "set_point":
             return motion
         if isinstance(trajectory, TimeOptimal):
-            motion._take_detour(trajectory, present, len(trajectory.points) - 1, time)
+            motion._replan(trajectory, present, len(trajectory.points) - 1, time)
             return motion
-        first_leg = trajectory.duration or _COASTING_TIME
+        first_leg = trajectory.duration or _DECAY_TIME
         if isinstance(settings, TimedSettings):
             first_leg = settings.compute_knots()[1]
-        duration = min(first_leg, _COASTING_TIME)
-        motion._begin_with(Coast(present, motion._sample_trajectory, time, duration))
+        duration = min(first_leg, _DECAY_TIME)
+        motion._begin_with(VelocityDecay(present, motion._sample_trajectory, time, duration))
         return motion
 
     def change_into(
         self, settings: TrajectorySettings | None, time: float, blend: float
     ) -> "Motion":
-        """Return a motion that is this one at `time` (s), and then follows changed settings.
+        """Return a motion that equals this one at `time` (s), and then follows changed settings.
 
-        It passes no waypoint twice. The change takes `blend` (s) or, of a trajectory that has
-        speed limits, as long as those need.
+        It passes no waypoint twice. The change takes `blend` (s) or, for a time-optimal trajectory,
+        as long as its limits require.
         """
         if self._transition is not None and time >= self._transition.end:
             self._transition = self._replaced = None
@@ -93,9 +93,11 @@ class Motion:
         motion._plan(settings, self._chart.place(settings, self._offsets))
         if isinstance(trajectory := motion._trajectory, TimeOptimal):
             ahead = self._count_points_ahead(time)
-            motion._take_detour(trajectory, self._sample_offset(time), ahead, time)
+            motion._replan(trajectory, self._sample_offset(time), ahead, time)
         else:
-            motion._begin_with(Fade(self._sample_offset, motion._sample_trajectory, time, blend))
+            motion._begin_with(
+                CrossFade(self._sample_offset, motion._sample_trajectory, time, blend)
+            )
             motion._replaced = self
         return motion
 
@@ -117,16 +119,14 @@ class Motion:
         self._transition = transition
         self.end_time = max(self._clock_start + self._trajectory.duration, transition.end)
 
-    def _take_detour(
-        self, trajectory: TimeOptimal, present: Sample, ahead: int, time: float
-    ) -> None:
-        """It ends at the goal, from where a repeated trajectory goes back."""
-        detour = Detour(present, trajectory.settings, self._offsets[1:][-ahead:], time)
-        self._clock_start = detour.end - trajectory.duration
-        self._begin_with(detour)
+    def _replan(self, trajectory: TimeOptimal, present: Sample, ahead: int, time: float) -> None:
+        """Replan to the goal. Shift the clock so that a repeated trajectory returns from there."""
+        replan = Replan(present, trajectory.settings, self._offsets[1:][-ahead:], time)
+        self._clock_start = replan.end - trajectory.duration
+        self._begin_with(replan)
 
     def _count_points_ahead(self, time: float) -> int:
-        if isinstance(self._transition, Detour):
+        if isinstance(self._transition, Replan):
             return self._transition.count_points_ahead(time)
         if isinstance(self._trajectory, TimeOptimal):
             return self._trajectory.count_points_ahead(time - self._clock_start)

@@ -15,24 +15,24 @@ from wbc_controller.trajectories import Priority, PrioritySettings, TrajectorySe
 
 
 class Plan(NamedTuple):
-    """What servoing follows: each task's first trajectory, the phases, and any priorities."""
+    """Each task's initial trajectory, the phases, and any time-varying priorities."""
 
     trajectories: Mapping[str, TrajectorySettings | None]
     phases: Mapping[str, PhaseSettings]
     priorities: Mapping[str, PrioritySettings]
 
     def find_trajectory(self, task: str, phase: str | None) -> TrajectorySettings | None:
-        """Return the trajectory that a phase gives a task, or else the task's first."""
+        """Return the trajectory that a phase gives a task, or else the task's initial one."""
         changed = None if phase is None else self.phases[phase].tasks[task].trajectory
         return changed or self.trajectories[task]
 
 
 class PhaseGenerator(ReferenceGenerator):
-    """Runs the phases of one episode. Its clock starts at the state it is given.
+    """A linear state machine over the phases of one episode. Its clock starts at `start`.
 
     Attributes:
         situation: The measured robot and the current motions.
-        phase_starts: When each phase that has begun did so, s since the start.
+        phase_starts: The start time of each phase so far, s since the start.
     """
 
     def __init__(self, task_set: TaskSet, plan: Plan, start: RobotState) -> None:
@@ -62,7 +62,7 @@ class PhaseGenerator(ReferenceGenerator):
 
     @property
     def planned_duration(self) -> float:
-        """When the last of the current motions and priorities plans to end, s since the start."""
+        """The latest end time of the current motions and priorities, s since the start."""
         plans: list[Motion | Priority] = [*self._motions.values()]
         plans += [schedule.priority for schedule in self._schedules.values() if schedule.priority]
         return max((plan.end_time for plan in plans), default=0.0)
@@ -83,7 +83,7 @@ class PhaseGenerator(ReferenceGenerator):
         return References(self.model.state.time, tasks, tuple(self._contacts.values()))
 
     def measure_lag(self, references: References) -> float:
-        """Return how far the robot is behind on its trajectories, at most, in a task's own unit."""
+        """Return the greatest tracking error of a task with a trajectory, in that task's unit."""
         lags = [
             self._tasks[name].compute_distance(reference.value)
             for name, reference in zip(self._tasks, references.tasks, strict=True)
@@ -92,10 +92,10 @@ class PhaseGenerator(ReferenceGenerator):
         return max(lags, default=0.0)
 
     def halt(self, references: References) -> References:
-        """Return references at rest, which keep each task with a trajectory where the robot is.
+        """Return references at rest that hold each task with a trajectory at its measured value.
 
-        With priorities, any task may be what draws the robot on, and none may be firm enough to
-        hold it. So all that steer a motion are then kept so, at their whole weight.
+        With time-varying priorities, any task may be moving the robot, and every weight may be too
+        low to hold it. All motion tasks are then held, at their full weight.
         """
         at_rest, tasks = references.at_rest(), []
         for (name, task), reference in zip(self._tasks.items(), at_rest.tasks, strict=True):
@@ -107,10 +107,10 @@ class PhaseGenerator(ReferenceGenerator):
         return at_rest._replace(tasks=tuple(tasks))
 
     def retune(self, plan: Plan, blend: float) -> None:
-        """Take up a plan in which numbers have changed, fading each change in over `blend` (s).
+        """Switch to a plan with changed numbers, and fade each change in over `blend` (s).
 
         Raises:
-            InputError: If a changed motion cannot be planned. Nothing has changed then.
+            InputError: If a changed motion cannot be planned. The old plan then stays.
         """
         changed = {}
         for name, motion in self._motions.items():

@@ -19,7 +19,7 @@ LoadShare = Annotated[bool | float, BeforeValidator(_check_load_share)]
 
 
 class ServoingSettings(Settings):
-    """How often references are made, conditions checked and episodes sampled."""
+    """The rate at which references are computed, conditions checked and episodes sampled."""
 
     period: float = setting(
         "Time between two references. The controller extrapolates in between.",
@@ -30,7 +30,7 @@ class ServoingSettings(Settings):
     )
     blend: float = setting(
         "Time over which a running motion fades into its changed version. A `time_optimal` one "
-        "takes the time that its limits need.",
+        "replans within its limits instead.",
         2.0,
         unit="s",
         gt=0,
@@ -43,7 +43,8 @@ class TaskChange(Settings):
 
     activation: float | None = setting("New factor on its weight: 0 is off, 1 is on.", None, ge=0)
     trajectory: AnyTrajectory | None = setting(
-        "New motion, from its present reference and velocity or, if it was off, from where it is.",
+        "New motion. It starts from the current reference and velocity or, if the task was off, "
+        "from its measured value.",
         None,
     )
 

@@ -21,14 +21,14 @@ class TargetGenerator(PhaseGenerator):
         super().__init__(task_set, Plan(trajectories, {}, priorities), start)
 
     def compute_references(self) -> References:
-        """Lay the targets over the trajectories."""
+        """Return the trajectories' references, overridden by any targets."""
         time, planned, _ = super().compute_references()
-        tasks = tuple(map(_lay_over, planned, self.task_set.tasks.values()))
+        tasks = tuple(map(_override, planned, self.task_set.tasks.values()))
         shares = tuple(contact.load_share for contact in self.task_set.plant.contacts.values())
         return References(time, tasks, shares)
 
 
-def _lay_over(planned: Reference, task: Task) -> Reference:
+def _override(planned: Reference, task: Task) -> Reference:
     if (target := task.target) is None:
         return planned
     value = np.where(np.isnan(target.value), planned.value, target.value)

@@ -1,4 +1,4 @@
-"""How a reference passes from one trajectory to another with no step in its velocity."""
+"""Transitions from one trajectory to another, with continuous velocity."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -7,22 +7,22 @@ import numpy as np
 
 from wbc_controller.core import Array
 from wbc_controller.trajectories import Sample
-from wbc_controller.trajectories.minimum_jerk import compute_progress, evaluate_quintic
+from wbc_controller.trajectories.minimum_jerk import compute_time_scaling, evaluate_quintic
 from wbc_controller.trajectories.time_optimal import TimeOptimal, TimeOptimalSettings
 
 Curve = Callable[[float], Sample]
-"""An offset and its rates, by the time in s since the episode began."""
+"""An offset and its two derivatives, as a function of the episode's time in s."""
 
 _DECAY = np.array([[0, 1, 0, -6, 8, -3], [0, 0, 0.5, -1.5, 1.5, -0.5]]).T
-"""Quintics from 0 to rest at 0 in unit time, that start with a unit velocity or acceleration."""
+"""Quintics on [0, 1] that start at 0 with a unit velocity or acceleration, and end at rest at 0."""
 
 
 class Transition(ABC):
-    """Stands in for the new trajectory between two times.
+    """Replaces the new trajectory between two times.
 
     Attributes:
-        start: s since the episode began.
-        end: Likewise.
+        start: When it begins, s since the episode began.
+        end: When it ends, on the same clock.
     """
 
     start: float
@@ -33,11 +33,11 @@ class Transition(ABC):
         """Return the offset and its rates at a time (s) before `end`."""
 
     def compute_share(self, time: float) -> tuple[float, float, float]:
-        """Return a share that rises from 0 to 1 meanwhile, and its first two derivatives."""
-        return compute_progress(max(time - self.start, 0), self.end - self.start)
+        """Return the minimum-jerk blend factor, from 0 to 1, and its first two derivatives."""
+        return compute_time_scaling(max(time - self.start, 0), self.end - self.start)
 
 
-class Fade(Transition):
+class CrossFade(Transition):
     """A minimum-jerk blend of two curves."""
 
     def __init__(self, old: Curve, new: Curve, start: float, duration: float) -> None:
@@ -59,8 +59,8 @@ class Fade(Transition):
         )
 
 
-class Coast(Transition):
-    """A curve that starts at rest, plus the present velocity and acceleration dying away."""
+class VelocityDecay(Transition):
+    """A curve that starts at rest, plus a quintic decay of the current rates."""
 
     def __init__(self, present: Sample, new: Curve, start: float, duration: float) -> None:
         self._new = new
@@ -69,13 +69,13 @@ class Coast(Transition):
         self._factors = _DECAY @ rates / duration ** np.arange(6)[:, None]
 
     def sample(self, time: float) -> Sample:
-        """Add the two."""
+        """Add the decay to the new curve."""
         rest = evaluate_quintic(self._factors, max(time - self.start, 0.0))
         return Sample(*(a + b for a, b in zip(self._new(time), rest, strict=True)))
 
 
-class Detour(Transition):
-    """Brakes, and then goes through the points ahead, all within a trajectory's limits."""
+class Replan(Transition):
+    """Brakes, and then replans through the remaining points, within a trajectory's limits."""
 
     def __init__(
         self, present: Sample, settings: TimeOptimalSettings, ahead: Array, start: float
@@ -90,7 +90,7 @@ class Detour(Transition):
         self.start, self.end = start, self._stop_time + self._onward.duration
 
     def sample(self, time: float) -> Sample:
-        """Brake evenly, or follow the way onward."""
+        """Brake at constant deceleration, or follow the replanned trajectory."""
         if time >= self._stop_time or self._stop_time == self.start:
             return self._onward.sample(time - self._stop_time)
         position, velocity, _ = self._present
@@ -99,5 +99,5 @@ class Detour(Transition):
         return Sample(position + travel, velocity + acceleration * elapsed, acceleration)
 
     def count_points_ahead(self, time: float) -> int:
-        """Return how many of its points it has yet to pass at a time (s)."""
+        """Return how many of its points remain at a time (s)."""
         return self._onward.count_points_ahead(time - self._stop_time)

@@ -1,4 +1,4 @@
-"""Tasks: what the robot should do, as cost rows of the QP."""
+"""Tasks: the control objectives, each a weighted least-squares cost in the QP."""
 
 from typing import Annotated
 

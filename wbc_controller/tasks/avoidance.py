@@ -11,13 +11,23 @@ from wbc_controller.tasks.space import Space
 
 
 class AvoidanceSettings(RepulsiveSettings):
-    """Pushes each part away from the nearest thing in `collisions`, and brakes it sideways."""
+    """Repels each part from the nearest body in `collisions`, and damps its sideways motion."""
 
-    parts: list[str] = setting("Names or patterns.", ["*"], min_length=1)
+    parts: list[str] = setting("Parts to repel, by name or pattern.", ["*"], min_length=1)
 
 
 class AvoidanceTask(RepulsiveTask):
-    """Has three rows for each part, for the velocity of its nearest point."""
+    """Collision avoidance by a repulsive field (Mronga, 2022, eq. 5.1 to 5.3).
+
+        avoid = AvoidanceTask(reach=0.2, kp=0.5, parts=["*hand*"])
+
+    Each part's closest point, at the distance d along the normal n, tracks the velocity `kp S(d) n`
+    with the weight factor `1 - d / reach`. S is a sigmoid that falls from 1 to 0 over `reach`. The
+    controller needs a `collision_world`. The field guarantees no distance; the collision world's
+    `clearance` constrains one.
+
+    Main keys: `parts`, `reach` (m), `kp` (m/s), `kd` and `max_speed`.
+    """
 
     settings: AvoidanceSettings
     _measured: tuple[RobotState, float] | None = None
@@ -37,14 +47,14 @@ class AvoidanceTask(RepulsiveTask):
         return 3 * len(self._parts)
 
     def measure(self) -> Array:
-        """Return the least distance, however far. A record asks several times for each state."""
+        """Return the least distance, even beyond `reach`, m. It is cached for each state."""
         if self._measured is None or self._measured[0] is not self.model.state:
             distances = (gap.distance for gap in self._find_nearest(FAR).values())
             self._measured = self.model.state, min(distances, default=FAR)
         return np.array([self._measured[1]])
 
     def compute_gaps(self) -> Gaps:
-        """A part with nothing in reach gets rows of no weight."""
+        """Return three rows per part. A part with nothing in reach has an infinite distance."""
         count, velocity = self.count_rows(), self.model.velocity
         jacobian = np.zeros((count, len(velocity)))
         gaps = Gaps(np.full(count, np.inf), np.zeros(count), jacobian, np.zeros(count))

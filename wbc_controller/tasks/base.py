@@ -22,25 +22,21 @@ from wbc_controller.core.settings import MAX_WEIGHT, PerAxis
 from wbc_controller.model.component import Component
 from wbc_controller.qp import CostRows
 from wbc_controller.tasks.references import Reference
-from wbc_controller.tasks.rotation_axes import restrict_turn, turn_to_nearest
 from wbc_controller.tasks.space import Space
+from wbc_controller.tasks.swing_twist import restrict_rotation, rotate_to_nearest
 from wbc_controller.tasks.targets import copy_target, parse_target
 from wbc_controller.tasks.weights import Weights
 from wbc_controller.trajectories import AnyTrajectory, PrioritySettings
 
 
 class TaskSettings(TypedSettings):
-    """Something that the robot should do, as well as the other tasks and the limits allow."""
+    """A control objective, met as well as the other tasks and the constraints allow."""
 
     level: int = setting(
-        "Its strict priority. Level 2 gets only the freedom that level 1 leaves, and so on.",
-        1,
-        ge=1,
-        le=100,
+        "Strict priority. Level 2 acts in the null space of level 1, and so on.", 1, ge=1, le=100
     )
     weight: PerAxis = setting(
-        "Its priority within its level: the factor on its squared error in the QP. One number, or "
-        "one for each axis.",
+        "Soft priority within its level: the factor on its squared error, for all axes or each.",
         1.0,
         ge=0,
         le=MAX_WEIGHT,
@@ -51,10 +47,10 @@ class TaskSettings(TypedSettings):
     )
     activation: float = setting("Factor on the weight, until a phase changes it.", 1.0, ge=0)
     ramp: float = setting(
-        "Time over which a change of weight is spread.", 0.2, unit="s", ge=0, live=True
+        "Time over which a change of weight is ramped.", 0.2, unit="s", ge=0, live=True
     )
     tolerance: float | None = setting(
-        "Error from which a diagnosis finds fault, in the task's own unit. Default: 0.02 for a "
+        "Error above which a diagnosis reports the task, in its own unit. Default: 0.02 for a "
         "position, 5 for a force or torque, else 0.1.",
         None,
         gt=0,
@@ -67,7 +63,7 @@ class TaskSettings(TypedSettings):
         "Factor on the weight, for each of the task's coordinates. Default: ones.", None, live=True
     )
     trajectory: AnyTrajectory | None = setting(
-        "Its motion. Default: stay at the start.", None, live=True
+        "Its reference motion. Default: hold the initial value.", None, live=True
     )
 
     @property
@@ -77,19 +73,24 @@ class TaskSettings(TypedSettings):
 
 
 class Task(Component, ABC):
-    """A quantity to steer, as the cost `Σ W_i (A_i x - b_i)²` on the QP's variables x.
+    """A control objective: the cost `Σ W_i (A_i x - b_i)²` on the QP's variables x.
 
-    It is created without a robot. A controller then binds it, which calls `set_up` and sets the
-    attributes from `formulation` on.
+    Create one of its subclasses, such as `FrameTask("hand", weight=10, level=1)`. Every task takes
+    the keys `weight`, `level`, `axes`, `axis_weights`, `priority`, `ramp` and `trajectory`, and a
+    `name`. A task without a target or a trajectory holds what it measures in its first cycle.
+
+    A task is created without a robot. A controller then binds it, which calls `set_up` and sets the
+    attributes from `formulation` on. A subclass of your own writes `set_up`, `measure` and
+    `write_rows`; for a position-like quantity, subclass `MotionTask` instead.
 
     Attributes:
-        needs_torques: Whether its rows mean nothing where the variables are velocities.
+        needs_torques: Whether the task is unusable where the variables are velocities.
         settings: Its keys. Live changes replace them between two cycles.
-        target: What `set_target` has given, with NaN for the coordinates that it has not.
+        target: The target from `set_target`, with NaN for the coordinates never given.
         formulation: The plant, the QP's variables and the equation of motion.
         model: The robot.
         variables: The layout of x.
-        space: The space of its value.
+        space: The task space.
         axes: Indices of the controlled coordinates of that space.
         weights: The weight of each axis.
         rows: A, b and W, with a row for each controlled coordinate.
@@ -110,7 +111,7 @@ class Task(Component, ABC):
 
         Args:
             settings: Those keys, if they have been validated already.
-            name: By which the controller knows it. Default: its frame, or else its type.
+            name: Its name in the controller. Default: its frame, or else its type.
             dynamics: A formulation to bind it to at once.
             **keys: Such as `weight=1e-3` or `kp=[100, 100, 400]`.
         """
@@ -125,7 +126,7 @@ class Task(Component, ABC):
             Task.bind(self, dynamics)
 
     def bind(self, formulation: Formulation) -> None:
-        """Attach it to a robot, and allocate its rows."""
+        """Attach the task to a robot, and allocate its rows."""
         self.formulation, settings = formulation, self.settings
         self.model, self.variables = formulation.model, formulation.variables
         if self.needs_torques and self.variables.are_velocities:
@@ -162,11 +163,11 @@ class Task(Component, ABC):
 
         Args:
             value: The whole target: a `pin.SE3`, or a number for each coordinate.
-            position: The coordinates that are no rotation: [x, y, z] in m, or joint positions in
-                rad. A mapping sets some of them by name.
+            position: The linear coordinates: [x, y, z] in m, or joint positions in rad. A
+                mapping sets some of them by name.
             orientation: [roll, pitch, yaw] in rad, a quaternion (x, y, z, w), or a rotation matrix.
-            velocity: The feedforward for each coordinate, in world axes. Default: zero.
-            acceleration: Likewise.
+            velocity: The feedforward velocity of each coordinate, in world axes. Default: zero.
+            acceleration: The feedforward acceleration, in the same form. Default: zero.
 
         Raises:
             InputError: If one has the wrong size or is not finite. The old target then stays.
@@ -180,17 +181,17 @@ class Task(Component, ABC):
 
     @property
     def tolerance(self) -> float:
-        """The error from which it has strayed."""
+        """The error above which the task counts as not met, in its own unit."""
         return self.settings.tolerance or self.usual_tolerance
 
     @property
     def stiffness(self) -> float:
-        """By how much `rows.target` changes with each unit of error. Always positive."""
+        """The change in `rows.target` per unit of error. Always positive."""
         return 1.0
 
     @property
     def row_stiffness(self) -> Array:
-        """The same for each row, as gains may differ between axes."""
+        """The `stiffness` of each row, shape (rows,)."""
         return np.full(len(self.rows.target), self.stiffness)
 
     @abstractmethod
@@ -206,14 +207,14 @@ class Task(Component, ABC):
         """Write `rows.matrix` and `rows.target` for a reference that is `age` seconds old."""
 
     def check(self, settings: TaskSettings) -> None:
-        """Refuse settings that do not fit its space."""
+        """Raise `InputError` if a per-axis setting does not match the size of the task space."""
         size, names = self.space.size, ", ".join(self.space.coordinates)
         for key in ("axis_weights", *settings.list_per_axis_keys()):
             if isinstance(given := getattr(settings, key), list) and len(given) != size:
                 raise InputError(f"needs {size} numbers ({names}); got {len(given)}", key=key)
 
     def read_settings(self) -> None:
-        """Derive from `settings` what is too slow to derive in every cycle."""
+        """Cache what depends only on `settings`."""
         self._settings_read = settings = self.settings
         is_listed = np.isin(range(self.space.size), self.axes)
         self.weights.retune(settings.weight, is_listed * np.array(settings.axis_weights or 1.0))
@@ -229,7 +230,7 @@ class Task(Component, ABC):
         self.rows.weight[:] = weight if emphasis is None else weight * emphasis[self.axes]
 
     def reset(self) -> None:
-        """Forget all earlier cycles. A task that remembers more extends this."""
+        """Forget all earlier cycles. A task with state of its own extends this."""
         self.weights.reset()
 
     def compute_origin(self) -> Array:
@@ -241,14 +242,14 @@ class Task(Component, ABC):
         return math.hypot(*self.compute_error(wanted, self.measure()).tolist())
 
     def compute_error(self, wanted: Array, value: Array) -> Array:
-        """Return the least offset from a value that meets `wanted`, shape (controlled axes,)."""
+        """Return the smallest offset from `value` to `wanted`, shape (controlled axes,)."""
         offset = self.space.subtract(wanted, value)
         if self._has_free_rotation:
-            offset[-3:], _ = restrict_turn(tuple(offset[-3:]), tuple(self._is_on[-3:]))
+            offset[-3:], _ = restrict_rotation(tuple(offset[-3:]), tuple(self._is_on[-3:]))
         return (offset * self._is_on)[self.axes]
 
     def compute_steady_state_error(self, variables: Array) -> float:
-        """Return the error that the QP's solution x would leave in the end, if it stayed so."""
+        """Return the norm of the residual at a solution x over the stiffness: the error at rest."""
         errors = (self.rows.matrix @ variables - self.rows.target) / self.row_stiffness
         return math.hypot(*errors[self.rows.weight > 0].tolist())
 
@@ -261,6 +262,6 @@ class Task(Component, ABC):
             self.write_weights(*self.weights.follow(reference, time, self.settings.ramp))
         if self._has_free_rotation:
             value, velocity, acceleration = (array.copy() for array in reference[:3])
-            turn_to_nearest(self.measure(), self._is_on, value, velocity, acceleration)
+            rotate_to_nearest(self.measure(), self._is_on, value, velocity, acceleration)
             reference = Reference(value, velocity, acceleration, *reference[3:])
         self.write_rows(reference, age)

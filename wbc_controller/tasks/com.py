@@ -1,4 +1,4 @@
-"""The centre of mass."""
+"""The centre of mass (CoM) task."""
 
 from wbc_controller.tasks.motion import MotionSettings, MotionTask
 from wbc_controller.tasks.space import POSITION, Space
@@ -9,7 +9,13 @@ class ComSettings(MotionSettings):
 
 
 class ComTask(MotionTask):
-    """Steers the centre of mass."""
+    """Tracks the centre of mass (CoM) in the world, m, with the PD law of `MotionTask`.
+
+        com = ComTask(kp=50)
+        com.set_target(position={"y": 0.04})
+
+    Main keys: `kp`, `kd`, `weight`, `level` and `axes` (of x, y and z).
+    """
 
     Settings = ComSettings
 

@@ -1,4 +1,4 @@
-"""Tasks that ask for a force or a torque directly."""
+"""The PI law of the force and torque tasks (Lober, 2017, eq. 2.53)."""
 
 from abc import abstractmethod
 
@@ -14,18 +14,22 @@ class EffortSettings(TaskSettings):
     """A task with a PI law on a force or torque. Its reference starts from zero."""
 
     kp: PerAxis = setting(
-        "Gain on the measured error, for all axes or for each.", 0.0, ge=0, le=1e4, live=True
+        "Proportional gain on the measured error, for all axes or each.",
+        0.0,
+        ge=0,
+        le=1e4,
+        live=True,
     )
-    ki: PerAxis = setting("Gain on its integral.", 0.0, unit="1/s", ge=0, le=1e6, live=True)
+    ki: PerAxis = setting("Integral gain.", 0.0, unit="1/s", ge=0, le=1e6, live=True)
     max_integral: float = setting(
-        "Bound on the integral's term.", 10.0, unit="N or N m", ge=0, live=True
+        "Anti-windup bound on the integral term.", 10.0, unit="N or N m", ge=0, live=True
     )
 
 
 class EffortTask(Task):
-    """Asks for `effort = reference + kp * error + ki * integral of error`.
+    """Tracks `effort = reference + kp e + ki ∫e dt`, with e = reference - measured.
 
-    Without a sensor there is no error, and the reference is passed on as it is.
+    Without a sensor, only the feedforward reference remains.
     """
 
     settings: EffortSettings
@@ -38,7 +42,7 @@ class EffortTask(Task):
         """Return the measured effort, or None if there is no sensor."""
 
     def reset(self) -> None:
-        """Also empty the integral."""
+        """Also reset the integrator."""
         super().reset()
         self._integral_term, self._last_time = 0.0, None
 
@@ -48,7 +52,7 @@ class EffortTask(Task):
         return np.zeros(self.space.size) if sensed is None else sensed
 
     def compute_origin(self) -> Array:
-        """Start from no effort: holding what was sensed at one instant would mean little."""
+        """Return zero, as a single force measurement is not a useful reference."""
         return np.zeros(self.space.size)
 
     def compute_wanted_effort(self, reference: Reference, age: float) -> Array:

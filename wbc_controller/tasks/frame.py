@@ -1,4 +1,4 @@
-"""The position, orientation or pose of a frame."""
+"""Cartesian tasks: the position, orientation or pose of a frame, such as an end effector."""
 
 from typing import Any
 
@@ -10,29 +10,36 @@ from wbc_controller.tasks.space import ORIENTATION, POSE, POSITION, Space
 
 
 class FrameSettings(Placement, MotionSettings):
-    """A frame, in the world or in `root`. Position and `rpy` move it within `frame`.
+    """A frame, in the world or relative to `root`. `position` and `rpy` offset it within `frame`.
 
-    Coordinates: x, y, z (m) for a position; rx, ry, rz for an orientation; all six for a pose.
-    Axes are the root's. Waypoints give an orientation as roll, pitch and yaw (rad).
+    Coordinates: x, y, z (m) for a position; rx, ry, rz for an orientation; all six for a pose. Axes
+    are the root's. Waypoints give an orientation as roll, pitch and yaw (rad).
     """
 
-    frame: str = setting("Link or joint to steer.")
+    frame: str = setting("Link or joint to control.")
     root: Place | None = setting(
-        "What it is steered relative to, such as the other hand. Default: the world.", None
+        "Frame that it is controlled relative to, such as the other hand. Default: the world.", None
     )
 
 
 class FrameTask(MotionTask):
-    """Steers the pose of a frame, such as an end effector: `FrameTask("hand", kp=100)`.
+    """Tracks the pose of a frame, such as an end effector, with the PD law of `MotionTask`.
 
-    Its six axes are x, y, z, rx, ry and rz, and an error of 1 rad weighs as much as one of 1 m.
-    To leave the orientation free, give `axes=["x", "y", "z"]`, or use a `PositionTask`.
+        hand = FrameTask("panda_hand", kp=100)
+        hand.set_target(position=[0.5, 0.0, 0.4])
+
+    The error is `[p_ref - p; log(R_ref Rᵀ)]` in world axes, or in those of `root`. Its axes are x,
+    y, z, rx, ry and rz, and an error of 1 rad weighs as much as one of 1 m. To leave the
+    orientation free, give `axes=["x", "y", "z"]`, or use a `PositionTask`.
+
+    Main keys: `kp`, `kd`, `max_speed`, `weight`, `level` and `axes`; `position` and `rpy`, which
+    offset the controlled frame within `frame`; and `root`, for a pose relative to another frame.
     """
 
     settings: FrameSettings
 
     def __init__(self, frame: str, **keys: Any) -> None:
-        """Steer a link or joint. The `keys` are those of a scenario's task, and its `name`."""
+        """Create a task on a link or joint. `keys` are those of a scenario's task, and `name`."""
         super().__init__(frame=frame, **keys)
 
     def set_up(self) -> Space:
@@ -42,7 +49,7 @@ class FrameTask(MotionTask):
 
     @property
     def is_in_world(self) -> bool:
-        """Whether it has no root of its own."""
+        """Whether the task has no `root`."""
         return self.settings.root is None
 
     def track_frame(self) -> Frame:
@@ -59,7 +66,12 @@ class FrameTask(MotionTask):
 
 
 class PositionTask(FrameTask):
-    """Steers a frame's origin."""
+    """Tracks the position of a frame's origin: x, y, z in m.
+
+        elbow = PositionTask("panda_link4", kp=50, weight=0.1)
+
+    It takes the keys of `FrameTask`, such as `kp`, `kd`, `weight`, `axes` and `root`.
+    """
 
     def set_up(self) -> Space:
         """Follow the frame's position."""
@@ -68,7 +80,12 @@ class PositionTask(FrameTask):
 
 
 class OrientationTask(FrameTask):
-    """Steers a frame's axes."""
+    """Tracks the orientation of a frame: rx, ry, rz in rad.
+
+        upright = OrientationTask("pelvis", axes=["rx", "ry"])
+
+    It takes the keys of `FrameTask`, such as `kp`, `kd`, `weight`, `axes` and `root`.
+    """
 
     def set_up(self) -> Space:
         """Follow the frame's orientation."""

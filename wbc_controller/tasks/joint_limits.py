@@ -1,4 +1,4 @@
-"""Joint-limit avoidance (Mronga, 2022, 2.20)."""
+"""Joint-limit avoidance by a repulsive field."""
 
 import numpy as np
 
@@ -8,11 +8,20 @@ from wbc_controller.tasks.space import Space
 
 
 class JointLimitTaskSettings(JointSelection, RepulsiveSettings):
-    """Pushes joints away from the nearer end of their range, and back in if they are past it."""
+    """Repels joints from their nearer position limit, and brings them back if they are past it."""
 
 
 class JointLimitTask(RepulsiveTask):
-    """Has a row for each joint."""
+    """Joint-limit avoidance by a repulsive field (Mronga, 2022, eq. 2.20).
+
+        limits = JointLimitTask(reach=0.2, kp=0.5)
+
+    A joint at the distance d from its nearer limit tracks the inward speed `kp S(d)` with the
+    weight factor `1 - d / reach`. S is a sigmoid that falls from 1 to 0 over `reach`. The QP
+    controllers also constrain the limits without this task; `hls` does not.
+
+    Main keys: `joints`, `reach` (rad), `kp` (rad/s), `kd` and `max_speed`.
+    """
 
     settings: JointLimitTaskSettings
 

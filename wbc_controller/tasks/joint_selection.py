@@ -1,4 +1,4 @@
-"""The `joints` setting of the tasks that act joint by joint."""
+"""The `joints` setting of the joint-space tasks."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from wbc_controller.tasks.space import Space
 
 
 class JointSelection(Settings):
-    """Names some joints."""
+    """A selection of joints."""
 
     joints: list[str] = setting(
         "Names or patterns, in the order of the task's coordinates.", ["*"], min_length=1

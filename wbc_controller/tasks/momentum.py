@@ -1,4 +1,4 @@
-"""Centroidal momentum."""
+"""The centroidal momentum task."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ class MomentumSettings(TaskSettings):
     """
 
     kp: PerAxis = setting(
-        "Rate of momentum per unit of error, for all axes or for each.",
+        "Proportional gain on the momentum error, for all axes or each.",
         10.0,
         unit="1/s",
         ge=0,
@@ -26,17 +26,25 @@ class MomentumSettings(TaskSettings):
 
 
 class MomentumTask(Task):
-    """Asks for `rate of momentum = reference rate + kp * error`."""
+    """Tracks the centroidal momentum `h = A v` with `dh/dt = dh_ref/dt + kp (h_ref - h)`.
+
+        spin = MomentumTask(axes=["rx", "ry", "rz"], kp=10, weight=1e-3)
+
+    A is the centroidal momentum matrix. The coordinates are in world axes, about the centre of
+    mass: x, y, z (kg m/s) and rx, ry, rz (kg m²/s). It needs a `TorqueController`.
+
+    Main keys: `kp` (1/s), `axes`, `weight` and `level`.
+    """
 
     settings: MomentumSettings
 
     @property
     def row_stiffness(self) -> Array:
-        """Each row's kp, or 1 in place of a smaller one."""
+        """Each row's kp, but at least 1."""
         return np.maximum(self.settings.kp, np.ones(self.space.size))[self.axes]
 
     def set_up(self) -> Space:
-        """Nothing to look up."""
+        """Return the space of a linear and an angular momentum."""
         return SPATIAL_VECTOR
 
     def measure(self) -> Array:

@@ -1,4 +1,4 @@
-"""Tasks that steer a position or an orientation through its acceleration or its velocity."""
+"""Motion tasks: a PD law on a task-space acceleration, or a P law on a task-space velocity."""
 
 import math
 
@@ -17,8 +17,7 @@ class MotionSettings(TaskSettings):
     """A task with a PD law on its acceleration or, without torques, a P law on its velocity."""
 
     kp: PerAxis = setting(
-        "Stiffness, for all axes or for each: acceleration per unit of error. With a velocity "
-        "controller it is in 1/s: try 5.",
+        "Proportional gain, for all axes or each. With a velocity controller it is in 1/s: try 5.",
         25.0,
         unit="1/s²",
         ge=0,
@@ -26,10 +25,15 @@ class MotionSettings(TaskSettings):
         live=True,
     )
     kd: OptionalPerAxis = setting(
-        "Damping, likewise. Default: 2 √kp, critical.", None, unit="1/s", ge=0, le=1e4, live=True
+        "Derivative gain, for all axes or each. Default: 2 √kp, critical damping.",
+        None,
+        unit="1/s",
+        ge=0,
+        le=1e4,
+        live=True,
     )
     max_speed: float | None = setting(
-        "Bound on the velocity that it asks for, on each axis.",
+        "Saturation of the desired velocity on each axis.",
         None,
         unit="m/s or rad/s",
         gt=0,
@@ -38,15 +42,25 @@ class MotionSettings(TaskSettings):
 
 
 class MotionTask(Task):
-    """Asks for `acceleration = reference + kp * error + kd * velocity error`.
+    """A task-space PD law with feedforward (Lober, 2017, eq. 2.13, 2.14 and 2.52).
 
-    On a robot that takes velocities it asks for `velocity = reference + kp * error`.
+    With the error e = reference - value, the task's rows are:
+
+        J dv/dt + dJ/dt v = a_ref + kp e + kd (v_ref - J v)
+
+    With a velocity controller they are (Mronga, 2022, eq. 2.17):
+
+        J v = v_ref + kp e
+
+    Its keys are `kp`, `kd` and `max_speed`, besides those of `Task`. A subclass of your own writes
+    `set_up` and `compute_kinematics`, as in `examples/own_task.py`, and is created from its keys:
+    `Distance(frames=["upper_arm", "tool"], kp=100)`.
 
     Attributes:
-        kinematics: The quantity to steer. `set_up` sets it to one that the model keeps current;
-            a task that computes its own overrides `compute_kinematics` instead.
-        last_error: The offset to the reference in the last cycle, shape (coordinates,).
-        last_error_norm: Its norm on the controlled axes.
+        kinematics: The controlled quantity. `set_up` sets it to one that the model keeps current; a
+            task that computes its own overrides `compute_kinematics` instead.
+        last_error: e in the last cycle, shape (coordinates,).
+        last_error_norm: The norm of e on the controlled axes.
     """
 
     settings: MotionSettings
@@ -55,26 +69,26 @@ class MotionTask(Task):
 
     @property
     def stiffness(self) -> float:
-        """Its greatest kp, or 1 in place of a smaller one."""
+        """The greatest kp, but at least 1."""
         return float(self.row_stiffness.max())
 
     @property
     def row_stiffness(self) -> Array:
-        """Each row's kp, likewise."""
+        """Each row's kp, but at least 1."""
         return np.array(self._gains[0, self.axes].clip(min=1.0))
 
     @property
     def velocity_gain(self) -> float:
-        """Its greatest kd, 1/s."""
+        """The greatest kd, 1/s."""
         return float(self._gains[1, self.axes].max())
 
     @property
     def is_in_world(self) -> bool:
-        """Whether a position or an orientation of its own is given in the world."""
+        """Whether the task's position or orientation is expressed in the world frame."""
         return True
 
     def compute_kinematics(self) -> Kinematics:
-        """Return the value, Jacobian and drift at the model's state."""
+        """Return the value, the Jacobian J and the drift `dJ/dt v` at the model's state."""
         return self.kinematics
 
     def measure(self) -> Array:
@@ -86,7 +100,7 @@ class MotionTask(Task):
         return self.compute_kinematics().jacobian[self.axes] @ self.model.state.velocity
 
     def write_rows(self, reference: Reference, age: float) -> None:
-        """Write the law."""
+        """Write the PD or P law, with the reference extrapolated by `age` (s)."""
         kinematics = self.compute_kinematics()
         self.last_error_norm = _write_law(
             kinematics.value,
@@ -107,7 +121,7 @@ class MotionTask(Task):
         )
 
     def read_settings(self) -> None:
-        """Also spread the gains over the axes."""
+        """Also expand the gains to one per axis."""
         super().read_settings()
         settings = self.settings
         self._gains = np.empty((2, self.space.size))

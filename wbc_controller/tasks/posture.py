@@ -1,4 +1,4 @@
-"""Joint positions."""
+"""The posture task: joint-space position tracking."""
 
 import numpy as np
 
@@ -13,16 +13,23 @@ class PostureSettings(JointSelection, MotionSettings):
 
 
 class PostureTask(MotionTask):
-    """Steers joints. With a small weight it settles the freedom that other tasks leave.
+    """Tracks joint positions (rad or m) with the PD law of `MotionTask`.
+
+        posture = PostureTask(weight=1e-4)
+        posture.set_target({"panda_joint4": -2.0})
+
+    With a small weight, or on a lower level, it resolves the redundancy that other tasks leave.
+
+    Main keys: `joints` (names or patterns; default: all), `kp`, `kd`, `weight` and `level`.
 
     Attributes:
-        joints: The index in a joint vector of each of its coordinates.
+        joints: Each coordinate's index in a joint vector.
     """
 
     settings: PostureSettings
 
     def set_up(self) -> Space:
-        """Build the constant Jacobian that picks the joints."""
+        """Build the constant Jacobian that selects the joints."""
         model = self.model
         self.joints, space = self.settings.select_joints(model)
         self._position_indices = self.joints + model.joint_positions.start

@@ -8,15 +8,18 @@ from wbc_controller.core import Array
 
 
 class Reference(NamedTuple):
-    """What one task should do.
+    """The reference of one task at one instant.
+
+        Reference(value=np.array([0.5, 0.0, 0.4]), velocity=np.zeros(3), acceleration=np.zeros(3))
 
     Attributes:
-        value: Where it should be, as a value of the task's space.
-        velocity: Rate of the value, as an offset per second.
-        acceleration: Rate of the velocity.
-        activation: The stepped part of the scheduled factor on the task's weights. The controller
-            ramps each step of it. 0 switches the task off.
-        emphasis: The smooth part of that factor, for each axis. None stands for ones.
+        value: The desired value in the task's `Space`. A rotation is a quaternion (x, y, z, w).
+        velocity: The feedforward velocity, shape (coordinates,).
+        acceleration: The feedforward acceleration, shape (coordinates,).
+        activation: A factor on the task's weights that may change in steps, which the controller
+            ramps. 0 switches the task off.
+        emphasis: A further factor for each axis, which is not ramped and so should vary smoothly,
+            shape (coordinates,). None stands for ones.
     """
 
     value: Array
@@ -32,15 +35,17 @@ class Reference(NamedTuple):
 
 
 class References(NamedTuple):
-    """Everything that the controller should do.
+    """The references of all tasks and contacts at one instant, for `Controller.step`.
+
+        References(state.time, tasks=(com, posture), contacts=(1.0, 1.0))
 
     Attributes:
-        time: When they hold, s. The controller extrapolates from here to the state's time.
-        tasks: One reference for each task, in the controller's order.
-        contacts: Each contact's load share, likewise. 1 or True uses it in full, and 0 or False
-            releases it. In between it stays in place, and carries at most that share of the
-            robot's weight. A release takes the contact's `ramp` times the share that it has left,
-            so a foot that has been unloaded lifts off at once.
+        time: Their time stamp, s. The controller extrapolates from it to the state's time.
+        tasks: One `Reference` for each task, in the controller's order.
+        contacts: Each contact's load share, in the controller's order. 1 or True uses the contact
+            in full, and 0 or False releases it. In between it stays in place, and carries at most
+            that fraction of the robot's weight. A release takes the contact's `ramp` times its
+            remaining share, so an unloaded foot lifts off at once.
     """
 
     time: float

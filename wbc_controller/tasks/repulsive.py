@@ -1,4 +1,4 @@
-"""Tasks that push the robot away from what it comes near (Mronga, 2022, 5.1 to 5.3)."""
+"""Repulsive potential fields (Mronga, 2022, eq. 5.1 to 5.3)."""
 
 from abc import abstractmethod
 from typing import NamedTuple, Self
@@ -14,36 +14,33 @@ from wbc_controller.tasks.space import Space
 DISTANCE = Space(("distance",))
 
 FAR = 10.0
-"""Stands for the distance when there is nothing to keep from, in m or rad."""
+"""The distance that is reported when nothing is near, m or rad."""
 
 _STEEPNESS = 6.0
 
 
 def compute_urgency(distance: Array | float, reach: float) -> Array:
-    """Return the sigmoid S: 0.9975 at no distance, a half at half of `reach`, 0.0025 at `reach`."""
+    """Return the sigmoid S: 0.9975 at distance 0, 0.5 at `reach / 2`, and 0.0025 at `reach`."""
     return np.array(0.5 + 0.5 * np.tanh(_STEEPNESS * (0.5 - distance / reach)))
 
 
 class RepulsiveSettings(TaskSettings):
-    """A field whose speed and weight both rise from nothing at `reach`. It guarantees no distance.
+    """A repulsive field whose speed and weight rise from 0 at `reach`. It guarantees no distance.
 
-    Its value is the least distance, and its error is how far that is inside `reach`.
+    The task's value is the least distance, and its error is how far that is inside `reach`.
     """
 
-    reach: float = setting("Distance from which it acts.", 0.2, unit="m or rad", gt=0, live=True)
+    reach: float = setting(
+        "Influence distance of the field.", 0.2, unit="m or rad", gt=0, live=True
+    )
     kp: float = setting(
-        "Speed that it asks for at no distance.", 0.5, unit="m/s or rad/s", ge=0, le=1e3, live=True
+        "Repulsive speed at zero distance.", 0.5, unit="m/s or rad/s", ge=0, le=1e3, live=True
     )
     max_speed: float | None = setting(
-        "Bound on that speed, on each axis.", None, unit="m/s or rad/s", gt=0, live=True
+        "Saturation of that speed on each axis.", None, unit="m/s or rad/s", gt=0, live=True
     )
     kd: float = setting(
-        "With torques, the rate at which that speed is reached.",
-        20.0,
-        unit="1/s",
-        gt=0,
-        le=1e4,
-        live=True,
+        "With torques, the gain on the speed error.", 20.0, unit="1/s", gt=0, le=1e4, live=True
     )
 
     @model_validator(mode="after")
@@ -55,13 +52,13 @@ class RepulsiveSettings(TaskSettings):
 
 
 class Gaps(NamedTuple):
-    """What a repulsive task pushes, with an entry for each of its rows.
+    """The geometry of a repulsive task, with an entry for each of its rows.
 
     Attributes:
-        distances: From what it must keep away from, m or rad, shape (rows,).
-        directions: Each row's share of the way out, shape (rows,).
+        distances: To the nearest obstacle or limit, m or rad, shape (rows,).
+        directions: Each row's component of the unit direction away from it, shape (rows,).
         jacobian: Shape (rows, nv).
-        drift: Shape (rows,).
+        drift: `dJ/dt v`, shape (rows,).
     """
 
     distances: Array
@@ -71,29 +68,29 @@ class Gaps(NamedTuple):
 
 
 class RepulsiveTask(Task):
-    """Asks for `speed = kp * S(distance)`, at the weight `1 - distance / reach`."""
+    """Tracks the speed `kp S(d)` away from a distance d, with the weight factor `1 - d / reach`."""
 
     settings: RepulsiveSettings
     needs_torques = False
 
     @abstractmethod
     def compute_gaps(self) -> Gaps:
-        """Return them at the model's state."""
+        """Return the distances and their Jacobians at the model's state."""
 
     def measure(self) -> Array:
         """Return the least distance."""
         return np.array([self.compute_gaps().distances.min(initial=FAR)])
 
     def compute_distance(self, wanted: Array) -> float:
-        """Return how far the robot is inside the field, whatever is wanted."""
+        """Return how far the robot is inside the field. `wanted` is ignored."""
         return max(self.settings.reach - float(self.measure()[0]), 0.0)
 
     def write_weights(self, weight: float, emphasis: Array | None) -> None:
-        """Keep the weight for `write_rows`, as each row's share of it changes with the state."""
+        """Store the weight for `write_rows`, which scales it by each row's distance."""
         self._full_weight = weight if emphasis is None else weight * float(emphasis[0])
 
     def write_rows(self, reference: Reference, age: float) -> None:
-        """Write the field."""
+        """Write the field's speeds and weights. The reference is ignored."""
         settings, rows, gaps = self.settings, self.rows, self.compute_gaps()
         limit = settings.max_speed or np.inf
         speeds = settings.kp * compute_urgency(gaps.distances, settings.reach) * gaps.directions

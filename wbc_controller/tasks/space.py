@@ -1,4 +1,4 @@
-"""The space in which a task's value lives: some linear coordinates, then perhaps a rotation."""
+"""Task spaces: Rⁿ, or Rⁿ × SO(3)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,13 +24,18 @@ _DIFFERENCE_STEP = 1e-6
 
 @dataclass(frozen=True)
 class Space:
-    """Relates values to offsets, which is what errors, velocities and trajectories are made of.
+    """A task space: linear coordinates, and optionally a rotation after them.
 
-    A rotation is a quaternion (x, y, z, w) in a value, and a rotation vector in world axes in
-    an offset. So a value with a rotation is one entry longer than its offsets.
+        Space(["distance"])
+        Space(["z", "rx", "ry", "rz"], has_rotation=True)
+
+    A value is a point of the space. An offset is a tangent vector: an error, a velocity, or a point
+    of a trajectory. A rotation is a quaternion (x, y, z, w) in a value, and the rotation vector
+    `log(R R_originᵀ)` in world axes in an offset. So a value with a rotation is one entry longer
+    than its offsets.
 
     Attributes:
-        coordinates: Name of each entry of an offset.
+        coordinates: The name of each entry of an offset.
         has_rotation: Whether the last three of them are a rotation.
     """
 
@@ -62,7 +67,7 @@ class Space:
         return self.subtract(value, neutral if relative else origin)
 
     def to_point(self, value: Array) -> list[float]:
-        """Return a value as a scenario would give it."""
+        """Return a value as a scenario writes it, with a rotation as roll, pitch and yaw."""
         if not self.has_rotation:
             return list(value.tolist())
         rpy = pin.rpy.matrixToRpy(pin.Quaternion(value[-4:]).matrix())
@@ -99,7 +104,7 @@ def write_offset(value: Array, origin: Array, offset: Array) -> None:
 def _add_with_rotation(
     origin: Array, offset: Array, value: Array, velocity: Array, acceleration: Array
 ) -> None:
-    """Write the value, and turn the offset's rates into the value's."""
+    """Write the value, and convert the rotation vector's rates to angular ones in place."""
     start = len(offset) - 3
     for index in range(start):
         value[index] = origin[index] + offset[index]

@@ -1,4 +1,4 @@
-"""A task's target, from the forms in which a Python user gives it."""
+"""Parse the arguments of `Task.set_target` into a reference."""
 
 import copy
 from collections.abc import Mapping, Sequence
@@ -66,7 +66,7 @@ def _read_numbers(given: Any, names: Sequence[str], key: str) -> Array:
 
 
 def _read_rate(given: Any, space: Space, key: str) -> Array:
-    """For a pose, three numbers are the linear part."""
+    """Parse a velocity or an acceleration. For a pose, three numbers are the linear part."""
     if given is None:
         return np.zeros(space.size)
     if space == POSE and isinstance(given, Sequence | np.ndarray) and len(given) == 3:

@@ -15,7 +15,7 @@ from wbc_controller.tasks.space import POSE, POSITION
 
 
 class TaskSet(NamedTuple):
-    """Tasks that share one model. The controller steers one set; servoing measures another."""
+    """Tasks bound to one model. The controller and the reference generator each have a set."""
 
     formulation: Formulation
     tasks: Mapping[str, Task]
@@ -45,7 +45,7 @@ class TaskSet(NamedTuple):
         return self.formulation.model
 
     def find_task(self, name: str, key: str = "") -> Task:
-        """Return a task by name, blaming `key` if there is none."""
+        """Return a task by name. If there is none, the error names the setting `key`."""
         if name not in self.tasks:
             raise unknown_name("task", name, self.tasks, key=key)
         return self.tasks[name]
@@ -64,9 +64,9 @@ class TaskSet(NamedTuple):
             task.update(reference, age)
 
     def make_holding_references(self, latest: References | None = None) -> References:
-        """Return references that keep the robot where the model has it.
+        """Return references that hold the model's current state.
 
-        The tasks and contacts in use are those of `latest`, or else those of the start.
+        The active tasks and contacts are those of `latest`, or else the initial ones.
         """
         if latest is None:
             activations = [task.settings.activation for task in self.tasks.values()]

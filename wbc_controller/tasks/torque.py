@@ -1,4 +1,4 @@
-"""Joint torques."""
+"""The joint torque task."""
 
 from wbc_controller.core import Array
 from wbc_controller.tasks.effort import EffortSettings, EffortTask
@@ -8,11 +8,19 @@ from wbc_controller.tasks.space import Space
 
 
 class TorqueSettings(JointSelection, EffortSettings):
-    """Joint torques. Without a trajectory it saves effort. Coordinates: one a joint (N m)."""
+    """Joint torques (N m), one coordinate per joint. Without a trajectory it minimises effort."""
 
 
 class TorqueTask(EffortTask):
-    """Steers the torques, which are an affine function of the QP's variables."""
+    """Tracks joint torques, N m (Lober, 2017, eq. 2.30, 2.31 and 2.53).
+
+        effort = TorqueTask(joints=["*knee*"], weight=1e-6)
+
+    The law is `τ = τ_ref + kp e + ki ∫e dt`, with e from the measured torques if there are any. The
+    default target is zero, which minimises effort. It needs a `TorqueController`.
+
+    Main keys: `joints`, `kp`, `ki` and `max_integral`.
+    """
 
     settings: TorqueSettings
 
@@ -27,7 +35,7 @@ class TorqueTask(EffortTask):
         return None if torques is None else torques[self._joints]
 
     def write_rows(self, reference: Reference, age: float) -> None:
-        """Ask the joints' rows of the dynamics for the wanted torques."""
+        """Equate the joints' rows of the equation of motion with the PI law's torques."""
         joints = self._joints[self.axes]
         wanted = self.compute_wanted_effort(reference, age)[self.axes]
         dynamics = self.formulation.equation_of_motion

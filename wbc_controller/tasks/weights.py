@@ -12,7 +12,7 @@ from wbc_controller.tasks.references import Reference
 
 
 class Weights:
-    """Holds w as a peak and a profile, so that one ramp can smooth each step in W.
+    """Stores w as a peak times a profile, so that one scalar ramp smooths each step in W.
 
     Attributes:
         peak: The greatest entry of the `weight` key.
@@ -28,17 +28,17 @@ class Weights:
         return self.peak * self.profile
 
     def retune(self, weight: float | list[float], axis_weights: Array) -> None:
-        """Take up the `weight` key, and the product of the other two."""
+        """Set w from the `weight` key, and from `axis_weights` masked by `axes`."""
         self.peak = float(np.max(weight))
         self.profile: Array = axis_weights * (np.divide(weight, self.peak) if self.peak else 1.0)
         self._is_written = False
 
     def reset(self) -> None:
-        """Take the next factor at once."""
+        """Apply the next factor at once, without a ramp."""
         self._ramp, self._is_written = WeightRamp(), False
 
     def rests_at(self, reference: Reference) -> bool:
-        """Return whether `follow` would give the same as the last time."""
+        """Return whether `follow` would repeat its last result."""
         is_constant = self._is_written and reference.emphasis is None
         return is_constant and self._ramp.rests_at(self.peak * reference.activation)
 

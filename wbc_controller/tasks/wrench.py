@@ -1,4 +1,4 @@
-"""The load on a contact."""
+"""The contact wrench task."""
 
 from typing import Any
 
@@ -19,17 +19,26 @@ class WrenchSettings(EffortSettings):
 
 
 class WrenchTask(EffortTask):
-    """Steers a contact's variables."""
+    """Tracks a contact's force or wrench on the robot (Lober, 2017, eq. 2.24, 2.25 and 2.53).
+
+        press = WrenchTask("left_sole", axes=["z"], weight=1e-3)
+
+    The law is `w = w_ref + kp e + ki ∫e dt`, with e from the measured wrench if there is one. The
+    coordinates are in the contact's axes: x, y, z (N) and, for a surface, rx, ry, rz (N m). The
+    default target is zero. It needs a `TorqueController`.
+
+    Main keys: `kp`, `ki` and `max_integral`.
+    """
 
     settings: WrenchSettings
     reads_wrenches = True
 
     def __init__(self, contact: str, **keys: Any) -> None:
-        """Steer the load on a contact, by its name. The `keys` are those of a scenario's task."""
+        """Create a task on the contact of this name. The `keys` are those of a scenario's task."""
         super().__init__(contact=contact, **keys)
 
     def bind(self, formulation: Formulation) -> None:
-        """Also pick the contact's variables, once and for all."""
+        """Also write the constant matrix that selects the contact's variables."""
         super().bind(formulation)
         first = self.variables.loads[self.settings.contact].start
         self.rows.matrix[range(len(self.axes)), first + self.axes] = 1.0
@@ -44,5 +53,5 @@ class WrenchTask(EffortTask):
         return self._contact.compute_measured_load()
 
     def write_rows(self, reference: Reference, age: float) -> None:
-        """Ask the contact's variables for the wanted load."""
+        """Write the PI law's load as the target."""
         self.rows.target[:] = self.compute_wanted_effort(reference, age)[self.axes]

@@ -30,7 +30,7 @@ class TimedSettings(TrajectorySettings):
 
     duration: float = setting("Time to the goal.", unit="s", ge=1e-3)
     times: dict[Name, float] = setting(
-        "When to pass a waypoint, by its name. The others are spaced evenly.", {}, unit="s"
+        "Time of each waypoint, by its name. The others are spaced evenly.", {}, unit="s"
     )
 
     @model_validator(mode="after")
@@ -51,7 +51,13 @@ class TimedSettings(TrajectorySettings):
 
 
 class Sample(NamedTuple):
-    """Position and its first two derivatives in time, each of shape (dimension,)."""
+    """One point of a trajectory: `Sample(position, velocity, acceleration)`.
+
+    Attributes:
+        position: In the task's unit, shape (dimension,).
+        velocity: Per s, of the same shape.
+        acceleration: Per s², of the same shape.
+    """
 
     position: Array
     velocity: Array
@@ -59,7 +65,14 @@ class Sample(NamedTuple):
 
 
 class Trajectory(Configurable, ABC):
-    """A curve in time that starts and ends at rest.
+    """A rest-to-rest curve in time. A task's `trajectory` key selects and configures one.
+
+        rise = {"type": "minimum_jerk", "goal": [0, 0, 0.1], "relative": True, "duration": 1.0}
+        hand = PositionTask("panda_hand", trajectory=rise)
+
+    The types are `set_point`, `minimum_jerk`, `spline`, `time_optimal`, `gaussian_process`, `dmp`,
+    `rbf` and `taught`. Their common keys are `goal`, `waypoints`, `relative` and `repeat`. A
+    subclass of your own writes `evaluate` and sets `duration`; its type is `module:Class`.
 
     Attributes:
         points: The start, the waypoints and the goal, shape (count, dimension).
@@ -93,7 +106,7 @@ class Trajectory(Configurable, ABC):
         """Evaluate at a time (s) between 0 and `duration`."""
 
     def evaluate_emphasis(self, time: float) -> Array | None:
-        """Return those factors, shape (dimension,), at such a time. Most trajectories have none."""
+        """Return the weight factors, shape (dimension,), at a time up to `duration`, or None."""
         return None
 
     def _fold(self, time: float) -> tuple[float, bool]:

@@ -1,4 +1,9 @@
-"""Straight segments joined by circular arcs (Kunz and Stilman, 2012), by arc length."""
+"""A path of straight segments with circular blends (Kunz and Stilman, 2012), by arc length.
+
+At a corner of the angle α, the blend starts
+`ℓ = min(half of either leg, max_deviation / tan(α / 4))` before the corner, and has the radius
+`ℓ / tan(α / 2)`.
+"""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -8,10 +13,10 @@ import numpy as np
 from wbc_controller.core import Array
 
 _MIN_LENGTH = 1e-5
-"""Nearer points count as one. A corner whose arc would have a smaller radius is a stop."""
+"""Closer points count as one. A corner whose blend would have a smaller radius is a stop."""
 
 _MIN_ANGLE = 1e-4
-"""A corner this close to straight on, or to a full reversal, gets no arc. In rad."""
+"""A corner within this angle of straight, or of a full reversal, gets no blend, rad."""
 
 
 @dataclass(frozen=True)

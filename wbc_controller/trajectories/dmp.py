@@ -1,11 +1,13 @@
-"""A dynamic movement primitive with a delayed goal and a sigmoid gate (Lober, 2017, A.1 to A.4).
+"""A dynamic movement primitive (DMP) with a delayed goal: Lober (2017), eq. A.1 to A.4.
 
-In the phase x = t / duration, with primes for derivatives by it:
+In the phase x = t / duration, with primes for derivatives by x:
 
-    y'' = K (delayed goal - y + gate · forcing) - 2 √K y'
+    y'' = K (delayed goal - y + gate · f) - 2 √K y'
+    f = Σ ψ_k (offset_k + slope_k (x - c_k)) / Σ ψ_k
 
-The forcing is a blend of lines, one for each kernel. It is in the task's own unit, not times K, so
-that a learned change to it means the same early and late.
+The gate is a falling sigmoid, and the ψ_k are Gaussian kernels with the centres c_k. The forcing
+term f is inside the factor K, and so in the task's own unit. A learned change to it therefore has
+the same effect early and late.
 """
 
 import numpy as np
@@ -14,26 +16,26 @@ import scipy
 from wbc_controller.core import Array, setting
 from wbc_controller.trajectories.base import Sample, Trajectory
 from wbc_controller.trajectories.minimum_jerk import MinimumJerk, MinimumJerkSettings
-from wbc_controller.trajectories.radial_basis import MAX_KERNELS, BasisSettings, compute_shares
+from wbc_controller.trajectories.radial_basis import MAX_KERNELS, BasisSettings, compute_basis
 
 _STIFFNESS = 400.0
 _DAMPING = 2 * np.sqrt(_STIFFNESS)
 _GOAL_RATE = 6.0
 _GATE_RATE, _GATE_MIDDLE = 30.0, 0.95
 _WIDTH = 0.5
-"""Of a kernel, as a share of the distance between two."""
+"""A kernel's standard deviation, in kernel spacings."""
 
 _PHASES = np.linspace(0.0, 1.4, 561)
-"""By the last, all has settled to under a thousandth of the motion."""
+"""By the last phase, the motion has settled to within 0.1% of its amplitude."""
 
 
 class DmpSettings(BasisSettings):
-    """A dynamic movement primitive, fitted to the smoothest motion through the waypoints.
+    """A dynamic movement primitive (DMP), fitted to the minimum-jerk motion through the waypoints.
 
     Whatever its `offsets` and `slopes`, it settles at the goal by 1.4 times `duration`.
     """
 
-    kernels: int = setting("How many, spread evenly in time.", 8, ge=2, le=MAX_KERNELS)
+    kernels: int = setting("Number of kernels, spaced evenly in time.", 8, ge=2, le=MAX_KERNELS)
     offsets: list[float] = setting(
         "Added to each kernel's fitted offset: all kernels of the first coordinate, then those of "
         "the next. Default: zeros.",
@@ -41,14 +43,14 @@ class DmpSettings(BasisSettings):
         unit="m or rad",
     )
     slopes: list[float] = setting(
-        "Likewise for its slope, as the change from one kernel's centre to the next.",
+        "Added to each kernel's fitted slope, per kernel spacing, in the order of `offsets`.",
         [],
         unit="m or rad",
     )
 
 
 class Dmp(Trajectory):
-    """Is integrated once, when it is planned."""
+    """A DMP that is integrated once, at construction, and then interpolated."""
 
     Settings = DmpSettings
 
@@ -62,7 +64,7 @@ class Dmp(Trajectory):
 
         # From each kernel's centre to each phase, in kernel spacings, shape (phases, kernels).
         lags = _PHASES[:, None] * (settings.kernels - 1) - np.arange(settings.kernels)
-        kernels = compute_shares(lags / _WIDTH)
+        kernels = compute_basis(lags / _WIDTH)
 
         wanted = self._compute_wanted_attractor(settings, points) - delayed_goal
         # All lines are fitted together. One by one, they would leave ripples in the acceleration.
@@ -86,7 +88,7 @@ class Dmp(Trajectory):
 
     @staticmethod
     def _compute_wanted_attractor(settings: DmpSettings, points: Array) -> Array:
-        """Return where the spring must pull to, from the start, to give the original motion."""
+        """Return the attractor, relative to the start, that reproduces the minimum-jerk motion."""
         shared = settings.model_dump(include={"type", "waypoints", "goal", "duration", "times"})
         original = MinimumJerk(MinimumJerkSettings(**shared, stops=False), points - points[0])
         scale = settings.duration

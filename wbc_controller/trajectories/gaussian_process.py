@@ -1,4 +1,12 @@
-"""The mean of a Gaussian process through the points, whose variance can lower the task's weight."""
+"""The Gaussian process (GP) trajectory of Lober (2017), section 5.3, eq. 5.11 to 5.15.
+
+With the kernel `k(t, t') = exp(-(t - t')² / (2 l²))`, and the points Y as noise-free observations:
+
+    reference(t) = prior + k(t)ᵀ K⁻¹ (Y - prior)
+    σ²(t) = 1 - k(t)ᵀ K⁻¹ k(t)
+
+With `variable_weight`, the task's weight is scaled by `1 - min(σ² / max σ², 0.99)`.
+"""
 
 from typing import Annotated, Self
 
@@ -11,36 +19,32 @@ from wbc_controller.trajectories.base import Sample, TimedSettings, Trajectory
 
 _JITTER = 1e-12
 _MAX_MISS = 1e-4
-"""By which the mean may miss a point, as a share of the furthest one's distance from the prior."""
+"""The greatest interpolation error, relative to the furthest point's distance from the prior."""
 
 _MAX_VARIANCE = 0.99
 _VARIANCE_SAMPLES = 50
-"""For each leg, from which the greatest variance is found."""
+"""Samples per leg in the search for the greatest variance."""
 
 
 class GaussianProcessSettings(TimedSettings):
-    """The mean of a Gaussian process through the waypoints. It may swing wide of them."""
+    """The mean of a Gaussian process through the waypoints. It may overshoot them."""
 
     length_scale: float | None = setting(
-        "Of its squared-exponential kernel. Longer is smoother; shorter sags further to "
-        "`prior_mean` between points. Default: the mean time from one point to the next.",
+        "Length scale of the squared-exponential kernel. Longer is smoother; shorter reverts "
+        "further to `prior_mean` between points. Default: the mean time between points.",
         None,
         unit="s",
         ge=1e-3,
     )
     prior_mean: list[float] | None = setting(
-        "What the mean tends to far from any point, as an offset from the start. Default: zeros.",
-        None,
-        unit="m or rad",
+        "The prior mean, as an offset from the start. Default: zeros.", None, unit="m or rad"
     )
     variable_weight: bool = setting(
-        "Whether the task's weight is whole only at the points, and falls to 1% where the "
-        "variance is greatest.",
-        False,
+        "Whether the task's weight falls from 100% at the points to 1% at the peak variance.", False
     )
     variance_scales: list[Annotated[float, Field(ge=1e-3)]] | None = setting(
-        "Length scale of the variance, for each coordinate. Shorter gives up the weight for "
-        "longer. Default: `length_scale`.",
+        "Length scale of the variance, for each coordinate. Shorter lowers the weight for longer. "
+        "Default: `length_scale`.",
         None,
         unit="s",
     )
@@ -55,9 +59,10 @@ class GaussianProcessSettings(TimedSettings):
 
 
 class _Process:
-    """A process of unit variance, observed at some times and at rest at the first and the last.
+    """A unit-variance GP, observed at the knots, and with zero velocity at the first and the last.
 
-    Lober (2017) gets that rest from two extra waypoints beside the ends. This is their limit.
+    Lober (2017) approximates those velocities by two extra waypoints beside the ends. The
+    derivative observations here are the limit of that.
     """
 
     def __init__(self, knots: Array, length_scale: float) -> None:
@@ -69,9 +74,9 @@ class _Process:
         self._covariance = covariance + _JITTER * np.eye(len(covariance))
 
     def compute_covariances(self, time: float) -> Array:
-        """Relate position, velocity and acceleration at `time` (s) to each observation.
+        """Return the covariances of position, velocity and acceleration with each observation.
 
-        Rates are per length scale. The shape is (3, observations).
+        `time` is in s, and the derivatives are per length scale. The shape is (3, observations).
         """
         lag = (time - self._times) / self._scale
         # The nth derivative of exp(-x²/2) is itself times (-1)ⁿ and the nth Hermite polynomial.
@@ -80,7 +85,7 @@ class _Process:
         return np.array((-1.0) ** own_orders * hermite[range(len(lag)), own_orders + self._orders])
 
     def fit(self, points: Array) -> Array:
-        """Return each observation's factor in the mean, shape (observations, dimension)."""
+        """Return K⁻¹ Y, shape (observations, dimension)."""
         return np.linalg.solve(self._covariance, np.pad(points, ((0, 2), (0, 0))))
 
     def compute_variance(self, time: float) -> float:
@@ -90,7 +95,7 @@ class _Process:
 
 
 class GaussianProcess(Trajectory):
-    """The trajectory of Lober (2017), section 5.3, with its variance-modulated weight."""
+    """The GP's posterior mean as the reference, with variance-modulated task weights."""
 
     Settings = GaussianProcessSettings
 
@@ -123,7 +128,7 @@ class GaussianProcess(Trajectory):
         return Sample(self._prior + rates[0], rates[1], rates[2])
 
     def evaluate_emphasis(self, time: float) -> Array | None:
-        """Return 1 less the variance, which is taken as a share of its peak."""
+        """Return 1 minus the variance relative to its peak, for each coordinate."""
         if not self._variances:
             return None
         shares = {

@@ -1,4 +1,4 @@
-"""Motions of least jerk."""
+"""Minimum-jerk trajectories: piecewise quintics that minimise the integral of the squared jerk."""
 
 from bisect import bisect_left
 from math import factorial
@@ -13,8 +13,8 @@ _PROGRESS = np.array([0.0, 0.0, 0.0, 10.0, -15.0, 6.0])
 _DEGREES = np.arange(6)
 
 
-def compute_progress(time: float, duration: float) -> tuple[float, float, float]:
-    """Return the share of a move that is done after `time` (s), and its first two derivatives."""
+def compute_time_scaling(time: float, duration: float) -> tuple[float, float, float]:
+    """Return the minimum-jerk time scaling, from 0 to 1, and its two derivatives at `time` (s)."""
     s = time / duration
     return (
         10 * s**3 - 15 * s**4 + 6 * s**5,
@@ -24,7 +24,7 @@ def compute_progress(time: float, duration: float) -> tuple[float, float, float]
 
 
 def evaluate_quintic(factors: Array, t: float) -> Sample:
-    """Evaluate the polynomial with these factors of 1, t, ..., t⁵, shape (6, dimension)."""
+    """Evaluate the polynomial with these coefficients of 1, t, ..., t⁵, shape (6, dimension)."""
     powers = np.array(
         [
             [1.0, t, t**2, t**3, t**4, t**5],
@@ -37,7 +37,7 @@ def evaluate_quintic(factors: Array, t: float) -> Sample:
 
 
 class MinimumJerkSettings(TimedSettings):
-    """The motion of least jerk. Without waypoints it is a straight line."""
+    """The minimum-jerk motion. Without waypoints it is a straight line."""
 
     stops: bool = setting(
         "Whether it goes straight to each waypoint and stops there, or curves through them.", True
@@ -45,7 +45,14 @@ class MinimumJerkSettings(TimedSettings):
 
 
 class MinimumJerk(Trajectory):
-    """A quintic on each leg. From rest to rest, that is 10 s³ - 15 s⁴ + 6 s⁵ of the way."""
+    """A quintic polynomial on each leg.
+
+    From rest to rest, with s = t / T:
+
+        x = x0 + (x1 - x0) (10 s³ - 15 s⁴ + 6 s⁵)
+
+    Without `stops`, it is the quintic spline through the points, at rest at both ends.
+    """
 
     Settings = MinimumJerkSettings
 
@@ -54,7 +61,7 @@ class MinimumJerk(Trajectory):
         self.duration = settings.duration
         knots = settings.compute_knots()
         self._knots = knots.tolist()
-        # For each leg, the factors of 1, t, ..., t⁵, shape (legs, 6, dimension).
+        # For each leg, the coefficients of 1, t, ..., t⁵, shape (legs, 6, dimension).
         if settings.stops:
             shapes = _PROGRESS / np.diff(knots)[:, None] ** _DEGREES
             self._factors = shapes[:, :, None] * np.diff(points, axis=0)[:, None]

@@ -1,4 +1,9 @@
-"""A task's priority over time (Modugno, 2017, eq. 3.10)."""
+"""A time-varying soft task priority: Modugno (2017), eq. 3.10.
+
+    α(t) = sigmoid(Σ values_k ψ_k(t) / Σ ψ_k(t))
+
+The ψ_k are Gaussian kernels, spaced evenly from 0 to `duration`.
+"""
 
 import math
 import operator
@@ -7,19 +12,19 @@ from typing import Annotated
 from pydantic import Field
 
 from wbc_controller.core import Settings, setting
-from wbc_controller.trajectories.minimum_jerk import compute_progress
+from wbc_controller.trajectories.minimum_jerk import compute_time_scaling
 from wbc_controller.trajectories.radial_basis import MAX_KERNELS
 
 _WIDTH = 0.5
-"""Of a kernel, as a share of the distance between two."""
+"""A kernel's standard deviation, in kernel spacings."""
 
 
 class PrioritySettings(Settings):
     """A smooth factor on a task's weight, between 0 and 1. It keeps its last value at the end."""
 
     values: list[Annotated[float, Field(ge=-50, le=50)]] = setting(
-        "At even times from the episode's start to `duration`. Their blend y gives the factor "
-        "1 / (1 + exp(-y)): 0.0025 at -6, a half at 0 and 0.9975 at 6.",
+        "RBF weights, spaced evenly from the episode's start to `duration`. Their blend y gives "
+        "the factor 1 / (1 + exp(-y)): 0.0025 at -6, 0.5 at 0 and 0.9975 at 6.",
         min_length=1,
         max_length=MAX_KERNELS,
     )
@@ -29,10 +34,10 @@ class PrioritySettings(Settings):
 
 
 class Priority:
-    """Gives the factor at any time.
+    """Evaluates α(t).
 
     Attributes:
-        end_time: From when it is constant, s since the episode's start.
+        end_time: The time after which α is constant, s since the episode's start.
     """
 
     def __init__(self, settings: PrioritySettings) -> None:
@@ -45,7 +50,7 @@ class Priority:
         return 1 / (1 + math.exp(-self._blend(time)))
 
     def fade_into(self, settings: PrioritySettings, time: float, blend: float) -> "Priority":
-        """Return a priority that is this one at `time` (s), and `settings` `blend` (s) later."""
+        """Return a priority that fades from this one at `time` to `settings` over `blend` (s)."""
         priority = Priority(settings)
         priority._gap = self._blend(time) - priority._blend(time)
         priority._fade_start, priority._fade_end = time, time + blend
@@ -61,5 +66,5 @@ class Priority:
         blend = sum(map(operator.mul, kernels, values), 0.0) / sum(kernels)
         if self._fade_start <= time < self._fade_end:
             elapsed, length = time - self._fade_start, self._fade_end - self._fade_start
-            blend += self._gap * (1 - compute_progress(elapsed, length)[0])
+            blend += self._gap * (1 - compute_time_scaling(elapsed, length)[0])
         return blend

@@ -1,4 +1,4 @@
-"""Normalised radial basis functions: Gaussians that are scaled to add up to 1 everywhere."""
+"""Normalised Gaussian radial basis functions: `ψ_k / Σ ψ`, with `ψ_k = exp(-z_k² / 2)`."""
 
 from typing import Any
 
@@ -11,8 +11,8 @@ from wbc_controller.trajectories.base import TimedSettings
 MAX_KERNELS = 100
 
 
-def compute_shares(lags: Array) -> Array:
-    """Return each kernel's share, given the lags from their centres in standard deviations.
+def compute_basis(lags: Array) -> Array:
+    """Return the normalised basis, given z: the distances from the centres in standard deviations.
 
     The kernels run along the last axis.
     """

@@ -1,9 +1,13 @@
-"""A network of radial basis functions that is pinned to its points (Modugno, 2017, 3.34 to 3.38).
+"""A radial basis function (RBF) network with waypoint constraints: Modugno (2017), eq. 3.34-3.38.
 
-The path is a function of the progress s, from 0 to 1. It has free kernels, whose weights bend it,
-and a kernel at each point, whose weight is solved for so that the path passes there. A second
-network is the time law s(t). It is laid over a minimum-jerk speed, since the thesis's pins
-positions only, and a reference has to start and end at rest.
+The path is a normalised RBF network in the progress s, from 0 to 1:
+
+    y(s) = Σ w_k ψ_k(s) / Σ ψ_k(s)
+
+The weights of the free kernels shape the path. Each point adds a kernel whose weight is solved for,
+so that the path interpolates the point. A second network gives the time law s(t). It scales a
+minimum-jerk speed profile, because Modugno constrains only positions, and a reference has to start
+and end at rest.
 """
 
 from typing import Annotated, Self
@@ -14,26 +18,26 @@ from pydantic import Field, NonNegativeInt, model_validator
 
 from wbc_controller.core import Array, InputError, setting
 from wbc_controller.trajectories.base import Sample, Trajectory
-from wbc_controller.trajectories.radial_basis import MAX_KERNELS, BasisSettings, compute_shares
+from wbc_controller.trajectories.radial_basis import MAX_KERNELS, BasisSettings, compute_basis
 
 _WIDTH = 0.75
-"""Of a kernel, as a share of the distance to the next. Any less, and the speed ripples."""
+"""A kernel's standard deviation, in kernel spacings. With less, the speed ripples."""
 
 _PHASES = np.linspace(0.0, 1.0, 801)
 _MIN_GAP = 1e-4
-"""In progress, between two points."""
+"""The least progress between two points."""
 
 
 class RbfSettings(BasisSettings):
-    """A smooth path that `offsets` bend and `pace` retimes. It meets each point at its time."""
+    """An RBF network, shaped by `offsets` and retimed by `pace`. It meets each point on time."""
 
-    kernels: int = setting("How many, spread evenly along the way.", 5, ge=1, le=MAX_KERNELS)
+    kernels: int = setting("Number of kernels, spaced evenly on the path.", 5, ge=1, le=MAX_KERNELS)
     bent: list[NonNegativeInt] | None = setting(
         "Coordinates that `offsets` act on, counted from 0. Default: all.", None, min_length=1
     )
     offsets: list[float] = setting(
-        "Of each kernel from the straight lines between the points: all kernels of the first bent "
-        "coordinate, then those of the next. Default: zeros.",
+        "Each kernel's offset from the straight lines between the points: all kernels of the "
+        "first `bent` coordinate, then those of the next. Default: zeros.",
         [],
         unit="m or rad",
     )
@@ -54,7 +58,7 @@ class RbfSettings(BasisSettings):
 
 
 class Rbf(Trajectory):
-    """Passes its points whatever its weights, so that a learner cannot lose the goal."""
+    """Interpolates its points for any weights, so that learning cannot move the goal."""
 
     Settings = RbfSettings
 
@@ -76,7 +80,7 @@ class Rbf(Trajectory):
         weights = np.column_stack([np.interp(free, pins, column) for column in points.T])
         bent = settings.bent or list(range(points.shape[1]))
         weights[:, bent] += np.reshape(settings.offsets, (len(bent), -1)).T
-        shares = compute_shares((pins[:, None] - self._centres) / self._widths)
+        shares = compute_basis((pins[:, None] - self._centres) / self._widths)
         of_pins, of_free = np.hsplit(shares, [len(pins)])
         self._weights = np.vstack([np.linalg.solve(of_pins, points - of_free @ weights), weights])
 
@@ -84,7 +88,7 @@ class Rbf(Trajectory):
         """Evaluate the path at the time law's progress."""
         progress, speed, speed_rate = (self._time_law(time, order) for order in range(3))
         lags = (progress - self._centres) / self._widths
-        shares = compute_shares(lags)
+        shares = compute_basis(lags)
         # Derivatives by the progress: of each kernel's logarithm, and then of its share.
         slopes, curvatures = -lags / self._widths, -1 / self._widths**2
         relative = slopes - shares @ slopes
@@ -95,9 +99,9 @@ class Rbf(Trajectory):
 
 
 def _make_time_law(pace: list[float], duration: float) -> "scipy.interpolate.PPoly":
-    """Return the progress by the time (s). It only ever rises."""
+    """Return the monotonic progress s as a function of time (s)."""
     lags = _PHASES[:, None] * (len(pace) - 1) - np.arange(len(pace))
-    speed = compute_shares(lags / _WIDTH) @ pace * (_PHASES * (1 - _PHASES)) ** 2
+    speed = compute_basis(lags / _WIDTH) @ pace * (_PHASES * (1 - _PHASES)) ** 2
     law = scipy.interpolate.CubicSpline(
         duration * _PHASES, speed, bc_type="clamped"
     ).antiderivative()

@@ -1,4 +1,4 @@
-"""A motion that was taught by demonstration, with its priorities."""
+"""The trajectory of a motion learned from demonstration (GMR or ProMP), with its priorities."""
 
 from collections.abc import Sequence
 from typing import Self
@@ -10,7 +10,7 @@ from pydantic import PrivateAttr, model_validator
 
 from wbc_controller.core import Array, InputError, setting, unknown_name
 from wbc_controller.trajectories.base import Sample, Trajectory, TrajectorySettings
-from wbc_controller.trajectories.minimum_jerk import compute_progress
+from wbc_controller.trajectories.minimum_jerk import compute_time_scaling
 from wbc_controller.trajectories.taught import Reproduction
 from wbc_controller.trajectories.taught.model import PHASES
 
@@ -23,13 +23,12 @@ class TaughtTrajectorySettings(TrajectorySettings):
     Its priorities are factors on the task's weight. With `relative`, it starts where the task is.
     """
 
-    model: str | None = setting("Its name in that section. Default: the only one.", None)
+    model: str | None = setting("The model's name in that section. Default: the only one.", None)
     motion: str | None = setting(
-        "Its name in the model. Default: the task's `frame`, or `FRAME@ROOT` if it has a root.",
-        None,
+        "Its name in the model. Default: the task's `frame`, or `FRAME@ROOT` with a root.", None
     )
     approach: float = setting(
-        "Time in which the task first goes to where the motion starts.", 1.0, unit="s", ge=0.01
+        "Duration of the initial move to the motion's start.", 1.0, unit="s", ge=0.01
     )
     goal: list[float] = setting("Not used: give a via-point in the `taught` section.", [])
 
@@ -46,7 +45,7 @@ class TaughtTrajectorySettings(TrajectorySettings):
         return self
 
     def bind(self, reproduction: Reproduction, default_motion: str) -> Self:
-        """Return a copy that holds its motion."""
+        """Return a copy of these settings that holds the reproduced samples."""
         name = (self.motion or default_motion).casefold()
         if name not in reproduction.values:
             raise unknown_name("motion", name, reproduction.values, key="motion")
@@ -73,7 +72,7 @@ class TaughtTrajectorySettings(TrajectorySettings):
 
 
 class TaughtTrajectory(Trajectory):
-    """A straight approach, and then a smoothing spline through the samples, from rest to rest."""
+    """A minimum-jerk approach, and then a rest-to-rest least-squares B-spline of the samples."""
 
     settings: TaughtTrajectorySettings
 
@@ -82,7 +81,7 @@ class TaughtTrajectory(Trajectory):
         knots = np.pad(np.linspace(0.0, 1.0, _SPANS + 1), _DEGREE, mode="edge")
         design = scipy.interpolate.BSpline.design_matrix(PHASES, knots, _DEGREE).toarray()
         factors = np.zeros((design.shape[1], samples.shape[1]))
-        factors[:2], factors[-2:] = samples[0], samples[-1]  # Two alike give a speed of zero.
+        factors[:2], factors[-2:] = samples[0], samples[-1]  # Doubled, for zero end speeds.
         factors[2:-2] = np.linalg.lstsq(design[:, 2:-2], samples - design @ factors)[0]
         super().__init__(settings, np.array([points[0], samples[0], samples[-1]]))
         self.duration = settings.approach + settings._duration
@@ -95,11 +94,11 @@ class TaughtTrajectory(Trajectory):
         if time >= self.settings.approach:
             return Sample(*(self._curve(time, order) for order in range(3)))
         way = self.points[1] - self.points[0]
-        share, rate, acceleration = compute_progress(time, self.settings.approach)
+        share, rate, acceleration = compute_time_scaling(time, self.settings.approach)
         return Sample(self.points[0] + share * way, rate * way, acceleration * way)
 
     def evaluate_emphasis(self, time: float) -> Array:
-        """Interpolate the priorities. The approach has the first ones."""
+        """Interpolate the priorities linearly. The approach uses those of the first sample."""
         approach, last = self.settings.approach, len(PHASES) - 1
         place = last * max(time - approach, 0.0) / (self.duration - approach)
         index = min(int(place), last - 1)

@@ -19,7 +19,7 @@ class SetPointSettings(TrajectorySettings):
 
 
 class SetPoint(Trajectory):
-    """Is at its goal from the start."""
+    """A step reference: its duration is zero."""
 
     Settings = SetPointSettings
 

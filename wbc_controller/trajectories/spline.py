@@ -10,11 +10,11 @@ from wbc_controller.trajectories.base import Sample, TimedSettings, Trajectory
 
 
 class SplineSettings(TimedSettings):
-    """A cubic spline through the waypoints, without stopping. It may swing wide of them."""
+    """A clamped cubic spline through the waypoints, without stopping. It may overshoot them."""
 
 
 class Spline(Trajectory):
-    """Passes through every point, with continuous acceleration in between."""
+    """Interpolates the points with continuous acceleration, and zero velocity at both ends."""
 
     Settings = SplineSettings
 
@@ -22,7 +22,7 @@ class Spline(Trajectory):
         super().__init__(settings, points)
         self.duration = settings.duration
         self._knots = settings.compute_knots().tolist()
-        # For each leg, the factors of t³, t², t and 1. SciPy's own evaluation is five times slower.
+        # Each leg's coefficients of t³, t², t and 1. SciPy's own evaluation is five times slower.
         spline = scipy.interpolate.CubicSpline(self._knots, points, bc_type="clamped")
         self._factors = spline.c.swapaxes(0, 1).copy()
 

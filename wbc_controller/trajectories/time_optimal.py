@@ -10,7 +10,7 @@ from wbc_controller.trajectories.blended_path import blend_corners
 
 
 class TimeOptimalSettings(TrajectorySettings):
-    """Straight lines with rounded corners, run as fast as the limits allow. Needs no times."""
+    """The time-optimal motion (TOPP-RA) along lines with blended corners. It needs no times."""
 
     max_velocity: float = setting("Limit on each axis.", unit="m/s or rad/s", gt=0)
     max_acceleration: float = setting("Limit on each axis.", unit="m/s² or rad/s²", gt=0)
@@ -20,14 +20,20 @@ class TimeOptimalSettings(TrajectorySettings):
 
 
 class TimeOptimal(Trajectory):
-    """The path of Kunz and Stilman, timed by reachability analysis (TOPP-RA)."""
+    """The blended path of Kunz and Stilman (2012), timed by TOPP-RA (Pham and Pham, 2018).
+
+    For the path p(s), it finds the fastest s(t) that satisfies, on each axis:
+
+        |p' ds/dt| ≤ max_velocity
+        |p' d²s/dt² + p'' (ds/dt)²| ≤ max_acceleration
+    """
 
     settings: TimeOptimalSettings
 
     def __init__(self, settings: TimeOptimalSettings, points: Array) -> None:
         super().__init__(settings, points)
         # toppra loads matplotlib, which would slow the start of every node that never plans.
-        from wbc_controller.trajectories.path_timing import plan_steps
+        from wbc_controller.trajectories.topp_ra import plan_steps
 
         limits = (settings.max_velocity, settings.max_acceleration)
         stretches = blend_corners(points, settings.max_deviation)
@@ -36,7 +42,7 @@ class TimeOptimal(Trajectory):
         self._start_times, self.duration = times[:-1], times[-1]
 
     def count_points_ahead(self, time: float) -> int:
-        """Return how many points lie from any time (s) to the goal, which always counts."""
+        """Return how many points remain at a time (s). The goal always counts."""
         time, _ = self._fold(time)
         if time >= self.duration:
             return 1

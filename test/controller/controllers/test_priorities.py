@@ -68,7 +68,7 @@ def test_a_change_fades_in_even_during_another_and_a_stop_holds_with_every_task(
     ("minimize", "power"), [("acceleration", -2), ("energy", -1), ("torque", 0)]
 )
 @pytest.mark.parametrize("regularization", [1e-10, 0.05])
-def test_each_tasks_torque_solves_the_thesiss_problem_and_gravity_is_added_once(
+def test_each_tasks_torque_solves_modugnos_problem_and_gravity_is_added_once(
     minimize, power, regularization
 ):
     law = {"minimize": minimize, "regularization": regularization, "joint_damping": 0.7}

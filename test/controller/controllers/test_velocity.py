@@ -144,7 +144,7 @@ def test_the_field_holds_a_joint_off_its_limit_and_leads_it_back_in(slider, inte
     assert 0.42 < loop.positions[-1, 0] < 0.55
 
 
-def test_the_sigmoid_has_the_values_of_the_thesis():
+def test_the_sigmoid_has_mrongas_values():
     assert_allclose(
         compute_urgency(np.array([0, 0.25, 0.5]), 0.5), [0.9975, 0.5, 0.0025], atol=5e-5
     )

@@ -104,7 +104,7 @@ def test_a_waypoint_on_a_minimum_jerk_line_changes_nothing_unless_it_stops_there
 
 
 def regress(times, knots, values, scale):
-    """The thesis's equations, with its clamping waypoints close beside the ends."""
+    """The equations of Lober (2017), with the clamping waypoints close beside the ends."""
     knots = np.r_[knots[0] - 1e-3, knots[0] + 1e-3, knots[1:-1], knots[-1] - 1e-3, knots[-1] + 1e-3]
     values = np.r_[values[0], values, values[-1]]
     whole, across = (np.exp(-((t[:, None] - knots) ** 2) / 2 / scale**2) for t in (knots, times))
@@ -112,7 +112,7 @@ def regress(times, knots, values, scale):
     return gains @ values, 1 - np.sum(gains * across, axis=1)
 
 
-def test_a_gaussian_process_has_the_mean_and_the_weights_of_the_thesis():
+def test_a_gaussian_process_has_lobers_mean_and_weights():
     knots, values = np.array([0.0, 1.0, 3.0]), np.array([0.0, 0.4, 0.2])
     settings = {"duration": 3.0, "times": {"point_1": 1.0}, "length_scale": 0.8}
     settings |= {"variable_weight": True, "variance_scales": [0.8, 0.3], "prior_mean": [0.0, 0.5]}

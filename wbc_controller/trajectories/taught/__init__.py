@@ -1,4 +1,4 @@
-"""Taught models: their file, and the motion and priorities that they give for a context."""
+"""Models learned from demonstration (GMR, ProMP): their file, and their reproduction."""
 
 from wbc_controller.trajectories.taught.model import TaughtModel, load_taught
 from wbc_controller.trajectories.taught.reproduction import Reproduction

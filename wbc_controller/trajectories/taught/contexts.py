@@ -1,4 +1,4 @@
-"""The contexts of some demonstrations, and how a new one relates to them."""
+"""Context variables (Mronga, 2022, section 4.4): their encoding, defaults and novelty checks."""
 
 import math
 import unicodedata
@@ -11,11 +11,11 @@ from wbc_controller.core import Array, InputError, located, quote, unknown_name
 from wbc_controller.core.settings import MAX_MAGNITUDE
 
 Context = dict[str, float | str]
-"""What a demonstration was shown under, by name: numbers, and words in lower case."""
+"""The conditions of a demonstration, by name: numbers, and categories as lower-case words."""
 
 
 def read_context_value(given: object) -> float | str:
-    """Return a number if it is one, with either decimal mark, and else a word."""
+    """Parse a number, with a decimal point or comma, or else return a lower-case word."""
     text = unicodedata.normalize("NFKC", str(given)).strip().casefold()
     try:
         number = float(text.replace(",", "."))
@@ -27,10 +27,10 @@ def read_context_value(given: object) -> float | str:
 
 
 class ContextSpace:
-    """Turns a context into inputs: a number as -1 to 1 over its range, and a flag a word."""
+    """Encodes a context: each number scaled to [-1, 1] over its range, and each word one-hot."""
 
     def __init__(self, taught: Sequence[Context]) -> None:
-        """All must have the same names, and each name only numbers or only words."""
+        """Take the demonstrations' contexts. They share their names, and each name has one type."""
         self._taught = taught
         self._numbers: dict[str, list[float]] = {}
         self._words: dict[str, list[str]] = {}
@@ -47,7 +47,7 @@ class ContextSpace:
         return {**ranges, **{name: sorted(set(words)) for name, words in self._words.items()}}
 
     def encode(self, context: Context) -> Array:
-        """Return the inputs. The first is always 0, so that there is one without any context."""
+        """Return the regression inputs. The first is 0, a placeholder for the phase of GMR."""
         inputs = [0.0]
         for name, values in self._numbers.items():
             least, greatest = min(values), max(values)
@@ -58,7 +58,7 @@ class ContextSpace:
         return np.array(inputs)
 
     def complete(self, given: Mapping[str, object]) -> tuple[Context, list[str]]:
-        """Return a whole context, and warnings about what was left out or was never taught."""
+        """Fill in a context's defaults. Also return warnings about defaults and extrapolation."""
         context: Context = {}
         for name, value in given.items():
             if name.casefold() not in self._taught[0]:

@@ -1,4 +1,14 @@
-"""What a taught model expects in one context: a Gaussian over all coordinates at each phase."""
+"""The distribution over trajectories that a GMR model or a ProMP predicts for one context.
+
+Gaussian mixture regression (GMR) conditions on the phase and the context, and collapses the mixture
+to one Gaussian (Mronga, 2022, eq. 4.9):
+
+    μ = Σ_k h_k m_k
+    Σ = Σ_k h_k (C_k + (m_k - μ) (m_k - μ)ᵀ)
+
+A probabilistic movement primitive (ProMP) is `y(s) = Φ(s)ᵀ θ`. The same regression, on the context
+alone, gives the Gaussian over its weights θ (Mronga, 2022, section 4.6).
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,11 +21,11 @@ from wbc_controller.trajectories.taught.mixture import Mixture
 from wbc_controller.trajectories.taught.model import PHASES, TaughtModel, compute_bases
 
 _BEND_LENGTH = 0.15
-"""Share of the duration over which a via-point bends what the demonstrations do not explain."""
+"""The length scale of a via-point's local deformation, as a fraction of the duration."""
 
 
 class Observation(NamedTuple):
-    """That one coordinate, by its index, has a value at a phase, give or take a deviation."""
+    """One coordinate of a via-point: its phase, index, value and standard deviation."""
 
     phase: float
     coordinate: int
@@ -24,12 +34,13 @@ class Observation(NamedTuple):
 
 
 class Distribution(NamedTuple):
-    """Over S phases and O coordinates, which come in triples.
+    """A Gaussian over trajectories, at S phases and O coordinates, which come in triples.
 
     Attributes:
         mean: Shape (S, O).
         blocks: The covariance of each triple, shape (S, O / 3, 3, 3).
-        factors: The ways in which whole motions vary, as far as they are known, shape (S, O, rank).
+        factors: Low-rank factors of the covariance across phases, shape (S, O, rank). The rank is 0
+            for GMR.
     """
 
     mean: Array
@@ -37,10 +48,10 @@ class Distribution(NamedTuple):
     factors: Array
 
     def condition(self, observations: Sequence[Observation], slack: Array) -> "Distribution":
-        """Return it given some via-points.
+        """Return the distribution conditioned on via-points.
 
-        Any coordinate may also bend by about its `slack`, shape (O,), or no via-point could leave
-        the span of a few demonstrations.
+        A squared-exponential term lets each coordinate deform by about its `slack`, shape (O,).
+        Without it, no via-point could leave the span of a few demonstrations.
         """
         phases, coordinates, values, deviations = map(np.array, zip(*observations, strict=True))
         each = np.arange(len(observations))
@@ -62,7 +73,7 @@ class Distribution(NamedTuple):
 
 
 def regress(model: TaughtModel, context: Context) -> Distribution:
-    """Return what a model expects in a whole context."""
+    """Return the model's prediction for a complete context."""
     of_kind = _regress_on_phase if model.kind == "gmr" else _regress_weights
     return of_kind(model.mixture, model.context_space.encode(context))
 
@@ -80,7 +91,7 @@ def _regress_on_phase(mixture: Mixture, inputs: Array) -> Distribution:
 
 
 def _regress_weights(mixture: Mixture, inputs: Array) -> Distribution:
-    """A ProMP, whose weights are the mixture's outputs as one Gaussian."""
+    """ProMP: regress the basis weights on the context, and collapse them to one Gaussian."""
     (shares,), (means,) = mixture.regress(inputs[None])
     weights, bases = shares @ means, compute_bases()
     spreads = np.concatenate([mixture.factors, (means - weights)[:, :, None]], axis=2)

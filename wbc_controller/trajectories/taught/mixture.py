@@ -1,4 +1,10 @@
-"""Gaussian mixture regression."""
+"""Gaussian mixture regression (GMR), as in Mronga (2022), sections 4.4 and 4.5.
+
+For an input x, component k has the responsibility h_k and the conditional mean m_k:
+
+    h_k ∝ shares_k N(x | centres_k, widths_k)
+    m_k = means_k + slopes_k (x - centres_k)
+"""
 
 from typing import Annotated, Any, Self
 
@@ -31,16 +37,15 @@ Numbers = Annotated[Array, PlainValidator(_read_numbers), PlainSerializer(_write
 
 
 class Mixture(BaseModel):
-    """K Gaussians over I inputs and O outputs, each stored as a regression of these on those.
+    """K Gaussians over I inputs and O outputs, each stored as a linear regression on the inputs.
 
     Attributes:
-        shares: Their prior probabilities, shape (K,).
+        shares: The mixing weights, shape (K,).
         centres: The means of the inputs, shape (K, I).
         widths: The covariances of the inputs, shape (K, I, I).
-        means: The outputs at the centres, shape (K, O).
-        slopes: Shape (K, O, I).
-        factors: What the regression leaves has the covariance `F @ F.T + diag(variances)`.
-            Shape (K, O, rank).
+        means: The means of the outputs, shape (K, O).
+        slopes: The regression matrices, shape (K, O, I).
+        factors: F in the conditional covariance `F @ F.T + diag(variances)`, shape (K, O, rank).
         variances: Shape (K, O).
     """
 
@@ -55,7 +60,7 @@ class Mixture(BaseModel):
     variances: Numbers
 
     def regress(self, inputs: Array) -> tuple[Array, Array]:
-        """Return each component's share and mean for n inputs, shapes (n, K) and (n, K, O)."""
+        """Return h and m for n inputs, shapes (n, K) and (n, K, O)."""
         lags = inputs[:, None] - self.centres
         distances = np.einsum("nki,kij,nkj->nk", lags, np.linalg.inv(self.widths), lags)
         logarithms = np.log(self.shares) - (distances + np.linalg.slogdet(self.widths)[1]) / 2

@@ -1,4 +1,4 @@
-"""A taught model, and its file."""
+"""A model learned from demonstration, and its JSON file."""
 
 import json
 from functools import cached_property, lru_cache
@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from wbc_controller.core import Array, InputError, located, quote, unknown_name
 from wbc_controller.core.files import read_text
-from wbc_controller.trajectories.radial_basis import compute_shares
+from wbc_controller.trajectories.radial_basis import compute_basis
 from wbc_controller.trajectories.taught.contexts import Context, ContextSpace
 from wbc_controller.trajectories.taught.mixture import Mixture, Numbers
 
@@ -21,7 +21,7 @@ SEEN_FROM = "@"
 """Joins two frames in the name of a relative motion, as in `right@left`."""
 
 PHASES = np.linspace(0.0, 1.0, 200)
-"""The shares of its duration at which a motion is sampled."""
+"""The phases at which a motion is sampled, as fractions of its duration."""
 
 _MAX_BYTES = 64 * 2**20
 _BASIS_COUNT = 30
@@ -30,15 +30,16 @@ _BASIS_COUNT = 30
 def compute_bases() -> Array:
     """Return a ProMP's normalised Gaussians at each phase, shape (phases, bases)."""
     places = 1 + PHASES * (_BASIS_COUNT - 3)  # One lies beyond each end, for the slope there.
-    return compute_shares(places[:, None] - np.arange(_BASIS_COUNT))
+    return compute_basis(places[:, None] - np.arange(_BASIS_COUNT))
 
 
 class TaughtMotion(BaseModel):
-    """One frame, in the world or seen from another.
+    """The motion of one frame, in the world or relative to another frame.
 
     Attributes:
         name: In lower case.
-        reference: The quaternion (x, y, z, w) from which its rotation vectors count, if it turns.
+        reference: The quaternion (x, y, z, w) that its rotation vectors are relative to, or None if
+            it has only a position.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -53,7 +54,7 @@ class TaughtMotion(BaseModel):
 
     @property
     def is_relative(self) -> bool:
-        """Whether it is seen from another frame."""
+        """Whether the motion is relative to another frame."""
         return SEEN_FROM in self.name
 
     def to_values(self, coordinates: Array) -> Array:
@@ -69,14 +70,14 @@ class TaughtModel(BaseModel):
     """A distribution over motions, given a context.
 
     Attributes:
-        format_version: Of its file.
+        format_version: The version of its file format.
         kind: With `gmr` the mixture maps the context and the phase to all coordinates. With `promp`
-            it maps the context to each coordinate's weight on each basis.
+            it maps the context to each coordinate's weight on each basis function.
         note: Where the demonstrations came from.
-        motions: What it gives, in the order of the coordinates.
-        contexts: That of each demonstration.
-        durations: That of each demonstration, s.
-        mixture: The model proper.
+        motions: The modelled frames, in the order of the coordinates.
+        contexts: Each demonstration's context.
+        durations: Each demonstration's duration, s.
+        mixture: The Gaussian mixture.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
@@ -91,11 +92,11 @@ class TaughtModel(BaseModel):
 
     @cached_property
     def context_space(self) -> ContextSpace:
-        """What was taught."""
+        """The encoding and the ranges of the demonstrated contexts."""
         return ContextSpace(self.contexts)
 
     def find_motion(self, name: str) -> tuple[TaughtMotion, slice]:
-        """Return a motion by name, in any letter case, and where its coordinates are."""
+        """Return a motion by name, in any letter case, and the slice of its coordinates."""
         first = 0
         for motion in self.motions:
             if motion.name == name.casefold():
@@ -120,7 +121,7 @@ class TaughtModel(BaseModel):
 
 
 def find_model_file(location: str | Path) -> Path:
-    """Return the file in a model's folder. The file itself is taken too."""
+    """Return the model file, given either its folder or the file itself."""
     path = Path(location)
     return path if path.is_file() else path / MODEL_FILE
 

@@ -1,4 +1,8 @@
-"""The motion and the priorities that a taught model gives for a context."""
+"""Reproduction: a learned model's mean motion, and task priorities from its variance.
+
+With `priorities: spread`, an axis has the weight factor `1 - σ² / max σ²` (Mronga, 2022, eq. 4.10).
+The maximum is over the whole motion, separately for positions and rotations.
+"""
 
 from typing import NamedTuple
 
@@ -12,25 +16,25 @@ from wbc_controller.trajectories.taught.model import PHASES, TaughtModel
 from wbc_controller.trajectories.taught.settings import ReproductionSettings, ViaPoint
 
 _FINEST = np.array([0.001, 0.005])
-"""A deviation below this, in m or rad, says nothing more of what the teacher meant."""
+"""The noise floor of a demonstration's standard deviation, in m and in rad."""
 
 _LEAST = 0.01
-"""Of a priority. At 0, the axis that varied most would drift far beyond anything that was shown."""
+"""The least priority. At 0, the axis of greatest variance would drift without bound."""
 
 _SLACK = 5 * _FINEST
 _DURATION_RIDGE = 0.1
 
 
 class Reproduction(NamedTuple):
-    """Sampled S times. Each dictionary goes by the motion's name.
+    """A reproduced motion, at S samples. The dictionaries are keyed by the motion's name.
 
     Attributes:
-        context: As it was used.
+        context: The context that was used, with its defaults filled in.
         time: s, shape (S,).
-        values: Position (m), and a quaternion (x, y, z, w) if it turns, shape (S, 3) or (S, 7).
+        values: Position (m), and a quaternion (x, y, z, w) if it rotates, shape (S, 3) or (S, 7).
         deviations: The standard deviation on each axis, m and rad, shape (S, 3) or (S, 6).
-        priorities: From 0 to 1, of the same shapes.
-        warnings: What is doubtful about the context.
+        priorities: From 0 to 1, of the same shapes as the deviations.
+        warnings: About context values that were missing or outside the demonstrations.
     """
 
     context: Context
@@ -41,26 +45,26 @@ class Reproduction(NamedTuple):
     warnings: list[str]
 
 
-def compute_reproduction(model: TaughtModel, recital: ReproductionSettings) -> Reproduction:
-    """Return what a model gives for a context and some via-points."""
+def compute_reproduction(model: TaughtModel, settings: ReproductionSettings) -> Reproduction:
+    """Return a model's motions and priorities for a context and some via-points."""
     with located("context"):
-        context, warnings = model.context_space.complete(recital.context)
-    shown = bent = regress(model, context)
+        context, warnings = model.context_space.complete(settings.context)
+    prior = posterior = regress(model, context)
     # For each coordinate, 0 if it is of a position and 1 if of a rotation.
     kinds = np.concatenate([np.arange(motion.size) // 3 for motion in model.motions])
     observations = []
-    for name, via in recital.via.items():
+    for name, via in settings.via.items():
         with located(f"via.{name}"):
-            observations += _observe(model, shown.mean, via)
+            observations += _observe(model, prior.mean, via)
     if observations:
-        bent = shown.condition(observations, _SLACK[kinds])
+        posterior = prior.condition(observations, _SLACK[kinds])
 
-    variances, finest = _compute_variances(bent, kinds), _FINEST[kinds] ** 2
-    if recital.priorities == "spread":
-        as_shown = _compute_variances(shown, kinds) if observations else variances
-        greatest = np.array([as_shown[:, kinds == kind].max(initial=0.0) for kind in (0, 1)])
+    variances, finest = _compute_variances(posterior, kinds), _FINEST[kinds] ** 2
+    if settings.priorities == "spread":
+        prior_variances = _compute_variances(prior, kinds) if observations else variances
+        greatest = np.array([prior_variances[:, kinds == kind].max(initial=0.0) for kind in (0, 1)])
         priorities = (1 - variances / np.maximum(greatest[kinds], 4 * finest)).clip(_LEAST, 1.0)
-    elif recital.priorities == "precision":
+    elif settings.priorities == "precision":
         priorities = finest / np.maximum(variances, finest)
     else:
         priorities = np.ones_like(variances)
@@ -68,8 +72,8 @@ def compute_reproduction(model: TaughtModel, recital: ReproductionSettings) -> R
     parts = [model.find_motion(motion.name) for motion in model.motions]
     return Reproduction(
         context,
-        PHASES * (recital.duration or _predict_duration(model, context)),
-        {motion.name: motion.to_values(bent.mean[:, own]) for motion, own in parts},
+        PHASES * (settings.duration or _predict_duration(model, context)),
+        {motion.name: motion.to_values(posterior.mean[:, own]) for motion, own in parts},
         {motion.name: np.sqrt(variances[:, own]) for motion, own in parts},
         {motion.name: priorities[:, own] for motion, own in parts},
         warnings,
@@ -77,7 +81,7 @@ def compute_reproduction(model: TaughtModel, recital: ReproductionSettings) -> R
 
 
 def _compute_variances(distribution: Distribution, kinds: Indices) -> Array:
-    """A rotation vector's spread is turned into one about the root's axes, as a task's error is."""
+    """Return the variances, with rotations mapped to the root's axes, as in a task's error."""
     blocks = distribution.blocks.copy()
     for triple in np.flatnonzero(kinds[::3]):
         turns = distribution.mean[:, 3 * triple : 3 * triple + 3]
@@ -105,7 +109,7 @@ def _observe(model: TaughtModel, mean: Array, via: ViaPoint) -> list[Observation
 
 
 def unwrap(turns: Array, previous: Array) -> Array:
-    """Return the same rotation vectors, shape (n, 3), each on the branch of the one before."""
+    """Return equivalent rotation vectors, shape (n, 3), each nearest to the one before."""
     unwrapped = np.empty_like(turns)
     for index, turn in enumerate(turns):
         angle = float(np.linalg.norm(turn))
@@ -116,7 +120,7 @@ def unwrap(turns: Array, previous: Array) -> Array:
 
 
 def _predict_duration(model: TaughtModel, context: Context) -> float:
-    """Linear in the context, within the durations that were shown."""
+    """Ridge regression of the duration on the context, clipped to the demonstrated range."""
     inputs = np.array([model.context_space.encode(taught) for taught in model.contexts])
     lags, usual = inputs - inputs.mean(axis=0), model.durations.mean()
     gram = lags.T @ lags + _DURATION_RIDGE * np.eye(lags.shape[1])

@@ -8,21 +8,23 @@ MAX_DURATION = 3600
 
 
 class ViaPoint(Settings):
-    """A point that a taught motion is bent to pass. With `promp`, the others follow as shown."""
+    """A point that a taught motion is conditioned on. With `promp`, correlated motions follow."""
 
     motion: str = setting("Name of the motion.")
-    phase: float = setting("When, as a share of the duration.", ge=0, le=1)
+    phase: float = setting("Its time, as a fraction of the duration.", ge=0, le=1)
     point: list[float] = setting(
         "Position, and perhaps roll, pitch and yaw.", unit="m, rad", min_length=3, max_length=6
     )
-    deviation: float = setting("By how much it may be missed.", 1e-4, unit="m or rad", gt=0)
+    deviation: float = setting("Standard deviation of the point.", 1e-4, unit="m or rad", gt=0)
 
 
 class ReproductionSettings(Settings):
-    """What is asked of a taught model."""
+    """The context, via-points and priority rule for reproducing a taught model."""
 
     context: dict[str, float | bool | str] = setting(
-        "By name. Default: each one's mean, or its most usual word.", {}, live=True
+        "Context values by name. Default: each one's mean, or its most frequent word.",
+        {},
+        live=True,
     )
     via: dict[Name, ViaPoint] = setting("Points to pass, by name.", {})
     duration: float | None = setting(

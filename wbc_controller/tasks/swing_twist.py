@@ -18,21 +18,21 @@ from wbc_controller.core.rotations import (
 
 @kernel
 def measure_twist(rotation: Quaternion, axis: Triple) -> float:
-    """Return by how much a rotation turns about a unit vector, rad, within ±π."""
+    """Return a rotation's twist angle about a unit axis, rad, within ±π."""
     along, w = dot(rotation[:3], axis), rotation[3]
     return 2 * math.atan2(along if w >= 0 else -along, abs(w))
 
 
 @kernel
-def restrict_turn(turn: Triple, is_on: Triple) -> tuple[Triple, Quaternion]:
-    """Return the least turn that meets a goal about the controlled axes, and the goal's slack.
+def restrict_rotation(turn: Triple, is_on: Triple) -> tuple[Triple, Quaternion]:
+    """Return the smallest rotation that meets a goal about the controlled axes, and the slack.
 
-    With one axis free, the goal turned about it is as good, and the slack is the rotation to the
-    nearest such goal. With two free, only the twist about the third counts.
+    With one axis free, the goal may be twisted about that axis, and the slack is the twist to the
+    nearest such goal. With two axes free, only the twist about the third counts.
 
     Args:
         turn: The rotation vector that leads to the goal, rad.
-        is_on: For each axis, 1 if it is controlled, and else 0. One at least is 0.
+        is_on: For each axis, 1 if it is controlled, and else 0. At least one is 0.
     """
     rotation = from_rotation_vector(turn)
     if is_on[0] + is_on[1] + is_on[2] < 2:
@@ -43,14 +43,14 @@ def restrict_turn(turn: Triple, is_on: Triple) -> tuple[Triple, Quaternion]:
 
 
 @kernel
-def turn_to_nearest(
+def rotate_to_nearest(
     measured: Array, is_on: Array, value: Array, velocity: Array, acceleration: Array
 ) -> None:
-    """Turn a reference about the free axes, in place, to where it is nearest to a measurement."""
+    """Rotate a reference in place about the free axes, to be nearest to the measured value."""
     start = len(is_on) - 3
     present = get_quaternion(measured, start)
     whole = to_rotation_vector(compose(get_quaternion(value, start), invert(present)))
-    turn, slack = restrict_turn(whole, get_triple(is_on, start))
+    turn, slack = restrict_rotation(whole, get_triple(is_on, start))
     set_quaternion(value, start, compose(from_rotation_vector(turn), present))
     set_triple(velocity, start, rotate(slack, get_triple(velocity, start)))
     set_triple(acceleration, start, rotate(slack, get_triple(acceleration, start)))

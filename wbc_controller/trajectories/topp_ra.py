@@ -1,4 +1,4 @@
-"""Time a blended path by reachability analysis (TOPP-RA)."""
+"""Time-optimal path parameterisation by reachability analysis: TOPP-RA (Pham and Pham, 2018)."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from wbc_controller.trajectories.blended_path import Segment
 
 _STEPS_PER_SEGMENT = 200
 _GRID = (1 - np.cos(np.linspace(0.0, np.pi, _STEPS_PER_SEGMENT + 1))) / 2
-"""Shares of a segment. Steps are short at its ends, where a neighbour's curvature limits them."""
+"""The grid, as fractions of a segment. It is finer at the ends, where the curvature jumps."""
 
 
 class Step(NamedTuple):
@@ -25,7 +25,7 @@ class Step(NamedTuple):
 
 
 class _SampledPath(toppra.interpolator.AbstractGeometricPath):
-    """A stretch as toppra reads it: known on a grid, with a parameter from 0 to 1."""
+    """A smooth stretch in toppra's interface: sampled on a grid, with a parameter from 0 to 1."""
 
     def __init__(self, stretch: list[Segment]) -> None:
         self.length = sum(segment.length for segment in stretch)
@@ -56,7 +56,7 @@ class _SampledPath(toppra.interpolator.AbstractGeometricPath):
 def plan_steps(
     stretch: list[Segment], max_velocity: float, max_acceleration: float
 ) -> Iterator[Step]:
-    """Cover a stretch from rest to rest, as fast as the limits on each axis allow."""
+    """Time a smooth stretch from rest to rest, as fast as the limits on each axis allow."""
     path = _SampledPath(stretch)
     # toppra's tolerances are absolute, so time too is scaled to make its numbers near 1.
     time_unit = path.length / max_velocity
@@ -72,7 +72,7 @@ def plan_steps(
     if rates is None or not np.all(rates[:-1] + rates[1:] > 0):
         if len(stretch) == 1:
             raise InputError("found no timing for this path; try max_deviation: 0")
-        # Segments of very different sizes defeat the solver. Stopping at the shortest parts them.
+        # Segments of very different sizes defeat the solver, so split at the shortest, with a stop.
         cut = max(int(np.argmin([segment.length for segment in stretch])), 1)
         for part in (stretch[:cut], stretch[cut:]):
             yield from plan_steps(part, max_velocity, max_acceleration)
