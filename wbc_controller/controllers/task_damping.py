@@ -163,8 +163,10 @@ class TaskDamping:
             cost; and the largest displacement of a joint, rad.
         """
         nudge = 0.0 if self._is_holding else self._nudge_share * self._nudge
-        self._step = (variables[self._columns] - (self.rows.target - self._kp * nudge)) / self._kp
-        return _measure_step(*self._get_linearization(), self._step, self.rows.weight)
+        solution, target = variables[self._columns], self.rows.target - self._kp * nudge
+        return _measure_step(
+            *self._get_linearization(), solution, target, self.rows.weight, self._kp, self._step
+        )
 
     def _get_linearization(self) -> tuple[Array, Array, Array, Indices]:
         """Return the task's Jacobian in the joints, its row weights, its error and its axes."""
@@ -305,10 +307,19 @@ def _write_damping(
 
 @kernel
 def _measure_step(
-    matrix: Array, weight: Array, error: Array, axes: Indices, step: Array, damping_weight: Array
+    matrix: Array,
+    weight: Array,
+    error: Array,
+    axes: Indices,
+    solution: Array,
+    damping_target: Array,
+    damping_weight: Array,
+    kp: float,
+    step: Array,
 ) -> tuple[float, float, float]:
     cost = gain = travel = 0.0
     for joint in range(len(step)):
+        step[joint] = (solution[joint] - damping_target[joint]) / kp
         if damping_weight[joint] > 0:
             travel = max(travel, abs(step[joint]))
     for row, axis in enumerate(axes):
