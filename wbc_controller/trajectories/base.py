@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
+from pydantic import model_validator
 
-from wbc_controller.core import Array, Configurable, Name, TypedSettings, setting
+from wbc_controller.core import Array, Configurable, InputError, Name, TypedSettings, setting
+from wbc_controller.core.errors import unknown_name
 
 
 class TrajectorySettings(TypedSettings):
@@ -23,8 +25,39 @@ class TrajectorySettings(TypedSettings):
         return {**waypoints, "goal": self.goal}
 
 
+class TimedSettings(TrajectorySettings):
+    """A trajectory that passes each waypoint at a given time."""
+
+    duration: float = setting("Time to the goal.", unit="s", ge=1e-3)
+    times: dict[Name, float] = setting(
+        "Time of each waypoint, by its name. The others are spaced evenly.", {}, unit="s"
+    )
+
+    @model_validator(mode="after")
+    def _check_times(self) -> Self:
+        for name in self.times:
+            if name not in self.waypoints:
+                raise unknown_name("waypoint", name, self.waypoints, key=f"times.{name}")
+        if not np.all(np.diff(self.compute_knots()) > 0):
+            cause = f"must increase strictly between 0 and {self.duration:g}; got {self.times}"
+            raise InputError(cause, key="times")
+        return self
+
+    def compute_knots(self) -> Array:
+        """Return the times (s) of the start, of each waypoint and of the goal."""
+        wanted = [0.0, *(self.times.get(name) for name in self.waypoints), self.duration]
+        given = {index: time for index, time in enumerate(wanted) if time is not None}
+        return np.interp(range(len(wanted)), list(given), list(given.values()))
+
+
 class Sample(NamedTuple):
-    """Position and its first two derivatives in time, each of shape (dimension,)."""
+    """One point of a trajectory: `Sample(position, velocity, acceleration)`.
+
+    Attributes:
+        position: In the task's unit, shape (dimension,).
+        velocity: Per s, of the same shape.
+        acceleration: Per s², of the same shape.
+    """
 
     position: Array
     velocity: Array
@@ -32,7 +65,14 @@ class Sample(NamedTuple):
 
 
 class Trajectory(Configurable, ABC):
-    """A curve in time that starts and ends at rest.
+    """A rest-to-rest curve in time. A task's `trajectory` key selects and configures one.
+
+        rise = {"type": "minimum_jerk", "goal": [0, 0, 0.1], "relative": True, "duration": 1.0}
+        hand = PositionTask("panda_hand", trajectory=rise)
+
+    The types are `set_point`, `minimum_jerk`, `spline`, `time_optimal`, `gaussian_process`, `dmp`,
+    `rbf` and `taught`. Their common keys are `goal`, `waypoints`, `relative` and `repeat`. A
+    subclass of your own writes `evaluate` and sets `duration`; its type is `module:Class`.
 
     Attributes:
         points: The start, the waypoints and the goal, shape (count, dimension).
@@ -66,7 +106,7 @@ class Trajectory(Configurable, ABC):
         """Evaluate at a time (s) between 0 and `duration`."""
 
     def evaluate_emphasis(self, time: float) -> Array | None:
-        """Return those factors, shape (dimension,), at such a time. Most trajectories have none."""
+        """Return the weight factors, shape (dimension,), at a time up to `duration`, or None."""
         return None
 
     def _fold(self, time: float) -> tuple[float, bool]:

@@ -6,16 +6,15 @@ import numpy as np
 import scipy
 
 from wbc_controller.core import Array
-from wbc_controller.trajectories.base import Sample, Trajectory
-from wbc_controller.trajectories.timed import TimedSettings
+from wbc_controller.trajectories.base import Sample, TimedSettings, Trajectory
 
 
 class SplineSettings(TimedSettings):
-    """A cubic spline through the waypoints, without stopping. It may swing wide of them."""
+    """A clamped cubic spline through the waypoints, without stopping. It may overshoot them."""
 
 
 class Spline(Trajectory):
-    """Passes through every point, with continuous acceleration in between."""
+    """Interpolates the points with continuous acceleration, and zero velocity at both ends."""
 
     Settings = SplineSettings
 
@@ -23,12 +22,9 @@ class Spline(Trajectory):
         super().__init__(settings, points)
         self.duration = settings.duration
         self._knots = settings.compute_knots().tolist()
-        # For each leg, the factors of t³, t², t and 1. SciPy's own evaluation is five times slower.
-        self._factors = (
-            scipy.interpolate.CubicSpline(self._knots, points, bc_type="clamped")
-            .c.swapaxes(0, 1)
-            .copy()
-        )
+        # Each leg's coefficients of t³, t², t and 1. SciPy's own evaluation is five times slower.
+        spline = scipy.interpolate.CubicSpline(self._knots, points, bc_type="clamped")
+        self._factors = spline.c.swapaxes(0, 1).copy()
 
     def evaluate(self, time: float) -> Sample:
         """Evaluate the spline and its derivatives."""
