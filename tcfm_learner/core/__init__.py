@@ -1,1 +1,1 @@
-"""What every package of the learner shares."""
+"""Utilities shared by the learner's packages."""

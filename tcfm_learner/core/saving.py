@@ -1,4 +1,4 @@
-"""Write files so that neither a crash nor a slip of the hand loses one, and no text runs."""
+"""Atomic and durable file writes, overwrite protection, and CSV that is safe to open."""
 
 import csv
 import errno
@@ -18,7 +18,7 @@ class DiskError(WbcError, OSError):
     """The disk is full, or failing.
 
     Attributes:
-        advice: What is kept, and how to go on.
+        advice: What has been saved, and how to continue.
     """
 
     advice = "Make room, and run the command again."
@@ -28,7 +28,7 @@ class DiskError(WbcError, OSError):
 
 
 def refuse_to_replace(path: Path, *, force: bool) -> None:
-    """Raise if something is in the way of a file that the user asked for."""
+    """Raise `InputError` if the output path is a folder, or exists and `force` is not set."""
     if os.path.isdir(path):
         raise InputError("is a folder; give the name of a file", source=str(path))
     if os.path.lexists(path) and not force:
@@ -37,7 +37,7 @@ def refuse_to_replace(path: Path, *, force: bool) -> None:
 
 @contextmanager
 def writing(path: Path | str) -> Iterator[None]:
-    """Name a file in the errors of writing it: `DiskError`, or else `InputError` for a bad path."""
+    """Convert an `OSError` to `DiskError`, or to `InputError` for a bad path, naming the file."""
     try:
         yield
     except DiskError:
@@ -50,7 +50,7 @@ def writing(path: Path | str) -> Iterator[None]:
 
 @contextmanager
 def saving(path: Path) -> Iterator[Path]:
-    """Give a temporary path, which replaces a file if all goes well, and is then on the disk."""
+    """Yield a temporary path. On success, fsync that file and rename it to `path` atomically."""
     temporary = path.with_name(f".{path.stem}.partial{path.suffix}")
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -71,7 +71,7 @@ def write_atomically(path: Path, content: bytes) -> None:
 
 
 def append_durably(path: Path, content: bytes) -> None:
-    """Append, and return once it is on the disk."""
+    """Append to a file and fsync it."""
     with writing(path), path.open("ab") as file:
         file.write(content)
         file.flush()
@@ -79,7 +79,7 @@ def append_durably(path: Path, content: bytes) -> None:
 
 
 def write_table(path: Path, rows: Iterable[Sequence[object]]) -> None:
-    """All text is quoted, so that a spreadsheet that splits at semicolons keeps it whole too."""
+    """Write CSV. Text is quoted, so a spreadsheet that splits at semicolons keeps it whole."""
     with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
         writer = csv.writer(file, quoting=csv.QUOTE_NONNUMERIC)
         writer.writerows([_make_cell(value) for value in row] for row in rows)
@@ -95,7 +95,7 @@ def _flush_to_disk(path: Path) -> None:
 
 
 def _make_cell(value: object) -> object:
-    """A spreadsheet runs text that looks like a formula, unless an apostrophe comes first."""
+    """Escape formula-like text against CSV injection, and leave non-finite numbers empty."""
     if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS):
         return f"'{value}"
     return None if isinstance(value, float) and not math.isfinite(value) else value

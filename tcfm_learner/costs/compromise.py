@@ -1,4 +1,4 @@
-"""The fitness by which Mronga (2022, 5.4 to 5.6) tunes gains. The cost is 1 less that."""
+"""The fitness for gain tuning of Mronga (2022), eq. 5.4 to 5.6. The cost is 1 - fitness."""
 
 import math
 from collections.abc import Sequence
@@ -14,30 +14,28 @@ from wbc_controller.tasks.repulsive import RepulsiveSettings, compute_urgency
 
 
 def combine_fitness(values: Sequence[float], shares: Sequence[float]) -> float:
-    """Return the weighted mean, times a factor that vanishes with the worst of the values."""
+    """Return the weighted mean times exp(-(1 - m) / m), where m is the lowest value."""
     worst = min(values)
     return math.exp(-(1 - worst) / worst) * fmean(values, shares) if worst > 0 else 0.0
 
 
 class CompromiseSettings(CostSettings):
-    """Rates each task from 0 to 1, and combines those so that none can be sacrificed.
+    """Rates each task from 0 to 1, and combines the ratings so that the worst one dominates.
 
-    A repulsive task is rated by its least distance, and any other by the mean of its last error,
-    overshoot and settling time. The last four settings give the value that is rated a half.
+    A repulsive task is rated by its minimum distance. Any other is rated by its final error,
+    overshoot and settling time, in equal parts. The last four settings are the values rated 0.5.
     """
 
-    shares: dict[str, PositiveFloat] = setting("Of the tasks that count, by name.", min_length=1)
-    band: float = setting("Error within which a task has settled.", 0.02, unit="m or rad", gt=0)
-    distance: float = setting("Least distance.", 0.05, unit="m or rad", gt=0)
-    error: float = setting("Last error.", 0.02, unit="m or rad", gt=0)
-    overshoot: float = setting(
-        "Greatest error after it was in the band.", 0.05, unit="m or rad", gt=0
-    )
-    settling_time: float = setting("From when it stays in the band.", 4.0, unit="s", gt=0)
+    shares: dict[str, PositiveFloat] = setting("Weight of each rated task, by name.", min_length=1)
+    band: float = setting("Settling band of the error.", 0.02, unit="m or rad", gt=0)
+    distance: float = setting("Minimum distance.", 0.05, unit="m or rad", gt=0)
+    error: float = setting("Final error.", 0.02, unit="m or rad", gt=0)
+    overshoot: float = setting("Peak error after reaching the band.", 0.05, unit="m or rad", gt=0)
+    settling_time: float = setting("Time to settle in the band.", 4.0, unit="s", gt=0)
 
 
 class CompromiseCost(Cost):
-    """For tasks that step to their goals, or hold them."""
+    """Rates the step response of tasks that move to a goal or hold it."""
 
     settings: CompromiseSettings
 
@@ -47,27 +45,27 @@ class CompromiseCost(Cost):
             raise unknown_name("task", name, scenario.tasks, key="shares")
 
     def compute(self, rollout: Rollout) -> float:
-        """Return 1 less the fitness."""
+        """Return 1 - fitness."""
         shares = self.settings.shares
         return 1 - combine_fitness([self.rate(rollout, n) for n in shares], list(shares.values()))
 
     def rate(self, rollout: Rollout, task: str) -> float:
-        """Return one task's fitness."""
+        """Return one task's fitness, from 0 to 1."""
         settings, record = self.settings, rollout.tasks[task]
         if isinstance(self.scenario.tasks[task], RepulsiveSettings):
-            return 1 - _fall(record.value.min(), settings.distance)
+            return 1 - _falling_sigmoid(record.value.min(), settings.distance)
         errors = record.goal_error
         is_outside = errors > settings.band
         arrival = errors.argmin() if is_outside.all() else is_outside.argmin()
         settled = rollout.time[is_outside].max(initial=0.0)
         return fmean(
             [
-                _fall(errors[-1], settings.error),
-                _fall(errors[arrival:].max(), settings.overshoot),
-                _fall(settled, settings.settling_time),
+                _falling_sigmoid(errors[-1], settings.error),
+                _falling_sigmoid(errors[arrival:].max(), settings.overshoot),
+                _falling_sigmoid(settled, settings.settling_time),
             ]
         )
 
 
-def _fall(value: float, half: float) -> float:
-    return float(compute_urgency(value, 2 * half))
+def _falling_sigmoid(value: float, midpoint: float) -> float:
+    return float(compute_urgency(value, 2 * midpoint))

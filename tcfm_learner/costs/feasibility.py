@@ -1,34 +1,28 @@
-"""The three terms of the task feasibility cost (Lober, Sigaud and Padois, 2020, eq. 6 to 9).
+"""The three terms of the task feasibility cost: Lober, Sigaud and Padois (2020), eq. 6 to 9.
 
-The article sums over samples and divides by the duration. A mean differs from that by the
-sample period alone, which cancels once costs are scaled by the original policy's.
+They sum over samples and divide by the duration. The means used here differ from that only by the
+sample period, which cancels when costs are normalised by the original policy's cost.
 """
 
 import numpy as np
 
-from tcfm_learner.costs.base import (
-    Cost,
-    CostSettings,
-    TaskCost,
-    TaskCostSettings,
-    extend_after_fall,
-)
+from tcfm_learner.costs.base import Cost, CostSettings, TaskCost, TaskCostSettings
 from tcfm_learner.rollouts import Rollout
 from wbc_controller.core import setting
 
 
 class TrackingSettings(TaskCostSettings):
-    """Mean squared distance from the reference."""
+    """Mean squared tracking error."""
 
 
 class TrackingCost(TaskCost):
-    """Grows when the robot cannot follow the plan."""
+    """Tracking cost: the mean of ‖reference - value‖²."""
 
     Settings = TrackingSettings
 
     def compute(self, rollout: Rollout) -> float:
         """Return the sum over tasks."""
-        errors = [extend_after_fall(rollout, rollout.tasks[n].error)[1] for n in self.task_names]
+        errors = [rollout.extend_after_fall(rollout.tasks[n].error)[1] for n in self.task_names]
         return float(sum(np.mean(error**2) for error in errors))
 
 
@@ -37,7 +31,7 @@ class GoalSettings(TaskCostSettings):
 
 
 class GoalCost(TaskCost):
-    """Grows when the robot arrives late, or never."""
+    """Goal cost: the mean of (t / planned duration) ‖goal - value‖². It penalises late arrival."""
 
     Settings = GoalSettings
 
@@ -46,9 +40,9 @@ class GoalCost(TaskCost):
         total = 0.0
         for name in self.task_names:
             record = rollout.tasks[name]
-            time, distance = extend_after_fall(rollout, record.goal_error)
-            _, planned_end = extend_after_fall(rollout, record.planned_end)
-            # A set point plans no time, so the episode's own length stands in.
+            time, distance = rollout.extend_after_fall(record.goal_error)
+            _, planned_end = rollout.extend_after_fall(record.planned_end)
+            # A set point has no planned duration, so use the episode's.
             planned = np.where(planned_end > 0, planned_end, time[-1] or 1.0)
             total += float(np.mean(time / planned * distance**2))
         return total
@@ -57,11 +51,11 @@ class GoalCost(TaskCost):
 class EnergySettings(CostSettings):
     """Mean over time of the sum of squared joint torques."""
 
-    weight: float = setting("Factor on the term; the article's β.", 1e-4, ge=0)
+    weight: float = setting("Weight; β in Lober, Sigaud and Padois (2020).", 1e-4, ge=0)
 
 
 class EnergyCost(Cost):
-    """Grows with effort."""
+    """Energy cost: the mean of ‖τ‖²."""
 
     Settings = EnergySettings
 

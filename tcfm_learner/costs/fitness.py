@@ -1,20 +1,15 @@
-"""The fitness functions of Modugno (2017), chapter 4, and their terms. A cost is minus a fitness.
+"""The fitness functions of Modugno (2017), chapter 4, and their terms. Cost = -fitness.
 
-The thesis sums over control steps. These are integrals over time, so that a scale holds at any
-rate: ours is the thesis's times its period. As in its code, each term is cut off at 1.
+Modugno sums over control steps. The terms here are time integrals, so their scales do not depend on
+the rate: multiply Modugno's scale by the sample period. As in the author's code, each term is
+clipped at 1.
 """
 
 from typing import Any, Literal
 
 import numpy as np
 
-from tcfm_learner.costs.base import (
-    Cost,
-    CostSettings,
-    TaskCost,
-    TaskCostSettings,
-    extend_after_fall,
-)
+from tcfm_learner.costs.base import Cost, CostSettings, TaskCost, TaskCostSettings
 from tcfm_learner.rollouts import Rollout
 from wbc_controller import InputError, Scenario
 from wbc_controller.core import setting
@@ -26,7 +21,7 @@ def _scale(subject: str, unit: str, default: float) -> Any:
 
 
 def _integrate_distance(rollout: Rollout, task: str) -> float:
-    time, distance = extend_after_fall(rollout, rollout.tasks[task].goal_error)
+    time, distance = rollout.extend_after_fall(rollout.tasks[task].goal_error)
     return float(np.trapezoid(distance, time))
 
 
@@ -35,13 +30,13 @@ def _integrate_effort(rollout: Rollout) -> float:
 
 
 class DistanceSettings(TaskCostSettings):
-    """Integral of the distance from the goal: the thesis's E."""
+    """Integral of the distance from the goal: E in Modugno (2017)."""
 
     scale: float = _scale("Integral", "m s", 1.0)
 
 
 class DistanceCost(TaskCost):
-    """Grows when the robot arrives late, or never."""
+    """The integral of ‖goal - value‖, scaled and clipped at 1. It penalises late arrival."""
 
     settings: DistanceSettings
 
@@ -52,13 +47,13 @@ class DistanceCost(TaskCost):
 
 
 class EffortSettings(CostSettings):
-    """Integral of the sum of squared joint torques: the thesis's U."""
+    """Integral of the sum of squared joint torques: U in Modugno (2017)."""
 
     scale: float = _scale("Integral", "N² m² s", 3500.0)
 
 
 class EffortCost(Cost):
-    """Grows with effort."""
+    """The integral of ‖τ‖², scaled and clipped at 1."""
 
     settings: EffortSettings
 
@@ -68,16 +63,16 @@ class EffortCost(Cost):
 
 
 class BacktrackingSettings(CostSettings):
-    """How far the centre of mass travels against some directions: the thesis's B."""
+    """CoM travel against the given directions: B in Modugno (2017)."""
 
     directions: list[Direction] = setting(
-        "In the world. Default: forwards and up.", [[1.0, 0.0, 0.0], [0.0, 0.0, 1.0]], min_length=1
+        "World frame. Default: forwards and up.", [[1.0, 0.0, 0.0], [0.0, 0.0, 1.0]], min_length=1
     )
     scale: float = _scale("Travel", "m", 0.37)
 
 
 class BacktrackingCost(Cost):
-    """Grows when the robot rocks to and fro."""
+    """Backward CoM travel, scaled and clipped at 1. It penalises rocking."""
 
     settings: BacktrackingSettings
 
@@ -90,11 +85,11 @@ class BacktrackingCost(Cost):
 
 
 class FitnessSettings(TaskCostSettings):
-    """Half the sum of each task's `distance` and of an effort: the thesis's F1 to F4."""
+    """Half the sum of each task's `distance` term and an effort term, after Modugno (2017)."""
 
     form: Literal["F1", "F2", "F3", "F4"] = setting(
-        "F3 is for one task and F4 for two. F1 is F3, but 1 if any limit is broken. F2 takes the "
-        "peak torque for the effort, and is 1 if a `clearance` is broken."
+        "F3 is for one task and F4 for two. F1 is F3, but 1 if a limit is violated. F2 takes the "
+        "peak torque for the effort, and is 1 if a `clearance` is violated."
     )
     distance_scale: float = _scale("Integral of a distance", "m s", 1.2)
     effort_scale: float = _scale("Integral of the squared torques", "N² m² s", 3500.0)
@@ -102,7 +97,7 @@ class FitnessSettings(TaskCostSettings):
 
 
 class FitnessCost(TaskCost):
-    """F1 and F2 are flat where a limit is broken, which stalls any search that sees costs alone."""
+    """F1 to F4. The death penalty of F1 and F2 is a plateau that stalls a search on cost alone."""
 
     settings: FitnessSettings
 
@@ -119,10 +114,8 @@ class FitnessCost(TaskCost):
             record.kind == "clearance" and record.margin.min() < 0
             for record in rollout.constraints.values()
         )
-        if (settings.form == "F1" and summary.violations) or (
-            settings.form == "F2" and has_collided
-        ):
-            return 1.0
+        if {"F1": summary.violations, "F2": has_collided}.get(settings.form):
+            return 1.0  # The death penalty.
         terms = [_integrate_distance(rollout, n) / settings.distance_scale for n in self.task_names]
         if settings.form == "F2":
             terms.append(np.abs(rollout.extremes[:, 2]).max() / settings.peak_scale)

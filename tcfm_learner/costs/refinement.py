@@ -1,7 +1,7 @@
-"""The costs by which Mronga (2022, 5.12 to 5.16) refines taught priorities."""
+"""The costs for refining taught priorities: Mronga (2022), eq. 5.12 to 5.16."""
 
 from statistics import fmean
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -18,30 +18,27 @@ _TERMS = {
 }
 
 
+def _scale(subject: str, unit: str, default: float) -> Any:
+    return setting(f"Divisor of the {subject}.", default, unit=unit, gt=0)
+
+
 class RefinementSettings(CostSettings):
-    """The mean of some terms, each over its scale: the thesis's f1 to f4."""
+    """The mean of two or three scaled terms: f1 to f4 in Mronga (2022)."""
 
     form: Literal["f1", "f2", "f3", "f4"] = setting(
         "All have `track`. f1 adds `energy`, so standing still does well; f2 `goal`; f3 both; and "
         "f4 `goal` and `jerk`."
     )
-    track: str = setting("The task whose mean error counts, such as a grip.")
-    goal: str = setting("The task whose last distance from its goal counts.")
-    track_scale: float = setting("Of that mean error.", 0.01, unit="m or rad", gt=0)
-    goal_scale: float = setting("Of that distance.", 0.01, unit="m or rad", gt=0)
-    energy_scale: float = setting(
-        "Of the mean squared speed, summed over all tasks that steer a point in the world.",
-        0.01,
-        unit="m²/s²",
-        gt=0,
-    )
-    jerk_scale: float = setting(
-        "Of the norm of the joints' peak jerks.", 100.0, unit="rad/s³", gt=0
-    )
+    track: str = setting("The task whose mean tracking error counts, such as a grip.")
+    goal: str = setting("The task whose final distance from its goal counts.")
+    track_scale: float = _scale("mean tracking error", "m or rad", 0.01)
+    goal_scale: float = _scale("final distance", "m or rad", 0.01)
+    energy_scale: float = _scale("mean squared speed, summed over world-frame tasks", "m²/s²", 0.01)
+    jerk_scale: float = _scale("norm of the joints' peak jerks", "rad/s³", 100.0)
 
 
 class RefinementCost(Cost):
-    """Weighs one task that must hold against one that must arrive."""
+    """Trades one task's tracking error against another task's goal error, energy or jerk."""
 
     settings: RefinementSettings
 

@@ -1,4 +1,4 @@
-"""Judge a rollout by a scenario's constraints and costs."""
+"""Score a rollout with a scenario's costs and episode constraints."""
 
 import math
 from dataclasses import replace
@@ -47,7 +47,7 @@ AnyCost = Annotated[SerializeAsAny[CostSettings], BeforeValidator(COSTS.parse)]
 
 
 class ScoringSettings(Settings):
-    """The part of the `learning` section by which an episode is judged."""
+    """The part of the `learning` section that scores an episode."""
 
     costs: dict[Name, AnyCost] = setting(
         "Terms of the cost, by name. Default: `tracking`, `goal` and `energy`.",
@@ -55,17 +55,17 @@ class ScoringSettings(Settings):
         min_length=1,
     )
     constraints: dict[Name, AnyConstraint] = setting(
-        "Limits that a feasible trial keeps, by name. The robot's own always count as well.", {}
+        "Constraints on a feasible trial, by name. The robot's own limits always apply too.", {}
     )
 
 
 class Result(NamedTuple):
-    """A judged episode.
+    """A scored episode.
 
     Attributes:
-        rollout: With its constraints' margins, and those that it broke among its violations.
-        score: With its cost unscaled.
-        terms: That cost's weighted terms, by name.
+        rollout: The rollout, with the episode constraints' margins and violations added.
+        score: Its score. The cost is not normalised.
+        terms: The weighted cost terms, by name.
     """
 
     rollout: Rollout
@@ -74,7 +74,7 @@ class Result(NamedTuple):
 
 
 class Scorer:
-    """Scores the rollouts of one scenario. Building it finds each fault that the schema cannot."""
+    """Scores one scenario's rollouts. Constructing it catches errors that the schema cannot."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
@@ -88,7 +88,7 @@ class Scorer:
                 self._constraints[name] = CONSTRAINTS.create(constraint, scenario)
 
     def score(self, rollout: Rollout) -> Result:
-        """Judge an episode."""
+        """Evaluate the constraints and the costs of an episode."""
         if rollout.summary.outcome == "aborted":
             return Result(rollout, ABORTED, {})
         rollout = self._add_margins(rollout)
@@ -111,7 +111,7 @@ class Scorer:
             for part, margin in constraint.find_least(rollout, traces).items():
                 if not margin > -math.inf:
                     raise WbcError(f"the constraint {name!r} has the margin {margin}")
-                if margin < math.inf:  # Or it never applied.
+                if margin < math.inf:  # Infinite if the limit never applied.
                     margins[f"{name}.{part}" if part else name] = margin
             least = np.min(list(traces.values()), axis=0)
             records[name] = ConstraintRecord(constraint.settings.type, constraint.unit, least)
@@ -122,7 +122,7 @@ class Scorer:
 
 
 def score_episode(scenario: Scenario, rollout: Rollout) -> Result:
-    """Judge an episode by the costs and constraints in its scenario's `learning` section."""
+    """Score an episode with the costs and constraints in its scenario's `learning` section."""
     return Scorer(scenario).score(rollout)
 
 
@@ -134,7 +134,7 @@ def _check_traces(name: str, traces: object, shape: tuple[int, ...]) -> None:
 
 
 def _read_settings(scenario: Scenario) -> ScoringSettings:
-    """A plain `Scenario` carries that section unread."""
+    """Return the scoring settings, which a plain `Scenario` holds unvalidated."""
     learning = scenario.learning
     if isinstance(learning, ScoringSettings):
         return learning

@@ -1,4 +1,4 @@
-"""Why a motion fails."""
+"""Diagnosis: why a motion fails."""
 
 from tcfm_learner.diagnosis.explaining import explain
 from tcfm_learner.diagnosis.findings import Diagnosis, Finding

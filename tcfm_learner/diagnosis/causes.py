@@ -1,25 +1,25 @@
-"""Sort findings out: which are the same, which is the cause, and which are worth telling."""
+"""Root cause analysis: merge duplicate findings, pick the main cause, and drop minor ones."""
 
-from tcfm_learner.diagnosis.evidence import Evidence
+from tcfm_learner.diagnosis.analysis import Analysis
 from tcfm_learner.diagnosis.findings import Finding
 from wbc_controller import Scenario
 from wbc_controller.core import join_names
 
 _MINOR = 0.1
-"""Share of the greatest harm below which another counts for nothing."""
+"""A finding is negligible below this fraction of the greatest harm."""
 
-_LATELY = 0.3
-"""Troubles that are less than this apart hang together, s."""
+_MAX_GAP = 0.3
+"""Findings less than this far apart are treated as connected, s."""
 
 _CONSEQUENCES = ("joint_limit", "speed_limit", "balance", "damped", "blocked")
-"""Where a robot ends up, as often as why."""
+"""Kinds that are as often a consequence of another problem as a cause."""
 
 
 def merge(scenario: Scenario, findings: list[Finding]) -> list[Finding]:
-    """Tell once what is found twice: from both sides of a fight, or for each task that it hurts."""
+    """Merge duplicates: the two sides of a conflict, or one problem that affects several tasks."""
     groups: list[list[Finding]] = []
     for finding in sorted(findings, key=lambda finding: -finding.harm):
-        group = next((group for group in groups if _are_twins(finding, group[0])), None)
+        group = next((group for group in groups if _are_duplicates(finding, group[0])), None)
         if group is None:
             groups.append([finding])
         else:
@@ -28,18 +28,17 @@ def merge(scenario: Scenario, findings: list[Finding]) -> list[Finding]:
 
 
 def _join(scenario: Scenario, group: list[Finding]) -> Finding:
-    """The words are those about the task that matters most."""
+    """Merge a group of findings, keeping the text about the most important task."""
 
     def rank(finding: Finding) -> tuple[bool, float]:
         name = finding.tasks[0]
         return name in scenario.goal_tasks, scenario.tasks[name].peak_weight
 
     first = max((finding for finding in group if finding.harm), key=rank, default=group[0])
-    others = [finding for finding in group if finding is not first]
-    seen_on_robot = [other.text for other in others if not other.harm]
-    victims = {other.tasks[0]: None for other in others if other.harm}
-    also = [name for name in victims if name != first.tasks[0]]
-    sentences = [*seen_on_robot, first.text, *[f"It also costs {join_names(also)}."] * bool(also)]
+    observed = [other.text for other in group if other is not first and not other.harm]
+    affected = dict.fromkeys(other.tasks[0] for other in group if other.harm)
+    also = [name for name in affected if name != first.tasks[0]]
+    sentences = [*observed, first.text, *[f"It also affects {join_names(also)}."] * bool(also)]
     changes = {
         "text": " ".join(sentences),
         "tasks": list(dict.fromkeys(name for finding in group for name in finding.tasks)),
@@ -50,45 +49,51 @@ def _join(scenario: Scenario, group: list[Finding]) -> Finding:
     return first.model_copy(update=changes)
 
 
-def _are_twins(one: Finding, other: Finding) -> bool:
-    if one.kind != other.kind or one.start > other.end + _LATELY or other.start > one.end + _LATELY:
+def _are_duplicates(one: Finding, other: Finding) -> bool:
+    if (
+        one.kind != other.kind
+        or one.start > other.end + _MAX_GAP
+        or other.start > one.end + _MAX_GAP
+    ):
         return False
     if one.kind == "conflict":
         return {*one.tasks, *one.subjects} <= {*other.tasks, *other.subjects}
     return one.kind in ("balance", "disturbance") or bool({*one.subjects} & {*other.subjects})
 
 
-def lasts(evidence: Evidence, finding: Finding) -> bool:
-    """Return whether a trouble was still at work in the end."""
-    return bool(finding.end >= evidence.time[-1] - _LATELY)
+def persists(analysis: Analysis, finding: Finding) -> bool:
+    """Return whether a finding persists to the end of the analysed samples."""
+    return bool(finding.end >= analysis.time[-1] - _MAX_GAP)
 
 
 def choose_cause(
-    evidence: Evidence, findings: list[Finding], *, is_plan_unsafe: bool
+    analysis: Analysis, findings: list[Finding], *, is_plan_unsafe: bool
 ) -> Finding | None:
-    """Return the finding to mend first. For a failure, that has to lead to the end."""
-    outcome = evidence.rollout.summary.outcome
-    troubles = [f for f in _drop_minor(findings) if f.kind != "phase"]
-    if is_plan_unsafe:  # The other tasks are dragged along well before the robot tips.
-        troubles = [f for f in troubles if f.kind not in ("conflict", "joint_limit", "speed_limit")]
-    last = [f for f in troubles if outcome == "success" or lasts(evidence, f) or _is_breakdown(f)]
+    """Return the finding to fix first. In a failed episode, it must lead to the failure."""
+    outcome = analysis.rollout.summary.outcome
+    problems = [f for f in _drop_minor(findings) if f.kind != "phase"]
+    if is_plan_unsafe:  # An unbalanced CoM reference disturbs other tasks well before the fall.
+        problems = [f for f in problems if f.kind not in ("conflict", "joint_limit", "speed_limit")]
+    last = [
+        f for f in problems if outcome == "success" or persists(analysis, f) or _is_breakdown(f)
+    ]
     if not last:
-        # A phase that never begins is as often a consequence, so only now is it the cause.
+        # A missed phase is often a consequence, so it is the cause only as a last resort.
         return next((finding for finding in findings if finding.kind == "phase"), None)
     if outcome == "fell":
-        cause = min(last, key=lambda finding: (_is_tether(finding), finding.start))
+        cause = min(last, key=lambda finding: (_is_contact_conflict(finding), finding.start))
     else:
         cause = max(last, key=lambda finding: (_is_breakdown(finding), finding.harm))
-    return _trace_back(cause, troubles)
+    return _trace_back(cause, problems)
 
 
-def drop_asides(
+def drop_irrelevant(
     findings: list[Finding], cause: Finding | None, *, has_fallen: bool
 ) -> list[Finding]:
-    """Leave out what does little harm, and a slide that only comes with a fall."""
+    """Drop negligible findings, and slips that merely accompany a fall."""
     kept = _drop_minor(findings)
     if has_fallen:
-        kept = [f for f in kept if not _is_slide(f)] + [f for f in findings if f.kind == "balance"]
+        kept = [f for f in kept if not _is_slip(f)] + [f for f in findings if f.kind == "balance"]
     return [finding for finding in findings if finding in kept or finding is cause]
 
 
@@ -97,41 +102,41 @@ def _drop_minor(findings: list[Finding]) -> list[Finding]:
     return [finding for finding in findings if not 0 < finding.harm < least]
 
 
-def _trace_back(cause: Finding, troubles: list[Finding]) -> Finding:
-    """Go from a consequence to the trouble that led up to it."""
-    reach = cause.start
-    for finding in sorted(troubles, key=lambda finding: -finding.end):
-        if finding.end >= reach - _LATELY:
-            reach = min(reach, finding.start)
-    latest = min(cause.start + _LATELY / 3, 2 * cause.start)  # Nothing leads up to the very start.
+def _trace_back(cause: Finding, problems: list[Finding]) -> Finding:
+    """Follow a consequence back to the problem that led to it."""
+    onset = cause.start
+    for finding in sorted(problems, key=lambda finding: -finding.end):
+        if finding.end >= onset - _MAX_GAP:
+            onset = min(onset, finding.start)
+    latest = min(cause.start + _MAX_GAP / 3, 2 * cause.start)  # Nothing precedes the very start.
     roots = [
         finding
-        for finding in troubles
-        if reach <= finding.start <= latest
+        for finding in problems
+        if onset <= finding.start <= latest
         and finding.kind not in _CONSEQUENCES
-        and not _is_tether(finding)
+        and not _is_contact_conflict(finding)
     ]
     if cause.kind in _CONSEQUENCES and roots:
         cause = min(roots, key=lambda finding: finding.start)
-    for motor in (finding for finding in troubles if finding.kind == "torque_limit"):
-        if cause.kind == "friction" and cause.harm and motor.start <= cause.start + _LATELY / 3:
+    for motor in (finding for finding in problems if finding.kind == "torque_limit"):
+        if cause.kind == "friction" and cause.harm and motor.start <= cause.start + _MAX_GAP / 3:
             return motor
-    # A slide takes time to show, and meanwhile the tasks only see that their plans fail.
-    for slide in filter(_is_slide, troubles):
-        if cause.kind in ("disturbance", "balance") and slide.start <= cause.start + _LATELY:
-            return slide
+    # A slip takes time to detect, and until then it looks like a disturbance.
+    for slip in filter(_is_slip, problems):
+        if cause.kind in ("disturbance", "balance") and slip.start <= cause.start + _MAX_GAP:
+            return slip
     return cause
 
 
-def _is_tether(finding: Finding) -> bool:
-    """A contact that is meant to be released in time holds a task back, and leads to nothing."""
+def _is_contact_conflict(finding: Finding) -> bool:
+    """A conflict with a soft contact that is due for release holds a task back, but no more."""
     return finding.kind == "conflict" and len(finding.tasks) == 1
 
 
-def _is_slide(finding: Finding) -> bool:
+def _is_slip(finding: Finding) -> bool:
     return finding.kind == "friction" and not finding.harm
 
 
 def _is_breakdown(finding: Finding) -> bool:
-    """After one, nothing is as the controller believes."""
-    return finding.kind == "infeasible" or _is_slide(finding)
+    """After an infeasible QP or a slip, the controller's model no longer holds."""
+    return finding.kind == "infeasible" or _is_slip(finding)

@@ -1,113 +1,147 @@
-"""Findings about a whole episode: a QP with no answer, a constraint broken, a phase missed."""
+"""Findings about a whole episode: QP failures, slips, balance, constraints and phases."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from tcfm_learner.diagnosis.evidence import Evidence
-from tcfm_learner.diagnosis.findings import Finding
+from tcfm_learner.diagnosis.analysis import Analysis
+from tcfm_learner.diagnosis.findings import Finding, make_finding
+from tcfm_learner.diagnosis.task_faults import BALANCE_ADVICE
 from tcfm_learner.rollouts.oscillation import WINDOW, describe_oscillations
 from wbc_controller.constraints.base import describe_limits
 from wbc_controller.controllers.base import OPEN_LOOPS
 from wbc_controller.core import join_names
+from wbc_controller.model.contacts import NORMAL, UnilateralContact
+from wbc_controller.tasks.com import ComTask
+
+_SLIP = 0.005
+"""Slip threshold for a contact that has no `max_slip`, m."""
+
+_ONSET = 0.2
+"""Fraction of the threshold that marks the onset of a slip."""
+
+_LOADED = 0.05
+"""Below this fraction of the robot's weight, a contact drifts regardless of its friction."""
 
 
-def find_clashes(evidence: Evidence) -> Iterator[Finding]:
-    """Yield a finding if the QP ever had no answer."""
-    time, has_failed = evidence.time, evidence.has_failed
-    if not has_failed.any():
+def find_qp_failures(analysis: Analysis) -> Iterator[Finding]:
+    """Yield a finding if the QP ever had no solution."""
+    times, limits = analysis.time[analysis.has_failed], analysis.infeasible_set
+    if not len(times):
         return
-    first, last = np.flatnonzero(has_failed)[[0, -1]]
-    failure, clash = evidence.failure, evidence.clash
-    text = f"The QP has no answer, so the safe command goes out: {failure}."
+    text = f"The QP has no solution, so the safe command is sent: {analysis.failure}."
     advice = "lower gains, or another controller.solver."
-    if OPEN_LOOPS in failure:
+    if OPEN_LOOPS in analysis.failure:
         advice = "narrower limits for the actuators, which keep the mechanism from its dead centre."
-    elif clash:
-        text = "The QP is infeasible, so the safe command goes out. "
-        text += f"These clash: {describe_limits(clash)}."
-        advice = "loosen one of them: without any one, the others could hold together."
-    subjects = list(dict.fromkeys(limit.subject for limit in clash))
-    yield Finding(
-        kind="infeasible",
-        start=time[first],
-        end=time[last],
-        subjects=subjects or ["the QP"],
-        text=text,
-        advice=advice,
-        peak=time[first],
-    )
+    elif limits:
+        text = "The QP is infeasible, so the safe command is sent. "
+        text += f"These limits are incompatible: {describe_limits(limits)}."
+        advice = "relax one of these limits. Without any one, the others are feasible."
+    subjects = list(dict.fromkeys(limit.subject for limit in limits)) or ["the QP"]
+    yield make_finding("infeasible", times, text, advice, subjects=subjects, peak=times[0])
 
 
-def find_broken_constraints(evidence: Evidence) -> Iterator[Finding]:
-    """Yield a finding for each of `learning.constraints` that is broken before any fall."""
-    time, summary = evidence.time, evidence.rollout.summary
-    for name, record in evidence.rollout.constraints.items():
+def find_slips(analysis: Analysis) -> Iterator[Finding]:
+    """Yield one finding for all the contacts that slipped while flat and loaded."""
+    plant, count = analysis.task_set.plant, len(analysis.time)
+    slips, first, last = {}, count, 0
+    for name, drift in analysis.drifts.items():
+        contact, loads = plant.contacts[name], analysis.loads[name]
+        if not isinstance(contact, UnilateralContact):
+            continue
+        slip = np.linalg.norm(drift[:count, :, :NORMAL], axis=2).max(axis=1) - analysis.rolls[name]
+        is_flat = drift[:count, :, NORMAL].max(axis=1) < slip / 2
+        is_loaded = loads[:, NORMAL] > _LOADED * 9.81 * plant.model.mass
+        allowed = contact.settings.max_slip or _SLIP
+        if len(slipping := np.flatnonzero((slip > allowed) & is_flat & is_loaded)):
+            onset = int(np.flatnonzero(slip[: slipping[0]] < _ONSET * allowed)[-1])
+            first, last = min(first, onset), max(last, int(slipping[slip[slipping].argmax()]))
+            slips[name] = slip[slipping].max(), contact.settings.friction
+    if names := list(slips):
+        distance, friction = np.max(list(slips.values()), axis=0)
+        text = f"The surface is too slippery: {join_names(names)} slid by {1000 * distance:.0f} mm"
+        text += f", although the QP kept the force inside its friction cone (μ = {friction:g})."
+        advice = f"lower contacts.{names[0]}.friction to match the surface, and move more slowly."
+        times = analysis.time[[first, last]]
+        yield make_finding("friction", times, text, advice, subjects=names, peak=times[0])
+
+
+def find_imbalance(analysis: Analysis, *, in_plan: bool) -> Iterator[Finding]:
+    """Yield a finding if the CoM left the support polygon before a fall.
+
+    With `in_plan`, check the references of the CoM tasks instead of the actual CoM.
+    """
+    rollout, time = analysis.rollout, analysis.time
+    contacts = analysis.task_set.plant.contacts.values()
+    can_tip = rollout.has_balance and all(isinstance(c, UnilateralContact) for c in contacts)
+    if not (can_tip and rollout.summary.outcome == "fell"):
+        return
+    tasks = {n: task for n, task in analysis.task_set.tasks.items() if isinstance(task, ComTask)}
+    references = [
+        (f"The CoM reference of the {name} task", rollout.tasks[name].reference)
+        for name, task in tasks.items()
+        if {0, 1} <= set(task.axes)
+    ]
+    for subject, points in references if in_plan else [("The CoM", rollout.com)]:
+        margins = rollout.compute_margins(points)[: len(time)]
+        is_outside = margins < min(np.nan_to_num(margins[0]), 0.0)  # Seated, it may start outside.
+        if is_outside[-1]:
+            span = analysis.find_spans(is_outside)[-1]
+            text = f"{subject} leaves the support polygon by up to "
+            text += f"{-100 * np.nanmin(margins[span]):.1f} cm, and the robot tips over."
+            yield make_finding("balance", time[span], text, BALANCE_ADVICE, tasks=list(tasks))
+            return
+
+
+def find_violations(analysis: Analysis) -> Iterator[Finding]:
+    """Yield a finding for each of `learning.constraints` that is violated before any fall."""
+    time, summary = analysis.time, analysis.rollout.summary
+    for name, record in analysis.rollout.constraints.items():
         limit, least = summary.find_tightest(name) or (name, 0.0)
         margin = record.margin[: len(time)]
         if least >= 0 or (summary.outcome == "fell" and margin.min() >= 0):
             continue
-        # A peak between two samples has only the nearest of them to show for it.
-        broken = time[(margin < 0) | (margin == margin.min())]
-        yield Finding(
-            kind="constraint",
-            start=broken[0],
-            end=broken[-1],
-            subjects=[limit],
-            text=f"The constraint {name} is broken, at {limit} by {-least:.2g} {record.unit}.",
-            advice="tcfm learn, which looks for a motion that keeps it. The controller does not.",
-            peak=time[margin.argmin()],
-        )
+        # A violation between two samples is dated by the sample of smallest margin.
+        times, peak = time[(margin < 0) | (margin == margin.min())], time[margin.argmin()]
+        text = f"The {name} constraint is violated at {limit}, by {-least:.2g} {record.unit}."
+        advice = "tcfm learn, to find a motion that satisfies it. The QP does not enforce it."
+        yield make_finding("constraint", times, text, advice, subjects=[limit], peak=peak)
 
 
-def find_missed_phase(evidence: Evidence) -> Iterator[Finding]:
-    """Yield a finding if a phase never began, unless a fall merely came before its time."""
-    begun, end = evidence.rollout.summary.phases, evidence.time[-1]
-    name = next((name for name in evidence.scenario.phases if name not in begun), None)
+def find_missed_phase(analysis: Analysis) -> Iterator[Finding]:
+    """Yield a finding if a phase never started, unless a fall preceded its scheduled time."""
+    starts, end = analysis.rollout.summary.phases, analysis.time[-1]
+    name = next((name for name in analysis.scenario.phases if name not in starts), None)
     if name is None:
         return
-    when = evidence.scenario.phases[name].when
-    if when.type != "time" or evidence.rollout.summary.outcome == "timeout":
-        yield Finding(
-            kind="phase",
-            start=min(max(begun.values(), default=0.0), end),
-            end=end,
-            subjects=[name],
-            text=f"The phase {name} never begins, as its {when.type} condition is not met.",
-            advice=f"a motion that meets it, or another phases.{name}.when.",
-            peak=end,
-        )
+    when = analysis.scenario.phases[name].when
+    if when.type != "time" or analysis.rollout.summary.outcome == "timeout":
+        times = min(max(starts.values(), default=0.0), end), end
+        text = f"The {name} phase never starts, because its {when.type} condition is not met."
+        advice = f"a motion that meets the condition, or another phases.{name}.when."
+        yield make_finding("phase", times, text, advice, subjects=[name])
 
 
-def find_oscillation(evidence: Evidence) -> Iterator[Finding]:
-    """Yield a finding if joints still shake at the end."""
-    summary = evidence.rollout.summary
+def find_oscillation(analysis: Analysis) -> Iterator[Finding]:
+    """Yield a finding if joints still oscillate at the end."""
+    summary = analysis.rollout.summary
     if summary.oscillations:
-        yield Finding(
-            kind="oscillation",
-            start=max(summary.duration_s - WINDOW, 0.0),
-            end=summary.duration_s,
-            subjects=list(summary.oscillations),
-            text=f"An oscillation lasts, in {describe_oscillations(summary.oscillations)}.",
-            advice="a lower kp or a higher kd, less delay, or a posture task for the free joints.",
-            peak=summary.duration_s,
-        )
+        times = max(summary.duration_s - WINDOW, 0.0), summary.duration_s
+        text = f"An oscillation persists in {describe_oscillations(summary.oscillations)}."
+        advice = "a lower kp or a higher kd, less delay, or a posture task for redundant joints."
+        yield make_finding("oscillation", times, text, advice, subjects=list(summary.oscillations))
 
 
-def describe_ending(evidence: Evidence) -> Finding:
-    """Say what is known of a failure that no other finding explains."""
-    summary, end = evidence.rollout.summary, evidence.time[-1]
-    text = f"No task or limit explains the end. The episode's own reason: {summary.reason}."
+def describe_ending(analysis: Analysis) -> Finding:
+    """Return what is known about a failure that no other finding explains."""
+    summary, end, count = analysis.rollout.summary, analysis.time[-1], len(analysis.time)
+    text = f"No task or limit explains the failure. The episode ended with: {summary.reason}."
     advice = {
-        "timeout": "other conditions in episode.success, or a task that aims at them.",
-        "fell": "a look at the motion, with tcfm run --view, and at episode.fall and guard.",
+        "timeout": "other conditions in episode.success, or a task that achieves them.",
+        "fell": "watch the motion with tcfm run --view, and check episode.fall and guard.",
     }.get(summary.outcome, "what that reason suggests.")
-    if len(evidence.time) < len(evidence.rollout.time):
-        moves = {
-            name: abs(drift[len(evidence.time)]).max() for name, drift in evidence.drifts.items()
-        }
+    if count < len(analysis.rollout.time):
+        moves = {name: abs(drift[count]).max() for name, drift in analysis.drifts.items()}
         moved = [name for name, move in moves.items() if move >= max(moves.values()) / 2]
-        text += f" Before that, {join_names(moved)} came away at {end:.2f} s."
-    return Finding(
-        kind="unexplained", start=end, end=summary.duration_s, text=text, advice=advice, peak=end
-    )
+        text += f" Before that, {join_names(moved)} lost contact at {end:.2f} s."
+    return make_finding("unexplained", (end, summary.duration_s), text, advice, peak=end)

@@ -1,12 +1,13 @@
-"""What a diagnosis consists of, and how it is told."""
+"""The findings of a diagnosis, and their text."""
 
 import textwrap
-from typing import ClassVar, Literal
+from collections.abc import Sequence
+from typing import Any, ClassVar, Literal
 
 from pydantic import BaseModel
 
 from tcfm_learner.rollouts import Outcome
-from wbc_controller.core import join_names
+from wbc_controller.core import Array, join_names
 
 Kind = Literal[
     "conflict",
@@ -35,20 +36,21 @@ _WIDTH = 100
 
 
 class Finding(BaseModel):
-    """One trouble.
+    """One problem found in an episode.
 
     Attributes:
-        kind: Which sort.
+        kind: Its category.
         start: When it began, s.
-        end: When it ended or, in a fall, when the robot was lost, s.
-        tasks: Those that suffer from it, or fight in it.
-        subjects: The joints or contacts at fault, or the phase or the limit.
+        end: When it ended or, in a fall, when the robot lost its footing, s.
+        tasks: The tasks that it affects, or that conflict.
+        subjects: The joints, contacts, phase or limit at fault.
         text: What happens, in words.
         advice: What to try.
-        harm: How much it takes from the tasks, in their tolerances times s.
+        harm: Severity: the time integral of the task error that it causes, over the task's
+            tolerance, s. It is 0 for a finding that is not derived from a task's error.
         peak: When it is worst, s.
-        metrics: At that time: `nuclear_ratio`, the tasks' `compatibility_cost`, the `gap` and the
-            `ellipsoid_evaluation`, as far as they are finite.
+        metrics: At `peak`: `nuclear_ratio`, the tasks' `compatibility_cost`, `gap` and
+            `ellipsoid_evaluation`. Values that are not finite are left out.
     """
 
     kind: Kind
@@ -64,25 +66,32 @@ class Finding(BaseModel):
 
     @property
     def title(self) -> str:
-        """Its kind, and whom it concerns."""
-        names = (
-            self.tasks + self.subjects if self.kind == "conflict" else self.subjects or self.tasks
-        )
+        """The kind, and the names concerned."""
+        is_conflict = self.kind == "conflict"
+        names = self.tasks + self.subjects if is_conflict else self.subjects or self.tasks
         return self.kind.replace("_", " ") + (f" ({join_names(names)})" if names else "")
 
 
+def make_finding(
+    kind: Kind, times: Sequence[float] | Array, text: str, advice: str, **details: Any
+) -> Finding:
+    """Return a finding from the first to the last of `times`, s. `peak` defaults to the last."""
+    details.setdefault("peak", times[-1])
+    return Finding(kind=kind, start=times[0], end=times[-1], text=text, advice=advice, **details)
+
+
 class Diagnosis(BaseModel):
-    """Why an episode went as it did.
+    """The findings of an episode, and its root cause.
 
     Attributes:
-        outcome: How it ended.
-        reason: On which condition.
-        duration_s: When.
-        findings: In the order in which they began. None if all went to plan.
-        cause: The one to mend first. A failure always has one, if only `unexplained`.
+        outcome: How the episode ended.
+        reason: The condition that ended it.
+        duration_s: When it ended, s.
+        findings: In order of onset. Empty if all went to plan.
+        cause: The finding to fix first. A failure always has one, if only `unexplained`.
     """
 
-    ALL_WELL: ClassVar[str] = "No task strays, no limit holds one back, and no contact slips."
+    ALL_WELL: ClassVar[str] = "No large tracking error, blocking limit or contact slip was found."
 
     outcome: Outcome
     reason: str
@@ -92,8 +101,8 @@ class Diagnosis(BaseModel):
 
     @property
     def cause_label(self) -> str:
-        """What to call the cause. An episode that succeeds has only blemishes."""
-        return "To mend first" if self.outcome == "success" else "Main cause"
+        """The heading for `cause`, which in a successful episode is only a flaw."""
+        return "To fix first" if self.outcome == "success" else "Main cause"
 
     def __str__(self) -> str:
         parts = [f"{self.outcome} at {self.duration_s:.2f} s ({self.reason})"]
@@ -105,10 +114,7 @@ class Diagnosis(BaseModel):
             if finding.metrics:
                 values = (f"{key.replace('_', ' ')} {v:.3g}" for key, v in finding.metrics.items())
                 lines.append(f"Metrics at {finding.peak:.2f} s: {', '.join(values)}.")
-            body = [
-                textwrap.fill(line, _WIDTH, initial_indent="  ", subsequent_indent="  ")
-                for line in lines
-            ]
+            body = [textwrap.indent(textwrap.fill(line, _WIDTH - 2), "  ") for line in lines]
             heading = f"{finding.start:.2f} to {finding.end:.2f} s  {finding.title}"
             parts.append("\n".join([heading, *body]))
         return "\n\n".join(parts)

@@ -1,15 +1,14 @@
-"""Put a recorded episode's states to a new controller, to see what it made of them."""
+"""Replay a rollout's states through a new controller, to recover its QP at each sample."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from tcfm_learner.costs.metrics import Snapshot
 from tcfm_learner.rollouts import Rollout
-from tcfm_learner.rollouts.in_process import Eyes
+from tcfm_learner.rollouts.in_process import SimulatedPerception
 from wbc_controller import (
     InputError,
     References,
-    RobotState,
     Scenario,
     build_controller,
     build_servoing,
@@ -19,7 +18,7 @@ from wbc_controller.scenario import override
 
 
 class Cycle(NamedTuple):
-    """A sample's index, the references that it had, and why its QP failed, if it did."""
+    """A sample's index, its references, and the QP's failure message, if any."""
 
     sample: int
     references: References
@@ -27,17 +26,18 @@ class Cycle(NamedTuple):
 
 
 class Replay:
-    """A rollout holds no measured forces, so tasks that feed those back run without.
+    """An open-loop replay of a rollout.
 
-    Nor does it hold point clouds. Those of a simulation are made again.
+    A rollout stores no measured wrenches, so force feedback tasks run without them. It stores no
+    point clouds either; simulated ones are rendered again.
 
     Attributes:
-        controller: As of the latest cycle.
-        servoing: Likewise.
+        controller: The controller, as of the latest cycle.
+        servoing: The reference generator, as of the latest cycle.
     """
 
     def __init__(self, scenario: Scenario, rollout: Rollout) -> None:
-        """Phases begin when they did, whatever their conditions."""
+        """Phases start at their recorded times, regardless of their conditions."""
         self._rollout = rollout
         phases = {
             name: scenario.phases[name].model_dump() | {"when": {"type": "time", "above": start}}
@@ -46,45 +46,37 @@ class Replay:
         }
         self._scenario = override(scenario, {"phases": phases})
         self.controller = build_controller(self._scenario)
-        self._eyes = scenario.cloud and Eyes(scenario)
-        self._sightings: dict[int, ObstacleSet] = {}
-        if (self.controller.model.joint_names, list(scenario.tasks)) != (
-            rollout.joint_names,
-            list(rollout.tasks),
-        ):
-            raise InputError("the rollout is of other joints or tasks than this scenario's")
+        self._perception = scenario.cloud and SimulatedPerception(scenario)
+        self._obstacles: dict[int, ObstacleSet] = {}
+        joints = self.controller.model.joint_names
+        if joints != rollout.joint_names or list(scenario.tasks) != list(rollout.tasks):
+            raise InputError("the rollout has other joints or tasks than this scenario")
 
     def run(self, stop: int | None = None) -> Iterator[Cycle]:
-        """Go through the samples before the index `stop`, from the first."""
+        """Replay the samples from the first, up to but excluding the index `stop`."""
         self.controller.reset()
-        self.servoing = build_servoing(self._scenario, self.get_state(0))
+        self.servoing = build_servoing(self._scenario, self._rollout.get_state(0))
         for sample in range(len(self._rollout.time))[:stop]:
-            state = self.get_state(sample)
+            state = self._rollout.get_state(sample)
             references = self.servoing.step(state)
-            self._look(sample)
+            self._update_obstacles(sample)
             yield Cycle(sample, references, self.controller.step(state, references).failure)
 
-    def _look(self, sample: int) -> None:
-        if not self._eyes:
+    def _update_obstacles(self, sample: int) -> None:
+        if not self._perception:
             return
         scenario = self._scenario
         sample -= sample % max(scenario.cycles_per_cloud // scenario.cycles_per_reference, 1)
-        if sample not in self._sightings:
-            state = self.get_state(sample)
-            self._sightings[sample] = self._eyes.look(state, state)
-        self.controller.see(self._sightings[sample])
-
-    def get_state(self, sample: int) -> RobotState:
-        """Return a sample's state."""
-        rollout = self._rollout
-        time = float(rollout.time[sample])
-        return RobotState(time, rollout.configuration[sample], rollout.velocity[sample])
+        if sample not in self._obstacles:
+            state = self._rollout.get_state(sample)
+            self._obstacles[sample] = self._perception.detect(state, state)
+        self.controller.see(self._obstacles[sample])
 
 
 def take_snapshots(
     scenario: Scenario, rollout: Rollout, period: float = 0.1
 ) -> Iterator[tuple[float, Snapshot]]:
-    """Yield a time (s) and the QP at that time, every `period` (s) of a scenario's episode."""
+    """Yield the time (s) and a snapshot of the QP, every `period` (s) of a scenario's episode."""
     replay, due = Replay(scenario, rollout), 0.0
     for cycle in replay.run():
         time = float(rollout.time[cycle.sample])

@@ -1,13 +1,13 @@
-"""Findings about tasks that stray: what the QP gave them up for, or what it did not know of."""
+"""Findings about tasks that exceed their tolerance: conflicts, active limits and disturbances."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tcfm_learner.diagnosis.evidence import Evidence
-from tcfm_learner.diagnosis.findings import Finding, Kind
+from tcfm_learner.diagnosis.analysis import Analysis
+from tcfm_learner.diagnosis.findings import Finding, Kind, make_finding
 from wbc_controller import Task
 from wbc_controller.constraints import Limit
 from wbc_controller.controllers import QpController
@@ -16,10 +16,7 @@ from wbc_controller.core import Array, join_names
 from wbc_controller.qp.conflicts import EQUALITIES, REGULARIZATION
 from wbc_controller.tasks.space import ORIENTATION, POSITION
 
-BALANCE_ADVICE = (
-    "a path that keeps the centre of mass over the contacts in use, a slower motion, or a later "
-    "change of contacts."
-)
+BALANCE_ADVICE = "a CoM path over the support polygon, a slower motion or a later contact switch."
 
 _KINDS: dict[str, Kind] = {
     "torque": "torque_limit",
@@ -33,152 +30,147 @@ _KINDS: dict[str, Kind] = {
     "min_force": "balance",
     "max_force": "force_limit",
 }
-_WORDS: dict[Kind, tuple[str, str]] = {
+_MESSAGES: dict[Kind, tuple[str, str]] = {
     "conflict": (
-        "{task} and {names} fight over the same joints, and {task} gives way",
-        "move one of the two paths or run them one after the other; or say which comes first, "
-        "with tasks.{task}.weight or tasks.{task}.level.",
+        "conflicts with {rivals}",
+        "another path or timing for either, or priorities: tasks.{task}.weight or level.",
     ),
     "torque_limit": (
-        "The motor of {names} is at its torque limit, too weak for {task}, which gives way",
-        "a slower motion, or one nearer to the body. If the motor can do more, raise "
+        "saturates the torque limit of {names}",
+        "a slower motion, or one closer to the body. If the motor allows it, raise "
         "robot.joints.{first}.effort.",
     ),
     "joint_limit": (
-        "{task} runs into the position limit of {names}, and gives way",
-        "a waypoint that leads round it, or another start pose. If the joint can go further, "
+        "runs into the position limit of {names}",
+        "a waypoint that avoids the limit, or another start pose. If the joint allows it, "
         "widen robot.joints.{first}.lower and upper.",
     ),
     "speed_limit": (
-        "{task} is held back by the speed, acceleration or torque rate limit of {names}, and lags",
-        "a slower trajectory. If the joint can do more, raise robot.joints.{first}.velocity or "
+        "saturates the speed, acceleration or torque rate limit of {names}",
+        "a slower trajectory. If the joint allows it, raise robot.joints.{first}.velocity or "
         "acceleration, or controller.max_torque_rate.",
     ),
     "friction": (
-        "{names} would slip: the friction that the controller relies on is too low for {task}, "
-        "which gives way",
-        "a slower motion. If the surface grips better, raise contacts.{first}.friction.",
+        "is limited by the friction cone of {names}",
+        "a slower motion. If the surface has more grip, raise contacts.{first}.friction.",
     ),
-    "balance": (
-        "The centre of pressure is at the edge of {names}, which cannot pull. So {task} gives way",
-        BALANCE_ADVICE,
-    ),
+    "balance": ("drives the CoP to the edge of {names}, or unloads that contact", BALANCE_ADVICE),
     "obstacle": (
-        "The controller keeps {names}, so {task} gives way",
-        "a waypoint that leads round it, or a smaller collisions.clearance.",
+        "is limited by collision avoidance, which keeps {names}",
+        "a waypoint around the obstacle, or a smaller collisions.clearance.",
     ),
     "force_limit": (
-        "The force on {names} is all that is allowed, so {task} gives way",
-        "a greater contacts.{first}.max_force, or a shorter contacts.{first}.ramp.",
+        "saturates the force limit of {names}",
+        "a higher contacts.{first}.max_force, or a shorter contacts.{first}.ramp.",
     ),
     "blocked": (
-        "The rigid contacts, or the lack of any, leave no way to move {task} as asked. It is off",
-        "other contacts, a weight that lets one yield, or a phase that releases it.",
+        "asks for a motion that the rigid contacts, or the lack of any, do not allow",
+        "other contacts, a weight that makes one soft, or a phase that releases it.",
     ),
     "damped": (
-        "{task} needs more of the joints than their damping lets it have, as near a singular "
-        "pose, and gives way",
-        "a start pose and a path that stay clear of that pose, a higher tasks.{task}.weight, or a "
+        "needs more joint motion than the damping allows, as happens near a singularity",
+        "a start pose and a path away from the singularity, a higher tasks.{task}.weight, or a "
         "lower controller.acceleration_weight.",
     ),
     "disturbance": (
-        "The controller plans to meet {task}, but something that is not in its model holds it "
-        "back, such as an obstacle, a load or friction. It is off",
+        "is disturbed by something unmodelled, such as an obstacle, a load or friction",
         "another path or timing, a higher tasks.{task}.kp, or a better model.",
     ),
 }
+"""By kind: what follows "The NAME task", and the advice."""
+
 _LAG = 0.5
-"""By which an error may follow its cause, s."""
+"""How long an error may lag behind its cause, s."""
 
 _LOW_PRIORITY = 0.5
 
 _MINOR = 0.2
-"""Share of the greatest below which an opponent goes unnamed."""
+"""A conflicting task or limit is not named below this fraction of the largest contribution."""
+
+
+def describe_rivals(tasks: Sequence[str], contacts: Sequence[str]) -> str:
+    """Name the other side of a conflict, as in "the com task and the left_thigh contact"."""
+    groups = [(names, noun) for names, noun in [(tasks, "task"), (contacts, "contact")] if names]
+    return " and ".join(f"the {join_names(n)} {noun}{'s' * (len(n) > 1)}" for n, noun in groups)
 
 
 def describe_distance(task: Task, distance: float) -> str:
-    """Give a distance in a task's space with its unit, if it has just one."""
+    """Format a distance in a task's space, with its unit if all axes share one."""
     if task.space == POSITION:
         return f"{100 * distance:.1f} cm" if distance >= 0.01 else f"{1000 * distance:.2g} mm"
     return f"{distance:.2f} rad" if task.space == ORIENTATION else f"{distance:.2g}"
 
 
-def find_task_faults(evidence: Evidence, name: str) -> Iterator[Finding]:
-    """Yield a finding for each stretch in which one kind of opponent makes a task stray."""
-    tolerance, record = evidence.tolerances[name], evidence.rollout.tasks[name]
+def find_task_faults(analysis: Analysis, name: str) -> Iterator[Finding]:
+    """Yield a finding for each interval in which one kind of cause makes a task's error large."""
+    tolerance, record = analysis.tolerances[name], analysis.rollout.tasks[name]
     groups: dict[Kind, dict[str, Array]] = defaultdict(dict)
-    for opponent, series in evidence.sacrifices[name].items():
-        kind, subject = _classify(opponent)
-        groups[kind][subject] = groups[kind].get(subject, 0.0) + evidence.smooth(series)
-    groups["disturbance"] = {"": evidence.surprises[name]}
-    in_all = sum(series for group in groups.values() for series in group.values())
-    is_telling = in_all > np.maximum(tolerance / 2, record.error[: len(evidence.time)] / 4)
+    for conflict, series in analysis.conflict_errors[name].items():
+        kind, subject = _classify(conflict)
+        groups[kind][subject] = groups[kind].get(subject, 0.0) + analysis.smooth(series)
+    groups["disturbance"] = {"": analysis.disturbance_errors[name]}
+    overall = sum(series for group in groups.values() for series in group.values())
+    is_significant = overall > np.maximum(tolerance / 2, record.error[: len(analysis.time)] / 4)
 
     for kind, group in groups.items():
         total = np.sum(list(group.values()), axis=0)
-        # A QP whose motor gives out leans on the contacts, whose limits then take most blame.
+        # A saturated motor shifts load to the contacts, whose limits then dominate the attribution.
         least = _MINOR / 4 if kind == "torque_limit" else _MINOR
-        for span in evidence.find_spans(is_telling & (total > least * in_all)):
-            errors = record.error[span.start : span.stop + round(_LAG / evidence.period)]
+        for span in analysis.find_spans(is_significant & (total > least * overall)):
+            errors = record.error[span.start : span.stop + round(_LAG / analysis.period)]
             if errors.max() <= tolerance:
                 continue
             harms = {subject: series[span].sum() for subject, series in group.items()}
             names = [s for s in harms if s and harms[s] >= _MINOR * max(harms.values())]
             names.sort(key=lambda subject: -harms[subject])
             worst = max(record.error[span].max(), tolerance)
-            distance = describe_distance(evidence.task_set.tasks[name], worst)
+            distance = describe_distance(analysis.task_set.tasks[name], worst)
+            rivals = [n for n in names if kind == "conflict" and n in analysis.task_set.tasks]
+            subjects = [n for n in names if n not in rivals]
             fields = {"task": name, "names": join_names(names), "first": "".join(names[:1])}
-            text, advice = (words.format(**fields) for words in _WORDS[kind])
-            rivals = [n for n in names if kind == "conflict" and n in evidence.task_set.tasks]
-            yield Finding(
-                kind=kind,
-                start=evidence.time[span][0],
-                end=evidence.time[span][-1],
-                tasks=[name, *rivals],
-                subjects=[n for n in names if n not in rivals],
-                text=f"{text} by up to {distance}.",
-                advice=advice,
-                harm=total[span].sum() * evidence.period / tolerance,
-                peak=evidence.time[span][total[span].argmax()],
-            )
+            contacts = [n for n in subjects if n in analysis.scenario.contacts]
+            fields["rivals"] = describe_rivals([n for n in names if n not in contacts], contacts)
+            cause, advice = (message.format(**fields) for message in _MESSAGES[kind])
+            text = f"The {name} task {cause}; its error reaches {distance}."
+            times, harm = analysis.time[span], total[span].sum() * analysis.period / tolerance
+            details = {"tasks": [name, *rivals], "subjects": subjects, "harm": harm}
+            peak = times[total[span].argmax()]
+            yield make_finding(kind, times, text, advice, peak=peak, **details)
 
 
-def find_idleness(evidence: Evidence, name: str) -> Iterator[Finding]:
-    """Yield a finding if a task that nothing opposes is short of its goal when time is up."""
-    record, end, task = (
-        evidence.rollout.tasks[name],
-        evidence.time[-1],
-        evidence.task_set.tasks[name],
-    )
-    left = math.hypot(*task.compute_error(evidence.goals[name][-1], record.value[-1]))
-    if left <= evidence.tolerances[name] or name not in evidence.scenario.goal_tasks:
+def find_unmet_goal(analysis: Analysis, name: str) -> Iterator[Finding]:
+    """Yield a finding if an unopposed task is short of its goal at the time limit."""
+    record, task = analysis.rollout.tasks[name], analysis.task_set.tasks[name]
+    end = analysis.time[-1]
+    left = math.hypot(*task.compute_error(analysis.goals[name][-1], record.value[-1]))
+    if left <= analysis.tolerances[name] or name not in analysis.scenario.goal_tasks:
         return
     distance = describe_distance(task, left)
     kind: Kind = "slow"
-    text = f"Nothing holds {name} back, but it is still {distance} from its goal when time is up."
+    text = f"The {name} task is unopposed, but still {distance} from its goal at the time limit."
     advice = f"a higher tasks.{name}.kp, or more time in episode.time_limit."
-    if not evidence.is_on[name]:
-        if not any(c.task == name for c in evidence.list_goal_conditions()):
-            return  # It has done its part, by starting a phase.
-        kind, text = "switched_off", f"{name} is switched off, {distance} from its goal."
+    if not analysis.is_on[name]:
+        if not any(c.task == name for c in analysis.list_goal_conditions()):
+            return  # Its goal only triggers a phase.
+        kind, text = "switched_off", f"The {name} task is inactive, {distance} from its goal."
         advice = f"a tasks.{name}.weight and an activation above 0, in the last phase too."
-    elif task.settings.priority is not None and record.priority[-1] < _LOW_PRIORITY:
+    elif task.settings.priority is not None and (priority := record.priority[-1]) < _LOW_PRIORITY:
         kind = "low_priority"
-        text = f"{name} ends {distance} from its goal, at a priority of {record.priority[-1]:.2g}."
+        text = f"The {name} task ends {distance} from its goal, at priority {priority:.2g}."
         advice = f"a higher last entry in tasks.{name}.priority.values, or learn them all."
-    elif not isinstance(evidence.replay.controller, QpController):
-        return  # Only a QP tells whether anything opposes it.
+    elif not isinstance(analysis.replay.controller, QpController):
+        return  # Without a QP, conflicts cannot be ruled out.
     elif record.planned_end[-1] > end:
-        text += f" Its trajectory plans to arrive only at {record.planned_end[-1]:.2f} s."
-        advice = "a quicker trajectory, or more time in episode.time_limit."
+        text += f" Its trajectory does not arrive until {record.planned_end[-1]:.2f} s."
+        advice = "a faster trajectory, or more time in episode.time_limit."
     elif left > record.goal_error[record.planned_end == record.planned_end[-1]].min():
-        return  # It has been nearer, so more time would not help.
-    yield Finding(kind=kind, start=0.0, end=end, tasks=[name], text=text, advice=advice, peak=end)
+        return  # It has been closer before, so more time would not help.
+    yield make_finding(kind, (0.0, end), text, advice, tasks=[name])
 
 
-def _classify(opponent: Conflict) -> tuple[Kind, str]:
-    if isinstance(opponent, Limit):
-        return _KINDS[opponent.kind], opponent.subject
-    if opponent in (EQUALITIES, REGULARIZATION):
-        return "blocked" if opponent == EQUALITIES else "damped", ""
-    return "conflict", opponent.removeprefix("tasks.").removeprefix("contacts.")
+def _classify(conflict: Conflict) -> tuple[Kind, str]:
+    if isinstance(conflict, Limit):
+        return _KINDS[conflict.kind], conflict.subject
+    if conflict in (EQUALITIES, REGULARIZATION):
+        return "blocked" if conflict == EQUALITIES else "damped", ""
+    return "conflict", conflict.removeprefix("tasks.").removeprefix("contacts.")

@@ -1,4 +1,4 @@
-"""The interface of an optimiser: ask for parameters, tell how they did."""
+"""The ask-and-tell interface of a black-box optimiser."""
 
 import math
 from abc import ABC, abstractmethod
@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from tcfm_learner.costs import Score
-from tcfm_learner.optimizers.history import History
+from tcfm_learner.optimizers.cache import TrialCache
 from tcfm_learner.optimizers.space import SearchSpace
 from wbc_controller.core import Array, Configurable, InputError, TypedSettings, quote, setting
 
@@ -18,18 +18,18 @@ class OptimizerSettings(TypedSettings):
 
 
 def step_setting(default: float) -> Any:
-    """Declare the size with which an evolution begins."""
-    return setting("First standard deviation, as a share of each range.", default, gt=0, le=1)
+    """Declare the initial step size σ of an evolution strategy."""
+    return setting("Initial step size σ, as a fraction of each range.", default, gt=0, le=1)
 
 
 class Prior(NamedTuple):
-    """Trials that were run beforehand, on another robot such as a simulated one.
+    """Trials from an earlier study, such as one in simulation, for transfer learning.
 
     Attributes:
-        points: Where they were, in the unit cube's coordinates. They may lie outside it.
-        scores: How each did.
-        is_biased: Whether that robot is known to differ. If not, they count like our own.
-        extent: Size of the whole search box in those coordinates, shape (dimension,).
+        points: Their parameters in unit-cube coordinates. They may lie outside the cube.
+        scores: Their scores.
+        is_biased: Whether that robot is known to differ. If not, they are pooled with new trials.
+        extent: Size of the full search box in unit-cube coordinates, shape (dimension,).
     """
 
     points: list[Array]
@@ -39,7 +39,7 @@ class Prior(NamedTuple):
 
 
 class Evidence(NamedTuple):
-    """A trial as a model sees it: its point, its score, and whether another robot ran it."""
+    """A surrogate's training sample: a point, its score, and whether another robot ran it."""
 
     point: Array
     score: Score
@@ -47,18 +47,19 @@ class Evidence(NamedTuple):
 
 
 class Optimizer(Configurable, ABC):
-    """Proposes one batch of trials after another. The first holds the original policy alone.
+    """An ask-and-tell optimiser over batches of trials. The first batch is the original policy.
 
-    A proposal must depend on the seed and on what was told, and on nothing else: not on earlier
-    calls of `ask`. A study then resumes exactly by telling its stored trials again, and it makes
-    no difference how many trials of a batch run at once.
+    A proposal must depend only on the seed and on the trials told, not on earlier calls of `ask`. A
+    study then resumes exactly by telling its stored trials again, and the result does not depend on
+    how many trials run in parallel.
 
     Attributes:
-        resolution: A proposal that repeats a trial, to this share of each range, gives way to a new
-            point nearby. With 0 only an exact repeat does, and with None none does.
+        resolution: A proposal that repeats a trial to within this fraction of each range is
+            replaced by a new point nearby. 0 replaces only exact repeats, and None replaces
+            nothing.
         points: The trials of the finished batches, in the unit cube.
-        scores: How each did.
-        prior: What a bootstrapped study knows beforehand. Only models of the trials can use it.
+        scores: Their scores.
+        prior: Trials from an earlier study, if bootstrapped. Only surrogate models use them.
     """
 
     Settings = OptimizerSettings
@@ -71,8 +72,8 @@ class Optimizer(Configurable, ABC):
         self.points: list[Array] = []
         self.scores: list[Score] = []
         self.prior: Prior | None = None
-        self._told: list[tuple[Array, Score]] = []  # Of the batch under way.
-        self._history = History(space, self.resolution or 0.0)
+        self._told: list[tuple[Array, Score]] = []  # The current batch.
+        self._cache = TrialCache(space, self.resolution or 0.0)
 
     @property
     def batch_size(self) -> int:
@@ -87,18 +88,18 @@ class Optimizer(Configurable, ABC):
         batch = self.propose(random)
         self._check_proposal(batch)
         if self.resolution is not None:
-            batch = self._history.replace_repeats(batch, random)
+            batch = self._cache.replace_repeats(batch, random)
         return [self.space.from_unit(np.array(point)) for point in batch[len(self._told) :]]
 
     def tell(self, parameters: Array, score: Score) -> None:
-        """Take in a finished trial. Tell them in the order in which they were proposed."""
+        """Record a finished trial. Trials must be told in the order in which they were proposed."""
         self._told.append((np.array(parameters), score))
         is_original = not self.points
         if is_original or len(self._told) == self.batch_size:
             for told, result in self._told:
                 self.points.append(self.space.to_unit(told))
                 self.scores.append(result)
-                self._history.add(told, result)
+                self._cache.add(told, result)
             self._told = []
             if is_original:
                 self.begin()
@@ -107,25 +108,28 @@ class Optimizer(Configurable, ABC):
 
     @abstractmethod
     def propose(self, random: np.random.Generator) -> Sequence[Array]:
-        """Return `batch_size` points of the unit cube, or none. `random` is this batch's own."""
+        """Return `batch_size` points in the unit cube, or none to stop.
+
+        `random` is seeded for this batch.
+        """
 
     def begin(self) -> None:
-        """Act on the original policy's trial, which has just joined `points` and `scores`."""
+        """Initialise, once the original policy's trial is in `points` and `scores`."""
 
     def finish_batch(self) -> None:
-        """Act on a proposed batch that has just joined `points` and `scores`."""
+        """Update, once a proposed batch is in `points` and `scores`."""
 
     def find_best(self) -> Evidence:
         """Return the best trial so far."""
         return min(self.list_own_trials(), key=lambda trial: trial.score.rank)
 
     def recall_scores(self, proposed: Sequence[Array]) -> list[Score]:
-        """Return the scores of the last batch as it was proposed: a repeat's is the earlier one."""
+        """Return the last batch's scores as proposed. A replaced repeat has its earlier score."""
         latest = zip(proposed, self.scores[-len(proposed) :], strict=True)
-        return [self._history.recall(point) or score for point, score in latest]
+        return [self._cache.look_up(point) or score for point, score in latest]
 
     def fill_space(self) -> list[Array]:
-        """Return a batch that goes on with a Sobol sequence, begun after the original policy."""
+        """Return the next batch of the initial design, a scrambled Sobol sequence."""
         from scipy.stats import qmc  # It takes half a second to load.
 
         first, count = len(self.points) - 1, self.batch_size
@@ -133,11 +137,11 @@ class Optimizer(Configurable, ABC):
         return list(sobol.random_base2(math.ceil(math.log2(first + count)))[first:][:count])
 
     def list_own_trials(self) -> list[Evidence]:
-        """Return those of the finished batches."""
+        """Return the trials of the finished batches."""
         return [Evidence(*trial, False) for trial in zip(self.points, self.scores, strict=True)]
 
     def list_evidence(self) -> list[Evidence]:
-        """Return the prior's trials, and then our own."""
+        """Return the prior's trials, followed by this study's."""
         own = self.list_own_trials()
         if self.prior is None:
             return own
@@ -157,11 +161,10 @@ class Optimizer(Configurable, ABC):
 
 
 class BatchSettings(OptimizerSettings):
-    """A method for which larger batches trade trials for time."""
+    """A method whose larger batches cost more trials but less wall-clock time."""
 
     batch: int | None = setting(
-        "Trials proposed together. Default: one for each worker with which the study begins, "
-        "up to a quarter of the budget.",
+        "Batch size. Default: the initial number of workers, up to a quarter of the budget.",
         None,
         ge=1,
         le=1024,
@@ -169,7 +172,7 @@ class BatchSettings(OptimizerSettings):
 
 
 class BatchOptimizer(Optimizer):
-    """Takes the size of its batches from its settings."""
+    """An optimiser whose batch size is the `batch` setting."""
 
     settings: BatchSettings
 

@@ -1,12 +1,11 @@
-"""The optimisers by name, and which of them suits a problem."""
+"""The optimisers by name, and the choice of a default."""
 
 from typing import Annotated
 
 from pydantic import BeforeValidator, SerializeAsAny
 
 from tcfm_learner.optimizers.base import Optimizer, OptimizerSettings
-from tcfm_learner.optimizers.bo import BayesianOptimizer
-from tcfm_learner.optimizers.cbo import ConstrainedBayesianOptimizer
+from tcfm_learner.optimizers.bo import BayesianOptimizer, ConstrainedBayesianOptimizer
 from tcfm_learner.optimizers.cca import Cca
 from tcfm_learner.optimizers.cmaes import Cmaes
 from tcfm_learner.optimizers.ga import Ga
@@ -17,10 +16,10 @@ from tcfm_learner.optimizers.pibb import Pibb
 from wbc_controller.core import Catalog, Settings, setting
 
 MAX_BO_DIMENSION = 10
-"""About what Bayesian optimisation copes with in a few dozen trials."""
+"""Roughly the most parameters that Bayesian optimisation handles in a few dozen trials."""
 
 _MAX_BO_BUDGET = 100
-"""Beyond it, fitting the models takes longer than an evolution needs to catch up."""
+"""Beyond this many trials, GP fitting takes longer than an evolution strategy needs to catch up."""
 
 OPTIMIZERS: Catalog[Optimizer] = Catalog(
     "optimizer",
@@ -54,7 +53,7 @@ class SearchSettings(Settings):
 
 
 def suggest_optimizer(dimension: int, budget: int, *, has_constraints: bool) -> str:
-    """Name the default for a number of parameters and of trials."""
+    """Return the default optimiser's name for a dimension and a budget."""
     if dimension <= MAX_BO_DIMENSION and budget <= _MAX_BO_BUDGET:
         return "cbo" if has_constraints else "bo"
     return "cca" if has_constraints else "cmaes"

@@ -1,16 +1,15 @@
-"""CMA-ES."""
+"""CMA-ES, the covariance matrix adaptation evolution strategy, on the `cma` library."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from tcfm_learner.costs.score import Rank, Score
 from tcfm_learner.optimizers.base import Optimizer, OptimizerSettings, step_setting
-from tcfm_learner.optimizers.evolution import start_strategy
-from tcfm_learner.optimizers.space import SearchSpace
 from wbc_controller.core import Array, setting
 
-_SMALLEST_SPREAD = 1e-10
+_MIN_STD = 1e-10
 
 
 class CmaesSettings(OptimizerSettings):
@@ -18,8 +17,8 @@ class CmaesSettings(OptimizerSettings):
 
     step: float = step_setting(0.3)
     population: int | None = setting(
-        "Trials in a generation. Default: the usual 4 + ⌊3 ln(dimension)⌋, rounded up to an even "
-        "number so that workers share it better.",
+        "Population size λ. Default: 4 + ⌊3 ln(dimension)⌋, rounded up to an even number to "
+        "balance the workers' load.",
         None,
         ge=3,
         le=4096,
@@ -27,18 +26,17 @@ class CmaesSettings(OptimizerSettings):
 
 
 class Cmaes(Optimizer):
-    """Evolves from the original policy. It needs only the order of trials, so no fall penalty."""
+    """CMA-ES from the original policy. It is rank-based, so a fall needs no penalty value."""
 
-    Settings = CmaesSettings
     resolution = 0.0
     settings: CmaesSettings
     _generation: list[Array]
 
-    def __init__(self, settings: CmaesSettings, space: SearchSpace, seed: int) -> None:
-        super().__init__(settings, space, seed)
-        self._random = np.random.default_rng(seed)
-        if space.dimension:  # Or the study is of one episode, and never asks for more.
-            self._start_at(space.to_unit(space.start))
+    def begin(self) -> None:
+        """Sample the first generation around the original policy."""
+        self._random = np.random.default_rng(self.seed)
+        if self.space.dimension:  # A study with no parameters runs only one episode.
+            self._start_at(self.space.to_unit(self.space.start))
 
     @property
     def batch_size(self) -> int:
@@ -50,13 +48,13 @@ class Cmaes(Optimizer):
         return self._generation
 
     def finish_batch(self) -> None:
-        """Breed the next generation."""
+        """Update the distribution and sample a generation. On convergence, restart at the best."""
         ranks = [self.rank(member) for member in self.recall_scores(self._generation)]
         order = sorted(ranks)
         self._strategy.tell(self._generation, [order.index(rank) for rank in ranks])
-        # At a bound the trials become the same long before the strategy's own spread vanishes.
-        is_on_one_point = np.ptp(self._generation, axis=0).max() < np.finfo(float).eps
-        if self._strategy.stds.max() < _SMALLEST_SPREAD or is_on_one_point:
+        # At a bound, the samples coincide long before the step size vanishes.
+        has_collapsed = np.ptp(self._generation, axis=0).max() < np.finfo(float).eps
+        if self._strategy.stds.max() < _MIN_STD or has_collapsed:
             self._start_at(self.find_best().point)
         else:
             self._generation = self._strategy.ask()
@@ -70,3 +68,18 @@ class Cmaes(Optimizer):
         population = self.settings.population or usual + usual % 2
         self._strategy = start_strategy(mean, self.settings.step, self._random, population)
         self._generation = self._strategy.ask()
+
+
+def start_strategy(mean: Array, step: float, random: np.random.Generator, population: int) -> Any:
+    """Return a silent `cma.CMAEvolutionStrategy` in the unit cube that samples from `random`."""
+    from cma import CMAEvolutionStrategy  # It imports pyplot, which would slow every command.
+
+    options = {
+        "bounds": [0.0, 1.0],
+        "randn": lambda *shape: random.standard_normal(shape),
+        "seed": np.nan,  # Leaves NumPy's global generator alone.
+        "maxstd": np.inf,  # Capping the standard deviation fails in one dimension.
+        "popsize": population,
+        "verbose": -9,
+    }
+    return CMAEvolutionStrategy(np.clip(mean, 0.0, 1.0), step, options)

@@ -1,104 +1,96 @@
-"""Models of the cost and of each limit, and where they would put the next trial.
+"""GP surrogates of the cost and of each constraint, and the acquisition functions on them.
 
-Like `surrogates`, it imports torch, so optimisers import it only when they first need it.
+Like `surrogates`, this module imports torch, so optimisers import it only when they first need it.
 """
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import torch
-from botorch.acquisition import AcquisitionFunction
-from botorch.acquisition.analytic import (
-    LogExpectedImprovement,
-    LogProbabilityOfFeasibility,
-    PosteriorStandardDeviation,
-)
+from botorch.acquisition.analytic import LogExpectedImprovement, PosteriorStandardDeviation
 from botorch.models import SingleTaskGP
 
 from tcfm_learner.optimizers import surrogates
 from tcfm_learner.optimizers.base import Evidence, Prior
-from tcfm_learner.optimizers.region import Region
+from tcfm_learner.optimizers.surrogates import LogProduct, Term, make_log_feasibility
+from tcfm_learner.optimizers.trust_region import TrustRegion
 from wbc_controller.core import Array
 
 _MAX_TRIALS = 120
-"""The models rest on this many: those nearest to the best and, lest they be repeated, some far."""
+"""Size of the training set: the trials nearest the best, and some far ones to prevent repeats."""
 
 _FAR_TRIALS = 40
 _LOCAL_TRIALS_PER_PARAMETER = 3
 _MAX_MODELLED = 12
-"""Of the limits, those that were broken most often. One more model stands for the rest."""
-
-Term = Callable[[torch.Tensor], torch.Tensor]
-"""The logarithm of a factor of the acquisition, at points of the shape (batch, 1, inputs)."""
+"""Only this many limits, the most often violated, get a GP each. One more GP covers the rest."""
 
 
 class ConstrainedModels:
-    """Each method returns the point that maximises a gain times the chance of being feasible.
+    """Constrained Bayesian optimisation: maximises a utility times the probability of feasibility.
 
-    A limit that no trial has broken is taken to hold. Failures that have no margin, such as falls,
-    share one model of a label, as in `bo`.
+    A limit that no trial has violated is assumed to hold. Failures that have no margin, such as
+    falls, share one GP on a failure label, as in `bo`.
     """
 
     def __init__(
         self,
         trials: Sequence[Evidence],
-        random: np.random.Generator,
-        *,
-        region: Region | None = None,
+        region: TrustRegion | None = None,
         prior: Prior | None = None,
     ) -> None:
-        """Without a `region`, search the whole cube."""
-        self._random, self._region, self._prior = random, region, prior
-        self._broken = Counter(name for trial in trials for name in trial.score.list_broken())
+        """Without a trust `region`, search the whole unit cube."""
+        self._region, self._prior = region, prior
+        self._violation_counts = Counter(
+            name for trial in trials for name in trial.score.list_broken()
+        )
         self._trials = _select(trials, region)
-        self._whole = [trial for trial in self._trials if trial.score.has_lasted]
+        self._completed = [trial for trial in self._trials if trial.score.has_lasted]
 
-    def seek_feasible(self) -> Array:
-        """The gain is constant: the thesis's PCS."""
-        with surrogates.reproducibly(self._random):
-            return self._maximize([])
+    def propose(
+        self, criterion: str, random: np.random.Generator, others: Sequence[Array] = ()
+    ) -> Array:
+        """Return the maximiser of an acquisition function of Modugno (2017), in the unit cube.
 
-    def explore(self) -> Array:
-        """The gain is the doubt about the cost: its CV."""
-        if not self._whole:
-            return self.seek_feasible()
-        with surrogates.reproducibly(self._random):
-            model, _ = self._fit_cost()
-            doubt = PosteriorStandardDeviation(model)
-            return self._maximize([lambda points: doubt(points).log()])
+        Args:
+            criterion: Selects the utility. `PCS` (eq. 3.91): constant. `CV` (eq. 3.90): the cost's
+                posterior standard deviation. `MCD` (eq. 3.92): the summed distance from `others`.
+                `ECI` (eq. 3.77): the expected improvement on the best feasible success. `CV` and
+                `ECI` fall back on `PCS` while they lack data.
+            random: Seeds torch.
+            others: Points in the unit cube, for `MCD`.
+        """
+        with surrogates.reproducibly(random):
+            utility, limits = self._make_log_utility(criterion, others), self._fit_limits()
+            terms = [*utility, *map(make_log_feasibility, limits)]
+            point = surrogates.maximize(LogProduct(limits[0], terms, self._clip), is_quick=True)
+        return point if self._region is None else self._region.from_local(point).clip(0.0, 1.0)
 
-    def spread_out(self, others: Array) -> Array:
-        """The gain is the summed distance from some points, shape (n, dimension): its MCD."""
-
-        def measure_distance(points: torch.Tensor) -> torch.Tensor:
-            gaps = _leave_region(points, self._region) - torch.tensor(others)
+    def _make_log_utility(self, criterion: str, others: Sequence[Array]) -> list[Term]:
+        def compute_log_distance(points: torch.Tensor) -> torch.Tensor:
+            gaps = self._from_local(points) - torch.tensor(np.array(others))
             return (gaps.square().sum(dim=-1) + 1e-18).sqrt().sum(dim=-1).log()
 
-        with surrogates.reproducibly(self._random):
-            return self._maximize([measure_distance])
-
-    def improve(self) -> Array:
-        """The gain is the expected one on the best feasible success, if there is any: its ECI."""
-        is_proven = [trial.score.acceptable and not trial.is_biased for trial in self._whole]
-        if not any(is_proven):
-            return self.seek_feasible()
-        with surrogates.reproducibly(self._random):
+        is_incumbent = [trial.score.acceptable and not trial.is_biased for trial in self._completed]
+        if criterion == "ECI" and any(is_incumbent):
             model, costs = self._fit_cost()
-            gain = LogExpectedImprovement(model, float(costs[is_proven].min()), maximize=False)
-            return self._maximize([gain])
+            return [LogExpectedImprovement(model, float(costs[is_incumbent].min()), maximize=False)]
+        if criterion == "CV" and self._completed:
+            deviation = PosteriorStandardDeviation(self._fit_cost()[0])
+            return [lambda points: deviation(points).log()]
+        return [compute_log_distance] if criterion == "MCD" else []
 
     def _fit(self, trials: Sequence[Evidence], values: Array) -> SingleTaskGP:
         return surrogates.fit(trials, values, self._prior, has_trend=True)
 
     def _fit_cost(self) -> tuple[SingleTaskGP, Array]:
-        costs = surrogates.warp_costs(self._whole)
-        return self._fit(self._whole, costs), costs
+        costs = surrogates.warp_costs(self._completed)
+        return self._fit(self._completed, costs), costs
 
     def _fit_limits(self) -> list[SingleTaskGP]:
-        """Return models whose outputs should all be negative."""
-        scores = [trial.score for trial in self._whole]
-        names = [name for name, _ in self._broken.most_common()]
+        """Return GPs whose outputs are all negative where a trial is feasible."""
+        scores = [trial.score for trial in self._completed]
+        names = [name for name, _ in self._violation_counts.most_common()]
         names = [name for name in names if scores and all(name in s.excesses for s in scores)]
         models = []
         if names:
@@ -106,31 +98,33 @@ class ConstrainedModels:
             if len(names) > _MAX_MODELLED:
                 often, seldom = np.hsplit(excesses, [_MAX_MODELLED])
                 excesses = np.column_stack([often, seldom.max(axis=1)])
-            models.append(self._fit(self._whole, excesses))
+            models.append(self._fit(self._completed, excesses))
 
         labels = []
         for trial in self._trials:
             score, own = trial.score, set(trial.score.list_broken())
             is_explained = score.feasible or (bool(own) and own <= set(names))
-            is_fine = score.outcome == "success" and is_explained
-            labels.append(surrogates.label_failure(score, is_fine=is_fine))
+            is_success = score.outcome == "success" and is_explained
+            labels.append(surrogates.label_failure(score, is_success=is_success))
         if max(labels) > 0 or not models:
             models.append(self._fit(self._trials, np.array(labels)))
         return models
 
-    def _maximize(self, gains: list[Term]) -> Array:
-        limits = self._fit_limits()
-        chances = [
-            LogProbabilityOfFeasibility(m, dict.fromkeys(range(m.num_outputs), (None, 0.0)))
-            for m in limits
-        ]
-        acquisition = _Product(limits[0], [*gains, *chances], self._region)
-        point = surrogates.maximize(acquisition, in_haste=True)
-        return point if self._region is None else self._region.from_local(point).clip(0.0, 1.0)
+    def _from_local(self, points: torch.Tensor) -> torch.Tensor:
+        if self._region is None:
+            return points
+        return torch.tensor(self._region.corner) + points @ torch.tensor(self._region.edges)
+
+    def _clip(self, points: torch.Tensor) -> torch.Tensor:
+        """Project local points onto the unit cube, where the trust region extends beyond it."""
+        if self._region is None:
+            return points
+        corner, edges = map(torch.tensor, self._region)
+        return (self._from_local(points).clamp(0.0, 1.0) - corner) @ torch.linalg.inv(edges)
 
 
-def _select(trials: Sequence[Evidence], region: Region | None) -> list[Evidence]:
-    """Return the trials to model. With a region, those in and round it, in its coordinates."""
+def _select(trials: Sequence[Evidence], region: TrustRegion | None) -> list[Evidence]:
+    """Return the training set. With a region: the trials in and near it, in local coordinates."""
     centre = min(trials, key=lambda trial: trial.score.rank).point
     if region is not None:
         centre = np.full(len(centre), 0.5)
@@ -142,24 +136,3 @@ def _select(trials: Sequence[Evidence], region: Region | None) -> list[Evidence]
     if len(kept) > _MAX_TRIALS:
         del kept[_MAX_TRIALS - _FAR_TRIALS : -_FAR_TRIALS]
     return kept
-
-
-class _Product(AcquisitionFunction):
-    """Where a region sticks out of the cube, it judges the cube's nearest point."""
-
-    def __init__(self, model: SingleTaskGP, terms: list[Term], region: Region | None) -> None:
-        super().__init__(model)
-        self._terms, self._region = terms, region
-
-    def forward(self, points: torch.Tensor) -> torch.Tensor:
-        if self._region is not None:
-            corner, edges = map(torch.tensor, self._region)
-            inside = _leave_region(points, self._region).clamp(0.0, 1.0)
-            points = (inside - corner) @ torch.linalg.inv(edges)
-        return torch.stack([term(points) for term in self._terms]).sum(dim=0)
-
-
-def _leave_region(points: torch.Tensor, region: Region | None) -> torch.Tensor:
-    if region is None:
-        return points
-    return torch.tensor(region.corner) + points @ torch.tensor(region.edges)

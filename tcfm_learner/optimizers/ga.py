@@ -1,4 +1,4 @@
-"""A genetic algorithm on DEAP's operators, as Mronga (2022) tunes gains with."""
+"""A genetic algorithm on DEAP's operators, as used for gain tuning by Mronga (2022)."""
 
 import random as global_random
 from collections.abc import Iterator
@@ -14,17 +14,17 @@ from wbc_controller.core import Array, setting
 from wbc_controller.core.errors import needing_extra
 
 _CROWDING = 10.0
-"""DEAP's η. The greater, the nearer a child is to its parents."""
+"""Distribution index η of crossover and mutation. Higher keeps children nearer their parents."""
 
 
 class GaSettings(OptimizerSettings):
-    """A genetic algorithm. It searches the whole box, as suits gains of which little is known."""
+    """A genetic algorithm. It searches the whole box, which suits poorly known gains."""
 
-    population: int = setting("Trials in a generation. The thesis has 100.", 20, ge=2, le=4096)
-    tournament: int = setting("Each parent is the best of so many.", 3, ge=1, le=4096)
-    crossover: float = setting("Chance that two parents are crossed.", 0.9, ge=0, le=1)
+    population: int = setting("Population size. Mronga (2022) uses 100.", 20, ge=2, le=4096)
+    tournament: int = setting("Tournament size in parent selection.", 3, ge=1, le=4096)
+    crossover: float = setting("Crossover probability.", 0.9, ge=0, le=1)
     mutation: float | None = setting(
-        "Chance that a number mutates. Default: one over their count.", None, gt=0, le=1
+        "Mutation probability per parameter. Default: 1 / dimension.", None, gt=0, le=1
     )
 
 
@@ -34,9 +34,8 @@ class _Individual(NamedTuple):
 
 
 class Ga(Optimizer):
-    """The first generation is random. Each later one is bred from the best of all trials so far."""
+    """An elitist, real-coded GA with a uniformly random first generation."""
 
-    Settings = GaSettings
     resolution = 0.0
     settings: GaSettings
 
@@ -53,17 +52,17 @@ class Ga(Optimizer):
         return self.settings.population
 
     def begin(self) -> None:
-        """The original policy competes too."""
+        """Enter the original policy into the population."""
         self._survivors = [(self.scores[0].rank, 0)]
 
     def finish_batch(self) -> None:
-        """Keep the best of parents and children."""
+        """Keep the best of parents and children: (μ + λ) selection."""
         children = range(len(self.scores))[-self.batch_size :]
-        rivals = self._survivors + [(self.scores[index].rank, index) for index in children]
-        self._survivors = sorted(rivals)[: self.batch_size]
+        candidates = self._survivors + [(self.scores[index].rank, index) for index in children]
+        self._survivors = sorted(candidates)[: self.batch_size]
 
     def propose(self, random: np.random.Generator) -> list[Array]:
-        """Select by tournament, cross, and mutate."""
+        """Apply tournament selection, simulated binary crossover and polynomial mutation."""
         settings, tools, count = self.settings, self._tools, self.batch_size
         if len(self.points) == 1:
             return list(random.random((count, self.space.dimension)))
@@ -87,7 +86,7 @@ class Ga(Optimizer):
 
 @contextmanager
 def _seeded(random: np.random.Generator) -> Iterator[None]:
-    """DEAP draws from Python's global generator, which is then put back as it was."""
+    """Seed Python's global generator, which DEAP uses, and restore it afterwards."""
     state = global_random.getstate()
     global_random.seed(int(random.integers(2**63)))
     try:

@@ -13,18 +13,18 @@ from tcfm_learner.optimizers.space import SearchSpace
 from wbc_controller.core import Array, InputError, located, quote, validate
 
 _HUGE = 1e100
-"""Any more stands for a failure, as NaN does. Its square would overflow in a model."""
+"""Larger magnitudes count as a failed trial, like NaN. Their squares would overflow in a GP."""
 
 
 class Minimum(NamedTuple):
-    """The best point that a search met: the cheapest feasible one, or else the least violating.
+    """The best point found: the feasible one of lowest cost, or else the least violating one.
 
     Attributes:
         parameters: The point, shape (dimension,).
-        cost: The function's there.
-        feasible: Whether every constraint is met there.
-        constraints: Their values there, shape (constraints,).
-        evaluations: How often the function was called.
+        cost: The objective's value there.
+        feasible: Whether every constraint is satisfied there.
+        constraints: The constraint values there, shape (constraints,).
+        evaluations: Number of function evaluations.
         optimizer: Name of the method.
     """
 
@@ -45,22 +45,22 @@ def minimize(
     budget: int = 1000,
     seed: int = 0,
 ) -> Minimum:
-    """Minimise a function inside a box.
+    """Minimise a black-box function subject to box bounds and constraints g(x) ≤ 0.
 
     Args:
         function: Takes a point, shape (dimension,). It returns a cost, or a cost and a list of
             constraint values, which are met if they are 0 or less. Where any of those is NaN
             or beyond ±1e100, the point counts as a failed trial.
-        lower: Least values: one for each parameter, or one for all. They must be finite.
-        upper: Greatest values, likewise.
+        lower: Lower bounds: one for each parameter, or one for all. They must be finite.
+        upper: Upper bounds, in the same form.
         start: The first point. It need not be feasible.
         optimizer: A name, or a mapping with its `type` and options. Default: by the dimension, the
             budget and whether there are constraints.
-        budget: The most calls of the function.
+        budget: Maximum number of function evaluations.
         seed: The same seed gives the same calls.
 
     Raises:
-        InputError: If an argument is bad, or the function's answer is, or none was ever finite.
+        InputError: If an argument or a return value is invalid, or no value was ever finite.
     """
     space = _make_space(lower, upper, start)
     given = {"budget": _to_int(budget), "seed": _to_int(seed)}
@@ -87,12 +87,12 @@ def minimize(
 
 
 class _Objective:
-    """Turns a function's answers into scores, and keeps the best."""
+    """Converts a function's return values to scores, and keeps the best."""
 
     def __init__(self, function: Callable[[Array], Any]) -> None:
         self._function = function
         self.calls = 0
-        self.count: int | None = None  # Of the constraints.
+        self.count: int | None = None  # Number of constraints.
         self.best: tuple[Array, Score] | None = None
 
     def evaluate(self, point: Array) -> Score:
@@ -125,7 +125,7 @@ def _read_answer(answer: Any) -> tuple[float, list[float]]:
 
 
 def _to_int(value: Any) -> Any:
-    """NumPy's integers are as good as Python's."""
+    """Convert a NumPy integer to `int`, which strict validation requires."""
     is_integer = isinstance(value, numbers.Integral) and not isinstance(value, bool)
     return int(value) if is_integer else value
 
@@ -144,9 +144,8 @@ def _make_space(lower: ArrayLike, upper: ArrayLike, start: ArrayLike) -> SearchS
         if not low < high:
             raise InputError(f"must be below upper ({high:g}); got {low:g}", key=f"lower.{index}")
         if not low <= value <= high:
-            raise InputError(
-                f"must be from {low:g} to {high:g}; got {value:g}", key=f"start.{index}"
-            )
+            cause = f"must be from {low:g} to {high:g}; got {value:g}"
+            raise InputError(cause, key=f"start.{index}")
     return SearchSpace(bounds[0], bounds[1], point, np.zeros(len(point), dtype=bool))
 
 

@@ -15,17 +15,18 @@ from wbc_controller.core import Array
 
 _TARGET_SUCCESS, _SUCCESS_RATE = 2 / 11, 1 / 12
 _ANCESTORS = 5
+"""Active covariance update: an offspring worse than its ancestor of this order shrinks C."""
 _ON_FACE, _MAX_DRAWS = 1e-15, 50
-_SMALLEST_SPREAD, _WIDEST_SPREAD, _WORST_CONDITION = 1e-14, 1.0, 1e13
+_MIN_STD, _MAX_STD, _MAX_CONDITION = 1e-14, 1.0, 1e13
 
 
 class Particle:
-    """A parent in the unit cube, and the normal distribution of its offspring.
+    """One (1+1)-CMA-ES: a parent in the unit cube, and the Gaussian of its offspring.
 
     Attributes:
         point: The parent, shape (dimension,).
-        step: The distribution's size.
-        factor: Its shape: the covariance is step² · factor · factorᵀ.
+        step: The step size σ.
+        factor: A square root A of the covariance matrix C. Offspring have the covariance σ² A Aᵀ.
         failures: Number of offspring since the parent last changed.
     """
 
@@ -36,18 +37,18 @@ class Particle:
         self._ranks = deque([rank], maxlen=_ANCESTORS)
         self._success = _TARGET_SUCCESS
         self._path = np.zeros(len(point))
-        self._normals: dict[Hashable, Array] = {}  # Of each constraint, as far as it was met.
+        self._normals: dict[Hashable, Array] = {}  # Estimated normal of each constraint.
 
     @property
     def rank(self) -> Rank:
-        """The parent's."""
+        """The parent's sort key."""
         return self._ranks[-1]
 
     @property
-    def is_spent(self) -> bool:
-        """Whether its distribution has shrunk or flattened to where rounding decides."""
+    def is_degenerate(self) -> bool:
+        """Whether the distribution has collapsed, or is ill-conditioned, to rounding level."""
         axes = np.linalg.svd(self.factor, compute_uv=False)
-        return bool(self.step * axes[0] < _SMALLEST_SPREAD or axes[0] > _WORST_CONDITION * axes[-1])
+        return bool(self.step * axes[0] < _MIN_STD or axes[0] > _MAX_CONDITION * axes[-1])
 
     def branch(self, point: Array, rank: Rank) -> "Particle":
         """Return a new particle with this one's distribution."""
@@ -55,11 +56,12 @@ class Particle:
         particle.factor, particle._normals = self.factor.copy(), copy.deepcopy(self._normals)
         return particle
 
-    def draw(self, random: np.random.Generator) -> Array:
-        """Return an offspring inside the cube, whose faces are constraints that cost no trial.
+    def sample(self, random: np.random.Generator) -> Array:
+        """Sample an offspring in the unit cube, whose faces are constraints that cost no trial.
 
-        Clipping to them would stall the search. But near a corner hardly any draw is inside. So a
-        face on which the parent lies does stop its offspring, and the last try is mirrored back.
+        Always clipping would stall the search, but near a corner almost no sample is inside. So
+        samples are clipped only to faces on which the parent lies, and the last attempt is
+        reflected into the cube.
         """
         is_on_face = np.minimum(self.point, 1 - self.point) < _ON_FACE
         for _ in range(_MAX_DRAWS):
@@ -67,21 +69,21 @@ class Particle:
             point = np.where(is_on_face, point.clip(0.0, 1.0), point)
             outside = np.flatnonzero(np.r_[point < 0, point > 1])
             if len(outside):
-                self.avoid(point, outside.tolist())
+                self.adapt_to_constraints(point, outside.tolist())
             elif not (is_on_face.all() and np.array_equal(point, self.point.clip(0.0, 1.0))):
                 return point
         return np.array(np.abs((point + 1) % 2 - 1))
 
-    def follow(self, point: Array, score: Score) -> None:
-        """Take in an offspring's trial, and keep the parent feasible."""
+    def update(self, point: Array, score: Score) -> None:
+        """Update with an offspring's trial. Only a feasible offspring can become the parent."""
         if score.feasible:
-            self.compete(point, score.rank)
+            self.select(point, score.rank)
         else:
-            self.avoid(point, score.list_broken() or [None])
+            self.adapt_to_constraints(point, score.list_broken() or [None])
 
-    def avoid(self, point: Array, broken: Sequence[Hashable]) -> None:
-        """Narrow the distribution across the constraints that an offspring broke."""
-        dimension, move = len(point), self._measure(point)
+    def adapt_to_constraints(self, point: Array, broken: Sequence[Hashable]) -> None:
+        """Reduce the variance along the normals of the constraints that an offspring violated."""
+        dimension, move = len(point), self._compute_move(point)
         self.failures += 1
         rate = 1 / (dimension + 2)
         for name in broken:
@@ -92,32 +94,32 @@ class Particle:
         self.factor = self.factor - 0.1 * rate / len(broken) * narrowing
         self._normalize()
 
-    def compete(self, point: Array, rank: Rank) -> None:
-        """Make an offspring the parent unless it is worse, and adapt the distribution."""
-        dimension, move, has_won = len(point), self._measure(point), rank <= self.rank
-        self._success += _SUCCESS_RATE * (has_won - self._success)
+    def select(self, point: Array, rank: Rank) -> None:
+        """Keep the better of parent and offspring, and adapt the step size and the covariance."""
+        dimension, move, is_success = len(point), self._compute_move(point), rank <= self.rank
+        self._success += _SUCCESS_RATE * (is_success - self._success)
         surplus = (self._success - _TARGET_SUCCESS) / (1 - _TARGET_SUCCESS)
         self.step *= math.exp(surplus / (1 + dimension / 2))
-        self.failures = 0 if has_won else self.failures + 1
-        if has_won:
+        self.failures = 0 if is_success else self.failures + 1
+        if is_success:
             self.point = point
             self._ranks.append(rank)
             rate = 2 / (dimension + 2)
             self._path = (1 - rate) * self._path + math.sqrt(rate * (2 - rate)) * move
-            self._stretch(self._path, 2 / (dimension**2 + 6))
+            self._update_covariance(self._path, 2 / (dimension**2 + 6))
         elif len(self._ranks) == _ANCESTORS and rank > self._ranks[0]:
-            self._stretch(move, -0.4 / (dimension**1.6 + 1))
+            self._update_covariance(move, -0.4 / (dimension**1.6 + 1))
         self._normalize()
 
-    def _measure(self, point: Array) -> Array:
-        """Return the move to an offspring, in steps. One that was not drawn may be far too long."""
+    def _compute_move(self, point: Array) -> Array:
+        """Return (offspring - parent) / σ, with an injected point's Mahalanobis length clipped."""
         move = (point - self.point) / self.step
         length = float(np.linalg.norm(np.linalg.solve(self.factor, move)))
         longest = math.sqrt(len(point)) + 3
         return move if length <= longest else move * longest / length
 
-    def _stretch(self, direction: Array, rate: float) -> None:
-        """Change the factor so that the covariance becomes (1 - rate) C + rate · direction²."""
+    def _update_covariance(self, direction: Array, rate: float) -> None:
+        """Update the factor so that C ← (1 - rate) C + rate · direction directionᵀ."""
         whitened = np.linalg.solve(self.factor, direction)
         square = float(whitened @ whitened)
         if square == 0:
@@ -128,13 +130,10 @@ class Particle:
         self.factor = math.sqrt(1 - rate) * (self.factor + gain * np.outer(direction, whitened))
 
     def _normalize(self) -> None:
-        """Keep the step and the factor in bounds. On a plateau they drift apart, and overflow."""
+        """Rescale σ and the factor, which drift apart on a plateau and would overflow."""
         size = float(np.abs(self.factor).max())
-        self.step = min(self.step, _WIDEST_SPREAD / size)
+        self.step = min(self.step, _MAX_STD / size)
         if not 1e-3 < size < 1e3:
-            self.step, self.factor, self._path = (
-                self.step * size,
-                self.factor / size,
-                self._path / size,
-            )
+            self.step *= size
+            self.factor, self._path = self.factor / size, self._path / size
             self._normals = {name: normal / size for name, normal in self._normals.items()}

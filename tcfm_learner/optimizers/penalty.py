@@ -1,4 +1,4 @@
-"""CMA-ES on the cost plus a penalty for broken limits (Modugno, 2017, 3.6.1 and 3.6.2)."""
+"""CMA-ES with penalty functions: Modugno (2017), sections 3.6.1 and 3.6.2."""
 
 import math
 from abc import abstractmethod
@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from tcfm_learner.costs.score import Rank, Score
 from tcfm_learner.optimizers.base import step_setting
 from tcfm_learner.optimizers.cmaes import Cmaes, CmaesSettings
-from tcfm_learner.optimizers.space import SearchSpace
 from wbc_controller.core import setting
 
 _MAX_LOG_WEIGHT = 200.0
@@ -21,11 +20,11 @@ class PenaltySettings(CmaesSettings):
 
 
 class PenalizedCmaes(Cmaes):
-    """Trials that lasted are ordered by cost, shortfall and penalty together. Falls come last."""
+    """CMA-ES that ranks by cost + shortfall + penalty. Falls and aborted trials rank last."""
 
     @abstractmethod
     def compute_penalty(self, score: Score) -> float:
-        """Return what a trial's limits add to its cost."""
+        """Return the penalty for a trial's constraint violations."""
 
     def rank(self, score: Score) -> Rank:
         """Return the sort key of a trial."""
@@ -35,24 +34,24 @@ class PenalizedCmaes(Cmaes):
 
 
 class FixedPenaltySettings(PenaltySettings):
-    """CMA-ES with a fixed penalty. It settles a little beyond the limits that bind."""
+    """CMA-ES with a fixed quadratic penalty. It converges slightly outside active constraints."""
 
-    weight: float = setting("Factor on each squared excess, in the limit's own unit.", 1.0, gt=0)
+    weight: float = setting("Weight of each squared violation, in the limit's unit.", 1.0, gt=0)
 
 
 class FixedPenalty(PenalizedCmaes):
-    """The thesis's *vanilla* constraints."""
+    """The penalty weight · Σ max(g, 0)²: "vanilla constraints" in Modugno (2017)."""
 
     settings: FixedPenaltySettings
 
     def compute_penalty(self, score: Score) -> float:
-        """Return the weighted sum of the squared excesses."""
+        """Return the weighted sum of the squared violations."""
         broken = [max(excess, 0.0) for excess in score.excesses.values()]
         return self.settings.weight * sum(excess * excess for excess in broken)
 
 
 class AdaptivePenaltySettings(PenaltySettings):
-    """CMA-ES with a penalty on each limit that grows while too many trials break it."""
+    """CMA-ES with a penalty weight per limit, which grows while too many trials violate it."""
 
     tolerance: float = setting(
         "How far inside a limit its penalty begins, in the limit's own unit.", 1e-3, gt=0
@@ -60,22 +59,23 @@ class AdaptivePenaltySettings(PenaltySettings):
 
 
 class AdaptivePenalty(PenalizedCmaes):
-    """The method of Collange and others (2010), as the thesis gives it."""
+    """The adaptive penalty of Collange et al. (2010), as given by Modugno (2017)."""
 
     settings: AdaptivePenaltySettings
 
-    def __init__(self, settings: AdaptivePenaltySettings, space: SearchSpace, seed: int) -> None:
-        super().__init__(settings, space, seed)
+    def begin(self) -> None:
+        """Start with no weights. Each is created when its limit first appears."""
         self._log_weights: dict[str, float] = {}
-        self._lately_broken: deque[set[str]] = deque(maxlen=space.dimension + 2)
+        self._recently_violated: deque[set[str]] = deque(maxlen=self.space.dimension + 2)
+        super().begin()
 
     def finish_batch(self) -> None:
-        """Adapt the weights, and then breed."""
+        """Adapt the penalty weights, then update CMA-ES."""
         self._adapt(self.scores[-self.batch_size :])
         super().finish_batch()
 
     def compute_penalty(self, score: Score) -> float:
-        """Return the weighted sum of the squared depths into each tolerance and beyond."""
+        """Return Σ w · max(1 + g / tolerance, 0)²."""
         total = 0.0
         for name, excess in score.excesses.items():
             depth = max(1 + excess / self.settings.tolerance, 0.0)
@@ -86,13 +86,15 @@ class AdaptivePenalty(PenalizedCmaes):
         names = dict.fromkeys(name for score in generation for name in score.excesses)
         for name in names:
             self._log_weights.setdefault(name, -math.log(len(names)))
-        kept = {
+        satisfied = {
             name: sum(score.excesses.get(name, 0.0) <= 0 for score in generation) / len(generation)
             for name in self._log_weights
         }
-        self._lately_broken.append({name for name, share in kept.items() if share < 1})
-        active = max(len(set().union(*self._lately_broken)), 1)
+        self._recently_violated.append(
+            {name for name, fraction in satisfied.items() if fraction < 1}
+        )
+        active = max(len(set().union(*self._recently_violated)), 1)
         target = (len(generation) * self.space.dimension) ** (-1 / active)
-        for name, share in kept.items():
-            changed = self._log_weights[name] + target - share
+        for name, fraction in satisfied.items():
+            changed = self._log_weights[name] + target - fraction
             self._log_weights[name] = min(max(changed, -_MAX_LOG_WEIGHT), _MAX_LOG_WEIGHT)

@@ -6,41 +6,38 @@ import numpy as np
 
 from tcfm_learner.costs import Score
 from tcfm_learner.optimizers.base import Optimizer, OptimizerSettings, step_setting
-from tcfm_learner.optimizers.space import SearchSpace
 from wbc_controller.core import Array, setting
 
 _WIDENING, _WIDEST = 2.0, 0.5
 _PROGRESS = 0.95
-"""Share of the least shortfall so far that a batch of falls has to get below."""
+"""A batch of falls makes progress if its shortfall is below this fraction of the best so far."""
 
 
 class PibbSettings(OptimizerSettings):
-    """PI-BB: moves to the cost-weighted mean of each batch. For the many parameters of a DMP."""
+    """PI-BB: cost-weighted averaging of each batch. For the many parameters of a DMP."""
 
     step: float = step_setting(0.1)
     population: int = setting("Trials in a batch.", 15, ge=2, le=4096)
     eliteness: float = setting(
-        "A batch's best trial weighs e to this power times as much as its worst.", 10.0, ge=0
+        "Eliteness h: a batch's best trial weighs exp(h) times as much as its worst.", 10.0, ge=0
     )
-    decay: float = setting("Factor on the deviation after each batch.", 0.95, gt=0, le=1)
+    decay: float = setting("Decay of the step size per batch.", 0.95, gt=0, le=1)
 
 
 class Pibb(Optimizer):
-    """Samples round a mean that starts at the original policy.
+    """Cost-weighted averaging with isotropic Gaussian exploration: Lober (2017), eq. 5.27 and 5.28.
 
     Attributes:
-        mean: That mean, in the unit cube.
+        mean: The distribution's mean in the unit cube. It starts at the original policy.
     """
 
-    Settings = PibbSettings
     resolution = 0.0
     settings: PibbSettings
 
-    def __init__(self, settings: PibbSettings, space: SearchSpace, seed: int) -> None:
-        super().__init__(settings, space, seed)
-        self.mean = space.to_unit(space.start)
-        self._deviation = settings.step
-        self._widening = 1.0
+    def begin(self) -> None:
+        """Centre the distribution on the original policy."""
+        self.mean = self.space.to_unit(self.space.start)
+        self._deviation, self._widening = self.settings.step, 1.0
 
     @property
     def batch_size(self) -> int:
@@ -48,7 +45,7 @@ class Pibb(Optimizer):
         return self.settings.population
 
     def propose(self, random: np.random.Generator) -> list[Array]:
-        """Return the mean itself, which nothing else would ever run, and draws round it."""
+        """Return the mean, which would otherwise never be evaluated, and samples around it."""
         deviation = max(self._widening, 1.0) * self._deviation
         batch = random.normal(self.mean, deviation, (self.batch_size, len(self.mean)))
         if len(self.points) > 1:  # At first it is the original policy.
@@ -56,7 +53,7 @@ class Pibb(Optimizer):
         return list(batch.clip(0.0, 1.0))
 
     def finish_batch(self) -> None:
-        """Move the mean. While all trials fall and come no nearer, widen the search."""
+        """Update the mean. While every trial falls without progress, widen the exploration."""
         count = self.batch_size
         earlier, scores = self.scores[:-count], self.scores[-count:]
         weights = compute_weights(scores, self.settings.eliteness)
@@ -76,10 +73,10 @@ def _find_least_shortfall(scores: Sequence[Score]) -> float:
 
 
 def compute_weights(scores: Sequence[Score], eliteness: float) -> Array:
-    """Return each trial's share in the new mean.
+    """Return each trial's weight in the new mean, ∝ exp(-eliteness · normalised cost).
 
-    A fall has none, as its cost would make all others look alike. If all fell, the shortfall stands
-    in for the cost.
+    A fall has zero weight, since its cost would flatten the normalisation. If every trial fell, the
+    shortfall replaces the cost.
     """
     counts = np.array([score.has_lasted for score in scores])
     values = np.array([score.cost or 0.0 for score in scores])

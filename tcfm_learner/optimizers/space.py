@@ -10,14 +10,14 @@ from wbc_controller.core import Array
 
 @dataclass(frozen=True)
 class SearchSpace:
-    """Bounds and a start, each of shape (dimension,), and their map to the unit cube.
+    """Box bounds and an initial point, each of shape (dimension,), and their map to the unit cube.
 
     Attributes:
-        lower: Least values.
-        upper: Greatest values.
-        start: The policy of the first trial.
-        logarithmic: Which parameters are searched by ratios rather than differences.
-        integral: Which are whole numbers, if any.
+        lower: Lower bounds.
+        upper: Upper bounds.
+        start: Parameters of the first trial.
+        logarithmic: Mask of the parameters that are searched on a log scale.
+        integral: Mask of the integer parameters.
     """
 
     lower: Array
@@ -45,11 +45,11 @@ class SearchSpace:
         return parameters
 
     def round(self, parameters: Array) -> Array:
-        """Return the parameters that a trial would really be run with."""
+        """Round the integer parameters, as a trial does."""
         return np.where(self.integral, np.rint(parameters), parameters)
 
     def around(self, centre: Array, radius: float) -> "SearchSpace":
-        """Return the part within `radius`, a share of each range, of a new start."""
+        """Return the trust region around a new start. `radius` is a fraction of each range."""
         point = self.to_unit(centre)
         lower, upper = self.from_unit(point - radius), self.from_unit(point + radius)
         return replace(self, lower=lower, upper=upper, start=centre)

@@ -1,4 +1,4 @@
-"""Gaussian processes and acquisition functions, on BoTorch.
+"""Gaussian process (GP) surrogates and acquisition functions, on BoTorch.
 
 Importing torch takes seconds, so optimisers import this module only when they first need it.
 """
@@ -28,20 +28,23 @@ from tcfm_learner.costs import Score
 from tcfm_learner.optimizers.base import Evidence, Prior
 from wbc_controller.core import Array
 
+Term = Callable[[torch.Tensor], torch.Tensor]
+"""A function of points of shape (batch, 1, inputs)."""
+
 _RESTARTS = 8
 _RAW_SAMPLES = 512
-_HASTE = {"maxiter": 25}
+_QUICK_SEARCH = {"maxiter": 25}
 _LENGTH_SCALE, _LENGTH_SCALE_SPREAD = 0.4, 0.5
-"""The prior's median, as a share of the cube's diagonal, and the deviation of its logarithm.
+"""Log-normal length scale prior: its median over the cube's diagonal, and its log-deviation.
 
-BoTorch's own prior is so wide that a handful of trials makes some parameter look irrelevant.
+BoTorch's default prior is so wide that a few trials can make a parameter look irrelevant.
 """
 
-_TREND_VARIANCE, _LEAST_NOISE = 4.0, 1e-6
-"""As shares of the values' variance."""
+_TREND_VARIANCE, _NOISE_FLOOR = 4.0, 1e-6
+"""Initial output scale and noise floor, relative to the variance of the targets."""
 
 _BIAS_VARIANCE, _BIAS_VARIANCE_SPREAD = 0.25, 1.0
-"""Likewise for the variance of the difference between two robots, as a share of the values'."""
+"""Log-normal prior on the relative variance of the discrepancy GP: median and log-deviation."""
 
 
 @contextmanager
@@ -49,7 +52,7 @@ def reproducibly(random: np.random.Generator) -> Iterator[None]:
     """Seed torch and keep it to one thread, leaving the caller's own settings as they were."""
     threads = torch.get_num_threads()
     with torch.random.fork_rng(devices=[]), threadpool_limits(1), warnings.catch_warnings():
-        # With a handful of trials, notes on scaling and on restarts are routine.
+        # With a handful of trials, warnings on scaling and on restarts are routine.
         warnings.simplefilter("ignore")
         torch.manual_seed(int(random.integers(2**31)))
         torch.set_num_threads(1)
@@ -60,54 +63,52 @@ def reproducibly(random: np.random.Generator) -> Iterator[None]:
 
 
 def warp_costs(trials: Sequence[Evidence]) -> Array:
-    """Return the costs' logarithms, which are smoother, unless some cost has none."""
+    """Return the log costs, which are smoother, or the raw costs if any is not positive."""
     costs = [trial.score.cost or 0.0 for trial in trials]
     return np.array([math.log(cost) for cost in costs] if min(costs) > 0 else costs)
 
 
-def label_failure(score: Score, *, is_fine: bool) -> float:
-    """Label a trial -1 if it is fine, else near +1: the higher, the further it fell short."""
-    return -1.0 if is_fine else 0.5 + score.shortfall
+def label_failure(score: Score, *, is_success: bool) -> float:
+    """Return the failure GP's target: -1 for a success, else 0.5 + shortfall."""
+    return -1.0 if is_success else 0.5 + score.shortfall
 
 
 def fit(
     trials: Sequence[Evidence], values: ArrayLike, prior: Prior | None, *, has_trend: bool = False
 ) -> SingleTaskGP:
-    """Fit a GP with a squared-exponential kernel to a value for each trial, or one to each column.
+    """Fit a GP with a squared-exponential ARD kernel to `values`, or one GP to each column.
 
-    If some trials are biased, ours are the other robot's function plus a difference, which is
-    a second GP. A last input then tells whose a trial is.
+    With a biased prior, the model is multi-fidelity: this robot's function is the other robot's
+    plus a discrepancy GP. An extra input is then 1 for this robot's trials, and 0 for the other's.
 
-    Margins are smooth and nearly exact, and rise far beyond those that were seen. A model that
-    `has_trend` fits its amplitude and expects little noise. As there are many such, it takes what
-    one short search finds.
+    `has_trend` suits constraint margins, which are smooth, nearly noise-free, and extrapolate far
+    beyond the data. It fits the output scale and allows very low noise. As there are many margins,
+    it also limits the hyperparameter search to a few iterations.
     """
     targets = torch.tensor(np.reshape(values, (len(trials), -1)), dtype=torch.float64)
     outputs = torch.Size(targets.shape[1:] if targets.shape[1] > 1 else [])
     points = torch.tensor(np.array([trial.point for trial in trials]))
     extent = np.ones(points.shape[1]) if prior is None else prior.extent
-    kernel = _make_kernel(extent, outputs)
+    kernel, noise = _make_kernel(extent, outputs), None
     if has_trend:
         kernel = ScaleKernel(kernel, batch_shape=outputs)
         kernel.outputscale = _TREND_VARIANCE
+        floor = GreaterThan(_NOISE_FLOOR, initial_value=100 * _NOISE_FLOOR)
+        noise = GaussianLikelihood(noise_constraint=floor, batch_shape=outputs)
     if prior is not None and prior.is_biased:
         is_ours = torch.tensor([[not trial.is_biased] for trial in trials], dtype=torch.float64)
         points = torch.cat([points, is_ours], dim=1)
-        kernel = kernel + _make_difference_kernel(extent, outputs)
-    noise = None
-    if has_trend:
-        floor = GreaterThan(_LEAST_NOISE, initial_value=100 * _LEAST_NOISE)
-        noise = GaussianLikelihood(noise_constraint=floor, batch_shape=outputs)
+        kernel = kernel + _make_discrepancy_kernel(extent, outputs)
     model = SingleTaskGP(points, targets, likelihood=noise, covar_module=kernel)
-    haste = {"optimizer_kwargs": {"options": _HASTE}, "warning_handler": lambda _: True}
-    with suppress(ModelFittingError):  # The prior's own length scales will then do.
+    options = {"optimizer_kwargs": {"options": _QUICK_SEARCH}, "warning_handler": lambda _: True}
+    with suppress(ModelFittingError):  # Fall back on the prior's length scales.
         likelihood = ExactMarginalLogLikelihood(model.likelihood, model)
-        fit_gpytorch_mll(likelihood, **(haste if has_trend else {}))
+        fit_gpytorch_mll(likelihood, **(options if has_trend else {}))
     return model
 
 
 def _make_kernel(extent: Array, outputs: torch.Size) -> Kernel:
-    """Length scales are judged against the whole search box, of which the cube may be a part."""
+    """Return an RBF kernel whose length scale prior refers to the full search box."""
     dimension = len(extent)
     medians = torch.tensor(_LENGTH_SCALE * math.sqrt(dimension) * extent)
     # Broadcast from one number, it would break BoTorch's second attempt after a failed fit.
@@ -118,8 +119,8 @@ def _make_kernel(extent: Array, outputs: torch.Size) -> Kernel:
     return kernel
 
 
-def _make_difference_kernel(extent: Array, outputs: torch.Size) -> Kernel:
-    """It is zero unless both trials are ours, which the last input tells."""
+def _make_discrepancy_kernel(extent: Array, outputs: torch.Size) -> Kernel:
+    """Return the discrepancy kernel, which is zero unless both trials ran on this robot."""
     both_ours = LinearKernel(
         batch_shape=outputs,
         active_dims=[len(extent)],
@@ -133,8 +134,8 @@ def _is_biased(model: SingleTaskGP) -> bool:
     return isinstance(model.covar_module, AdditiveKernel)
 
 
-def _as_ours(model: SingleTaskGP, points: Array) -> torch.Tensor:
-    """Return a model's inputs for trials of ours, at points of the shape (n, dimension)."""
+def _make_inputs(model: SingleTaskGP, points: Array) -> torch.Tensor:
+    """Return the GP's inputs for trials on this robot, at points of shape (n, dimension)."""
     return torch.tensor(np.c_[points, np.ones(len(points))] if _is_biased(model) else points)
 
 
@@ -143,18 +144,19 @@ def make_predictor(model: SingleTaskGP) -> Callable[[Array], tuple[Array, Array]
 
     def predict(points: Array) -> tuple[Array, Array]:
         with torch.no_grad():
-            posterior = model.posterior(_as_ours(model, points))
+            posterior = model.posterior(_make_inputs(model, points))
             return posterior.mean.numpy()[:, 0], posterior.variance.sqrt().numpy()[:, 0]
 
     return predict
 
 
-def believe(model: SingleTaskGP, point: Array) -> tuple[SingleTaskGP, float]:
-    """Return the model as if a trial at `point` had given what it expects, and that value.
+def condition_on_mean(model: SingleTaskGP, point: Array) -> tuple[SingleTaskGP, float]:
+    """Kriging believer: condition the GP on its posterior mean at `point`.
 
-    Its doubt about the place is then gone, so the batch's next trial goes elsewhere.
+    Return the new GP and that mean. The variance there vanishes, so the batch's next trial goes
+    elsewhere.
     """
-    points = _as_ours(model, point[None])
+    points = _make_inputs(model, point[None])
     with torch.no_grad():
         expected = model.posterior(points).mean
         return model.condition_on_observations(points, expected), float(expected)
@@ -167,57 +169,67 @@ def maximize_improvement(
     constraint: SingleTaskGP | None = None,
     caution: float = 1.0,
 ) -> list[Array]:
-    """Find `count` points where the objective is expected to fall furthest below `best`.
+    """Return `count` maximisers of the expected improvement below `best`, by kriging believer.
 
-    With a `constraint`, that expectation is weighted by the chance that the constraint is
-    negative, raised to the power `caution`. That chance rests on real trials alone.
+    With a `constraint` GP, EI is weighted by P(constraint ≤ 0)^caution. That GP is conditioned on
+    real trials only.
     """
     batch: list[Array] = []
+    feasibility = None if constraint is None else make_log_feasibility(constraint)
     for _ in range(count):
         if batch:
-            objective, expected = believe(objective, batch[-1])
+            objective, expected = condition_on_mean(objective, batch[-1])
             best = min(best, expected)
         acquisition = LogExpectedImprovement(objective, best, maximize=False)
-        if constraint is not None:
-            acquisition = _WeightedByChance(acquisition, constraint, caution)
+        if feasibility is not None:
+            acquisition = LogProduct(objective, [acquisition, lambda x: caution * feasibility(x)])
         batch.append(maximize(acquisition))
     return batch
 
 
-def maximize_chance(constraint: SingleTaskGP, count: int) -> list[Array]:
-    """Find `count` points where the constraint is most likely negative, if those before fail."""
+def maximize_feasibility(constraint: SingleTaskGP, count: int) -> list[Array]:
+    """Return `count` maximisers of P(constraint ≤ 0).
+
+    Constant liar: each point assumes that the batch's earlier points fail.
+    """
     batch: list[Array] = []
     for _ in range(count):
         if batch:
-            last, failed = _as_ours(constraint, batch[-1][None]), torch.ones(1, 1).double()
+            last, failed = _make_inputs(constraint, batch[-1][None]), torch.ones(1, 1).double()
             constraint = constraint.condition_on_observations(last, failed)
-        chance = LogProbabilityOfFeasibility(constraint, {0: (None, 0.0)})
-        batch.append(maximize(chance))
+        batch.append(maximize(make_log_feasibility(constraint)))
     return batch
 
 
-def maximize(acquisition: AcquisitionFunction, *, in_haste: bool = False) -> Array:
-    """Return the point of the unit cube at which a trial of ours promises most."""
+def maximize(acquisition: AcquisitionFunction, *, is_quick: bool = False) -> Array:
+    """Return the acquisition's maximiser in the unit cube, for a trial on this robot."""
     dimension = acquisition.model.train_inputs[0].shape[-1]
     if _is_biased(acquisition.model):
-        acquisition = FixedFeatureAcquisitionFunction(
-            acquisition, dimension, [dimension - 1], [1.0]
-        )
         dimension -= 1
+        acquisition = FixedFeatureAcquisitionFunction(
+            acquisition, dimension + 1, [dimension], [1.0]
+        )
     cube = torch.tensor([[0.0] * dimension, [1.0] * dimension], dtype=torch.float64)
-    haste = {"options": dict(_HASTE), "retry_on_optimization_warning": False} if in_haste else {}
-    point, _ = optimize_acqf(acquisition, cube, 1, _RESTARTS, _RAW_SAMPLES, **haste)
+    options = (
+        {"options": dict(_QUICK_SEARCH), "retry_on_optimization_warning": False} if is_quick else {}
+    )
+    point, _ = optimize_acqf(acquisition, cube, 1, _RESTARTS, _RAW_SAMPLES, **options)
     return np.array(point.detach().numpy()[0])
 
 
-class _WeightedByChance(AcquisitionFunction):
-    def __init__(
-        self, log_gain: AcquisitionFunction, constraint: SingleTaskGP, power: float
-    ) -> None:
-        super().__init__(log_gain.model)
-        self._log_gain = log_gain
-        self._log_chance = LogProbabilityOfFeasibility(constraint, {0: (None, 0.0)})
-        self._power = power
+def make_log_feasibility(model: SingleTaskGP) -> AcquisitionFunction:
+    """Return the log probability that every output of a GP is at most 0."""
+    return LogProbabilityOfFeasibility(model, dict.fromkeys(range(model.num_outputs), (None, 0.0)))
+
+
+class LogProduct(AcquisitionFunction):
+    """A product of acquisition functions, as a sum of logarithms, after an input transform."""
+
+    def __init__(self, model: SingleTaskGP, terms: list[Term], transform: Term = lambda x: x):
+        super().__init__(model)
+        self._terms, self._transform = terms, transform
 
     def forward(self, points: torch.Tensor) -> torch.Tensor:
-        return self._log_gain(points) + self._power * self._log_chance(points)
+        """Evaluate at points of shape (batch, 1, inputs)."""
+        points = self._transform(points)
+        return torch.stack([term(points) for term in self._terms]).sum(dim=0)

@@ -1,4 +1,4 @@
-"""Rollouts: run a scenario, and return what happened."""
+"""Rollouts: run an episode of a scenario, and record it."""
 
 from tcfm_learner.rollouts.in_process import run_episode
 from tcfm_learner.rollouts.pool import ProcessPool

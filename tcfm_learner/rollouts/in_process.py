@@ -27,47 +27,49 @@ Watcher = Callable[[RobotState], object]
 
 
 def run_episode(scenario: Scenario, watch: Watcher | None = None) -> Rollout:
-    """Run one episode in simulation. The same scenario always gives the same motion.
+    """Run one episode in simulation. The result is deterministic for a given scenario.
 
-    `watch` is given the true state once in each servoing period. The robot waits for it.
+    Args:
+        scenario: What to run.
+        watch: Called with the true state once per servoing period. It blocks the simulation.
     """
-    with threadpool_limits(1):  # On matrices this small, threads only get in each other's way.
+    with threadpool_limits(1):  # BLAS threads only slow down matrices this small.
         return Episode(scenario).run(watch)
 
 
-class Eyes:
-    """A simulated camera, and what finds the obstacles in its clouds."""
+class SimulatedPerception:
+    """A simulated depth camera, and the obstacle detector for its point clouds."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._perception, self._camera = build_obstacle_detector(scenario), build_camera(scenario)
+        self._detector, self._camera = build_obstacle_detector(scenario), build_camera(scenario)
 
-    def look(self, truth: RobotState, measured: RobotState) -> ObstacleSet:
-        """Return what is seen at a true state, with the robot masked out as it is measured."""
+    def detect(self, truth: RobotState, measured: RobotState) -> ObstacleSet:
+        """Return the obstacles seen at the true state, self-filtered with the measured state."""
         points, frame = self._camera.look(truth).astype(float), self._camera.frame
-        return ObstacleSet(measured.time, self._perception.find_hulls(points, frame, measured))
+        return ObstacleSet(measured.time, self._detector.find_hulls(points, frame, measured))
 
 
 class Episode:
-    """All that one episode needs. Building it finds each fault that the schema cannot."""
+    """The closed loop of one episode. Constructing it catches errors that the schema cannot."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._simulator = build_simulator(scenario)
         self._controller = build_controller(scenario)
         is_estimated = scenario.estimates_base(on_hardware=False)
         self._estimator = build_estimator(scenario) if is_estimated else None
-        self._state = self._perceive(self._simulator.reset(), None)
+        self._state = self._estimate(self._simulator.reset(), None)
         self._servoing = build_servoing(scenario, self._state)
         truth = self._simulator.truth if scenario.hides_truth else None
         self._observer = Observer(scenario, self._servoing, truth)
         self._cycles_per_reference = scenario.cycles_per_reference
         self._cycle_times = array("d")
         self._cycles_per_cloud = scenario.cycles_per_cloud
-        self._eyes = scenario.cloud and Eyes(scenario)
+        self._perception = scenario.cloud and SimulatedPerception(scenario)
 
     def run(self, watch: Watcher | None = None) -> Rollout:
-        """Run to the verdict."""
+        """Run until the episode terminates."""
         try:
-            with without_collections():  # The growing record would set them off in mid-cycle.
+            with without_collections():  # The growing record would trigger the GC in mid-cycle.
                 verdict = self._run_cycles(watch)
         except SimulationError as error:
             verdict = Verdict("aborted", str(error))
@@ -84,16 +86,16 @@ class Episode:
                 observer.see_references(references)
                 if watch is not None:
                     watch(self._simulator.truth)
-            if self._eyes and len(self._cycle_times) % self._cycles_per_cloud == 0:
-                controller.see(self._eyes.look(self._simulator.truth, state))
+            if self._perception and len(self._cycle_times) % self._cycles_per_cloud == 0:
+                controller.see(self._perception.detect(self._simulator.truth, state))
             started = time.perf_counter()
             command = controller.step(state, references)
             self._cycle_times.append(time.perf_counter() - started)
             observer.see_command(command, is_relaxed=controller.is_relaxed)
             if observer.verdict is None:
-                state = self._perceive(self._simulator.step(command), references.contacts)
+                state = self._estimate(self._simulator.step(command), references.contacts)
                 observer.see_state(state, self._simulator.truth)
         return observer.verdict
 
-    def _perceive(self, measured: RobotState, contacts: Sequence[float] | None) -> RobotState:
+    def _estimate(self, measured: RobotState, contacts: Sequence[float] | None) -> RobotState:
         return measured if self._estimator is None else self._estimator.estimate(measured, contacts)

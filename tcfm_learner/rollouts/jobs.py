@@ -1,4 +1,4 @@
-"""An episode's way to a worker and back, as JSON and plain arrays."""
+"""The wire format between the learner and its workers: JSON jobs, and NumPy archives in reply."""
 
 import io
 import json
@@ -7,25 +7,22 @@ import socket
 from tcfm_learner.rollouts.in_process import run_episode
 from tcfm_learner.rollouts.rollout import Rollout
 from tcfm_learner.rollouts.runner import (
-    RemoteError,
+    Aborted,
     RunnerError,
     describe_error,
     stopping_on_software_faults,
 )
-from tcfm_learner.rollouts.versions import (
-    EPISODE_LIBRARIES,
-    find_versions,
-)
+from tcfm_learner.rollouts.versions import EPISODE_LIBRARIES, find_versions
 from wbc_controller import InputError, Scenario
 from wbc_controller.core import validate
 from wbc_controller.scenario.paths import get_value
 
-_DONE, _RAISED, _UNFIT = b"d", b"r", b"u"
-"""The first byte of a reply. A rollout or a text follows."""
+_DONE, _RAISED, _UNUSABLE = b"d", b"r", b"u"
+"""The first byte of a reply. A rollout or an error message follows."""
 
 
 def make_job(scenario: Scenario) -> bytes:
-    """Describe an episode, and what a worker must have to give the same result."""
+    """Serialise a scenario, with the file digests and library versions that a worker must match."""
     job = {
         "scenario": scenario.model_dump(),
         "digests": scenario.compute_digests(),
@@ -35,16 +32,18 @@ def make_job(scenario: Scenario) -> bytes:
 
 
 def do_job(job: bytes) -> bytes:
-    """Run the episode, in the worker, and return the reply."""
+    """Run a job's episode in the worker, and return the reply."""
     try:
         scenario = _read_job(job)
     except InputError as error:
-        return _UNFIT + f"the worker on {socket.gethostname()} cannot be used: {error}".encode()
+        return _UNUSABLE + f"the worker on {socket.gethostname()} cannot be used: {error}".encode()
     try:
         with stopping_on_software_faults():
             rollout = run_episode(scenario)
     except RunnerError as error:
-        return _UNFIT + f"in the worker on {socket.gethostname()}, {error}".encode(errors="replace")
+        return _UNUSABLE + f"in the worker on {socket.gethostname()}, {error}".encode(
+            errors="replace"
+        )
     except Exception as error:
         return _RAISED + describe_error(error).encode(errors="replace")
     archive = io.BytesIO()
@@ -53,11 +52,11 @@ def do_job(job: bytes) -> bytes:
 
 
 def read_reply(reply: bytes) -> Rollout:
-    """Return the episode, or raise what kept the worker from running it."""
+    """Return the rollout, or raise the error that the worker reported."""
     kind, content = reply[:1], reply[1:]
     if kind == _DONE:
         return Rollout.load(io.BytesIO(content))
-    raise (RunnerError if kind == _UNFIT else RemoteError)(content.decode())
+    raise (RunnerError if kind == _UNUSABLE else Aborted)(content.decode())
 
 
 def _read_job(job: bytes) -> Scenario:

@@ -1,13 +1,13 @@
-"""Judge and record an episode, wherever its states and commands come from."""
+"""Monitor and record an episode, whether it runs in process or over ROS."""
 
 import time
 
 import numpy as np
 
-from tcfm_learner.rollouts.limit_watch import LimitWatch
+from tcfm_learner.rollouts.limits import LimitMonitor
 from tcfm_learner.rollouts.oscillation import find_oscillations
 from tcfm_learner.rollouts.recorder import Recorder
-from tcfm_learner.rollouts.referee import Referee, Verdict
+from tcfm_learner.rollouts.referee import TerminationChecker, Verdict
 from tcfm_learner.rollouts.rollout import Rollout, Summary
 from tcfm_learner.rollouts.runner import SoftwareFault
 from wbc_controller import Command, References, RobotState, Scenario
@@ -19,18 +19,20 @@ from wbc_controller.servoing import PhaseGenerator, Situation
 
 
 class Observer:
-    """Sees each cycle's state, then any new references, then the command.
+    """Checks termination and limits, and records the rollout.
+
+    In each control cycle, pass the state, then any new references, then the command.
 
     Attributes:
-        verdict: How the episode ended, or None while it goes on.
+        verdict: How the episode ended, or None while it runs.
     """
 
     def __init__(
         self, scenario: Scenario, servoing: PhaseGenerator, truth: RobotState | None
     ) -> None:
-        """Begin at the state from which `servoing` has just planned.
+        """Start at the state from which `servoing` has just planned.
 
-        The episode is judged on what servoing measures, unless there is a `truth` that differs.
+        The episode is evaluated on the ground `truth` if that is given, else on the measured state.
         """
         self._situation = situation = servoing.situation
         self._start = self._truth = situation.task_set.model.state
@@ -44,70 +46,70 @@ class Observer:
         self.verdict: Verdict | None = None
         self._started = time.perf_counter()
         self._servoing = servoing
-        self._referee = Referee(scenario, servoing, situation)
+        self._termination = TerminationChecker(scenario, servoing, situation)
         self._checks = SafetyChecks(scenario.guard, plant.model)
         self._recorder = Recorder(situation)
-        self._watch = LimitWatch(plant)
+        self._limits = LimitMonitor(plant)
         self._unrecorded: References | None = None
         self._failures = self._relaxations = 0
         self._first_failure: str | None = None
 
     def see_state(self, state: RobotState, truth: RobotState) -> None:
-        """Take in a state after the first: as the guard sees it, and as well as it is known."""
+        """Process a state after the first: as measured, for the guard, and its ground truth."""
         self._truth = truth
         self._end_if_tripped(self._checks.check_state(state))
 
     def see_references(self, references: References) -> None:
-        """Take in what servoing has just made of the latest state."""
+        """Process the references that servoing has computed from the latest state."""
         self._unrecorded = references
-        ours, measured = self._situation, self._servoing.situation
-        if ours is not measured:
-            ours.time, ours.phase_start = measured.time, measured.phase_start
+        actual, measured = self._situation, self._servoing.situation
+        if actual is not measured:
+            actual.time, actual.phase_start = measured.time, measured.phase_start
             self._model.update(self._truth)
 
     def see_command(self, command: Command, *, is_relaxed: bool) -> None:
-        """Take in the controller's answer to the latest state.
+        """Process the controller's command for the latest state.
 
         Raises:
-            SoftwareFault: If that is the safe command, for an exception in the controller.
+            SoftwareFault: If it is the safe command that follows an exception in the controller.
         """
         if command.failure.startswith(SOFTWARE_FAULT):
             cause = command.failure.removeprefix(SOFTWARE_FAULT)
             raise SoftwareFault(f"at {self._elapsed:.3f} s the controller raised {cause}")
         torques = self._find_torques(command.values)
-        self._watch.watch_joints(self._truth, torques)
+        self._limits.update_joints(self._truth, torques)
         self._relaxations += is_relaxed
         if command.failure:
             self._failures += 1
             failure = f"at {self._elapsed:.3f} s: {command.failure}"
             self._first_failure = self._first_failure or failure
         if self._unrecorded is not None:
-            self._watch.watch_contacts(self._unrecorded.contacts)
+            self._limits.update_contacts(self._unrecorded.contacts)
             self._recorder.sample(self._unrecorded, torques)
             self._unrecorded = None
-            self.verdict = self._referee.judge()
+            self.verdict = self._termination.check()
         self._end_if_tripped(self._checks.check_failure(command.failure))
 
     def make_rollout(self, verdict: Verdict, cycle_us: dict[str, float]) -> Rollout:
-        """Return the record, given the controller's cycle times as `Summary` holds them."""
+        """Return the rollout. `cycle_us` holds the cycle time percentiles, as in `Summary`."""
         if verdict.reason.startswith(SOFTWARE_FAULT):
             raise SoftwareFault(verdict.reason.removeprefix(SOFTWARE_FAULT))
         summary = Summary(
             outcome=verdict.outcome,
             reason=verdict.reason,
             duration_s=round(self._elapsed, 9),
-            time_limit_s=self._referee.time_limit,
+            time_limit_s=self._termination.time_limit,
             wall_s=time.perf_counter() - self._started,
             qp_failures=self._failures,
             first_qp_failure=self._first_failure,
             qp_relaxations=self._relaxations,
             cycle_us=cycle_us,
             task_errors=self._recorder.get_final_errors(),
-            violations=self._watch.compute_violations(),
-            slip_m=self._watch.slip,
+            violations=self._limits.compute_violations(),
+            slip_m=self._limits.slip,
             phases=self._servoing.phase_starts,
         )
-        rollout = self._recorder.make_rollout(summary, self._watch.extremes)
+        rollout = self._recorder.make_rollout(summary, self._limits.extremes.copy())
         summary.oscillations = find_oscillations(rollout)
         return rollout
 
@@ -116,7 +118,7 @@ class Observer:
         return self._truth.time - self._start.time
 
     def _find_torques(self, command: Array) -> Array:
-        """Of drives that choose their own, they are known only as far as they are measured."""
+        """Return the joint torques. Position and velocity drives give only measured ones."""
         if self._model.interface != "effort":
             measured = self._truth.torques
             return np.zeros_like(command) if measured is None else measured
@@ -126,6 +128,6 @@ class Observer:
         return command + self._drive_model.compute_added_torques()
 
     def _end_if_tripped(self, cause: str) -> None:
-        """The guard ends the motion, so a simulation must not go on as if it were absent."""
+        """End the episode if a safety check trips, as the guard would on a robot."""
         if cause:
             self.verdict = Verdict("fell", f"the guard takes over: {cause}")

@@ -1,4 +1,4 @@
-"""Find the joints that still shake at the end of an episode."""
+"""Detect sustained joint oscillation at the end of an episode."""
 
 from collections.abc import Mapping
 
@@ -8,44 +8,44 @@ from tcfm_learner.rollouts.rollout import Rollout
 from wbc_controller.core import Array, join_names
 
 WINDOW = 2.0
-"""How much of an episode's end is looked at, s."""
+"""Length of the final window that is analysed, s."""
 
-_LEAST_SPEED = 0.05
-"""A swing counts from this speed, rad/s or m/s."""
+_MIN_SPEED = 0.05
+"""Speeds below this threshold are ignored, rad/s or m/s."""
 
-_LEAST_REVERSALS = 4
-_SPAN, _LEAST_SHARE = 0.5, 0.6
-"""An oscillation lasts if it keeps this share of its speed from one such span (s) to the next."""
+_MIN_REVERSALS = 4
+_SPAN, _MIN_DECAY_RATIO = 0.5, 0.6
+"""An oscillation is sustained if its peak speed keeps this ratio between consecutive spans, s."""
 
 
 def find_oscillations(rollout: Rollout) -> dict[str, float]:
-    """Return the peak speed of each such joint, rad/s or m/s, the fastest first.
+    """Return the peak speed of each oscillating joint, rad/s or m/s, the fastest first.
 
-    Where a reference itself goes to and fro, a joint has to do so three times as often.
+    If a task reference oscillates too, a joint must reverse three times as often to count.
     """
     age = rollout.time[-1] - rollout.time
     is_recent = age <= WINDOW
     is_last, is_before = age <= _SPAN, (age > _SPAN) & (age <= 2 * _SPAN)
     if not is_before.any():
         return {}
-    asked = [
+    commanded = [
         _count_reversals(rates, np.abs(rates).max() / 10)
         for task in rollout.tasks.values()
         for rates in np.diff(task.reference[is_recent], axis=0).round(9).T
     ]
-    least = max(_LEAST_REVERSALS, 3 * max(asked, default=0))
+    required = max(_MIN_REVERSALS, 3 * max(commanded, default=0))
     found = {}
     speeds = rollout.velocity[:, -len(rollout.joint_names) :]
     for name, speed in zip(rollout.joint_names, speeds.T, strict=True):
         peak = float(np.abs(speed[is_last]).max())
-        lasts = peak > max(_LEAST_SPEED, _LEAST_SHARE * np.abs(speed[is_before]).max())
-        if lasts and _count_reversals(speed[is_recent], max(_LEAST_SPEED, peak / 4)) >= least:
+        persists = peak > max(_MIN_SPEED, _MIN_DECAY_RATIO * np.abs(speed[is_before]).max())
+        if persists and _count_reversals(speed[is_recent], max(_MIN_SPEED, peak / 4)) >= required:
             found[name] = peak
     return dict(sorted(found.items(), key=lambda item: -item[1]))
 
 
 def describe_oscillations(oscillations: Mapping[str, float]) -> str:
-    """Name the joints, of which there must be some, and their greatest speed."""
+    """List the joints (at least one) and their peak speed."""
     return f"{join_names(oscillations)}, at up to {max(oscillations.values()):.2g} rad/s"
 
 

@@ -21,11 +21,11 @@ class _Worker:
     def __init__(self) -> None:
         self.is_ready = False
         try:
-            self.connection, theirs = Pipe()
-            with theirs:
-                self._process = subprocess.Popen(
-                    [sys.executable, "-P", "-c", _PROGRAM, str(theirs.fileno())],
-                    pass_fds=[theirs.fileno()],
+            self.connection, child_end = Pipe()
+            with child_end:
+                self.process = subprocess.Popen(
+                    [sys.executable, "-P", "-c", _PROGRAM, str(child_end.fileno())],
+                    pass_fds=[child_end.fileno()],
                     stdin=subprocess.DEVNULL,
                     stdout=_STANDARD_ERROR,  # Standard output is for the study's result.
                     env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
@@ -34,23 +34,18 @@ class _Worker:
         except OSError as error:
             raise RunnerError(f"cannot start a worker: {error}") from error
 
-    @property
-    def has_ended(self) -> bool:
-        """Whether the process is gone."""
-        return self._process.poll() is not None
-
     def end(self) -> int:
-        """Return its exit status."""
-        self._process.kill()
+        """Kill the process, and return its exit status."""
+        self.process.kill()
         self.connection.close()
-        return self._process.wait()
+        return self.process.wait()
 
 
 class ProcessPool(Workers):
-    """Up to `count` processes. Beyond one for each core, they start only when they are needed.
+    """A pool of up to `count` worker processes. Those beyond one per core start on demand.
 
-    Unlike in the standard library's pool, a death costs only that worker's episode, no worker
-    outlives a learner that is killed, and the user's script is not run a second time.
+    Unlike in the standard library's pool, a crash loses only that worker's episode, no worker
+    outlives a killed learner, and the user's script is not imported again.
     """
 
     def __init__(self, count: int) -> None:
@@ -58,7 +53,7 @@ class ProcessPool(Workers):
         self._idle = deque(_Worker() for _ in range(min(count, os.cpu_count() or 1)))
 
     def exchange(self, job: bytes) -> bytes:
-        """Send the job to one of the processes."""
+        """Send a job to a worker process, and return the reply."""
         worker = self._take_worker()
         try:
             if not worker.is_ready:
@@ -77,14 +72,14 @@ class ProcessPool(Workers):
         return reply
 
     def release(self) -> None:
-        """End the processes."""
+        """Terminate the worker processes."""
         while self._idle:
             self._idle.pop().end()
 
     def _take_worker(self) -> _Worker:
-        """Return an idle one, or a new one. One that has died in idleness is no episode's fault."""
+        """Return an idle or new worker. Workers that died while idle are dropped silently."""
         with suppress(IndexError):
-            while (worker := self._idle.pop()).has_ended:
+            while (worker := self._idle.pop()).process.poll() is not None:
                 worker.end()
             return worker
         return _Worker()
@@ -95,8 +90,8 @@ class ProcessPool(Workers):
 
 
 def serve() -> None:
-    """Be a worker: say so, and then do jobs for as long as the learner is there."""
-    connection = Connection(os.dup(int(sys.argv[1])))  # The original is open until the very end.
+    """Run the worker loop: report readiness, then run jobs until the learner disconnects."""
+    connection = Connection(os.dup(int(sys.argv[1])))  # The original stays open until exit.
     with suppress(EOFError, ConnectionError):
         connection.send_bytes(b"ready")
         while True:

@@ -20,7 +20,7 @@ _CONNECT_TIMEOUT, _CHECK_TIMEOUT = 5.0, 20.0
 
 
 class RayCluster(Workers):
-    """Each episode is a task for one of the cluster's processors."""
+    """Runs each episode as a Ray task on one CPU of a cluster."""
 
     def __init__(self, address: str, count: int | None = None) -> None:
         """Join a cluster.
@@ -28,7 +28,7 @@ class RayCluster(Workers):
         Args:
             address: `HOST:PORT` of its head, `auto` for the one that this machine belongs to, or
                 `local` to start one that listens on the loopback alone.
-            count: Most episodes at once. Default: as many as the cluster has processors.
+            count: Maximum number of concurrent episodes. Default: the cluster's CPU count.
         """
         if count is not None:
             check_worker_count(count)
@@ -36,11 +36,11 @@ class RayCluster(Workers):
             self._ray = _join(address, count)
         processors = int(self._ray.cluster_resources().get("CPU", 0))
         super().__init__(count or min(max(processors, 1), MAX_WORKERS))
-        # Retries are left to the base class, which tells the user of them.
+        # The base class retries, and logs each retry.
         self._task = self._ray.remote(max_retries=0, scheduling_strategy="SPREAD")(do_job)
 
     def exchange(self, job: bytes) -> bytes:
-        """Run one task."""
+        """Run a job as a Ray task, and return the reply."""
         ray, errors = self._ray, self._ray.exceptions
         try:
             task = self._task.remote(job)
@@ -54,7 +54,7 @@ class RayCluster(Workers):
             raise RunnerError(f"Ray cannot run an episode: {error}") from error
 
     def release(self) -> None:
-        """Leave the cluster, which ends our tasks. A local one ends too."""
+        """Disconnect, which cancels pending tasks and shuts down a local cluster."""
         self._ray.shutdown()
 
 
@@ -62,7 +62,7 @@ def _join(address: str, count: int | None) -> Any:
     os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
     options: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
     if address == "local":
-        # On any system, this is Ray's one switch for the loopback. It replaces a given 127.0.0.1.
+        # Ray's only way to bind to the loopback, on any system: it overrides a given 127.0.0.1.
         os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = "0"
         options |= {"num_cpus": count, "include_dashboard": False}
     elif address != "auto":
@@ -81,7 +81,7 @@ def _join(address: str, count: int | None) -> Any:
 
 
 def _check_reachable(address: str) -> None:
-    """Ray itself would go on trying for minutes."""
+    """Fail fast: Ray itself retries an unreachable address for minutes."""
     try:
         parts = urlsplit(f"//{address}")
         host, port = parts.hostname, parts.port
@@ -96,12 +96,12 @@ def _check_reachable(address: str) -> None:
 
 
 def _check_is_head(address: str) -> None:
-    """On a port that is open to something else, `ray.init` waits for ever, deaf to Ctrl-C."""
+    """If another service owns the port, `ray.init` hangs and ignores Ctrl-C."""
     command = [sys.executable, "-m", "ray.scripts.scripts", "health-check", f"--address={address}"]
     with suppress(subprocess.TimeoutExpired):
         if not subprocess.run(command, capture_output=True, timeout=_CHECK_TIMEOUT).returncode:
             return
     raise InputError(
-        f"{address} is not a Ray head that accepts us. It needs the port of `ray start --head` "
+        f"{address} is not a usable Ray head. Joining needs the port of `ray start --head` "
         "(6379 by default), the same version of Ray, and any token that the cluster uses."
     )

@@ -12,15 +12,13 @@ from wbc_controller.tasks.references import References
 
 
 class Recorder:
-    """Samples a situation."""
+    """Samples the robot's state and its tasks once per servoing period."""
 
     def __init__(self, situation: Situation) -> None:
         self._situation = situation
         self._plant, self._tasks = situation.task_set.plant, situation.task_set.tasks
         self._samples: dict[str, list[Array | float]] = defaultdict(list)
-        self._task_samples: dict[str, list[tuple[Array | float, ...]]] = {
-            name: [] for name in self._tasks
-        }
+        self._task_samples: dict[str, list[tuple[Array | float, ...]]] = defaultdict(list)
 
     def sample(self, references: References, torques: Array) -> None:
         """Record the instant of the latest servoing step."""
@@ -37,7 +35,7 @@ class Recorder:
         self._samples["support"].append(np.concatenate(corners))
         for (name, task), reference in zip(self._tasks.items(), references.tasks, strict=True):
             motion = self._situation.motions[name]
-            is_on = reference.activation > 0  # A task that is off is asked for nothing.
+            is_on = reference.activation > 0  # An inactive task has no error.
             error = task.compute_distance(reference.value) if is_on else 0.0
             goal_error = task.compute_distance(motion.goal) if is_on else 0.0
             priority = fmean(reference.compute_factor()[task.axes].tolist())
@@ -46,7 +44,7 @@ class Recorder:
             self._task_samples[name].append(sample)
 
     def get_final_errors(self) -> dict[str, float]:
-        """Return each task's distance from its reference at the last sample."""
+        """Return each task's tracking error at the last sample."""
         return {name: float(samples[-1][2]) for name, samples in self._task_samples.items()}
 
     def make_rollout(self, summary: Summary, extremes: Array) -> Rollout:
@@ -62,7 +60,7 @@ class Recorder:
         return Rollout(summary, model.joint_names, tasks=tasks, constraints={}, **arrays)
 
     def _compute_wrench(self, time: Array, momentum: Array) -> Array:
-        """All that changes the momentum, but for gravity."""
+        """Return the net external wrench: the centroidal momentum rate minus gravity."""
         model = self._plant.model
         if not model.floating:
             return np.full_like(momentum, np.nan)

@@ -1,4 +1,4 @@
-"""Decide when an episode is over, and how it ended."""
+"""Episode termination: success, fall or timeout."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -17,19 +17,19 @@ class Verdict(NamedTuple):
     reason: str
 
 
-def is_judged_whole(scenario: Scenario) -> bool:
-    """Return whether an episode has to run its whole plan, as a goal alone does not tell of it."""
+def _needs_full_plan(scenario: Scenario) -> bool:
+    """Return whether success must wait for the end of the plan, as the whole path is scored."""
     learning = dict(scenario.learning) if isinstance(scenario.learning, dict | Settings) else {}
     has_priorities = any(task.priority for task in scenario.tasks.values())
     return bool(learning.get("constraints") or scenario.taught or has_priorities)
 
 
-class Referee:
-    """Applies the `episode` section to a situation, in the phase that servoing is in."""
+class TerminationChecker:
+    """Evaluates the success and fall conditions and the time limit of the `episode` section."""
 
     def __init__(self, scenario: Scenario, servoing: PhaseGenerator, situation: Situation) -> None:
         self._settings = settings = scenario.episode
-        self._is_judged_whole = is_judged_whole(scenario)
+        self._needs_full_plan = _needs_full_plan(scenario)
         self._situation = situation
         self._servoing = servoing
         self._success = self._create("success", settings.success)
@@ -44,14 +44,14 @@ class Referee:
             return self._settings.time_limit
         return min(factor * planned + self._longest_hold, self._settings.time_limit)
 
-    def judge(self) -> Verdict | None:
+    def check(self) -> Verdict | None:
         """Return the verdict, or None while the episode goes on. Call after each servoing step."""
         fallen = [name for name, condition in self._fall.items() if condition.check()]
         unmet = [name for name, condition in self._success.items() if not condition.check()]
         in_last_phase = self._servoing.in_last_phase
-        # Or a learner could hide what breaks a limit behind an early success.
+        # Otherwise an early success could hide a later constraint violation.
         plan_left = self._servoing.planned_duration - self._situation.time
-        if self._is_judged_whole and plan_left > TIME_TOLERANCE:
+        if self._needs_full_plan and plan_left > TIME_TOLERANCE:
             unmet.append("the end of the plan")
         if fallen:
             return Verdict("fell", ", ".join(fallen))

@@ -9,6 +9,7 @@ from typing import IO, Literal
 import numpy as np
 from pydantic import BaseModel
 
+from wbc_controller import RobotState
 from wbc_controller.core import Array, InputError
 from wbc_controller.model.contacts.support import compute_margins, compute_zmp
 
@@ -16,24 +17,24 @@ Outcome = Literal["success", "fell", "timeout", "aborted"]
 
 
 class Summary(BaseModel):
-    """What happened in an episode.
+    """The outcome and statistics of an episode.
 
     Attributes:
-        outcome: How it ended.
-        reason: Why, in words.
-        duration_s: Simulated time until then.
-        time_limit_s: When it would have timed out.
-        wall_s: Time that it took to compute.
-        qp_failures: Number of cycles in which the safe command went out.
-        first_qp_failure: When and why that first happened.
-        qp_relaxations: Number of cycles in which bounds, or contacts, had to yield.
-        cycle_us: Median (`p50`) and 99th percentile (`p99`) of the controller's cycle time.
-        task_errors: Each task's final distance from its reference, in its own unit.
-        violations: The worst excess over each limit that the simulated state broke.
-        oscillations: The peak speed of each joint that still shakes at the end, rad/s or m/s.
-        margins: The least margin to each limit of `learning.constraints`, once it is scored.
-        slip_m: How far each contact slid or lifted while it was in use.
-        phases: When each phase began, s.
+        outcome: How the episode ended.
+        reason: Why it ended, in words.
+        duration_s: Simulated duration, s.
+        time_limit_s: When it would have timed out, s.
+        wall_s: Wall-clock duration, s.
+        qp_failures: Number of cycles in which the safe command was sent.
+        first_qp_failure: Time and cause of the first such cycle.
+        qp_relaxations: Number of cycles in which bounds or contact constraints were relaxed.
+        cycle_us: Median (`p50`) and 99th percentile (`p99`) of the controller's cycle time, µs.
+        task_errors: Each task's final tracking error, in the task's unit.
+        violations: The largest violation of each limit that the simulated state exceeded.
+        oscillations: The peak speed of each joint that still oscillates at the end, rad/s or m/s.
+        margins: The minimum margin of each limit in `learning.constraints`. Filled in by scoring.
+        slip_m: How far each contact slid or lifted while it was active, m.
+        phases: Start time of each phase, s.
     """
 
     outcome: Outcome
@@ -53,23 +54,22 @@ class Summary(BaseModel):
     phases: dict[str, float]
 
     def find_tightest(self, constraint: str) -> tuple[str, float] | None:
-        """Return the limit of a constraint that has the least margin, and that, if any applied."""
+        """Return the name and margin of a constraint's tightest limit, or None if none applied."""
         own = [item for item in self.margins.items() if item[0].partition(".")[0] == constraint]
         return min(own, key=lambda item: item[1], default=None)
 
 
 @dataclass
 class TaskRecord:
-    """One task over the n samples of an episode.
+    """Time series of one task over the n samples of an episode.
 
     Attributes:
-        value: What was measured, shape (n, length of a value).
-        reference: What was asked, of the same shape.
-        error: Distance between the two on the controlled axes, shape (n,).
-        goal_error: Distance from the goal of the trajectory then followed, shape (n,).
-        planned_end: When that trajectory planned to arrive, s, shape (n,).
-        priority: The factor on its weight that servoing asked for, shape (n,). Where its axes
-            differ, their mean.
+        value: Measured value, shape (n, length of a value).
+        reference: Reference value, of the same shape.
+        error: Norm of the tracking error on the controlled axes, shape (n,).
+        goal_error: Distance from the goal of the current trajectory, shape (n,).
+        planned_end: Planned arrival time of that trajectory, s, shape (n,).
+        priority: Servoing's factor on the task weight, averaged over the axes, shape (n,).
     """
 
     value: Array
@@ -85,9 +85,9 @@ class ConstraintRecord:
     """One of `learning.constraints` over the n samples of an episode.
 
     Attributes:
-        kind: Its type.
-        unit: Of its margins.
-        margin: The least of its limits', shape (n,). It is inf while none applies.
+        kind: The constraint's `type`.
+        unit: Unit of the margin.
+        margin: Minimum margin over its limits, shape (n,). It is inf while no limit applies.
     """
 
     kind: str
@@ -100,22 +100,23 @@ class Rollout:
     """An episode, sampled n times at the servoing period.
 
     Attributes:
-        summary: What happened.
+        summary: Outcome and statistics.
         joint_names: Order of the joints.
-        time: s, shape (n,).
+        time: Sample times, s, shape (n,).
         configuration: As in `RobotState`, shape (n, nq).
         velocity: As in `RobotState`, shape (n, nv).
-        torques: As commanded or, of a robot that takes none, as measured. N m, shape (n, joints).
-        effort_limits: N m, shape (joints,).
+        torques: Commanded joint torques, or measured ones without torque control, N m,
+            shape (n, joints).
+        effort_limits: Joint torque limits, N m, shape (joints,).
         extremes: The lowest and the highest of each joint's position, velocity and torque in any
             control cycle, shape (2, 3, joints).
         com: Centre of mass in the world, m, shape (n, 3).
-        wrench: The force (N) and the moment about `com` (N m) that the world exerts on a floating
-            robot, in world axes, shape (n, 6). It follows from the motion, so it needs no sensor.
+        wrench: Net external force (N) and moment about the CoM (N m) on a floating robot, without
+            gravity, in world axes, shape (n, 6). Computed from the centroidal momentum rate.
         support: Corners of the contacts in the world, m, shape (n, corners, 3). NaN while a
-            contact is not in use.
-        tasks: By name.
-        constraints: By name, once it is scored.
+            contact is inactive.
+        tasks: The record of each task, by name.
+        constraints: The record of each episode constraint, by name. Filled in by scoring.
     """
 
     summary: Summary
@@ -134,11 +135,19 @@ class Rollout:
 
     @property
     def has_balance(self) -> bool:
-        """Whether the robot floats and has contacts, and so a centre of pressure."""
+        """Whether the robot has a floating base and contacts, and thus a CoP."""
         return bool(self.support.size and np.isfinite(self.wrench).any())
 
+    def get_state(self, sample: int) -> RobotState:
+        """Return the robot's state at a sample index."""
+        time = float(self.time[sample])
+        return RobotState(time, self.configuration[sample], self.velocity[sample])
+
     def compute_centre_of_pressure(self) -> Array:
-        """Return it in the world, level with the lowest contact, m, shape (n, 3). NaN if none."""
+        """Return the CoP (ZMP) in the world frame, m, shape (n, 3), or NaN where undefined.
+
+        It lies in the horizontal plane of the lowest active contact.
+        """
         centres = np.full_like(self.com, np.nan)
         for index, corners in enumerate(self.support):
             if len(heights := corners[~np.isnan(corners[:, 2]), 2]):
@@ -147,7 +156,10 @@ class Rollout:
         return centres
 
     def compute_margins(self, points: Array) -> Array:
-        """Return how far each of n points is inside the support polygon, m, shape (n,)."""
+        """Return each sample's signed distance inside the support polygon, m, shape (n,).
+
+        `points` holds one point per sample, in the world frame.
+        """
         margins = np.full(len(points), np.nan)
         # A standing robot has few polygons, once they are rounded to a tenth of a millimetre.
         corners = np.nan_to_num(self.support.round(4), nan=np.inf)
@@ -156,6 +168,19 @@ class Rollout:
             if len(in_use := polygon[np.isfinite(polygon[:, 0])]):
                 margins[which == number] = compute_margins(points[which == number], in_use)
         return margins
+
+    def extend_after_fall(self, samples: Array) -> tuple[Array, Array]:
+        """Return times (s) and `samples`, padded with the last to the time limit after a fall.
+
+        In Lober, Sigaud and Padois (2020) a fallen robot stays down until the time limit.
+        Truncating a cost at the fall instead would reward falling early.
+        """
+        time, limit = self.time, self.summary.time_limit_s
+        if self.summary.outcome != "fell":
+            return time, samples
+        period = time[1] - time[0] if len(time) > 1 else limit
+        padded = np.pad(samples, (0, max(round((limit - time[-1]) / period), 0)), mode="edge")
+        return period * np.arange(len(padded), dtype=float), padded
 
     def save(self, file: IO[bytes]) -> None:
         """Write a NumPy archive of plain arrays, with the rest as JSON in `header`."""
@@ -179,9 +204,7 @@ class Rollout:
             with np.load(file, allow_pickle=False) as archive:
                 header = json.loads(str(archive["header"]))
                 tasks = {
-                    task: TaskRecord(
-                        *(archive[f"tasks.{task}.{f.name}"] for f in fields(TaskRecord))
-                    )
+                    task: TaskRecord(*(archive[f"tasks.{task}.{name}"] for name in _TASK_ARRAYS))
                     for task in header["tasks"]
                 }
                 parts = {name: archive[name] for name in _ARRAY_NAMES}
@@ -195,4 +218,5 @@ class Rollout:
             raise InputError(f"not a readable rollout: {error}", source=str(file)) from error
 
 
+_TASK_ARRAYS = [part.name for part in fields(TaskRecord)]
 _ARRAY_NAMES = [part.name for part in fields(Rollout) if part.type == Array]

@@ -8,31 +8,27 @@ from wbc_controller import Scenario, WbcError
 from wbc_controller.core.errors import is_software_fault
 
 Runner = Callable[[Scenario], Rollout]
-"""All that a study needs of a robot: run a scenario that has the trial's parameters in it."""
+"""Runs a scenario that has the trial's parameters applied. A study needs no more of a robot."""
 
 
 class RunnerError(WbcError):
-    """A runner can run no episode at present. That ends the study, and is no trial's fault."""
+    """The runner cannot run episodes. The study stops, and no trial is recorded as failed."""
 
 
 class SoftwareFault(RunnerError):
-    """The software or its machine failed in an episode, which therefore has no outcome."""
+    """A software or machine error interrupted an episode, which therefore has no outcome."""
 
     def __init__(self, cause: str) -> None:
         super().__init__(f"the software failed, which says nothing of the robot: {cause}")
 
 
 class Aborted(WbcError):
-    """Someone judged a motion too bad to finish. It counts as a trial that failed."""
-
-
-class RemoteError(WbcError):
-    """An episode raised an error in another process. The text describes that error."""
+    """An operator stopped the episode, or it raised in a worker. It counts as a failed trial."""
 
 
 @contextmanager
 def stopping_on_software_faults() -> Iterator[None]:
-    """Raise `SoftwareFault` for an error inside that a trial's values cannot have caused."""
+    """Re-raise as `SoftwareFault` any error that a trial's parameters cannot have caused."""
     try:
         yield
     except Exception as error:
@@ -42,9 +38,5 @@ def stopping_on_software_faults() -> Iterator[None]:
 
 
 def describe_error(error: Exception) -> str:
-    """Say why an episode was aborted, in the same words wherever it ran."""
-    return (
-        str(error)
-        if isinstance(error, Aborted | RemoteError)
-        else f"{type(error).__name__}: {error}"
-    )
+    """Return why an episode was aborted, in the same words in process and from a worker."""
+    return str(error) if isinstance(error, Aborted) else f"{type(error).__name__}: {error}"

@@ -1,4 +1,4 @@
-"""What an episode depends on besides its scenario and its robot: the libraries."""
+"""Versions of the libraries that affect an episode's result."""
 
 from contextlib import suppress
 from functools import cache

@@ -1,4 +1,4 @@
-"""Runners that have several episodes under way at once."""
+"""The base class of runners that run episodes in parallel."""
 
 import logging
 import threading
@@ -17,13 +17,13 @@ _MAX_ATTEMPTS = 3
 
 
 class WorkerDied(WbcError):
-    """The process that ran an episode ended before it did."""
+    """A worker process ended in the middle of an episode."""
 
 
 class Workers(ABC):
     """A `Runner` whose episodes run in other processes. Use it in a `with` statement.
 
-    An episode depends on its scenario alone, so one whose worker dies is simply run again.
+    Episodes are deterministic, so an episode whose worker dies is retried.
 
     Attributes:
         count: How many episodes run at once.
@@ -48,19 +48,19 @@ class Workers(ABC):
         self.release()
 
     def start(self, scenario: Scenario) -> Callable[[], Rollout]:
-        """Queue an episode, and return the function that waits for it."""
+        """Queue an episode, and return a function that blocks until its rollout is ready."""
         return self._threads.submit(self._run, make_job(scenario)).result
 
     @abstractmethod
     def exchange(self, job: bytes) -> bytes:
-        """Have a worker `do_job`, or raise `WorkerDied`. Several threads call this at once."""
+        """Run `do_job` on a worker, or raise `WorkerDied`. Must be thread-safe."""
 
     @abstractmethod
     def release(self) -> None:
-        """Let the workers go."""
+        """Shut down the workers."""
 
     def wait_until(self, is_ready: Callable[[float], object]) -> None:
-        """Ask again and again, each time with a timeout (s), unless the runner is closing."""
+        """Poll `is_ready(timeout)`, with the timeout in s. Raise if the runner is closed."""
         while not is_ready(0.1):
             if self._closing.is_set():
                 raise RunnerError("the workers were closed")
@@ -75,6 +75,6 @@ class Workers(ABC):
 
 
 def check_worker_count(count: int) -> None:
-    """Refuse a number of workers that cannot be meant."""
+    """Raise `InputError` unless the count is between 1 and `MAX_WORKERS`."""
     if not 1 <= count <= MAX_WORKERS:
         raise InputError(f"must be between 1 and {MAX_WORKERS}; got {count}", key="workers")

@@ -1,4 +1,4 @@
-"""Begin a study from an earlier one: at its best trial, inside a trust region, with its trials."""
+"""Warm-start a study from an earlier one: its best trial, a trust region, and its data."""
 
 import logging
 from contextlib import suppress
@@ -17,11 +17,11 @@ from wbc_controller.scenario.paths import flatten
 
 _KEY = "learning.bootstrap.study"
 _MOTION = ("robot.", "start.", "contacts.", "tasks.", "phases.", "controller.", "learning.costs.")
-"""Where these differ, the same parameters give another motion or another cost."""
+"""Settings that change the motion or the cost of the same parameters."""
 
 
 def read_source(scenario: LearningScenario, own: StudyFolder) -> Source | None:
-    """Return the earlier study. One that has begun keeps its copy, whatever became of the other."""
+    """Return the earlier study. A study that has started uses its own stored copy."""
     settings = scenario.learning.bootstrap
     if settings.study is None:
         return None
@@ -38,14 +38,12 @@ def read_source(scenario: LearningScenario, own: StudyFolder) -> Source | None:
 
 def _warn_of_differences(header: Header, scenario: LearningScenario, folder: StudyFolder) -> None:
     stored = header.scenario
-    if not list_unimported_classes(stored):  # Reading a study imports nothing that it names.
+    if not list_unimported_classes(stored):  # Reading a study must not import code.
         with suppress(InputError):  # Settings that are newer than the study get their defaults.
             stored = validate(LearningScenario, stored).model_dump()
     before, now = flatten(stored), flatten(scenario.model_dump())
-    before["robot.urdf"], now["robot.urdf"] = (
-        header.digests["robot.urdf"],
-        scenario.robot.read_description().digest,
-    )
+    before["robot.urdf"] = header.digests["robot.urdf"]
+    now["robot.urdf"] = scenario.robot.read_description().digest
     differences = [
         path
         for path in before | now
@@ -61,10 +59,10 @@ def _warn_of_differences(header: Header, scenario: LearningScenario, folder: Stu
         )
 
 
-def narrow(
+def make_trust_region(
     settings: BootstrapSettings, source: Source, policy: Policy
 ) -> tuple[SearchSpace, Prior | None]:
-    """Return the trust region round the source's best trial, and what is known beforehand."""
+    """Return the trust region around the source's best trial, and its trials as a prior."""
     best = find_best(source.trials).parameters
     with located(_KEY):
         for trial in source.trials:

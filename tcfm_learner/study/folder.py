@@ -1,4 +1,4 @@
-"""A study on disk. Whenever the learner is killed, what is there can be read and resumed."""
+"""A study on disk. It stays readable and resumable even if the learner is killed."""
 
 import io
 import json
@@ -21,7 +21,7 @@ _MAX_TRIALS_BYTES = 2**30
 
 
 class StudyFolder:
-    """Reads and writes the files of one study. Writing takes `lock` first."""
+    """Reads and writes the files of one study. Writers must hold `lock`."""
 
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
@@ -33,7 +33,7 @@ class StudyFolder:
 
     @contextmanager
     def lock(self) -> Iterator[None]:
-        """Make the folder, and keep other learners out. The system unlocks it if we die."""
+        """Create and lock the folder. The system releases the lock if the process dies."""
         lock = FileLock(self.path / ".lock")
         with writing(self.path):
             self.path.mkdir(parents=True, exist_ok=True)
@@ -46,9 +46,7 @@ class StudyFolder:
             yield
         except DiskError as error:
             if self.holds_study():
-                error.advice = (
-                    "Finished trials are kept. Make room, and go on with `learn --resume`."
-                )
+                error.advice = "Finished trials are kept. Make room, and run `learn --resume`."
             raise
         finally:
             lock.release()
@@ -71,38 +69,32 @@ class StudyFolder:
         """Read `study.json`."""
         if not self.holds_study():
             raise InputError("is not a study: it holds no study.json", source=str(self.path))
-        with located(source=self.header_path):
-            try:
-                document = json.loads(read_text(self.header_path, MAX_STUDY_BYTES))
-                version = document.get("format_version") if isinstance(document, dict) else None
-                if version != STUDY_VERSION:
-                    cause = f"got {quote(version)}; this release reads version {STUDY_VERSION}"
-                    raise InputError(cause, key="format_version")
-                return Header.model_validate(document)
-            except (json.JSONDecodeError, ValidationError, RecursionError) as error:
-                raise InputError(f"is damaged: {_describe(error)}") from error
+        with located(source=self.header_path), _parsing():
+            document = json.loads(read_text(self.header_path, MAX_STUDY_BYTES))
+            version = document.get("format_version") if isinstance(document, dict) else None
+            if version != STUDY_VERSION:
+                cause = f"got {quote(version)}; this release reads version {STUDY_VERSION}"
+                raise InputError(cause, key="format_version")
+            return Header.model_validate(document)
 
     def write_header(self, header: Header) -> None:
         """Write `study.json`."""
         write_atomically(self.header_path, json.dumps(header.model_dump(), indent=1).encode())
 
     def read_trials(self) -> list[Trial]:
-        """Read the finished trials. A last line that a kill cut short is not one of them."""
+        """Read the finished trials, ignoring a truncated last line."""
         trials: list[Trial] = []
         for number, line in enumerate(self._read_whole_lines(), start=1):
             if not line.strip():
                 continue
-            with located(f"line {number}", source=self.trials_path):
-                try:
-                    trials.append(Trial.model_validate(json.loads(line)))
-                except (json.JSONDecodeError, ValidationError, RecursionError) as error:
-                    raise InputError(f"is damaged: {_describe(error)}") from error
+            with located(f"line {number}", source=self.trials_path), _parsing():
+                trials.append(Trial.model_validate(json.loads(line)))
                 if trials[-1].number != len(trials):
                     raise InputError(f"holds trial {trials[-1].number}; expected {len(trials)}")
         return trials
 
     def repair_trials(self) -> None:
-        """Drop a last line that was cut short, so that the next trial starts a line of its own."""
+        """Drop a truncated last line, so that the next trial starts on a new line."""
         self._write_lines(self._read_whole_lines())
 
     def append(self, trial: Trial, rollout: Rollout | None) -> None:
@@ -116,7 +108,7 @@ class StudyFolder:
             write_atomically(path, archive.getvalue())
         append_durably(self.trials_path, json.dumps(trial.model_dump()).encode() + b"\n")
 
-    def set_aside(self, trial: Trial) -> None:
+    def discard(self, trial: Trial) -> None:
         """Move the last trial, and its episode, to `discarded/`."""
         folder = self.path / "discarded"
         stem = folder / f"{trial.number:04d}-{len(list(folder.glob('*.json'))) + 1}"
@@ -142,14 +134,20 @@ class StudyFolder:
             return []
         *lines, unfinished = read_text(self.trials_path, _MAX_TRIALS_BYTES).split("\n")
         try:
-            json.loads(unfinished)  # No part of an object is valid JSON, short of all of it.
+            json.loads(unfinished)  # A truncated JSON object never parses.
         except (json.JSONDecodeError, RecursionError):
             return lines
         return [*lines, unfinished]
 
 
-def _describe(error: Exception) -> str:
-    if isinstance(error, ValidationError):
+@contextmanager
+def _parsing() -> Iterator[None]:
+    """Report invalid JSON, or an invalid record, as a damaged file."""
+    try:
+        yield
+    except ValidationError as error:
         first = error.errors()[0]
-        return f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
-    return str(error)
+        location = ".".join(map(str, first["loc"]))
+        raise InputError(f"is damaged: {location}: {first['msg']}") from error
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"is damaged: {error}") from error

@@ -31,7 +31,7 @@ CATALOGS: dict[str, Catalog[Any]] = {
 
 _PREFIX = "#/definitions/"
 _COMPLETE = "Complete"
-"""Goes before the name of a definition that only lists the keys that another requires."""
+"""Prefix of the definitions that list only required keys, for files that extend no other."""
 
 _OWN_TYPE = {"type": "string", "pattern": r"^\w[\w.]*:\w+$"}
 _EXTENDS = {
@@ -41,7 +41,7 @@ _EXTENDS = {
 
 
 class _Generator(GenerateJsonSchema):
-    """Writes what an editor shows: each key's help with its unit, and plain defaults."""
+    """Generates what an editor shows: each key's help with its unit, and scalar defaults."""
 
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
@@ -90,7 +90,7 @@ def make_schema() -> Schema:
 
 
 def _describe_family(catalog: Catalog[Any], definitions: dict[str, Schema]) -> Schema:
-    """A member is its name alone, or a mapping whose `type` decides which keys it takes."""
+    """Return a catalog's schema: a bare name, or a mapping whose `type` selects its keys."""
     common = definitions[catalog.base.Settings.__name__]
     names = {"anyOf": [{"enum": list(catalog.members)}, _OWN_TYPE]}
     cases: list[Schema] = [{"if": {"type": "string"}, "then": names}]
@@ -109,7 +109,7 @@ def _describe_family(catalog: Catalog[Any], definitions: dict[str, Schema]) -> S
 
 
 def _keep_required(schema: Any) -> Schema:
-    """Return a schema that asks for nothing but the keys that this one requires, at any depth."""
+    """Reduce a schema to its `required` keys, at every depth."""
     if not isinstance(schema, dict):
         return {}
     if "$ref" in schema:

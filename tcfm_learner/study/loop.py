@@ -14,7 +14,7 @@ from tcfm_learner.optimizers import OPTIMIZERS, Optimizer, suggest_optimizer
 from tcfm_learner.optimizers.base import BatchSettings
 from tcfm_learner.rollouts import Runner, Workers, run_episode
 from tcfm_learner.rollouts.in_process import Episode
-from tcfm_learner.study.bootstrap import narrow, read_source
+from tcfm_learner.study.bootstrap import make_trust_region, read_source
 from tcfm_learner.study.choice import choose_parameters
 from tcfm_learner.study.folder import StudyFolder
 from tcfm_learner.study.policy import Policy
@@ -23,7 +23,7 @@ from tcfm_learner.study.provenance import (
     Resumption,
     check_resumable,
     make_header,
-    take_up,
+    plan_resume,
 )
 from tcfm_learner.study.records import Header, Trial, find_best, find_cost_scale
 from tcfm_learner.study.robustness import list_models
@@ -43,16 +43,16 @@ _OPTIMIZER, _BATCH = "learning.optimizer", "learning.optimizer.batch"
 _NOT_FEASIBLE = "# INFEASIBLE: no trial kept every limit, nor did this one. Keep it off a robot.\n"
 
 _MIN_BATCHES = 4
-"""However many workers there are, a model of the trials should get this many turns to learn."""
+"""The default batch size leaves the surrogate at least this many updates."""
 
 
 def check_scenario(scenario: LearningScenario) -> None:
-    """Build all that a scenario describes, to find the faults that its schema cannot."""
+    """Build everything that a scenario describes, to catch errors that its schema cannot."""
     if scenario.simulation.simulator == "gazebo":
         find_python()
     if scenario.simulation.window:
         get_window()
-    # Gazebo takes seconds to start, and MuJoCo finds the same faults.
+    # Gazebo takes seconds to start, and MuJoCo finds the same errors.
     Episode(override(scenario, IN_MUJOCO))
     ForceSensors(scenario.estimation.force_sensors, build_plant(scenario))
     if scenario.robot.floating:
@@ -62,16 +62,16 @@ def check_scenario(scenario: LearningScenario) -> None:
 
 
 class Study:
-    """A series of trials that improves a scenario's learned values.
+    """An episodic policy search over a scenario's learned parameters: Lober (2017), algorithm 3.
 
     Attributes:
         scenario: The original policy, and what to learn.
-        chosen: If it named nothing to learn, the overrides with which it now does.
-        folder: Where it is stored.
-        resumption: If that holds a study which the given scenario can resume, how it would go on.
-        trials: Those finished, in order.
-        source: The study from which it is bootstrapped, if any.
-        on_hardware: Whether its runner is a real robot.
+        chosen: The overrides that select parameters automatically, if the scenario named none.
+        folder: Where the study is stored.
+        resumption: How the study in that folder would resume, if the given scenario can resume it.
+        trials: The finished trials, in order.
+        source: The study from which this one is bootstrapped, if any.
+        on_hardware: Whether the runner is a real robot.
     """
 
     def __init__(
@@ -86,7 +86,7 @@ class Study:
         self._changed_paths: list[str] = []
         self.resumption: Resumption | None = None
         with suppress(InputError):  # Only `open` knows whether there should be one to resume.
-            self.resumption = take_up(self.folder.read_header(), self._given)
+            self.resumption = plan_resume(self.folder.read_header(), self._given)
         self._set_up(self.resumption.scenario if self.resumption else self._given)
 
     @property
@@ -109,13 +109,14 @@ class Study:
         name: str = UNNAMED,
         overrides: Mapping[str, Any] | None = None,
     ) -> Iterator[None]:
-        """Lock the folder, and start the study in it or take up its stored trials.
+        """Lock the folder, and start the study or load its stored trials.
 
         Args:
-            resume: Whether to go on with a study that is already there, from its own scenario.
+            resume: Whether to continue a study in the folder, with its stored scenario.
             runner: Runs the episodes.
             name: Title for the report.
-            overrides: What the command changed in the scenario's file, to apply on resuming.
+            overrides: The command's changes to the scenario file, stored to apply again on
+                resuming.
         """
         self._runner = runner
         with self.folder.lock():
@@ -123,17 +124,14 @@ class Study:
             if stored is None:
                 self.folder.refuse_to_overwrite()
             else:
-                self._take_up(stored)
+                self._resume(stored)
                 name, overrides = stored.name, {**stored.overrides, **(overrides or {})}
             self._start_optimizer()
             header = make_header(self.scenario, name, {**(overrides or {}), **self.chosen})
             header.on_hardware, header.source = self.on_hardware, self.source
             header.written = stored.written if stored else sorted(self._given.origin.written)
-            self._changed_paths = [
-                path
-                for path in header.overrides
-                if path.split(".")[0] != "learning" and path != _WINDOW
-            ]
+            paths = [path for path in header.overrides if path != _WINDOW]
+            self._changed_paths = [path for path in paths if path.split(".")[0] != "learning"]
             if stored is not None:
                 trials = self.folder.read_trials()
                 with located(source=self.folder.header_path):
@@ -141,7 +139,7 @@ class Study:
                 header.versions = stored.versions
                 self.folder.repair_trials()
                 for trial in trials:
-                    self._take_in(trial)
+                    self._tell(trial)
                 self._write_best()
             self.folder.write_header(header)
             yield
@@ -152,31 +150,31 @@ class Study:
             self._add(trial)
 
     def run_trials(self) -> Iterator[Trial]:
-        """Run an open study to its budget, giving each trial, in order, once it is on disk."""
+        """Run an open study to its budget, and yield each trial in order once it is on disk."""
         while (remaining := self.scenario.learning.budget - len(self.trials)) > 0:
             batch = [self._policy.to_parameters(vector) for vector in self._optimizer.ask()]
             if not batch:
                 return
-            under_way = deque(
+            pending = deque(
                 PendingTrial(self.scenario, values, self._models, self._runner)
                 for values in batch[:remaining]
             )
-            while under_way:
+            while pending:
                 scale = find_cost_scale(self.trials, self.source)
-                trial, rollout = under_way.popleft().finish(len(self.trials) + 1, scale)
+                trial, rollout = pending.popleft().finish(len(self.trials) + 1, scale)
                 self.folder.append(trial, rollout)
-                self._take_in(trial)
+                self._tell(trial)
                 if self.best is trial:
                     self._write_best()
                 yield trial
 
     def discard_last(self) -> Trial:
-        """Set the latest trial aside, so that `run_trials` proposes it again. Return it."""
+        """Discard and return the latest trial, so that `run_trials` proposes it again."""
         *kept, discarded = self.trials
-        self.folder.set_aside(discarded)
+        self.folder.discard(discarded)
         self.trials, self._best_index, self._optimizer = [], 0, self._create_optimizer()
         for trial in kept:
-            self._take_in(trial)
+            self._tell(trial)
         self._write_best()
         return discarded
 
@@ -185,8 +183,8 @@ class Study:
         check_scenario(override(scenario, IN_MUJOCO) if self.on_hardware else scenario)
         self.chosen: dict[str, Any] = {}
         if not learning.parameters and learning.budget > 1:
-            unseen = override(scenario, IN_MUJOCO if self.on_hardware else {_WINDOW: False})
-            self.chosen = choose_parameters(scenario, run_episode(unseen))
+            headless = override(scenario, IN_MUJOCO if self.on_hardware else {_WINDOW: False})
+            self.chosen = choose_parameters(scenario, run_episode(headless))
             self.scenario = override(scenario, self.chosen)
         self._policy = Policy(self.scenario)
         self._policy.check_start()
@@ -194,22 +192,22 @@ class Study:
             raise InputError("needs a simulator; set it to 0", key="learning.robust.models")
         self._models = list_models(self.scenario)
         self.source = read_source(self.scenario, self.folder)
-        self._create_optimizer()  # It may object.
+        self._create_optimizer()  # Validates its settings.
 
-    def _take_up(self, stored: Header) -> None:
+    def _resume(self, stored: Header) -> None:
         with located(source=self.folder.header_path):
-            resumption = take_up(stored, self._given)
-        if resumption != self.resumption:  # Another learner has written it since we looked.
+            resumption = plan_resume(stored, self._given)
+        if resumption != self.resumption:  # Another learner has changed the folder meanwhile.
             self.resumption = resumption
             self._set_up(resumption.scenario)
         if resumption.kept:
             logging.getLogger(__name__).warning(
-                "the scenario has changed since this study began, in %s. It goes on with its own.",
+                "the scenario has changed since this study began, in %s. Using the stored one.",
                 join_names(resumption.kept),
             )
 
     def _start_optimizer(self) -> None:
-        """Settle the method and the batch size, which the stored scenario then keeps."""
+        """Fix the optimiser and the batch size in the scenario, so that they are stored."""
         if self.scenario.learning.optimizer is None:
             self.scenario = override(self.scenario, {_OPTIMIZER: self._suggest_optimizer()})
         learning = self.scenario.learning
@@ -228,7 +226,7 @@ class Study:
         learning = self.scenario.learning
         space, prior = self._policy.space, None
         if self.source is not None:
-            space, prior = narrow(learning.bootstrap, self.source, self._policy)
+            space, prior = make_trust_region(learning.bootstrap, self.source, self._policy)
         settings = learning.optimizer or OPTIMIZERS.parse(self._suggest_optimizer())
         optimizer = OPTIMIZERS.create(settings, space, learning.seed)
         optimizer.prior = prior
@@ -238,7 +236,7 @@ class Study:
         self.trials.append(trial)
         self._best_index = find_best([self.best, trial]).number - 1
 
-    def _take_in(self, trial: Trial) -> None:
+    def _tell(self, trial: Trial) -> None:
         self._add(trial)
         self._optimizer.tell(self._policy.to_vector(trial.parameters), trial.score)
 
@@ -267,7 +265,7 @@ def learn(
     Args:
         scenario: The original policy and, in its `learning` section, what to learn.
         folder: Where to store the study.
-        resume: Whether to go on with a study that is already there.
+        resume: Whether to continue a study that is already in the folder.
         runner: Runs the episodes. By default, one after the other in this process.
         on_trial: Called with each new trial.
     """

@@ -1,4 +1,4 @@
-"""The learned values of a scenario, as the vector that an optimiser sees."""
+"""The policy parameters: a scenario's learned values as one flat vector."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -60,11 +60,9 @@ class Policy:
                 raise InputError(f"its value, {cause}", key=f"learning.parameters.{path}")
 
     def check_shapes(self, other: Parameters) -> None:
-        """Refuse another study's values, unless they are of the same parameters."""
-        theirs, ours = (
-            {path: np.size(value) for path, value in values.items()}
-            for values in (other, self._originals)
-        )
+        """Refuse another study's values unless their paths and lengths match this study's."""
+        theirs = {path: np.size(value) for path, value in other.items()}
+        ours = {path: np.size(value) for path, value in self._originals.items()}
         if theirs != ours:
             raise InputError(f"it learned {theirs}, and this one learns {ours} (path: length)")
 
@@ -75,9 +73,8 @@ class Policy:
                 raise InputError(f"its best {path}, {cause}")
 
     def _describe_excess(self, path: str, value: float | list[float]) -> str:
-        lowest, highest = (
-            self.to_parameters(e)[path] for e in (self.space.lower, self.space.upper)
-        )
+        lowest = self.to_parameters(self.space.lower)[path]
+        highest = self.to_parameters(self.space.upper)[path]
         is_inside = np.all(np.clip(value, lowest, highest) == value)
         return "" if is_inside else f"{value}, is outside {lowest} to {highest}"
 
@@ -88,7 +85,7 @@ class Policy:
                 raise InputError(f"is already part of {holder}", key=f"learning.parameters.{path}")
 
     def _check_bounds_are_valid(self) -> None:
-        """Find a range that reaches, say, a negative gain now, rather than in some later trial."""
+        """Catch a range that includes an invalid value, such as a negative gain, early."""
         for side in ("lower", "upper"):
             for path, value in self.to_parameters(getattr(self.space, side)).items():
                 try:
@@ -99,7 +96,7 @@ class Policy:
 
 
 def make_space(ranges: Mapping[str, ParameterSettings], start: Parameters) -> SearchSpace:
-    """Return the box that some ranges span, for values of the same lengths as those of `start`."""
+    """Return the search space of some ranges. `start` gives the initial values and lengths."""
     bounds, logarithmic = [np.empty((2, 0))], []
     integral: list[bool] = []
     for path, settings in ranges.items():
@@ -118,7 +115,7 @@ def join_values(parameters: Parameters, paths: Iterable[str]) -> Array:
 
 
 def name_entries(parameters: Parameters) -> dict[str, float]:
-    """Return each single number by its path. An entry of a list has its index after a dot."""
+    """Return each scalar by its path. A list's entries are named `PATH.0`, `PATH.1` and so on."""
     entries: dict[str, float] = {}
     for path, value in parameters.items():
         if isinstance(value, list):
@@ -129,7 +126,7 @@ def name_entries(parameters: Parameters) -> dict[str, float]:
 
 
 def check_live(scenario: LearningScenario) -> None:
-    """Refuse to learn, on a running graph, a value that its nodes can take only at their start."""
+    """Refuse to learn over ROS a parameter that the nodes read only at startup."""
     model, policy = build_model(scenario), Policy(scenario)
     spelt_out = spell_out_joints(scenario, model)
     declarations = list_declarations(spelt_out, model)
@@ -148,9 +145,7 @@ def _get_numbers(document: Mapping[str, Any], path: str) -> int | float | list[f
         raise InputError("has no value to start from; give it one in the scenario")
     entries = value if isinstance(value, list) and value else [value]
     if not all(type(entry) in (int, float) for entry in entries):
-        raise InputError(
-            f"must name a number or a list of numbers, to start from; it holds {quote(value)}"
-        )
+        raise InputError(f"must name a number or a list of numbers; it holds {quote(value)}")
     return value
 
 

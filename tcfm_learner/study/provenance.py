@@ -1,4 +1,4 @@
-"""Record what a study was run with, and resume it with nothing else."""
+"""Provenance: record what a study ran with, and check that it resumes with the same."""
 
 import logging
 import sys
@@ -24,16 +24,14 @@ _MAY_CHANGE = (_BUDGET, "description", "simulation.window")
 _CHOSEN_AT_START = ("learning.optimizer", "learning.optimizer.batch")
 _ADVICE = "Resume it as it was, or start another study."
 
-_logger = logging.getLogger(__name__)
-
 
 class Resumption(NamedTuple):
-    """How a stored study goes on.
+    """How a stored study resumes.
 
     Attributes:
-        scenario: The stored one, with `changes`. A setting that is newer has its default.
-        changes: By path, what a resumed study may change: its budget, say, or a file's location.
-        kept: The paths at which the given scenario has changed, and the stored value holds.
+        scenario: The stored scenario, with `changes` applied. Newer settings have their defaults.
+        changes: The allowed changes by path, such as the budget or a file's location.
+        kept: The paths at which the given scenario differs, but the stored value is kept.
     """
 
     scenario: LearningScenario
@@ -42,7 +40,7 @@ class Resumption(NamedTuple):
 
 
 def make_header(scenario: LearningScenario, name: str, overrides: Mapping[str, Any]) -> Header:
-    """Describe a study that is run here and now."""
+    """Return the header for a scenario, with the current file digests and library versions."""
     return Header(
         name=name,
         seed=scenario.learning.seed,
@@ -53,8 +51,8 @@ def make_header(scenario: LearningScenario, name: str, overrides: Mapping[str, A
     )
 
 
-def take_up(header: Header, given: LearningScenario) -> Resumption:
-    """Return the stored scenario, whatever has become of the defaults and the shipped scenarios.
+def plan_resume(header: Header, given: LearningScenario) -> Resumption:
+    """Return the stored scenario, regardless of later changes to defaults or shipped scenarios.
 
     Raises:
         InputError: If the user's own files or overrides differ from it, as they would be ignored.
@@ -62,13 +60,11 @@ def take_up(header: Header, given: LearningScenario) -> Resumption:
     with located("scenario"):
         stored = validate(LearningScenario, header.scenario)
     if not given.learning.parameters:
-        with suppress(InputError):  # What it had freed may be gone from a shipped scenario.
+        with suppress(InputError):  # A shipped scenario may have lost the chosen parameters.
             given = override(given, _recall_choice(stored))
     before, after = stored.model_dump(), given.model_dump()
     values_before, values_after = flatten(before), flatten(after)
-    left_open = tuple(
-        path for path in _CHOSEN_AT_START if path in values_after and values_after[path] is None
-    )
+    left_open = tuple(path for path in _CHOSEN_AT_START if values_after.get(path, "") is None)
 
     written = {*given.origin.written, *header.written}
     # The user's files are compared by their content instead, so that a study can move with them.
@@ -105,14 +101,10 @@ def check_resumable(stored: Header, now: Header) -> None:
     for key, digest in now.digests.items():
         if stored.digests.get(key) != digest:
             raise InputError(f"its content has changed since this study began. {_ADVICE}", key=key)
-    for library, version in stored.versions.items():
-        if now.versions.get(library) != version:
-            _logger.warning(
-                "this study began with %s %s and goes on with %s; its trials may differ slightly",
-                library,
-                version,
-                now.versions.get(library),
-            )
+    for library, old in stored.versions.items():
+        if (new := now.versions.get(library)) != old:
+            warning = "this study began with %s %s and now has %s; its trials may differ slightly"
+            logging.getLogger(__name__).warning(warning, library, old, new)
 
 
 def list_unimported_classes(document: Mapping[str, Any]) -> dict[str, str]:
@@ -126,7 +118,7 @@ def list_unimported_classes(document: Mapping[str, Any]) -> dict[str, str]:
 
 
 def _recall_choice(stored: LearningScenario) -> dict[str, Any]:
-    """Return the overrides with which a study that named nothing to learn chose for itself."""
+    """Return the overrides with which a study selected its parameters automatically."""
     chosen = [path for path, bounds in stored.learning.parameters.items() if bounds.reason]
     parts = [path.partition(".trajectory.") for path in chosen]
     freed = [f"{task}.trajectory" for task, is_trajectory, _ in parts if is_trajectory]
@@ -135,7 +127,7 @@ def _recall_choice(stored: LearningScenario) -> dict[str, Any]:
 
 
 def _look_up(document: dict[str, Any], path: str) -> Any:
-    """Return None for what is absent. A whole section was written as a bare `type`, or as {}."""
+    """Return the value at a path: None if absent, and a section's `type` for a whole section."""
     with suppress(InputError):
         value = get_value(document, path)
         return value.get("type") if isinstance(value, dict) else value
@@ -143,7 +135,7 @@ def _look_up(document: dict[str, Any], path: str) -> Any:
 
 
 def _is_another_shipped(header: Header, given: LearningScenario) -> bool:
-    """Tell a slip of the hand, such as the wrong --out, from an update of the same scenario."""
+    """Distinguish a different shipped scenario, as after a wrong --out, from an updated one."""
     if not given.origin.shipped:
         return False
     if header.name != UNNAMED:

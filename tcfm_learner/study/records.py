@@ -16,18 +16,18 @@ class Trial(BaseModel):
     """One line of `trials.jsonl`.
 
     Attributes:
-        number: Counts from 1, which is the original policy or, with a `Source`, its best.
+        number: Index from 1. Trial 1 is the original policy, or the best of the `Source` study.
         parameters: The learned values, by dotted path.
         outcome: How the episode ended.
-        cost: Its cost over that of the original policy, or None if it was aborted.
-        feasible: Whether it ran with no fall, no broken limit and no QP failure.
+        cost: Its cost normalised by the original policy's, or None if it was aborted.
+        feasible: Whether it ran with no fall, no limit violation and no QP failure.
         shortfall: How far it was from success, from 0 to 1.
         reason: Why it ended, or the error that it raised.
-        cost_terms: The cost's weighted terms, unscaled.
-        violations: The worst excess over each limit that it broke.
-        margins: Its least margin to each limit of `learning.constraints`.
-        qp_failures: Number of cycles in which the safe command went out.
-        duration_s: Simulated time, if it ran.
+        cost_terms: The weighted cost terms, not normalised.
+        violations: The largest violation of each exceeded limit.
+        margins: The minimum margin of each limit in `learning.constraints`.
+        qp_failures: Number of cycles in which the safe command was sent.
+        duration_s: Simulated duration, s, or None if it did not run.
     """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
@@ -47,23 +47,23 @@ class Trial(BaseModel):
 
     @property
     def verdict(self) -> str:
-        """Its outcome, and whether it broke a limit where that does not go without saying."""
+        """The outcome, marked as infeasible if a success or a timeout violated a limit."""
         is_flawed = self.score.has_lasted and not self.feasible
         return f"{self.outcome}, infeasible" if is_flawed else self.outcome
 
     @property
     def score(self) -> Score:
-        """What an optimiser is told about it."""
+        """The score that an optimiser is told."""
         excesses = list_excesses(self.margins, self.violations)
         return Score(self.outcome, self.cost, self.feasible, self.shortfall, excesses)
 
 
 class Source(BaseModel):
-    """An earlier study, as it was when another began from it.
+    """A copy of the earlier study from which another was bootstrapped.
 
     Attributes:
         trials: All of its trials.
-        cost_scale: The unscaled cost of its original policy, by which both studies divide theirs.
+        cost_scale: The raw cost of its original policy, which normalises both studies' costs.
     """
 
     trials: list[Trial]
@@ -81,8 +81,8 @@ class Header(BaseModel):
         overrides: The changes that the command made to the scenario's file.
         written: The paths that the user's own files and overrides set when it began.
         digests: SHA-256 of the robot's expanded URDF and of each taught model, by its key.
-        versions: Of the libraries that the trials depend on.
-        on_hardware: Whether a real robot ran them.
+        versions: Versions of the libraries that the trials depend on.
+        on_hardware: Whether the trials ran on a real robot.
         source: The study from which it was bootstrapped, if any.
     """
 
@@ -104,7 +104,7 @@ def find_best(trials: Sequence[Trial]) -> Trial:
 
 
 def find_cost_scale(trials: Sequence[Trial], source: Source | None) -> float | None:
-    """Return the original policy's cost or, if it has none, the first cost that there is."""
+    """Return the normalising cost: the original policy's, or else the first non-zero one."""
     if source is not None and source.cost_scale:
         return source.cost_scale
     return next((sum(trial.cost_terms.values()) for trial in trials if trial.cost), None)

@@ -1,4 +1,4 @@
-"""From what a user asks for to a scenario and a folder, alike for every way to start a study."""
+"""Resolve a user's request to a scenario and a study folder, for the CLI and the learner node."""
 
 import glob
 import logging
@@ -21,13 +21,13 @@ ONE_EPISODE = {
     "learning.robust": {},
     "learning.bootstrap": {},
 }
-"""Makes a study of the scenario as it stands, which the other commands can then read."""
+"""Overrides that turn a scenario into a one-trial study, which the other commands can read."""
 
 _DEFAULT_PARENT = Path("studies")
 
 
 def choose_folder(scenario: Path, *, resume: bool) -> Path:
-    """Return the latest folder of a scenario's file to resume, or else the next free one."""
+    """Return the scenario's latest study folder to resume, or else the next free one."""
     if resume and scenario.name == STUDY_FILE:
         return scenario.parent
     name = scenario.stem
@@ -48,26 +48,27 @@ def load_to_begin(
 def load_to_resume(
     path: Path, overrides: dict[str, Any], optimizer: str | None, folder: StudyFolder
 ) -> tuple[LearningScenario, dict[str, Any]]:
-    """Do the same for a stored study, whose own overrides apply again."""
+    """Return the scenario of a stored study, and all changes, with the stored ones reapplied."""
     header = folder.read_header()
     if optimizer not in (None, flatten(header.scenario).get("learning.optimizer.type")):
-        overrides = (
-            Overrides({"learning.optimizer": {"type": optimizer}}, "--optimizer") | overrides
-        )
+        chosen = Overrides({"learning.optimizer": {"type": optimizer}}, "--optimizer")
+        overrides = chosen | overrides
     merged = Overrides(header.overrides, folder.header_path) | overrides
     try:
         loaded = load_as(LearningScenario, path, merged)
     except InputError as error:
         if not find_origin(path).builds_on_shipped:
             raise
-        # An update may have taken away what the user's file or the stored overrides change.
+        # An update may have removed a key that the user's file or the stored overrides change.
         loaded = load_as(LearningScenario, folder.header_path, overrides)
-        logging.getLogger(__name__).warning("the study goes on with its own scenario. %s", error)
+        logging.getLogger(__name__).warning(
+            "the study continues with its stored scenario. %s", error
+        )
     return loaded, merged
 
 
 def _choose_optimizer(path: Path, name: str | None) -> dict[str, Any]:
-    """Return the override for an optimiser. The file's options are kept for its own one only."""
+    """Return the override for `--optimizer`. The file's options stay only if the type matches."""
     if name is None:
         return {}
     written = load_as(LearningScenario, path, {}).learning.optimizer

@@ -13,35 +13,35 @@ from wbc_controller.core import Settings, setting, validate
 class ParameterSettings(Settings):
     """The range of a learned value. For a list, give one bound for all entries, or one each."""
 
-    lower: float | list[float] = setting("Least value.")
-    upper: float | list[float] = setting("Greatest value.")
-    log: bool = setting("Search by ratios, as suits weights and gains.", False)
+    lower: float | list[float] = setting("Lower bound.")
+    upper: float | list[float] = setting("Upper bound.")
+    log: bool = setting("Search on a log scale, as suits weights and gains.", False)
     reason: str = setting("Why it is learned, for the terminal and the report.", "")
 
 
 class RobustSettings(Settings):
-    """Runs each trial on further simulated robots. A fall of any counts, and the mean cost."""
+    """Domain randomisation: each trial also runs on perturbed models of the robot.
 
-    models: int = setting("How many, besides the scenario's own.", 0, ge=0, le=1000)
+    The cost is the mean over the models, and a fall on any model counts. Extra friction and delay
+    rise linearly from model to model.
+    """
+
+    models: int = setting("Number of models besides the nominal one.", 0, ge=0, le=1000)
     mass_error: float = setting("As in `simulation.imperfections`.", 0.1, ge=0, le=1)
-    com_error: float = setting("Likewise.", 0.01, unit="m", ge=0, le=1)
-    friction: float = setting("The most that is added, to the last model.", 0.0, unit="N m", ge=0)
-    delay: float = setting("Likewise.", 0.0, unit="s", ge=0, le=1)
+    com_error: float = setting("As in `simulation.imperfections`.", 0.01, unit="m", ge=0, le=1)
+    friction: float = setting("Extra joint friction of the last model.", 0.0, unit="N m", ge=0)
+    delay: float = setting("Extra delay of the last model.", 0.0, unit="s", ge=0, le=1)
 
 
 class BootstrapSettings(Settings):
-    """Begins at the best trial of an earlier study, and stays near it."""
+    """Warm start: search a trust region around the best trial of an earlier study."""
 
-    study: str | None = setting("Its folder, from the working folder.", None, min_length=1)
+    study: str | None = setting("Its folder, relative to the working folder.", None, min_length=1)
     radius: float = setting(
-        "How far the trust region reaches to each side, as a share of each range.",
-        0.2,
-        ge=1e-3,
-        le=1,
+        "Half-width of the trust region, as a fraction of each range.", 0.2, ge=1e-3, le=1
     )
     data: Literal["prior", "pooled", "none"] = setting(
-        "What its trials are to a model of ours: biased hints, as good as ours, or left out.",
-        "prior",
+        "How a GP uses its trials: as biased data, as unbiased data, or not at all.", "prior"
     )
 
 
@@ -53,13 +53,13 @@ class LearningSettings(SearchSettings, ScoringSettings):
         "Default: chosen from a diagnosis of the original motion.",
         {},
     )
-    robust: RobustSettings = setting("Learning that bears a wrong model.", RobustSettings())
-    bootstrap: BootstrapSettings = setting("Learning from an earlier study.", BootstrapSettings())
+    robust: RobustSettings = setting("Robustness to model error.", RobustSettings())
+    bootstrap: BootstrapSettings = setting("Warm start from an earlier study.", BootstrapSettings())
 
     @field_validator("parameters", mode="before")
     @classmethod
     def _join_paths(cls, given: Any) -> Any:
-        """Read `a: {b: RANGE}` as `a.b: RANGE`, since that is what setting a new path makes."""
+        """Read `a: {b: RANGE}` as `a.b: RANGE`, since overriding a new path nests it."""
         if not isinstance(given, dict):
             return given
         joined: dict[str, Any] = {}
@@ -78,11 +78,11 @@ class LearningScenario(Scenario):
 
     @classmethod
     def extend(cls, scenario: Scenario) -> Self:
-        """Validate the `learning` section, which a plain `Scenario` carries unread."""
+        """Validate the `learning` section, which a plain `Scenario` holds unvalidated."""
         return validate(cls, scenario.model_dump()).with_origin(scenario.origin)
 
     @model_validator(mode="after")
-    def _refuse_learning_the_rules(self) -> Self:
+    def _check_learnable(self) -> Self:
         for path in self.learning.parameters:
             if path.split(".")[0] in ("learning", "version", "hardware"):
                 cause = "is not part of the motion, so it cannot be learned"

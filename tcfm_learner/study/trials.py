@@ -14,9 +14,11 @@ from tcfm_learner.study.settings import LearningScenario
 from wbc_controller.core import InputError
 from wbc_controller.scenario import override
 
+_FROM_SUMMARY = {"reason", "violations", "margins", "qp_failures", "duration_s"}
+
 
 class PendingTrial:
-    """A trial whose episodes workers have begun. Any other runner begins them in `finish`."""
+    """A trial in progress. `Workers` start its episodes at once, other runners in `finish`."""
 
     def __init__(
         self,
@@ -25,15 +27,15 @@ class PendingTrial:
         models: Sequence[Mapping[str, Any]],
         runner: Runner,
     ) -> None:
-        """`models` are the changes to the scenario that give each episode's robot."""
+        """`models` holds the scenario overrides of each robot model, one episode each."""
         self._scenario, self._parameters, self._runner = scenario, parameters, runner
         self._episodes = [self._start({**parameters, **model}) for model in models]
 
     def finish(self, number: int, cost_scale: float | None) -> tuple[Trial, Rollout | None]:
-        """Return the trial and its episode. Without a `cost_scale`, its own cost is that.
+        """Return the trial and its episode. Without a `cost_scale`, its cost is normalised to 1.
 
         Raises:
-            RunnerError: If the runner or the software failed, which says nothing of the trial.
+            RunnerError: If the runner or the software failed, through no fault of the trial.
         """
         identity: dict[str, Any] = {"number": number, "parameters": self._parameters}
         try:
@@ -43,24 +45,15 @@ class PendingTrial:
                 rollout, score, terms = combine([scorer.score(rollout) for rollout in rollouts])
         except RunnerError:
             raise
-        except Exception as error:  # One bad trial must not cost the study.
+        except Exception as error:  # One bad trial must not end the study.
             return Trial(**identity, **ABORTED._asdict(), reason=describe_error(error)), None
         if score.cost:
             score = score._replace(cost=score.cost / (cost_scale or score.cost))
-        trial = Trial(
-            **identity,
-            **score._asdict(),
-            reason=rollout.summary.reason,
-            cost_terms=terms,
-            violations=rollout.summary.violations,
-            margins=rollout.summary.margins,
-            qp_failures=rollout.summary.qp_failures,
-            duration_s=rollout.summary.duration_s,
-        )
-        return trial, rollout
+        details = rollout.summary.model_dump(include=_FROM_SUMMARY)
+        return Trial(**identity, **score._asdict(), **details, cost_terms=terms), rollout
 
     def _start(self, changes: Mapping[str, Any]) -> Callable[[], Rollout]:
         if isinstance(self._runner, Workers):
-            with suppress(InputError):  # It is raised again in the trial's turn.
+            with suppress(InputError):  # `finish` raises it again.
                 return self._runner.start(override(self._scenario, changes))
         return lambda: self._runner(override(self._scenario, changes))

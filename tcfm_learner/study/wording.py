@@ -1,4 +1,4 @@
-"""Trials in words, for the terminal and the report."""
+"""Messages about studies and trials, for the terminal and the report."""
 
 from collections.abc import Mapping
 
@@ -25,7 +25,7 @@ def describe_parameters(parameters: Parameters) -> str:
 
 
 def describe_violations(violations: Mapping[str, float]) -> str:
-    """Name the broken limits, or the first few of many."""
+    """List the violated limits, or the first few of many."""
     named = [f"{name} by {excess:.2g}" for name, excess in violations.items()]
     if len(named) > _MAX_VIOLATIONS_NAMED:
         named[_MAX_VIOLATIONS_NAMED:] = [f"and {len(named) - _MAX_VIOLATIONS_NAMED} more"]
@@ -33,7 +33,7 @@ def describe_violations(violations: Mapping[str, float]) -> str:
 
 
 def describe_outset(study: Study) -> str:
-    """Say what an open study is about to do."""
+    """Describe what an open study will learn, and how."""
     learning, done = study.scenario.learning, len(study.trials)
     resumed = f", resuming after trial {done}" if done else ""
     size = getattr(learning.optimizer, "batch", None) or 1
@@ -54,12 +54,12 @@ def describe_outset(study: Study) -> str:
 
 
 def name_first_trial(source: Source | None) -> str:
-    """Say what policy a study begins with."""
+    """Return the label of a study's first policy."""
     return "original" if source is None else "earlier best"
 
 
 def describe_trial(trial: Trial, study: Study) -> str:
-    """Give a study's latest trial one line."""
+    """Return one line about a study's latest trial."""
     cost = "-" if trial.cost is None else f"{trial.cost:.3f}"
     remarks = []
     if trial.number == 1:
@@ -78,15 +78,14 @@ def describe_trial(trial: Trial, study: Study) -> str:
 
 
 def describe_next(scenario: Scenario, study: Study) -> str:
-    """Say what the next trial is, for someone who has to approve it, and how it goes in MuJoCo."""
+    """Describe the next trial and its outcome in MuJoCo, for the operator who approves it."""
     document = scenario.model_dump()
     values = {path: get_value(document, path) for path in study.scenario.learning.parameters}
     words = [f"trial {len(study.trials) + 1}"]
     words += [f"{path} = {describe_parameters({path: value})}" for path, value in values.items()]
     try:
-        summary = score_episode(
-            scenario, run_episode(override(scenario, IN_MUJOCO))
-        ).rollout.summary
+        rollout = run_episode(override(scenario, IN_MUJOCO))
+        summary = score_episode(scenario, rollout).rollout.summary
     except WbcError as error:
         return f"{', '.join(words)}. It cannot be simulated: {error}"
     forecast = f"{summary.outcome} after {summary.duration_s:.1f} s"
@@ -95,11 +94,11 @@ def describe_next(scenario: Scenario, study: Study) -> str:
 
 
 def describe_failure(best: Trial) -> str:
-    """Say what is wrong with a study's best trial, if anything is."""
+    """Say why a study's best trial is unacceptable, or return "" if it is acceptable."""
     if best.score.acceptable:
         return ""
     if best.feasible:
-        return "No trial succeeded within every limit. The best keeps them all until it times out."
+        return "No trial succeeded within every limit. The best is feasible, but times out."
     fault = {"fell": "fell", "aborted": "was aborted"}.get(best.outcome) or (
         f"broke {describe_violations(best.violations)}"
         if best.violations
@@ -109,7 +108,7 @@ def describe_failure(best: Trial) -> str:
 
 
 def describe_study(study: Study) -> str:
-    """Sum up a finished study."""
+    """Summarise a finished study."""
     best, folder = study.best, study.folder
     cost = "" if best.cost is None else f", cost {best.cost:.3f} (the original is 1)"
     lines = [f"Best: trial {best.number} of {len(study.trials)}, {best.verdict}{cost}"]

@@ -1,4 +1,4 @@
-"""Episode constraints: limits that a learned motion has to keep, and its margins to them."""
+"""Episode constraints: path constraints on a learned motion, evaluated as signed margins."""
 
 from typing import Annotated
 

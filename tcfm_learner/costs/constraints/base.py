@@ -11,14 +11,14 @@ from wbc_controller.core import Array, Configurable, TypedSettings
 
 
 class ConstraintSettings(TypedSettings):
-    """A limit that a trial has to keep to be feasible. The controller does not know of it."""
+    """A constraint that a feasible trial satisfies. The controller does not enforce it."""
 
 
 class EpisodeConstraint(Configurable, ABC):
-    """Measures how far a rollout stays inside some limits. A negative margin breaks its limit.
+    """Computes a rollout's signed margins to some limits. A negative margin is a violation.
 
     Attributes:
-        unit: Of its margins.
+        unit: Unit of the margins.
     """
 
     Settings = ConstraintSettings
@@ -30,11 +30,11 @@ class EpisodeConstraint(Configurable, ABC):
 
     @abstractmethod
     def trace(self, rollout: Rollout) -> dict[str, Array]:
-        """Return each limit's margin at each sample, shape (n,). It is inf while none applies.
+        """Return each limit's margin at each sample, shape (n,), or inf while it does not apply.
 
-        The keys name the limits. A constraint with only one names it "".
+        The keys name the limits. A constraint with a single limit uses the key "".
         """
 
     def find_least(self, rollout: Rollout, traces: dict[str, Array]) -> dict[str, float]:
-        """Return each limit's least margin, given what `trace` returned."""
+        """Return each limit's minimum margin, given the result of `trace`."""
         return {name: float(np.min(trace)) for name, trace in traces.items()}

@@ -1,11 +1,11 @@
-"""Distance between the robot and the scene's solids."""
+"""Minimum distance between the robot and the scene's objects."""
 
 import numpy as np
 import pinocchio as pin
 
 from tcfm_learner.costs.constraints.base import ConstraintSettings, EpisodeConstraint
 from tcfm_learner.rollouts import Rollout
-from wbc_controller import InputError, RobotState, Scenario
+from wbc_controller import InputError, Scenario
 from wbc_controller.core import Array, located, setting, unknown_name
 from wbc_controller.model.collisions.bodies import Body
 from wbc_controller.model.collisions.parts import Part, list_parts, match_names
@@ -13,9 +13,9 @@ from wbc_controller.scenario import build_model
 
 
 class ClearanceSettings(ConstraintSettings):
-    """Keeps parts of the robot off the scene's solids. Each pair is a limit, `PART.OBJECT`."""
+    """Keeps robot parts clear of scene objects. Each pair is one limit, `PART.OBJECT`."""
 
-    distance: float = setting("The least that is allowed.", 0.01, unit="m", gt=0)
+    distance: float = setting("Minimum allowed distance.", 0.01, unit="m", gt=0)
     parts: list[str] | None = setting(
         "Names or patterns, from `scene.robot_shapes` and `collisions.links`. Default: all that "
         "move, unless there are `frames`.",
@@ -28,7 +28,7 @@ class ClearanceSettings(ConstraintSettings):
 
 
 class Clearance(EpisodeConstraint):
-    """An object counts from the time at which it appears, and where it has moved to."""
+    """Clearance constraint. Each object counts from when it appears, at its current position."""
 
     settings: ClearanceSettings
     unit = "m"
@@ -48,13 +48,11 @@ class Clearance(EpisodeConstraint):
             raise InputError("has no part of the robot; give `frames`, or scene.robot_shapes")
 
     def trace(self, rollout: Rollout) -> dict[str, Array]:
-        """Measure each pair at each sample."""
+        """Return each pair's distance minus the minimum allowed, m."""
         distances = np.empty((len(rollout.time), len(self._parts), len(self._objects)))
         solids = [(solid, Body.of(solid)) for solid in self._objects.values()]
         for index, time in enumerate(rollout.time.tolist()):
-            self._model.update(
-                RobotState(time, rollout.configuration[index], rollout.velocity[index])
-            )
+            self._model.update(rollout.get_state(index))
             obstacles = [b.move(pin.SE3(np.eye(3), s.compute_shift(time))) for s, b in solids]
             for row, part in zip(distances[index], self._parts, strict=True):
                 placed = part.place()

@@ -15,11 +15,11 @@ from wbc_controller.tasks.joint_selection import JointSelection
 
 
 class JointBoundSettings(JointSelection, ConstraintSettings):
-    """Two limits for each of some joints, `JOINT.lower` and `JOINT.upper`."""
+    """Two limits for each selected joint, `JOINT.lower` and `JOINT.upper`."""
 
 
 class JointBounds(EpisodeConstraint):
-    """Its least margins are over every control cycle, so no peak between two samples escapes."""
+    """Box bounds on a joint quantity. Minimum margins cover every cycle, not just the samples."""
 
     quantity: ClassVar[int]
     """The index in `Rollout.extremes`."""
@@ -60,7 +60,7 @@ class JointBounds(EpisodeConstraint):
 class JointRangeSettings(JointBoundSettings):
     """Keeps joints inside their range."""
 
-    inset: float = setting("Distance to keep from each end.", 0.0, unit="rad", ge=0)
+    inset: float = setting("Safety margin at each limit.", 0.0, unit="rad", ge=0)
 
 
 class JointRange(JointBounds):
@@ -70,15 +70,15 @@ class JointRange(JointBounds):
     unit, quantity = "rad", 0
 
     def compute_bounds(self, data: JointData) -> tuple[Array, Array]:
-        """Narrow the robot's own limits."""
+        """Return the position limits, narrowed by `inset`."""
         return data.lower + self.settings.inset, data.upper - self.settings.inset
 
 
 class JointSpeedSettings(JointBoundSettings):
-    """Keeps joints slow."""
+    """Bounds the joint speeds."""
 
-    share: float = setting("Of each joint's own limit.", 1.0, gt=0, le=1)
-    limit: float | None = setting("Applies to all, where it is lower.", None, unit="rad/s", gt=0)
+    share: float = setting("Fraction of each joint's speed limit.", 1.0, gt=0, le=1)
+    limit: float | None = setting("Additional cap for all joints.", None, unit="rad/s", gt=0)
 
 
 class JointSpeed(JointBounds):
@@ -88,22 +88,18 @@ class JointSpeed(JointBounds):
     unit, quantity = "rad/s", 1
 
     def compute_bounds(self, data: JointData) -> tuple[Array, Array]:
-        """Narrow the robot's own limits."""
+        """Return the scaled and capped speed limits."""
         bound = np.minimum(self.settings.share * data.velocity, self.settings.limit or np.inf)
         return -bound, bound
 
 
 class JointTorqueSettings(JointBoundSettings):
-    """Keeps torques low."""
+    """Bounds the joint torques."""
 
     share: float = setting(
-        "Of each joint's own limit. The controller cuts torques off there, so only a share below 1 "
-        "tells a motion that asks for more.",
-        0.95,
-        gt=0,
-        le=1,
+        "Fraction of each torque limit. Only a value below 1 detects saturation.", 0.95, gt=0, le=1
     )
-    limit: float | None = setting("Applies to all, where it is lower.", None, unit="N m", gt=0)
+    limit: float | None = setting("Additional cap for all joints.", None, unit="N m", gt=0)
 
 
 class JointTorque(JointBounds):
@@ -113,6 +109,6 @@ class JointTorque(JointBounds):
     unit, quantity = "N m", 2
 
     def compute_bounds(self, data: JointData) -> tuple[Array, Array]:
-        """Narrow the robot's own limits."""
+        """Return the scaled and capped torque limits."""
         bound = np.minimum(self.settings.share * data.effort, self.settings.limit or np.inf)
         return -bound, bound

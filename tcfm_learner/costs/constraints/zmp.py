@@ -1,4 +1,4 @@
-"""Where the zero-moment point may be."""
+"""The zero-moment point (ZMP) constraint."""
 
 from typing import Annotated, Self
 
@@ -14,17 +14,17 @@ from wbc_controller.model.contacts.support import compute_margins
 Point = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 _UNLOADED = -1.0
-"""The margin while nothing presses on the ground, so that there is no such point, m."""
+"""The margin while the ZMP is undefined because no contact carries load, m."""
 
 
 class ZmpSettings(ConstraintSettings):
-    """Keeps the zero-moment point inside a rectangle or, with none, the support polygon."""
+    """Keeps the ZMP inside a rectangle or, if none is given, inside the support polygon."""
 
-    lower: Point | None = setting("Least x and y, in the world.", None, unit="m")
-    upper: Point | None = setting("Greatest x and y.", None, unit="m")
-    inset: float = setting("Distance to keep from the edge.", 0.0, unit="m", ge=0)
+    lower: Point | None = setting("Minimum x and y, in the world frame.", None, unit="m")
+    upper: Point | None = setting("Maximum x and y.", None, unit="m")
+    inset: float = setting("Safety margin from the edge.", 0.0, unit="m", ge=0)
     phase: str | None = setting("Phase from whose start it applies. Default: always.", None)
-    delay: float = setting("Further time until it applies.", 0.0, unit="s", ge=0)
+    delay: float = setting("Delay after that start.", 0.0, unit="s", ge=0)
 
     @model_validator(mode="after")
     def _check_rectangle(self) -> Self:
@@ -36,7 +36,7 @@ class ZmpSettings(ConstraintSettings):
 
 
 class ZeroMomentPoint(EpisodeConstraint):
-    """It follows from the motion's change of momentum, so it needs no force sensor."""
+    """ZMP constraint. The ZMP comes from the centroidal momentum rate, so needs no force sensor."""
 
     settings: ZmpSettings
     unit = "m"
@@ -52,7 +52,7 @@ class ZeroMomentPoint(EpisodeConstraint):
             raise unknown_name("phase", settings.phase, scenario.phases, key="phase")
 
     def trace(self, rollout: Rollout) -> dict[str, Array]:
-        """Return the point's distance from the region's edge."""
+        """Return the ZMP's signed distance inside the region, minus `inset`, m."""
         settings, points = self.settings, rollout.compute_centre_of_pressure()
         if settings.lower is None or settings.upper is None:
             depths = rollout.compute_margins(points)

@@ -1,4 +1,4 @@
-"""The greatest ellipsoid inside a polytope, and the least round some points."""
+"""The maximum-volume inscribed ellipsoid, and the minimum-volume (Löwner-John) enclosing one."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ from wbc_controller.core import Array
 _MAX_STEPS = 200
 _TOLERANCE = 1e-9
 _TO_BOUNDARY = 0.8
-"""Share of the way to zero that one step may take a positive variable."""
+"""Fraction-to-boundary rule: how far one step may move a positive variable towards zero."""
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Ellipsoid:
 
     Attributes:
         centre: Shape (n,).
-        axes: Shape (n, k). With k below n it is flat.
+        axes: Shape (n, k). It is degenerate if k < n.
     """
 
     centre: Array
@@ -27,7 +27,7 @@ class Ellipsoid:
 
     @property
     def semi_axes(self) -> Array:
-        """Their lengths, the longest first, shape (k,)."""
+        """The lengths of the semi-axes, longest first, shape (k,)."""
         return np.array(np.linalg.svd(self.axes, compute_uv=False), float)
 
     @property
@@ -42,12 +42,15 @@ class Ellipsoid:
 
 
 def inscribe(matrix: Array, bound: Array) -> Ellipsoid | None:
-    """Return the greatest within `matrix @ x <= bound`, if that has a finite volume above 0."""
+    """Return the maximum-volume ellipsoid in `matrix @ x <= bound`.
+
+    Return None if the polytope is unbounded or has no interior.
+    """
     sizes = np.linalg.norm(matrix, axis=1)
-    is_void = sizes <= _TOLERANCE * sizes.max(initial=0.0)
-    if np.any(bound[is_void] < -1e-6):
+    is_zero = sizes <= _TOLERANCE * sizes.max(initial=0.0)
+    if np.any(bound[is_zero] < -1e-6):
         return None
-    normals, offsets = matrix[~is_void] / sizes[~is_void, None], bound[~is_void] / sizes[~is_void]
+    normals, offsets = matrix[~is_zero] / sizes[~is_zero, None], bound[~is_zero] / sizes[~is_zero]
     inside = _find_interior_point(normals, offsets) if _is_bounded(normals) else None
     if inside is None:
         return None
@@ -56,10 +59,11 @@ def inscribe(matrix: Array, bound: Array) -> Ellipsoid | None:
 
 
 def enclose(points: Array) -> Ellipsoid | None:
-    """Return the least that holds points of the shape (count, n), if they span all n dimensions.
+    """Return the minimum-volume ellipsoid around points of shape (count, n).
 
-    Lifted to a height of 1, the points and their mirror images have a least ellipsoid round the
-    origin. It is the polar of the greatest one inside their polar polytope, and ours is its slice.
+    Return None unless they span all n dimensions. The points are lifted to height 1 and mirrored
+    through the origin. Their centred enclosing ellipsoid is the polar of the one inscribed in their
+    polar polytope, and its slice at height 1 is the result.
     """
     mean = points.mean(axis=0)
     lifted = np.c_[points - mean, np.ones(len(points))]
@@ -75,7 +79,7 @@ def enclose(points: Array) -> Ellipsoid | None:
 
 
 def _is_bounded(normals: Array) -> bool:
-    """It is, if the normals span the space and some positive mix of them all cancels."""
+    """A polytope is bounded if its normals span the space and a positive combination is zero."""
     count, dimension = normals.shape
     if not normals.size or np.linalg.matrix_rank(normals) < dimension:
         return False
@@ -84,7 +88,7 @@ def _is_bounded(normals: Array) -> bool:
 
 
 def _find_interior_point(normals: Array, offsets: Array) -> Array | None:
-    """Return the centre of the greatest ball. Its radius is the last variable."""
+    """Return the Chebyshev centre. The LP's last variable is the ball's radius."""
     gain = np.r_[np.zeros(normals.shape[1]), -1.0]
     ball = linprog(gain, np.c_[normals, np.ones(len(normals))], offsets, bounds=(None, None))
     return np.array(ball.x[:-1]) if ball.success and ball.x[-1] > 1e-6 else None
@@ -93,36 +97,42 @@ def _find_interior_point(normals: Array, offsets: Array) -> Array | None:
 def _inscribe_near_origin(faces: Array) -> Ellipsoid | None:
     """Inscribe in `faces @ x <= 1` by the interior-point method of Zhang and Gao (2003).
 
-    With a weight y for each face, the ellipsoid has `axes @ axes.T = inverse(faces.T @ Y @ faces)`,
-    reaches h towards each face, and leaves a gap z. It is the greatest once the faces' pushes `y h`
-    cancel and each `y z` is 0. Newton's method follows those conditions as `y z` shrinks.
+    With a multiplier y per face, `axes @ axes.T = inverse(faces.T @ Y @ faces)`. The ellipsoid has
+    the support h along each face's normal, and leaves the slack z. The optimality conditions are
+    stationarity, `faces.T @ (y h) = 0`, and complementarity, `y z = 0`. Newton's method follows the
+    central path as `y z` shrinks.
     """
     count, dimension = faces.shape
-    centre, weights, gaps = np.zeros(dimension), np.full(count, 4.0), np.ones(count)
+    centre, weights, slacks = np.zeros(dimension), np.full(count, 4.0), np.ones(count)
     for _ in range(_MAX_STEPS):
         axes = np.linalg.inv(np.linalg.qr(np.sqrt(weights)[:, None] * faces, mode="r"))
-        sides = faces @ axes  # In the ellipsoid's own coordinates, where all is well scaled.
-        overlaps = sides @ sides.T
-        reaches = np.sqrt(overlaps.diagonal())
-        push = sides.T @ (weights * reaches)
-        excess = faces @ centre + reaches + gaps - 1
-        slackness = weights @ gaps / count
-        if max(abs(push).max(), abs(excess).max(), slackness) < _TOLERANCE:
+        sides = faces @ axes  # In the ellipsoid's coordinates, for good conditioning.
+        gram = sides @ sides.T
+        support = np.sqrt(gram.diagonal())
+        dual_error = sides.T @ (weights * support)
+        primal_error = faces @ centre + support + slacks - 1
+        slackness = weights @ slacks / count
+        if max(abs(dual_error).max(), abs(primal_error).max(), slackness) < _TOLERANCE:
             return Ellipsoid(centre, axes)
 
-        aim = max(min(0.5, slackness) * slackness, _TOLERANCE / 10)
-        # The unknowns are the centre's move, and each weight's change as a share of it.
-        reach_rates = -(overlaps**2) * weights / (2 * reaches[:, None])
-        push_rates = sides.T @ (weights[:, None] * (np.diag(reaches) + reach_rates))
+        barrier = max(min(0.5, slackness) * slackness, _TOLERANCE / 10)
+        # The unknowns are the centre's step, and each multiplier's relative change.
+        support_rates = -(gram**2) * weights / (2 * support[:, None])
+        dual_rates = sides.T @ (weights[:, None] * (np.diag(support) + support_rates))
         system = np.block(
-            [[np.zeros((dimension, dimension)), push_rates], [sides, reach_rates - np.diag(gaps)]]
+            [
+                [np.zeros((dimension, dimension)), dual_rates],
+                [sides, support_rates - np.diag(slacks)],
+            ]
         )
-        step = np.linalg.solve(system, -np.r_[push, excess + aim / weights - gaps])
+        step = np.linalg.solve(
+            system, -np.r_[dual_error, primal_error + barrier / weights - slacks]
+        )
         move, growth = axes @ step[:dimension], step[dimension:]
-        gap_growth = aim / (weights * gaps) - 1 - growth
+        slack_growth = barrier / (weights * slacks) - 1 - growth
         approach = faces @ move / (1 - faces @ centre)
-        fastest = max(-growth.min(), -gap_growth.min(), approach.max(), _TO_BOUNDARY)
+        fastest = max(-growth.min(), -slack_growth.min(), approach.max(), _TO_BOUNDARY)
         length = _TO_BOUNDARY / fastest
         centre = centre + length * move
-        weights, gaps = weights * (1 + length * growth), gaps * (1 + length * gap_growth)
+        weights, slacks = weights * (1 + length * growth), slacks * (1 + length * slack_growth)
     return None

@@ -19,20 +19,21 @@ _RANK_TOLERANCE = 1e-9
 
 
 class Compatibility(NamedTuple):
-    """How well the tasks agree, with no regard to the inequalities.
+    """Task compatibility metrics, which ignore the inequality constraints.
 
     Attributes:
-        is_strict: Whether some χ meets all of them exactly.
-        nuclear_ratio: κ^NR, from 0 to 1: the nuclear norm of the stacked, unweighted E over that
-            of [E f]. It is 1 only where nothing is asked, so it also falls as demands grow.
-        constrained_nuclear_ratio: κ_A^NR: the same with the equalities appended.
+        is_strict: Whether some χ meets all tasks exactly: rank E = rank [E f] (eq. 3.27).
+        nuclear_ratio: κ^NR, from 0 to 1: the nuclear norm of the stacked, unweighted E over that of
+            [E f] (eq. 3.44). It is 1 only if f = 0, so it also falls as the demands grow.
+        constrained_nuclear_ratio: κ_A^NR: the same ratio with the equalities appended (eq. 4.13).
         costs: κ^OC: each task's weighted squared error at `optimum`. 0 is compatible.
-        distances: κ^OD: from `optimum` to each task's own.
-        ellipsoid: The least that holds the tasks' own optima. Its volume is κ^EV. None unless they
-            span all of χ's space, which a robot's never do.
-        ellipsoid_distance: κ^ED: the sum of their distances from its centre. NaN without one.
-        optimum: χ*, of all tasks under the equalities, shape (n,).
-        task_optima: χ_i*: the same of each task alone.
+        distances: κ^OD: the distance from `optimum` to each task's own optimum.
+        ellipsoid: The minimum-volume ellipsoid around the task optima, whose volume is κ^EV. None
+            unless they span the space of χ, which a robot's never do.
+        ellipsoid_distance: κ^ED: the summed distance of the task optima from the ellipsoid's
+            centre. NaN without an ellipsoid.
+        optimum: χ*, the optimum of all tasks subject to the equalities, shape (n,).
+        task_optima: χ_i*, the optimum of each task alone subject to the equalities.
     """
 
     is_strict: bool
@@ -47,18 +48,20 @@ class Compatibility(NamedTuple):
 
 
 class Feasibility(NamedTuple):
-    """How the tasks lie to the inequalities. Without an ellipsoid, what needs one is NaN.
+    """Task feasibility metrics. Those that need the ellipsoid are NaN if there is none.
 
     Attributes:
-        gap: How far the inequalities move the optimum: 0 if none binds, infinite if they clash.
-        optimum: The optimum under all constraints, shape (n,), if there is one.
-        ellipsoid: The greatest inside the inequalities. Its volume is φ^EV. None if they leave no
-            room, or no end to it.
-        evaluation: φ^EE*: the ellipsoid's equation at χ*. Up to 1 is inside, and so feasible.
-            Above 1 may still be feasible, in a corner.
-        evaluations: φ^EE: the same at each task's own optimum.
-        distances: φ^OD: from the ellipsoid's centre to each of those.
-        centre_distance: φ^ED: from there to the centre of the compatibility ellipsoid.
+        gap: The distance between the optima with and without the inequalities: 0 if none is active,
+            and infinite if they are infeasible.
+        optimum: The optimum subject to all constraints, shape (n,), or None if infeasible.
+        ellipsoid: The maximum-volume ellipsoid inside the inequalities, whose volume is φ^EV. None
+            if their polytope is unbounded or has no interior.
+        evaluation: φ^EE*: the ellipsoid's quadratic form at χ* (eq. 3.71). Up to 1 is inside, and
+            so feasible. Above 1 may still be feasible, in a corner of the polytope.
+        evaluations: φ^EE: the quadratic form at each task's own optimum (eq. 3.70).
+        distances: φ^OD: the distance from the ellipsoid's centre to each task's own optimum.
+        centre_distance: φ^ED: the distance between the centres of this ellipsoid and the
+            compatibility ellipsoid.
     """
 
     gap: float
@@ -79,7 +82,7 @@ def measure_compatibility(snapshot: Snapshot) -> Compatibility:
     ranks = [np.linalg.matrix_rank(part, tolerance) for part in (stacked[:, :-1], stacked)]
 
     optimum = _solve(snapshot, tasks)
-    # Alone, a task counts in full, whatever its weight beside the others.
+    # A task's own optimum uses unit weights.
     alone = [CostRows(t.name, t.matrix, t.target, np.ones(len(t.target))) for t in tasks]
     optima = {task.name: _solve(snapshot, [task]) for task in alone}
     ellipsoid = enclose(np.array(list(optima.values())))
@@ -101,8 +104,9 @@ def measure_feasibility(snapshot: Snapshot, *, within_equalities: bool = True) -
 
     Args:
         snapshot: The tasks and constraints.
-        within_equalities: Whether the ellipsoid lies among the solutions of the equalities. The
-            thesis's does not. A floating base needs it, as nothing else bounds its acceleration.
+        within_equalities: Whether to inscribe the ellipsoid in the solution set of the equalities,
+            which Lober (2017) does not do. A floating base needs this, as no inequality bounds its
+            acceleration.
     """
     free = measure_compatibility(snapshot)
     bounded = snapshot.solve([snapshot.make_rows(name) for name in snapshot.tasks], is_bounded=True)

@@ -1,4 +1,4 @@
-"""One instant of a controller as plain matrices, on which the metrics are defined."""
+"""One control cycle's QP as plain matrices, on which the metrics are defined."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -20,17 +20,17 @@ System = tuple[ArrayLike, ArrayLike]
 
 @dataclass(frozen=True)
 class Snapshot:
-    """Tasks `E χ ≈ f` under `A χ = b` and `G χ <= h`. A robot's χ is [dv/dt; torques; loads].
+    """Tasks `E χ ≈ f` subject to `A χ = b` and `G χ <= h`.
 
-    If it takes velocities, χ is v.
+    With torque control, χ = [dv/dt; joint torques; contact wrenches]. With velocity control, χ = v.
 
     Attributes:
-        tasks: Each one's E and f, by name.
-        equalities: A and b, if there are any.
-        inequalities: G and h, if there are any.
-        weights: Of a task, or of each of its rows, by name. Default: 1.
-        levels: Of a task, by name. Default: 1, the highest.
-        regularization: Weight of χ², or of each of its entries.
+        tasks: E and f of each task, by name.
+        equalities: A and b, if any.
+        inequalities: G and h, if any.
+        weights: The weight of a task, or of each of its rows, by name. Default: 1.
+        levels: The priority level of a task, by name. Default: 1, the highest.
+        regularization: The Tikhonov weight on ‖χ‖², or one for each entry of χ.
     """
 
     tasks: Mapping[str, System]
@@ -65,36 +65,35 @@ class Snapshot:
         count = 0 if controller.gives_velocities else len(motion.torque_bias)
         torque_matrix, torque_bias = motion.torque_matrix[:count], motion.torque_bias[:count]
 
-        def widen(array: Array) -> Array:
+        def pad(array: Array) -> Array:
             return np.insert(array, np.full(count, first), 0.0, axis=-1)
 
         tasks, weights, levels = {}, {}, {}
-        level_of = dict(
-            zip((b.name for b in problem.list_cost_owners()), problem.levels, strict=True)
-        )
+        owners = problem.list_cost_owners()
+        level_of = {block.name: level for block, level in zip(owners, problem.levels, strict=True)}
         for block in problem.blocks:
             if type(block) is CostRows and (is_on := block.weight > 0).any():
                 name = block.name.removeprefix("tasks.")
-                tasks[name] = widen(block.matrix[is_on]), block.target[is_on]
+                tasks[name] = pad(block.matrix[is_on]), block.target[is_on]
                 weights[name], levels[name] = block.weight[is_on], int(level_of[block.name])
 
         torques = np.eye(variables.size + count)[first : first + count]
-        # Contacts that contradict each other yield, so take the targets that were kept.
+        # Inconsistent contact constraints are relaxed, so use the targets that were met.
         met = solve_equalities(problem.equalities.matrix, problem.equalities.target)[:, -1]
         equalities = (
-            np.vstack([widen(problem.equalities.matrix), torques - widen(torque_matrix)]),
+            np.vstack([pad(problem.equalities.matrix), torques - pad(torque_matrix)]),
             np.r_[problem.equalities.matrix @ met, torque_bias],
         )
         bounds = problem.inequalities
-        matrix, shift = widen(bounds.matrix), np.zeros(len(bounds.matrix))
+        matrix, shift = pad(bounds.matrix), np.zeros(len(bounds.matrix))
         on_torque = [controller.name_limit(row, True).kind == "torque" for row in range(len(shift))]
         matrix[on_torque], shift[on_torque] = torques, torque_bias
         limits = np.r_[bounds.upper + shift, -bounds.lower - shift]
         inequalities = np.vstack([matrix, -matrix])[limits < np.inf], limits[limits < np.inf]
-        return cls(tasks, equalities, inequalities, weights, levels, widen(problem.regularization))
+        return cls(tasks, equalities, inequalities, weights, levels, pad(problem.regularization))
 
     def select(self, *names: str) -> Self:
-        """Return the same with only these tasks."""
+        """Return a snapshot with only the named tasks."""
         for name in set(names) - self.tasks.keys():
             raise unknown_name("task", name, self.tasks)
         return replace(
@@ -111,7 +110,7 @@ class Snapshot:
         return int(np.atleast_2d(matrix).shape[1])
 
     def read(self, system: System | None) -> tuple[Array, Array]:
-        """Return one of its systems as arrays. None has no rows."""
+        """Validate a system, and return its matrix and vector as arrays. None has no rows."""
         if system is None:
             return np.empty((0, self.size)), np.empty(0)
         matrix, vector = np.array(system[0], float, ndmin=2), np.array(system[1], float, ndmin=1)
@@ -123,16 +122,15 @@ class Snapshot:
         return matrix, vector
 
     def make_rows(self, task: str) -> CostRows:
-        """Return a task with its weights."""
+        """Return a task's weighted cost rows."""
         with located(f"tasks.{task}"):
             matrix, target = self.read(self.tasks[task])
         with located(f"weights.{task}"):
-            return CostRows(
-                task, matrix, target, _read_weights(self.weights.get(task, 1.0), len(target))
-            )
+            weights = _read_weights(self.weights.get(task, 1.0), len(target))
+        return CostRows(task, matrix, target, weights)
 
     def solve(self, tasks: Sequence[CostRows], *, is_bounded: bool = False) -> Array | None:
-        """Return the optimum χ of some tasks under the equalities, and perhaps the inequalities."""
+        """Return the optimal χ subject to the equalities, and the inequalities if `is_bounded`."""
         blocks: list[Rows] = [*tasks, EqualityRows("equalities", *self.read(self.equalities))]
         if is_bounded:
             matrix, bound = self.read(self.inequalities)

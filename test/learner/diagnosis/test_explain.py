@@ -49,7 +49,7 @@ def test_the_times_are_those_of_the_fault(tcfm, slider):
     (finding,) = tcfm("explain", *options, "--json").json["findings"]
     assert finding["kind"] == "disturbance"
     assert (finding["start"], finding["end"]) == pytest.approx((1.0, 2.0), abs=0.06)
-    assert "by up to 0.2." in finding["text"]  # 40 N on 2 kg, against a gain of 100.
+    assert "its error reaches 0.2." in finding["text"]  # 40 N on 2 kg, against a gain of 100.
     assert finding["metrics"]["gap"] == 0
     assert "Try: " in tcfm("explain", *options).out
 

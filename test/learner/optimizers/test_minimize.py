@@ -9,9 +9,9 @@ from problems import PROBLEMS
 
 from tcfm_learner import Score, minimize
 from tcfm_learner.optimizers import OPTIMIZERS, SearchSpace
+from tcfm_learner.optimizers.feasibility_search import rank_by_feasibility
 from tcfm_learner.optimizers.particle import Particle
-from tcfm_learner.optimizers.region import Region
-from tcfm_learner.optimizers.scout import rank_by_feasibility
+from tcfm_learner.optimizers.trust_region import TrustRegion
 from wbc_controller import InputError
 
 
@@ -84,10 +84,10 @@ def test_the_factor_follows_the_textbook_covariance_update(seed, has_won):
     random = np.random.default_rng(seed)
     particle = Particle(np.full(4, 0.5), (10,), 0.01)
     for rank in range(9, 5, -1):
-        particle.compete(particle.draw(random), (rank,))
-    before, point = particle.factor @ particle.factor.T, particle.draw(random)
+        particle.select(particle.sample(random), (rank,))
+    before, point = particle.factor @ particle.factor.T, particle.sample(random)
     move = (point - particle.point) / particle.step
-    particle.compete(point, (0 if has_won else 11,))
+    particle.select(point, (0 if has_won else 11,))
     if has_won:
         rate = 2 / (4**2 + 6)
         expected = (1 - rate) * before + rate * np.outer(particle._path, particle._path)
@@ -100,7 +100,7 @@ def test_the_factor_follows_the_textbook_covariance_update(seed, has_won):
 
 def test_a_broken_constraint_narrows_the_search_across_it_alone_and_keeps_the_step():
     particle = Particle(np.full(3, 0.5), (0,), 0.1)
-    particle.follow(
+    particle.update(
         np.array([0.6, 0.5, 0.5]), Score("success", -1.0, False, 0.0, {"a": 1, "b": -1})
     )
     assert_allclose(particle.factor, np.diag([1 - 0.1 / 5, 1, 1]))
@@ -110,8 +110,8 @@ def test_a_broken_constraint_narrows_the_search_across_it_alone_and_keeps_the_st
 def test_a_local_box_just_holds_the_ellipsoid_of_95_percent_of_the_offspring():
     particle, random = Particle(np.full(2, 0.5), (0,), 0.01), np.random.default_rng(0)
     particle.factor = np.array([[2.0, 0.0], [1.5, 0.3]])
-    region = Region.around(particle, 1.0)
-    points = np.array([particle.draw(random) for _ in range(3000)])
+    region = TrustRegion.around(particle, 1.0)
+    points = np.array([particle.sample(random) for _ in range(3000)])
     radii = np.linalg.norm(region.to_local(points) - 0.5, axis=1)
     assert np.mean(radii < 0.5) == pytest.approx(0.95, abs=0.015)
     assert_allclose(region.from_local(region.to_local(points)), points)

@@ -99,7 +99,7 @@ def test_a_malformed_proposal_is_refused(proposal, monkeypatch):
         optimizer.ask()
 
 
-def test_lcb_can_stop_as_in_the_article():
+def test_lcb_can_stop_within_a_tolerance():
     optimizer = create({"type": "lcb", "tolerance": 0.05}, dimension=1)
     assert_allclose(search(optimizer, bowl, 30), MINIMUM[:1], atol=0.1)
     assert len(optimizer.points) < 30

@@ -1,4 +1,4 @@
-"""Where trials have been run, so that none is spent on the same parameters again."""
+"""A cache of evaluated parameters, so that no trial is spent on a duplicate."""
 
 from collections.abc import Iterator, Sequence
 from itertools import chain
@@ -10,31 +10,31 @@ from tcfm_learner.optimizers.space import SearchSpace
 from wbc_controller.core import Array
 
 _RADII = (0.05, 0.1, 0.2, 0.4, 0.8)
-"""Standard deviations with which a new point is sought round a repeat, in the unit cube."""
+"""Standard deviations for resampling around a duplicate, in the unit cube."""
 
 _DRAWS, _LAST_DRAWS = 8, 2000
 
 
-class History:
-    """The scores of finished trials, by their parameters on a grid."""
+class TrialCache:
+    """The scores of finished trials, keyed by their parameters rounded to a grid."""
 
     def __init__(self, space: SearchSpace, resolution: float) -> None:
-        """`resolution` is the grid's step, as a share of each range. With 0 there is no grid."""
+        """`resolution` is the grid's step, as a fraction of each range. 0 disables rounding."""
         self._space, self._resolution = space, resolution
         self._scores: dict[bytes, Score] = {}
         self._points: list[Array] = []
 
     def add(self, parameters: Array, score: Score) -> None:
-        """Take in a trial."""
+        """Record a trial."""
         self._scores[self._make_key(parameters)] = score
         self._points.append(self._space.to_unit(parameters))
 
-    def recall(self, point: Array) -> Score | None:
+    def look_up(self, point: Array) -> Score | None:
         """Return the score at a point of the unit cube, if a trial was run there."""
         return self._scores.get(self._locate(point))
 
     def replace_repeats(self, batch: Sequence[Array], random: np.random.Generator) -> list[Array]:
-        """Return a batch in which all points are new. It ends early if whole numbers run out."""
+        """Resample each duplicate. The batch is cut short if integer parameters run out."""
         fresh: dict[bytes, Array] = {}
         for proposed in batch:
             for point in chain([proposed], self._draw_near(proposed, [*fresh.values()], random)):
@@ -49,7 +49,7 @@ class History:
     def _draw_near(
         self, centre: Array, planned: list[Array], random: np.random.Generator
     ) -> Iterator[Array]:
-        """Stay near, where a fall is least likely, but far enough from all trials to learn from."""
+        """Sample nearby, where a fall is least likely, but not too close to any other trial."""
         taken = np.array([*self._points, *planned])
         for radius in _RADII:
             for draw in random.normal(centre, radius, (_DRAWS, len(centre))):

@@ -1,6 +1,7 @@
-"""Whether any pose meets some tasks, however the robot might get there.
+"""Inverse kinematics (IK): whether any pose satisfies some tasks, regardless of the path to it.
 
-The QP sees one instant. To it, a stretched arm looks like a fight with the posture task.
+The QP is local in time, so it cannot tell an outstretched arm from a conflict with the posture
+task.
 """
 
 from collections.abc import Mapping
@@ -18,30 +19,30 @@ from wbc_controller.tasks.space import POSE
 _CONTACT_WEIGHT = 1e3
 _MAX_STEP, _MAX_STEPS = 0.4, 60
 _MIN_GAIN = 1e-3
-"""The descent ends at a step that takes less than this share off the cost."""
+"""The descent stops when a step's relative cost decrease is below this."""
 
-_LEAST_DAMPING, _MOST_DAMPING = 1e-4, 1e2
+_MIN_DAMPING, _MAX_DAMPING = 1e-4, 1e2
 _RANDOM_STARTS = 6
 
 
 class Pose(NamedTuple):
-    """The nearest that was found: its greatest distance from a target, and its configuration."""
+    """An IK solution: its largest distance from a target, and its configuration."""
 
     distance: float
     configuration: Array
 
 
-class Reach:
-    """Inverse kinematics with the engaged contacts kept where they are. It moves the model."""
+class InverseKinematics:
+    """Multi-start IK with the active contacts held in place. It overwrites the model's state."""
 
     def __init__(self, task_set: TaskSet, targets: Mapping[str, Array]) -> None:
-        """Take the value that each of some motion tasks should have, and the model's state.
+        """Start from the model's state. `targets` holds the desired value of each motion task.
 
-        A soft contact is kept only if its block's name is among the `targets`.
+        A soft contact is held only if `contacts.NAME` is among the `targets`.
         """
         plant, tasks = task_set.plant, task_set.tasks
         self._model = model = plant.model
-        self._present = model.configuration.copy()
+        self._initial = model.configuration.copy()
         self._targets = [
             (task, targets[name])
             for name, task in tasks.items()
@@ -54,33 +55,33 @@ class Reach:
             and (contact.settings.weight is None or f"contacts.{name}" in targets)
         ]
 
-    def find_nearest(self, lower: Array, upper: Array, tolerance: float) -> Pose:
-        """Search within these joint limits from several poses, until one is within `tolerance`."""
+    def solve(self, limits: Array, tolerance: float) -> Pose:
+        """Try several starts until one is within `tolerance`. `limits` has shape (2, joints)."""
         model, random = self._model, np.random.default_rng(0)
-        starts = [self._present, model.start.configuration]
+        starts = [self._initial, model.start.configuration]
         for number in range(_RANDOM_STARTS):
             starts.append(starts[number % 2].copy())
-            starts[-1][model.joint_positions] += random.normal(0.0, 0.8, len(lower))
-        best = Pose(np.inf, self._present)
+            starts[-1][model.joint_positions] += random.normal(0.0, 0.8, limits.shape[1])
+        best = Pose(np.inf, self._initial)
         for start in starts:
-            pose = self._descend(start.copy(), lower, upper)
+            pose = self._descend(start.copy(), limits)
             best = pose if pose.distance < best.distance else best
             if best.distance <= tolerance:
                 break
         return best
 
-    def _descend(self, configuration: Array, lower: Array, upper: Array) -> Pose:
+    def _descend(self, configuration: Array, limits: Array) -> Pose:
         """Levenberg-Marquardt, with the limits as bounds on each step."""
         model, joints = self._model, self._model.joint_positions
-        configuration[joints] = configuration[joints].clip(lower, upper)
+        configuration[joints] = configuration[joints].clip(*limits)
         selection = np.eye(len(model.velocity))[model.joint_velocities]
         (cost, rows), damping = self._linearize(configuration), 1e-2
         for _ in range(_MAX_STEPS):
-            room = np.array([lower, upper]) - configuration[joints]
+            room = limits - configuration[joints]
             bounds = InequalityRows("limits", selection, *room.clip(-_MAX_STEP, _MAX_STEP))
             problem = Problem([*rows, bounds], np.full(len(model.velocity), damping))
             step = SolverChain(problem, ["daqp"]).solve().variables
-            if step is None or damping > _MOST_DAMPING:
+            if step is None or damping > _MAX_DAMPING:
                 break
             trial = model.integrate(configuration, step)
             trial_cost, trial_rows = self._linearize(trial)
@@ -89,11 +90,10 @@ class Reach:
                 continue
             is_done = cost - trial_cost < _MIN_GAIN * cost or trial_cost < 1e-8
             configuration, cost, rows = trial, trial_cost, trial_rows
-            damping = max(damping / 4, _LEAST_DAMPING)
+            damping = max(damping / 4, _MIN_DAMPING)
             if is_done:
                 break
-        distances = [np.linalg.norm(block.target) for block in rows]
-        return Pose(float(max(distances)), configuration)
+        return Pose(float(max(np.linalg.norm(block.target) for block in rows)), configuration)
 
     def _linearize(self, configuration: Array) -> tuple[float, list[CostRows]]:
         model = self._model
@@ -102,9 +102,8 @@ class Reach:
         for task, target in self._targets:
             kinematics = task.compute_kinematics()
             error = task.compute_error(target, kinematics.value)
-            blocks.append(
-                CostRows("task", kinematics.jacobian[task.axes], error, np.ones(len(error)))
-            )
+            jacobian = kinematics.jacobian[task.axes]
+            blocks.append(CostRows("task", jacobian, error, np.ones(len(error))))
         for contact, anchor in self._anchors:
             size, motion = contact.size, contact.compute_motion()
             error = POSE.subtract(anchor, motion.value)[:size]
@@ -114,7 +113,7 @@ class Reach:
 
 
 def _find_anchor(contact: Contact) -> Array:
-    """Return the pose that a contact must keep. Between two links, it follows the other one."""
+    """Return the pose that a contact must keep. A grasp between links follows the other link."""
     if isinstance(contact, BilateralContact) and contact.other is not None:
         return contact.other.pose.value
     return contact.frame.pose.value.copy()

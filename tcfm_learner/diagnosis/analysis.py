@@ -1,11 +1,11 @@
-"""What the controller intended at each sample of an episode, beside what the robot did.
+"""Compare the QP's solution with the robot's actual motion, at each sample of an episode.
 
-A task's error grows from two sources: what the QP gives up of it, and what the QP plans but does
-not get. Divided by the task's stiffness, each is the error that it would cause if it lasted.
+A task's error has two sources: the task's residual in the QP, and the mismatch between the planned
+and the actual motion. Divided by the task's stiffness, each gives the steady-state error that it
+would cause if it persisted.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable
 
 import numpy as np
 import pinocchio as pin
@@ -22,33 +22,36 @@ from wbc_controller.model.contacts import PointContact
 from wbc_controller.qp.infeasibility import find_infeasible_subset
 from wbc_controller.servoing.conditions import GoalErrorSettings
 
-_SMOOTHING, _BRIDGED, _SHORTEST = 0.1, 0.4, 0.05
-"""In s: of what comes and goes from cycle to cycle; a pause within one trouble; and a trouble."""
+_SMOOTHING, _MAX_GAP, _MIN_SPAN = 0.1, 0.4, 0.05
+"""In s: the moving average's window, the longest gap within a span, and the shortest span."""
 
 _LOST_AT = np.array([0.05, 0.05, 0.01])
-"""A robot that falls is lost once a contact has slid or lifted this far, m."""
+"""In a fall, the footing is lost once a contact has slid (x, y) or lifted (z) this far, m."""
 
 
-class Evidence:
-    """Covers the n samples until the episode ended or the robot was lost. The rest is consequence.
+class Analysis:
+    """Signals over the n samples until the episode ended or the robot lost its footing.
 
     Attributes:
-        scenario: What was run.
-        rollout: How it went.
-        replay: Its controller.
-        time: s, shape (n,).
-        tolerances: For each task that matters, the error from which it has strayed.
-        sacrifices: By task and opponent, what the QP gave up, shape (n,).
-        surprises: By task, how far the motion differed from the QP's plan, shape (n,).
-        goals: By task, the goal of each sample's trajectory.
-        loads: By contact, what the QP planned for it, shape (n, size).
-        drifts: By contact, each corner's move since it came into use, in the contact's axes of that
-            time, m, shape (all samples, corners, 3). Zero while it is not in use.
-        rolls: By point contact, how far its sphere may have rolled meanwhile, m, shape (n,).
-        is_on: By task, whether it had any weight in the end.
-        has_failed: Whether the QP had no answer, shape (n,).
-        failure: What it said the first time.
-        clash: The limits that clashed then, the rarest kind first.
+        scenario: The scenario that was run.
+        rollout: Its recorded episode.
+        replay: The replay of that episode.
+        time: Sample times, s, shape (n,).
+        tolerances: By main task, the error above which the task is reported.
+        conflict_errors: By task, then by conflicting task or limit: the steady-state error
+            attributed to that conflict, shape (n,).
+        disturbance_errors: By task, the steady-state error due to model mismatch, shape (n,).
+        goals: By task, the trajectory's goal at each sample.
+        loads: By contact, the wrench or force in the QP's solution, shape (n, size).
+        drifts: By contact, each corner's displacement since activation, in the contact's axes at
+            activation, m, shape (all samples, corners, 3). Zero while it is inactive.
+        rolls: By contact, how far a point contact's sphere may have rolled since activation, m,
+            shape (n,).
+        is_on: By task, whether it had a non-zero weight at the end.
+        has_failed: Whether the QP had no solution, shape (n,).
+        failure: The first failure message.
+        infeasible_set: An irreducible infeasible subset of the limits at that failure, the rarest
+            kind first.
     """
 
     def __init__(self, scenario: Scenario, rollout: Rollout) -> None:
@@ -56,53 +59,50 @@ class Evidence:
         self.replay = replay = Replay(scenario, rollout)
         self.task_set = replay.controller.task_set
         self.drifts = self._measure_drifts()
-        self.time = rollout.time[: self._count_telling_samples()]
+        self.time = rollout.time[: self._count_valid_samples()]
         self.period = scenario.cycles_per_reference * scenario.controller.period
         self.tolerances = {name: self._choose_tolerance(name) for name in scenario.main_tasks}
-
-        def zeros(*shape: int) -> Callable[[], Array]:
-            return lambda: np.zeros((len(self.time), *shape))
-
-        self.sacrifices: dict[str, dict[Conflict, Array]] = {
-            name: defaultdict(zeros()) for name in self.tolerances
+        count, tasks, contacts = len(self.time), self.task_set.tasks, self.task_set.plant.contacts
+        self.conflict_errors: dict[str, dict[Conflict, Array]] = {
+            name: defaultdict(lambda: np.zeros(count)) for name in self.tolerances
         }
         self.goals: dict[str, list[Array]] = defaultdict(list)
-        contacts, tasks = self.task_set.plant.contacts, self.task_set.tasks
-        self.loads = {name: zeros(contact.size)() for name, contact in contacts.items()}
-        self.rolls = {
-            name: zeros()() for name, c in contacts.items() if isinstance(c, PointContact)
+        self.loads = {name: np.zeros((count, contact.size)) for name, contact in contacts.items()}
+        self.rolls = {name: np.zeros(count) for name in contacts}
+        self._rotations: dict[str, Array] = {}  # Of point contacts, at activation.
+        self.has_failed, self.failure = np.zeros(count, dtype=bool), ""
+        self.infeasible_set: list[Limit] = []
+        self._mismatches = {
+            name: np.zeros((count, len(tasks[name].axes))) for name in self.tolerances
         }
-        self._rotations: dict[str, Array] = {}  # Of those, when they came into use.
-        self.has_failed, self.failure = np.zeros(len(self.time), dtype=bool), ""
-        self.clash: list[Limit] = []
-        self._misses = {name: zeros(len(tasks[name].axes))() for name in self.tolerances}
-        self._motions = rollout.velocity[1:]  # What came of each sample's plan.
+        self._motions = rollout.velocity[1:]  # The actual velocities or accelerations.
         if not replay.controller.gives_velocities:
             self._motions = np.diff(rollout.velocity, axis=0) / np.diff(rollout.time)[:, None]
-        for cycle in replay.run(len(self.time)):
-            self._take_in(cycle)
+        for cycle in replay.run(count):
+            self._record(cycle)
         self.is_on = {name: bool(task.rows.weight.any()) for name, task in tasks.items()}
-        self.surprises = {
-            name: np.linalg.norm(self.smooth(miss), axis=1) for name, miss in self._misses.items()
+        self.disturbance_errors = {
+            name: np.linalg.norm(self.smooth(miss), axis=1)
+            for name, miss in self._mismatches.items()
         }
 
     def smooth(self, series: Array) -> Array:
-        """Average samples over a tenth of a second."""
+        """Return the moving average over 0.1 s."""
         width = max(round(_SMOOTHING / self.period), 1)
         return np.array(uniform_filter1d(series, width, axis=0, mode="nearest"))
 
     def find_spans(self, is_on: Mask) -> list[slice]:
-        """Return the stretches in which something holds, short pauses and all."""
+        """Return the intervals in which a mask is true, bridging short gaps."""
         samples = np.flatnonzero(is_on)
-        runs = np.split(samples, 1 + np.flatnonzero(np.diff(samples) * self.period > _BRIDGED))
+        runs = np.split(samples, 1 + np.flatnonzero(np.diff(samples) * self.period > _MAX_GAP))
         return [
             slice(int(run[0]), int(run[-1]) + 1)
             for run in runs
-            if len(run) and (len(run) * self.period >= _SHORTEST or run[-1] == len(self.time) - 1)
+            if len(run) and (len(run) * self.period >= _MIN_SPAN or run[-1] == len(self.time) - 1)
         ]
 
     def list_goal_conditions(self) -> list[GoalErrorSettings]:
-        """Return those among the conditions of success."""
+        """Return the `goal_error` conditions in `episode.success`."""
         conditions = self.scenario.episode.success.values()
         return [condition for condition in conditions if isinstance(condition, GoalErrorSettings)]
 
@@ -110,7 +110,7 @@ class Evidence:
         """Return the index of the sample nearest to a time, s."""
         return int(np.abs(self.time - time).argmin())
 
-    def _take_in(self, cycle: Cycle) -> None:
+    def _record(self, cycle: Cycle) -> None:
         controller, sample = self.replay.controller, cycle.sample
         for name in self.tolerances:
             self.goals[name].append(self.replay.servoing.situation.motions[name].goal)
@@ -118,29 +118,27 @@ class Evidence:
             return
         if cycle.failure:
             if not self.failure:
-                clash = find_infeasible_subset(controller.problem, controller.name_limit)
-                counts = Counter(limit.kind for limit in clash)
-                self.clash = sorted(clash, key=lambda limit: counts[limit.kind])
+                limits = find_infeasible_subset(controller.problem, controller.name_limit)
+                counts = Counter(limit.kind for limit in limits)
+                self.infeasible_set = sorted(limits, key=lambda limit: counts[limit.kind])
             self.has_failed[sample], self.failure = True, self.failure or cycle.failure
             return
-        self._take_contacts(cycle)
+        self._record_contacts(cycle)
         planned = controller.variables[controller.formulation.variables.motion]
         for name, tolerance in self.tolerances.items():
             task = self.task_set.tasks[name]
-            sacrifice = task.compute_steady_state_error(controller.variables)
-            if sacrifice > tolerance / 4:
-                for opponent, share in find_conflicting_tasks(controller, name).items():
-                    self.sacrifices[name][opponent][sample] = share * sacrifice
+            error = task.compute_steady_state_error(controller.variables)
+            if error > tolerance / 4:
+                for conflict, share in find_conflicting_tasks(controller, name).items():
+                    self.conflict_errors[name][conflict][sample] = share * error
             if isinstance(task, MotionTask) and task.rows.weight.any() and len(self._motions):
-                happened = self._motions[min(sample, len(self._motions) - 1)]
+                actual = self._motions[min(sample, len(self._motions) - 1)]
                 jacobian = task.compute_kinematics().jacobian[task.axes]
-                self._misses[name][sample] = jacobian @ (happened - planned) / task.row_stiffness
+                self._mismatches[name][sample] = jacobian @ (actual - planned) / task.row_stiffness
 
-    def _take_contacts(self, cycle: Cycle) -> None:
-        contacts = self.task_set.plant.contacts
-        for (name, contact), is_used in zip(
-            contacts.items(), cycle.references.contacts, strict=True
-        ):
+    def _record_contacts(self, cycle: Cycle) -> None:
+        contacts = self.task_set.plant.contacts.items()
+        for (name, contact), is_used in zip(contacts, cycle.references.contacts, strict=True):
             self.loads[name][cycle.sample] = contact.load
             if not (is_used and isinstance(contact, PointContact)):
                 self._rotations.pop(name, None)
@@ -150,7 +148,7 @@ class Evidence:
             self.rolls[name][cycle.sample] = contact.settings.radius * angle
 
     def _choose_tolerance(self, name: str) -> float:
-        """What success asks for replaces the task's own if it is looser, or if it was missed."""
+        """Use the success threshold instead of the task's tolerance if it is looser or missed."""
         tolerance = self.task_set.tasks[name].tolerance
         for condition in self.list_goal_conditions():
             if condition.task == name:
@@ -163,16 +161,16 @@ class Evidence:
         drifts, support, plant = {}, self.rollout.support, self.task_set.plant
         for name, contact in plant.contacts.items():
             corners, support = np.split(support, [len(contact.compute_corners())], axis=1)
-            if contact.settings.weight is not None or not corners.size:  # A soft one may yield.
+            if contact.settings.weight is not None or not corners.size:  # Soft contacts may move.
                 continue
             drifts[name] = drift = np.zeros_like(corners)
             in_use = np.r_[False, np.isfinite(corners[:, 0, 0]), False]
             for first, stop in np.flatnonzero(np.diff(in_use)).reshape(-1, 2):
-                plant.model.update(self.replay.get_state(first))
+                plant.model.update(self.rollout.get_state(first))
                 drift[first:stop] = (corners[first:stop] - corners[first]) @ contact.axes
         return drifts
 
-    def _count_telling_samples(self) -> int:
+    def _count_valid_samples(self) -> int:
         count = len(self.rollout.time)
         if self.rollout.summary.outcome != "fell" or not self.drifts:
             return count

@@ -1,4 +1,4 @@
-"""Judge limits on what the robot did, not on what the QP promised."""
+"""Check joint limits and contact slip on the actual motion, not on the QP's solution."""
 
 import math
 from collections.abc import Sequence
@@ -9,11 +9,12 @@ from wbc_controller.core import Array, kernel
 from wbc_controller.model import Plant, RobotState
 
 
-class LimitWatch:
-    """Keeps the extremes of an episode.
+class LimitMonitor:
+    """Tracks the extreme joint positions, velocities and torques of an episode, and contact slip.
 
     Attributes:
-        slip: By contact, the furthest that a corner has moved since the contact came into use, m.
+        slip: By contact, the largest displacement of a corner since the contact became active, m.
+        extremes: As in `Rollout`, shape (2, 3, joints).
     """
 
     def __init__(self, plant: Plant) -> None:
@@ -21,21 +22,17 @@ class LimitWatch:
         self._contacts = plant.contacts
         self._anchors: dict[str, list[list[float]]] = {}
         self.slip = dict.fromkeys(plant.contacts, 0.0)
-        shape = (3, len(self._model.joint_names))  # Positions, velocities and torques.
-        self._lowest, self._highest = np.full(shape, np.inf), np.full(shape, -np.inf)
-        self.watch_joints(self._model.state, np.zeros(shape[1]))  # Has its kernel compiled.
+        self.extremes = np.full((2, 3, len(self._model.joint_names)), np.inf)
+        self._lowest, self._highest = self.extremes
+        self._highest[:] = -np.inf
+        self.update_joints(self._model.state, np.zeros_like(self._lowest[0]))  # Compile it now.
 
-    @property
-    def extremes(self) -> Array:
-        """As `Rollout` holds them."""
-        return np.array([self._lowest, self._highest])
+    def update_joints(self, state: RobotState, torques: Array) -> None:
+        """Update the extremes with one control cycle."""
+        _update_extremes(self._lowest, self._highest, state.configuration, state.velocity, torques)
 
-    def watch_joints(self, state: RobotState, torques: Array) -> None:
-        """Take in one control cycle."""
-        _widen(self._lowest, self._highest, state.configuration, state.velocity, torques)
-
-    def watch_contacts(self, in_use: Sequence[float]) -> None:
-        """Take in the contacts at the model's state."""
+    def update_contacts(self, in_use: Sequence[float]) -> None:
+        """Update the slip of the active contacts, at the model's current state."""
         for (name, contact), active in zip(self._contacts.items(), in_use, strict=True):
             if not active:
                 self._anchors.pop(name, None)
@@ -45,7 +42,7 @@ class LimitWatch:
             self.slip[name] = max([self.slip[name], *map(math.dist, corners, anchors)])
 
     def compute_violations(self) -> dict[str, float]:
-        """Return the worst excess over each broken limit, in the limit's unit."""
+        """Return the largest violation of each exceeded limit, in the limit's unit."""
         data = self._model.joint_data
         lower = np.array([data.lower, -data.velocity, -data.effort])
         upper = np.array([data.upper, data.velocity, data.effort])
@@ -62,7 +59,7 @@ class LimitWatch:
 
 
 @kernel
-def _widen(
+def _update_extremes(
     lowest: Array, highest: Array, configuration: Array, velocity: Array, torques: Array
 ) -> None:
     count = len(torques)
