@@ -21,7 +21,7 @@ METHODS = {
     "lcb, none": ("lcb", "none"),
 }
 METHODS = size(METHODS, {name: METHODS[name] for name in (COLD, DEFAULT)})
-"""The optimiser, and `learning.bootstrap.data`. The last two are the article's variants."""
+"""The optimiser and `learning.bootstrap.data`. The last two are Lober et al.'s (2020)."""
 
 
 def run_seed(seed: int, folder: Path) -> dict[str, Study]:
@@ -38,12 +38,12 @@ def run_seed(seed: int, folder: Path) -> dict[str, Study]:
 
 
 def count_falls(study: Study) -> int:
-    """Return the number of its trials that fell."""
+    """Return how many of a study's trials fell."""
     return sum(trial.outcome == "fell" for trial in study.trials)
 
 
 def compute_best_cost(study: Study) -> float:
-    """Return it unscaled and times 1000, since cold studies scale by another first trial."""
+    """Return the unscaled best cost times 1000. A cold study has a different scale."""
     return 1e3 * sum(study.best.cost_terms.values())
 
 

@@ -60,14 +60,14 @@ def time_cycles(controller: Controller, cycles: Sequence[Cycle]) -> list[float]:
 
 
 def settle_on_one_core() -> None:
-    """Keep this process, and those that it starts, on one core and free of collections."""
+    """Pin this process and its children to one core, and disable garbage collection."""
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     gc.disable()
 
 
 @contextmanager
 def report_stolen_time() -> Iterator[None]:
-    """Afterwards, say how much processor time a virtual machine's host withheld."""
+    """On exit, print the CPU steal time: the share that a virtual machine's host withheld."""
 
     def read_ticks() -> np.ndarray:
         return np.array(Path("/proc/stat").read_text().split()[1:9], dtype=int)

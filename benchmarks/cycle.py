@@ -33,7 +33,7 @@ from wbc_controller import Reference, Sample, Task, build_controller
 from wbc_controller.controllers import QpController
 
 CYCLES, BLOCK = size(3000, 100), size(500, 50)
-"""The two take turns, a block of cycles each."""
+"""The two controllers are timed alternately, a block of cycles each."""
 
 TOLERANCE = 5e-3
 """How far any two accelerations may differ, m/s² or rad/s²."""
@@ -149,7 +149,7 @@ def tabulate(controller: QpController, cycles: Sequence[Cycle]) -> dict[str, np.
 
 @contextmanager
 def start_tsid(python: str, problem: dict, table: dict) -> Iterator[subprocess.Popen]:
-    """Start the peer on a problem."""
+    """Start the TSID process on a problem."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "problem.json").write_text(json.dumps(problem))
         np.savez(Path(folder, "cycles.npz"), **table)

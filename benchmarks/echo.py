@@ -1,4 +1,4 @@
-"""A bare rclpy node that answers each state with itself: the least that a controller can cost."""
+"""A bare rclpy node that echoes each state: a lower bound on any controller's latency."""
 
 import sys
 

@@ -33,7 +33,7 @@ JOBS = [
     "learn arm_reach --optimizer ga --budget 3",
     "teach shown/wipe --model promp --out wipe",
 ]
-"""The main job, and then one for each library that it leaves out."""
+"""The sit-to-stand study, and then a job for each library that the study does not use."""
 
 
 def list_lowest() -> list[str]:

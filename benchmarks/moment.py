@@ -1,4 +1,4 @@
-"""With `TCFM_MOMENT=1` each benchmark runs for a moment only, to show that it still works."""
+"""Smoke-test mode: with `TCFM_MOMENT=1`, each benchmark runs only briefly."""
 
 import os
 from typing import TypeVar
@@ -8,20 +8,20 @@ Size = TypeVar("Size")
 
 
 def size(full: Size, moment: Size) -> Size:
-    """Choose how much to run."""
+    """Return `moment` in smoke-test mode, and `full` otherwise."""
     return moment if IS_MOMENT else full
 
 
 def conclude(is_met: bool) -> int:
-    """Return the exit status. A moment's figures mean nothing, so they miss no target."""
+    """Return the exit status. Targets are not checked in smoke-test mode."""
     return 0 if is_met or IS_MOMENT else 1
 
 
 SHORT_STUDY: dict[str, object] = size({}, {"learning.budget": 2})
-"""Changes to any scenario that is learned."""
+"""Overrides that shorten a study in smoke-test mode."""
 
 SHORT_EPISODE: dict[str, object] = size({}, {"episode.time_limit": 0.2})
-"""Changes to one that is run."""
+"""Overrides that shorten an episode in smoke-test mode."""
 
 SHORT_OPTIONS = [f"--set={path}={value}" for path, value in SHORT_EPISODE.items()]
-"""The same, for a command."""
+"""`SHORT_EPISODE` as command-line options."""

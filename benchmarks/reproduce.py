@@ -1,4 +1,4 @@
-"""Reproduce rows of docs/results.md, by the names in its first columns. With none, list them."""
+"""Reproduce published results by their row names, such as E8. With no name, list them."""
 
 import argparse
 import subprocess
@@ -8,10 +8,10 @@ from collections.abc import Callable
 
 import numpy as np
 from common import BENCHMARKS
+from lober import faults, hands, learning, puma
 from modugno import comparisons, robots
 from moment import IS_MOMENT, conclude
 from mronga import avoidance, loops, teaching
-from thesis import faults, hands, learning, puma
 
 _ISOLATED = BENCHMARKS.parent / "test" / "isolated"
 
@@ -19,7 +19,7 @@ _ISOLATED = BENCHMARKS.parent / "test" / "isolated"
 def _script(name: str, *arguments: str, finds_peers: bool = False) -> Callable[[], bool]:
     """ROS and Gazebo find their peers by multicast, so they get a network to themselves."""
     command = [*[_ISOLATED] * finds_peers, sys.executable, BENCHMARKS / f"{name}.py", *arguments]
-    # A script's moment is run by itself, as it may need what is not installed.
+    # The smoke test runs each script separately, as it may need something not installed.
     return lambda: IS_MOMENT or subprocess.run(command, check=False).returncode == 0
 
 

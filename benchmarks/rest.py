@@ -1,4 +1,4 @@
-"""Send five arms to goals that they cannot reach, and see whether they rest, and come back."""
+"""Send five arms to unreachable goals. Check that they come to rest and reach the next goal."""
 
 import argparse
 import logging
@@ -22,7 +22,7 @@ def try_goal(arm: str, drive: str, seed: int) -> hard_goals.Result:
 
 
 def compare_tracking(arm: str, drive: str, seed: int) -> float:
-    """Return the greatest error on the way to a reachable goal, as a share of the plain law's."""
+    """Return the greatest error on the way to a reachable goal, relative to the undamped law's."""
     plain = hard_goals.measure_tracking(arm, drive, seed, {"controller.damp_unmet_tasks": False})
     return hard_goals.measure_tracking(arm, drive, seed) / plain
 

@@ -11,7 +11,7 @@ from ros_helpers import Probe
 
 SCENARIO = "arm_behind_wall"
 OPTIMIZERS = {"cca": 4, "cmaes_fixed": 14, "cmaes_adaptive": 14, "cbo": 7, "hybrid": 9}
-"""With budgets that reach past each one's first update."""
+"""The optimisers, each with a budget that reaches past its first update."""
 
 SHORT_PRIORITIES = [
     f"--set=tasks.{task}.priority.duration=0.1" for task in size([], ["hand", "elbow", "posture"])

@@ -55,7 +55,7 @@ def make_contacts(count: int) -> Scenario:
 
 
 def time_scenarios(scenarios: dict[tuple[str, int], Scenario]) -> dict[tuple[str, int], float]:
-    """Return the median cycle (µs) at each start pose. They take turns, as machines vary."""
+    """Return the median cycle (µs) at each start pose. Runs are interleaved against drift."""
     cases, durations = {}, {key: [] for key in scenarios}
     for key, scenario in scenarios.items():
         controller = build_controller(scenario)

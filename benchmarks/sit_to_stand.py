@@ -19,7 +19,7 @@ FOR_TEN_SECONDS = {"episode.success": {}, "episode.planned_time_factor": None}
 
 
 class Result(NamedTuple):
-    """What one seed's study came to. The last three are of its best motion, run for 10 s."""
+    """One seed's result. The last three fields describe its best motion, run for 10 s."""
 
     seed: int
     first_stand: float

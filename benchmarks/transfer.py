@@ -24,7 +24,7 @@ def stands_in_gazebo(parameters: Parameters) -> bool:
 
 
 def count_unseen_falls(parameters: Parameters) -> int:
-    """Return how many fall of some new models, which are as wrong as those learned on."""
+    """Return how many unseen models fall, drawn with the same errors as in learning."""
     falls = 0
     for seed in UNSEEN_MODELS:
         errors = {"simulation.imperfections": {"mass_error": 0.1, "com_error": 0.01, "seed": seed}}

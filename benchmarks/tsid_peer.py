@@ -60,7 +60,7 @@ class Peer:
         self._solver.resize(formulation.nVar, formulation.nEq, formulation.nIn)
 
     def run(self, number: int) -> tuple[float, list[float]]:
-        """Return a cycle's duration (µs) and accelerations. Taking up references is not timed."""
+        """Return a cycle's duration (µs) and accelerations. Setting references is not timed."""
         cycle = {name: values[number] for name, values in self._cycles.items()}
         self._torque_limits.setBounds(cycle["lowest_torque"], cycle["highest_torque"])
         self._joint_limits.setAccelerationBounds(cycle["lowest"], cycle["highest"])

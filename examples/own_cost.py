@@ -19,7 +19,7 @@ class Clearance(Cost):
 
         task: str = setting("Name of a position task.")
         point: list[float] = setting("In the world.", unit="m", min_length=3, max_length=3)
-        distance: float = setting("What to keep.", 0.15, unit="m", gt=0)
+        distance: float = setting("Distance to keep from the point.", 0.15, unit="m", gt=0)
 
     def compute(self, rollout: Rollout) -> float:
         """Return by how much the closest approach falls short, m."""

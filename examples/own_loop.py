@@ -1,6 +1,6 @@
 """A scenario's controller and reference generator in a loop of your own.
 
-To drive something else than MuJoCo, replace `robot` with whatever gives a `RobotState` and takes
+To drive something other than MuJoCo, replace `robot` with whatever gives a `RobotState` and takes
 a command, in the order of `controller.model.joint_names`.
 """
 

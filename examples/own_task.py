@@ -19,12 +19,12 @@ class Distance(MotionTask):
         frames: list[str] = setting("The two frames.", min_length=2, max_length=2)
 
     def set_up(self) -> Space:
-        """Have the model keep both frames current, and name the task's one coordinate."""
+        """Track both frames, and name the task's one coordinate."""
         self._ends = [self.model.track(frame).position for frame in self.settings.frames]
         return Space(["distance"])
 
     def compute_kinematics(self) -> Kinematics:
-        """Return the distance, its Jacobian, and its acceleration when the joints have none."""
+        """Return the distance, its Jacobian J, and its drift term dJ/dt v."""
         near, far = self._ends
         gap, gap_jacobian = far.value - near.value, far.jacobian - near.jacobian
         distance = np.linalg.norm(gap)

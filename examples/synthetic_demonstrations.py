@@ -15,10 +15,10 @@ from scipy.spatial.transform import Rotation
 from tcfm_learner import Demonstration, write_demonstration
 
 RATE, NOISE = 50.0, 3e-4
-"""In Hz and in m."""
+"""The sample rate (Hz) and the position noise (m)."""
 
 SHOWINGS = 10
-"""Of each context."""
+"""The number of demonstrations in each context."""
 
 
 def draw_pace(random: np.random.Generator, duration: float) -> tuple[np.ndarray, np.ndarray]:
@@ -59,7 +59,7 @@ def show_rotation(random: np.random.Generator, width: float, direction: str) -> 
 def show_wipe(random: np.random.Generator, tilt: float) -> Demonstration:
     """The left hand draws two circles on a board that rises by `tilt` (rad) from the level.
 
-    It keeps to the board, and is careless of where on it the circles are.
+    It stays on the board, but the circles' position on it varies.
     """
     time, done = draw_pace(random, 6.0)
     angle = 4 * np.pi * done
@@ -71,7 +71,7 @@ def show_wipe(random: np.random.Generator, tilt: float) -> Demonstration:
 
 
 def make_rotations(seed: int = 0) -> list[Demonstration]:
-    """Return those of five widths (m), both ways round."""
+    """Return demonstrations for five widths (m), turning both ways."""
     random = np.random.default_rng(seed)
     return [
         show_rotation(random, width, direction)
@@ -82,7 +82,7 @@ def make_rotations(seed: int = 0) -> list[Demonstration]:
 
 
 def make_wipes(seed: int = 0) -> list[Demonstration]:
-    """Return those at 40°, 60° and 80°."""
+    """Return demonstrations at 40°, 60° and 80°."""
     random = np.random.default_rng(seed)
     tilts = np.radians([40, 60, 80]).round(4).tolist()
     return [show_wipe(random, tilt) for tilt in tilts for _ in range(SHOWINGS)]

@@ -1,7 +1,7 @@
 """CDR: the readers of `wire` and the references' codec, against a plain decoder and rclpy's.
 
-An input is a reader's number, a place, a byte, and a message. The message is read as it is, then
-with that byte changed and then cut at that place, which both meet its remembered layout.
+An input is a reader's number, a place, a byte, and a message. The message is read unchanged,
+then with that byte replaced, then truncated at that place. The last two test the cached layout.
 """
 
 import math

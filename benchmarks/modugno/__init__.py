@@ -1,1 +1,1 @@
-"""The experiments of Modugno's thesis (2017)."""
+"""The experiments of Modugno (2017). README.md has their results."""

@@ -1,12 +1,12 @@
-"""The constrained optimisers beside each other (the thesis's section 3.8)."""
+"""Compare the constrained optimisers (Modugno, 2017, section 3.8)."""
 
 from itertools import groupby
 from statistics import median
 
 import numpy as np
+from lober.studies import map_on_all_cores, spread
 from moment import size
 from problems import PROBLEMS
-from thesis.studies import map_on_all_cores, spread
 
 from modugno.contest import ROBOTS, Outcome, compete
 from tcfm_learner import minimize
@@ -47,13 +47,13 @@ def row_5_functions() -> bool:
 
 
 def row_5_robots() -> bool:
-    """The same on the arm, over 400 episodes."""
+    """Compare on the arm, over 400 episodes."""
     seeds = dict.fromkeys(_EVOLUTIONS, 4) | {"SLSQP": 1}
     return _compare(_enter(tuple(ROBOTS), seeds, 400))
 
 
 def row_6() -> bool:
-    """Compare over 300 evaluations. The two that use models get no feasible start."""
+    """Compare over 300 evaluations. `cbo` and `hybrid` start from a random point."""
     seeds = {"cbo": 1, "hybrid": 8} | dict.fromkeys(_EVOLUTIONS, 45) | {"SLSQP": 1}
     return _compare(_enter(_ANALYTIC, seeds, 300))
 

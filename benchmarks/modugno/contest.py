@@ -1,4 +1,4 @@
-"""Run one optimiser on one problem, and measure what the thesis's comparisons do."""
+"""Run one optimiser on one problem, with the measures that Modugno (2017) compares."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -33,20 +33,20 @@ ROBOTS = {
         "learning.constraints.speed": "speed",
     },
 }
-"""As changes to `arm_behind_wall`."""
+"""The robot problems, as overrides of `arm_behind_wall`."""
 
 _SETTLED = 0.025
 
 
 class Outcome(NamedTuple):
-    """What a run came to. All but `own_violation` and `broken` are of its best feasible point.
+    """One run's result, at its best feasible point except for `own_violation` and `broken`.
 
     Attributes:
-        is_feasible: Whether it found any. If not, they are of the least violating.
+        is_feasible: Whether it found one. If not, the least violating point is used.
         distance: From the optimum, if that is known.
-        cost: There.
+        cost: The cost at that point.
         settled: Evaluations until the best cost was within 2.5% of its last.
-        own_violation: Summed, at the point that the method itself holds best.
+        own_violation: The summed violation at the method's own incumbent.
         broken: Share of the evaluations that were infeasible.
         evaluations: How many it made.
     """
@@ -61,7 +61,7 @@ class Outcome(NamedTuple):
 
 
 class _Spent(Exception):
-    """SLSQP has no limit on its evaluations."""
+    """Stops SLSQP, which has no option to limit its evaluations."""
 
 
 def compete(problem: str, method: str, budget: int, seed: int, from_random: bool) -> Outcome:
@@ -141,7 +141,7 @@ def _load_function(name: str) -> tuple[Function, SearchSpace]:
 
 
 def _load_robot(name: str) -> tuple[Function, SearchSpace]:
-    """As in the thesis, the optimiser sees the fitness and the constraints, and not the outcome."""
+    """As in Modugno (2017), the optimiser sees fitness and constraints, not the outcome."""
     scenario = LearningScenario.extend(load_scenario("arm_behind_wall", ROBOTS[name]))
     policy = Policy(scenario)
 

@@ -1,11 +1,11 @@
-"""Learned priorities, and the safe stand-up (the thesis's sections 4.2 and 4.3)."""
+"""Learned priorities, and the safe stand-up (Modugno, 2017, sections 4.2 and 4.3)."""
 
 import math
 from itertools import product
 
 import numpy as np
+from lober.studies import Changes, Run, map_on_all_cores, run_seeds, spread, tell_runs
 from moment import size
-from thesis.studies import Changes, Run, map_on_all_cores, run_seeds, spread, tell_runs
 
 from tcfm_learner import Score, Trial, run_episode, score_episode
 from tcfm_learner.study import find_best
@@ -63,7 +63,7 @@ def one_hand() -> bool:
 
 
 def two_hands() -> bool:
-    """Learn five."""
+    """Learn five priorities of the iCub, to reach with both hands."""
     return _learn("icub_behind_wall_two_hands", 10)[1]
 
 

@@ -1,1 +1,1 @@
-"""The experiments of Mronga (2022), and of the primitives of CoDyCo's deliverable D4.3."""
+"""The experiments of Mronga (2022), and the primitives of CoDyCo (2017). See README.md."""

@@ -1,4 +1,4 @@
-"""Collision avoidance: the thesis's row 12, and the clearance constraint."""
+"""Collision avoidance by repulsive fields (Mronga, 2022, section 5.1), and the clearance constraint."""
 
 import tempfile
 from itertools import product

@@ -1,4 +1,4 @@
-"""Closed chains: the thesis's rows 15 and 17, on the RH5's legs."""
+"""Closed chains (Mronga, 2022), on the RH5's legs."""
 
 import tempfile
 from itertools import product
@@ -19,7 +19,7 @@ _MAX_RATIO, _CYCLES = 2.5, size(1000, 10)
 
 
 def squat() -> bool:
-    """Ask for more depth than there is. The box is also put on the hybrid robot, for its masses."""
+    """Squat as deep as the limits allow: in a joint-space box, and in the actuators' limits."""
     box = {f"robot.joints.{name}": limits for name, limits in rh5.SAFE_BOX.items()}
     robots = {"serial": (False, {}), "hybrid in the box": (True, box), "hybrid": (True, {})}
     is_met = True
@@ -41,7 +41,7 @@ def squat() -> bool:
 
 
 def time_hybrids() -> bool:
-    """Time the same motions, serial and hybrid in turns, and check the loops along them."""
+    """Time the same motions, alternating serial and hybrid models, and check loop closure."""
     is_met = True
     with tempfile.TemporaryDirectory() as folder:
         for load, law in product((rh5.load_leg, rh5.load_squat), _LAWS):

@@ -1,4 +1,4 @@
-"""Teaching: the thesis's rows 5, 8, 9, 10 and 14, the deliverable's row 12, and real data."""
+"""Learning from demonstration (Mronga, 2022; CoDyCo, 2017), on synthetic and real data."""
 
 import runpy
 import tempfile
@@ -30,7 +30,7 @@ from wbc_controller.trajectories.taught.model import PHASES
 SYNTHETIC = runpy.run_path(str(BENCHMARKS.parent / "examples" / "synthetic_demonstrations.py"))
 KINDS = size(("gmr", "promp"), ("promp",))
 _TASKS = {"left": 0, "right": 6, "grip": 12}
-"""Where each one's position is among the prepared coordinates."""
+"""The columns of each motion's position among the prepared coordinates."""
 
 _FILES_AND_SAMPLES = ((10, 100), (10, 1000), (10, 10_000), (10, 100_000), (100, 1000))
 _PRIORITIES = ("equal", "spread", "precision")
@@ -98,7 +98,7 @@ def wipe() -> bool:
 
 
 def _warp(path: np.ndarray, other: np.ndarray) -> float:
-    """Return the mean distance between two paths under the best matching of their times."""
+    """Return the mean distance between two paths after dynamic time warping."""
     distances = cdist(path, other)
     totals = np.cumsum(distances[0]) + distances[0, 0]
     for row in distances[1:]:

@@ -1,4 +1,4 @@
-"""Each scenario fails as in the thesis, and its parameters can mend it. Studies are benchmarks."""
+"""Each scenario fails as in Lober (2017), and some parameters fix it. Studies are benchmarks."""
 
 import pytest
 
@@ -67,7 +67,7 @@ def test_each_hand_arrives_alone_but_together_both_miss():
     ("name", "path"),
     [("icub_sit_to_stand", f"{COM}.waypoints.middle"), ("icub_reach", f"{COM}.goal")],
 )
-def test_unaided_it_frees_what_the_thesis_frees_within_nearly_its_box(name, path, tmp_path):
+def test_unaided_it_frees_what_lober_frees_within_nearly_its_box(name, path, tmp_path):
     by_hand = load_scenario(name).learning["parameters"][path]
     chosen = Study(load_scenario(name, {"learning.parameters": {}}), tmp_path).chosen
     for side in ("lower", "upper"):

@@ -12,7 +12,7 @@ _SOUND = size(("icub_balance", "icub_stand", "arm_reach"), ("arm_reach",))
 
 
 def planted() -> bool:
-    """Print the main cause of each."""
+    """Print the main cause that `explain` gives for each planted fault."""
     named = 0
     for fault, (name, changes, (kind, culprits)) in islice(FAULTS.items(), size(None, 1)):
         cause = explain(load_scenario(name, changes)).cause

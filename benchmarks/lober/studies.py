@@ -1,4 +1,4 @@
-"""Run many studies at once, and sum them up."""
+"""Run many studies in parallel, and summarise them."""
 
 import math
 import multiprocessing
@@ -54,7 +54,7 @@ def run_study(name: str, changes: Changes) -> Run:
 
 
 def run_seeds(name: str, changes: Changes | None = None, count: int = SEEDS) -> list[Run]:
-    """Learn it from the seeds 0, 1 and so on."""
+    """Learn a shipped scenario from the seeds 0, 1 and so on."""
     jobs = [(name, (changes or {}) | {"learning.seed": seed}) for seed in range(size(count, 1))]
     return map_on_all_cores(run_study, jobs)
 
@@ -65,13 +65,13 @@ def run(name: str, changes: Changes | None = None) -> Rollout:
 
 
 def spread(values: Iterable[float]) -> str:
-    """Give the median, and the least and the greatest."""
+    """Format the median, the minimum and the maximum."""
     values = list(values)
     return f"{median(values):.3g} ({min(values):.3g} to {max(values):.3g})"
 
 
 def tell_original(name: str, changes: Changes | None = None) -> None:
-    """Print how the motion goes as it is written, and why."""
+    """Print the outcome of the unlearned motion, and its cause."""
     scenario = load_scenario(name, (changes or {}) | SHORT_EPISODE)
     rollout = run_episode(scenario)
     cause, summary = explain(scenario, rollout).cause, rollout.summary
@@ -84,7 +84,7 @@ def tell_original(name: str, changes: Changes | None = None) -> None:
 
 
 def tell_runs(label: str, runs: list[Run]) -> bool:
-    """Print what some studies came to. Return whether nine in ten succeeded."""
+    """Print a summary of some studies. Return whether nine in ten succeeded."""
     solved = [run for run in runs if run.best.score.acceptable]
     falls = (sum(trial.outcome == "fell" for trial in run.trials) for run in runs)
     print(f"{label}: {len(solved)} of {len(runs)} seeds succeed in {len(runs[0].trials)} trials")

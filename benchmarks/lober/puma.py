@@ -3,8 +3,8 @@
 import numpy as np
 from cases import E1, E2, E4, make_t1, make_t2, run_puma, sum_costs
 
+from lober.studies import run_seeds, spread, tell_runs
 from tcfm_learner import Rollout, Snapshot, measure_compatibility, measure_feasibility
-from thesis.studies import run_seeds, spread, tell_runs
 
 _TASKS = ("hand", "elbow", "posture")
 

@@ -3,8 +3,7 @@
 import numpy as np
 from moment import size
 
-from tcfm_learner import Rollout
-from thesis.studies import (
+from lober.studies import (
     Run,
     map_on_all_cores,
     run,
@@ -14,6 +13,7 @@ from thesis.studies import (
     tell_original,
     tell_runs,
 )
+from tcfm_learner import Rollout
 
 _STATIC = {"tasks.right_hand.trajectory.variable_weight": False}
 _ROUGH = {
@@ -31,7 +31,7 @@ _ROUGH = {
     },
 }
 _PAST_THE_SWITCH = size({}, {"episode.time_limit": 2.1})
-"""Even a moment must see the iCub leave its bench, at 2 s."""
+"""Even a shortened run must include the iCub leaving its bench, at 2 s."""
 
 _TARGETS, _TARGET_BOX = size(100, 1), ([0.0, -0.65, 0.15], [0.55, 0.15, 1.1])
 _CMAES = {"learning.optimizer": "cmaes", "learning.budget": 65}
@@ -46,12 +46,12 @@ _UNAIDED = (
 
 
 def e8() -> bool:
-    """The obstacle."""
+    """Learn to reach past an obstacle."""
     return _learn_with_both_weightings("icub_obstacle")
 
 
 def e9() -> bool:
-    """The heavy load, and a harder case on a rougher table."""
+    """Learn to move a heavy load, also on a table with more friction."""
     is_met = _learn_with_both_weightings("icub_heavy_load")
     tell_original("icub_heavy_load", _ROUGH)
     tell_runs("on the rougher table", run_seeds("icub_heavy_load", _ROUGH))
@@ -59,7 +59,7 @@ def e9() -> bool:
 
 
 def e10() -> bool:
-    """The scenario's own target."""
+    """Learn to reach the target that `icub_reach` ships with."""
     tell_original("icub_reach")
     return tell_runs("bo", run_seeds("icub_reach"))
 
@@ -121,7 +121,7 @@ def e13() -> bool:
 
 
 def unaided() -> bool:
-    """The failing scenarios, with their learned parameters removed."""
+    """Learn the failing scenarios with automatically chosen parameters."""
     solved = []
     for name in size(_UNAIDED, _UNAIDED[:1]):
         runs = run_seeds(name, {"learning.parameters": {}, "learning.budget": 30})
@@ -142,7 +142,7 @@ def _learn_with_both_weightings(name: str) -> bool:
 
 
 def _count_trials_to_converge(study: Run) -> int:
-    """Return the number of the first trial that ends as the best does, at nearly its cost."""
+    """Return the first trial that has the best one's outcome and nearly its cost."""
     best = study.best
     return next(
         trial.number

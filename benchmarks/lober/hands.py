@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 from moment import size
 
-from thesis.studies import (
+from lober.studies import (
     Changes,
     map_on_all_cores,
     run,
@@ -59,7 +59,7 @@ def e7b() -> bool:
 
 
 def e7c() -> bool:
-    """The sweep, and from how wide a one each weighting falls."""
+    """Run the sweep, and find the width from which each weighting falls."""
     path = "tasks.right_hand.trajectory"
     for is_variable in (False, True):
         weighting = {f"{path}.variable_weight": is_variable}
