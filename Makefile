@@ -10,8 +10,10 @@ ROS := $(if $(ROS_DISTRO),$(VENV)/installed,$(VENV)/installed-with-ros)
 TEST_EXTRAS := $(if $(ROS_DISTRO),[test],[test,ros])
 # The tests start hundreds of processes, each of which would compile the libraries again.
 unexport PYTHONDONTWRITEBYTECODE
+QUICK_TESTS := test/controller test/project/test_docs.py \
+	--ignore test/controller/nodes --ignore test/controller/ros -k 'not (gazebo or test_docs.py) or TestText'
 
-.PHONY: demo demo-ros install install-gazebo install-yarp install-tsid install-for-tests test lint kernels reference taught benchmark benchmark-learning benchmark-ros benchmark-hardware benchmark-starters benchmark-fuzzing lowest-versions
+.PHONY: demo demo-ros install install-gazebo install-yarp install-tsid install-for-tests test test-quick lint kernels docs reference taught benchmark benchmark-learning benchmark-ros benchmark-hardware benchmark-starters benchmark-fuzzing lowest-versions
 
 demo: install
 	$(BIN)/tcfm learn icub_sit_to_stand
@@ -31,8 +33,14 @@ install-tsid: $(TSID_VENV)/installed
 
 install-for-tests: $(VENV)/installed-for-tests
 
-test: lint kernels
+test: lint docs kernels
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+
+# No ROS, Gazebo, browser or study.
+test-quick: kernels
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/pytest --quiet --numprocesses 2 $(QUICK_TESTS)
 
 lint: install-for-tests
 	$(BIN)/ruff check .
@@ -43,6 +51,9 @@ lint: install-for-tests
 # Or every node of the first test would compile them for itself.
 kernels: install-for-tests
 	$(BIN)/tcfm run icub_sit_to_stand_imperfect --set episode.time_limit=0.1 > /dev/null
+
+docs: install-for-tests
+	$(BIN)/mkdocs build --strict
 
 reference: install
 	$(BIN)/python docs/make_reference.py

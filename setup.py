@@ -19,6 +19,12 @@ RAY = ["ray>=2.52"]
 VIEW = ["av>=14", "viser>=1.1"]
 BAGS = ["rosbags>=0.11"]
 GA = ["deap>=1.4"]
+DOCS = [
+    "latex2mathml>=3.81",
+    "mkdocs>=1.6,<2",
+    "mkdocs-material>=9.8",
+    "mkdocstrings-python>=2",
+]
 
 setup(
     name=NAME,
@@ -79,12 +85,14 @@ setup(
         "view": VIEW,
         "bags": BAGS,
         "ga": GA,
+        "docs": DOCS,
         "all": ROS_WHEELS + RAY + VIEW + BAGS + GA,
         "test": [
             *RAY,
             *VIEW,
             *BAGS,
             *GA,
+            *DOCS,
             "atheris; platform_machine == 'x86_64'",
             "build",
             "example-robot-data",

@@ -14,16 +14,17 @@ from tcfm_learner.study import LearningScenario
 from tcfm_learner.study.json_schema import CATALOGS, make_schema
 from wbc_controller.core.settings import Settings
 
-PAGE = Path(__file__).with_name("scenario-reference.md")
+PAGE = Path(__file__).parent / "reference" / "scenario.md"
 SCHEMA = Path(__file__).parents[1] / "config" / "scenario.schema.json"
 INTRODUCTION = """# Scenario reference
 
 <!-- Generated from the schema by `make reference`. Edit the declarations, not this page. -->
 
-Every key that a scenario can hold. [Scenarios](scenarios.md) shows how they fit together.
-A file may also begin with [`extends`](scenarios.md#variants).
+Every key that a scenario can hold. [Writing a scenario](../how-to/scenarios.md) shows how they fit
+together. A file may also begin with [`extends`](../how-to/scenarios.md#variants).
+The keys of a task, a contact or a controller are also its keyword arguments in Python.
 `NAME` is a name of your choice. A pattern matches joint names with `*`, `?` and `[...]`.
-A key marked *live* can be [changed while the nodes run](tuning.md); so can every number within it.
+A key marked *live*, and every number in it, can [change while the nodes run](../how-to/tuning.md).
 """
 
 _FAMILY_OF = {catalog.base.Settings: title for title, catalog in CATALOGS.items()}

@@ -1,4 +1,4 @@
-"""Collision avoidance by repulsive fields (Mronga, 2022, section 5.1), and the clearance constraint."""
+"""Collision avoidance: the repulsive field of Mronga (2022), and the clearance constraint."""
 
 import tempfile
 from itertools import product
