@@ -10,8 +10,8 @@ ROS := $(if $(ROS_DISTRO),$(VENV)/installed,$(VENV)/installed-with-ros)
 TEST_EXTRAS := $(if $(ROS_DISTRO),[test],[test,ros])
 # The tests start hundreds of processes, each of which would compile the libraries again.
 unexport PYTHONDONTWRITEBYTECODE
-QUICK_TESTS := test/controller test/project/test_docs.py \
-	--ignore test/controller/nodes --ignore test/controller/ros -k 'not (gazebo or test_docs.py) or TestText'
+QUICK_TESTS := test/controller test/project/test_docs.py::TestText \
+	--ignore test/controller/nodes --ignore test/controller/ros -k 'not gazebo'
 
 .PHONY: demo demo-ros install install-gazebo install-yarp install-tsid install-for-tests test test-quick lint kernels docs reference taught benchmark benchmark-learning benchmark-ros benchmark-hardware benchmark-starters benchmark-fuzzing lowest-versions
 

@@ -41,7 +41,7 @@ plugins:
             docstring_options: {warn_missing_types: false}
             members_order: source
             merge_init_into_class: true
-            heading_level: 1
+            heading_level: 2
             show_root_toc_entry: false
             show_signature_annotations: true
             show_source: false
