@@ -39,7 +39,9 @@ plugins:
           paths: [.]
           options:
             docstring_options: {warn_missing_types: false}
-            members_order: source
+            filters: ["!^_"]
+            members_order: [__all__, source]
+            separate_signature: true
             merge_init_into_class: true
             heading_level: 2
             show_root_toc_entry: false

@@ -14,7 +14,7 @@ from wbc_controller import InputError, load_scenario
 from wbc_controller.core.files import find_package
 
 ROBOTS = find_package("example-robot-data") / "robots"
-TUTORIAL = Path(__file__).resolve().parents[1] / "docs" / "tutorial.md"
+TUTORIAL = Path(__file__).resolve().parents[1] / "docs" / "tutorials" / "learning.md"
 LEGGED = (
     "a1|alexander|anymal|b1|bolt|centauro|g1|go1|go2|human|hyq|icub|laikago|quadruped|romeo"
     "|simple_humanoid|solo|talos_full|talos_reduced"

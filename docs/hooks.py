@@ -19,6 +19,9 @@ ROOT = Path(__file__).resolve().parents[1]
 OUTSIDE = "repository/"
 LINK = re.compile(r"(?<=\]\()(?!https?:)([^)#\s]+)")
 MATH = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+BAR = re.compile("<mo>(?=&#x0007C;|&#x02016;)")
+"""The bar of an absolute value or a norm, which browsers would stretch and space as an operator."""
+
 LANGUAGES = {".py": "python", ".yaml": "yaml", ".toml": "toml", ".xacro": "xml"}
 
 log = logging.getLogger("mkdocs.hooks")
@@ -63,6 +66,7 @@ def on_page_content(content: str, page: Page, **_: object) -> str:
         mathml = convert(tex, display="block" if is_block else "inline")
         if "\\" in mathml:
             log.warning("%s: cannot convert %s", page.file.src_uri, tex)
+        mathml = BAR.sub('<mo stretchy="false" lspace="0" rspace="0">', mathml)
         return f'<div class="equation">{mathml}</div>' if is_block else mathml
 
     return MATH.sub(to_mathml, content)
