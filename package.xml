@@ -33,7 +33,7 @@
   <exec_depend>python3-venv</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
   <exec_depend>xacro</exec_depend>
-  <!-- The libraries in setup.py that are not named here come from pip: see docs/installing.md.
+  <!-- The libraries in setup.py that are not named here come from pip: see docs/how-to/installing.md.
        Some have no rosdep key. The keys of the others give versions for NumPy 1, or older ones. -->
 
   <test_depend>python3-pytest</test_depend>

@@ -12,7 +12,7 @@ NAME = MANIFEST.findtext("name")
 # Community builds of Jazzy, for machines without ROS. Never install them over a sourced ROS.
 ROS_WHEELS = [
     "ros-jazzy-common-interfaces",
-    "ros-jazzy-rclpy>=7.1.6",
+    "ros-jazzy-rclpy>=7.1.6,<8",
     "ros-jazzy-rmw-fastrtps-cpp",
 ]
 RAY = ["ray>=2.52"]
@@ -59,7 +59,7 @@ setup(
         "jinja2>=3.1",
         "matplotlib>=3.8.4",
         "mujoco>=3.3.5",
-        "numba>=0.61.2",
+        "numba>=0.61.2,<0.69",  # See `numba_internals.py`, and likewise for rclpy and xacro.
         "numpy>=2.2",
         "openpyxl>=3.1",
         "osqp>=1.0.4",
@@ -77,7 +77,7 @@ setup(
         "torch>=2.4,<=2.13.0",  # Left open, it can bring gigabytes of CUDA that nothing here uses.
         "trimesh>=4.6",
         "typer>=0.16",
-        "xacro>=2.1.1",
+        "xacro>=2.1.1,<3",
     ],
     extras_require={
         "ros": ROS_WHEELS,

@@ -1,4 +1,4 @@
-"""Control a real robot that is on ros2_control or YARP. Read docs/hardware.md first."""
+"""Control a real robot that is on ros2_control or YARP. Read docs/how-to/hardware.md first."""
 
 from launch import LaunchDescription
 

@@ -1,4 +1,4 @@
-"""Variants of shipped scenarios and the thesis's small examples, for tests and benchmarks alike."""
+"""Variants of shipped scenarios and the small examples of Lober (2017), for tests and benchmarks."""
 
 import numpy as np
 
@@ -31,7 +31,7 @@ def move(kind, goal, duration):
     return {"type": kind, "goal": goal} | ({} if kind == "set_point" else {"duration": duration})
 
 
-# The thesis gives no goals. These come from two poses, with the waist at 1.6 and at 1.0 rad.
+# Lober (2017) gives no goals. These come from two poses, with the waist at 1.6 and at 1.0 rad.
 _HAND, _ELBOW = [0.133, 0.6, -0.014], [0.283, 0.164, 0.291]
 _E1 = {"start.joints.waist": 2.3562, "episode": {"time_limit": 4.0}, "learning": {}}
 E1 = {"hold": _E1 | {"tasks.hand.trajectory": None, "tasks.elbow.trajectory": None}} | {
@@ -77,7 +77,7 @@ def run_puma(changes, period=0.1):
 
 
 def sum_costs(rollout, task):
-    """Return the thesis's tracking and goal costs, which are sums over samples."""
+    """Return the tracking and goal costs of Lober (2017), which are sums over samples."""
     record = rollout.tasks[task]
     planned = record.planned_end[-1] or rollout.time[-1]
     return np.sum(record.error**2), np.sum(rollout.time / planned * record.goal_error**2)

@@ -1,10 +1,13 @@
-"""Tasks that go wrong in a worker. Workers import this, so it imports little."""
+"""Tasks that go wrong. Workers import this, so it imports little."""
 
 import os
 import signal
 from pathlib import Path
 
+import numpy as np
+
 from wbc_controller import setting
+from wbc_controller.tasks import ComTask
 from wbc_controller.tasks.posture import PostureTask
 
 
@@ -48,3 +51,8 @@ class BuggyTask(PostureTask):
         if self.settings.place == "cycle" and os.path.exists(self.settings.fuse):
             raise ZeroDivisionError("a bug")
         super().write_rows(reference, age)
+
+
+class UnsolvableTask(ComTask):
+    def write_rows(self, reference, age):
+        self.rows.matrix[:] = np.nan

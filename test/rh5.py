@@ -10,7 +10,7 @@ SAFE_BOX = {
     "*AnklePitch": {"lower": -0.5236, "upper": 0.5236},
     "*AnkleRoll": {"lower": -0.785, "upper": 0.785},
 }
-"""Wherever the serial ankle is in this, the thesis takes its two screws to be within range."""
+"""Wherever the serial ankle is in this, Mronga (2022) takes its two screws to be in range."""
 
 
 def describe_robot(name, sides, *, hybrid):

@@ -1,4 +1,4 @@
-# For the arm of arm_reach. For your robot, change the rate and the joints. See docs/hardware.md.
+# For the arm of arm_reach. For your robot, change the rate and the joints. See docs/how-to/hardware.md.
 # A maker's bring-up has a controller_manager section of its own, which must stay. So give this file
 # to the spawner, as --param-file, which reads only the section of the controller that it spawns.
 /**/controller_manager:

@@ -1,4 +1,4 @@
-# Benchmark RB1 of Modugno's thesis (2017). The controller knows nothing of the wall or of the
+# Benchmark RB1 of Modugno (2017). The controller knows nothing of the wall or of the
 # joints' ranges. Only the three priorities are learned.
 version: 1
 description: A seven-joint arm learns when to heed which task, to reach round a wall.
@@ -12,7 +12,7 @@ scene:
   floor: false
   objects:
     wall: {shape: box, size: [0.35, 0.02, 0.55], position: [0.125, -0.5, 0.725]}
-  robot_shapes:  # Whole links, where the thesis checks four points.
+  robot_shapes:  # Whole links, where Modugno (2017) checks four points.
     upper_arm: {frame: upper_arm, shape: cylinder, size: [0.045, 0.2], position: [0.0, 0.0, 0.1]}
     below_elbow: {frame: forearm_root, shape: cylinder, size: [0.04, 0.2], position: [0.0, 0.0, 0.1]}
     forearm: {frame: forearm, shape: cylinder, size: [0.035, 0.19], position: [0.0, 0.0, 0.095]}

@@ -1,4 +1,4 @@
-# Section 5.1.6 of Mronga's thesis (2022), with its manual gains. It gives no geometry.
+# Section 5.1.6 of Mronga (2022), with its manual gains. It gives no geometry.
 version: 1
 extends: dual_arm_carry
 description: One hand steps sideways and the other follows, past a bar. A genetic search tunes the gains.
@@ -44,7 +44,7 @@ learning:
   costs:
     tracking: null
     goal: null
-    fitness:  # The thesis gives no sigmoids. With these, the manual gains score about as there.
+    fitness:  # Mronga (2022) gives no sigmoids. With these, the manual gains score about as there.
       type: compromise
       shares: {avoid: 0.5, left: 0.2, grip: 0.3}
       distance: 0.03

@@ -1,4 +1,4 @@
-# Modugno's thesis (2017), section 4.2. The robot is fixed at its pelvis, and moves its torso and
+# Modugno (2017), section 4.2. The robot is fixed at its pelvis, and moves its torso and
 # arms. The controller knows nothing of the wall or of the joints' ranges.
 version: 1
 extends: icub_stand
@@ -74,6 +74,6 @@ learning:
     range: range
     torque: torque
     points: {type: clearance, distance: 0.03, frames: [r_shoulder_yaw, r_elbow, head]}
-    # The thesis checks points at the wrist and hand too. A forearm could pass between those.
+    # Modugno (2017) checks points at the wrist and hand too. A forearm could pass between those.
     skin: {type: clearance, distance: 0.005}
   budget: 480

@@ -1,4 +1,4 @@
-# Modugno's thesis (2017), section 4.2. It calls the goals symmetric, and here they are.
+# Modugno (2017), section 4.2. It calls the goals symmetric, and here they are.
 version: 1
 extends: icub_behind_wall
 description: The same with a hand round each side of the wall, and five priorities to learn.

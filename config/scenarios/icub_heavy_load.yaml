@@ -1,4 +1,4 @@
-# Lober's thesis (2017), section 9.3.2. The controller knows neither the cube's mass nor the table.
+# Lober (2017), section 9.3.2. The controller knows neither the cube's mass nor the table.
 version: 1
 extends: icub_stand
 description: An iCub drags a load that is too heavy for it, and learns to swing it to its place.

@@ -1,4 +1,4 @@
-# Lober's thesis (2017), section 9.3.1. The robot is fixed at its pelvis.
+# Lober (2017), section 9.3.1. The robot is fixed at its pelvis.
 # The controller knows nothing of the plate.
 version: 1
 extends: icub_stand

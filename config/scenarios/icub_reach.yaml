@@ -1,4 +1,4 @@
-# Lober's thesis (2017), section 10.1.1. The hand's weight is a thousandth of the centre of mass's.
+# Lober (2017), section 10.1.1. The hand's weight is a thousandth of the centre of mass's.
 version: 1
 extends: icub_stand
 description: An iCub cannot reach a low target while it stands still, and learns to bend its knees.
@@ -41,7 +41,7 @@ controller:
 
 learning:
   parameters:
-    tasks.com.trajectory.goal:  # The support polygon, and the thesis's heights.
+    tasks.com.trajectory.goal:  # The support polygon, and the heights of Lober (2017).
       lower: [-0.05, -0.095, 0.30]
       upper: [0.09, 0.095, 0.52]
   costs:

@@ -1,4 +1,4 @@
-# The experiment of Lober, Sigaud and Padois (2020), with the tasks and gains of Lober's thesis.
+# The experiment of Lober, Sigaud and Padois (2020), with the tasks and gains of Lober (2017).
 # The world's origin is on the floor between the soles, and the robot faces +x.
 version: 1
 description: An iCub that falls off its bench learns to stand up.
@@ -91,7 +91,7 @@ guard:
 learning:
   parameters:
     # In x and y the box spans the support polygon, from the thighs to the toes and across both
-    # feet. In z it is the thesis's range.
+    # feet. In z it is the range of Lober (2017).
     tasks.com.trajectory.waypoints.middle:
       lower: [-0.112, -0.153, 0.30]
       upper: [0.093, 0.153, 0.52]

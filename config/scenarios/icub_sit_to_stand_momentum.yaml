@@ -1,4 +1,4 @@
-# Lober's thesis (2017), section 10.1.4. Seated, the controller stands on toes and thighs. Once the
+# Lober (2017), section 10.1.4. Seated, the controller stands on toes and thighs. Once the
 # feet carry 150 N, it gives up the thighs for the heels.
 version: 1
 extends: icub_sit_to_stand
@@ -27,7 +27,7 @@ contacts:
 tasks:
   com:
     kp: 50.0
-    kd: 20.0  # The thesis's gain on the momentum.
+    kd: 20.0  # The gain on the momentum in Lober (2017).
     trajectory:
       waypoints:
         middle: [-0.04, 0.0, 0.4595]  # Halfway: the straight line.

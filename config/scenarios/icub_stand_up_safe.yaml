@@ -1,4 +1,4 @@
-# Modugno's thesis (2017), section 4.3. Its 93 constraints are a range and a torque limit to each
+# Modugno (2017), section 4.3. Its 93 constraints are a range and a torque limit to each
 # side of 23 joints, and the zero-moment point.
 version: 1
 extends: icub_sit_to_stand
@@ -41,7 +41,7 @@ tasks:
     kp: 10.0
     kd: 4.0
     weight: 1.0
-  pitch:  # Through the thesis's two keyframes.
+  pitch:  # Through the two keyframes of Modugno (2017).
     <<: *impedance
     joints: [torso_pitch, "?_hip_pitch", "?_knee", "?_ankle_pitch"]
     kp: 30.0

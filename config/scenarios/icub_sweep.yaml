@@ -1,4 +1,4 @@
-# Lober's thesis (2017), section 9.1.3. With `variable_weight: false`, the robot falls.
+# Lober (2017), section 9.1.3. With `variable_weight: false`, the robot falls.
 version: 1
 extends: icub_stand
 description: An iCub sweeps its hand too wide, and stays up as the hand's weight follows the variance.
@@ -14,7 +14,7 @@ tasks:
     type: position
     frame: r_hand_dh_frame
     kp: 40.0
-    weight: 0.1  # The thesis's β of 10.
+    weight: 0.1  # β = 10 in Lober (2017).
     trajectory:
       type: gaussian_process
       variable_weight: true

@@ -1,4 +1,4 @@
-# Lober's thesis (2017), section 8.1.1. Each goal is in reach alone, and one pose meets both. But the
+# Lober (2017), section 8.1.1. Each goal is in reach alone, and one pose meets both. But the
 # straight lines turn the torso opposite ways, and end with the arms at their limits.
 version: 1
 extends: icub_stand

@@ -1,4 +1,4 @@
-# Lober's thesis (2017), section 8.1.2. For the case without deactivation, set `phases={}`.
+# Lober (2017), section 8.1.2. For the case without deactivation, set `phases={}`.
 version: 1
 extends: icub_two_hands
 description: The same with goals too far apart to hold at once, so that the hands must take turns.

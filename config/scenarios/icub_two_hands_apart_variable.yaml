@@ -1,4 +1,4 @@
-# Lober's thesis (2017), section 9.1.2. For static weights, set both `variable_weight`s to false.
+# Lober (2017), section 9.1.2. For static weights, set both `variable_weight`s to false.
 version: 1
 extends: icub_two_hands_variable
 description: The goals too far apart, where variable weights let one hand arrive and then the other.
@@ -10,7 +10,7 @@ tasks:
         middle: [0.166, 0.347, 0.655]  # Halfway.
       goal: [0.05, 0.53, 0.7]
       duration: 6.3
-      variance_scales: [0.15, 0.15, 0.15]  # As in the thesis, the right hand outweighs it near the goal.
+      variance_scales: [0.15, 0.15, 0.15]  # As in Lober (2017), the right hand outweighs it near the goal.
   right_hand:
     trajectory:
       waypoints:

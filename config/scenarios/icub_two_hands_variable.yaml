@@ -1,4 +1,4 @@
-# Lober's thesis (2017), section 9.1.1. For static weights, set both `variable_weight`s to false.
+# Lober (2017), section 9.1.1. For static weights, set both `variable_weight`s to false.
 version: 1
 extends: icub_two_hands
 description: The reaches across the body, with weights that follow the variance of each path.

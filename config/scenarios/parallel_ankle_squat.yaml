@@ -1,4 +1,4 @@
-# After section 6.3.4 of Mronga's thesis (2022), on a robot of our own.
+# After section 6.3.4 of Mronga (2022), on a robot of our own.
 version: 1
 description: A biped whose ankles are driven by two screws each squats as deep as those allow.
 

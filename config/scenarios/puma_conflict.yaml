@@ -1,4 +1,4 @@
-# Lober's thesis (2017), chapters 6 and 7. Both goals come from one pose, so they are compatible,
+# Lober (2017), chapters 6 and 7. Both goals come from one pose, so they are compatible,
 # but no pose meets both straight lines on the way. The origin is at the shoulder.
 version: 1
 description: A PUMA's hand and elbow are sent along lines that conflict, and learn paths that agree.
@@ -53,7 +53,7 @@ episode:
 controller:
   period: 0.01
   acceleration_weight: 1e-5
-  damp_unmet_tasks: false  # The thesis measures the conflict under the plain law.
+  damp_unmet_tasks: false  # Lober (2017) measures the conflict under the plain law.
 
 learning:
   parameters:

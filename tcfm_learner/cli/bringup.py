@@ -24,7 +24,7 @@ def command(
         bool, typer.Option("--realtime", help="Run in real time. Default: lock step.")
     ] = False,
     hardware: Annotated[
-        bool, typer.Option("--hardware", help="Control a real robot. See docs/hardware.md.")
+        bool, typer.Option("--hardware", help="Control a real robot. See docs/how-to/hardware.md.")
     ] = False,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Compute commands, but send nothing.")

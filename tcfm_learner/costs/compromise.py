@@ -10,7 +10,7 @@ from tcfm_learner.costs.base import Cost, CostSettings
 from tcfm_learner.rollouts import Rollout
 from wbc_controller import Scenario
 from wbc_controller.core import setting, unknown_name
-from wbc_controller.tasks.repulsive import RepulsiveSettings, compute_urgency
+from wbc_controller.tasks.repulsive import RepulsiveSettings, compute_field_sigmoid
 
 
 def combine_fitness(values: Sequence[float], shares: Sequence[float]) -> float:
@@ -68,4 +68,4 @@ class CompromiseCost(Cost):
 
 
 def _falling_sigmoid(value: float, midpoint: float) -> float:
-    return float(compute_urgency(value, 2 * midpoint))
+    return float(compute_field_sigmoid(value, 2 * midpoint))

@@ -59,7 +59,7 @@ class AdaptivePenaltySettings(PenaltySettings):
 
 
 class AdaptivePenalty(PenalizedCmaes):
-    """The adaptive penalty of Collange et al. (2010), as given by Modugno (2017)."""
+    """The adaptive penalty of Collange et al. (2013), as given by Modugno (2017)."""
 
     settings: AdaptivePenaltySettings
 

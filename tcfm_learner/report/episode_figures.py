@@ -13,7 +13,7 @@ from tcfm_learner.report.meshes import SceneMeshes
 from tcfm_learner.report.reader import EpisodeView, find_main_axis
 from tcfm_learner.report.style import COLOURS, WIDTH, add_legend, shorten
 from tcfm_learner.rollouts import Rollout
-from wbc_controller.model.contacts.support import compute_support_polygon
+from wbc_controller.model.contacts.zmp import compute_support_polygon
 from wbc_controller.model.urdf.joints import PLACEHOLDER_EFFORT
 
 _STILL_COUNT = 6

@@ -13,6 +13,7 @@ from tcfm_learner.rollouts.runner import SoftwareFault
 from wbc_controller import Command, References, RobotState, Scenario
 from wbc_controller.core import Array
 from wbc_controller.core.errors import SOFTWARE_FAULT
+from wbc_controller.model import FailureCode
 from wbc_controller.safety.checks import SafetyChecks
 from wbc_controller.scenario import build_model, build_task_set
 from wbc_controller.servoing import PhaseGenerator, Situation
@@ -73,7 +74,7 @@ class Observer:
         Raises:
             SoftwareFault: If it is the safe command that follows an exception in the controller.
         """
-        if command.failure.startswith(SOFTWARE_FAULT):
+        if command.code is FailureCode.SOFTWARE_FAULT:
             cause = command.failure.removeprefix(SOFTWARE_FAULT)
             raise SoftwareFault(f"at {self._elapsed:.3f} s the controller raised {cause}")
         torques = self._find_torques(command.values)

@@ -11,7 +11,7 @@ from pydantic import BaseModel
 
 from wbc_controller import RobotState
 from wbc_controller.core import Array, InputError
-from wbc_controller.model.contacts.support import compute_margins, compute_zmp
+from wbc_controller.model.contacts.zmp import compute_margins, compute_zmp
 
 Outcome = Literal["success", "fell", "timeout", "aborted"]
 

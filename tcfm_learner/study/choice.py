@@ -17,7 +17,7 @@ from wbc_controller import InputError, MotionTask, Sample, Scenario
 from wbc_controller.core import Array
 from wbc_controller.scenario import build_plan
 from wbc_controller.tasks.com import ComTask
-from wbc_controller.trajectories.timed import TimedSettings
+from wbc_controller.trajectories import TimedSettings
 
 _NEW_WAYPOINT = "middle"
 _DIP, _SQUAT = 0.2, 0.4

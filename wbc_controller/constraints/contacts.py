@@ -110,7 +110,7 @@ class ContactConstraint(Constraint):
             return
         motion, settings = contact.compute_motion(), contact.settings
         still = self._rigid if settings.weight is None else self._soft
-        _write_stillness(
+        _write_contact_rows(
             motion.jacobian,
             motion.drift,
             contact.axes,
@@ -176,7 +176,7 @@ class BilateralConstraint(ContactConstraint):
 
 
 @kernel
-def _write_stillness(
+def _write_contact_rows(
     world_jacobian: Array,
     drift: Array,
     axes: Array,

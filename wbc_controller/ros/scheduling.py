@@ -10,7 +10,7 @@ from wbc_controller.core import InputError, quote
 
 MAX_PRIORITY = 99
 _PRESENT_AND_FUTURE_PAGES = 1 | 2
-_SEE_DOCS = "See 'Real time' in docs/ros.md."
+_SEE_DOCS = "See 'Real time' in docs/how-to/ros.md."
 
 
 def check_priority(priority: int, highest: int = MAX_PRIORITY) -> None:

@@ -12,7 +12,7 @@ from wbc_controller.model.description import Description
 from wbc_controller.model.findings import Findings, describe_warnings
 from wbc_controller.model.geometry import list_geometries
 from wbc_controller.model.urdf.joints import NO_ROOM
-from wbc_controller.scenario.footing import doubt_footing
+from wbc_controller.scenario.contact_warnings import find_contact_warnings
 from wbc_controller.scenario.schema import Scenario
 from wbc_controller.tasks.avoidance import AvoidanceSettings
 from wbc_controller.tasks.motion import MotionSettings
@@ -67,7 +67,7 @@ def find_warnings(scenario: Scenario, plant: Plant) -> list[str]:
     if plant.collision_world is not None:
         texts = _find_collision_warnings(scenario, plant.collision_world)
         warnings += [f"collisions: {text}" for text in texts]
-    return warnings + list(doubt_footing(plant, scenario.scene))
+    return warnings + list(find_contact_warnings(plant, scenario.scene))
 
 
 def _find_control_warnings(scenario: Scenario, model: RobotModel) -> Iterator[str]:

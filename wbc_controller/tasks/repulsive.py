@@ -19,7 +19,7 @@ FAR = 10.0
 _STEEPNESS = 6.0
 
 
-def compute_urgency(distance: Array | float, reach: float) -> Array:
+def compute_field_sigmoid(distance: Array | float, reach: float) -> Array:
     """Return the sigmoid S: 0.9975 at distance 0, 0.5 at `reach / 2`, and 0.0025 at `reach`."""
     return np.array(0.5 + 0.5 * np.tanh(_STEEPNESS * (0.5 - distance / reach)))
 
@@ -93,7 +93,9 @@ class RepulsiveTask(Task):
         """Write the field's speeds and weights. The reference is ignored."""
         settings, rows, gaps = self.settings, self.rows, self.compute_gaps()
         limit = settings.max_speed or np.inf
-        speeds = settings.kp * compute_urgency(gaps.distances, settings.reach) * gaps.directions
+        speeds = (
+            settings.kp * compute_field_sigmoid(gaps.distances, settings.reach) * gaps.directions
+        )
         wanted = speeds.clip(-limit, limit)
         if not self.variables.are_velocities:
             wanted = settings.kd * (wanted - gaps.jacobian @ self.model.velocity) - gaps.drift

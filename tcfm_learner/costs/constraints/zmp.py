@@ -9,7 +9,7 @@ from tcfm_learner.costs.constraints.base import ConstraintSettings, EpisodeConst
 from tcfm_learner.rollouts import Rollout
 from wbc_controller import InputError, Scenario
 from wbc_controller.core import Array, setting, unknown_name
-from wbc_controller.model.contacts.support import compute_margins
+from wbc_controller.model.contacts.zmp import compute_margins
 
 Point = Annotated[list[float], Field(min_length=2, max_length=2)]
 

@@ -203,11 +203,6 @@ class BrokenTask(ComTask):
         raise KeyError("oops")
 
 
-class UnsolvableTask(ComTask):
-    def write_rows(self, reference, age):
-        self.rows.matrix[:] = np.nan
-
-
 def test_a_task_that_raises_gives_the_safe_torque(slider):
     controller, references = build(slider, {"tasks.own.type": "test_controller:BrokenTask"})
     torques, failure = controller.step(controller.model.start, references)

@@ -15,7 +15,7 @@ from wbc_controller import InputError, RobotState, build_controller, load_scenar
 from wbc_controller.qp import CostRows
 from wbc_controller.qp.least_squares import solve_levels
 from wbc_controller.scenario import build_task_set
-from wbc_controller.tasks.repulsive import compute_urgency
+from wbc_controller.tasks.repulsive import compute_field_sigmoid
 
 INTERFACES, LAWS = ("velocity", "position"), ("velocity_qp", "hls")
 SEEDS = st.integers(0, 10**6)
@@ -146,7 +146,7 @@ def test_the_field_holds_a_joint_off_its_limit_and_leads_it_back_in(slider, inte
 
 def test_the_sigmoid_has_mrongas_values():
     assert_allclose(
-        compute_urgency(np.array([0, 0.25, 0.5]), 0.5), [0.9975, 0.5, 0.0025], atol=5e-5
+        compute_field_sigmoid(np.array([0, 0.25, 0.5]), 0.5), [0.9975, 0.5, 0.0025], atol=5e-5
     )
 
 

@@ -95,11 +95,11 @@ def test_any_kind_of_array_gives_the_same_torques_at_once(convert):
 def test_a_first_touchdown_and_a_first_binding_limit_have_their_kernels_ready():
     program = """
 from wbc_controller import build_controller, load_scenario
-from wbc_controller.constraints.contacts import _write_stillness
+from wbc_controller.constraints.contacts import _write_contact_rows
 from wbc_controller.qp.reduction import _reduce, write_variables
 tip = {"type": "point", "frame": "tool", "active": False}
 build_controller(load_scenario("arm_reach", {"contacts.tip": tip}))
-print(*(len(kernel.signatures) for kernel in (_write_stillness, _reduce, write_variables)))
+print(*(len(kernel.signatures) for kernel in (_write_contact_rows, _reduce, write_variables)))
 """
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "1 1 1\n"
 

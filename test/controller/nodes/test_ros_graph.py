@@ -127,7 +127,7 @@ def test_diagnostics_say_which_task_gives_way_and_to_what(icub):
 
     icub.until(lambda: tells(DiagnosticStatus.OK))
     assert icub.set("controller", {"tasks.posture.weight": 0.1}).successful  # It is the seated one.
-    icub.until(lambda: tells(DiagnosticStatus.WARN, "com yields", "to tasks.posture"))
+    icub.until(lambda: tells(DiagnosticStatus.WARN, "com is off", "with tasks.posture"))
     assert icub.set("controller", {"tasks.posture.weight": 1e-4}).successful
     icub.until(lambda: tells(DiagnosticStatus.OK))
 

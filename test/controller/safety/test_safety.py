@@ -104,7 +104,7 @@ def test_only_failures_in_a_row_count(icub):
     ("changes", "words"),
     [
         ({"guard.max_joint_speed": 0.5}, "the speed of lift"),
-        ({"tasks.own.type": "test_controller:UnsolvableTask"}, "the QP failed 10 times"),
+        ({"tasks.own.type": "faulty_tasks:UnsolvableTask"}, "the QP failed 10 times"),
     ],
 )
 def test_an_episode_ends_where_the_guard_would_take_over(slider, changes, words):

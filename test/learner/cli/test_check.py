@@ -10,7 +10,7 @@ from helpers import SLIDER_URDF
 from wbc_controller import load_scenario
 from wbc_controller.core.files import find_package
 from wbc_controller.scenario import build_plant, list_scenarios
-from wbc_controller.scenario.footing import doubt_footing
+from wbc_controller.scenario.contact_warnings import find_contact_warnings
 
 SOLE = {"type": "surface", "frame": "carriage", "size": [0.2, 0.1]}
 BALL = {"type": "point", "frame": "carriage", "radius": 0.03}
@@ -72,4 +72,4 @@ def test_the_shipped_scenarios_start_on_their_contacts():
     for name in list_scenarios():
         scenario = load_scenario(name)
         if scenario.contacts:
-            assert list(doubt_footing(build_plant(scenario), scenario.scene)) == [], name
+            assert list(find_contact_warnings(build_plant(scenario), scenario.scene)) == [], name

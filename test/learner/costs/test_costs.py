@@ -82,7 +82,7 @@ def test_a_scenario_can_name_the_users_own_cost(slider):
 
 
 def test_an_episode_on_the_safe_torque_is_not_feasible(slider):
-    changes = {"tasks.own.type": "test_controller:UnsolvableTask", "guard.max_failures": 1000}
+    changes = {"tasks.own.type": "faulty_tasks:UnsolvableTask", "guard.max_failures": 1000}
     rollout, result, _ = score(slider, changes)
     assert (result.outcome, rollout.summary.violations) == ("success", {})
     assert not result.feasible

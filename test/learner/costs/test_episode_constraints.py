@@ -1,4 +1,4 @@
-"""The margins of `learning.constraints`, the thesis's fitness, and what a study makes of them."""
+"""The margins of `learning.constraints`, the fitness of Modugno (2017), and their study."""
 
 import json
 
@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from tcfm_learner import EpisodeConstraint, Rollout, Study, learn, run_episode, score_episode
 from tcfm_learner.rollouts.jobs import do_job, make_job, read_reply
 from wbc_controller import InputError, WbcError, load_scenario
-from wbc_controller.model.contacts.support import compute_centre_of_pressure
+from wbc_controller.model.contacts.zmp import compute_centre_of_pressure
 from wbc_controller.scenario import override
 
 CEILING = {

@@ -1,4 +1,4 @@
-"""The metrics against the thesis's examples, as recomputed, and against closed forms."""
+"""The metrics against the examples of Lober (2017), as recomputed, and closed forms."""
 
 from math import factorial
 

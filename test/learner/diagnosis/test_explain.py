@@ -141,7 +141,7 @@ def test_the_light_version_names_the_limit_while_it_binds(slider):
     assert describe_conflicts(loop.run(0.02).controller, ["lift"]) == ""
     assert (
         describe_conflicts(loop.run(1.5).controller, ["lift"])
-        == "lift yields 0.11 to the position limit of lift"
+        == "lift is off by 0.11, in conflict with the position limit of lift"
     )
 
 

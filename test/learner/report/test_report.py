@@ -16,7 +16,7 @@ from tcfm_learner.report.landscape import compute_importance, fit_landscape
 from tcfm_learner.report.raster import rasterize
 from tcfm_learner.study import StudyFolder
 from wbc_controller import load_scenario
-from wbc_controller.model.contacts.support import compute_centre_of_pressure, compute_margins
+from wbc_controller.model.contacts.zmp import compute_centre_of_pressure, compute_margins
 from wbc_controller.scenario import build_plant
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pinocchio as pin
 from visualization_msgs.msg import Marker
 
-from wbc_controller.model.contacts.support import (
+from wbc_controller.model.contacts.zmp import (
     compute_centre_of_pressure,
     compute_support_polygon,
 )

@@ -19,7 +19,7 @@ _MAX_ANGLE = math.radians(45)
 _FLOOR = "the floor"
 
 
-def doubt_footing(plant: Plant, scene: SceneSettings) -> Iterator[str]:
+def find_contact_warnings(plant: Plant, scene: SceneSettings) -> Iterator[str]:
     """Yield a warning for each contact that penetrates or, if active, is airborne or tilted."""
     supports = {
         f"scene.objects.{name}": Body.of(solid)
