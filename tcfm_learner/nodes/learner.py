@@ -15,7 +15,7 @@ from tcfm_learner.ros.graph import INTERRUPTED
 from tcfm_learner.ros.graph_runner import Stopped
 from tcfm_learner.ros.hardware_runner import HardwareRunner
 from tcfm_learner.ros.listener import Interruption
-from tcfm_learner.ros.operator import Operator, TakenBack
+from tcfm_learner.ros.operator import Operator, TrialDiscarded
 from tcfm_learner.ros.simulator_runner import SimulatorRunner
 from tcfm_learner.ros.trial_paths import TrialPaths
 from tcfm_learner.study import LearningScenario, Study, find_best
@@ -52,12 +52,8 @@ class LearnerNode(ScenarioNode):
         super().__init__()
         option = self.declare_option
         out = option("out", "", "Study folder. Default: a new one in studies/.")
-        self._resume: bool = option(
-            "resume", False, "Go on with the study in `out`, or the latest."
-        )
-        self._writes_report: bool = option(
-            "report", True, "Write report.html, and keep it current."
-        )
+        self._resume: bool = option("resume", False, "Resume the study in `out`, or the latest.")
+        self._writes_report: bool = option("report", True, "Write and update report.html.")
         text = "Wait for ~/approve before each episode. On hardware it always does."
         self._needs_approval: bool = option("approve", False, text) or self.run_mode.is_real
         may_run = option("autostart", False, "Begin without waiting for ~/start.")
@@ -97,13 +93,12 @@ class LearnerNode(ScenarioNode):
                     try:
                         self._run_trials(report)
                         break
-                    except TakenBack:
+                    except TrialDiscarded:
                         log.info(f"Trial {study.discard_last().number} is discarded.")
                 self.announce(Mode.RUNNING, "writing the report")
             if self._writes_report:
-                log.info(
-                    f"Trial {study.best.number} is the best. Report: {study.folder.report_path}"
-                )
+                path = study.folder.report_path
+                log.info(f"Trial {study.best.number} is the best. Report: {path}")
             if study.scenario.learning.parameters and (failure := describe_failure(study.best)):
                 log.warning(failure)
         self.announce(Mode.ENDED, "the study is finished")
@@ -112,10 +107,8 @@ class LearnerNode(ScenarioNode):
         """Return the study's progress."""
         study = self._study
         trials = study.trials.copy()  # The other thread may discard one meanwhile.
-        values: dict[str, object] = {
-            "trials": len(trials),
-            "budget": study.scenario.learning.budget,
-        }
+        budget = study.scenario.learning.budget
+        values: dict[str, object] = {"trials": len(trials), "budget": budget}
         if trials:
             best = find_best(trials)
             values |= {"best_trial": best.number, "best_outcome": best.outcome}
@@ -183,31 +176,31 @@ class LearnerNode(ScenarioNode):
     def _wait_for_turn(self) -> None:
         """An approval holds only while nothing stands in the way, so no motion comes unasked."""
         operator = self._operator
-        self._wait_while(self._describe_obstacle)
+        self._wait_while(self._describe_blocker)
         while self._needs_approval:
             operator.is_asked = True
             self._wait_while(self._describe_request)
             was_approved, operator.is_asked = not operator.is_asked, False
-            if was_approved and not self._describe_obstacle():
+            if was_approved and not self._describe_blocker():
                 return
-            self._wait_while(self._describe_obstacle)
+            self._wait_while(self._describe_blocker)
 
     def _describe_request(self) -> str:
-        if not self._operator.is_asked or self._describe_obstacle():
+        if not self._operator.is_asked or self._describe_blocker():
             return ""
         returns = isinstance(self._runner, HardwareRunner) and self._runner.way_to_start
         return "call learner/approve" + ("; it will first return to its start" if returns else "")
 
-    def _describe_obstacle(self) -> str:
+    def _describe_blocker(self) -> str:
         if self._runner.is_stopped and not self.run_mode.is_real:
             self._operator.may_run = False
             return "the guard was stopped; call guard/reset, then learner/start"
-        return self._runner.describe_obstacle() if self._operator.may_run else "call learner/start"
+        return self._runner.describe_blocker() if self._operator.may_run else "call learner/start"
 
-    def _wait_while(self, describe_obstacle: Callable[[], str]) -> None:
+    def _wait_while(self, describe_blocker: Callable[[], str]) -> None:
         try:
-            while not _was_interrupted.is_set() and (obstacle := describe_obstacle()):
-                self.announce(Mode.PAUSED, obstacle, OK if obstacle.startswith("waiting") else WARN)
+            while not _was_interrupted.is_set() and (blocker := describe_blocker()):
+                self.announce(Mode.PAUSED, blocker, OK if blocker.startswith("waiting") else WARN)
                 time.sleep(_POLL)
                 self._operator.check()
         finally:

@@ -12,7 +12,7 @@ INTERRUPTED = 130
 BAD_INPUT = 2
 
 _MAX_RESTARTS = 3
-_PRIORITY_LEADS = {"controller": 0, "estimator": 0, "guard": 1, "simulator": 1, "yarp_bridge": 1}
+_PRIORITY_OFFSETS = {"controller": 0, "estimator": 0, "guard": 1, "simulator": 1, "yarp_bridge": 1}
 """The nodes on the control path. A controller that spins must not keep the guard waiting."""
 
 
@@ -54,10 +54,10 @@ class Scheduling(NamedTuple):
 
     def assign(self, node: str) -> dict[str, Any]:
         """Return a node's parameters."""
-        if node not in _PRIORITY_LEADS:
+        if node not in _PRIORITY_OFFSETS:
             return {}
         wanted = {
-            "priority": self.priority and self.priority + _PRIORITY_LEADS[node],
+            "priority": self.priority and self.priority + _PRIORITY_OFFSETS[node],
             "cpus": node == "controller" and list(self.cpus),
             "lock_memory": self.lock_memory,
         }
@@ -153,12 +153,9 @@ class ExitPolicy:
 
     def react(self, node: NodeSpec, status: int) -> Reaction:
         """Decide, given its exit status, which is minus the signal's number if it was killed."""
-        how = (
-            f"was killed by {signal.Signals(-status).name}"
-            if status < 0
-            else f"ended with status {status}"
-        )
-        event = f"The {node.name} node {how}."
+        event = f"The {node.name} node ended with status {status}."
+        if status < 0:
+            event = f"The {node.name} node was killed by {signal.Signals(-status).name}."
         if self._on_hardware and (node.name, status) != ("controller", BAD_INPUT):
             return Reaction(f"{event} The others stay up. Support the robot before you end them.")
         was_killed = status < 0 or status == INTERRUPTED

@@ -6,10 +6,8 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from rcl_interfaces.msg import Parameter as ParameterMessage
 from rcl_interfaces.srv import GetParameters, SetParametersAtomically
-from rclpy.client import Client
-from rclpy.parameter import Parameter
+from rclpy.parameter import Parameter, parameter_value_to_python
 from std_srvs.srv import Trigger
 
 from tcfm_learner.rollouts.referee import Verdict
@@ -24,7 +22,7 @@ from wbc_controller.ros.parameters.declarations import (
     list_values,
     spell_out_joints,
 )
-from wbc_controller.ros.parameters.descriptors import from_ros, to_ros
+from wbc_controller.ros.parameters.descriptors import to_ros
 from wbc_controller.ros.status import STOP_REQUESTED, Mode, StatusBoard
 from wbc_controller.safety.guard import Trip
 
@@ -33,7 +31,7 @@ _PARAMETER_SERVICES = {
     "get_parameters": GetParameters,
     "set_parameters_atomically": SetParametersAtomically,
 }
-_PATIENCE = 5.0
+_TIMEOUT = 5.0
 """How long a node that is up may take to answer, s."""
 
 Check = Callable[[], None]
@@ -55,9 +53,8 @@ class GraphRunner(ABC):
         self._declarations = list_declarations(node.scenario, node.model)
         self._tuned = ["guard", "controller", "servoing"]
         self._tuned += [] if node.run_mode.is_real else ["simulator"]
-        self._needed = self._tuned + list_sensing_nodes(
-            node.scenario, on_hardware=node.run_mode.is_real
-        )
+        sensing = list_sensing_nodes(node.scenario, on_hardware=node.run_mode.is_real)
+        self._needed = self._tuned + sensing
         names = ("servoing/start", "servoing/stop", *services)
         self._clients = {name: node.create_client(Trigger, name) for name in names}
         for role in self._tuned:
@@ -69,7 +66,7 @@ class GraphRunner(ABC):
         """Whether the guard is latched because someone asked for that."""
         return self._board["guard"].trip is Trip.STOP_REQUESTED
 
-    def describe_obstacle(self) -> str:
+    def describe_blocker(self) -> str:
         """Say what has to happen before an episode can run, if anything."""
         absent = self._list_absent()
         return f"waiting for {', '.join(absent)}" if absent else ""
@@ -125,10 +122,8 @@ class GraphRunner(ABC):
 
     def _set_parameters(self, values: Mapping[str, Any]) -> None:
         for role in self._tuned:
-            own = [Parameter(path, value=values[path]) for path in _select(values, role)]
-            request = SetParametersAtomically.Request(
-                parameters=[p.to_parameter_msg() for p in own]
-            )
+            own = [Parameter(p, value=values[p]).to_parameter_msg() for p in _select(values, role)]
+            request = SetParametersAtomically.Request(parameters=own)
             result = self._call(f"{role}/set_parameters_atomically", request).result
             if not result.successful:
                 raise InputError(f"the {role} node refuses it: {result.reason}")
@@ -140,10 +135,7 @@ class GraphRunner(ABC):
             paths = _select(values, role)
             answer = self._call(f"{role}/get_parameters", GetParameters.Request(names=paths))
             for path, value in zip(paths, answer.values, strict=False):
-                held = from_ros(
-                    Parameter.from_parameter_msg(ParameterMessage(name=path, value=value))
-                )
-                if held != values[path]:
+                if (held := parameter_value_to_python(value)) != values[path]:
                     differences.append(f"{path} is {held}, not {values[path]}")
         return "; ".join(differences)
 
@@ -166,8 +158,8 @@ class GraphRunner(ABC):
                 last_progress = time.monotonic()
             elif self._board["simulator"].mode is Mode.DIVERGED:
                 verdict = Verdict("aborted", self._board["simulator"].remark)
-            elif time.monotonic() - last_progress > _PATIENCE:
-                raise Interruption(self._blame("the episode stalled"))
+            elif time.monotonic() - last_progress > _TIMEOUT:
+                raise Interruption(self._add_absent_nodes("the episode stalled"))
             check()
             if self._board["servoing"].stop_requested:
                 raise Stopped(STOP_REQUESTED)
@@ -199,26 +191,26 @@ class GraphRunner(ABC):
         for role in roles:
             self._await(partial(has_seen_it, role), f"the {role}")
 
-    def _call(self, name: str, request: Any = None, patience: float = _PATIENCE) -> Any:
-        client: Client = self._clients[name]
+    def _call(self, name: str, request: Any = None, timeout: float = _TIMEOUT) -> Any:
+        client = self._clients[name]
         self._await(client.service_is_ready, client.srv_name)
         future = client.call_async(request or Trigger.Request())
         try:
-            self._await(future.done, client.srv_name, patience)
+            self._await(future.done, client.srv_name, timeout)
         finally:
             future.cancel()
         return future.result()
 
     def _await(
-        self, condition: Callable[[], object], subject: str, patience: float = _PATIENCE
+        self, condition: Callable[[], object], subject: str, timeout: float = _TIMEOUT
     ) -> None:
-        deadline = time.monotonic() + patience
+        deadline = time.monotonic() + timeout
         while not condition():
             if time.monotonic() > deadline:
-                raise Interruption(self._blame(f"waited in vain for {subject}"))
+                raise Interruption(self._add_absent_nodes(f"waited in vain for {subject}"))
             time.sleep(POLL)
 
-    def _blame(self, symptom: str) -> str:
+    def _add_absent_nodes(self, symptom: str) -> str:
         absent = self._list_absent()
         return f"{symptom}; not up: {', '.join(absent)}" if absent else symptom
 

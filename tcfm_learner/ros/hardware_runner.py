@@ -36,11 +36,11 @@ class HardwareRunner(GraphRunner):
         """What keeps the robot from being at its start pose, if anything."""
         return self._board["servoing"].way_to_start
 
-    def describe_obstacle(self) -> str:
+    def describe_blocker(self) -> str:
         """Say what the operator has to do, if anything."""
         board = self._board
-        if obstacle := super().describe_obstacle():
-            return obstacle
+        if blocker := super().describe_blocker():
+            return blocker
         if board["guard"].mode is Mode.LATCHED:
             return "the guard is latched. Put the robot at its start pose, and call guard/reset"
         self._has_missed_start &= bool(self.way_to_start)

@@ -85,10 +85,8 @@ def describe_launch(
 
 
 def _ask_for_nodes(scenario: str, options: list[str]) -> list[NodeSpec]:
-    command = ["python3", "-m", "tcfm_learner", "bringup", "--describe", "--json"]
-    answer = subprocess.run(
-        [*command, *options, "--", scenario], stdout=subprocess.PIPE, check=False
-    )
+    command = ["python3", "-m", "tcfm_learner", "bringup", "--describe", "--json", *options]
+    answer = subprocess.run([*command, "--", scenario], stdout=subprocess.PIPE, check=False)
     if answer.returncode:
         raise RuntimeError(
             "no node was started, for the reason above. For an option --NAME there, read NAME:="

@@ -75,12 +75,12 @@ class Listener:
             (topics.REFERENCES, JointTrajectory, self._take_references, True),
             (topics.JOINT_COMMANDS, JointState, self._take_command, True),
         ]
-        self._streams = {source[0]: self._subscribe(*source) for source in sources}
+        self._streams = [self._subscribe(*source) for source in sources]
 
     @property
     def is_connected(self) -> bool:
         """Whether every topic that an episode needs has a publisher."""
-        streams = (stream for stream in self._streams.values() if stream.is_required)
+        streams = (stream for stream in self._streams if stream.is_required)
         return all(stream.subscription.get_publisher_count() for stream in streams)
 
     def begin(self, scenario: Scenario) -> None:
@@ -92,7 +92,7 @@ class Listener:
     def end(self) -> None:
         """Keep no more messages."""
         self._scenario = None
-        for stream in self._streams.values():
+        for stream in self._streams:
             stream.queue.clear()
 
     def is_in_this_run(self, stamp: int) -> bool:
@@ -106,12 +106,11 @@ class Listener:
         the stamp `start` (ns).
         """
         self._start = start
-        streams = list(self._streams.values())
-        while all(stream.queue or not stream.is_required for stream in streams):
+        while all(stream.queue or not stream.is_required for stream in self._streams):
             if self.observer is not None and self.observer.verdict is not None:
                 break
             # Of equal stamps, `min` takes the first: the states, the references, the command.
-            stream = min((s for s in streams if s.queue), key=lambda s: s.queue[0][0])
+            stream = min((s for s in self._streams if s.queue), key=lambda s: s.queue[0][0])
             stamp, buffer = stream.queue.popleft()
             if stamp >= (self.latest_reset or 0):
                 stream.take(buffer)

@@ -18,7 +18,7 @@ Stage = Literal["thinking", "shown", "running"]
 """The next motion is being chosen; it has been shown; the robot is moving for it."""
 
 
-class TakenBack(RunnerError):
+class TrialDiscarded(RunnerError):
     """The operator has discarded the latest finished trial."""
 
 
@@ -96,7 +96,7 @@ class Operator:
                 return f"the episode of trial {finished + 1} is discarded, to be run again"
             if not finished:
                 raise Refusal("no trial has been run")
-            self._decide(TakenBack())
+            self._decide(TrialDiscarded())
             return f"trial {finished} is discarded, to be run again"
 
     def _decide(self, decision: Exception) -> None:

@@ -17,7 +17,7 @@ from wbc_controller.model import Frame
 from wbc_controller.ros.process import END_SIGNALS, avoid_shared_memory
 from wbc_controller.ros.transport.state_reader import StateReader
 
-_PERIOD, _PATIENCE = 0.01, 10.0
+_PERIOD, _TIMEOUT = 0.01, 10.0
 """Between two samples, and the longest wait for a state, s."""
 
 
@@ -61,7 +61,7 @@ def record_frames(
         reader.subscribe(node, lambda: None)
         executor = SingleThreadedExecutor(context=context)
         executor.add_node(node)
-        while not is_over.is_set() and time.monotonic() - last_heard < _PATIENCE:
+        while not is_over.is_set() and time.monotonic() - last_heard < _TIMEOUT:
             executor.spin_once(0.1)
     finally:
         rclpy.try_shutdown(context=context)

@@ -9,7 +9,7 @@ from wbc_controller import Scenario
 from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.status import STOP_REQUESTED, Mode
 
-_RESET_PATIENCE = {"mujoco": 5.0, "gazebo": 30.0}
+_RESET_TIMEOUT = {"mujoco": 5.0, "gazebo": 30.0}
 """In s. Gazebo is started anew."""
 
 
@@ -45,7 +45,7 @@ class SimulatorRunner(GraphRunner):
 
     def _reset_robot(self) -> None:
         listener, before = self._listener, self._listener.latest_reset
-        patience = _RESET_PATIENCE[self._node.scenario.simulation.simulator]
-        self._call("simulator/reset", patience=patience)
+        timeout = _RESET_TIMEOUT[self._node.scenario.simulation.simulator]
+        self._call("simulator/reset", timeout=timeout)
         self._await(lambda: listener.latest_reset != before, "the reset")
         self._await_statuses(listener.latest_reset or 0, self._needed)

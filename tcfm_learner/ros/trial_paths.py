@@ -29,8 +29,7 @@ class TrialPaths:
         points = self._task_set.list_point_tasks()
         self._task = next((n for n in study.scenario.moving_tasks if n in points), None)
         self._lines: dict[int, Marker] = {}
-        qos = topics.make_qos(1, latched=True)
-        self._publisher = node.create_publisher(MarkerArray, topics.TRIALS, qos)
+        self._publisher = node.create_publisher(MarkerArray, topics.TRIALS, topics.TRANSIENT_LOCAL)
 
     def update(self, upcoming: Scenario | None = None) -> None:
         """Publish the latest stored trials, and the paths that an upcoming one plans."""

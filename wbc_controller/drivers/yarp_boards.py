@@ -13,14 +13,14 @@ _MEMORY = 1.5
 """Longer than a stall can hide, s: YARP stops publishing once two stamps differ by 1 s."""
 
 
-class PartWatch:
+class StallDetector:
     """YARP stamps a part, such as a leg, with the mean of its joints' stamps.
 
     If k of its n joints stall, that mean goes on, and falls behind by k / n of their age.
     """
 
     def __init__(self, joint_count: int) -> None:
-        self._leverage = max(joint_count / _FEWEST_JOINTS, 1.0)
+        self._lag_to_age = max(joint_count / _FEWEST_JOINTS, 1.0)
         self._stamp = math.nan
         self._recent_lags: deque[float] = deque(maxlen=3)  # One late delivery is no stall.
         self._least_lag = self._least_lag_before = math.inf
@@ -36,4 +36,4 @@ class PartWatch:
                 self._window_end = now + _MEMORY
             self._least_lag = min(self._least_lag, now - stamp)
         excess = min(self._recent_lags) - min(self._least_lag, self._least_lag_before)
-        return self._leverage * max(excess - _JITTER, 0.0)
+        return self._lag_to_age * max(excess - _JITTER, 0.0)

@@ -71,7 +71,8 @@ class YarpRobot:
 
     def read_encoders(self) -> Encoders | None:
         """Return the latest measurements, or None if a board has none that is recent."""
-        positions, stamps, velocities, torques = (self._make_vector() for _ in range(4))
+        count = len(self._names)  # YARP does not check the length of a vector that it fills.
+        positions, stamps, velocities, torques = (self._yarp.DVector(count) for _ in range(4))
         if not self._encoders.getEncodersTimed(positions, stamps):
             return None
         if not self._encoders.getEncoderSpeeds(velocities):
@@ -107,7 +108,7 @@ class YarpRobot:
             self._torque_control.setRefTorque(joint, torque)
 
     def set_mode(self, mode: str, joints: Sequence[str]) -> Future[object]:
-        """Begin to ask some joints for a mode. Only `find_others` tells whether they have taken it.
+        """Request a control mode without blocking. Only `find_mismatches` confirms the switch.
 
         A real robot takes milliseconds for each joint, during which states and torques must flow.
         """
@@ -115,16 +116,14 @@ class YarpRobot:
         modes = self._yarp.IVector(len(joints), self._modes[mode])
         return self._switcher.submit(self._mode_setter.setControlModes, len(joints), indices, modes)
 
-    def find_others(self, mode: str) -> dict[str, str]:
+    def find_mismatches(self, mode: str) -> dict[str, str]:
         """Return the joints that are not in a mode, each with the mode that it is in."""
         codes = self._yarp.IVector(len(self._names))
         if not self._control_modes.getControlModes(codes):
             return dict.fromkeys(self._names, "unknown")
         names = {code: name for name, code in self._modes.items()}
         found = (names.get(code) or self._yarp.decode(code) for code in codes)
-        return {
-            joint: other for joint, other in zip(self._names, found, strict=True) if other != mode
-        }
+        return {name: got for name, got in zip(self._names, found, strict=True) if got != mode}
 
     def close(self) -> None:
         """Close the ports."""
@@ -155,9 +154,6 @@ class YarpRobot:
             self._opened.pop().close()
             if free := [name for name in names if name in self._names]:
                 yield Part(port, count, self._names.index(free[0]))
-
-    def _make_vector(self) -> Any:
-        return self._yarp.DVector(len(self._names))  # YARP does not check its length.
 
     def _open_boards(self, settings: YarpSettings, purpose: str) -> Any:
         local = f"{self._local}/{purpose}"

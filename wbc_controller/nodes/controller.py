@@ -7,7 +7,7 @@ import time
 from rclpy.lifecycle import LifecycleNodeMixin, LifecycleState, TransitionCallbackReturn
 
 from wbc_controller.core import InputError
-from wbc_controller.ros.control.admission import Admission
+from wbc_controller.ros.control.activation_checks import ActivationChecks
 from wbc_controller.ros.control.lock_step import LockStepLoop
 from wbc_controller.ros.control.loop import ControlLoop
 from wbc_controller.ros.control.preflight_survey import WINDOW
@@ -24,7 +24,7 @@ from wbc_controller.scenario import Scenario, build_controller, retune_controlle
 from wbc_controller.scenario.findings import find_warnings
 
 _SUCCESS, _FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
-_DRY_RUN_LOG_PERIOD, _COMPLAINT_LOG_PERIOD = 2.0, 30.0
+_DRY_RUN_LOG_PERIOD, _ERROR_LOG_PERIOD = 2.0, 30.0
 
 PREFLIGHT_PASSED = "the pre-flight check has passed"
 
@@ -48,9 +48,9 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         self._board = StatusBoard(self, self._take_status)
         loop = LockStepLoop if self.run_mode.robot_waits else ControlLoop
         self._loop = loop(self, self._controller, self._activation, self._board)
-        self._admission = Admission(self, self._board, self._activation, self._loop)
+        self._checks = ActivationChecks(self, self._board, self._activation, self._loop)
         self._is_configured, self._created = False, time.monotonic()
-        self.every(STATUS_PERIOD, self._look_around)
+        self.every(STATUS_PERIOD, self._supervise)
         if self.run_mode is RunMode.DRY_RUN:
             self.every(_DRY_RUN_LOG_PERIOD, self._log_dry_run)
         gc.disable()
@@ -71,16 +71,14 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         """Take command, unless a check forbids it."""
         time.sleep(max(self._created + DISCOVERY_TIME - time.monotonic(), 0.0))
         try:
-            self._admission.check()
+            self._checks.check()
         except Refusal as refusal:
             self.announce(Mode.INACTIVE, f"will not activate: {refusal}", ERROR)
             return _FAILURE
-        if survey := self._admission.survey:
+        if survey := self._checks.survey:
             survey.listen(False)
-            self._loop.inbox.is_servoing_behind = self._board["servoing"].mode not in (
-                None,
-                Mode.ENDED,
-            )
+            has_servoing = self._board["servoing"].mode not in (None, Mode.ENDED)
+            self._loop.inbox.is_servoing_behind = has_servoing
         self._loop.start()
         return _SUCCESS
 
@@ -88,7 +86,7 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         """Hand the robot over to the guard."""
         self._loop.stop()
         self.announce(Mode.INACTIVE)
-        if survey := self._admission.survey:
+        if survey := self._checks.survey:
             survey.listen(True)
         return _SUCCESS
 
@@ -120,29 +118,23 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
 
     def _take_status(self, status: Status) -> None:
         self._loop.adopt_turns(status)
+        is_peer = status.role == self.role and status.identity != self.identity
         if status.role == "guard" and status.mode is not Mode.ENDED:
-            if (
-                self._loop.see_guard(status)
-                and self.mode is Mode.INACTIVE
-                and not self._activation.latched_by
-            ):
+            was_released = self._loop.see_guard(status) and not self._activation.latched_by
+            if was_released and self.mode is Mode.INACTIVE:
                 self.announce(Mode.INACTIVE)  # It may have refused to activate for the latch.
             if self.mode is Mode.STOPPING and not self._activation.is_commanding:
                 self.trigger_deactivate()  # The lifecycle follows.
         elif status.role == "servoing":
             if status.mode is Mode.ENDED or status.activated == self._activation.activated:
                 self._loop.inbox.is_servoing_behind = False
-        elif (
-            status.role == self.role
-            and status.identity != self.identity
-            and self._admission.must_yield_to(status)
-        ):
+        elif is_peer and self._checks.must_yield_to(status):
             # It sends no last command, which would disturb the other.
             self._activation.fire(ControllerEvent.DEACTIVATE)
             self.trigger_deactivate()
-            self.announce(Mode.INACTIVE, "it gave way, as another controller was active", ERROR)
+            self.announce(Mode.INACTIVE, "deactivated, as another controller was active", ERROR)
 
-    def _look_around(self) -> None:
+    def _supervise(self) -> None:
         guard, activation = self._board["guard"], self._activation
         if activation.is_guarded and not guard.is_fresh:
             activation.is_guarded = False
@@ -152,12 +144,12 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
             is_inactive = self._board[self.role].mode is Mode.INACTIVE
             if was_stopping and is_inactive and not self._controller.gives_velocities:
                 self._loop.release()
-        if survey := self._admission.survey:
+        if survey := self._checks.survey:
             survey.listen(not activation.is_commanding)
         if activation.state is ControllerState.PREFLIGHT:
             (self._await_preflight if survey else self._await_simulator)()
-        if not activation.is_commanding and (complaint := self._loop.inbox.complaint):
-            self.get_logger().error(complaint, throttle_duration_sec=_COMPLAINT_LOG_PERIOD)
+        if not activation.is_commanding and (error := self._loop.inbox.error):
+            self.get_logger().error(error, throttle_duration_sec=_ERROR_LOG_PERIOD)
         # Cycles leave no garbage, but rclpy's services do. Here, it is cleared between two cycles.
         gc.collect()
 
@@ -166,7 +158,7 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         if (waited := time.monotonic() - self._created) < DISCOVERY_TIME + WINDOW:
             return
         try:
-            warnings = self._admission.check()
+            warnings = self._checks.check()
         except Refusal as refusal:
             if waited > self.scenario.hardware.patience:
                 self._activation.fire(ControllerEvent.PREFLIGHT_EXPIRED)
@@ -177,9 +169,8 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         for warning in warnings:
             self.get_logger().warning(str(warning))
         self.announce(Mode.INACTIVE, PREFLIGHT_PASSED)
-        advice = (
-            f". To command the robot: ros2 lifecycle set {self.get_fully_qualified_name()} activate"
-        )
+        name = self.get_fully_qualified_name()
+        advice = f". To command the robot: ros2 lifecycle set {name} activate"
         self.get_logger().info(PREFLIGHT_PASSED + ("" if self._autostart else advice))
         self._configure_and_autostart()
 
@@ -188,9 +179,9 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
             return
         topic = self.scenario.hardware.joint_states
         try:
-            if robots := self.list_strangers(topic, "simulator"):
+            if robots := self.list_other_publishers(topic, "simulator"):
                 raise Refusal(f"{robots} publishes {topic} too, and may be a real robot")
-            self._admission.check()
+            self._checks.check()
         except Refusal as refusal:
             self.announce(Mode.INACTIVE, f"will not activate: {refusal}", WARN)
             return

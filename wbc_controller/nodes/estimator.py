@@ -55,9 +55,8 @@ class EstimatorNode(ScenarioNode):
         imu = scenario.estimation.imu.name if has_imu else ""
         self._reader = self.make_reader(self._take_state, imu=imu)
         self._reader.subscribe(self, self._answer, wakes_on_base=self.run_mode.robot_waits)
-        qos = topics.make_qos(1, latched=True)
-        take = self._take_references
-        subscribe_raw(self, JointTrajectory, topics.REFERENCES, take, qos)
+        qos = topics.TRANSIENT_LOCAL
+        subscribe_raw(self, JointTrajectory, topics.REFERENCES, self._take_references, qos)
         self.every(STATUS_PERIOD, self._review)
 
     def measure(self) -> dict[str, object]:
@@ -69,9 +68,9 @@ class EstimatorNode(ScenarioNode):
         """A simulator gives the contacts' wrenches itself."""
         sensors = self.scenario.estimation.force_sensors if self.run_mode.is_real else {}
         self._force_sensors, self._sensor_model = ForceSensors(sensors, plant), plant.model
-        newest = topics.make_qos(1, reliable=False)
+        qos = topics.BEST_EFFORT
         self._sensor_boxes = {
-            name: Mailbox(self, WrenchStamped, topics.name_wrench(name), newest) for name in sensors
+            name: Mailbox(self, WrenchStamped, topics.name_wrench(name), qos) for name in sensors
         }
         self._readings: dict[str, Array] = {}
         self._reading_arrivals = dict.fromkeys(sensors, -math.inf)
@@ -145,10 +144,8 @@ class EstimatorNode(ScenarioNode):
         return [topics.name_wrench(name) for name, age in ages.items() if age > _MAX_WRENCH_AGE]
 
     def _review(self) -> None:
-        is_starved = (
-            not self.run_mode.robot_waits and time.monotonic() - self._arrival > STATUS_PERIOD
-        )
-        if is_starved or self._estimate is None:
+        is_stale = time.monotonic() - self._arrival > STATUS_PERIOD
+        if (is_stale and not self.run_mode.robot_waits) or self._estimate is None:
             self.announce(Mode.IDLE, self._reader.describe_wait(), WARN, quietly=True)
         elif self._estimate.imu and not self._estimate.imu.is_usable:
             self.announce(Mode.RUNNING, "the IMU gives no orientation, or is not finite", WARN)

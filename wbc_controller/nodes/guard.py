@@ -38,9 +38,8 @@ class GuardNode(ScenarioNode):
         folder = self.declare_option("fault_folder", "", text)
         self._folder = Path(folder).expanduser() if folder else get_logging_directory() / "wbc_tcfm"
         law, checks = self.scenario.controller, SafetyChecks(self.scenario.guard, self.model)
-        output = make_output(
-            law, self.model, from_velocities=CONTROLLERS.find(law.type).gives_velocities
-        )
+        from_velocities = CONTROLLERS.find(law.type).gives_velocities
+        output = make_output(law, self.model, from_velocities=from_velocities)
         self._guard = Guard(checks, output, law.period, self.run_mode, self._act)
         self._pauses, self._last_stamp, self._report_path = PauseDetector(), 0, ""
 
@@ -97,7 +96,7 @@ class GuardNode(ScenarioNode):
             self.announce(mode, "until a controller commands" if guard.is_stopping else "")
 
     def _take_state(self, state: RobotState) -> None:
-        self._sit_out_pause()
+        self._recover_from_pause()
         self._read_commands()
         jump, self._last_stamp = self._describe_clock_jump(), self._reader.stamp
         self._freshness.observe()
@@ -122,22 +121,21 @@ class GuardNode(ScenarioNode):
         if status.latched_by not in ("", self.identity):
             self._guard.latch(Trip.NODE_FAULT, "the guard before this one was latched")
         if status.fault:
-            self._guard.latch(
-                Trip.NODE_FAULT, f"the {status.role} node has a fault: {status.fault}"
-            )
+            cause = f"the {status.role} node has a fault: {status.fault}"
+            self._guard.latch(Trip.NODE_FAULT, cause)
 
     def _read_commands(self) -> None:
         for label, values in map(read_command, self._commands):
             self._guard.see_command(label, self._writer.recount_turns(values), time.monotonic())
 
-    def _sit_out_pause(self) -> bool:
-        if was_paused := self._pauses.sit_out():
+    def _recover_from_pause(self) -> bool:
+        if was_paused := self._pauses.recover():
             self._guard.excuse(time.monotonic(), self._pauses.pause)
         return was_paused
 
     def _tick(self) -> None:
         guard, freshness = self._guard, self._freshness
-        if self._sit_out_pause():
+        if self._recover_from_pause():
             self._reader.poll()
         self._read_commands()
         if guard.state is GuardState.LATCHED:
@@ -157,7 +155,7 @@ class GuardNode(ScenarioNode):
         for role, status in self._board.latest.items():
             if status.is_up and status.fault:
                 raise Refusal(f"the {role} node still has its fault; call {role}/reset first")
-        self._freshness.forgive_clock_step()
+        self._freshness.accept_clock_step()
         self._guard.reset("" if self._freshness.is_fresh else self._freshness.describe_staleness())
         return "the guard is released"
 

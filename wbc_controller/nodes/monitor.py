@@ -19,18 +19,17 @@ from wbc_controller.ros.drawing.overlay import Overlay
 from wbc_controller.ros.drawing.robot_view import HAS_TF, RobotView
 from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.process import run_node
-from wbc_controller.ros.status import ERROR, OK, WARN, Mode, Status, StatusBoard, log_trouble
+from wbc_controller.ros.status import ERROR, OK, WARN, Mode, Status, StatusBoard, log_at_level
 from wbc_controller.ros.transport import topics, wire
 from wbc_controller.ros.transport.geometry import read_vector
 from wbc_controller.ros.transport.mailbox import Mailbox
 from wbc_controller.ros.transport.reference_codec import ReferenceCodec
-from wbc_controller.ros.transport.topics import make_qos
 from wbc_controller.safety.run_mode import RunMode
 from wbc_controller.scenario import build_task_set
 
 _FRAME_PERIOD = 0.05
 _DIAGNOSTICS_PERIOD = 0.5
-_BACKDROP_PERIOD, _OBSTACLE_PERIOD = 2.0, 0.08
+_STATIC_PERIOD, _OBSTACLE_PERIOD = 2.0, 0.08
 _OBSTACLE = (1.0, 0.5, 0.1, 0.5)
 _SCENE, _PLAN = (0.6, 0.5, 0.4, 1.0), (1.0, 1.0, 1.0, 1.0)
 
@@ -49,16 +48,14 @@ class MonitorNode(ScenarioNode):
         self._references: bytes | None = None
         self._drawn: set[tuple[str, int]] = set()
         self._silent: set[str] = set()
-        self._controller_said = ""
-        solids = enumerate(
-            solid for solid in self.scenario.scene.objects.values() if not solid.moves
-        )
+        self._controller_message = ""
+        solids = enumerate(item for item in self.scenario.scene.objects.values() if not item.moves)
         # What seldom changes, by where it comes from.
-        self._backdrop = {"scene": [draw_solid("scene", n, _SCENE, solid) for n, solid in solids]}
+        self._static = {"scene": [draw_solid("scene", n, _SCENE, solid) for n, solid in solids]}
 
-        latched = make_qos(1, latched=True)
-        self._markers = self.create_publisher(MarkerArray, topics.MARKERS, make_qos(10))
-        self._diagnostics = self.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, make_qos(10))
+        qos, latched = topics.make_qos(10), topics.TRANSIENT_LOCAL
+        self._markers = self.create_publisher(MarkerArray, topics.MARKERS, qos)
+        self._diagnostics = self.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, qos)
         self._view = RobotView(self)
 
         self._board = StatusBoard(self, self._log_for_controller)
@@ -66,11 +63,10 @@ class MonitorNode(ScenarioNode):
             self._take_state, run_mode=RunMode.REAL_TIME, with_wrenches=bool(self.scenario.contacts)
         )
         self._reader.subscribe(self)
-        if self.scenario.cloud and (collision_world := self._task_set.plant.collision_world):
-            self._lookout = ObstacleFeed(self, collision_world, self._reader, self._draw_obstacles)
+        if self.scenario.cloud and (world := self._task_set.plant.collision_world):
+            self._obstacles = ObstacleFeed(self, world, self._reader, self._draw_obstacles)
         self._obstacles_drawn = 0.0
-        newest = make_qos(1, reliable=False)
-        self._reference_box = Mailbox(self, JointTrajectory, topics.REFERENCES, newest)
+        self._reference_box = Mailbox(self, JointTrajectory, topics.REFERENCES, topics.BEST_EFFORT)
         self.create_subscription(MarkerArray, topics.TRIALS, self._take_trials, latched)
         for number, name in enumerate(self._task_set.list_point_tasks()):
             take = partial(self._take_path, number)
@@ -78,7 +74,7 @@ class MonitorNode(ScenarioNode):
         os.nice(15)
         self.every(_FRAME_PERIOD, self._draw)
         self.every(_DIAGNOSTICS_PERIOD, self._publish_diagnostics)
-        self.every(_BACKDROP_PERIOD, self._publish_backdrop)  # For an rviz2 that joins later.
+        self.every(_STATIC_PERIOD, self._publish_static)  # For an rviz2 that joins later.
         self.announce(Mode.RUNNING, "" if HAS_TF else "without tf, as tf2_msgs is not installed")
 
     def _draw(self) -> None:
@@ -103,10 +99,9 @@ class MonitorNode(ScenarioNode):
 
     def _draw_obstacles(self) -> None:
         if time.monotonic() - self._obstacles_drawn > _OBSTACLE_PERIOD:
-            hulls = enumerate(self._lookout.hulls)
-            self._replace_backdrop(
-                "obstacles", [draw_hull("obstacles", n, _OBSTACLE, h) for n, h in hulls]
-            )
+            hulls = enumerate(self._obstacles.hulls)
+            markers = [draw_hull("obstacles", n, _OBSTACLE, hull) for n, hull in hulls]
+            self._replace_static("obstacles", markers)
             self._obstacles_drawn = time.monotonic()
 
     def _take_state(self, state: RobotState) -> None:
@@ -118,29 +113,29 @@ class MonitorNode(ScenarioNode):
     def _log_for_controller(self, status: Status) -> None:
         """While it commands, it leaves this to us: a log can keep its writer waiting."""
         sent = status.message
-        if sent.name != "controller" or sent.message == self._controller_said:
+        if sent.name != "controller" or sent.message == self._controller_message:
             return
-        self._controller_said = sent.message
+        self._controller_message = sent.message
         if status.mode is Mode.ACTIVE:
-            log_trouble(self.get_logger(), sent.level, f"the controller is {sent.message}")
+            log_at_level(self.get_logger(), sent.level, f"the controller is {sent.message}")
 
     def _take_trials(self, message: MarkerArray) -> None:
-        self._replace_backdrop("trials", message.markers)
+        self._replace_static("trials", message.markers)
 
     def _take_path(self, number: int, path: Path) -> None:
         points = [read_vector(pose.pose.position) for pose in path.poses]
         lines = [draw_line("planned_path", number, _PLAN, points, 0.003)]
-        self._replace_backdrop(f"path {number}", lines if len(set(points)) > 1 else [])
+        self._replace_static(f"path {number}", lines if len(set(points)) > 1 else [])
 
-    def _replace_backdrop(self, source: str, markers: list[Marker]) -> None:
+    def _replace_static(self, source: str, markers: list[Marker]) -> None:
         kept = {(marker.ns, marker.id) for marker in markers}
-        before = {(marker.ns, marker.id) for marker in self._backdrop.get(source, [])}
-        self._backdrop[source] = markers
+        before = {(marker.ns, marker.id) for marker in self._static.get(source, [])}
+        self._static[source] = markers
         erased = [erase(*gone) for gone in before - kept]
         self._markers.publish(MarkerArray(markers=[*erased, *markers]))
 
-    def _publish_backdrop(self) -> None:
-        markers = [marker for group in self._backdrop.values() for marker in group]
+    def _publish_static(self) -> None:
+        markers = [marker for group in self._static.values() for marker in group]
         self._markers.publish(MarkerArray(markers=markers))
 
     def _publish_diagnostics(self) -> None:
@@ -150,9 +145,7 @@ class MonitorNode(ScenarioNode):
             entry.name = self._name_entry(role)
             if status.silence and role != self.role and status.mode is not Mode.ENDED:
                 entry.level, entry.values = ERROR, []
-                entry.message = (
-                    f"silent for {status.silence:.0f} s; it was {status.message.message}"
-                )
+                entry.message = f"silent for {status.silence:.0f} s; it was {entry.message}"
                 if role not in self._silent:
                     self.get_logger().error(f"the {role} node is {entry.message}")
                 self._silent.add(role)
@@ -160,11 +153,9 @@ class MonitorNode(ScenarioNode):
                 self._silent.discard(role)
             array.status.append(entry)
             if role == "controller" and entry.values:
-                strain = status.strain
-                tasks = DiagnosticStatus(
-                    name=self._name_entry("tasks"), hardware_id=entry.hardware_id
-                )
-                tasks.level, tasks.message = (WARN, strain) if strain else (OK, "none gives way")
+                tasks = DiagnosticStatus(hardware_id=entry.hardware_id)
+                tasks.name, tasks.level = self._name_entry("tasks"), WARN if status.strain else OK
+                tasks.message = status.strain or "no task is in conflict"
                 array.status.append(tasks)
         self._diagnostics.publish(array)
 

@@ -27,15 +27,15 @@ class ObstaclesNode(ScenarioNode):
 
     def __init__(self) -> None:
         super().__init__()
-        self._perception = build_obstacle_detector(self.loaded)
+        self._detector = build_obstacle_detector(self.loaded)
         self._states: deque[tuple[int, RobotState]] = deque(maxlen=_REMEMBERED_STATES)
         self._cloud: PointCloud2 | None = None
         self._hull_count = 0
         self._reader = self.make_reader(self._take_state)
         self._reader.subscribe(self)
-        topic, newest = self._perception.settings.topic, topics.make_qos(1, reliable=False)
-        self.create_subscription(PointCloud2, topic, self._take_cloud, newest)
-        qos = topics.make_qos(1, latched=True)
+        topic = self._detector.settings.topic
+        self.create_subscription(PointCloud2, topic, self._take_cloud, topics.BEST_EFFORT)
+        qos = topics.TRANSIENT_LOCAL
         self._publisher = self.create_publisher(PointCloud2, topics.OBSTACLES, qos)
         self.every(_POLL, self._answer)
         os.nice(5)
@@ -67,7 +67,7 @@ class ObstaclesNode(ScenarioNode):
             return
         cloud, self._cloud = self._cloud, None
         try:
-            hulls = self._perception.find_hulls(read_cloud(cloud), cloud.header.frame_id, state)
+            hulls = self._detector.find_hulls(read_cloud(cloud), cloud.header.frame_id, state)
         except InputError as error:
             self.announce(Mode.IDLE, str(error), ERROR)
             return

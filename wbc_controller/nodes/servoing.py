@@ -11,17 +11,13 @@ from wbc_controller.model import RobotState
 from wbc_controller.ros.drawing.paths import PathWriter
 from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.process import run_node
-from wbc_controller.ros.readiness import find_why_limp, find_why_unready
+from wbc_controller.ros.readiness import find_why_uncontrolled, find_why_unready
 from wbc_controller.ros.status import STOP_REQUESTED, WARN, Mode, Status, StatusBoard
 from wbc_controller.ros.transport import topics
 from wbc_controller.ros.transport.reference_codec import ReferenceCodec, describe_contacts
 from wbc_controller.ros.transport.state_reader import CLOCK_JUMP
 from wbc_controller.safety.machine import Refusal
-from wbc_controller.safety.start_pose import (
-    MotionInterlock,
-    find_why_no_return,
-    plan_return,
-)
+from wbc_controller.safety.start_pose import MotionInterlock, find_why_no_return, plan_return
 from wbc_controller.scenario import Scenario, build_plan, build_task_set
 from wbc_controller.servoing import PhaseGenerator, Plan
 from wbc_controller.tasks.references import References
@@ -37,9 +33,8 @@ class ServoingNode(ScenarioNode):
 
     def __init__(self) -> None:
         super().__init__()
-        self._autostart: bool = self.declare_option(
-            "autostart", False, "Start once the controller is active, and again after each reset."
-        )
+        text = "Start once the controller is active, and again after each reset."
+        self._autostart: bool = self.declare_option("autostart", False, text)
         self._task_set = build_task_set(self.loaded)
         # This plan only shows that one can be made. `~/start` plans from the measured state.
         self._generator = PhaseGenerator(self._task_set, build_plan(self.loaded), self.model.start)
@@ -50,21 +45,16 @@ class ServoingNode(ScenarioNode):
         self._interval = (cycles - 0.5) * self.scenario.controller.period
         self._state: RobotState | None = None
         self._references: References | None = None  # The last that were sent in this run.
-        self._interlock = (
-            MotionInterlock(self.model, self.scenario.hardware) if self.run_mode.is_real else None
-        )
+        hardware = self.scenario.hardware
+        self._interlock = MotionInterlock(self.model, hardware) if self.run_mode.is_real else None
         self._started = 0  # Stamp of the state from which the motion was last planned, ns.
         self._held_from = 0  # Stamp of the first references since then that only hold, ns.
-        self._activated: int | None = (
-            None  # The controller's last activation, as its status gives it.
-        )
-        self._was_limp = False  # Since the references were last set from the robot's pose.
+        self._activated: int | None = None  # The controller's last activation, ns.
+        self._lost_control = False  # Since the references were last set from the robot's pose.
         qos = topics.make_qos(100, latched=True)
         self._publisher = self.create_publisher(JointTrajectory, topics.REFERENCES, qos)
         self._board = StatusBoard(self, self._take_status)
-        self._reader = self.make_reader(
-            self._take_state, with_wrenches=self.scenario.reads_wrenches
-        )
+        self._reader = self.make_reader(self._take_state, with_wrenches=self.loaded.reads_wrenches)
         if self.run_mode.robot_waits:
             self._reader.subscribe(self, self._send_if_due, wakes_on_base=self.awaits_estimate)
         else:
@@ -126,7 +116,7 @@ class ServoingNode(ScenarioNode):
         return self._follow(plan, state, Mode.RETURNING)
 
     def _follow(self, plan: Plan, state: RobotState, mode: Mode) -> str:
-        self._generator, self._was_limp = PhaseGenerator(self._task_set, plan, state), False
+        self._generator, self._lost_control = PhaseGenerator(self._task_set, plan, state), False
         if self._interlock:
             self._interlock.reset()
         self.announce(mode)
@@ -146,14 +136,12 @@ class ServoingNode(ScenarioNode):
         """A simulated robot may start its motion from any pose."""
         if self._interlock is None:
             return ""
-        return self._interlock.describe_way_to_start(
-            self._state, has_start_contacts=self._has_start_contacts()
-        )
+        has_contacts = self._has_start_contacts()
+        return self._interlock.describe_way_to_start(self._state, has_start_contacts=has_contacts)
 
     def _find_why_no_return(self) -> str:
-        return find_why_no_return(
-            self.scenario.hardware, has_start_contacts=self._has_start_contacts()
-        )
+        has_contacts = self._has_start_contacts()
+        return find_why_no_return(self.scenario.hardware, has_start_contacts=has_contacts)
 
     def _has_start_contacts(self) -> bool:
         return self._find_contacts() == describe_contacts(self.scenario, None)
@@ -194,14 +182,14 @@ class ServoingNode(ScenarioNode):
     def _adopt_turns(self, status: Status) -> None:
         """References in the old count would be whole turns off, so they are made anew."""
         if self._reader.adopt_turns(status.turns):
-            self._state, self._was_limp = self._reader.make_state(), True
+            self._state, self._lost_control = self._reader.make_state(), True
 
     def _review(self) -> None:
         """Act on what the controller and the guard are doing."""
         self._notice_activation()
-        reason = find_why_limp(self._board)
-        if self.mode in _UNDER_WAY and (reason or self._was_limp):
-            remark = "the robot went limp, so the motion waits for servoing/start"
+        reason = find_why_uncontrolled(self._board)
+        if self.mode in _UNDER_WAY and (reason or self._lost_control):
+            remark = "control was lost, so the motion waits for servoing/start"
             self.announce(Mode.HOLDING, remark, WARN, quietly=True)
         is_due = self.mode is Mode.IDLE and self._autostart and self._state is not None
         if is_due and not find_why_unready(self._board):
@@ -214,7 +202,7 @@ class ServoingNode(ScenarioNode):
         """A node that stalls misses statuses, and so may miss all of a time out of control."""
         activated = self._board["controller"].activated
         if activated != self._activated:
-            self._was_limp, self._activated = self._activated is not None, activated
+            self._lost_control, self._activated = self._activated is not None, activated
             self.publish_status()
 
     def _send(self, state: RobotState) -> None:
@@ -229,15 +217,14 @@ class ServoingNode(ScenarioNode):
                 self.announce(Mode.HOLDING, _BLOCKED, WARN)
             elif self.mode is Mode.RETURNING and has_arrived:
                 self.announce(Mode.HOLDING, "at the start pose")
-        elif find_why_limp(self._board) or self._was_limp or self._references is None:
+        elif find_why_uncontrolled(self._board) or self._lost_control or self._references is None:
             # They follow the robot, so that control resumes from wherever it has sunk to.
             self._task_set.model.update(state)
             # A real robot that was carried back to its start pose has the start's contacts again.
             is_back = self._interlock and self._interlock.is_at_start(state)
-            references = self._task_set.make_holding_references(
-                None if is_back else self._references
-            )
-            self._was_limp = False
+            previous = None if is_back else self._references
+            references = self._task_set.make_holding_references(previous)
+            self._lost_control = False
         else:
             references = self._references.at_rest()._replace(time=state.time)
         if self.mode is not Mode.MOVING:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from functools import partial
 
 import numpy as np
 from rosgraph_msgs.msg import Clock
@@ -19,7 +20,6 @@ from wbc_controller.ros.transport.clouds import make_cloud
 from wbc_controller.ros.transport.mailbox import Mailbox, subscribe_raw
 from wbc_controller.ros.transport.state_reader import CLOCK_JUMP
 from wbc_controller.ros.transport.state_writer import StateWriter
-from wbc_controller.ros.transport.topics import SECOND
 from wbc_controller.safety.labels import Label, read_label
 from wbc_controller.safety.watchdog import DISCOVERY_TIME
 from wbc_controller.scenario import build_camera, build_simulator
@@ -49,15 +49,14 @@ class SimulatorNode(ScenarioNode):
         self._simulator = build_simulator(self.loaded)
         self._simulator.reset()  # An engine may take seconds to start.
         time.sleep(max(started + DISCOVERY_TIME - time.monotonic(), 0.0))
-        self._refuse_company()
-        self._lookout = self.every(STATUS_PERIOD, self._refuse_company)  # Discovery can be slower.
+        self._refuse_other_robots()
+        # DDS discovery can take longer, so the check repeats until the first command.
+        self._check_timer = self.every(STATUS_PERIOD, self._refuse_other_robots)
         self._period = self.scenario.controller.period
         self._set_up_writers()
         self._camera = self.scenario.cloud and build_camera(self.loaded)
-        if self.scenario.cloud:
-            self._clouds = self.create_publisher(
-                PointCloud2, self.scenario.cloud.topic, topics.make_qos(1)
-            )
+        if cloud := self.scenario.cloud:
+            self._clouds = self.create_publisher(PointCloud2, cloud.topic, topics.make_qos(1))
         self._feeds_wrenches = self.scenario.reads_wrenches
         self._clock_channel = Channel(self, topics.CLOCK, Clock(), topics.make_qos(1))
         self._stamp = 0
@@ -69,9 +68,8 @@ class SimulatorNode(ScenarioNode):
             subscribe_raw(self, JointState, topics.JOINT_COMMANDS, self._take_named, qos)
             self.every(_REPEAT_PERIOD, self._repeat_if_waiting)
         else:
-            qos = topics.make_qos(1, reliable=False)
             topic = self.commands_topic
-            self._commands = Mailbox(self, Float64MultiArray, topic, qos)
+            self._commands = Mailbox(self, Float64MultiArray, topic, topics.BEST_EFFORT)
             self.every(self._period, self._follow_wall_clock)
 
     def measure(self) -> dict[str, object]:
@@ -91,17 +89,14 @@ class SimulatorNode(ScenarioNode):
         scenario, contacts = self.scenario, list(self.scenario.contacts)
         imu = scenario.estimation.imu.name if self.estimates_base else ""
         topic = scenario.hardware.joint_states
-        self._writer = StateWriter(self, self.model, contacts, imu=imu, topic=topic)
-        self._truth_writer = None
-        if scenario.hides_truth:
-            self._truth_writer = StateWriter(
-                self, self.model, contacts, topics.GROUND_TRUTH, topic=topic
-            )
+        make_writer = partial(StateWriter, self, self.model, contacts, topic=topic)
+        self._writer = make_writer(imu=imu)
+        self._truth_writer = make_writer(topics.GROUND_TRUTH) if scenario.hides_truth else None
 
-    def _refuse_company(self) -> None:
+    def _refuse_other_robots(self) -> None:
         """A real robot's controller would answer the simulated states too."""
         topic = self.scenario.hardware.joint_states
-        if robots := self.list_strangers(topic, self.get_name()):
+        if robots := self.list_other_publishers(topic, self.get_name()):
             raise InputError(
                 f"{robots} publishes {topic} already, and may be a real robot. "
                 "Give the simulation another namespace or ROS_DOMAIN_ID."
@@ -112,7 +107,7 @@ class SimulatorNode(ScenarioNode):
             self._simulator.close()
             self._built_with = self.scenario.simulation
             self._simulator = build_simulator(self.scenario)
-        self._simulator.while_waiting = self._stand_still
+        self._simulator.while_waiting = self._keep_alive
         self._state = self._simulator.reset()
         self._truth = self._simulator.truth
         self._command: Array | None = None
@@ -125,14 +120,14 @@ class SimulatorNode(ScenarioNode):
         self.announce(Mode.IDLE, "at the start pose until the controller's first command")
         return "the robot is back at its start pose"
 
-    def _stand_still(self) -> None:
+    def _keep_alive(self) -> None:
         """While the engine restarts, keep the others from taking the robot for dead."""
         now = time.monotonic()
         if now - self._status_sent > STATUS_PERIOD:
             self._status_sent = now
             self.publish_status()
         if not self.run_mode.robot_waits and now - self._published >= self._period:
-            self._stamp += round(self._period * SECOND)
+            self._stamp += round(self._period * topics.SECOND)
             self._publish()
 
     def _take_named(self, buffer: bytes) -> None:
@@ -145,9 +140,8 @@ class SimulatorNode(ScenarioNode):
         if self._accept(np.array(command), read_label(message.frame)):
             self._step()
             if self._speed:
-                self._due = max(
-                    self._due + self._period / self._speed, time.monotonic() - _MAX_BACKLOG
-                )
+                due = self._due + self._period / self._speed
+                self._due = max(due, time.monotonic() - _MAX_BACKLOG)
                 time.sleep(max(self._due - time.monotonic(), 0.0))
             self._publish()
 
@@ -160,7 +154,7 @@ class SimulatorNode(ScenarioNode):
             self.announce(self.mode, f"dropped a command that was not {count} finite numbers", WARN)
             return False
         if self._command is None:
-            self._lookout.cancel()
+            self._check_timer.cancel()
             self.announce(Mode.RUNNING)
         self._command, self._command_cycle = command, self._cycles
         return True
@@ -190,7 +184,7 @@ class SimulatorNode(ScenarioNode):
                 return
             self._longest_hold = max(self._longest_hold, self._cycles + 1 - self._command_cycle)
         self._cycles += 1
-        self._stamp = self._epoch + round(self._cycles * self._period * SECOND)
+        self._stamp = self._epoch + round(self._cycles * self._period * topics.SECOND)
 
     def _repeat_if_waiting(self) -> None:
         if time.monotonic() - self._published > _REPEAT_PERIOD / 2:
@@ -200,9 +194,8 @@ class SimulatorNode(ScenarioNode):
         is_sampled = self._cycles % self.scenario.cycles_per_reference == 0  # Enough for rviz2.
         if self._truth_writer is not None:
             self._truth_writer.publish(self._truth, self._stamp, with_wrenches=self._feeds_wrenches)
-        self._writer.publish(
-            self._state, self._stamp, with_wrenches=self._feeds_wrenches or is_sampled
-        )
+        with_wrenches = self._feeds_wrenches or is_sampled
+        self._writer.publish(self._state, self._stamp, with_wrenches=with_wrenches)
         self._clock_channel.publish(self._stamp)
         self._publish_cloud()
         self._published = time.monotonic()

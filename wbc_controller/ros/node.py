@@ -17,7 +17,6 @@ from std_srvs.srv import Trigger
 from wbc_controller.core import InputError, WbcError, located, quote
 from wbc_controller.model import RobotState
 from wbc_controller.ros.parameters.declarations import (
-    Declaration,
     change_live,
     find_owner,
     list_declarations,
@@ -29,14 +28,7 @@ from wbc_controller.ros.parameters.descriptors import from_ros, make_descriptor,
 from wbc_controller.ros.parameters.files import add_assignments, is_node_option
 from wbc_controller.ros.rclpy_internals import replace_service
 from wbc_controller.ros.scheduling import check_cpus, check_priority, request_real_time
-from wbc_controller.ros.status import (
-    ERROR,
-    OK,
-    STATUS_PERIOD,
-    WARN,
-    Mode,
-    log_trouble,
-)
+from wbc_controller.ros.status import ERROR, OK, STATUS_PERIOD, WARN, Mode, log_at_level
 from wbc_controller.ros.transport import topics
 from wbc_controller.ros.transport.state_reader import StateReader
 from wbc_controller.safety.run_mode import choose_run_mode
@@ -74,11 +66,10 @@ class ScenarioNode(Node):
     role: ClassVar[str]
     schema: ClassVar[type[Scenario]] = Scenario
     scenario: Scenario
-    _declarations: dict[str, Declaration]
-    _refused: dict[str, str]
 
     def __init__(self) -> None:
         super().__init__(self.role, automatically_declare_parameters_from_overrides=True)
+        self._refused: dict[str, str] = {}
         self._given = self._take_given_parameters()
         self._load_scenario()
         self.commands_topic = self.scenario.hardware.name_commands_topic(self.model.interface)
@@ -89,7 +80,7 @@ class ScenarioNode(Node):
 
         self.identity = f"{socket.gethostname()}:{os.getpid()}"
         self.mode, self._remark, self._level = Mode.IDLE, "", OK
-        qos = topics.make_qos(1, latched=True)
+        qos = topics.TRANSIENT_LOCAL
         self._status_publisher = self.create_publisher(DiagnosticStatus, topics.STATUS, qos)
         self.every(STATUS_PERIOD, self.publish_status)
 
@@ -110,7 +101,7 @@ class ScenarioNode(Node):
         elif self.mode is not Mode.ENDED:
             self.announce(Mode.ENDED, "its process was asked to end", WARN, quietly=True)
 
-    def claim_processor(self) -> None:
+    def apply_scheduling(self) -> None:
         """Ask for the scheduling that the parameters name. The node runs on if that is refused."""
         refusals = request_real_time(self._priority, self._cpus, lock_memory=self._locks_memory)
         for refusal in refusals:
@@ -149,15 +140,15 @@ class ScenarioNode(Node):
 
         self.create_service(Trigger, f"~/{name}", serve)
 
-    def list_strangers(self, topic: str, *known: str) -> str:
+    def list_other_publishers(self, topic: str, *known: str) -> str:
         """Name the publishers on a topic that are not these nodes of our own namespace."""
-        strangers = {
+        others = {
             f"{info.node_namespace.rstrip('/')}/{info.node_name}"
             for info in self.get_publishers_info_by_topic(self.resolve_topic_name(topic))
             if info.node_namespace != self.get_namespace() or info.node_name not in known
         }
         # DDS may find a publisher before its node's name.
-        return ", ".join(sorted(strangers)).replace(_UNKNOWN_NODE, "an unnamed node")
+        return ", ".join(sorted(others)).replace(_UNKNOWN_NODE, "an unnamed node")
 
     def announce(
         self, mode: Mode, remark: str = "", level: bytes = OK, *, quietly: bool = False
@@ -168,7 +159,7 @@ class ScenarioNode(Node):
         self.mode, self._remark, self._level = mode, remark, level
         self.publish_status()
         if not quietly:
-            log_trouble(self.get_logger(), level, f"{mode}: {remark}")
+            log_at_level(self.get_logger(), level, f"{mode}: {remark}")
 
     def publish_status(self) -> None:
         """Say what the node is doing."""
@@ -178,10 +169,7 @@ class ScenarioNode(Node):
             name=self.role,
             message=f"{self.mode}: {self._remark}" if self._remark else str(self.mode),
             hardware_id=self.identity,
-            values=[
-                KeyValue(key=key, value="" if value is None else str(value))
-                for key, value in values.items()
-            ],
+            values=[KeyValue(key=k, value="" if v is None else str(v)) for k, v in values.items()],
         )
         self._status_publisher.publish(status)
 
@@ -194,15 +182,13 @@ class ScenarioNode(Node):
         if not changed:
             return SetParametersResult(successful=True, reason="it had that value already")
         if changed == ["use_sim_time"]:
-            return super().set_parameters_atomically(
-                [p for p in parameter_list if p.name in changed]
-            )
+            parameters = [p for p in parameter_list if p.name in changed]
+            return super().set_parameters_atomically(parameters)
         try:
             if option := next(filter(is_node_option, changed), ""):
                 raise InputError("is read-only while the node runs. Give it at launch.", key=option)
-            changes = self._change(
-                {p.name: from_ros(p) for p in parameter_list if not is_node_option(p.name)}
-            )
+            given = {p.name: from_ros(p) for p in parameter_list if not is_node_option(p.name)}
+            changes = self._change(given)
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         parameters = [Parameter(path, value=to_ros(value)) for path, value in changes.items()]
@@ -279,9 +265,7 @@ class ScenarioNode(Node):
         return {p: v for p, v in values.items() if reads_learning or not p.startswith("learning")}
 
     def _declare_robot(self) -> None:
-        flags = {
-            name: self.declare_option(name, False, text) for name, text in _RUN_OPTIONS.items()
-        }
+        flags = {key: self.declare_option(key, False, text) for key, text in _RUN_OPTIONS.items()}
         with located(source="parameter"):
             self.run_mode = choose_run_mode(**flags)
         self.estimates_base = self.scenario.estimates_base(on_hardware=self.run_mode.is_real)
@@ -292,7 +276,6 @@ class ScenarioNode(Node):
         self._priority: int = option("priority", 0, "Real-time priority, 1 to 99. 0 asks for none.")
         self._cpus: list[int] = list(option("cpus", [], "The cores to run on. Default: any."))
         self._locks_memory: bool = option("lock_memory", False, "Keep every page in memory.")
-        self._refused = {}
         with located(source="parameter"):
             check_priority(self._priority)
             check_cpus(self._cpus)

@@ -38,7 +38,7 @@ def open_node(kind: type[AnyNode]) -> Iterator[AnyNode]:
             # rclpy's first log line takes 0.1 s, which must not be spent on the first fault.
             node.get_logger().info(f"ready for {node.path.stem}, in {node.run_mode}")
             gc.freeze()  # Or each full collection would walk all that the imports made, for 50 ms.
-        node.claim_processor()
+        node.apply_scheduling()
         failure = ""
         try:
             yield node

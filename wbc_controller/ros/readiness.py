@@ -3,21 +3,18 @@
 from wbc_controller.ros.status import Mode, StatusBoard
 
 
-def find_why_limp(board: StatusBoard) -> str:
+def find_why_uncontrolled(board: StatusBoard) -> str:
     """Say why the robot is not under control, if it is not."""
     if board["guard"].mode is Mode.LATCHED:
         return "the guard is latched"
-    return (
-        ""
-        if board["controller"].mode in (None, Mode.ACTIVE)
-        else "the controller is not in command"
-    )
+    is_in_command = board["controller"].mode in (None, Mode.ACTIVE)
+    return "" if is_in_command else "the controller is not in command"
 
 
 def find_why_unready(board: StatusBoard) -> str:
     """Say why a motion that began now would not be followed, if it would not."""
     controller = board["controller"]
-    if reason := find_why_limp(board):
+    if reason := find_why_uncontrolled(board):
         return reason
     if not controller.is_fresh:
         return "the controller has not been heard from in the last second"

@@ -37,10 +37,8 @@ def request_real_time(priority: int, cpus: Sequence[int], *, lock_memory: bool) 
     """
     refusals = []
     if cpus and (cause := _apply_to_threads(lambda thread: os.sched_setaffinity(thread, cpus))):
-        allowed = sorted(os.sched_getaffinity(0))
-        refusals.append(
-            f"cpus {list(cpus)} were refused ({cause}). This process may use {allowed}."
-        )
+        remedy = f"This process may use {sorted(os.sched_getaffinity(0))}."
+        refusals.append(f"cpus {list(cpus)} were refused ({cause}). {remedy}")
     policy = (os.SCHED_FIFO, os.sched_param(priority))
     if priority and (cause := _apply_to_threads(lambda t: os.sched_setscheduler(t, *policy))):
         limit = resource.getrlimit(resource.RLIMIT_RTPRIO)[0]

@@ -48,7 +48,7 @@ class Mode(StrEnum):
 _AT_REST = (Mode.IDLE, Mode.INACTIVE, Mode.ENDED)
 
 
-def log_trouble(logger: Any, level: bytes, text: str) -> None:
+def log_at_level(logger: Any, level: bytes, text: str) -> None:
     """Write a warning or an error, as a status's level asks. What is OK is left out."""
     if level == ERROR:
         logger.error(text)
@@ -113,10 +113,9 @@ class Status(BaseModel, frozen=True):
     def decode(cls, message: DiagnosticStatus) -> Self:
         """Read a message that has just come. One with a malformed value says nothing."""
         envelope = {"message": message, "arrival": time.monotonic()}
+        values = {pair.key: pair.value for pair in message.values if pair.value}
         try:
-            return cls.model_validate(
-                {p.key: p.value for p in message.values if p.value} | envelope
-            )
+            return cls.model_validate(values | envelope)
         except ValidationError:
             return cls.model_validate(envelope)
 
@@ -154,9 +153,8 @@ class Status(BaseModel, frozen=True):
     def silence(self) -> float:
         """How long the node has said nothing, s, if that is too long; else 0."""
         age = time.monotonic() - self.arrival
-        return (
-            age if age > (_MAX_LEARNER_SILENCE if self.role == "learner" else _MAX_SILENCE) else 0.0
-        )
+        timeout = _MAX_LEARNER_SILENCE if self.role == "learner" else _MAX_SILENCE
+        return age if age > timeout else 0.0
 
 
 _UNHEARD = Status()

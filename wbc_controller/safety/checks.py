@@ -52,9 +52,8 @@ class SafetyChecks:
             return self._describe(subject, speed, "max_joint_speed")
         if not model.floating:
             return ""
-        tilt, turning_speed = _measure_base(
-            model.start.configuration, state.configuration, state.velocity
-        )
+        start = model.start.configuration
+        tilt, turning_speed = _measure_base(start, state.configuration, state.velocity)
         if tilt > settings.max_tilt:
             return self._describe("the base's tilt", tilt, "max_tilt")
         if turning_speed > settings.max_base_speed:

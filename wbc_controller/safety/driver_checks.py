@@ -41,7 +41,7 @@ class DriverReport(NamedTuple):
     plugins: Sequence[str] = ()
 
 
-class Traits(NamedTuple):
+class DriverTraits(NamedTuple):
     """An entry of `config/ros2_control/drivers.yaml`. None stands for unknown."""
 
     interfaces: Sequence[str] = ("effort", "velocity", "position")
@@ -101,7 +101,7 @@ def _check_wiring(report: DriverReport, model: RobotModel) -> Iterator[Finding]:
 
 
 def _compare(
-    traits: Traits, report: DriverReport, model: RobotModel, settings: HardwareSettings
+    traits: DriverTraits, report: DriverReport, model: RobotModel, settings: HardwareSettings
 ) -> Iterator[tuple[str, bool]]:
     """Yield what does not suit a driver, and whether that is a fault."""
     if model.interface not in traits.interfaces:
@@ -120,7 +120,7 @@ def _compare(
 
 
 @cache
-def _load_traits() -> dict[str, Traits]:
+def _load_traits() -> dict[str, DriverTraits]:
     path = find_package(PACKAGE_NAME) / "config/ros2_control/drivers.yaml"
     entries = yaml.safe_load(path.read_text(encoding="utf-8"))
-    return {pattern: Traits(**entry) for pattern, entry in entries.items()}
+    return {pattern: DriverTraits(**entry) for pattern, entry in entries.items()}

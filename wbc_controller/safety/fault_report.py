@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from wbc_controller.model import RobotState
 
@@ -47,25 +47,26 @@ class FaultLog:
         return FaultReport(path, header, list(self._events))
 
 
-class FaultReport:
-    """One report.
+class FaultReport(NamedTuple):
+    """A snapshot of a `FaultLog`.
 
     Attributes:
-        path: Where it is saved.
+        path: The JSON file that `save` writes.
+        header: The format version, the cause, the date and the joint names.
+        events: The states and the commands, each with its time, s.
     """
 
-    def __init__(self, path: Path, header: dict[str, Any], events: list[tuple[float, Any]]) -> None:
-        self.path = path
-        self._header = header
-        self._events = events
+    path: Path
+    header: dict[str, Any]
+    events: list[tuple[float, Any]]
 
     def save(self) -> None:
         """Write the file, pausing after each event so that other threads never wait long."""
         self.path.parent.mkdir(parents=True, exist_ok=True)
         unfinished = self.path.with_suffix(".partial")
         with unfinished.open("w", encoding="utf-8") as file:
-            file.write(json.dumps(self._header).removesuffix("}") + ', "events": [')
-            for index, (seconds, event) in enumerate(self._events):
+            file.write(json.dumps(self.header).removesuffix("}") + ', "events": [')
+            for index, (seconds, event) in enumerate(self.events):
                 line = json.dumps({"time": seconds, **_describe(event)})
                 file.write(f"{',' if index else ''}\n{line}")
                 time.sleep(1e-5)

@@ -181,12 +181,12 @@ class Guard(StateMachine[GuardState, GuardEvent]):
     def see_command(self, label: Label, values: Array, now: float) -> None:
         """Take in a command that anybody has sent to the robot."""
         count, is_latched = len(self.checks.model.joint_names), self.state is GuardState.LATCHED
-        is_sound = len(values) == count and all(map(math.isfinite, values.tolist()))
+        is_valid = len(values) == count and all(map(math.isfinite, values.tolist()))
         if label.kind is CommandKind.GUARD_STOP:
             return
         # While the controller sends a stop too, both must hold the same position.
         is_heeded = label.kind is CommandKind.CONTROLLER_STOP or not is_latched
-        if is_sound and is_heeded and not self._was_reset:
+        if is_valid and is_heeded and not self._was_reset:
             self.output.track_external_command(values)
         if is_latched:
             return
@@ -200,7 +200,7 @@ class Guard(StateMachine[GuardState, GuardEvent]):
             if self.latest is None and self.state is GuardState.IDLE:
                 self._states.feed(now + DISCOVERY_TIME)
             self.fire(GuardEvent.COMMAND)
-            fault = "" if is_sound else f"a command was not {count} finite {self.output.noun}"
+            fault = "" if is_valid else f"a command was not {count} finite {self.output.noun}"
             self._fail_check(Trip.BAD_COMMAND, fault or self.checks.check_failure(label.cause))
 
     def excuse(self, now: float, pause: float) -> None:
@@ -227,10 +227,8 @@ class Guard(StateMachine[GuardState, GuardEvent]):
         elif age > timeout / 2:  # The controller may find it just too old, and the guard not.
             cause = f"the state is stale: its stamp is {age:.2g} s old, and no command answers it"
         else:
-            trip, cause = (
-                Trip.SILENT_CONTROLLER,
-                f"the controller is silent: no command for {limit}",
-            )
+            trip = Trip.SILENT_CONTROLLER
+            cause = f"the controller is silent: no command for {limit}"
         self._fail_check(trip, cause)
 
     def reset(self, staleness: str) -> None:

@@ -28,6 +28,9 @@ class CommandKind(Enum):
     FAULT_STOP = "stop, as "
 
 
+_STOPS = (CommandKind.CONTROLLER_STOP, CommandKind.GUARD_STOP, CommandKind.FAULT_STOP)
+
+
 class Label(NamedTuple):
     """A command's kind and, for a safe command or a fault stop, its cause in words."""
 
@@ -40,11 +43,7 @@ class Label(NamedTuple):
     @property
     def is_stop(self) -> bool:
         """Whether the command is a safe stop, from either node."""
-        return self.kind in (
-            CommandKind.CONTROLLER_STOP,
-            CommandKind.GUARD_STOP,
-            CommandKind.FAULT_STOP,
-        )
+        return self.kind in _STOPS
 
 
 CONTROL, RELAXED = Label(CommandKind.CONTROL), Label(CommandKind.RELAXED)

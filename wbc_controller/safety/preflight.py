@@ -3,7 +3,7 @@
 import difflib
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,8 +32,7 @@ _LEAST_EFFORT = 1e-3
 _MAX_NAMED = 6
 
 
-@dataclass
-class Survey:
+class Survey(NamedTuple):
     """What was last heard of the robot.
 
     Attributes:
@@ -52,7 +51,7 @@ class Survey:
     age: float | None
     state: RobotState | None
     wait: str = ""
-    driver: DriverReport = field(default_factory=DriverReport)
+    driver: DriverReport = DriverReport()
     clock_offset: float | None = None
     repeated: Sequence[str] = ()
 
@@ -109,11 +108,8 @@ class Preflight:
         if interval is None:
             yield Finding("state rate", "no joint was measured twice in the last second")
         elif not period / _RATE_TOLERANCE <= interval <= period * _RATE_TOLERANCE:
-            text = (
-                f"states come at {1 / interval:.0f} Hz, and controller.period asks for "
-                f"{1 / period:.0f} Hz; change one of them"
-            )
-            yield Finding("state rate", text)
+            rates = f"{1 / interval:.0f} Hz, and controller.period asks for {1 / period:.0f} Hz"
+            yield Finding("state rate", f"states come at {rates}; change one of them")
         if age is None:
             yield Finding("state age", "cannot be told, as they have no stamps", is_fault=False)
         elif abs(age) > self._guard.timeout:

@@ -29,7 +29,7 @@ class PauseDetector:
         self.pause, self.resumed = 0.0, -math.inf
         self._last_run = math.inf
 
-    def sit_out(self) -> bool:
+    def recover(self) -> bool:
         """Return whether a pause has just ended, once the newer messages have had time to come.
 
         Call it at least every `CATCH_UP_TIME`.

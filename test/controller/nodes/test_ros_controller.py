@@ -189,7 +189,7 @@ def test_a_second_controller_takes_its_own_parameters_and_waits_for_the_first(be
     assert [probe.get("spare", f"tasks.{task}.kp") for task in ("hand", "posture")] == [90, 12]
     assert probe.transition("configure", node="spare")
     if probe.transition("activate", node="spare"):  # Discovery was slow.
-        probe.until(lambda: "gave way" in spare.err)
+        probe.until(lambda: "deactivated, as another" in spare.err)
         assert not probe.transition("activate", node="spare")
     assert probe.lifecycle_state() == "active"
     assert spare.press_ctrl_c() == 0
@@ -214,7 +214,7 @@ def test_of_two_active_controllers_the_later_gives_way_and_sends_no_zero(bench):
     with probe.listening(Float64MultiArray, COMMANDS) as commands:
         probe.spin(0.3)
         probe.until(lambda: claim(1) or probe.lifecycle_state() == "inactive")
-        probe.until(lambda: "gave way" in probe.status("controller"))
+        probe.until(lambda: "deactivated, as another" in probe.status("controller"))
     assert not commands
     probe.node.destroy_publisher(publisher)
     probe.until(lambda: probe.transition("activate"))

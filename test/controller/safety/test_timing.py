@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from wbc_controller import RobotState, load_scenario
 from wbc_controller.drivers.turns import TurnCounter
-from wbc_controller.drivers.yarp_boards import PartWatch
+from wbc_controller.drivers.yarp_boards import StallDetector
 from wbc_controller.safety.activation import Activation
 from wbc_controller.safety.clock import RobotClock
 from wbc_controller.safety.run_mode import RunMode
@@ -98,7 +98,7 @@ def test_the_controller_gives_up_before_the_guard_can_latch(phase, silence):
 @pytest.mark.parametrize(("joints", "stalled", "found_by"), [(6, 2, 0.055), (13, 2, 0.085)])
 @given(seed=SEEDS)
 def test_a_stalled_board_is_found_and_a_late_delivery_is_not(joints, stalled, found_by, seed):
-    random, watch = np.random.default_rng(seed), PartWatch(joints)
+    random, watch = np.random.default_rng(seed), StallDetector(joints)
     for time in np.arange(0, 0.8, 0.002):
         stamps = time - random.uniform(0, 0.003, joints)
         stamps[:stalled] = np.minimum(stamps[:stalled], 0.5)

@@ -10,7 +10,6 @@ from wbc_controller.ros.status import STATUS_PERIOD
 from wbc_controller.ros.transport import topics, wire
 from wbc_controller.ros.transport.mailbox import Mailbox
 from wbc_controller.ros.transport.state_reader import StateReader
-from wbc_controller.ros.transport.topics import SECOND
 from wbc_controller.safety.clock import RobotClock
 
 
@@ -60,7 +59,7 @@ class Freshness:
         """Whether the joints are fresh, even if no whole state came of them."""
         table = self._reader.table
         silence = time.monotonic() - table.arrival
-        age = self.clock.measure_age(table.oldest_stamp / SECOND, time.time())
+        age = self.clock.measure_age(table.oldest_stamp / topics.SECOND, time.time())
         return max(silence, age) <= self.timeout
 
     def set_timeout(self, timeout: float) -> None:
@@ -68,7 +67,7 @@ class Freshness:
         self.timeout = timeout
         self._reader.allow_spread(timeout)
 
-    def forgive_clock_step(self) -> None:
+    def accept_clock_step(self) -> None:
         """Count ages anew if the robot's clock has been set, as the operator vouches for it."""
         if self.is_mistimed:
             self.clock.forget_offset()
@@ -80,9 +79,9 @@ class Freshness:
         if self._clock_box is not None and not clock.is_synchronised:
             for buffer in self._clock_box:
                 if self._clock_sources == 1:
-                    clock.simulated = wire.read_stamp(buffer) / SECOND
-        clock.observe(self._reader.stamp / SECOND, now, self.timeout)
-        self.age_on_arrival = clock.measure_age(self._reader.oldest_stamp / SECOND, now)
+                    clock.simulated = wire.read_stamp(buffer) / topics.SECOND
+        clock.observe(self._reader.stamp / topics.SECOND, now, self.timeout)
+        self.age_on_arrival = clock.measure_age(self._reader.oldest_stamp / topics.SECOND, now)
         if not self.is_mistimed:
             self.last_timely = self._arrival
 
@@ -102,8 +101,7 @@ class Freshness:
         if self._clock_sources != 1:  # Simulators in several namespaces share the topic.
             clock.simulated = None
         elif self._clock_box is None:
-            newest = topics.make_qos(1, reliable=False)
-            self._clock_box = Mailbox(self._node, Clock, topics.CLOCK, newest)
+            self._clock_box = Mailbox(self._node, Clock, topics.CLOCK, topics.BEST_EFFORT)
 
 
 class LockStepFreshness(Freshness):

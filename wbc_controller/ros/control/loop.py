@@ -60,11 +60,11 @@ class ControlLoop:
         self.inbox = ReferenceInbox(controller.task_set, self.reader)
         self._writer = CommandWriter(node, self.reader.turns)
         # The guard's status may wait in a queue behind old states, so its latch has a signal too.
-        self._signals = Mailbox(node, Header, topics.LATCH, topics.make_qos(1, reliable=False))
+        self._signals = Mailbox(node, Header, topics.LATCH, topics.BEST_EFFORT)
         self.reader.subscribe(node, self._answer, wakes_on_base=node.awaits_estimate)
-        qos = topics.make_qos(1, latched=True)
+        qos = topics.TRANSIENT_LOCAL
         subscribe_raw(node, JointTrajectory, topics.REFERENCES, self._take_references, qos)
-        node.every(CATCH_UP_TIME, self._pauses.sit_out)
+        node.every(CATCH_UP_TIME, self._pauses.recover)
         node.every(STATUS_PERIOD, self._review)
         self._obstacles = None
         if node.scenario.cloud and (world := controller.task_set.plant.collision_world):
@@ -177,7 +177,7 @@ class ControlLoop:
 
     def _retake_control(self) -> None:
         if not self._activation.latched_by:
-            self.freshness.forgive_clock_step()
+            self.freshness.accept_clock_step()
         self._start_anew()
         self._review()
 
@@ -187,7 +187,7 @@ class ControlLoop:
         self._failure = ""
 
     def _answer(self) -> None:
-        if self._pauses.sit_out():
+        if self._pauses.recover():
             self.reader.poll()
         state, started, activation = self._unanswered, time.perf_counter(), self._activation
         if state is None or not activation.is_commanding or not self._output.can_answer(state):
@@ -233,7 +233,7 @@ class ControlLoop:
 
     def _admit_command(self) -> bool:
         """Look again just before a command goes out, however long it has taken."""
-        self._pauses.sit_out()
+        self._pauses.recover()
         self._read_latch_signals()
         is_fresh, timeout = self.freshness.is_fresh, self.freshness.timeout
         return is_fresh and self._activation.admit_command(time.monotonic(), timeout)
@@ -246,9 +246,8 @@ class ControlLoop:
         if self.freshness.lacks_state and not (self._is_released or activation.is_guarded):
             self.release()
         if activation.is_in_control:  # A log can keep its writer waiting, so a monitor writes it.
-            self._node.announce(
-                Mode.ACTIVE, *self._describe(), quietly=self._board["monitor"].is_up
-            )
+            remark, level = self._describe()
+            self._node.announce(Mode.ACTIVE, remark, level, quietly=self._board["monitor"].is_up)
         else:
             cause = "the guard is latched" if activation.latched_by else activation.lapse
             self._node.announce(Mode.STOPPING, cause, WARN, quietly=True)
@@ -260,7 +259,7 @@ class ControlLoop:
         remarks = [
             (self._failure and f"the safe command goes out: {self._failure}", ERROR),
             (self._describe_wait(), WARN),
-            (self.inbox.complaint, ERROR),
+            (self.inbox.error, ERROR),
             (_STALE_REFERENCES if age > 2 * MAX_EXTRAPOLATION else "", WARN),
             ("its torques are ramping up" if self._ramp.is_pending(self._activation) else "", OK),
             (self.freshness.clock.describe_allowance(), WARN),

@@ -22,35 +22,26 @@ class ObstacleFeed:
     """
 
     def __init__(
-        self,
-        node: Node,
-        collision_world: CollisionWorld,
-        reader: StateReader,
-        on_obstacles: Callable[[], None],
+        self, node: Node, world: CollisionWorld, reader: StateReader, on_update: Callable[[], None]
     ) -> None:
-        """The `reader` turns stamps into times."""
+        """`reader` converts stamps to times. `on_update` is called after each valid message."""
         self.hulls: list[Hull] = []
-        self._collision_world, self._reader, self._on_obstacles = (
-            collision_world,
-            reader,
-            on_obstacles,
-        )
+        self._world, self._reader, self._on_update = world, reader, on_update
         self._stamp: int | None = None
-        qos = topics.make_qos(1, latched=True)
-        node.create_subscription(PointCloud2, topics.OBSTACLES, self._take, qos)
+        node.create_subscription(PointCloud2, topics.OBSTACLES, self._take, topics.TRANSIENT_LOCAL)
 
     def measure_age(self) -> float:
         """Return how old they are at the latest state, s."""
-        return (
-            math.inf if self._stamp is None else (self._reader.stamp - self._stamp) / topics.SECOND
-        )
+        if self._stamp is None:
+            return math.inf
+        return (self._reader.stamp - self._stamp) / topics.SECOND
 
     def describe_stale_obstacles(self) -> str:
         """Say why they do not count at that state, if they do not."""
         now = self._reader.to_time(self._reader.stamp)
         if self._stamp is not None:  # A reset of the robot has its times count anew.
-            self._collision_world.seen = self._reader.to_time(self._stamp)
-        return self._collision_world.describe_stale_obstacles(now)
+            self._world.seen = self._reader.to_time(self._stamp)
+        return self._world.describe_stale_obstacles(now)
 
     def _take(self, message: PointCloud2) -> None:
         try:
@@ -58,5 +49,5 @@ class ObstacleFeed:
         except InputError:
             return  # The last ones then grow too old, which stops the robot.
         self._stamp = topics.read_stamp(message)
-        self._collision_world.see(ObstacleSet(self._reader.to_time(self._stamp), self.hulls))
-        self._on_obstacles()
+        self._world.see(ObstacleSet(self._reader.to_time(self._stamp), self.hulls))
+        self._on_update()

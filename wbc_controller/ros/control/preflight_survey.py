@@ -11,12 +11,11 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 
 from wbc_controller.model import RobotState
-from wbc_controller.ros.control.driver_watch import DriverWatch, suggest_topics
+from wbc_controller.ros.control.driver_monitor import DriverMonitor, suggest_topics
 from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.status import Mode, StatusBoard
 from wbc_controller.ros.transport import topics, wire
 from wbc_controller.ros.transport.mailbox import Mailbox, subscribe_raw
-from wbc_controller.ros.transport.topics import SECOND
 from wbc_controller.safety.clock import RobotClock
 from wbc_controller.safety.findings import Finding
 from wbc_controller.safety.preflight import Preflight, Survey
@@ -44,9 +43,9 @@ class PreflightSurvey:
         # By the joints that they name, as a robot may report its parts one by one.
         self._messages: dict[tuple[str, ...], deque[_Message]] = defaultdict(deque)
         self._subscription: Subscription | None = None
-        self._clock_box = Mailbox(node, Clock, topics.CLOCK, topics.make_qos(1, reliable=False))
+        self._clock_box = Mailbox(node, Clock, topics.CLOCK, topics.BEST_EFFORT)
         self._simulated_time: int | None = None
-        self._driver = DriverWatch(node)
+        self._driver = DriverMonitor(node)
 
     def listen(self, is_wanted: bool) -> None:
         """Start or stop listening, which costs too much to go on while the robot is commanded."""
@@ -104,7 +103,7 @@ class PreflightSurvey:
                 positions |= zip(names, messages[-1].positions, strict=False)
                 repeated += [name for name, count in Counter(names).items() if count > 1]
             if messages and set(names) & set(self._node.model.joint_names):
-                gaps = np.diff(np.unique([message.stamp for message in messages])) / SECOND
+                gaps = np.diff(np.unique([message.stamp for message in messages])) / topics.SECOND
                 intervals.append(float(np.median(gaps)) if len(gaps) else None)
                 if known := [message.age for message in messages if message.age is not None]:
                     ages.append(median(known))
@@ -119,12 +118,11 @@ class PreflightSurvey:
             self._simulated_time = wire.read_stamp(clock)
         # Under gz_ros2_control, stamps follow /clock.
         clocks = [now] if self._simulated_time is None else [now, self._simulated_time]
-        age = min(((clock - message.stamp) / SECOND for clock in clocks), key=abs)
+        age = min(((clock - message.stamp) / topics.SECOND for clock in clocks), key=abs)
         messages = self._messages[message.names]
         stamp, positions = message.stamp or now, message.positions.tolist()
-        messages.append(
-            _Message(time.monotonic(), stamp, age if message.stamp else None, positions)
-        )
+        known_age = age if message.stamp else None
+        messages.append(_Message(time.monotonic(), stamp, known_age, positions))
         _forget_old(messages)
 
 

@@ -9,14 +9,13 @@ from wbc_controller.model import RobotState
 from wbc_controller.ros.transport import topics, wire
 from wbc_controller.ros.transport.reference_codec import ReferenceCodec
 from wbc_controller.ros.transport.state_reader import CLOCK_JUMP, StateReader
-from wbc_controller.ros.transport.topics import SECOND
 from wbc_controller.tasks import TaskSet
 from wbc_controller.tasks.references import References
 
 _MAX_GAP = CLOCK_JUMP // 2
 """References further than this from the latest state, ns, are of another run."""
 
-_COMPLAINT_LIFE = 1.0
+_ERROR_HOLD = 1.0
 """For how long a complaint stands though good messages follow, s, so that a status shows it."""
 
 _RUN_CHANGE = 1.0
@@ -41,18 +40,18 @@ class ReferenceInbox:
         self._task_set, self._codec, self._reader = task_set, ReferenceCodec(task_set), reader
         self._held: References | None = None  # Those that stand in until servoing sends more.
         self._message: bytes | None = None
-        self._complaint, self._complaint_ends = "", -math.inf
+        self._error, self._error_ends = "", -math.inf
         self._run_began = math.inf
 
     @property
-    def complaint(self) -> str:
+    def error(self) -> str:
         """Why a message was dropped, if that was the last one or a recent one."""
-        return self._complaint if time.monotonic() < self._complaint_ends else ""
+        return self._error if time.monotonic() < self._error_ends else ""
 
     def begin_run(self) -> None:
         """Forget the references of the last run."""
         self.latest, self._run_began = None, time.monotonic()
-        self._complaint_ends = min(self._complaint_ends, self._run_began + _COMPLAINT_LIFE)
+        self._error_ends = min(self._error_ends, self._run_began + _ERROR_HOLD)
 
     def begin_control(self, state: RobotState) -> None:
         """Hold the pose that the robot has, unless there are fresh references to follow."""
@@ -78,9 +77,9 @@ class ReferenceInbox:
             self._message = None
         elif time.monotonic() - self._run_began > _RUN_CHANGE:
             side = "before" if wire.read_stamp(message) < self._reader.stamp else "after"
-            self._complain(
-                f"its stamp is over {_MAX_GAP / SECOND:g} s {side} that of the latest state. "
-                "Give it the stamp of the state that it is for"
+            self._report_drop(
+                f"its stamp is over {_MAX_GAP / topics.SECOND:g} s {side} that of the latest "
+                "state. Give it the stamp of the state that it is for"
             )
 
     def open(self) -> None:
@@ -92,8 +91,8 @@ class ReferenceInbox:
         if (references := self._decode(message)) is None:
             return
         self.latest, self._held = references, None
-        if self._complaint_ends == math.inf:
-            self._complaint_ends = time.monotonic() + _COMPLAINT_LIFE
+        if self._error_ends == math.inf:
+            self._error_ends = time.monotonic() + _ERROR_HOLD
 
     def _is_in_this_run(self, message: bytes) -> bool:
         return abs(wire.read_stamp(message) - self._reader.stamp) < _MAX_GAP
@@ -102,10 +101,10 @@ class ReferenceInbox:
         try:
             return self._codec.decode(message, self._reader.to_time(wire.read_stamp(message)))
         except InputError as error:
-            self._complain(str(error))
+            self._report_drop(str(error))
             return None
 
-    def _complain(self, cause: str) -> None:
+    def _report_drop(self, cause: str) -> None:
         self.dropped += 1
-        self._complaint = f"a message on {topics.REFERENCES} was dropped: {cause}"
-        self._complaint_ends = math.inf
+        self._error = f"a message on {topics.REFERENCES} was dropped: {cause}"
+        self._error_ends = math.inf

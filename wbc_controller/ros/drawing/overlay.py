@@ -41,12 +41,8 @@ class Overlay:
     def draw(self, references: References) -> list[Marker]:
         """Return the markers."""
         com = draw_ball("com", 0, _COM, self._plant.model.com.value, 0.03)
-        return [
-            com,
-            *self._draw_targets(references),
-            *self._draw_support(references),
-            *self._draw_gaps(),
-        ]
+        markers = [com, *self._draw_targets(references), *self._draw_support(references)]
+        return [*markers, *self._draw_gaps()]
 
     def _draw_gaps(self) -> Iterator[Marker]:
         """Draw the narrowest of each part."""

@@ -18,7 +18,7 @@ class PathWriter:
     """Publishes `planned_paths/TASK` whenever that task gets a new motion."""
 
     def __init__(self, node: Node, task_set: TaskSet) -> None:
-        qos = topics.make_qos(1, latched=True)
+        qos = topics.TRANSIENT_LOCAL
         self._publishers = {
             name: node.create_publisher(Path, f"{topics.PLANNED_PATHS}/{name}", qos)
             for name in task_set.list_point_tasks()

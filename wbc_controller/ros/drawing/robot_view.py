@@ -13,7 +13,6 @@ from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.status import STATUS_PERIOD
 from wbc_controller.ros.transport import topics
 from wbc_controller.ros.transport.geometry import make_transform
-from wbc_controller.ros.transport.topics import make_qos
 from wbc_controller.safety.watchdog import DISCOVERY_TIME
 
 try:
@@ -22,8 +21,7 @@ except ImportError:  # The wheels have none, and no rviz2 to need it.
     TFMessage = None
 
 HAS_TF = TFMessage is not None
-_LATCHED = make_qos(1, latched=True)
-_HARDWARE_PATIENCE = 3 * DISCOVERY_TIME
+_DESCRIPTION_TIMEOUT = 3 * DISCOVERY_TIME
 """For how long a real robot's states flow before it counts as having no description, s."""
 
 
@@ -51,14 +49,14 @@ class RobotView:
                 publishers["tf"].publish(message)
 
     def _advertise(self, prefix: str) -> dict[str, Publisher]:
-        def create(kind: type, topic: str, qos: QoSProfile = _LATCHED) -> Publisher:
+        def create(kind: type, topic: str, qos: QoSProfile = topics.TRANSIENT_LOCAL) -> Publisher:
             publishers[topic] = self._node.create_publisher(kind, prefix + topic, qos)
             return publishers[topic]
 
         publishers: dict[str, Publisher] = {}
         create(String, topics.ROBOT_DESCRIPTION).publish(String(data=self._description))
         if HAS_TF:
-            create(TFMessage, "tf", make_qos(10))
+            create(TFMessage, "tf", topics.make_qos(10))
             fixed = [*map(make_transform, self._links.compute_fixed())]
             create(TFMessage, "tf_static").publish(TFMessage(transforms=fixed))
         return publishers
@@ -72,12 +70,10 @@ class RobotView:
 
     def _are_names_free(self) -> bool:
         node, first = self._node, self._first_state
-        if node.run_mode.is_real and (
-            first is None or time.monotonic() - first < _HARDWARE_PATIENCE
-        ):
+        is_early = first is None or time.monotonic() - first < _DESCRIPTION_TIMEOUT
+        if node.run_mode.is_real and is_early:
             return False
         topic = node.resolve_topic_name(topics.ROBOT_DESCRIPTION)
         readers = {info.node_name for info in node.get_subscriptions_info_by_topic(topic)}
-        return "controller_manager" not in readers and not node.list_strangers(
-            topic, node.get_name()
-        )
+        has_manager = "controller_manager" in readers
+        return not (has_manager or node.list_other_publishers(topic, node.get_name()))

@@ -8,7 +8,7 @@ import struct
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -156,15 +156,9 @@ class _Mark(NamedTuple):
     mask: int
 
 
-class _Layout(NamedTuple, Generic[Fields]):
-    size: int
-    marks: list[_Mark]
-    fields: Fields
-
-
 def remember_layouts(locate: Callable[[Cursor], Fields]) -> Callable[[Buffer], Fields]:
     """Walk a message only if its counts and texts are new. A robot repeats them in each cycle."""
-    known: deque[_Layout[Fields]] = deque(maxlen=16)
+    known: deque[tuple[int, list[_Mark], Fields]] = deque(maxlen=16)
 
     def find_fields(buffer: Buffer) -> Fields:
         for size, marks, fields in tuple(known):
@@ -178,7 +172,7 @@ def remember_layouts(locate: Callable[[Cursor], Fields]) -> Callable[[Buffer], F
                     return fields
         cursor = Cursor(buffer)
         fields = locate(cursor)
-        known.appendleft(_Layout(cursor.offset, _make_marks(buffer, cursor.spans), fields))
+        known.appendleft((cursor.offset, _make_marks(buffer, cursor.spans), fields))
         return fields
 
     return find_fields

@@ -13,7 +13,6 @@ from wbc_controller.model.urdf.joints import ENDLESS
 from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.transport import topics, wire
 from wbc_controller.ros.transport.channel import Channel
-from wbc_controller.ros.transport.topics import make_header, make_qos
 from wbc_controller.safety.labels import CONTROL, Label, read_label
 from wbc_controller.safety.run_mode import RunMode
 
@@ -58,9 +57,9 @@ class CommandWriter:
         self._turns = turns if node.model.interface == "position" else None
         plain, named = self._make_messages(CONTROL)
         prefix = topics.DRY_RUN if node.run_mode is RunMode.DRY_RUN else ""
-        self._plain = Channel(node, prefix + node.commands_topic, plain, make_qos(1))
+        self._plain = Channel(node, prefix + node.commands_topic, plain, topics.make_qos(1))
         # Latched, or a simulator in lock step that connects late would wait for ever.
-        latched = make_qos(100, latched=True)
+        latched = topics.make_qos(100, latched=True)
         self._named = Channel(node, prefix + topics.JOINT_COMMANDS, named, latched)
         self._relabel(CONTROL)
 
@@ -112,4 +111,4 @@ class CommandWriter:
         plain = Float64MultiArray(data=zeros)
         plain.layout.dim = [MultiArrayDimension(label=str(label), size=count, stride=count)]
         values = {self._model.interface: zeros}  # A joint state's fields have the same names.
-        return plain, JointState(header=make_header(0, str(label)), name=names, **values)
+        return plain, JointState(header=topics.make_header(0, str(label)), name=names, **values)

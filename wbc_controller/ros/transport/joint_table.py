@@ -38,7 +38,7 @@ class JointTable:
         positions[:] = np.nan
         self._stamps = [NEVER] * len(names)
         self._used_stamps = self._stamps.copy()
-        self._complaint = ""
+        self._flaw = ""
         self._find_joints = lru_cache(maxsize=64)(self._match_names)
 
     def take(self, buffer: bytes) -> bool:
@@ -49,10 +49,10 @@ class JointTable:
         if not len(in_table):
             return False
         if repeated:
-            self._complaint = f" (a message named {repeated} more than once)"
+            self._flaw = f" (a message named {repeated} more than once)"
             return False
         if len(message.positions) != count or len(message.velocities) != count:
-            self._complaint = (
+            self._flaw = (
                 f" (a message had {count} names, {len(message.positions)} positions "
                 f"and {len(message.velocities)} velocities)"
             )
@@ -76,13 +76,13 @@ class JointTable:
 
     def mark_used(self) -> None:
         """Count no present measurement as new any more."""
-        self._used_stamps, self._complaint = self._stamps.copy(), ""
+        self._used_stamps, self._flaw = self._stamps.copy(), ""
 
     def describe_lack(self, topic: str, max_spread: int) -> str:
         """Say what keeps the table from being complete."""
         if names := list(compress(self._names, map(eq, self._stamps, self._used_stamps))):
             which = "" if len(names) == len(self._names) else f" for {', '.join(names)}"
-            return f"nothing new on {topic}{which}{self._complaint}"
+            return f"nothing new on {topic}{which}{self._flaw}"
         lags = (self.newest_stamp - stamp > max_spread for stamp in self._stamps)
         spread = (self.newest_stamp - self.oldest_stamp) / SECOND
         return (

@@ -13,37 +13,37 @@ from wbc_controller.ros.rclpy_internals import hide_from_executor, take_message
 from wbc_controller.ros.transport import wire
 from wbc_controller.ros.transport.cdr import MessageError
 
-_COMPLAINT_PERIOD = 5.0  # s
+_LOG_PERIOD = 5.0  # s
 
 
 def subscribe_raw(
     node: Node, message_type: Any, topic: str, take: Callable[[bytes], None], qos: QoSProfile
 ) -> Subscription:
     """Hand each message's bytes to `take`. One that `wire` cannot read is logged and dropped."""
-    is_sound = _make_filter(node, message_type, topic)
+    is_valid = _make_filter(node, message_type, topic)
 
-    def take_if_sound(buffer: bytes) -> None:
-        if is_sound(buffer):
+    def take_if_valid(buffer: bytes) -> None:
+        if is_valid(buffer):
             take(buffer)
 
-    return node.create_subscription(message_type, topic, take_if_sound, qos, raw=True)
+    return node.create_subscription(message_type, topic, take_if_valid, qos, raw=True)
 
 
 def _make_filter(node: Node, message_type: Any, topic: str) -> Callable[[bytes], bool]:
-    check, next_complaint = wire.get_check(message_type), -math.inf
+    check, next_log = wire.get_check(message_type), -math.inf
 
-    def is_sound(buffer: bytes) -> bool:
-        nonlocal next_complaint
+    def is_valid(buffer: bytes) -> bool:
+        nonlocal next_log
         try:
             check(buffer)
         except MessageError as error:
-            if (now := time.monotonic()) >= next_complaint:
-                next_complaint = now + _COMPLAINT_PERIOD
+            if (now := time.monotonic()) >= next_log:
+                next_log = now + _LOG_PERIOD
                 node.get_logger().error(f"dropped from {topic}: {error}")
             return False
         return True
 
-    return is_sound
+    return is_valid
 
 
 class Mailbox:
@@ -64,7 +64,7 @@ class Mailbox:
         """With `wake`, a message that arrives goes there after all, unless it is read first."""
         self._depth = qos.depth
         self._subscription = subscribe_raw(node, message_type, topic, wake or (lambda _: None), qos)
-        self._is_sound = _make_filter(node, message_type, topic)
+        self._is_valid = _make_filter(node, message_type, topic)
         if wake is None:
             hide_from_executor(node, self._subscription)
 
@@ -73,5 +73,5 @@ class Mailbox:
         for _ in range(self._depth):
             if (buffer := take_message(self._subscription)) is None:
                 return
-            if self._is_sound(buffer):
+            if self._is_valid(buffer):
                 yield buffer

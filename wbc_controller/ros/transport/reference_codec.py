@@ -42,9 +42,8 @@ class ReferenceCodec:
         self._columns: list[tuple[slice, slice]] = []  # Of each task's value, and of its rates.
         for name, task in task_set.tasks.items():
             space, first = task.space, len(self._names)
-            keys = (
-                [*space.coordinates[:-3], *_QUATERNION] if space.has_rotation else space.coordinates
-            )
+            axes = space.coordinates
+            keys = [*axes[:-3], *_QUATERNION] if space.has_rotation else axes
             self._names += [f"tasks.{name}.{key}" for key in keys]
             self._columns.append((slice(first, len(self._names)), slice(first, first + space.size)))
         self._activations = slice(len(self._names), len(self._names) + len(task_set.tasks))

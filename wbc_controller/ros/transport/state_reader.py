@@ -17,14 +17,13 @@ from wbc_controller.model import Imu, RobotModel, RobotState
 from wbc_controller.ros.transport import topics, wire
 from wbc_controller.ros.transport.joint_table import NEVER, JointTable
 from wbc_controller.ros.transport.mailbox import Mailbox
-from wbc_controller.ros.transport.topics import SECOND
 from wbc_controller.safety.run_mode import RunMode
 from wbc_controller.scenario import Scenario
 
-CLOCK_JUMP = SECOND
+CLOCK_JUMP = topics.SECOND
 """A step of the robot's clock this far forward (ns), or any step back, begins a new run."""
 
-_MAX_SKEW = 30 * SECOND // 1000
+_MAX_SKEW = 30 * topics.SECOND // 1000
 """How far from the joints' stamp the base's and the wrenches' may lie in real time, ns."""
 
 _JOINTS_QOS = topics.make_qos(50, reliable=False)
@@ -88,11 +87,9 @@ class StateReader:
         self._configuration = model.start.configuration.copy()
         self._velocity = model.start.velocity.copy()
         self._reported = RobotState(0.0, self._configuration, self._velocity)
-        self.table = JointTable(
-            model.joint_names,
-            self._configuration[model.joint_positions],
-            self._velocity[model.joint_velocities],
-        )
+        positions = self._configuration[model.joint_positions]  # Views, which the table fills.
+        speeds = self._velocity[model.joint_velocities]
+        self.table = JointTable(model.joint_names, positions, speeds)
         may_wrap = not self._is_exact and model.actuators.is_continuous.any()
         self.turns = TurnCounter(model, is_resettable=not run_mode.is_real) if may_wrap else None
         self._wrenches: dict[str, Array] = {}
@@ -115,7 +112,7 @@ class StateReader:
 
     def allow_spread(self, seconds: float) -> None:
         """Say how far apart the stamps of a state's joints may be in real time."""
-        self._max_spread = 0 if self._is_exact else round(seconds * SECOND)
+        self._max_spread = 0 if self._is_exact else round(seconds * topics.SECOND)
 
     def make_state(self) -> RobotState:
         """Return the latest that was heard of each part, however old. Positions begin as NaN."""
@@ -151,11 +148,11 @@ class StateReader:
             if after_arrival is not None:
                 after_arrival()
 
-        newest = topics.make_qos(1, reliable=False)
         for topic, message_type, take, _ in self.sources[:-1]:
             wakes = wakes_on_base and topic == self._base_topic
             wake = partial(take_with_base, take) if wakes else None
-            self._mailboxes.append((Mailbox(node, message_type, topic, newest, wake), take))
+            mailbox = Mailbox(node, message_type, topic, topics.BEST_EFFORT, wake)
+            self._mailboxes.append((mailbox, take))
         self._reads_every_state = after_arrival is not None
         on_joints = take_with_joints if self._reads_every_state else None
         self._joint_box = Mailbox(node, JointState, self._topic, _JOINTS_QOS, on_joints)
@@ -169,7 +166,7 @@ class StateReader:
 
     def to_time(self, stamp: int) -> float:
         """Return a stamp (ns) as a time of this run, s."""
-        return (stamp - self.epoch) / SECOND
+        return (stamp - self.epoch) / topics.SECOND
 
     def describe_wait(self) -> str:
         """Say what the next state lacks."""
@@ -190,7 +187,7 @@ class StateReader:
         if not self.table.take(buffer):
             return
         if self.turns is not None:
-            self._reported.time = self.table.newest_stamp / SECOND
+            self._reported.time = self.table.newest_stamp / topics.SECOND
             self.turns.follow(self._reported)
         self._complete()
 

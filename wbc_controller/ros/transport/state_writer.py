@@ -13,16 +13,15 @@ from wbc_controller.core import Array
 from wbc_controller.model import Imu, RobotModel, RobotState
 from wbc_controller.ros.transport import topics, wire
 from wbc_controller.ros.transport.channel import Channel
-from wbc_controller.ros.transport.topics import make_header, make_qos
 
-_QOS = make_qos(100)
+_QOS = topics.make_qos(100)
 
 
 class JointWriter:
     """Publishes `joint_states`."""
 
     def __init__(self, node: Node, names: Sequence[str], topic: str) -> None:
-        message = JointState(header=make_header(), name=names)
+        message = JointState(header=topics.make_header(), name=names)
         message.position = message.velocity = message.effort = [0.0] * len(names)
         self._channel = Channel(node, topic, message, _QOS)
         self._joints = wire.read_joints(self._channel.buffer)
@@ -39,7 +38,7 @@ class BaseWriter:
     """Publishes `base_state`."""
 
     def __init__(self, node: Node, root_link: str, prefix: str = "") -> None:
-        message = Odometry(header=make_header(), child_frame_id=root_link)
+        message = Odometry(header=topics.make_header(), child_frame_id=root_link)
         self._channel = Channel(node, prefix + topics.BASE_STATE, message, _QOS)
         self._base = wire.read_base(self._channel.buffer)
 
@@ -54,7 +53,7 @@ class ImuWriter:
     """Publishes an IMU's readings, as ros2_control's broadcaster of that name would."""
 
     def __init__(self, node: Node, name: str) -> None:
-        message = sensor_msgs.Imu(header=make_header(0, name))
+        message = sensor_msgs.Imu(header=topics.make_header(0, name))
         message.linear_acceleration_covariance[0] = -1.0  # It says that there is none.
         self._channel = Channel(node, topics.name_imu(name), message, _QOS)
         self._imu = wire.read_imu(self._channel.buffer)
@@ -70,7 +69,7 @@ class WrenchWriter:
 
     def __init__(self, node: Node, contacts: Sequence[str], prefix: str = "") -> None:
         self._contacts = contacts
-        message = MultiDOFJointState(header=make_header(), joint_names=contacts)
+        message = MultiDOFJointState(header=topics.make_header(), joint_names=contacts)
         message.wrench = [Wrench() for _ in contacts]
         self._channel = Channel(node, prefix + topics.CONTACT_WRENCHES, message, _QOS)
         self._wrenches = wire.read_wrenches(self._channel.buffer).wrenches

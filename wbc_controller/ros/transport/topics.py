@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from builtin_interfaces.msg import Time
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Header
 
@@ -55,19 +54,21 @@ def make_qos(depth: int, *, reliable: bool = True, latched: bool = False) -> QoS
     )
 
 
+BEST_EFFORT = make_qos(1, reliable=False)
+"""Best effort, keep last 1: for a subscriber that needs only the newest message."""
+
+TRANSIENT_LOCAL = make_qos(1, latched=True)
+"""Reliable, transient local, keep last 1: a late subscriber still gets the newest message."""
+
+
 def read_stamp(message: Any) -> int:
     """Return the stamp in a message's header, ns."""
     stamp = message.header.stamp
     return int(stamp.sec * SECOND + stamp.nanosec)
 
 
-def write_stamp(time: Time, stamp: int) -> None:
-    """Set a time to a stamp (ns)."""
-    time.sec, time.nanosec = divmod(stamp, SECOND)
-
-
 def make_header(stamp: int = 0, frame: str = WORLD) -> Header:
     """Return a header with a stamp (ns)."""
     header = Header(frame_id=frame)
-    write_stamp(header.stamp, stamp)
+    header.stamp.sec, header.stamp.nanosec = divmod(stamp, SECOND)
     return header

@@ -21,7 +21,7 @@ except ImportError:  # The wheels have none.
     ListControllers = None
 
 
-class _Question:
+class _Query:
     """One request, asked again and again, as whoever answers may be loaded anew.
 
     Attributes:
@@ -30,9 +30,11 @@ class _Question:
     """
 
     def __init__(
-        self, node: ScenarioNode, kind: Any, service: str, request: Any, read: Callable[[Any], Any]
+        self, node: ScenarioNode, kind: Any, service: str, read: Callable[[Any], Any], **fields: Any
     ) -> None:
-        self._client, self._request, self._read = node.create_client(kind, service), request, read
+        """`read` extracts the answer from a response, and `fields` are those of the request."""
+        self._client, self._read = node.create_client(kind, service), read
+        self._request = kind.Request(**fields)
         self._pending: Future | None = None
         self.forget()
 
@@ -70,7 +72,7 @@ class _Question:
         self.is_answered, self.answer = True, self._read(response.result())
 
 
-class DriverWatch:
+class DriverMonitor:
     """Keeps a `DriverReport` current.
 
     Attributes:
@@ -86,51 +88,48 @@ class DriverWatch:
         self._joints = self._ask_parameter(controller, "joints")
         self._interface = self._ask_parameter(controller, "interface_name")
         self._enforces_limits = self._ask_parameter(manager, "enforce_command_limits")
-        self._questions = [self._joints, self._interface, self._enforces_limits]
-        self._listing: _Question | None = None
+        self._queries = [self._joints, self._interface, self._enforces_limits]
+        self._listing: _Query | None = None
         if ListControllers is not None:
             service, read = f"{manager}/list_controllers", partial(_find_wiring, name)
-            self._listing = _Question(
-                node, ListControllers, service, ListControllers.Request(), read
-            )
-            self._questions.append(self._listing)
+            self._listing = _Query(node, ListControllers, service, read)
+            self._queries.append(self._listing)
         self._subscriptions: set[bytes] = set()
         self._first_heard: Wiring | None = None  # Its parameters, since it was last configured.
         self._plugins: list[str] = []
-        latched = topics.make_qos(1, latched=True)
+        latched = topics.TRANSIENT_LOCAL
         node.create_subscription(String, topics.ROBOT_DESCRIPTION, self._take_description, latched)
 
     def ask(self) -> None:
         """Renew the answers."""
         self._notice_configuration()
-        for question in self._questions:
-            question.ask()
+        for query in self._queries:
+            query.ask()
 
     def report(self) -> DriverReport:
         """Return what is known."""
         self._notice_configuration()
         listed = self._listing.answer if self._listing else None
         configured = listed or self._first_heard or Wiring()
-        is_robots = self._node.list_strangers(topics.ROBOT_DESCRIPTION, "monitor")
+        is_robots = self._node.list_other_publishers(topics.ROBOT_DESCRIPTION, "monitor")
         plugins = self._plugins if is_robots else []
-        return DriverReport(
-            self._parameters, configured, bool(self._enforces_limits.answer), plugins
-        )
+        enforces_limits = bool(self._enforces_limits.answer)
+        return DriverReport(self._parameters, configured, enforces_limits, plugins)
 
     def check(self, *, has_bridge: bool) -> Iterator[Finding]:
         """Yield what keeps the report from being whole."""
         node = self._node
-        subject, takers = f"{node.model.interface} controller", self._find_takers()
-        if not (takers or node.run_mode is RunMode.DRY_RUN):
+        subject, readers = f"{node.model.interface} controller", self._find_subscribers()
+        if not (readers or node.run_mode is RunMode.DRY_RUN):
             hint = suggest_topics(node, "Float64MultiArray", self.topic, "hardware.controller")
             yield Finding(subject, f"nothing takes commands on {self.topic}. Is it loaded?{hint}")
-        elif any(question.is_open for question in self._questions):
+        elif any(query.is_open for query in self._queries):
             yield Finding(subject, "it does not tell its parameters, or its manager does not")
         elif self._listing and self._listing.answer:
             return
         elif self._joints.answer is None and not has_bridge:
-            taker = ", ".join(sorted(set(takers.values()))) or "the robot"
-            text = f"cannot be checked, so see that {taker} takes {node.model.joint_names}"
+            reader = ", ".join(sorted(set(readers.values()))) or "the robot"
+            text = f"cannot be checked, so see that {reader} takes {node.model.joint_names}"
             yield Finding("joint order", text, is_fault=False)
         elif self._enforces_limits.is_offered and self._listing is None:
             text = (
@@ -146,14 +145,15 @@ class DriverWatch:
 
     def _notice_configuration(self) -> None:
         """A forwarding controller subscribes anew whenever it is configured."""
-        if (subscriptions := set(self._find_takers(only_controller=True))) != self._subscriptions:
+        subscriptions = set(self._find_subscribers(only_controller=True))
+        if subscriptions != self._subscriptions:
             self._subscriptions, self._first_heard = subscriptions, None
-            for question in self._questions:
-                question.forget()
+            for query in self._queries:
+                query.forget()
         if self._first_heard is None and self._joints.is_answered and self._interface.is_answered:
             self._first_heard = self._parameters
 
-    def _find_takers(self, *, only_controller: bool = False) -> dict[bytes, str]:
+    def _find_subscribers(self, *, only_controller: bool = False) -> dict[bytes, str]:
         """Return the names of the nodes that subscribe to the commands, by subscription."""
         controller = self.topic.split("/")[-2]
         return {
@@ -162,10 +162,10 @@ class DriverWatch:
             if (info.node_name == controller if only_controller else info.node_name != "guard")
         }
 
-    def _ask_parameter(self, node: str, name: str) -> _Question:
+    def _ask_parameter(self, node: str, name: str) -> _Query:
         """Each is asked for alone, as one unknown name would void an answer."""
-        request = GetParameters.Request(names=[name])
-        return _Question(self._node, GetParameters, f"{node}/get_parameters", request, _read_value)
+        service = f"{node}/get_parameters"
+        return _Query(self._node, GetParameters, service, _read_value, names=[name])
 
     def _take_description(self, message: String) -> None:
         self._plugins = list_plugins(message.data, self._node.model.joint_names)

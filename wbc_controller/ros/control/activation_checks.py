@@ -14,11 +14,11 @@ from wbc_controller.safety.machine import Refusal
 from wbc_controller.safety.run_mode import RunMode
 
 _SAME_RUN_MODE = ("simulator", "guard", "servoing", "estimator", "obstacles", "yarp_bridge")
-_TWIN_MEMORY = 1.0
+_PEER_TIMEOUT = 1.0
 """For how long another controller counts as active after it last said so, s."""
 
 
-class Admission:
+class ActivationChecks:
     """Finds what forbids an activation.
 
     Attributes:
@@ -31,21 +31,19 @@ class Admission:
         self._node, self._board, self._activation, self._loop = node, board, activation, loop
         clock = loop.freshness.clock
         self.survey = PreflightSurvey(node, board, clock) if node.run_mode.is_real else None
-        self._twin_last_active = -math.inf
+        self._peer_last_active = -math.inf
 
-    def must_yield_to(self, twin: Status) -> bool:
+    def must_yield_to(self, peer: Status) -> bool:
         """Take in another controller's status, and return whether it took command before us.
 
         Discovery has no deadline, so two controllers may both activate.
         """
-        if twin.mode not in (Mode.ACTIVE, Mode.STOPPING):
+        if peer.mode not in (Mode.ACTIVE, Mode.STOPPING):
             return False
-        self._twin_last_active = twin.arrival
-        is_earlier = (twin.activated or 0, twin.identity) < (
-            self._activation.activated,
-            self._node.identity,
-        )
-        return is_earlier and self._activation.is_commanding and twin.clock is not RunMode.DRY_RUN
+        self._peer_last_active = peer.arrival
+        ours = (self._activation.activated, self._node.identity)
+        is_earlier = (peer.activated or 0, peer.identity) < ours
+        return is_earlier and self._activation.is_commanding and peer.clock is not RunMode.DRY_RUN
 
     def check(self) -> list[Finding]:
         """Return the warnings of the pre-flight check, or raise `Refusal` with what is wrong."""
@@ -73,8 +71,8 @@ class Admission:
                 advice = "give all nodes the same lock_step, on_hardware and dry_run"
                 raise Refusal(f"the {role} node runs in {board[role].clock}; {advice}")
         # A controller that is inactive, or was killed, has a publisher too, but no such status.
-        if time.monotonic() - self._twin_last_active < _TWIN_MEMORY:
+        if time.monotonic() - self._peer_last_active < _PEER_TIMEOUT:
             raise Refusal("another controller is active")
-        others = node.list_strangers(node.commands_topic, node.get_name(), "guard")
+        others = node.list_other_publishers(node.commands_topic, node.get_name(), "guard")
         if others and node.run_mode is not RunMode.DRY_RUN:
             raise Refusal(f"another commander publishes on {node.commands_topic}: {others}")
