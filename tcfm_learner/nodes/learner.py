@@ -1,4 +1,4 @@
-"""The learner node: the study loop, with the graph for its robot."""
+"""The learner node: runs a study whose episodes are executed by the other nodes."""
 
 import os
 import signal
@@ -116,7 +116,7 @@ class LearnerNode(ScenarioNode):
         return values | {"next": self._next, "folder": study.folder.path}
 
     def close(self, failure: str = "") -> None:
-        """Leave no motion running unwatched."""
+        """Stop any running motion before the process exits."""
         self._runner.halt()
         super().close(failure)
 
@@ -141,7 +141,7 @@ class LearnerNode(ScenarioNode):
         self._operator.check()
 
     def _run_episode(self, scenario: Scenario) -> Rollout:
-        """An episode that the graph cuts short is no trial, so it is run again."""
+        """Run one episode. An interrupted one does not count as a trial, and is repeated."""
         operator, attempts = self._operator, 0
         operator.check()
         if self._needs_approval:
@@ -174,7 +174,7 @@ class LearnerNode(ScenarioNode):
         self.get_logger().info(f"Next: {self._next}")
 
     def _wait_for_turn(self) -> None:
-        """An approval holds only while nothing stands in the way, so no motion comes unasked."""
+        """Wait until an episode may run. A blocker voids an approval, to avoid a late start."""
         operator = self._operator
         self._wait_while(self._describe_blocker)
         while self._needs_approval:

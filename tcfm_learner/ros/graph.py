@@ -13,7 +13,7 @@ BAD_INPUT = 2
 
 _MAX_RESTARTS = 3
 _PRIORITY_OFFSETS = {"controller": 0, "estimator": 0, "guard": 1, "simulator": 1, "yarp_bridge": 1}
-"""The nodes on the control path. A controller that spins must not keep the guard waiting."""
+"""Real-time priorities relative to the controller's, so that it cannot starve the guard."""
 
 
 class NodeSpec(NamedTuple):
@@ -21,7 +21,7 @@ class NodeSpec(NamedTuple):
 
     Attributes:
         name: Of the node, and of its ROS executable.
-        module: What `python -m` runs it by.
+        module: Its module, for `python -m`.
         namespace: Its ROS namespace.
         parameters: Its ROS parameters, by name.
     """
@@ -40,12 +40,12 @@ class NodeSpec(NamedTuple):
 
 
 class Scheduling(NamedTuple):
-    """What the nodes on the control path ask of the system.
+    """The real-time scheduling of the nodes on the control path.
 
     Attributes:
         priority: The controller's real-time priority, or 0.
-        cpus: The cores that the controller stays on.
-        lock_memory: Whether they keep their pages in memory.
+        cpus: The controller's CPU affinity.
+        lock_memory: Whether those nodes lock their pages in memory.
     """
 
     priority: int = 0
@@ -68,7 +68,7 @@ class Hardware(NamedTuple):
     """A real robot, in the simulator's place.
 
     Attributes:
-        dry_run: Whether to compute all and send nothing.
+        dry_run: Whether to compute the commands without sending them.
         activate: Whether the controller takes command as soon as the pre-flight check passes.
         yarp: Whether the robot is reached through the YARP bridge.
     """
@@ -89,7 +89,7 @@ def describe_graph(
     hardware: Hardware | None = None,
     sensing: Sequence[str] = (),
 ) -> list[NodeSpec]:
-    """List the nodes. With parameters for a `learner` it runs the episodes; else one runs on."""
+    """List the nodes. With `learner` parameters a study runs; without, one open-ended episode."""
     common: dict[str, Any] = {"scenario": scenario, "lock_step": not realtime}
     if hardware is not None:
         common |= {"lock_step": False, "on_hardware": True, "dry_run": hardware.dry_run}
@@ -140,7 +140,7 @@ class Reaction(NamedTuple):
 
 
 class ExitPolicy:
-    """Keeps the graph up when a node dies.
+    """The restart policy of the graph.
 
     Only a simulated study has its nodes restarted, as it resets the robot before the next episode
     anyway. A real robot would drop if the graph ended, so only a failed pre-flight check ends it.
@@ -152,7 +152,7 @@ class ExitPolicy:
         self._restarts_left = {node.name: _MAX_RESTARTS for node in nodes}
 
     def react(self, node: NodeSpec, status: int) -> Reaction:
-        """Decide, given its exit status, which is minus the signal's number if it was killed."""
+        """Return the reaction to a node's exit status, which is negative for a fatal signal."""
         event = f"The {node.name} node ended with status {status}."
         if status < 0:
             event = f"The {node.name} node was killed by {signal.Signals(-status).name}."

@@ -1,4 +1,4 @@
-"""Run an episode on the graph: set the parameters, get to the start, start, and listen."""
+"""Run an episode over ROS: set the parameters, reach the start pose, start the motion, record."""
 
 import time
 from abc import ABC, abstractmethod
@@ -39,14 +39,14 @@ Check = Callable[[], None]
 
 
 class Stopped(Interruption):
-    """Someone stopped the robot on purpose."""
+    """An operator requested a stop."""
 
 
 class GraphRunner(ABC):
     """Runs episodes from one thread, while another spins its node."""
 
     def __init__(self, node: ScenarioNode, services: list[str]) -> None:
-        """`services` are the triggers that a subclass calls."""
+        """`services` names the `Trigger` services that a subclass calls."""
         self._node = node
         self._board = StatusBoard(node)
         self._listener = Listener(node)
@@ -63,7 +63,7 @@ class GraphRunner(ABC):
 
     @property
     def is_stopped(self) -> bool:
-        """Whether the guard is latched because someone asked for that."""
+        """Whether the guard is latched because of a call to `guard/stop`."""
         return self._board["guard"].trip is Trip.STOP_REQUESTED
 
     def describe_blocker(self) -> str:
@@ -107,7 +107,7 @@ class GraphRunner(ABC):
         """Call `servoing/start`."""
 
     def conclude(self, verdict: Verdict) -> None:  # noqa: B027
-        """Do what cannot wait once an episode has been decided."""
+        """Act at once on an episode's verdict, before its rollout is assembled."""
 
     def _list_absent(self) -> list[str]:
         return [role for role in self._needed if not self._board[role].is_up]
@@ -129,7 +129,7 @@ class GraphRunner(ABC):
                 raise InputError(f"the {role} node refuses it: {result.reason}")
 
     def _describe_differences(self, values: Mapping[str, Any]) -> str:
-        """Name the parameters that the nodes hold other values of."""
+        """Name the parameters whose values on the nodes differ from `values`."""
         differences = []
         for role in self._tuned:
             paths = _select(values, role)

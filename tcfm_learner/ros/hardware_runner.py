@@ -1,4 +1,4 @@
-"""Episodes on a real robot, which only its operator may put right."""
+"""Episodes on a real robot, where only the operator may clear a fault."""
 
 import time
 from contextlib import suppress
@@ -23,7 +23,7 @@ _PUT_IT_BACK = (
 
 
 class HardwareRunner(GraphRunner):
-    """Leads the robot back to its start where it can. It never activates or resets anything."""
+    """Returns the robot to its start pose if it can. It never activates or resets anything."""
 
     def __init__(self, node: ScenarioNode) -> None:
         super().__init__(node, ["servoing/return", "guard/stop"])
@@ -60,7 +60,7 @@ class HardwareRunner(GraphRunner):
                 self._come_to_rest()
 
     def prepare(self, scenario: Scenario, check: Check) -> None:
-        """What was set by hand may be a limit, so it is neither overwritten nor overlooked."""
+        """Refuse if a parameter was changed by hand, as it may be a safety limit; else set up."""
         self._come_to_rest()
         if differences := self._describe_differences(self._resting):
             advice = "Set that back, or launch another study with it"
@@ -74,11 +74,11 @@ class HardwareRunner(GraphRunner):
         self._pause(_SETTLING_TIME, check)
 
     def start_motion(self) -> None:
-        """It is asked once, as a later start would be one that nobody expects."""
+        """Call `servoing/start` only once, as a delayed start would surprise the operator."""
         self._trigger("servoing/start")
 
     def conclude(self, verdict: Verdict) -> None:
-        """Hold the robot or, after a fall, keep it from struggling."""
+        """Hold the robot where it is and, after a fall, latch the guard."""
         if verdict.outcome == "fell":
             self._clients["guard/stop"].call_async(Trigger.Request())
         self.halt()
@@ -94,7 +94,7 @@ class HardwareRunner(GraphRunner):
             raise Interruption(f"it did not get back to its start pose: {self.way_to_start}")
 
     def _come_to_rest(self) -> None:
-        """The motion is stopped first, or it would fade into the scenario's own."""
+        """Stop the motion, then restore the parameters: a running motion would blend to them."""
         self._trigger("servoing/stop")
         self._set_parameters({path: self._resting[path] for path in self._changed})
         self._changed = []
@@ -105,7 +105,7 @@ class HardwareRunner(GraphRunner):
             raise Interruption(answer.message)
 
     def _pause(self, duration: float, check: Check) -> None:
-        """An approval lapses if control is given up, however briefly."""
+        """Wait. Any loss of control, however brief, voids the operator's approval."""
         end = time.monotonic() + duration
         while time.monotonic() < end:
             check()

@@ -1,4 +1,4 @@
-"""Hear an episode on the graph's topics, and tell it to an observer in the order of its stamps."""
+"""Record an episode from the graph's topics, and replay it to an `Observer` in stamp order."""
 
 from collections import deque
 from collections.abc import Callable
@@ -24,7 +24,7 @@ _QUEUE_DEPTH = 1000
 
 
 class Interruption(WbcError):
-    """An episode was cut short by something other than its motion, so it says nothing of that."""
+    """An episode ended for a reason other than its motion, so it does not count as a trial."""
 
 
 class _Stream(NamedTuple):
@@ -35,15 +35,15 @@ class _Stream(NamedTuple):
 
 
 class Listener:
-    """The executor's thread fills its queues, and `catch_up` empties them on another.
+    """Merges the topics by stamp. The executor's thread fills the queues; `catch_up` drains them.
 
-    It runs a servoing object of its own on the same states as the node's, since the referee
+    It runs its own reference generator on the same states as the servoing node, since the referee
     and the costs need the motions' goals and times, which references do not hold.
 
     Attributes:
-        observer: Of the present episode, once its first references have come.
-        reader: Has the stamp of the latest state that was told.
-        latest_reset: Stamp (ns) of the first state that came after the last leap of the clock.
+        observer: The current episode's observer, once its first references have arrived.
+        reader: Holds the stamp of the latest state that was replayed.
+        latest_reset: Stamp (ns) of the first state that came after the last clock jump.
     """
 
     def __init__(self, node: ScenarioNode) -> None:
@@ -100,10 +100,10 @@ class Listener:
         return (self.latest_reset or 0) <= stamp <= self._newest_stamp
 
     def catch_up(self, start: int) -> None:
-        """Tell the observer all that is in order so far.
+        """Replay to the observer every message whose place in the stamp order is certain.
 
-        A message is in order once each topic has one that is no older. The episode begins at
-        the stamp `start` (ns).
+        That is so once each topic has a message that is no older. The episode begins at the stamp
+        `start` (ns).
         """
         self._start = start
         while all(stream.queue or not stream.is_required for stream in self._streams):
@@ -141,7 +141,7 @@ class Listener:
         self._truth = truth
 
     def _find_truth(self, state: RobotState) -> RobotState | None:
-        """In real time the two may count from different first states."""
+        """Return the ground truth with the state's time: in real time their epochs may differ."""
         return self._truth and replace(self._truth, time=state.time)
 
     def _take_state(self, state: RobotState) -> None:

@@ -1,4 +1,4 @@
-"""The learner's services, and what the person who calls them has decided."""
+"""The learner's services for the operator: start, stop, approve, abort and discard."""
 
 import threading
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from wbc_controller.ros.status import STOP_REQUESTED
 from wbc_controller.safety.machine import Refusal
 
 Stage = Literal["thinking", "shown", "running"]
-"""The next motion is being chosen; it has been shown; the robot is moving for it."""
+"""The next motion is being chosen, has been shown to the operator, or is being executed."""
 
 
 class TrialDiscarded(RunnerError):
@@ -23,7 +23,7 @@ class TrialDiscarded(RunnerError):
 
 
 class Operator:
-    """The executor's thread takes the decisions, and the study's thread acts on them in `check`.
+    """Records requests on the executor's thread, which `check` raises on the study's thread.
 
     Attributes:
         may_run: Whether the study is started, and not paused.
@@ -44,7 +44,7 @@ class Operator:
 
     @contextmanager
     def at(self, stage: Stage) -> Iterator[None]:
-        """Be at a stage. A decision that was taken during it is raised by its end."""
+        """Enter a stage. An abort or discard requested during it is raised by the time it ends."""
         before, self._stage = self._stage, stage
         try:
             yield
@@ -54,7 +54,7 @@ class Operator:
             self._raise_decision()  # It outranks whatever else has ended the stage.
 
     def check(self) -> None:
-        """Raise what the operator has decided, if anything."""
+        """Raise the operator's pending abort, discard or stop, if there is one."""
         self._raise_decision()
         if self._stage == "running" and not self.may_run:
             raise Stopped(STOP_REQUESTED)

@@ -1,4 +1,4 @@
-"""Listen to a robot's state, and keep the poses of some frames."""
+"""Record the poses of frames from a robot's state topics, for kinesthetic teaching."""
 
 import math
 import signal
@@ -18,7 +18,7 @@ from wbc_controller.ros.process import END_SIGNALS, avoid_shared_memory
 from wbc_controller.ros.transport.state_reader import StateReader
 
 _PERIOD, _TIMEOUT = 0.01, 10.0
-"""Between two samples, and the longest wait for a state, s."""
+"""The sampling period, and the longest wait for a state, s."""
 
 
 def record_frames(

@@ -10,11 +10,11 @@ from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.status import STOP_REQUESTED, Mode
 
 _RESET_TIMEOUT = {"mujoco": 5.0, "gazebo": 30.0}
-"""In s. Gazebo is started anew."""
+"""Timeout of `simulator/reset`, s. Gazebo is restarted for it."""
 
 
 class SimulatorRunner(GraphRunner):
-    """Resets the robot and the guard by itself."""
+    """Resets the robot and the guard without an operator."""
 
     def __init__(self, node: ScenarioNode) -> None:
         super().__init__(node, ["simulator/reset", "guard/reset"])
@@ -27,7 +27,7 @@ class SimulatorRunner(GraphRunner):
         return rollout
 
     def prepare(self, scenario: Scenario, check: Check) -> None:
-        """The guard comes second, as it stays latched while the robot is down."""
+        """Set the parameters, reset the robot, and then the guard, which a fallen robot blocks."""
         self._set_parameters(self._list_parameters(scenario))  # All, so no hand tuning leaks in.
         self._listener.begin(scenario)
         self._reset_robot()
@@ -40,7 +40,7 @@ class SimulatorRunner(GraphRunner):
         self._await(lambda: self._board["controller"].mode is Mode.ACTIVE, "an active controller")
 
     def start_motion(self) -> None:
-        """Servoing may not have heard yet that the controller is back."""
+        """Retry `servoing/start`, as servoing may not have the controller's active status yet."""
         self._await(lambda: self._call("servoing/start").success, "servoing to start")
 
     def _reset_robot(self) -> None:

@@ -16,7 +16,7 @@ _GRACE = 5.0
 
 _LOG_FORMAT = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{name}] {message}"}
 _OFF_THE_NETWORK = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
-"""For a simulation. This overrides the environment, where sourcing ROS has put SUBNET unasked."""
+"""Keeps a simulation on this host. It overrides the SUBNET that sourcing ROS sets by default."""
 
 _STANDARD_ERROR = 2
 

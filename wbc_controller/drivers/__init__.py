@@ -1,1 +1,1 @@
-"""Real robots: their settings, their drivers' traits, and YARP."""
+"""Real robots: the hardware settings, angle unwrapping, and the YARP client."""

@@ -5,13 +5,13 @@ from typing import Literal
 from wbc_controller.core import Name, Settings, setting
 
 _RELATIVE_NAME = r"^[A-Za-z_][A-Za-z0-9_]*(/[A-Za-z_][A-Za-z0-9_]*)*$"
-"""An absolute one would let a simulation in a namespace of its own reach a real robot."""
+"""An absolute ROS name would let a simulation in its own namespace reach a real robot."""
 
 
 class YarpSettings(Settings):
-    """A robot that speaks YARP, such as an iCub or an ergoCub. A port is named within `robot`."""
+    """A YARP robot, such as an iCub or an ergoCub. Port names are relative to `robot`."""
 
-    robot: str = setting("What its ports begin with.", "/icub", pattern=r"^/\S+$")
+    robot: str = setting("The prefix of the robot's port names.", "/icub", pattern=r"^/\S+$")
     parts: list[str] = setting(
         "The control boards that hold the free joints.",
         ["torso", "left_arm", "right_arm", "left_leg", "right_leg"],
@@ -22,10 +22,11 @@ class YarpSettings(Settings):
         "For each of `estimation.force_sensors`, the full name of a port with its six numbers.", {}
     )
     safe_mode: Literal["position", "idle"] = setting(
-        "What the joints are left in. `position` holds them, and `idle` lets them go.", "position"
+        "The control mode on a stop. `position` holds the joints; `idle` turns them off.",
+        "position",
     )
     timeout: float = setting(
-        "Longest wait for a command. At 0.1 s, an iCub's firmware switches the motors off.",
+        "Command watchdog timeout. At 0.1 s, an iCub's firmware switches the motors off.",
         0.06,
         unit="s",
         gt=0,
@@ -34,15 +35,15 @@ class YarpSettings(Settings):
 
 
 class HardwareSettings(Settings):
-    """How a real robot is checked, taken over, and brought back between trials."""
+    """The pre-flight check, the bumpless transfer and the return between trials on a real robot."""
 
     joint_states: str = setting(
-        "The topic of its joint states, within the graph's namespace.",
+        "The robot's joint state topic, relative to the graph's namespace.",
         "joint_states",
         pattern=_RELATIVE_NAME,
     )
     controller: str | None = setting(
-        "The name of its forwarding controller, likewise. Default: `effort_controller`, or as "
+        "The relative name of its forward command controller. Default: `effort_controller`, or as "
         "`robot.interface` says.",
         None,
         pattern=_RELATIVE_NAME,
@@ -54,17 +55,17 @@ class HardwareSettings(Settings):
         "Whether a floating base is estimated. If not, publish `base_state` yourself.", True
     )
     patience: float = setting(
-        "How long after the start a fault of the pre-flight check may take to clear.",
+        "Timeout of the pre-flight check, from the start of the controller node.",
         15.0,
         unit="s",
         gt=0,
     )
     ramp: float = setting(
-        "Time over which the torques pass to the controller's.", 0.5, unit="s", ge=0, le=60
+        "Duration of the torque ramp (bumpless transfer).", 0.5, unit="s", ge=0, le=60
     )
     ramp_from: Literal["measured", "gravity"] = setting(
-        "Where they begin: at the torques that the robot reports (zero if it reports none), or at "
-        "those that bear its weight. An arm that adds gravity itself always begins at zero.",
+        "Where the ramp begins: at the measured torques (zero if the robot reports none), or at "
+        "gravity compensation. An arm with built-in gravity compensation always begins at zero.",
         "measured",
     )
     limit_tolerance: float = setting(
@@ -74,7 +75,7 @@ class HardwareSettings(Settings):
         "How near to its start position each joint must be for a trial.", 0.1, unit="rad", gt=0
     )
     contact_tolerance: float = setting(
-        "How near to its start position each contact must be, while those of the start are in use.",
+        "How near to its start position each contact must be, if the initial contacts are active.",
         0.04,
         unit="m",
         gt=0,
@@ -85,7 +86,7 @@ class HardwareSettings(Settings):
         gt=0,
     )
     return_time: float | None = setting(
-        "Time that the way back to the start pose takes. With null, the operator is always asked.",
+        "Duration of the return to the start pose. With null, the operator is always asked.",
         4.0,
         unit="s",
         ge=0.5,
@@ -94,5 +95,5 @@ class HardwareSettings(Settings):
     yarp: YarpSettings = setting("For the YARP bridge.", YarpSettings())
 
     def name_commands_topic(self, interface: str) -> str:
-        """Return where the robot's forwarding controller takes commands of an interface."""
+        """Return the topic of the forward command controller for a command interface."""
         return f"{self.controller or f'{interface}_controller'}/commands"

@@ -1,4 +1,4 @@
-"""Count the turns of continuous joints, alike in processes that start at different times."""
+"""Unwrap the angles of continuous joints, consistently across processes."""
 
 import json
 import math
@@ -9,35 +9,35 @@ from wbc_controller.core import Array
 from wbc_controller.model import RobotModel, RobotState, Unwrapper
 
 _MAX_GAP = 0.25
-"""At 10 rad/s a joint makes under half a turn in this time, s."""
+"""Longest gap between states that unwraps safely, s: under half a turn at 10 rad/s."""
 
 _NEW_RUN = 1.0
-"""After a step of the stamps this long, s, or any step back, no velocity bridges the gap."""
+"""A step of the stamps this long, s, or any step back, restarts the unwrapping."""
 
 
 class TurnCounter:
     """Unwraps reported angles, beginning on the turn nearest the start pose.
 
-    Processes exchange their counts. The one that has run longest without a gap wins.
+    Processes exchange their turn counts, and adopt the one that has run longest without a gap.
 
     Attributes:
         shift: The whole turns to add to the latest reported positions, rad, shape (joints,).
-        origin: The part of it that is there by choice, and not for a wrap. A position command
-            less this goes on without a step from what the driver first reported.
+        origin: The part of `shift` that comes from the initial choice of turn, and not from a
+            wrap. Subtracting it keeps position commands continuous with the driver's first report.
     """
 
     def __init__(self, model: RobotModel, *, is_resettable: bool) -> None:
-        """With `is_resettable`, a new run is a simulator's, and begins at the start pose."""
+        """With `is_resettable`, a new run is a simulator's reset, and begins at the start pose."""
         self.shift, self.origin = np.zeros((2, len(model.joint_names)))
         self._model, self._is_resettable = model, is_resettable
         self._unwrapper = Unwrapper(model)
         self._start = model.start.configuration[model.joint_positions]
-        self._positions = self._start.copy()  # As counted.
+        self._positions = self._start.copy()  # Unwrapped.
         self._offset = np.zeros_like(self.shift)  # What is added to the unwrapper's result.
         self._time = self._since = math.inf
 
     def follow(self, reported: RobotState) -> None:
-        """Take in the joints as reported, with their stamp as the time."""
+        """Update the count from a state as reported, whose `time` is its stamp, s."""
         joints, gap = self._model.joint_positions, reported.time - self._time
         positions = reported.configuration[joints]
         if not math.isfinite(sum(positions.tolist())):
@@ -51,7 +51,7 @@ class TurnCounter:
         self.shift[:] = self._round(self._positions - positions)
 
     def align(self, positions: Array) -> Array:
-        """Return positions (rad), each on the turn nearest its joint."""
+        """Shift positions (rad) by whole turns, each to the turn nearest its joint's angle."""
         return positions + self._round(self._positions - positions)
 
     def share(self) -> str:
@@ -61,7 +61,7 @@ class TurnCounter:
         return json.dumps([self._since, self._time, self._positions.tolist(), self.origin.tolist()])
 
     def adopt(self, shared: str) -> bool:
-        """Take up another process's count if that is older. Return whether ours has changed."""
+        """Adopt another process's count if it has run longer. Return whether ours has changed."""
         try:
             since, time, *rows = json.loads(shared)
             positions, origin = np.array(rows, dtype=float).reshape(2, len(self.shift))

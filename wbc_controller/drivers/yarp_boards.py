@@ -1,22 +1,23 @@
-"""Notice a stalled motor board behind a stamp that is the mean over several boards."""
+"""Detect a stalled motor board from a stamp that YARP averages over several boards."""
 
 import math
 from collections import deque
 
 _JITTER = 0.005
-"""By this much a healthy part's stamps may lag more than at their best, s."""
+"""How far a healthy part's latency may exceed its minimum, s."""
 
 _FEWEST_JOINTS = 2
-"""On one board."""
+"""The fewest joints that one motor board drives."""
 
 _MEMORY = 1.5
-"""Longer than a stall can hide, s: YARP stops publishing once two stamps differ by 1 s."""
+"""Window of the minimum latency, s. YARP stops publishing once two stamps differ by 1 s."""
 
 
 class StallDetector:
-    """YARP stamps a part, such as a leg, with the mean of its joints' stamps.
+    """Estimates the age of the oldest joint of a part, such as a leg.
 
-    If k of its n joints stall, that mean goes on, and falls behind by k / n of their age.
+    YARP stamps a part with the mean of its joints' stamps. If k of its n joints stall, that mean
+    still advances, but falls behind by k / n of their age.
     """
 
     def __init__(self, joint_count: int) -> None:
@@ -27,7 +28,7 @@ class StallDetector:
         self._window_end = -math.inf
 
     def estimate_age(self, stamp: float, now: float) -> float:
-        """Return how old its oldest joint may be, s, given its stamp and a local clock's time."""
+        """Return the worst-case age of a joint, s, given the part's stamp and the local time."""
         if stamp != self._stamp:
             self._stamp = stamp
             self._recent_lags.append(now - stamp)

@@ -14,13 +14,13 @@ from wbc_controller.model import Imu, RobotModel
 
 _MODES = ("torque", "position", "idle", "hw_fault")
 _CARRIER = "fast_tcp"
-"""Over UDP, which is the default, a joint's torque could be lost unnoticed."""
+"""Over UDP, the default carrier, a joint's torque command could be lost unnoticed."""
 
 _IMU_TIMEOUT = 0.1
 
 
 class Encoders(NamedTuple):
-    """The joints' measurements, each of shape (joints,): s, rad, rad/s, and N m if it has them."""
+    """Joint measurements of shape (joints,), in s, rad, rad/s and N m. Torques may be absent."""
 
     stamps: Array
     positions: Array
@@ -29,7 +29,7 @@ class Encoders(NamedTuple):
 
 
 class Part(NamedTuple):
-    """A control board server: its port, its number of joints, and the index of a free one."""
+    """A control board server: its port, its number of joints, and one free joint's model index."""
 
     port: str
     joint_count: int
@@ -37,10 +37,10 @@ class Part(NamedTuple):
 
 
 class YarpRobot:
-    """Opens the robot's ports, and changes nothing on it until it is told to.
+    """A client of the robot's ports. Opening it changes nothing on the robot.
 
     Attributes:
-        parts: Those that have a free joint.
+        parts: The control boards that have a free joint.
     """
 
     def __init__(self, settings: YarpSettings, model: RobotModel, *, with_imu: bool) -> None:
@@ -91,7 +91,7 @@ class YarpRobot:
             orientation.getOrientationSensorMeasureAsRollPitchYaw(0, rpy),
             gyroscope.getThreeAxisGyroscopeMeasure(0, turning),
         )
-        if min(stamps) < 0:  # That is how they fail.
+        if min(stamps) < 0:  # A failed read returns a negative stamp.
             return None
         rotation = pin.rpy.rpyToMatrix(np.radians(_to_array(rpy)))
         quaternion = pin.Quaternion(rotation).coeffs().copy()
@@ -117,7 +117,7 @@ class YarpRobot:
         return self._switcher.submit(self._mode_setter.setControlModes, len(joints), indices, modes)
 
     def find_mismatches(self, mode: str) -> dict[str, str]:
-        """Return the joints that are not in a mode, each with the mode that it is in."""
+        """Return the actual control mode of each joint that is not in `mode`."""
         codes = self._yarp.IVector(len(self._names))
         if not self._control_modes.getControlModes(codes):
             return dict.fromkeys(self._names, "unknown")
@@ -196,7 +196,7 @@ class YarpRobot:
         return options
 
     def _put_list(self, options: Any, key: str, words: Sequence[str]) -> None:
-        """Word by word, so that no name is taken for YARP's syntax."""
+        """Add the words one by one, so that YARP parses no name as syntax."""
         holder = self._yarp.Bottle()
         entries = holder.addList()
         for word in words:

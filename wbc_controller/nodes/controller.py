@@ -1,4 +1,4 @@
-"""The controller node: a state arrives, and a command leaves."""
+"""The controller node: a lifecycle node that publishes one command for each state."""
 
 import gc
 import math
@@ -30,7 +30,7 @@ PREFLIGHT_PASSED = "the pre-flight check has passed"
 
 
 class ControllerNode(LifecycleNodeMixin, ScenarioNode):
-    """Commands the robot while it is active. With no references it holds the pose that it finds."""
+    """Commands the robot while it is active. Without references it holds the measured pose."""
 
     role = "controller"
 
@@ -57,12 +57,12 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         self.announce(Mode.INACTIVE)
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
-        """Nothing is left to prepare."""
+        """Record the transition. The constructor has already built everything."""
         self._is_configured = True
         return _SUCCESS
 
     def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
-        """Give up any autostart. The tuned parameters stay for the next activation."""
+        """Cancel a pending autostart. The tuned parameters stay for the next activation."""
         self._is_configured = False
         self._loop.stop()
         return _SUCCESS
@@ -97,12 +97,12 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         self._loop.catch_up()
 
     def close(self, failure: str = "") -> None:
-        """Leave a safe command behind. After a failure the guard latches."""
+        """Publish a final safe stop. After a failure, its label latches the guard."""
         self._loop.stop(CONTROLLER_FAILED if failure else CONTROLLER_STOP)
         super().close(failure)
 
     def retune(self, scenario: Scenario) -> None:
-        """Pass the values on. The next cycle has them all."""
+        """Apply changed parameters, all in the same cycle."""
         limits = zip(self.model.joint_names, self.model.joint_data.effort, strict=True)
         for name, limit in limits if self._board["yarp_bridge"].is_up else ():
             if (scenario.robot.joints[name].effort or math.inf) > limit:
@@ -129,7 +129,7 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
             if status.mode is Mode.ENDED or status.activated == self._activation.activated:
                 self._loop.inbox.is_servoing_behind = False
         elif is_peer and self._checks.must_yield_to(status):
-            # It sends no last command, which would disturb the other.
+            # No final stop is sent, as it would disturb the other controller.
             self._activation.fire(ControllerEvent.DEACTIVATE)
             self.trigger_deactivate()
             self.announce(Mode.INACTIVE, "deactivated, as another controller was active", ERROR)
@@ -138,8 +138,8 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         guard, activation = self._board["guard"], self._activation
         if activation.is_guarded and not guard.is_fresh:
             activation.is_guarded = False
-            # A guard that is killed in mid-stop leaves its last torque on the robot. Any other
-            # stop may stay, and our own last position may be an old one.
+            # A guard that is killed while stopping leaves its last damping torque on the robot.
+            # A velocity or position stop is safe to keep, and our last position may be stale.
             was_stopping = guard.mode in (Mode.STOPPING, Mode.LATCHED)
             is_inactive = self._board[self.role].mode is Mode.INACTIVE
             if was_stopping and is_inactive and not self._controller.gives_velocities:
@@ -154,7 +154,7 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         gc.collect()
 
     def _await_preflight(self) -> None:
-        """Give a real robot and the other nodes some time to appear, and then give up."""
+        """Repeat the pre-flight check until it passes, or `hardware.patience` has run out."""
         if (waited := time.monotonic() - self._created) < DISCOVERY_TIME + WINDOW:
             return
         try:

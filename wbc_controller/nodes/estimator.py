@@ -1,4 +1,4 @@
-"""The estimator node: sensors' readings become `base_state` and `contact_wrenches`."""
+"""The estimator node: publishes `base_state` and `contact_wrenches` from the robot's sensors."""
 
 import math
 import time
@@ -29,11 +29,11 @@ _MAX_WAIT_FOR_REFERENCES = 1.0
 """For how long a state in lock step waits for references that were due before it, s."""
 
 _MAX_WRENCH_AGE = 0.05
-"""In s, from a reading's arrival."""
+"""The time after its arrival at which a force-torque reading is stale, s."""
 
 
 class EstimatorNode(ScenarioNode):
-    """Answers the newest joint states, under their stamp."""
+    """Publishes an estimate for the newest joint states, with their stamp."""
 
     role = "estimator"
 
@@ -60,12 +60,12 @@ class EstimatorNode(ScenarioNode):
         self.every(STATUS_PERIOD, self._review)
 
     def measure(self) -> dict[str, object]:
-        """Return the contacts that it takes to be in use."""
+        """Return the latest stamp, and the contacts that the estimate assumes."""
         contacts = describe_contacts(self.scenario, self._references)
         return {"stamp": self._reader.stamp, "contacts": contacts}
 
     def _set_up_force_sensors(self, plant: Plant) -> None:
-        """A simulator gives the contacts' wrenches itself."""
+        """Subscribe on hardware only: a simulator publishes the contact wrenches itself."""
         sensors = self.scenario.estimation.force_sensors if self.run_mode.is_real else {}
         self._force_sensors, self._sensor_model = ForceSensors(sensors, plant), plant.model
         qos = topics.BEST_EFFORT
@@ -97,12 +97,12 @@ class EstimatorNode(ScenarioNode):
             self._unanswered, self._estimate = None, self._complete(state)
             self._publish_wrenches(self._estimate)
         elif state is not None or not self.run_mode.robot_waits:
-            return  # Else the simulator has repeated itself, for a node that missed our answer.
+            return  # Otherwise the simulator has repeated a state, so repeat the estimate.
         if self._base_writer and self._estimate:
             self._base_writer.publish(self._estimate, self._reader.stamp)
 
     def _must_wait(self, state: RobotState) -> bool:
-        """An episode in lock step repeats only if each switch of contacts counts in its cycle."""
+        """Lock step is deterministic only if each contact switch takes effect in its own cycle."""
         if not self.run_mode.robot_waits or self._reader.is_first:
             return False
         scenario, sent = self.scenario, self._references
@@ -118,7 +118,7 @@ class EstimatorNode(ScenarioNode):
         return self._estimator.estimate(state, self._references and self._references.contacts)
 
     def _may_be_carried(self) -> bool:
-        """Out of control and on the contacts of the start, it is taken to be at the start."""
+        """An uncontrolled robot on its initial contacts is assumed to be at its start pose."""
         if self._board["controller"].mode is Mode.ACTIVE:
             return False
         return list_contacts(self.scenario, self._references) == list_contacts(self.scenario, None)

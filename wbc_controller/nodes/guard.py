@@ -1,4 +1,4 @@
-"""The guard node: it connects the `Guard` to the robot's topics."""
+"""The guard node: connects the watchdog of `safety.guard` to the robot's topics."""
 
 import threading
 import time
@@ -28,7 +28,7 @@ from wbc_controller.scenario import Scenario
 
 
 class GuardNode(ScenarioNode):
-    """Listens beside the control path. `~/stop` latches it, and `~/reset` releases it."""
+    """Monitors the states and the commands. `~/stop` latches it; `~/reset` releases it."""
 
     role = "guard"
 
@@ -56,30 +56,30 @@ class GuardNode(ScenarioNode):
         self.offer("reset", self._reset)
 
     def retune(self, scenario: Scenario) -> None:
-        """Take up the limits."""
+        """Apply changed safety limits and the watchdog timeout."""
         self._guard.checks.settings = scenario.guard
         self._freshness.set_timeout(scenario.state_timeout)
 
     def measure(self) -> dict[str, object]:
-        """Return why it has latched, where the report is, and the timeout for the controller."""
+        """Return the reason for the latch, the fault report's path, and the watchdog timeout."""
         values = {"stamp": self._reader.stamp, "fault_report": self._report_path}
         values |= {"timeout_s": self._freshness.timeout, "trip": self._guard.trip}
         return values | self._reader.share_turns()
 
     def catch_up(self) -> None:
-        """Keep watching."""
+        """Run the watchdogs and the safe stop during a long parameter request."""
         self._reader.poll()
         self._send_stop()
         self._tick()
 
     def close(self, failure: str = "") -> None:
-        """Leave a safe command behind."""
+        """If stopping, publish a final command that the robot can safely keep."""
         if self._guard.is_stopping:
             self._release()
         super().close(failure)
 
     def _act(self, earlier: GuardState, event: GuardEvent) -> None:
-        """Do what a transition asks for. The robot comes first, and the log last."""
+        """Run a transition's actions: first the command to the robot, and last the logging."""
         guard, mode = self._guard, Mode(self._guard.state)
         if guard.state is GuardState.LATCHED:
             self._latch_signal.publish(time.time_ns())
@@ -106,7 +106,7 @@ class GuardNode(ScenarioNode):
         )
 
     def _describe_clock_jump(self) -> str:
-        """A jump makes the controller start afresh, which suits only a simulator's reset."""
+        """A clock jump resets the controller, which is safe only for a simulator's reset."""
         if not self._reader.is_first or self._guard.latest is None or self.run_mode.robot_waits:
             return ""
         subject = f"the stamps on {self.scenario.hardware.joint_states}"

@@ -1,4 +1,4 @@
-"""The monitor node: all that is for people to see, kept away from the control path."""
+"""The monitor node: rviz2 markers, transforms and `/diagnostics`, outside the control path."""
 
 import copy
 import os
@@ -35,7 +35,7 @@ _SCENE, _PLAN = (0.6, 0.5, 0.4, 1.0), (1.0, 1.0, 1.0, 1.0)
 
 
 class MonitorNode(ScenarioNode):
-    """Draws the latest state twenty times a second, and gathers the nodes' statuses."""
+    """Draws the latest state at 20 Hz, and aggregates the nodes' statuses into diagnostics."""
 
     role = "monitor"
 
@@ -50,7 +50,7 @@ class MonitorNode(ScenarioNode):
         self._silent: set[str] = set()
         self._controller_message = ""
         solids = enumerate(item for item in self.scenario.scene.objects.values() if not item.moves)
-        # What seldom changes, by where it comes from.
+        # The markers that seldom change, by source.
         self._static = {"scene": [draw_solid("scene", n, _SCENE, solid) for n, solid in solids]}
 
         qos, latched = topics.make_qos(10), topics.TRANSIENT_LOCAL
@@ -111,7 +111,7 @@ class MonitorNode(ScenarioNode):
             self._references = None
 
     def _log_for_controller(self, status: Status) -> None:
-        """While it commands, it leaves this to us: a log can keep its writer waiting."""
+        """Log the active controller's warnings on its behalf, as logging can block."""
         sent = status.message
         if sent.name != "controller" or sent.message == self._controller_message:
             return

@@ -1,4 +1,4 @@
-"""The obstacles node: a point cloud arrives and hulls leave, beside the control path."""
+"""The obstacles node: turns a point cloud into convex hulls, outside the control path."""
 
 import os
 from collections import deque
@@ -17,11 +17,11 @@ from wbc_controller.scenario import build_obstacle_detector
 _POLL = 0.01
 _REMEMBERED_STATES = 200
 _MAX_SKEW = topics.SECOND // 10
-"""Between a cloud and the state with which the robot is masked out of it, ns."""
+"""Largest stamp difference between a cloud and the state used to self-filter it, ns."""
 
 
 class ObstaclesNode(ScenarioNode):
-    """Answers the newest cloud, under that cloud's stamp."""
+    """Publishes the hulls of the newest cloud, with that cloud's stamp."""
 
     role = "obstacles"
 

@@ -1,4 +1,4 @@
-"""The servoing node: trajectories and phases become references."""
+"""The servoing node: publishes task references from the scenario's trajectories and phases."""
 
 import os
 from functools import partial
@@ -27,7 +27,7 @@ _BLOCKED = "the robot does not follow its motion (hardware.max_lag), so that was
 
 
 class ServoingNode(ScenarioNode):
-    """Is idle and silent until it is started, and again once the robot has been reset."""
+    """The reference generator. It publishes nothing until started, nor after a robot's reset."""
 
     role = "servoing"
 
@@ -66,14 +66,14 @@ class ServoingNode(ScenarioNode):
         self.offer("return", self._return)
 
     def retune(self, scenario: Scenario) -> None:
-        """Check that the whole plan can be made, then fade a running motion into it."""
+        """Check that the new plan is valid, then blend a running motion into it."""
         plan = build_plan(scenario)
         PhaseGenerator(self._task_set, plan, self._task_set.model.state)
         if self.mode is Mode.MOVING:
             self._generator.retune(plan, scenario.servoing.blend)
 
     def measure(self) -> dict[str, object]:
-        """Return how far the motion has come."""
+        """Return the motion's progress and, on hardware, the state of the interlocks."""
         values: dict[str, object] = {"stamp": self._reader.stamp, "started": self._started}
         values |= {"held_from": self._held_from, "activated": self._activated}
         values |= self._reader.share_turns()
@@ -92,7 +92,7 @@ class ServoingNode(ScenarioNode):
         return self._begin()
 
     def _catch_up(self) -> None:
-        """A request may overtake the states and statuses that were sent before it."""
+        """Read the queued states and statuses, as a service request may overtake them."""
         self._reader.poll()
         self._board.poll()
         for status in self._board.latest.values():
@@ -147,7 +147,7 @@ class ServoingNode(ScenarioNode):
         return self._find_contacts() == describe_contacts(self.scenario, None)
 
     def _find_contacts(self) -> str:
-        """Name those in use. If this process is new to the run, only the controller knows."""
+        """Name the active contacts. If this node joined mid-run, only the controller knows them."""
         stamp = self._board["controller"].stamp or -CLOCK_JUMP
         if self._references is None and abs(stamp - self._reader.stamp) < CLOCK_JUMP:
             return self._board["controller"].contacts
@@ -180,7 +180,7 @@ class ServoingNode(ScenarioNode):
         self._review()
 
     def _adopt_turns(self, status: Status) -> None:
-        """References in the old count would be whole turns off, so they are made anew."""
+        """After a change of turn count, the old references would be off by whole turns."""
         if self._reader.adopt_turns(status.turns):
             self._state, self._lost_control = self._reader.make_state(), True
 
@@ -199,7 +199,7 @@ class ServoingNode(ScenarioNode):
                 self.announce(Mode.IDLE, f"cannot start: {error}", WARN)
 
     def _notice_activation(self) -> None:
-        """A node that stalls misses statuses, and so may miss all of a time out of control."""
+        """Detect a reactivation by its stamp, as a stalled node may miss the inactive statuses."""
         activated = self._board["controller"].activated
         if activated != self._activated:
             self._lost_control, self._activated = self._activated is not None, activated
@@ -218,7 +218,7 @@ class ServoingNode(ScenarioNode):
             elif self.mode is Mode.RETURNING and has_arrived:
                 self.announce(Mode.HOLDING, "at the start pose")
         elif find_why_uncontrolled(self._board) or self._lost_control or self._references is None:
-            # They follow the robot, so that control resumes from wherever it has sunk to.
+            # The references track the measured pose, so that control resumes without a jump.
             self._task_set.model.update(state)
             # A real robot that was carried back to its start pose has the start's contacts again.
             is_back = self._interlock and self._interlock.is_at_start(state)

@@ -1,4 +1,4 @@
-"""The simulator node: a robot behind ros2_control's topics, that may also wait for its commands."""
+"""The simulator node: a simulated robot on ros2_control's topics, in real time or in lock step."""
 
 import math
 import time
@@ -28,11 +28,11 @@ _REPEAT_PERIOD = 0.1
 """A waiting simulator repeats its state this often, s, for nodes that missed it."""
 
 _MAX_BACKLOG = 0.1
-"""Time that a simulator which fell behind the wall clock makes up, s. The rest is dropped."""
+"""The most lag behind the wall clock that the simulator catches up, s. The rest is dropped."""
 
 
 class SimulatorNode(ScenarioNode):
-    """Keeps the start pose until the controller's first command, and each until the next."""
+    """Stays at the start pose until the first command, and applies each with a zero-order hold."""
 
     role = "simulator"
 
@@ -81,7 +81,7 @@ class SimulatorNode(ScenarioNode):
         }
 
     def close(self, failure: str = "") -> None:
-        """End the engine too."""
+        """Close the physics engine too."""
         self._simulator.close()
         super().close(failure)
 
@@ -94,7 +94,7 @@ class SimulatorNode(ScenarioNode):
         self._truth_writer = make_writer(topics.GROUND_TRUTH) if scenario.hides_truth else None
 
     def _refuse_other_robots(self) -> None:
-        """A real robot's controller would answer the simulated states too."""
+        """Refuse to share a topic with a real robot, whose controller would act on our states."""
         topic = self.scenario.hardware.joint_states
         if robots := self.list_other_publishers(topic, self.get_name()):
             raise InputError(
@@ -112,8 +112,8 @@ class SimulatorNode(ScenarioNode):
         self._truth = self._simulator.truth
         self._command: Array | None = None
         self._cycles = self._command_cycle = self._longest_hold = self._cloud_frame = 0
-        # The clock leaps, which tells every node of the reset in the very message that shows it.
-        # It leaps forward, so that no message of the last run can pass for one of this.
+        # A clock jump signals the reset to every node in the first state itself. It is forward,
+        # so that no message of the previous run can be mistaken for one of this run.
         self._epoch = self._stamp = (self._stamp // CLOCK_JUMP + 2) * CLOCK_JUMP
         self._due = time.monotonic()
         self._publish()
@@ -121,7 +121,7 @@ class SimulatorNode(ScenarioNode):
         return "the robot is back at its start pose"
 
     def _keep_alive(self) -> None:
-        """While the engine restarts, keep the others from taking the robot for dead."""
+        """Keep publishing while the engine restarts, so that no other node times out."""
         now = time.monotonic()
         if now - self._status_sent > STATUS_PERIOD:
             self._status_sent = now
@@ -146,7 +146,7 @@ class SimulatorNode(ScenarioNode):
             self._publish()
 
     def _accept(self, command: Array, label: Label) -> bool:
-        """Drop what ros2_control's forwarding controller would."""
+        """Store a command, unless ros2_control's forward command controller would drop it."""
         if self.mode is Mode.DIVERGED or (self._command is None and label.is_stop):
             return False
         count = len(self.model.joint_names)

@@ -1,4 +1,4 @@
-"""The YARP bridge node: an iCub or an ergoCub behind ros2_control's topics."""
+"""The YARP bridge node: exposes an iCub or an ergoCub on ros2_control's topics."""
 
 import time
 from collections.abc import Collection
@@ -23,7 +23,7 @@ from wbc_controller.safety.run_mode import RunMode
 
 _POLLS_PER_PERIOD = 5
 _LEAST_INTERVAL = 0.95
-"""The mean time between two states, in periods. Under 1, no lag builds up behind a slow server."""
+"""Least mean time between states, in periods. Below 1, no lag builds up behind a slow server."""
 
 
 class YarpBridgeNode(ScenarioNode):
@@ -67,7 +67,7 @@ class YarpBridgeNode(ScenarioNode):
         self.offer("reset", self._reset)
 
     def measure(self) -> dict[str, object]:
-        """Return the mode that was last asked for, and what went wrong."""
+        """Return the last requested control mode, and the latched fault."""
         return {"control_mode": self._modes.mode, "fault": self._fault}
 
     def close(self, failure: str = "") -> None:
@@ -91,7 +91,7 @@ class YarpBridgeNode(ScenarioNode):
         self._modes.poll(self._fail)
 
     def _publish_sensors(self) -> None:
-        """Only what is new goes out, so that a board which has stalled makes the state stale."""
+        """Publish new readings only, so that a stalled board makes the state stale."""
         reading = self._robot.read_imu()
         if self._imu_writer and reading and reading[0] != self._imu_stamp:
             self._imu_stamp = reading[0]
@@ -130,7 +130,7 @@ class YarpBridgeNode(ScenarioNode):
         if self._fault:
             return
         effort = self.model.joint_data.effort
-        if label.is_stop:  # Where others can only be damped, this robot can hold.
+        if label.is_stop:  # The safe mode replaces the guard's damping.
             if self._modes.mode == "torque":
                 self._modes.request(self._settings.safe_mode)
                 self.announce(Mode.IDLE, f"in {self._modes.mode} mode, as control has ended")

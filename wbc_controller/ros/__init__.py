@@ -1,1 +1,1 @@
-"""What the nodes are made of: transport, parameters, the control loop and drawing."""
+"""The building blocks of the nodes: transport, parameters, the control loop and visualisation."""

@@ -1,4 +1,4 @@
-"""What all nodes share: a scenario, its values as parameters, and a status."""
+"""The base class of all nodes: a scenario, its values as ROS parameters, and a status heartbeat."""
 
 import os
 import socket
@@ -38,8 +38,8 @@ from wbc_controller.scenario.overrides import Overrides
 
 _RUN_OPTIONS = {
     "lock_step": "Whether the robot waits for each command, as only a simulator can.",
-    "on_hardware": "Whether the robot is a real one, which is checked first and taken over gently.",
-    "dry_run": "Compute all, and send the robot nothing.",
+    "on_hardware": "Whether the robot is real, with a pre-flight check and a torque ramp.",
+    "dry_run": "Compute the commands, but do not send them to the robot.",
 }
 _UNKNOWN_NODE = "_NODE_NAMESPACE_UNKNOWN_/_NODE_NAME_UNKNOWN_"
 
@@ -49,16 +49,16 @@ class ScenarioNode(Node):
 
     Attributes:
         role: Its default name, and the name under which the others know it.
-        schema: What its scenario is read with.
+        schema: The settings class that validates its scenario.
         path: The scenario's file.
         overrides: The changes made to that file at the start, by dotted path.
         loaded: The scenario as it was at the start.
         scenario: The scenario with every live change, and with its joints spelt out.
         model: The robot.
-        run_mode: What kind of robot it runs against.
-        commands_topic: Where that robot takes its commands.
+        run_mode: Simulation in lock step or in real time, hardware, or a dry run.
+        commands_topic: The topic of the robot's forward command controller.
         estimates_base: Whether the estimator finds the robot's base.
-        awaits_estimate: Whether each state is whole only once the estimator has answered it.
+        awaits_estimate: Whether each state is complete only with the estimator's base.
         identity: Its host and process.
         mode: What it is doing.
     """
@@ -85,31 +85,31 @@ class ScenarioNode(Node):
         self.every(STATUS_PERIOD, self.publish_status)
 
     def retune(self, scenario: Scenario) -> None:
-        """Take up live changes. Raise `InputError` to refuse them, having changed nothing."""
+        """Apply live parameter changes. To reject them, change nothing and raise `InputError`."""
 
     def measure(self) -> dict[str, object]:
-        """Return the figures that go out with each status."""
+        """Return the key-value pairs to publish with each status."""
         return {}
 
     def catch_up(self) -> None:
-        """Do the work that cannot wait until a long request has been served."""
+        """Do time-critical work between the steps of a long parameter request."""
 
     def close(self, failure: str = "") -> None:
-        """Take leave, perhaps after a failure. The process ends next."""
+        """Publish a final status, with the `failure` if there is one, before the process exits."""
         if failure:
             self.announce(Mode.ENDED, f"it failed: {failure}", ERROR, quietly=True)
         elif self.mode is not Mode.ENDED:
             self.announce(Mode.ENDED, "its process was asked to end", WARN, quietly=True)
 
     def apply_scheduling(self) -> None:
-        """Ask for the scheduling that the parameters name. The node runs on if that is refused."""
+        """Request the real-time priority, CPU affinity and memory lock. A refusal only warns."""
         refusals = request_real_time(self._priority, self._cpus, lock_memory=self._locks_memory)
         for refusal in refusals:
             self.get_logger().warning(refusal)
         self._refused = {"refused": ", ".join(r.split()[0] for r in refusals)} if refusals else {}
 
     def declare_option(self, name: str, default: Any, description: str) -> Any:
-        """Declare a parameter that is the node's own and is set at the start. Return its value."""
+        """Declare a read-only parameter that is no part of the scenario, and return its value."""
         value = self._given.get(name, default)
         if isinstance(default, float) and type(value) is int:
             value = float(value)
@@ -125,11 +125,11 @@ class ScenarioNode(Node):
         return StateReader(self.scenario, self.model, on_state, **options)
 
     def every(self, period: float, callback: Callable[[], object]) -> Timer:
-        """Start a timer (s) that runs on, whatever the robot's clock and the wall clock do."""
+        """Start a timer (s) on the steady clock, unaffected by simulated time and clock steps."""
         return self.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def offer(self, name: str, action: Callable[[], str]) -> None:
-        """Offer `~/name` as a `Trigger`. The action says what it did, or raises why it cannot."""
+        """Serve `~/name` as a `Trigger`. The action returns its message, or raises `WbcError`."""
 
         def serve(_: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
             try:
@@ -141,7 +141,7 @@ class ScenarioNode(Node):
         self.create_service(Trigger, f"~/{name}", serve)
 
     def list_other_publishers(self, topic: str, *known: str) -> str:
-        """Name the publishers on a topic that are not these nodes of our own namespace."""
+        """Name a topic's publishers, except the `known` nodes of this namespace."""
         others = {
             f"{info.node_namespace.rstrip('/')}/{info.node_name}"
             for info in self.get_publishers_info_by_topic(self.resolve_topic_name(topic))
@@ -153,7 +153,7 @@ class ScenarioNode(Node):
     def announce(
         self, mode: Mode, remark: str = "", level: bytes = OK, *, quietly: bool = False
     ) -> None:
-        """Tell the graph of a change at once. Trouble also goes to the log."""
+        """Publish the status at once if it has changed. Log a warning or error unless `quietly`."""
         if (mode, remark, level) == (self.mode, self._remark, self._level):
             return
         self.mode, self._remark, self._level = mode, remark, level
@@ -162,7 +162,7 @@ class ScenarioNode(Node):
             log_at_level(self.get_logger(), level, f"{mode}: {remark}")
 
     def publish_status(self) -> None:
-        """Say what the node is doing."""
+        """Publish the status, which is also the node's heartbeat."""
         values = {"mode": self.mode, "clock": self.run_mode, **self._refused, **self.measure()}
         status = DiagnosticStatus(
             level=self._level,
@@ -197,7 +197,7 @@ class ScenarioNode(Node):
     def _set_each(
         self, request: SetParameters.Request, response: SetParameters.Response
     ) -> SetParameters.Response:
-        """Take a list whole if all of it is good. Else judge each value, at milliseconds apiece."""
+        """Try the list atomically. If that fails, set each value alone, in milliseconds each."""
         parameters = [Parameter.from_parameter_msg(message) for message in request.parameters]
         whole = self.set_parameters_atomically(parameters)
         if whole.successful or len(parameters) == 1:
@@ -209,7 +209,7 @@ class ScenarioNode(Node):
         return response
 
     def _is_unchanged(self, parameter: Parameter) -> bool:
-        """Such a value is never refused, so that a dump loads whole."""
+        """An unchanged value is never rejected, so that a whole parameter dump can be loaded."""
         if not self.has_parameter(parameter.name):
             return False
         given, present = from_ros(parameter), from_ros(self.get_parameter(parameter.name))

@@ -65,7 +65,7 @@ def _start_ros() -> None:
 
 
 def avoid_shared_memory() -> None:
-    """See the profile for why. A user who has configured Fast DDS keeps that configuration."""
+    """Make Fast DDS use UDP, unless the user has configured it. `config/fastdds.xml` says why."""
     # Fast DDS 3, from Kilted on, has a new name for it, and warns of the old one.
     old, new = "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"
     name = old if os.environ.get("ROS_DISTRO", "jazzy") < "kilted" else new

@@ -30,7 +30,7 @@ def replace_service(node: Node, kind: type, serve: Callable[[Any, Any], Any]) ->
 
 
 def survive_invalid_transitions(node: Any) -> None:
-    """Have a lifecycle node refuse an invalid transition, on which rclpy would end the process."""
+    """Make a lifecycle node reject an invalid transition, on which rclpy would crash."""
     change_state = node._service_change_state.callback
 
     def serve(request: ChangeState.Request, response: ChangeState.Response) -> object:

@@ -1,4 +1,4 @@
-"""Whether the robot would follow references, by the statuses of the controller and the guard."""
+"""Whether the robot would follow references, according to the controller's and guard's statuses."""
 
 from wbc_controller.ros.status import Mode, StatusBoard
 

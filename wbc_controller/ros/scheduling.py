@@ -1,4 +1,4 @@
-"""Ask Linux to keep delays away from this process."""
+"""Real-time scheduling on Linux: SCHED_FIFO priority, CPU affinity and memory locking."""
 
 import ctypes
 import os
@@ -14,13 +14,13 @@ _SEE_DOCS = "See 'Real time' in docs/ros.md."
 
 
 def check_priority(priority: int, highest: int = MAX_PRIORITY) -> None:
-    """Refuse what is no real-time priority. 0 stands for none."""
+    """Raise `InputError` unless `priority` is a real-time priority, or 0 for none."""
     if not 0 <= priority <= highest:
         raise InputError(f"should be between 0 and {highest}; got {priority}", key="priority")
 
 
 def check_cpus(cpus: Sequence[object]) -> None:
-    """Refuse the numbers of cores that this machine does not have."""
+    """Raise `InputError` unless each entry is the index of one of this machine's cores."""
     count = os.cpu_count() or 1
     if not all(type(cpu) is int and 0 <= cpu < count for cpu in cpus):
         cause = f"should list cores between 0 and {count - 1}; got {quote(list(cpus))}"
@@ -28,11 +28,11 @@ def check_cpus(cpus: Sequence[object]) -> None:
 
 
 def request_real_time(priority: int, cpus: Sequence[int], *, lock_memory: bool) -> list[str]:
-    """Ask for what is set, and return a message for each thing that the system refuses.
+    """Apply the given settings, and return a message for each one that the system refuses.
 
     Args:
-        priority: For first-in, first-out scheduling, ahead of all ordinary processes.
-        cpus: The cores to stay on.
+        priority: The SCHED_FIFO priority, or 0 to keep the default policy.
+        cpus: The CPU affinity, or empty for any core.
         lock_memory: Whether to keep all pages in memory.
     """
     refusals = []
@@ -51,7 +51,7 @@ def request_real_time(priority: int, cpus: Sequence[int], *, lock_memory: bool) 
 
 
 def _apply_to_threads(change: Callable[[int], None]) -> str:
-    """Linux schedules threads, and each message passes through one of DDS's first."""
+    """Apply a change to every thread, as each message passes through a DDS thread first."""
     try:
         for thread in os.listdir("/proc/self/task"):
             with suppress(ProcessLookupError):

@@ -1,4 +1,4 @@
-"""What each node says of itself, several times a second and whenever it changes."""
+"""Each node's status: a `DiagnosticStatus`, sent as a heartbeat at 5 Hz and on every change."""
 
 import math
 import time
@@ -22,7 +22,7 @@ STOP_REQUESTED = "a stop was requested"
 STATUS_PERIOD = 0.2
 _MAX_SILENCE = 2.0
 _MAX_LEARNER_SILENCE = 10.0
-"""In s. The learner is given longer, as loading an optimiser's libraries stalls its threads."""
+"""Heartbeat timeouts, s. The learner's is longer, as importing an optimiser stalls its threads."""
 
 _FRESH_AGE = 5 * STATUS_PERIOD
 
@@ -49,7 +49,7 @@ _AT_REST = (Mode.IDLE, Mode.INACTIVE, Mode.ENDED)
 
 
 def log_at_level(logger: Any, level: bytes, text: str) -> None:
-    """Write a warning or an error, as a status's level asks. What is OK is left out."""
+    """Log a warning or an error, according to a diagnostic level. `OK` is not logged."""
     if level == ERROR:
         logger.error(text)
     elif level == WARN:
@@ -64,23 +64,23 @@ class Status(BaseModel, frozen=True):
         arrival: When it came, s on the monotonic clock.
         mode: What the node is doing, or None if it has never been heard.
         clock: Its run mode.
-        stamp: Of its latest state, ns.
+        stamp: The stamp of its latest state, ns.
         turns: Its count of the continuous joints' turns, for `TurnCounter.adopt`.
-        fault: A driver's, in words.
+        fault: The description of a driver's latched fault.
         trip: Why the guard is latched.
-        timeout_s: The guard's timeout.
+        timeout_s: The guard's watchdog timeout.
         latched_by: The identity of the guard that the controller knows to be latched.
         activated: When the controller was last activated, ns. Servoing repeats what it has heard.
-        contacts: The names of those that the controller uses.
+        contacts: The names of the controller's active contacts.
         waits_for: What keeps the controller from following references.
         ramping: Whether its torques are still ramping up.
-        strain: The tasks that it cannot meet, and what they conflict with.
+        strain: The tasks that the controller cannot meet, and what they conflict with.
         cycle_us_p50: Its median cycle time, µs.
         cycle_us_p99: The 99th percentile of that time.
         started: The stamp from which servoing last planned its motion, ns.
         held_from: The stamp from which it has only held since then, ns, or 0.
-        stop_requested: Whether it holds because somebody asked it to.
-        blocked: Whether it holds because the robot does not follow.
+        stop_requested: Whether servoing holds because of a call to `servoing/stop`.
+        blocked: Whether servoing holds because the robot has stalled (`hardware.max_lag`).
         way_to_start: What keeps a real robot from being at its start pose.
         may_return: Whether servoing can lead it back there.
     """
@@ -111,7 +111,7 @@ class Status(BaseModel, frozen=True):
 
     @classmethod
     def decode(cls, message: DiagnosticStatus) -> Self:
-        """Read a message that has just come. One with a malformed value says nothing."""
+        """Decode a message on arrival. If any value is malformed, all keep their defaults."""
         envelope = {"message": message, "arrival": time.monotonic()}
         values = {pair.key: pair.value for pair in message.values if pair.value}
         try:
@@ -141,17 +141,17 @@ class Status(BaseModel, frozen=True):
 
     @property
     def is_up(self) -> bool:
-        """Whether the node is running, as far as can be told."""
+        """Whether the node has not ended, and its heartbeat has not timed out."""
         return self.mode not in (None, Mode.ENDED) and not self.silence
 
     @property
     def rank(self) -> int:
-        """How much it matters, beside the status of a second node in the same role."""
+        """Its precedence over a second node in the same role: latched, then working, then idle."""
         return 0 if self.mode in _AT_REST else 2 if self.mode is Mode.LATCHED else 1
 
     @property
     def silence(self) -> float:
-        """How long the node has said nothing, s, if that is too long; else 0."""
+        """The time since the last heartbeat, s, if that exceeds the timeout; else 0."""
         age = time.monotonic() - self.arrival
         timeout = _MAX_LEARNER_SILENCE if self.role == "learner" else _MAX_SILENCE
         return age if age > timeout else 0.0
@@ -161,10 +161,10 @@ _UNHEARD = Status()
 
 
 class StatusBoard:
-    """Listens to the other nodes: `board["guard"].mode`.
+    """The latest status of each node, by role: `board["guard"].mode`.
 
     Attributes:
-        latest: Their statuses, by role. A spare that stands by does not displace a node at work.
+        latest: The statuses by role. A standby node does not displace a working one.
     """
 
     def __init__(self, node: Node, on_status: Callable[[Status], None] = lambda _: None) -> None:
@@ -179,7 +179,7 @@ class StatusBoard:
         return self.latest.get(role, _UNHEARD)
 
     def poll(self) -> None:
-        """Take in the statuses that are waiting."""
+        """Process the queued statuses."""
         while (message := take_message(self._subscription)) is not None:
             self._take(message)
 

@@ -1,1 +1,1 @@
-"""Safety logic that knows no ROS: the guard, activation and the pre-flight check."""
+"""Safety logic without ROS: the guard (a watchdog), activation and the pre-flight check."""

@@ -1,4 +1,7 @@
-"""When the controller may command the robot. Times called `now` are in s, on a monotonic clock."""
+"""The controller's activation state machine: when it may command the robot.
+
+Times called `now` are in s, on a monotonic clock.
+"""
 
 import math
 from enum import StrEnum, auto
@@ -7,7 +10,7 @@ from wbc_controller.safety.machine import Refusal, StateMachine
 from wbc_controller.safety.run_mode import RunMode
 
 _LATCH_MEMORY = 0.1
-"""For how long the guard's latch signal counts, s. The guard repeats it at each tick."""
+"""How long one latch signal from the guard blocks commands, s. The guard repeats it each tick."""
 
 
 class ControllerState(StrEnum):
@@ -97,12 +100,12 @@ _COMMANDING = (*_IN_CONTROL, ControllerState.LAPSED, ControllerState.STOPPING)
 
 
 class Activation(StateMachine[ControllerState, ControllerEvent]):
-    """Keeps the controller from commanding over the guard, even before its status has come.
+    """An interlock: no control command overrides the guard's stop, even if its status is late.
 
     Attributes:
         activated: When it was last activated, ns on the wall clock, or 0.
         latched_by: The identity of the guard that is latched, or empty.
-        is_guarded: Whether a guard is there to take over.
+        is_guarded: Whether a guard is running.
         lapse: How long the controller was silent, in words, while it is `LAPSED`.
     """
 
@@ -116,12 +119,12 @@ class Activation(StateMachine[ControllerState, ControllerEvent]):
 
     @property
     def is_commanding(self) -> bool:
-        """Whether it answers states, if only with stops."""
+        """Whether the controller publishes commands, including safe stops."""
         return self.state in _COMMANDING
 
     @property
     def is_in_control(self) -> bool:
-        """Whether it answers them with the control law."""
+        """Whether the controller publishes the control law's commands."""
         return self.state in _IN_CONTROL
 
     def check_latch(self) -> None:
@@ -137,9 +140,9 @@ class Activation(StateMachine[ControllerState, ControllerEvent]):
             self._forget_times()
 
     def see_guard(self, identity: str, *, is_latched: bool) -> bool:
-        """Take in a guard's status, and return whether the latch has changed.
+        """Process a guard's status, and return whether the latch has changed.
 
-        Only the guard that is latched can release the controller, and no second one.
+        Only the guard that latched can release the controller; a second guard cannot.
         """
         self.is_guarded, was_latched = True, bool(self.latched_by)
         if is_latched or identity == self.latched_by:
@@ -156,18 +159,18 @@ class Activation(StateMachine[ControllerState, ControllerEvent]):
         return True
 
     def see_latch_signal(self, now: float) -> None:
-        """Take in the guard's latch signal, which is quicker than its status."""
+        """Record the guard's latch signal, which arrives sooner than its status."""
         self._last_signal = now
 
     def is_latch_signalled(self, now: float) -> bool:
-        """Return whether that signal came a moment ago."""
+        """Return whether a latch signal arrived within the last 0.1 s."""
         return now - self._last_signal < _LATCH_MEMORY
 
     def admit_command(self, now: float, timeout: float) -> bool:
-        """Return whether a control command may go out in real time.
+        """Return whether a control command may be published in real time.
 
-        After a silence longer than the guard's `timeout` (s) that guard may have latched, so the
-        controller gives up control rather than risk commanding over it.
+        After a gap between commands longer than `timeout` (s), the guard's watchdog may have
+        expired. The controller then gives up control, rather than risk overriding the safe stop.
         """
         if not self.is_in_control or self.is_latch_signalled(now):
             return False

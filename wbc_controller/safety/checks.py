@@ -1,4 +1,4 @@
-"""The signs that control has been lost. On any of them the guard takes over."""
+"""The safety limits on states and on QP failures. Exceeding one latches the guard."""
 
 import math
 
@@ -9,27 +9,29 @@ from wbc_controller.model import UNUSABLE_STATE, RobotModel, RobotState
 
 
 class GuardSettings(Settings):
-    """When the guard takes over, and how it stops the robot. An episode ends there, as a fall."""
+    """The guard's watchdog, limits and safe stop. Exceeding a limit ends an episode as a fall."""
 
     timeout: float = setting(
-        "Longest wait for a command or a state, and greatest age of a state. At least three "
-        "control periods are allowed.",
+        "Watchdog timeout for commands and states, and the age at which a state is stale. At least "
+        "three control periods are allowed.",
         0.03,
         unit="s",
         gt=0,
         le=1,
     )
-    max_failures: int = setting("QP failures in a row at which it takes over.", 10, ge=1, le=10**6)
+    max_failures: int = setting("Consecutive QP failures that latch the guard.", 10, ge=1, le=10**6)
     max_tilt: float = setting(
         "How far a floating base may lean from its start pose.", 1.0, unit="rad", gt=0, le=3.15
     )
-    max_base_speed: float = setting("How fast that base may turn.", 6.0, unit="rad/s", gt=0)
-    max_joint_speed: float = setting("How fast any joint may move.", 10.0, unit="rad/s", gt=0)
-    damping: float = setting("Rate at which its torques slow the joints.", 20.0, unit="1/s", ge=0)
+    max_base_speed: float = setting(
+        "Angular speed limit of a floating base.", 6.0, unit="rad/s", gt=0
+    )
+    max_joint_speed: float = setting("Speed limit of every joint.", 10.0, unit="rad/s", gt=0)
+    damping: float = setting("Decay rate of joint speeds in the safe stop.", 20.0, unit="1/s", ge=0)
 
 
 class SafetyChecks:
-    """Each check returns what is wrong, in words, or nothing.
+    """Checks the limits of `GuardSettings`. Each check returns the violation as text, or "".
 
     Attributes:
         settings: The limits. They may be replaced at any time.
@@ -39,10 +41,10 @@ class SafetyChecks:
         self.settings = settings
         self.model = model
         self._failures_in_a_row = 0
-        self.check_state(model.start)  # Has the kernels compiled or loaded.
+        self.check_state(model.start)  # Compiles or loads the kernels.
 
     def check_state(self, state: RobotState) -> str:
-        """Judge a state by itself."""
+        """Check that a state is usable, and within the speed and tilt limits."""
         model, settings = self.model, self.settings
         if not model.accepts(state):
             return UNUSABLE_STATE
@@ -61,7 +63,7 @@ class SafetyChecks:
         return ""
 
     def check_failure(self, failure: str) -> str:
-        """Judge the run of failures. Give it each cycle's `Command.failure`, empty or not."""
+        """Count consecutive QP failures. Pass each cycle's `Command.failure`, even if empty."""
         self._failures_in_a_row = self._failures_in_a_row + 1 if failure else 0
         if self._failures_in_a_row < self.settings.max_failures:
             return ""
@@ -83,7 +85,7 @@ def _find_fastest(velocity: Array, first_joint: int) -> tuple[int, float]:
 
 @kernel
 def _measure_base(start: Array, configuration: Array, velocity: Array) -> tuple[float, float]:
-    """Return its tilt from the start pose (rad), and its turning speed (rad/s)."""
+    """Return the base's tilt from the start pose (rad), and its angular speed (rad/s)."""
     up_in_base = rotate(invert(get_quaternion(start, 3)), (0.0, 0.0, 1.0))
     x, y, z = rotate(get_quaternion(configuration, 3), up_in_base)
     turn = get_triple(velocity, 3)

@@ -1,36 +1,36 @@
-"""The age of a state, from its stamp and from what is known of the robot's clock."""
+"""Estimate the age of a state from its stamp, allowing for clock offset and drift."""
 
 import math
 
 _WINDOW = 0.5
-"""The least lag of the stamps is taken over this long, s. A busy computer only ever adds lag."""
+"""Window of the minimum filter on the stamps' latency, s. CPU load can only add latency."""
 
 _STEADY = 0.003
-"""An offset is steady if the least lag of two windows in a row differs by no more than this, s."""
+"""An offset is steady if the minimum latencies of consecutive windows agree within this, s."""
 
 _MAX_DRIFT = 5e-4
 """How fast two clocks may drift apart, s/s. It is the fastest that NTP slews one."""
 
 _MAX_DELAY = 60.0
-"""Stamps up to this far behind a simulated time, s, are late ones of that simulator."""
+"""Stamps up to this far behind the simulated time, s, count as late stamps of that simulator."""
 
 _RESTART = 1.0
-"""A stamp below this, s, comes from a clock that has started again."""
+"""A stamp below this, s, comes from a clock that has restarted."""
 
 _SYNCHRONISE = "Synchronise the clocks, as with chrony or PTP"
 
 
 class RobotClock:
-    """Finds out which clock the stamps follow: this computer's, a simulator's, or their own.
+    """Detects which clock the stamps follow: this computer's, a simulator's, or the robot's own.
 
-    Stamps that have once agreed with a clock are held to it, so no growing delay passes for an
-    offset. All times are in s, and `now` is this computer's wall clock.
+    Once the stamps have agreed with a clock they stay tied to it, so a growing delay is never
+    mistaken for an offset. All times are in s, and `now` is this computer's wall clock.
 
     Attributes:
         has_simulator: Whether anything publishes a simulated time.
-        simulated: The latest such time, if it has one source.
+        simulated: The latest simulated time, if exactly one node publishes it.
         is_synchronised: Whether the stamps follow the wall clock.
-        steady_offset: How far they are behind the wall clock, if that is steady.
+        steady_offset: How far the stamps are behind the wall clock, or None if that varies.
     """
 
     def __init__(self, *, allows_offset: bool) -> None:
@@ -50,7 +50,7 @@ class RobotClock:
         self._allowed_offset = None
 
     def observe(self, stamp: float, now: float, tolerance: float) -> None:
-        """Take in a stamp as it arrives. Within `tolerance` of the wall clock, it follows that."""
+        """Process a stamp on arrival. One within `tolerance` of `now` is synchronised."""
         if abs(now - stamp) <= tolerance:
             self.is_synchronised = True
         elif self.simulated is not None and -tolerance <= self.simulated - stamp <= _MAX_DELAY:
@@ -72,13 +72,13 @@ class RobotClock:
         return 0.0 if self._allowed_offset is None else now - stamp - self._allowed_offset
 
     def describe_allowance(self) -> str:
-        """Say that ages count from an offset, if they do."""
+        """Return a warning if ages are measured from a clock offset, or else ""."""
         if self._allowed_offset is None or self.is_synchronised:
             return ""
         return self._allowance
 
     def describe_age(self, age: float, timeout: float) -> str:
-        """Say what is wrong with states of an age beyond the timeout."""
+        """Return the message for a state whose age exceeds the timeout."""
         text = f"its stamp is {abs(age):.2g} s {'old' if age > 0 else 'in the future'}"
         text += f", over guard.timeout ({timeout:g})"
         offset = self.steady_offset

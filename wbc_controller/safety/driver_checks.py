@@ -1,4 +1,4 @@
-"""The pre-flight checks of what takes the commands: ros2_control, and the maker's driver."""
+"""Pre-flight checks of the ros2_control configuration and of the vendor's hardware driver."""
 
 from collections.abc import Iterator, Sequence
 from fnmatch import fnmatchcase
@@ -19,18 +19,18 @@ ros2_control throws under position commands, and sets velocity commands to zero.
 
 
 class Wiring(NamedTuple):
-    """The joints and the interface of a forwarding controller. None stands for unknown."""
+    """The joint order and command interface of a forward command controller. None is unknown."""
 
     joints: Sequence[str] | None = None
     interface: str | None = None
 
 
 class DriverReport(NamedTuple):
-    """What ros2_control says of itself.
+    """The configuration that ros2_control reports.
 
     Attributes:
-        parameters: The forwarding controller's. It reads them only when it is configured.
-        configured: What it read then, and so where the commands really go.
+        parameters: The forward command controller's current parameters.
+        configured: Its parameters when it was last configured, which alone route the commands.
         enforces_limits: The controller manager's `enforce_command_limits`.
         plugins: The hardware plugins that drive the joints.
     """
@@ -42,7 +42,7 @@ class DriverReport(NamedTuple):
 
 
 class DriverTraits(NamedTuple):
-    """An entry of `config/ros2_control/drivers.yaml`. None stands for unknown."""
+    """A driver's entry in `config/ros2_control/drivers.yaml`. None stands for unknown."""
 
     interfaces: Sequence[str] = ("effort", "velocity", "position")
     adds_gravity: bool | None = None
@@ -52,7 +52,7 @@ class DriverTraits(NamedTuple):
 
 
 def read_wiring(command_interfaces: Sequence[str]) -> Wiring:
-    """Read `required_command_interfaces`. In a chain, the next controller's name comes first."""
+    """Parse `required_command_interfaces`, dropping the prefix of a chained controller."""
     names = [f"/{name}".split("/")[-2:] for name in command_interfaces]
     kinds = dict.fromkeys(kind for _, kind in names)
     return Wiring([joint for joint, _ in names], ", ".join(kinds))
@@ -74,7 +74,7 @@ def list_plugins(description: str, joints: Sequence[str]) -> list[str]:
 def check_driver(
     report: DriverReport, model: RobotModel, settings: HardwareSettings
 ) -> Iterator[Finding]:
-    """Yield what would send commands astray, or have them mean something else."""
+    """Yield each mismatch that would misroute commands or change their meaning."""
     yield from _check_wiring(report, model)
     for plugin in report.plugins:
         for pattern, traits in _load_traits().items():
@@ -103,7 +103,7 @@ def _check_wiring(report: DriverReport, model: RobotModel) -> Iterator[Finding]:
 def _compare(
     traits: DriverTraits, report: DriverReport, model: RobotModel, settings: HardwareSettings
 ) -> Iterator[tuple[str, bool]]:
-    """Yield what does not suit a driver, and whether that is a fault."""
+    """Yield each mismatch between the scenario and a driver, and whether it is a fault."""
     if model.interface not in traits.interfaces:
         allowed = " or ".join(traits.interfaces)
         yield f"ignores {model.interface} commands; set robot.interface to {allowed}", True

@@ -1,4 +1,4 @@
-"""The last second before the guard took over, as a file."""
+"""A flight recorder: the last second of states and commands before the guard latched."""
 
 import json
 import math
@@ -17,25 +17,25 @@ _MAX_EVENTS = 50_000
 
 
 class FaultLog:
-    """Remembers the latest states and commands."""
+    """A ring buffer of the latest states and commands."""
 
     def __init__(self, joint_names: Sequence[str]) -> None:
         self._joint_names = list(joint_names)
         self._events: deque[tuple[float, Any]] = deque(maxlen=_MAX_EVENTS)
 
     def add_state(self, state: RobotState) -> None:
-        """Take in a state, and forget what lies over a second before it, or in another run."""
+        """Append a state, and drop the events that are over a second older or from another run."""
         events = self._events
         while events and not 0 <= state.time - events[0][0] <= _SPAN:
             events.popleft()
         events.append((state.time, state))
 
     def add_command(self, values: Iterable[float], label: str) -> None:
-        """Take in a command, under the time of the latest state."""
+        """Append a command, with the time of the latest state."""
         self._events.append((self._events[-1][0] if self._events else 0.0, (values, label)))
 
     def make_report(self, cause: str, folder: Path) -> "FaultReport":
-        """Return what is remembered now. It is quick: `FaultReport.save` does the work."""
+        """Return a snapshot of the buffer. The slow serialisation is left to `FaultReport.save`."""
         now = datetime.now(UTC)
         header = {
             "format_version": FAULT_VERSION,

@@ -1,10 +1,10 @@
-"""What a pre-flight check has found."""
+"""The result of a pre-flight check."""
 
 from typing import NamedTuple
 
 
 class Finding(NamedTuple):
-    """A check's name, what it found, and whether that forbids commands or is only a warning."""
+    """A check's name and message. A fault prevents activation; any other finding is a warning."""
 
     check: str
     text: str

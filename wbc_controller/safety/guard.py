@@ -1,4 +1,4 @@
-"""The guard: a watchdog beside the control path, which stops the robot when control is lost.
+"""The guard: a latching watchdog beside the control path, which stops the robot if control is lost.
 
 Times called `now` are in s, on a monotonic clock.
 """
@@ -100,14 +100,14 @@ class Trip(StrEnum):
 
 
 class Guard(StateMachine[GuardState, GuardEvent]):
-    """Decides when the robot has to be stopped, and computes that stop.
+    """The state machine that decides when to stop the robot, and computes the safe stop.
 
     Attributes:
-        checks: The limits on states, and on failures in a row.
+        checks: The limits on states, and on consecutive QP failures.
         output: Gives the safe stop for the robot's interface.
         log: The last second, for a fault report.
         trip: Why it is latched, or None.
-        cause: That, in words.
+        cause: The same reason, as text.
         latest: The latest state of the robot, if there has been one.
     """
 
@@ -136,7 +136,7 @@ class Guard(StateMachine[GuardState, GuardEvent]):
         return self.state in (GuardState.STOPPING, GuardState.LATCHED)
 
     def fire(self, event: GuardEvent) -> bool:
-        """Also tell the owner."""
+        """Take the event's transition, if there is one, and then call `on_transition`."""
         earlier = self.state
         if has_moved := super().fire(event):
             if self.state is not GuardState.LATCHED:
@@ -145,7 +145,7 @@ class Guard(StateMachine[GuardState, GuardEvent]):
         return has_moved
 
     def latch(self, trip: Trip, cause: str, event: GuardEvent = GuardEvent.FAULT) -> None:
-        """Take over, if there is a `cause` and the table allows. The first cause is kept."""
+        """Latch if `cause` is not empty and the transition exists. The first cause is kept."""
         if cause and event in TRANSITIONS[self.state]:
             self.trip, self.cause = trip, cause
             self.fire(event)
@@ -153,14 +153,14 @@ class Guard(StateMachine[GuardState, GuardEvent]):
     def see_state(
         self, state: RobotState, now: float, *, begins_run: bool, is_timely: bool, jump: str = ""
     ) -> None:
-        """Take in a state.
+        """Feed the state watchdog and, while `WATCHING`, check the safety limits.
 
         Args:
-            state: The robot's.
-            now: When it came.
+            state: The robot's measured state.
+            now: Its arrival time.
             begins_run: Whether the robot has just appeared, or its clock has jumped.
             is_timely: Whether its stamp was within the timeout as it came.
-            jump: What is wrong with that jump of the clock, if it is no simulator's reset.
+            jump: The description of a clock jump that is not a simulator's reset, or empty.
         """
         self._waits_at_start = begins_run and self._run_mode.robot_waits
         self._was_reset = self._waits_at_start and self.latest is not None
@@ -179,7 +179,7 @@ class Guard(StateMachine[GuardState, GuardEvent]):
             self._fail_check(Trip.UNSAFE_STATE, self.checks.check_state(state))
 
     def see_command(self, label: Label, values: Array, now: float) -> None:
-        """Take in a command that anybody has sent to the robot."""
+        """Process a command from any publisher. A control command feeds the command watchdog."""
         count, is_latched = len(self.checks.model.joint_names), self.state is GuardState.LATCHED
         is_valid = len(values) == count and all(map(math.isfinite, values.tolist()))
         if label.kind is CommandKind.GUARD_STOP:
@@ -204,7 +204,7 @@ class Guard(StateMachine[GuardState, GuardEvent]):
             self._fail_check(Trip.BAD_COMMAND, fault or self.checks.check_failure(label.cause))
 
     def excuse(self, now: float, pause: float) -> None:
-        """Allow for a pause (s) of this process, during which silence says nothing of the robot."""
+        """Extend both watchdogs after a pause (s) of this process, in which it heard nothing."""
         self._states.excuse(now, pause)
         self._commands.excuse(now, pause)
 
@@ -213,8 +213,8 @@ class Guard(StateMachine[GuardState, GuardEvent]):
     ) -> None:
         """Latch if states or commands have stopped for `timeout` (s). Call it every `TICK`.
 
-        A controller that has no fresh state falls silent too, so the first of the two is the cause.
-        `age` (s) is that of the latest state as it came.
+        A controller without a fresh state stops commanding too, so whichever stopped first is
+        reported as the cause. `age` (s) is the latest state's age on arrival.
         """
         states, commands = self._states, self._commands
         expired = [watchdog.has_expired(now, timeout) for watchdog in (states, commands)]
@@ -232,7 +232,7 @@ class Guard(StateMachine[GuardState, GuardEvent]):
         self._fail_check(trip, cause)
 
     def reset(self, staleness: str) -> None:
-        """Release the latch, given why the latest state is stale, if it is.
+        """Release the latch. `staleness` says why the latest state is stale, or is empty.
 
         Raises:
             Refusal: If that state would make the guard latch again.
@@ -247,9 +247,10 @@ class Guard(StateMachine[GuardState, GuardEvent]):
         self.fire(GuardEvent.RESET_AT_START if is_at_start else GuardEvent.RESET)
 
     def compute_stop(self, joints: RobotState, *, is_fresh: bool) -> Array | None:
-        """Return the safe stop for the latest that was heard of the joints, if any is known.
+        """Return the safe stop for the last known joint state, or None if there is none.
 
-        Without a fresh speed, any torque but zero could as well drive a joint as brake it.
+        Damping on a stale velocity could accelerate a joint, so a stale state gets the command of
+        `Output.release`, which for torques is zero.
         """
         if not self.output.can_answer(joints):
             return None

@@ -1,4 +1,4 @@
-"""How a command came about. Every command on the wire carries such a label."""
+"""The label that every published command carries: who sent it, and why."""
 
 from enum import Enum
 from functools import lru_cache
@@ -53,7 +53,7 @@ CONTROLLER_FAILED = Label(CommandKind.FAULT_STOP, "the controller failed")
 
 @lru_cache(maxsize=64)
 def read_label(text: str) -> Label:
-    """Decode a label. Any other text is from a foreign commander, and counts as control."""
+    """Decode a label. Unknown text is from a third-party controller, and counts as control."""
     for kind in CommandKind:
         has_cause = kind in (CommandKind.SAFE_COMMAND, CommandKind.FAULT_STOP)
         if text == kind.value or (has_cause and text.startswith(kind.value)):
@@ -62,7 +62,7 @@ def read_label(text: str) -> Label:
 
 
 def read_failure_code(label: Label) -> FailureCode:
-    """Return as much of a failure's code as its label tells: whether the software is at fault."""
+    """Return the failure code of a label, which tells only software faults from QP failures."""
     if label.kind is not CommandKind.SAFE_COMMAND:
         return FailureCode.NONE
     is_software = label.cause.startswith(SOFTWARE_FAULT)

@@ -10,11 +10,11 @@ Event = TypeVar("Event")
 
 
 class Refusal(WbcError):
-    """A request cannot be granted in the present state, for the reason given."""
+    """A request is rejected in the current state. The message says why."""
 
 
 class StateMachine(Generic[State, Event]):
-    """An event that the table does not list for the present state is ignored.
+    """A table-driven state machine. An event with no transition from the current state is ignored.
 
     Attributes:
         state: The present state. Only `fire` changes it.

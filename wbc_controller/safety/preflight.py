@@ -1,4 +1,4 @@
-"""What must hold before a real robot gets any command."""
+"""The pre-flight check: the conditions that must hold before a real robot is sent any command."""
 
 import difflib
 import math
@@ -20,28 +20,28 @@ _RATE_TOLERANCE = 1.5
 """Factor by which the time between states may differ from the control period."""
 
 _MAX_CONTACT_TILT = 0.2
-"""In rad. Beyond it, a surface that should rest on the world does not, or the IMU is wrong."""
+"""Largest tilt of an active contact, rad. Beyond it the contact is lifted, or the IMU is wrong."""
 
 _FAR_OUTSIDE = 0.5
-"""In rad. No joint gets this far past a limit, so such a reading is in another unit."""
+"""No joint gets this far past a limit, rad, so such a reading is in another unit."""
 
 _FRICTION = 1.0
-"""In N m. By this much a holding torque may differ from the model's, however small that is."""
+"""Least tolerance between a measured holding torque and the model's gravity torque, N m."""
 
 _LEAST_EFFORT = 1e-3
 _MAX_NAMED = 6
 
 
 class Survey(NamedTuple):
-    """What was last heard of the robot.
+    """The latest measurements of the robot and its drivers.
 
     Attributes:
-        positions: Of every joint that it reports, by name.
+        positions: The position of every reported joint by name, rad or m.
         interval: Median time between two measurements of its slowest joint, s.
         age: Median age of a measurement on arrival, s, if they are stamped.
-        state: The latest whole state, if that is fresh.
-        wait: What a whole state lacks, in words.
-        driver: What takes the commands, as far as it tells.
+        state: The latest complete state, or None if it is stale.
+        wait: Why there is no complete state.
+        driver: The ros2_control configuration, as far as it is known.
         clock_offset: How far the stamps are behind this computer's clock, s, if that is steady.
         repeated: The joints that one message names more than once.
     """
@@ -57,16 +57,16 @@ class Survey(NamedTuple):
 
 
 class Preflight:
-    """The checks that need no more than a survey.
+    """Checks a `Survey` against the model: limits, timing, joint names, units, pose and contacts.
 
     Attributes:
-        hardware: Their tolerances.
+        hardware: The tolerances of the checks.
     """
 
     def __init__(
         self, plant: Plant, hardware: HardwareSettings, guard: GuardSettings, period: float
     ) -> None:
-        """`plant` becomes its own, and `period` is the control period, s."""
+        """The checks overwrite the state of `plant`. `period` is the control period, s."""
         self.hardware = hardware
         self._model = model = plant.model
         self._is_continuous = model.actuators.is_continuous
@@ -81,7 +81,7 @@ class Preflight:
         }
 
     def check(self, survey: Survey, contacts_in_use: Sequence[str]) -> list[Finding]:
-        """Return all that is wrong, so that it can be put right at once."""
+        """Return all the findings together, so that the operator can fix them in one pass."""
         findings = [*self._check_limits(), *check_driver(survey.driver, self._model, self.hardware)]
         if not survey.positions:
             return [*findings, Finding("joint states", "none arrive. Is their broadcaster active?")]
@@ -152,7 +152,7 @@ class Preflight:
             yield from self._check_enforced_limits(positions)
 
     def _check_enforced_limits(self, positions: Array) -> Iterator[Finding]:
-        """They are those of the URDF, whatever the scenario allows."""
+        """ros2_control enforces the URDF's limits, whatever the scenario allows."""
         lower, upper = self._model.actuators.stops
         tolerance = ENFORCED_TOLERANCES.get(self._model.interface, math.inf)
         if outside := self._name(np.maximum(lower - positions, positions - upper) > tolerance):
@@ -163,7 +163,7 @@ class Preflight:
             )
 
     def _look_like_degrees(self, positions: Array) -> bool:
-        """They do if they make no sense as they are, and good sense once converted."""
+        """Return whether the positions are implausible as radians, and plausible as degrees."""
         converted = np.where(self._model.actuators.is_sliding, positions, np.radians(positions))
         start = self._model.start.configuration[self._model.joint_positions]
         if np.abs(converted - start).max() < self.hardware.start_tolerance:
@@ -202,7 +202,7 @@ class Preflight:
                 yield Finding("ramp", text, is_fault=False)
 
     def _check_contacts(self, in_use: Sequence[str]) -> Iterator[Finding]:
-        """The controller would lean on them, whether or not they touch anything."""
+        """The controller would load each active contact, even one that touches nothing."""
         for name in filter(self._at_start.__contains__, in_use):
             contact, (position, normal) = self._contacts[name], self._at_start[name]
             tilt = math.acos(np.clip(contact.axes[:, 2] @ normal, -1.0, 1.0))

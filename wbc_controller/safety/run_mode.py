@@ -1,4 +1,4 @@
-"""What kind of robot the nodes run against."""
+"""The run mode: simulation in lock step or in real time, hardware, or a dry run."""
 
 from enum import StrEnum
 
@@ -6,10 +6,10 @@ from wbc_controller.core import InputError
 
 
 class RunMode(StrEnum):
-    """All nodes of a graph must agree on it. The values are the `clock` of their statuses.
+    """The run mode, which all nodes of a graph must share. Statuses report it as `clock`.
 
     Attributes:
-        LOCK_STEP: A simulator that waits for each command, so no state grows old.
+        LOCK_STEP: A simulator that waits for each command, so no state becomes stale.
         REAL_TIME: A simulator on the wall clock.
         HARDWARE: A real robot, which gets a pre-flight check and a torque ramp.
         DRY_RUN: A real robot that is sent nothing.

@@ -1,4 +1,4 @@
-"""What a motion on a real robot needs: the start pose, a way back to it, and no blockage."""
+"""Motion interlocks on a real robot: the start pose, the return to it, and stall detection."""
 
 import math
 from collections.abc import Callable
@@ -13,13 +13,13 @@ from wbc_controller.trajectories import TrajectorySettings
 from wbc_controller.trajectories.minimum_jerk import MinimumJerkSettings
 
 _STILL, _BLOCKED_TIME = 0.05, 0.15
-"""A robot is blocked if it lags with no joint faster than this, rad/s, for this long, s."""
+"""A robot is blocked if it lags while no joint exceeds `_STILL` (rad/s) for `_BLOCKED_TIME` (s)."""
 
 _OTHER_CONTACTS = "other contacts are in use than at the start"
 
 
 class MotionInterlock:
-    """Judges whether a real robot may start a motion, return from one, or go on with one."""
+    """Decides whether a real robot may start or continue a motion."""
 
     def __init__(self, model: RobotModel, settings: HardwareSettings) -> None:
         self._model, self._settings = model, settings
@@ -30,20 +30,20 @@ class MotionInterlock:
         return not self.describe_way_to_start(state, has_start_contacts=True)
 
     def describe_way_to_start(self, state: RobotState | None, *, has_start_contacts: bool) -> str:
-        """Say what keeps the robot from being at its start, if anything."""
+        """Return how the robot differs from its start pose and contacts, or "" if it does not."""
         if state is None:
             return "there is no state yet"
         way = describe_way_to_start(self._model, state, self._settings.start_tolerance)
         return way or ("" if has_start_contacts else _OTHER_CONTACTS)
 
     def reset(self) -> None:
-        """Begin a motion."""
+        """Restart the stall detection, for a new motion."""
         self._last_free = math.inf
 
     def is_blocked(self, state: RobotState, measure_lag: Callable[[], float]) -> bool:
-        """Return whether it stands still behind its references, as when it is braked.
+        """Return whether the robot is stalled with a large following error, as when braked.
 
-        Once set free it would leap after them, so the motion has to end.
+        On release it would jump to its references, so the motion has to end.
         """
         if self._settings.max_lag is None:
             return False
@@ -54,7 +54,7 @@ class MotionInterlock:
 
 
 def find_why_no_return(settings: HardwareSettings, *, has_start_contacts: bool) -> str:
-    """Say why the robot cannot be led back to its start, if it cannot."""
+    """Return why the robot cannot return to its start pose by itself, or "" if it can."""
     if settings.return_time is None:
         return "hardware.return_time is null"
     return "" if has_start_contacts else _OTHER_CONTACTS
@@ -70,7 +70,7 @@ def describe_way_to_start(model: RobotModel, state: RobotState, tolerance: float
 
 
 def plan_return(task_set: TaskSet, duration: float) -> Plan:
-    """Lead each task straight to its value at the start pose, in `duration` (s)."""
+    """Plan a minimum-jerk move of each task to its value at the start pose, in `duration` (s)."""
     model = task_set.model
     model.update(model.start)
     trajectories: dict[str, TrajectorySettings | None] = dict.fromkeys(task_set.tasks)

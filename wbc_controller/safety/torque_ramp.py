@@ -13,7 +13,9 @@ from wbc_controller.safety.run_mode import RunMode
 
 
 class TorqueRamp:
-    """Starts the torques where the robot has them. Velocities and positions always start at rest.
+    """Ramps from the robot's current torques to the control law's.
+
+    Velocity and position commands need no ramp, as they start at rest.
 
     Attributes:
         has_controlled: Whether the controller has moved the robot in this run.
@@ -36,7 +38,7 @@ class TorqueRamp:
         state: RobotState,
         compute_holding: Callable[[], Command],
     ) -> None:
-        """Ramp a real robot. A simulated one that was stopped goes on within the rate limit."""
+        """Start the ramp. A simulated robot that was stopped resumes under the rate limit alone."""
         if not isinstance(self._output, EffortOutput):
             return
         if self._is_real:
@@ -49,16 +51,16 @@ class TorqueRamp:
 def choose_ramp_origin(
     model: RobotModel, settings: HardwareSettings, measured: Array | None, holding: Array
 ) -> Array:
-    """Return the command that would change nothing, as far as that is known.
+    """Return the best estimate of the command that leaves the joint torques unchanged, N m.
 
     Args:
         model: The robot, at its present state.
-        settings: They say what to trust.
+        settings: `ramp_from` chooses between the measured and the holding torques.
         measured: The torques that the robot reports, if any, N m, shape (joints,).
-        holding: The controller's command for holding the pose, likewise.
+        holding: The controller's command for holding the pose, N m, shape (joints,).
     """
     if model.adds_gravity and not model.floating:
-        return np.zeros_like(holding)  # It bears its own weight, whatever its efforts mean.
+        return np.zeros_like(holding)  # It has built-in gravity compensation.
     if settings.ramp_from == "gravity":
         return holding
     if measured is None or not measured.any():

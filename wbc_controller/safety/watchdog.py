@@ -1,24 +1,24 @@
-"""Watchdogs that allow for pauses of their own process. Times are in s, by `time.monotonic`."""
+"""Watchdog timers that tolerate pauses of their own process. Times are monotonic, in s."""
 
 import math
 import time
 
 TICK = 0.005
-"""How often the guard looks at its watchdogs."""
+"""The period at which the guard checks its watchdogs."""
 
 DISCOVERY_TIME = 1.0
-"""How long a node that has just started allows its middleware to find the others' topics, s."""
+"""How long a new node allows for DDS discovery."""
 
 CATCH_UP_TIME = 0.02
-"""How long a process that was paused leaves its middleware to deliver what is waiting."""
+"""How long a process waits after a pause, for DDS to deliver the queued messages."""
 
 _SHORTEST_PAUSE = 0.05
 _GRACE_PER_PAUSE = 0.1
-"""After a long pause, peers have to find each other again."""
+"""Grace time per second of pause: after a long one, DDS has to rediscover its peers."""
 
 
 class PauseDetector:
-    """Notices that a process did not run, as after SIGSTOP, in a debugger or when starved.
+    """Detects that this process was not scheduled: after SIGSTOP, in a debugger, or when starved.
 
     Attributes:
         pause: The length of the last pause.
@@ -30,7 +30,7 @@ class PauseDetector:
         self._last_run = math.inf
 
     def recover(self) -> bool:
-        """Return whether a pause has just ended, once the newer messages have had time to come.
+        """Return whether a pause has just ended. If so, first sleep for `CATCH_UP_TIME`.
 
         Call it at least every `CATCH_UP_TIME`.
         """
@@ -44,15 +44,15 @@ class PauseDetector:
         return True
 
     def is_recent(self, now: float) -> bool:
-        """Return whether the messages that it missed may still show as a gap."""
+        """Return whether messages lost in the last pause may still show as a gap in the stamps."""
         return now - self.resumed < 1.0 + _GRACE_PER_PAUSE * self.pause
 
 
 class Watchdog:
-    """Expires when it has not been fed for a timeout.
+    """A watchdog timer: it expires when it has not been fed for a timeout.
 
     Attributes:
-        fed: When it last was, or counts as having been.
+        fed: The time from which the timeout counts: the last heartbeat, or the end of a grace time.
         pause: A pause of its own process since then, or 0.
     """
 
@@ -60,18 +60,18 @@ class Watchdog:
         self.feed(-math.inf)
 
     def feed(self, now: float) -> None:
-        """Note a sign of life."""
+        """Record a heartbeat."""
         self.fed, self.pause = now, 0.0
         self._overdue_since = math.inf
 
     def excuse(self, now: float, pause: float) -> None:
-        """Wait anew after a pause. It does so once, or a starved guard would never take over."""
+        """Restart the timeout after a pause, once per heartbeat, so a starved guard still trips."""
         if not self.pause:
             self.feed(max(self.fed, now + _GRACE_PER_PAUSE * pause))
             self.pause = pause
 
     def has_expired(self, now: float, timeout: float) -> bool:
-        """It must be overdue at two ticks, as after a short stall a message may only be waiting."""
+        """Return whether it is overdue on two ticks in a row; on one, a message may be queued."""
         if now - self.fed <= timeout:
             self._overdue_since = math.inf
             return False

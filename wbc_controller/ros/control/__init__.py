@@ -1,1 +1,1 @@
-"""The control loop of the controller node, and what feeds it."""
+"""The control loop of the controller node, its inputs, and its activation checks."""

@@ -1,4 +1,4 @@
-"""What must hold on the graph, and on a real robot, before the controller takes command."""
+"""The preconditions of the controller's `activate` transition, on the graph and on a real robot."""
 
 import math
 import time
@@ -15,11 +15,11 @@ from wbc_controller.safety.run_mode import RunMode
 
 _SAME_RUN_MODE = ("simulator", "guard", "servoing", "estimator", "obstacles", "yarp_bridge")
 _PEER_TIMEOUT = 1.0
-"""For how long another controller counts as active after it last said so, s."""
+"""How long another controller counts as active after its last active status, s."""
 
 
 class ActivationChecks:
-    """Finds what forbids an activation.
+    """Checks the guard's latch, the run modes, competing publishers and the pre-flight check.
 
     Attributes:
         survey: Listens to a real robot for the pre-flight check. None in simulation.
@@ -34,9 +34,9 @@ class ActivationChecks:
         self._peer_last_active = -math.inf
 
     def must_yield_to(self, peer: Status) -> bool:
-        """Take in another controller's status, and return whether it took command before us.
+        """Process another controller's status, and return whether it was activated first.
 
-        Discovery has no deadline, so two controllers may both activate.
+        DDS discovery has no deadline, so two controllers may both activate.
         """
         if peer.mode not in (Mode.ACTIVE, Mode.STOPPING):
             return False

@@ -1,4 +1,4 @@
-"""How the control cycles have gone, kept cheaply enough for every cycle."""
+"""Timing statistics of the control loop, cheap enough to update in every cycle."""
 
 import time
 from array import array
@@ -10,10 +10,10 @@ _RATE_WINDOW = 1.0
 
 
 class CycleLog:
-    """Counts a run's cycles.
+    """Counts a run's cycles, overruns and QP failures, and keeps the latest cycle times.
 
     Attributes:
-        skipped_states: States that a newer one replaced before their turn came.
+        skipped_states: How many states a newer one replaced before they were processed.
     """
 
     def __init__(self, period: float) -> None:
@@ -25,7 +25,7 @@ class CycleLog:
         self._cycles = self._overruns = self._failures = 0
 
     def add(self, started: float, *, failed: bool) -> None:
-        """Take in a cycle that began at `started` (s, by `time.perf_counter`) and ends now."""
+        """Record a cycle that began at `started` (s, by `time.perf_counter`) and ends now."""
         now, slot = time.perf_counter(), self._cycles % _WINDOW
         self._durations[slot], self._ends[slot] = now - started, now
         self._cycles += 1

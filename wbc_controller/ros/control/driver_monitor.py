@@ -1,4 +1,4 @@
-"""Ask ros2_control where commands would go, and what drives the joints."""
+"""Query ros2_control for the forward command controller's configuration and hardware plugins."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -22,10 +22,10 @@ except ImportError:  # The wheels have none.
 
 
 class _Query:
-    """One request, asked again and again, as whoever answers may be loaded anew.
+    """A service request that is repeated, as its server may be reloaded.
 
     Attributes:
-        is_answered: Whether it has been since the service appeared.
+        is_answered: Whether a response has arrived since the service appeared.
         answer: What was read from the latest response, or None.
     """
 
@@ -40,22 +40,22 @@ class _Query:
 
     @property
     def is_offered(self) -> bool:
-        """Whether the service is there."""
+        """Whether the service is available."""
         return bool(self._client.service_is_ready())
 
     @property
     def is_open(self) -> bool:
-        """Whether it is there, and has yet to answer."""
+        """Whether the service is available and has not yet responded."""
         return self.is_offered and not self.is_answered
 
     def forget(self) -> None:
-        """Discard the answer, and any that is on its way."""
+        """Discard the answer and any pending request."""
         self.is_answered = False
         self.answer: Any = None
         self._withdraw()
 
     def ask(self) -> None:
-        """Ask anew."""
+        """Send the request again."""
         self._withdraw()
         if self.is_offered:
             self._pending = self._client.call_async(self._request)
@@ -101,13 +101,13 @@ class DriverMonitor:
         node.create_subscription(String, topics.ROBOT_DESCRIPTION, self._take_description, latched)
 
     def ask(self) -> None:
-        """Renew the answers."""
+        """Repeat all the queries."""
         self._notice_configuration()
         for query in self._queries:
             query.ask()
 
     def report(self) -> DriverReport:
-        """Return what is known."""
+        """Return the configuration as far as it is known."""
         self._notice_configuration()
         listed = self._listing.answer if self._listing else None
         configured = listed or self._first_heard or Wiring()
@@ -117,7 +117,7 @@ class DriverMonitor:
         return DriverReport(self._parameters, configured, enforces_limits, plugins)
 
     def check(self, *, has_bridge: bool) -> Iterator[Finding]:
-        """Yield what keeps the report from being whole."""
+        """Yield a finding if commands have no subscriber, or the report is incomplete."""
         node = self._node
         subject, readers = f"{node.model.interface} controller", self._find_subscribers()
         if not (readers or node.run_mode is RunMode.DRY_RUN):
@@ -144,7 +144,7 @@ class DriverMonitor:
         return Wiring(self._joints.answer, self._interface.answer)
 
     def _notice_configuration(self) -> None:
-        """A forwarding controller subscribes anew whenever it is configured."""
+        """Detect a reconfiguration, on which a forward command controller subscribes again."""
         subscriptions = set(self._find_subscribers(only_controller=True))
         if subscriptions != self._subscriptions:
             self._subscriptions, self._first_heard = subscriptions, None
@@ -163,7 +163,7 @@ class DriverMonitor:
         }
 
     def _ask_parameter(self, node: str, name: str) -> _Query:
-        """Each is asked for alone, as one unknown name would void an answer."""
+        """Query one parameter per request, as one unknown name empties the whole response."""
         service = f"{node}/get_parameters"
         return _Query(self._node, GetParameters, service, _read_value, names=[name])
 

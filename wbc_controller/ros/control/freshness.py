@@ -1,4 +1,4 @@
-"""Whether the latest state is recent enough to act on."""
+"""Detect stale states: whether the latest state is recent enough to act on."""
 
 import math
 import time
@@ -14,12 +14,14 @@ from wbc_controller.safety.clock import RobotClock
 
 
 class Freshness:
-    """Judges the age of a reader's states by their stamps, in real time.
+    """Tracks the age of a reader's states from their stamps, in real time.
+
+    A state is mistimed if its stamp is more than the timeout off, in either direction, on arrival.
 
     Attributes:
-        clock: What is known of the robot's clock.
-        timeout: The greatest age that is allowed, s.
-        age_on_arrival: Of the latest state's oldest part, s. Negative if it lies in the future.
+        clock: The estimate of the robot's clock.
+        timeout: The age at which a state is stale, s.
+        age_on_arrival: The age of the latest state's oldest part, s. Negative if in the future.
         last_timely: When the last state came that was not mistimed, s on the monotonic clock.
     """
 
@@ -41,7 +43,7 @@ class Freshness:
 
     @property
     def lacks_state(self) -> bool:
-        """Whether states have stopped, or been mistimed, for so long that a person should know."""
+        """Whether states have been absent or mistimed for long enough to report it."""
         return time.monotonic() - self.last_timely > STATUS_PERIOD
 
     @property
@@ -51,29 +53,29 @@ class Freshness:
 
     @property
     def is_mistimed(self) -> bool:
-        """Whether its stamp was more than the timeout off even as it arrived."""
+        """Whether the latest state's stamp was more than the timeout off on arrival."""
         return abs(self.age_on_arrival) > self.timeout
 
     @property
     def has_fresh_joints(self) -> bool:
-        """Whether the joints are fresh, even if no whole state came of them."""
+        """Whether the joint states are fresh, even if the rest of the state is missing."""
         table = self._reader.table
         silence = time.monotonic() - table.arrival
         age = self.clock.measure_age(table.oldest_stamp / topics.SECOND, time.time())
         return max(silence, age) <= self.timeout
 
     def set_timeout(self, timeout: float) -> None:
-        """Take up the guard's timeout, s."""
+        """Apply the guard's timeout, s."""
         self.timeout = timeout
         self._reader.allow_spread(timeout)
 
     def accept_clock_step(self) -> None:
-        """Count ages anew if the robot's clock has been set, as the operator vouches for it."""
+        """On an operator's request, estimate the offset again if the robot's clock has stepped."""
         if self.is_mistimed:
             self.clock.forget_offset()
 
     def observe(self) -> None:
-        """Judge the state that the reader has just made."""
+        """Measure the age of the reader's newest state."""
         self._arrival = time.monotonic()
         clock, now = self.clock, time.time()
         if self._clock_box is not None and not clock.is_synchronised:
@@ -105,13 +107,13 @@ class Freshness:
 
 
 class LockStepFreshness(Freshness):
-    """A robot in lock step waits, so no state grows old and no torque goes stale."""
+    """In lock step the robot waits, so neither states nor commands become stale."""
 
     is_fresh, lacks_state, watchdog_timeout = True, False, 5.0
 
     @property
     def has_fresh_joints(self) -> bool:
-        """Whether the joints have been heard of at all."""
+        """Whether joint states have ever arrived."""
         return self._reader.table.arrival > -math.inf
 
     def observe(self) -> None:
@@ -120,5 +122,5 @@ class LockStepFreshness(Freshness):
 
 
 def make_freshness(node: ScenarioNode, reader: StateReader) -> Freshness:
-    """Return the judge that suits a node's run mode."""
+    """Return the `Freshness` for a node's run mode."""
     return (LockStepFreshness if node.run_mode.robot_waits else Freshness)(node, reader)

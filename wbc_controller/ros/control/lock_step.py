@@ -1,4 +1,4 @@
-"""The controller node's cycle against a simulator that waits, so that episodes repeat exactly."""
+"""The control loop in lock step with a simulator, which makes episodes deterministic."""
 
 import time
 
@@ -11,7 +11,7 @@ _MAX_WAIT = 2.0
 
 
 class LockStepLoop(ControlLoop):
-    """A cycle for which references or obstacles are due waits for them."""
+    """Delays a cycle until the references and obstacles that are due in it have arrived."""
 
     def _take_references(self, message: bytes) -> None:
         super()._take_references(message)
@@ -40,7 +40,7 @@ class LockStepLoop(ControlLoop):
         return is_due or super()._must_wait(state)
 
     def _is_due(self, age: float, cycles: int) -> bool:
-        """Return whether a message of this age (s) has a successor that is worth waiting for."""
+        """Return whether to wait for the successor of a message of this age (s)."""
         has_time = time.monotonic() - self.freshness.last_timely < _MAX_WAIT
         return has_time and abs(age / self._period - cycles) < 0.5
 
@@ -48,7 +48,7 @@ class LockStepLoop(ControlLoop):
         return True
 
     def _review(self) -> None:
-        self._answer()  # A wait may have grown too long.
+        self._answer()  # A wait may have timed out.
         super()._review()
 
     def _describe(self) -> tuple[str, bytes]:

@@ -1,4 +1,4 @@
-"""The controller node's cycle in real time: which state to answer, and with which references."""
+"""The real-time control loop of the controller node, triggered by each arriving state."""
 
 import time
 from functools import partial
@@ -32,11 +32,11 @@ _STALE_REFERENCES = "the references have stopped; it holds the last ones"
 
 
 class ControlLoop:
-    """Answers the newest state once, if it is fresh and its `Activation` allows.
+    """Publishes one command for the newest state, if it is fresh and the `Activation` allows.
 
     Attributes:
-        reader: Of the robot's states.
-        freshness: Judges their age.
+        reader: Assembles the robot's states.
+        freshness: Tracks their age.
         inbox: Holds the references.
         state: The latest state that was not mistimed.
     """
@@ -71,31 +71,31 @@ class ControlLoop:
             self._obstacles = ObstacleFeed(node, world, self.reader, self._take_obstacles)
 
     def start(self) -> None:
-        """Begin to command, as if for the first time, or raise `Refusal`."""
+        """Activate with a freshly reset controller, or raise `Refusal`."""
         self._read_latch_signals()  # Those that are waiting are older than the guard's status.
         self._activation.activate(time.time_ns())
         self._unanswered = self._recall_unanswered()
         self._retake_control()
 
     def stop(self, label: Label = CONTROLLER_STOP) -> None:
-        """Stop commanding, and leave a safe command behind."""
+        """Deactivate, and publish a final safe command."""
         was_commanding = self._activation.is_commanding
         self._activation.fire(ControllerEvent.DEACTIVATE)
         if was_commanding:
             self.release(label)
 
     def release(self, label: Label = CONTROLLER_STOP) -> None:
-        """Send what is safe for ever. A robot keeps its last command, so control ends with this."""
+        """Publish a command that is safe indefinitely, as a robot keeps its last command."""
         self._writer.publish(self._output.release(), self.reader.stamp, label)
         self._is_released = True
 
     def catch_up(self) -> None:
-        """Answer a state that is waiting."""
+        """Run a cycle if a state is queued."""
         self.reader.poll()
         self._answer()
 
     def see_guard(self, guard: Status) -> bool:
-        """Take in a guard's status, and return whether its latch has changed."""
+        """Process a guard's status, and return whether its latch has changed."""
         self._read_latch_signals()
         if guard.timeout_s:
             self.freshness.set_timeout(guard.timeout_s)
@@ -108,7 +108,7 @@ class ControlLoop:
         return True
 
     def adopt_turns(self, status: Status) -> None:
-        """Count the joints' turns as an older node does."""
+        """Adopt the turn count of a longer-running node, and restart control if it differs."""
         if self.reader.adopt_turns(status.turns):
             self._unanswered = None
             self._start_anew()
@@ -165,7 +165,7 @@ class ControlLoop:
         self.inbox.open()  # Now, so that no state waits for it.
 
     def _take_obstacles(self) -> None:
-        """In real time no cycle waits for them."""
+        """Do nothing: in real time no cycle waits for obstacles."""
 
     def _recall_unanswered(self) -> RobotState | None:
         """Return the state to answer first. One from before the activation may be of any age."""
@@ -209,7 +209,7 @@ class ControlLoop:
             self._log.add(started, failed=bool(self._failure))
 
     def _must_wait(self, state: RobotState) -> bool:
-        """No run begins without knowing the obstacles."""
+        """Control does not start while the obstacles are stale."""
         is_starting = self._activation.state is ControllerState.STARTING
         return is_starting and bool(self.describe_stale_obstacles())
 
@@ -232,20 +232,20 @@ class ControlLoop:
             self._activation.fire(ControllerEvent.TAKEN_OVER)
 
     def _admit_command(self) -> bool:
-        """Look again just before a command goes out, however long it has taken."""
+        """Check staleness and the latch again just before publishing, as the cycle may be late."""
         self._pauses.recover()
         self._read_latch_signals()
         is_fresh, timeout = self.freshness.is_fresh, self.freshness.timeout
         return is_fresh and self._activation.admit_command(time.monotonic(), timeout)
 
     def _review(self) -> None:
-        """Release a robot that nobody watches once its states stop, and say how things stand."""
+        """Release an unguarded robot whose states have stopped, and update the node's status."""
         activation = self._activation
         if not activation.is_commanding:
             return
         if self.freshness.lacks_state and not (self._is_released or activation.is_guarded):
             self.release()
-        if activation.is_in_control:  # A log can keep its writer waiting, so a monitor writes it.
+        if activation.is_in_control:  # Logging can block, so the monitor node does it.
             remark, level = self._describe()
             self._node.announce(Mode.ACTIVE, remark, level, quietly=self._board["monitor"].is_up)
         else:

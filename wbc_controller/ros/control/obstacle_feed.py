@@ -1,4 +1,4 @@
-"""Hear of the obstacles in the point cloud."""
+"""Subscribe to the hulls that the obstacles node finds in the point cloud."""
 
 import math
 from collections.abc import Callable
@@ -15,10 +15,10 @@ from wbc_controller.ros.transport.state_reader import StateReader
 
 
 class ObstacleFeed:
-    """Keeps some collision_world current.
+    """Keeps the obstacles of a `CollisionWorld` up to date.
 
     Attributes:
-        hulls: The latest that were heard of.
+        hulls: The hulls of the latest valid message, in the world frame.
     """
 
     def __init__(
@@ -31,15 +31,15 @@ class ObstacleFeed:
         node.create_subscription(PointCloud2, topics.OBSTACLES, self._take, topics.TRANSIENT_LOCAL)
 
     def measure_age(self) -> float:
-        """Return how old they are at the latest state, s."""
+        """Return the age of the hulls at the latest state, s."""
         if self._stamp is None:
             return math.inf
         return (self._reader.stamp - self._stamp) / topics.SECOND
 
     def describe_stale_obstacles(self) -> str:
-        """Say why they do not count at that state, if they do not."""
+        """Return why the hulls are stale at the latest state, or "" if they are not."""
         now = self._reader.to_time(self._reader.stamp)
-        if self._stamp is not None:  # A reset of the robot has its times count anew.
+        if self._stamp is not None:  # A reset of the robot moves the origin of time.
             self._world.seen = self._reader.to_time(self._stamp)
         return self._world.describe_stale_obstacles(now)
 
@@ -47,7 +47,7 @@ class ObstacleFeed:
         try:
             self.hulls = read_hulls(message)
         except InputError:
-            return  # The last ones then grow too old, which stops the robot.
+            return  # The previous hulls then become stale, which stops the robot.
         self._stamp = topics.read_stamp(message)
         self._world.see(ObstacleSet(self._reader.to_time(self._stamp), self.hulls))
         self._on_update()

@@ -1,4 +1,4 @@
-"""The pre-flight check's eyes: it listens to a real robot while the controller is inactive."""
+"""Collect the data for the pre-flight check from a real robot, while the controller is inactive."""
 
 import time
 from collections import Counter, defaultdict, deque
@@ -22,11 +22,11 @@ from wbc_controller.safety.preflight import Preflight, Survey
 from wbc_controller.scenario import build_plant
 
 WINDOW = 1.0
-"""For how long it listens, s."""
+"""The length of the sliding window of joint states, s."""
 
 
 class _Message(NamedTuple):
-    """When it came (s, monotonic), its stamp (ns), its age (s) if it has a stamp, its positions."""
+    """Arrival time (s, monotonic), stamp (ns), age (s, None without a stamp) and positions."""
 
     arrival: float
     stamp: int
@@ -35,7 +35,7 @@ class _Message(NamedTuple):
 
 
 class PreflightSurvey:
-    """Surveys the robot and the graph, and has `Preflight` judge the robot."""
+    """Builds a `Survey` from the topics, passes it to `Preflight`, and checks the ROS graph."""
 
     def __init__(self, node: ScenarioNode, board: StatusBoard, clock: RobotClock) -> None:
         self._node, self._board, self._clock = node, board, clock
@@ -48,7 +48,7 @@ class PreflightSurvey:
         self._driver = DriverMonitor(node)
 
     def listen(self, is_wanted: bool) -> None:
-        """Start or stop listening, which costs too much to go on while the robot is commanded."""
+        """Subscribe or unsubscribe. The survey costs too much CPU time to run during control."""
         if is_wanted:
             self._driver.ask()
         if is_wanted and self._subscription is None:
@@ -60,7 +60,7 @@ class PreflightSurvey:
             self._subscription = None
 
     def check(self, state: RobotState | None, wait: str, contacts: list[str]) -> list[Finding]:
-        """Return what is wrong, given a fresh state or what one lacks, and the contacts in use."""
+        """Return the findings, given a fresh state or why none exists, and the active contacts."""
         scenario = self._node.scenario
         self._plant.model.set_limits(scenario.robot.joints)
         self._plant.model.update(self._plant.model.start)

@@ -1,4 +1,4 @@
-"""The references that reach the controller, and a word on each message that is dropped."""
+"""Buffer and validate the references that reach the controller, and report dropped messages."""
 
 import math
 import time
@@ -16,17 +16,17 @@ _MAX_GAP = CLOCK_JUMP // 2
 """References further than this from the latest state, ns, are of another run."""
 
 _ERROR_HOLD = 1.0
-"""For how long a complaint stands though good messages follow, s, so that a status shows it."""
+"""How long an error is still reported after valid messages resume, s, so that a status shows it."""
 
 _RUN_CHANGE = 1.0
 """For how long after a run has begun messages of the last one may still come, s."""
 
 
 class ReferenceInbox:
-    """Holds the newest message until it is opened, and chooses what the controller follows.
+    """Keeps the newest message until `open` decodes it, and chooses the references to track.
 
     Attributes:
-        latest: The last good references of this run.
+        latest: The last valid references of this run.
         dropped: How many messages were dropped.
         is_servoing_behind: Whether servoing has yet to hear of the activation. Its references may
             then be for a pose that the robot has left, and are ignored.
@@ -38,7 +38,7 @@ class ReferenceInbox:
         self.dropped = 0
         self.is_servoing_behind = False
         self._task_set, self._codec, self._reader = task_set, ReferenceCodec(task_set), reader
-        self._held: References | None = None  # Those that stand in until servoing sends more.
+        self._held: References | None = None  # Hold the pose until servoing publishes again.
         self._message: bytes | None = None
         self._error, self._error_ends = "", -math.inf
         self._run_began = math.inf
@@ -67,7 +67,7 @@ class ReferenceInbox:
         return references
 
     def put(self, message: bytes) -> None:
-        """Take in a message, in place of any that is still unopened."""
+        """Store a message, replacing any that has not been decoded yet."""
         if self.is_servoing_behind:
             return
         self._message = message
@@ -83,7 +83,7 @@ class ReferenceInbox:
             )
 
     def open(self) -> None:
-        """Take up the newest message. It may have to wait for its run to be seen."""
+        """Decode the stored message, once a state of the same run has arrived."""
         message = self._message
         if message is None or not self._is_in_this_run(message):
             return

@@ -1,4 +1,4 @@
-"""What the monitor draws over the robot at one instant."""
+"""The markers drawn over the robot: task targets, contact forces, support polygon and distances."""
 
 from collections.abc import Iterator
 
@@ -45,7 +45,7 @@ class Overlay:
         return [*markers, *self._draw_gaps()]
 
     def _draw_gaps(self) -> Iterator[Marker]:
-        """Draw the narrowest of each part."""
+        """Draw the closest pair of points for each part of the robot."""
         collision_world = self._plant.collision_world
         gaps = [] if collision_world is None else collision_world.find_gaps(_GAP_REACH)
         narrowest = {gap.part.name: gap for gap in reversed(gaps)}

@@ -1,4 +1,4 @@
-"""The planned path of each task that steers a point."""
+"""The planned path of each task that controls a point's position."""
 
 from collections.abc import Mapping
 

@@ -26,10 +26,10 @@ _DESCRIPTION_TIMEOUT = 3 * DISCOVERY_TIME
 
 
 class RobotView:
-    """Publishes them under `monitor/`, and under the usual names if nothing else uses those.
+    """Publishes the URDF and tf under `monitor/`, and under the standard names if those are free.
 
-    A real robot has its `robot_state_publisher`, and its controller manager takes the first
-    description that it hears for that of its hardware.
+    A real robot has its own `robot_state_publisher`, and its controller manager loads its hardware
+    from the first description that it receives.
     """
 
     def __init__(self, node: ScenarioNode) -> None:

@@ -40,12 +40,12 @@ _OWNERS = {
 
 
 class Declaration(NamedTuple):
-    """What is known of one value.
+    """The metadata of one scenario value as a ROS parameter.
 
     Attributes:
         description: Its help, with its unit.
         lower: Its least value, or that of its entries. Infinite if there is none.
-        upper: Its greatest value, likewise.
+        upper: Its greatest value, or that of its entries. Infinite if there is none.
         is_numeric: Whether it holds numbers when it is set.
         is_optional: Whether it may be unset.
         is_live: Whether it may change while the robot runs.
@@ -60,12 +60,12 @@ class Declaration(NamedTuple):
 
 
 def find_owner(path: str) -> str:
-    """Name the node that has a path as its parameter."""
+    """Name the node that declares the parameter with this dotted path."""
     return next(owner for pattern, owner in _OWNERS.items() if fnmatchcase(path, pattern))
 
 
 def list_sensing_nodes(scenario: Scenario, *, on_hardware: bool) -> list[str]:
-    """Name the nodes that stand between the sensors and the controller, if any have work."""
+    """Name the nodes that the scenario needs between the sensors and the controller."""
     has_estimator = scenario.needs_estimator(on_hardware=on_hardware)
     return ["estimator"] * has_estimator + ["obstacles"] * (scenario.cloud is not None)
 
@@ -83,7 +83,7 @@ def list_values(scenario: Scenario) -> dict[str, Any]:
 
 
 def list_declarations(scenario: Scenario, model: RobotModel) -> dict[str, Declaration]:
-    """Describe the values that are parameters. Of the joints', those are the free ones' limits."""
+    """Describe each parameter by path. Of `robot.joints`, only free joints' limits are included."""
     limits = {f"{_JOINTS}{joint}.{limit}" for joint in model.joint_names for limit in LIMITS}
     return {
         path: declaration
@@ -93,9 +93,10 @@ def list_declarations(scenario: Scenario, model: RobotModel) -> dict[str, Declar
 
 
 def read_values(scenario: Scenario, given: Mapping[str, Any]) -> dict[str, Any]:
-    """Return what was meant by values that came through ROS.
+    """Convert parameter values from ROS into scenario values.
 
-    Its tools send as text whatever they cannot type, such as `1e-3` and `[0, 0.5]`.
+    The ROS tools send as a string any value whose type they cannot infer, such as `1e-3` and `[0,
+    0.5]`.
     """
     document, values = scenario.model_dump(), dict(given)
     for path, value in given.items():

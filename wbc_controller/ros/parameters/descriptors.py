@@ -1,4 +1,4 @@
-"""A scenario's values and declarations, as rclpy wants them."""
+"""Convert a scenario's values and declarations to and from rclpy's parameter types."""
 
 import sys
 from array import array

@@ -16,7 +16,7 @@ from wbc_controller.scenario.yaml_files import find_lines, parse_yaml, read_yaml
 _MARKER = "ros__parameters"
 
 UNSET = "null"
-"""Stands for a value that is not set, which ROS has no way to hold."""
+"""Stands for None, which a ROS parameter cannot hold."""
 
 _NODE_OPTIONS = frozenset(
     {"scenario", "overrides", "lock_step", "autostart", "speed", "fault_folder"}
@@ -28,7 +28,7 @@ _NODE_OPTIONS = frozenset(
 
 
 def is_node_option(name: str) -> bool:
-    """Return whether a parameter is a node's own. A dump has those beside the scenario's."""
+    """Return whether a parameter is a node's option, rather than a value of the scenario."""
     return name.partition(".")[0] in _NODE_OPTIONS
 
 

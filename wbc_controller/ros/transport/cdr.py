@@ -157,7 +157,7 @@ class _Mark(NamedTuple):
 
 
 def remember_layouts(locate: Callable[[Cursor], Fields]) -> Callable[[Buffer], Fields]:
-    """Walk a message only if its counts and texts are new. A robot repeats them in each cycle."""
+    """Cache field offsets by a message's counts and strings, which repeat in every cycle."""
     known: deque[tuple[int, list[_Mark], Fields]] = deque(maxlen=16)
 
     def find_fields(buffer: Buffer) -> Fields:
@@ -179,7 +179,7 @@ def remember_layouts(locate: Callable[[Cursor], Fields]) -> Callable[[Buffer], F
 
 
 def _make_marks(buffer: Buffer, spans: list[tuple[int, int]]) -> list[_Mark]:
-    """Join the spans that only padding parts, so that a list of names is one comparison."""
+    """Merge spans that only padding separates, so that a list of names is one comparison."""
     masks: dict[int, bytearray] = {}
     end = -PREAMBLE
     for start, stop in spans:

@@ -1,4 +1,4 @@
-"""Publish by refilling a message's bytes."""
+"""Publish a serialised message that is updated in place, with no serialisation per cycle."""
 
 from typing import Any
 
@@ -10,14 +10,14 @@ from wbc_controller.ros.transport import wire
 
 
 class Channel:
-    """A topic, and the bytes of its one message. Its numbers are written through `wire`."""
+    """A publisher and the CDR buffer of its message. Write the numbers through `wire`'s views."""
 
     def __init__(self, node: Node, topic: str, message: Any, qos: QoSProfile) -> None:
         self._publisher = node.create_publisher(type(message), topic, qos)
         self.replace(message)
 
     def replace(self, message: Any) -> None:
-        """Take another message, as a changed text needs. Views of the old one are then void."""
+        """Serialise a new message, as a changed string requires. This invalidates older views."""
         self.buffer = bytearray(serialize_message(message))
 
     def publish(self, stamp: int | None = None) -> None:

@@ -1,4 +1,4 @@
-"""Points, and the hulls round obstacles, as `PointCloud2`."""
+"""Point clouds, and obstacles' convex hulls, as `PointCloud2`."""
 
 from array import array
 from collections.abc import Sequence
@@ -84,7 +84,7 @@ def _find_strides(message: PointCloud2, needed: int) -> tuple[int, int]:
 
 
 def make_hulls(hulls: Sequence[Hull], stamp: int) -> PointCloud2:
-    """Return the corners of all, each with its hull's radius and number."""
+    """Return all hulls' vertices, each with its hull's radius and index. The stamp is in ns."""
     rows = [[*corner, hull.radius, n] for n, hull in enumerate(hulls) for corner in hull.corners]
     return make_cloud(np.array(rows).reshape(-1, len(_HULL_FIELDS)), stamp, WORLD, _HULL_FIELDS)
 

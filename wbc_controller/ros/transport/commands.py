@@ -1,4 +1,4 @@
-"""Commands on their way to the robot, each labelled with how it came about."""
+"""Publish and decode the robot's commands, each with a label that says who sent it and why."""
 
 from collections.abc import Callable
 
@@ -18,14 +18,14 @@ from wbc_controller.safety.run_mode import RunMode
 
 
 def read_values(message: wire.Joints, interface: str) -> Array:
-    """Return the command in a named message."""
+    """Return the field of a `JointState` that holds the commands of an interface."""
     if interface == "effort":
         return message.efforts
     return message.velocities if interface == "velocity" else message.positions
 
 
 def read_command(buffer: bytes) -> tuple[Label, Array]:
-    """Return the label and the values of a message for the forwarding controller."""
+    """Return the label and the values of a message for the forward command controller."""
     text, values = wire.read_labelled_array(buffer)
     return read_label(text), values
 
@@ -43,22 +43,22 @@ def describe_highest(command: Array, model: RobotModel) -> str:
 
 
 class CommandWriter:
-    """Publishes commands for ros2_control's forwarding controller, and again named and stamped.
+    """Publishes each command twice: to the forward command controller, and as a `JointState`.
 
-    The label goes where neither message needs anything: the dimension's label, and `frame_id`.
+    The label is in a field that is otherwise unused: the dimension's label, and `frame_id`.
     """
 
     def __init__(self, node: ScenarioNode, turns: TurnCounter | None = None) -> None:
-        """In a dry run it has no publisher on a topic that a robot might read.
+        """In a dry run, both topics get a prefix, so that no robot receives a command.
 
-        Positions that were counted by `turns` go out in the driver's own count.
+        Position commands that were unwrapped by `turns` are converted back to the driver's turn.
         """
         self._model = node.model
         self._turns = turns if node.model.interface == "position" else None
         plain, named = self._make_messages(CONTROL)
         prefix = topics.DRY_RUN if node.run_mode is RunMode.DRY_RUN else ""
         self._plain = Channel(node, prefix + node.commands_topic, plain, topics.make_qos(1))
-        # Latched, or a simulator in lock step that connects late would wait for ever.
+        # Transient local, or a simulator in lock step that connects late would wait for ever.
         latched = topics.make_qos(100, latched=True)
         self._named = Channel(node, prefix + topics.JOINT_COMMANDS, named, latched)
         self._relabel(CONTROL)
@@ -70,10 +70,11 @@ class CommandWriter:
         label: Label,
         admit: Callable[[], bool] | None = None,
     ) -> bool:
-        """Send a command, if there is one, that answers the state with this stamp (ns).
+        """Publish a command, unless None, for the state with this stamp (ns).
 
-        `admit` is asked just before each of the two messages: the first wakes its readers, which
-        is when a busy system is likeliest to set this process aside. Return whether any was sent.
+        `admit` is called just before each of the two messages: the first wakes its subscribers,
+        which is when this process is likeliest to be preempted. Return whether any message was
+        sent.
         """
         if command is None:
             return False
@@ -90,7 +91,7 @@ class CommandWriter:
         return True
 
     def recount_turns(self, command: Array) -> Array:
-        """Return a command from the wire in our own count of turns, if it is of positions."""
+        """Convert a received position command to our turn count. Other commands are unchanged."""
         if self._turns is None or len(command) != len(self._turns.shift):
             return command
         with np.errstate(invalid="ignore"):  # The guard refuses what is not finite.

@@ -14,19 +14,19 @@ from wbc_controller.ros.transport import wire
 from wbc_controller.ros.transport.topics import SECOND
 
 NEVER = -1
-"""Stands for the stamp of what has not been heard of."""
+"""The stamp of a measurement that has not arrived yet."""
 
 
 class JointTable:
-    """Joints may come in any order, among others, and over several messages.
+    """The latest joint states. Joints may come in any order, among others, in several messages.
 
-    A message with no stamp counts as stamped on arrival; one that repeats a stamp is nothing new.
+    A message without a stamp is stamped on arrival. One that repeats a stamp does not count as new.
 
     Attributes:
         torques: The reported efforts, NaN where there are none, shape (joints,).
-        newest_stamp: Among the joints' latest, ns.
-        oldest_stamp: Likewise.
-        arrival: When every joint was last heard of anew, s on the monotonic clock.
+        newest_stamp: The newest of the joints' latest stamps, ns.
+        oldest_stamp: The oldest of the joints' latest stamps, ns.
+        arrival: When `oldest_stamp` last changed, s on the monotonic clock.
     """
 
     def __init__(self, names: list[str], positions: Array, speeds: Array) -> None:
@@ -42,7 +42,7 @@ class JointTable:
         self._find_joints = lru_cache(maxsize=64)(self._match_names)
 
     def take(self, buffer: bytes) -> bool:
-        """Take in a message, and return whether it held any of these joints and was sound."""
+        """Store a message, and return whether it was valid and had any of these joints."""
         message = wire.read_joints(buffer)
         count = len(message.names)
         in_message, in_table, repeated = self._find_joints(message.names)
@@ -75,7 +75,7 @@ class JointTable:
         return is_new and self.newest_stamp - self.oldest_stamp <= max_spread
 
     def mark_used(self) -> None:
-        """Count no present measurement as new any more."""
+        """Mark all current measurements as consumed."""
         self._used_stamps, self._flaw = self._stamps.copy(), ""
 
     def describe_lack(self, topic: str, max_spread: int) -> str:
@@ -103,7 +103,7 @@ class JointTable:
         return kept
 
     def _match_names(self, names: tuple[str, ...]) -> tuple[Indices, Indices, str]:
-        """Return where the joints that both have are in the message and here, and any repeats."""
+        """Return the shared joints' indices in the message and in the table, and repeated names."""
         in_message = [index for index, name in enumerate(names) if name in self._names]
         in_table = [self._names.index(names[index]) for index in in_message]
         repeated = ", ".join(self._names[i] for i, count in Counter(in_table).items() if count > 1)

@@ -1,4 +1,4 @@
-"""Subscriptions that give the bytes of sound messages, as they arrive or on demand."""
+"""Raw subscriptions that give the bytes of valid messages, by callback or by polling."""
 
 import math
 import time
@@ -47,9 +47,9 @@ def _make_filter(node: Node, message_type: Any, topic: str) -> Callable[[bytes],
 
 
 class Mailbox:
-    """Keeps messages in DDS's queue until they are asked for, and then gives their bytes.
+    """A polled subscription: messages stay in the DDS queue until it is iterated over.
 
-    Waking Python for a message costs more than reading it, and at the control rate most topics
+    An executor callback costs more than reading the message, and at the control rate most topics
     are needed only when another one arrives, or now and then.
     """
 
@@ -61,7 +61,7 @@ class Mailbox:
         qos: QoSProfile,
         wake: Callable[[bytes], None] | None = None,
     ) -> None:
-        """With `wake`, a message that arrives goes there after all, unless it is read first."""
+        """With `wake`, that callback receives each message that has not been polled first."""
         self._depth = qos.depth
         self._subscription = subscribe_raw(node, message_type, topic, wake or (lambda _: None), qos)
         self._is_valid = _make_filter(node, message_type, topic)

@@ -18,14 +18,14 @@ _QUATERNION = ("qx", "qy", "qz", "qw")
 
 
 def list_contacts(scenario: Scenario, references: References | None) -> list[str]:
-    """Name the contacts in use: those of the references, or without any, those at the start."""
+    """Name the active contacts of the references or, without references, the initial contacts."""
     contacts = scenario.contacts
     in_use = references.contacts if references else [c.active for c in contacts.values()]
     return list(compress(contacts, in_use))
 
 
 def describe_contacts(scenario: Scenario, references: References | None) -> str:
-    """Name them as a status does."""
+    """Return the active contacts as a status reports them, separated by commas."""
     return ", ".join(list_contacts(scenario, references))
 
 

@@ -1,4 +1,4 @@
-"""Join the robot's messages into states."""
+"""Synchronise the joint, base, IMU and wrench topics into `RobotState`s."""
 
 import math
 import time
@@ -44,10 +44,10 @@ class StateReader:
 
     Attributes:
         sources: The topics that it needs, in the order in which a robot should publish them.
-        stamp: Of the latest state, ns.
+        stamp: The stamp of the latest state, ns.
         epoch: Stamp of the run's first state, ns. A state's `time` counts from there.
-        oldest_stamp: Of that state's oldest joint, or of its base, ns.
-        table: The joints' latest measurements, even if no whole state came of them.
+        oldest_stamp: The oldest stamp among the latest state's joints and base, ns.
+        table: The joints' latest measurements, even if the rest of the state is missing.
         turns: Counts the turns of continuous joints, if there are any that a driver may wrap.
     """
 
@@ -107,15 +107,15 @@ class StateReader:
         return {} if self.turns is None else {"turns": self.turns.share()}
 
     def adopt_turns(self, shared: str) -> bool:
-        """Count as the node that `shared` this does, if older. Return whether that differs."""
+        """Adopt a longer-running node's turn count, and return whether ours has changed."""
         return self.turns is not None and self.turns.adopt(shared)
 
     def allow_spread(self, seconds: float) -> None:
-        """Say how far apart the stamps of a state's joints may be in real time."""
+        """Set how far apart the stamps of a state's joints may be in real time."""
         self._max_spread = 0 if self._is_exact else round(seconds * topics.SECOND)
 
     def make_state(self) -> RobotState:
-        """Return the latest that was heard of each part, however old. Positions begin as NaN."""
+        """Return the latest value of each part, however stale. Positions begin as NaN."""
         configuration = self._configuration.copy()
         if self.turns is not None:
             configuration[self._model.joint_positions] += self.turns.shift

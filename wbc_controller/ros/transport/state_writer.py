@@ -54,7 +54,7 @@ class ImuWriter:
 
     def __init__(self, node: Node, name: str) -> None:
         message = sensor_msgs.Imu(header=topics.make_header(0, name))
-        message.linear_acceleration_covariance[0] = -1.0  # It says that there is none.
+        message.linear_acceleration_covariance[0] = -1.0  # ROS's mark for "not measured".
         self._channel = Channel(node, topics.name_imu(name), message, _QOS)
         self._imu = wire.read_imu(self._channel.buffer)
 
@@ -81,7 +81,7 @@ class WrenchWriter:
 
 
 class StateWriter:
-    """The reverse of `StateReader`."""
+    """Publishes a `RobotState` on the topics that `StateReader` reads."""
 
     def __init__(
         self,
@@ -101,7 +101,7 @@ class StateWriter:
         self._wrenches = WrenchWriter(node, contacts, prefix) if contacts else None
 
     def publish(self, state: RobotState, stamp: int, *, with_wrenches: bool = True) -> None:
-        """Publish a state. The joints go last, as they set a controller off."""
+        """Publish a state. The joint states go last, as they trigger the controller's cycle."""
         if self._wrenches and with_wrenches:
             self._wrenches.publish(state.wrenches, stamp)
         if self._base:

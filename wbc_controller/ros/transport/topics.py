@@ -1,4 +1,4 @@
-"""The graph's topics and their quality of service. Relative names follow the namespace."""
+"""The graph's topic names and QoS profiles. Relative names follow the namespace."""
 
 from typing import Any
 
@@ -20,13 +20,13 @@ LATCH = "guard/latched"
 MARKERS = "markers"
 ROBOT_DESCRIPTION = "robot_description"
 MONITOR = "monitor/"
-"""Goes before the description's and the transforms' topics, for those that are always ours."""
+"""Prefix of the monitor's own copies of the description and the transforms."""
 
 GROUND_TRUTH = "ground_truth/"
-"""Goes before a state's topics, for the simulator's true one where the sensors give another."""
+"""Prefix of the simulator's true state, published when the sensed state differs."""
 
 DRY_RUN = "dry_run/"
-"""Goes before the commands' topics, for commands that are computed and not sent."""
+"""Prefix of the command topics in a dry run."""
 
 CLOCK = "/clock"
 DIAGNOSTICS = "/diagnostics"
@@ -41,12 +41,16 @@ def name_imu(sensor: str) -> str:
 
 
 def name_wrench(sensor: str) -> str:
-    """Return a force-torque sensor's topic, likewise."""
+    """Return a force-torque sensor's topic, as ros2_control's broadcaster has it."""
     return f"{sensor}/wrench"
 
 
 def make_qos(depth: int, *, reliable: bool = True, latched: bool = False) -> QoSProfile:
-    """Return a profile. A reliable publisher suits every subscriber; best effort, the reverse."""
+    """Return a keep-last QoS profile.
+
+    A reliable publisher matches subscribers of either reliability, and a best-effort subscriber
+    matches publishers of either.
+    """
     return QoSProfile(
         depth=depth,
         reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,

@@ -1,8 +1,8 @@
-"""The messages of every cycle, read from their bytes (CDR).
+"""Zero-copy access to the messages of the control cycle, in their serialised form (CDR).
 
 rclpy builds an object for each nested field, which for an `Odometry` takes as long as a whole
 control cycle. The arrays returned here are views: on a `bytearray` they also write the message.
-Each reader raises `MessageError` unless the whole message is sound.
+Each reader raises `MessageError` unless the whole message is valid.
 """
 
 from collections.abc import Callable
@@ -36,7 +36,7 @@ class Joints(NamedTuple):
 
 
 class Base(NamedTuple):
-    """A `nav_msgs/Odometry`: position and quaternion, shape (7,); linear and angular, (6,)."""
+    """A `nav_msgs/Odometry`: position and quaternion, shape (7,), and twist, shape (6,)."""
 
     stamp: int
     pose: Array
