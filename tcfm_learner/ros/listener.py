@@ -1,4 +1,4 @@
-"""Hear an episode on the graph's topics, and tell it to an observer in the order of its stamps."""
+"""Record an episode from the graph's topics, and replay it to an `Observer` in stamp order."""
 
 from collections import deque
 from collections.abc import Callable
@@ -24,7 +24,7 @@ _QUEUE_DEPTH = 1000
 
 
 class Interruption(WbcError):
-    """An episode was cut short by something other than its motion, so it says nothing of that."""
+    """An episode ended for a reason other than its motion, so it does not count as a trial."""
 
 
 class _Stream(NamedTuple):
@@ -35,15 +35,15 @@ class _Stream(NamedTuple):
 
 
 class Listener:
-    """The executor's thread fills its queues, and `catch_up` empties them on another.
+    """Merges the topics by stamp. The executor's thread fills the queues; `catch_up` drains them.
 
-    It runs a servoing object of its own on the same states as the node's, since the referee
+    It runs its own reference generator on the same states as the servoing node, since the referee
     and the costs need the motions' goals and times, which references do not hold.
 
     Attributes:
-        observer: Of the present episode, once its first references have come.
-        reader: Has the stamp of the latest state that was told.
-        latest_reset: Stamp (ns) of the first state that came after the last leap of the clock.
+        observer: The current episode's observer, once its first references have arrived.
+        reader: Holds the stamp of the latest state that was replayed.
+        latest_reset: Stamp (ns) of the first state that came after the last clock jump.
     """
 
     def __init__(self, node: ScenarioNode) -> None:
@@ -75,12 +75,12 @@ class Listener:
             (topics.REFERENCES, JointTrajectory, self._take_references, True),
             (topics.JOINT_COMMANDS, JointState, self._take_command, True),
         ]
-        self._streams = {source[0]: self._subscribe(*source) for source in sources}
+        self._streams = [self._subscribe(*source) for source in sources]
 
     @property
     def is_connected(self) -> bool:
         """Whether every topic that an episode needs has a publisher."""
-        streams = (stream for stream in self._streams.values() if stream.is_required)
+        streams = (stream for stream in self._streams if stream.is_required)
         return all(stream.subscription.get_publisher_count() for stream in streams)
 
     def begin(self, scenario: Scenario) -> None:
@@ -92,7 +92,7 @@ class Listener:
     def end(self) -> None:
         """Keep no more messages."""
         self._scenario = None
-        for stream in self._streams.values():
+        for stream in self._streams:
             stream.queue.clear()
 
     def is_in_this_run(self, stamp: int) -> bool:
@@ -100,18 +100,17 @@ class Listener:
         return (self.latest_reset or 0) <= stamp <= self._newest_stamp
 
     def catch_up(self, start: int) -> None:
-        """Tell the observer all that is in order so far.
+        """Replay to the observer every message whose place in the stamp order is certain.
 
-        A message is in order once each topic has one that is no older. The episode begins at
-        the stamp `start` (ns).
+        That is so once each topic has a message that is no older. The episode begins at the stamp
+        `start` (ns).
         """
         self._start = start
-        streams = list(self._streams.values())
-        while all(stream.queue or not stream.is_required for stream in streams):
+        while all(stream.queue or not stream.is_required for stream in self._streams):
             if self.observer is not None and self.observer.verdict is not None:
                 break
             # Of equal stamps, `min` takes the first: the states, the references, the command.
-            stream = min((s for s in streams if s.queue), key=lambda s: s.queue[0][0])
+            stream = min((s for s in self._streams if s.queue), key=lambda s: s.queue[0][0])
             stamp, buffer = stream.queue.popleft()
             if stamp >= (self.latest_reset or 0):
                 stream.take(buffer)
@@ -142,7 +141,7 @@ class Listener:
         self._truth = truth
 
     def _find_truth(self, state: RobotState) -> RobotState | None:
-        """In real time the two may count from different first states."""
+        """Return the ground truth with the state's time: in real time their epochs may differ."""
         return self._truth and replace(self._truth, time=state.time)
 
     def _take_state(self, state: RobotState) -> None:

@@ -14,13 +14,13 @@ from wbc_controller.model import Imu, RobotModel
 
 _MODES = ("torque", "position", "idle", "hw_fault")
 _CARRIER = "fast_tcp"
-"""Over UDP, which is the default, a joint's torque could be lost unnoticed."""
+"""Over UDP, the default carrier, a joint's torque command could be lost unnoticed."""
 
 _IMU_TIMEOUT = 0.1
 
 
 class Encoders(NamedTuple):
-    """The joints' measurements, each of shape (joints,): s, rad, rad/s, and N m if it has them."""
+    """Joint measurements of shape (joints,), in s, rad, rad/s and N m. Torques may be absent."""
 
     stamps: Array
     positions: Array
@@ -29,7 +29,7 @@ class Encoders(NamedTuple):
 
 
 class Part(NamedTuple):
-    """A control board server: its port, its number of joints, and the index of a free one."""
+    """A control board server: its port, its number of joints, and one free joint's model index."""
 
     port: str
     joint_count: int
@@ -37,10 +37,10 @@ class Part(NamedTuple):
 
 
 class YarpRobot:
-    """Opens the robot's ports, and changes nothing on it until it is told to.
+    """A client of the robot's ports. Opening it changes nothing on the robot.
 
     Attributes:
-        parts: Those that have a free joint.
+        parts: The control boards that have a free joint.
     """
 
     def __init__(self, settings: YarpSettings, model: RobotModel, *, with_imu: bool) -> None:
@@ -71,7 +71,8 @@ class YarpRobot:
 
     def read_encoders(self) -> Encoders | None:
         """Return the latest measurements, or None if a board has none that is recent."""
-        positions, stamps, velocities, torques = (self._make_vector() for _ in range(4))
+        count = len(self._names)  # YARP does not check the length of a vector that it fills.
+        positions, stamps, velocities, torques = (self._yarp.DVector(count) for _ in range(4))
         if not self._encoders.getEncodersTimed(positions, stamps):
             return None
         if not self._encoders.getEncoderSpeeds(velocities):
@@ -90,7 +91,7 @@ class YarpRobot:
             orientation.getOrientationSensorMeasureAsRollPitchYaw(0, rpy),
             gyroscope.getThreeAxisGyroscopeMeasure(0, turning),
         )
-        if min(stamps) < 0:  # That is how they fail.
+        if min(stamps) < 0:  # A failed read returns a negative stamp.
             return None
         rotation = pin.rpy.rpyToMatrix(np.radians(_to_array(rpy)))
         quaternion = pin.Quaternion(rotation).coeffs().copy()
@@ -107,7 +108,7 @@ class YarpRobot:
             self._torque_control.setRefTorque(joint, torque)
 
     def set_mode(self, mode: str, joints: Sequence[str]) -> Future[object]:
-        """Begin to ask some joints for a mode. Only `find_others` tells whether they have taken it.
+        """Request a control mode without blocking. Only `find_mismatches` confirms the switch.
 
         A real robot takes milliseconds for each joint, during which states and torques must flow.
         """
@@ -115,16 +116,14 @@ class YarpRobot:
         modes = self._yarp.IVector(len(joints), self._modes[mode])
         return self._switcher.submit(self._mode_setter.setControlModes, len(joints), indices, modes)
 
-    def find_others(self, mode: str) -> dict[str, str]:
-        """Return the joints that are not in a mode, each with the mode that it is in."""
+    def find_mismatches(self, mode: str) -> dict[str, str]:
+        """Return the actual control mode of each joint that is not in `mode`."""
         codes = self._yarp.IVector(len(self._names))
         if not self._control_modes.getControlModes(codes):
             return dict.fromkeys(self._names, "unknown")
         names = {code: name for name, code in self._modes.items()}
         found = (names.get(code) or self._yarp.decode(code) for code in codes)
-        return {
-            joint: other for joint, other in zip(self._names, found, strict=True) if other != mode
-        }
+        return {name: got for name, got in zip(self._names, found, strict=True) if got != mode}
 
     def close(self) -> None:
         """Close the ports."""
@@ -155,9 +154,6 @@ class YarpRobot:
             self._opened.pop().close()
             if free := [name for name in names if name in self._names]:
                 yield Part(port, count, self._names.index(free[0]))
-
-    def _make_vector(self) -> Any:
-        return self._yarp.DVector(len(self._names))  # YARP does not check its length.
 
     def _open_boards(self, settings: YarpSettings, purpose: str) -> Any:
         local = f"{self._local}/{purpose}"
@@ -200,7 +196,7 @@ class YarpRobot:
         return options
 
     def _put_list(self, options: Any, key: str, words: Sequence[str]) -> None:
-        """Word by word, so that no name is taken for YARP's syntax."""
+        """Add the words one by one, so that YARP parses no name as syntax."""
         holder = self._yarp.Bottle()
         entries = holder.addList()
         for word in words:

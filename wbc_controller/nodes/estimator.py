@@ -1,4 +1,4 @@
-"""The estimator node: sensors' readings become `base_state` and `contact_wrenches`."""
+"""The estimator node: publishes `base_state` and `contact_wrenches` from the robot's sensors."""
 
 import math
 import time
@@ -29,11 +29,11 @@ _MAX_WAIT_FOR_REFERENCES = 1.0
 """For how long a state in lock step waits for references that were due before it, s."""
 
 _MAX_WRENCH_AGE = 0.05
-"""In s, from a reading's arrival."""
+"""The time after its arrival at which a force-torque reading is stale, s."""
 
 
 class EstimatorNode(ScenarioNode):
-    """Answers the newest joint states, under their stamp."""
+    """Publishes an estimate for the newest joint states, with their stamp."""
 
     role = "estimator"
 
@@ -55,23 +55,22 @@ class EstimatorNode(ScenarioNode):
         imu = scenario.estimation.imu.name if has_imu else ""
         self._reader = self.make_reader(self._take_state, imu=imu)
         self._reader.subscribe(self, self._answer, wakes_on_base=self.run_mode.robot_waits)
-        qos = topics.make_qos(1, latched=True)
-        take = self._take_references
-        subscribe_raw(self, JointTrajectory, topics.REFERENCES, take, qos)
+        qos = topics.TRANSIENT_LOCAL
+        subscribe_raw(self, JointTrajectory, topics.REFERENCES, self._take_references, qos)
         self.every(STATUS_PERIOD, self._review)
 
     def measure(self) -> dict[str, object]:
-        """Return the contacts that it takes to be in use."""
+        """Return the latest stamp, and the contacts that the estimate assumes."""
         contacts = describe_contacts(self.scenario, self._references)
         return {"stamp": self._reader.stamp, "contacts": contacts}
 
     def _set_up_force_sensors(self, plant: Plant) -> None:
-        """A simulator gives the contacts' wrenches itself."""
+        """Subscribe on hardware only: a simulator publishes the contact wrenches itself."""
         sensors = self.scenario.estimation.force_sensors if self.run_mode.is_real else {}
         self._force_sensors, self._sensor_model = ForceSensors(sensors, plant), plant.model
-        newest = topics.make_qos(1, reliable=False)
+        qos = topics.BEST_EFFORT
         self._sensor_boxes = {
-            name: Mailbox(self, WrenchStamped, topics.name_wrench(name), newest) for name in sensors
+            name: Mailbox(self, WrenchStamped, topics.name_wrench(name), qos) for name in sensors
         }
         self._readings: dict[str, Array] = {}
         self._reading_arrivals = dict.fromkeys(sensors, -math.inf)
@@ -98,12 +97,12 @@ class EstimatorNode(ScenarioNode):
             self._unanswered, self._estimate = None, self._complete(state)
             self._publish_wrenches(self._estimate)
         elif state is not None or not self.run_mode.robot_waits:
-            return  # Else the simulator has repeated itself, for a node that missed our answer.
+            return  # Otherwise the simulator has repeated a state, so repeat the estimate.
         if self._base_writer and self._estimate:
             self._base_writer.publish(self._estimate, self._reader.stamp)
 
     def _must_wait(self, state: RobotState) -> bool:
-        """An episode in lock step repeats only if each switch of contacts counts in its cycle."""
+        """Lock step is deterministic only if each contact switch takes effect in its own cycle."""
         if not self.run_mode.robot_waits or self._reader.is_first:
             return False
         scenario, sent = self.scenario, self._references
@@ -119,7 +118,7 @@ class EstimatorNode(ScenarioNode):
         return self._estimator.estimate(state, self._references and self._references.contacts)
 
     def _may_be_carried(self) -> bool:
-        """Out of control and on the contacts of the start, it is taken to be at the start."""
+        """An uncontrolled robot on its initial contacts is assumed to be at its start pose."""
         if self._board["controller"].mode is Mode.ACTIVE:
             return False
         return list_contacts(self.scenario, self._references) == list_contacts(self.scenario, None)
@@ -145,10 +144,8 @@ class EstimatorNode(ScenarioNode):
         return [topics.name_wrench(name) for name, age in ages.items() if age > _MAX_WRENCH_AGE]
 
     def _review(self) -> None:
-        is_starved = (
-            not self.run_mode.robot_waits and time.monotonic() - self._arrival > STATUS_PERIOD
-        )
-        if is_starved or self._estimate is None:
+        is_stale = time.monotonic() - self._arrival > STATUS_PERIOD
+        if (is_stale and not self.run_mode.robot_waits) or self._estimate is None:
             self.announce(Mode.IDLE, self._reader.describe_wait(), WARN, quietly=True)
         elif self._estimate.imu and not self._estimate.imu.is_usable:
             self.announce(Mode.RUNNING, "the IMU gives no orientation, or is not finite", WARN)

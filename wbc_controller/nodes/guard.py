@@ -1,4 +1,4 @@
-"""The guard node: it connects the `Guard` to the robot's topics."""
+"""The guard node: connects the watchdog of `safety.guard` to the robot's topics."""
 
 import threading
 import time
@@ -28,7 +28,7 @@ from wbc_controller.scenario import Scenario
 
 
 class GuardNode(ScenarioNode):
-    """Listens beside the control path. `~/stop` latches it, and `~/reset` releases it."""
+    """Monitors the states and the commands. `~/stop` latches it; `~/reset` releases it."""
 
     role = "guard"
 
@@ -38,9 +38,8 @@ class GuardNode(ScenarioNode):
         folder = self.declare_option("fault_folder", "", text)
         self._folder = Path(folder).expanduser() if folder else get_logging_directory() / "wbc_tcfm"
         law, checks = self.scenario.controller, SafetyChecks(self.scenario.guard, self.model)
-        output = make_output(
-            law, self.model, from_velocities=CONTROLLERS.find(law.type).gives_velocities
-        )
+        from_velocities = CONTROLLERS.find(law.type).gives_velocities
+        output = make_output(law, self.model, from_velocities=from_velocities)
         self._guard = Guard(checks, output, law.period, self.run_mode, self._act)
         self._pauses, self._last_stamp, self._report_path = PauseDetector(), 0, ""
 
@@ -57,30 +56,30 @@ class GuardNode(ScenarioNode):
         self.offer("reset", self._reset)
 
     def retune(self, scenario: Scenario) -> None:
-        """Take up the limits."""
+        """Apply changed safety limits and the watchdog timeout."""
         self._guard.checks.settings = scenario.guard
         self._freshness.set_timeout(scenario.state_timeout)
 
     def measure(self) -> dict[str, object]:
-        """Return why it has latched, where the report is, and the timeout for the controller."""
+        """Return the reason for the latch, the fault report's path, and the watchdog timeout."""
         values = {"stamp": self._reader.stamp, "fault_report": self._report_path}
         values |= {"timeout_s": self._freshness.timeout, "trip": self._guard.trip}
         return values | self._reader.share_turns()
 
     def catch_up(self) -> None:
-        """Keep watching."""
+        """Run the watchdogs and the safe stop during a long parameter request."""
         self._reader.poll()
         self._send_stop()
         self._tick()
 
     def close(self, failure: str = "") -> None:
-        """Leave a safe command behind."""
+        """If stopping, publish a final command that the robot can safely keep."""
         if self._guard.is_stopping:
             self._release()
         super().close(failure)
 
     def _act(self, earlier: GuardState, event: GuardEvent) -> None:
-        """Do what a transition asks for. The robot comes first, and the log last."""
+        """Run a transition's actions: first the command to the robot, and last the logging."""
         guard, mode = self._guard, Mode(self._guard.state)
         if guard.state is GuardState.LATCHED:
             self._latch_signal.publish(time.time_ns())
@@ -97,7 +96,7 @@ class GuardNode(ScenarioNode):
             self.announce(mode, "until a controller commands" if guard.is_stopping else "")
 
     def _take_state(self, state: RobotState) -> None:
-        self._sit_out_pause()
+        self._recover_from_pause()
         self._read_commands()
         jump, self._last_stamp = self._describe_clock_jump(), self._reader.stamp
         self._freshness.observe()
@@ -107,7 +106,7 @@ class GuardNode(ScenarioNode):
         )
 
     def _describe_clock_jump(self) -> str:
-        """A jump makes the controller start afresh, which suits only a simulator's reset."""
+        """A clock jump resets the controller, which is safe only for a simulator's reset."""
         if not self._reader.is_first or self._guard.latest is None or self.run_mode.robot_waits:
             return ""
         subject = f"the stamps on {self.scenario.hardware.joint_states}"
@@ -122,22 +121,21 @@ class GuardNode(ScenarioNode):
         if status.latched_by not in ("", self.identity):
             self._guard.latch(Trip.NODE_FAULT, "the guard before this one was latched")
         if status.fault:
-            self._guard.latch(
-                Trip.NODE_FAULT, f"the {status.role} node has a fault: {status.fault}"
-            )
+            cause = f"the {status.role} node has a fault: {status.fault}"
+            self._guard.latch(Trip.NODE_FAULT, cause)
 
     def _read_commands(self) -> None:
         for label, values in map(read_command, self._commands):
             self._guard.see_command(label, self._writer.recount_turns(values), time.monotonic())
 
-    def _sit_out_pause(self) -> bool:
-        if was_paused := self._pauses.sit_out():
+    def _recover_from_pause(self) -> bool:
+        if was_paused := self._pauses.recover():
             self._guard.excuse(time.monotonic(), self._pauses.pause)
         return was_paused
 
     def _tick(self) -> None:
         guard, freshness = self._guard, self._freshness
-        if self._sit_out_pause():
+        if self._recover_from_pause():
             self._reader.poll()
         self._read_commands()
         if guard.state is GuardState.LATCHED:
@@ -157,7 +155,7 @@ class GuardNode(ScenarioNode):
         for role, status in self._board.latest.items():
             if status.is_up and status.fault:
                 raise Refusal(f"the {role} node still has its fault; call {role}/reset first")
-        self._freshness.forgive_clock_step()
+        self._freshness.accept_clock_step()
         self._guard.reset("" if self._freshness.is_fresh else self._freshness.describe_staleness())
         return "the guard is released"
 

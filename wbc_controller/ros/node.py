@@ -1,4 +1,4 @@
-"""What all nodes share: a scenario, its values as parameters, and a status."""
+"""The base class of all nodes: a scenario, its values as ROS parameters, and a status heartbeat."""
 
 import os
 import socket
@@ -17,7 +17,6 @@ from std_srvs.srv import Trigger
 from wbc_controller.core import InputError, WbcError, located, quote
 from wbc_controller.model import RobotState
 from wbc_controller.ros.parameters.declarations import (
-    Declaration,
     change_live,
     find_owner,
     list_declarations,
@@ -29,14 +28,7 @@ from wbc_controller.ros.parameters.descriptors import from_ros, make_descriptor,
 from wbc_controller.ros.parameters.files import add_assignments, is_node_option
 from wbc_controller.ros.rclpy_internals import replace_service
 from wbc_controller.ros.scheduling import check_cpus, check_priority, request_real_time
-from wbc_controller.ros.status import (
-    ERROR,
-    OK,
-    STATUS_PERIOD,
-    WARN,
-    Mode,
-    log_trouble,
-)
+from wbc_controller.ros.status import ERROR, OK, STATUS_PERIOD, WARN, Mode, log_at_level
 from wbc_controller.ros.transport import topics
 from wbc_controller.ros.transport.state_reader import StateReader
 from wbc_controller.safety.run_mode import choose_run_mode
@@ -46,8 +38,8 @@ from wbc_controller.scenario.overrides import Overrides
 
 _RUN_OPTIONS = {
     "lock_step": "Whether the robot waits for each command, as only a simulator can.",
-    "on_hardware": "Whether the robot is a real one, which is checked first and taken over gently.",
-    "dry_run": "Compute all, and send the robot nothing.",
+    "on_hardware": "Whether the robot is real, with a pre-flight check and a torque ramp.",
+    "dry_run": "Compute the commands, but do not send them to the robot.",
 }
 _UNKNOWN_NODE = "_NODE_NAMESPACE_UNKNOWN_/_NODE_NAME_UNKNOWN_"
 
@@ -57,16 +49,16 @@ class ScenarioNode(Node):
 
     Attributes:
         role: Its default name, and the name under which the others know it.
-        schema: What its scenario is read with.
+        schema: The settings class that validates its scenario.
         path: The scenario's file.
         overrides: The changes made to that file at the start, by dotted path.
         loaded: The scenario as it was at the start.
         scenario: The scenario with every live change, and with its joints spelt out.
         model: The robot.
-        run_mode: What kind of robot it runs against.
-        commands_topic: Where that robot takes its commands.
+        run_mode: Simulation in lock step or in real time, hardware, or a dry run.
+        commands_topic: The topic of the robot's forward command controller.
         estimates_base: Whether the estimator finds the robot's base.
-        awaits_estimate: Whether each state is whole only once the estimator has answered it.
+        awaits_estimate: Whether each state is complete only with the estimator's base.
         identity: Its host and process.
         mode: What it is doing.
     """
@@ -74,11 +66,10 @@ class ScenarioNode(Node):
     role: ClassVar[str]
     schema: ClassVar[type[Scenario]] = Scenario
     scenario: Scenario
-    _declarations: dict[str, Declaration]
-    _refused: dict[str, str]
 
     def __init__(self) -> None:
         super().__init__(self.role, automatically_declare_parameters_from_overrides=True)
+        self._refused: dict[str, str] = {}
         self._given = self._take_given_parameters()
         self._load_scenario()
         self.commands_topic = self.scenario.hardware.name_commands_topic(self.model.interface)
@@ -89,36 +80,36 @@ class ScenarioNode(Node):
 
         self.identity = f"{socket.gethostname()}:{os.getpid()}"
         self.mode, self._remark, self._level = Mode.IDLE, "", OK
-        qos = topics.make_qos(1, latched=True)
+        qos = topics.TRANSIENT_LOCAL
         self._status_publisher = self.create_publisher(DiagnosticStatus, topics.STATUS, qos)
         self.every(STATUS_PERIOD, self.publish_status)
 
     def retune(self, scenario: Scenario) -> None:
-        """Take up live changes. Raise `InputError` to refuse them, having changed nothing."""
+        """Apply live parameter changes. To reject them, change nothing and raise `InputError`."""
 
     def measure(self) -> dict[str, object]:
-        """Return the figures that go out with each status."""
+        """Return the key-value pairs to publish with each status."""
         return {}
 
     def catch_up(self) -> None:
-        """Do the work that cannot wait until a long request has been served."""
+        """Do time-critical work between the steps of a long parameter request."""
 
     def close(self, failure: str = "") -> None:
-        """Take leave, perhaps after a failure. The process ends next."""
+        """Publish a final status, with the `failure` if there is one, before the process exits."""
         if failure:
             self.announce(Mode.ENDED, f"it failed: {failure}", ERROR, quietly=True)
         elif self.mode is not Mode.ENDED:
             self.announce(Mode.ENDED, "its process was asked to end", WARN, quietly=True)
 
-    def claim_processor(self) -> None:
-        """Ask for the scheduling that the parameters name. The node runs on if that is refused."""
+    def apply_scheduling(self) -> None:
+        """Request the real-time priority, CPU affinity and memory lock. A refusal only warns."""
         refusals = request_real_time(self._priority, self._cpus, lock_memory=self._locks_memory)
         for refusal in refusals:
             self.get_logger().warning(refusal)
         self._refused = {"refused": ", ".join(r.split()[0] for r in refusals)} if refusals else {}
 
     def declare_option(self, name: str, default: Any, description: str) -> Any:
-        """Declare a parameter that is the node's own and is set at the start. Return its value."""
+        """Declare a read-only parameter that is no part of the scenario, and return its value."""
         value = self._given.get(name, default)
         if isinstance(default, float) and type(value) is int:
             value = float(value)
@@ -134,11 +125,11 @@ class ScenarioNode(Node):
         return StateReader(self.scenario, self.model, on_state, **options)
 
     def every(self, period: float, callback: Callable[[], object]) -> Timer:
-        """Start a timer (s) that runs on, whatever the robot's clock and the wall clock do."""
+        """Start a timer (s) on the steady clock, unaffected by simulated time and clock steps."""
         return self.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def offer(self, name: str, action: Callable[[], str]) -> None:
-        """Offer `~/name` as a `Trigger`. The action says what it did, or raises why it cannot."""
+        """Serve `~/name` as a `Trigger`. The action returns its message, or raises `WbcError`."""
 
         def serve(_: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
             try:
@@ -149,39 +140,36 @@ class ScenarioNode(Node):
 
         self.create_service(Trigger, f"~/{name}", serve)
 
-    def list_strangers(self, topic: str, *known: str) -> str:
-        """Name the publishers on a topic that are not these nodes of our own namespace."""
-        strangers = {
+    def list_other_publishers(self, topic: str, *known: str) -> str:
+        """Name a topic's publishers, except the `known` nodes of this namespace."""
+        others = {
             f"{info.node_namespace.rstrip('/')}/{info.node_name}"
             for info in self.get_publishers_info_by_topic(self.resolve_topic_name(topic))
             if info.node_namespace != self.get_namespace() or info.node_name not in known
         }
         # DDS may find a publisher before its node's name.
-        return ", ".join(sorted(strangers)).replace(_UNKNOWN_NODE, "an unnamed node")
+        return ", ".join(sorted(others)).replace(_UNKNOWN_NODE, "an unnamed node")
 
     def announce(
         self, mode: Mode, remark: str = "", level: bytes = OK, *, quietly: bool = False
     ) -> None:
-        """Tell the graph of a change at once. Trouble also goes to the log."""
+        """Publish the status at once if it has changed. Log a warning or error unless `quietly`."""
         if (mode, remark, level) == (self.mode, self._remark, self._level):
             return
         self.mode, self._remark, self._level = mode, remark, level
         self.publish_status()
         if not quietly:
-            log_trouble(self.get_logger(), level, f"{mode}: {remark}")
+            log_at_level(self.get_logger(), level, f"{mode}: {remark}")
 
     def publish_status(self) -> None:
-        """Say what the node is doing."""
+        """Publish the status, which is also the node's heartbeat."""
         values = {"mode": self.mode, "clock": self.run_mode, **self._refused, **self.measure()}
         status = DiagnosticStatus(
             level=self._level,
             name=self.role,
             message=f"{self.mode}: {self._remark}" if self._remark else str(self.mode),
             hardware_id=self.identity,
-            values=[
-                KeyValue(key=key, value="" if value is None else str(value))
-                for key, value in values.items()
-            ],
+            values=[KeyValue(key=k, value="" if v is None else str(v)) for k, v in values.items()],
         )
         self._status_publisher.publish(status)
 
@@ -194,15 +182,13 @@ class ScenarioNode(Node):
         if not changed:
             return SetParametersResult(successful=True, reason="it had that value already")
         if changed == ["use_sim_time"]:
-            return super().set_parameters_atomically(
-                [p for p in parameter_list if p.name in changed]
-            )
+            parameters = [p for p in parameter_list if p.name in changed]
+            return super().set_parameters_atomically(parameters)
         try:
             if option := next(filter(is_node_option, changed), ""):
                 raise InputError("is read-only while the node runs. Give it at launch.", key=option)
-            changes = self._change(
-                {p.name: from_ros(p) for p in parameter_list if not is_node_option(p.name)}
-            )
+            given = {p.name: from_ros(p) for p in parameter_list if not is_node_option(p.name)}
+            changes = self._change(given)
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
         parameters = [Parameter(path, value=to_ros(value)) for path, value in changes.items()]
@@ -211,7 +197,7 @@ class ScenarioNode(Node):
     def _set_each(
         self, request: SetParameters.Request, response: SetParameters.Response
     ) -> SetParameters.Response:
-        """Take a list whole if all of it is good. Else judge each value, at milliseconds apiece."""
+        """Try the list atomically. If that fails, set each value alone, in milliseconds each."""
         parameters = [Parameter.from_parameter_msg(message) for message in request.parameters]
         whole = self.set_parameters_atomically(parameters)
         if whole.successful or len(parameters) == 1:
@@ -223,7 +209,7 @@ class ScenarioNode(Node):
         return response
 
     def _is_unchanged(self, parameter: Parameter) -> bool:
-        """Such a value is never refused, so that a dump loads whole."""
+        """An unchanged value is never rejected, so that a whole parameter dump can be loaded."""
         if not self.has_parameter(parameter.name):
             return False
         given, present = from_ros(parameter), from_ros(self.get_parameter(parameter.name))
@@ -279,9 +265,7 @@ class ScenarioNode(Node):
         return {p: v for p, v in values.items() if reads_learning or not p.startswith("learning")}
 
     def _declare_robot(self) -> None:
-        flags = {
-            name: self.declare_option(name, False, text) for name, text in _RUN_OPTIONS.items()
-        }
+        flags = {key: self.declare_option(key, False, text) for key, text in _RUN_OPTIONS.items()}
         with located(source="parameter"):
             self.run_mode = choose_run_mode(**flags)
         self.estimates_base = self.scenario.estimates_base(on_hardware=self.run_mode.is_real)
@@ -292,7 +276,6 @@ class ScenarioNode(Node):
         self._priority: int = option("priority", 0, "Real-time priority, 1 to 99. 0 asks for none.")
         self._cpus: list[int] = list(option("cpus", [], "The cores to run on. Default: any."))
         self._locks_memory: bool = option("lock_memory", False, "Keep every page in memory.")
-        self._refused = {}
         with located(source="parameter"):
             check_priority(self._priority)
             check_cpus(self._cpus)

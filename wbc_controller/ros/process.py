@@ -38,7 +38,7 @@ def open_node(kind: type[AnyNode]) -> Iterator[AnyNode]:
             # rclpy's first log line takes 0.1 s, which must not be spent on the first fault.
             node.get_logger().info(f"ready for {node.path.stem}, in {node.run_mode}")
             gc.freeze()  # Or each full collection would walk all that the imports made, for 50 ms.
-        node.claim_processor()
+        node.apply_scheduling()
         failure = ""
         try:
             yield node
@@ -65,7 +65,7 @@ def _start_ros() -> None:
 
 
 def avoid_shared_memory() -> None:
-    """See the profile for why. A user who has configured Fast DDS keeps that configuration."""
+    """Make Fast DDS use UDP, unless the user has configured it. `config/fastdds.xml` says why."""
     # Fast DDS 3, from Kilted on, has a new name for it, and warns of the old one.
     old, new = "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"
     name = old if os.environ.get("ROS_DISTRO", "jazzy") < "kilted" else new

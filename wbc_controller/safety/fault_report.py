@@ -1,4 +1,4 @@
-"""The last second before the guard took over, as a file."""
+"""A flight recorder: the last second of states and commands before the guard latched."""
 
 import json
 import math
@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from wbc_controller.model import RobotState
 
@@ -17,25 +17,25 @@ _MAX_EVENTS = 50_000
 
 
 class FaultLog:
-    """Remembers the latest states and commands."""
+    """A ring buffer of the latest states and commands."""
 
     def __init__(self, joint_names: Sequence[str]) -> None:
         self._joint_names = list(joint_names)
         self._events: deque[tuple[float, Any]] = deque(maxlen=_MAX_EVENTS)
 
     def add_state(self, state: RobotState) -> None:
-        """Take in a state, and forget what lies over a second before it, or in another run."""
+        """Append a state, and drop the events that are over a second older or from another run."""
         events = self._events
         while events and not 0 <= state.time - events[0][0] <= _SPAN:
             events.popleft()
         events.append((state.time, state))
 
     def add_command(self, values: Iterable[float], label: str) -> None:
-        """Take in a command, under the time of the latest state."""
+        """Append a command, with the time of the latest state."""
         self._events.append((self._events[-1][0] if self._events else 0.0, (values, label)))
 
     def make_report(self, cause: str, folder: Path) -> "FaultReport":
-        """Return what is remembered now. It is quick: `FaultReport.save` does the work."""
+        """Return a snapshot of the buffer. The slow serialisation is left to `FaultReport.save`."""
         now = datetime.now(UTC)
         header = {
             "format_version": FAULT_VERSION,
@@ -47,25 +47,26 @@ class FaultLog:
         return FaultReport(path, header, list(self._events))
 
 
-class FaultReport:
-    """One report.
+class FaultReport(NamedTuple):
+    """A snapshot of a `FaultLog`.
 
     Attributes:
-        path: Where it is saved.
+        path: The JSON file that `save` writes.
+        header: The format version, the cause, the date and the joint names.
+        events: The states and the commands, each with its time, s.
     """
 
-    def __init__(self, path: Path, header: dict[str, Any], events: list[tuple[float, Any]]) -> None:
-        self.path = path
-        self._header = header
-        self._events = events
+    path: Path
+    header: dict[str, Any]
+    events: list[tuple[float, Any]]
 
     def save(self) -> None:
         """Write the file, pausing after each event so that other threads never wait long."""
         self.path.parent.mkdir(parents=True, exist_ok=True)
         unfinished = self.path.with_suffix(".partial")
         with unfinished.open("w", encoding="utf-8") as file:
-            file.write(json.dumps(self._header).removesuffix("}") + ', "events": [')
-            for index, (seconds, event) in enumerate(self._events):
+            file.write(json.dumps(self.header).removesuffix("}") + ', "events": [')
+            for index, (seconds, event) in enumerate(self.events):
                 line = json.dumps({"time": seconds, **_describe(event)})
                 file.write(f"{',' if index else ''}\n{line}")
                 time.sleep(1e-5)

@@ -1,4 +1,4 @@
-"""What the monitor draws over the robot at one instant."""
+"""The markers drawn over the robot: task targets, contact forces, support polygon and distances."""
 
 from collections.abc import Iterator
 
@@ -41,15 +41,11 @@ class Overlay:
     def draw(self, references: References) -> list[Marker]:
         """Return the markers."""
         com = draw_ball("com", 0, _COM, self._plant.model.com.value, 0.03)
-        return [
-            com,
-            *self._draw_targets(references),
-            *self._draw_support(references),
-            *self._draw_gaps(),
-        ]
+        markers = [com, *self._draw_targets(references), *self._draw_support(references)]
+        return [*markers, *self._draw_gaps()]
 
     def _draw_gaps(self) -> Iterator[Marker]:
-        """Draw the narrowest of each part."""
+        """Draw the closest pair of points for each part of the robot."""
         collision_world = self._plant.collision_world
         gaps = [] if collision_world is None else collision_world.find_gaps(_GAP_REACH)
         narrowest = {gap.part.name: gap for gap in reversed(gaps)}

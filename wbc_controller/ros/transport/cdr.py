@@ -8,7 +8,7 @@ import struct
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -156,15 +156,9 @@ class _Mark(NamedTuple):
     mask: int
 
 
-class _Layout(NamedTuple, Generic[Fields]):
-    size: int
-    marks: list[_Mark]
-    fields: Fields
-
-
 def remember_layouts(locate: Callable[[Cursor], Fields]) -> Callable[[Buffer], Fields]:
-    """Walk a message only if its counts and texts are new. A robot repeats them in each cycle."""
-    known: deque[_Layout[Fields]] = deque(maxlen=16)
+    """Cache field offsets by a message's counts and strings, which repeat in every cycle."""
+    known: deque[tuple[int, list[_Mark], Fields]] = deque(maxlen=16)
 
     def find_fields(buffer: Buffer) -> Fields:
         for size, marks, fields in tuple(known):
@@ -178,14 +172,14 @@ def remember_layouts(locate: Callable[[Cursor], Fields]) -> Callable[[Buffer], F
                     return fields
         cursor = Cursor(buffer)
         fields = locate(cursor)
-        known.appendleft(_Layout(cursor.offset, _make_marks(buffer, cursor.spans), fields))
+        known.appendleft((cursor.offset, _make_marks(buffer, cursor.spans), fields))
         return fields
 
     return find_fields
 
 
 def _make_marks(buffer: Buffer, spans: list[tuple[int, int]]) -> list[_Mark]:
-    """Join the spans that only padding parts, so that a list of names is one comparison."""
+    """Merge spans that only padding separates, so that a list of names is one comparison."""
     masks: dict[int, bytearray] = {}
     end = -PREAMBLE
     for start, stop in spans:

@@ -14,19 +14,19 @@ from wbc_controller.ros.transport import wire
 from wbc_controller.ros.transport.topics import SECOND
 
 NEVER = -1
-"""Stands for the stamp of what has not been heard of."""
+"""The stamp of a measurement that has not arrived yet."""
 
 
 class JointTable:
-    """Joints may come in any order, among others, and over several messages.
+    """The latest joint states. Joints may come in any order, among others, in several messages.
 
-    A message with no stamp counts as stamped on arrival; one that repeats a stamp is nothing new.
+    A message without a stamp is stamped on arrival. One that repeats a stamp does not count as new.
 
     Attributes:
         torques: The reported efforts, NaN where there are none, shape (joints,).
-        newest_stamp: Among the joints' latest, ns.
-        oldest_stamp: Likewise.
-        arrival: When every joint was last heard of anew, s on the monotonic clock.
+        newest_stamp: The newest of the joints' latest stamps, ns.
+        oldest_stamp: The oldest of the joints' latest stamps, ns.
+        arrival: When `oldest_stamp` last changed, s on the monotonic clock.
     """
 
     def __init__(self, names: list[str], positions: Array, speeds: Array) -> None:
@@ -38,21 +38,21 @@ class JointTable:
         positions[:] = np.nan
         self._stamps = [NEVER] * len(names)
         self._used_stamps = self._stamps.copy()
-        self._complaint = ""
+        self._flaw = ""
         self._find_joints = lru_cache(maxsize=64)(self._match_names)
 
     def take(self, buffer: bytes) -> bool:
-        """Take in a message, and return whether it held any of these joints and was sound."""
+        """Store a message, and return whether it was valid and had any of these joints."""
         message = wire.read_joints(buffer)
         count = len(message.names)
         in_message, in_table, repeated = self._find_joints(message.names)
         if not len(in_table):
             return False
         if repeated:
-            self._complaint = f" (a message named {repeated} more than once)"
+            self._flaw = f" (a message named {repeated} more than once)"
             return False
         if len(message.positions) != count or len(message.velocities) != count:
-            self._complaint = (
+            self._flaw = (
                 f" (a message had {count} names, {len(message.positions)} positions "
                 f"and {len(message.velocities)} velocities)"
             )
@@ -75,14 +75,14 @@ class JointTable:
         return is_new and self.newest_stamp - self.oldest_stamp <= max_spread
 
     def mark_used(self) -> None:
-        """Count no present measurement as new any more."""
-        self._used_stamps, self._complaint = self._stamps.copy(), ""
+        """Mark all current measurements as consumed."""
+        self._used_stamps, self._flaw = self._stamps.copy(), ""
 
     def describe_lack(self, topic: str, max_spread: int) -> str:
         """Say what keeps the table from being complete."""
         if names := list(compress(self._names, map(eq, self._stamps, self._used_stamps))):
             which = "" if len(names) == len(self._names) else f" for {', '.join(names)}"
-            return f"nothing new on {topic}{which}{self._complaint}"
+            return f"nothing new on {topic}{which}{self._flaw}"
         lags = (self.newest_stamp - stamp > max_spread for stamp in self._stamps)
         spread = (self.newest_stamp - self.oldest_stamp) / SECOND
         return (
@@ -103,7 +103,7 @@ class JointTable:
         return kept
 
     def _match_names(self, names: tuple[str, ...]) -> tuple[Indices, Indices, str]:
-        """Return where the joints that both have are in the message and here, and any repeats."""
+        """Return the shared joints' indices in the message and in the table, and repeated names."""
         in_message = [index for index, name in enumerate(names) if name in self._names]
         in_table = [self._names.index(names[index]) for index in in_message]
         repeated = ", ".join(self._names[i] for i, count in Counter(in_table).items() if count > 1)

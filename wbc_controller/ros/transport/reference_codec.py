@@ -18,14 +18,14 @@ _QUATERNION = ("qx", "qy", "qz", "qw")
 
 
 def list_contacts(scenario: Scenario, references: References | None) -> list[str]:
-    """Name the contacts in use: those of the references, or without any, those at the start."""
+    """Name the active contacts of the references or, without references, the initial contacts."""
     contacts = scenario.contacts
     in_use = references.contacts if references else [c.active for c in contacts.values()]
     return list(compress(contacts, in_use))
 
 
 def describe_contacts(scenario: Scenario, references: References | None) -> str:
-    """Name them as a status does."""
+    """Return the active contacts as a status reports them, separated by commas."""
     return ", ".join(list_contacts(scenario, references))
 
 
@@ -42,9 +42,8 @@ class ReferenceCodec:
         self._columns: list[tuple[slice, slice]] = []  # Of each task's value, and of its rates.
         for name, task in task_set.tasks.items():
             space, first = task.space, len(self._names)
-            keys = (
-                [*space.coordinates[:-3], *_QUATERNION] if space.has_rotation else space.coordinates
-            )
+            axes = space.coordinates
+            keys = [*axes[:-3], *_QUATERNION] if space.has_rotation else axes
             self._names += [f"tasks.{name}.{key}" for key in keys]
             self._columns.append((slice(first, len(self._names)), slice(first, first + space.size)))
         self._activations = slice(len(self._names), len(self._names) + len(task_set.tasks))

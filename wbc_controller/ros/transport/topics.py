@@ -1,8 +1,7 @@
-"""The graph's topics and their quality of service. Relative names follow the namespace."""
+"""The graph's topic names and QoS profiles. Relative names follow the namespace."""
 
 from typing import Any
 
-from builtin_interfaces.msg import Time
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Header
 
@@ -21,13 +20,13 @@ LATCH = "guard/latched"
 MARKERS = "markers"
 ROBOT_DESCRIPTION = "robot_description"
 MONITOR = "monitor/"
-"""Goes before the description's and the transforms' topics, for those that are always ours."""
+"""Prefix of the monitor's own copies of the description and the transforms."""
 
 GROUND_TRUTH = "ground_truth/"
-"""Goes before a state's topics, for the simulator's true one where the sensors give another."""
+"""Prefix of the simulator's true state, published when the sensed state differs."""
 
 DRY_RUN = "dry_run/"
-"""Goes before the commands' topics, for commands that are computed and not sent."""
+"""Prefix of the command topics in a dry run."""
 
 CLOCK = "/clock"
 DIAGNOSTICS = "/diagnostics"
@@ -42,17 +41,28 @@ def name_imu(sensor: str) -> str:
 
 
 def name_wrench(sensor: str) -> str:
-    """Return a force-torque sensor's topic, likewise."""
+    """Return a force-torque sensor's topic, as ros2_control's broadcaster has it."""
     return f"{sensor}/wrench"
 
 
 def make_qos(depth: int, *, reliable: bool = True, latched: bool = False) -> QoSProfile:
-    """Return a profile. A reliable publisher suits every subscriber; best effort, the reverse."""
+    """Return a keep-last QoS profile.
+
+    A reliable publisher matches subscribers of either reliability, and a best-effort subscriber
+    matches publishers of either.
+    """
     return QoSProfile(
         depth=depth,
         reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
         durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
     )
+
+
+BEST_EFFORT = make_qos(1, reliable=False)
+"""Best effort, keep last 1: for a subscriber that needs only the newest message."""
+
+TRANSIENT_LOCAL = make_qos(1, latched=True)
+"""Reliable, transient local, keep last 1: a late subscriber still gets the newest message."""
 
 
 def read_stamp(message: Any) -> int:
@@ -61,13 +71,8 @@ def read_stamp(message: Any) -> int:
     return int(stamp.sec * SECOND + stamp.nanosec)
 
 
-def write_stamp(time: Time, stamp: int) -> None:
-    """Set a time to a stamp (ns)."""
-    time.sec, time.nanosec = divmod(stamp, SECOND)
-
-
 def make_header(stamp: int = 0, frame: str = WORLD) -> Header:
     """Return a header with a stamp (ns)."""
     header = Header(frame_id=frame)
-    write_stamp(header.stamp, stamp)
+    header.stamp.sec, header.stamp.nanosec = divmod(stamp, SECOND)
     return header
