@@ -15,7 +15,7 @@ from moment import conclude, size
 
 from tcfm_learner import run_episode
 from tcfm_learner.rollouts.in_process import Episode
-from tcfm_learner.rollouts.observer import Observer
+from tcfm_learner.rollouts.monitor import EpisodeMonitor
 from wbc_controller import Controller, Scenario
 from wbc_controller.servoing import PhaseGenerator
 
@@ -26,8 +26,8 @@ PARTS = [
     ("controller", Controller, "step"),
     ("MuJoCo's step", mujoco, "mj_step"),
     ("servoing", PhaseGenerator, "step"),
-    ("judging and recording", Observer, "see_state"),
-    ("judging and recording", Observer, "see_command"),
+    ("judging and recording", EpisodeMonitor, "process_state"),
+    ("judging and recording", EpisodeMonitor, "process_command"),
     ("building", Episode, "__init__"),
 ]
 

@@ -1,4 +1,4 @@
-"""Variants of shipped scenarios and the small examples of Lober (2017), for tests and benchmarks."""
+"""Variants of shipped scenarios and the small examples of Lober (2017)."""
 
 import numpy as np
 

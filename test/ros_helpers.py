@@ -123,7 +123,7 @@ class Probe:
         self.executor.add_node(self.node)
         self.processes, self._callers = [], {}
         self.statuses, self.diagnostics = {}, {}
-        latched = make_qos(50, latched=True)
+        latched = make_qos(50, transient_local=True)
         self.node.create_subscription(DiagnosticStatus, "status", self._take_status, latched)
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._take_diagnostics, 10)
 

@@ -45,7 +45,7 @@ def command(
     from tcfm_learner.core.saving import DiskError
     from tcfm_learner.report.page import Report
     from tcfm_learner.rollouts import RunnerError
-    from tcfm_learner.study.wording import describe_outset, describe_trial
+    from tcfm_learner.study.messages import describe_study_start, describe_trial
     from wbc_controller.scenario import find_scenario
 
     path = find_scenario(scenario)
@@ -65,7 +65,7 @@ def command(
                 study.open(resume=resume, runner=runner, name=path.stem, overrides=overrides),
                 Report(study.folder).keep_current() as report,
             ):
-                say(f"{describe_outset(study)}\nFollow it in {study.folder.report_path}")
+                say(f"{describe_study_start(study)}\nFollow it in {study.folder.report_path}")
                 total, done = study.scenario.learning.budget, len(study.trials)
                 columns = (BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
                 with Progress(*columns, console=console, transient=True) as progress:
@@ -109,7 +109,7 @@ def plan_study(
 
 def print_study(study: "Study", scenario: str, *, as_json: bool) -> None:
     """Print the result of a finished study."""
-    from tcfm_learner.study.wording import describe_failure, describe_study
+    from tcfm_learner.study.messages import describe_failure, describe_study
 
     result = {
         "trials": [trial.model_dump() for trial in study.trials],

@@ -70,7 +70,7 @@ def print_stored_episode(study: "Study", *, as_json: bool) -> None:
 def _print_episode(scenario: "LearningScenario", rollout: "Rollout", *, as_json: bool) -> None:
     from tcfm_learner.costs import score_episode
     from tcfm_learner.rollouts.oscillation import describe_oscillations
-    from tcfm_learner.study.wording import describe_violations
+    from tcfm_learner.study.messages import describe_violations
 
     def listed(values: dict[str, float]) -> str:
         return ", ".join(f"{name} {value:.3g}" for name, value in values.items())

@@ -19,14 +19,14 @@ from tcfm_learner.ros.operator import Operator, TrialDiscarded
 from tcfm_learner.ros.simulator_runner import SimulatorRunner
 from tcfm_learner.ros.trial_paths import TrialPaths
 from tcfm_learner.study import LearningScenario, Study, find_best
-from tcfm_learner.study.policy import check_live
-from tcfm_learner.study.request import choose_folder
-from tcfm_learner.study.wording import (
+from tcfm_learner.study.messages import (
     describe_failure,
     describe_next,
-    describe_outset,
+    describe_study_start,
     describe_trial,
 )
+from tcfm_learner.study.policy import check_live
+from tcfm_learner.study.request import choose_folder
 from wbc_controller import Scenario
 from wbc_controller.core import InputError
 from wbc_controller.ros.node import ScenarioNode
@@ -86,7 +86,7 @@ class LearnerNode(ScenarioNode):
         name, runner = self.path.stem, self._run_episode
         with study.open(resume=self._resume, runner=runner, name=name, overrides=self.overrides):
             if study.scenario.learning.parameters:
-                log.info(describe_outset(study))
+                log.info(describe_study_start(study))
             page = Report(study.folder).keep_current() if self._writes_report else nullcontext()
             with page as report:
                 while True:

@@ -38,7 +38,7 @@ class Prior(NamedTuple):
     extent: Array
 
 
-class Evidence(NamedTuple):
+class Observation(NamedTuple):
     """A surrogate's training sample: a point, its score, and whether another robot ran it."""
 
     point: Array
@@ -119,7 +119,7 @@ class Optimizer(Configurable, ABC):
     def finish_batch(self) -> None:
         """Update, once a proposed batch is in `points` and `scores`."""
 
-    def find_best(self) -> Evidence:
+    def find_best(self) -> Observation:
         """Return the best trial so far."""
         return min(self.list_own_trials(), key=lambda trial: trial.score.rank)
 
@@ -136,17 +136,17 @@ class Optimizer(Configurable, ABC):
         sobol = qmc.Sobol(self.space.dimension, seed=self.seed)
         return list(sobol.random_base2(math.ceil(math.log2(first + count)))[first:][:count])
 
-    def list_own_trials(self) -> list[Evidence]:
+    def list_own_trials(self) -> list[Observation]:
         """Return the trials of the finished batches."""
-        return [Evidence(*trial, False) for trial in zip(self.points, self.scores, strict=True)]
+        return [Observation(*trial, False) for trial in zip(self.points, self.scores, strict=True)]
 
-    def list_evidence(self) -> list[Evidence]:
+    def list_evidence(self) -> list[Observation]:
         """Return the prior's trials, followed by this study's."""
         own = self.list_own_trials()
         if self.prior is None:
             return own
         points, scores, is_biased, _ = self.prior
-        return [Evidence(*trial, is_biased) for trial in zip(points, scores, strict=True)] + own
+        return [Observation(*trial, is_biased) for trial in zip(points, scores, strict=True)] + own
 
     def _check_proposal(self, batch: Sequence[Array]) -> None:
         shape = (self.batch_size, self.space.dimension)

@@ -12,7 +12,7 @@ from botorch.acquisition.analytic import LogExpectedImprovement, PosteriorStanda
 from botorch.models import SingleTaskGP
 
 from tcfm_learner.optimizers import surrogates
-from tcfm_learner.optimizers.base import Evidence, Prior
+from tcfm_learner.optimizers.base import Observation, Prior
 from tcfm_learner.optimizers.surrogates import LogProduct, Term, make_log_feasibility
 from tcfm_learner.optimizers.trust_region import TrustRegion
 from wbc_controller.core import Array
@@ -35,7 +35,7 @@ class ConstrainedModels:
 
     def __init__(
         self,
-        trials: Sequence[Evidence],
+        trials: Sequence[Observation],
         region: TrustRegion | None = None,
         prior: Prior | None = None,
     ) -> None:
@@ -80,7 +80,7 @@ class ConstrainedModels:
             return [lambda points: deviation(points).log()]
         return [compute_log_distance] if criterion == "MCD" else []
 
-    def _fit(self, trials: Sequence[Evidence], values: Array) -> SingleTaskGP:
+    def _fit(self, trials: Sequence[Observation], values: Array) -> SingleTaskGP:
         return surrogates.fit(trials, values, self._prior, has_trend=True)
 
     def _fit_cost(self) -> tuple[SingleTaskGP, Array]:
@@ -123,7 +123,7 @@ class ConstrainedModels:
         return (self._from_local(points).clamp(0.0, 1.0) - corner) @ torch.linalg.inv(edges)
 
 
-def _select(trials: Sequence[Evidence], region: TrustRegion | None) -> list[Evidence]:
+def _select(trials: Sequence[Observation], region: TrustRegion | None) -> list[Observation]:
     """Return the training set. With a region: the trials in and near it, in local coordinates."""
     centre = min(trials, key=lambda trial: trial.score.rank).point
     if region is not None:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tcfm_learner.costs.score import Rank, Score
-from tcfm_learner.optimizers.base import Evidence
+from tcfm_learner.optimizers.base import Observation
 from tcfm_learner.optimizers.particle import Particle
 from wbc_controller.core import Array
 
@@ -40,7 +40,7 @@ class FeasibilitySearch:
     _milestone: Rank
     _stalled: int
 
-    def __init__(self, start: Evidence, step: float, random: np.random.Generator) -> None:
+    def __init__(self, start: Observation, step: float, random: np.random.Generator) -> None:
         self._start, self._step, self._random = start, step, random
         self._patience = 50 + 5 * len(start.point)
         self._attempts = 0

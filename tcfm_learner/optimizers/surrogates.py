@@ -25,7 +25,7 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from tcfm_learner.costs import Score
-from tcfm_learner.optimizers.base import Evidence, Prior
+from tcfm_learner.optimizers.base import Observation, Prior
 from wbc_controller.core import Array
 
 Term = Callable[[torch.Tensor], torch.Tensor]
@@ -62,7 +62,7 @@ def reproducibly(random: np.random.Generator) -> Iterator[None]:
             torch.set_num_threads(threads)
 
 
-def warp_costs(trials: Sequence[Evidence]) -> Array:
+def warp_costs(trials: Sequence[Observation]) -> Array:
     """Return the log costs, which are smoother, or the raw costs if any is not positive."""
     costs = [trial.score.cost or 0.0 for trial in trials]
     return np.array([math.log(cost) for cost in costs] if min(costs) > 0 else costs)
@@ -74,7 +74,11 @@ def label_failure(score: Score, *, is_success: bool) -> float:
 
 
 def fit(
-    trials: Sequence[Evidence], values: ArrayLike, prior: Prior | None, *, has_trend: bool = False
+    trials: Sequence[Observation],
+    values: ArrayLike,
+    prior: Prior | None,
+    *,
+    has_trend: bool = False,
 ) -> SingleTaskGP:
     """Fit a GP with a squared-exponential ARD kernel to `values`, or one GP to each column.
 

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from scipy.stats import sobol_indices, uniform
 
 from tcfm_learner.optimizers import SearchSpace
-from tcfm_learner.optimizers.base import Evidence
+from tcfm_learner.optimizers.base import Observation
 from tcfm_learner.study import Trial, find_best
 from tcfm_learner.study.policy import join_values
 from wbc_controller.core import Array, Mask
@@ -71,7 +71,7 @@ def fit_landscape(trials: Sequence[Trial], space: SearchSpace, paths: Sequence[s
     kept = np.linspace(0, len(trials) - 1, min(len(trials), _MAX_TRIALS)).round().astype(int)
     trials = [trials[index] for index in sorted({*kept.tolist(), find_best(trials).number - 1})]
     points = np.array([space.to_unit(join_values(trial.parameters, paths)) for trial in trials])
-    evidence = [Evidence(p, trial.score, False) for p, trial in zip(points, trials, strict=True)]
+    evidence = [Observation(p, trial.score, False) for p, trial in zip(points, trials, strict=True)]
 
     def fit_surface(name: str, values: dict[int, float], link: Callable[..., Array]) -> Surface:
         """Fit a GP to values by trial index. `link` takes the posterior mean and deviation."""

@@ -11,10 +11,10 @@ from tcfm_learner.optimizers import SearchSpace
 from tcfm_learner.report.meshes import SceneMeshes
 from tcfm_learner.rollouts import Rollout
 from tcfm_learner.study import StudyFolder, Trial, find_best
+from tcfm_learner.study.messages import name_first_trial
 from tcfm_learner.study.policy import make_space
 from tcfm_learner.study.provenance import list_unimported_classes
 from tcfm_learner.study.settings import ParameterSettings
-from tcfm_learner.study.wording import name_first_trial
 from wbc_controller.core import Array, InputError, Settings, located, validate
 from wbc_controller.model import RobotModel, RobotSettings, StartSettings
 from wbc_controller.scenario import Scenario, override

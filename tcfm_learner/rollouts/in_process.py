@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from tcfm_learner.rollouts.observer import Observer
-from tcfm_learner.rollouts.referee import Verdict
+from tcfm_learner.rollouts.monitor import EpisodeMonitor
 from tcfm_learner.rollouts.rollout import Rollout
+from tcfm_learner.rollouts.termination import Verdict
 from wbc_controller import (
     RobotState,
     Scenario,
@@ -60,7 +60,7 @@ class Episode:
         self._state = self._estimate(self._simulator.reset(), None)
         self._servoing = build_servoing(scenario, self._state)
         truth = self._simulator.truth if scenario.hides_truth else None
-        self._observer = Observer(scenario, self._servoing, truth)
+        self._monitor = EpisodeMonitor(scenario, self._servoing, truth)
         self._cycles_per_reference = scenario.cycles_per_reference
         self._cycle_times = array("d")
         self._cycles_per_cloud = scenario.cycles_per_cloud
@@ -76,14 +76,14 @@ class Episode:
         finally:
             self._simulator.close()
         median, high = 1e6 * np.percentile(self._cycle_times, [50, 99])
-        return self._observer.make_rollout(verdict, {"p50": median, "p99": high})
+        return self._monitor.make_rollout(verdict, {"p50": median, "p99": high})
 
     def _run_cycles(self, watch: Watcher | None) -> Verdict:
-        observer, controller, state = self._observer, self._controller, self._state
-        while observer.verdict is None:
+        monitor, controller, state = self._monitor, self._controller, self._state
+        while monitor.verdict is None:
             if len(self._cycle_times) % self._cycles_per_reference == 0:
                 references = self._servoing.step(state)
-                observer.see_references(references)
+                monitor.process_references(references)
                 if watch is not None:
                     watch(self._simulator.truth)
             if self._perception and len(self._cycle_times) % self._cycles_per_cloud == 0:
@@ -91,11 +91,11 @@ class Episode:
             started = time.perf_counter()
             command = controller.step(state, references)
             self._cycle_times.append(time.perf_counter() - started)
-            observer.see_command(command, is_relaxed=controller.is_relaxed)
-            if observer.verdict is None:
+            monitor.process_command(command, is_relaxed=controller.is_relaxed)
+            if monitor.verdict is None:
                 state = self._estimate(self._simulator.step(command), references.contacts)
-                observer.see_state(state, self._simulator.truth)
-        return observer.verdict
+                monitor.process_state(state, self._simulator.truth)
+        return monitor.verdict
 
     def _estimate(self, measured: RobotState, contacts: Sequence[float] | None) -> RobotState:
         return measured if self._estimator is None else self._estimator.estimate(measured, contacts)

@@ -10,8 +10,8 @@ from rcl_interfaces.srv import GetParameters, SetParametersAtomically
 from rclpy.parameter import Parameter, parameter_value_to_python
 from std_srvs.srv import Trigger
 
-from tcfm_learner.rollouts.referee import Verdict
 from tcfm_learner.rollouts.rollout import Rollout
+from tcfm_learner.rollouts.termination import Verdict
 from tcfm_learner.ros.listener import Interruption, Listener
 from wbc_controller import InputError, Scenario
 from wbc_controller.ros.node import ScenarioNode
@@ -163,15 +163,15 @@ class GraphRunner(ABC):
             check()
             if self._board["servoing"].stop_requested:
                 raise Stopped(STOP_REQUESTED)
-            if listener.observer is not None:
-                verdict = listener.observer.verdict or verdict
+            if listener.monitor is not None:
+                verdict = listener.monitor.verdict or verdict
             if verdict is None and self._board["servoing"].blocked:
                 raise Interruption(self._board["servoing"].remark)
             time.sleep(POLL)
         return verdict
 
     def _make_rollout(self, verdict: Verdict) -> Rollout:
-        if self._listener.observer is None:
+        if self._listener.monitor is None:
             raise Interruption(verdict.reason)
         end = self._listener.reader.stamp
         self._await_statuses(end, ["controller", "servoing"])
@@ -179,7 +179,7 @@ class GraphRunner(ABC):
             raise Interruption("servoing gave up the motion before its end")
         controller = self._board["controller"]
         times = {"p50": controller.cycle_us_p50, "p99": controller.cycle_us_p99}
-        return self._listener.observer.make_rollout(verdict, times)
+        return self._listener.monitor.make_rollout(verdict, times)
 
     def _await_statuses(self, stamp: int, roles: list[str]) -> None:
         """Wait until some nodes have seen the state with this stamp (ns)."""

@@ -1,4 +1,4 @@
-"""Record an episode from the graph's topics, and replay it to an `Observer` in stamp order."""
+"""Record an episode from the graph's topics, and replay it to an `EpisodeMonitor` in stamp order."""
 
 from collections import deque
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from rclpy.subscription import Subscription
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 
-from tcfm_learner.rollouts.observer import Observer
+from tcfm_learner.rollouts.monitor import EpisodeMonitor
 from wbc_controller import Command, RobotState, Scenario, WbcError, build_servoing
 from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.transport import commands, topics, wire
@@ -41,13 +41,13 @@ class Listener:
     and the costs need the motions' goals and times, which references do not hold.
 
     Attributes:
-        observer: The current episode's observer, once its first references have arrived.
+        monitor: The current episode's monitor, once its first references have arrived.
         reader: Holds the stamp of the latest state that was replayed.
         latest_reset: Stamp (ns) of the first state that came after the last clock jump.
     """
 
     def __init__(self, node: ScenarioNode) -> None:
-        self.observer: Observer | None = None
+        self.monitor: EpisodeMonitor | None = None
         self.latest_reset: int | None = None
         self._is_exact = node.run_mode.robot_waits  # Then no message may be missed.
         make_reader = partial(
@@ -86,7 +86,7 @@ class Listener:
     def begin(self, scenario: Scenario) -> None:
         """Keep the messages from now on, for an episode of this scenario."""
         self.end()
-        self.observer = self._servoing = self._state = self._truth = None
+        self.monitor = self._servoing = self._state = self._truth = None
         self._scenario = scenario
 
     def end(self) -> None:
@@ -100,14 +100,14 @@ class Listener:
         return (self.latest_reset or 0) <= stamp <= self._newest_stamp
 
     def catch_up(self, start: int) -> None:
-        """Replay to the observer every message whose place in the stamp order is certain.
+        """Replay to the monitor every message whose place in the stamp order is certain.
 
         That is so once each topic has a message that is no older. The episode begins at the stamp
         `start` (ns).
         """
         self._start = start
         while all(stream.queue or not stream.is_required for stream in self._streams):
-            if self.observer is not None and self.observer.verdict is not None:
+            if self.monitor is not None and self.monitor.verdict is not None:
                 break
             # Of equal stamps, `min` takes the first: the states, the references, the command.
             stream = min((s for s in self._streams if s.queue), key=lambda s: s.queue[0][0])
@@ -147,13 +147,13 @@ class Listener:
     def _take_state(self, state: RobotState) -> None:
         before, was_answered = self._state, self._is_answered
         self._state, self._is_answered = state, False
-        if self.observer is None or before is None:
+        if self.monitor is None or before is None:
             return
         # DDS keeps nothing for a subscriber that a publisher has yet to discover.
         is_next = state.time - before.time < 1.5 * self._node.scenario.controller.period
         if self._is_exact and not (was_answered and is_next):
             raise Interruption("some of its messages were missed")
-        self.observer.see_state(state, self._find_truth(state) or state)
+        self.monitor.process_state(state, self._find_truth(state) or state)
 
     def _take_references(self, buffer: bytes) -> None:
         is_early = self._state is None and not self._is_exact
@@ -161,24 +161,26 @@ class Listener:
             return
         if self._state is None or self._scenario is None:
             raise Interruption("its first state was missed")
-        if self._servoing is None or self.observer is None:
+        if self._servoing is None or self.monitor is None:
             if self._is_exact and not self.reader.is_first:
                 raise Interruption("its first references were missed")
             self._servoing = build_servoing(self._scenario, self._state)
-            self.observer = Observer(self._scenario, self._servoing, self._find_truth(self._state))
-        self.observer.see_references(self._servoing.step(self._state))
+            self.monitor = EpisodeMonitor(
+                self._scenario, self._servoing, self._find_truth(self._state)
+            )
+        self.monitor.process_references(self._servoing.step(self._state))
 
     def _take_command(self, buffer: bytes) -> None:
         message = wire.read_joints(buffer)
         label = read_label(message.frame)
-        if self.observer is None:
+        if self.monitor is None:
             return
         if not label.is_stop:
             values = commands.read_values(message, self._node.model.interface)
             if self.reader.turns and self._node.model.interface == "position":
                 values = self.reader.turns.align(values)
             command = Command(values.astype(float), label.cause, read_failure_code(label))
-            self.observer.see_command(command, is_relaxed=label == RELAXED)
+            self.monitor.process_command(command, is_relaxed=label == RELAXED)
             self._is_answered = True
         elif not (self._is_exact and self.reader.is_first):  # There the simulator ignores it.
             raise Interruption("the robot was stopped")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from tcfm_learner.core.saving import refuse_to_replace, saving
 from tcfm_learner.starter.search import DraftResult, Planner, find_draft
-from tcfm_learner.study.wording import describe_violations
+from tcfm_learner.study.messages import describe_violations
 from wbc_controller.core import InputError, located
 from wbc_controller.core.files import anchor_location
 from wbc_controller.model.findings import describe_warnings

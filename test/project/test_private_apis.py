@@ -55,7 +55,8 @@ def test_numba_still_compiles_without_its_runtime_and_uses_our_cache():
 def test_xacro_still_asks_us_for_packages_and_tells_what_it_has_read(tmp_path):
     (tmp_path / "r.xacro").write_text(
         '<robot xmlns:xacro="http://www.ros.org/wiki/xacro" name="r">'
-        '<xacro:arg name="n" default="a"/><link name="$(arg n)"/><found at="$(find wbc_tcfm)"/></robot>'
+        '<xacro:arg name="n" default="a"/><link name="$(arg n)"/>'
+        '<found at="$(find wbc_tcfm)"/></robot>'
     )
     description = read_urdf(tmp_path / "r.xacro", {"n": "b"})
     assert list(description.links) == ["b"]

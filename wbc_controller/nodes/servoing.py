@@ -51,7 +51,7 @@ class ServoingNode(ScenarioNode):
         self._held_from = 0  # Stamp of the first references since then that only hold, ns.
         self._activated: int | None = None  # The controller's last activation, ns.
         self._lost_control = False  # Since the references were last set from the robot's pose.
-        qos = topics.make_qos(100, latched=True)
+        qos = topics.make_qos(100, transient_local=True)
         self._publisher = self.create_publisher(JointTrajectory, topics.REFERENCES, qos)
         self._board = StatusBoard(self, self._take_status)
         self._reader = self.make_reader(self._take_state, with_wrenches=self.loaded.reads_wrenches)

@@ -64,7 +64,7 @@ class SimulatorNode(ScenarioNode):
         self._reset()
         self.offer("reset", self._reset)
         if self.run_mode.robot_waits:
-            qos = topics.make_qos(10, latched=True)
+            qos = topics.make_qos(10, transient_local=True)
             subscribe_raw(self, JointState, topics.JOINT_COMMANDS, self._take_named, qos)
             self.every(_REPEAT_PERIOD, self._repeat_if_waiting)
         else:

@@ -170,7 +170,7 @@ class StatusBoard:
     def __init__(self, node: Node, on_status: Callable[[Status], None] = lambda _: None) -> None:
         self.latest: dict[str, Status] = {}
         self._on_status = on_status
-        qos = topics.make_qos(50, latched=True)
+        qos = topics.make_qos(50, transient_local=True)
         self._subscription = node.create_subscription(
             DiagnosticStatus, topics.STATUS, self._take, qos
         )

@@ -123,7 +123,7 @@ def test_a_lasting_oscillation_is_reported_and_explained(tcfm, slider):
     result = tcfm("run", slider, *arguments, "--json").json
     assert result["oscillations"] == {"lift": pytest.approx(0.5, rel=0.1)}
     assert "lasts to the end, in lift" in tcfm("run", slider, *arguments).out
-    assert "An oscillation lasts, in lift" in tcfm("explain", slider, *arguments).out
+    assert "An oscillation persists in lift" in tcfm("explain", slider, *arguments).out
 
 
 @pytest.mark.parametrize(

@@ -198,7 +198,9 @@ def test_a_second_controller_takes_its_own_parameters_and_waits_for_the_first(be
 
 def test_of_two_active_controllers_the_later_gives_way_and_sends_no_zero(bench):
     probe = bench.probe
-    publisher = probe.node.create_publisher(DiagnosticStatus, "status", make_qos(1, latched=True))
+    publisher = probe.node.create_publisher(
+        DiagnosticStatus, "status", make_qos(1, transient_local=True)
+    )
 
     def claim(activated, clock="real time"):
         values = {"mode": "active", "clock": clock, "activated": str(activated)}

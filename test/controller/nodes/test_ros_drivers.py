@@ -75,7 +75,7 @@ def test_an_arm_with_its_own_names_and_description_that_reports_amperes_stays_st
     assert "There is also forward_effort/commands; see hardware.controller" in lost.err
 
     settings = [f"--set={path}={json.dumps(value)}" for path, value in (changes | names).items()]
-    latched = make_qos(10, latched=True)
+    latched = make_qos(10, transient_local=True)
     with (
         probe.listening(String, "robot_description", latched) as descriptions,
         probe.listening(Float64MultiArray, "forward_effort/commands") as sent,

@@ -74,7 +74,7 @@ def await_label(probe, label):
 def test_rviz_finds_every_topic_and_marker_that_its_configuration_names(icub):
     _, robot, drawing = RVIZ["Displays"]
     assert robot["Description Topic"]["Durability Policy"] == "Transient Local"
-    qos = make_qos(1, latched=True)
+    qos = make_qos(1, transient_local=True)
     assert "l_sole" in icub.receive(String, robot["Description Topic"]["Value"], qos=qos).data
     expected = {name for name in drawing["Namespaces"] if not name.startswith("trials/")}
     for name in ("obstacles", "closest_points"):  # test_ros_sensing.py has a robot with those.

@@ -178,7 +178,7 @@ def test_the_icub_stands_on_its_estimate_is_carried_back_and_is_damped_after_a_f
     }
     robot, graph = bring_up(probe, ICUB, changes, "--learn", "--budget=3", "--out=s", "--activate")
     await_learner(probe, "call learner/approve", 0)
-    shown = probe.receive(MarkerArray, "learner/trials", qos=make_qos(1, latched=True))
+    shown = probe.receive(MarkerArray, "learner/trials", qos=make_qos(1, transient_local=True))
     ((_, *_, end),) = [marker.points for marker in shown.markers if marker.ns == "next_trial"]
     assert [end.x, end.z] == pytest.approx([0.02, 0.537])
     approve(probe, 0)

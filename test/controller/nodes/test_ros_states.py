@@ -144,7 +144,7 @@ def test_a_guard_that_resumes_leaves_a_healthy_robot_alone_and_still_watches(ben
 def test_a_malformed_message_among_good_references_is_reported(bench):
     probe = bench.probe
     publisher = probe.node.create_publisher(
-        JointTrajectory, "references", make_qos(1, latched=True)
+        JointTrajectory, "references", make_qos(1, transient_local=True)
     )
     probe.until(lambda: probe.call("servoing/start").success)
     assert probe.call("servoing/stop").success

@@ -99,7 +99,9 @@ def test_kills_a_stop_and_hand_tuning_lose_no_trial_and_change_none(probe, tcfm,
 
         probe.until(is_under_way)
 
-    statuses = probe.node.create_publisher(DiagnosticStatus, "status", make_qos(1, latched=True))
+    statuses = probe.node.create_publisher(
+        DiagnosticStatus, "status", make_qos(1, transient_local=True)
+    )
     outdated = probe.receive(DiagnosticStatus, "status", lambda status: status.name == "controller")
     next(pair for pair in outdated.values if pair.key == "mode").value = "stopping"
     await_trial_under_way(0)

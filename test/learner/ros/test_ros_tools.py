@@ -109,7 +109,9 @@ def test_learn_then_launch_tune_and_save(sourced, probe, slider, tcfm):
     assert ros2("lifecycle", "get", controller).startswith("inactive")
     assert "stopping" in ros2("topic", "echo", "--once", "/diagnostics")
     (lift,) = probe.receive(TFMessage, "tf").transforms
-    (root,) = probe.receive(TFMessage, "tf_static", qos=make_qos(1, latched=True)).transforms
+    (root,) = probe.receive(
+        TFMessage, "tf_static", qos=make_qos(1, transient_local=True)
+    ).transforms
     assert [root.header.frame_id, lift.header.frame_id, lift.child_frame_id] == [
         "world",
         "rail",

@@ -59,7 +59,7 @@ class CommandWriter:
         prefix = topics.DRY_RUN if node.run_mode is RunMode.DRY_RUN else ""
         self._plain = Channel(node, prefix + node.commands_topic, plain, topics.make_qos(1))
         # Transient local, or a simulator in lock step that connects late would wait for ever.
-        latched = topics.make_qos(100, latched=True)
+        latched = topics.make_qos(100, transient_local=True)
         self._named = Channel(node, prefix + topics.JOINT_COMMANDS, named, latched)
         self._relabel(CONTROL)
 

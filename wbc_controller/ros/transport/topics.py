@@ -45,23 +45,24 @@ def name_wrench(sensor: str) -> str:
     return f"{sensor}/wrench"
 
 
-def make_qos(depth: int, *, reliable: bool = True, latched: bool = False) -> QoSProfile:
+def make_qos(depth: int, *, reliable: bool = True, transient_local: bool = False) -> QoSProfile:
     """Return a keep-last QoS profile.
 
     A reliable publisher matches subscribers of either reliability, and a best-effort subscriber
     matches publishers of either.
     """
+    durability = DurabilityPolicy.TRANSIENT_LOCAL if transient_local else DurabilityPolicy.VOLATILE
     return QoSProfile(
         depth=depth,
         reliability=ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT,
-        durability=DurabilityPolicy.TRANSIENT_LOCAL if latched else DurabilityPolicy.VOLATILE,
+        durability=durability,
     )
 
 
 BEST_EFFORT = make_qos(1, reliable=False)
 """Best effort, keep last 1: for a subscriber that needs only the newest message."""
 
-TRANSIENT_LOCAL = make_qos(1, latched=True)
+TRANSIENT_LOCAL = make_qos(1, transient_local=True)
 """Reliable, transient local, keep last 1: a late subscriber still gets the newest message."""
 
 

@@ -32,7 +32,7 @@ def describe_violations(violations: Mapping[str, float]) -> str:
     return ", ".join(named) or "none"
 
 
-def describe_outset(study: Study) -> str:
+def describe_study_start(study: Study) -> str:
     """Describe what an open study will learn, and how."""
     learning, done = study.scenario.learning, len(study.trials)
     resumed = f", resuming after trial {done}" if done else ""

@@ -7,9 +7,9 @@ import numpy as np
 from tcfm_learner.rollouts.limits import LimitMonitor
 from tcfm_learner.rollouts.oscillation import find_oscillations
 from tcfm_learner.rollouts.recorder import Recorder
-from tcfm_learner.rollouts.referee import TerminationChecker, Verdict
 from tcfm_learner.rollouts.rollout import Rollout, Summary
 from tcfm_learner.rollouts.runner import SoftwareFault
+from tcfm_learner.rollouts.termination import TerminationChecker, Verdict
 from wbc_controller import Command, References, RobotState, Scenario
 from wbc_controller.core import Array
 from wbc_controller.core.errors import SOFTWARE_FAULT
@@ -19,7 +19,7 @@ from wbc_controller.scenario import build_model, build_task_set
 from wbc_controller.servoing import PhaseGenerator, Situation
 
 
-class Observer:
+class EpisodeMonitor:
     """Checks termination and limits, and records the rollout.
 
     In each control cycle, pass the state, then any new references, then the command.
@@ -55,12 +55,12 @@ class Observer:
         self._failures = self._relaxations = 0
         self._first_failure: str | None = None
 
-    def see_state(self, state: RobotState, truth: RobotState) -> None:
+    def process_state(self, state: RobotState, truth: RobotState) -> None:
         """Process a state after the first: as measured, for the guard, and its ground truth."""
         self._truth = truth
         self._end_if_tripped(self._checks.check_state(state))
 
-    def see_references(self, references: References) -> None:
+    def process_references(self, references: References) -> None:
         """Process the references that servoing has computed from the latest state."""
         self._unrecorded = references
         actual, measured = self._situation, self._servoing.situation
@@ -68,7 +68,7 @@ class Observer:
             actual.time, actual.phase_start = measured.time, measured.phase_start
             self._model.update(self._truth)
 
-    def see_command(self, command: Command, *, is_relaxed: bool) -> None:
+    def process_command(self, command: Command, *, is_relaxed: bool) -> None:
         """Process the controller's command for the latest state.
 
         Raises:
