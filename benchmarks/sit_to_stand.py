@@ -10,12 +10,20 @@ from typing import NamedTuple
 import numpy as np
 from moment import SHORT_STUDY, conclude, size
 
-from tcfm_learner import Study, learn, run_episode
+from tcfm_learner import Optimizer, Study, learn, run_episode
 from wbc_controller import load_scenario
 
 SCENARIO = "icub_sit_to_stand"
 SOLES = ("left_sole", "right_sole")
 FOR_TEN_SECONDS = {"episode.success": {}, "episode.planned_time_factor": None}
+
+
+class RandomSearch(Optimizer):
+    """The baseline: uniform samples of the search box. Ask for it with `--optimizer random`."""
+
+    def propose(self, random: np.random.Generator) -> list[np.ndarray]:
+        """Return one sample."""
+        return [random.uniform(size=self.space.dimension)]
 
 
 class Result(NamedTuple):
@@ -57,9 +65,12 @@ def main() -> int:
     arguments = parser.parse_args()
 
     print(*(f"{column:>13}" for column in Result._fields))
+    optimizer = {"random": "sit_to_stand:RandomSearch"}.get(
+        arguments.optimizer, arguments.optimizer
+    )
     results = []
     for seed in range(arguments.seeds):
-        changes = SHORT_STUDY | {"learning.seed": seed, "learning.optimizer": arguments.optimizer}
+        changes = SHORT_STUDY | {"learning.seed": seed, "learning.optimizer": optimizer}
         with tempfile.TemporaryDirectory() as folder:
             results.append(measure(learn(load_scenario(SCENARIO, changes), folder)))
         print(*(f"{value:>13.3g}" for value in results[-1]), flush=True)

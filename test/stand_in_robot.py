@@ -5,8 +5,8 @@ the wall clock's, and it has an IMU and force sensors but no base state. Until t
 controller of its own holds it. A test plays the operator, or a fault, by sending JSON to
 `stand_in/orders`, and reads the truth from `stand_in/truth`.
 
-Like ros2_controllers' forward command controller, it reads `joints` and `interface_name` only when it is
-configured. With the order `driver`, it has that plugin's description and its habits.
+Like ros2_controllers' forward command controller, it reads `joints` and `interface_name` only
+when it is configured. With the order `driver`, it has that plugin's description and its habits.
 """
 
 import copy

@@ -23,7 +23,6 @@ with without_collections():  # They would add a third to the start of every node
     from wbc_controller.model.contacts import BilateralContact, PointContact, SurfaceContact
     from wbc_controller.scenario import (
         Scenario,
-        aliases,
         build_controller,
         build_estimator,
         build_servoing,
@@ -50,8 +49,6 @@ with without_collections():  # They would add a third to the start of every node
         WrenchTask,
     )
     from wbc_controller.trajectories import Sample, Trajectory
-
-aliases.attach_aliases()
 
 __all__ = [
     "AvoidanceTask",

@@ -17,16 +17,8 @@ from tcfm_learner.costs.score import ABORTED, Score, compute_shortfall, list_exc
 from tcfm_learner.rollouts import Rollout
 from tcfm_learner.rollouts.rollout import ConstraintRecord
 from wbc_controller import Scenario, WbcError
-from wbc_controller.core import (
-    Catalog,
-    InputError,
-    Name,
-    Settings,
-    located,
-    quote,
-    setting,
-    validate,
-)
+from wbc_controller.core import Catalog, Name, Settings, setting, validate
+from wbc_controller.core.errors import InputError, located, quote
 
 COSTS: Catalog[Cost] = Catalog(
     "cost type",

@@ -12,7 +12,7 @@ from wbc_controller.constraints.base import describe_limits
 from wbc_controller.controllers.base import OPEN_LOOPS
 from wbc_controller.core import join_names
 from wbc_controller.model.contacts import NORMAL, UnilateralContact
-from wbc_controller.tasks.com import ComTask
+from wbc_controller.tasks import ComTask
 
 _SLIP = 0.005
 """Slip threshold for a contact that has no `max_slip`, m."""

@@ -6,13 +6,7 @@ from typing import NamedTuple
 from tcfm_learner.costs.metrics import Snapshot
 from tcfm_learner.rollouts import Rollout
 from tcfm_learner.rollouts.in_process import SimulatedPerception
-from wbc_controller import (
-    InputError,
-    References,
-    Scenario,
-    build_controller,
-    build_servoing,
-)
+from wbc_controller import InputError, References, Scenario, build_controller, build_servoing
 from wbc_controller.model.collisions import ObstacleSet
 from wbc_controller.scenario import override
 

@@ -32,7 +32,7 @@ from wbc_controller.core import InputError
 from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.process import END_SIGNALS, open_node, spin
 from wbc_controller.ros.status import OK, WARN, Mode
-from wbc_controller.safety.run_mode import RunMode
+from wbc_controller.safety import RunMode
 from wbc_controller.scenario import written_in
 
 _MAX_ATTEMPTS = 5

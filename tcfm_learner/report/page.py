@@ -21,7 +21,7 @@ from tcfm_learner.report.events import list_events
 from tcfm_learner.report.landscape import MIN_TRIALS, Surface, fit_landscape
 from tcfm_learner.report.reader import EpisodeView, StudyReader
 from tcfm_learner.report.style import COLOURS, STYLE, encode_png
-from tcfm_learner.study import StudyFolder, Trial, wording
+from tcfm_learner.study import StudyFolder, Trial, messages
 from tcfm_learner.study.policy import name_entries
 from wbc_controller.core import InputError
 
@@ -168,8 +168,8 @@ class Report:
         reader = self._reader
         environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
         environment.filters |= {
-            "parameters": wording.describe_parameters,
-            "violations": wording.describe_violations,
+            "parameters": messages.describe_parameters,
+            "violations": messages.describe_violations,
             "entries": name_entries,
             "terms": study_figures.split_cost,
         }
@@ -181,8 +181,8 @@ class Report:
             reload_period=is_running and RELOAD_PERIOD,
             trials=reader.trials,
             best=reader.trials and reader.best,
-            first_name=wording.name_first_trial(reader.header.source),
-            warning=reader.trials and wording.describe_failure(reader.best),
+            first_name=messages.name_first_trial(reader.header.source),
+            warning=reader.trials and messages.describe_failure(reader.best),
             notes=self.notes,
             colours=COLOURS,
             images={name: base64.b64encode(png).decode() for name, png in self.images.items()},

@@ -14,7 +14,7 @@ from wbc_controller import Command, References, RobotState, Scenario
 from wbc_controller.core import Array
 from wbc_controller.core.errors import SOFTWARE_FAULT
 from wbc_controller.model import FailureCode
-from wbc_controller.safety.checks import SafetyChecks
+from wbc_controller.safety import SafetyChecks
 from wbc_controller.scenario import build_model, build_task_set
 from wbc_controller.servoing import PhaseGenerator, Situation
 
@@ -77,7 +77,7 @@ class EpisodeMonitor:
         if command.code is FailureCode.SOFTWARE_FAULT:
             cause = command.failure.removeprefix(SOFTWARE_FAULT)
             raise SoftwareFault(f"at {self._elapsed:.3f} s the controller raised {cause}")
-        torques = self._find_torques(command.values)
+        torques = self._find_torques(command)
         self._limits.update_joints(self._truth, torques)
         self._relaxations += is_relaxed
         if command.failure:
@@ -118,15 +118,15 @@ class EpisodeMonitor:
     def _elapsed(self) -> float:
         return self._truth.time - self._start.time
 
-    def _find_torques(self, command: Array) -> Array:
+    def _find_torques(self, command: Command) -> Array:
         """Return the joint torques. Position and velocity drives give only measured ones."""
-        if self._model.interface != "effort":
+        if command.torque is None:
             measured = self._truth.torques
-            return np.zeros_like(command) if measured is None else measured
+            return np.zeros_like(command.values) if measured is None else measured
         if self._drive_model is None:
-            return command
+            return command.torque
         self._drive_model.update(self._truth)
-        return command + self._drive_model.compute_added_torques()
+        return command.torque + self._drive_model.compute_added_torques()
 
     def _end_if_tripped(self, cause: str) -> None:
         """End the episode if a safety check trips, as the guard would on a robot."""

@@ -8,7 +8,7 @@ import numpy as np
 from tcfm_learner.rollouts.rollout import Rollout, Summary, TaskRecord
 from wbc_controller.core import Array
 from wbc_controller.servoing import Situation
-from wbc_controller.tasks.references import References
+from wbc_controller.tasks import References
 
 
 class Recorder:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from tcfm_learner.rollouts.rollout import Outcome
 from wbc_controller.core import Settings, located
-from wbc_controller.scenario.schema import Scenario
+from wbc_controller.scenario import Scenario
 from wbc_controller.servoing import CONDITIONS, Condition, PhaseGenerator, Situation
 from wbc_controller.servoing.conditions import TIME_TOLERANCE, ConditionSettings
 
@@ -17,7 +17,7 @@ class Verdict(NamedTuple):
     reason: str
 
 
-def _needs_full_plan(scenario: Scenario) -> bool:
+def needs_full_plan(scenario: Scenario) -> bool:
     """Return whether success must wait for the end of the plan, as the whole path is scored."""
     learning = dict(scenario.learning) if isinstance(scenario.learning, dict | Settings) else {}
     has_priorities = any(task.priority for task in scenario.tasks.values())
@@ -29,7 +29,7 @@ class TerminationChecker:
 
     def __init__(self, scenario: Scenario, servoing: PhaseGenerator, situation: Situation) -> None:
         self._settings = settings = scenario.episode
-        self._needs_full_plan = _needs_full_plan(scenario)
+        self._needs_full_plan = needs_full_plan(scenario)
         self._situation = situation
         self._servoing = servoing
         self._success = self._create("success", settings.success)

@@ -10,7 +10,7 @@ from rcl_interfaces.srv import GetParameters, SetParametersAtomically
 from rclpy.parameter import Parameter, parameter_value_to_python
 from std_srvs.srv import Trigger
 
-from tcfm_learner.rollouts.rollout import Rollout
+from tcfm_learner.rollouts import Rollout
 from tcfm_learner.rollouts.termination import Verdict
 from tcfm_learner.ros.listener import Interruption, Listener
 from wbc_controller import InputError, Scenario
@@ -24,7 +24,7 @@ from wbc_controller.ros.parameters.declarations import (
 )
 from wbc_controller.ros.parameters.descriptors import to_ros
 from wbc_controller.ros.status import STOP_REQUESTED, Mode, StatusBoard
-from wbc_controller.safety.guard import Trip
+from wbc_controller.safety import Trip
 
 POLL = 0.005
 _PARAMETER_SERVICES = {

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from std_srvs.srv import Trigger
 
-from tcfm_learner.rollouts.rollout import Rollout
+from tcfm_learner.rollouts import Rollout
 from tcfm_learner.rollouts.termination import Verdict
 from tcfm_learner.ros.graph_runner import POLL, Check, GraphRunner
 from tcfm_learner.ros.listener import Interruption

@@ -1,4 +1,4 @@
-"""Record an episode from the graph's topics, and replay it to an `EpisodeMonitor` in stamp order."""
+"""Record an episode from the graph's topics, and replay it to a monitor in stamp order."""
 
 from collections import deque
 from collections.abc import Callable
@@ -11,13 +11,13 @@ from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 
 from tcfm_learner.rollouts.monitor import EpisodeMonitor
-from wbc_controller import Command, RobotState, Scenario, WbcError, build_servoing
+from wbc_controller import RobotState, Scenario, WbcError, build_servoing
 from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.transport import commands, topics, wire
 from wbc_controller.ros.transport.mailbox import subscribe_raw
 from wbc_controller.ros.transport.state_reader import CLOCK_JUMP, StateReader
-from wbc_controller.safety.labels import RELAXED, read_failure_code, read_label
-from wbc_controller.safety.run_mode import RunMode
+from wbc_controller.safety import RunMode
+from wbc_controller.safety.labels import RELAXED, read_label
 from wbc_controller.servoing import PhaseGenerator
 
 _QUEUE_DEPTH = 1000
@@ -176,10 +176,7 @@ class Listener:
         if self.monitor is None:
             return
         if not label.is_stop:
-            values = commands.read_values(message, self._node.model.interface)
-            if self.reader.turns and self._node.model.interface == "position":
-                values = self.reader.turns.align(values)
-            command = Command(values.astype(float), label.cause, read_failure_code(label))
+            command = commands.decode(message, label, self._node.model.interface, self.reader.turns)
             self.monitor.process_command(command, is_relaxed=label == RELAXED)
             self._is_answered = True
         elif not (self._is_exact and self.reader.is_first):  # There the simulator ignores it.

@@ -12,7 +12,7 @@ from tcfm_learner.ros.listener import Interruption
 from tcfm_learner.study import Study
 from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.status import STOP_REQUESTED
-from wbc_controller.safety.machine import Refusal
+from wbc_controller.safety import Refusal
 
 Stage = Literal["thinking", "shown", "running"]
 """The next motion is being chosen, has been shown to the operator, or is being executed."""

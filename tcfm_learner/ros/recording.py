@@ -15,7 +15,7 @@ from wbc_controller import RobotModel, RobotState, Scenario, WbcError
 from wbc_controller.core import Array
 from wbc_controller.model import Frame
 from wbc_controller.ros.process import END_SIGNALS, avoid_shared_memory
-from wbc_controller.ros.transport.state_reader import StateReader
+from wbc_controller.ros.transport import StateReader
 
 _PERIOD, _TIMEOUT = 0.01, 10.0
 """The sampling period, and the longest wait for a state, s."""

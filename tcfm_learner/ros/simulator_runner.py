@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from tcfm_learner.rollouts.rollout import Rollout
+from tcfm_learner.rollouts import Rollout
 from tcfm_learner.ros.graph_runner import Check, GraphRunner, Stopped
 from tcfm_learner.ros.listener import Interruption
 from wbc_controller import Scenario

@@ -16,7 +16,7 @@ from tcfm_learner.rollouts import Rollout
 from wbc_controller import InputError, MotionTask, Sample, Scenario
 from wbc_controller.core import Array
 from wbc_controller.scenario import build_plan
-from wbc_controller.tasks.com import ComTask
+from wbc_controller.tasks import ComTask
 from wbc_controller.trajectories import TimedSettings
 
 _NEW_WAYPOINT = "middle"

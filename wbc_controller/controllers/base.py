@@ -7,16 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from wbc_controller.controllers.inputs import InputChecker, find_invalid_reference
-from wbc_controller.core import (
-    Array,
-    Configurable,
-    InputError,
-    TypedSettings,
-    WbcError,
-    located,
-    setting,
-)
-from wbc_controller.core.errors import SOFTWARE_FAULT
+from wbc_controller.core import Array, Configurable, TypedSettings, setting
+from wbc_controller.core.errors import SOFTWARE_FAULT, InputError, WbcError, located
 from wbc_controller.core.kernels import sum_squares
 from wbc_controller.model import UNUSABLE_STATE, Command, FailureCode, RobotState, Unwrapper
 from wbc_controller.model.collisions import ObstacleSet
@@ -157,7 +149,7 @@ class Controller(Configurable, ABC):
         """Compile or load every kernel, so that neither a first cycle nor a touchdown is late."""
         load_kernels()
         self.see(ObstacleSet(0.0, []))
-        start, holding = self.model.start, Plan(dict.fromkeys(self.tasks), {}, {})
+        start, holding = self.model.start, Plan(dict.fromkeys(self.task_set.tasks), {}, {})
         self.step(start, PhaseGenerator(self.task_set, holding, start).compute_references())
         self.see(ObstacleSet(-math.inf, []))
         for constraint in self._contact_constraints:
@@ -178,14 +170,14 @@ class Controller(Configurable, ABC):
         self.output.reset()
         for constraint in self._contact_constraints:
             constraint.reset()
-        for task in self.tasks.values():
+        for task in self.task_set.tasks.values():
             task.reset()
 
     def retune(self, settings: ControllerSettings) -> None:
         """Apply changed live settings of the controller, tasks, contacts and joint limits."""
         for constraint in self._contact_constraints:
             constraint.retune()
-        for task in self.tasks.values():
+        for task in self.task_set.tasks.values():
             task.read_settings()
         self.settings = self.output.settings = settings
         self._unwrapper.max_jump = settings.max_jump
@@ -257,7 +249,7 @@ class Controller(Configurable, ABC):
         A motion planned from a wrapped angle would otherwise undo all the turns made so far.
         """
         earlier = self._last_references
-        for index, task in enumerate(self.tasks.values()):
+        for index, task in enumerate(self.task_set.tasks.values()):
             if isinstance(task, PostureTask) and references.tasks[index].activation > 0:
                 value = references.tasks[index].value
                 leaps = np.abs(value - (earlier.tasks[index].value if earlier else np.inf)) > np.pi

@@ -83,7 +83,9 @@ class Damping:
             weights = np.zeros(len(self._model.joint_names))
             for posture in self._postures:
                 own = posture.settings
-                is_steady = not own.priority and (posture.weights.profile[posture.axes] == 1).all()
+                is_steady = (
+                    not own.priority and (posture.weighting.profile[posture.axes] == 1).all()
+                )
                 if is_steady and own.level == damping.task.settings.level:
                     weights[posture.joints[posture.axes]] += own.peak_weight * own.activation
             damping.retune(float(weights.min()), is_wanted=settings.damp_unmet_tasks)

@@ -108,7 +108,7 @@ class TaskDamping:
             self.rate, max_kp = math.sqrt(self._kp), _MAX_KP
             self._kd = max(self.task.velocity_gain, 2 * self.rate)
         self._share = min(self._kp / max_kp, _MAX_DAMPING)
-        weight = float(self.task.weights.values.max()) * max(settings.activation, 1)
+        weight = float(self.task.weighting.values.max()) * max(settings.activation, 1)
         self.met = math.inf
         if weight and is_wanted:  # Up to this error, the posture damps enough at a 1 m lever.
             self.met = max(_MET, posture_weight / (self._share * weight))

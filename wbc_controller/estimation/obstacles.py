@@ -14,9 +14,9 @@ from scipy.spatial import KDTree
 
 from wbc_controller.core import Array, InputError, Mask, located, quote
 from wbc_controller.model import Frame, RobotModel, RobotState
+from wbc_controller.model.collisions import CloudSettings
 from wbc_controller.model.collisions.bodies import Body, Hull
 from wbc_controller.model.collisions.parts import list_parts
-from wbc_controller.model.collisions.settings import CloudSettings
 from wbc_controller.model.links import WORLD
 from wbc_controller.model.shapes import RobotShape
 

@@ -15,10 +15,8 @@ from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.process import run_node
 from wbc_controller.ros.rclpy_internals import survive_invalid_transitions
 from wbc_controller.ros.status import ERROR, STATUS_PERIOD, WARN, Mode, Status, StatusBoard
-from wbc_controller.safety.activation import Activation, ControllerEvent, ControllerState
+from wbc_controller.safety import Activation, ControllerEvent, ControllerState, Refusal, RunMode
 from wbc_controller.safety.labels import CONTROLLER_FAILED, CONTROLLER_STOP
-from wbc_controller.safety.machine import Refusal
-from wbc_controller.safety.run_mode import RunMode
 from wbc_controller.safety.watchdog import DISCOVERY_TIME
 from wbc_controller.scenario import Scenario, build_controller, retune_controller
 from wbc_controller.scenario.findings import find_warnings

@@ -13,17 +13,15 @@ from wbc_controller.model import Plant, RobotState
 from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.process import run_node
 from wbc_controller.ros.status import STATUS_PERIOD, WARN, Mode, StatusBoard
-from wbc_controller.ros.transport import topics, wire
-from wbc_controller.ros.transport.mailbox import Mailbox, subscribe_raw
+from wbc_controller.ros.transport import CLOCK_JUMP, Mailbox, subscribe_raw, topics, wire
 from wbc_controller.ros.transport.reference_codec import (
     ReferenceCodec,
     describe_contacts,
     list_contacts,
 )
-from wbc_controller.ros.transport.state_reader import CLOCK_JUMP
 from wbc_controller.ros.transport.state_writer import BaseWriter, WrenchWriter
 from wbc_controller.scenario import build_estimator, build_task_set
-from wbc_controller.tasks.references import References
+from wbc_controller.tasks import References
 
 _MAX_WAIT_FOR_REFERENCES = 1.0
 """For how long a state in lock step waits for references that were due before it, s."""

@@ -14,15 +14,11 @@ from wbc_controller.ros.control.freshness import make_freshness
 from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.process import run_node
 from wbc_controller.ros.status import ERROR, STOP_REQUESTED, WARN, Mode, Status, StatusBoard
-from wbc_controller.ros.transport import topics
-from wbc_controller.ros.transport.channel import Channel
+from wbc_controller.ros.transport import Channel, Mailbox, topics
 from wbc_controller.ros.transport.commands import CommandWriter, read_command
-from wbc_controller.ros.transport.mailbox import Mailbox
-from wbc_controller.safety.checks import SafetyChecks
+from wbc_controller.safety import Guard, GuardEvent, GuardState, Refusal, SafetyChecks, Trip
 from wbc_controller.safety.fault_report import FaultReport
-from wbc_controller.safety.guard import Guard, GuardEvent, GuardState, Trip
 from wbc_controller.safety.labels import GUARD_STOP
-from wbc_controller.safety.machine import Refusal
 from wbc_controller.safety.watchdog import TICK, PauseDetector
 from wbc_controller.scenario import Scenario
 

@@ -20,11 +20,9 @@ from wbc_controller.ros.drawing.robot_view import HAS_TF, RobotView
 from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.process import run_node
 from wbc_controller.ros.status import ERROR, OK, WARN, Mode, Status, StatusBoard, log_at_level
-from wbc_controller.ros.transport import topics, wire
+from wbc_controller.ros.transport import Mailbox, ReferenceCodec, topics, wire
 from wbc_controller.ros.transport.geometry import read_vector
-from wbc_controller.ros.transport.mailbox import Mailbox
-from wbc_controller.ros.transport.reference_codec import ReferenceCodec
-from wbc_controller.safety.run_mode import RunMode
+from wbc_controller.safety import RunMode
 from wbc_controller.scenario import build_task_set
 
 _FRAME_PERIOD = 0.05

@@ -13,14 +13,13 @@ from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.process import run_node
 from wbc_controller.ros.readiness import find_why_uncontrolled, find_why_unready
 from wbc_controller.ros.status import STOP_REQUESTED, WARN, Mode, Status, StatusBoard
-from wbc_controller.ros.transport import topics
+from wbc_controller.ros.transport import CLOCK_JUMP, topics
 from wbc_controller.ros.transport.reference_codec import ReferenceCodec, describe_contacts
-from wbc_controller.ros.transport.state_reader import CLOCK_JUMP
-from wbc_controller.safety.machine import Refusal
+from wbc_controller.safety import Refusal
 from wbc_controller.safety.start_pose import MotionInterlock, find_why_no_return, plan_return
 from wbc_controller.scenario import Scenario, build_plan, build_task_set
 from wbc_controller.servoing import PhaseGenerator, Plan
-from wbc_controller.tasks.references import References
+from wbc_controller.tasks import References
 
 _UNDER_WAY = (Mode.MOVING, Mode.RETURNING)
 _BLOCKED = "the robot does not follow its motion (hardware.max_lag), so that was stopped"

@@ -14,12 +14,9 @@ from wbc_controller.drivers.yarp_robot import YarpRobot
 from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.process import run_node
 from wbc_controller.ros.status import ERROR, OK, WARN, Mode
-from wbc_controller.ros.transport import commands, topics, wire
-from wbc_controller.ros.transport.channel import Channel
-from wbc_controller.ros.transport.mailbox import Mailbox
+from wbc_controller.ros.transport import Channel, Mailbox, commands, topics, wire
 from wbc_controller.ros.transport.state_writer import ImuWriter, JointWriter
-from wbc_controller.safety.machine import Refusal
-from wbc_controller.safety.run_mode import RunMode
+from wbc_controller.safety import Refusal, RunMode
 
 _POLLS_PER_PERIOD = 5
 _LEAST_INTERVAL = 0.95

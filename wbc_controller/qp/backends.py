@@ -20,7 +20,7 @@ Backend = Callable[[ReducedProblem], Array | str]
 _DAQP_FAILURES = {-1: "infeasible", -2: "cycling", -4: "iteration limit", -5: "not convex"}
 _OPTIONS: dict[str, dict[str, Any]] = {
     # No polishing, which writes to standard output. A fixed interval makes solves repeatable.
-    "osqp": {"eps_abs": 1e-7, "eps_rel": 0.0, "max_iter": 10_000, "adaptive_rho_interval": 200},
+    "osqp": {"eps_abs": 1e-7, "eps_rel": 0.0, "max_iter": 10_000, "adaptive_rho_interval": 200}
 }
 
 

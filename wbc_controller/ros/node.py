@@ -29,8 +29,7 @@ from wbc_controller.ros.parameters.files import add_assignments, is_node_option
 from wbc_controller.ros.rclpy_internals import replace_service
 from wbc_controller.ros.scheduling import check_cpus, check_priority, request_real_time
 from wbc_controller.ros.status import ERROR, OK, STATUS_PERIOD, WARN, Mode, log_at_level
-from wbc_controller.ros.transport import topics
-from wbc_controller.ros.transport.state_reader import StateReader
+from wbc_controller.ros.transport import StateReader, topics
 from wbc_controller.safety.run_mode import choose_run_mode
 from wbc_controller.scenario import Scenario, build_model, find_scenario, override, written_in
 from wbc_controller.scenario.loading import load_as

@@ -12,8 +12,7 @@ from rclpy.node import Node
 
 from wbc_controller.ros.rclpy_internals import take_message
 from wbc_controller.ros.transport import topics
-from wbc_controller.safety.guard import Trip
-from wbc_controller.safety.run_mode import RunMode
+from wbc_controller.safety import RunMode, Trip
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 

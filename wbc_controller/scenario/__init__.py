@@ -1,5 +1,6 @@
 """Scenarios: their schema, their files, and the objects that they describe."""
 
+from wbc_controller.scenario import aliases
 from wbc_controller.scenario.building import (
     build_camera,
     build_controller,

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+from wbc_tasks import TASKS, TaskSet
+
 from wbc_controller.controllers import CONTROLLERS, Controller, WholeBodyController
 from wbc_controller.core import Catalog, InputError, TypedSettings, located
 from wbc_controller.core.catalog import Member
@@ -22,7 +24,6 @@ from wbc_controller.simulation.gazebo_simulator import GazeboSimulator
 from wbc_controller.simulation.model_errors import perturb_bodies
 from wbc_controller.simulation.sensors import Sensors
 from wbc_controller.simulation.solids import add_payloads
-from wbc_controller.tasks import TASKS, TaskSet
 
 if TYPE_CHECKING:
     from wbc_controller.estimation.obstacles import ObstacleDetector
@@ -66,19 +67,20 @@ def build_controller(scenario: Scenario) -> Controller:
 
 def retune_controller(controller: Controller, scenario: Scenario) -> None:
     """Apply a scenario's live settings to a controller atomically: an `InputError` changes none."""
-    for name, contact in controller.contacts.items():
+    plant, tasks = controller.task_set.plant, controller.task_set.tasks
+    for name, contact in plant.contacts.items():
         if (contact.settings.weight is None) != (scenario.contacts[name].weight is None):
             cause = "a contact cannot change between rigid and soft while the robot runs"
             raise InputError(cause, key=f"contacts.{name}.weight")
-    for name, task in controller.tasks.items():
+    for name, task in tasks.items():
         with located(f"tasks.{name}"):
             task.check(scenario.tasks[name])
     controller.model.set_limits(scenario.robot.joints)
-    for name, contact in controller.contacts.items():
+    for name, contact in plant.contacts.items():
         contact.settings = scenario.contacts[name]
-    for name, task in controller.tasks.items():
+    for name, task in tasks.items():
         task.settings = scenario.tasks[name]
-    if (world := controller.task_set.plant.collision_world) and scenario.collisions:
+    if (world := plant.collision_world) and scenario.collisions:
         world.settings = scenario.collisions
     controller.retune(scenario.controller)
 

@@ -14,8 +14,8 @@ from wbc_controller.model.geometry import list_geometries
 from wbc_controller.model.urdf.joints import NO_ROOM
 from wbc_controller.scenario.contact_warnings import find_contact_warnings
 from wbc_controller.scenario.schema import Scenario
+from wbc_controller.tasks import MotionSettings
 from wbc_controller.tasks.avoidance import AvoidanceSettings
-from wbc_controller.tasks.motion import MotionSettings
 
 _HIGHEST_VELOCITY_GAIN = 25.0
 _MIMIC = "a mimic joint, kept in step by a torque of its own; if it has no motor, lock its leader"

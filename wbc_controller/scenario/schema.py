@@ -13,7 +13,7 @@ from wbc_controller.estimation import EstimationSettings
 from wbc_controller.model import RobotSettings, StartSettings
 from wbc_controller.model.collisions import CloudSettings, CollisionSettings
 from wbc_controller.model.contacts import AnyContact
-from wbc_controller.safety.checks import GuardSettings
+from wbc_controller.safety import GuardSettings
 from wbc_controller.scenario.origin import Origin
 from wbc_controller.scenario.paths import flatten
 from wbc_controller.servoing import CONDITIONS, AnyCondition, PhaseSettings, ServoingSettings

@@ -65,12 +65,7 @@ class ModelErrorSettings(Settings):
         "Coulomb friction in each actuated joint.", 0.0, unit="N m", ge=0, live=True
     )
     delay: float = setting(
-        "Command delay, rounded to physics steps.",
-        0.0,
-        unit="s",
-        ge=0,
-        le=MAX_DELAY,
-        live=True,
+        "Command delay, rounded to physics steps.", 0.0, unit="s", ge=0, le=MAX_DELAY, live=True
     )
 
 

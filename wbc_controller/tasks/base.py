@@ -9,15 +9,8 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from wbc_controller.constraints import Formulation
-from wbc_controller.core import (
-    Array,
-    InputError,
-    TypedSettings,
-    located,
-    quote,
-    setting,
-    unknown_name,
-)
+from wbc_controller.core import Array, TypedSettings, setting
+from wbc_controller.core.errors import InputError, located, quote, unknown_name
 from wbc_controller.core.settings import MAX_WEIGHT, PerAxis
 from wbc_controller.model.component import Component
 from wbc_controller.qp import CostRows
@@ -92,7 +85,7 @@ class Task(Component, ABC):
         variables: The layout of x.
         space: The task space.
         axes: Indices of the controlled coordinates of that space.
-        weights: The weight of each axis.
+        weighting: The weight of each axis.
         rows: A, b and W, with a row for each controlled coordinate.
     """
 
@@ -140,7 +133,7 @@ class Task(Component, ABC):
                 raise unknown_name("axis", axis, coordinates, key="axes")
         self.axes = np.flatnonzero([axis in (settings.axes or coordinates) for axis in coordinates])
         self.rows = CostRows.zeros(f"tasks.{self.name}", self.count_rows(), self.variables.size)
-        self.weights = Weights()
+        self.weighting = Weights()
         self.read_settings()
         while self._early_targets:
             self.target = parse_target(self._early_targets.pop(0), self.target, self.space)
@@ -217,8 +210,8 @@ class Task(Component, ABC):
         """Cache what depends only on `settings`."""
         self._settings_read = settings = self.settings
         is_listed = np.isin(range(self.space.size), self.axes)
-        self.weights.retune(settings.weight, is_listed * np.array(settings.axis_weights or 1.0))
-        self._is_on = np.sign(self.weights.profile)
+        self.weighting.retune(settings.weight, is_listed * np.array(settings.axis_weights or 1.0))
+        self._is_on = np.sign(self.weighting.profile)
         self._has_free_rotation = self.space.has_rotation and not self._is_on[-3:].all()
 
     def count_rows(self) -> int:
@@ -231,7 +224,7 @@ class Task(Component, ABC):
 
     def reset(self) -> None:
         """Forget all earlier cycles. A task with state of its own extends this."""
-        self.weights.reset()
+        self.weighting.reset()
 
     def compute_origin(self) -> Array:
         """Return the value from which a trajectory starts when the task is switched on."""
@@ -257,9 +250,9 @@ class Task(Component, ABC):
         """Rewrite the task's part of the QP for the model's state."""
         if self._settings_read is not self.settings:
             self.read_settings()
-        if not self.weights.rests_at(reference):
+        if not self.weighting.rests_at(reference):
             time = self.model.state.time
-            self.write_weights(*self.weights.follow(reference, time, self.settings.ramp))
+            self.write_weights(*self.weighting.follow(reference, time, self.settings.ramp))
         if self._has_free_rotation:
             value, velocity, acceleration = (array.copy() for array in reference[:3])
             rotate_to_nearest(self.measure(), self._is_on, value, velocity, acceleration)

@@ -124,7 +124,7 @@ def test_the_released_keys_give_one_weight_for_each_axis():
     holding = controller.task_set.make_holding_references()
     scheduled = [r._replace(activation=0.5, emphasis=np.array([1, 1, 0.1])) for r in holding.tasks]
     controller.step(controller.model.start, holding._replace(tasks=tuple(scheduled)))
-    assert listed.weights.values == pytest.approx(released.weights.values)
+    assert listed.weighting.values == pytest.approx(released.weighting.values)
     assert listed.rows.weight == pytest.approx([1.0, 0.0, 0.3])
     assert released.rows.weight == pytest.approx([1.0, 0.3])
 

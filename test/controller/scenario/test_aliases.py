@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tcfm_learner import run_episode
+from tcfm_learner import Rollout, run_episode
 from wbc_controller import Controller, MotionTask, Space, Task, build_controller, load_scenario
 
 
@@ -15,13 +15,16 @@ class Joint(Task):
         self.rows.matrix[0, dynamics.motion] = np.eye(dynamics.width)[0]
 
     def set_up(self):
+        self.weights, self.target = [1.0], None  # Names that the release left free.
         return Space(["angle"])
 
     def measure(self):
         return self.dynamics.model.configuration[:1].copy()
 
     def write_rows(self, reference, age):
-        self.rows.target[:] = 100 * (reference.value - self.measure()) - 20 * self.model.velocity[0]
+        self.rows.target[:] = (
+            100 * self.weights[0] * (reference.value - self.measure()) - 20 * self.model.velocity[0]
+        )
 
 
 class Forwarding(Joint):
@@ -35,6 +38,7 @@ class Gravity(Controller):
         super().__init__(settings, task_set)
         dynamics, _ = task_set
         assert dynamics is task_set.dynamics
+        self.tasks = self.contacts = []
         self._bias = dynamics.torque_bias
 
     def compute_command(self, references, age):
@@ -64,6 +68,12 @@ def test_the_old_attributes_lead_to_todays():
     assert dynamics.compute_torques(controller.variables) == pytest.approx(command[0])
     assert dynamics.torque_matrix.shape == (len(command[0]), dynamics.width)
     assert dynamics.find_contact("left_sole") is dynamics.contacts["left_sole"]
+    assert dynamics.find_contact("right_sole").columns == slice(dynamics.width - 6, dynamics.width)
+    assert (scenario.is_judged_whole, scenario.list_sensing_nodes(on_hardware=True)) == (
+        False,
+        ["estimator"],
+    )
+    assert Rollout.compute_pressure_centre is Rollout.compute_centre_of_pressure
     assert (dynamics.surroundings, dynamics.model.takes_velocities) == (None, False)
     assert isinstance(com, MotionTask)
     assert com.compute_sacrifice(controller.variables) < 1e-3

@@ -8,10 +8,7 @@ from wbc_controller.ros.control.preflight_survey import PreflightSurvey
 from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.status import Mode, Status, StatusBoard
 from wbc_controller.ros.transport.reference_codec import list_contacts
-from wbc_controller.safety.activation import Activation
-from wbc_controller.safety.findings import Finding
-from wbc_controller.safety.machine import Refusal
-from wbc_controller.safety.run_mode import RunMode
+from wbc_controller.safety import Activation, Finding, Refusal, RunMode
 
 _SAME_RUN_MODE = ("simulator", "guard", "servoing", "estimator", "obstacles", "yarp_bridge")
 _PEER_TIMEOUT = 1.0

@@ -11,9 +11,8 @@ from std_msgs.msg import String
 
 from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.transport import topics
+from wbc_controller.safety import Finding, RunMode
 from wbc_controller.safety.driver_checks import DriverReport, Wiring, list_plugins, read_wiring
-from wbc_controller.safety.findings import Finding
-from wbc_controller.safety.run_mode import RunMode
 
 try:
     from controller_manager_msgs.srv import ListControllers

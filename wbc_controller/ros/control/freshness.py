@@ -7,9 +7,7 @@ from rosgraph_msgs.msg import Clock
 
 from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.status import STATUS_PERIOD
-from wbc_controller.ros.transport import topics, wire
-from wbc_controller.ros.transport.mailbox import Mailbox
-from wbc_controller.ros.transport.state_reader import StateReader
+from wbc_controller.ros.transport import Mailbox, StateReader, topics, wire
 from wbc_controller.safety.clock import RobotClock
 
 

@@ -19,11 +19,10 @@ from wbc_controller.ros.control.obstacle_feed import ObstacleFeed
 from wbc_controller.ros.control.reference_inbox import ReferenceInbox
 from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.status import ERROR, OK, STATUS_PERIOD, WARN, Mode, Status, StatusBoard
-from wbc_controller.ros.transport import topics
+from wbc_controller.ros.transport import Mailbox, subscribe_raw, topics
 from wbc_controller.ros.transport.commands import CommandWriter, describe_highest
-from wbc_controller.ros.transport.mailbox import Mailbox, subscribe_raw
 from wbc_controller.ros.transport.reference_codec import describe_contacts
-from wbc_controller.safety.activation import Activation, ControllerEvent, ControllerState
+from wbc_controller.safety import Activation, ControllerEvent, ControllerState
 from wbc_controller.safety.labels import CONTROL, CONTROLLER_STOP, RELAXED, CommandKind, Label
 from wbc_controller.safety.torque_ramp import TorqueRamp
 from wbc_controller.safety.watchdog import CATCH_UP_TIME, PauseDetector

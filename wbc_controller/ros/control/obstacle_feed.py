@@ -9,9 +9,8 @@ from sensor_msgs.msg import PointCloud2
 from wbc_controller.core import InputError
 from wbc_controller.model.collisions import CollisionWorld, ObstacleSet
 from wbc_controller.model.collisions.bodies import Hull
-from wbc_controller.ros.transport import topics
+from wbc_controller.ros.transport import StateReader, topics
 from wbc_controller.ros.transport.clouds import read_hulls
-from wbc_controller.ros.transport.state_reader import StateReader
 
 
 class ObstacleFeed:

@@ -14,10 +14,9 @@ from wbc_controller.model import RobotState
 from wbc_controller.ros.control.driver_monitor import DriverMonitor, suggest_topics
 from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.status import Mode, StatusBoard
-from wbc_controller.ros.transport import topics, wire
-from wbc_controller.ros.transport.mailbox import Mailbox, subscribe_raw
+from wbc_controller.ros.transport import Mailbox, subscribe_raw, topics, wire
+from wbc_controller.safety import Finding
 from wbc_controller.safety.clock import RobotClock
-from wbc_controller.safety.findings import Finding
 from wbc_controller.safety.preflight import Preflight, Survey
 from wbc_controller.scenario import build_plant
 

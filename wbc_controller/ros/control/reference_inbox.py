@@ -6,11 +6,8 @@ import time
 from wbc_controller.controllers.base import MAX_EXTRAPOLATION
 from wbc_controller.core import InputError
 from wbc_controller.model import RobotState
-from wbc_controller.ros.transport import topics, wire
-from wbc_controller.ros.transport.reference_codec import ReferenceCodec
-from wbc_controller.ros.transport.state_reader import CLOCK_JUMP, StateReader
-from wbc_controller.tasks import TaskSet
-from wbc_controller.tasks.references import References
+from wbc_controller.ros.transport import CLOCK_JUMP, ReferenceCodec, StateReader, topics, wire
+from wbc_controller.tasks import References, TaskSet
 
 _MAX_GAP = CLOCK_JUMP // 2
 """References further than this from the latest state, ns, are of another run."""

@@ -11,8 +11,8 @@ from visualization_msgs.msg import Marker
 from wbc_controller.core import Array
 from wbc_controller.model.collisions.bodies import Hull
 from wbc_controller.model.shapes import Shape
+from wbc_controller.ros.transport import make_header
 from wbc_controller.ros.transport.geometry import make_point, write_pose, write_vector
-from wbc_controller.ros.transport.topics import make_header
 
 Colour = tuple[float, float, float, float]
 """Red, green, blue and opacity, from 0 to 1."""

@@ -6,15 +6,9 @@ import numpy as np
 import pinocchio as pin
 from visualization_msgs.msg import Marker
 
-from wbc_controller.model.contacts.zmp import (
-    compute_centre_of_pressure,
-    compute_support_polygon,
-)
+from wbc_controller.model.contacts.zmp import compute_centre_of_pressure, compute_support_polygon
 from wbc_controller.ros.drawing.markers import draw_arrow, draw_ball, draw_line
-from wbc_controller.tasks import TaskSet
-from wbc_controller.tasks.com import ComTask
-from wbc_controller.tasks.frame import FrameTask
-from wbc_controller.tasks.references import References
+from wbc_controller.tasks import ComTask, FrameTask, References, TaskSet
 
 _COM, _COM_REFERENCE = (1.0, 0.8, 0.0, 1.0), (1.0, 1.0, 1.0, 0.5)
 _SUPPORT, _PRESSURE = (0.1, 0.8, 0.8, 1.0), (1.0, 0.2, 0.8, 1.0)

@@ -11,9 +11,9 @@ from wbc_controller.core import InputError, Settings, located
 from wbc_controller.model import RobotModel
 from wbc_controller.model.joints import LIMITS, match_joints
 from wbc_controller.ros.parameters.files import UNSET
+from wbc_controller.scenario import Scenario
 from wbc_controller.scenario.loading import AnyScenario, override
 from wbc_controller.scenario.paths import flatten, get_value
-from wbc_controller.scenario.schema import Scenario
 from wbc_controller.scenario.yaml_files import parse_yaml
 
 _JOINTS = "robot.joints."
@@ -49,6 +49,7 @@ class Declaration(NamedTuple):
         is_numeric: Whether it holds numbers when it is set.
         is_optional: Whether it may be unset.
         is_live: Whether it may change while the robot runs.
+        has_several_types: Whether its type may change, as from one gain to one for each axis.
     """
 
     description: str
@@ -57,6 +58,7 @@ class Declaration(NamedTuple):
     is_numeric: bool
     is_optional: bool
     is_live: bool
+    has_several_types: bool
 
 
 def find_owner(path: str) -> str:
@@ -177,6 +179,7 @@ def _walk(
                 is_numeric=bool(kinds & {int, float}),
                 is_optional=type(None) in kinds,
                 is_live=is_live,
+                has_several_types=len(kinds) > 1 or key in settings.list_per_axis_keys(),
             )
             yield path, declaration
 

@@ -18,7 +18,7 @@ def make_descriptor(declaration: Declaration, value: Any) -> ParameterDescriptor
     descriptor = ParameterDescriptor(
         description=declaration.description,
         read_only=not declaration.is_live,
-        dynamic_typing=declaration.is_optional,
+        dynamic_typing=declaration.has_several_types,
     )
     constraints = [f"{UNSET} unsets it."] if declaration.is_optional else []
     if declaration.is_numeric and isinstance(value, list):

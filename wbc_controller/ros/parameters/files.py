@@ -8,9 +8,9 @@ from typing import Any
 import yaml
 
 from wbc_controller.core import InputError, located
+from wbc_controller.scenario import Scenario
 from wbc_controller.scenario.overrides import Overrides, Source
 from wbc_controller.scenario.paths import flatten, get_value
-from wbc_controller.scenario.schema import Scenario
 from wbc_controller.scenario.yaml_files import find_lines, parse_yaml, read_yaml
 
 _MARKER = "ros__parameters"

@@ -8,13 +8,13 @@ from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
 from wbc_controller.core import Array
 from wbc_controller.drivers.turns import TurnCounter
-from wbc_controller.model import RobotModel
+from wbc_controller.model import Command, RobotModel
 from wbc_controller.model.urdf.joints import ENDLESS
 from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.transport import topics, wire
 from wbc_controller.ros.transport.channel import Channel
-from wbc_controller.safety.labels import CONTROL, Label, read_label
-from wbc_controller.safety.run_mode import RunMode
+from wbc_controller.safety import RunMode
+from wbc_controller.safety.labels import CONTROL, Label, read_failure_code, read_label
 
 
 def read_values(message: wire.Joints, interface: str) -> Array:
@@ -22,6 +22,17 @@ def read_values(message: wire.Joints, interface: str) -> Array:
     if interface == "effort":
         return message.efforts
     return message.velocities if interface == "velocity" else message.positions
+
+
+def decode(
+    message: wire.Joints, label: Label, interface: str, turns: TurnCounter | None
+) -> Command:
+    """Return the command in a named message. Positions are put into the count of `turns`."""
+    values = read_values(message, interface).astype(float)
+    if turns and interface == "position":
+        values = turns.align(values)
+    term = "torque" if interface == "effort" else interface
+    return Command(values, label.cause, read_failure_code(label), **{term: values})
 
 
 def read_command(buffer: bytes) -> tuple[Label, Array]:

@@ -11,8 +11,7 @@ from wbc_controller.core import InputError, quote
 from wbc_controller.ros.transport import wire
 from wbc_controller.ros.transport.topics import make_header
 from wbc_controller.scenario import Scenario
-from wbc_controller.tasks import TaskSet
-from wbc_controller.tasks.references import Reference, References
+from wbc_controller.tasks import Reference, References, TaskSet
 
 _QUATERNION = ("qx", "qy", "qz", "qw")
 

@@ -17,7 +17,7 @@ from wbc_controller.model import Imu, RobotModel, RobotState
 from wbc_controller.ros.transport import topics, wire
 from wbc_controller.ros.transport.joint_table import NEVER, JointTable
 from wbc_controller.ros.transport.mailbox import Mailbox
-from wbc_controller.safety.run_mode import RunMode
+from wbc_controller.safety import RunMode
 from wbc_controller.scenario import Scenario
 
 CLOCK_JUMP = topics.SECOND
