@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from wbc_tasks import TASKS, TaskSet
-
 from wbc_controller.controllers import CONTROLLERS, Controller, WholeBodyController
 from wbc_controller.core import Catalog, InputError, TypedSettings, located
 from wbc_controller.core.catalog import Member
@@ -24,6 +22,7 @@ from wbc_controller.simulation.gazebo_simulator import GazeboSimulator
 from wbc_controller.simulation.model_errors import perturb_bodies
 from wbc_controller.simulation.sensors import Sensors
 from wbc_controller.simulation.solids import add_payloads
+from wbc_controller.tasks import TASKS, TaskSet
 
 if TYPE_CHECKING:
     from wbc_controller.estimation.obstacles import ObstacleDetector

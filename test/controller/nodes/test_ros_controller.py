@@ -107,6 +107,13 @@ def test_a_gain_and_a_limit_take_effect(bench):
     assert np.abs(pulls[0]).max() > 0.01
     assert_allclose(pulls[1], 3 * pulls[0], atol=1e-6)
     assert repr(probe.get("controller", "tasks.hand.kp")) == "60.0"
+    for kp in ([20.0] * 3, 20):  # One gain for each axis, and back.
+        assert probe.set("controller", {"tasks.hand.kp": kp, "tasks.posture.kp": 20}).successful
+        assert_allclose(
+            bench.ask(pushed).effort - bench.compute_gravity(pushed), pulls[0], atol=1e-6
+        )
+        assert probe.get("controller", "tasks.hand.kp") == kp
+    assert "needs 3 numbers" in probe.set("controller", {"tasks.hand.kp": [1.0, 2.0]}).reason
 
     assert probe.set("controller", {"robot.joints.*.effort": 1}).successful
     assert np.abs(bench.ask(pushed).effort).max() == pytest.approx(1)
