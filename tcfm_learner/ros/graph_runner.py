@@ -64,7 +64,10 @@ class GraphRunner(ABC):
     @property
     def is_stopped(self) -> bool:
         """Whether the guard is latched because of a call to `guard/stop`."""
-        return self._board["guard"].trip is Trip.STOP_REQUESTED
+        return (self._board["guard"].mode, self._board["guard"].trip) == (
+            Mode.LATCHED,
+            Trip.STOP_REQUESTED,
+        )
 
     def describe_blocker(self) -> str:
         """Say what has to happen before an episode can run, if anything."""

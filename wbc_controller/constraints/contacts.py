@@ -1,4 +1,7 @@
-"""Contact constraints: no motion at the contact, and a load within its friction cone or bounds."""
+"""Contact constraints: no motion at the contact, and a load within its friction cone or bounds.
+
+J dv/dt + dJ/dt v = -damping J v
+"""
 
 from abc import abstractmethod
 
@@ -72,7 +75,7 @@ class ContactConstraint(Constraint):
         contact = self.contact
         contact.load, contact.engaged = np.zeros(contact.size), contact.settings.active
         self._force_ramp, self._weight_ramp = BoundRamp(), WeightRamp()
-        self._share, self._settled_at = 1.0, None
+        contact.ramped_share, self._settled_at = 1.0, None
 
     def engage(self, load_share: float, period: float) -> None:
         """Ramp the force bounds towards a share of `References.contacts`. Call `update` next."""
@@ -80,19 +83,20 @@ class ContactConstraint(Constraint):
             return
         contact, time, active = self.contact, self._model.state.time, load_share != 0
         settings, share = contact.settings, load_share if 0 < load_share < 1 else 1.0
+        ramped = contact.ramped_share
         if active:  # A share changes by at most 1 in the time of a ramp.
             was_loaded = contact.engaged and self._force_ramp.target is not None
             step = period / settings.ramp if settings.ramp and was_loaded else 1.0
-            self._share = min(max(share, self._share - step), self._share + step)
+            ramped = min(max(share, ramped - step), ramped + step)
         elif self._force_ramp.target == 1.0:
             # Unload from the force being carried, or most of the ramp would pass with no effect.
             carried = self.compute_carried_force() / self._max_force
             self._force_ramp.value = min(self._force_ramp.value, carried)
-        duration = settings.ramp * (1.0 if active else self._share)
+        duration = settings.ramp * (1.0 if active else ramped)
         fraction = self._force_ramp.follow(float(active), time, duration)
         weight = self._weight_ramp.follow(active * (settings.weight or 1.0), time, duration)
-        contact.engaged = active or weight > 0
-        allowed = self._share * self._robot_weight / self._max_force if self._share < 1 else 1.0
+        contact.engaged, contact.ramped_share = active or weight > 0, ramped
+        allowed = ramped * self._robot_weight / self._max_force if ramped < 1 else 1.0
         self.bound_load(min(fraction, allowed))
         self._soft.weight[:] = weight
         self._rigid.matrix[:] = 0.0 if contact.engaged else self._no_load
@@ -100,7 +104,7 @@ class ContactConstraint(Constraint):
         have_ramps_ended = (
             fraction == self._force_ramp.target and weight == self._weight_ramp.target
         )
-        is_settled = have_ramps_ended and (self._share == share or not active)
+        is_settled = have_ramps_ended and (ramped == share or not active)
         self._settled_at = load_share if is_settled else None
 
     def update(self) -> None:

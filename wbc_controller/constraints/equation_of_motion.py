@@ -1,4 +1,7 @@
-"""The equation of motion, and the inverse dynamics that give the torques."""
+"""The equation of motion, and the inverse dynamics that give the torques.
+
+M dv/dt + h - Σ Jᵀ w = [0; τ]
+"""
 
 import numpy as np
 

@@ -18,7 +18,7 @@ WRENCH_CONE_LIMITS = ("friction", "friction", "edge", "edge") * 2 + ("friction",
 
 
 def compute_cone(contact: UnilateralContact) -> Array:
-    """Return a contact's cone. That of a surface keeps the CoP its `margin` from the edges."""
+    """Return a contact's cone C, for `C w <= 0`. A sole is first shrunk by its `margin`."""
     if not isinstance(contact, SurfaceContact):
         return compute_friction_pyramid(contact.settings.friction)
     half_x, half_y = np.array(contact.settings.size) / 2 - contact.settings.margin

@@ -8,7 +8,7 @@ import numpy as np
 
 from wbc_controller.controllers.inputs import InputChecker, find_invalid_reference
 from wbc_controller.core import Array, Configurable, TypedSettings, setting
-from wbc_controller.core.errors import SOFTWARE_FAULT, InputError, WbcError, located
+from wbc_controller.core.errors import SOFTWARE_FAULT, WbcError
 from wbc_controller.core.kernels import sum_squares
 from wbc_controller.model import UNUSABLE_STATE, Command, FailureCode, RobotState, Unwrapper
 from wbc_controller.model.collisions import ObstacleSet
@@ -103,6 +103,8 @@ class Controller(Configurable, ABC):
                 first state of a position-controlled robot.
         """
         state = self._inputs.check_state(state)
+        if self._plant.lease.is_tuned:
+            self.retune(self.settings)
         if references is not None:
             references = self._inputs.check_references(references)
         if state.time < self._last_time:
@@ -113,12 +115,10 @@ class Controller(Configurable, ABC):
             values = self.output.fall_back_blindly(state, period)
             return self._report(values, ControlError(UNUSABLE_STATE, FailureCode.INVALID_STATE))
         self.model.update(state)
-        if references is None:
-            self._targets = self._targets or TargetGenerator(self.task_set, state)
-            references = self._inputs.check_references(self._targets.compute_references())
-        for constraint, share in zip(self._contact_constraints, references.contacts, strict=True):
-            constraint.engage(share, period)
-            constraint.update()
+        # After a spell of given references, a task without a target holds its new value.
+        self._targets = (
+            None if references else self._targets or TargetGenerator(self.task_set, state)
+        )
         try:
             return self.output.make_command(self.output.follow(self._follow(references), period))
         except ControlError as error:
@@ -133,17 +133,8 @@ class Controller(Configurable, ABC):
         self.task_set.find_task(task).set_target(value, **parts)
 
     def tune(self, task: str, **keys: Any) -> None:
-        """Change a task's live keys, such as `kp` or `weight`, from the next cycle on."""
-        tuned = self.task_set.find_task(task)
-        settings = tuned.parse_keys(dict(tuned.settings) | keys)
-        with located(f"tasks.{task}"):
-            for key in keys:
-                extras: Any = type(settings).model_fields[key].json_schema_extra or {}
-                if not extras.get("live") or key in ("trajectory", "priority"):
-                    raise InputError("cannot change in a running controller", key=key)
-            tuned.check(settings)
-        tuned.settings = settings
-        self.retune(self.settings)
+        """Change a task's live keys by the task's name, as `Task.tune` does."""
+        self.task_set.find_task(task).tune(**keys)
 
     def warm_up(self) -> None:
         """Compile or load every kernel, so that neither a first cycle nor a touchdown is late."""
@@ -180,7 +171,7 @@ class Controller(Configurable, ABC):
         for task in self.task_set.tasks.values():
             task.read_settings()
         self.settings = self.output.settings = settings
-        self._unwrapper.max_jump = settings.max_jump
+        self._unwrapper.max_jump, self._plant.lease.is_tuned = settings.max_jump, False
 
     def stop(self, state: RobotState) -> Array:
         """Return the safe stop, even for an invalid state: damping, zero velocity, or a hold."""
@@ -213,7 +204,13 @@ class Controller(Configurable, ABC):
         elapsed, self._last_time = float(state.time - self._last_time), state.time
         return elapsed if self.settings.period < elapsed < math.inf else self.settings.period
 
-    def _follow(self, references: References) -> Array:
+    def _follow(self, references: References | None) -> Array:
+        if references is None:
+            assert self._targets is not None
+            references = self._inputs.check_references(self._targets.compute_references())
+        for constraint, share in zip(self._contact_constraints, references.contacts, strict=True):
+            constraint.engage(share, self._period)
+            constraint.update()
         if self._unwrapper.jump:
             raise ControlError(self._unwrapper.jump, FailureCode.INVALID_STATE)
         age = float(self.model.state.time - references.time)

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 
-from wbc_controller.core import InputError
+from wbc_controller.core import InputError, quote
 from wbc_controller.core.arrays import as_plain, is_plain
 from wbc_controller.model import RobotState
 from wbc_controller.tasks import Reference, References, TaskSet
@@ -27,6 +27,8 @@ class InputChecker:
         """Check a state's shapes, and return it with contiguous float arrays."""
         if self._lease.lost:
             raise InputError(f"this controller has lost {self._lease.lost} to a later one")
+        if not isinstance(state, RobotState):
+            raise InputError(f"needs a RobotState(time, q, v); got {quote(state)}", key="state")
         if not (is_plain(state.configuration) and is_plain(state.velocity)):
             state = dataclasses.replace(state)
         given = (state.configuration.shape, state.velocity.shape)

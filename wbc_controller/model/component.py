@@ -11,9 +11,11 @@ class Lease:
 
     Attributes:
         lost: Names a task or contact that a later plant has taken over, or is empty.
+        is_tuned: Whether a task's keys have changed since the controller last read them.
     """
 
     lost: str = ""
+    is_tuned: bool = False
 
 
 class Component(Configurable):

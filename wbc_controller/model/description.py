@@ -83,7 +83,7 @@ class Joint(NamedTuple):
 class Mimic(NamedTuple):
     """A joint's position as `multiplier * position of leader + offset`, in rad or m.
 
-    The leader is never a mimic joint itself. Its name is empty if it is fixed or does not exist.
+    A chain of mimics is resolved to its first leader. `leader` is empty if that is fixed or absent.
     """
 
     leader: str
@@ -98,8 +98,8 @@ class Description:
     Attributes:
         path: The file that it was read from.
         digest: SHA-256 of that file's text, with any macros expanded and without comments.
-        links: By name. If the file has faults, they have only their shapes.
-        joints: By name. If the file has faults, there are none.
+        links: The links by name. If `findings` has a fault, only their shapes are filled in.
+        joints: The joints by name. Empty if `findings` has a fault.
         mimics: How each mimic joint follows its leader, by name.
         soft_limits: The narrower position range that some joints have, rad or m, by name.
         findings: The file's faults, and warnings about its repairs.

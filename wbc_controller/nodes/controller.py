@@ -117,7 +117,7 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
     def _take_status(self, status: Status) -> None:
         self._loop.adopt_turns(status)
         is_peer = status.role == self.role and status.identity != self.identity
-        if status.role == "guard" and status.mode is not Mode.ENDED:
+        if status.role == "guard" and status.mode not in (None, Mode.ENDED):
             was_released = self._loop.see_guard(status) and not self._activation.latched_by
             if was_released and self.mode is Mode.INACTIVE:
                 self.announce(Mode.INACTIVE)  # It may have refused to activate for the latch.

@@ -110,13 +110,16 @@ class Status(BaseModel, frozen=True):
 
     @classmethod
     def decode(cls, message: DiagnosticStatus) -> Self:
-        """Decode a message on arrival. If any value is malformed, all keep their defaults."""
+        """Decode a message on arrival. A malformed value keeps its default."""
         envelope = {"message": message, "arrival": time.monotonic()}
         values = {pair.key: pair.value for pair in message.values if pair.value}
         try:
             return cls.model_validate(values | envelope)
-        except ValidationError:
-            return cls.model_validate(envelope)
+        except ValidationError as error:
+            malformed = {detail["loc"][0] for detail in error.errors()}
+        return cls.model_validate(
+            {k: v for k, v in values.items() if k not in malformed} | envelope
+        )
 
     @property
     def role(self) -> str:

@@ -44,7 +44,7 @@ class GuardEvent(StrEnum):
         FAULT: A stop was requested, or another node reports a fault.
         ROBOT_RESET: A simulator in lock step is back at its start.
         RESET: The operator has released the latch.
-        RESET_AT_START: The same, with the robot absent or waiting at its start.
+        RESET_AT_START: The operator has released it, and the robot is absent or at its start.
     """
 
     COMMAND = auto()

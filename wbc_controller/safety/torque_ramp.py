@@ -39,7 +39,7 @@ class TorqueRamp:
         compute_holding: Callable[[], Command],
     ) -> None:
         """Start the ramp. A simulated robot that was stopped resumes under the rate limit alone."""
-        if not isinstance(self._output, EffortOutput):
+        if not isinstance(self._output, EffortOutput) or self._output.is_rising:
             return
         if self._is_real:
             origin = choose_ramp_origin(model, settings, state.torques, compute_holding().values)

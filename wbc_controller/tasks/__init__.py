@@ -1,5 +1,6 @@
 """Tasks: the control objectives, each a weighted least-squares cost in the QP."""
 
+from operator import attrgetter
 from typing import Annotated
 
 from pydantic import BeforeValidator, SerializeAsAny
@@ -36,3 +37,13 @@ TASKS: Catalog[Task] = Catalog(
     },
 )
 AnyTask = Annotated[SerializeAsAny[TaskSettings], BeforeValidator(TASKS.parse)]
+
+
+def _expose_key(key: str) -> property:
+    return property(attrgetter(f"settings.{key}"), lambda task, value: task.tune(**{key: value}))
+
+
+# Only on the built-in tasks: a user's own may have attributes of these names.
+for _built_in in TASKS.members.values():
+    for _key in _built_in.list_tunable_keys() - set(dir(_built_in)):
+        setattr(_built_in, _key, _expose_key(_key))

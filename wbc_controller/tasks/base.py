@@ -114,7 +114,7 @@ class Task(Component, ABC):
             )
         self.settings, self.name = settings or self.parse_keys(keys), name
         self.target: Reference | None = None
-        self._early_targets: list[list[Any]] = []
+        self._early_targets: list[list[Any]] = getattr(self, "_early_targets", [])
         if dynamics is not None:
             Task.bind(self, dynamics)
 
@@ -155,7 +155,7 @@ class Task(Component, ABC):
         integrated between two calls.
 
         Args:
-            value: The whole target: a `pin.SE3`, or a number for each coordinate.
+            value: The whole target: a `pin.SE3`, a 4 x 4 matrix, or a number for each coordinate.
             position: The linear coordinates: [x, y, z] in m, or joint positions in rad. A
                 mapping sets some of them by name.
             orientation: [roll, pitch, yaw] in rad, a quaternion (x, y, z, w), or a rotation matrix.
@@ -171,6 +171,27 @@ class Task(Component, ABC):
                 self.target = parse_target(target, self.target, self.space)
         else:  # Its space is not known yet.
             self._early_targets.append(target)
+
+    def tune(self, **keys: Any) -> None:
+        """Change live keys, such as `kp` or `weight`, from the next cycle on.
+
+        On a built-in task, `task.kp = 400` does the same.
+        """
+        settings = self.parse_keys(dict(self.settings) | keys)
+        if self.lease is not None:
+            with located(f"tasks.{self.name}"):
+                for key in keys.keys() - self.list_tunable_keys():
+                    raise InputError("cannot change in a running controller", key=key)
+                self.check(settings)
+            self.lease.is_tuned = True
+        self.settings = settings
+
+    @classmethod
+    def list_tunable_keys(cls) -> set[str]:
+        """Name the keys that `tune` can change in a running controller."""
+        fields: Any = cls.Settings.model_fields
+        live = {key for key in fields if (fields[key].json_schema_extra or {}).get("live")}
+        return live - {"trajectory", "priority"}
 
     @property
     def tolerance(self) -> float:
@@ -251,8 +272,10 @@ class Task(Component, ABC):
         if self._settings_read is not self.settings:
             self.read_settings()
         if not self.weighting.rests_at(reference):
-            time = self.model.state.time
-            self.write_weights(*self.weighting.follow(reference, time, self.settings.ramp))
+            weight, factors = self.weighting.follow(
+                reference, self.model.state.time, self.settings.ramp
+            )
+            self.write_weights(weight, None if (factors[self.axes] == 1).all() else factors)
         if self._has_free_rotation:
             value, velocity, acceleration = (array.copy() for array in reference[:3])
             rotate_to_nearest(self.measure(), self._is_on, value, velocity, acceleration)

@@ -1,4 +1,4 @@
-"""The centroidal momentum task."""
+"""The centroidal momentum task: `A dv/dt + dA/dt v = dh_ref/dt + kp (h_ref - A v)`."""
 
 import numpy as np
 

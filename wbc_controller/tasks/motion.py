@@ -1,4 +1,7 @@
-"""Motion tasks: a PD law on a task-space acceleration, or a P law on a task-space velocity."""
+"""Motion tasks: a PD law on a task-space acceleration, or a P law on a task-space velocity.
+
+J dv/dt + dJ/dt v = a_ref + kp e + kd (v_ref - J v)      or      J v = v_ref + kp e
+"""
 
 import math
 
@@ -92,8 +95,8 @@ class MotionTask(Task):
         return self.kinematics
 
     def measure(self) -> Array:
-        """Return the value of the kinematics."""
-        return self.compute_kinematics().value
+        """Return a copy of the value of the kinematics."""
+        return self.compute_kinematics().value.copy()
 
     def compute_velocity(self) -> Array:
         """Return the task's velocity on the controlled axes."""

@@ -1,4 +1,4 @@
-"""Task spaces: Rⁿ, or Rⁿ × SO(3)."""
+"""Task spaces, Rⁿ or Rⁿ × SO(3), and their errors. The orientation error is `log(R_ref Rᵀ)`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

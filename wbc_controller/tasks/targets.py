@@ -24,6 +24,8 @@ def parse_target(parts: Sequence[Any], earlier: Reference | None, space: Space) 
     whole, position, orientation, velocity, acceleration = parts
     if isinstance(position, pin.SE3):
         whole, position = position, None
+    if getattr(whole, "shape", None) == (4, 4):
+        whole = pin.SE3(np.array(whole, float))
     linear = space.coordinates[: space.size - 3 * space.has_rotation]
     linear_part, angular_part = _split(whole, len(linear), has_rotation=space.has_rotation)
     position = linear_part if position is None else position

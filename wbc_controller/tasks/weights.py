@@ -4,6 +4,8 @@ The constant weight w_i of each axis comes from the keys `weight`, `axis_weights
 scheduled factor s_i(t) comes with each reference; see `servoing.WeightSchedule`.
 """
 
+from collections import defaultdict
+
 import numpy as np
 
 from wbc_controller.core import Array
@@ -12,7 +14,7 @@ from wbc_controller.tasks.references import Reference
 
 
 class Weights:
-    """Stores w as a peak times a profile, so that one scalar ramp smooths each step in W.
+    """Stores w as a peak times a profile, each with its ramp, which smooths a step in W.
 
     Attributes:
         peak: The greatest entry of the `weight` key.
@@ -36,6 +38,8 @@ class Weights:
     def reset(self) -> None:
         """Apply the next factor at once, without a ramp."""
         self._ramp, self._is_written = WeightRamp(), False
+        self._axis_ramps: defaultdict[int, WeightRamp] = defaultdict(WeightRamp)
+        self._applied: Array | None = None  # The profile, once the axes' ramps have reached it.
 
     def rests_at(self, reference: Reference) -> bool:
         """Return whether `follow` would repeat its last result."""
@@ -44,6 +48,10 @@ class Weights:
 
     def follow(self, reference: Reference, time: float, duration: float) -> tuple[float, Array]:
         """Return W at `time` (s) as a scalar and a profile. A step takes `duration` (s)."""
-        self._is_written = reference.emphasis is None
+        if (profile := self.profile) is not self._applied:
+            ramps = self._axis_ramps
+            profile = np.array([ramps[i].follow(w, time, duration) for i, w in enumerate(profile)])
+            self._applied = self.profile if np.array_equal(profile, self.profile) else None
+        self._is_written = reference.emphasis is None and self._applied is not None
         scalar = self._ramp.follow(self.peak * reference.activation, time, duration)
-        return scalar, self.profile * (1.0 if reference.emphasis is None else reference.emphasis)
+        return scalar, profile * (1.0 if reference.emphasis is None else reference.emphasis)

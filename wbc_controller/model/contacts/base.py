@@ -56,6 +56,7 @@ class Contact(Component, ABC):
 
     Attributes:
         load_share: The load share used when a controller gets no references; see `set_load_share`.
+        ramped_share: The share that the controller now applies, which ramps to the one asked for.
         size: The dimension of the load: 3 for a force, 6 for a wrench.
         frame: The contact frame on the robot.
         axes: The contact's axes as columns, in the world, shape (3, 3). z is the normal.
@@ -71,7 +72,7 @@ class Contact(Component, ABC):
         """Create a contact on a link or joint. The `keys` are those of a scenario's contact."""
         self.settings, self.name = self.parse_keys({"frame": frame, **keys}), name
         self.size = self.settings.load_size
-        self.load_share = float(self.settings.active)
+        self.load_share, self.ramped_share = float(self.settings.active), 1.0
         self.load, self.engaged = np.zeros(self.size), self.settings.active
 
     def bind(self, model: RobotModel) -> None:
@@ -81,7 +82,12 @@ class Contact(Component, ABC):
         self.axes = self.frame.rotation
 
     def set_load_share(self, share: float) -> None:
-        """Load, unload or release the contact. `References.contacts` defines the share, 0 to 1."""
+        """Load, unload or release the contact, from the next cycle on.
+
+        Args:
+            share: 0 releases it, and 1 allows its full `max_force`. In between, it stays in place
+                and carries at most that fraction of the robot's weight.
+        """
         if not (isinstance(share, Real) and 0 <= share <= 1):
             raise InputError(f"a load share is between 0 and 1; got {quote(share)}", key=self.name)
         self.load_share = float(share)

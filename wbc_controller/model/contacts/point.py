@@ -23,7 +23,10 @@ class PointSettings(UnilateralSettings):
 
 
 class PointContact(UnilateralContact):
-    """A point contact, such as a quadruped's foot: `PointContact("FL_foot", friction=0.7)`."""
+    """A point contact, such as a quadruped's foot: `PointContact("FL_foot", friction=0.7)`.
+
+    Main keys: `position` (m, in the frame), `friction`, `normal` and `max_force` (N).
+    """
 
     settings: PointSettings
 

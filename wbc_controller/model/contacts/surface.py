@@ -43,7 +43,10 @@ class SurfaceSettings(UnilateralSettings):
 
 
 class SurfaceContact(UnilateralContact):
-    """A rectangular 6D contact, such as a sole: `SurfaceContact("sole", size=[0.2, 0.1])`."""
+    """A rectangular 6D contact, such as a sole: `SurfaceContact("sole", size=[0.2, 0.1])`.
+
+    Main keys: `size` and `position` (m, in the frame), `friction`, `margin` and `max_force` (N).
+    """
 
     settings: SurfaceSettings
 

@@ -10,13 +10,13 @@ from wbc_controller.ros.transport import CLOCK_JUMP, ReferenceCodec, StateReader
 from wbc_controller.tasks import References, TaskSet
 
 _MAX_GAP = CLOCK_JUMP // 2
-"""References further than this from the latest state, ns, are of another run."""
+"""References stamped further than this, in ns, from the latest state belong to another run."""
 
 _ERROR_HOLD = 1.0
 """How long an error is still reported after valid messages resume, s, so that a status shows it."""
 
 _RUN_CHANGE = 1.0
-"""For how long after a run has begun messages of the last one may still come, s."""
+"""Time after a run's start, s, in which late messages of the previous run are not reported."""
 
 
 class ReferenceInbox:
@@ -25,8 +25,8 @@ class ReferenceInbox:
     Attributes:
         latest: The last valid references of this run.
         dropped: How many messages were dropped.
-        is_servoing_behind: Whether servoing has yet to hear of the activation. Its references may
-            then be for a pose that the robot has left, and are ignored.
+        is_servoing_behind: True until servoing has confirmed the activation. Until then its
+            references are ignored, as they may hold a pose that the robot has left.
     """
 
     def __init__(self, task_set: TaskSet, reader: StateReader) -> None:
@@ -42,7 +42,7 @@ class ReferenceInbox:
 
     @property
     def error(self) -> str:
-        """Why a message was dropped, if that was the last one or a recent one."""
+        """Why a message was dropped. It clears shortly after valid messages resume."""
         return self._error if time.monotonic() < self._error_ends else ""
 
     def begin_run(self) -> None:
