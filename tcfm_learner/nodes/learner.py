@@ -18,13 +18,7 @@ from tcfm_learner.ros.listener import Interruption
 from tcfm_learner.ros.operator import Operator, TrialDiscarded
 from tcfm_learner.ros.simulator_runner import SimulatorRunner
 from tcfm_learner.ros.trial_paths import TrialPaths
-from tcfm_learner.study import LearningScenario, Study, find_best
-from tcfm_learner.study.messages import (
-    describe_failure,
-    describe_next,
-    describe_study_start,
-    describe_trial,
-)
+from tcfm_learner.study import LearningScenario, Study, find_best, messages
 from tcfm_learner.study.policy import check_live
 from tcfm_learner.study.request import choose_folder
 from wbc_controller import Scenario
@@ -86,7 +80,7 @@ class LearnerNode(ScenarioNode):
         name, runner = self.path.stem, self._run_episode
         with study.open(resume=self._resume, runner=runner, name=name, overrides=self.overrides):
             if study.scenario.learning.parameters:
-                log.info(describe_study_start(study))
+                log.info(messages.describe_study_start(study))
             page = Report(study.folder).keep_current() if self._writes_report else nullcontext()
             with page as report:
                 while True:
@@ -99,7 +93,9 @@ class LearnerNode(ScenarioNode):
             if self._writes_report:
                 path = study.folder.report_path
                 log.info(f"Trial {study.best.number} is the best. Report: {path}")
-            if study.scenario.learning.parameters and (failure := describe_failure(study.best)):
+            if study.scenario.learning.parameters and (
+                failure := messages.describe_failure(study.best)
+            ):
                 log.warning(failure)
         self.announce(Mode.ENDED, "the study is finished")
 
@@ -125,7 +121,7 @@ class LearnerNode(ScenarioNode):
         self._paths.update()
         for trial in study.run_trials():
             if study.scenario.learning.parameters:
-                self.get_logger().info(describe_trial(trial, study))
+                self.get_logger().info(messages.describe_trial(trial, study))
             self._next = ""
             self._paths.update()
             self.announce(Mode.RUNNING, "choosing the next trial")
@@ -169,7 +165,7 @@ class LearnerNode(ScenarioNode):
                 raise
 
     def _show(self, scenario: Scenario) -> None:
-        self._next = describe_next(scenario, self._study)
+        self._next = messages.describe_next(scenario, self._study)
         self._paths.update(scenario)
         self.get_logger().info(f"Next: {self._next}")
 

@@ -15,13 +15,7 @@ from tcfm_learner.rollouts.termination import Verdict
 from tcfm_learner.ros.listener import Interruption, Listener
 from wbc_controller import InputError, Scenario
 from wbc_controller.ros.node import ScenarioNode
-from wbc_controller.ros.parameters.declarations import (
-    find_owner,
-    list_declarations,
-    list_sensing_nodes,
-    list_values,
-    spell_out_joints,
-)
+from wbc_controller.ros.parameters import declarations
 from wbc_controller.ros.parameters.descriptors import to_ros
 from wbc_controller.ros.status import STOP_REQUESTED, Mode, StatusBoard
 from wbc_controller.safety import Trip
@@ -50,10 +44,10 @@ class GraphRunner(ABC):
         self._node = node
         self._board = StatusBoard(node)
         self._listener = Listener(node)
-        self._declarations = list_declarations(node.scenario, node.model)
+        self._declarations = declarations.list_declarations(node.scenario, node.model)
         self._tuned = ["guard", "controller", "servoing"]
         self._tuned += [] if node.run_mode.is_real else ["simulator"]
-        sensing = list_sensing_nodes(node.scenario, on_hardware=node.run_mode.is_real)
+        sensing = declarations.list_sensing_nodes(node.scenario, on_hardware=node.run_mode.is_real)
         self._needed = self._tuned + sensing
         names = ("servoing/start", "servoing/stop", *services)
         self._clients = {name: node.create_client(Trigger, name) for name in names}
@@ -64,10 +58,8 @@ class GraphRunner(ABC):
     @property
     def is_stopped(self) -> bool:
         """Whether the guard is latched because of a call to `guard/stop`."""
-        return (self._board["guard"].mode, self._board["guard"].trip) == (
-            Mode.LATCHED,
-            Trip.STOP_REQUESTED,
-        )
+        guard = self._board["guard"]
+        return guard.mode is Mode.LATCHED and guard.trip is Trip.STOP_REQUESTED
 
     def describe_blocker(self) -> str:
         """Say what has to happen before an episode can run, if anything."""
@@ -120,8 +112,12 @@ class GraphRunner(ABC):
 
     def _list_parameters(self, scenario: Scenario) -> dict[str, Any]:
         """Return the values that the tuned nodes should have for a scenario, by path."""
-        values = list_values(spell_out_joints(scenario, self._node.model))
-        return {p: to_ros(values[p]) for p in self._declarations if find_owner(p) in self._tuned}
+        values = declarations.list_values(declarations.spell_out_joints(scenario, self._node.model))
+        return {
+            p: to_ros(values[p])
+            for p in self._declarations
+            if declarations.find_owner(p) in self._tuned
+        }
 
     def _set_parameters(self, values: Mapping[str, Any]) -> None:
         for role in self._tuned:
@@ -219,4 +215,4 @@ class GraphRunner(ABC):
 
 
 def _select(values: Mapping[str, Any], role: str) -> list[str]:
-    return [path for path in values if find_owner(path) == role]
+    return [path for path in values if declarations.find_owner(path) == role]

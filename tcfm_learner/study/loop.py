@@ -14,17 +14,11 @@ from tcfm_learner.optimizers import OPTIMIZERS, Optimizer, suggest_optimizer
 from tcfm_learner.optimizers.base import BatchSettings
 from tcfm_learner.rollouts import Runner, Workers, run_episode
 from tcfm_learner.rollouts.in_process import Episode
+from tcfm_learner.study import provenance
 from tcfm_learner.study.bootstrap import make_trust_region, read_source
 from tcfm_learner.study.choice import choose_parameters
 from tcfm_learner.study.folder import StudyFolder
 from tcfm_learner.study.policy import Policy
-from tcfm_learner.study.provenance import (
-    UNNAMED,
-    Resumption,
-    check_resumable,
-    make_header,
-    plan_resume,
-)
 from tcfm_learner.study.records import Header, Trial, find_best, find_cost_scale
 from tcfm_learner.study.robustness import list_models
 from tcfm_learner.study.settings import LearningScenario
@@ -84,9 +78,9 @@ class Study:
         self.on_hardware = on_hardware
         self._best_index = 0
         self._changed_paths: list[str] = []
-        self.resumption: Resumption | None = None
+        self.resumption: provenance.Resumption | None = None
         with suppress(InputError):  # Only `open` knows whether there should be one to resume.
-            self.resumption = plan_resume(self.folder.read_header(), self._given)
+            self.resumption = provenance.plan_resume(self.folder.read_header(), self._given)
         self._set_up(self.resumption.scenario if self.resumption else self._given)
 
     @property
@@ -106,7 +100,7 @@ class Study:
         *,
         resume: bool = False,
         runner: Runner = run_episode,
-        name: str = UNNAMED,
+        name: str = provenance.UNNAMED,
         overrides: Mapping[str, Any] | None = None,
     ) -> Iterator[None]:
         """Lock the folder, and start the study or load its stored trials.
@@ -127,7 +121,9 @@ class Study:
                 self._resume(stored)
                 name, overrides = stored.name, {**stored.overrides, **(overrides or {})}
             self._start_optimizer()
-            header = make_header(self.scenario, name, {**(overrides or {}), **self.chosen})
+            header = provenance.make_header(
+                self.scenario, name, {**(overrides or {}), **self.chosen}
+            )
             header.on_hardware, header.source = self.on_hardware, self.source
             header.written = stored.written if stored else sorted(self._given.origin.written)
             paths = [path for path in header.overrides if path != _WINDOW]
@@ -135,7 +131,7 @@ class Study:
             if stored is not None:
                 trials = self.folder.read_trials()
                 with located(source=self.folder.header_path):
-                    check_resumable(stored, header)
+                    provenance.check_resumable(stored, header)
                 header.versions = stored.versions
                 self.folder.repair_trials()
                 for trial in trials:
@@ -196,7 +192,7 @@ class Study:
 
     def _resume(self, stored: Header) -> None:
         with located(source=self.folder.header_path):
-            resumption = plan_resume(stored, self._given)
+            resumption = provenance.plan_resume(stored, self._given)
         if resumption != self.resumption:  # Another learner has changed the folder meanwhile.
             self.resumption = resumption
             self._set_up(resumption.scenario)

@@ -115,12 +115,11 @@ class Controller(Configurable, ABC):
             values = self.output.fall_back_blindly(state, period)
             return self._report(values, ControlError(UNUSABLE_STATE, FailureCode.INVALID_STATE))
         self.model.update(state)
-        # After a spell of given references, a task without a target holds its new value.
-        self._targets = (
-            None if references else self._targets or TargetGenerator(self.task_set, state)
-        )
+        source = references or self._targets or TargetGenerator(self.task_set, state)
+        # After given references, a task without a target holds the value that they left it at.
+        self._targets = source if isinstance(source, TargetGenerator) else None
         try:
-            return self.output.make_command(self.output.follow(self._follow(references), period))
+            return self.output.make_command(self.output.follow(self._follow(source), period))
         except ControlError as error:
             return self._report(self.output.fall_back(self._plant, period), error)
         except Exception as error:  # A command must be sent, whatever a user's task raises.
@@ -204,10 +203,9 @@ class Controller(Configurable, ABC):
         elapsed, self._last_time = float(state.time - self._last_time), state.time
         return elapsed if self.settings.period < elapsed < math.inf else self.settings.period
 
-    def _follow(self, references: References | None) -> Array:
-        if references is None:
-            assert self._targets is not None
-            references = self._inputs.check_references(self._targets.compute_references())
+    def _follow(self, references: References | TargetGenerator) -> Array:
+        if isinstance(references, TargetGenerator):
+            references = self._inputs.check_references(references.compute_references())
         for constraint, share in zip(self._contact_constraints, references.contacts, strict=True):
             constraint.engage(share, self._period)
             constraint.update()

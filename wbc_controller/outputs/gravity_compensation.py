@@ -2,9 +2,9 @@
 
     τ = g(q) - Jᵀ w - rate diag(M) v      (the joints' rows)
 
-On a floating base, w is the minimum-norm contact load that balances the base's rows of g(q), weighted
-to spare a contact with a small load share. The torque is computed from the current state, so it
-never repeats an old command.
+On a floating base, w is the minimum-norm contact load that balances the base's rows of g(q). The
+norm is weighted to spare a contact with a small load share. The torque is computed from the current
+state, so it never repeats an old command.
 """
 
 import numpy as np
@@ -25,9 +25,8 @@ def compute_gravity_compensation(plant: Plant) -> Array:
         return gravity
     if not engaged:
         return np.zeros(len(model.joint_names))  # In free fall the joints carry no weight.
-    force_of_loads = np.hstack(
-        [c.ramped_share * c.compute_jacobian().T / c.compute_load_scale() for c in engaged]
-    )
+    columns = [c.ramped_share * c.compute_jacobian().T / c.compute_load_scale() for c in engaged]
+    force_of_loads = np.hstack(columns)
     base, joints = slice(0, model.joint_velocities.start), model.joint_velocities
     loads = np.linalg.lstsq(force_of_loads[base], gravity[base], rcond=1e-6)[0]
     holding: Array = gravity[joints] - force_of_loads[joints] @ loads

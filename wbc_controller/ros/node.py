@@ -16,14 +16,7 @@ from std_srvs.srv import Trigger
 
 from wbc_controller.core import InputError, WbcError, located, quote
 from wbc_controller.model import RobotState
-from wbc_controller.ros.parameters.declarations import (
-    change_live,
-    find_owner,
-    list_declarations,
-    list_values,
-    read_values,
-    spell_out_joints,
-)
+from wbc_controller.ros.parameters import declarations
 from wbc_controller.ros.parameters.descriptors import from_ros, make_descriptor, to_ros
 from wbc_controller.ros.parameters.files import add_assignments, is_node_option
 from wbc_controller.ros.rclpy_internals import replace_service
@@ -215,10 +208,12 @@ class ScenarioNode(Node):
         return type(given) is type(present) and bool(given == present)
 
     def _change(self, given: dict[str, Any]) -> dict[str, Any]:
-        values = read_values(self.scenario, given)
-        scenario, changes = change_live(self.scenario, values, self.model, self._declarations)
+        values = declarations.read_values(self.scenario, given)
+        scenario, changes = declarations.change_live(
+            self.scenario, values, self.model, self._declarations
+        )
         for path in changes:
-            if (owner := find_owner(path)) != self.role:
+            if (owner := declarations.find_owner(path)) != self.role:
                 raise InputError(f"is a parameter of the {owner} node: set it there", key=path)
         if changes:
             self.retune(scenario)
@@ -248,12 +243,12 @@ class ScenarioNode(Node):
         sections = self.schema.model_fields
         given = {p: v for p, v in self._given.items() if p.partition(".")[0] in sections}
         with located(source=f"{self.path}, as overridden"):
-            values = read_values(scenario, self._select_own(given))
+            values = declarations.read_values(scenario, self._select_own(given))
             self.loaded = override(scenario, values)
         self.overrides |= values
         with written_in(self.path, self.overrides):
             self.model = build_model(self.loaded)
-        self.scenario = spell_out_joints(self.loaded, self.model)
+        self.scenario = declarations.spell_out_joints(self.loaded, self.model)
         for name in self._given.keys() - given.keys():
             if not is_node_option(name):
                 self.get_logger().warning(f"the parameter {name} is no part of a scenario; ignored")
@@ -280,9 +275,9 @@ class ScenarioNode(Node):
             check_cpus(self._cpus)
 
     def _declare_scenario(self) -> None:
-        self._declarations = list_declarations(self.scenario, self.model)
-        values = list_values(self.scenario)
+        self._declarations = declarations.list_declarations(self.scenario, self.model)
+        values = declarations.list_values(self.scenario)
         for path, declaration in self._declarations.items():
-            if find_owner(path) == self.role:
+            if declarations.find_owner(path) == self.role:
                 descriptor = make_descriptor(declaration, values[path])
                 self.declare_parameter(path, to_ros(values[path]), descriptor, ignore_override=True)

@@ -116,10 +116,9 @@ class Status(BaseModel, frozen=True):
         try:
             return cls.model_validate(values | envelope)
         except ValidationError as error:
-            malformed = {detail["loc"][0] for detail in error.errors()}
-        return cls.model_validate(
-            {k: v for k, v in values.items() if k not in malformed} | envelope
-        )
+            for malformed in error.errors():
+                values.pop(malformed["loc"][0], None)
+        return cls.model_validate(values | envelope)
 
     @property
     def role(self) -> str:

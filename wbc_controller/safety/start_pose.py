@@ -33,8 +33,12 @@ class MotionInterlock:
         """Return how the robot differs from its start pose and contacts, or "" if it does not."""
         if state is None:
             return "there is no state yet"
-        way = describe_way_to_start(self._model, state, self._settings.start_tolerance)
-        return way or ("" if has_start_contacts else _OTHER_CONTACTS)
+        model = self._model
+        way = (model.start.configuration - state.configuration)[model.joint_positions]
+        furthest = int(np.argmax(np.abs(way)))
+        if not abs(way[furthest]) <= self._settings.start_tolerance:
+            return f"{model.joint_names[furthest]} has to move by {way[furthest]:+.2f}"
+        return "" if has_start_contacts else _OTHER_CONTACTS
 
     def reset(self) -> None:
         """Restart the stall detection, for a new motion."""
@@ -58,15 +62,6 @@ def find_why_no_return(settings: HardwareSettings, *, has_start_contacts: bool) 
     if settings.return_time is None:
         return "hardware.return_time is null"
     return "" if has_start_contacts else _OTHER_CONTACTS
-
-
-def describe_way_to_start(model: RobotModel, state: RobotState, tolerance: float) -> str:
-    """Say how the furthest joint has to move, or nothing if all are within `tolerance` (rad)."""
-    way = (model.start.configuration - state.configuration)[model.joint_positions]
-    furthest = int(np.argmax(np.abs(way)))
-    if abs(way[furthest]) <= tolerance:
-        return ""
-    return f"{model.joint_names[furthest]} has to move by {way[furthest]:+.2f}"
 
 
 def plan_return(task_set: TaskSet, duration: float) -> Plan:

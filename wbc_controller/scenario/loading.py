@@ -8,12 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from wbc_controller.core import InputError, located, unknown_name, validate
-from wbc_controller.scenario.documents import (
-    anchor_files,
-    find_origin,
-    find_scenario,
-    read_document,
-)
+from wbc_controller.scenario import documents
 from wbc_controller.scenario.fault_sources import written_in
 from wbc_controller.scenario.overrides import Source, find_source
 from wbc_controller.scenario.paths import flatten, get_value, set_value
@@ -39,10 +34,10 @@ def load_as(
     schema: type[AnyScenario], source: str | Path, overrides: Mapping[str, Any]
 ) -> AnyScenario:
     """Do what `load_scenario` does, with a schema that extends `Scenario`."""
-    path = find_scenario(source)
-    document = read_document(path)
+    path = documents.find_scenario(source)
+    document = documents.read_document(path)
     with written_in(path):
-        scenario = validate(schema, document).with_origin(find_origin(path))
+        scenario = validate(schema, document).with_origin(documents.find_origin(path))
     try:
         return _apply(scenario, overrides)
     except InputError as error:
@@ -74,7 +69,7 @@ def override(scenario: AnyScenario, values: Mapping[str, Any]) -> AnyScenario:
 def _apply(scenario: AnyScenario, overrides: Mapping[str, Any]) -> AnyScenario:
     scenario = override(scenario, overrides)
     # A path among the overrides is relative to the working folder, as on any command line.
-    anchored = override(scenario, anchor_files(scenario.model_dump(), Path()))
+    anchored = override(scenario, documents.anchor_files(scenario.model_dump(), Path()))
     return anchored.with_origin(scenario.origin)
 
 

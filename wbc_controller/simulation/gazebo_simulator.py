@@ -6,16 +6,10 @@ import pinocchio as pin
 from wbc_controller.core import Array
 from wbc_controller.core.errors import SimulationError
 from wbc_controller.model import Frame, RobotState
+from wbc_controller.simulation import gazebo_world
 from wbc_controller.simulation.base import Rig, Simulator
 from wbc_controller.simulation.gazebo_process import Gazebo, make_environment
 from wbc_controller.simulation.gazebo_window import get_window
-from wbc_controller.simulation.gazebo_world import (
-    add_rotors,
-    describe_world,
-    name_joint,
-    name_link,
-    name_object,
-)
 
 _MAX_SPEED = 1e6
 _AT_STOP = 1e-3
@@ -35,12 +29,14 @@ class GazeboSimulator(Simulator):
         """Write the SDF. Gazebo starts at the first `reset`."""
         super().__init__(rig)
         self._model = model = rig.plant.model
-        add_rotors(model)
-        self.world = describe_world(rig, self.timestep)
-        joints = [name_joint(model.tree.getJointId(name)) for name in model.joint_names]
+        gazebo_world.add_rotors(model)
+        self.world = gazebo_world.describe_world(rig, self.timestep)
+        joints = [
+            gazebo_world.name_joint(model.tree.getJointId(name)) for name in model.joint_names
+        ]
         self._window = get_window() if rig.settings.window else None
         environment = self._window.environment if self._window else make_environment()
-        base = name_link(1 if model.floating else 0)
+        base = gazebo_world.name_link(1 if model.floating else 0)
         self._gazebo = Gazebo(self.world, base, joints, environment)
         self._is_fresh = False
         self._reply = self._torques = self._impulse = np.zeros(len(joints))
@@ -60,8 +56,8 @@ class GazeboSimulator(Simulator):
         pushes: list[list[object]] = []
         for frame, force in forces:
             point = frame.placement.translation - self._model.tree.inertias[frame.joint].lever
-            pushes.append([name_link(frame.joint), force.tolist(), point.tolist()])
-        shown = {name_object(name): shift.tolist() for name, shift in shifts.items()}
+            pushes.append([gazebo_world.name_link(frame.joint), force.tolist(), point.tolist()])
+        shown = {gazebo_world.name_object(name): shift.tolist() for name, shift in shifts.items()}
         if (pushes, shown) != self._scene:
             self._scene = pushes, shown
             self._gazebo.set_scene(pushes, shown)

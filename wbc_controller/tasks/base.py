@@ -180,8 +180,8 @@ class Task(Component, ABC):
         settings = self.parse_keys(dict(self.settings) | keys)
         if self.lease is not None:
             with located(f"tasks.{self.name}"):
-                for key in keys.keys() - self.list_tunable_keys():
-                    raise InputError("cannot change in a running controller", key=key)
+                if fixed := keys.keys() - self.list_tunable_keys():
+                    raise InputError("cannot change in a running controller", key=min(fixed))
                 self.check(settings)
             self.lease.is_tuned = True
         self.settings = settings
@@ -272,9 +272,8 @@ class Task(Component, ABC):
         if self._settings_read is not self.settings:
             self.read_settings()
         if not self.weighting.rests_at(reference):
-            weight, factors = self.weighting.follow(
-                reference, self.model.state.time, self.settings.ramp
-            )
+            time, duration = self.model.state.time, self.settings.ramp
+            weight, factors = self.weighting.follow(reference, time, duration)
             self.write_weights(weight, None if (factors[self.axes] == 1).all() else factors)
         if self._has_free_rotation:
             value, velocity, acceleration = (array.copy() for array in reference[:3])

@@ -30,6 +30,7 @@ from wbc_controller import (
     load_robot,
     load_scenario,
 )
+from wbc_controller.outputs.gravity_compensation import compute_gravity_compensation
 
 PANDA = "package://example-robot-data/robots/panda_description/urdf/panda.urdf"
 READY = {"joints": {"panda_joint4": -2.0, "panda_joint6": 2.0}}
@@ -141,6 +142,47 @@ def test_two_tasks_on_one_joint_meet_at_their_weighted_mean_also_when_tuned(tmp_
     assert run(controller, 1.0, state).configuration == pytest.approx([0.3], abs=1e-3)
 
 
+def test_assigning_a_gain_tunes_the_running_task():
+    robot, tuned = load_panda(), PostureTask()
+    controllers = [TorqueController(robot, [task]) for task in (tuned, PostureTask(kp=49))]
+    tuned.kp = 49
+    for controller in controllers:
+        controller.set_target("posture", {"panda_joint1": 0.1})
+    first, second = (controller.step(robot.start).values for controller in controllers)
+    assert (tuned.kp, list(first)) == (49, list(second))
+
+
+def test_a_new_weight_on_one_axis_ramps_and_leaves_the_others_alone():
+    robot, hand = load_panda(), PositionTask("panda_hand", ramp=0.2)
+    controller = TorqueController(robot, [hand, PostureTask(weight=1e-4)])
+    state = run(controller, 0.01)
+    hand.weight = [100, 1, 1]
+    state = run(controller, 0.101, state)
+    assert hand.rows.weight == pytest.approx([10, 1, 1], rel=1e-3)  # The geometric mean.
+    run(controller, 0.11, state)
+    assert hand.rows.weight == pytest.approx([100, 1, 1])
+
+
+def test_a_measured_pose_is_a_copy_and_a_matrix_is_a_target():
+    robot, hand = load_panda(), FrameTask("panda_hand", kp=200)
+    controller = TorqueController(robot, [hand, PostureTask(weight=1e-6)])
+    goal = locate(robot, robot.start) * pin.exp6(np.array([0.02, 0.03, 0, 0, 0.1, 0]))
+    before = hand.measure()
+    hand.set_target(goal.homogeneous)
+    assert locate(robot, run(controller, 1.0)).isApprox(goal, 1e-3)
+    assert_allclose(before[:3], locate(robot, robot.start).translation)
+
+
+def test_after_given_references_a_task_holds_where_they_left_it():
+    robot = load_panda()
+    controller = TorqueController(robot, [PostureTask()])
+    controller.step(robot.start)
+    moved = RobotState(0.1, robot.start.configuration + 0.05, robot.start.velocity)
+    robot.update(moved)
+    controller.step(moved, controller.task_set.make_holding_references())
+    assert_allclose(run(controller, 0.5, moved).configuration, moved.configuration, atol=1e-3)
+
+
 def test_a_trajectory_among_the_keys_is_followed():
     rise = {"type": "minimum_jerk", "goal": [0, 0, 0.1], "relative": True, "duration": 1.0}
     robot = load_panda()
@@ -179,6 +221,19 @@ def test_a_scenario_builds_the_controller_that_the_constructors_do():
     loop = Loop(scenario).run(0.1)
     for state, command in zip(loop.states, loop.commands, strict=True):
         assert np.array_equal(by_hand.step(state).values, command.values)
+
+
+def test_the_fallback_spares_a_foot_with_a_small_share():
+    def find_knee_torques(share):
+        controller, _ = make_balancer()
+        controller.contacts["right_sole"].set_load_share(share)
+        controller.step(controller.model.start)
+        torques = compute_gravity_compensation(controller.task_set.plant)
+        return [abs(torques[controller.model.joint_names.index(f"{s}_knee")]) for s in "lr"]
+
+    (left, right), (loaded, spared) = find_knee_torques(1), find_knee_torques(0.05)
+    assert left == pytest.approx(right, rel=0.1)
+    assert spared < right / 2 and loaded > 1.5 * left
 
 
 def test_a_foot_that_was_unloaded_lifts_off_at_once():
@@ -294,6 +349,8 @@ def test_each_failure_has_its_code():
         ("hand.set_target([1, 2, 3], velocity=[1, 2])", "velocity: needs 6 finite numbers"),
         ("controller.set_target('hand', [0, 0, 0])", "Did you mean 'panda_hand'?"),
         ("controller.tune('panda_hand', frame='panda_link1')", "cannot change"),
+        ("hand.kp = -1", "kp"),
+        ("controller.step(robot.start.configuration)", "needs a RobotState"),
         ("controller.tune('panda_hand', kp=[1, 2])", "needs 6 numbers"),
         ("SurfaceContact('a', size=[1, 1]).set_load_share(2)", "between 0 and 1; got 2"),
     ],

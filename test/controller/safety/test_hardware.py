@@ -12,10 +12,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from wbc_controller import load_scenario
+from wbc_controller.drivers.settings import HardwareSettings
 from wbc_controller.model.urdf import read_urdf
 from wbc_controller.safety.driver_checks import DriverReport, Wiring, list_plugins, read_wiring
 from wbc_controller.safety.preflight import Preflight, Survey
-from wbc_controller.safety.start_pose import describe_way_to_start, plan_return
+from wbc_controller.safety.start_pose import MotionInterlock, plan_return
 from wbc_controller.scenario import build_model, build_plant, build_task_set
 from wbc_controller.servoing import PhaseGenerator
 
@@ -190,10 +191,14 @@ def test_the_ramp_passes_evenly_from_its_origin_to_the_control_law(slider):
 def test_the_way_back_ends_at_the_start_pose():
     scenario = load_scenario("icub_balance", {"controller.period": 0.005})
     loop = Loop(scenario).run(1.8)
-    assert "has to move by" in describe_way_to_start(loop.model, loop.state, 0.1)
+    loose, tight = (
+        MotionInterlock(loop.model, HardwareSettings(start_tolerance=limit))
+        for limit in (0.1, 0.05)
+    )
+    assert "has to move by" in loose.describe_way_to_start(loop.state, has_start_contacts=True)
     task_set = build_task_set(scenario)
     loop.servoing = PhaseGenerator(task_set, plan_return(task_set, 2.0), loop.state)
-    assert describe_way_to_start(loop.model, loop.run(4.3).state, 0.05) == ""
+    assert tight.is_at_start(loop.run(4.3).state)
     assert loop.failures == 0
 
 

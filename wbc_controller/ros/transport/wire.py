@@ -11,14 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wbc_controller.core import Array
-from wbc_controller.ros.transport.cdr import (
-    PREAMBLE,
-    Buffer,
-    Cursor,
-    find_encoding,
-    remember_layouts,
-    view_numbers,
-)
+from wbc_controller.ros.transport import cdr
 from wbc_controller.ros.transport.topics import SECOND
 
 _COVARIANCE = 36
@@ -83,68 +76,68 @@ class Point(NamedTuple):
     rows: list[Array]
 
 
-def read_stamp(buffer: Buffer) -> int:
+def read_stamp(buffer: cdr.Buffer) -> int:
     """Return the stamp of any message that starts with a header or a time, ns."""
-    seconds, nanoseconds = find_encoding(buffer).stamp.unpack_from(buffer, PREAMBLE)
+    seconds, nanoseconds = cdr.find_encoding(buffer).stamp.unpack_from(buffer, cdr.PREAMBLE)
     return int(seconds * SECOND + nanoseconds)
 
 
 def write_stamp(buffer: bytearray, stamp: int) -> None:
     """Set the stamp (ns) of such a message."""
-    find_encoding(buffer).stamp.pack_into(buffer, PREAMBLE, *divmod(stamp, SECOND))
+    cdr.find_encoding(buffer).stamp.pack_into(buffer, cdr.PREAMBLE, *divmod(stamp, SECOND))
 
 
-def read_joints(buffer: Buffer) -> Joints:
+def read_joints(buffer: cdr.Buffer) -> Joints:
     """Read a `JointState`."""
     frame, names, positions, velocities, efforts = _locate_joints(buffer)
-    stamp, numbers = read_stamp(buffer), view_numbers(buffer)
+    stamp, numbers = read_stamp(buffer), cdr.view_numbers(buffer)
     return Joints(stamp, frame, names, numbers[positions], numbers[velocities], numbers[efforts])
 
 
-def read_base(buffer: Buffer) -> Base:
+def read_base(buffer: cdr.Buffer) -> Base:
     """Read an `Odometry`."""
-    (pose, twist), numbers = _locate_base(buffer), view_numbers(buffer)
+    (pose, twist), numbers = _locate_base(buffer), cdr.view_numbers(buffer)
     return Base(read_stamp(buffer), numbers[pose], numbers[twist])
 
 
-def read_wrenches(buffer: Buffer) -> Wrenches:
+def read_wrenches(buffer: cdr.Buffer) -> Wrenches:
     """Read a `MultiDOFJointState`."""
     names, wrenches = _locate_wrenches(buffer)
-    return Wrenches(read_stamp(buffer), names, view_numbers(buffer)[wrenches].reshape(-1, 6))
+    return Wrenches(read_stamp(buffer), names, cdr.view_numbers(buffer)[wrenches].reshape(-1, 6))
 
 
-def read_imu(buffer: Buffer) -> Attitude:
+def read_imu(buffer: cdr.Buffer) -> Attitude:
     """Read an `Imu`. If it says that it has no orientation, that is NaN."""
-    (orientation, covariance, turning), numbers = _locate_imu(buffer), view_numbers(buffer)
+    (orientation, covariance, turning), numbers = _locate_imu(buffer), cdr.view_numbers(buffer)
     quaternion = np.full(4, np.nan) if numbers[covariance][0] == -1 else numbers[orientation]
     return Attitude(read_stamp(buffer), quaternion, numbers[turning])
 
 
-def read_wrench(buffer: Buffer) -> Wrench:
+def read_wrench(buffer: cdr.Buffer) -> Wrench:
     """Read a `WrenchStamped`."""
-    return Wrench(read_stamp(buffer), view_numbers(buffer)[_locate_wrench(buffer)])
+    return Wrench(read_stamp(buffer), cdr.view_numbers(buffer)[_locate_wrench(buffer)])
 
 
-def read_labelled_array(buffer: Buffer) -> LabelledArray:
+def read_labelled_array(buffer: cdr.Buffer) -> LabelledArray:
     """Read a `Float64MultiArray`."""
     label, values = _locate_labelled_array(buffer)
-    return LabelledArray(label, view_numbers(buffer)[values])
+    return LabelledArray(label, cdr.view_numbers(buffer)[values])
 
 
-def read_point(buffer: Buffer) -> Point:
+def read_point(buffer: cdr.Buffer) -> Point:
     """Read a `JointTrajectory`."""
-    (names, rows), numbers = _locate_point(buffer), view_numbers(buffer)
+    (names, rows), numbers = _locate_point(buffer), cdr.view_numbers(buffer)
     return Point(names, [numbers[row] for row in rows])
 
 
-@remember_layouts
-def _locate_joints(cursor: Cursor) -> tuple[str, tuple[str, ...], slice, slice, slice]:
+@cdr.remember_layouts
+def _locate_joints(cursor: cdr.Cursor) -> tuple[str, tuple[str, ...], slice, slice, slice]:
     frame, names = cursor.read_header(), cursor.read_texts()
     return frame, names, cursor.locate_list(), cursor.locate_list(), cursor.locate_list()
 
 
-@remember_layouts
-def _locate_base(cursor: Cursor) -> tuple[slice, slice]:
+@cdr.remember_layouts
+def _locate_base(cursor: cdr.Cursor) -> tuple[slice, slice]:
     cursor.read_header()
     cursor.read_text()  # The child frame.
     pose, _ = cursor.locate_numbers(7), cursor.locate_numbers(_COVARIANCE)
@@ -152,8 +145,8 @@ def _locate_base(cursor: Cursor) -> tuple[slice, slice]:
     return pose, twist
 
 
-@remember_layouts
-def _locate_wrenches(cursor: Cursor) -> tuple[tuple[str, ...], slice]:
+@cdr.remember_layouts
+def _locate_wrenches(cursor: cdr.Cursor) -> tuple[tuple[str, ...], slice]:
     cursor.read_header()
     names = cursor.read_texts()
     cursor.locate_rows(width=7)  # The transforms.
@@ -161,21 +154,21 @@ def _locate_wrenches(cursor: Cursor) -> tuple[tuple[str, ...], slice]:
     return names, cursor.locate_rows(width=6)
 
 
-@remember_layouts
-def _locate_imu(cursor: Cursor) -> tuple[slice, slice, slice]:
+@cdr.remember_layouts
+def _locate_imu(cursor: cdr.Cursor) -> tuple[slice, slice, slice]:
     cursor.read_header()
     orientation, covariance, turning, *_ = map(cursor.locate_numbers, (4, 9, 3, 9, 3, 9))
     return orientation, covariance, turning
 
 
-@remember_layouts
-def _locate_wrench(cursor: Cursor) -> slice:
+@cdr.remember_layouts
+def _locate_wrench(cursor: cdr.Cursor) -> slice:
     cursor.read_header()
     return cursor.locate_numbers(6)
 
 
-@remember_layouts
-def _locate_labelled_array(cursor: Cursor) -> tuple[str, slice]:
+@cdr.remember_layouts
+def _locate_labelled_array(cursor: cdr.Cursor) -> tuple[str, slice]:
     labels = []
     with cursor.enter_list() as dimensions:
         for _ in range(dimensions):
@@ -186,8 +179,8 @@ def _locate_labelled_array(cursor: Cursor) -> tuple[str, slice]:
     return labels[0] if labels else "", cursor.locate_list()
 
 
-@remember_layouts
-def _locate_point(cursor: Cursor) -> tuple[tuple[str, ...], list[slice]]:
+@cdr.remember_layouts
+def _locate_point(cursor: cdr.Cursor) -> tuple[tuple[str, ...], list[slice]]:
     cursor.read_header()
     names, rows = cursor.read_texts(), []
     with cursor.enter_list() as points:
@@ -197,7 +190,7 @@ def _locate_point(cursor: Cursor) -> tuple[tuple[str, ...], list[slice]]:
     return names, rows[:4]
 
 
-_CHECKS: dict[str, Callable[[Buffer], object]] = {
+_CHECKS: dict[str, Callable[[cdr.Buffer], object]] = {
     "JointState": _locate_joints,
     "Odometry": _locate_base,
     "MultiDOFJointState": _locate_wrenches,
@@ -208,6 +201,6 @@ _CHECKS: dict[str, Callable[[Buffer], object]] = {
 }
 
 
-def get_check(message_type: type) -> Callable[[Buffer], object]:
+def get_check(message_type: type) -> Callable[[cdr.Buffer], object]:
     """Return a function that raises `MessageError` for the bytes that the type's reader refuses."""
     return _CHECKS.get(message_type.__name__, read_stamp)
