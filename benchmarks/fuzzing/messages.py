@@ -95,7 +95,8 @@ def expect_references(message: dict):
         value, emphasis = [positions[key] for key in keys], [efforts[key] for key in rates]
         speeds = [[row[key] for key in rates] for row in (velocities, accelerations)]
         tasks.append([value, *speeds, positions[task], emphasis])
-    return [tasks, [positions[name] > 0 for name in names if name.startswith("contacts.")]]
+    shares = [positions[name] for name in names if name.startswith("contacts.")]
+    return [tasks, [abs(min(max(share, 0.0), 1.0)) for share in shares]]
 
 
 def read_references(buffer: bytes):
@@ -103,7 +104,8 @@ def read_references(buffer: bytes):
     _, tasks, contacts = CODEC.decode(buffer, 0.0)
     ones = [np.ones(len(task.velocity)) for task in tasks]
     emphases = [o if t.emphasis is None else t.emphasis for t, o in zip(tasks, ones, strict=True)]
-    return [[(*task[:4], e) for task, e in zip(tasks, emphases, strict=True)], contacts]
+    shares = np.abs(contacts)  # A share of -0 is 0.
+    return [[(*task[:4], e) for task, e in zip(tasks, emphases, strict=True)], shares]
 
 
 READERS = [

@@ -18,8 +18,8 @@ _PURPOSES: tuple[Purpose, ...] = ("collision", "visual")
 class KinematicTree:
     """Forward kinematics and topology of a robot.
 
-    A *body* is a set of rigidly attached links. It is identified by the Pinocchio index of the joint
-    that moves it.
+    A *body* is a set of rigidly attached links. It is identified by the Pinocchio index of the
+    joint that moves it.
 
     Attributes:
         model: The robot model.

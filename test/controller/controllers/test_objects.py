@@ -233,7 +233,8 @@ def test_the_fallback_spares_a_foot_with_a_small_share():
 
     (left, right), (loaded, spared) = find_knee_torques(1), find_knee_torques(0.05)
     assert left == pytest.approx(right, rel=0.1)
-    assert spared < right / 2 and loaded > 1.5 * left
+    assert spared < right / 2
+    assert loaded > 1.5 * left
 
 
 def test_a_foot_that_was_unloaded_lifts_off_at_once():

@@ -82,7 +82,7 @@ def test_the_report_has_the_same_timeline(tcfm):
         page = html.unescape(file.read()).replace("\xa0", " ")
     assert f"{finding['start']:.2f} to {finding['end']:.2f}" in page
     assert finding["text"] in page
-    assert "When each trouble began and ended" in page
+    assert "Start and end time of each finding" in page
 
 
 @given(seed=st.integers(0, 2**32))
