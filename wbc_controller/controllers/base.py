@@ -117,7 +117,7 @@ class Controller(Configurable, ABC):
         self.model.update(state)
         source = references or self._targets or TargetGenerator(self.task_set, state)
         # After given references, a task without a target holds the value that they left it at.
-        self._targets = source if isinstance(source, TargetGenerator) else None
+        self._targets = None if isinstance(source, References) else source
         try:
             return self.output.make_command(self.output.follow(self._follow(source), period))
         except ControlError as error:
@@ -204,10 +204,10 @@ class Controller(Configurable, ABC):
         return elapsed if self.settings.period < elapsed < math.inf else self.settings.period
 
     def _follow(self, references: References | TargetGenerator) -> Array:
-        if isinstance(references, TargetGenerator):
+        if not isinstance(references, References):
             references = self._inputs.check_references(references.compute_references())
-        for constraint, share in zip(self._contact_constraints, references.contacts, strict=True):
-            constraint.engage(share, self._period)
+        for index, constraint in enumerate(self._contact_constraints):
+            constraint.engage(references.contacts[index], self._period)
             constraint.update()
         if self._unwrapper.jump:
             raise ControlError(self._unwrapper.jump, FailureCode.INVALID_STATE)

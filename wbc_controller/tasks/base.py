@@ -232,7 +232,8 @@ class Task(Component, ABC):
         self._settings_read = settings = self.settings
         is_listed = np.isin(range(self.space.size), self.axes)
         self.weighting.retune(settings.weight, is_listed * np.array(settings.axis_weights or 1.0))
-        self._is_on = np.sign(self.weighting.profile)
+        self._is_on = np.sign(profile := self.weighting.profile)
+        self._unit_profile = profile if (profile[self.axes] == 1).all() else None
         self._has_free_rotation = self.space.has_rotation and not self._is_on[-3:].all()
 
     def count_rows(self) -> int:
@@ -274,7 +275,7 @@ class Task(Component, ABC):
         if not self.weighting.rests_at(reference):
             time, duration = self.model.state.time, self.settings.ramp
             weight, factors = self.weighting.follow(reference, time, duration)
-            self.write_weights(weight, None if (factors[self.axes] == 1).all() else factors)
+            self.write_weights(weight, None if factors is self._unit_profile else factors)
         if self._has_free_rotation:
             value, velocity, acceleration = (array.copy() for array in reference[:3])
             rotate_to_nearest(self.measure(), self._is_on, value, velocity, acceleration)

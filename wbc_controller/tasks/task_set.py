@@ -60,8 +60,8 @@ class TaskSet(NamedTuple):
 
     def update_tasks(self, references: References, age: float) -> None:
         """Have each task write its rows, for references that are `age` seconds old."""
-        for task, reference in zip(self.tasks.values(), references.tasks, strict=True):
-            task.update(reference, age)
+        for index, task in enumerate(self.tasks.values()):  # A strict zip costs 1% of a cycle.
+            task.update(references.tasks[index], age)
 
     def make_holding_references(self, latest: References | None = None) -> References:
         """Return references that hold the model's current state.
@@ -70,9 +70,7 @@ class TaskSet(NamedTuple):
         """
         if latest is None:
             activations = [task.settings.activation for task in self.tasks.values()]
-            contacts: tuple[float, ...] = tuple(
-                c.settings.active for c in self.plant.contacts.values()
-            )
+            contacts = tuple(float(c.settings.active) for c in self.plant.contacts.values())
         else:
             activations, contacts = [task.activation for task in latest.tasks], latest.contacts
         holding = []

@@ -39,7 +39,7 @@ class Weights:
         """Apply the next factor at once, without a ramp."""
         self._ramp, self._is_written = WeightRamp(), False
         self._axis_ramps: defaultdict[int, WeightRamp] = defaultdict(WeightRamp)
-        self._applied: Array | None = None  # The profile, once the axes' ramps have reached it.
+        self._applied: Array = np.zeros(0)  # It is `profile` once the axes' ramps have ended.
 
     def rests_at(self, reference: Reference) -> bool:
         """Return whether `follow` would repeat its last result."""
@@ -48,10 +48,11 @@ class Weights:
 
     def follow(self, reference: Reference, time: float, duration: float) -> tuple[float, Array]:
         """Return W at `time` (s) as a scalar and a profile. A step takes `duration` (s)."""
-        if (profile := self.profile) is not self._applied:
+        if self._applied is not self.profile:
             ramps = self._axis_ramps
-            profile = np.array([ramps[i].follow(w, time, duration) for i, w in enumerate(profile)])
-            self._applied = self.profile if np.array_equal(profile, self.profile) else None
-        self._is_written = reference.emphasis is None and self._applied is not None
+            ramped = [ramps[axis].follow(w, time, duration) for axis, w in enumerate(self.profile)]
+            self._applied = self.profile if ramped == self.profile.tolist() else np.array(ramped)
+        profile, emphasis = self._applied, reference.emphasis
+        self._is_written = emphasis is None and profile is self.profile
         scalar = self._ramp.follow(self.peak * reference.activation, time, duration)
-        return scalar, profile * (1.0 if reference.emphasis is None else reference.emphasis)
+        return scalar, profile if emphasis is None else profile * emphasis
