@@ -1,6 +1,7 @@
 """`tcfm learn`: run a study."""
 
 import shlex
+import signal
 import sys
 from contextlib import AbstractContextManager, ExitStack, nullcontext, redirect_stdout
 from pathlib import Path
@@ -11,6 +12,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedCo
 
 from tcfm_learner.cli import options
 from tcfm_learner.cli.output import console, print_result, say, warn, warn_about_scenario
+from tcfm_learner.core.interrupts import interrupt, raise_if_interrupted
 from tcfm_learner.ros.graph import INTERRUPTED
 
 if TYPE_CHECKING:
@@ -60,6 +62,8 @@ def command(
         study, overrides = plan_study(path, overrides, optimizer, out, resume=resume)
         warn_about_scenario(study.scenario)
         runner = stack.enter_context(_open_runner(workers, ray))
+        if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, interrupt))
         try:
             with (
                 study.open(resume=resume, runner=runner, name=path.stem, overrides=overrides),
@@ -72,6 +76,7 @@ def command(
                     for trial in progress.track(study.run_trials(), total, completed=done):
                         say(describe_trial(trial, study), _STYLES.get(trial.verdict, "yellow"))
                         report.update(trial)
+                        raise_if_interrupted()
         except KeyboardInterrupt:
             print_resume_command(study, command_line)
             raise typer.Exit(INTERRUPTED) from None

@@ -3,20 +3,9 @@
 import math
 import re
 
+from tcfm_learner.demonstrations import columns
 from tcfm_learner.demonstrations.cells import RawTable, get_cell, measure_width, read_number
-from tcfm_learner.demonstrations.columns import (
-    CHILD,
-    CONTEXT,
-    NANOSECONDS,
-    PARENT,
-    POSITION,
-    QUATERNION,
-    STAMP,
-    TIME,
-    Column,
-    Table,
-    read_plain,
-)
+from tcfm_learner.demonstrations.columns import Column, Table, read_plain
 
 _POSITIONS, _ORIENTATIONS = ("position", "translation", "point"), ("orientation", "rotation")
 _WRAPPERS = ("pose", "transform")
@@ -24,18 +13,18 @@ _SIGNATURE = re.compile(
     r"^(%|__)time$|header[./](stamp|frame_id|seq)|(orientation|rotation)[./]w$|/x$"
 )
 _HEADER_FIELDS = {
-    "header.frame_id": (PARENT, ""),
-    "child_frame_id": (CHILD, ""),
-    "header.stamp": (STAMP, "ns"),
-    "header.stamp.secs": (STAMP, ""),
-    "header.stamp.sec": (STAMP, ""),
-    "header.stamp.nsecs": (STAMP + NANOSECONDS, ""),
-    "header.stamp.nanosec": (STAMP + NANOSECONDS, ""),
+    "header.frame_id": (columns.PARENT, ""),
+    "child_frame_id": (columns.CHILD, ""),
+    "header.stamp": (columns.STAMP, "ns"),
+    "header.stamp.secs": (columns.STAMP, ""),
+    "header.stamp.sec": (columns.STAMP, ""),
+    "header.stamp.nsecs": (columns.STAMP + columns.NANOSECONDS, ""),
+    "header.stamp.nanosec": (columns.STAMP + columns.NANOSECONDS, ""),
 }
 
-_HEADER = [STAMP, STAMP + NANOSECONDS, PARENT]
-_POSE = [f".{axis}" for axis in POSITION + QUATERNION]
-_TRANSFORM = [*_HEADER, CHILD, *_POSE]
+_HEADER = [columns.STAMP, columns.STAMP + columns.NANOSECONDS, columns.PARENT]
+_POSE = [f".{axis}" for axis in columns.POSITION + columns.QUATERNION]
+_TRANSFORM = [*_HEADER, columns.CHILD, *_POSE]
 _ECHOED = [
     [*_HEADER, *_POSE[:3]],  # PointStamped
     [*_HEADER, *_POSE],  # PoseStamped
@@ -57,8 +46,8 @@ def read_echo(raw: RawTable) -> Table | None:
     if width % len(_TRANSFORM) == 0 and math.isnan(child):  # TransformStamped, or a TFMessage.
         count = math.ceil(max(map(len, raw.rows.values())) / len(_TRANSFORM))
         names = [f"{number or ''}{name}" for number in range(count) for name in _TRANSFORM]
-    columns = [Column("", name, "s" if name.endswith(STAMP) else "") for name in names]
-    return Table(columns, raw.header_row, raw.rows, is_sparse=True) if names else None
+    named = [Column("", name, "s" if name.endswith(columns.STAMP) else "") for name in names]
+    return Table(named, raw.header_row, raw.rows, is_sparse=True) if names else None
 
 
 def read_messages(raw: RawTable) -> Table | None:
@@ -72,34 +61,34 @@ def read_messages(raw: RawTable) -> Table | None:
         for index in range(len(given), max(map(len, table.rows.values()), default=0)):
             number, place = divmod(index - 1, len(group))
             given.append(Column(group[place].title.replace("0", str(number), 1), ""))
-    columns, parents = [_name_field(column) for column in given], {}
-    for index, column in enumerate(columns):
+    named, parents = [_name_field(column) for column in given], {}
+    for index, column in enumerate(named):
         if found := re.fullmatch(r"tf(?:_static)?/([^/]+)/([^/]+)(\.q?[xyzw])", column.name):
             parents[found[2]] = found[1]  # PlotJuggler's /tf/PARENT/CHILD.
-            columns[index] = column._replace(name=found[2] + found[3])
-    return table._replace(columns=columns, is_sparse=True, parents=parents)
+            named[index] = column._replace(name=found[2] + found[3])
+    return table._replace(columns=named, is_sparse=True, parents=parents)
 
 
 def _name_field(column: Column) -> Column:
     """Give native names to time, pose and frame fields. Other titles are kept as they are."""
     title, name, unit = column
-    if name == TIME or name.startswith(CONTEXT):
+    if name == columns.TIME or name.startswith(columns.CONTEXT):
         return Column(title, name, unit or ("ns" if title == "%time" else ""))
     path = re.split("[./]", title.removeprefix("field.").strip("/"))
     for count in (1, 2, 3):
         if field := _HEADER_FIELDS.get(".".join(path[-count:])):
             # PlotJuggler's time is the stamp already, if its user chose so.
-            is_spare = "/" in title and field[0].startswith(STAMP)
+            is_spare = "/" in title and field[0].startswith(columns.STAMP)
             name = "" if is_spare else _name_body(path[:-count]) + field[0]
             return Column(title, name, unit or field[1])
     *outer, part, axis = ["", *path]
-    if axis in POSITION and part in (*_POSITIONS, "pose", ""):  # bagpy's odometry has `pose.x`.
+    if axis in columns.POSITION and part in (*_POSITIONS, "pose", ""):  # bagpy writes `pose.x`.
         return Column(title, f"{_name_body(outer[1:])}.{axis}", unit)
-    if f"q{axis}" in QUATERNION and part in _ORIENTATIONS:
+    if f"q{axis}" in columns.QUATERNION and part in _ORIENTATIONS:
         return Column(title, f"{_name_body(outer[1:])}.q{axis}", unit)
     if part in _ORIENTATIONS or axis == "seq" or "covariance" in title or "twist" in path:
         return Column(title, "", unit)  # PlotJuggler adds angles to each quaternion.
-    if "/" in title and axis in (*POSITION, "w", *QUATERNION):
+    if "/" in title and axis in (*columns.POSITION, "w", *columns.QUATERNION):
         return Column(title, f"{'/'.join(path[:-1])}.{axis}", unit)
     return column
 

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from pathlib import Path
 
+from tcfm_learner.core.interrupts import interrupt, raise_if_interrupted
 from tcfm_learner.report.page import Report
 from tcfm_learner.rollouts import Rollout, RunnerError
 from tcfm_learner.ros.graph import INTERRUPTED
@@ -31,9 +32,6 @@ from wbc_controller.scenario import written_in
 
 _MAX_ATTEMPTS = 5
 _POLL = 0.05
-
-_was_interrupted = threading.Event()
-"""Outlasts the `KeyboardInterrupt`, which compiled code in a library may swallow."""
 
 
 class LearnerNode(ScenarioNode):
@@ -195,22 +193,21 @@ class LearnerNode(ScenarioNode):
 
     def _wait_while(self, describe_blocker: Callable[[], str]) -> None:
         try:
-            while not _was_interrupted.is_set() and (blocker := describe_blocker()):
+            while blocker := describe_blocker():
+                raise_if_interrupted()
                 self.announce(Mode.PAUSED, blocker, OK if blocker.startswith("waiting") else WARN)
                 time.sleep(_POLL)
                 self._operator.check()
         finally:
             if self.mode is Mode.PAUSED:
                 self.announce(Mode.RUNNING)
-        if _was_interrupted.is_set():
-            raise KeyboardInterrupt
+        raise_if_interrupted()
 
 
 def _interrupt(*_: object) -> None:
     for number in END_SIGNALS:  # A launcher repeats the terminal's signal.
         signal.signal(number, signal.SIG_IGN)
-    _was_interrupted.set()
-    raise KeyboardInterrupt
+    interrupt()
 
 
 def main() -> None:

@@ -15,7 +15,7 @@ from wbc_controller.safety.fault_report import FaultLog
 from wbc_controller.safety.labels import CommandKind, Label
 from wbc_controller.safety.machine import Refusal, StateMachine
 from wbc_controller.safety.run_mode import RunMode
-from wbc_controller.safety.watchdog import DISCOVERY_TIME, TICK, Watchdog
+from wbc_controller.safety.watchdog import DISCOVERY_TIME, Watchdog
 
 
 class GuardState(StrEnum):
@@ -221,7 +221,8 @@ class Guard(StateMachine[GuardState, GuardEvent]):
         if not (any(expired) and self.state is GuardState.WATCHING):
             return
         trip, limit = Trip.STALE_STATE, f"{1e3 * timeout:.0f} ms"
-        if states.fed < commands.fed + (0 if self._run_mode.robot_waits else TICK):
+        # This process may have read the last state some time after the command that answered it.
+        if states.fed < commands.fed + (0 if self._run_mode.robot_waits else timeout / 4):
             cause = f"the state is stale: for {limit}, {describe_staleness()}"
             cause += f". The guard itself was paused for {states.pause:.2g} s." * bool(states.pause)
         elif age > timeout / 2:  # The controller may find it just too old, and the guard not.

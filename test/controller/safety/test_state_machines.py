@@ -239,6 +239,19 @@ def test_a_table_reaches_each_state_and_uses_each_event(table, first, events):
     assert {event for row in table.values() for event in row} == set(events)
 
 
+@pytest.mark.parametrize(
+    ("last_state", "trip"), [(0.02, Trip.STALE_STATE), (0.5, Trip.SILENT_CONTROLLER)]
+)
+def test_a_state_that_was_read_late_does_not_put_the_blame_on_the_controller(last_state, trip):
+    guard = make_guard(RunMode.HARDWARE)
+    guard.see_state(make_state(0.0, 0.0), 0.0, begins_run=False, is_timely=True)
+    guard.see_command(CONTROL, np.zeros(6), 0.0)
+    guard.see_state(make_state(0.01, 0.0), last_state, begins_run=False, is_timely=True)
+    for now in (0.61, 0.62):
+        guard.check_watchdogs(now, 0.6, 0.0, str)
+    assert guard.trip is trip
+
+
 def test_a_reset_of_a_simulator_that_waits_frees_the_guard_unless_it_is_latched():
     for is_latched, expected in ((False, GuardState.IDLE), (True, GuardState.LATCHED)):
         waiting = make_guard(RunMode.LOCK_STEP)

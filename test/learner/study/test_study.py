@@ -85,6 +85,32 @@ def test_a_running_learner_keeps_others_out_and_resumes_after_a_signal(slider, t
     assert resumed.json["trials"] == [trial.model_dump() for trial in unbroken.trials]
 
 
+SWALLOWING = """
+import contextlib, signal, time
+from tcfm_learner import Study
+from tcfm_learner.cli.main import main
+
+def run_trials(study, original=Study.run_trials):
+    with contextlib.suppress(KeyboardInterrupt):  # As compiled code in a library may do.
+        signal.raise_signal(signal.SIGINT)
+        time.sleep(1)
+    return original(study)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+Study.run_trials = run_trials
+main()
+"""
+
+
+def test_a_swallowed_interrupt_still_ends_the_study(slider, tmp_path):
+    options = ["learn", str(slider), "--optimizer", "cmaes", "--out", str(tmp_path / "study")]
+    run = subprocess.run(
+        [sys.executable, "-c", SWALLOWING, *options], capture_output=True, text=True, check=False
+    )
+    assert "--resume" in run.stderr
+    assert (run.returncode, len(StudyFolder(tmp_path / "study").read_trials())) == (130, 1)
+
+
 @pytest.mark.parametrize(
     ("changes", "resume", "message"),
     [
