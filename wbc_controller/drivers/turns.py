@@ -54,6 +54,11 @@ class TurnCounter:
         """Shift positions (rad) by whole turns, each to the turn nearest its joint's angle."""
         return positions + self._round(self._positions - positions)
 
+    def adopt_origin(self, command: Array) -> None:
+        """Continue on the turn of another process's position command (rad), if that is finite."""
+        if np.isfinite(command).all():
+            self.origin[:] = self._round(self._positions - command)
+
     def share(self) -> str:
         """Return the count as text for `adopt`, or nothing before the first state."""
         if self._time == math.inf:

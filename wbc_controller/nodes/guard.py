@@ -122,7 +122,9 @@ class GuardNode(ScenarioNode):
 
     def _read_commands(self) -> None:
         for label, values in map(read_command, self._commands):
-            self._guard.see_command(label, self._writer.recount_turns(values), time.monotonic())
+            is_continued = label != GUARD_STOP and self._guard.state is not GuardState.LATCHED
+            command = self._writer.recount_turns(values, is_continued=is_continued)
+            self._guard.see_command(label, command, time.monotonic())
 
     def _recover_from_pause(self) -> bool:
         if was_paused := self._pauses.recover():

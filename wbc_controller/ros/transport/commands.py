@@ -101,10 +101,16 @@ class CommandWriter:
             self._named.publish(max(stamp, 0))
         return True
 
-    def recount_turns(self, command: Array) -> Array:
-        """Convert a received position command to our turn count. Other commands are unchanged."""
+    def recount_turns(self, command: Array, *, is_continued: bool) -> Array:
+        """Convert a received position command to our turn count. Other commands are unchanged.
+
+        With `is_continued`, our own commands go on from its turn, whether or not our count has
+        been agreed with the sender's yet.
+        """
         if self._turns is None or len(command) != len(self._turns.shift):
             return command
+        if is_continued:
+            self._turns.adopt_origin(command)
         with np.errstate(invalid="ignore"):  # The guard refuses what is not finite.
             return self._turns.align(command)
 
