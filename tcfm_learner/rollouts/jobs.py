@@ -4,14 +4,9 @@ import io
 import json
 import socket
 
+from tcfm_learner.rollouts import runner
 from tcfm_learner.rollouts.in_process import run_episode
 from tcfm_learner.rollouts.rollout import Rollout
-from tcfm_learner.rollouts.runner import (
-    Aborted,
-    RunnerError,
-    describe_error,
-    stopping_on_software_faults,
-)
 from tcfm_learner.rollouts.versions import EPISODE_LIBRARIES, find_versions
 from wbc_controller import InputError, Scenario
 from wbc_controller.core import validate
@@ -38,14 +33,14 @@ def do_job(job: bytes) -> bytes:
     except InputError as error:
         return _UNUSABLE + f"the worker on {socket.gethostname()} cannot be used: {error}".encode()
     try:
-        with stopping_on_software_faults():
+        with runner.stopping_on_software_faults():
             rollout = run_episode(scenario)
-    except RunnerError as error:
+    except runner.RunnerError as error:
         return _UNUSABLE + f"in the worker on {socket.gethostname()}, {error}".encode(
             errors="replace"
         )
     except Exception as error:
-        return _RAISED + describe_error(error).encode(errors="replace")
+        return _RAISED + runner.describe_error(error).encode(errors="replace")
     archive = io.BytesIO()
     rollout.save(archive)
     return _DONE + archive.getvalue()
@@ -56,7 +51,7 @@ def read_reply(reply: bytes) -> Rollout:
     kind, content = reply[:1], reply[1:]
     if kind == _DONE:
         return Rollout.load(io.BytesIO(content))
-    raise (RunnerError if kind == _UNUSABLE else Aborted)(content.decode())
+    raise (runner.RunnerError if kind == _UNUSABLE else runner.Aborted)(content.decode())
 
 
 def _read_job(job: bytes) -> Scenario:

@@ -46,7 +46,7 @@ class Arm:
 
     def __init__(self, robot: KinematicTree, link: str, feet: list[int]) -> None:
         self._robot, model = robot, robot.model
-        self._body = body = robot.find_body(link)
+        body = robot.find_body(link)
         legs = {ancestor for foot in feet for ancestor in robot.list_chain(foot)}
         self._chain = [ancestor for ancestor in robot.list_chain(body) if ancestor not in legs]
         self.joints = robot.list_joints(self._chain)

@@ -8,11 +8,7 @@ import numpy as np
 from tcfm_learner.optimizers import SearchSpace
 from tcfm_learner.study.settings import LearningScenario, ParameterSettings
 from wbc_controller.core import Array, InputError, located, quote
-from wbc_controller.ros.parameters.declarations import (
-    change_live,
-    list_declarations,
-    spell_out_joints,
-)
+from wbc_controller.ros.parameters import declarations
 from wbc_controller.scenario import build_model, override
 from wbc_controller.scenario.paths import get_value
 
@@ -128,12 +124,12 @@ def name_entries(parameters: Parameters) -> dict[str, float]:
 def check_live(scenario: LearningScenario) -> None:
     """Refuse to learn over ROS a parameter that the nodes read only at startup."""
     model, policy = build_model(scenario), Policy(scenario)
-    spelt_out = spell_out_joints(scenario, model)
-    declarations = list_declarations(spelt_out, model)
+    spelt_out = declarations.spell_out_joints(scenario, model)
+    declared = declarations.list_declarations(spelt_out, model)
     for corner in (policy.space.lower, policy.space.upper):
         for path, value in policy.to_parameters(corner).items():
             try:
-                change_live(spelt_out, {path: value}, model, declarations)
+                declarations.change_live(spelt_out, {path: value}, model, declared)
             except InputError as error:
                 cause = "cannot change while the nodes run, so only `tcfm learn` can learn it"
                 raise InputError(cause, key=f"learning.parameters.{path}") from error

@@ -35,6 +35,7 @@ class TurnCounter:
         self._positions = self._start.copy()  # Unwrapped.
         self._offset = np.zeros_like(self.shift)  # What is added to the unwrapper's result.
         self._time = self._since = math.inf
+        self._early_command: Array | None = None  # Seen before the first state.
 
     def follow(self, reported: RobotState) -> None:
         """Update the count from a state as reported, whose `time` is its stamp, s."""
@@ -49,6 +50,8 @@ class TurnCounter:
         self._time = reported.time
         self._positions = self._unwrapper.unwrap(reported).configuration[joints] + self._offset
         self.shift[:] = self._round(self._positions - positions)
+        if self._early_command is not None:
+            self.adopt_origin(self._early_command)
 
     def align(self, positions: Array) -> Array:
         """Shift positions (rad) by whole turns, each to the turn nearest its joint's angle."""
@@ -58,6 +61,7 @@ class TurnCounter:
         """Continue on the turn of another process's position command (rad), if that is finite."""
         if np.isfinite(command).all():
             self.origin[:] = self._round(self._positions - command)
+            self._early_command = command.copy() if self._time == math.inf else None
 
     def share(self) -> str:
         """Return the count as text for `adopt`, or nothing before the first state."""
@@ -82,6 +86,8 @@ class TurnCounter:
         return has_changed
 
     def _begin_run(self, reported: Array) -> None:
+        # A process that joined later knows of a wrap only from the count that it adopted.
+        driver_wraps = self._unwrapper.has_wrapped or (self.shift != self.origin).any()
         self._unwrapper.reset()
         self._offset = self._round(
             (self._start if self._is_resettable else self._positions) - reported
@@ -89,7 +95,7 @@ class TurnCounter:
         data = self._model.joint_data  # A scenario may give such a joint a range.
         shifted = reported + self._offset
         self._offset[(shifted < data.lower) | (shifted > data.upper)] = 0.0
-        if self._is_resettable or not self._unwrapper.has_wrapped:
+        if self._is_resettable or not driver_wraps:
             self.origin[:] = self._offset
 
     def _round(self, angles: Array) -> Array:

@@ -42,26 +42,26 @@ class TorqueRamp:
         if not isinstance(self._output, EffortOutput) or self._output.is_rising:
             return
         if self._is_real:
-            origin = choose_ramp_origin(model, settings, state.torques, compute_holding().values)
+            origin = _choose_origin(
+                model, settings.ramp_from, state.torques, compute_holding().values
+            )
             self._output.rise_from(origin, state.time, settings.ramp)
         elif self.has_controlled:
             self._output.rise_from(np.zeros(len(model.joint_names)), 0.0, 0.0)
 
 
-def choose_ramp_origin(
-    model: RobotModel, settings: HardwareSettings, measured: Array | None, holding: Array
-) -> Array:
+def _choose_origin(model: RobotModel, source: str, measured: Array | None, holding: Array) -> Array:
     """Return the best estimate of the command that leaves the joint torques unchanged, N m.
 
     Args:
         model: The robot, at its present state.
-        settings: `ramp_from` chooses between the measured and the holding torques.
+        source: `hardware.ramp_from`, which chooses between the measured and the holding torques.
         measured: The torques that the robot reports, if any, N m, shape (joints,).
         holding: The controller's command for holding the pose, N m, shape (joints,).
     """
     if model.adds_gravity and not model.floating:
         return np.zeros_like(holding)  # It has built-in gravity compensation.
-    if settings.ramp_from == "gravity":
+    if source == "gravity":
         return holding
     if measured is None or not measured.any():
         return np.zeros_like(holding)

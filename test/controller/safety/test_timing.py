@@ -131,6 +131,19 @@ def test_a_process_that_joins_later_takes_over_the_count_of_turns(turntable, wra
         assert angle - counter.origin == pytest.approx([angle - math.tau * wraps])
 
 
+@pytest.mark.parametrize("angle", [3.3, 6.4, 10.0, -9.0])
+@pytest.mark.parametrize("events", ["state command", "command state", "command state pause"])
+def test_a_restarted_process_commands_on_the_turn_of_the_last_command(turntable, angle, events):
+    counter = TurnCounter(build_model(load_scenario(turntable)), is_resettable=False)
+    for event in events.split():
+        if event == "command":
+            counter.adopt_origin(np.array([angle]))
+        else:
+            state = report(2.0 if event == "pause" else 0.0, angle, wraps=True)
+            counter.follow(state)
+    assert state.configuration + counter.shift - counter.origin == pytest.approx([angle])
+
+
 def test_a_process_that_missed_turns_takes_the_count_of_one_that_did_not(turntable):
     model = build_model(load_scenario(turntable))
     paused, other = (TurnCounter(model, is_resettable=False) for _ in range(2))
