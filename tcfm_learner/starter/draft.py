@@ -88,7 +88,7 @@ class Draft:
         environment.filters |= {
             "yaml": _format,
             "rough": _format_estimate,
-            "rpy": _to_rpy,
+            "rpy": lambda pose: pin.rpy.matrixToRpy(pose.rotation),
             "wrap": _wrap,
         }
         template = resources.files(__package__).joinpath("scenario.jinja").read_text("utf-8")
@@ -129,10 +129,6 @@ def _format(value: Any) -> str:
 def _format_estimate(number: float, digits: int = 1) -> str:
     """Format an estimate with few significant digits."""
     return f"{float(f'{number:.{digits}g}'):g}"
-
-
-def _to_rpy(pose: pin.SE3) -> Any:
-    return pin.rpy.matrixToRpy(pose.rotation)
 
 
 def _wrap(items: dict[str, Any] | list[str]) -> str:

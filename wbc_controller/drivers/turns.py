@@ -89,9 +89,8 @@ class TurnCounter:
         # A process that joined later knows of a wrap only from the count that it adopted.
         driver_wraps = self._unwrapper.has_wrapped or (self.shift != self.origin).any()
         self._unwrapper.reset()
-        self._offset = self._round(
-            (self._start if self._is_resettable else self._positions) - reported
-        )
+        expected = self._start if self._is_resettable else self._positions
+        self._offset = self._round(expected - reported)
         data = self._model.joint_data  # A scenario may give such a joint a range.
         shifted = reported + self._offset
         self._offset[(shifted < data.lower) | (shifted > data.upper)] = 0.0

@@ -42,9 +42,8 @@ class TorqueRamp:
         if not isinstance(self._output, EffortOutput) or self._output.is_rising:
             return
         if self._is_real:
-            origin = _choose_origin(
-                model, settings.ramp_from, state.torques, compute_holding().values
-            )
+            holding = compute_holding().values
+            origin = _choose_origin(model, settings.ramp_from, state.torques, holding)
             self._output.rise_from(origin, state.time, settings.ramp)
         elif self.has_controlled:
             self._output.rise_from(np.zeros(len(model.joint_names)), 0.0, 0.0)
