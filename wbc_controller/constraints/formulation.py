@@ -2,11 +2,7 @@
 
 import numpy as np
 
-from wbc_controller.constraints.contacts import (
-    BilateralConstraint,
-    ContactConstraint,
-    UnilateralConstraint,
-)
+from wbc_controller.constraints import contacts
 from wbc_controller.constraints.equation_of_motion import EquationOfMotion
 from wbc_controller.model import Plant
 from wbc_controller.model.contacts import UnilateralContact
@@ -33,9 +29,9 @@ class Formulation:
         self.variables = Variables(count, sizes, are_velocities=with_velocities)
         jacobians = np.zeros((sum(sizes.values()), count))
         self.equation_of_motion = EquationOfMotion(self.model, self.variables, jacobians)
-        self.contact_constraints: list[ContactConstraint] = []
+        self.contact_constraints: list[contacts.ContactConstraint] = []
         for contact in plant.contacts.values():
             own, jacobians = np.split(jacobians, [contact.size])
             is_unilateral = isinstance(contact, UnilateralContact)
-            kind = UnilateralConstraint if is_unilateral else BilateralConstraint
+            kind = contacts.UnilateralConstraint if is_unilateral else contacts.BilateralConstraint
             self.contact_constraints.append(kind(contact, self.variables, own))

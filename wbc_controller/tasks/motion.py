@@ -7,7 +7,8 @@ import math
 
 import numpy as np
 
-from wbc_controller.core import Array, Indices, kernel, setting
+from wbc_controller.constraints import Formulation
+from wbc_controller.core import Array, Indices, InputError, kernel, setting
 from wbc_controller.core.kernels import clip, multiply_row
 from wbc_controller.core.settings import OptionalPerAxis, PerAxis
 from wbc_controller.model import Kinematics
@@ -89,6 +90,14 @@ class MotionTask(Task):
     def is_in_world(self) -> bool:
         """Whether the task's position or orientation is expressed in the world frame."""
         return True
+
+    def bind(self, formulation: Formulation) -> None:
+        """Also check the shapes of the kinematics, as the compiled PD law checks no index."""
+        super().bind(formulation)
+        size, shapes = self.space.size, [np.shape(a) for a in self.compute_kinematics().arrays]
+        wanted = [(size + self.space.has_rotation,), (size, len(self.model.velocity)), (size,)]
+        if shapes != wanted:
+            raise InputError(f"its value, Jacobian and drift need shapes {wanted}; got {shapes}")
 
     def compute_kinematics(self) -> Kinematics:
         """Return the value, the Jacobian J and the drift `dJ/dt v` at the model's state."""

@@ -2,29 +2,19 @@
 
 import math
 
-from wbc_controller.core import Array, kernel
+from wbc_controller.core import Array, kernel, rotations
 from wbc_controller.core.kernels import Triple, dot, get_triple, scale, set_triple
-from wbc_controller.core.rotations import (
-    Quaternion,
-    compose,
-    from_rotation_vector,
-    get_quaternion,
-    invert,
-    rotate,
-    set_quaternion,
-    to_rotation_vector,
-)
 
 
 @kernel
-def measure_twist(rotation: Quaternion, axis: Triple) -> float:
+def measure_twist(rotation: rotations.Quaternion, axis: Triple) -> float:
     """Return a rotation's twist angle about a unit axis, rad, within ±π."""
     along, w = dot(rotation[:3], axis), rotation[3]
     return 2 * math.atan2(along if w >= 0 else -along, abs(w))
 
 
 @kernel
-def restrict_rotation(turn: Triple, is_on: Triple) -> tuple[Triple, Quaternion]:
+def restrict_rotation(turn: Triple, is_on: Triple) -> tuple[Triple, rotations.Quaternion]:
     """Return the smallest rotation that meets a goal about the controlled axes, and the slack.
 
     With one axis free, the goal may be twisted about that axis, and the slack is the twist to the
@@ -34,12 +24,12 @@ def restrict_rotation(turn: Triple, is_on: Triple) -> tuple[Triple, Quaternion]:
         turn: The rotation vector that leads to the goal, rad.
         is_on: For each axis, 1 if it is controlled, and else 0. At least one is 0.
     """
-    rotation = from_rotation_vector(turn)
+    rotation = rotations.from_rotation_vector(turn)
     if is_on[0] + is_on[1] + is_on[2] < 2:
         return scale(is_on, measure_twist(rotation, is_on)), (0.0, 0.0, 0.0, 1.0)
     free = (1 - is_on[0], 1 - is_on[1], 1 - is_on[2])
-    slack = from_rotation_vector(scale(free, -measure_twist(rotation, free)))
-    return to_rotation_vector(compose(slack, rotation)), slack
+    slack = rotations.from_rotation_vector(scale(free, -measure_twist(rotation, free)))
+    return rotations.to_rotation_vector(rotations.compose(slack, rotation)), slack
 
 
 @kernel
@@ -48,9 +38,13 @@ def rotate_to_nearest(
 ) -> None:
     """Rotate a reference in place about the free axes, to be nearest to the measured value."""
     start = len(is_on) - 3
-    present = get_quaternion(measured, start)
-    whole = to_rotation_vector(compose(get_quaternion(value, start), invert(present)))
+    present = rotations.get_quaternion(measured, start)
+    whole = rotations.to_rotation_vector(
+        rotations.compose(rotations.get_quaternion(value, start), rotations.invert(present))
+    )
     turn, slack = restrict_rotation(whole, get_triple(is_on, start))
-    set_quaternion(value, start, compose(from_rotation_vector(turn), present))
-    set_triple(velocity, start, rotate(slack, get_triple(velocity, start)))
-    set_triple(acceleration, start, rotate(slack, get_triple(acceleration, start)))
+    rotations.set_quaternion(
+        value, start, rotations.compose(rotations.from_rotation_vector(turn), present)
+    )
+    set_triple(velocity, start, rotations.rotate(slack, get_triple(velocity, start)))
+    set_triple(acceleration, start, rotations.rotate(slack, get_triple(acceleration, start)))

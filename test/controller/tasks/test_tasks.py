@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import Loop
@@ -6,8 +8,17 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
-from wbc_controller import Kinematics, MotionTask, Sample, Space, load_scenario
+from wbc_controller import (
+    InputError,
+    Kinematics,
+    MotionTask,
+    Sample,
+    Space,
+    TorqueController,
+    load_scenario,
+)
 from wbc_controller.core.ramps import WeightRamp
+from wbc_controller.scenario import build_model
 from wbc_controller.tasks.space import POSE
 
 POSTURE = {"type": "posture", "weight": 1e-6}
@@ -143,6 +154,19 @@ class SquaredHeight(MotionTask):
     def compute_kinematics(self):
         height, speed = self.model.state.configuration, self.model.state.velocity
         return Kinematics(height**2, 2 * height[None, :], 2 * speed**2)
+
+
+@pytest.mark.parametrize("part", ["value", "jacobian", "drift"])
+@pytest.mark.parametrize("spoil", [lambda array: array[0], lambda array: array.repeat(2, axis=-1)])
+def test_a_users_kinematics_of_the_wrong_shape_are_refused(slider, part, spoil):
+    class Misshapen(SquaredHeight):
+        def compute_kinematics(self):
+            right = super().compute_kinematics()
+            return replace(right, **{part: spoil(getattr(right, part))})
+
+    robot = build_model(load_scenario(slider))
+    with pytest.raises(InputError, match=r"tasks.own: .* shapes \[\(1,\), \(1, 1\), \(1,\)\]; got"):
+        TorqueController(robot, [Misshapen(name="own")])
 
 
 def test_a_scenario_can_name_the_users_own_task(slider):
