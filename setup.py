@@ -41,6 +41,7 @@ setup(
         (f"share/{NAME}", ["package.xml"]),
         (f"share/{NAME}/config", ["config/fastdds.xml", "config/scenario.schema.json"]),
         (f"share/{NAME}/config/scenarios", glob("config/scenarios/*.yaml")),
+        (f"share/{NAME}/config/scenarios/format_1", glob("config/scenarios/format_1/*.yaml")),
         (f"share/{NAME}/config/ros2_control", glob("config/ros2_control/*.yaml")),
         (f"share/{NAME}/config/rviz", glob("config/rviz/*.rviz")),
         *((f"share/{NAME}/{folder}", glob(f"{folder}/*")) for folder in glob("config/taught/*")),
@@ -77,6 +78,7 @@ setup(
         "torch>=2.4,<=2.13.0",  # Left open, it can bring gigabytes of CUDA that nothing here uses.
         "trimesh>=4.6",
         "typer>=0.16",
+        "vhacdx>=0.0.8",
         "xacro>=2.1.1,<3",
     ],
     extras_require={

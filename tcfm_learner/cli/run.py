@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tcfm_learner.cli import options
-from tcfm_learner.cli.output import format_fields, print_result, say, warn_about_scenario
+from tcfm_learner.cli.output import format_fields, print_result, say, warn, warn_about_scenario
 from tcfm_learner.cli.viewing import show_live
 
 if TYPE_CHECKING:
@@ -70,7 +70,11 @@ def print_stored_episode(study: "Study", *, as_json: bool) -> None:
 def _print_episode(scenario: "LearningScenario", rollout: "Rollout", *, as_json: bool) -> None:
     from tcfm_learner.costs import score_episode
     from tcfm_learner.rollouts.oscillation import describe_oscillations
-    from tcfm_learner.study.messages import describe_violations
+    from tcfm_learner.study.messages import (
+        describe_touches,
+        describe_violations,
+        list_touch_warnings,
+    )
 
     def listed(values: dict[str, float]) -> str:
         return ", ".join(f"{name} {value:.3g}" for name, value in values.items())
@@ -79,13 +83,15 @@ def _print_episode(scenario: "LearningScenario", rollout: "Rollout", *, as_json:
     summary = rollout.summary
     tightest = {name: summary.find_tightest(name) for name in rollout.constraints}
     margins = [listed(dict([t])) if t else f"{name} never applied" for name, t in tightest.items()]
-    unstable = summary.oscillations
+    unstable, clearance = summary.oscillations, summary.self_clearance_m
     first_failure = f", first {summary.first_qp_failure}" if summary.qp_failures else ""
     fields = {
         "outcome": f"{summary.outcome} at {summary.duration_s:.2f} s ({summary.reason})",
         "cost": f"{sum(terms.values()):.4g} ({listed(terms)})" if terms else "none",
         "task errors": listed(summary.task_errors),
         "broken limits": describe_violations(summary.violations),
+        "touches": describe_touches(summary.touches),
+        "self clearance": "" if clearance is None else f"{1000 * clearance:.1f} mm at the least",
         "oscillation": f"lasts to the end, in {describe_oscillations(unstable)}"
         if unstable
         else "",
@@ -97,4 +103,5 @@ def _print_episode(scenario: "LearningScenario", rollout: "Rollout", *, as_json:
     }
     result = summary.model_dump()
     result |= {"cost": score.cost, "cost_terms": terms, "feasible": score.feasible}
+    warn(list_touch_warnings(scenario, summary))
     print_result(result, format_fields(fields), as_json=as_json)

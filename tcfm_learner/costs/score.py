@@ -6,6 +6,7 @@ from types import MappingProxyType
 from typing import NamedTuple
 
 from tcfm_learner.rollouts import Outcome, Rollout
+from tcfm_learner.rollouts.touches import select_collision_limits
 from wbc_controller import Scenario
 
 _OUTCOMES_BEST_FIRST = ("success", "timeout", "fell", "aborted")
@@ -46,6 +47,12 @@ class Score(NamedTuple):
     def violation(self) -> float:
         """The total constraint violation, Σ max(g, 0)."""
         return sum(excess for excess in self.excesses.values() if excess > 0)
+
+    @property
+    def penetration(self) -> float:
+        """The depth of its deepest undeclared touch, m, or 0 after a fall."""
+        depths = select_collision_limits(self.excesses).values() if self.has_lasted else []
+        return max([0.0, *depths])
 
     @property
     def rank(self) -> Rank:

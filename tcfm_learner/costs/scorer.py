@@ -16,6 +16,7 @@ from tcfm_learner.costs.refinement import RefinementCost
 from tcfm_learner.costs.score import ABORTED, Score, compute_shortfall, list_excesses
 from tcfm_learner.rollouts import Rollout
 from tcfm_learner.rollouts.rollout import ConstraintRecord
+from tcfm_learner.rollouts.touches import select_collision_limits
 from wbc_controller import Scenario, WbcError
 from wbc_controller.core import Catalog, Name, Settings, setting, validate
 from wbc_controller.core.errors import InputError, located, quote
@@ -96,7 +97,7 @@ class Scorer:
         return Result(rollout, score, terms)
 
     def _add_margins(self, rollout: Rollout) -> Rollout:
-        margins, records = {}, {}
+        margins, records = select_collision_limits(rollout.summary.margins), {}
         for name, constraint in self._constraints.items():
             traces = constraint.trace(rollout)
             _check_traces(name, traces, rollout.time.shape)

@@ -68,9 +68,14 @@ def warp_costs(trials: Sequence[Observation]) -> Array:
     return np.array([math.log(cost) for cost in costs] if min(costs) > 0 else costs)
 
 
+_HARD_TOUCH = 0.002
+"""A touch this deep, m, counts half as much as any can. Solid links seldom go deeper."""
+
+
 def label_failure(score: Score, *, is_success: bool) -> float:
-    """Return the failure GP's target: -1 for a success, else 0.5 + shortfall."""
-    return -1.0 if is_success else 0.5 + score.shortfall
+    """Return the failure GP's target: -1 for a success, else from 0.5 up, the worse it was."""
+    touch = score.penetration / (score.penetration + _HARD_TOUCH)
+    return -1.0 if is_success else 0.5 + score.shortfall + touch / 2
 
 
 def fit(

@@ -10,12 +10,13 @@ from tcfm_learner.rollouts.recorder import Recorder
 from tcfm_learner.rollouts.rollout import Rollout, Summary
 from tcfm_learner.rollouts.runner import SoftwareFault
 from tcfm_learner.rollouts.termination import TerminationChecker, Verdict
+from tcfm_learner.rollouts.touches import judge_touches
 from wbc_controller import Command, References, RobotState, Scenario
 from wbc_controller.core import Array
 from wbc_controller.core.errors import SOFTWARE_FAULT
 from wbc_controller.model import FailureCode
 from wbc_controller.safety import SafetyChecks
-from wbc_controller.scenario import build_model, build_task_set
+from wbc_controller.scenario import build_inspector, build_model, build_task_set
 from wbc_controller.servoing import PhaseGenerator, Situation
 
 
@@ -51,6 +52,8 @@ class EpisodeMonitor:
         self._checks = SafetyChecks(scenario.guard, plant.model)
         self._recorder = Recorder(situation)
         self._limits = LimitMonitor(plant)
+        self._inspector = build_inspector(scenario)
+        self._are_touches_violations = scenario.has_solid_body
         self._unrecorded: References | None = None
         self._failures = self._relaxations = 0
         self._first_failure: str | None = None
@@ -112,6 +115,7 @@ class EpisodeMonitor:
         )
         rollout = self._recorder.make_rollout(summary, self._limits.extremes.copy())
         summary.oscillations = find_oscillations(rollout)
+        judge_touches(rollout, self._inspector, are_violations=self._are_touches_violations)
         return rollout
 
     @property

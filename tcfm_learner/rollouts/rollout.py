@@ -11,6 +11,7 @@ from pydantic import BaseModel
 
 from wbc_controller import RobotState
 from wbc_controller.core import Array, InputError
+from wbc_controller.model.collisions.inspection import Touch
 from wbc_controller.model.contacts.zmp import compute_margins, compute_zmp
 
 Outcome = Literal["success", "fell", "timeout", "aborted"]
@@ -32,7 +33,11 @@ class Summary(BaseModel):
         task_errors: Each task's final tracking error, in the task's unit.
         violations: The largest violation of each limit that the simulated state exceeded.
         oscillations: The peak speed of each joint that still oscillates at the end, rad/s or m/s.
-        margins: The minimum margin of each limit in `learning.constraints`. Filled in by scoring.
+        margins: The minimum margin of the collision limits and, once it is scored, of each limit in
+            `learning.constraints`.
+        self_clearance_m: The least distance between two watched links, m. It is negative inside,
+            and None if no two links can touch.
+        touches: The robot's undeclared touches with itself, the scene and the floor, earliest first.
         slip_m: How far each contact slid or lifted while it was active, m.
         phases: Start time of each phase, s.
     """
@@ -50,6 +55,8 @@ class Summary(BaseModel):
     violations: dict[str, float]
     oscillations: dict[str, float] = {}
     margins: dict[str, float] = {}
+    self_clearance_m: float | None = None
+    touches: list[Touch] = []
     slip_m: dict[str, float]
     phases: dict[str, float]
 

@@ -27,6 +27,7 @@ from wbc_controller.core import InputError, join_names, located
 from wbc_controller.estimation import ForceSensors
 from wbc_controller.ros.parameters.files import format_parameter_file, select_parameters
 from wbc_controller.scenario import Scenario, build_estimator, build_plant, override
+from wbc_controller.scenario.findings import check_start
 from wbc_controller.simulation.gazebo_process import find_python
 from wbc_controller.simulation.gazebo_window import get_window
 
@@ -48,6 +49,7 @@ def check_scenario(scenario: LearningScenario) -> None:
         get_window()
     # Gazebo takes seconds to start, and MuJoCo finds the same errors.
     Episode(override(scenario, IN_MUJOCO))
+    check_start(scenario)
     ForceSensors(scenario.estimation.force_sensors, build_plant(scenario))
     if scenario.robot.floating:
         build_estimator(scenario)

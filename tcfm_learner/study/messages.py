@@ -1,13 +1,15 @@
 """Messages about studies and trials, for the terminal and the report."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from tcfm_learner.costs import score_episode
 from tcfm_learner.rollouts import run_episode
+from tcfm_learner.rollouts.rollout import Summary
 from tcfm_learner.study.loop import IN_MUJOCO, Study
 from tcfm_learner.study.policy import Parameters
 from tcfm_learner.study.records import Source, Trial
 from wbc_controller import Scenario, WbcError
+from wbc_controller.model.collisions.inspection import Touch
 from wbc_controller.scenario import override
 from wbc_controller.scenario.paths import get_value
 
@@ -30,6 +32,24 @@ def describe_violations(violations: Mapping[str, float]) -> str:
     if len(named) > _MAX_VIOLATIONS_NAMED:
         named[_MAX_VIOLATIONS_NAMED:] = [f"and {len(named) - _MAX_VIOLATIONS_NAMED} more"]
     return ", ".join(named) or "none"
+
+
+def describe_touches(touches: Sequence[Touch]) -> str:
+    """Name the first touch and, if that is another, the deepest."""
+    if not touches:
+        return ""
+    first, deepest = touches[0], max(touches, key=lambda touch: touch.depth_m)
+    named = [touch.describe() for touch in ([first] if deepest is first else [first, deepest])]
+    rest = len(touches) - len(named)
+    return "; ".join(named + [f"and {rest} more"] * bool(rest))
+
+
+def list_touch_warnings(scenario: Scenario, episode: Trial | Summary) -> list[str]:
+    """Warn if format 1 has let a touch pass."""
+    if scenario.has_solid_body or not episode.touches or episode.outcome == "fell":
+        return []
+    advice = "Format 1 lets that pass; with `version: 2` it is avoided, or is a violation"
+    return [f"{describe_touches(episode.touches)}. {advice}"]
 
 
 def describe_study_start(study: Study) -> str:
@@ -68,6 +88,7 @@ def describe_trial(trial: Trial, study: Study) -> str:
         remarks.append(trial.reason)
     elif trial.violations and trial.outcome != "fell":
         remarks.append(f"broke {describe_violations(trial.violations)}")
+        remarks += [touch.describe() for touch in trial.touches[:1]]
     elif trial.qp_failures and trial.outcome != "fell":
         remarks.append(f"{trial.qp_failures} QP failures")
     elif trial is study.best and trial.score.acceptable:
@@ -90,6 +111,7 @@ def describe_next(scenario: Scenario, study: Study) -> str:
         return f"{', '.join(words)}. It cannot be simulated: {error}"
     forecast = f"{summary.outcome} after {summary.duration_s:.1f} s"
     limits = describe_violations(summary.violations)
+    limits += f"; {describe_touches(summary.touches)}" * bool(summary.touches)
     return f"{', '.join(words)}. In simulation: {forecast}; broken limits: {limits}"
 
 
@@ -104,6 +126,8 @@ def describe_failure(best: Trial) -> str:
         if best.violations
         else f"had {best.qp_failures} QP failures"
     )
+    if best.touches and best.score.has_lasted:
+        fault += f": {describe_touches(best.touches)}"
     return f"No trial was feasible, so none is fit for a robot. Even the best {fault}."
 
 

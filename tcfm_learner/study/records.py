@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict
 from tcfm_learner.costs import Score
 from tcfm_learner.costs.score import list_excesses
 from tcfm_learner.rollouts import Outcome
+from wbc_controller.model.collisions.inspection import Touch
 
 STUDY_VERSION = 1
 
@@ -25,7 +26,9 @@ class Trial(BaseModel):
         reason: Why it ended, or the error that it raised.
         cost_terms: The weighted cost terms, not normalised.
         violations: The largest violation of each exceeded limit.
-        margins: The minimum margin of each limit in `learning.constraints`.
+        margins: The minimum margin of the collision limits, and of those in `learning.constraints`.
+        self_clearance_m: The least distance between two watched links, m, negative inside.
+        touches: Its undeclared touches, earliest first.
         qp_failures: Number of cycles in which the safe command was sent.
         duration_s: Simulated duration, s, or None if it did not run.
     """
@@ -42,6 +45,8 @@ class Trial(BaseModel):
     cost_terms: dict[str, float] = {}
     violations: dict[str, float] = {}
     margins: dict[str, float] = {}
+    self_clearance_m: float | None = None
+    touches: list[Touch] = []
     qp_failures: int = 0
     duration_s: float | None = None
 

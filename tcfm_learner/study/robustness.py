@@ -60,6 +60,9 @@ def combine(results: Sequence[Result]) -> Result:
     for result in results:
         for name, margin in result.rollout.summary.margins.items():
             summary.margins[name] = min(margin, summary.margins.get(name, margin))
+    summary.touches = summary.touches or next(
+        (t for r in results if (t := r.rollout.summary.touches)), []
+    )
     summary.violations |= {name: -margin for name, margin in summary.margins.items() if margin < 0}
     feasible = score.feasible and not summary.violations
     excesses = list_excesses(summary.margins, summary.violations)

@@ -14,7 +14,15 @@ from tcfm_learner.study.settings import LearningScenario
 from wbc_controller.core import InputError
 from wbc_controller.scenario import override
 
-_FROM_SUMMARY = {"reason", "violations", "margins", "qp_failures", "duration_s"}
+_FROM_SUMMARY = {
+    "reason",
+    "violations",
+    "margins",
+    "self_clearance_m",
+    "touches",
+    "qp_failures",
+    "duration_s",
+}
 
 
 class PendingTrial:

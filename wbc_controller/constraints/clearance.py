@@ -10,26 +10,51 @@ Where the variables are accelerations, a shortfall in that speed has to decay wi
 horizon.
 """
 
+import math
+
 import numpy as np
 
 from wbc_controller.constraints.base import Constraint, Limit
 from wbc_controller.constraints.braking import choose_horizon, compute_safe_speed
 from wbc_controller.constraints.formulation import Formulation
-from wbc_controller.core import Array
-from wbc_controller.model.collisions import CollisionWorld, Gap
-from wbc_controller.model.collisions.manifold import Manifold
+from wbc_controller.constraints.manifold import get_witness, refresh_witnesses
+from wbc_controller.core import Array, Indices, Records, kernel
+from wbc_controller.core.kernels import (
+    Triple,
+    dot,
+    get_triple,
+    multiply_row,
+    scale,
+    set_triple,
+    subtract,
+)
+from wbc_controller.model.collisions import CollisionWorld
+from wbc_controller.model.joint_motion import add_point_motion, compute_point_velocity
 from wbc_controller.qp import SoftInequalityRows
 
 _ROWS = 48
-"""The number of closest pairs that get a constraint."""
+"""The number of points that get a constraint: those with the least speed to spare."""
 
 _NARROW = 1.5
-"""A pair within this multiple of the clearance is nearly active."""
+"""A pair within this multiple of the distance that it keeps is nearly active."""
 
 _BINDING = 1e-6
 _HORIZON = 0.05
-_MAX_APPROACH_SPEED, _RECOVERY_SPEED = 1.5, 0.2
-"""In m/s: the approach speed that sets the query distance, and the speed out of a violation."""
+_RECOVERY_SPEED = 0.2
+"""The speed out of a violation, m/s."""
+
+_LEAST_ROOM = 0.001
+"""How much nearer even a pair that touches may come, m, so that it can slide."""
+
+_DAMPER = np.dtype(
+    [
+        ("gap", np.intp),
+        ("point", float, 3),
+        ("other_point", float, 3),
+        ("least_speed", float),  # At which the points must part; negative if they may approach.
+        ("spare_speed", float),  # How much faster they do.
+    ]
+)
 
 
 class Clearance(Constraint):
@@ -42,64 +67,191 @@ class Clearance(Constraint):
         self, formulation: Formulation, collision_world: CollisionWorld, period: float
     ) -> None:
         self._model, self._variables = formulation.model, formulation.variables
-        self._collision_world = collision_world
-        self._horizon = choose_horizon(_HORIZON, period)
+        self._world = collision_world
+        horizon = choose_horizon(_HORIZON, period)
+        self._lead_time = 2 * horizon
+        self._decay_rate = 0.0 if self._variables.are_velocities else 2 / horizon
         self._rows = SoftInequalityRows.zeros("clearance", _ROWS, self._variables.size)
-        self._rows.upper[:] = np.inf
-        self._gaps: list[Gap] = []
-        self._manifold = Manifold()
-        self.reset()
+        self._rows.lower[:], self._rows.upper[:] = -np.inf, np.inf
+        self._dampers, self._count = np.zeros(_ROWS, _DAMPER), 0
+        self._tree_matrix = np.zeros((_ROWS, self._model.tree.nv))
         self.blocks = [self._rows]
-        compute_safe_speed(0.0, 1.0, 1.0, 1.0)  # Compile or load the kernel now.
+        self.reset()
+        # Compile or load the kernels now, as the clearance may be switched on later.
+        self._write_rows(0.0)
+        _is_binding(self._rows.matrix, self._rows.lower, np.zeros(self._variables.size), 0)
 
     def reset(self) -> None:
         """Forget all earlier cycles."""
         self._is_narrow = self._is_blocking = False
-        self._manifold.reset()
+        self._cycle = 0
 
     def update(self) -> None:
-        """Write a row for each pair within braking distance, the closest first."""
-        settings, model, rows = self._collision_world.settings, self._model, self._rows
-        rows.matrix[:], rows.lower[:] = 0.0, -np.inf
-        if (clearance := settings.clearance) is None:
+        """Write a row for each pair that is nearly within braking distance."""
+        if (clearance := self._world.settings.clearance) is not None:
+            self._write_rows(clearance)
+        elif self._cycle:
+            self._rows.matrix[:], self._rows.lower[:], self._count = 0.0, -np.inf, 0
             self.reset()
-            return
-        lead_time, braking = 2 * self._horizon, settings.braking
-        fastest = _MAX_APPROACH_SPEED + (settings.cloud.max_speed if settings.cloud else 0.0)
-        reach = clearance + fastest * lead_time + fastest**2 / (2 * braking)
-        gaps = self._collision_world.find_gaps(reach)
-        narrow = [gap for gap in gaps if gap.distance < _NARROW * _choose_distance(gap, clearance)]
-        self._is_narrow = bool(narrow)
-        self._gaps = sorted(gaps + self._manifold.recall(narrow), key=lambda gap: gap.distance)
-        del self._gaps[_ROWS:]
-        for row, gap in enumerate(self._gaps):
-            jacobian, drift = gap.compute_motion(model.velocity)
-            rows.matrix[row, self._variables.motion] = normal_jacobian = gap.normal.dot(jacobian)
-            room = gap.distance - _choose_distance(gap, clearance)
-            least = gap.approach_speed - compute_safe_speed(
-                room, braking, lead_time, _RECOVERY_SPEED
-            )
-            if not self._variables.are_velocities:
-                missing = least - normal_jacobian.dot(model.velocity)
-                least = missing / (self._horizon / 2) - gap.normal.dot(drift)
-            rows.lower[row] = least
 
     def check_blocking(self, variables: Array) -> bool:
         """Return whether a row is active at x, or was so and a pair has stayed nearly active."""
-        binds = (self._rows.matrix.dot(variables) < self._rows.lower + _BINDING).any()
-        self._is_blocking = bool(binds) or (self._is_blocking and self._is_narrow)
+        rows, count = self._rows, self._count
+        binds = count > 0 and _is_binding(rows.matrix, rows.lower, variables, count)
+        self._is_blocking = binds or (self._is_blocking and self._is_narrow)
         return self._is_blocking
 
     def name_limit(self, row: int, is_upper: bool) -> Limit:
         """Name the collision pair of a row."""
-        if row >= len(self._gaps):
+        if row >= self._count:
             return Limit("clearance", "nothing")
-        return Limit("clearance", f"{self._gaps[row].part.name} from {self._gaps[row].other}")
+        gap = self._world.proximity.gaps[self._dampers[row]["gap"]]
+        part, other = self._world.get_pair(gap["pair"])
+        return Limit("clearance", f"{part.name} from {other.name}")
+
+    def _write_rows(self, clearance: float) -> None:
+        world, rows, loops = self._world, self._rows, self._model.loops
+        proximity, braking = world.proximity, world.settings.braking
+        if self._cycle == 0:
+            self._start(clearance)
+        self._cycle += 1
+        approach_speed, travel = world.predict_cloud()
+        reach = clearance, self._lead_time, braking, world.speed_margin
+        near = proximity.find_near(reach, approach_speed, travel)
+        if not (near or self._count or self._cycle == 1):
+            self._is_narrow = False
+            return
+        law = clearance, self._lead_time, braking, approach_speed, self._decay_rate
+        self._count, self._is_narrow = _write_dampers(
+            *proximity.tables,
+            proximity.near[:near],
+            self._model.joint_motion.twists,
+            law,
+            self._cycle,
+            world.start_gaps is None,
+            self._dampers,
+            rows.matrix if loops is None else self._tree_matrix,
+            rows.lower,
+            _ROWS if self._cycle == 1 else self._count,
+        )
+        if loops is not None:
+            drift = np.zeros(_ROWS)
+            loops.project(self._tree_matrix, drift, rows.matrix[:, self._variables.motion], drift)
+            rows.lower -= drift if self._decay_rate else 0.0
+
+    def _start(self, clearance: float) -> None:
+        """Note the pairs that are already within the clearance."""
+        proximity, start_gaps = self._world.proximity, self._world.start_gaps
+        proximity.reset()
+        gaps = proximity.gaps
+        gaps["cycle"], gaps["widest"] = -1, np.inf
+        if start_gaps is not None:
+            gaps["widest"][: len(start_gaps)] = start_gaps
+            return
+        near = proximity.near[: proximity.find_near((clearance, 0.0, math.inf, 0.0))]
+        near = near[~proximity.parts["is_seen"][proximity.pairs["other"][gaps["pair"][near]]]]
+        gaps["widest"][near] = gaps["distance"][near]
 
 
-def _choose_distance(gap: Gap, clearance: float) -> float:
-    """Return the distance to keep, m. A pair that starts inside the clearance keeps half its gap.
+@kernel
+def _write_dampers(
+    joints: Records,
+    parts: Records,
+    bodies: Records,
+    pairs: Records,
+    gaps: Records,
+    near: Indices,
+    twists: Array,
+    law: tuple[float, float, float, float, float],
+    cycle: int,
+    widens: bool,
+    dampers: Records,
+    matrix: Array,
+    lower: Array,
+    rows_in_use: int,
+) -> tuple[int, bool]:
+    """Return the number of rows, and whether any pair is nearly active."""
+    clearance, lead_time, braking, cloud_speed, decay_rate = law
+    count, is_any_narrow = 0, False
+    for index in near:
+        gap = gaps[index]
+        body, other, normal = (
+            bodies[gap["body"]],
+            bodies[gap["other_body"]],
+            get_triple(gap["normal"], 0),
+        )
+        is_seen = parts[pairs[gap["pair"]]["other"]]["is_seen"]
+        if widens:
+            gap["widest"] = max(gap["widest"], gap["distance"])
+        kept = _choose_distance(gap["widest"], clearance)
+        is_narrow = gap["distance"] < _NARROW * kept
+        is_any_narrow |= is_narrow
+        has_manifold = is_narrow and not is_seen  # The cloud's obstacles do not persist.
+        point, other_point = get_triple(gap["point"], 0), get_triple(gap["other_point"], 0)
+        distance = gap["distance"]
+        for witness in range(refresh_witnesses(gap, body, other, cycle) if has_manifold else 1):
+            if witness:
+                point, other_point = get_witness(gap, body, other, witness)
+                distance = dot(normal, subtract(point, other_point))
+            safe_speed = compute_safe_speed(distance - kept, braking, lead_time, _RECOVERY_SPEED)
+            least = is_seen * cloud_speed - safe_speed
+            speed = dot(normal, compute_point_velocity(joints[body["joint"]], point))
+            speed -= dot(normal, compute_point_velocity(joints[other["joint"]], other_point))
+            count = _insert(dampers, count, index, point, other_point, least, speed - least)
+
+    for row in range(max(count, rows_in_use)):
+        matrix[row, :], lower[row] = 0.0, -math.inf
+    for row, damper in enumerate(dampers[:count]):
+        gap = gaps[damper["gap"]]
+        joint, other_joint = bodies[gap["body"]]["joint"], bodies[gap["other_body"]]["joint"]
+        normal = get_triple(gap["normal"], 0)
+        point, other_point = get_triple(damper["point"], 0), get_triple(damper["other_point"], 0)
+        drift = add_point_motion(joints, twists, joint, point, normal, matrix[row])
+        drift += add_point_motion(
+            joints, twists, other_joint, other_point, scale(normal, -1.0), matrix[row]
+        )
+        lower[row] = damper["least_speed"]
+        if decay_rate:
+            lower[row] = -decay_rate * damper["spare_speed"] - drift
+    return count, is_any_narrow
+
+
+@kernel
+def _choose_distance(widest: float, clearance: float) -> float:
+    """Return the distance to keep, m. A pair that never had the clearance keeps half its gap.
 
     Driving such a pair apart, for example two legs, would make the robot fall.
     """
-    return clearance if gap.at_start >= clearance else gap.at_start / 2
+    return clearance if widest >= clearance else min(widest / 2, widest - _LEAST_ROOM)
+
+
+@kernel
+def _insert(
+    dampers: Records,
+    count: int,
+    gap: int,
+    point: Triple,
+    other_point: Triple,
+    least: float,
+    spare: float,
+) -> int:
+    """Insert a damper in the order of spare speed, and return the count. The last may drop out."""
+    place = count
+    while place > 0 and dampers[place - 1]["spare_speed"] > spare:
+        if place < len(dampers):
+            dampers[place] = dampers[place - 1]
+        place -= 1
+    if place < len(dampers):
+        damper = dampers[place]
+        damper["gap"], damper["least_speed"], damper["spare_speed"] = gap, least, spare
+        set_triple(damper["point"], 0, point)
+        set_triple(damper["other_point"], 0, other_point)
+    return min(count + 1, len(dampers))
+
+
+@kernel
+def _is_binding(matrix: Array, lower: Array, variables: Array, count: int) -> bool:
+    is_binding = False
+    for row in range(count):
+        is_binding |= multiply_row(matrix, row, variables) < lower[row] + _BINDING
+    return is_binding

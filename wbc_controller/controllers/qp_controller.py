@@ -18,6 +18,9 @@ from wbc_controller.controllers.base import ControlError, ControllerSettings
 from wbc_controller.controllers.damping import DampedSettings, Damping
 from wbc_controller.controllers.whole_body import WholeBodyController
 from wbc_controller.core import Array, setting
+from wbc_controller.core.errors import warn_once
+from wbc_controller.model import RobotModel
+from wbc_controller.model.collisions import CollisionWorld
 from wbc_controller.qp import CostRows, InequalityRows, Problem, make_solver
 from wbc_controller.qp.backends import check_solver_name
 from wbc_controller.qp.infeasibility import find_infeasible_subset
@@ -47,6 +50,13 @@ class QpController(WholeBodyController):
 
     settings: QpSettings
     _infeasibility: str | None
+
+    def make_default_collision_world(self, robot: RobotModel) -> CollisionWorld | None:
+        """Avoid self-collisions, and warn of any link that cannot be watched."""
+        world = CollisionWorld(robot)
+        for warning in world.warnings:
+            warn_once(__name__, warning)
+        return world if world.parts else None
 
     def set_up(self) -> None:
         """Stack the constraints and the costs into one problem."""

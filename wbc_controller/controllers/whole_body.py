@@ -1,7 +1,7 @@
 """The base class of control laws: a controller that is created from a robot and its tasks."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Literal
 
 from wbc_controller.controllers.base import Controller
 from wbc_controller.core import InputError, quote
@@ -30,7 +30,7 @@ class WholeBodyController(Controller):
         robot: RobotModel,
         tasks: Iterable[Task] | Mapping[str, Task],
         contacts: Iterable[Contact] | Mapping[str, Contact] = (),
-        collision_world: CollisionWorld | None = None,
+        collision_world: CollisionWorld | Literal["itself"] | None = "itself",
         **keys: Any,
     ) -> None:
         """Bind the tasks and contacts to the robot, and compile the kernels for the first cycle.
@@ -40,15 +40,23 @@ class WholeBodyController(Controller):
             tasks: The tasks, as a list or by name.
             contacts: The robot's contacts with the world, as a list or by name.
             collision_world: The obstacles and links to keep clear of, built on the same `robot`.
+                By default, a control law with a QP avoids self-collisions. None turns that off.
             **keys: Those of a scenario's `controller` section, such as `period=0.002`.
         """
         if not isinstance(robot, RobotModel):
             raise InputError(f"needs what `load_robot` returns; got {quote(robot)}", key="robot")
-        settings, plant = self.parse_keys(keys), Plant(robot, contacts, collision_world)
+        settings = self.parse_keys(keys)
+        if collision_world == "itself":
+            collision_world = self.make_default_collision_world(robot)
+        plant = Plant(robot, contacts, collision_world)
         task_set = TaskSet.bind(plant, tasks, with_velocities=self.gives_velocities)
         super().__init__(settings, task_set)
         self.set_up()
         self.warm_up()
+
+    def make_default_collision_world(self, robot: RobotModel) -> CollisionWorld | None:
+        """Return what the law keeps clear of if it is told nothing."""
+        return None
 
     def set_up(self) -> None:
         """Allocate what the law needs, and raise `InputError` for unsupported tasks."""

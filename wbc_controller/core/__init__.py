@@ -1,6 +1,6 @@
 """What every package shares: arrays, errors, settings, files, compiled kernels and ramps."""
 
-from wbc_controller.core.arrays import Array, Indices, Mask
+from wbc_controller.core.arrays import Array, Indices, Mask, Record, Records
 from wbc_controller.core.catalog import Catalog, Configurable
 from wbc_controller.core.errors import (
     InputError,

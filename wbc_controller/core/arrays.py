@@ -1,11 +1,18 @@
 """The array types that every module shares."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+
+Records = NDArray[np.void]
+"""A structured array. A kernel takes it as one argument, and passes its records by reference."""
+
+Record = Any
 
 _FLOAT = np.dtype(float)
 

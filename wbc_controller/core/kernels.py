@@ -57,6 +57,18 @@ def dot(a: Triple, b: Triple) -> float:
 
 
 @kernel
+def norm(a: Triple) -> float:
+    """Return the length of a."""
+    return math.sqrt(dot(a, a))
+
+
+@kernel
+def subtract(a: Triple, b: Triple) -> Triple:
+    """Return `a - b`."""
+    return add(a, b, -1.0)
+
+
+@kernel
 def cross(a: Triple, b: Triple) -> Triple:
     """Return the cross product of a and b."""
     return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]

@@ -16,11 +16,12 @@ from wbc_controller.core import Array, InputError, Mask, located, quote
 from wbc_controller.model import Frame, RobotModel, RobotState
 from wbc_controller.model.collisions import CloudSettings
 from wbc_controller.model.collisions.bodies import Body, Hull
-from wbc_controller.model.collisions.parts import list_parts
+from wbc_controller.model.collisions.parts import wrap_parts
+from wbc_controller.model.collisions.settings import MAX_HULLS
 from wbc_controller.model.links import WORLD
 from wbc_controller.model.shapes import RobotShape
 
-MAX_HULLS, MAX_VOXELS = 48, 200_000
+MAX_VOXELS = 200_000
 _CLUSTER_TOLERANCE = 2.5
 """Voxels at most this many voxel sizes apart belong to the same cluster."""
 
@@ -44,7 +45,7 @@ class ObstacleDetector:
     ) -> None:
         """Take ownership of `model`. All links are filtered out, whatever `collisions.links` is."""
         self.settings, self._model, self._known = settings, model, known
-        self._robot = list_parts(model, shapes)
+        self._robot = wrap_parts(model, shapes)
         with located("collisions.cloud.sensor"):
             sensor = settings.sensor
             self._sensor = sensor and model.track(sensor.frame, sensor)
@@ -93,7 +94,7 @@ class ObstacleDetector:
     def _filter_known(self, points: Array) -> Mask:
         mask = self.settings.mask + math.sqrt(3) / 2 * self.settings.resolution
         is_unknown = np.ones(len(points), dtype=bool)
-        for body in [part.place() for part in self._robot] + self._known:
+        for body in [b for part in self._robot for b in part.place(self._model)] + self._known:
             is_near = np.linalg.norm(points - body.pose.translation, axis=1) < body.extent + mask
             is_near &= is_unknown
             is_unknown[is_near] = [

@@ -15,6 +15,7 @@ import numpy as np
 import pinocchio as pin
 
 from wbc_controller.core import Array, WbcError, kernel
+from wbc_controller.model.joint_motion import JointMotion
 from wbc_controller.model.kinematics import Frame, Kinematics, track_frame, view_columns
 
 
@@ -39,6 +40,7 @@ class TreeTerms(Terms):
         super().__init__(tree.nv, tree.nq)
         self._tree = tree
         self._data = data = tree.createData()
+        self.joint_motion = JointMotion(tree, data, self.velocity)
         self.mass_matrix = data.M.T.reshape(tree.nv, tree.nv)
         self.com = Kinematics(data.com[0], self.com.jacobian, self.com.drift)
         self.momentum_matrix = view_columns(data.Ag).T

@@ -11,6 +11,7 @@ from wbc_controller.core.files import list_ancestors, resolve_location
 from wbc_controller.model.description import Description, Geometry, Purpose
 from wbc_controller.model.findings import Findings
 
+MAX_MESH_BYTES = 128 * 2**20
 _LEVELS_SEARCHED = 4
 _MAX_PATH_PARTS = 16
 
@@ -37,6 +38,14 @@ def warn_of_geometry(findings: Findings, link: str, error: InputError) -> None:
     """Record that a link's geometry is unusable. The error's key is the file's name, if any."""
     subject = f"{link} ({error.key})" if error.key else link
     findings.warn(subject, f"cannot be drawn or measured, as {error.cause}")
+
+
+def check_mesh_size(path: Path) -> int:
+    """Return the size of a mesh's file in bytes, or raise if it is too large to read."""
+    if (size := path.stat().st_size) > MAX_MESH_BYTES:
+        cause = f"its mesh is over the limit of {MAX_MESH_BYTES // 2**20} MiB"
+        raise InputError(cause, key=path.name)
+    return size
 
 
 def find_mesh(location: str, folder: Path) -> Path | None:

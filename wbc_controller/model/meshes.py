@@ -13,10 +13,9 @@ import trimesh
 from wbc_controller.core import Array, Indices, InputError, located
 from wbc_controller.model.description import Description, Geometry, Purpose
 from wbc_controller.model.findings import Findings
-from wbc_controller.model.geometry import list_geometries, warn_of_geometry
+from wbc_controller.model.geometry import check_mesh_size, list_geometries, warn_of_geometry
 from wbc_controller.model.shapes import Shape
 
-MAX_MESH_BYTES = 128 * 2**20
 GREY = (0.85, 0.86, 0.88)
 
 logging.getLogger("trimesh").setLevel(logging.CRITICAL)  # It logs tracebacks for lost textures.
@@ -59,12 +58,12 @@ def load_meshes(
     """Yield (link name, mesh in the link's frame). Unreadable meshes become warnings."""
     for geometry in list_geometries(description, purpose, findings, links):
         try:
-            meshes = _load(geometry)
+            meshes = load_geometry(geometry)
         except InputError as error:
             if findings is not None:
                 warn_of_geometry(findings, geometry.link, error)
             continue
-        yield from ((geometry.link, mesh.place(geometry.placement)) for mesh in meshes)
+        yield from ((geometry.link, mesh) for mesh in meshes)
 
 
 def triangulate(shape: Shape, colour: Sequence[float]) -> Mesh:
@@ -72,10 +71,16 @@ def triangulate(shape: Shape, colour: Sequence[float]) -> Mesh:
     return _make_solid(shape.shape, shape.size, colour).place(shape.to_transform())
 
 
+def load_geometry(geometry: Geometry) -> list[Mesh]:
+    """Return a shape's meshes in its link's frame, or raise `InputError` if it is unreadable."""
+    return [mesh.place(geometry.placement) for mesh in _load(geometry)]
+
+
 def _load(geometry: Geometry) -> list[Mesh]:
     size = geometry.size
     if geometry.file is None:
         return [_make_solid(geometry.form, size, geometry.colour or GREY)]
+    check_mesh_size(geometry.file)
     with located(geometry.file.name):
         parts, meshes = _read_file(geometry.file), []
     for vertices, faces, own_colour in parts:
@@ -99,8 +104,6 @@ def _make_solid(form: str, size: Sequence[float], colour: Sequence[float]) -> Me
 
 def _read_file(path: Path) -> list[Mesh]:
     """Return a file's meshes, in metres. A mesh without a colour gets an empty one."""
-    if path.stat().st_size > MAX_MESH_BYTES:
-        raise InputError(f"its mesh is over the limit of {MAX_MESH_BYTES // 2**20} MiB")
     try:
         with warnings.catch_warnings(action="ignore"):
             scene = trimesh.load_scene(path, process=False)

@@ -29,6 +29,9 @@ class Plant:
     ) -> None:
         """Put the model at its start pose, and attach the contacts there."""
         self.model, self.collision_world, self.lease = model, collision_world, Lease()
+        if not isinstance(collision_world, CollisionWorld | None):
+            cause = f"expected a CollisionWorld or None; got {quote(collision_world)}"
+            raise InputError(cause, key="collision_world")
         if collision_world is not None and collision_world.model is not model:
             raise InputError("was built on another robot", key="collision_world")
         model.update(model.start)
@@ -36,6 +39,8 @@ class Plant:
         for name, contact in self.contacts.items():
             with located(f"contacts.{name}"):
                 contact.bind(model)
+        if collision_world is not None:
+            collision_world.declare(self.contacts.values())
 
     def find_contact(self, name: str, key: str = "") -> Contact:
         """Return a contact by name. If there is none, the error names the setting `key`."""

@@ -59,6 +59,7 @@ class RobotModel:
         state: The state last given to `update`.
         configuration: q, a contiguous copy of the state's configuration, shape (nq,).
         velocity: v, a contiguous copy of the state's velocity, shape (nv,).
+        joint_motion: The pose and velocity of every joint of `tree`, for kernels.
         mass_matrix: M, armature included, shape (nv, nv).
         bias: h, the gravity, Coriolis and joint damping forces, shape (nv,).
         com: The centre of mass in the world frame (m), with its Jacobian and drift.
@@ -96,6 +97,7 @@ class RobotModel:
         mimics = self.description.mimics
         self.mimics = {name: mimics[name] for name in self.joint_names if name in mimics}
 
+        self.joint_motion = in_tree.joint_motion
         self._terms = terms = self.loops or in_tree
         self.configuration, self.velocity = terms.configuration, terms.velocity
         self.mass_matrix, self.bias, self.com = terms.mass_matrix, terms.bias, terms.com
@@ -182,6 +184,12 @@ class RobotModel:
             )
             for index, name in enumerate(names)
         }
+
+    def compute_widest_ranges(self) -> Array:
+        """Return the widest limits of all joints, locked ones too, rad or m, shape (2, joints)."""
+        names, in_urdf = self._mechanism.urdf_names, self._mechanism.urdf_data
+        data = in_urdf.apply(self.settings.joints, names)
+        return np.array([np.fmin(in_urdf.lower, data.lower), np.fmax(in_urdf.upper, data.upper)])
 
     def set_limits(self, overrides: Mapping[str, JointSettings]) -> None:
         """Rewrite the limits in `joint_data` in place, or raise and change none."""

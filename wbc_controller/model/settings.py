@@ -76,6 +76,11 @@ class RobotSettings(Settings):
 
     urdf: str = setting("URDF or xacro file: a path from the scenario's folder, or `package://`.")
     xacro_arguments: dict[str, str | bool | int | float] = setting("Values of xacro's `arg`s.", {})
+    srdf: str | None = setting(
+        "SRDF whose collision matrix says which links to watch, or `none` to sample for them. "
+        "Default: one that lies by the URDF, if any.",
+        None,
+    )
     floating: bool = setting("Whether the base is free rather than fixed to the world.", False)
     interface: Literal["effort", "velocity", "position"] = setting(
         "The command interface. `velocity` and `position` need `velocity_qp` or `hls`.", "effort"

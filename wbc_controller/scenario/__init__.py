@@ -3,8 +3,10 @@
 from wbc_controller.scenario import aliases
 from wbc_controller.scenario.building import (
     build_camera,
+    build_collision_model,
     build_controller,
     build_estimator,
+    build_inspector,
     build_model,
     build_obstacle_detector,
     build_plant,

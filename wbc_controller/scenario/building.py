@@ -8,8 +8,11 @@ from wbc_controller.core import Catalog, InputError, TypedSettings, located
 from wbc_controller.core.catalog import Member
 from wbc_controller.estimation import BaseEstimator
 from wbc_controller.model import Plant, RobotModel, RobotState
-from wbc_controller.model.collisions import CloudSettings, CollisionWorld
+from wbc_controller.model.collisions import CloudSettings, CollisionSettings, CollisionWorld
 from wbc_controller.model.collisions.bodies import Body
+from wbc_controller.model.collisions.collision_model import CollisionModel
+from wbc_controller.model.collisions.format_1 import Format1World
+from wbc_controller.model.collisions.inspection import Inspector
 from wbc_controller.model.collisions.world import list_known
 from wbc_controller.model.contacts import CONTACTS
 from wbc_controller.scenario.planning import build_plan
@@ -21,6 +24,7 @@ from wbc_controller.simulation.camera import Camera
 from wbc_controller.simulation.gazebo_simulator import GazeboSimulator
 from wbc_controller.simulation.model_errors import perturb_bodies
 from wbc_controller.simulation.sensors import Sensors
+from wbc_controller.simulation.solid_links import SolidLinks
 from wbc_controller.simulation.solids import add_payloads
 from wbc_controller.tasks import TASKS, TaskSet
 
@@ -80,7 +84,7 @@ def retune_controller(controller: Controller, scenario: Scenario) -> None:
     for name, task in tasks.items():
         task.settings = scenario.tasks[name]
     if (world := plant.collision_world) and scenario.collisions:
-        world.settings = scenario.collisions
+        world.settings = _drop_unusable_clearance(scenario, scenario.collisions)
     controller.retune(scenario.controller)
 
 
@@ -95,7 +99,29 @@ def _build_collision_world(scenario: Scenario, robot: RobotModel) -> CollisionWo
     scene, keys = scenario.scene, scenario.collisions
     if keys is None:
         return None
-    return CollisionWorld(robot, scene.objects, scene.robot_shapes, **dict(keys))
+    world = CollisionWorld if scenario.has_solid_body else Format1World
+    keys = _drop_unusable_clearance(scenario, keys)
+    return world(robot, scene.objects, scene.robot_shapes, floor=scene.floor, **dict(keys))
+
+
+def _drop_unusable_clearance(scenario: Scenario, keys: CollisionSettings) -> CollisionSettings:
+    """The default clearance must not rule out the control laws that have no QP."""
+    return keys if scenario.has_qp else keys.model_copy(update={"clearance": None})
+
+
+def build_collision_model(scenario: Scenario, robot: RobotModel) -> CollisionModel:
+    """Collect all that can collide, whether or not the controller knows of it."""
+    scene, allowed = scenario.scene, scenario.collisions.allowed if scenario.collisions else {}
+    return CollisionModel(
+        robot, scene.objects, scene.robot_shapes, floor=scene.floor, allowed=allowed
+    )
+
+
+def build_inspector(scenario: Scenario) -> Inspector:
+    """Build the judge of a motion's touches."""
+    plant = build_plant(scenario)
+    collisions = build_collision_model(scenario, plant.model)
+    return Inspector(collisions, plant.contacts.values(), is_solid=scenario.has_solid_body)
 
 
 def build_servoing(scenario: Scenario, start: RobotState) -> PhaseGenerator:
@@ -145,7 +171,10 @@ def build_simulator(scenario: Scenario) -> Simulator:
             imu = scenario.estimation.imu.track(plant.model)
         has_imu = scenario.estimates_base(on_hardware=False)
         sensors = Sensors(settings.imperfections, plant.model, imu if has_imu else None)
-    rig = Rig(plant, nominal, scenario.scene, settings, scenario.controller.period, sensors)
+    links = None
+    if scenario.has_solid_body:
+        links = SolidLinks.of(build_collision_model(scenario, plant.model), plant)
+    rig = Rig(plant, nominal, scenario.scene, settings, scenario.controller.period, sensors, links)
     if settings.simulator == "gazebo":
         return GazeboSimulator(rig)
     # Imported late, as a real robot's computer need not have MuJoCo.

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 
-import coal
 import numpy as np
 import pinocchio as pin
 
@@ -27,8 +26,7 @@ def find_contact_warnings(plant: Plant, scene: SceneSettings) -> Iterator[str]:
         if not solid.appears
     }
     if scene.floor:
-        ground = coal.Halfspace(np.array([0.0, 0.0, 1.0]), 0.0)
-        supports[_FLOOR] = Body(ground, pin.SE3.Identity(), math.inf)
+        supports[_FLOOR] = Body.floor()
     for name, contact in plant.contacts.items():
         if isinstance(contact, UnilateralContact) and (text := _check_contact(contact, supports)):
             yield f"contacts.{name}: {text}"

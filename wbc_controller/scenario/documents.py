@@ -8,6 +8,7 @@ from typing import Any
 
 from wbc_controller.core import InputError, located, quote, unknown_name
 from wbc_controller.core.files import PACKAGE_NAME, anchor_location, find_package
+from wbc_controller.model.collisions.srdf import NO_SRDF
 from wbc_controller.scenario.origin import STUDY_FILE, Origin, read_stored_scenario
 from wbc_controller.scenario.paths import flatten, set_value
 from wbc_controller.scenario.yaml_files import find_lines, read_yaml
@@ -18,6 +19,12 @@ MAX_ANCESTORS = 16
 def list_scenarios() -> dict[str, Path]:
     """Return the shipped scenarios' files, by name."""
     folder = find_package(PACKAGE_NAME) / "config" / "scenarios"
+    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+
+
+def list_format_1_scenarios() -> dict[str, Path]:
+    """Return, by name, the shipped scenarios that had to change for format 2, as they were."""
+    folder = find_package(PACKAGE_NAME) / "config" / "scenarios" / "format_1"
     return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
 
 
@@ -42,7 +49,8 @@ def read_document(path: Path) -> dict[str, Any]:
 
 def find_origin(path: Path) -> Origin:
     """Return which keys the user's own files set, among a file and those that it `extends`."""
-    names = {file.resolve(): name for name, file in list_scenarios().items()}
+    shipped = [*list_scenarios().items(), *list_format_1_scenarios().items()]
+    names = {file.resolve(): name for name, file in shipped}
     chain = read_chain(path)
     own = [document for file, document in chain.items() if file.resolve() not in names]
     written = frozenset(key for document in own for key in flatten(document))
@@ -51,14 +59,14 @@ def find_origin(path: Path) -> Origin:
 
 def names_file(key: str) -> bool:
     """Return whether the value at a dotted path is the location of a file."""
-    return bool(re.fullmatch(r"robot\.urdf|taught\.\w+\.model", key))
+    return bool(re.fullmatch(r"robot\.(urdf|srdf)|taught\.\w+\.model", key))
 
 
 def anchor_files(document: dict[str, Any], folder: Path) -> dict[str, str]:
     """Return a document's file locations by dotted path, resolved relative to `folder`."""
     locations = {}
     for key, value in flatten(document).items():
-        if names_file(key) and isinstance(value, str):
+        if names_file(key) and isinstance(value, str) and (key, value) != ("robot.srdf", NO_SRDF):
             with located(key):
                 locations[key] = anchor_location(value, folder)
     return locations
@@ -77,17 +85,22 @@ def read_chain(path: Path) -> dict[Path, dict[str, Any]]:
             if parent is None:
                 return chain
             with located("extends"):
-                path = _find_parent(parent, list(chain))
+                path = _find_parent(parent, chain)
         except InputError as error:
             error.source, error.line = str(path), find_lines(path).get(error.key, 0)
             raise
 
 
-def _find_parent(given: object, children: list[Path]) -> Path:
+def _find_parent(given: object, chain: dict[Path, dict[str, Any]]) -> Path:
+    """A file that says `version: 1` extends a shipped scenario as that was in format 1."""
+    children = list(chain)
     if not isinstance(given, str):
         raise InputError(f"should be a path or a scenario's name; got {quote(given)}")
     beside = children[-1].parent / os.path.expanduser(given.replace("\0", ""))
     parent = find_scenario(beside if os.path.isfile(beside) else given)
+    version = next((keys["version"] for keys in chain.values() if "version" in keys), None)
+    if version == 1 and parent == list_scenarios().get(given):
+        parent = list_format_1_scenarios().get(given, parent)
     if any(parent.samefile(child) for child in children):
         raise InputError(f"goes round in a circle, back to {parent}")
     if len(children) > MAX_ANCESTORS:

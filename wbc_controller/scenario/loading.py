@@ -52,6 +52,8 @@ def override(scenario: AnyScenario, values: Mapping[str, Any]) -> AnyScenario:
     """
     document = scenario.model_dump()
     given = flatten(scenario.model_dump(exclude_unset=True))
+    if values.get("version", scenario.version) != scenario.version and not scenario.collisions:
+        del document["collisions"]  # So that the new version's default applies.
     for path, value in values.items():
         with located(path):
             if not all(path.split(".")):

@@ -12,6 +12,7 @@ from wbc_controller.drivers.settings import HardwareSettings
 from wbc_controller.estimation import EstimationSettings
 from wbc_controller.model import RobotSettings, StartSettings
 from wbc_controller.model.collisions import CloudSettings, CollisionSettings
+from wbc_controller.model.collisions.srdf import read_srdf
 from wbc_controller.model.contacts import AnyContact
 from wbc_controller.safety import GuardSettings
 from wbc_controller.scenario.origin import Origin
@@ -24,7 +25,10 @@ from wbc_controller.tasks.repulsive import RepulsiveSettings
 from wbc_controller.trajectories.taught import TaughtSettings
 from wbc_controller.trajectories.taught.model import read_model_text
 
-SCENARIO_VERSION = 1
+SCENARIO_VERSION = 2
+
+_FORMAT_1_COLLISIONS = {"clearance": None, "neighbours": 2}
+"""The defaults that format 2 changed."""
 
 
 class EpisodeSettings(Settings):
@@ -50,13 +54,18 @@ class EpisodeSettings(Settings):
 class Scenario(Settings):
     """An experiment: the robot, its scene, its tasks, its controller, and what to learn."""
 
-    version: int = setting(f"Version of this format: {SCENARIO_VERSION}.", SCENARIO_VERSION)
+    version: int = setting(
+        "Version of this format. In 2, the links are solid, avoid each other, and must not touch.",
+        1,
+    )
     description: str = setting("One line for `tcfm list` and the report.", "")
     robot: RobotSettings = setting("The robot.")
     start: StartSettings = setting("The start pose.", StartSettings())
     scene: SceneSettings = setting("Gravity, floor, objects and external forces.", SceneSettings())
     contacts: dict[Name, AnyContact] = setting("Contacts with the environment, by name.", {})
-    collisions: CollisionSettings | None = setting("Collision avoidance.", None)
+    collisions: CollisionSettings | None = setting(
+        "Collision avoidance. Format 2 has it by default, and `null` turns it off.", None
+    )
     tasks: dict[Name, AnyTask] = setting("The tasks, by name.", min_length=1)
     taught: dict[Name, TaughtSettings] = setting(
         "Models learned from demonstration, by name.", {}, live=True
@@ -85,6 +94,16 @@ class Scenario(Settings):
         """Record the origin of a newly validated scenario, and return the scenario."""
         self._origin = origin
         return self
+
+    @property
+    def has_solid_body(self) -> bool:
+        """Whether the links collide in simulation, and an undeclared touch is a violation."""
+        return self.version >= 2
+
+    @property
+    def has_qp(self) -> bool:
+        """Whether the control law solves a QP, and so can keep a clearance."""
+        return issubclass(CONTROLLERS.find(self.controller.type), QpController)
 
     @property
     def cycles_per_reference(self) -> int:
@@ -157,7 +176,10 @@ class Scenario(Settings):
 
     def compute_digests(self) -> dict[str, str]:
         """Return the SHA-256 of each file that the scenario refers to, by dotted path."""
-        digests = {"robot.urdf": self.robot.read_description().digest}
+        description = self.robot.read_description()
+        digests = {"robot.urdf": description.digest}
+        if self.has_solid_body and (srdf := read_srdf(self.robot.srdf, description)):
+            digests["robot.srdf"] = hashlib.sha256("".join(srdf.text.split()).encode()).hexdigest()
         for name, settings in self.taught.items():
             text = read_model_text(resolve_location(settings.model))
             digests[f"taught.{name}.model"] = hashlib.sha256(text.encode()).hexdigest()
@@ -184,7 +206,7 @@ class Scenario(Settings):
         if self.robot.loops and self.simulation.simulator != "mujoco":
             raise InputError("only mujoco simulates robot.loops", key="simulation.simulator")
         is_asked_for = self.collisions is not None and self.collisions.clearance is not None
-        if is_asked_for and not issubclass(CONTROLLERS.find(law), QpController):
+        if is_asked_for and not (self.has_qp or self.has_solid_body):
             cause = f"needs a QP, which {law} is not. Take one, or an `avoidance` task instead."
             raise InputError(cause, key="collisions.clearance")
         return self
@@ -200,9 +222,17 @@ class Scenario(Settings):
 
     @model_validator(mode="before")
     @classmethod
-    def _check_version(cls, given: Any) -> Any:
-        """Check the version first, so that a newer file is not reported for its unknown keys."""
-        if isinstance(given, dict) and given.get("version", SCENARIO_VERSION) != SCENARIO_VERSION:
-            cause = f"got {quote(given['version'])}; this release reads version {SCENARIO_VERSION}"
+    def _apply_version(cls, given: Any) -> Any:
+        """Fill in its defaults. It comes first, so a newer file is not blamed for unknown keys."""
+        if not isinstance(given, dict):
+            return given
+        if (version := given.get("version", 1)) not in range(1, SCENARIO_VERSION + 1):
+            cause = (
+                f"got {quote(version)}; this release reads the versions 1 and {SCENARIO_VERSION}"
+            )
             raise InputError(cause, key="version")
+        if version > 1:
+            return given | {"collisions": given.get("collisions", {})}
+        if isinstance(given.get("collisions"), dict):
+            return given | {"collisions": _FORMAT_1_COLLISIONS | given["collisions"]}
         return given

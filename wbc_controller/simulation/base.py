@@ -11,6 +11,7 @@ from wbc_controller.model import Command, Frame, Plant, RobotModel, RobotState
 from wbc_controller.simulation.drives import Drives
 from wbc_controller.simulation.sensors import Sensors
 from wbc_controller.simulation.settings import SceneSettings, SimulationSettings
+from wbc_controller.simulation.solid_links import SolidLinks
 from wbc_controller.simulation.solids import list_late_objects, list_pushes
 
 
@@ -24,6 +25,7 @@ class Rig(NamedTuple):
         settings: The `simulation` section.
         period: The control period, s.
         sensors: The sensor model, or None if the controller gets the true state.
+        links: The solid links, or None if only the contacts and `scene.robot_shapes` collide.
     """
 
     plant: Plant
@@ -32,6 +34,7 @@ class Rig(NamedTuple):
     settings: SimulationSettings
     period: float
     sensors: Sensors | None
+    links: SolidLinks | None
 
 
 class Simulator(ABC):

@@ -9,7 +9,7 @@ from wbc_controller.core import Array
 from wbc_controller.model import RobotModel, RobotState
 from wbc_controller.model.collisions import CloudSettings
 from wbc_controller.model.collisions.bodies import Body
-from wbc_controller.model.collisions.parts import list_parts
+from wbc_controller.model.collisions.parts import wrap_parts
 from wbc_controller.model.links import WORLD
 from wbc_controller.model.shapes import RobotShape, SceneObject
 
@@ -36,14 +36,18 @@ class Camera:
         self._model, sensor, spacing = model, settings.sensor, settings.resolution
         self.frame = WORLD if sensor is None else "sensor"
         self._sensor = model.track(sensor.frame if sensor else None, sensor)
-        parts = list_parts(model, shapes)
-        self._robot = [(part.frame, _sample(part.body, _ROBOT_SPACING * spacing)) for part in parts]
+        self._robot = [
+            (part.joint, _sample(body.move(part.placement), _ROBOT_SPACING * spacing))
+            for part in wrap_parts(model, shapes)
+            for body in part.solid.bodies
+        ]
         self._objects = [(solid, _sample(Body.of(solid), spacing)) for solid in objects]
 
     def look(self, truth: RobotState) -> NDArray[np.float32]:
         """Return the point cloud at a true state, in `frame`, m, shape (count, 3)."""
         self._model.update(truth)
-        clouds = [own @ frame.rotation.T + frame.position.value for frame, own in self._robot]
+        placed = [(self._model.joint_motion.get_pose(joint), own) for joint, own in self._robot]
+        clouds = [own @ pose.rotation.T + pose.translation for pose, own in placed]
         for solid, own in self._objects:
             if truth.time >= solid.appears:
                 clouds.append(own + solid.compute_shift(truth.time))
@@ -53,6 +57,7 @@ class Camera:
 
 def _sample(body: Body, spacing: float) -> Array:
     """Project a grid's nearby points onto a body's surface, in the body's parent frame."""
+    body.geometry.computeLocalAABB()
     lower, upper = body.geometry.aabb_local.min_, body.geometry.aabb_local.max_
     spacing = max(spacing, float(np.prod(upper - lower + 2 * spacing) / _MAX_SAMPLES) ** (1 / 3))
     axes = [

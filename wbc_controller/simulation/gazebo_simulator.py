@@ -1,5 +1,10 @@
 """Gazebo Harmonic, stepped in a process of its own."""
 
+import shutil
+import tempfile
+import weakref
+from pathlib import Path
+
 import numpy as np
 import pinocchio as pin
 
@@ -30,7 +35,9 @@ class GazeboSimulator(Simulator):
         super().__init__(rig)
         self._model = model = rig.plant.model
         gazebo_world.add_rotors(model)
-        self.world = gazebo_world.describe_world(rig, self.timestep)
+        meshes = tempfile.mkdtemp(prefix="wbc_tcfm-hulls-")
+        weakref.finalize(self, shutil.rmtree, meshes, ignore_errors=True)
+        self.world = gazebo_world.describe_world(rig, self.timestep, Path(meshes))
         joints = [
             gazebo_world.name_joint(model.tree.getJointId(name)) for name in model.joint_names
         ]

@@ -4,7 +4,9 @@ As for MuJoCo, the robot comes from the model that the controller loads. It is w
 pose, so Gazebo counts each joint's position from there.
 """
 
+import hashlib
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
@@ -12,16 +14,19 @@ import numpy as np
 import pinocchio as pin
 
 from wbc_controller.model import RobotModel
+from wbc_controller.model.collisions.bodies import Body, Hull
 from wbc_controller.model.contacts import BilateralContact
 from wbc_controller.model.geometry import list_geometries
-from wbc_controller.model.shapes import Shape
 from wbc_controller.model.urdf.inertias import INERTIA_ENTRIES, MIN_MASS, MIN_MOMENT
 from wbc_controller.simulation.base import Rig
+from wbc_controller.simulation.solid_links import SolidLinks
 from wbc_controller.simulation.solids import HIDDEN, list_late_objects, list_solids
 
 _FLOOR = {"plane": {"normal": [0, 0, 1], "size": [100, 100]}}
 _ROBOT_FRICTION = 1e3
 """Gazebo uses the lower of two friction coefficients, so this high one selects the scene's."""
+
+_LINK_BITS, _SCENE_ONLY, _ALL_BITS = 15, 1 << 15, 0xFFFF
 
 _GRASP_LINK_INERTIA = pin.Inertia.FromSphere(1e-3, 0.05)
 
@@ -46,8 +51,11 @@ def name_object(name: str) -> str:
     return f"object_{name}"
 
 
-def describe_world(rig: Rig, timestep: float) -> str:
-    """Return the SDF. With a window, it includes the robot's meshes and runs in real time."""
+def describe_world(rig: Rig, timestep: float, meshes: Path) -> str:
+    """Return the SDF, and write its hulls to the folder `meshes`.
+
+    With a window, it includes the robot's visuals and runs in real time.
+    """
     has_window = rig.settings.window
     sdf = Element("sdf", version="1.9")
     world = _add(sdf, "world", {"gravity": [0, 0, -rig.scene.gravity]}, name="scenario")
@@ -57,7 +65,7 @@ def describe_world(rig: Rig, timestep: float) -> str:
     if has_window:
         _add_view(world, rig.plant.model)
         _add_plugin(world, "scene-broadcaster", "SceneBroadcaster")
-    _add_robot(world, _add_scene(world, rig), rig)
+    _add_robot(world, _add_scene(world, rig, meshes), rig, meshes)
     return tostring(sdf, encoding="unicode")
 
 
@@ -101,10 +109,10 @@ def _add_view(world: Element, model: RobotModel) -> None:
             _add(panel, "property", 1, type="double", key=side)
 
 
-def _add_scene(world: Element, rig: Rig) -> Element:
+def _add_scene(world: Element, rig: Rig, meshes: Path) -> Element:
     model = _add(world, "model", {"static": 1}, name="scene")
     link = _add(model, "link", name="solids")
-    scene, origin = rig.scene, pin.SE3.Identity()
+    scene = rig.scene
     if scene.floor:
         _add_solid(link, {"geometry": _FLOOR}, scene.floor_friction, _GREY)
     for name, solid in scene.objects.items():
@@ -112,11 +120,11 @@ def _add_scene(world: Element, rig: Rig) -> Element:
         if name in list_late_objects(scene):
             waiting = {"static": 1, "pose": pin.SE3(np.eye(3), HIDDEN)}
             holder = _add(_add(world, "model", waiting, name=name_object(name)), "link", name="it")
-        _add_solid(holder, _describe_shape(solid, origin), solid.friction, _BROWN)
+        _add_solid(holder, _describe_body(Body.of(solid), meshes), solid.friction, _BROWN)
     return model
 
 
-def _add_robot(world: Element, scene: Element, rig: Rig) -> None:
+def _add_robot(world: Element, scene: Element, rig: Rig, meshes: Path) -> None:
     model = rig.plant.model
     tree, data = model.tree, model.tree.createData()
     pin.forwardKinematics(tree, data, model.start.configuration)
@@ -130,14 +138,28 @@ def _add_robot(world: Element, scene: Element, rig: Rig) -> None:
         _add(robot, "joint", {"parent": "world", "child": name_link(0)}, name="mount", type="fixed")
     for number, name in enumerate(model.joint_names):
         _add_joint(robot, model, tree.getJointId(name), number, rig.settings.imperfections.friction)
-    for _, joint, holder, shape in list_solids(rig.plant, rig.scene):
-        _add_solid(links[joint], _describe_shape(shape, holder), _ROBOT_FRICTION, _BROWN)
+    for solid in list_solids(rig.plant, rig.scene, has_solid_links=rig.links is not None):
+        shape = _describe_body(solid.body, meshes)
+        _add_solid(links[solid.joint], shape, _ROBOT_FRICTION, _BROWN, _SCENE_ONLY)
+    if rig.links is not None:
+        _add_links(robot, links, rig.links, meshes)
     for number, contact in enumerate(rig.plant.contacts.values()):
         if isinstance(contact, BilateralContact):
             _add_grasp(robot, scene, contact, f"grasp_{number}")
     if rig.settings.window:
         for joint, visual in _list_visuals(model):
             _add(links[joint], "visual", visual, name=f"part_{len(links[joint])}")
+
+
+def _add_links(robot: Element, links: dict[int, Element], solid: SolidLinks, meshes: Path) -> None:
+    """Gazebo collides two shapes if their bitmasks share a bit. The scene's has all."""
+    _add(robot, "self_collide", 1)
+    masks = solid.assign_bitmasks(np.equal.outer(solid.joints, solid.joints), _LINK_BITS)
+    for joint, bodies, mask in zip(solid.joints, solid.bodies, masks, strict=True):
+        for body in bodies:
+            _add_collision(
+                links[joint], _describe_body(body, meshes), _ROBOT_FRICTION, mask or _SCENE_ONLY
+            )
 
 
 def _add_joint(robot: Element, model: RobotModel, index: int, number: int, friction: float) -> None:
@@ -173,9 +195,22 @@ def _add_plugin(parent: Element, library: str, system: str, content: Any = None)
     _add(parent, "plugin", content, filename=f"gz-sim-{library}-system", name=name)
 
 
-def _add_solid(link: Element, shape: dict[str, Any], friction: float, colour: list[float]) -> None:
-    surface = {"friction": {"ode": {"mu": friction, "mu2": friction}}}
+def _add_collision(link: Element, shape: dict[str, Any], friction: float, bitmask: int) -> None:
+    surface = {
+        "friction": {"ode": {"mu": friction, "mu2": friction}},
+        "contact": {"collide_bitmask": bitmask},
+    }
     _add(link, "collision", {**shape, "surface": surface}, name=f"solid_{len(link)}")
+
+
+def _add_solid(
+    link: Element,
+    shape: dict[str, Any],
+    friction: float,
+    colour: list[float],
+    bitmask: int = _ALL_BITS,
+) -> None:
+    _add_collision(link, shape, friction, bitmask)
     _add(link, "visual", {**shape, "material": _paint(colour)}, name=f"part_{len(link)}")
 
 
@@ -198,11 +233,24 @@ def _describe_inertia(body: pin.Inertia) -> dict[str, Any]:
     return {"pose": pin.SE3(np.eye(3), body.lever), "mass": body.mass, "inertia": entries}
 
 
-def _describe_shape(shape: Shape, holder: pin.SE3) -> dict[str, Any]:
-    sizes: dict[str, Any] = {"size": shape.size}
-    if shape.shape != "box":
-        sizes = dict(zip(("radius", "length"), shape.size, strict=False))
-    return {"pose": holder * shape.to_transform(), "geometry": {shape.shape: sizes}}
+def _describe_body(body: Body, meshes: Path) -> dict[str, Any]:
+    if body.form == "hull":
+        return {
+            "pose": body.pose,
+            "geometry": {"mesh": {"uri": str(_write_stl(body.core, meshes))}},
+        }
+    sizes: dict[str, Any] = {"size": body.size}
+    if body.form != "box":
+        sizes = dict(zip(("radius", "length"), body.size, strict=False))
+    return {"pose": body.pose, "geometry": {body.form: sizes}}
+
+
+def _write_stl(hull: Hull, folder: Path) -> Path:
+    import trimesh  # It takes half a second to load.
+
+    path = folder / f"{hashlib.sha256(hull.corners.tobytes()).hexdigest()}.stl"
+    trimesh.Trimesh(hull.corners, hull.compute_faces(), process=False).export(path)
+    return path
 
 
 def _add(parent: Element, tag: str, content: Any = None, **attributes: str) -> Element:

@@ -4,6 +4,7 @@ The robot comes from the model that the controller loads, not from MuJoCo's own 
 so that locked joints, overrides and massless links mean the same to both.
 """
 
+from itertools import combinations
 from typing import Any
 
 import mujoco
@@ -12,17 +13,21 @@ import pinocchio as pin
 
 from wbc_controller.core import InputError
 from wbc_controller.model import RobotModel
+from wbc_controller.model.collisions.bodies import Body
 from wbc_controller.model.contacts import BilateralContact
 from wbc_controller.model.loops.paths import Cut
-from wbc_controller.model.shapes import Shape
 from wbc_controller.model.urdf.inertias import MIN_MASS, MIN_MOMENT
 from wbc_controller.simulation.base import Rig
 from wbc_controller.simulation.settings import SceneSettings
+from wbc_controller.simulation.solid_links import SolidLinks
 from wbc_controller.simulation.solids import HIDDEN, list_late_objects, list_solids
 
 _ROBOT = {"contype": 1, "conaffinity": 0, "density": 0.0}
 _SCENE = {"contype": 0, "conaffinity": 1, "priority": 1}
-"""The robot collides only with the scene, and contacts use the scene's friction coefficient."""
+"""Bit 0 pairs the robot with the scene, and those contacts use the scene's friction."""
+
+_LINK_BITS = 30
+_LINK_FRICTION = [0.5, 0.0, 0.0]
 
 _TORQUE_SCALE = 10
 """Index of `torquescale` in a weld's data."""
@@ -54,8 +59,10 @@ def build_world(rig: Rig, timestep: float) -> mujoco.MjModel:
     bodies = _add_robot(spec, plant.model, rig.settings.imperfections.friction)
     if plant.model.loops or plant.model.interface != "effort":
         _make_damping_explicit(spec)
-    for name, joint, holder, shape in list_solids(plant, scene):
-        bodies[joint].add_geom(name=name, **_describe_shape(shape, holder), **_ROBOT)
+    for solid in list_solids(plant, scene, has_solid_links=rig.links is not None):
+        bodies[solid.joint].add_geom(name=solid.name, **_describe_body(spec, solid.body), **_ROBOT)
+    if rig.links is not None:
+        _add_links(spec, bodies, rig.links)
     for name, contact in plant.contacts.items():
         label, frame = f"contact {name}", contact.frame
         bodies[frame.joint].add_site(name=label, **_describe_pose(frame.placement))
@@ -110,6 +117,24 @@ def _add_robot(spec: mujoco.MjSpec, model: RobotModel, friction: float) -> dict[
         if group is model.actuators:
             spec.add_actuator(name=name, target=name, trntype=mujoco.mjtTrn.mjTRN_JOINT)
     return bodies
+
+
+def _add_links(spec: mujoco.MjSpec, bodies: dict[int, Any], links: SolidLinks) -> None:
+    """Exclude the pairs of bodies that never collide, and tell the others' parts apart by bits."""
+    spec.option.disableflags |= mujoco.mjtDisableBit.mjDSBL_FILTERPARENT
+    carries = np.equal.outer(list(bodies), links.joints)
+    do_bodies_collide = carries @ links.collide @ carries.T
+    for one, other in combinations(sorted({*links.joints}), 2):
+        if not do_bodies_collide[one, other]:
+            spec.add_exclude(bodyname1=bodies[one].name, bodyname2=bodies[other].name)
+    masks = links.assign_bitmasks(
+        ~do_bodies_collide[np.ix_(links.joints, links.joints)], _LINK_BITS
+    )
+    for joint, solids, mask in zip(links.joints, links.bodies, masks, strict=True):
+        surface = {"contype": mask << 1 | bool(joint), "conaffinity": mask << 1, "density": 0.0}
+        surface |= {"friction": _LINK_FRICTION, "solref": _SOLREF}
+        for solid in solids:
+            bodies[joint].add_geom(**_describe_body(spec, solid), **surface)
 
 
 def _make_damping_explicit(spec: mujoco.MjSpec) -> None:
@@ -183,7 +208,7 @@ def _add_scene(spec: mujoco.MjSpec, scene: SceneSettings) -> None:
         body = spec.worldbody
         if name in list_late_objects(scene):
             body = body.add_body(name=f"object {name}", mocap=True, pos=HIDDEN)
-        solids.append((body, _describe_shape(solid, pin.SE3.Identity()), solid.friction))
+        solids.append((body, _describe_body(spec, Body.of(solid)), solid.friction))
     if scene.floor:
         plane = {"type": mujoco.mjtGeom.mjGEOM_PLANE, "size": [0.0, 0.0, 1.0]}
         solids.append((spec.worldbody, plane, scene.floor_friction))
@@ -191,13 +216,23 @@ def _add_scene(spec: mujoco.MjSpec, scene: SceneSettings) -> None:
         body.add_geom(**shape, **_SCENE, friction=[friction, 0.0, 0.0], solref=_SOLREF)
 
 
-def _describe_shape(shape: Shape, holder: pin.SE3) -> dict[str, Any]:
-    """MuJoCo takes half lengths."""
-    kind = getattr(mujoco.mjtGeom, f"mjGEOM_{shape.shape.upper()}")
-    size = np.pad(shape.size, (0, 3 - len(shape.size))) / 2
-    if shape.shape != "box":
-        size[0] = shape.size[0]  # A radius.
-    return {"type": kind, "size": size, **_describe_pose(holder * shape.to_transform())}
+def _describe_body(spec: mujoco.MjSpec, body: Body) -> dict[str, Any]:
+    """Return a geom's attributes. A hull's corners are added to `spec` as a mesh."""
+    if body.form == "hull":
+        mesh = spec.add_mesh(name=f"hull {len(spec.meshes)}", uservert=body.core.corners.ravel())
+        mesh.inertia = (
+            mujoco.mjtMeshInertia.mjMESH_INERTIA_SHELL
+        )  # It may be too small for a volume.
+        return {
+            "type": mujoco.mjtGeom.mjGEOM_MESH,
+            "meshname": mesh.name,
+            **_describe_pose(body.pose),
+        }
+    kind = getattr(mujoco.mjtGeom, f"mjGEOM_{body.form.upper()}")
+    size = np.pad(body.size, (0, 3 - len(body.size))) / 2  # MuJoCo takes half lengths.
+    if body.form != "box":
+        size[0] = body.size[0]  # A radius.
+    return {"type": kind, "size": size, **_describe_pose(body.pose)}
 
 
 def _describe_pose(pose: pin.SE3) -> dict[str, Any]:

@@ -41,7 +41,7 @@ class SceneSettings(Settings):
     floor_friction: float = setting("Friction coefficient between floor and robot.", 1.0, gt=0)
     objects: dict[Name, SceneObject] = setting("Solid objects, by name.", {})
     robot_shapes: dict[Name, RobotShape] = setting(
-        "Robot shapes that collide in simulation, besides its contacts. The URDF's do not.", {}
+        "Solids on the robot besides its links, such as a tool or a load, by name.", {}
     )
     forces: dict[Name, ForceSettings] = setting("External forces on the robot, by name.", {})
 

@@ -7,6 +7,7 @@ import pinocchio as pin
 
 from wbc_controller.core import located
 from wbc_controller.model import Frame, Plant, RobotModel
+from wbc_controller.model.collisions.bodies import Body
 from wbc_controller.model.contacts import UnilateralContact
 from wbc_controller.model.settings import Placement
 from wbc_controller.model.shapes import RobotShape, SceneObject, Shape
@@ -31,15 +32,20 @@ class Solid(NamedTuple):
     holder: pin.SE3
     shape: Shape
 
+    @property
+    def body(self) -> Body:
+        """The shape in its joint's frame."""
+        return Body.of(self.shape).move(self.holder)
 
-def list_solids(plant: Plant, scene: SceneSettings) -> list[Solid]:
-    """Return the contacts' shapes, followed by `scene.robot_shapes`."""
+
+def list_solids(plant: Plant, scene: SceneSettings, *, has_solid_links: bool) -> list[Solid]:
+    """Return the contacts' shapes, and `scene.robot_shapes` unless they count among the links."""
     solids = [
         Solid(f"contact {name}", contact.frame.joint, contact.frame.placement, contact.make_shape())
         for name, contact in plant.contacts.items()
         if isinstance(contact, UnilateralContact)
     ]
-    return solids + list_robot_shapes(plant.model, scene)
+    return solids if has_solid_links else solids + list_robot_shapes(plant.model, scene)
 
 
 def list_robot_shapes(model: RobotModel, scene: SceneSettings) -> list[Solid]:

@@ -37,7 +37,8 @@ class AvoidanceTask(RepulsiveTask):
         if self.formulation.plant.collision_world is None:
             raise InputError("needs a `collisions` section, if only an empty one", key="type")
         self._collision_world = self.formulation.plant.collision_world
-        names = [part.name for part in self._collision_world.parts if part.frame.joint]
+        names = [part.name for part in self._collision_world.parts if part.joint]
+        self._collision_world.warm_up()
         with located("parts"):
             self._parts = match_names(self.settings.parts, names, "part")
         return DISTANCE
@@ -63,13 +64,13 @@ class AvoidanceTask(RepulsiveTask):
             if gap := nearest.get(name):
                 own = slice(3 * index, 3 * index + 3)
                 gaps.distances[own], gaps.directions[own] = gap.distance, gap.normal
-                gaps.jacobian[own], gaps.drift[own] = gap.compute_motion(velocity)
+                gaps.jacobian[own], gaps.drift[own] = self._collision_world.compute_motion(gap)
         return gaps
 
     def _find_nearest(self, reach: float) -> dict[str, Gap]:
         nearest: dict[str, Gap] = {}
         for gap in self._collision_world.find_gaps(reach, self._parts):
-            for part in (gap.part, gap.other_part):
-                if part is not None and part.name in self._parts:
+            for part in (gap.part, gap.other):
+                if part.joint and part.name in self._parts:
                     nearest.setdefault(part.name, gap)
         return nearest

@@ -8,8 +8,8 @@ from tcfm_learner.rollouts import Rollout
 from wbc_controller import InputError, Scenario
 from wbc_controller.core import Array, located, setting, unknown_name
 from wbc_controller.model.collisions.bodies import Body
-from wbc_controller.model.collisions.parts import Part, list_parts, match_names
-from wbc_controller.scenario import build_model
+from wbc_controller.model.collisions.parts import Part, Solid, match_names, wrap_parts
+from wbc_controller.scenario import build_collision_model, build_model
 
 
 class ClearanceSettings(ConstraintSettings):
@@ -17,8 +17,8 @@ class ClearanceSettings(ConstraintSettings):
 
     distance: float = setting("Minimum allowed distance.", 0.01, unit="m", gt=0)
     parts: list[str] | None = setting(
-        "Names or patterns, from `scene.robot_shapes` and `collisions.links`. Default: all that "
-        "move, unless there are `frames`.",
+        "Links and `scene.robot_shapes`, by name or pattern. Default: all that move, unless "
+        "there are `frames`.",
         None,
     )
     frames: list[str] = setting("Links or joints whose origins count as parts.", [])
@@ -55,8 +55,8 @@ class Clearance(EpisodeConstraint):
             self._model.update(rollout.get_state(index))
             obstacles = [b.move(pin.SE3(np.eye(3), s.compute_shift(time))) for s, b in solids]
             for row, part in zip(distances[index], self._parts, strict=True):
-                placed = part.place()
-                row[:] = [placed.measure(obstacle).min_distance for obstacle in obstacles]
+                bodies = part.place(self._model)
+                row[:] = [min(b.measure(o).min_distance for b in bodies) for o in obstacles]
         margins = distances - self.settings.distance
         return {
             f"{part.name}.{name}": np.where(rollout.time >= solid.appears, margins[:, i, j], np.inf)
@@ -66,16 +66,20 @@ class Clearance(EpisodeConstraint):
 
     def _list_parts(self) -> list[Part]:
         model, settings, scenario = self._model, self.settings, self.scenario
-        links = scenario.collisions.links if scenario.collisions else []
-        parts = list_parts(model, scenario.scene.robot_shapes, links)
+        if scenario.has_solid_body:
+            collisions = build_collision_model(scenario, model)
+            parts = collisions.parts[: collisions.robot_count]
+        else:
+            links = scenario.collisions.links if scenario.collisions else []
+            parts = wrap_parts(model, scenario.scene.robot_shapes, links)
         with located("parts"):
             names = match_names(settings.parts or [], [part.name for part in parts], "part")
         if settings.parts or settings.frames:
             parts = [part for part in parts if part.name in names]
-        parts = [part for part in parts if part.frame.joint]
+        parts = [part for part in parts if part.joint]
         for name in settings.frames:
             with located("frames"):
                 if name in (part.name for part in parts):
                     raise InputError(f"{name!r} is the name of another part already")
-                parts.append(Part(name, model.track(name), Body.point()))
+                parts.append(Part.attach(name, Solid.of([Body.point()]), model.tree, name))
         return parts

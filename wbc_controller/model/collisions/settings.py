@@ -8,6 +8,11 @@ from wbc_controller.core import InputError, Settings, setting
 from wbc_controller.core.settings import Vector3
 from wbc_controller.model.settings import Place
 
+DEFAULT_CLEARANCE = 0.01
+
+MAX_HULLS = 48
+"""The most obstacles that a point cloud is reduced to."""
+
 
 class CloudSettings(Settings):
     """Obstacles from a depth camera. In simulation, it sees the objects that are not known."""
@@ -53,27 +58,36 @@ class CloudSettings(Settings):
 
 
 class CollisionSettings(Settings):
-    """The collision model, used by the `clearance` constraint and by `avoidance` tasks."""
+    """What the controller keeps clear of. Only `allowed` changes how an episode is judged."""
 
+    clearance: float | None = setting(
+        "Minimum distance, as a QP constraint. `null` turns that off, as format 1 does by default.",
+        DEFAULT_CLEARANCE,
+        unit="m",
+        gt=0,
+        le=10,
+        live=True,
+    )
+    allowed: dict[str, list[str]] = setting(
+        "Touches that are meant, though no contact declares them, such as `{load: [table]}`. Each "
+        "name or pattern is a link, a shape, an object or `floor`.",
+        {},
+    )
     links: list[str] | None = setting(
-        "Links to check, by name or pattern, using their collision geometry or else their "
-        "visuals. Default: all. `scene.robot_shapes` are always checked.",
+        "Links that avoid collisions, by name or pattern, using their collision geometry or else their "
+        "visuals. Default: all. `scene.robot_shapes` always do.",
         None,
     )
     objects: list[str] | None = setting(
         "The `scene.objects` that the controller knows. Default: all static ones.", None
     )
     itself: bool = setting("Whether to avoid self-collisions too.", True)
-    neighbours: int = setting("Links at most this many joints apart are not checked.", 2, ge=0)
-    cloud: CloudSettings | None = setting("Further obstacles, from a point cloud.", None)
-    clearance: float | None = setting(
-        "Minimum distance, as a QP constraint. Default: no constraint.",
-        None,
-        unit="m",
-        gt=0,
-        le=10,
-        live=True,
+    neighbours: int = setting(
+        "Links at most this many joints apart do not avoid each other. Format 1's default is 2.",
+        0,
+        ge=0,
     )
+    cloud: CloudSettings | None = setting("Further obstacles, from a point cloud.", None)
     braking: float = setting(
         "Deceleration that the clearance constraint assumes.", 3.0, unit="m/s²", gt=0, live=True
     )

@@ -1,25 +1,41 @@
-"""The collision world: signed distances and witness points between the robot and obstacles."""
+"""The collision world: what the controller keeps clear of, with distances and witness points."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
-from itertools import combinations, product
-from typing import Any, NamedTuple
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
-from wbc_controller.core import Array, InputError, Settings, kernel, unknown_name, validate
-from wbc_controller.core.kernels import add, cross, get_triple, set_triple
+from wbc_controller.core import (
+    Array,
+    InputError,
+    Mask,
+    Records,
+    Settings,
+    kernel,
+    located,
+    unknown_name,
+    validate,
+)
+from wbc_controller.core.kernels import get_triple, scale
 from wbc_controller.core.validation import to_plain
 from wbc_controller.model.collisions.bodies import Body, Hull
-from wbc_controller.model.collisions.parts import Part, list_parts
-from wbc_controller.model.collisions.settings import CollisionSettings
+from wbc_controller.model.collisions.collision_model import CollisionModel
+from wbc_controller.model.collisions.gjk import MAX_CORNERS
+from wbc_controller.model.collisions.parts import Part, match_names
+from wbc_controller.model.collisions.proximity import Proximity
+from wbc_controller.model.collisions.settings import MAX_HULLS, CollisionSettings
+from wbc_controller.model.contacts import BilateralContact, Contact
+from wbc_controller.model.findings import describe_warnings
+from wbc_controller.model.joint_motion import add_point_motion
 from wbc_controller.model.robot import RobotModel
 from wbc_controller.model.shapes import RobotShape, SceneObject
 
 _USUAL_AGE_IN_PERIODS = 2
-_TOUCHING = 0.002
-"""Pairs that start this close, m, are meant to touch (a thigh on a seat) and are not checked."""
+_SEEN = "an obstacle in the cloud"
+_AXES = np.eye(3)
 
 
 class ObstacleSet(NamedTuple):
@@ -30,38 +46,23 @@ class ObstacleSet(NamedTuple):
 
 
 class Gap(NamedTuple):
-    """The closest approach of a robot part to another body. Vectors are in the world frame.
+    """The closest approach of a robot part to another part. Vectors are in the world frame.
 
     Attributes:
         distance: Signed distance, m. Penetration is negative.
         part: The robot part.
-        other: The name of the other body.
-        other_part: The other body, if it is a robot part too.
+        other: The other part, of the robot or of the scene.
         point: Witness point on the part, m, shape (3,).
-        other_point: Witness point on the other body, m, shape (3,).
-        normal: Unit vector from the other body towards the part, shape (3,).
-        approach_speed: The assumed top speed of the other body, m/s.
-        at_start: The distance at the start pose, m. Infinite for an obstacle from a point cloud.
+        other_point: Witness point on the other, m, shape (3,).
+        normal: Unit vector from the other towards the part, shape (3,).
     """
 
     distance: float
     part: Part
-    other: str
-    other_part: Part | None
+    other: Part
     point: Array
     other_point: Array
     normal: Array
-    approach_speed: float = 0.0
-    at_start: float = math.inf
-
-    def compute_motion(self, velocity: Array) -> tuple[Array, Array]:
-        """Return the witness points' relative Jacobian, shape (3, nv), and drift J̇ v, m/s²."""
-        jacobian, drift = np.zeros((3, len(velocity))), np.zeros(3)
-        _add_motion(*self.part.frame.pose.arrays, velocity, self.point, 1.0, jacobian, drift)
-        if self.other_part is not None:
-            arrays = self.other_part.frame.pose.arrays
-            _add_motion(*arrays, velocity, self.other_point, -1.0, jacobian, drift)
-        return jacobian, drift
 
 
 class _Arguments(Settings):
@@ -75,52 +76,121 @@ class CollisionWorld:
 
     Attributes:
         settings: The `collisions` section. Live changes replace it.
-        parts: The robot's convex parts.
-        objects: The known objects of the scene, by name.
+        parts: The robot's parts that it watches.
+        objects: The names of the scene's objects that it knows.
+        warnings: About links whose geometry cannot be read, and which it does not watch.
         seen: Capture time of the last point cloud, s.
-        touching: The pairs that are not checked, as they touch in the start pose.
+        speed_margin: A pair is measured once this much more speed would make it brake, m/s.
+        start_gaps: If set, each gap's distance at the start pose, m. It then decides the distance
+            that the pair keeps, in place of the widest gap that the pair has had.
     """
+
+    speed_margin: ClassVar[float] = 0.3
+    start_gaps: Array | None = None
 
     def __init__(
         self,
         model: RobotModel,
         obstacles: Mapping[str, Any] | None = None,
         robot_shapes: Mapping[str, Any] | None = None,
+        *,
+        floor: bool = False,
         **keys: Any,
     ) -> None:
-        """Measure the gaps at the robot's start pose.
+        """Fit convex bodies to the links, and choose the pairs to watch.
 
         Args:
             model: The robot.
             obstacles: Solids in the world by name, as in a scenario's `scene.objects`.
             robot_shapes: Further solids on the robot by name, as in `scene.robot_shapes`.
+            floor: Whether there is a floor, at z = 0.
             **keys: The keys of a scenario's `collisions` section, such as `clearance=0.02`.
         """
         given = {"collisions": keys, "objects": obstacles or {}, "robot_shapes": robot_shapes or {}}
         parsed = validate(_Arguments, to_plain(given))
-        settings, objects = parsed.collisions, parsed.objects
-        self.settings, self.model = settings, model
-        model.update(model.start)
-        self.parts = list_parts(model, parsed.robot_shapes, settings.links)
-        if not self.parts:
-            raise InputError("the robot has no geometry; give scene.robot_shapes", key="collisions")
-        self.objects = {name: Body.of(objects[name]) for name in list_known(settings, objects)}
-        self.touching: list[tuple[str, str]] = []
-        self._moving = [index for index, part in enumerate(self.parts) if part.frame.joint]
-        self._start_gaps = self._measure_start()
-        self.see(ObstacleSet(-math.inf, []))
-        zero = np.zeros(3)  # Compile the kernel now, rather than in a control cycle.
-        Gap(0.0, self.parts[0], "", None, zero, zero, zero).compute_motion(model.velocity)
+        self.settings, self.model = parsed.collisions, model
+        self.warnings: list[str] = []
+        self.objects = list_known(self.settings, parsed.objects)
+        self.parts, self._obstacles, self._is_watched = self.choose_pairs(
+            parsed.objects, parsed.robot_shapes, floor=floor
+        )
+        self._hulls: Sequence[Hull] = []
+        self._slots = MAX_HULLS if self.settings.cloud else 0
+        self.seen = -math.inf
+
+    def choose_pairs(
+        self,
+        objects: Mapping[str, SceneObject],
+        shapes: Mapping[str, RobotShape],
+        *,
+        floor: bool,
+    ) -> tuple[list[Part], list[Part], Mask]:
+        """Return the robot's parts, the obstacles, and a mask of the pairs among both to watch."""
+        settings = self.settings
+        whole = CollisionModel(self.model, objects, shapes, floor=floor, allowed=settings.allowed)
+        self.warnings = describe_warnings(whole.findings.warnings)
+        own, links = (
+            whole.robot_count,
+            [p.name for p in whole.parts[len(shapes) : whole.robot_count]],
+        )
+        if settings.links is not None:
+            with located("collisions.links"):
+                links = match_names(settings.links, links, "link with geometry")
+        kept = [n for n in range(own) if n < len(shapes) or whole.parts[n].name in links]
+        scene = [
+            n
+            for n, p in enumerate(whole.parts)
+            if n >= own and (p.is_floor or p.name in self.objects)
+        ]
+        is_watched = whole.can_touch & ~whole.is_tight & ~whole.is_allowed
+        is_watched[:own, :own] &= self.select_distant(whole.parts[:own])
+        parts, obstacles = ([whole.parts[n] for n in indices] for indices in (kept, scene))
+        return parts, obstacles, is_watched[np.ix_(kept + scene, kept + scene)]
+
+    def select_distant(self, parts: Sequence[Part]) -> Mask:
+        """Return the mask of the robot's pairs that `itself` and `neighbours` leave to be checked."""
+        tree, closure = self.model.tree, self.model.closure
+        is_joined = np.zeros((tree.njoints, tree.njoints))
+        is_joined[range(1, tree.njoints), list(tree.parents)[1:]] = 1
+        for (tip, _), (root, _), _ in closure.cuts if closure else ():
+            is_joined[tip, root] = 1
+        joints = np.array([part.joint for part in parts], np.intp)
+        between = shortest_path(is_joined, directed=False)[np.ix_(joints, joints)]
+        return np.asarray((between > self.settings.neighbours) & self.settings.itself)
+
+    def declare(self, contacts: Iterable[Contact]) -> None:
+        """Let each body that has a contact touch the scene, or the body that it grasps."""
+        joints = np.array([part.joint for part in self.parts], np.intp)
+        own = self._is_watched[: len(joints), : len(joints)]
+        for contact in contacts:
+            carries = joints == contact.frame.joint
+            if isinstance(contact, BilateralContact) and contact.other is not None:
+                is_held = joints == contact.other.joint
+                own &= ~(np.outer(carries, is_held) | np.outer(is_held, carries))
+            else:
+                self._is_watched[: len(joints), len(joints) :][carries] = False
+        vars(self).pop("proximity", None)
+
+    @cached_property
+    def proximity(self) -> Proximity:
+        """The tables on which the kernels work. After the obstacles come slots for the cloud's."""
+        fixed = [*self.parts, *self._obstacles]
+        self._all_parts = fixed + [Part.fix(_SEEN, Body.point())] * self._slots
+        moving = [index for index, part in enumerate(self.parts) if part.joint]
+        with_seen = [(part, len(fixed) + slot) for slot in range(self._slots) for part in moving]
+        pairs = np.array([*np.argwhere(self._is_watched), *with_seen], np.intp).reshape(-1, 2)
+        proximity = Proximity(self.model.joint_motion, self._all_parts, pairs)
+        proximity.fill_slots(len(fixed), self._hulls)
+        return proximity
 
     def see(self, obstacles: ObstacleSet) -> None:
         """Replace the obstacles from the point cloud."""
         self.seen = obstacles.time
-        self._obstacles = [*self.objects.values(), *map(Body.of_hull, obstacles.hulls)]
-        self._names = [*(part.name for part in self.parts), *self.objects]
-        self._first_seen = len(self._names)
-        self._names += ["an obstacle in the cloud"] * len(obstacles.hulls)
-        seen = product(self._moving, range(self._first_seen, len(self._names)))
-        self._pairs = np.array([*self._start_gaps, *seen], dtype=np.intp).reshape(-1, 2)
+        self._hulls = [hull.simplify(MAX_CORNERS) for hull in obstacles.hulls]
+        if len(self._hulls) > self._slots:
+            self._slots = len(self._hulls)
+            vars(self).pop("proximity", None)
+        self.proximity.fill_slots(len(self.parts) + len(self._obstacles), self._hulls)
 
     def describe_stale_obstacles(self, time: float) -> str:
         """Return a message if the point cloud is missing or too old at `time` (s)."""
@@ -131,32 +201,8 @@ class CollisionWorld:
             return f"no point cloud has come from {cloud.topic}"
         return f"the last point cloud is {age:.2f} s old, over collisions.cloud.timeout"
 
-    def find_gaps(self, reach: float, parts: Collection[str] | None = None) -> list[Gap]:
-        """Return the gaps below `reach` (m), smallest first, for the named `parts` or for all."""
-        bodies = [part.place() for part in self.parts] + self._obstacles
-        approach_speed, growth = self._predict_cloud()
-        centres = np.array([body.pose.translation for body in bodies])
-        extents = np.array([body.extent for body in bodies])
-        apart = np.linalg.norm(np.subtract(*centres[self._pairs.T]), axis=1)
-        may_be_near = apart - extents[self._pairs].sum(axis=1) < reach + growth
-        if parts is not None:
-            is_asked = np.array([name in parts for name in self._names])
-            may_be_near &= is_asked[self._pairs].any(axis=1)
-        gaps = []
-        for own, other in self._pairs[may_be_near].tolist():
-            result, is_seen = bodies[own].measure(bodies[other]), other >= self._first_seen
-            if (distance := result.min_distance - is_seen * growth) < reach:
-                other_part = self.parts[other] if other < len(self.parts) else None
-                ends = result.getNearestPoint1(), result.getNearestPoint2(), -result.normal
-                part, name = self.parts[own], self._names[other]
-                at_start = self._start_gaps.get((own, other), math.inf)
-                gaps.append(
-                    Gap(distance, part, name, other_part, *ends, is_seen * approach_speed, at_start)
-                )
-        return sorted(gaps, key=lambda gap: gap.distance)
-
-    def _predict_cloud(self) -> tuple[float, float]:
-        """Return the obstacles' top speed (m/s), and their possible travel (m) since capture.
+    def predict_cloud(self) -> tuple[float, float]:
+        """Return the top speed (m/s) of the cloud's obstacles, and their travel (m) since capture.
 
         The travel is constant while clouds arrive on time, so that a new cloud causes no jump.
         """
@@ -166,33 +212,40 @@ class CollisionWorld:
         age = max(self.model.state.time - self.seen, _USUAL_AGE_IN_PERIODS * cloud.period)
         return cloud.max_speed, cloud.max_speed * min(age, cloud.timeout)
 
-    def _measure_start(self) -> dict[tuple[int, int], float]:
-        """Return each checked pair's start distance. Indices count parts first, then objects."""
-        names = [*(part.name for part in self.parts), *self.objects]
-        bodies = [*(part.place() for part in self.parts), *self.objects.values()]
-        pairs = self._pair_parts() if self.settings.itself else []
-        gaps = {}
-        for one, other in [*pairs, *product(self._moving, range(len(self.parts), len(bodies)))]:
-            distance = bodies[one].measure(bodies[other]).min_distance
-            if distance > _TOUCHING:
-                gaps[one, other] = distance
-            else:
-                self.touching.append((names[one], names[other]))
-        return gaps
+    def find_gaps(self, reach: float, parts: Collection[str] | None = None) -> list[Gap]:
+        """Return the gaps below `reach` (m), smallest first, for the named `parts` or for all."""
+        proximity, gaps = self.proximity, []
+        distances = proximity.measure_pairs(reach, self.predict_cloud()[1])
+        for pair in np.flatnonzero(distances < reach).tolist():
+            part, other = self.get_pair(pair)
+            if parts is None or part.name in parts or (other.joint and other.name in parts):
+                gap = proximity.gaps[proximity.near[pair]]
+                vectors = (gap[name].copy() for name in ("point", "other_point", "normal"))
+                gaps.append(Gap(float(distances[pair]), part, other, *vectors))
+        return sorted(gaps, key=lambda gap: gap.distance)
 
-    def _pair_parts(self) -> list[tuple[int, int]]:
-        """Return the self-collision pairs. A loop closure counts as a joint between neighbours."""
-        tree, closure = self.model.tree, self.model.closure
-        is_joined = np.zeros((tree.njoints, tree.njoints))
-        is_joined[range(1, tree.njoints), list(tree.parents)[1:]] = 1
-        for (tip, _), (root, _), _ in closure.cuts if closure else ():
-            is_joined[tip, root] = 1
-        between = shortest_path(is_joined, directed=False)
-        return [
-            (one, other)
-            for (one, first), (other, second) in combinations(enumerate(self.parts), 2)
-            if between[first.frame.joint, second.frame.joint] > self.settings.neighbours
-        ]
+    def get_pair(self, pair: int) -> tuple[Part, Part]:
+        """Return the parts of one of `proximity.pairs`."""
+        record = self.proximity.pairs[pair]
+        return self._all_parts[record["part"]], self._all_parts[record["other"]]
+
+    def compute_motion(self, gap: Gap) -> tuple[Array, Array]:
+        """Return the witness points' relative Jacobian, shape (3, nv), and drift J̇ v, m/s²."""
+        motion, loops = self.model.joint_motion, self.model.loops
+        in_tree = np.zeros((3, len(motion.twists))), np.zeros(3)
+        for part, point, sign in (gap.part, gap.point, 1.0), (gap.other, gap.other_point, -1.0):
+            _add_motion(motion.joints, motion.twists, part.joint, point, sign, *in_tree)
+        if loops is None:
+            return in_tree
+        jacobian, drift = np.zeros((3, len(self.model.velocity))), np.zeros(3)
+        loops.project(*in_tree, jacobian, drift)
+        return jacobian, drift
+
+    def warm_up(self) -> None:
+        """Compile or load the kernels of `find_gaps` and `compute_motion`."""
+        self.find_gaps(0.0)
+        part, zero = Part.fix(_SEEN, Body.point()), np.zeros(3)
+        self.compute_motion(Gap(0.0, part, part, zero, zero, zero))
 
 
 def list_known(settings: CollisionSettings, objects: Mapping[str, SceneObject]) -> list[str]:
@@ -210,22 +263,17 @@ def list_known(settings: CollisionSettings, objects: Mapping[str, SceneObject]) 
 
 @kernel
 def _add_motion(
-    pose: Array,
-    frame_jacobian: Array,
-    frame_drift: Array,
-    velocity: Array,
+    joints: Records,
+    twists: Array,
+    joint: int,
     point: Array,
     sign: float,
     jacobian: Array,
     drift: Array,
 ) -> None:
-    """Add `sign` times the Jacobian and the drift of a point that moves with a frame."""
-    lever, angular = add(get_triple(point, 0), get_triple(pose, 0), -1.0), (0.0, 0.0, 0.0)
-    for coordinate, speed in enumerate(velocity):
-        twist, column = frame_jacobian[:, coordinate], jacobian[:, coordinate]
-        shift = add(get_triple(twist, 0), cross(get_triple(twist, 3), lever))
-        set_triple(column, 0, add(get_triple(column, 0), shift, sign))
-        angular = add(angular, get_triple(twist, 3), speed)
-    swept = add(get_triple(frame_drift, 0), cross(get_triple(frame_drift, 3), lever))
-    centripetal = cross(angular, cross(angular, lever))
-    set_triple(drift, 0, add(get_triple(drift, 0), add(swept, centripetal), sign))
+    """Add `sign` times the Jacobian and the drift of a point that moves with a joint."""
+    for axis in range(3):
+        direction = scale(get_triple(_AXES[axis], 0), sign)
+        drift[axis] += add_point_motion(
+            joints, twists, joint, get_triple(point, 0), direction, jacobian[axis]
+        )

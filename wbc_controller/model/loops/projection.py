@@ -68,6 +68,10 @@ class LoopTerms(Terms):
         self._tree.update()
         self._project()
 
+    def project(self, tree_matrix: Array, tree_drift: Array, matrix: Array, drift: Array) -> None:
+        """Write a Jacobian and its drift, given in the tree's coordinates, in the actuators'."""
+        _project(*self._mapping, tree_matrix, tree_drift, matrix, drift)
+
     def track(self, joint: int, placement: pin.SE3) -> Frame:
         """Return a frame fixed to a joint. Call its `update` after each `update` of the terms."""
         inner = self._tree.track(joint, placement)

@@ -1,0 +1,23 @@
+"""Judge an episode for touches: the robot against itself, the scene and the floor."""
+
+from collections.abc import Mapping
+
+from tcfm_learner.rollouts.rollout import Rollout
+from wbc_controller.model.collisions.inspection import Inspector
+
+_LIMITS = ("collision.self", "collision.scene", "collision.floor")
+
+
+def select_collision_limits(values: Mapping[str, float]) -> dict[str, float]:
+    """Return those margins or violations that belong to the collision limits."""
+    return {name: value for name, value in values.items() if name in _LIMITS}
+
+
+def judge_touches(rollout: Rollout, inspector: Inspector, *, are_violations: bool) -> None:
+    """Add the robot's least clearance and its touches to the rollout's summary."""
+    summary, found = rollout.summary, inspector.inspect(rollout.time, rollout.configuration)
+    summary.self_clearance_m, summary.touches = found.self_clearance, found.touches
+    if are_violations:
+        margins = {f"collision.{against}": margin for against, margin in found.margins.items()}
+        summary.margins |= margins
+        summary.violations |= {name: -margin for name, margin in margins.items() if margin < 0}
