@@ -79,7 +79,8 @@ class Clearance(Constraint):
         self.reset()
         # Compile or load the kernels now, as the clearance may be switched on later.
         self._write_rows(0.0)
-        _is_binding(self._rows.matrix, self._rows.lower, np.zeros(self._variables.size), 0)
+        self.observe(np.zeros(self._variables.size))
+        self.reset()
 
     def reset(self) -> None:
         """Forget all earlier cycles."""
@@ -94,10 +95,16 @@ class Clearance(Constraint):
             self._rows.matrix[:], self._rows.lower[:], self._count = 0.0, -np.inf, 0
             self.reset()
 
-    def check_blocking(self, variables: Array) -> bool:
-        """Return whether a row is active at x, or was so and a pair has stayed nearly active."""
-        rows, count = self._rows, self._count
-        binds = count > 0 and _is_binding(rows.matrix, rows.lower, variables, count)
+    def observe(self, variables: Array) -> bool:
+        """Take note of the solution x, and return whether the clearance blocks the robot.
+
+        It does if a row is active, or was so and a pair has stayed nearly active.
+        """
+        rows, loops, in_tree = self._rows, self._model.loops, self._world.proximity.expected_velocity
+        expected = in_tree if loops is None else np.empty_like(self._model.velocity)
+        binds = _observe(rows.matrix, rows.lower, self._count, variables, self._model.velocity, self._decay_rate, expected)
+        if loops is not None:
+            in_tree[:] = loops.expand(expected)
         self._is_blocking = binds or (self._is_blocking and self._is_narrow)
         return self._is_blocking
 
@@ -116,7 +123,7 @@ class Clearance(Constraint):
             self._start(clearance)
         self._cycle += 1
         approach_speed, travel = world.predict_cloud()
-        reach = clearance, self._lead_time, braking, world.speed_margin
+        reach = _NARROW * clearance, self._lead_time, braking, world.speed_margin
         near = proximity.find_near(reach, approach_speed, travel)
         if not (near or self._count or self._cycle == 1):
             self._is_narrow = False
@@ -143,6 +150,7 @@ class Clearance(Constraint):
         """Note the pairs that are already within the clearance."""
         proximity, start_gaps = self._world.proximity, self._world.start_gaps
         proximity.reset()
+        proximity.expected_velocity[:] = proximity.motion.velocity
         gaps = proximity.gaps
         gaps["cycle"], gaps["widest"] = -1, np.inf
         if start_gaps is not None:
@@ -250,7 +258,15 @@ def _insert(
 
 
 @kernel
-def _is_binding(matrix: Array, lower: Array, variables: Array, count: int) -> bool:
+def _observe(
+    matrix: Array, lower: Array, count: int, variables: Array, velocity: Array, decay_rate: float, expected: Array
+) -> bool:
+    """Write the velocity that the dampers limit, and return whether a row is active.
+
+    A pair that could not reach its safe speed at that velocity needs no row in the next cycle.
+    """
+    for index, speed in enumerate(velocity):
+        expected[index] = speed + variables[index] / decay_rate if decay_rate else variables[index]
     is_binding = False
     for row in range(count):
         is_binding |= multiply_row(matrix, row, variables) < lower[row] + _BINDING

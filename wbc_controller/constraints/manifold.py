@@ -7,7 +7,7 @@ witness points, so that they stay constrained too. Each is stored in the frame o
 
 from wbc_controller.core import Record, kernel
 from wbc_controller.core.kernels import Triple, add, dot, get_triple, norm, set_triple, subtract
-from wbc_controller.model.collisions.proximity import MAX_WITNESSES
+from wbc_controller.model.collisions.broad_phase import MAX_WITNESSES
 from wbc_controller.model.joint_motion import to_local, to_world
 
 _SPACING, _MAX_SLIDE = 0.004, 0.03

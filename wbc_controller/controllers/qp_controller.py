@@ -134,7 +134,7 @@ class QpController(WholeBodyController):
         if variables is None:
             raise ControlError(failure + self._describe_infeasibility())
         self.variables, self._infeasibility = variables, None
-        is_blocked = self._clearance is not None and self._clearance.check_blocking(variables)
+        is_blocked = self._clearance is not None and self._clearance.observe(variables)
         self.damping.observe(variables, is_blocked=is_blocked)
         return self.read_solution(variables)
 

@@ -33,6 +33,7 @@ class JointMotion:
     Attributes:
         joints: A `JOINT` record for each joint, as of the last `update_joints`. 0 is the world.
         twists: The columns of the tree's Jacobian, shape (nv, 6).
+        velocity: The tree's velocity, shape (nv,).
         arrays: The arguments of `update_joints`.
     """
 
@@ -42,7 +43,7 @@ class JointMotion:
         self.joints = np.zeros(tree.njoints, JOINT)
         self.joints["parent"], self.joints["first"] = tree.parents, tree.idx_vs
         self.joints["last"][1:] = self.joints["first"][1:] + list(tree.nvs)[1:]
-        self.twists = view_columns(data.J)
+        self.twists, self.velocity = view_columns(data.J), velocity
         self.arrays = self.joints, _view_poses(data), self.twists, view_columns(data.dJ), velocity
 
     def get_pose(self, joint: int) -> pin.SE3:

@@ -30,7 +30,7 @@ MAX_STEP = 0.01
 MAX_MARGIN = 0.05
 """Margins are measured up to this distance, m."""
 
-_TOLERANCE = 2e-4
+_TOLERANCE = 5e-4
 """The accuracy of a least distance or a depth, m."""
 
 _TOUCH = 5e-5
@@ -99,6 +99,7 @@ class Inspector:
                 feet.append(_make_part(contact))
         self._pairs = np.argwhere(is_watched)
         solid = collisions.find_solid_pairs() if is_solid else np.zeros_like(is_watched)
+        self._slack = np.array([part.solid.margin for part in self._parts])[self._pairs].sum(axis=1)
         self._is_solid: Mask = solid[is_watched]
 
         obstacles, first_foot = range(self._robot_count, len(self._parts)), len(self._parts)
@@ -117,8 +118,15 @@ class Inspector:
         """Inspect a motion, given as times (s), shape (n,), and configurations, shape (n, nq)."""
         if not len(self._pairs):
             return Inspection(None, {}, [])
-        times, poses, gaps = self._sweep(times, configurations)
-        slack = np.array([part.solid.margin for part in self._parts])[self._pairs].sum(axis=1)
+        # What is farther than the first pose's nearest pair needs no measuring.
+        reaches = np.full(len(self._measured[1]), MAX_MARGIN)
+        for against, margin in self._inspect(times[:1], configurations[:1], reaches).margins.items():
+            is_own = [self._classify(other) == against for other in self._pairs[:, 1]]
+            reaches[: len(self._pairs)][is_own] = max(margin, _TOUCH) + self._slack[is_own]
+        return self._inspect(times, configurations, reaches)
+
+    def _inspect(self, times: Array, configurations: Array, reaches: Array) -> Inspection:
+        (times, poses, gaps), slack = self._sweep(times, configurations, reaches), self._slack
         lowest = gaps.min(axis=0) - slack
         least: dict[Against, float] = {}
         touches = []
@@ -150,7 +158,7 @@ class Inspector:
             return "self"
         return "floor" if self._parts[other].is_floor else "scene"
 
-    def _sweep(self, times: Array, configurations: Array) -> tuple[Array, Array, Array]:
+    def _sweep(self, times: Array, configurations: Array, reaches: Array) -> tuple[Array, Array, Array]:
         """Return the times, the joints' poses, and the bare hulls' gaps, infinite where excused."""
         tree, data = self._model.tree, self._model.tree.createData()
         motion = JointMotion(tree, data, np.zeros(tree.nv))
@@ -163,7 +171,7 @@ class Inspector:
             for index, solid in moving:
                 proximity.translate(index, solid.compute_shift(time) - solid.compute_shift(before))
             pin.forwardKinematics(tree, data, configuration)
-            gaps.append(proximity.measure_pairs(MAX_MARGIN))
+            gaps.append(proximity.measure_pairs(reaches))
             poses.append(motion.joints["pose"].copy())
         watched, supports = np.hsplit(np.array(gaps), [len(self._pairs)])
         for support, pairs in zip(supports.T, self._declared, strict=True):

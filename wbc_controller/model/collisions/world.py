@@ -85,7 +85,7 @@ class CollisionWorld:
             that the pair keeps, in place of the widest gap that the pair has had.
     """
 
-    speed_margin: ClassVar[float] = 0.3
+    speed_margin: ClassVar[float] = 0.03
     start_gaps: Array | None = None
 
     def __init__(

@@ -72,6 +72,13 @@ class LoopTerms(Terms):
         """Write a Jacobian and its drift, given in the tree's coordinates, in the actuators'."""
         _project(*self._mapping, tree_matrix, tree_drift, matrix, drift)
 
+    def expand(self, velocity: Array) -> Array:
+        """Return the tree's velocity T v."""
+        own, passive, slopes, _ = self._mapping
+        in_tree = np.empty(len(own) + len(passive))
+        in_tree[own], in_tree[passive] = velocity, slopes @ velocity
+        return in_tree
+
     def track(self, joint: int, placement: pin.SE3) -> Frame:
         """Return a frame fixed to a joint. Call its `update` after each `update` of the terms."""
         inner = self._tree.track(joint, placement)
