@@ -2,10 +2,12 @@
 
 import os
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pinocchio as pin
 import pytest
+from mesh_check import find_intersections
 
 from wbc_controller import (
     InputError,
@@ -16,6 +18,7 @@ from wbc_controller import (
     build_simulator,
 )
 from wbc_controller.model import RobotModel, RobotSettings, StartSettings
+from wbc_controller.scenario import build_model
 from wbc_controller.simulation.gazebo_process import find_python
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -206,3 +209,22 @@ class Loop:
     @property
     def torques(self):
         return np.array([command.values for command in self.commands])
+
+
+def check_meshes(scenario, rollout):
+    """Give an episode to `mesh_check`, as plain numbers, and return what intersects."""
+    model = build_model(scenario)
+    tree, first = model.tree, model.joint_positions.start
+    poses = np.array([model.expand(configuration) for configuration in rollout.configuration])
+    joints = dict(zip(list(tree.names)[1 + model.floating :], poses[:, first:].T, strict=True))
+    joints |= {name: np.full(len(poses), at) for name, at in model.locked_positions.items()}
+    mount = np.tile(model.track(model.root_link).pose.value, (len(poses), 1))
+    return find_intersections(
+        ElementTree.tostring(model.description.robot, encoding="unicode"),
+        model.description.path.parent,
+        rollout.time,
+        poses[:, :7] if model.floating else mount,
+        joints,
+        scenario.scene.model_dump(),
+        [frame.name for frame in tree.frames if frame.parentJoint == 0],
+    )

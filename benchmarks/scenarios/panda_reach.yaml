@@ -1,5 +1,5 @@
 # A 7-joint arm. It needs example-robot-data.
-version: 1
+version: 2
 description: A Panda moves its hand back and forth.
 
 robot:

@@ -1,5 +1,5 @@
 # The tasks of icub_balance on a larger humanoid, with 32 joints. It needs example-robot-data.
-version: 1
+version: 2
 description: A Talos sways, reaches and twists on both feet.
 
 robot:

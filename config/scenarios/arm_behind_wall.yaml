@@ -1,6 +1,6 @@
 # Benchmark RB1 of Modugno (2017). The controller knows nothing of the wall or of the
 # joints' ranges. Only the three priorities are learned.
-version: 1
+version: 2
 description: A seven-joint arm learns when to heed which task, to reach round a wall.
 
 robot:
@@ -12,11 +12,8 @@ scene:
   floor: false
   objects:
     wall: {shape: box, size: [0.35, 0.02, 0.55], position: [0.125, -0.5, 0.725]}
-  robot_shapes:  # Whole links, where Modugno (2017) checks four points.
-    upper_arm: {frame: upper_arm, shape: cylinder, size: [0.045, 0.2], position: [0.0, 0.0, 0.1]}
-    below_elbow: {frame: forearm_root, shape: cylinder, size: [0.04, 0.2], position: [0.0, 0.0, 0.1]}
-    forearm: {frame: forearm, shape: cylinder, size: [0.035, 0.19], position: [0.0, 0.0, 0.095]}
-    hand: {frame: wrist, shape: cylinder, size: [0.03, 0.138], position: [0.0, 0.0, 0.069]}
+
+collisions: null  # The control law has no QP.
 
 tasks:
   hand:
@@ -63,5 +60,5 @@ learning:
   constraints:
     range: range
     torque: torque
-    clearance: {type: clearance, distance: 0.01}
+    clearance: {type: clearance, distance: 0.01}  # Whole links, where Modugno (2017) checks four points.
   budget: 400

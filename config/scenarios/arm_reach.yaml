@@ -1,4 +1,4 @@
-version: 1
+version: 2
 description: A small arm reaches a target, and learns a path that nears it sooner.
 
 robot:

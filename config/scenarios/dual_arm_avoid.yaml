@@ -1,5 +1,5 @@
 # Section 5.1.6 of Mronga (2022), with its manual gains. It gives no geometry.
-version: 1
+version: 2
 extends: dual_arm_carry
 description: One hand steps sideways and the other follows, past a bar. A genetic search tunes the gains.
 
@@ -10,8 +10,10 @@ scene:
   objects:
     bar: {shape: cylinder, size: [0.02, 1.0], position: [0.635, -0.42, 0.5]}
 
-collisions:
+collisions:  # Only the repulsive task avoids, and only the bar.
+  clearance: null
   itself: false
+  floor: false
 
 tasks:
   left:

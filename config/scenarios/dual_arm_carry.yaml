@@ -1,5 +1,5 @@
 # The other two-armed scenarios extend this one.
-version: 1
+version: 2
 description: Two arms that take velocities carry a load, with one hand steered relative to the other.
 
 robot:

@@ -1,4 +1,4 @@
-version: 1
+version: 2
 extends: dual_arm_carry
 description: Two arms give way to a ball that they see only as a point cloud, and then go back.
 

@@ -1,6 +1,6 @@
 # The model was taught from synthetic demonstrations, at widths of 0.30 to 0.50 m in steps of 0.05.
 # `make taught` writes them, and teaches it again.
-version: 1
+version: 2
 extends: dual_arm_carry
 description: Two arms turn a bar as they were shown, at a width that they were not.
 

@@ -1,5 +1,5 @@
 # The world's origin is on the floor between the soles, and the robot faces +x.
-version: 1
+version: 2
 description: An iCub sways, reaches and twists on both feet.
 
 robot:
@@ -16,7 +16,7 @@ robot:
 
 start:
   frame: l_sole
-  position: [0.0, 0.07, 0.0]
+  position: [0.0, 0.07, 0.0105]
   joints:
     "?_shoulder_pitch": -0.5
     "?_shoulder_roll": 0.5
@@ -30,7 +30,7 @@ contacts:
   left_sole: &sole
     type: surface
     frame: l_sole
-    position: [0.02, 0.0, 0.0]
+    position: [0.02, 0.0, -0.0105]  # The underside of the URDF's foot.
     size: [0.14, 0.05]
     max_slip: 0.005
   right_sole: {<<: *sole, frame: r_sole}

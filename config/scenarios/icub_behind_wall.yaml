@@ -1,6 +1,6 @@
 # Modugno (2017), section 4.2. The robot is fixed at its pelvis, and moves its torso and
 # arms. The controller knows nothing of the wall or of the joints' ranges.
-version: 1
+version: 2
 extends: icub_stand
 description: An iCub learns when to heed which task, to reach round a wall with one hand.
 
@@ -11,21 +11,15 @@ robot:
     "?_wrist_*": {effort: 2.0, velocity: 5.0}
 
 start:
-  joints: {"?_shoulder_pitch": -0.1, "?_shoulder_roll": 0.35, "?_shoulder_yaw": 0.3, "?_elbow": 0.8}
+  joints: {"?_shoulder_pitch": 0.05, "?_shoulder_roll": 0.35, "?_shoulder_yaw": 0.3, "?_elbow": 0.75}
 
 contacts: {}
 
 scene:
   objects:
-    wall: {shape: box, size: [0.02, 0.22, 0.55], position: [0.25, 0.0, 0.725]}
-  robot_shapes:
-    right_forearm: &along_x
-      frame: r_forearm
-      shape: cylinder
-      size: [0.025, 0.14]
-      position: [-0.04, 0.0, 0.0]
-      rpy: [0.0, 1.5708, 0.0]
-    right_hand: {<<: *along_x, frame: r_hand_dh_frame, size: [0.025, 0.1], position: [-0.01, 0.0, 0.0]}
+    wall: {shape: box, size: [0.02, 0.22, 0.55], position: [0.25, 0.0, 0.735]}
+
+collisions: null  # The control law has no QP.
 
 tasks:
   com: null
@@ -33,14 +27,14 @@ tasks:
     type: position
     frame: r_hand_dh_frame
     kp: 25.0
-    trajectory: {type: set_point, goal: [0.35, -0.082, 0.7]}
+    trajectory: {type: set_point, goal: [0.35, -0.082, 0.71]}
     priority: &off {values: [-5.0, -5.0, -5.0, -5.0, -5.0], duration: 4.0}
   right_elbow:
     type: position
     frame: r_elbow
     kp: 16.0
     kd: 10.0
-    trajectory: {type: set_point, goal: [0.24, -0.162, 0.7]}
+    trajectory: {type: set_point, goal: [0.24, -0.162, 0.71]}
     priority: *off
   posture:
     kp: 4.0

@@ -1,33 +1,23 @@
 # Modugno (2017), section 4.2. It calls the goals symmetric, and here they are.
-version: 1
+version: 2
 extends: icub_behind_wall
 description: The same with a hand round each side of the wall, and five priorities to learn.
 
-scene:
-  robot_shapes:
-    left_forearm: &along_x
-      frame: l_forearm
-      shape: cylinder
-      size: [0.025, 0.14]
-      position: [0.04, 0.0, 0.0]
-      rpy: [0.0, 1.5708, 0.0]
-    left_hand: {<<: *along_x, frame: l_hand_dh_frame, size: [0.025, 0.1], position: [-0.01, 0.0, 0.0]}
-
 tasks:
-  right_hand: {trajectory: {goal: [0.35, -0.082, 0.68]}}
-  right_elbow: {trajectory: {goal: [0.21, -0.182, 0.68]}}
+  right_hand: {trajectory: {goal: [0.35, -0.082, 0.69]}}
+  right_elbow: {trajectory: {goal: [0.21, -0.182, 0.69]}}
   left_hand:
     type: position
     frame: l_hand_dh_frame
     kp: 25.0
-    trajectory: {type: set_point, goal: [0.35, 0.082, 0.68]}
+    trajectory: {type: set_point, goal: [0.35, 0.082, 0.69]}
     priority: &off {values: [-5.0, -5.0, -5.0, -5.0, -5.0], duration: 4.0}
   left_elbow:
     type: position
     frame: l_elbow
     kp: 16.0
     kd: 10.0
-    trajectory: {type: set_point, goal: [0.21, 0.182, 0.68]}
+    trajectory: {type: set_point, goal: [0.21, 0.182, 0.69]}
     priority: *off
 
 episode:

@@ -1,11 +1,11 @@
 # Lober (2017), section 9.3.2. The controller knows neither the cube's mass nor the table.
-version: 1
+version: 2
 extends: icub_stand
 description: An iCub drags a load that is too heavy for it, and learns to swing it to its place.
 
 scene:
   objects:
-    table: {shape: box, size: [0.4, 0.8, 0.02], position: [0.4, -0.15, 0.52], friction: 0.7}
+    table: {shape: box, size: [0.4, 0.8, 0.02], position: [0.4, -0.15, 0.5305], friction: 0.7}
   robot_shapes:
     cube:  # Level, just below the palm, and on the table.
       frame: r_hand_dh_frame
@@ -14,6 +14,10 @@ scene:
       position: [0.0042, 0.0458, 0.0195]
       rpy: [1.9723, -0.0473, -0.1109]
       mass: 1.0
+
+collisions:
+  objects: []
+  allowed: {cube: [table]}
 
 tasks:
   com: {kp: 50.0}

@@ -1,6 +1,6 @@
 # Lober (2017), section 9.3.1. The robot is fixed at its pelvis.
 # The controller knows nothing of the plate.
-version: 1
+version: 2
 extends: icub_stand
 description: A plate appears above an iCub's rising hand, which learns to pass before it does.
 
@@ -10,9 +10,9 @@ contacts: {}
 scene:
   floor: false
   objects:
-    plate: {shape: box, size: [0.2, 0.2, 0.01], position: [0.35, -0.164, 0.73], appears: 1.0}
-  robot_shapes:
-    palm: {frame: r_hand_dh_frame, shape: sphere, size: [0.02]}
+    plate: {shape: box, size: [0.2, 0.2, 0.01], position: [0.35, -0.164, 0.74], appears: 1.0}
+
+collisions: {objects: []}
 
 tasks:
   com: null

@@ -1,5 +1,5 @@
 # Lober (2017), section 10.1.1. The hand's weight is a thousandth of the centre of mass's.
-version: 1
+version: 2
 extends: icub_stand
 description: An iCub cannot reach a low target while it stands still, and learns to bend its knees.
 
@@ -8,7 +8,7 @@ tasks:
     kp: 50.0
     trajectory:
       type: time_optimal
-      goal: [0.02, 0.0, 0.52]  # Over the middle of the soles.
+      goal: [0.02, 0.0, 0.53]  # Over the middle of the soles.
       max_velocity: 0.1
       max_acceleration: 0.1
   posture: {kp: 1.0, weight: 1e-5}
@@ -22,7 +22,7 @@ tasks:
     weight: 0.001
     trajectory:
       type: time_optimal
-      goal: [0.3, -0.2, 0.35]
+      goal: [0.3, -0.2, 0.36]
       max_velocity: 0.2
       max_acceleration: 0.2
 
@@ -42,8 +42,8 @@ controller:
 learning:
   parameters:
     tasks.com.trajectory.goal:  # The support polygon, and the heights of Lober (2017).
-      lower: [-0.05, -0.095, 0.30]
-      upper: [0.09, 0.095, 0.52]
+      lower: [-0.05, -0.095, 0.31]
+      upper: [0.09, 0.095, 0.53]
   costs:
     tracking: tracking
     goal: goal

@@ -1,6 +1,6 @@
 # Lober (2017), section 10.1.3. The controller knows nothing of the help.
 # As there, it is about the least with which the straight line stands: 8.2 N here, and 5.23 N there.
-version: 1
+version: 2
 extends: icub_sit_to_stand
 description: The same with a helper who pulls on both forearms, forwards and up.
 

@@ -1,5 +1,5 @@
 # Stands in for the real robot: the controller's model is wrong, and it never sees the truth.
-version: 1
+version: 2
 extends: icub_sit_to_stand
 description: The same with wrong masses, friction, noise, delay and an estimated base.
 

@@ -1,6 +1,6 @@
 # Lober (2017), section 10.1.4. Seated, the controller stands on toes and thighs. Once the
 # feet carry 150 N, it gives up the thighs for the heels.
-version: 1
+version: 2
 extends: icub_sit_to_stand
 description: The same with a momentum-based controller, which leaves the bench once the feet bear weight.
 
@@ -15,13 +15,13 @@ start:
 contacts:
   left_sole: null
   right_sole: null
-  left_toe_in: &toe {type: point, frame: l_sole, position: [0.08, -0.02, 0.01], max_slip: 0.005}
-  left_toe_out: {<<: *toe, position: [0.08, 0.02, 0.01]}
-  right_toe_in: {<<: *toe, frame: r_sole, position: [0.08, 0.02, 0.01]}
+  left_toe_in: &toe {type: point, frame: l_sole, position: [0.08, -0.02, -0.0005], max_slip: 0.005}
+  left_toe_out: {<<: *toe, position: [0.08, 0.02, -0.0005]}
+  right_toe_in: {<<: *toe, frame: r_sole, position: [0.08, 0.02, -0.0005]}
   right_toe_out: {<<: *toe, frame: r_sole}
-  left_heel_in: &heel {<<: *toe, position: [-0.04, -0.02, 0.01], active: false}
-  left_heel_out: {<<: *heel, position: [-0.04, 0.02, 0.01]}
-  right_heel_in: {<<: *heel, frame: r_sole, position: [-0.04, 0.02, 0.01]}
+  left_heel_in: &heel {<<: *toe, position: [-0.04, -0.02, -0.0005], active: false}
+  left_heel_out: {<<: *heel, position: [-0.04, 0.02, -0.0005]}
+  right_heel_in: {<<: *heel, frame: r_sole, position: [-0.04, 0.02, -0.0005]}
   right_heel_out: {<<: *heel, frame: r_sole}
 
 tasks:
@@ -32,8 +32,9 @@ tasks:
       waypoints:
         middle: [-0.04, 0.0, 0.4595]  # Halfway: the straight line.
   chest: null
-  left_hand: null
-  right_hand: null
+  pelvis: null
+  arms: null
+  off_the_stops: null
   posture: &impedance
     type: posture
     joints: ["*_roll", "*_yaw", "?_shoulder_pitch", "?_elbow", "?_wrist_prosup"]

@@ -1,5 +1,5 @@
 # The robot, pose and soles of icub_balance. The standing scenarios extend this one.
-version: 1
+version: 2
 extends: icub_balance
 description: An iCub stands still, as a base for scenarios of your own.
 

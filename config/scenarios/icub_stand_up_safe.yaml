@@ -1,6 +1,6 @@
 # Modugno (2017), section 4.3. Its 93 constraints are a range and a torque limit to each
 # side of 23 joints, and the zero-moment point.
-version: 1
+version: 2
 extends: icub_sit_to_stand
 description: An iCub first finds any way to stand up within 93 limits, and then a good one.
 
@@ -33,8 +33,9 @@ tasks:
       duration: 4.0
       bent: [0, 2]
   chest: null
-  left_hand: null
-  right_hand: null
+  pelvis: null
+  arms: null
+  off_the_stops: null
   posture: &impedance
     type: posture
     joints: ["*_roll", "*_yaw", "?_shoulder_pitch", "?_elbow"]

@@ -1,13 +1,13 @@
 # Lober (2017), section 8.1.2. For the case without deactivation, set `phases={}`.
-version: 1
+version: 2
 extends: icub_two_hands
 description: The same with goals too far apart to hold at once, so that the hands must take turns.
 
 tasks:
   left_hand:
-    trajectory: {goal: [0.05, 0.53, 0.7]}
+    trajectory: {goal: [0.05, 0.53, 0.71]}
   right_hand:
-    trajectory: {goal: [0.05, -0.53, 0.7], duration: 3.0}
+    trajectory: {goal: [0.05, -0.53, 0.71], duration: 3.0}
 
 phases:
   right_is_due:

@@ -1,5 +1,5 @@
 # Lober (2017), section 9.1.1. For static weights, set both `variable_weight`s to false.
-version: 1
+version: 2
 extends: icub_two_hands
 description: The reaches across the body, with weights that follow the variance of each path.
 
@@ -14,8 +14,8 @@ tasks:
       type: gaussian_process
       variable_weight: true
       waypoints:
-        middle: [0.196, -0.128, 0.735]  # Halfway.
-      goal: [0.11, -0.42, 0.86]
+        middle: [0.196, -0.128, 0.745]  # Halfway.
+      goal: [0.11, -0.42, 0.87]
       duration: 6.4
   right_hand:
     kp: 40.0
@@ -23,8 +23,8 @@ tasks:
       type: gaussian_process
       variable_weight: true
       waypoints:
-        middle: [0.181, 0.048, 0.59]
-      goal: [0.08, 0.26, 0.57]
+        middle: [0.181, 0.048, 0.6]
+      goal: [0.08, 0.26, 0.58]
       duration: 6.1
 
 episode:

@@ -1,6 +1,6 @@
 # The model was taught from synthetic demonstrations, on boards at 40°, 60° and 80°. The hand moves
 # just off the board, which is not in the scene. `make taught` teaches it again.
-version: 1
+version: 2
 extends: icub_stand
 description: An iCub stands freely and wipes a board as it was shown, at an angle that it was not.
 

@@ -1,5 +1,5 @@
 # After section 6.3.4 of Mronga (2022), on a robot of our own.
-version: 1
+version: 2
 description: A biped whose ankles are driven by two screws each squats as deep as those allow.
 
 robot:

@@ -1,6 +1,6 @@
 # Lober (2017), chapters 6 and 7. Both goals come from one pose, so they are compatible,
 # but no pose meets both straight lines on the way. The origin is at the shoulder.
-version: 1
+version: 2
 description: A PUMA's hand and elbow are sent along lines that conflict, and learn paths that agree.
 
 robot:

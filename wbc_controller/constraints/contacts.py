@@ -86,6 +86,8 @@ class ContactConstraint(Constraint):
         ramped = contact.ramped_share
         if active:  # A share changes by at most 1 in the time of a ramp.
             was_loaded = contact.engaged and self._force_ramp.target is not None
+            if was_loaded and share < ramped == 1.0:  # Start from the share that it carries.
+                ramped = min(max(self.compute_carried_force() / self._robot_weight, share), 1.0)
             step = period / settings.ramp if settings.ramp and was_loaded else 1.0
             ramped = min(max(share, ramped - step), ramped + step)
         elif self._force_ramp.target == 1.0:
@@ -94,6 +96,8 @@ class ContactConstraint(Constraint):
             self._force_ramp.value = min(self._force_ramp.value, carried)
         duration = settings.ramp * (1.0 if active else ramped)
         fraction = self._force_ramp.follow(float(active), time, duration)
+        # A soft contact lets go gradually, even if it is already unloaded.
+        duration = settings.ramp if settings.weight else duration
         weight = self._weight_ramp.follow(active * (settings.weight or 1.0), time, duration)
         contact.engaged, contact.ramped_share = active or weight > 0, ramped
         allowed = ramped * self._robot_weight / self._max_force if ramped < 1 else 1.0

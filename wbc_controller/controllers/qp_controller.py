@@ -53,7 +53,7 @@ class QpController(WholeBodyController):
 
     def make_default_collision_world(self, robot: RobotModel) -> CollisionWorld | None:
         """Avoid self-collisions, and warn of any link that cannot be watched."""
-        world = CollisionWorld(robot)
+        world = CollisionWorld(robot, floor=False)
         for warning in world.warnings:
             warn_once(__name__, warning)
         return world if world.parts else None

@@ -84,7 +84,7 @@ def retune_controller(controller: Controller, scenario: Scenario) -> None:
     for name, task in tasks.items():
         task.settings = scenario.tasks[name]
     if (world := plant.collision_world) and scenario.collisions:
-        world.settings = _drop_unusable_clearance(scenario, scenario.collisions)
+        world.settings = _fit_keys(scenario, scenario.collisions)
     controller.retune(scenario.controller)
 
 
@@ -100,13 +100,13 @@ def _build_collision_world(scenario: Scenario, robot: RobotModel) -> CollisionWo
     if keys is None:
         return None
     world = CollisionWorld if scenario.has_solid_body else Format1World
-    keys = _drop_unusable_clearance(scenario, keys)
-    return world(robot, scene.objects, scene.robot_shapes, floor=scene.floor, **dict(keys))
+    return world(robot, scene.objects, scene.robot_shapes, **dict(_fit_keys(scenario, keys)))
 
 
-def _drop_unusable_clearance(scenario: Scenario, keys: CollisionSettings) -> CollisionSettings:
-    """The default clearance must not rule out the control laws that have no QP."""
-    return keys if scenario.has_qp else keys.model_copy(update={"clearance": None})
+def _fit_keys(scenario: Scenario, keys: CollisionSettings) -> CollisionSettings:
+    """Drop the defaults that do not apply: a clearance without a QP, and a floor that is absent."""
+    clearance = keys.clearance if scenario.has_qp else None
+    return keys.model_copy(update={"clearance": clearance, "floor": keys.floor and scenario.scene.floor})
 
 
 def build_collision_model(scenario: Scenario, robot: RobotModel) -> CollisionModel:

@@ -28,8 +28,6 @@ class Format1World(CollisionWorld):
         self,
         objects: Mapping[str, SceneObject],
         shapes: Mapping[str, RobotShape],
-        *,
-        floor: bool,
     ) -> tuple[list[Part], list[Part], Mask]:
         """Watch each pair that is neither close in the tree nor touches at the start."""
         parts = wrap_parts(self.model, shapes, self.settings.links)

@@ -81,6 +81,7 @@ class CollisionSettings(Settings):
     objects: list[str] | None = setting(
         "The `scene.objects` that the controller knows. Default: all static ones.", None
     )
+    floor: bool = setting("Whether to avoid the scene's floor too. Format 1 never does.", True)
     itself: bool = setting("Whether to avoid self-collisions too.", True)
     neighbours: int = setting(
         "Links at most this many joints apart do not avoid each other. Format 1's default is 2.",

@@ -93,8 +93,6 @@ class CollisionWorld:
         model: RobotModel,
         obstacles: Mapping[str, Any] | None = None,
         robot_shapes: Mapping[str, Any] | None = None,
-        *,
-        floor: bool = False,
         **keys: Any,
     ) -> None:
         """Fit convex bodies to the links, and choose the pairs to watch.
@@ -103,7 +101,6 @@ class CollisionWorld:
             model: The robot.
             obstacles: Solids in the world by name, as in a scenario's `scene.objects`.
             robot_shapes: Further solids on the robot by name, as in `scene.robot_shapes`.
-            floor: Whether there is a floor, at z = 0.
             **keys: The keys of a scenario's `collisions` section, such as `clearance=0.02`.
         """
         given = {"collisions": keys, "objects": obstacles or {}, "robot_shapes": robot_shapes or {}}
@@ -112,7 +109,7 @@ class CollisionWorld:
         self.warnings: list[str] = []
         self.objects = list_known(self.settings, parsed.objects)
         self.parts, self._obstacles, self._is_watched = self.choose_pairs(
-            parsed.objects, parsed.robot_shapes, floor=floor
+            parsed.objects, parsed.robot_shapes
         )
         self._hulls: Sequence[Hull] = []
         self._slots = MAX_HULLS if self.settings.cloud else 0
@@ -122,12 +119,10 @@ class CollisionWorld:
         self,
         objects: Mapping[str, SceneObject],
         shapes: Mapping[str, RobotShape],
-        *,
-        floor: bool,
     ) -> tuple[list[Part], list[Part], Mask]:
         """Return the robot's parts, the obstacles, and a mask of the pairs among both to watch."""
         settings = self.settings
-        whole = CollisionModel(self.model, objects, shapes, floor=floor, allowed=settings.allowed)
+        whole = CollisionModel(self.model, objects, shapes, floor=settings.floor, allowed=settings.allowed)
         self.warnings = describe_warnings(whole.findings.warnings)
         own, links = (
             whole.robot_count,
