@@ -60,6 +60,9 @@ tasks:
       {type: minimum_jerk, relative: true, repeat: true, goal: [0.0, 0.0, -0.15], duration: 3.0}
   posture: {type: posture, kp: 10.0, weight: 1e-4}
 
+controller:
+  max_torque_rate: 4000  # As `tcfm init` scales it for 90 kg.
+
 episode:
   time_limit: 6.0
   fall:

@@ -10,7 +10,7 @@ contacts: {}
 scene:
   floor: false
   objects:
-    plate: {shape: box, size: [0.2, 0.2, 0.01], position: [0.35, -0.164, 0.74], appears: 1.0}
+    plate: {shape: box, size: [0.2, 0.2, 0.01], position: [0.38, -0.164, 0.79], appears: 1.0}
 
 collisions: {objects: []}
 
@@ -29,7 +29,7 @@ tasks:
       waypoints:
         middle: [0.0, 0.0, 0.12]
       times: {middle: 1.25}
-      goal: [0.0, 0.0, 0.25]
+      goal: [0.0, 0.0, 0.3]
       duration: 2.5
 
 episode:
@@ -40,6 +40,6 @@ episode:
 
 learning:
   parameters:
-    tasks.right_hand.trajectory.waypoints.middle.2: {lower: 0.0, upper: 0.25}
+    tasks.right_hand.trajectory.waypoints.middle.2: {lower: 0.0, upper: 0.3}
     tasks.right_hand.trajectory.times.middle: {lower: 0.1, upper: 2.4}
   budget: 15

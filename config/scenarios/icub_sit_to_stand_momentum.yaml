@@ -9,12 +9,11 @@ controller:
   period: 0.005
   acceleration_weight: 1e-4  # With less, the arms flail to keep the angular momentum at zero.
 
-start:
-  joints: {torso_pitch: 0.175}  # Brings the centre of mass in front of the thighs' contacts.
-
 contacts:
   left_sole: null
   right_sole: null
+  left_thigh: {ramp: 0.1}
+  right_thigh: {ramp: 0.1}
   left_toe_in: &toe {type: point, frame: l_sole, position: [0.08, -0.02, -0.0005], max_slip: 0.005}
   left_toe_out: {<<: *toe, position: [0.08, 0.02, -0.0005]}
   right_toe_in: {<<: *toe, frame: r_sole, position: [0.08, 0.02, -0.0005]}
@@ -28,9 +27,6 @@ tasks:
   com:
     kp: 50.0
     kd: 20.0  # The gain on the momentum in Lober (2017).
-    trajectory:
-      waypoints:
-        middle: [-0.04, 0.0, 0.4595]  # Halfway: the straight line.
   chest: null
   pelvis: null
   arms: null
@@ -44,6 +40,7 @@ tasks:
   pitch: {<<: *impedance, joints: ["?_hip_pitch", "?_knee", "?_ankle_pitch", torso_pitch]}
 
 phases:
+  unload_bench: null
   leave_bench:
     when:
       type: normal_force

@@ -9,7 +9,6 @@ robot:
 
 start:
   joints:
-    torso_pitch: 0.175
     "?_shoulder_pitch": -1.17
     "?_shoulder_roll": 0.6
     "?_shoulder_yaw": 0.08
@@ -29,7 +28,7 @@ tasks:
     kp: 50.0
     trajectory:
       type: rbf
-      goal: [0.015, 0.0, 0.558]  # Where the standing posture has it.
+      goal: [0.015, 0.0, 0.568]  # Where the standing posture has it.
       duration: 4.0
       bent: [0, 2]
   chest: null
@@ -42,19 +41,21 @@ tasks:
     kp: 10.0
     kd: 4.0
     weight: 1.0
-  pitch:  # Through the two keyframes of Modugno (2017).
+  pitch:  # Through the two keyframes of Modugno (2017), the first fitted to this seat.
     <<: *impedance
     joints: [torso_pitch, "?_hip_pitch", "?_knee", "?_ankle_pitch"]
     kp: 30.0
     trajectory:
       type: minimum_jerk
       waypoints:
-        leaning: [1.047, 1.471, 1.471, -1.731, -1.731, -0.276, -0.276]
+        leaning: [0.8, 1.25, 1.25, -1.68, -1.68, -0.43, -0.43]
       times: {leaning: 1.5}
       goal: [-0.175, 0.445, 0.445, -0.323, -0.323, -0.096, -0.096]
       duration: 4.0
 
 phases:
+  unload_bench:
+    when: {above: 1.25}
   leave_bench:
     when: {above: 1.5}
 

@@ -1,6 +1,6 @@
 # After section 6.3.4 of Mronga (2022), on a robot of our own.
 version: 2
-description: A biped whose ankles are driven by two screws each squats as deep as those allow.
+description: A biped whose ankles are driven by two screws each squats, and rises again.
 
 robot:
   urdf: package://wbc_tcfm/urdf/parallel_biped.urdf.xacro
@@ -25,6 +25,9 @@ contacts:
   left_sole: &sole {type: surface, frame: left_sole, size: [0.22, 0.1], max_slip: 0.005}
   right_sole: {<<: *sole, frame: right_sole}
 
+collisions:
+  clearance: 0.002  # Its thighs pass close to its trunk, and meet the screws 11 cm down.
+
 tasks:
   balance: {type: com, axes: [x, y], kp: 50.0}
   upright: {type: orientation, frame: trunk, kp: 50.0}
@@ -33,14 +36,14 @@ tasks:
     axes: [z]
     level: 2
     kp: 50.0
-    trajectory: {type: minimum_jerk, relative: true, goal: [0.0, 0.0, -0.13], duration: 2.0}
+    trajectory: {type: minimum_jerk, relative: true, goal: [0.0, 0.0, -0.09], duration: 2.0}
 
 phases:
   rise:
     when: {type: goal_error, task: height, below: 0.005, hold: 0.3}
     tasks:
       height:
-        trajectory: {type: minimum_jerk, relative: true, goal: [0.0, 0.0, 0.13], duration: 2.0}
+        trajectory: {type: minimum_jerk, relative: true, goal: [0.0, 0.0, 0.09], duration: 2.0}
 
 controller:
   period: 0.002

@@ -18,7 +18,7 @@ from wbc_controller.constraints.base import Constraint, Limit
 from wbc_controller.constraints.braking import choose_horizon, compute_safe_speed
 from wbc_controller.constraints.formulation import Formulation
 from wbc_controller.constraints.manifold import get_witness, refresh_witnesses
-from wbc_controller.core import Array, Indices, Records, kernel
+from wbc_controller.core import Array, Indices, Record, Records, kernel
 from wbc_controller.core.kernels import (
     Triple,
     dot,
@@ -29,6 +29,7 @@ from wbc_controller.core.kernels import (
     subtract,
 )
 from wbc_controller.model.collisions import CollisionWorld
+from wbc_controller.model.collisions.world import TOUCHING
 from wbc_controller.model.joint_motion import add_point_motion, compute_point_velocity
 from wbc_controller.qp import SoftInequalityRows
 
@@ -38,13 +39,13 @@ _ROWS = 48
 _NARROW = 1.5
 """A pair within this multiple of the distance that it keeps is nearly active."""
 
+_SPEED_MARGIN, _FORMAT_1_SPEED_MARGIN = 0.03, 1.5
+"""A pair is measured once this much more speed would make it brake, m/s."""
+
 _BINDING = 1e-6
 _HORIZON = 0.05
 _RECOVERY_SPEED = 0.2
 """The speed out of a violation, m/s."""
-
-_LEAST_ROOM = 0.001
-"""How much nearer even a pair that touches may come, m, so that it can slide."""
 
 _DAMPER = np.dtype(
     [
@@ -52,7 +53,7 @@ _DAMPER = np.dtype(
         ("point", float, 3),
         ("other_point", float, 3),
         ("least_speed", float),  # At which the points must part; negative if they may approach.
-        ("spare_speed", float),  # How much faster they do.
+        ("spare_speed", float),  # How much faster they are expected to.
     ]
 )
 
@@ -71,6 +72,7 @@ class Clearance(Constraint):
         horizon = choose_horizon(_HORIZON, period)
         self._lead_time = 2 * horizon
         self._decay_rate = 0.0 if self._variables.are_velocities else 2 / horizon
+        self._speed_margin = _FORMAT_1_SPEED_MARGIN if collision_world.is_format_1 else _SPEED_MARGIN
         self._rows = SoftInequalityRows.zeros("clearance", _ROWS, self._variables.size)
         self._rows.lower[:], self._rows.upper[:] = -np.inf, np.inf
         self._dampers, self._count = np.zeros(_ROWS, _DAMPER), 0
@@ -123,7 +125,7 @@ class Clearance(Constraint):
             self._start(clearance)
         self._cycle += 1
         approach_speed, travel = world.predict_cloud()
-        reach = _NARROW * clearance, self._lead_time, braking, world.speed_margin
+        reach = _NARROW * clearance, self._lead_time, braking, self._speed_margin
         near = proximity.find_near(reach, approach_speed, travel)
         if not (near or self._count or self._cycle == 1):
             self._is_narrow = False
@@ -135,7 +137,6 @@ class Clearance(Constraint):
             self._model.joint_motion.twists,
             law,
             self._cycle,
-            world.start_gaps is None,
             self._dampers,
             rows.matrix if loops is None else self._tree_matrix,
             rows.lower,
@@ -147,18 +148,18 @@ class Clearance(Constraint):
             rows.lower -= drift if self._decay_rate else 0.0
 
     def _start(self, clearance: float) -> None:
-        """Note the pairs that are already within the clearance."""
-        proximity, start_gaps = self._world.proximity, self._world.start_gaps
+        """Note each pair's gap: the lesser of those at the start pose and now."""
+        proximity = self._world.proximity
         proximity.reset()
+        gaps, is_seen = proximity.gaps, proximity.parts["is_seen"][proximity.pairs["other"]]
+        now = proximity.measure_pairs(clearance)
+        now[is_seen | (now >= clearance)] = np.inf
+        now[~is_seen] = np.minimum(now[~is_seen], self._world.start_gaps)
+        gaps["cycle"], gaps["at_start"] = -1, np.maximum(now, TOUCHING)[gaps["pair"]]
+        near = proximity.near[: proximity.find_near((TOUCHING, 0.0, math.inf, 0.0))]
+        near = near[~is_seen[gaps["pair"][near]]]
+        gaps["at_start"][near] = gaps["distance"][near]
         proximity.expected_velocity[:] = proximity.motion.velocity
-        gaps = proximity.gaps
-        gaps["cycle"], gaps["widest"] = -1, np.inf
-        if start_gaps is not None:
-            gaps["widest"][: len(start_gaps)] = start_gaps
-            return
-        near = proximity.near[: proximity.find_near((clearance, 0.0, math.inf, 0.0))]
-        near = near[~proximity.parts["is_seen"][proximity.pairs["other"][gaps["pair"][near]]]]
-        gaps["widest"][near] = gaps["distance"][near]
 
 
 @kernel
@@ -172,7 +173,6 @@ def _write_dampers(
     twists: Array,
     law: tuple[float, float, float, float, float],
     cycle: int,
-    widens: bool,
     dampers: Records,
     matrix: Array,
     lower: Array,
@@ -188,10 +188,11 @@ def _write_dampers(
             bodies[gap["other_body"]],
             get_triple(gap["normal"], 0),
         )
-        is_seen = parts[pairs[gap["pair"]]["other"]]["is_seen"]
-        if widens:
-            gap["widest"] = max(gap["widest"], gap["distance"])
-        kept = _choose_distance(gap["widest"], clearance)
+        part, other_part = parts[pairs[gap["pair"]]["part"]], parts[pairs[gap["pair"]]["other"]]
+        is_seen = other_part["is_seen"]
+        # Bodies that started touching may not go back once they have parted.
+        gap["at_start"] = max(gap["at_start"], min(gap["distance"], TOUCHING))
+        kept = _choose_distance(gap["at_start"], clearance)
         is_narrow = gap["distance"] < _NARROW * kept
         is_any_narrow |= is_narrow
         has_manifold = is_narrow and not is_seen  # The cloud's obstacles do not persist.
@@ -203,9 +204,8 @@ def _write_dampers(
                 distance = dot(normal, subtract(point, other_point))
             safe_speed = compute_safe_speed(distance - kept, braking, lead_time, _RECOVERY_SPEED)
             least = is_seen * cloud_speed - safe_speed
-            speed = dot(normal, compute_point_velocity(joints[body["joint"]], point))
-            speed -= dot(normal, compute_point_velocity(joints[other["joint"]], other_point))
-            count = _insert(dampers, count, index, point, other_point, least, speed - least)
+            expected = _measure_parting(part, other_part, point, other_point, normal)
+            count = _insert(dampers, count, index, point, other_point, least, expected - least)
 
     for row in range(max(count, rows_in_use)):
         matrix[row, :], lower[row] = 0.0, -math.inf
@@ -220,17 +220,27 @@ def _write_dampers(
         )
         lower[row] = damper["least_speed"]
         if decay_rate:
-            lower[row] = -decay_rate * damper["spare_speed"] - drift
+            speed = _measure_parting(joints[joint], joints[other_joint], point, other_point, normal)
+            lower[row] = decay_rate * (damper["least_speed"] - speed) - drift
     return count, is_any_narrow
 
 
 @kernel
-def _choose_distance(widest: float, clearance: float) -> float:
-    """Return the distance to keep, m. A pair that never had the clearance keeps half its gap.
+def _measure_parting(
+    one: Record, other: Record, point: Triple, other_point: Triple, normal: Triple
+) -> float:
+    """Return the speed at which two points part, m/s, given two records that have a `twist`."""
+    own, others = compute_point_velocity(one, point), compute_point_velocity(other, other_point)
+    return dot(normal, subtract(own, others))
+
+
+@kernel
+def _choose_distance(at_start: float, clearance: float) -> float:
+    """Return the distance to keep, m. A pair that starts inside the clearance keeps half its gap.
 
     Driving such a pair apart, for example two legs, would make the robot fall.
     """
-    return clearance if widest >= clearance else min(widest / 2, widest - _LEAST_ROOM)
+    return clearance if at_start >= clearance else min(at_start / 2, at_start - TOUCHING / 2)
 
 
 @kernel

@@ -57,6 +57,8 @@ class Damping:
 
     def __init__(self, settings: DampedSettings, task_set: TaskSet) -> None:
         self._model = task_set.model
+        world = task_set.plant.collision_world
+        self._may_hold_all = world is not None and not world.is_format_1
         self._postures = [t for t in task_set.tasks.values() if isinstance(t, PostureTask)]
         self._dampings = {
             index: TaskDamping(task)
@@ -103,7 +105,7 @@ class Damping:
         self._rested = 0.0 if self._have_moved(references) else self._rested + self._period
         for index, damping in self._dampings.items():
             if damping.unmet:
-                damping.update(references.tasks[index], self.hold, self._period)
+                damping.update(references.tasks[index], self.hold, self._period, is_total=self._is_total)
 
     def observe(self, variables: Array, *, is_blocked: bool = False) -> None:
         """Update from the cycle's solution x. `is_blocked` says that a clearance is active."""
@@ -114,6 +116,8 @@ class Damping:
                 self.is_active |= damping.unmet > 0
         if self.is_active and was_active:
             is_stalled = self._rested >= _STALL_TIME and self._is_stalled(variables, is_blocked)
+            # Otherwise a free arm goes on drifting, for the balance that the blocked one disturbs.
+            self._is_total = self._may_hold_all and (is_blocked or (self._is_total and self.hold > 0))
             change = self._period / (_HOLDING_TIME if is_stalled else -_RELEASE_TIME)
             self.hold = min(max(self.hold + change, 0.0), 1.0)
         elif self.is_active:
@@ -123,6 +127,7 @@ class Damping:
 
     def _release(self) -> None:
         self.hold = self._rested = self._period = 0.0
+        self._is_total = False
         self._references: References | None = None
         self._resting_at: Array | None = None
 

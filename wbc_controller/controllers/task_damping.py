@@ -94,7 +94,7 @@ class TaskDamping:
         self.retune(0.0)
         self.reset()
         self._measure_residuals(np.zeros(task.variables.size))  # Compile the kernels now.
-        self._write_rows(0.0)
+        self._write_rows(0.0, is_total=False)
         self.measure_progress(np.zeros(task.variables.size))
         self.reset()
 
@@ -135,13 +135,14 @@ class TaskDamping:
         elif self.unmet:
             self.reset()
 
-    def update(self, reference: Reference, hold: float, period: float) -> None:
+    def update(self, reference: Reference, hold: float, period: float, *, is_total: bool) -> None:
         """Rewrite the rows of an unmet task.
 
         Args:
             reference: The task's reference.
             hold: The strength of the hold, from 0 to 1.
             period: The time since the last cycle, s.
+            is_total: Whether the hold takes every joint, and is firm for the least unmet error.
         """
         if not self._model.floating:
             self._follow_approach(reference, period)
@@ -153,7 +154,7 @@ class TaskDamping:
             self._held += period * creep * _CREEP / max(np.abs(creep).max(), _CREEP)
         self._is_holding = hold > 0
         self._was_held |= self._is_holding
-        self._write_rows(hold)
+        self._write_rows(hold, is_total=is_total)
 
     def measure_progress(self, variables: Array) -> tuple[float, float, float]:
         """Evaluate the joint step that a solution x makes beyond the damping's own target.
@@ -198,7 +199,7 @@ class TaskDamping:
             self._approach += max(self._way_home - way_home, 0.0) / _RETREAT_MEMORY
             self._reference, self._way_home = reference, way_home
 
-    def _write_rows(self, hold: float) -> None:
+    def _write_rows(self, hold: float, *, is_total: bool) -> None:
         task, marks = self.task, (self._is_sliding, self._moves_task)
         lever_error, weight = _measure_curvature(
             *self._get_linearization(), self._residuals, self._first_rotation_row, *marks
@@ -209,7 +210,7 @@ class TaskDamping:
         if self._was_held:
             share += _ESCAPE * retreat * _saturate(unmet, _ESCAPE_ONSET)
         damping = share * lever_error * excess / unmet
-        holding = _HOLDING * weight * excess * (unmet + _LEAST_HELD) * hold**3
+        holding = _HOLDING * weight * (max(unmet, _LEAST_HELD) if is_total else excess) * (unmet + _LEAST_HELD) * hold**3
         _write_damping(
             self._positions,
             self._velocities,
@@ -220,6 +221,7 @@ class TaskDamping:
             self._nudge_share,
             damping,
             holding,
+            is_total,
             retreat * _saturate(unmet, _RETREAT_ONSET),
             self._kp,
             self._kd,
@@ -290,6 +292,7 @@ def _write_damping(
     nudge_share: float,
     damping: float,
     holding: float,
+    is_total: bool,
     retreat: float,
     kp: float,
     kd: float,
@@ -297,11 +300,12 @@ def _write_damping(
     target: Array,
 ) -> None:
     """Merge the damping and the hold, each a weighted PD law, into one row per joint."""
-    held_share = holding / (damping + holding) if holding > 0 else 0.0
     for joint, position in enumerate(positions):
+        own_damping = damping if moves_task[joint] else 0.0
+        held_share = holding / (own_damping + holding) if holding > 0 else 0.0
         drift = nudge_share * nudge[joint] + retreat * clip(home[joint] - position, _RETREAT)
         offset = drift + held_share * (held[joint] - position - drift)
-        weight[joint] = damping + holding if moves_task[joint] else 0.0
+        weight[joint] = own_damping + holding if moves_task[joint] or is_total else 0.0
         target[joint] = kp * offset - kd * velocities[joint]
 
 

@@ -51,7 +51,7 @@ GAP = np.dtype(
         ("point", float, 3),
         ("other_point", float, 3),
         # The memory of the clearance constraint.
-        ("widest", float),
+        ("at_start", float),
         ("cycle", np.intp),
         ("witness_count", np.intp),
         ("witnesses", float, (MAX_WITNESSES, 2, 3)),

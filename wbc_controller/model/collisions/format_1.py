@@ -8,11 +8,9 @@ from wbc_controller.core import InputError, Mask
 from wbc_controller.model.collisions.bodies import Body
 from wbc_controller.model.collisions.parts import Part, wrap_parts
 from wbc_controller.model.collisions.proximity import Proximity
-from wbc_controller.model.collisions.world import CollisionWorld
+from wbc_controller.model.collisions.world import TOUCHING, CollisionWorld
 from wbc_controller.model.contacts import Contact
 from wbc_controller.model.shapes import RobotShape, SceneObject
-
-_TOUCHING = 0.002
 
 
 class Format1World(CollisionWorld):
@@ -22,7 +20,7 @@ class Format1World(CollisionWorld):
         touching: The pairs that are not avoided, as they start within 2 mm of each other.
     """
 
-    speed_margin = 1.5
+    is_format_1 = True
 
     def choose_pairs(
         self,
@@ -40,11 +38,10 @@ class Format1World(CollisionWorld):
         is_watched[:own, own:] = [[part.joint > 0] for part in parts]
         self.model.update(self.model.start)
         pairs = np.argwhere(is_watched)
-        distances = Proximity(self.model.joint_motion, every, pairs).measure_pairs(np.inf)
-        touching = pairs[distances <= _TOUCHING]
+        distances = Proximity(self.model.joint_motion, every, pairs).measure_pairs(2 * TOUCHING)
+        touching = pairs[distances <= TOUCHING]
         is_watched[tuple(touching.T)] = False
         self.touching = [(every[one].name, every[other].name) for one, other in touching]
-        self.start_gaps = distances[distances > _TOUCHING]
         return parts, obstacles, is_watched
 
     def declare(self, contacts: Iterable[Contact]) -> None:

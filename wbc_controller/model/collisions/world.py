@@ -33,7 +33,11 @@ from wbc_controller.model.joint_motion import add_point_motion
 from wbc_controller.model.robot import RobotModel
 from wbc_controller.model.shapes import RobotShape, SceneObject
 
+TOUCHING = 0.002
+"""Bodies that are closer than this, m, count as touching."""
+
 _USUAL_AGE_IN_PERIODS = 2
+_FAR = 0.5
 _SEEN = "an obstacle in the cloud"
 _AXES = np.eye(3)
 
@@ -80,13 +84,12 @@ class CollisionWorld:
         objects: The names of the scene's objects that it knows.
         warnings: About links whose geometry cannot be read, and which it does not watch.
         seen: Capture time of the last point cloud, s.
-        speed_margin: A pair is measured once this much more speed would make it brake, m/s.
-        start_gaps: If set, each gap's distance at the start pose, m. It then decides the distance
-            that the pair keeps, in place of the widest gap that the pair has had.
+        start_gaps: Each watched pair's distance at the start pose, m, if they are apart there.
+        is_format_1: Whether it keeps the behaviour of that scenario format.
     """
 
-    speed_margin: ClassVar[float] = 0.03
-    start_gaps: Array | None = None
+    is_format_1: ClassVar[bool] = False
+    start_gaps: Array
 
     def __init__(
         self,
@@ -176,6 +179,11 @@ class CollisionWorld:
         pairs = np.array([*np.argwhere(self._is_watched), *with_seen], np.intp).reshape(-1, 2)
         proximity = Proximity(self.model.joint_motion, self._all_parts, pairs)
         proximity.fill_slots(len(fixed), self._hulls)
+        state = self.model.state
+        self.model.update(self.model.start)
+        gaps = proximity.measure_pairs(_FAR)[: self._is_watched.sum()]
+        self.start_gaps = np.where((gaps > TOUCHING) & (gaps < _FAR), gaps, np.inf)
+        self.model.update(state)
         return proximity
 
     def see(self, obstacles: ObstacleSet) -> None:
