@@ -81,7 +81,9 @@ def draw_scenario(name, hand, seed, changes=None):
     side = robot.sides[1 - hand if region is robot.arm else random.integers(2)]
     corners = _list_corners(name)[str(random.choice(region)).format(side)]
     goal = random.dirichlet(np.ones(4)) @ corners[random.choice(len(corners), 4)]
-    still = {f"tasks.{task}.trajectory": None for task in ("com", "chest", "left_hand", "right_hand")}
+    still = {
+        f"tasks.{task}.trajectory": None for task in ("com", "chest", "left_hand", "right_hand")
+    }
     motion = {"type": "minimum_jerk", "goal": goal.tolist(), "duration": TRAVEL}
     given = still | {f"tasks.{SIDES[hand]}_hand.trajectory": motion, "learning": {}}
     given |= {"controller.period": 0.002, "episode.time_limit": DURATION}
@@ -95,4 +97,6 @@ def run(scenario):
     restless = float(np.abs(rollout.velocity[at_the_end, 6:]).max())
     touches = [touch.describe() for touch in summary.touches]
     intersections = check_meshes(scenario, rollout)
-    return Result(summary.outcome == "success", restless, summary.self_clearance_m, touches, intersections)
+    return Result(
+        summary.outcome == "success", restless, summary.self_clearance_m, touches, intersections
+    )

@@ -17,7 +17,10 @@ import pinocchio as pin
 RESTING = 0.001
 """The scene's solids are shrunk by this much, m, as a foot or a thigh rests on them."""
 
-_SHARES = [Path(sysconfig.get_path("data"), "share"), Path(sysconfig.get_path("purelib"), "cmeel.prefix/share")]
+_SHARES = [
+    Path(sysconfig.get_path("data"), "share"),
+    Path(sysconfig.get_path("purelib"), "cmeel.prefix/share"),
+]
 
 
 @cache
@@ -29,7 +32,9 @@ def _load(xml, folder):
         for kind in (pin.GeometryType.COLLISION, pin.GeometryType.VISUAL)
     )
     solid = {shape.parentFrame for shape in collisions}
-    shapes = [shape.copy() for shape in collisions + [v for v in visuals if v.parentFrame not in solid]]
+    shapes = [
+        shape.copy() for shape in collisions + [v for v in visuals if v.parentFrame not in solid]
+    ]
     for shape in shapes:
         shape.geometry.computeLocalAABB()
     return model, shapes
@@ -65,9 +70,17 @@ def find_intersections(xml, folder, times, bases, joints, scene, fixed=()):
     model, shapes = _load(xml, folder)
     names = [model.frames[shape.parentFrame].name for shape in shapes]
     ancestors = [set(model.supports[shape.parentJoint]) for shape in shapes]
-    pairs = np.array(
-        [(a, b) for a, b in combinations(range(len(shapes)), 2) if len(ancestors[a] ^ ancestors[b]) > 2]
-    ).reshape(-1, 2).astype(int)
+    pairs = (
+        np.array(
+            [
+                (a, b)
+                for a, b in combinations(range(len(shapes)), 2)
+                if len(ancestors[a] ^ ancestors[b]) > 2
+            ]
+        )
+        .reshape(-1, 2)
+        .astype(int)
+    )
     radii = np.array([shape.geometry.aabb_radius for shape in shapes])
     obstacles = {name: (_make_obstacle(solid), solid) for name, solid in scene["objects"].items()}
     floor = coal.Box(20.0, 20.0, 1.0), pin.SE3(np.eye(3), np.array([0, 0, -0.5 - RESTING]))

@@ -24,11 +24,12 @@ def command(
     from wbc_controller.model.findings import describe_warnings
     from wbc_controller.model.urdf import inspect_urdf
     from wbc_controller.scenario import build_task_set, find_scenario, written_in
+    from wbc_controller.scenario.collision_warnings import find_start_warnings
     from wbc_controller.scenario.findings import find_mesh_warnings, find_warnings
     from wbc_controller.scenario.loading import load_as
     from wbc_controller.scenario.planning import list_context_warnings, reproduce_taught
 
-    if Path(file).suffix.lower() in _ROBOT_SUFFIXES:
+    if is_robot := Path(file).suffix.lower() in _ROBOT_SUFFIXES:
         xacro_arguments = options.read_assignments(arguments, source="--arg")
         robot = {"urdf": file, "xacro_arguments": xacro_arguments}
         scenario = validate(LearningScenario, {"robot": robot, "tasks": {"posture": "posture"}})
@@ -46,6 +47,7 @@ def command(
     plant = build_task_set(scenario).plant
     model = plant.model
     warnings = find_warnings(scenario, plant) + find_mesh_warnings(model.description)
+    warnings += [] if is_robot else find_start_warnings(scenario)
     warnings += list_context_warnings(reproduce_taught(scenario))
     lines = [f"warning: {warning}" for warning in warnings]
     mass = model.description.mass

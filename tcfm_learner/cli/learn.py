@@ -114,7 +114,7 @@ def plan_study(
 
 def print_study(study: "Study", scenario: str, *, as_json: bool) -> None:
     """Print the result of a finished study."""
-    from tcfm_learner.study.messages import describe_failure, describe_study
+    from tcfm_learner.study.messages import describe_failure, describe_study, list_touch_warnings
 
     result = {
         "trials": [trial.model_dump() for trial in study.trials],
@@ -129,6 +129,7 @@ def print_study(study: "Study", scenario: str, *, as_json: bool) -> None:
         command = ["tcfm", "run", scenario, "--params", str(study.folder.best_path)]
         text += f"\n{'Run' if study.best.feasible else 'Simulate'} it: {shlex.join(command)}"
     print_result(result, text, as_json=as_json)
+    warn(f"in the best trial, {warning}" for warning in list_touch_warnings(study.best))
     if failure := describe_failure(study.best):
         advice = "If the report shows that some came near, try a larger --budget or wider ranges."
         say(f"warning: {failure} {advice}", "yellow" if study.best.feasible else "red")

@@ -27,9 +27,10 @@ def warn(warnings: Iterable[str]) -> None:
 def warn_about_scenario(scenario: "Scenario") -> None:
     """Warn of repairs to the robot description, and of likely mistakes in the scenario."""
     from wbc_controller.scenario import build_task_set
+    from wbc_controller.scenario.collision_warnings import find_start_warnings
     from wbc_controller.scenario.findings import find_warnings
 
-    warn(find_warnings(scenario, build_task_set(scenario).plant))
+    warn(find_warnings(scenario, build_task_set(scenario).plant) + find_start_warnings(scenario))
 
 
 def format_fields(fields: dict[str, str]) -> str:

@@ -25,12 +25,19 @@ def command(
 ) -> None:
     """Show trials side by side: in a browser, with a time slider, or as a video."""
     from tcfm_learner.core.saving import refuse_to_replace
+    from tcfm_learner.report.aftermath import add_aftermath
     from tcfm_learner.report.reader import StudyReader
     from tcfm_learner.report.video import write_video
     from tcfm_learner.study import StudyFolder
 
     reader = StudyReader(StudyFolder(folder))
-    views = [reader.read_view(t) for t in reader.choose(options.limit_side_by_side(trials))]
+    views = []
+    for trial in reader.choose(options.limit_side_by_side(trials)):
+        view, header = reader.read_view(trial), reader.header
+        # What a real robot did after its fall is not known.
+        views.append(
+            view if header.on_hardware else add_aftermath(view, header.scenario, trial.parameters)
+        )
     warn(reader.meshes.warnings)
     if video is not None:
         refuse_to_replace(video, force=force)

@@ -103,5 +103,5 @@ def _print_episode(scenario: "LearningScenario", rollout: "Rollout", *, as_json:
     }
     result = summary.model_dump()
     result |= {"cost": score.cost, "cost_terms": terms, "feasible": score.feasible}
-    warn(list_touch_warnings(scenario, summary))
+    warn(list_touch_warnings(summary))
     print_result(result, format_fields(fields), as_json=as_json)

@@ -41,6 +41,7 @@ def open_viewer(meshes: "SceneMeshes", name: str, count: int, port: int) -> Iter
 @contextmanager
 def show_live(scenario: "LearningScenario", name: str, port: int) -> Iterator["Runner"]:
     """Yield a runner that shows its episode live. Serve the replay until the page closes."""
+    from tcfm_learner.report.aftermath import add_aftermath
     from tcfm_learner.report.meshes import SceneMeshes
     from tcfm_learner.report.reader import make_view
     from tcfm_learner.rollouts import run_episode
@@ -52,8 +53,9 @@ def show_live(scenario: "LearningScenario", name: str, port: int) -> Iterator["R
 
         def run(episode: "Scenario") -> "Rollout":
             rollout = run_episode(episode, viewer.follow)
-            tasks = episode.model_dump()["tasks"]
-            viewer.load([make_view(rollout.summary.outcome, rollout, tasks)])
+            document = episode.model_dump()
+            view = make_view(rollout.summary.outcome, rollout, document["tasks"])
+            viewer.load([add_aftermath(view, document, {})])
             return rollout
 
         _wait_while(lambda: not viewer.is_watched, _CONNECT_TIMEOUT)

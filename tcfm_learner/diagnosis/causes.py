@@ -87,6 +87,13 @@ def choose_cause(
     return _trace_back(cause, problems)
 
 
+def blame_touch(cause: Finding | None, touches: list[Finding]) -> Finding | None:
+    """Return the first touch if the cause followed from it, as to the QP it is a disturbance."""
+    if cause and touches and touches[0].start <= cause.start + _MAX_GAP / 3:
+        return touches[0]
+    return cause
+
+
 def drop_irrelevant(
     findings: list[Finding], cause: Finding | None, *, has_fallen: bool
 ) -> list[Finding]:

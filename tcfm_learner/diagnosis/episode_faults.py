@@ -8,9 +8,13 @@ from tcfm_learner.diagnosis.analysis import Analysis
 from tcfm_learner.diagnosis.findings import Finding, make_finding
 from tcfm_learner.diagnosis.task_faults import BALANCE_ADVICE
 from tcfm_learner.rollouts.oscillation import WINDOW, describe_oscillations
+from tcfm_learner.rollouts.touches import select_notable
+from wbc_controller import Scenario
 from wbc_controller.constraints.base import describe_limits
 from wbc_controller.controllers.base import OPEN_LOOPS
 from wbc_controller.core import join_names
+from wbc_controller.model.collisions.inspection import Touch
+from wbc_controller.model.collisions.world import list_known
 from wbc_controller.model.contacts import NORMAL, UnilateralContact
 from wbc_controller.tasks import ComTask
 
@@ -106,6 +110,30 @@ def find_violations(analysis: Analysis) -> Iterator[Finding]:
         text = f"The {name} constraint is violated at {limit}, by {-least:.2g} {record.unit}."
         advice = "tcfm learn, to find a motion that satisfies it. The QP does not enforce it."
         yield make_finding("constraint", times, text, advice, subjects=[limit], peak=peak)
+
+
+def find_touches(analysis: Analysis) -> Iterator[Finding]:
+    """Yield a finding for the first touch and for the deepest, of those before any fall."""
+    summary, end = analysis.rollout.summary, analysis.time[-1]
+    touches = [t for t in summary.touches if summary.outcome != "fell" or t.time_s <= end]
+    for touch in select_notable(touches):
+        text = f"The robot collides: {touch.describe()}."
+        advice = _advise_on(touch, analysis.scenario) + ". If it is meant, see collisions.allowed."
+        subjects = [touch.part, touch.other]
+        yield make_finding("collision", [touch.time_s], text, advice, subjects=subjects)
+
+
+def _advise_on(touch: Touch, scenario: Scenario) -> str:
+    settings = scenario.collisions
+    if touch.time_s == 0:
+        return "a start pose that is clear"
+    if not scenario.has_solid_body:
+        return "version: 2, which avoids collisions by default"
+    if not (settings and settings.clearance and scenario.has_qp):
+        return "another path, or a collisions.clearance with a control law that has a QP"
+    if touch.against == "scene" and touch.other not in list_known(settings, scenario.scene.objects):
+        return f"another path or timing, as the controller does not know of {touch.other}"
+    return "a slower motion, or a larger collisions.clearance"
 
 
 def find_missed_phase(analysis: Analysis) -> Iterator[Finding]:

@@ -8,7 +8,13 @@ from tcfm_learner.costs import score_episode
 from tcfm_learner.costs.metrics import Snapshot, measure_compatibility, measure_feasibility
 from tcfm_learner.diagnosis import episode_faults as faults
 from tcfm_learner.diagnosis.analysis import Analysis
-from tcfm_learner.diagnosis.causes import choose_cause, drop_irrelevant, merge, persists
+from tcfm_learner.diagnosis.causes import (
+    blame_touch,
+    choose_cause,
+    drop_irrelevant,
+    merge,
+    persists,
+)
 from tcfm_learner.diagnosis.findings import Diagnosis, Finding
 from tcfm_learner.diagnosis.reachability import check_reachability, find_unreachable_goals
 from tcfm_learner.diagnosis.task_faults import find_task_faults, find_unmet_goal
@@ -36,13 +42,22 @@ def explain(scenario: Scenario, rollout: Rollout | None = None) -> Diagnosis:
             findings += _diagnose_task(analysis, name)
         findings = merge(scenario, [*findings, *faults.find_missed_phase(analysis)])
         cause = choose_cause(analysis, findings, is_plan_unsafe=bool(unsafe_plans))
-        violations = sorted(faults.find_violations(analysis), key=lambda finding: finding.start)
+        touches = list(faults.find_touches(analysis))
+        if scenario.has_solid_body:
+            cause = blame_touch(cause, touches)
+        violations = sorted([*faults.find_violations(analysis), *touches], key=lambda f: f.start)
         oscillations = list(faults.find_oscillation(analysis))
         findings = sorted(
             [*findings, *violations, *oscillations], key=lambda finding: finding.start
         )
-        if violations and (cause is None or summary.outcome == "success"):
-            cause = violations[0]
+        # Where links are not solid, a touch is a flaw, but cannot have caused a failure.
+        causes = [
+            f
+            for f in violations
+            if scenario.has_solid_body or summary.outcome == "success" or f not in touches
+        ]
+        if causes and (cause is None or summary.outcome == "success"):
+            cause = causes[0]
         cause = cause or next(iter(oscillations), None)
         if cause is None and summary.outcome != "success":
             cause = next(find_unreachable_goals(analysis), None) or faults.describe_ending(analysis)

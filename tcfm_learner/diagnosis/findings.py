@@ -18,6 +18,7 @@ Kind = Literal[
     "friction",
     "force_limit",
     "obstacle",
+    "collision",
     "balance",
     "disturbance",
     "infeasible",

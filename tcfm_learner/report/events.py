@@ -7,6 +7,7 @@ from scipy.ndimage import binary_erosion
 
 from tcfm_learner.rollouts import Rollout
 from tcfm_learner.rollouts.oscillation import WINDOW, describe_oscillations
+from tcfm_learner.rollouts.touches import select_notable
 from wbc_controller.core import Mask
 
 _MAX_ERROR_FRACTION = 0.15
@@ -19,8 +20,12 @@ _JOINTS_NAMED = 2
 
 def list_events(rollout: Rollout) -> list[str]:
     """Return one line for each kind of event, with the time of its first occurrence."""
-    found = [(int(when.argmax()), text) for when, text in _detect_events(rollout) if when.any()]
-    return [f"{rollout.time[index]:.2f} s: {text}" for index, text in sorted(found)]
+    found = [
+        (rollout.time[when.argmax()], text) for when, text in _detect_events(rollout) if when.any()
+    ]
+    touches = select_notable(rollout.summary.touches)
+    found += [(t.time_s, f"{t.part} touches {t.other}, {t.describe_depth()}") for t in touches]
+    return [f"{time:.2f} s: {text}" for time, text in sorted(found)]
 
 
 def _detect_events(rollout: Rollout) -> Iterator[tuple[Mask, str]]:

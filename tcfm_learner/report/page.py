@@ -183,6 +183,7 @@ class Report:
             best=reader.trials and reader.best,
             first_name=messages.name_first_trial(reader.header.source),
             warning=reader.trials and messages.describe_failure(reader.best),
+            touch_warnings=reader.trials and messages.list_touch_warnings(reader.best),
             notes=self.notes,
             colours=COLOURS,
             images={name: base64.b64encode(png).decode() for name, png in self.images.items()},

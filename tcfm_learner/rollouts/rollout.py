@@ -37,7 +37,7 @@ class Summary(BaseModel):
             `learning.constraints`.
         self_clearance_m: The least distance between two watched links, m. It is negative inside,
             and None if no two links can touch.
-        touches: The robot's undeclared touches with itself, the scene and the floor, earliest first.
+        touches: Its undeclared touches with itself, the scene and the floor, earliest first.
         slip_m: How far each contact slid or lifted while it was active, m.
         phases: Start time of each phase, s.
     """

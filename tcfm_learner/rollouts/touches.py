@@ -1,9 +1,9 @@
 """Judge an episode for touches: the robot against itself, the scene and the floor."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from tcfm_learner.rollouts.rollout import Rollout
-from wbc_controller.model.collisions.inspection import Inspector
+from wbc_controller.model.collisions.inspection import Inspector, Touch
 
 _LIMITS = ("collision.self", "collision.scene", "collision.floor")
 
@@ -11,6 +11,12 @@ _LIMITS = ("collision.self", "collision.scene", "collision.floor")
 def select_collision_limits(values: Mapping[str, float]) -> dict[str, float]:
     """Return those margins or violations that belong to the collision limits."""
     return {name: value for name, value in values.items() if name in _LIMITS}
+
+
+def select_notable(touches: Sequence[Touch]) -> list[Touch]:
+    """Return the first touch and, if that is another, the deepest."""
+    deepest = max(touches, key=lambda touch: touch.depth_m, default=None)
+    return [touch for index, touch in enumerate(touches) if index == 0 or touch is deepest]
 
 
 def judge_touches(rollout: Rollout, inspector: Inspector, *, are_violations: bool) -> None:

@@ -4,7 +4,7 @@ import json
 import math
 import re
 import textwrap
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib import resources
 from typing import Any
 
@@ -47,6 +47,7 @@ class Draft:
         moves: The motion of each task: `com`, `hand` or, if there is neither, `posture`.
         speed: Factor on the motion's speed.
         unlimited: Joints whose effort limit is lifted.
+        allowed: For each link that could not be cleared at the start, what it overlaps.
         energy_weight: Weight of the `energy` cost, scaled to be comparable with the `goal` cost.
     """
 
@@ -63,6 +64,7 @@ class Draft:
     moves: dict[str, Move]
     speed: float = 1.0
     unlimited: tuple[str, ...] = ()
+    allowed: dict[str, list[str]] = field(default_factory=dict)
     energy_weight: float = 1e-4
 
     @property

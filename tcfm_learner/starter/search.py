@@ -16,10 +16,12 @@ from tcfm_learner.starter.end_effector import guess_end_effector
 from tcfm_learner.starter.feet import find_upright, measure_feet, move_to_named_frame
 from tcfm_learner.starter.kinematic_tree import KinematicTree
 from tcfm_learner.starter.legs import guess_feet
+from tcfm_learner.starter.separation import Separator
 from tcfm_learner.starter.stance import Configuration, Legs
 from tcfm_learner.study import LearningScenario
 from wbc_controller.core import InputError, located, validate
 from wbc_controller.model import RobotModel, RobotSettings, StartSettings
+from wbc_controller.scenario.collision_warnings import find_start_touches
 from wbc_controller.scenario.yaml_files import parse_yaml
 
 _REST_CLEARANCE = 0.06
@@ -68,9 +70,22 @@ def find_draft(planner: "Planner") -> DraftResult:
     return failures[0]
 
 
+def _parse(draft: Draft) -> LearningScenario:
+    return validate(LearningScenario, parse_yaml(draft.render()))
+
+
+def _excuse_start_touches(draft: Draft) -> None:
+    """Drop a floor that a fixed robot reaches into, and allow whatever else still overlaps."""
+    for touch in find_start_touches(_parse(draft)):
+        if touch.against == "floor" and not draft.feet:
+            draft.is_above_floor = False
+        else:
+            draft.allowed.setdefault(touch.part, []).append(touch.other)
+
+
 def _simulate(draft: Draft) -> DraftResult:
     """Simulate the rendered YAML, with its rounded numbers, and scale the draft's energy weight."""
-    scenario = validate(LearningScenario, parse_yaml(draft.render()))
+    scenario = _parse(draft)
     rollout = run_episode(scenario)
     _, score, terms = score_episode(scenario, rollout)
     if score.acceptable and terms["energy"] > 0:
@@ -120,6 +135,8 @@ class Planner:
         self._rest = robot.pose(np.clip(0.0, *robot.compute_inner_range(_REST_CLEARANCE)))
         if self._arm is not None:
             self._rest = self._arm.choose_pose(self._rest)
+        self._separator = Separator(robot, self._legs.joints if self._legs else [])
+        self._rest = self._separator.separate(Configuration(pin.SE3.Identity(), self._rest))
 
     def make_draft(self, depth: float, scale: float, speed: float) -> Draft:
         """Return the draft for one row of `_ATTEMPTS`."""
@@ -130,6 +147,7 @@ class Planner:
             has_soles = any(foot.size is not None for foot in legs.feet) or len(legs.feet) > 4
             crouch = _CROUCH_ON_SOLES if has_soles else _CROUCH_ON_POINTS
             start = legs.stand(self._rest, depth * crouch)
+            start = start._replace(positions=self._separator.separate(start))
             moves["com"] = legs.plan_move(start, scale)
         if arm is not None:
             moves["hand"] = arm.plan_move(start.positions, start.root, scale)
@@ -138,7 +156,7 @@ class Planner:
         moves = moves or {"posture": self._plan_joint_move(start, scale)}
         robot.pose(start.positions, start.root)
         lowest = min(placement.translation[2] for placement in robot.data.oMf)
-        return Draft(
+        draft = Draft(
             self._section,
             robot.model,
             self._locked,
@@ -152,6 +170,8 @@ class Planner:
             moves=moves,
             speed=speed,
         )
+        _excuse_start_touches(draft)
+        return draft
 
     def _plan_joint_move(self, start: Configuration, scale: float) -> Move:
         """Plan a joint-space motion, for a robot (such as a wheel) with no point that moves."""

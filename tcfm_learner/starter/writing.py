@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from tcfm_learner.core.saving import refuse_to_replace, saving
 from tcfm_learner.starter.search import DraftResult, Planner, find_draft
-from tcfm_learner.study.messages import describe_violations
+from tcfm_learner.study.messages import describe_touches, describe_violations
 from wbc_controller.core import InputError, located
 from wbc_controller.core.files import anchor_location
 from wbc_controller.model.findings import describe_warnings
@@ -89,16 +89,20 @@ def _list_warnings(result: DraftResult) -> list[str]:
     own = {
         "the URDF shows no sole or wheel, so its size is a guess; measure it": guessed,
         "the URDF's effort limit cannot hold the robot, so it is lifted": result.draft.unlimited,
+        "it overlaps another part in every pose that was tried, so that is allowed": list(
+            result.draft.allowed
+        ),
     }
     return describe_warnings(own) + find_robot_warnings(build_model(result.scenario))
 
 
 def _explain_failure(result: DraftResult, path: Path) -> str:
     summary = result.rollout.summary
+    touches = f" ({describe_touches(summary.touches)})" * bool(summary.touches)
     advice = "Check its --contact frames" if result.draft.feet else "Try another --frame"
     return (
         f"no scenario was found that succeeds within every limit. The first try is in {path}: "
         f"{summary.outcome} at {summary.duration_s:.2f} s ({summary.reason}); broken limits: "
-        f"{describe_violations(summary.violations)}. {advice}, or see what happens with: "
+        f"{describe_violations(summary.violations)}{touches}. {advice}, or see what happens with: "
         f"tcfm run {shlex.quote(str(path))} --view"
     )

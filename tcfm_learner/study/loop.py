@@ -27,7 +27,7 @@ from wbc_controller.core import InputError, join_names, located
 from wbc_controller.estimation import ForceSensors
 from wbc_controller.ros.parameters.files import format_parameter_file, select_parameters
 from wbc_controller.scenario import Scenario, build_estimator, build_plant, override
-from wbc_controller.scenario.findings import check_start
+from wbc_controller.scenario.collision_warnings import check_start
 from wbc_controller.simulation.gazebo_process import find_python
 from wbc_controller.simulation.gazebo_window import get_window
 

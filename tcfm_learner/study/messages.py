@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from tcfm_learner.costs import score_episode
 from tcfm_learner.rollouts import run_episode
 from tcfm_learner.rollouts.rollout import Summary
+from tcfm_learner.rollouts.touches import select_collision_limits, select_notable
 from tcfm_learner.study.loop import IN_MUJOCO, Study
 from tcfm_learner.study.policy import Parameters
 from tcfm_learner.study.records import Source, Trial
@@ -36,17 +37,14 @@ def describe_violations(violations: Mapping[str, float]) -> str:
 
 def describe_touches(touches: Sequence[Touch]) -> str:
     """Name the first touch and, if that is another, the deepest."""
-    if not touches:
-        return ""
-    first, deepest = touches[0], max(touches, key=lambda touch: touch.depth_m)
-    named = [touch.describe() for touch in ([first] if deepest is first else [first, deepest])]
+    named = [touch.describe() for touch in select_notable(touches)]
     rest = len(touches) - len(named)
     return "; ".join(named + [f"and {rest} more"] * bool(rest))
 
 
-def list_touch_warnings(scenario: Scenario, episode: Trial | Summary) -> list[str]:
-    """Warn if format 1 has let a touch pass."""
-    if scenario.has_solid_body or not episode.touches or episode.outcome == "fell":
+def list_touch_warnings(episode: Trial | Summary) -> list[str]:
+    """Warn of touches that were no violation, which happens only in format 1."""
+    if select_collision_limits(episode.violations) or not episode.touches:
         return []
     advice = "Format 1 lets that pass; with `version: 2` it is avoided, or is a violation"
     return [f"{describe_touches(episode.touches)}. {advice}"]

@@ -72,7 +72,9 @@ class Clearance(Constraint):
         horizon = choose_horizon(_HORIZON, period)
         self._lead_time = 2 * horizon
         self._decay_rate = 0.0 if self._variables.are_velocities else 2 / horizon
-        self._speed_margin = _FORMAT_1_SPEED_MARGIN if collision_world.is_format_1 else _SPEED_MARGIN
+        self._speed_margin = (
+            _FORMAT_1_SPEED_MARGIN if collision_world.is_format_1 else _SPEED_MARGIN
+        )
         self._rows = SoftInequalityRows.zeros("clearance", _ROWS, self._variables.size)
         self._rows.lower[:], self._rows.upper[:] = -np.inf, np.inf
         self._dampers, self._count = np.zeros(_ROWS, _DAMPER), 0
@@ -102,9 +104,21 @@ class Clearance(Constraint):
 
         It does if a row is active, or was so and a pair has stayed nearly active.
         """
-        rows, loops, in_tree = self._rows, self._model.loops, self._world.proximity.expected_velocity
+        rows, loops, in_tree = (
+            self._rows,
+            self._model.loops,
+            self._world.proximity.expected_velocity,
+        )
         expected = in_tree if loops is None else np.empty_like(self._model.velocity)
-        binds = _observe(rows.matrix, rows.lower, self._count, variables, self._model.velocity, self._decay_rate, expected)
+        binds = _observe(
+            rows.matrix,
+            rows.lower,
+            self._count,
+            variables,
+            self._model.velocity,
+            self._decay_rate,
+            expected,
+        )
         if loops is not None:
             in_tree[:] = loops.expand(expected)
         self._is_blocking = binds or (self._is_blocking and self._is_narrow)
@@ -269,7 +283,13 @@ def _insert(
 
 @kernel
 def _observe(
-    matrix: Array, lower: Array, count: int, variables: Array, velocity: Array, decay_rate: float, expected: Array
+    matrix: Array,
+    lower: Array,
+    count: int,
+    variables: Array,
+    velocity: Array,
+    decay_rate: float,
+    expected: Array,
 ) -> bool:
     """Write the velocity that the dampers limit, and return whether a row is active.
 

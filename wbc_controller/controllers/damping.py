@@ -54,6 +54,7 @@ class Damping:
     hold: float
     _time: float
     _rested: float
+    _is_total: bool
 
     def __init__(self, settings: DampedSettings, task_set: TaskSet) -> None:
         self._model = task_set.model
@@ -105,7 +106,9 @@ class Damping:
         self._rested = 0.0 if self._have_moved(references) else self._rested + self._period
         for index, damping in self._dampings.items():
             if damping.unmet:
-                damping.update(references.tasks[index], self.hold, self._period, is_total=self._is_total)
+                damping.update(
+                    references.tasks[index], self.hold, self._period, is_total=self._is_total
+                )
 
     def observe(self, variables: Array, *, is_blocked: bool = False) -> None:
         """Update from the cycle's solution x. `is_blocked` says that a clearance is active."""
@@ -117,7 +120,9 @@ class Damping:
         if self.is_active and was_active:
             is_stalled = self._rested >= _STALL_TIME and self._is_stalled(variables, is_blocked)
             # Otherwise a free arm goes on drifting, for the balance that the blocked one disturbs.
-            self._is_total = self._may_hold_all and (is_blocked or (self._is_total and self.hold > 0))
+            self._is_total = self._may_hold_all and (
+                is_blocked or (self._is_total and self.hold > 0)
+            )
             change = self._period / (_HOLDING_TIME if is_stalled else -_RELEASE_TIME)
             self.hold = min(max(self.hold + change, 0.0), 1.0)
         elif self.is_active:

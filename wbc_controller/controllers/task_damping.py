@@ -210,7 +210,13 @@ class TaskDamping:
         if self._was_held:
             share += _ESCAPE * retreat * _saturate(unmet, _ESCAPE_ONSET)
         damping = share * lever_error * excess / unmet
-        holding = _HOLDING * weight * (max(unmet, _LEAST_HELD) if is_total else excess) * (unmet + _LEAST_HELD) * hold**3
+        holding = (
+            _HOLDING
+            * weight
+            * (max(unmet, _LEAST_HELD) if is_total else excess)
+            * (unmet + _LEAST_HELD)
+            * hold**3
+        )
         _write_damping(
             self._positions,
             self._velocities,

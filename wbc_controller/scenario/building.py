@@ -106,7 +106,9 @@ def _build_collision_world(scenario: Scenario, robot: RobotModel) -> CollisionWo
 def _fit_keys(scenario: Scenario, keys: CollisionSettings) -> CollisionSettings:
     """Drop the defaults that do not apply: a clearance without a QP, and a floor that is absent."""
     clearance = keys.clearance if scenario.has_qp else None
-    return keys.model_copy(update={"clearance": clearance, "floor": keys.floor and scenario.scene.floor})
+    return keys.model_copy(
+        update={"clearance": clearance, "floor": keys.floor and scenario.scene.floor}
+    )
 
 
 def build_collision_model(scenario: Scenario, robot: RobotModel) -> CollisionModel:

@@ -50,11 +50,14 @@ class MujocoSimulator(Simulator):
 
     def restart(self) -> None:
         """Put the robot at the start pose."""
-        mujoco.mj_resetData(self.world, self.data)
-        self._state.place(self._model.start.configuration)
-        if self._model.loops is not None:
-            self._assemble(self._model.loops)
-        mujoco.mj_forward(self.world, self.data)
+        self._launch(self._model.start)
+
+    def resume(self, state: RobotState) -> RobotState:
+        """Like `reset`, but go on from any state, at its time."""
+        self.reset()
+        self._launch(state)
+        self._cycle = round(state.time / self._rig.period)
+        return self._measure()
 
     def set_scene(self, forces: list[tuple[Frame, Array]], shifts: dict[str, Array]) -> None:
         """Move the mocap bodies, and apply each force as a wrench at its body's centre of mass."""
@@ -84,12 +87,20 @@ class MujocoSimulator(Simulator):
         state.time, state.torques, state.wrenches = time, self._ctrl[self._motors], by_name
         return state
 
+    def _launch(self, state: RobotState) -> None:
+        mujoco.mj_resetData(self.world, self.data)
+        self._state.launch(state)
+        if self._model.loops is not None:
+            self._model.update(state)
+            self._assemble(self._model.loops)
+        mujoco.mj_forward(self.world, self.data)
+
     def _assemble(self, loops: LoopTerms) -> None:
         """Set the passive joints, and move each loop's carriage to the loop's tip."""
         model, data = self._model, self.data
-        model.update(model.start)
-        for name, position in zip(model.passive.names, loops.passive.value, strict=True):
-            data.joint(name).qpos = position
+        passive = zip(model.passive.names, loops.passive.value, loops.passive_speeds, strict=True)
+        for name, position, speed in passive:
+            data.joint(name).qpos, data.joint(name).qvel = position, speed
         mujoco.mj_kinematics(self.world, data)
         for number, cut in enumerate(model.closure.cuts if model.closure else ()):
             tip, root = (data.site(f"loop {number}, {end}") for end in ("tip", "root"))

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pinocchio as pin
 
 from wbc_controller.core import Array, InputError, kernel, unknown_name
 from wbc_controller.core.kernels import get_triple, set_triple
@@ -49,6 +50,14 @@ class MujocoState:
     def place(self, configuration: Array) -> None:
         """Put the simulated robot at a configuration, such as `robot.start.configuration`."""
         self._qpos[self._positions] = configuration
+
+    def launch(self, state: RobotState) -> None:
+        """Give the simulated robot a state's configuration and its velocity."""
+        self.place(state.configuration)
+        velocity = state.velocity.copy()
+        if self._is_floating:
+            velocity[:3] = pin.Quaternion(state.configuration[3:7]).matrix() @ velocity[:3]
+        self._qvel[self._velocities] = velocity
 
     def apply(self, torques: Array) -> None:
         """Apply joint torques (N m) through `qfrc_applied`, which needs no actuators."""

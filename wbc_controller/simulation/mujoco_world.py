@@ -27,7 +27,6 @@ _SCENE = {"contype": 0, "conaffinity": 1, "priority": 1}
 """Bit 0 pairs the robot with the scene, and those contacts use the scene's friction."""
 
 _LINK_BITS = 30
-_LINK_FRICTION = [0.5, 0.0, 0.0]
 
 _TORQUE_SCALE = 10
 """Index of `torquescale` in a weld's data."""
@@ -35,6 +34,7 @@ _TORQUE_SCALE = 10
 _SOLREF = [0.005, 1.0]
 """Time constant (s) and damping ratio of contacts and joint stops."""
 
+_LINK = {"density": 0.0, "friction": [0.5, 0.0, 0.0], "solref": _SOLREF}
 _LOOP_SOLIMP = [0.9999, 0.9999, 0.001, 0.5, 2.0]
 _CARRIAGE_MASS = 0.01
 
@@ -131,10 +131,9 @@ def _add_links(spec: mujoco.MjSpec, bodies: dict[int, Any], links: SolidLinks) -
         ~do_bodies_collide[np.ix_(links.joints, links.joints)], _LINK_BITS
     )
     for joint, solids, mask in zip(links.joints, links.bodies, masks, strict=True):
-        surface = {"contype": mask << 1 | bool(joint), "conaffinity": mask << 1, "density": 0.0}
-        surface |= {"friction": _LINK_FRICTION, "solref": _SOLREF}
+        surface = {"contype": mask << 1 | bool(joint), "conaffinity": mask << 1}
         for solid in solids:
-            bodies[joint].add_geom(**_describe_body(spec, solid), **surface)
+            bodies[joint].add_geom(**_describe_body(spec, solid), **surface, **_LINK)
 
 
 def _make_damping_explicit(spec: mujoco.MjSpec) -> None:

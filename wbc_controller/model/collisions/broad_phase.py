@@ -11,7 +11,17 @@ import math
 import numpy as np
 
 from wbc_controller.core import Array, Indices, Record, Records, kernel
-from wbc_controller.core.kernels import Triple, add, cross, dot, get_triple, norm, scale, set_triple, subtract
+from wbc_controller.core.kernels import (
+    Triple,
+    add,
+    cross,
+    dot,
+    get_triple,
+    norm,
+    scale,
+    set_triple,
+    subtract,
+)
 from wbc_controller.model.collisions.capsules import measure_segments
 from wbc_controller.model.collisions.gjk import measure_gap
 from wbc_controller.model.joint_motion import POSE, copy_pose, to_world, update_joints
@@ -92,7 +102,9 @@ def place_parts(
         set_triple(part["ends"][1], 0, end)
         set_triple(part["centre"], 0, centre)
         copy_pose(pose, part["pose"])
-        part["speed"] = _bound_speed(part, get_triple(part["twist"], 0), get_triple(part["twist"], 3))
+        part["speed"] = _bound_speed(
+            part, get_triple(part["twist"], 0), get_triple(part["twist"], 3)
+        )
         for body in bodies[part["first"] : part["last"]]:
             copy_pose(pose, body["pose"])
             set_triple(body["centre"], 0, to_world(pose, get_triple(body["local_centre"], 0)))
@@ -191,7 +203,9 @@ def _may_be_within(pair: Record, part: Record, other: Record, limit: float) -> b
 
 
 @kernel
-def _measure_bodies(body: Record, other: Record, gap: Record, limit: float, simplex: Array) -> float:
+def _measure_bodies(
+    body: Record, other: Record, gap: Record, limit: float, simplex: Array
+) -> float:
     """Return their distance, or a lower bound on it that exceeds `limit`."""
     between_centres = norm(subtract(get_triple(body["centre"], 0), get_triple(other["centre"], 0)))
     bound = between_centres - body["extent"] - other["extent"]

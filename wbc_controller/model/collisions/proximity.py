@@ -124,4 +124,3 @@ def _tabulate_pairs(parts: Records, indices: Indices) -> tuple[Records, Records]
     gaps["body"] = parts["first"][part][owner] + row
     gaps["other_body"] = parts["first"][other][owner] + column
     return pairs, gaps
-

@@ -74,8 +74,8 @@ class CollisionSettings(Settings):
         {},
     )
     links: list[str] | None = setting(
-        "Links that avoid collisions, by name or pattern, using their collision geometry or else their "
-        "visuals. Default: all. `scene.robot_shapes` always do.",
+        "Links that avoid collisions, by name or pattern, using their collision geometry or "
+        "else their visuals. Default: all. `scene.robot_shapes` always do.",
         None,
     )
     objects: list[str] | None = setting(

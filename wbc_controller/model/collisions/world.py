@@ -125,7 +125,9 @@ class CollisionWorld:
     ) -> tuple[list[Part], list[Part], Mask]:
         """Return the robot's parts, the obstacles, and a mask of the pairs among both to watch."""
         settings = self.settings
-        whole = CollisionModel(self.model, objects, shapes, floor=settings.floor, allowed=settings.allowed)
+        whole = CollisionModel(
+            self.model, objects, shapes, floor=settings.floor, allowed=settings.allowed
+        )
         self.warnings = describe_warnings(whole.findings.warnings)
         own, links = (
             whole.robot_count,
@@ -146,7 +148,7 @@ class CollisionWorld:
         return parts, obstacles, is_watched[np.ix_(kept + scene, kept + scene)]
 
     def select_distant(self, parts: Sequence[Part]) -> Mask:
-        """Return the mask of the robot's pairs that `itself` and `neighbours` leave to be checked."""
+        """Return the mask of the pairs of `parts` that `itself` and `neighbours` leave in."""
         tree, closure = self.model.tree, self.model.closure
         is_joined = np.zeros((tree.njoints, tree.njoints))
         is_joined[range(1, tree.njoints), list(tree.parents)[1:]] = 1
