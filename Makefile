@@ -66,6 +66,7 @@ taught: install
 # With `make -i`, a target that is missed does not keep the others from being measured.
 benchmark: install-for-tests install-tsid
 	$(BIN)/python benchmarks/cycle.py $(TSID_VENV)/bin/python
+	$(BIN)/python benchmarks/avoidance_cost.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/episode.py
 

@@ -102,6 +102,7 @@ setup(
             "import-linter",
             "jsonschema",
             "mcap-ros2-support",
+            "mink",
             "mypy",
             "playwright",
             "pytest",

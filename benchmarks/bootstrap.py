@@ -13,6 +13,7 @@ from wbc_controller import load_scenario
 SEEDS = range(size(10, 1))
 COLD, DEFAULT = "bo, cold", "bo, prior"
 METHODS = {
+    "random, cold": ("random", None),
     COLD: ("bo", None),
     DEFAULT: ("bo", "prior"),
     "bo, pooled": ("bo", "pooled"),

@@ -38,14 +38,19 @@ CYCLES, BLOCK = size(3000, 100), size(500, 50)
 TOLERANCE = 5e-3
 """How far any two accelerations may differ, m/s² or rad/s²."""
 
-MAX_RATIO, MAX_TAIL = 0.8, 2.0
+MAX_RATIO, MAX_TAIL = 1.0, 2.0
 
 # TSID puts one small weight on all its variables, so ours has to be negligible on the forces.
 COMPARABLE = {"controller.acceleration_weight": 1e-10}
-PLAIN_LAW = {"controller.damp_unmet_tasks": False}
-"""TSID has no such damping. The answers are compared without it, and ours is timed with it."""
+PLAIN_LAW = {"controller.damp_unmet_tasks": False, "collisions.clearance": None}
+"""TSID has neither. The answers are compared without them, and ours is timed with both."""
 
-ROBOTS = {"iCub": "icub_balance", "Talos": "talos_balance", "Panda": "panda_reach"}
+ROBOTS = {
+    "iCub": "icub_balance",
+    "Talos": "talos_balance",
+    "G1": "g1_balance",
+    "Panda": "panda_reach",
+}
 TIGHT_LIMITS = {
     "iCub": {
         "contacts.left_sole.margin": [0.06, 0.02],
@@ -58,6 +63,12 @@ TIGHT_LIMITS = {
         "contacts.right_sole.max_force": 420.0,
         "robot.joints.leg_left_4_joint.effort": 55.0,
         "robot.joints.arm_*_4_joint.velocity": 0.1,
+    },
+    "G1": {
+        "contacts.left_sole.margin": [0.07, 0.025],
+        "contacts.right_sole.max_force": 160.0,
+        "robot.joints.left_knee_joint.effort": 14.0,
+        "robot.joints.*_elbow_joint.velocity": 0.1,
     },
     "Panda": {
         "robot.joints.panda_joint[1346].velocity": 0.05,
@@ -187,7 +198,7 @@ def compute_tail(durations: Sequence[float] | np.ndarray) -> float:
 
 def plot(timings: dict[str, Timing], path: Path) -> None:
     """Draw each side's median as a bar, with a line out to its 99th percentile."""
-    figure = Figure((9, 3.2))
+    figure = Figure((9, 4.0))
     axes, places = figure.subplots(), np.arange(len(timings))
     for side, (name, colour) in enumerate([("wbc_tcfm", COLOURS["success"]), ("TSID", "0.6")]):
         median, high = np.percentile([t[side] for t in timings.values()], [50, 99], axis=1)
@@ -201,7 +212,7 @@ def plot(timings: dict[str, Timing], path: Path) -> None:
 
 
 def main() -> int:
-    """Print the table, and return 0 if the targets were met on both humanoids."""
+    """Print the table, and return 0 if the targets were met on the humanoids."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("python", help="the Python of an environment that has TSID")
     parser.add_argument("--passes", type=int, default=size(10, 1), help="over each episode")

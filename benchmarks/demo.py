@@ -1,4 +1,4 @@
-"""Time the demo as a new user meets it: a fresh process, with no kernel compiled yet."""
+"""Time the demo as a new user meets it: a fresh process, with no kernel or mesh cached."""
 
 import os
 import resource
@@ -18,7 +18,8 @@ def main() -> int:
     command = [sys.executable, "-m", "tcfm_learner", "learn", "icub_sit_to_stand"]
     command += size([], ["--budget=1"])
     with tempfile.TemporaryDirectory() as folder:
-        no_caches = {"NUMBA_CACHE_DIR": f"{folder}/numba", "MPLCONFIGDIR": f"{folder}/matplotlib"}
+        caches = ("NUMBA_CACHE_DIR", "MPLCONFIGDIR", "XDG_CACHE_HOME")
+        no_caches = {name: f"{folder}/{name.lower()}" for name in caches}
         started = time.perf_counter()
         subprocess.run(command, cwd=folder, env=os.environ | size(no_caches, {}), check=True)
         seconds = time.perf_counter() - started

@@ -14,6 +14,7 @@ from moment import IS_MOMENT, conclude
 from mronga import avoidance, loops, teaching
 
 _ISOLATED = BENCHMARKS.parent / "test" / "isolated"
+_OPTIMIZERS = ("bo", "lcb", "cmaes", "random")
 
 
 def _script(name: str, *arguments: str, finds_peers: bool = False) -> Callable[[], bool]:
@@ -24,7 +25,7 @@ def _script(name: str, *arguments: str, finds_peers: bool = False) -> Callable[[
 
 
 ROWS: dict[str, Callable[[], bool]] = {
-    **{name: _script("sit_to_stand", "--optimizer", name) for name in ("bo", "lcb", "cmaes")},
+    **{name: _script("sit_to_stand", "--optimizer", name) for name in _OPTIMIZERS},
     "T1": puma.t1,
     "T2": puma.t2,
     "E1": puma.e1,
@@ -64,6 +65,8 @@ ROWS: dict[str, Callable[[], bool]] = {
     "squat": loops.squat,
     "loop-cycle": loops.time_hybrids,
     "rest": _script("rest"),
+    "meshes": _script("meshes"),
+    "self-avoidance": _script("self_avoidance"),
     "explain": faults.planted,
     "unaided": learning.unaided,
     "gazebo": _script("transfer", finds_peers=True),

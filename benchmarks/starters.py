@@ -7,9 +7,10 @@ import tempfile
 import time
 from pathlib import Path
 
-from moment import SHORT_STUDY, conclude, size
+from lober.studies import run_seeds, tell_baseline, tell_runs
+from moment import conclude, size
 
-from tcfm_learner import learn, run_episode, write_starter
+from tcfm_learner import run_episode, write_starter
 from wbc_controller import InputError, load_scenario
 from wbc_controller.core.files import find_package
 
@@ -19,7 +20,6 @@ LEGGED = (
     "a1|alexander|anymal|b1|bolt|centauro|g1|go1|go2|human|hyq|icub|laikago|quadruped|romeo"
     "|simple_humanoid|solo|talos_full|talos_reduced"
 )
-SEEDS = range(size(10, 1))
 
 
 def try_robots(urdfs: list[Path], scenario: Path, *, floating: bool) -> None:
@@ -50,13 +50,10 @@ def follow_tutorial(folder: Path) -> bool:
     write_starter(talos, folder / "talos.yaml", floating=True)
     (variant,) = re.findall(r"```yaml\n(.*?)```", TUTORIAL.read_text("utf-8"), re.DOTALL)
     (folder / "one_leg.yaml").write_text(variant, "utf-8")
-    firsts = []
-    for seed in SEEDS:
-        scenario = load_scenario(folder / "one_leg.yaml", {"learning.seed": seed} | SHORT_STUDY)
-        trials = learn(scenario, folder / f"seed-{seed}").trials
-        firsts += [trial.number for trial in trials if trial.score.acceptable][:1]
-    print(f"Tutorial: {len(firsts)} of {len(SEEDS)} seeds stand, first at trials {sorted(firsts)}.")
-    return len(firsts) == len(SEEDS)
+    runs = run_seeds(str(folder / "one_leg.yaml"))
+    tell_runs("The tutorial", runs)
+    tell_baseline(str(folder / "one_leg.yaml"))
+    return all(run.best.score.acceptable for run in runs)
 
 
 def main() -> int:

@@ -65,6 +65,10 @@ class Result(NamedTuple):
     touches: list
     intersections: dict
 
+    @property
+    def is_sound(self):
+        return self.stays_up and self.restless < REST and not (self.touches or self.intersections)
+
 
 @cache
 def _list_corners(name):

@@ -5,7 +5,8 @@ import trimesh
 
 from wbc_controller import load_scenario
 
-_INERTIA = '<inertial><mass value="1"/><inertia ixx="0.01" iyy="0.01" izz="0.01" ixy="0" ixz="0" iyz="0"/></inertial>'
+_INERTIA = """<inertial><mass value="1"/>
+  <inertia ixx="0.01" iyy="0.01" izz="0.01" ixy="0" ixz="0" iyz="0"/></inertial>"""
 BALL = '<sphere radius="0.05"/>'
 
 

@@ -11,6 +11,7 @@ from lober.studies import (
     run,
     run_seeds,
     spread,
+    tell_baseline,
     tell_original,
     tell_runs,
 )
@@ -29,12 +30,14 @@ def e6a() -> bool:
         alone = run("icub_two_hands", {f"tasks.{other}.activation": 0.0}).tasks[hand]
         print(f"{hand} alone ends {alone.goal_error[-1]:.3f} m from its goal")
     _learn("icub_two_hands", {})
+    tell_baseline("icub_two_hands", count=_SEEDS)
     return True
 
 
 def e6b() -> bool:
     """The workspace violation, with and without deactivation."""
     _learn("icub_two_hands_apart", {})
+    tell_baseline("icub_two_hands_apart", count=_SEEDS)
     print("Without deactivation:")
     right_at_goal = {"type": "goal_error", "task": "right_hand", "below": 0.03}
     _learn("icub_two_hands_apart", {"phases": {}, "episode.success.right_at_goal": right_at_goal})
@@ -87,7 +90,7 @@ def _try_random_reach(seed: int) -> tuple[bool, ...]:
     """Each hand crosses the body, by way of a waypoint up to 15 cm off its line."""
     random, changes = np.random.default_rng(seed), {}
     for hand, side in zip(_HANDS, (1, -1), strict=True):
-        start = np.array([0.282, 0.164 * side, 0.61])
+        start = np.array([0.282, 0.164 * side, 0.62])
         goal = random.uniform([0.0, 0.0, 0.5], [0.3, 0.3, 0.95]) * [1, -side, 1]
         middle = (start + goal) / 2 + random.uniform(-0.15, 0.15, 3)
         changes[f"tasks.{hand}.trajectory.goal"] = goal.round(2).tolist()

@@ -10,6 +10,7 @@ from lober.studies import (
     run_seeds,
     run_study,
     spread,
+    tell_baseline,
     tell_original,
     tell_runs,
 )
@@ -36,6 +37,7 @@ _PAST_THE_SWITCH = size({}, {"episode.time_limit": 2.1})
 _TARGETS, _TARGET_BOX = size(100, 1), ([0.0, -0.65, 0.15], [0.55, 0.15, 1.1])
 _CMAES = {"learning.optimizer": "cmaes", "learning.budget": 65}
 _CONVERGED = 1.05
+_UNNAMED = {"learning.parameters": {}, "learning.budget": 30}
 _UNAIDED = (
     "icub_sit_to_stand",
     "icub_sit_to_stand_momentum",
@@ -61,6 +63,7 @@ def e9() -> bool:
 def e10() -> bool:
     """Learn to reach the target that `icub_reach` ships with."""
     tell_original("icub_reach")
+    tell_baseline("icub_reach")
     return tell_runs("bo", run_seeds("icub_reach"))
 
 
@@ -96,6 +99,7 @@ def e12() -> bool:
     """Standing with help, beside standing without."""
     helped, alone = "icub_sit_to_stand_assisted", "icub_sit_to_stand"
     tell_original(helped)
+    tell_baseline(helped)
     for name in (helped, alone):
         runs = run_seeds(name)
         tell_runs(name, runs)
@@ -112,6 +116,7 @@ def e13() -> bool:
     """Standing with the momentum controller."""
     name = "icub_sit_to_stand_momentum"
     tell_original(name)
+    tell_baseline(name)
     runs = run_seeds(name)
     is_met = tell_runs("bo", runs)
     rollouts = [run(name, study.best.parameters | _PAST_THE_SWITCH) for study in runs]
@@ -124,14 +129,16 @@ def unaided() -> bool:
     """Learn the failing scenarios with automatically chosen parameters."""
     solved = []
     for name in size(_UNAIDED, _UNAIDED[:1]):
-        runs = run_seeds(name, {"learning.parameters": {}, "learning.budget": 30})
+        runs = run_seeds(name, _UNNAMED)
         solved += [name] * tell_runs(name, runs)
         print(f"  chosen: {runs[0].chosen}")
+        tell_baseline(name, _UNNAMED)
     return len(solved) >= 3 and _UNAIDED[0] in solved
 
 
 def _learn_with_both_weightings(name: str) -> bool:
     tell_original(name)
+    tell_baseline(name)
     is_met = tell_runs("variable weights", runs := run_seeds(name))
     on_and_on = {"episode.success": {}, "episode.time_limit": size(6.0, 0.2)}
     later = [run(name, study.best.parameters | on_and_on) for study in runs]

@@ -3,7 +3,7 @@
 import numpy as np
 from cases import E1, E2, E4, make_t1, make_t2, run_puma, sum_costs
 
-from lober.studies import run_seeds, spread, tell_runs
+from lober.studies import run_seeds, spread, tell_baseline, tell_runs
 from tcfm_learner import Rollout, Snapshot, measure_compatibility, measure_feasibility
 
 _TASKS = ("hand", "elbow", "posture")
@@ -86,6 +86,7 @@ def e5() -> bool:
     """Learning both waypoints with CMA-ES."""
     runs = run_seeds("puma_conflict")
     tell_runs("cmaes", runs)
+    tell_baseline("puma_conflict")
     before, after = _measure(*run_puma({})), [_measure(*run_puma(r.best.parameters)) for r in runs]
     for name, value in before.items():
         print(f"  {name}: {value:.3g}, then {spread(figures[name] for figures in after)}")

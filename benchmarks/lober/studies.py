@@ -16,6 +16,7 @@ from wbc_controller import load_scenario
 
 Changes = dict[str, Any]
 SEEDS = 10
+RANDOM_SEARCH = {"learning.optimizer": "random"}
 
 
 class Run(NamedTuple):
@@ -57,6 +58,14 @@ def run_seeds(name: str, changes: Changes | None = None, count: int = SEEDS) -> 
     """Learn a shipped scenario from the seeds 0, 1 and so on."""
     jobs = [(name, (changes or {}) | {"learning.seed": seed}) for seed in range(size(count, 1))]
     return map_on_all_cores(run_study, jobs)
+
+
+def tell_baseline(name: str, changes: Changes | None = None, count: int = SEEDS) -> None:
+    """Print what random search finds in as many trials."""
+    runs = run_seeds(name, (changes or {}) | RANDOM_SEARCH, count)
+    tell_runs("random search", runs)
+    successes = [trial.score.acceptable for study in runs for trial in study.trials[1:]]
+    print(f"  {sum(successes)} of {len(successes)} samples of the box succeed")
 
 
 def run(name: str, changes: Changes | None = None) -> Rollout:

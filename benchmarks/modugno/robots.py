@@ -4,7 +4,15 @@ import math
 from itertools import product
 
 import numpy as np
-from lober.studies import Changes, Run, map_on_all_cores, run_seeds, spread, tell_runs
+from lober.studies import (
+    Changes,
+    Run,
+    map_on_all_cores,
+    run_seeds,
+    spread,
+    tell_baseline,
+    tell_runs,
+)
 from moment import size
 
 from tcfm_learner import Score, Trial, run_episode, score_episode
@@ -12,6 +20,7 @@ from tcfm_learner.study import find_best
 from wbc_controller import load_scenario
 
 _ARM = "arm_behind_wall"
+_BASELINE_SEEDS = 2
 _LEVELS = np.linspace(-6, 6, size(13, 1)).tolist()
 
 
@@ -38,6 +47,7 @@ def _learn(name: str, seeds: int) -> tuple[list[Run], bool]:
     print(f"  start: {start.outcome}, feasible {start.feasible}, {len(start.margins)} limits")
     (before,) = _tell_errors(name, "start", [start])
     after = _tell_errors(name, "best", [run.best for run in runs])
+    tell_baseline(name, count=_BASELINE_SEEDS)
     return runs, is_met and max(after) < before
 
 

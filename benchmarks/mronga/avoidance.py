@@ -4,6 +4,7 @@ import tempfile
 from itertools import product
 
 import numpy as np
+from lober.studies import RANDOM_SEARCH, run_seeds, spread
 from moment import SHORT_STUDY, size
 
 from tcfm_learner import ProcessPool, learn, run_episode, score_episode
@@ -33,6 +34,8 @@ def tune() -> bool:
                         np.array(list(trial.parameters.values())),
                     )
             is_met &= study.best.feasible and study.best.cost < 1
+    blind = run_seeds("dual_arm_avoid", RANDOM_SEARCH, count=5)
+    print(f"random search: fitness {spread(1 - r.best.cost_terms['fitness'] for r in blind)}")
     return is_met
 
 

@@ -11,6 +11,7 @@ import numpy as np
 import pairing
 from common import BENCHMARKS
 from helpers import DATA
+from lober.studies import RANDOM_SEARCH, run_seeds
 from moment import SHORT_STUDY, size
 from scipy.spatial.distance import cdist
 
@@ -170,6 +171,8 @@ def refine() -> bool:
             first, best = (study.folder.read_rollout(t) for t in (study.trials[0], study.best))
         grips = [1000 * rollout.tasks["grip"].error.mean() for rollout in (first, best)]
         print(f"{form}: cost {study.best.cost:.2f}, grip error {grips[0]:.2f} to {grips[1]:.2f} mm")
+        (blind,) = run_seeds("dual_arm_rotate", changes | RANDOM_SEARCH, count=1)
+        print(f"  random search: cost {blind.best.cost:.2f}")
         for name in _TASKS:
             shares = np.interp([0.5, 2.5, 4.9], best.time, best.tasks[name].priority)
             print(f"  priority of {name} early, midway and late: {shares}")

@@ -13,6 +13,7 @@ from tcfm_learner.optimizers.hybrid import Hybrid
 from tcfm_learner.optimizers.lcb import LowerConfidenceBound
 from tcfm_learner.optimizers.penalty import AdaptivePenalty, FixedPenalty
 from tcfm_learner.optimizers.pibb import Pibb
+from tcfm_learner.optimizers.random_search import RandomSearch
 from wbc_controller.core import Catalog, Settings, setting
 
 MAX_BO_DIMENSION = 10
@@ -35,6 +36,7 @@ OPTIMIZERS: Catalog[Optimizer] = Catalog(
         "ga": Ga,
         "hybrid": Hybrid,
         "pibb": Pibb,
+        "random": RandomSearch,
     },
 )
 AnyOptimizer = Annotated[SerializeAsAny[OptimizerSettings], BeforeValidator(OPTIMIZERS.parse)]

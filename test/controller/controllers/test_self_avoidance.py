@@ -29,7 +29,8 @@ def test_two_links_come_to_rest_at_the_default_clearance_without_a_jolt(tmp_path
 
 def test_a_pair_is_measured_before_its_row_can_bind(tmp_path):
     """Format 1 measures all pairs within half a metre, so it tells what none left out would do."""
-    step = {"tasks.move.trajectory.duration": 0.5, "collisions.clearance": 0.01}
+    step = {"tasks.move.trajectory.duration": 0.5, "controller.damp_unmet_tasks": False}
+    step["collisions"] = {"clearance": 0.01, "neighbours": 0}
     lean, full = (Loop(load_pincer(tmp_path, step, version)).run(1.0) for version in (2, 1))
     assert lean.torques == pytest.approx(full.torques, abs=1e-6)
     assert measure_gaps(lean).min() < 0.012
@@ -58,13 +59,15 @@ def test_links_that_start_close_can_part_and_return_but_come_no_nearer(tmp_path,
 
 
 def test_python_can_turn_the_default_off(tmp_path):
-    robot = load_robot(write_pincer(tmp_path), interface="velocity", start={"joints": {"b": 0.11}})
+    robot = load_robot(
+        write_pincer(tmp_path), interface="velocity", start={"joints": {"b": 0.1101}}
+    )
     speeds = []
     for keys in ({}, {"collision_world": None}):
-        controller = VelocityController(robot, [PostureTask(kp=1)], max_acceleration=1e6, **keys)
-        controller.set_target("posture", [0.11, 0.0])
+        controller = VelocityController(robot, [PostureTask(kp=1)], **keys)
+        controller.set_target("posture", [0.02, 0.09])
         speeds.append(controller.step(robot.start).values[0])
-    assert speeds == pytest.approx([0.0, 0.11], abs=1e-3)
+    assert speeds == pytest.approx([0.0, 0.02], abs=1e-3)
 
 
 def test_a_hand_stops_above_the_floor():
@@ -76,5 +79,4 @@ def test_a_hand_stops_above_the_floor():
 @pytest.mark.parametrize("seed", range(4), ids=["head", "torso", "legs", "other arm"])
 def test_an_icub_that_reaches_into_itself_stays_up_and_clear_and_rests(seed):
     result = inside_goals.run(inside_goals.draw_scenario("iCub", seed % 2, seed))
-    assert (result.stays_up, result.touches, result.intersections) == (True, [], {})
-    assert result.restless < inside_goals.REST
+    assert result.is_sound, result

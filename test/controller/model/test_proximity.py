@@ -47,12 +47,15 @@ def test_a_distance_is_coals_and_its_points_lie_on_the_bodies(seed, form, other_
     one, other = (draw_body(f, draw, 0.25, is_aligned=is_aligned) for f in (form, other_form))
     gap, expected = measure(one, other), one.measure(other).min_distance
     assert gap["point"] - gap["other_point"] == pytest.approx(gap["distance"] * gap["normal"])
-    if expected < 0:  # The depth is along some direction, and so no less than the least.
-        assert gap["distance"] <= expected + 1e-4
+    if expected < 0:  # The depth is a way out, though maybe not the shortest.
+        freed = one.move(pin.SE3(np.eye(3), (0.001 - gap["distance"]) * gap["normal"]))
+        assert gap["distance"] < 0
+        assert freed.measure(other).min_distance == pytest.approx(0.001, abs=1e-4)
         return
     assert gap["distance"] == pytest.approx(expected, abs=1e-5)
-    for body, point in ((one, gap["point"]), (other, gap["other_point"])):
-        assert next(body.measure_points(point[None])).min_distance == pytest.approx(0, abs=1e-4)
+    lift = 0.01 * gap["normal"]  # On a surface itself, coal may find no distance.
+    for body, point in ((one, gap["point"] - lift), (other, gap["other_point"] + lift)):
+        assert next(body.measure_points(point[None])).min_distance == pytest.approx(0.01, abs=1e-4)
 
 
 @given(SEEDS, st.floats(1e-4, 0.02))

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.spatial.distance import pdist
+from scipy.stats import kstest
 
 from tcfm_learner import Score
 from tcfm_learner.costs import ABORTED
@@ -57,6 +58,14 @@ def test_a_batch_spreads_out_and_still_finds_the_minimum(name, function):
     assert_allclose(search(optimizer, function, 19), MINIMUM, atol=0.1)
     batches = np.reshape(optimizer.points[1:], (6, 3, 2))
     assert all(pdist(batch).min() > 0.02 for batch in batches[:3])
+
+
+def test_random_search_is_uniform_whatever_it_is_told():
+    searches = create("random"), create("random")
+    for optimizer, function in zip(searches, (bowl, bowl_with_cheap_falls), strict=True):
+        search(optimizer, function, 300)
+    assert np.array_equal(searches[0].points, searches[1].points)
+    assert min(kstest(values, "uniform").pvalue for values in np.array(searches[0].points).T) > 0.01
 
 
 def test_pibb_moves_to_the_mean_that_the_thesis_gives_and_a_fall_has_no_share():

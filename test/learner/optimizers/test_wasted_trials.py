@@ -10,6 +10,7 @@ from wbc_controller import load_scenario
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
+LEARNERS = [name for name in OPTIMIZERS.members if name != "random"]
 MODELS = {"bo": 12, "cbo": 12, "lcb": 10, "hybrid": 28}
 """With their budgets, as each trial fits a model."""
 
@@ -27,7 +28,7 @@ def trace(function, lower, upper, start, optimizer, budget):
     return result, np.array(seen)
 
 
-@pytest.mark.parametrize("name", OPTIMIZERS.members)
+@pytest.mark.parametrize("name", LEARNERS)
 def test_an_optimum_in_a_corner_is_tried_once(name):
     budget = MODELS.get(name, 700)
     result, seen = trace(lambda x: -x.sum(), [-3, -1], [0.3, 1], [0, 0], name, budget)
@@ -42,7 +43,7 @@ def test_a_batch_holds_no_trial_twice():
     assert len(np.unique(seen)) == 10
 
 
-@pytest.mark.parametrize("name", ["bo", "cmaes", "cca", "ga", "pibb"])
+@pytest.mark.parametrize("name", ["bo", "cmaes", "cca", "ga", "pibb", "random"])
 def test_whole_numbers_are_tried_once_each_and_then_the_study_ends(slider, tmp_path, name):
     ranges = {"guard.max_failures": {"lower": 8, "upper": 11}}
     scenario = load_scenario(slider, {"learning.parameters": ranges, "learning.optimizer": name})
@@ -56,7 +57,7 @@ def test_an_optimizer_of_ones_own_may_repeat_a_trial():
     assert seen.ravel().tolist() == [0.2, 0.5, 0.5, 0.5]
 
 
-@pytest.mark.parametrize("name", OPTIMIZERS.members)
+@pytest.mark.parametrize("name", LEARNERS)
 def test_a_start_deep_in_failure_is_left(name):
     def cost(x):
         return np.nan if x[0] < 0.3 else (x[0] - 0.6) ** 2 + x[1] ** 2

@@ -1,5 +1,6 @@
 """Distances between solids on their real geometry, by coal: primitives, and meshes' triangles."""
 
+import sys
 from collections.abc import Iterator
 from itertools import product
 
@@ -9,6 +10,8 @@ import pinocchio as pin
 from wbc_controller.model.collisions.parts import Solid
 
 _REQUEST, _COLLISION_REQUEST = coal.DistanceRequest(), coal.CollisionRequest()
+_FAILED = -sys.float_info.max
+"""Coal's answer where it finds no depth, as for bodies that only just touch."""
 
 Placed = tuple[Solid, pin.SE3]
 """A solid, and its pose in a frame that it shares with another."""
@@ -17,7 +20,8 @@ Placed = tuple[Solid, pin.SE3]
 def measure_bodies(one: Placed, other: Placed) -> float:
     """Return the least signed distance between the convex bodies of two solids, m."""
     own, others = ([body.move(pose) for body in solid.bodies] for solid, pose in (one, other))
-    return min(float(a.measure(b).min_distance) for a, b in product(own, others))
+    distances = (float(a.measure(b).min_distance) for a, b in product(own, others))
+    return min(0.0 if distance == _FAILED else distance for distance in distances)
 
 
 def measure_surfaces(one: Placed, other: Placed) -> float:
