@@ -12,8 +12,9 @@ from common import Cycle, load, record_cycles, report_stolen_time, settle_on_one
 from moment import size
 from threadpoolctl import threadpool_limits
 
-from wbc_controller import Scenario, build_controller, build_model, build_simulator
+from wbc_controller import Scenario, build_controller, build_simulator
 from wbc_controller.model.collisions.settings import DEFAULT_CLEARANCE
+from wbc_controller.scenario import build_model
 from wbc_controller.simulation.mujoco_state import MujocoState
 
 CYCLES, PASSES = size(1500, 20), size(5, 1)

@@ -14,7 +14,8 @@ from lober.studies import map_on_all_cores
 from moment import SHORT_STUDY, conclude, size
 
 from tcfm_learner import learn, run_episode
-from wbc_controller import build_model, load_scenario
+from wbc_controller import load_scenario
+from wbc_controller.scenario import build_model
 
 SCENARIO = "icub_sit_to_stand"
 SOLES = ("left_sole", "right_sole")

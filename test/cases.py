@@ -1,6 +1,7 @@
 """Variants of shipped scenarios and the small examples of Lober (2017)."""
 
 import numpy as np
+from helpers import STANDING_UP
 
 from tcfm_learner import Snapshot, run_episode, take_snapshots
 from wbc_controller import load_scenario
@@ -85,7 +86,6 @@ def sum_costs(rollout, task):
 
 _AWAY = {"type": "minimum_jerk", "relative": True, "duration": 1.0}
 _SOLES = ("left_sole", "right_sole")
-_STANDS = {"tasks.com.trajectory.waypoints.middle": [0.04, 0.0, 0.36]}
 FAULTS = {
     "two opposed tasks": (
         "arm_reach",
@@ -150,12 +150,12 @@ FAULTS = {
     ),
     "weak knees in standing up": (
         "icub_sit_to_stand",
-        _STANDS | {"robot.joints.?_knee": {"effort": 5.0}},
+        STANDING_UP | {"robot.joints.?_knee": {"effort": 5.0}},
         ("torque_limit", {"l_knee", "r_knee"}),
     ),
     "a slippery floor in standing up": (
         "icub_sit_to_stand",
-        _STANDS | {"scene.floor_friction": 0.2},
+        STANDING_UP | {"scene.floor_friction": 0.2},
         ("friction", {*_SOLES}),
     ),
     "a humanoid's opposed tasks": (
@@ -176,6 +176,6 @@ FAULTS = {
         {"contacts.left_sole.min_force": 5000.0, "contacts.left_sole.max_force": 6000.0},
         ("infeasible", {"left_sole"}),
     ),
-    "an obstacle": ("icub_obstacle", {}, ("disturbance", {"right_hand"})),
+    "an obstacle": ("icub_obstacle", {}, ("collision", {"r_hand", "plate"})),
 }
 """Each planted fault: a scenario, its changes, and the kind of cause with whom it must name."""

@@ -121,8 +121,6 @@ def draw_scenario(name, drive, seed, changes=None):
         task_set = build_task_set(load_scenario("arm_reach", given))
         plant, tasks = task_set.plant, task_set.tasks
         model, world = plant.model, plant.collision_world
-        if world and any("box" in pair for pair in world.touching):
-            continue
         is_clear = _is_clear(world)
         pose = model.start.configuration + random.uniform(-0.5, 0.5, len(model.joint_names))
         model.update(RobotState(0.0, pose, model.start.velocity))
@@ -154,7 +152,7 @@ def measure_tracking(name, drive, seed, changes=None):
 
 
 def _is_clear(world):
-    return not world or not any(gap.other == "box" for gap in world.find_gaps(1.5 * CLEARANCE))
+    return not any(gap.other.name == "box" for gap in world.find_gaps(1.5 * CLEARANCE))
 
 
 def run(scenario, log=None):

@@ -40,7 +40,7 @@ needs_gazebo = pytest.mark.skipif(
 HOSTILE_NAMES = {"lift": "=1+1", "carriage": "<script>alert('$x^$')</script>"}
 """For the slider's joint and link."""
 
-STANDING_UP = {"tasks.com.trajectory.waypoints.middle": [0.06, 0.0, 0.42]}
+STANDING_UP = {"tasks.com.trajectory.waypoints.middle": [0.04, 0.0, 0.36]}
 
 SLIDER_URDF = """<?xml version="1.0" encoding="UTF-8"?>
 <robot name="slider">

@@ -276,7 +276,7 @@ ROBOT_FAULTS = {
     "state age: they arrive 2": {"late": 2.02},
     "one message names l_knee more than once": {"extra_name": "l_knee"},
     "looks like degrees": {"unit": 57.29578},
-    "pose: outside the limits: l_hip_pitch": {"offset": 1.0},
+    "pose: outside the limits: l_hip_pitch": {"offset": 1.5},
     "nothing on imu_sensor_broadcaster/imu": {"no_imu": True},
     "contacts: left_sole is tilted": {"orientation": [0.2, 0.0, 0.0, 0.98]},
     "joint states: none arrive": {"silent": True},

@@ -38,10 +38,16 @@ def _join(scenario: Scenario, group: list[Finding]) -> Finding:
     observed = [other.text for other in group if other is not first and not other.harm]
     affected = dict.fromkeys(other.tasks[0] for other in group if other.harm)
     also = [name for name in affected if name != first.tasks[0]]
-    sentences = [*observed, first.text, *[f"It also affects {join_names(also)}."] * bool(also)]
+    named = dict.fromkeys(name for other in group if other.harm for name in other.subjects)
+    further = [name for name in named if name not in first.subjects]
+    sentences = [*observed, first.text]
+    if also:
+        through = f", with a part played by {join_names(further)}" if further else ""
+        sentences.append(f"It also affects {join_names(also)}{through}.")
     changes = {
         "text": " ".join(sentences),
         "tasks": list(dict.fromkeys(name for finding in group for name in finding.tasks)),
+        "subjects": first.subjects + (further if also else []),
         "start": min(finding.start for finding in group),
         "end": max(finding.end for finding in group),
         "harm": sum(finding.harm for finding in group),
@@ -81,7 +87,7 @@ def choose_cause(
         # A missed phase is often a consequence, so it is the cause only as a last resort.
         return next((finding for finding in findings if finding.kind == "phase"), None)
     if outcome == "fell":
-        cause = min(last, key=lambda finding: (_is_contact_conflict(finding), finding.start))
+        cause = min(last, key=lambda finding: (_only_holds_back(finding), finding.start))
     else:
         cause = max(last, key=lambda finding: (_is_breakdown(finding), finding.harm))
     return _trace_back(cause, problems)
@@ -121,7 +127,7 @@ def _trace_back(cause: Finding, problems: list[Finding]) -> Finding:
         for finding in problems
         if onset <= finding.start <= latest
         and finding.kind not in _CONSEQUENCES
-        and not _is_contact_conflict(finding)
+        and not _only_holds_back(finding)
     ]
     if cause.kind in _CONSEQUENCES and roots:
         cause = min(roots, key=lambda finding: finding.start)
@@ -135,9 +141,10 @@ def _trace_back(cause: Finding, problems: list[Finding]) -> Finding:
     return cause
 
 
-def _is_contact_conflict(finding: Finding) -> bool:
-    """A conflict with a soft contact that is due for release holds a task back, but no more."""
-    return finding.kind == "conflict" and len(finding.tasks) == 1
+def _only_holds_back(finding: Finding) -> bool:
+    """The robot's own body, or a soft contact that is due for release, does not throw it over."""
+    is_contact_conflict = finding.kind == "conflict" and len(finding.tasks) == 1
+    return is_contact_conflict or finding.kind == "self_clearance"
 
 
 def _is_slip(finding: Finding) -> bool:

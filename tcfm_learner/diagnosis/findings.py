@@ -18,6 +18,7 @@ Kind = Literal[
     "friction",
     "force_limit",
     "obstacle",
+    "self_clearance",
     "collision",
     "balance",
     "disturbance",

@@ -25,6 +25,7 @@ _KINDS: dict[str, Kind] = {
     "acceleration": "speed_limit",
     "torque_rate": "speed_limit",
     "clearance": "obstacle",
+    "self_clearance": "self_clearance",
     "friction": "friction",
     "edge": "balance",
     "min_force": "balance",
@@ -58,6 +59,10 @@ _MESSAGES: dict[Kind, tuple[str, str]] = {
     "obstacle": (
         "is limited by collision avoidance, which keeps {names}",
         "a waypoint around the obstacle, or a smaller collisions.clearance.",
+    ),
+    "self_clearance": (
+        "runs into the robot's own body, as collision avoidance keeps {names}",
+        "a waypoint or a goal that keeps those links apart, or another start pose.",
     ),
     "force_limit": (
         "saturates the force limit of {names}",

@@ -52,7 +52,7 @@ def test_the_learned_motion_stands_within_the_limits_and_stays_up(study):
     assert (rollout.summary.duration_s, rollout.summary.qp_failures) == (7, 0)
 
     standing = rollout.time >= rollout.tasks["com"].planned_end + 1
-    assert np.abs(rollout.com[standing] - [0.02, 0.0, 0.537]).max() < 0.005
+    assert np.abs(rollout.com[standing] - [0.02, 0.0, 0.547]).max() < 0.005
     assert np.abs(np.diff(rollout.com[standing], axis=0)).max() / 0.01 < 0.01
     positions, sole_corners = rollout.configuration[:, 7:], rollout.support[:, :8]
     assert np.all((limits.lower <= positions) & (positions <= limits.upper))

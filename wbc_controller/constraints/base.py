@@ -15,6 +15,7 @@ _PHRASES = {
     "acceleration": "the acceleration limit of {}",
     "torque_rate": "the torque rate limit of {}",
     "clearance": "the clearance of {}",
+    "self_clearance": "the clearance of {}",
     "friction": "the friction cone of {}",
     "edge": "the CoP limit of {}",
     "min_force": "the minimum force of {}",
@@ -28,7 +29,8 @@ class Limit(NamedTuple):
     Attributes:
         kind: For a joint: `torque`, `torque_rate`, `position`, `speed` or `acceleration`. For a
             contact: `friction`, `edge` (the bound on its centre of pressure), `min_force` or
-            `max_force`. For a collision pair: `clearance`.
+            `max_force`. For a collision pair: `clearance`, or `self_clearance` if both parts
+            are the robot's.
         subject: The name of that joint, contact or pair.
     """
 

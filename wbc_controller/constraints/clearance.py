@@ -130,7 +130,8 @@ class Clearance(Constraint):
             return Limit("clearance", "nothing")
         gap = self._world.proximity.gaps[self._dampers[row]["gap"]]
         part, other = self._world.get_pair(gap["pair"])
-        return Limit("clearance", f"{part.name} from {other.name}")
+        is_own = other.joint and not self._world.is_format_1
+        return Limit("self_clearance" if is_own else "clearance", f"{part.name} from {other.name}")
 
     def _write_rows(self, clearance: float) -> None:
         world, rows, loops = self._world, self._rows, self._model.loops

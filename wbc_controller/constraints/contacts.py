@@ -103,7 +103,9 @@ class ContactConstraint(Constraint):
         allowed = ramped * self._robot_weight / self._max_force if ramped < 1 else 1.0
         self.bound_load(min(fraction, allowed))
         self._soft.weight[:] = weight
-        self._rigid.matrix[:] = 0.0 if contact.engaged else self._no_load
+        # A soft contact that is still fading, but carries nothing, is not left at its cone's apex.
+        is_spent = bool(settings.weight) and not (active or fraction)
+        self._rigid.matrix[:] = 0.0 if contact.engaged and not is_spent else self._no_load
         self._rigid.target[:] = self.jacobian[:] = 0.0
         have_ramps_ended = (
             fraction == self._force_ramp.target and weight == self._weight_ramp.target

@@ -5,6 +5,8 @@ current pair lets the opposite edge approach, and the robot chatters. The manifo
 witness points, so that they stay constrained too. Each is stored in the frame of its own body.
 """
 
+import math
+
 from wbc_controller.core import Record, kernel
 from wbc_controller.core.kernels import Triple, add, dot, get_triple, norm, set_triple, subtract
 from wbc_controller.model.collisions.broad_phase import MAX_WITNESSES
@@ -19,14 +21,20 @@ def refresh_witnesses(gap: Record, body: Record, other: Record, cycle: int) -> i
     """Put the gap's current points before those of the last cycle that still hold. Count them."""
     witnesses, normal = gap["witnesses"], get_triple(gap["normal"], 0)
     current, kept = get_triple(gap["point"], 0), 0
+    nearest, least_spacing = 0, math.inf
     for earlier in range(gap["witness_count"] if gap["cycle"] == cycle - 1 else 0):
         point, other_point = get_witness(gap, body, other, earlier)
         apart = subtract(point, other_point)
         slide = norm(add(apart, normal, -dot(normal, apart)))
-        is_distinct = norm(subtract(point, current)) >= _SPACING
-        if is_distinct and slide <= _MAX_SLIDE and kept < MAX_WITNESSES - 1:
+        spacing = norm(subtract(point, current))
+        if spacing >= _SPACING and slide <= _MAX_SLIDE:
+            if spacing < least_spacing:
+                nearest, least_spacing = kept, spacing
             _copy_witness(gap, earlier, kept)
             kept += 1
+    if kept == MAX_WITNESSES:  # Dropping a far one instead would let that side of the face tip in.
+        kept -= 1
+        _copy_witness(gap, kept, nearest)
     for earlier in range(kept, 0, -1):
         _copy_witness(gap, earlier - 1, earlier)
     set_triple(witnesses[0, 0], 0, to_local(body["pose"], current))

@@ -53,7 +53,8 @@ def test_torques_match_pinocchios_inverse_dynamics(name, seed):
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_daqp_and_osqp_agree_along_an_episode(name, capfd):
     changes = {"controller.period": 0.005, "controller.fallback": None}
-    changes["controller.damp_unmet_tasks"] = False  # It follows from cycles that OSQP skips.
+    # The damping, and the ramps that a phase starts, follow from cycles that OSQP skips.
+    changes |= {"controller.damp_unmet_tasks": False, "phases": {}}
     loop = Loop(load_scenario(name, changes))
     osqp, _ = build(name, changes | {"controller.solver": "osqp"})
     most_active = 0
@@ -63,7 +64,10 @@ def test_daqp_and_osqp_agree_along_an_episode(name, capfd):
             assert (command.failure, other.failure) == ("", "")
             assert_allclose(command.values, other.values, atol=2e-3)
             rows = osqp.problem.inequalities
-            most_active = max(most_active, sum(rows.matrix @ osqp.variables > rows.upper - 1e-5))
+            values = rows.matrix @ osqp.variables
+            most_active = max(
+                most_active, sum(np.minimum(rows.upper - values, values - rows.lower) < 1e-5)
+            )
     assert most_active > 0 or name != "icub_sit_to_stand"
     assert capfd.readouterr().out == ""
 

@@ -211,7 +211,7 @@ def make_balancer():
     )
     keys = scenario.robot.model_dump()
     robot = load_robot(keys.pop("urdf"), start=scenario.start.model_dump(), **keys)
-    sole = {"position": [0.02, 0, 0], "size": [0.14, 0.05]}
+    sole = {"position": [0.02, 0, -0.0105], "size": [0.14, 0.05]}
     feet = {f"{s}_sole": SurfaceContact(f"{s[0]}_sole", **sole) for s in ("left", "right")}
     return TorqueController(robot, [ComTask(), PostureTask()], feet), scenario
 

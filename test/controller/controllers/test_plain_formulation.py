@@ -13,11 +13,15 @@ from wbc_controller.constraints.friction_cones import compute_cone
 
 WORLD_AXES = pin.ReferenceFrame.LOCAL_WORLD_ALIGNED
 ON_THE_LEFT_FOOT = {"type": "point", "frame": "l_sole", "position": [0.08, 0.0, 0.0]}
+SEATED = {"tasks.off_the_stops.activation": 0.0}
 CASES = {
     "an arm": ("arm_reach", {"robot.joints.*.effort": 8.0}),
     "two soles": ("icub_balance", {}),
-    "soft contacts": ("icub_sit_to_stand", {}),
-    "a contact that is off": ("icub_sit_to_stand", {"contacts.left_thigh.active": False}),
+    "soft contacts": ("icub_sit_to_stand", SEATED),
+    "a contact that is off": (
+        "icub_sit_to_stand",
+        SEATED | {"contacts.left_thigh.active": False},
+    ),
     "dependent contacts": (
         "icub_balance",
         {
@@ -42,12 +46,17 @@ class PlainQp:
         self.add_dynamics(controller)
         tasks = controller.task_set.tasks.values()
         for task, reference in zip(tasks, references.tasks, strict=True):
-            self.add_task(task.settings, reference.value)
+            if reference.activation:
+                self.add_task(task, reference.value)
         effort = self.model.joint_data.effort
         self.add_bounds(self.torques, -effort, effort)
-        # How these follow from the joints' limits has tests of its own.
+        # How these follow from the joints' limits and from the gaps has tests of its own.
         limits = next(rows for rows in controller.problem.blocks if rows.name == "joint limits")
         self.add_bounds(self.accelerations[self.model.joint_velocities], limits.lower, limits.upper)
+        clearance = next(rows for rows in controller.problem.blocks if rows.name == "clearance")
+        near = np.isfinite(clearance.lower)
+        parting = clearance.matrix[near, : self.nv] @ self.accelerations
+        self.inequalities.append((-parting, -clearance.lower[near]))
 
     def add_cost(self, matrix, target, weight):
         self.costs.append(
@@ -100,11 +109,12 @@ class PlainQp:
             self.add_bounds(load[2:3], [0.0], [3 * 9.81 * self.model.mass])
         self.equalities.append((forces, -bias))
 
-    def add_task(self, settings, wanted):
-        q, v = self.state.configuration, self.state.velocity
+    def add_task(self, task, wanted):
+        q, v, settings = self.state.configuration, self.state.velocity, task.settings
         if settings.type == "posture":
-            jacobian = np.eye(self.nv)[self.model.joint_velocities]
-            error, drift = wanted - q[self.model.joint_positions], 0.0
+            joints = [self.model.joint_names.index(name) for name in task.space.coordinates]
+            jacobian = np.eye(self.nv)[self.model.joint_velocities][joints]
+            error, drift = wanted - q[self.model.joint_positions][joints], 0.0
         elif settings.type == "com":
             jacobian = pin.jacobianCenterOfMass(self.tree, self.data, q)
             error = wanted - pin.centerOfMass(self.tree, self.data, q, v, np.zeros(self.nv))

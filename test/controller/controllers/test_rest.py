@@ -69,11 +69,12 @@ def test_joints_that_are_only_slow_are_not_held():
 
 
 def test_a_held_arm_goes_on_once_the_obstacle_is_gone():
-    wall = {"shape": "box", "size": [0.6, 0.05, 0.6], "position": [0.45, 0.2, 0.3]}
+    wall = {"shape": "box", "size": [0.6, 0.05, 0.6], "position": [0.45, 0.2, 0.3], "appears": 60}
     changes = {"scene.objects": {"wall": wall}, "collisions": {"clearance": 0.03}}
     loop = Loop(send([0.25, 0.35, 0.3], changes=changes)).run(4.0)
     assert (loop.controller.damping.hold, find_error(loop) > 0.1) == (1, True)
-    loop.controller.task_set.plant.collision_world.find_gaps = lambda _: []
+    world = loop.controller.task_set.plant.collision_world
+    world.settings = world.settings.model_copy(update={"clearance": None})  # Retuning ends a hold.
     assert find_error(loop.run(6.0)) < 0.002
 
 

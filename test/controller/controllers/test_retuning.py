@@ -85,7 +85,7 @@ def test_a_changed_weight_ramps(path):
     block = [b for b in loop.controller.problem.blocks if path.startswith(b.name)][-1]
     before = block.weight[0]
     retune_controller(loop.controller, override(scenario, {path: 100 * before}))
-    weights = np.array([block.weight[0] for _ in loop.cycles(0.3)])
+    weights = np.array([block.weight[0] for _ in loop.cycles(0.9)])
     assert (weights[0], weights[-1]) == pytest.approx((before, 100 * before))
     assert (weights[1:] / weights[:-1]).max() < 1.3
 
@@ -155,5 +155,5 @@ def test_a_changed_motion_fades_in_smoothly_and_ends_at_the_new_goal():
 def test_a_changed_phase_begins_by_its_new_condition():
     scenario = load_scenario("icub_sit_to_stand")
     loop = Loop(scenario).run(0.1)
-    loop.servoing.retune(build_plan(override(scenario, {"phases.leave_bench.when.above": 0.2})), 1)
-    assert loop.run(0.3).servoing.phase_starts == {"leave_bench": 0.2}
+    loop.servoing.retune(build_plan(override(scenario, {"phases.unload_bench.when.above": 0.2})), 1)
+    assert loop.run(0.3).servoing.phase_starts == {"unload_bench": 0.2}

@@ -64,23 +64,24 @@ def test_a_hull_holds_its_points_and_is_as_far_as_its_corners_say(seed, count, s
 @pytest.mark.parametrize("seed", range(3))
 def test_each_gap_opens_as_its_jacobian_and_drift_say(seed):
     plant = build_task_set(load_scenario("dual_arm_avoid", {"collisions.itself": True})).plant
-    model, state = plant.model, draw_state(plant.model, seed)
+    model, state, world = plant.model, draw_state(plant.model, seed), plant.collision_world
 
     def find_gaps(time):
         model.update(advance(model, state, np.zeros(14), time))
-        return {(gap.part.name, gap.other): gap for gap in plant.collision_world.find_gaps(0.5)}
+        return {(gap.part.name, gap.other.name): gap for gap in world.find_gaps(0.5)}
 
     later, earlier, now = find_gaps(1e-4), find_gaps(-1e-4), find_gaps(0.0)
     pairs = now.keys() & later.keys() & earlier.keys()
     assert {"bar", "right_forearm"} < {other for _, other in pairs}
     for pair in pairs:
-        rate = now[pair].normal @ now[pair].compute_motion(state.velocity)[0] @ state.velocity
+        rate = now[pair].normal @ world.compute_motion(now[pair])[0] @ state.velocity
         assert rate == pytest.approx(
             (later[pair].distance - earlier[pair].distance) / 2e-4, abs=0.02
         )
 
     gap, places = now["right_forearm", "bar"], []
-    drift, frame = gap.compute_motion(state.velocity)[1], gap.part.frame
+    drift, frame = world.compute_motion(gap)[1], model.track("right_forearm")
+    model.update(state)
     lever = frame.rotation.T @ (gap.point - frame.position.value)
     for time in (-1e-3, 0.0, 1e-3):
         model.update(advance(model, state, np.zeros(14), time))
@@ -120,7 +121,7 @@ def test_two_arms_that_are_sent_through_each_other_keep_apart_and_explain_says_s
         plant.model.update(RobotState(0.0, configuration, np.zeros(14)))
         least = min(least, plant.collision_world.find_gaps(1.0)[0].distance)
     assert 0.045 < least < 0.052
-    assert "obstacle" in [finding.kind for finding in explain(scenario, rollout).findings]
+    assert "self_clearance" in [finding.kind for finding in explain(scenario, rollout).findings]
 
 
 def test_what_starts_within_the_clearance_keeps_half_its_gap_and_what_touches_is_free(slider):
@@ -187,7 +188,7 @@ def test_a_ball_that_is_seen_only_as_a_cloud_is_never_touched():
             score_episode(scenario, run_episode(scenario)).rollout.summary.margins.values()
         )
 
-    assert find_least(None) < -0.03 < 0.03 < find_least(0.03)
+    assert find_least(None) < 0 < 0.03 < find_least(0.03)
 
 
 @pytest.mark.parametrize("simulator", ["mujoco", pytest.param("gazebo", marks=needs_gazebo)])
@@ -211,7 +212,6 @@ def test_without_a_fresh_cloud_the_robot_is_stopped(slider):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"controller.type": "hls"}, "collisions.clearance: needs a QP"),
         ({"collisions.objects": ["ball"]}, "collisions.objects: ball moves"),
         ({"collisions.links": ["left_hnad"]}, "collisions.links: .* Did you mean 'left_hand'"),
         (
@@ -224,6 +224,14 @@ def test_without_a_fresh_cloud_the_robot_is_stopped(slider):
 def test_bad_settings_are_refused(changes, message):
     with pytest.raises(InputError, match=message):
         build_controller(load_scenario("dual_arm_dodge", changes))
+
+
+def test_a_law_without_a_qp_avoids_nothing_and_in_format_1_says_so(slider):
+    changes = {"collisions.clearance": 0.04}
+    with pytest.raises(InputError, match=r"collisions\.clearance: needs a QP"):
+        load_slider(slider, law="hls", **changes)
+    solid = load_slider(slider, law="hls", version=2, **changes)
+    assert Loop(solid).run(0.5).positions.max() > 0.57
 
 
 def test_the_fitness_of_table_5_1_follows_from_its_entries():

@@ -109,7 +109,9 @@ def test_motion_energy_and_power_are_those_of_the_whole_tree(model, seed):
 @pytest.mark.parametrize("changes", [{}, VELOCITIES], ids=["torques", "positions"])
 def test_the_squat_is_deeper_than_a_safe_box_allows_and_keeps_the_strokes(changes):
     box = {f"robot.joints.{name}": {"lower": -n, "upper": n} for name, n in SAFE_BOX.items()}
-    deep = changes | {"tasks.height.trajectory.goal.2": -0.16, "phases": {}}
+    # So deep, the thighs pass through the screws, which only format 1 lets them do.
+    deep = changes | {"tasks.height.trajectory.goal.2": -0.16, "phases": {}, "version": 1}
+    deep |= {"collisions": None}
     free, boxed = (
         Loop(load_scenario("parallel_ankle_squat", deep | b)).run(2.0) for b in ({}, box)
     )

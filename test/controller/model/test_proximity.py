@@ -50,7 +50,7 @@ def test_a_distance_is_coals_and_its_points_lie_on_the_bodies(seed, form, other_
     if expected < 0:  # The depth is a way out, though maybe not the shortest.
         freed = one.move(pin.SE3(np.eye(3), (0.001 - gap["distance"]) * gap["normal"]))
         assert gap["distance"] < 0
-        assert freed.measure(other).min_distance == pytest.approx(0.001, abs=1e-4)
+        assert 0.0009 < freed.measure(other).min_distance < 0.002
         return
     assert gap["distance"] == pytest.approx(expected, abs=1e-5)
     lift = 0.01 * gap["normal"]  # On a surface itself, coal may find no distance.

@@ -110,7 +110,7 @@ def test_diagnostics_and_the_clock(icub):
 
 
 def test_a_changed_goal_is_reached_and_a_bad_one_refused(icub):
-    await_ball(icub, "com", lambda com: abs(com[2] - 0.537) < 0.002)
+    await_ball(icub, "com", lambda com: abs(com[2] - 0.547) < 0.002)
     assert (
         "needs 3 numbers" in icub.set("servoing", {"tasks.com.trajectory.goal": [0.0, 0.5]}).reason
     )

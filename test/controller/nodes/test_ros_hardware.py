@@ -180,12 +180,12 @@ def test_the_icub_stands_on_its_estimate_is_carried_back_and_is_damped_after_a_f
     await_learner(probe, "call learner/approve", 0)
     shown = probe.receive(MarkerArray, "learner/trials", qos=make_qos(1, transient_local=True))
     ((_, *_, end),) = [marker.points for marker in shown.markers if marker.ns == "next_trial"]
-    assert [end.x, end.z] == pytest.approx([0.02, 0.537])
+    assert [end.x, end.z] == pytest.approx([0.02, 0.547])
     approve(probe, 0)
 
     await_learner(probe, "not at its start pose", 1)
     assert probe.status("learner", "best_outcome") == "success", graph.err
-    assert robot.truth["com"] == pytest.approx([0.02, 0.0, 0.537], abs=0.03)
+    assert robot.truth["com"] == pytest.approx([0.02, 0.0, 0.547], abs=0.03)
     base = probe.receive(Odometry, "base_state").pose.pose.position
     assert [base.x, base.y, base.z] == pytest.approx(robot.truth["configuration"][:3], abs=0.015)
     wrenches = probe.receive(MultiDOFJointState, "contact_wrenches").wrench

@@ -60,7 +60,7 @@ def test_a_law_with_its_own_constructor_works():
 
 
 def test_the_old_attributes_lead_to_todays():
-    scenario = load_scenario("icub_balance")
+    scenario = load_scenario("icub_balance", {"collisions": None})
     controller = build_controller(scenario)
     command = controller.step(controller.model.start)
     dynamics, com = controller.task_set.dynamics, controller.tasks["com"]

@@ -66,7 +66,7 @@ def test_the_urdf_is_found_from_the_scenarios_folder(slider, monkeypatch):
         ("", "expected `key: value` lines"),
         ("robot: [", "line 1: not valid YAML"),
         (SLIDER_SCENARIO + "robot: {}", "robot: is given twice, on lines 3 and 20"),
-        (SLIDER_SCENARIO.replace("version: 1", "version: 2\nnew: 1"), "reads version 1"),
+        (SLIDER_SCENARIO.replace("version: 1", "version: 3\nnew: 1"), "the versions 1 and 2"),
         (SLIDER_SCENARIO.replace("kp: 100", "kp: true"), "tasks.lift.kp: should be a valid number"),
         ("robot: !!python/object/apply:os.getcwd []", "not valid YAML"),
         (SLIDER_SCENARIO.replace("kp: 100", "kp: 1e300"), "line 9: tasks.lift.kp"),

@@ -55,6 +55,9 @@ def test_a_phase_can_release_contacts_once_their_load_has_dropped():
     thighs = ["left_thigh", "right_thigh"]
     changes = {
         "tasks.com.trajectory.waypoints.middle": [0.03, 0.0, 0.36],
+        "phases.unload_bench": {"when": {"type": "time", "above": 0.0}},
+        "contacts.left_thigh.ramp": 0.1,
+        "contacts.right_thigh.ramp": 0.1,
         "phases.leave_bench.when": {
             "type": "normal_force",
             "contacts": thighs,

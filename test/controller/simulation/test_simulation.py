@@ -33,7 +33,7 @@ def test_mujoco_accelerates_as_the_controllers_model_predicts(name):
 
 
 def test_nothing_holds_the_robot_up_but_its_torques():
-    scenario = load_scenario("icub_sit_to_stand")
+    scenario = load_scenario("icub_sit_to_stand", {"scene.objects.bench.position.0": -2.0})
     simulator, model = build_simulator(scenario), build_model(scenario)
     simulator.reset()
     for _ in range(200):

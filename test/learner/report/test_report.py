@@ -132,7 +132,7 @@ def test_the_centre_of_pressure_from_the_motion_is_the_one_that_mujoco_measures(
 
 def test_the_straight_line_is_found_to_lose_its_balance_as_it_leaves_the_bench():
     events = list_events(run_episode(load_scenario("icub_sit_to_stand")))
-    assert "2.00 s: the CoM leaves the support polygon and stays outside" in events
+    assert "2.13 s: the CoM leaves the support polygon and stays outside" in events
 
 
 def test_margins_are_distances_to_the_outline():

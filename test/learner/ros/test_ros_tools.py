@@ -145,5 +145,5 @@ def test_the_hardware_launch_takes_the_icub_from_its_preflight_check_to_standing
     assert "successful" in run(probe, *sourced, *command, "--no-daemon", "--spin-time", 3).out
     probe.until(lambda: probe.call("servoing/start").success)
     probe.until(lambda: float(probe.status("servoing", "time_s") or 0) > 6)
-    assert robot.truth["com"] == pytest.approx([0.02, 0.0, 0.537], abs=0.03)
+    assert robot.truth["com"] == pytest.approx([0.02, 0.0, 0.547], abs=0.03)
     assert probe.status("guard", "mode") == "watching"
