@@ -11,7 +11,7 @@ robot:
     "?_wrist_*": {effort: 2.0, velocity: 5.0}
 
 start:
-  joints: {"?_shoulder_pitch": 0.05, "?_shoulder_roll": 0.35, "?_shoulder_yaw": 0.3, "?_elbow": 0.75}
+  joints: {"?_shoulder_pitch": 0.05, "?_shoulder_roll": 0.6, "?_shoulder_yaw": 0.3, "?_elbow": 0.75}
 
 contacts: {}
 

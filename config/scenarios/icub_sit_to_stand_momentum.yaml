@@ -1,5 +1,5 @@
 # Lober (2017), section 10.1.4. Seated, the controller stands on toes and thighs. Once the
-# feet carry 150 N, it gives up the thighs for the heels.
+# feet carry 150 N, it gives up the thighs for the heels. On the straight line they never do.
 version: 2
 extends: icub_sit_to_stand
 description: The same with a momentum-based controller, which leaves the bench once the feet bear weight.

@@ -1,8 +1,8 @@
-# Lober (2017), section 8.1.1. Each goal is in reach alone, and one pose meets both. But the
-# straight lines turn the torso opposite ways, and end with the arms at their limits.
+# Lober (2017), section 8.1.1. Each goal is in reach alone, and one pose meets both. But on
+# straight lines the arms get in each other's way, and the robot twists until it falls.
 version: 2
 extends: icub_stand
-description: An iCub's hands get stuck on straight lines across its body, and learn DMPs that arrive.
+description: An iCub's arms jam on straight lines across its body, and learn DMPs that arrive.
 
 tasks:
   com: {kp: 1.0}
@@ -11,12 +11,12 @@ tasks:
     type: position
     frame: l_hand_dh_frame
     kp: 70.0
-    trajectory: {type: dmp, goal: [0.11, -0.42, 0.87], duration: 4.0}
+    trajectory: {type: dmp, goal: [0.28, -0.15, 0.6], duration: 4.0}
   right_hand:
     type: position
     frame: r_hand_dh_frame
     kp: 70.0
-    trajectory: {type: dmp, goal: [0.08, 0.26, 0.58], duration: 4.0}
+    trajectory: {type: dmp, goal: [0.14, 0.13, 0.6], duration: 4.0}
 
 episode:
   time_limit: 6.0

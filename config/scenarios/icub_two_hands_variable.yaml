@@ -14,8 +14,8 @@ tasks:
       type: gaussian_process
       variable_weight: true
       waypoints:
-        middle: [0.196, -0.128, 0.745]  # Halfway.
-      goal: [0.11, -0.42, 0.87]
+        middle: [0.281, 0.007, 0.615]  # Halfway.
+      goal: [0.28, -0.15, 0.6]
       duration: 6.4
   right_hand:
     kp: 40.0
@@ -23,8 +23,8 @@ tasks:
       type: gaussian_process
       variable_weight: true
       waypoints:
-        middle: [0.181, 0.048, 0.6]
-      goal: [0.08, 0.26, 0.58]
+        middle: [0.211, -0.017, 0.615]
+      goal: [0.14, 0.13, 0.6]
       duration: 6.1
 
 episode:

@@ -205,7 +205,7 @@ def test_the_guide_learns_priorities_that_clear_the_post(tcfm, tmp_path):
     )
     (tmp_path / "post.yaml").write_text(text)
     run, learn, run_best = (shlex.split(line, comments=True)[1:] for line in script.splitlines())
-    assert "clear.gripper.post" in tcfm(*run, "--json").json["violations"]
+    assert "clear.flange.post" in tcfm(*run, "--json").json["violations"]
     tcfm(*learn, "--optimizer=cca", "--budget=60")
     result = tcfm(*run_best, "--json").json
     assert (result["outcome"], result["violations"]) == ("success", {})
@@ -275,5 +275,5 @@ def test_the_velocity_guide_succeeds(tcfm, tmp_path):
 def test_the_collision_guide_hits_the_ball_and_then_clears_it(tcfm, tmp_path):
     results = follow_guide(tcfm, tmp_path, "how-to/collisions.md", "careful.yaml")
     careless, careful = next(results), next(results)
-    assert min(careless["margins"].values()) < -0.015
+    assert {touch["other"] for touch in careless["touches"]} == {"ball"}
     assert (careful["outcome"], careful["violations"]) == ("success", {})

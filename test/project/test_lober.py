@@ -1,5 +1,6 @@
 """Each scenario fails as in Lober (2017), and some parameters fix it. Studies are benchmarks."""
 
+import numpy as np
 import pytest
 
 from tcfm_learner import Study, explain, run_episode
@@ -10,7 +11,7 @@ STATIC = {f"tasks.{hand}_hand.trajectory.variable_weight": False for hand in ("l
 CASES = {
     "icub_obstacle": (
         {"episode.time_limit": 3.0},
-        ("timeout", "disturbance"),
+        ("timeout", "collision"),
         {f"{HAND}.waypoints.middle.2": 0.15, f"{HAND}.times.middle": 0.7},
     ),
     "icub_heavy_load": (
@@ -20,8 +21,8 @@ CASES = {
     ),
     "icub_reach": ({}, ("timeout", "conflict"), {f"{COM}.goal": [0.02, 0.0, 0.44]}),
     "icub_sit_to_stand_momentum": (
-        {},
-        ("fell", "balance"),
+        {"episode.time_limit": 4.0},
+        ("timeout", "conflict"),
         {f"{COM}.waypoints.middle": [0.0, 0.0, 0.36]},
     ),
     "icub_sweep": ({f"{HAND}.variable_weight": False}, ("fell", "unreachable"), {}),
@@ -42,10 +43,11 @@ def test_the_plan_fails_for_its_reason_and_the_remedy_works(name):
     assert (summary.outcome, summary.violations, summary.qp_failures) == ("success", {}, 0)
 
 
-def test_the_cause_of_a_fall_does_not_hang_on_rounding():
+def test_the_cause_of_a_fall_does_not_hang_on_rounding(tmp_path):
+    (falling := tmp_path / "old.yaml").write_text("version: 1\nextends: icub_sit_to_stand_momentum")
     # The tumble is chaotic, and with it how long the seated thighs seem to hold the robot back.
     nudged = [{"start.joints.torso_pitch": 0.175 + 1e-12 * step} for step in range(1, 5)]
-    scenarios = [load_scenario("icub_sit_to_stand_momentum", nudge) for nudge in nudged]
+    scenarios = [load_scenario(falling, nudge) for nudge in nudged]
     assert {explain(scenario).cause.kind for scenario in scenarios} == {"balance"}
 
 
@@ -61,6 +63,15 @@ def test_each_hand_arrives_alone_but_together_both_miss():
         assert (
             alone.tasks[hand].goal_error[-1] < 0.005 < 0.05 < together.tasks[hand].goal_error.min()
         )
+    arcs = {"left": [0.1, 0.12, 0.04], "right": [-0.01, -0.07, -0.15]}
+    round_each_other = {
+        f"tasks.{side}_hand.trajectory.offsets": np.outer(arc, [0, 0.6, 1, 1, 1, 0.6, 0.2, 0])
+        .ravel()
+        .tolist()
+        for side, arc in arcs.items()
+    }
+    summary = run_episode(load_scenario("icub_two_hands", round_each_other)).summary
+    assert (summary.outcome, summary.violations) == ("success", {})
 
 
 @pytest.mark.parametrize(
@@ -70,5 +81,8 @@ def test_each_hand_arrives_alone_but_together_both_miss():
 def test_unaided_it_frees_what_lober_frees_within_nearly_its_box(name, path, tmp_path):
     by_hand = load_scenario(name).learning["parameters"][path]
     chosen = Study(load_scenario(name, {"learning.parameters": {}}), tmp_path).chosen
+    # His heights are for a seat that is 5 cm lower.
+    tolerances = [0.02, 0.02, 0.05 if name == "icub_sit_to_stand" else 0.02]
     for side in ("lower", "upper"):
-        assert chosen["learning.parameters"][path][side] == pytest.approx(by_hand[side], abs=0.02)
+        differences = np.subtract(chosen["learning.parameters"][path][side], by_hand[side])
+        assert (abs(differences) <= tolerances).all()

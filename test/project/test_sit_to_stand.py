@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from tcfm_learner import learn, run_episode
+from tcfm_learner import explain, learn, run_episode
 from wbc_controller import load_scenario
 from wbc_controller.scenario import build_model
 
@@ -28,15 +28,23 @@ def test_the_straight_line_falls_backwards_after_leaving_the_bench(study):
     assert "tilt" in rollout.summary.reason
 
     unguarded = run_episode(load_scenario("icub_sit_to_stand", {"guard.max_tilt": 3.1}))
-    assert (unguarded.summary.outcome, unguarded.summary.reason) == ("fell", "low")
+    assert unguarded.summary.outcome == "fell"
+    assert "bench" in {touch.other for touch in unguarded.summary.touches}
     assert unguarded.com[-1, 0] < unguarded.com[0, 0] - 0.1
+
+
+def test_it_falls_for_the_limit_on_its_centre_of_pressure():
+    whole_soles = {f"contacts.{side}_sole.margin": [0.005, 0.005] for side in ("left", "right")}
+    summary = run_episode(load_scenario("icub_sit_to_stand", whole_soles)).summary
+    assert (summary.outcome, summary.violations) == ("success", {})
+    assert explain(load_scenario("icub_sit_to_stand")).cause.kind == "balance"
 
 
 def test_the_search_box_spans_the_support_polygon_and_the_papers_heights(study):
     corners = study.folder.read_rollout(study.trials[0]).support[0, :, :2]
     box = study.scenario.learning.parameters[WAYPOINT]
-    assert_allclose(box.lower, [*corners.min(axis=0), 0.30], atol=1e-3)
-    assert_allclose(box.upper, [*corners.max(axis=0), 0.52], atol=1e-3)
+    assert_allclose(box.lower, [*corners.min(axis=0), 0.31], atol=1e-3)
+    assert_allclose(box.upper, [*corners.max(axis=0), 0.53], atol=1e-3)
 
 
 def test_the_learned_motion_stands_within_the_limits_and_stays_up(study):

@@ -77,8 +77,7 @@ def test_rviz_finds_every_topic_and_marker_that_its_configuration_names(icub):
     qos = make_qos(1, transient_local=True)
     assert "l_sole" in icub.receive(String, robot["Description Topic"]["Value"], qos=qos).data
     expected = {name for name in drawing["Namespaces"] if not name.startswith("trials/")}
-    for name in ("obstacles", "closest_points"):  # test_ros_sensing.py has a robot with those.
-        expected.remove(name)
+    expected.remove("obstacles")  # test_ros_sensing.py has a robot with a camera.
     assert (drawing["Topic"]["Reliability Policy"], drawing["Topic"]["Durability Policy"]) == (
         "Reliable",
         "Volatile",

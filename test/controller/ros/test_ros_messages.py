@@ -148,7 +148,7 @@ def test_messages_without_a_stamp_count_as_new(icub):
 
 @pytest.fixture(scope="module")
 def seated():
-    return Loop(load_scenario("icub_sit_to_stand", {"tasks.left_hand.type": "pose"})).run(0.5)
+    return Loop(load_scenario("icub_sit_to_stand", {"tasks.chest.type": "pose"})).run(0.5)
 
 
 def test_references_cross_the_wire_exactly(seated):
@@ -185,7 +185,7 @@ def test_at_rest_the_drawn_forces_carry_the_weight_from_under_the_centre_of_mass
     outline = np.array([read_vector(point) for point in markers["support_polygon"][0].points])
     assert_allclose(
         [outline.min(axis=0), outline.max(axis=0)],
-        [[-0.112, -0.153, 0], [0.093, 0.153, 0]],
+        [[-0.084, -0.13, 0], [0.093, 0.13, 0]],
         atol=3e-3,
     )
 

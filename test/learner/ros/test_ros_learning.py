@@ -63,6 +63,7 @@ def test_an_episode_is_exactly_that_of_tcfm_run_with_wrenches_levels_priorities_
 
 def test_an_imperfect_robot_is_estimated_and_judged_exactly_as_in_one_process(probe, tcfm):
     changes = ["episode.time_limit=0.6", "phases.leave_bench.when.above=0.3"]
+    changes += ["phases.unload_bench.when.above=0.2"]
     changes += ["contacts.left_thigh.weight=null", "learning.optimizer=cmaes"]
     changes += ["episode.fall.risen={type: time, above: 0.5}"]
     options = ["icub_sit_to_stand_imperfect", *(f"--set={change}" for change in changes), "--json"]
