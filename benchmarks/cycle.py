@@ -42,8 +42,12 @@ MAX_RATIO, MAX_TAIL = 1.0, 2.0
 
 # TSID puts one small weight on all its variables, so ours has to be negligible on the forces.
 COMPARABLE = {"controller.acceleration_weight": 1e-10}
-PLAIN_LAW = {"controller.damp_unmet_tasks": False, "collisions.clearance": None}
-"""TSID has neither. The answers are compared without them, and ours is timed with both."""
+PLAIN_LAW = {
+    "controller.damp_unmet_tasks": False,
+    "collisions.clearance": None,
+    "controller.max_torque_rate": 1e9,
+}
+"""TSID has none of these. The answers are compared without them, and ours is timed with all."""
 
 ROBOTS = {
     "iCub": "icub_balance",
@@ -177,9 +181,10 @@ def run_tsid(peer: subprocess.Popen, first: int, last: int) -> tuple[list[float]
 
 def compare(python: str, name: str, changes: dict[str, object], passes: int) -> Timing:
     """Check that both give the same accelerations along an episode, and then time both on it."""
-    plain = load(name, COMPARABLE | changes | PLAIN_LAW)
-    cycles, controller = record_cycles(plain, CYCLES), build_controller(plain)
-    table, timed = tabulate(controller, cycles), build_controller(load(name, COMPARABLE | changes))
+    scenario = load(name, COMPARABLE | changes)
+    cycles, timed = record_cycles(scenario, CYCLES), build_controller(scenario)
+    controller = build_controller(load(name, COMPARABLE | changes | PLAIN_LAW))
+    table = tabulate(controller, cycles)
     with start_tsid(python, describe_problem(controller), table) as peer:
         difference = np.abs(run_tsid(peer, 0, CYCLES)[1] - table["accelerations"]).max()
         if not difference <= TOLERANCE:
@@ -198,7 +203,7 @@ def compute_tail(durations: Sequence[float] | np.ndarray) -> float:
 
 def plot(timings: dict[str, Timing], path: Path) -> None:
     """Draw each side's median as a bar, with a line out to its 99th percentile."""
-    figure = Figure((9, 4.0))
+    figure = Figure((9, 4.8))
     axes, places = figure.subplots(), np.arange(len(timings))
     for side, (name, colour) in enumerate([("wbc_tcfm", COLOURS["success"]), ("TSID", "0.6")]):
         median, high = np.percentile([t[side] for t in timings.values()], [50, 99], axis=1)
