@@ -11,6 +11,7 @@ from unittest.mock import patch
 import mujoco
 import numpy as np
 from common import load, report_stolen_time
+from helpers import STANDING_UP
 from moment import conclude, size
 
 from tcfm_learner import run_episode
@@ -20,7 +21,7 @@ from wbc_controller import Controller, Scenario
 from wbc_controller.servoing import PhaseGenerator
 
 MIN_SPEED = 5.0
-STANDING_UP = {"tasks.com.trajectory.waypoints.middle": [0.02, 0.0, 0.34]}
+
 EPISODES = {"icub_balance": {}, "icub_sit_to_stand": STANDING_UP}
 PARTS = [
     ("controller", Controller, "step"),
