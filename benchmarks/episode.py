@@ -61,7 +61,9 @@ def measure_shares(scenario: Scenario) -> dict[str, float]:
         clock("all", run_episode)(scenario)
     total = seconds.pop("all")
     shares = {part: spent / total for part, spent in seconds.most_common()}
-    return shares | {"reading MuJoCo's state, and the loop": 1 - sum(shares.values())}
+    return shares | {
+        "reading MuJoCo's state, checking the meshes, and the loop": 1 - sum(shares.values())
+    }
 
 
 def main() -> int:

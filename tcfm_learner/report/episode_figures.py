@@ -90,8 +90,10 @@ def plot_timelines(views: Sequence[EpisodeView]) -> Figure:
         for phase, start in summary.phases.items():
             for axes in column:
                 axes.axvline(start, color="0.4", linestyle=":", linewidth=1)
-            top = column[0].get_xaxis_transform()
-            column[0].text(start, 1, f"{shorten(phase)} ", transform=top, ha="right", va="top")
+            # Along its line, so that the names of phases that follow closely do not overlap.
+            along = {"rotation": 90, "ha": "right", "va": "bottom", "size": "small"}
+            foot = column[0].get_xaxis_transform()
+            column[0].text(start, 0.02, shorten(phase), along, transform=foot)
     return figure
 
 
