@@ -10,11 +10,13 @@ import inside_goals
 from lober.studies import map_on_all_cores
 from moment import conclude, size
 
+_TWICE_AS_LONG = {"episode.time_limit": 2 * inside_goals.DURATION}
 
-def try_goal(robot: str, hand: int, seed: int) -> inside_goals.Result:
+
+def try_goal(robot: str, hand: int, seed: int, changes: dict | None = None) -> inside_goals.Result:
     """Run one goal."""
     logging.disable(logging.WARNING)
-    return inside_goals.run(inside_goals.draw_scenario(robot, hand, seed))
+    return inside_goals.run(inside_goals.draw_scenario(robot, hand, seed, changes))
 
 
 def main() -> int:
@@ -22,7 +24,7 @@ def main() -> int:
     robots = list(inside_goals.HUMANOIDS)
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--goals", type=int, default=size(200, 1), help="for each hand")
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=2000)
     parser.add_argument("--robots", nargs="+", choices=robots, default=size(robots, robots[:1]))
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.goals)
@@ -42,6 +44,8 @@ def main() -> int:
         for (_, hand, seed), result in zip(jobs, results, strict=True):
             if not result.is_sound:
                 print(f"{robot}, hand {hand}, seed {seed}: {result}", file=sys.stderr)
+                later = try_goal(robot, hand, seed, _TWICE_AS_LONG)
+                print(f"  after twice as long: {later}", file=sys.stderr)
                 is_met = False
     return conclude(is_met)
 

@@ -24,7 +24,7 @@ def command(
     from wbc_controller.model.findings import describe_warnings
     from wbc_controller.model.urdf import inspect_urdf
     from wbc_controller.scenario import build_task_set, find_scenario, written_in
-    from wbc_controller.scenario.collision_warnings import find_start_warnings
+    from wbc_controller.scenario.collision_warnings import describe_pairs, find_start_warnings
     from wbc_controller.scenario.findings import find_mesh_warnings, find_warnings
     from wbc_controller.scenario.loading import load_as
     from wbc_controller.scenario.planning import list_context_warnings, reproduce_taught
@@ -50,6 +50,7 @@ def command(
     warnings += [] if is_robot else find_start_warnings(scenario)
     warnings += list_context_warnings(reproduce_taught(scenario))
     lines = [f"warning: {warning}" for warning in warnings]
+    lines += [] if is_robot else [describe_pairs(scenario, plant)]
     mass = model.description.mass
     weight = f"{mass:.1f}" if mass >= 1 else f"{mass:.2g}"
     lines.append(f"{file} is valid. It weighs {weight} kg, and moves these joints, in order:")

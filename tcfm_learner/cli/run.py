@@ -85,8 +85,9 @@ def _print_episode(scenario: "LearningScenario", rollout: "Rollout", *, as_json:
     margins = [listed(dict([t])) if t else f"{name} never applied" for name, t in tightest.items()]
     unstable, clearance = summary.oscillations, summary.self_clearance_m
     first_failure = f", first {summary.first_qp_failure}" if summary.qp_failures else ""
+    flaw = ", but infeasible" if score.has_lasted and not score.feasible else ""
     fields = {
-        "outcome": f"{summary.outcome} at {summary.duration_s:.2f} s ({summary.reason})",
+        "outcome": f"{summary.outcome} at {summary.duration_s:.2f} s ({summary.reason}){flaw}",
         "cost": f"{sum(terms.values()):.4g} ({listed(terms)})" if terms else "none",
         "task errors": listed(summary.task_errors),
         "broken limits": describe_violations(summary.violations),

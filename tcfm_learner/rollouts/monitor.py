@@ -1,6 +1,7 @@
 """Monitor and record an episode, whether it runs in process or over ROS."""
 
 import time
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -54,6 +55,7 @@ class EpisodeMonitor:
         self._limits = LimitMonitor(plant)
         self._inspector = build_inspector(scenario)
         self._are_touches_violations = scenario.has_solid_body
+        self._contact_shares: list[Sequence[float]] = []
         self._unrecorded: References | None = None
         self._failures = self._relaxations = 0
         self._first_failure: str | None = None
@@ -90,6 +92,7 @@ class EpisodeMonitor:
         if self._unrecorded is not None:
             self._limits.update_contacts(self._unrecorded.contacts)
             self._recorder.sample(self._unrecorded, torques)
+            self._contact_shares.append(self._unrecorded.contacts)
             self._unrecorded = None
             self.verdict = self._termination.check()
         self._end_if_tripped(self._checks.check_failure(command.failure))
@@ -115,7 +118,10 @@ class EpisodeMonitor:
         )
         rollout = self._recorder.make_rollout(summary, self._limits.extremes.copy())
         summary.oscillations = find_oscillations(rollout)
-        judge_touches(rollout, self._inspector, are_violations=self._are_touches_violations)
+        is_in_use = np.array(self._contact_shares) != 0
+        judge_touches(
+            rollout, is_in_use, self._inspector, are_violations=self._are_touches_violations
+        )
         return rollout
 
     @property

@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 from tcfm_learner.rollouts.rollout import Rollout
-from wbc_controller.model.collisions.inspection import Inspector, Touch
+from wbc_controller.core import Mask
+from wbc_controller.model.collisions.inspection import Inspector, Motion, Touch
 
 _LIMITS = ("collision.self", "collision.scene", "collision.floor")
 
@@ -19,9 +20,15 @@ def select_notable(touches: Sequence[Touch]) -> list[Touch]:
     return [touch for index, touch in enumerate(touches) if index == 0 or touch is deepest]
 
 
-def judge_touches(rollout: Rollout, inspector: Inspector, *, are_violations: bool) -> None:
-    """Add the robot's least clearance and its touches to the rollout's summary."""
-    summary, found = rollout.summary, inspector.inspect(rollout.time, rollout.configuration)
+def judge_touches(
+    rollout: Rollout, is_in_use: Mask, inspector: Inspector, *, are_violations: bool
+) -> None:
+    """Add the robot's least clearance and its touches to the rollout's summary.
+
+    `is_in_use` says which contacts are active, shape (samples, contacts).
+    """
+    motion = Motion(rollout.time, rollout.configuration, rollout.velocity, is_in_use)
+    summary, found = rollout.summary, inspector.inspect(motion)
     summary.self_clearance_m, summary.touches = found.self_clearance, found.touches
     if are_violations:
         margins = {f"collision.{against}": margin for against, margin in found.margins.items()}

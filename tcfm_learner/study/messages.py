@@ -85,7 +85,7 @@ def describe_trial(trial: Trial, study: Study) -> str:
     if trial.outcome == "aborted":
         remarks.append(trial.reason)
     elif trial.violations and trial.outcome != "fell":
-        remarks.append(f"broke {describe_violations(trial.violations)}")
+        remarks.append(f"infeasible: broke {describe_violations(trial.violations)}")
         remarks += [touch.describe() for touch in trial.touches[:1]]
     elif trial.qp_failures and trial.outcome != "fell":
         remarks.append(f"{trial.qp_failures} QP failures")

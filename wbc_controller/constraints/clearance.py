@@ -7,7 +7,7 @@ its closest points:
     nᵀ J v ≥ approach speed of the obstacle - s(d - clearance)
 
 Where the variables are accelerations, a shortfall in that speed has to decay within half the
-horizon.
+horizon, and a pair gains speed no faster than the torque rate limit can undo in time.
 """
 
 import math
@@ -39,7 +39,7 @@ _ROWS = 48
 _NARROW = 1.5
 """A pair within this multiple of the distance that it keeps is nearly active."""
 
-_SPEED_MARGIN, _FORMAT_1_SPEED_MARGIN = 0.03, 1.5
+_SPEED_MARGIN, _WIDE_SPEED_MARGIN = 0.03, 1.5
 """A pair is measured once this much more speed would make it brake, m/s."""
 
 _BINDING = 1e-6
@@ -54,6 +54,7 @@ _DAMPER = np.dtype(
         ("other_point", float, 3),
         ("least_speed", float),  # At which the points must part; negative if they may approach.
         ("spare_speed", float),  # How much faster they are expected to.
+        ("excess_speed", float),  # How much faster they do now.
     ]
 )
 
@@ -65,16 +66,22 @@ class Clearance(Constraint):
     """
 
     def __init__(
-        self, formulation: Formulation, collision_world: CollisionWorld, period: float
+        self,
+        formulation: Formulation,
+        collision_world: CollisionWorld,
+        period: float,
+        max_jerks: Array,
     ) -> None:
+        """`max_jerks` is that array of `JointLimits`, which must be updated first."""
         self._model, self._variables = formulation.model, formulation.variables
         self._world = collision_world
         horizon = choose_horizon(_HORIZON, period)
         self._lead_time = 2 * horizon
         self._decay_rate = 0.0 if self._variables.are_velocities else 2 / horizon
-        self._speed_margin = (
-            _FORMAT_1_SPEED_MARGIN if collision_world.is_format_1 else _SPEED_MARGIN
-        )
+        self._speed_margin, self._max_jerks = _SPEED_MARGIN, max_jerks
+        if collision_world.is_format_1:
+            self._speed_margin = _WIDE_SPEED_MARGIN
+            self._max_jerks = np.full_like(max_jerks, np.inf)
         self._rows = SoftInequalityRows.zeros("clearance", _ROWS, self._variables.size)
         self._rows.lower[:], self._rows.upper[:] = -np.inf, np.inf
         self._dampers, self._count = np.zeros(_ROWS, _DAMPER), 0
@@ -83,6 +90,7 @@ class Clearance(Constraint):
         self.reset()
         # Compile or load the kernels now, as the clearance may be switched on later.
         self._write_rows(0.0)
+        self._limit_jerk()
         self.observe(np.zeros(self._variables.size))
         self.reset()
 
@@ -95,6 +103,8 @@ class Clearance(Constraint):
         """Write a row for each pair that is nearly within braking distance."""
         if (clearance := self._world.settings.clearance) is not None:
             self._write_rows(clearance)
+            if self._count and self._decay_rate:
+                self._limit_jerk()
         elif self._cycle:
             self._rows.matrix[:], self._rows.lower[:], self._count = 0.0, -np.inf, 0
             self.reset()
@@ -117,6 +127,7 @@ class Clearance(Constraint):
             variables,
             self._model.velocity,
             self._decay_rate,
+            self._max_jerks,
             expected,
         )
         if loops is not None:
@@ -140,7 +151,9 @@ class Clearance(Constraint):
             self._start(clearance)
         self._cycle += 1
         approach_speed, travel = world.predict_cloud()
-        reach = _NARROW * clearance, self._lead_time, braking, self._speed_margin
+        # No solution yet says where the robot is going, and no rate limit holds its first command.
+        margin = _WIDE_SPEED_MARGIN if self._cycle == 1 else self._speed_margin
+        reach = _NARROW * clearance, self._lead_time, braking, margin
         near = proximity.find_near(reach, approach_speed, travel)
         if not (near or self._count or self._cycle == 1):
             self._is_narrow = False
@@ -161,6 +174,10 @@ class Clearance(Constraint):
             drift = np.zeros(_ROWS)
             loops.project(self._tree_matrix, drift, rows.matrix[:, self._variables.motion], drift)
             rows.lower -= drift if self._decay_rate else 0.0
+
+    def _limit_jerk(self) -> None:
+        rows, excess_speeds = self._rows, self._dampers["excess_speed"][: self._count].copy()
+        _limit_jerk(excess_speeds, rows.matrix, self._max_jerks, self._decay_rate, rows.lower)
 
     def _start(self, clearance: float) -> None:
         """Note each pair's gap: the lesser of those at the start pose and now."""
@@ -236,8 +253,28 @@ def _write_dampers(
         lower[row] = damper["least_speed"]
         if decay_rate:
             speed = _measure_parting(joints[joint], joints[other_joint], point, other_point, normal)
-            lower[row] = decay_rate * (damper["least_speed"] - speed) - drift
+            damper["excess_speed"] = speed - damper["least_speed"]
+            lower[row] = -decay_rate * damper["excess_speed"] - drift
     return count, is_any_narrow
+
+
+@kernel
+def _limit_jerk(
+    excess_speeds: Array, matrix: Array, max_jerks: Array, decay_rate: float, lower: Array
+) -> None:
+    """Allow no acceleration towards a gap that half the jerk cannot undo by the safe speed.
+
+    A row's jerk is that of its least-norm joint motion, once the first joint is at its limit.
+    """
+    for row, excess in enumerate(excess_speeds):
+        squared_lever = slowness = 0.0
+        for joint, max_jerk in enumerate(max_jerks):
+            if max_jerk < math.inf:
+                squared_lever += matrix[row, joint] ** 2
+                slowness = max(slowness, abs(matrix[row, joint]) / max_jerk)
+        if excess > 0 and slowness > 0:
+            reversible = math.sqrt(squared_lever / slowness * excess)
+            lower[row] += max(decay_rate * excess - reversible, 0.0)
 
 
 @kernel
@@ -290,6 +327,7 @@ def _observe(
     variables: Array,
     velocity: Array,
     decay_rate: float,
+    max_jerks: Array,
     expected: Array,
 ) -> bool:
     """Write the velocity that the dampers limit, and return whether a row is active.
@@ -297,7 +335,10 @@ def _observe(
     A pair that could not reach its safe speed at that velocity needs no row in the next cycle.
     """
     for index, speed in enumerate(velocity):
-        expected[index] = speed + variables[index] / decay_rate if decay_rate else variables[index]
+        expected[index] = variables[index]
+        if decay_rate:
+            lasting = max(1 / decay_rate, abs(variables[index]) / max_jerks[index])
+            expected[index] = speed + lasting * variables[index]
     is_binding = False
     for row in range(count):
         is_binding |= multiply_row(matrix, row, variables) < lower[row] + _BINDING

@@ -59,6 +59,10 @@ class JointLimits(Constraint):
     The lower bound never exceeds the upper one, so a joint that is out of range or too fast is
     brought back. The bounds are soft: they are relaxed if the torque limits or the contacts make
     them infeasible.
+
+    Attributes:
+        max_jerks: What the torque rate limit allowed in the last update, rad/s³ or m/s³, shape
+            (nv,). It is infinite for a floating base.
     """
 
     def __init__(self, formulation: Formulation, period: float) -> None:
@@ -77,6 +81,8 @@ class JointLimits(Constraint):
         self.blocks = [self._rows]
         self._positions = model.configuration[model.joint_positions]
         self._velocities = model.velocity[model.joint_velocities]
+        self.max_jerks = np.full(len(model.velocity), np.inf)
+        self._joint_jerks = self.max_jerks[model.joint_velocities]
         # Worst-case inertia: a joint's whole row of M on a fixed base, its diagonal on a free one.
         self._inertias = model.mass_matrix[model.joint_velocities]
         if model.floating:
@@ -93,7 +99,7 @@ class JointLimits(Constraint):
     def update(self) -> None:
         """Rewrite the bounds."""
         model, rows, law = self._model, self._rows, self._law
-        _write_bounds(*self._inputs, rows.lower, rows.upper)
+        _write_bounds(*self._inputs, self._joint_jerks, rows.lower, rows.upper)
         if model.loops is not None:
             motion = (*model.loops.passive.arrays, model.loops.passive_speeds, self._passive)
             _write_passive_rows(*motion, self._limits, law, rows.matrix, rows.lower, rows.upper)
@@ -135,6 +141,7 @@ def _write_bounds(
     inertias: Array,
     max_torque_rates: Array,
     law: _Law,
+    max_jerks: Array,
     lower: Array,
     upper: Array,
 ) -> None:
@@ -142,7 +149,7 @@ def _write_bounds(
         inertia = 1e-12
         for share in inertias[joint]:
             inertia += abs(share)
-        max_jerk = max_torque_rates[joint] / inertia
+        max_jerk = max_jerks[joint] = max_torque_rates[joint] / inertia
         lower[joint], upper[joint] = _bound(
             position, velocities[joint], limits[joint], max_jerk, law
         )

@@ -95,7 +95,8 @@ class QpController(WholeBodyController):
         if self.model.mimics:
             constraints.append(Mimics(self.formulation, self.settings.period))
         if (collision_world := self._plant.collision_world) is not None:
-            constraints.append(Clearance(self.formulation, collision_world, self.settings.period))
+            period, max_jerks = self.settings.period, self._joint_limits.max_jerks
+            constraints.append(Clearance(self.formulation, collision_world, period, max_jerks))
         return constraints
 
     def make_costs(self) -> list[tuple[CostRows, int]]:

@@ -122,15 +122,17 @@ class TaskDamping:
         self.unmet = self._approach = self._way_home = 0.0
         self._reference: Reference | None = None
         self._nudge_share = 1.0
-        self._moves_task[:] = self._is_holding = self._was_held = False
+        self._moves_task[:] = self._is_holding = self._holds_all = self._was_held = False
         self.rows.weight[:] = self.rows.target[:] = 0.0
 
     def observe(self, variables: Array) -> None:
         """Update `unmet` from a solution x."""
         distance, unmet = self.task.last_error_norm, 0.0
-        if distance > self.met and self._may_damp():
+        # A total hold is firm from its threshold on, and would chatter there without hysteresis.
+        met = self.met / 2 if self._holds_all else self.met
+        if distance > met and self._may_damp():
             unmet = min(distance, self._measure_residuals(variables))
-        if unmet > self.met:
+        if unmet > met:
             self.unmet = unmet
         elif self.unmet:
             self.reset()
@@ -153,6 +155,7 @@ class TaskDamping:
             creep = self.rate / 2 * self._step
             self._held += period * creep * _CREEP / max(np.abs(creep).max(), _CREEP)
         self._is_holding = hold > 0
+        self._holds_all = self._is_holding and is_total
         self._was_held |= self._is_holding
         self._write_rows(hold, is_total=is_total)
 

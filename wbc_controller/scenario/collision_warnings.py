@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from wbc_controller.core import InputError, join_names
 from wbc_controller.model import Plant
 from wbc_controller.model.collisions import CollisionWorld
@@ -18,7 +16,7 @@ from wbc_controller.tasks.avoidance import AvoidanceSettings
 def find_start_touches(scenario: Scenario) -> list[Touch]:
     """Return the pairs that interpenetrate in the start pose, deepest first."""
     start = build_model(scenario).start.configuration
-    return build_inspector(scenario).inspect(np.zeros(1), start[None]).touches
+    return build_inspector(scenario).inspect_pose(start).touches
 
 
 def find_start_warnings(scenario: Scenario) -> list[str]:
@@ -41,6 +39,14 @@ def find_collision_warnings(scenario: Scenario, plant: Plant) -> list[str]:
     return [f"collisions: {text}" for text in warnings]
 
 
+def describe_pairs(scenario: Scenario, plant: Plant) -> str:
+    """Say how many pairs of the robot's parts are watched, and what chose them."""
+    collisions = build_collision_model(scenario, plant.model)
+    count = collisions.can_touch[:, : collisions.robot_count].sum()
+    source = "sampling" if collisions.srdf is None else collisions.srdf.path
+    return f"Pairs of links that are watched for touches: {count}, chosen by {source}"
+
+
 def _describe_start_touches(scenario: Scenario) -> str:
     touches = find_start_touches(scenario)
     pairs = [f"{t.part} is {1000 * t.depth_m:.1f} mm inside {t.other}" for t in touches]
@@ -54,6 +60,11 @@ def _find_unwatched(scenario: Scenario, plant: Plant) -> Iterator[str]:
         yield f"these pass through anything, as their meshes cannot be read: {join_names(links)}"
     elif not collisions.robot_count:
         yield "the robot has no geometry, so no touch is noticed"
+    if (srdf := collisions.srdf) and scenario.robot.srdf:  # One that is found may serve variants.
+        if not srdf.links:
+            yield f"{srdf.path.name} exempts no pair of links. Is it an SRDF?"
+        if unknown := sorted(srdf.links - {frame.name for frame in plant.model.tree.frames}):
+            yield f"{srdf.path.name} names links that the robot lacks: {join_names(unknown)}"
 
 
 def _find_unavoided(scenario: Scenario, world: CollisionWorld) -> Iterator[str]:

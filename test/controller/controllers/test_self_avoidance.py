@@ -3,6 +3,7 @@
 import inside_goals
 import numpy as np
 import pytest
+from hard_goals import describe_arm
 from helpers import Loop
 from toy_robots import load_pincer, make_fork, write_mesh, write_pincer
 
@@ -25,6 +26,18 @@ def test_two_links_come_to_rest_at_the_default_clearance_without_a_jolt(tmp_path
     assert measure_gaps(loop)[-1] == pytest.approx(0.01, abs=2e-4)
     assert np.abs(loop.velocities[-50:]).max() < 1e-3
     assert np.abs(np.diff(loop.velocities, axis=0)).max() / 0.002 < 15
+
+
+@pytest.mark.parametrize("time", [0.0, 0.2])
+def test_a_heavy_arm_that_is_given_a_step_brakes_in_time_for_its_torque_rate_limit(time):
+    step = {"trajectory": {"type": "set_point", "relative": True, "goal": [0.0, 0.0, -0.6]}}
+    table = {"shape": "box", "size": [0.6, 0.8, 0.04], "position": [0.7, 0.1, 0.1]}
+    changes = describe_arm("ur5") | {"scene.objects.table": table, "episode": {"time_limit": 1.0}}
+    changes["phases.go"] = {"when": {"type": "time", "above": time}, "tasks": {"hand": step}}
+    changes |= {"tasks.hand.kp": 400.0, "controller.max_torque_rate": 250.0}
+    summary = run_episode(load_scenario("arm_reach", changes)).summary
+    assert summary.violations == {}
+    assert summary.margins["collision.scene"] == pytest.approx(0.01, abs=0.002)
 
 
 def test_a_pair_is_measured_before_its_row_can_bind(tmp_path):

@@ -6,7 +6,16 @@ import time
 import numpy as np
 import pytest
 import trimesh
-from toy_robots import BALL, make_fork, make_joint, make_link, write_mesh, write_pincer, write_robot
+from toy_robots import (
+    BALL,
+    load_pincer,
+    make_fork,
+    make_joint,
+    make_link,
+    write_mesh,
+    write_pincer,
+    write_robot,
+)
 
 from wbc_controller import InputError, load_robot
 from wbc_controller.core.array_cache import find_cache_folder, load_or_compute
@@ -191,3 +200,13 @@ def test_a_bad_srdf_is_refused(tmp_path, text, message):
     with pytest.raises(InputError, match=message) as caught:
         list_watched(write_pincer(tmp_path), srdf=str(tmp_path / "bad.srdf"))
     assert "bad.srdf" in str(caught.value)
+
+
+def test_check_says_what_chose_the_pairs_and_warns_of_another_robots_srdf(tcfm, tmp_path):
+    load_pincer(tmp_path)
+    assert "touches: 1, chosen by sampling" in tcfm("check", "toy.yaml").out
+    (tmp_path / "other.srdf").write_text(DISABLING.replace('"left"', '"lfet"'))
+    (tmp_path / "own.yaml").write_text("extends: toy.yaml\nrobot: {srdf: other.srdf}")
+    printed = tcfm("check", "own.yaml").out
+    assert "other.srdf names links that the robot lacks: lfet" in printed
+    assert f"touches: 1, chosen by {tmp_path / 'other.srdf'}" in printed

@@ -15,6 +15,7 @@ from tcfm_learner.optimizers.surrogates import label_failure
 from tcfm_learner.report.aftermath import add_aftermath
 from tcfm_learner.report.reader import make_view
 from wbc_controller import InputError, load_scenario
+from wbc_controller.model.collisions.inspection import Motion
 from wbc_controller.scenario import build_inspector, documents, list_scenarios
 from wbc_controller.scenario.collision_warnings import find_start_touches
 
@@ -23,10 +24,14 @@ CARELESS = {"collisions.clearance": None}
 WALL = {"shape": "box", "size": [0.02, 1.0, 1.0], "position": [0.0, 0.0, 0.5]}
 
 
-def inspect(scenario, lefts, period=0.01):
+def inspect(scenario, lefts, period=0.01, speeds=0.0, is_in_use=True):
     """Judge a made-up motion of the pincer's left link. The right one is at 0.3."""
     poses = np.column_stack([lefts, np.full(len(lefts), 0.3)])
-    return build_inspector(scenario).inspect(period * np.arange(len(lefts)), poses)
+    velocities = np.zeros_like(poses)
+    velocities[:, 0] = speeds
+    in_use = np.full((len(scenario.contacts), len(lefts)), is_in_use, bool).T
+    motion = Motion(period * np.arange(len(lefts)), poses, velocities, in_use)
+    return build_inspector(scenario).inspect(motion)
 
 
 def test_the_least_distance_the_time_and_the_depth_are_the_closed_forms(tmp_path):
@@ -75,6 +80,45 @@ def test_a_contact_or_an_allowance_declares_only_its_own_touch(tmp_path):
     assert list_touched({"collisions.allowed": {"l*": ["post"]}}) == ["table"]
     with pytest.raises(InputError, match=r"collisions\.allowed\.left: .* Did you mean 'post'"):
         list_touched({"collisions.allowed": {"left": ["pots"]}})
+
+
+def test_a_contact_declares_only_the_stays_in_which_it_is_active(tmp_path):
+    tip = {"type": "point", "frame": "left", "position": [0.06, 0.0, 0.0]}
+    scenario = load_pincer(tmp_path, {"scene.objects.wall": WALL, "contacts.tip": tip})
+    twice = [-0.3, -0.065, -0.065, -0.065, -0.3, -0.065, -0.3]
+    (touch,) = inspect(scenario, twice, is_in_use=[0, 0, 1, 0, 0, 0, 0]).touches
+    assert (touch.part, touch.other, touch.time_s) == ("tip", "wall", pytest.approx(0.05))
+    assert inspect(scenario, twice, is_in_use=[0, 0, 1, 0, 0, 1, 0]).touches == []
+
+
+def test_a_bounce_between_two_samples_is_a_touch_and_a_turn_before_the_wall_is_none(tmp_path):
+    scenario = load_pincer(tmp_path, {"scene.objects.wall": WALL})
+    path, speeds = np.array([-0.074, -0.064, -0.063]), [1.0, 1.0, -0.5]
+    (touch,) = inspect(scenario, path, speeds=speeds).touches
+    assert (touch.time_s, touch.depth_m < 1e-4) == (pytest.approx(0.02), True)
+    assert inspect(scenario, path - 0.007, speeds=speeds).touches == []
+
+
+@pytest.mark.parametrize("height", [0.3945, 0.396, 0.398])
+def test_a_hand_that_only_taps_a_ball_is_caught(height):
+    ball = {"shape": "sphere", "size": [0.05], "position": [0.42, 0.0, height]}
+    changes = {"scene.objects.ball": ball, "collisions.objects": []}
+    assert "collision.scene" in run_episode(load_scenario("arm_reach", changes)).summary.violations
+
+
+def test_a_tool_is_watched_against_the_link_beyond_its_joint():
+    bar = {
+        "shape": "box",
+        "size": [0.12, 0.02, 0.02],
+        "frame": "wrist",
+        "position": [0.06, 0, 0.03],
+    }
+    held = {"scene.robot_shapes.bar": bar}
+    assert find_start_touches(load_scenario("arm_reach", held)) == []
+    (touch,) = find_start_touches(
+        load_scenario("arm_reach", held | {"start.joints.wrist_pitch": 1.95})
+    )
+    assert (touch.part, touch.other) == ("bar", "forearm")
 
 
 @pytest.mark.parametrize("simulator", SIMULATORS)
@@ -161,7 +205,9 @@ def test_a_fallen_robot_lands_on_the_bench_or_the_floor_in_its_replay():
     assert longer.time[-1] == pytest.approx(rollout.time[-1] + 1.2, abs=0.01)
     step = (longer.configuration[count, :3] - rollout.configuration[-1, :3]) / 0.005
     assert step == pytest.approx(np.diff(rollout.configuration[-2:, :3], axis=0)[0] / 0.01, abs=0.2)
-    touches = build_inspector(scenario).inspect(longer.time, longer.configuration).touches
+    at_rest, in_use = np.zeros((len(longer.time), 31)), np.zeros((len(longer.time), 4), bool)
+    motion = Motion(longer.time, longer.configuration, at_rest, in_use)
+    touches = build_inspector(scenario).inspect(motion).touches
     assert {"bench", "floor"} <= {touch.other for touch in touches}
     assert max(touch.depth_m for touch in touches) < 0.015
 

@@ -101,7 +101,9 @@ class CollisionModel:
         names = [part.name for part in self.parts]
 
         def select(patterns: Iterable[str]) -> Mask:
-            return np.isin(names, match_names(list(patterns), names, "link, shape or object"))
+            return np.isin(
+                names, match_names(list(patterns), names, "shape, object or link with geometry")
+            )
 
         is_allowed = np.zeros_like(self.can_touch)
         for pattern, others in allowed.items():
@@ -135,7 +137,7 @@ def _relate(robot: _Robot) -> Indices:
 
     def sample() -> Arrays:
         ranges = np.frombuffer(robot.ranges).reshape(2, -1)
-        return {"relations": sample_relations(description, tree, parts, ranges)}
+        return {"relations": sample_relations(description, tree, parts, len(shapes), ranges)}
 
     meshes = [part.solid.mesh.digest for part in parts if part.solid.mesh]
     key = f"relations {description.digest} {meshes} {robot.shapes} {robot.ranges.hex()}"

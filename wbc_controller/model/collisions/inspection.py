@@ -6,11 +6,13 @@ or be the closest, are then measured exactly.
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
 import pinocchio as pin
 from pydantic import BaseModel
+from scipy.ndimage import label
 
 from wbc_controller.core import Array, Indices, Mask
 from wbc_controller.model.collisions.bodies import Body
@@ -36,6 +38,9 @@ MAX_MARGIN = 0.05
 
 _RESTING = 0.02
 """A contact declares its body's touches with whatever it is this close to, m."""
+
+_SMOOTH = 1e-4
+"""A pose this near the one that the last velocity leads to, rad or m, follows no impact."""
 
 
 class Touch(BaseModel):
@@ -64,6 +69,22 @@ class Touch(BaseModel):
         return f"up to {1e3 * self.depth_m:.{0 if self.depth_m > 0.01 else 1}f} mm deep"
 
 
+class Motion(NamedTuple):
+    """A motion to inspect, in n samples.
+
+    Attributes:
+        times: In s, shape (n,).
+        configurations: Shape (n, nq).
+        velocities: Shape (n, nv).
+        is_in_use: Whether each contact is active, shape (n, contacts).
+    """
+
+    times: Array
+    configurations: Array
+    velocities: Array
+    is_in_use: Mask
+
+
 class Inspection(NamedTuple):
     """What a motion came near, and what it touched.
 
@@ -80,6 +101,15 @@ class Inspection(NamedTuple):
     touches: list[Touch]
 
 
+class _Support(NamedTuple):
+    """A contact and an obstacle that it may rest on, by their indices, and `collisions.allowed`."""
+
+    contact: int
+    shape: int
+    obstacle: int
+    is_allowed: bool
+
+
 class Inspector:
     """Inspects the motions of one robot in one scene."""
 
@@ -88,45 +118,51 @@ class Inspector:
     ) -> None:
         """`contacts` must be bound. `is_solid` says that a simulator keeps the links apart."""
         self._model, self._objects = collisions.model, collisions.objects
-        self._parts, self._robot_count = collisions.parts, collisions.robot_count
-        is_watched, feet = collisions.can_touch & ~collisions.is_allowed, []
-        for contact in contacts:
+        self._parts, self._robot_count = list(collisions.parts), collisions.robot_count
+        is_watched, contacts = collisions.can_touch & ~collisions.is_allowed, list(contacts)
+        self._contact_count = len(contacts)
+        self._supports: list[_Support] = []
+        for number, contact in enumerate(contacts):
             if isinstance(contact, BilateralContact) and contact.other is not None:
                 is_watched &= ~collisions.select_joints(contact.frame.joint, contact.other.joint)
-            else:
-                feet.append(_make_part(contact))
-        self._pairs = np.argwhere(is_watched)
+                continue
+            carried = [part.joint == contact.frame.joint for part in collisions.parts]
+            self._parts.append(_make_part(contact))
+            self._supports += [
+                _Support(number, len(self._parts) - 1, obstacle, allowed.any())
+                for obstacle, allowed in enumerate(collisions.is_allowed[carried].T)
+                if obstacle >= self._robot_count
+            ]
         solid = collisions.find_solid_pairs() if is_solid else np.zeros_like(is_watched)
+        # A contact's own shape is watched too, as it may stand out of its link.
+        own = [(support.shape, support.obstacle) for support in self._supports]
+        self._pairs = np.array([*np.argwhere(is_watched), *own], np.intp).reshape(-1, 2)
+        self._is_solid: Mask = np.r_[solid[is_watched], [True] * len(own)].astype(bool)
         self._slack = np.array([part.solid.margin for part in self._parts])[self._pairs].sum(axis=1)
-        self._is_solid: Mask = solid[is_watched]
-
-        obstacles, first_foot = range(self._robot_count, len(self._parts)), len(self._parts)
-        supports = [(first_foot + n, other) for n in range(len(feet)) for other in obstacles]
-        self._declared = [  # For each contact and obstacle, the pairs that they may excuse.
-            np.flatnonzero(
-                [self._parts[a].joint == foot.joint and b == other for a, b in self._pairs]
-            )
-            for foot in feet
-            for other in obstacles
-        ]
         self._bare = [part._replace(solid=part.solid.deflate()) for part in self._parts]
-        self._measured = [*self._bare, *feet], np.array([*self._pairs, *supports], np.intp)
 
-    def inspect(self, times: Array, configurations: Array) -> Inspection:
-        """Inspect a motion, given as times (s), shape (n,), and configurations, shape (n, nq)."""
+    def inspect_pose(self, configuration: Array) -> Inspection:
+        """Inspect the first pose of a motion, shape (nq,)."""
+        at_rest = np.zeros((1, len(self._model.velocity)))
+        is_in_use = np.ones((1, self._contact_count), dtype=bool)
+        return self.inspect(Motion(np.zeros(1), configuration[None], at_rest, is_in_use))
+
+    def inspect(self, motion: Motion) -> Inspection:
+        """Inspect a motion."""
         if not len(self._pairs):
             return Inspection(None, {}, [])
         # What is farther than the first pose's nearest pair needs no measuring.
-        reaches = np.full(len(self._measured[1]), MAX_MARGIN)
-        for against, margin in self._inspect(
-            times[:1], configurations[:1], reaches
-        ).margins.items():
+        reaches = np.full(len(self._pairs), MAX_MARGIN)
+        first_pose = Motion._make(series[:1] for series in motion)
+        for against, margin in self._inspect(first_pose, reaches).margins.items():
             is_own = [self._classify(other) == against for other in self._pairs[:, 1]]
-            reaches[: len(self._pairs)][is_own] = max(margin, LEAST_DEPTH) + self._slack[is_own]
-        return self._inspect(times, configurations, reaches)
+            reaches[is_own] = max(margin, LEAST_DEPTH) + self._slack[is_own]
+        reaches[len(reaches) - len(self._supports) :] = MAX_MARGIN
+        return self._inspect(motion, reaches)
 
-    def _inspect(self, times: Array, configurations: Array, reaches: Array) -> Inspection:
-        (times, poses, gaps), slack = self._sweep(times, configurations, reaches), self._slack
+    def _inspect(self, motion: Motion, reaches: Array) -> Inspection:
+        (times, poses, gaps), slack = self._sweep(motion, reaches), self._slack
+        self._excuse(motion, times, gaps)
         lowest = gaps.min(axis=0) - slack
         least: dict[Against, float] = {}
         touches = []
@@ -160,35 +196,68 @@ class Inspector:
             return "self"
         return "floor" if self._parts[other].is_floor else "scene"
 
-    def _sweep(
-        self, times: Array, configurations: Array, reaches: Array
-    ) -> tuple[Array, Array, Array]:
-        """Return the times, the joints' poses, and the bare hulls' gaps, infinite where excused."""
-        tree, data = self._model.tree, self._model.tree.createData()
-        motion = JointMotion(tree, data, np.zeros(tree.nv))
-        proximity = Proximity(motion, *self._measured)
-        times, expanded = _interpolate(tree, times, list(map(self._model.expand, configurations)))
-        objects = list(enumerate(self._objects.values(), self._robot_count))
+    def _sweep(self, motion: Motion, reaches: Array) -> tuple[Array, Array, Array]:
+        """Return the times, the joints' poses, and the gaps between the bare hulls."""
+        model, tree, data = self._model, self._model.tree, self._model.tree.createData()
+        joint_motion = JointMotion(tree, data, np.zeros(tree.nv))
+        proximity = Proximity(joint_motion, self._bare, self._pairs)
+        times, path = _interpolate(tree, motion.times, [*map(model.expand, motion.configurations)])
+        unhindered = self._extrapolate(motion, times)
+        objects = enumerate(self._objects.values(), self._robot_count)
         moving = [(index, solid) for index, solid in objects if solid.moves]
-        poses, gaps = [], []
-        for before, time, configuration in zip([0.0, *times], times, expanded, strict=False):
+        poses, gaps = [], np.empty((len(times), len(self._pairs)))
+        for sample, (before, time) in enumerate(pairwise([0.0, *times])):
             for index, solid in moving:
                 proximity.translate(index, solid.compute_shift(time) - solid.compute_shift(before))
-            pin.forwardKinematics(tree, data, configuration)
-            gaps.append(proximity.measure_pairs(reaches))
-            poses.append(motion.joints["pose"].copy())
-        watched, supports = np.hsplit(np.array(gaps), [len(self._pairs)])
-        for support, pairs in zip(supports.T, self._declared, strict=True):
-            watched[np.ix_(support < _RESTING, pairs)] = np.inf
-        for index, solid in objects:
-            watched[np.ix_(times < solid.appears, self._pairs[:, 1] == index)] = np.inf
-        return times, np.array(poses), watched
+            pin.forwardKinematics(tree, data, path[sample])
+            gaps[sample] = proximity.measure_pairs(reaches)
+            poses.append(joint_motion.joints["pose"].copy())
+            if sample in unhindered and np.abs(unhindered[sample] - path[sample]).max() > _SMOOTH:
+                pin.forwardKinematics(tree, data, unhindered[sample])
+                has_bounced = self._is_solid & (proximity.measure_pairs(LEAST_DEPTH) < 0)
+                gaps[sample, has_bounced] = np.minimum(gaps[sample, has_bounced], 0.0)
+        return times, np.array(poses), gaps
+
+    def _extrapolate(self, motion: Motion, times: Array) -> dict[int, Array]:
+        """Return where each sample's velocity leads by the next of `times`, under that one's index.
+
+        Solids may meet and bounce apart between two samples. They overlap in such a pose.
+        """
+        model, following = self._model, np.searchsorted(times, motion.times[:-1] + 1e-9)
+        samples = zip(following.tolist(), *motion[:3], strict=False)
+        return {
+            index: model.expand(model.integrate(configuration, (times[index] - time) * velocity))
+            for index, time, configuration, velocity in samples
+        }
+
+    def _excuse(self, motion: Motion, times: Array, gaps: Array) -> None:
+        """Make the gaps infinite where a contact declares a touch, or an object is yet to appear.
+
+        A contact declares each stay by an obstacle during which it is active, from the approach
+        to the departure, and the stay in which it starts.
+        """
+        is_in_use = motion.is_in_use[np.searchsorted(motion.times, times + 1e-9) - 1]
+        is_in_use[0] = True
+        joints = np.array([part.joint for part in self._parts])[self._pairs[:, 0]]
+        is_resting = gaps[:, len(self._pairs) - len(self._supports) :] < _RESTING
+        for support, stays in zip(self._supports, is_resting.T, strict=True):
+            stays = label(stays)[0]
+            is_declared = (stays > 0) & np.isin(stays, stays[is_in_use[:, support.contact]])
+            is_own = (joints == self._parts[support.shape].joint) & (
+                self._pairs[:, 1] == support.obstacle
+            )
+            gaps[np.ix_(is_declared, is_own)] = np.inf
+            if support.is_allowed:
+                gaps[:, is_own & (self._pairs[:, 0] == support.shape)] = np.inf
+        for index, solid in enumerate(self._objects.values(), self._robot_count):
+            gaps[np.ix_(times < solid.appears, self._pairs[:, 1] == index)] = np.inf
 
     def _follow(self, index: int, times: Array, poses: Array) -> SolidPath:
         part = self._parts[index]
         joint_rotations = poses[:, part.joint, :3].transpose(0, 2, 1)
         positions = poses[:, part.joint, 3] + joint_rotations @ part.placement.translation
-        if index >= self._robot_count and not part.is_floor and self._objects[part.name].moves:
+        is_object = 0 <= index - self._robot_count < len(self._objects)
+        if is_object and self._objects[part.name].moves:
             positions += [self._objects[part.name].compute_shift(time) for time in times]
         rotations = joint_rotations @ part.placement.rotation
         return SolidPath(part.solid, self._bare[index].solid, rotations, positions)

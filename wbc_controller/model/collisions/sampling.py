@@ -48,7 +48,7 @@ class Relation(IntEnum):
 
 
 def sample_relations(
-    description: Description, tree: pin.Model, parts: Sequence[Part], ranges: Array
+    description: Description, tree: pin.Model, parts: Sequence[Part], added: int, ranges: Array
 ) -> Indices:
     """Return the `Relation` of each pair, shape (parts, parts).
 
@@ -56,10 +56,12 @@ def sample_relations(
         description: The robot.
         tree: Its model with a fixed base, and no joint locked.
         parts: Its parts, on that tree.
+        added: How many of the first parts are added shapes. Unlike a link, a tool or a load is
+            not made to fit the link at the other side of its joint.
         ranges: The joints' lower and upper limits, rad or m, shape (2, joints).
     """
     relations = np.full((len(parts), len(parts)), Relation.JOINED, np.intp)
-    chains = _list_chains(description, tree, parts)
+    chains = _list_chains(description, tree, parts, added)
     if not chains:
         return relations
     pairs, lengths = np.array(list(chains)), np.array(list(chains.values()))
@@ -76,7 +78,7 @@ def sample_relations(
 
 
 def _list_chains(
-    description: Description, tree: pin.Model, parts: Sequence[Part]
+    description: Description, tree: pin.Model, parts: Sequence[Part], added: int
 ) -> dict[tuple[int, int], int]:
     """Return the number of joints between the parts of each pair that is not `JOINED`."""
     ancestors = [set(support) | {0} for support in tree.supports]
@@ -88,7 +90,9 @@ def _list_chains(
         chain = ancestors[inner] ^ ancestors[outer]
         is_child = inner in ancestors[outer] and not (chain - {outer}) & solid_joints
         motors = {leaders.get(tree.names[joint], tree.names[joint]) for joint in chain}
-        if len(motors) > 1 and not (is_child and len(chain) <= _MAX_SHORT_CHAIN):
+        are_fingers = len(chain) > len(motors) == 1
+        meet = is_child and len(chain) <= _MAX_SHORT_CHAIN and one >= added
+        if chain and not (are_fingers or meet):
             chains[one, other] = len(chain)
     return chains
 

@@ -2,7 +2,7 @@
 
 from typing import Self
 
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
 from wbc_controller.core import InputError, Settings, setting
 from wbc_controller.core.settings import Vector3
@@ -92,3 +92,10 @@ class CollisionSettings(Settings):
     braking: float = setting(
         "Deceleration that the clearance constraint assumes.", 3.0, unit="m/s²", gt=0, live=True
     )
+
+    @field_validator("clearance", mode="before")
+    @classmethod
+    def _point_to_null(cls, given: object) -> object:
+        if given in (0, "off", "none"):
+            raise InputError("must be a distance above 0, or `null` to avoid nothing")
+        return given

@@ -34,6 +34,11 @@ class Srdf(NamedTuple):
     passive: set[str]
     enabled: set[frozenset[str]]
 
+    @property
+    def links(self) -> set[str]:
+        """All links that it names."""
+        return self.passive.union(*self.disabled, *self.enabled)
+
     def exempts(self, link: str, other: str) -> bool:
         """Return whether a pair of links is not to be checked."""
         pair = frozenset((link, other))
