@@ -50,6 +50,7 @@ E2 = {
         "start.joints": {"shoulder": 1.5708, "elbow": -1.5708},
         "tasks": {"posture": {"type": "posture", "kp": 10.0, "trajectory": trajectory}},
         "episode": {"time_limit": 5.0},
+        "collisions": None,  # Its feasible set is that of the joints' limits alone.
         "learning": {},
     }
     for name, trajectory in (

@@ -60,7 +60,7 @@ def test_least_squares_stays_bounded_at_a_singularity_and_leaves_a_frozen_joint(
 @pytest.mark.parametrize("seed", range(3))
 def test_the_qp_is_bounded_least_squares_with_a_weight_on_each_axis(seed):
     changes = {"tasks.left.axis_weights": [1.0, 4.0, 0.0, 0.1, 0.1, 9.0], "tasks.left.kp": 50.0}
-    changes |= {"tasks.left.max_speed": 3.0, "tasks.joint_limits.weight": 0.0}
+    changes |= {"tasks.left.max_speed": 3.0, "tasks.joint_limits.weight": 0.0, "collisions": None}
     controller = build_controller(load_scenario("dual_arm_carry", changes))
     model, tasks = controller.model, controller.task_set.tasks
     references = controller.task_set.make_holding_references()

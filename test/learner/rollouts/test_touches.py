@@ -85,10 +85,10 @@ def test_a_contact_or_an_allowance_declares_only_its_own_touch(tmp_path):
 def test_a_contact_declares_only_the_stays_in_which_it_is_active(tmp_path):
     tip = {"type": "point", "frame": "left", "position": [0.06, 0.0, 0.0]}
     scenario = load_pincer(tmp_path, {"scene.objects.wall": WALL, "contacts.tip": tip})
-    twice = [-0.3, -0.065, -0.065, -0.065, -0.3, -0.065, -0.3]
-    (touch,) = inspect(scenario, twice, is_in_use=[0, 0, 1, 0, 0, 0, 0]).touches
-    assert (touch.part, touch.other, touch.time_s) == ("tip", "wall", pytest.approx(0.05))
-    assert inspect(scenario, twice, is_in_use=[0, 0, 1, 0, 0, 1, 0]).touches == []
+    twice = [-0.3, -0.065, -0.065, -0.065, -0.3, -0.3, -0.065, -0.3]
+    (touch,) = inspect(scenario, twice, is_in_use=[0, 0, 1, 0, 0, 0, 0, 0]).touches
+    assert (touch.part, touch.other, touch.time_s) == ("tip", "wall", pytest.approx(0.06))
+    assert inspect(scenario, twice, is_in_use=[0, 0, 1, 0, 0, 0, 1, 0]).touches == []
 
 
 def test_a_bounce_between_two_samples_is_a_touch_and_a_turn_before_the_wall_is_none(tmp_path):

@@ -39,7 +39,10 @@ def init_and_run(tcfm, urdf, options, expected):
     assert expected in (made["frame"], len(made["contacts"]))
     result = tcfm("run", "robot.yaml", "--json").json
     assert (result["outcome"], result["feasible"]) == ("success", True)
-    assert "effort:" not in Path("robot.yaml").read_text(encoding="utf-8")
+    # Stretched out, Baxter's idle arm is too heavy for its URDF's shoulder, and hits the floor.
+    assert Path("robot.yaml").read_text(encoding="utf-8").count("effort:") == (
+        "baxter" in str(urdf)
+    )
     plant = build_plant(load_scenario("robot.yaml"))
     model, data = plant.model, plant.model.joint_data
     start = model.start.configuration[model.joint_positions]
