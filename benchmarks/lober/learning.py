@@ -4,6 +4,7 @@ import numpy as np
 from moment import size
 
 from lober.studies import (
+    RANDOM_SEARCH,
     Run,
     map_on_all_cores,
     run,
@@ -35,7 +36,11 @@ _PAST_THE_SWITCH = size({}, {"episode.time_limit": 2.1})
 """Even a shortened run must include the iCub leaving its bench, at 2 s."""
 
 _TARGETS, _TARGET_BOX = size(100, 1), ([0.0, -0.65, 0.15], [0.55, 0.15, 1.1])
-_CMAES = {"learning.optimizer": "cmaes", "learning.budget": 65}
+_METHODS = {
+    "bo": {},
+    "cmaes": {"learning.optimizer": "cmaes", "learning.budget": 65},
+    "random": RANDOM_SEARCH,
+}
 _CONVERGED = 1.05
 _UNNAMED = {"learning.parameters": {}, "learning.budget": 30}
 _UNAIDED = (
@@ -68,23 +73,24 @@ def e10() -> bool:
 
 
 def e10_targets() -> bool:
-    """Random targets, each learned with its own seed by both optimisers."""
+    """Random targets, each learned with its own seed by each method."""
     targets = np.random.default_rng(0).uniform(*_TARGET_BOX, (_TARGETS, 3)).tolist()
     jobs = [
         ("icub_reach", {"tasks.right_hand.trajectory.goal": goal, "learning.seed": seed} | method)
         for seed, goal in enumerate(targets)
-        for method in ({}, _CMAES)
+        for method in _METHODS.values()
     ]
     runs = map_on_all_cores(run_study, jobs)
-    classes: dict[str, list[tuple[Run, Run]]] = {"reachable": [], "possibly": [], "unreachable": []}
-    for pair in zip(runs[::2], runs[1::2], strict=True):
-        first = min(study.first_success for study in pair)
+    classes: dict[str, list[list[Run]]] = {"reachable": [], "possibly": [], "unreachable": []}
+    for start in range(0, len(runs), len(_METHODS)):
+        group = runs[start : start + len(_METHODS)]
+        first = min(study.first_success for study in group)
         classes[
             "reachable" if first == 1 else "possibly" if first < np.inf else "unreachable"
-        ].append(pair)
-    for name, pairs in classes.items():
-        print(f"{name}: {len(pairs)} of {_TARGETS}")
-        for method, studies in zip(("bo", "cmaes"), zip(*pairs, strict=True), strict=False):
+        ].append(group)
+    for name, groups in classes.items():
+        print(f"{name}: {len(groups)} of {_TARGETS}")
+        for method, studies in zip(_METHODS, zip(*groups, strict=True), strict=False):
             costs = [study.best.cost for study in studies]
             trials = [_count_trials_to_converge(study) for study in studies]
             print(
@@ -121,7 +127,8 @@ def e13() -> bool:
     is_met = tell_runs("bo", runs)
     rollouts = [run(name, study.best.parameters | _PAST_THE_SWITCH) for study in runs]
     print(f"  the CoM dips by {spread(r.com[0, 2] - r.com[:, 2].min() for r in rollouts)} m")
-    print(f"  the switch comes at {spread(r.summary.phases['leave_bench'] for r in rollouts)} s")
+    switches = (rollout.summary.phases.get("leave_bench", np.inf) for rollout in rollouts)
+    print(f"  the switch comes at {spread(switches)} s")
     return is_met
 
 
