@@ -4,10 +4,13 @@ import sys
 
 import common  # noqa: F401 (It puts the tests' helpers on the path.)
 import numpy as np
-from helpers import STANDING_UP, trace_estimation_errors
+from helpers import trace_estimation_errors
 from moment import conclude, size
 
 from wbc_controller import load_scenario
+
+STANDING_UP = {"tasks.com.trajectory.waypoints.middle": [0.06, 0.0, 0.36]}
+"""All ten stand with this. In a fall the feet leave the floor, and the estimate is lost."""
 
 
 def main() -> int:
