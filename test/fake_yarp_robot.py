@@ -48,13 +48,24 @@ def relay_states(source, target, stall):
         time.sleep(0.002)
 
 
+def await_first_state(part):
+    """A server's ports open before its board is attached, and until then it answers nonsense."""
+    reader = yarp.BufferedPortBottle()
+    reader.open(f"/lab/{part}/first_state:i")
+    while not yarp.Network.connect(f"/fake/{part}/state:o", reader.getName()):
+        time.sleep(0.1)
+    while reader.read(False) is None:
+        time.sleep(0.01)
+    reader.close()
+
+
 def open_board(part):
+    await_first_state(part)
     options = yarp.Property()
     options.fromString(f"(device remote_controlboard) (remote /fake/{part}) (local /lab/{part})")
     options.put("carrier", "tcp")
     driver = yarp.PolyDriver()
-    while not (yarp.Network.exists(f"/fake/{part}/rpc:i") and driver.open(options)):
-        time.sleep(0.1)
+    assert driver.open(options)
     return driver
 
 

@@ -223,7 +223,10 @@ def test_a_simulators_states_are_aged_by_its_clock(probe, slider):
     assert probe.transition("configure")
     probe.until(lambda: probe.transition("activate"))
     probe.await_mode("guard", "watching")
+    # States come through the relay, so both may have them before they have discovered /clock.
+    listeners = probe.node.get_subscriptions_info_by_topic
+    probe.until(lambda: {"controller", "guard"} <= {s.node_name for s in listeners("/clock")})
     probe.spin(1.2)
-    assert probe.status("controller") == "active"
+    probe.until(lambda: probe.status("controller") == "active")
     waits[0] = True
     assert "its stamp is" in probe.await_mode("guard", "latched")
