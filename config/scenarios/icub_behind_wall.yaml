@@ -34,7 +34,8 @@ tasks:
     frame: r_elbow
     kp: 16.0
     kd: 10.0
-    trajectory: {type: set_point, goal: [0.24, -0.162, 0.71]}
+    # As published for two hands. From the one for one hand, the solid forearm meets the wall.
+    trajectory: {type: set_point, goal: [0.21, -0.182, 0.71]}
     priority: *off
   posture:
     kp: 4.0
