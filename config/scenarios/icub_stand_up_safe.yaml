@@ -1,8 +1,8 @@
 # Modugno (2017), section 4.3. Its 93 constraints are a range and a torque limit to each
-# side of 23 joints, and the zero-moment point.
+# side of 23 joints, and the zero-moment point. The solid body adds three.
 version: 2
 extends: icub_sit_to_stand
-description: An iCub first finds any way to stand up within 93 limits, and then a good one.
+description: An iCub first finds any way to stand up within 96 limits, and then a good one.
 
 robot:
   locked_joints: ["neck_*", "?_wrist_*"]
