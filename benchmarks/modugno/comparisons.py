@@ -48,7 +48,7 @@ def row_5_functions() -> bool:
 
 def row_5_robots() -> bool:
     """Compare on the arm, over 400 episodes."""
-    seeds = dict.fromkeys(_EVOLUTIONS, 4) | {"SLSQP": 1}
+    seeds = dict.fromkeys((*_EVOLUTIONS, "random"), 4) | {"SLSQP": 1}
     return _compare(_enter(tuple(ROBOTS), seeds, 400))
 
 
