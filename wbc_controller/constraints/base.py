@@ -1,6 +1,5 @@
 """The interface of a constraint."""
 
-from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -49,18 +48,16 @@ def describe_limits(limits: Iterable[Limit]) -> str:
     return "; ".join(_PHRASES[kind].format(join_names(names)) for kind, names in subjects.items())
 
 
-class Constraint(ABC):
+class Constraint:
     """Owns blocks of rows in the QP, of which at most one holds inequalities.
+
+    Each is a struct, and has a kernel that rewrites its rows for the model's current state.
 
     Attributes:
         blocks: Its rows, allocated once by the constructor.
     """
 
     blocks: Sequence[Rows]
-
-    @abstractmethod
-    def update(self) -> None:
-        """Rewrite the rows for the model's current state."""
 
     def name_limit(self, row: int, is_upper: bool) -> Limit:
         """Return the limit that one bound of the inequality block currently represents."""

@@ -11,6 +11,7 @@ horizon, and a pair gains speed no faster than the torque rate limit can undo in
 """
 
 import math
+from typing import Annotated
 
 import numpy as np
 
@@ -18,9 +19,11 @@ from wbc_controller.constraints.base import Constraint, Limit
 from wbc_controller.constraints.braking import choose_horizon, compute_safe_speed
 from wbc_controller.constraints.formulation import Formulation
 from wbc_controller.constraints.manifold import get_witness, refresh_witnesses
-from wbc_controller.core import Array, Indices, Record, Records, kernel
+from wbc_controller.core import Array, Indices, Matrix, Record, Records, Vector, kernel, struct
 from wbc_controller.core.kernels import (
     Triple,
+    add_scaled,
+    copy,
     dot,
     get_triple,
     multiply_row,
@@ -29,8 +32,11 @@ from wbc_controller.core.kernels import (
     subtract,
 )
 from wbc_controller.model.collisions import CollisionWorld
+from wbc_controller.model.collisions.broad_phase import Tables, find_near
+from wbc_controller.model.collisions.settings import CollisionSettings
 from wbc_controller.model.collisions.world import TOUCHING
 from wbc_controller.model.joint_motion import add_point_motion, compute_point_velocity
+from wbc_controller.model.loops.projection import Projection, expand, project
 from wbc_controller.qp import SoftInequalityRows
 
 _ROWS = 48
@@ -59,11 +65,38 @@ _DAMPER = np.dtype(
 )
 
 
+@struct
 class Clearance(Constraint):
     """Keeps `collisions.clearance` from obstacles and between the robot's own links.
 
     The constraints are soft: they are relaxed if the QP is otherwise infeasible.
+
+    Attributes:
+        is_blocking: Whether a row was active at the last solution, or was so earlier and a pair has
+            stayed nearly active.
     """
+
+    is_blocking: bool
+    _rows: SoftInequalityRows
+    _dampers: Annotated[Records, _DAMPER, 1]
+    _count: int
+    _cycle: int
+    _is_narrow: bool
+    _is_on: bool
+    _clearance: float
+    _braking: float
+    _lead_time: float
+    _decay_rate: float  # Zero where the variables are velocities.
+    _speed_margin: float
+    _cloud_speed: float
+    _cloud_travel: float
+    _tables: Tables
+    _velocity: Vector
+    _max_jerks: Vector
+    _projection: Projection | None  # With closed chains, rows are first written for the tree.
+    _tree_matrix: Matrix
+    _drift: Vector
+    _expected_velocity: Vector
 
     def __init__(
         self,
@@ -72,68 +105,41 @@ class Clearance(Constraint):
         period: float,
         max_jerks: Array,
     ) -> None:
-        """`max_jerks` is that array of `JointLimits`, which must be updated first."""
-        self._model, self._variables = formulation.model, formulation.variables
-        self._world = collision_world
+        """`max_jerks` is that array of `JointLimits`, which must be written first."""
+        model, variables, self._world = formulation.model, formulation.variables, collision_world
         horizon = choose_horizon(_HORIZON, period)
         self._lead_time = 2 * horizon
-        self._decay_rate = 0.0 if self._variables.are_velocities else 2 / horizon
+        self._decay_rate = 0.0 if variables.are_velocities else 2 / horizon
         self._speed_margin, self._max_jerks = _SPEED_MARGIN, max_jerks
         if collision_world.is_format_1:
             self._speed_margin = _WIDE_SPEED_MARGIN
             self._max_jerks = np.full_like(max_jerks, np.inf)
-        self._rows = SoftInequalityRows.zeros("clearance", _ROWS, self._variables.size)
-        self._rows.lower[:], self._rows.upper[:] = -np.inf, np.inf
-        self._dampers, self._count = np.zeros(_ROWS, _DAMPER), 0
-        self._tree_matrix = np.zeros((_ROWS, self._model.tree.nv))
+        self._rows = SoftInequalityRows.zeros("clearance", _ROWS, variables.size)
+        self._rows.upper[:] = np.inf
         self.blocks = [self._rows]
-        self.reset()
-        # Compile or load the kernels now, as the clearance may be switched on later.
-        self._write_rows(0.0)
-        self._limit_jerk()
-        self.observe(np.zeros(self._variables.size))
+        self._dampers, self._tables = np.zeros(_ROWS, _DAMPER), collision_world.proximity
+        self._velocity, self._expected_velocity = model.velocity, np.zeros_like(model.velocity)
+        self._projection = model.loops.projection if model.loops else None
+        self._tree_matrix, self._drift = np.zeros((_ROWS, model.tree.nv)), np.zeros(_ROWS)
+        self._start(TOUCHING)  # Compile or load its kernels, as it may be switched on later.
         self.reset()
 
     def reset(self) -> None:
         """Forget all earlier cycles."""
-        self._is_narrow = self._is_blocking = False
-        self._cycle = 0
+        self._rows.matrix[:], self._rows.lower[:], self._tree_matrix[:] = 0.0, -np.inf, 0.0
+        self._is_narrow = self.is_blocking = self._is_on = False
+        self._cycle = self._count = 0
+        self._settings: CollisionSettings | None = None
 
-    def update(self) -> None:
-        """Write a row for each pair that is nearly within braking distance."""
-        if (clearance := self._world.settings.clearance) is not None:
-            self._write_rows(clearance)
-            if self._count and self._decay_rate:
-                self._limit_jerk()
-        elif self._cycle:
-            self._rows.matrix[:], self._rows.lower[:], self._count = 0.0, -np.inf, 0
-            self.reset()
-
-    def observe(self, variables: Array) -> bool:
-        """Take note of the solution x, and return whether the clearance blocks the robot.
-
-        It does if a row is active, or was so and a pair has stayed nearly active.
-        """
-        rows, loops, in_tree = (
-            self._rows,
-            self._model.loops,
-            self._world.proximity.expected_velocity,
-        )
-        expected = in_tree if loops is None else np.empty_like(self._model.velocity)
-        binds = _observe(
-            rows.matrix,
-            rows.lower,
-            self._count,
-            variables,
-            self._model.velocity,
-            self._decay_rate,
-            self._max_jerks,
-            expected,
-        )
-        if loops is not None:
-            in_tree[:] = loops.expand(expected)
-        self._is_blocking = binds or (self._is_blocking and self._is_narrow)
-        return self._is_blocking
+    def prepare(self) -> None:
+        """Pass on to `write_clearance` what has changed in the collision world."""
+        world = self._world
+        if world.settings is not self._settings:
+            self._read_settings(world.settings)
+        if world.proximity is not self._tables:
+            self._tables = world.proximity
+        if world.settings.cloud is not None:
+            self._cloud_speed, self._cloud_travel = world.predict_cloud()
 
     def name_limit(self, row: int, is_upper: bool) -> Limit:
         """Name the collision pair of a row."""
@@ -144,40 +150,14 @@ class Clearance(Constraint):
         is_own = other.joint and not self._world.is_format_1
         return Limit("self_clearance" if is_own else "clearance", f"{part.name} from {other.name}")
 
-    def _write_rows(self, clearance: float) -> None:
-        world, rows, loops = self._world, self._rows, self._model.loops
-        proximity, braking = world.proximity, world.settings.braking
-        if self._cycle == 0:
-            self._start(clearance)
-        self._cycle += 1
-        approach_speed, travel = world.predict_cloud()
-        # No solution yet says where the robot is going, and no rate limit holds its first command.
-        margin = _WIDE_SPEED_MARGIN if self._cycle == 1 else self._speed_margin
-        reach = _NARROW * clearance, self._lead_time, braking, margin
-        near = proximity.find_near(reach, approach_speed, travel)
-        if not (near or self._count or self._cycle == 1):
-            self._is_narrow = False
-            return
-        law = clearance, self._lead_time, braking, approach_speed, self._decay_rate
-        self._count, self._is_narrow = _write_dampers(
-            *proximity.tables,
-            proximity.near[:near],
-            self._model.joint_motion.twists,
-            law,
-            self._cycle,
-            self._dampers,
-            rows.matrix if loops is None else self._tree_matrix,
-            rows.lower,
-            _ROWS if self._cycle == 1 else self._count,
-        )
-        if loops is not None:
-            drift = np.zeros(_ROWS)
-            loops.project(self._tree_matrix, drift, rows.matrix[:, self._variables.motion], drift)
-            rows.lower -= drift if self._decay_rate else 0.0
-
-    def _limit_jerk(self) -> None:
-        rows, excess_speeds = self._rows, self._dampers["excess_speed"][: self._count].copy()
-        _limit_jerk(excess_speeds, rows.matrix, self._max_jerks, self._decay_rate, rows.lower)
+    def _read_settings(self, settings: CollisionSettings) -> None:
+        if settings.clearance is None:
+            self.reset()
+        else:
+            if not self._is_on:
+                self._start(settings.clearance)
+            self._is_on, self._clearance, self._braking = True, settings.clearance, settings.braking
+        self._settings = settings
 
     def _start(self, clearance: float) -> None:
         """Note each pair's gap: the lesser of those at the start pose and now."""
@@ -195,23 +175,37 @@ class Clearance(Constraint):
 
 
 @kernel
-def _write_dampers(
-    joints: Records,
-    parts: Records,
-    bodies: Records,
-    pairs: Records,
-    gaps: Records,
-    near: Indices,
-    twists: Array,
-    law: tuple[float, float, float, float, float],
-    cycle: int,
-    dampers: Records,
-    matrix: Array,
-    lower: Array,
-    rows_in_use: int,
-) -> tuple[int, bool]:
-    """Return the number of rows, and whether any pair is nearly active."""
-    clearance, lead_time, braking, cloud_speed, decay_rate = law
+def write_clearance(clearance: Clearance) -> None:
+    """Write a row for each pair that is nearly within braking distance."""
+    if not clearance._is_on:
+        return
+    clearance._cycle += 1
+    # No solution yet says where the robot is going, and no rate limit holds its first command.
+    margin = _WIDE_SPEED_MARGIN if clearance._cycle == 1 else clearance._speed_margin
+    reach = _NARROW * clearance._clearance, clearance._lead_time, clearance._braking, margin
+    near = find_near(clearance._tables, reach, clearance._cloud_speed, clearance._cloud_travel)
+    rows, projection, earlier_count = clearance._rows, clearance._projection, clearance._count
+    _choose_dampers(clearance, clearance._tables.near[:near])
+    count, touched = clearance._count, max(clearance._count, earlier_count)
+    matrix = rows.matrix if projection is None else clearance._tree_matrix
+    matrix[:touched], rows.lower[:touched] = 0.0, -math.inf
+    _write_dampers(clearance, matrix)
+    if projection is not None:
+        drift = clearance._drift
+        drift[:] = 0.0
+        project(projection, matrix, drift, rows.matrix[:touched], drift)
+        if clearance._decay_rate:
+            add_scaled(rows.lower[:count], drift, -1.0)
+    if clearance._decay_rate:
+        _limit_jerk(clearance)
+
+
+@kernel
+def _choose_dampers(clearance: Clearance, near: Indices) -> None:
+    """Keep the points of the `near` gaps that have the least speed to spare."""
+    tables, dampers, cycle = clearance._tables, clearance._dampers, clearance._cycle
+    parts, bodies, pairs, gaps = tables.parts, tables.bodies, tables.pairs, tables.gaps
+    braking, lead_time = clearance._braking, clearance._lead_time
     count, is_any_narrow = 0, False
     for index in near:
         gap = gaps[index]
@@ -224,7 +218,7 @@ def _write_dampers(
         is_seen = other_part["is_seen"]
         # Bodies that started touching may not go back once they have parted.
         gap["at_start"] = max(gap["at_start"], min(gap["distance"], TOUCHING))
-        kept = _choose_distance(gap["at_start"], clearance)
+        kept = _choose_distance(gap["at_start"], clearance._clearance)
         is_narrow = gap["distance"] < _NARROW * kept
         is_any_narrow |= is_narrow
         has_manifold = is_narrow and not is_seen  # The cloud's obstacles do not persist.
@@ -235,13 +229,22 @@ def _write_dampers(
                 point, other_point = get_witness(gap, body, other, witness)
                 distance = dot(normal, subtract(point, other_point))
             safe_speed = compute_safe_speed(distance - kept, braking, lead_time, _RECOVERY_SPEED)
-            least = is_seen * cloud_speed - safe_speed
+            least = is_seen * clearance._cloud_speed - safe_speed
             expected = _measure_parting(part, other_part, point, other_point, normal)
             count = _insert(dampers, count, index, point, other_point, least, expected - least)
+    clearance._count, clearance._is_narrow = count, is_any_narrow
 
-    for row in range(max(count, rows_in_use)):
-        matrix[row, :], lower[row] = 0.0, -math.inf
-    for row, damper in enumerate(dampers[:count]):
+
+@kernel
+def _write_dampers(clearance: Clearance, matrix: Array) -> None:
+    tables, lower, decay_rate = clearance._tables, clearance._rows.lower, clearance._decay_rate
+    joints, twists, bodies, gaps = (
+        tables.motion.joints,
+        tables.motion.twists,
+        tables.bodies,
+        tables.gaps,
+    )
+    for row, damper in enumerate(clearance._dampers[: clearance._count]):
         gap = gaps[damper["gap"]]
         joint, other_joint = bodies[gap["body"]]["joint"], bodies[gap["other_body"]]["joint"]
         normal = get_triple(gap["normal"], 0)
@@ -255,20 +258,19 @@ def _write_dampers(
             speed = _measure_parting(joints[joint], joints[other_joint], point, other_point, normal)
             damper["excess_speed"] = speed - damper["least_speed"]
             lower[row] = -decay_rate * damper["excess_speed"] - drift
-    return count, is_any_narrow
 
 
 @kernel
-def _limit_jerk(
-    excess_speeds: Array, matrix: Array, max_jerks: Array, decay_rate: float, lower: Array
-) -> None:
+def _limit_jerk(clearance: Clearance) -> None:
     """Allow no acceleration towards a gap that half the jerk cannot undo by the safe speed.
 
     A row's jerk is that of its least-norm joint motion, once the first joint is at its limit.
     """
-    for row, excess in enumerate(excess_speeds):
+    matrix, lower, decay_rate = clearance._rows.matrix, clearance._rows.lower, clearance._decay_rate
+    for row in range(clearance._count):
+        excess = clearance._dampers[row]["excess_speed"]
         squared_lever = slowness = 0.0
-        for joint, max_jerk in enumerate(max_jerks):
+        for joint, max_jerk in enumerate(clearance._max_jerks):
             if max_jerk < math.inf:
                 squared_lever += matrix[row, joint] ** 2
                 slowness = max(slowness, abs(matrix[row, joint]) / max_jerk)
@@ -320,26 +322,26 @@ def _insert(
 
 
 @kernel
-def _observe(
-    matrix: Array,
-    lower: Array,
-    count: int,
-    variables: Array,
-    velocity: Array,
-    decay_rate: float,
-    max_jerks: Array,
-    expected: Array,
-) -> bool:
-    """Write the velocity that the dampers limit, and return whether a row is active.
+def observe_clearance(clearance: Clearance, variables: Array) -> None:
+    """From a solution x, note whether it blocks the robot, and the velocity that it will limit.
 
     A pair that could not reach its safe speed at that velocity needs no row in the next cycle.
     """
-    for index, speed in enumerate(velocity):
+    rows, decay_rate, expected = (
+        clearance._rows,
+        clearance._decay_rate,
+        clearance._expected_velocity,
+    )
+    for index, speed in enumerate(clearance._velocity):
         expected[index] = variables[index]
         if decay_rate:
-            lasting = max(1 / decay_rate, abs(variables[index]) / max_jerks[index])
+            lasting = max(1 / decay_rate, abs(variables[index]) / clearance._max_jerks[index])
             expected[index] = speed + lasting * variables[index]
-    is_binding = False
-    for row in range(count):
-        is_binding |= multiply_row(matrix, row, variables) < lower[row] + _BINDING
-    return is_binding
+    if clearance._projection is None:
+        copy(expected, clearance._tables.expected_velocity)
+    else:
+        expand(clearance._projection, expected, clearance._tables.expected_velocity)
+    clearance.is_blocking &= clearance._is_narrow
+    for row in range(clearance._count):
+        if multiply_row(rows.matrix, row, variables) < rows.lower[row] + _BINDING:
+            clearance.is_blocking = True

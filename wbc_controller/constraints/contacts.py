@@ -3,7 +3,7 @@
 J dv/dt + dJ/dt v = -damping J v
 """
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 
 import numpy as np
 
@@ -13,10 +13,16 @@ from wbc_controller.constraints.friction_cones import (
     WRENCH_CONE_LIMITS,
     compute_cone,
 )
-from wbc_controller.core import Array, kernel
-from wbc_controller.core.kernels import multiply_row
+from wbc_controller.core import Array, Matrix, Vector, kernel, struct
+from wbc_controller.core.kernels import add_scaled, copy, multiply_row
 from wbc_controller.core.ramps import BoundRamp, WeightRamp
-from wbc_controller.model.contacts import NORMAL, Contact, SurfaceContact, UnilateralContact
+from wbc_controller.model.contacts import (
+    NORMAL,
+    BilateralContact,
+    Contact,
+    SurfaceContact,
+    UnilateralContact,
+)
 from wbc_controller.qp import CostRows, InequalityRows, SoftEqualityRows, Variables
 
 _DEFAULT_FORCE_IN_WEIGHTS = 3.0
@@ -25,7 +31,8 @@ _UNLOADED = 0.1
 """Below this normal force, N, the load counts as at the cone's apex, where all facets meet."""
 
 
-class ContactConstraint(Constraint):
+@struct
+class ContactConstraint(Constraint, ABC):
     """The rigid contact model `J dv/dt + dJ/dt v = -damping J v`, or `J v = 0` with velocities.
 
     See Lober (2017), eq. 2.44 to 2.48, which have no damping term. A soft contact has the same rows
@@ -37,6 +44,19 @@ class ContactConstraint(Constraint):
         load_limits: The inequalities on the contact's load.
     """
 
+    jacobian: Matrix
+    _rigid: SoftEqualityRows
+    _soft: CostRows
+    _is_engaged: bool
+    _has_load: bool
+    _damping: float
+    _axes: Matrix
+    _velocity: Vector
+    _own_jacobian: Matrix
+    _own_drift: Vector
+    _other_jacobian: Matrix  # Of the link that it grasps, or of the world.
+    _other_drift: Vector
+
     def __init__(self, contact: Contact, variables: Variables, jacobian: Array) -> None:
         self.contact, self.jacobian = contact, jacobian
         self._model, self._columns = contact.model, variables.loads.get(contact.name)
@@ -47,6 +67,12 @@ class ContactConstraint(Constraint):
         self._soft = CostRows.zeros(key, size if contact.settings.weight else 0, width)
         self._no_load = np.eye(size, width, self._columns.start if self._columns else width)
         self.blocks = [self.load_limits] * bool(self._columns) + [self._rigid, self._soft]
+        self._has_load, self._axes = bool(self._columns), contact.axes
+        self._velocity, own = contact.model.velocity, contact.frame.pose
+        _, self._own_jacobian, self._own_drift = own.arrays
+        self._other_jacobian, self._other_drift = np.zeros_like(own.jacobian), np.zeros(6)
+        if isinstance(contact, BilateralContact) and contact.other is not None:
+            _, self._other_jacobian, self._other_drift = contact.other.pose.arrays
         self.retune()
         self.reset()
 
@@ -66,6 +92,7 @@ class ContactConstraint(Constraint):
         """Apply the contact's current settings."""
         default = _DEFAULT_FORCE_IN_WEIGHTS * 9.81 * self._model.mass
         self._max_force = self.contact.settings.max_force or default
+        self._damping = self.contact.settings.damping
         if self._columns:
             self.load_limits.matrix[:, self._columns] = self.compute_limit_matrix()
         self._settled_at: float | None = None  # The load share, once the ramps have ended.
@@ -74,11 +101,12 @@ class ContactConstraint(Constraint):
         """Forget all earlier cycles."""
         contact = self.contact
         contact.load, contact.engaged = np.zeros(contact.size), contact.settings.active
+        self._is_engaged = contact.engaged
         self._force_ramp, self._weight_ramp = BoundRamp(), WeightRamp()
         contact.ramped_share, self._settled_at = 1.0, None
 
     def engage(self, load_share: float, period: float) -> None:
-        """Ramp the force bounds towards a share of `References.contacts`. Call `update` next."""
+        """Ramp the force bounds towards a share of `References.contacts`."""
         if load_share == self._settled_at:
             return
         contact, time, active = self.contact, self._model.state.time, load_share != 0
@@ -100,6 +128,7 @@ class ContactConstraint(Constraint):
         duration = settings.ramp if settings.weight else duration
         weight = self._weight_ramp.follow(active * (settings.weight or 1.0), time, duration)
         contact.engaged, contact.ramped_share = active or weight > 0, ramped
+        self._is_engaged = contact.engaged
         allowed = ramped * self._robot_weight / self._max_force if ramped < 1 else 1.0
         self.bound_load(min(fraction, allowed))
         self._soft.weight[:] = weight
@@ -112,26 +141,6 @@ class ContactConstraint(Constraint):
         )
         is_settled = have_ramps_ended and (ramped == share or not active)
         self._settled_at = load_share if is_settled else None
-
-    def update(self) -> None:
-        """Write the no-motion rows of an engaged contact."""
-        contact = self.contact
-        if not contact.engaged:
-            return
-        motion, settings = contact.compute_motion(), contact.settings
-        still = self._rigid if settings.weight is None else self._soft
-        _write_contact_rows(
-            motion.jacobian,
-            motion.drift,
-            contact.axes,
-            self._model.velocity,
-            settings.damping,
-            self.jacobian,
-            still.matrix,
-            still.target,
-        )
-        if not self._columns:
-            still.target[:] = 0.0
 
 
 class UnilateralConstraint(ContactConstraint):
@@ -186,24 +195,26 @@ class BilateralConstraint(ContactConstraint):
 
 
 @kernel
-def _write_contact_rows(
-    world_jacobian: Array,
-    drift: Array,
-    axes: Array,
-    velocity: Array,
-    damping: float,
-    jacobian: Array,
-    matrix: Array,
-    target: Array,
-) -> None:
+def write_contact(contact: ContactConstraint) -> None:
+    """Write the no-motion rows of an engaged contact, and its Jacobian."""
+    if not contact._is_engaged:
+        return
+    matrix, target = contact._rigid.matrix, contact._rigid.target
+    if len(contact._soft.matrix):
+        matrix, target = contact._soft.matrix, contact._soft.target
+    jacobian, axes, velocity = contact.jacobian, contact._axes, contact._velocity
     for row in range(len(jacobian)):
-        target[row] = -damping * multiply_row(world_jacobian, row, velocity) - drift[row]
+        copy(contact._own_jacobian[row], matrix[row])
+        add_scaled(matrix[row, : len(velocity)], contact._other_jacobian[row], -1.0)
+        drift = contact._own_drift[row] - contact._other_drift[row]
+        braking = -contact._damping * multiply_row(matrix, row, velocity)
+        target[row] = braking - drift if contact._has_load else 0.0
+    for row in range(len(jacobian)):
         axis = row % 3
         x, y, z = row - axis, row - axis + 1, row - axis + 2  # The linear rows, or the angular.
         for column in range(len(velocity)):
-            matrix[row, column] = world_jacobian[row, column]
             jacobian[row, column] = (
-                axes[0, axis] * world_jacobian[x, column]
-                + axes[1, axis] * world_jacobian[y, column]
-                + axes[2, axis] * world_jacobian[z, column]
+                axes[0, axis] * matrix[x, column]
+                + axes[1, axis] * matrix[y, column]
+                + axes[2, axis] * matrix[z, column]
             )

@@ -3,12 +3,15 @@
 import numpy as np
 
 from wbc_controller.constraints import contacts
+from wbc_controller.constraints.contacts import write_contact
 from wbc_controller.constraints.equation_of_motion import EquationOfMotion
+from wbc_controller.core import kernel, struct
 from wbc_controller.model import Plant
 from wbc_controller.model.contacts import UnilateralContact
 from wbc_controller.qp import Variables
 
 
+@struct
 class Formulation:
     """The variables, contact constraints and dynamics of a whole-body QP.
 
@@ -23,15 +26,24 @@ class Formulation:
         equation_of_motion: Maps x to torques. Unused if the variables are velocities.
     """
 
+    contact_constraints: tuple[contacts.ContactConstraint, ...]
+
     def __init__(self, plant: Plant, *, with_velocities: bool) -> None:
         self.plant, self.model = plant, plant.model
         count, sizes = len(self.model.velocity), {n: c.size for n, c in plant.contacts.items()}
         self.variables = Variables(count, sizes, are_velocities=with_velocities)
         jacobians = np.zeros((sum(sizes.values()), count))
         self.equation_of_motion = EquationOfMotion(self.model, self.variables, jacobians)
-        self.contact_constraints: list[contacts.ContactConstraint] = []
+        self.contact_constraints = ()
         for contact in plant.contacts.values():
             own, jacobians = np.split(jacobians, [contact.size])
             is_unilateral = isinstance(contact, UnilateralContact)
             kind = contacts.UnilateralConstraint if is_unilateral else contacts.BilateralConstraint
-            self.contact_constraints.append(kind(contact, self.variables, own))
+            self.contact_constraints += (kind(contact, self.variables, own),)
+
+
+@kernel
+def write_contacts(formulation: Formulation) -> None:
+    """Write the rows of all engaged contacts."""
+    for contact in formulation.contact_constraints:
+        write_contact(contact)

@@ -17,16 +17,22 @@ import numpy as np
 from wbc_controller.constraints.base import Constraint, Limit
 from wbc_controller.constraints.braking import choose_horizon, compute_safe_speed
 from wbc_controller.constraints.formulation import Formulation
-from wbc_controller.core import Array, Indices, Settings, kernel, setting
-from wbc_controller.core.kernels import clip
+from wbc_controller.core import (
+    Array,
+    IndexVector,
+    Matrix,
+    Settings,
+    Vector,
+    kernel,
+    setting,
+    struct,
+)
+from wbc_controller.core.kernels import clip, copy
 from wbc_controller.model.joints import JointGroup
 from wbc_controller.qp import SoftInequalityRows
 
 _REVOLUTE_MARGIN, _PRISMATIC_MARGIN = 0.25, 0.02
 """The largest fraction of a revolute or a prismatic joint's range that one margin may take."""
-
-_Law = tuple[float, float, float, bool]
-"""The horizon, the braking, the recovery speed, and whether the variables are velocities."""
 
 
 class JointLimitSettings(Settings):
@@ -53,6 +59,7 @@ class JointLimitSettings(Settings):
     )
 
 
+@struct
 class JointLimits(Constraint):
     """Keeps each joint below the speed from which it can still stop at its position limit.
 
@@ -64,6 +71,23 @@ class JointLimits(Constraint):
         max_jerks: What the torque rate limit allowed in the last update, rad/s³ or m/s³, shape
             (nv,). It is infinite for a floating base.
     """
+
+    max_jerks: Vector
+    _rows: SoftInequalityRows
+    _in_velocities: bool
+    _horizon: float
+    _braking: float
+    _recovery_speed: float
+    _limits: Matrix  # For each row: its lowest and highest position, speed and acceleration.
+    _max_torque_rates: Vector
+    _positions: Vector
+    _velocities: Vector
+    _mass_matrix: Matrix
+    _passive: IndexVector  # The passive joints that have limits. The rest is for all passive ones.
+    _passive_positions: Vector
+    _passive_speeds: Vector
+    _passive_jacobian: Matrix
+    _passive_drift: Vector
 
     def __init__(self, formulation: Formulation, period: float) -> None:
         """Allocate rows for the actuators, then for limited passive joints. Call `retune` next."""
@@ -82,27 +106,19 @@ class JointLimits(Constraint):
         self._positions = model.configuration[model.joint_positions]
         self._velocities = model.velocity[model.joint_velocities]
         self.max_jerks = np.full(len(model.velocity), np.inf)
-        self._joint_jerks = self.max_jerks[model.joint_velocities]
-        # Worst-case inertia: a joint's whole row of M on a fixed base, its diagonal on a free one.
-        self._inertias = model.mass_matrix[model.joint_velocities]
-        if model.floating:
-            self._inertias = model.mass_matrix.diagonal()[model.joint_velocities, None]
+        self._mass_matrix = model.mass_matrix
+        if (loops := model.loops) is not None:
+            self._passive_positions, self._passive_jacobian, self._passive_drift = (
+                loops.passive.arrays
+            )
+            self._passive_speeds = loops.passive_speeds
 
     def retune(self, settings: JointLimitSettings, max_torque_rates: Array) -> None:
         """Apply the settings, each joint's torque rate limit (N m/s) and the model's limits."""
         self._settings, self._horizon = settings, choose_horizon(settings.horizon, self._period)
+        self._braking, self._recovery_speed = settings.braking, settings.recovery_speed
         self._limits = np.vstack([self._list_limits(group) for group in self._groups])
-        self._law = self._horizon, settings.braking, settings.recovery_speed, self._in_velocities
-        state = self._positions, self._velocities
-        self._inputs = *state, self._limits, self._inertias, max_torque_rates, self._law
-
-    def update(self) -> None:
-        """Rewrite the bounds."""
-        model, rows, law = self._model, self._rows, self._law
-        _write_bounds(*self._inputs, self._joint_jerks, rows.lower, rows.upper)
-        if model.loops is not None:
-            motion = (*model.loops.passive.arrays, model.loops.passive_speeds, self._passive)
-            _write_passive_rows(*motion, self._limits, law, rows.matrix, rows.lower, rows.upper)
+        self._max_torque_rates = max_torque_rates
 
     def name_limit(self, row: int, is_upper: bool) -> Limit:
         """Name the limit that sets the allowed speed, or the one that clips the acceleration."""
@@ -134,63 +150,40 @@ class JointLimits(Constraint):
 
 
 @kernel
-def _write_bounds(
-    positions: Array,
-    velocities: Array,
-    limits: Array,
-    inertias: Array,
-    max_torque_rates: Array,
-    law: _Law,
-    max_jerks: Array,
-    lower: Array,
-    upper: Array,
-) -> None:
-    for joint, position in enumerate(positions):
-        inertia = 1e-12
-        for share in inertias[joint]:
+def write_joint_limits(limits: JointLimits) -> None:
+    """Rewrite the bounds of the actuators, and the rows of the passive joints."""
+    rows, mass_matrix, count = limits._rows, limits._mass_matrix, len(limits._positions)
+    first = len(mass_matrix) - count
+    for row in range(count):
+        # Worst-case inertia: a joint's whole row of M on a fixed base, its diagonal on a free one.
+        inertia, shares = 1e-12, mass_matrix[first + row]
+        for share in shares[first + row : first + row + 1] if first else shares:
             inertia += abs(share)
-        max_jerk = max_jerks[joint] = max_torque_rates[joint] / inertia
-        lower[joint], upper[joint] = _bound(
-            position, velocities[joint], limits[joint], max_jerk, law
-        )
-
-
-@kernel
-def _write_passive_rows(
-    positions: Array,
-    jacobian: Array,
-    drift: Array,
-    velocities: Array,
-    joints: Indices,
-    limits: Array,
-    law: _Law,
-    matrix: Array,
-    lower: Array,
-    upper: Array,
-) -> None:
-    bounds_velocities = law[3]
-    for row, joint in enumerate(joints, len(limits) - len(joints)):
-        for column in range(jacobian.shape[1]):
-            matrix[row, column] = jacobian[joint, column]
-        least, most = _bound(positions[joint], velocities[joint], limits[row], 1e30, law)
-        shift = 0.0 if bounds_velocities else drift[joint]
-        lower[row], upper[row] = least - shift, most - shift
+        max_jerk = limits.max_jerks[first + row] = limits._max_torque_rates[row] / inertia
+        position, velocity = limits._positions[row], limits._velocities[row]
+        rows.lower[row], rows.upper[row] = _bound(limits, row, position, velocity, max_jerk)
+    for row, joint in enumerate(limits._passive, count):
+        copy(limits._passive_jacobian[joint], rows.matrix[row])
+        position, velocity = limits._passive_positions[joint], limits._passive_speeds[joint]
+        least, most = _bound(limits, row, position, velocity, 1e30)
+        shift = 0.0 if limits._in_velocities else limits._passive_drift[joint]
+        rows.lower[row], rows.upper[row] = least - shift, most - shift
 
 
 @kernel
 def _bound(
-    position: float, velocity: float, limits: Array, max_jerk: float, law: _Law
+    limits: JointLimits, row: int, position: float, velocity: float, max_jerk: float
 ) -> tuple[float, float]:
     """Return the lower and upper bound on one joint's velocity or acceleration."""
-    horizon, braking, recovery_speed, bounds_velocities = law
-    lowest, highest, max_speed, max_acceleration = limits
+    horizon, braking, recovery_speed = limits._horizon, limits._braking, limits._recovery_speed
+    lowest, highest, max_speed, max_acceleration = limits._limits[row]
     deceleration = min(braking, max_acceleration)
     response_time, lead_time = horizon / 2, 2 * horizon
     up = compute_safe_speed(highest - position, deceleration, lead_time, recovery_speed)
     down = compute_safe_speed(position - lowest, deceleration, lead_time, recovery_speed)
     fastest = clip(up, max_speed)
     slowest = min(clip(-down, max_speed), fastest)
-    if bounds_velocities:
+    if limits._in_velocities:
         return slowest, fastest
     return (
         clip(_approach(slowest - velocity, response_time, max_jerk), max_acceleration),

@@ -4,18 +4,29 @@ import numpy as np
 
 from wbc_controller.constraints.base import Constraint
 from wbc_controller.constraints.formulation import Formulation
+from wbc_controller.core import Matrix, Vector, kernel, struct
+from wbc_controller.core.kernels import multiply_row
 from wbc_controller.qp import EqualityRows
 
 _RATE = 20.0
 """The stabilisation rate λ, 1/s."""
 
 
+@struct
 class Mimics(Constraint):
     """Enforces `e = q - multiplier q_leader - offset = 0` with Baumgarte stabilisation.
 
     With accelerations `e'' = -λ² e - 2 λ e'`; with velocities `e' = -λ e / 2`. The mimic joint's
     own drive thus does the work of the linkage.
     """
+
+    _with_velocities: bool
+    _rate: float
+    _positions: Vector
+    _velocities: Vector
+    _offsets: Vector
+    _coupling: Matrix
+    _rows: EqualityRows
 
     def __init__(self, formulation: Formulation, period: float) -> None:
         model, variables = formulation.model, formulation.variables
@@ -32,11 +43,15 @@ class Mimics(Constraint):
         self._rows.matrix[:, model.joint_velocities.start : variables.motion.stop] = self._coupling
         self.blocks = [self._rows]
 
-    def update(self) -> None:
-        """Rewrite the stabilisation terms."""
-        gap = self._coupling @ self._positions - self._offsets
-        if self._with_velocities:
-            self._rows.target[:] = -self._rate / 2 * gap
-            return
-        gap_rate = self._coupling @ self._velocities
-        self._rows.target[:] = -(self._rate**2) * gap - 2 * self._rate * gap_rate
+
+@kernel
+def write_mimics(mimics: Mimics) -> None:
+    """Rewrite the stabilisation terms."""
+    rate, target = mimics._rate, mimics._rows.target
+    for row, offset in enumerate(mimics._offsets):
+        gap = multiply_row(mimics._coupling, row, mimics._positions) - offset
+        if mimics._with_velocities:
+            target[row] = -rate / 2 * gap
+        else:
+            gap_rate = multiply_row(mimics._coupling, row, mimics._velocities)
+            target[row] = -(rate**2) * gap - 2 * rate * gap_rate

@@ -6,8 +6,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from wbc_controller.controllers.inputs import InputChecker, find_invalid_reference
-from wbc_controller.core import Array, Configurable, TypedSettings, setting
+from wbc_controller.constraints.formulation import write_contacts
+from wbc_controller.controllers.inputs import InputChecker
+from wbc_controller.core import Array, Configurable, TypedSettings, bind, setting
 from wbc_controller.core.errors import SOFTWARE_FAULT, WbcError
 from wbc_controller.core.kernels import sum_squares
 from wbc_controller.model import UNUSABLE_STATE, Command, FailureCode, RobotState, Unwrapper
@@ -78,6 +79,7 @@ class Controller(Configurable, ABC):
         self.output = make_output(settings, self.model, from_velocities=self.gives_velocities)
         self.is_relaxed = False
         self._contact_constraints = self.formulation.contact_constraints
+        self._write_contacts = bind(write_contacts, self.formulation)
         self._last_time, self._period = -math.inf, settings.period
         self._joint_shape = (len(self.model.joint_names),)
         self._inputs = InputChecker(task_set)
@@ -136,15 +138,12 @@ class Controller(Configurable, ABC):
         self.task_set.find_task(task).tune(**keys)
 
     def warm_up(self) -> None:
-        """Compile or load every kernel, so that neither a first cycle nor a touchdown is late."""
+        """Compile or load every kernel, so that no cycle waits for one."""
         load_kernels()
         self.see(ObstacleSet(0.0, []))
         start, holding = self.model.start, Plan(dict.fromkeys(self.task_set.tasks), {}, {})
         self.step(start, PhaseGenerator(self.task_set, holding, start).compute_references())
         self.see(ObstacleSet(-math.inf, []))
-        for constraint in self._contact_constraints:
-            constraint.engage(1.0, self._period)
-            constraint.update()
         self.reset()
 
     def see(self, obstacles: ObstacleSet) -> None:
@@ -206,13 +205,15 @@ class Controller(Configurable, ABC):
     def _follow(self, references: References | TargetGenerator) -> Array:
         if not isinstance(references, References):
             references = self._inputs.check_references(references.compute_references())
-        for index, constraint in enumerate(self._contact_constraints):
-            constraint.engage(references.contacts[index], self._period)
-            constraint.update()
+        if self._contact_constraints:
+            for index, constraint in enumerate(self._contact_constraints):
+                constraint.engage(references.contacts[index], self._period)
+            self._write_contacts()
         if self._unwrapper.jump:
             raise ControlError(self._unwrapper.jump, FailureCode.INVALID_STATE)
         age = float(self.model.state.time - references.time)
-        if cause := find_invalid_reference(references, age):
+        if self._inputs.invalid_weight or not math.isfinite(age):
+            cause = self._inputs.invalid_weight or "the time of the references is not finite"
             raise ControlError(cause, FailureCode.INVALID_REFERENCE)
         if self.model.loops and not self.model.loops.is_closed:
             raise ControlError(OPEN_LOOPS, FailureCode.INVALID_STATE)
@@ -223,7 +224,7 @@ class Controller(Configurable, ABC):
             raise ControlError(cause, FailureCode.STALE_OBSTACLES)
         if age > MAX_EXTRAPOLATION:
             references, age = references.at_rest(), 0.0
-        wanted = self.compute_command(references, max(age, 0.0))
+        wanted = self.compute_command(references, age if age > 0 else 0.0)
         if wanted.shape != self._joint_shape:
             raise ControlError(f"the control law gave an array of the shape {wanted.shape}")
         if not math.isfinite(sum_squares(wanted)):
@@ -232,10 +233,11 @@ class Controller(Configurable, ABC):
 
     def _unwrap(self, state: RobotState, references: References | None) -> RobotState:
         unwrapped = self._unwrapper.unwrap(state)
-        if self._unwrapper.has_wrapped and references and references is not self._last_references:
-            self._adopt_turns(references)
-            unwrapped = self._unwrapper.unwrap(state)
-        self._last_references = references
+        if references is not self._last_references:
+            if self._unwrapper.has_wrapped and references:
+                self._adopt_turns(references)
+                unwrapped = self._unwrapper.unwrap(state)
+            self._last_references = references
         return unwrapped
 
     def _adopt_turns(self, references: References) -> None:

@@ -46,6 +46,7 @@ class Damping:
     a second. The hold ends when they move, or when progress is possible again.
 
     Attributes:
+        of_tasks: The damping of each task that has one.
         costs: The cost blocks for the QP, each with its level.
         is_active: Whether any task was unmet in the last cycle.
         hold: The strength of the hold, from 0 to 1.
@@ -66,6 +67,7 @@ class Damping:
             for index, task in enumerate(task_set.tasks.values())
             if isinstance(task, MotionTask) and not isinstance(task, PostureTask)
         }
+        self.of_tasks = tuple(self._dampings.values())
         self.costs: list[tuple[CostRows, int]] = [
             (damping.rows, damping.task.settings.level) for damping in self._dampings.values()
         ]

@@ -10,7 +10,11 @@ from wbc_controller.tasks import Reference, References, TaskSet
 
 
 class InputChecker:
-    """Guards the kernels: they check no index, and another array type would recompile them."""
+    """Guards the kernels: they check no index, and another array type would recompile them.
+
+    Attributes:
+        invalid_weight: What is wrong with the weights of the last references, or an empty string.
+    """
 
     def __init__(self, task_set: TaskSet) -> None:
         start, tasks, self._lease = task_set.model.start, task_set.tasks, task_set.plant.lease
@@ -22,6 +26,7 @@ class InputChecker:
             for task in tasks.values()
         ]
         self._checked: References | None = None
+        self.invalid_weight = ""
 
     def check_state(self, state: RobotState) -> RobotState:
         """Check a state's shapes, and return it with contiguous float arrays."""
@@ -50,7 +55,7 @@ class InputChecker:
         """
         if references is self._checked:
             return references
-        if not all(map(_is_ready, references.tasks)):
+        if type(references.tasks) is not tuple or not all(map(_is_ready, references.tasks)):
             references = references._replace(tasks=tuple(map(_make_plain, references.tasks)))
         shapes = [(r.value.shape, r.velocity.shape, r.acceleration.shape) for r in references.tasks]
         if shapes != self._reference_shapes or len(references.contacts) != self._contact_count:
@@ -61,14 +66,11 @@ class InputChecker:
         for task in references.tasks:
             if task.emphasis is not None and task.emphasis.shape != task.velocity.shape:
                 raise InputError("a reference's emphasis needs the shape of its velocity")
-        self._checked = references
+        self._checked, self.invalid_weight = references, _find_invalid_weight(references)
         return references
 
 
-def find_invalid_reference(references: References, age: float) -> str:
-    """Return why references that are `age` seconds old are invalid, or an empty string."""
-    if not math.isfinite(age):
-        return "the time of the references is not finite"
+def _find_invalid_weight(references: References) -> str:
     for task in references.tasks:
         if not 0 <= task.activation < math.inf:
             return "a task's activation is negative or not finite"

@@ -1,7 +1,7 @@
 """The base class of the QP control laws: it assembles the problem and runs the solvers."""
 
 from abc import abstractmethod
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import AfterValidator
@@ -17,6 +17,7 @@ from wbc_controller.constraints import (
 from wbc_controller.controllers.base import ControlError, ControllerSettings
 from wbc_controller.controllers.damping import DampedSettings, Damping
 from wbc_controller.controllers.whole_body import WholeBodyController
+from wbc_controller.controllers.workspace import Workspace
 from wbc_controller.core import Array, setting
 from wbc_controller.core.errors import warn_once
 from wbc_controller.model import RobotModel
@@ -25,6 +26,7 @@ from wbc_controller.qp import CostRows, InequalityRows, Problem, make_solver
 from wbc_controller.qp.backends import check_solver_name
 from wbc_controller.qp.infeasibility import find_infeasible_subset
 from wbc_controller.tasks import References
+from wbc_controller.tasks.motion_law import aim
 
 SolverName = Annotated[str, AfterValidator(check_solver_name)]
 
@@ -43,13 +45,17 @@ class QpController(WholeBodyController):
     """Minimises costs, by default those of the tasks, subject to all constraints.
 
     Attributes:
+        compiles_tasks: Whether kernels write the rows of built-in tasks, and not `write_costs`.
         damping: The Levenberg-Marquardt damping of the tasks that cannot be met.
         problem: The QP of the last cycle, for inspection.
         variables: The last solution x, in the layout of `formulation.variables`.
     """
 
     settings: QpSettings
+    compiles_tasks: ClassVar[bool] = True
     _infeasibility: str | None
+    _aimed_at: References | None = None
+    _settled_at: References | None  # The references at whose weights all ramps have ended.
 
     def make_default_collision_world(self, robot: RobotModel) -> CollisionWorld | None:
         """Avoid self-collisions, and warn of any link that cannot be watched."""
@@ -64,7 +70,6 @@ class QpController(WholeBodyController):
         self._joint_limits = JointLimits(self.formulation, settings.period)
         self._constraints = self.make_constraints()
         self.damping = Damping(settings, task_set)
-        self._clearance = next((c for c in self._constraints if isinstance(c, Clearance)), None)
         costs = self.make_costs() + self.damping.costs
         levels = {rows.name: level for rows, level in costs}
         owners = [*self._constraints, *self._contact_constraints]
@@ -79,18 +84,16 @@ class QpController(WholeBodyController):
         ]
         self.problem = Problem(blocks, np.zeros(size), levels)
         self.variables = np.zeros(size)
+        self._set_up_workspace()
+        self._solver_names: list[str] = []
         self.retune(settings)
 
     @abstractmethod
     def write_regularization(self, weights: Array) -> None:
         """Write each variable's regularisation weight."""
 
-    @abstractmethod
-    def read_solution(self, variables: Array) -> Array:
-        """Return the joint torques or velocities for a solution x."""
-
     def make_constraints(self) -> list[Constraint]:
-        """Return the constraints other than the contacts, in the order of their update."""
+        """Return the constraints other than the contacts."""
         constraints: list[Constraint] = [self._joint_limits]
         if self.model.mimics:
             constraints.append(Mimics(self.formulation, self.settings.period))
@@ -104,8 +107,9 @@ class QpController(WholeBodyController):
         return [(task.rows, task.settings.level) for task in self.tasks.values()]
 
     def write_costs(self, references: References, age: float) -> None:
-        """Rewrite the blocks of `make_costs`. The constraints are already updated."""
-        self.task_set.update_tasks(references, age)
+        """Rewrite the blocks of `make_costs` that no kernel writes. The rest is current."""
+        for index, task in self._python_tasks:
+            task.update(references.tasks[index], age)
 
     def reset(self) -> None:
         """Also reset the damping, the clearance and the solvers' warm start."""
@@ -113,7 +117,8 @@ class QpController(WholeBodyController):
         self.damping.reset()
         if self._clearance is not None:
             self._clearance.reset()
-        self._start_solvers()
+        self._solver.reset()
+        self._aimed_at = self._settled_at = self._infeasibility = None
 
     def retune(self, settings: ControllerSettings) -> None:
         """Also apply the regularisation, the solvers and the joint limits."""
@@ -123,31 +128,52 @@ class QpController(WholeBodyController):
         self._joint_limits.retune(self.settings.joint_limits, max_rates)
         self.damping.retune(self.settings)
         self.write_regularization(self.problem.regularization)
-        self._start_solvers()
+        names = [name for name in (self.settings.solver, self.settings.fallback) if name]
+        if names != self._solver_names:
+            self._solver, self._solver_names = make_solver(self.problem, names), names
+        self._settled_at = self._infeasibility = None
 
     def compute_command(self, references: References, age: float) -> Array:
         """Rewrite the QP, and solve it."""
-        for constraint in self._constraints:
-            constraint.update()
+        workspace, clearance, damping = self._workspace, self._clearance, self.damping
+        if references is not self._settled_at:
+            self._follow_references(references)
+        if clearance is not None:
+            clearance.prepare()
+        workspace.write_rows(age)
         self.write_costs(references, age)
-        self.damping.update(references)
+        damping.update(references)
         variables, failure, self.is_relaxed = self._solver.solve()
         if variables is None:
             raise ControlError(failure + self._describe_infeasibility())
-        self.variables, self._infeasibility = variables, None
-        is_blocked = self._clearance is not None and self._clearance.observe(variables)
-        self.damping.observe(variables, is_blocked=is_blocked)
-        return self.read_solution(variables)
+        workspace.variables[...] = self.variables = variables
+        self._infeasibility = None
+        if workspace.read_solution() or damping.is_active:
+            damping.observe(variables, is_blocked=clearance is not None and clearance.is_blocking)
+        return workspace.wanted.copy()
 
     def name_limit(self, row: int, is_upper: bool) -> Limit:
         """Return the limit that one bound of the problem's inequalities currently represents."""
         owner, _, own_row = self._bounds[row]
         return owner.name_limit(own_row, is_upper)
 
-    def _start_solvers(self) -> None:
-        names = (self.settings.solver, self.settings.fallback)
-        self._solver = make_solver(self.problem, [name for name in names if name])
-        self._infeasibility = None
+    def _set_up_workspace(self) -> None:
+        tasks = list(enumerate(self.tasks.values()))
+        self._tracked = [(i, t, t.tracker) for i, t in tasks if t.tracker and self.compiles_tasks]
+        self._python_tasks = [(i, t) for i, t in tasks if not (t.tracker and self.compiles_tasks)]
+        trackers = [tracker for _, _, tracker in self._tracked]
+        sizes = len(self.variables), len(self.model.joint_names)
+        self._workspace = Workspace(self._constraints, trackers, self.damping.of_tasks, *sizes)
+        self._clearance = self._workspace.clearance
+
+    def _follow_references(self, references: References) -> None:
+        """Point the trackers to new references, and ramp their weights."""
+        if references is not self._aimed_at:
+            self._aimed_at = references
+            for index, _, tracker in self._tracked:
+                aim(tracker, *references.tasks[index][:3])
+        at_rest = [task.update_weights(references.tasks[index]) for index, task, _ in self._tracked]
+        self._settled_at = references if all(at_rest) else None
 
     def _describe_infeasibility(self) -> str:
         """Name an infeasible subset of blocks. That is slow, so it is cached until a success."""

@@ -17,10 +17,11 @@ import math
 
 import numpy as np
 
-from wbc_controller.core import Array, Indices, Mask, kernel
+from wbc_controller.core import Array, Indices, Mask, Vector, kernel, struct
 from wbc_controller.core.kernels import clip, multiply_row
 from wbc_controller.qp import DampingRows
 from wbc_controller.tasks import ComTask, MotionTask, Reference
+from wbc_controller.tasks.motion_law import MotionLaw
 
 _MET = 0.002
 """An error below this, in m or rad, always counts as met."""
@@ -59,6 +60,7 @@ _NUDGE, _NUDGE_TIME = 1e-3, 2.0
 """The perturbation off an exact singularity (rad), and its decay time (s)."""
 
 
+@struct
 class TaskDamping:
     """One cost row per joint. Only the joints that move the task get a weight.
 
@@ -70,8 +72,13 @@ class TaskDamping:
         unmet: The steady-state error of the last solution, m or rad. 0 if the task is met.
     """
 
+    met: float
+    _law: MotionLaw
+    _row_kp: Vector
+    _residuals: Vector
+
     def __init__(self, task: MotionTask) -> None:
-        self.task = task
+        self.task, self._law = task, task.law
         self._model = model = task.model
         count, data = len(model.joint_names), model.joint_data
         self.rows = DampingRows.zeros(f"damping of {task.rows.name}", count, task.variables.size)
@@ -93,7 +100,7 @@ class TaskDamping:
         self.mark_home()
         self.retune(0.0)
         self.reset()
-        self._measure_residuals(np.zeros(task.variables.size))  # Compile the kernels now.
+        _measure_residuals(self, np.zeros(task.variables.size))  # Compile the kernels now.
         self._write_rows(0.0, is_total=False)
         self.measure_progress(np.zeros(task.variables.size))
         self.reset()
@@ -131,7 +138,7 @@ class TaskDamping:
         # A total hold is firm from its threshold on, and would chatter there without hysteresis.
         met = self.met / 2 if self._holds_all else self.met
         if distance > met and self._may_damp():
-            unmet = min(distance, self._measure_residuals(variables))
+            unmet = min(distance, _measure_residuals(self, variables))
         if unmet > met:
             self.unmet = unmet
         elif self.unmet:
@@ -188,12 +195,6 @@ class TaskDamping:
         ahead, aside, above = self.task.last_error.tolist()
         return math.hypot(ahead, aside) < min(_BALANCED, _STEEP * above)
 
-    def _measure_residuals(self, variables: Array) -> float:
-        rows = self.task.rows
-        return _write_residuals(
-            rows.matrix, rows.target, rows.weight, variables, self._row_kp, self._residuals
-        )
-
     def _follow_approach(self, reference: Reference, period: float) -> None:
         """Filter the reference's speed of return, or a stretched arm may fold the wrong way."""
         self._approach *= math.exp(-period / _RETREAT_MEMORY)
@@ -244,10 +245,21 @@ def _saturate(value: float, half_at: float) -> float:
 
 
 @kernel
-def _write_residuals(
-    matrix: Array, target: Array, weight: Array, variables: Array, kp: Array, residuals: Array
-) -> float:
+def may_be_unmet(damping: TaskDamping, variables: Array) -> bool:
+    """Return whether `observe` could find a task unmet at a solution x, if it was met before."""
+    met = damping.met
+    return damping._law.error_norm > met and _measure_residuals(damping, variables) > met
+
+
+@kernel
+def _measure_residuals(damping: TaskDamping, variables: Array) -> float:
     """Write each row's steady-state error at x, and return their norm."""
+    matrix, target, weight = (
+        damping._law.rows.matrix,
+        damping._law.rows.target,
+        damping._law.rows.weight,
+    )
+    kp, residuals = damping._row_kp, damping._residuals
     total = 0.0
     for row in range(len(matrix)):
         missed = target[row] - multiply_row(matrix, row, variables)

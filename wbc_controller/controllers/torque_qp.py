@@ -7,6 +7,7 @@ from wbc_controller.controllers.qp_controller import QpController, QpSettings
 from wbc_controller.core import Array, setting
 from wbc_controller.core.settings import MAX_WEIGHT
 from wbc_controller.outputs import EffortOutput
+from wbc_controller.tasks import References
 
 
 class TorqueQpSettings(QpSettings):
@@ -58,11 +59,11 @@ class TorqueController(QpController):
         for contact, columns in self._loads:
             weights[columns] = self.settings.force_weight * contact.compute_load_scale() ** 2
 
-    def read_solution(self, variables: Array) -> Array:
-        """Store the contact loads, and return the torques by inverse dynamics."""
+    def compute_command(self, references: References, age: float) -> Array:
+        """Solve the QP, and store the contact loads."""
+        torques = QpController.compute_command(self, references, age)
         for contact, columns in self._loads:
-            contact.load = variables[columns]
-        torques = self._dynamics.compute_torques(variables)
+            contact.load = self.variables[columns]
         if self._is_rate_constrained or self.output.is_rate_limited:
             return self._keep_rate_limit(torques)
         return torques
@@ -80,5 +81,5 @@ class TorqueController(QpController):
             return torques
         self._torque_limits.narrow(lowest, highest)
         variables = self._solver.solve().variables
-        self._torque_limits.update()
+        self._torque_limits.narrow(-self.model.joint_data.effort, self.model.joint_data.effort)
         return torques if variables is None else self._dynamics.compute_torques(variables)

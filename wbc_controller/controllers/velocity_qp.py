@@ -44,7 +44,3 @@ class VelocityController(QpController):
     def write_regularization(self, weights: Array) -> None:
         """Give all velocities the same weight."""
         weights[:] = self.settings.velocity_weight
-
-    def read_solution(self, variables: Array) -> Array:
-        """Return the joint velocities."""
-        return variables[self.model.joint_velocities]

@@ -84,6 +84,20 @@ def multiply_row(matrix: Array, row: int, vector: Array) -> float:
 
 
 @kernel
+def copy(source: Array, target: Array) -> None:
+    """Write `target[:len(source)] = source`, for which numba would check for an overlap."""
+    for index in range(len(source)):
+        target[index] = source[index]
+
+
+@kernel
+def add_scaled(total: Array, vector: Array, factor: float) -> None:
+    """Add `factor * vector[:len(total)]` to `total`."""
+    for index in range(len(total)):
+        total[index] += factor * vector[index]
+
+
+@kernel
 def sum_squares(vector: Array) -> float:
     """Return `vector @ vector`, which is finite only if every entry is."""
     total = 0.0
@@ -113,12 +127,16 @@ def factorize(matrix: Array) -> bool:
 
 
 @kernel
-def substitute(factor: Array, vector: Array) -> None:
-    """Solve `L Lᵀ x = vector` in place by forward and back substitution, with L = `factor`."""
+def substitute_forward(lower: Array, vector: Array) -> None:
+    """Solve `L x = vector` in place, where L is the top left of the triangular matrix `lower`."""
     for step in range(len(vector)):
-        known = multiply_row(factor, step, vector[:step])
-        vector[step] = (vector[step] - known) / factor[step, step]
+        known = multiply_row(lower, step, vector[:step])
+        vector[step] = (vector[step] - known) / lower[step, step]
+
+
+@kernel
+def substitute_back(lower: Array, vector: Array) -> None:
+    """Solve `Lᵀ x = vector` in place, with L as in `substitute_forward`."""
     for step in range(len(vector) - 1, -1, -1):
-        vector[step] /= factor[step, step]
-        for row in range(step):
-            vector[row] -= factor[step, row] * vector[step]
+        vector[step] /= lower[step, step]
+        add_scaled(vector[:step], lower[step], -vector[step])

@@ -1,4 +1,4 @@
-"""Every use of numba's private API: kernels that do not allocate, and a checksummed disk cache.
+"""Every use of numba's private API: kernels that do not allocate, a disk cache, and structs.
 
 A fault in the cache costs only compile time. `setup.py` bounds numba's version, and
 `test_private_apis.py` fails if one of these names changes.
@@ -15,8 +15,11 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import njit
+import numpy as np
+from llvmlite import ir
+from numba import extending, njit, types
 from numba.core import caching
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -107,4 +110,78 @@ def _has_valid_checksum(path: str) -> bool:
 @cache
 def _hash_kernels() -> str:
     sources = (path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-    return sha256(b"".join(source for source in sources if b"@kernel" in source)).hexdigest()
+    compiled = (source for source in sources if b"kernel\n" in source or b"@struct" in source)
+    return sha256(b"".join(compiled)).hexdigest()
+
+
+class StructType(types.Type):
+    """Numba's type of a `struct`: a pointer to 8-byte words, of which each field has some."""
+
+    def __init__(self, title: str, layout: tuple[tuple[str, Any, int], ...]) -> None:
+        """`layout` has each field's name, type and first word."""
+        self.title, self.fields = title, {name: (kind, word) for name, kind, word in layout}
+        super().__init__(f"{title}#{sha256(str(layout).encode()).hexdigest()[:8]}")
+
+    def attach(self, cls: Any) -> None:
+        """Make this the type of a class's instances."""
+        cls._numba_type_ = self
+
+    @staticmethod
+    def find(cls: object) -> "StructType | None":
+        """Return the type of a class's instances, if they are structs."""
+        return getattr(cls, "_numba_type_", None)
+
+
+def count_words(kind: Any) -> int:
+    """Return how many words a field takes."""
+    return int(5 + 2 * kind.ndim) if isinstance(kind, types.Array) else 1
+
+
+def pack_array(array: np.ndarray, words: Any, first: int) -> None:
+    """Write an array as numba holds one. With no owner in its first two words, none is counted."""
+    fields = array.size, array.itemsize, array.ctypes.data, *array.shape, *array.strides
+    for word, value in enumerate(fields, first + 2):
+        words[word] = value
+
+
+extending.register_model(StructType)(extending.models.OpaqueModel)
+
+
+@extending.unbox(StructType)
+def _unbox(kind: StructType, instance: Any, call: Any) -> Any:
+    address = call.pyapi.object_getattr_string(instance, "native_address")
+    pointer = call.pyapi.long_as_voidptr(address)
+    call.pyapi.decref(address)
+    return extending.NativeValue(pointer)
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = StructType
+
+    def generic_resolve(self, kind: StructType, name: str) -> Any:
+        return kind.fields[name][0] if name in kind.fields else None
+
+
+def _locate(context: Any, builder: Any, pointer: Any, kind: Any, word: int) -> Any:
+    address = builder.gep(pointer, [ir.IntType(64)(8 * word)])
+    return builder.bitcast(address, context.get_data_type(kind).as_pointer())
+
+
+@extending.lower_getattr_generic(StructType)
+def _get_field(context: Any, builder: Any, kind: StructType, pointer: Any, name: str) -> Any:
+    field, word = kind.fields[name]
+    if isinstance(field, types.Optional):
+        value = builder.load(_locate(context, builder, pointer, field.type, word))
+        is_null = builder.icmp_unsigned("==", value, value.type(None))
+        present = context.make_optional_value(builder, field.type, value)
+        return builder.select(is_null, context.make_optional_none(builder, field.type), present)
+    return context.unpack_value(builder, field, _locate(context, builder, pointer, field, word))
+
+
+@extending.lower_setattr_generic(StructType)
+def _set_field(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
+    (kind, given), (pointer, value) = signature.args, arguments
+    field, word = kind.fields[name]
+    value = context.cast(builder, value, given, field)
+    context.pack_value(builder, field, value, _locate(context, builder, pointer, field, word))

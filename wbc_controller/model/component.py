@@ -1,6 +1,7 @@
 """The base class of tasks and contacts, which are created first and bound to a plant later."""
 
 from dataclasses import dataclass
+from typing import cast
 
 from wbc_controller.core import Configurable, TypedSettings
 
@@ -11,11 +12,20 @@ class Lease:
 
     Attributes:
         lost: Names a task or contact that a later plant has taken over, or is empty.
-        is_tuned: Whether a task's keys have changed since the controller last read them.
+        is_tuned: Whether any of their keys have changed since the controller last read them.
     """
 
     lost: str = ""
     is_tuned: bool = False
+
+
+class _Watched:
+    """An attribute whose replacement marks the lease as tuned. It reads as a plain attribute."""
+
+    def __set__(self, component: "Component", settings: TypedSettings) -> None:
+        vars(component)["settings"] = settings
+        if component.lease is not None:
+            component.lease.is_tuned = True
 
 
 class Component(Configurable):
@@ -27,7 +37,7 @@ class Component(Configurable):
     """
 
     name: str
-    settings: TypedSettings
+    settings: TypedSettings = cast(TypedSettings, _Watched())
     lease: Lease | None = None
 
     def __repr__(self) -> str:

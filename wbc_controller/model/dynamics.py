@@ -9,14 +9,19 @@ h includes gravity and viscous joint damping. The centre of mass (CoM) Jacobian 
 of A, divided by the mass.
 """
 
-from functools import partial
-
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.core import Array, WbcError, kernel
+from wbc_controller.core import Array, Matrix, Vector, WbcError, bind, kernel, struct
 from wbc_controller.model.joint_motion import JointMotion
-from wbc_controller.model.kinematics import Frame, Kinematics, track_frame, view_columns
+from wbc_controller.model.kinematics import (
+    Frame,
+    Kinematics,
+    TreeFrame,
+    attach_frame,
+    view_columns,
+    write_frame,
+)
 
 
 class Terms:
@@ -32,8 +37,23 @@ class Terms:
         self.momentum_drift = np.zeros(6)
 
 
+@struct
 class TreeTerms(Terms):
     """The terms in the tree's coordinates, as views of Pinocchio's arrays where possible."""
+
+    velocity: Vector
+    bias: Vector
+    momentum_drift: Vector
+    _com_jacobian: Matrix
+    _com_drift: Vector
+    _frames: tuple[TreeFrame, ...]
+    _damping: Vector
+    _mass: float
+    _rigid_body_bias: Vector
+    _twists: Matrix  # Jᵀ
+    _twist_rates: Matrix
+    _momenta: Matrix  # Aᵀ
+    _momentum_rates: Matrix
 
     def __init__(self, tree: pin.Model, damping: Array) -> None:
         """`damping` has the shape (joints,). It is not copied, so later changes take effect."""
@@ -46,55 +66,43 @@ class TreeTerms(Terms):
         self.momentum_matrix = view_columns(data.Ag).T
         if not np.shares_memory(self.mass_matrix, data.M):
             raise WbcError("Pinocchio gives copies of its arrays. Leave its `sharedMemory` on.")
-        self._complete = partial(
-            _complete_terms,
-            data.nle,
-            view_columns(data.Ag),
-            view_columns(data.dAg),
-            damping,
-            float(pin.computeTotalMass(tree)),
-            self.velocity,
-            self.bias,
-            self.momentum_drift,
-            self.com.jacobian,
-            self.com.drift,
-        )
+        self._com_jacobian, self._com_drift, self._frames = self.com.jacobian, self.com.drift, ()
+        self._damping, self._mass = damping, float(pin.computeTotalMass(tree))
+        self._rigid_body_bias = data.nle
+        self._twists, self._twist_rates = view_columns(data.J), view_columns(data.dJ)
+        self._momenta, self._momentum_rates = view_columns(data.Ag), view_columns(data.dAg)
+        self._complete = bind(_complete_terms, self)
 
     def update(self) -> None:
-        """Compute all terms at the current `configuration` and `velocity`."""
+        """Compute all terms and tracked frames at the current `configuration` and `velocity`."""
         pin.computeAllTerms(self._tree, self._data, self.configuration, self.velocity)
         self._complete()
 
     def track(self, joint: int, placement: pin.SE3) -> Frame:
-        """Return a frame fixed to a joint. Call its `update` after each `update` of the terms."""
-        return track_frame(joint, placement, self._tree, self._data, self.velocity)
+        """Return a frame fixed to a joint, which is current from now on."""
+        frame = Frame(joint, placement, self._tree.nv)
+        self._frames += (attach_frame(frame, self._tree, self._data),)
+        self._complete()
+        return frame
 
 
 @kernel
-def _complete_terms(
-    rigid_body_bias: Array,
-    momenta: Array,
-    momentum_rates: Array,
-    damping: Array,
-    mass: float,
-    velocity: Array,
-    bias: Array,
-    momentum_drift: Array,
-    com_jacobian: Array,
-    com_drift: Array,
-) -> None:
-    """Add joint damping, Ȧ v and the CoM terms. `momenta` is Aᵀ, and `momentum_rates` is Ȧᵀ."""
+def _complete_terms(terms: TreeTerms) -> None:
+    """Add joint damping, Ȧ v, the CoM terms and the frames to Pinocchio's results."""
+    velocity, bias, damping, mass = terms.velocity, terms.bias, terms._damping, terms._mass
+    for frame in terms._frames:
+        write_frame(frame, terms._twists, terms._twist_rates, velocity)
     first_joint = len(velocity) - len(damping)
     for coordinate, speed in enumerate(velocity):
-        bias[coordinate] = rigid_body_bias[coordinate]
+        bias[coordinate] = terms._rigid_body_bias[coordinate]
         if coordinate >= first_joint:
             bias[coordinate] += damping[coordinate - first_joint] * speed
     for axis in range(6):
         drift = 0.0
         for coordinate, speed in enumerate(velocity):
-            drift += momentum_rates[coordinate, axis] * speed
-        momentum_drift[axis] = drift
+            drift += terms._momentum_rates[coordinate, axis] * speed
+        terms.momentum_drift[axis] = drift
     for axis in range(3):
-        com_drift[axis] = momentum_drift[axis] / mass
+        terms._com_drift[axis] = terms.momentum_drift[axis] / mass
         for coordinate in range(len(velocity)):
-            com_jacobian[axis, coordinate] = momenta[coordinate, axis] / mass
+            terms._com_jacobian[axis, coordinate] = terms._momenta[coordinate, axis] / mass

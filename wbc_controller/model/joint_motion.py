@@ -4,11 +4,13 @@ A `Frame` costs a microsecond per cycle, used or not. Here, any point of any lin
 kernel asks for it. Vectors are in world axes, and twists are taken at the world's origin.
 """
 
+from typing import Annotated
+
 import numpy as np
 import pinocchio as pin
 from numpy.lib.stride_tricks import as_strided
 
-from wbc_controller.core import Array, Record, Records, WbcError, kernel
+from wbc_controller.core import Array, Matrix, Record, Records, Vector, WbcError, kernel, struct
 from wbc_controller.core.kernels import Triple, add, cross, dot, get_triple, set_triple, subtract
 from wbc_controller.model.kinematics import view_columns
 
@@ -27,6 +29,7 @@ JOINT = np.dtype(
 )
 
 
+@struct
 class JointMotion:
     """Views of Pinocchio's results for a tree.
 
@@ -34,8 +37,13 @@ class JointMotion:
         joints: A `JOINT` record for each joint, as of the last `update_joints`. 0 is the world.
         twists: The columns of the tree's Jacobian, shape (nv, 6).
         velocity: The tree's velocity, shape (nv,).
-        arrays: The arguments of `update_joints`.
     """
+
+    joints: Annotated[Records, JOINT, 1]
+    twists: Matrix
+    velocity: Vector
+    _twist_rates: Matrix
+    _poses: Annotated[Array, float, 3]
 
     def __init__(self, tree: pin.Model, data: pin.Data, velocity: Array) -> None:
         """`data` and the tree's `velocity`, shape (nv,), are read in place."""
@@ -44,7 +52,7 @@ class JointMotion:
         self.joints["parent"], self.joints["first"] = tree.parents, tree.idx_vs
         self.joints["last"][1:] = self.joints["first"][1:] + list(tree.nvs)[1:]
         self.twists, self.velocity = view_columns(data.J), velocity
-        self.arrays = self.joints, _view_poses(data), self.twists, view_columns(data.dJ), velocity
+        self._twist_rates, self._poses = view_columns(data.dJ), _view_poses(data)
 
     def get_pose(self, joint: int) -> pin.SE3:
         """Return a joint's pose in the world. It changes with the next update of the model."""
@@ -61,10 +69,10 @@ def _view_poses(data: pin.Data) -> Array:
 
 
 @kernel
-def update_joints(
-    joints: Records, poses: Array, twists: Array, twist_rates: Array, velocity: Array
-) -> None:
+def update_joints(motion: JointMotion) -> None:
     """Copy each joint's pose, and sum its twist and drift from the root outwards."""
+    joints, poses, velocity = motion.joints, motion._poses, motion.velocity
+    twists, twist_rates = motion.twists, motion._twist_rates
     for index in range(len(joints)):
         joint = joints[index]
         copy_pose(poses[index], joint["pose"])

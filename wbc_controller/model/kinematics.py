@@ -4,15 +4,13 @@ A frame's Jacobian gives the velocity of its origin and its angular velocity in 
 Pinocchio's `LOCAL_WORLD_ALIGNED`. Its classical acceleration is J dv/dt + J̇ v.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Self
 
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.core import Array, Indices, kernel
+from wbc_controller.core import Array, IndexVector, Matrix, Vector, kernel, struct
 from wbc_controller.core.kernels import Triple, add, cross, get_triple, set_triple
 from wbc_controller.core.rotations import from_matrix, set_quaternion
 
@@ -49,10 +47,7 @@ class Frame:
         position: The linear part of `pose`, sharing its memory.
         orientation: The angular part of `pose`, sharing its memory.
         rotation: The frame's axes as columns, shape (3, 3).
-        update: Recomputes these arrays in place from the model's current state.
     """
-
-    update: Callable[[], None]
 
     def __init__(self, joint: int, placement: pin.SE3, nv: int, same: Self | None = None) -> None:
         """Allocate the arrays. Share the pose of `same`, this frame in other coordinates."""
@@ -66,29 +61,30 @@ class Frame:
         self.rotation: Array = same.rotation if same else np.eye(3)
 
 
-def track_frame(
-    joint: int, placement: pin.SE3, tree: pin.Model, data: pin.Data, velocity: Array
-) -> Frame:
-    """Return a frame whose `update` reads Pinocchio's `data` and `velocity`, without copies."""
-    frame = Frame(joint, placement, tree.nv)
+@struct
+class TreeFrame:
+    """What `write_frame` needs to update a `Frame`. Its joint's pose is a view of Pinocchio's."""
+
+    joint_axes: Matrix
+    joint_position: Vector
+    placement: Matrix
+    support: IndexVector
+    rotation: Matrix
+    value: Vector
+    jacobian: Matrix
+    drift: Vector
+
+
+def attach_frame(frame: Frame, tree: pin.Model, data: pin.Data) -> TreeFrame:
+    """Return the link between a frame and Pinocchio's `data`."""
     support = [
         tree.idx_vs[ancestor] + offset
-        for ancestor in list(tree.supports[joint])[1:]  # The first is the world.
+        for ancestor in list(tree.supports[frame.joint])[1:]  # The first is the world.
         for offset in range(tree.nvs[ancestor])
     ]
-    frame.update = partial(
-        _write_frame,
-        data.oMi[joint].rotation,
-        data.oMi[joint].translation,
-        placement.homogeneous,
-        view_columns(data.J),
-        view_columns(data.dJ),
-        np.array(support, dtype=np.intp),
-        velocity,
-        frame.rotation,
-        *frame.pose.arrays,
-    )
-    return frame
+    pose, placement = data.oMi[frame.joint], np.ascontiguousarray(frame.placement.homogeneous)
+    inputs = pose.rotation.T, pose.translation, placement, np.array(support, dtype=np.intp)
+    return TreeFrame(*inputs, frame.rotation, *frame.pose.arrays)
 
 
 def view_columns(matrix: Array) -> Array:
@@ -97,29 +93,19 @@ def view_columns(matrix: Array) -> Array:
 
 
 @kernel
-def _write_frame(
-    joint_rotation: Array,
-    joint_position: Array,
-    placement: Array,
-    twists: Array,
-    twist_rates: Array,
-    support: Indices,
-    velocity: Array,
-    rotation: Array,
-    value: Array,
-    jacobian: Array,
-    drift: Array,
-) -> None:
+def write_frame(frame: TreeFrame, twists: Array, twist_rates: Array, velocity: Array) -> None:
     """`twists` and `twist_rates` are the columns of J and J̇, expressed at the world's origin."""
+    axes, placement, rotation = frame.joint_axes, frame.placement, frame.rotation
+    value, jacobian, drift = frame.value, frame.jacobian, frame.drift
     for row in range(3):
-        value[row] = joint_position[row] + _multiply(joint_rotation, row, placement, 3)
+        value[row] = frame.joint_position[row] + _multiply(axes, row, placement, 3)
         for column in range(3):
-            rotation[row, column] = _multiply(joint_rotation, row, placement, column)
+            rotation[row, column] = _multiply(axes, row, placement, column)
     set_quaternion(value, 3, from_matrix(rotation))
 
     point = get_triple(value, 0)
     linear = angular = linear_rate = angular_rate = (0.0, 0.0, 0.0)
-    for coordinate in support:
+    for coordinate in frame.support:
         twist, twist_rate, speed = twists[coordinate], twist_rates[coordinate], velocity[coordinate]
         linear_column, angular_column = _compute_point_velocity(point, twist), get_triple(twist, 3)
         set_triple(jacobian[:, coordinate], 0, linear_column)
@@ -135,8 +121,8 @@ def _write_frame(
 
 @kernel
 def _multiply(a: Array, row: int, b: Array, column: int) -> float:
-    """Return one entry of `a @ b[:3]`."""
-    return float(a[row, 0] * b[0, column] + a[row, 1] * b[1, column] + a[row, 2] * b[2, column])
+    """Return one entry of `a.T @ b[:3]`."""
+    return float(a[0, row] * b[0, column] + a[1, row] * b[1, column] + a[2, row] * b[2, column])
 
 
 @kernel

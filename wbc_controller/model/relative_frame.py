@@ -1,5 +1,6 @@
 """The pose of one frame relative to another, with its relative Jacobian and drift."""
 
+from collections.abc import Callable
 from functools import partial
 
 from wbc_controller.core import Array, kernel
@@ -8,18 +9,12 @@ from wbc_controller.core.rotations import compose, get_quaternion, invert, rotat
 from wbc_controller.model.kinematics import Frame
 
 
-def track_relative_frame(tip: Frame, root: Frame, velocity: Array) -> Frame:
-    """Return a frame whose pose, Jacobian and drift are those of `tip` in the frame `root`."""
-    frame = Frame(tip.joint, tip.placement, len(velocity))
-    frame.update = partial(
-        _write_relative,
-        *tip.pose.arrays,
-        *root.pose.arrays,
-        velocity,
-        frame.rotation,
-        *frame.pose.arrays,
-    )
-    return frame
+def bind_relative_frame(
+    frame: Frame, tip: Frame, root: Frame, velocity: Array
+) -> Callable[[], None]:
+    """Return a function that writes to `frame` the pose, Jacobian and drift of `tip` in `root`."""
+    inputs = *tip.pose.arrays, *root.pose.arrays, velocity
+    return partial(_write_relative, *inputs, frame.rotation, *frame.pose.arrays)
 
 
 @kernel

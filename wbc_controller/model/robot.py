@@ -1,7 +1,7 @@
 """The robot model: kinematics and dynamics, computed once per cycle and shared by all tasks."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from wbc_controller.model.dynamics import TreeTerms
 from wbc_controller.model.joints import LIMITS
 from wbc_controller.model.kinematics import Frame
 from wbc_controller.model.loops import LoopTerms
-from wbc_controller.model.relative_frame import track_relative_frame
+from wbc_controller.model.relative_frame import bind_relative_frame
 from wbc_controller.model.settings import JointSettings, Placement, RobotSettings, StartSettings
 from wbc_controller.model.state import RobotState
 from wbc_controller.model.urdf.joints import (
@@ -103,6 +103,7 @@ class RobotModel:
         self.mass_matrix, self.bias, self.com = terms.mass_matrix, terms.bias, terms.com
         self.momentum_matrix, self.momentum_drift = terms.momentum_matrix, terms.momentum_drift
         self._frames: dict[object, Frame] = {}
+        self._relative_frames: list[Callable[[], None]] = []
         self.start = RobotState(0.0, configuration, np.zeros_like(self.velocity))
         self.accepts(self.start)  # Compile or load its kernel before the first cycle.
         self.update(self.start)
@@ -112,8 +113,8 @@ class RobotModel:
         self.state = state
         self.configuration[...], self.velocity[...] = state.configuration, state.velocity
         self._terms.update()
-        for frame in self._frames.values():
-            frame.update()
+        for update in self._relative_frames:
+            update()
 
     def expand(self, configuration: Array) -> Array:
         """Return the configuration of `tree`, which includes the passive joints. Thread-safe."""
@@ -164,14 +165,16 @@ class RobotModel:
         key = (named.parentJoint, placement.homogeneous.tobytes())
         if key not in self._frames:
             self._frames[key] = self._terms.track(named.parentJoint, placement)
-            self._frames[key].update()
         return self._frames[key]
 
     def track_relative(self, tip: Frame, root: Frame) -> Frame:
         """Return the frame `tip` relative to the frame `root`, which `update` keeps current."""
         if (tip, root) not in self._frames:
-            self._frames[tip, root] = track_relative_frame(tip, root, self.velocity)
-            self._frames[tip, root].update()
+            self._frames[tip, root] = frame = Frame(tip.joint, tip.placement, len(self.velocity))
+            self._relative_frames.append(
+                update := bind_relative_frame(frame, tip, root, self.velocity)
+            )
+            update()
         return self._frames[tip, root]
 
     def resolve_joints(self, overrides: Mapping[str, JointSettings]) -> dict[str, JointSettings]:

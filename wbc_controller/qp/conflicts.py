@@ -38,7 +38,7 @@ def attribute_residual(problem: Problem, optimum: Array, block: str) -> dict[Sou
     ]
     level = next(level for level in list_levels(problem) if owners.index(block) in level.own)
     level.update(optimum if len(level.higher) else None)
-    null_space = solve_equalities(problem.equalities.matrix, problem.equalities.target)[:, :-1]
+    null_space = solve_equalities(problem.equalities)[:, :-1]
     sources, forces = _compute_kkt_terms(problem, level, null_space, optimum, owners)
     own = forces[[source == block for source in sources]].sum(axis=0)
     opposition: dict[Source, float] = defaultdict(float)

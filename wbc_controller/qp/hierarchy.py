@@ -86,6 +86,11 @@ class Hierarchy:
         self._limits.problem.is_soft = problem.is_soft
         self._limits_solver = SolverChain(self._limits.problem, names)
 
+    def reset(self) -> None:
+        """Forget the warm starts."""
+        for solver in (self._first_try, self._limits_solver, *(own for _, own in self._levels)):
+            solver.reset()
+
     def solve(self) -> Solution:
         """Return the last level's optimum.
 

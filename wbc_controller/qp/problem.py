@@ -12,10 +12,10 @@ from typing import Self
 
 import numpy as np
 
-from wbc_controller.core import Array, Mask
+from wbc_controller.core import Array, Mask, MaskVector, Matrix, Vector, struct
 
 
-@dataclass(slots=True)
+@dataclass(eq=False)
 class Rows:
     """A named block of rows over the variables x.
 
@@ -24,7 +24,7 @@ class Rows:
     """
 
     name: str
-    matrix: Array
+    matrix: Matrix
 
     @classmethod
     def zeros(cls, name: str, row_count: int, variable_count: int) -> Self:
@@ -48,44 +48,42 @@ class Rows:
         return stacked
 
 
-@dataclass(slots=True)
+@struct
 class CostRows(Rows):
     """Adds `sum(weight * (matrix @ x - target)**2)` to the cost."""
 
-    target: Array
-    weight: Array
+    target: Vector
+    weight: Vector
 
 
-@dataclass(slots=True)
 class DampingRows(CostRows):
     """Costs that also apply to all lower priority levels, and do not constrain them."""
 
 
-@dataclass(slots=True)
+@struct
 class EqualityRows(Rows):
     """Requires `matrix @ x == target`. Rows may be linearly dependent if they are consistent."""
 
-    target: Array
+    target: Vector
 
 
-@dataclass(slots=True)
 class SoftEqualityRows(EqualityRows):
     """Equalities whose rows are dropped where they contradict earlier rows."""
 
 
-@dataclass(slots=True)
+@struct
 class InequalityRows(Rows):
     """Requires `lower <= matrix @ x <= upper`. Bounds may be infinite."""
 
-    lower: Array
-    upper: Array
+    lower: Vector
+    upper: Vector
 
 
-@dataclass(slots=True)
 class SoftInequalityRows(InequalityRows):
     """Inequalities that are relaxed, by penalised slack variables, if the QP is infeasible."""
 
 
+@struct
 class Problem:
     """Minimise the costs plus `sum(regularization * x**2)`, under the constraints.
 
@@ -99,8 +97,13 @@ class Problem:
         is_soft_equality: Mask of the equality rows that are `SoftEqualityRows`, shape (rows,).
         inequalities: All inequality rows.
         is_soft: Mask of the inequality rows that are `SoftInequalityRows`, shape (rows,).
-        equality_qp: The arrays E, d, A, b, w and r, in the order in which the kernels take them.
     """
+
+    regularization: Vector
+    costs: CostRows
+    equalities: EqualityRows
+    is_soft_equality: MaskVector
+    inequalities: InequalityRows
 
     def __init__(
         self, blocks: Sequence[Rows], regularization: Array, levels: Mapping[str, int] | None = None
@@ -116,8 +119,6 @@ class Problem:
         )
         self.equalities = EqualityRows.stack(blocks, len(regularization))
         self.inequalities = InequalityRows.stack(blocks, len(regularization))
-        objective = self.costs.matrix, self.costs.target, self.costs.weight, regularization
-        self.equality_qp = self.equalities.matrix, self.equalities.target, *objective
         self.is_damping = self._mark(CostRows, DampingRows)
         self.is_soft_equality = self._mark(EqualityRows, SoftEqualityRows)
         self.is_soft = self._mark(InequalityRows, SoftInequalityRows)

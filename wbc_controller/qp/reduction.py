@@ -11,8 +11,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from wbc_controller.core import Array, Indices, Mask, kernel
-from wbc_controller.core.kernels import allocating_kernel, factorize, multiply_row, substitute
-from wbc_controller.qp.problem import Problem
+from wbc_controller.core.kernels import add_scaled, allocating_kernel, copy, multiply_row
+from wbc_controller.qp.problem import CostRows, EqualityRows, InequalityRows, Problem
 
 _RANK_TOLERANCE, _DEFERRAL_THRESHOLD = 1e-9, 0.02
 """Relative pivot thresholds: a row is dropped below the first, and deferred below the second."""
@@ -43,9 +43,7 @@ class ReducedProblem(NamedTuple):
 
 def reduce_problem(problem: Problem, kept: Mask) -> ReducedProblem:
     """Return the QP in the null space of its equalities, with only the `kept` inequalities."""
-    bounds = problem.inequalities
-    parts = _reduce(*problem.equality_qp, bounds.matrix, bounds.lower, bounds.upper, kept)
-    return ReducedProblem._make(parts)
+    return ReducedProblem._make(_reduce(problem, kept))
 
 
 def add_slack(reduced: ReducedProblem, problem: Problem) -> ReducedProblem:
@@ -69,55 +67,24 @@ def write_variables(expansion: Array, answer: Array, variables: Array) -> None:
 
 
 @allocating_kernel
-def solve_equality_qp(
-    equality_matrix: Array,
-    equality_target: Array,
-    cost_matrix: Array,
-    cost_target: Array,
-    weight: Array,
-    regularization: Array,
-    variables: Array,
-) -> bool:
-    """Write the optimum x subject to the equalities only. Return whether the cost is convex."""
-    expansion = solve_equalities(equality_matrix, equality_target)
-    hessian, gradient = project_costs(cost_matrix, cost_target, weight, regularization, expansion)
-    answer = -gradient
-    is_convex = factorize(hessian)
-    substitute(hessian, answer)
-    write_variables(expansion, answer, variables)
-    return is_convex
+def _reduce(problem: Problem, kept: Mask) -> tuple[Array, Array, Array, Array, Array, Array]:
+    expansion = solve_equalities(problem.equalities)
+    hessian, gradient = project_costs(problem.costs, problem.regularization, expansion)
+    return hessian, gradient, *_project_bounds(problem.inequalities, kept, expansion), expansion
 
 
 @allocating_kernel
-def _reduce(
-    equality_matrix: Array,
-    equality_target: Array,
-    cost_matrix: Array,
-    cost_target: Array,
-    weight: Array,
-    regularization: Array,
-    matrix: Array,
-    lower: Array,
-    upper: Array,
-    kept: Mask,
-) -> tuple[Array, Array, Array, Array, Array, Array]:
-    expansion = solve_equalities(equality_matrix, equality_target)
-    hessian, gradient = project_costs(cost_matrix, cost_target, weight, regularization, expansion)
-    return hessian, gradient, *_project_bounds(matrix, lower, upper, kept, expansion), expansion
-
-
-@allocating_kernel
-def solve_equalities(matrix: Array, target: Array) -> Array:
-    """Return [N, x₀], such that x = N y + x₀ is the general solution of `matrix @ x == target`."""
+def solve_equalities(equalities: EqualityRows) -> Array:
+    """Return [N, x₀], such that x = N y + x₀ is the general solution of the equalities."""
+    matrix, target = equalities.matrix, equalities.target
     row_count, variable_count = matrix.shape
     rows = np.empty((row_count, variable_count + 1))  # Each stands for `row @ [x; 1] == 0`.
     for row in range(row_count):
-        for column in range(variable_count):
-            rows[row, column] = matrix[row, column]
+        copy(matrix[row], rows[row])
         rows[row, variable_count] = -target[row]
     row_of_variable = _eliminate(rows, matrix)
 
-    free = [variable for variable in range(variable_count) if row_of_variable[variable] < 0]
+    free = np.flatnonzero(row_of_variable < 0)
     expansion = np.zeros((variable_count, len(free) + 1))
     for column, variable in enumerate(free):
         expansion[variable, column] = 1.0
@@ -177,10 +144,8 @@ def _pivot_on(rows: Array, row: int, pivot: int, solved: Array) -> None:
     for other in range(len(rows)):
         factor = rows[other, pivot]
         if factor != 0.0:
-            for column in range(len(solved)):
-                rows[other, column] -= factor * solved[column]
-    for column in range(len(solved)):
-        rows[row, column] = solved[column]
+            add_scaled(rows[other], solved, -factor)
+    copy(solved, rows[row])
 
 
 @kernel
@@ -194,16 +159,15 @@ def _find_largest(matrix: Array, row: int, column_count: int) -> int:
 
 
 @allocating_kernel
-def project_costs(
-    matrix: Array, target: Array, weight: Array, regularization: Array, expansion: Array
-) -> tuple[Array, Array]:
+def project_costs(costs: CostRows, regularization: Array, expansion: Array) -> tuple[Array, Array]:
     """Return the reduced Hessian and gradient, from the cost as `|residuals @ [y; 1]|²`."""
+    matrix, target, weight = costs.matrix, costs.target, costs.weight
     rows = np.flatnonzero(weight)
     cost_count, free_count = len(rows), expansion.shape[1] - 1
     residuals = np.zeros((cost_count + len(expansion), free_count + 1))
     for index, weighted in enumerate(rows):
         scale = np.sqrt(weight[weighted])
-        _add_projection(matrix[weighted], scale, expansion, residuals[index])
+        add_projection(matrix[weighted], scale, expansion, residuals[index])
         residuals[index, free_count] -= scale * target[weighted]
     for variable in range(len(expansion)):
         scale = np.sqrt(regularization[variable])
@@ -221,23 +185,23 @@ def project_costs(
 
 @allocating_kernel
 def _project_bounds(
-    matrix: Array, lower: Array, upper: Array, kept: Mask, expansion: Array
+    bounds: InequalityRows, kept: Mask, expansion: Array
 ) -> tuple[Array, Array, Array]:
-    rows = [row for row in range(len(kept)) if kept[row]]
+    matrix, lower, upper = bounds.matrix, bounds.lower, bounds.upper
+    rows = np.flatnonzero(kept)
     free_count = expansion.shape[1] - 1
     projected = np.zeros((len(rows), free_count))
     shifted_lower, shifted_upper = np.empty(len(rows)), np.empty(len(rows))
     for index, row in enumerate(rows):
-        _add_projection(matrix[row], 1.0, expansion, projected[index])
-        offset = multiply_row(matrix, row, expansion[:, free_count])
+        add_projection(matrix[row], 1.0, expansion, projected[index])
+        offset = multiply_row(matrix, int(row), expansion[:, free_count])
         shifted_lower[index], shifted_upper[index] = lower[row] - offset, upper[row] - offset
     return projected, shifted_lower, shifted_upper
 
 
 @kernel
-def _add_projection(row: Array, scale: float, expansion: Array, total: Array) -> None:
+def add_projection(row: Array, scale: float, expansion: Array, total: Array) -> None:
     """Add the first entries of `scale * row @ expansion` to `total`."""
     for variable, entry in enumerate(row):
         if entry != 0.0:  # Rows are sparse: most involve one joint, limb or contact.
-            for column in range(len(total)):
-                total[column] += scale * entry * expansion[variable, column]
+            add_scaled(total, expansion[variable], scale * entry)

@@ -14,6 +14,7 @@ from wbc_controller.core.errors import InputError, located, quote, unknown_name
 from wbc_controller.core.settings import MAX_WEIGHT, PerAxis
 from wbc_controller.model.component import Component
 from wbc_controller.qp import CostRows
+from wbc_controller.tasks.motion_law import Tracker
 from wbc_controller.tasks.references import Reference
 from wbc_controller.tasks.space import Space
 from wbc_controller.tasks.swing_twist import restrict_rotation, rotate_to_nearest
@@ -87,9 +88,11 @@ class Task(Component, ABC):
         axes: Indices of the controlled coordinates of that space.
         weighting: The weight of each axis.
         rows: A, b and W, with a row for each controlled coordinate.
+        tracker: For a built-in motion task, the arrays from which a kernel writes those rows.
     """
 
     settings: TaskSettings
+    tracker: Tracker | None = None
     usual_tolerance = 0.1
     needs_torques: ClassVar[bool] = True
 
@@ -183,7 +186,6 @@ class Task(Component, ABC):
                 if fixed := keys.keys() - self.list_tunable_keys():
                     raise InputError("cannot change in a running controller", key=min(fixed))
                 self.check(settings)
-            self.lease.is_tuned = True
         self.settings = settings
 
     @classmethod
@@ -268,14 +270,21 @@ class Task(Component, ABC):
         errors = (self.rows.matrix @ variables - self.rows.target) / self.row_stiffness
         return math.hypot(*errors[self.rows.weight > 0].tolist())
 
-    def update(self, reference: Reference, age: float) -> None:
-        """Rewrite the task's part of the QP for the model's state."""
+    def update_weights(self, reference: Reference) -> bool:
+        """Apply changed settings, and ramp the weights. Return whether they were at rest."""
         if self._settings_read is not self.settings:
             self.read_settings()
-        if not self.weighting.rests_at(reference):
-            time, duration = self.model.state.time, self.settings.ramp
-            weight, factors = self.weighting.follow(reference, time, duration)
-            self.write_weights(weight, None if factors is self._unit_profile else factors)
+        if self.weighting.rests_at(reference):
+            return True
+        weight, factors = self.weighting.follow(
+            reference, self.model.state.time, self.settings.ramp
+        )
+        self.write_weights(weight, None if factors is self._unit_profile else factors)
+        return False
+
+    def update(self, reference: Reference, age: float) -> None:
+        """Rewrite the task's part of the QP for the model's state."""
+        self.update_weights(reference)
         if self._has_free_rotation:
             value, velocity, acceleration = (array.copy() for array in reference[:3])
             rotate_to_nearest(self.measure(), self._is_on, value, velocity, acceleration)

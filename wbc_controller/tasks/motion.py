@@ -8,13 +8,13 @@ import math
 import numpy as np
 
 from wbc_controller.constraints import Formulation
-from wbc_controller.core import Array, Indices, InputError, kernel, setting
-from wbc_controller.core.kernels import clip, multiply_row
+from wbc_controller.core import Array, Indices, InputError, setting
 from wbc_controller.core.settings import OptionalPerAxis, PerAxis
 from wbc_controller.model import Kinematics
 from wbc_controller.tasks.base import Task, TaskSettings
+from wbc_controller.tasks.motion_law import MotionLaw, Tracker, write_law
 from wbc_controller.tasks.references import Reference
-from wbc_controller.tasks.space import POSE, POSITION, write_offset
+from wbc_controller.tasks.space import POSE, POSITION
 
 
 class MotionSettings(TaskSettings):
@@ -63,13 +63,24 @@ class MotionTask(Task):
     Attributes:
         kinematics: The controlled quantity. `set_up` sets it to one that the model keeps current; a
             task that computes its own overrides `compute_kinematics` instead.
-        last_error: e in the last cycle, shape (coordinates,).
-        last_error_norm: The norm of e on the controlled axes.
+        law: Its gains and its last error.
     """
 
     settings: MotionSettings
     kinematics: Kinematics
+    law: MotionLaw
     needs_torques = False
+    _position_indices: Indices = np.zeros(0, np.intp)
+
+    @property
+    def last_error(self) -> Array:
+        """The error e in the last cycle, shape (coordinates,)."""
+        return self.law.error
+
+    @property
+    def last_error_norm(self) -> float:
+        """The norm of e on the controlled axes."""
+        return self.law.error_norm
 
     @property
     def stiffness(self) -> float:
@@ -79,12 +90,12 @@ class MotionTask(Task):
     @property
     def row_stiffness(self) -> Array:
         """Each row's kp, but at least 1."""
-        return np.array(self._gains[0, self.axes].clip(min=1.0))
+        return np.array(self.law.kp[self.axes].clip(min=1.0))
 
     @property
     def velocity_gain(self) -> float:
         """The greatest kd, 1/s."""
-        return float(self._gains[1, self.axes].max())
+        return float(self.law.kd[self.axes].max())
 
     @property
     def is_in_world(self) -> bool:
@@ -113,73 +124,36 @@ class MotionTask(Task):
 
     def write_rows(self, reference: Reference, age: float) -> None:
         """Write the PD or P law, with the reference extrapolated by `age` (s)."""
-        kinematics = self.compute_kinematics()
-        self.last_error_norm = _write_law(
-            kinematics.value,
-            kinematics.jacobian,
-            kinematics.drift,
-            self.model.velocity,
-            reference.value,
-            reference.velocity,
-            reference.acceleration,
-            age,
-            self._gains,
-            self._max_speed,
-            self.variables.are_velocities,
-            self.axes,
-            self.last_error,
-            self.rows.matrix,
-            self.rows.target,
-        )
+        write_law(self.law, self.compute_kinematics().arrays, reference[:3], age)
 
     def read_settings(self) -> None:
         """Also expand the gains to one per axis."""
         super().read_settings()
-        settings = self.settings
-        self._gains = np.empty((2, self.space.size))
-        self._gains[0] = settings.kp
-        self._gains[1] = 2 * np.sqrt(settings.kp) if settings.kd is None else settings.kd
-        self._max_speed = settings.max_speed or math.inf
-        self.last_error, self.last_error_norm = np.zeros(self.space.size), 0.0
+        if "law" not in vars(self) or self.law.rows is not self.rows:
+            self._make_law()
+        law, settings = self.law, self.settings
+        law.kp[:], law.max_speed = settings.kp, settings.max_speed or math.inf
+        law.kd[:] = 2 * np.sqrt(law.kp) if settings.kd is None else settings.kd
+        if self.tracker is not None:
+            self.tracker.is_on = self._is_on if self._has_free_rotation else np.zeros(0)
         if self.space in (POSITION, POSE):
             self.usual_tolerance = 0.02
 
-
-@kernel
-def _write_law(
-    value: Array,
-    jacobian: Array,
-    drift: Array,
-    robot_velocity: Array,
-    reference_value: Array,
-    reference_velocity: Array,
-    reference_acceleration: Array,
-    age: float,
-    gains: Array,
-    max_speed: float,
-    gives_velocity: bool,
-    axes: Indices,
-    errors: Array,
-    matrix: Array,
-    target: Array,
-) -> float:
-    write_offset(reference_value, value, errors)
-    squared_distance = 0.0
-    for row, axis in enumerate(axes):
-        for column in range(len(robot_velocity)):
-            matrix[row, column] = jacobian[axis, column]
-        kp, kd = gains[0, axis], gains[1, axis]
-        velocity = multiply_row(jacobian, axis, robot_velocity)
-        feedforward = reference_acceleration[axis]
-        wanted_velocity = reference_velocity[axis] + feedforward * age
-        travel_since_sent = (reference_velocity[axis] + wanted_velocity) / 2 * age
-        errors[axis] = error = errors[axis] + travel_since_sent
-        squared_distance += error**2
-        if gives_velocity:
-            target[row] = clip(wanted_velocity + kp * error, max_speed)
-            continue
-        pull = feedforward + kp * error + kd * wanted_velocity
-        if kd > 0:
-            pull = clip(pull, kd * max_speed)  # Damping balances that at the speed limit.
-        target[row] = pull - kd * velocity - drift[axis]
-    return math.sqrt(squared_distance)
+    def _make_law(self) -> None:
+        model, vectors = self.model, np.zeros((3, self.space.size))
+        with_velocities = self.variables.are_velocities
+        self.law = MotionLaw(self.rows, self.axes, with_velocities, model.velocity, *vectors)
+        if type(self).__module__.startswith(f"{__package__}."):  # A user's may override anything.
+            kinematics, none = self.kinematics.arrays, np.zeros(0)
+            rotated, positions = np.zeros((3, len(kinematics[0]))), self._position_indices
+            self.tracker = Tracker(
+                self.law,
+                *kinematics,
+                model.configuration,
+                positions,
+                none,
+                rotated,
+                none,
+                none,
+                none,
+            )

@@ -79,7 +79,7 @@ class Snapshot:
 
         torques = np.eye(variables.size + count)[first : first + count]
         # Inconsistent contact constraints are relaxed, so use the targets that were met.
-        met = solve_equalities(problem.equalities.matrix, problem.equalities.target)[:, -1]
+        met = solve_equalities(problem.equalities)[:, -1]
         equalities = (
             np.vstack([pad(problem.equalities.matrix), torques - pad(torque_matrix)]),
             np.r_[problem.equalities.matrix @ met, torque_bias],

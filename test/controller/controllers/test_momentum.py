@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import null_space
 
 from wbc_controller import InputError, build_controller, load_scenario
+from wbc_controller.qp import EqualityRows
 from wbc_controller.qp.reduction import solve_equalities
 
 MOMENTUM = {
@@ -86,6 +87,6 @@ def test_four_points_on_a_nearly_level_foot_fix_six_coordinates_and_no_more(seed
     matrix = np.vstack([np.c_[np.eye(3), -pin.skew(c)] for c in corners]) @ random.normal(
         size=(6, 9)
     )
-    expansion = solve_equalities(matrix, random.normal(0, 1e-3, 12))  # Spinning, they disagree.
+    expansion = solve_equalities(EqualityRows("spinning", matrix, random.normal(0, 1e-3, 12)))
     assert expansion.shape == (9, 3 + 1)
     assert abs(expansion[:, -1]).max() < 10

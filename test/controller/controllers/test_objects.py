@@ -322,7 +322,7 @@ def test_each_failure_has_its_code():
     assert find_code(blind) is FailureCode.INVALID_STATE
     assert find_code(activation=-1.0) is FailureCode.INVALID_REFERENCE
     assert find_code(value=np.full(3, np.nan)) is FailureCode.NO_SOLUTION
-    controller.tasks["hand"].write_rows = None
+    controller.write_costs = None
     assert find_code() is FailureCode.SOFTWARE_FAULT
 
 

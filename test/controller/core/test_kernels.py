@@ -92,16 +92,28 @@ def test_any_kind_of_array_gives_the_same_torques_at_once(convert):
     assert_allclose(command.values, expected.values)
 
 
-def test_a_first_touchdown_and_a_first_binding_limit_have_their_kernels_ready():
+def test_no_rare_event_waits_for_a_kernel():
+    """In a new process: a touchdown, a clearance switched on, an unmet task and a relaxed QP."""
     program = """
-from wbc_controller import build_controller, load_scenario
-from wbc_controller.constraints.contacts import _write_contact_rows
-from wbc_controller.qp.reduction import _reduce, write_variables
+from numba.core import event
+from wbc_controller import RobotState, build_controller, load_scenario
+from wbc_controller.scenario import retune_controller
 tip = {"type": "point", "frame": "tool", "active": False}
-build_controller(load_scenario("arm_reach", {"contacts.tip": tip}))
-print(*(len(kernel.signatures) for kernel in (_write_contact_rows, _reduce, write_variables)))
+changes = {"contacts.tip": tip, "collisions.clearance": None}
+controller = build_controller(load_scenario("arm_reach", changes))
+watchful = load_scenario("arm_reach", changes | {"collisions.clearance": 0.2})
+start, holding = controller.model.start, controller.task_set.make_holding_references()
+far = holding.tasks[0]._replace(value=holding.tasks[0].value + 5)
+with event.install_recorder("numba:compiler_lock") as compilations:
+    controller.step(start, holding._replace(contacts=(1.0,)))
+    retune_controller(controller, watchful)
+    for _ in range(3):
+        controller.step(start, holding._replace(tasks=(far, *holding.tasks[1:])))
+    was_unmet = controller.damping.is_active
+    controller.step(RobotState(1.0, start.configuration, start.velocity + 50), holding)
+print(was_unmet, controller.is_relaxed, len(compilations.buffer))
 """
-    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "1 1 1\n"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "True True 0\n"
 
 
 def test_a_kernel_is_cached_until_one_that_it_calls_changes(tmp_path):

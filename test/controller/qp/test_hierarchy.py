@@ -137,6 +137,7 @@ def test_a_reference_that_is_not_finite_fails_at_any_level():
 
 
 def test_the_fallback_solves_each_level_that_the_first_solver_fails_on(monkeypatch):
+    monkeypatch.setattr("wbc_controller.qp.solvers._MAX_ADDITIONS", 0)
     monkeypatch.setattr("daqp.solve", lambda hessian, *_: (np.nan * hessian[0], 0.0, 1, {}))
     blocks = [
         InequalityRows("bounds", np.eye(2), -np.ones(2), np.ones(2)),

@@ -91,6 +91,7 @@ def test_an_infeasible_problem_is_explained():
 
 @pytest.mark.parametrize("wrong_answer", [[np.nan, 0.0], [0.0, 0.0]])
 def test_the_fallback_replaces_an_answer_that_is_wrong(monkeypatch, wrong_answer):
+    monkeypatch.setattr("wbc_controller.qp.solvers._MAX_ADDITIONS", 0)
     monkeypatch.setattr("daqp.solve", lambda *_: (np.array(wrong_answer), 0.0, 1, {}))
     problem = Problem([make_bound("right", [1.0, 0.0], 1.0, np.inf)], np.ones(2))
     assert SolverChain(problem, ["daqp"]).solve().variables is None

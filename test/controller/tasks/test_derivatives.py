@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 from wbc_controller import Reference, RobotState, load_scenario
+from wbc_controller.constraints.contacts import write_contact
 from wbc_controller.scenario import build_task_set
 
 STEP = 1e-5
@@ -112,7 +113,7 @@ def test_contact(task_set, name, seed):
     rate = differentiate(model, state, acceleration, lambda: pose.jacobian @ model.state.velocity)
     constraint = next(c for c in task_set.formulation.contact_constraints if c.contact is contact)
     constraint.engage(1.0, 0.001)
-    constraint.update()
+    write_contact(constraint)
     assert_allclose(contact.compute_jacobian(), constraint.jacobian, atol=1e-12)
     to_world = np.kron(np.eye(size // 3), contact.axes)
     assert_allclose(to_world @ constraint.jacobian, jacobian, atol=1e-7)

@@ -7,10 +7,11 @@ are the parts' capsules tested, then the bodies' spheres, and last the bodies th
 """
 
 import math
+from typing import Annotated
 
 import numpy as np
 
-from wbc_controller.core import Array, Indices, Record, Records, kernel
+from wbc_controller.core import Array, IndexVector, Record, Records, Vector, kernel, struct
 from wbc_controller.core.kernels import (
     Triple,
     add,
@@ -23,8 +24,8 @@ from wbc_controller.core.kernels import (
     subtract,
 )
 from wbc_controller.model.collisions.capsules import measure_segments
-from wbc_controller.model.collisions.gjk import measure_gap
-from wbc_controller.model.joint_motion import POSE, copy_pose, to_world, update_joints
+from wbc_controller.model.collisions.gjk import BODY, SIMPLEX, measure_gap
+from wbc_controller.model.joint_motion import POSE, JointMotion, copy_pose, to_world, update_joints
 
 MAX_WITNESSES = 4
 
@@ -76,19 +77,43 @@ _HEADROOM = 0.004
 """A bound must exceed the reach by this much, m, or it would expire again at once."""
 
 
+@struct
+class Tables:
+    """All that the kernels work on.
+
+    Attributes:
+        motion: The joints.
+        parts: A `PART` record for each part.
+        bodies: A `BODY` record for each body of each part.
+        pairs: A `PAIR` record for each pair of parts.
+        gaps: A `GAP` record for each pair of their bodies.
+        expected_velocity: The tree's velocity from which `find_near` takes speeds, shape (nv,).
+        near: The indices in `gaps` that the last query found.
+        known: For each gap, what `PAIR` has for a pair. Apart, it is quicker to scan.
+        simplex: Scratch memory for GJK.
+    """
+
+    motion: JointMotion
+    parts: Annotated[Records, PART, 1]
+    bodies: Annotated[Records, BODY, 1]
+    pairs: Annotated[Records, PAIR, 1]
+    gaps: Annotated[Records, GAP, 1]
+    expected_velocity: Vector
+    near: IndexVector
+    known: Vector
+    simplex: Annotated[Array, float, len(SIMPLEX)]
+
+
 @kernel
-def place_parts(
-    joints: Records,
-    poses: Array,
-    twists: Array,
-    twist_rates: Array,
-    velocity: Array,
-    expected_velocity: Array,
-    parts: Records,
-    bodies: Records,
-) -> None:
+def _place_parts(tables: Tables) -> None:
     """Move the parts to their joints' poses, and advance their odometers."""
-    update_joints(joints, poses, twists, twist_rates, velocity)
+    update_joints(tables.motion)
+    joints, twists, parts, bodies = (
+        tables.motion.joints,
+        tables.motion.twists,
+        tables.parts,
+        tables.bodies,
+    )
     for part in parts:
         pose = joints[part["joint"]]["pose"]
         start = to_world(pose, get_triple(part["local_ends"][0], 0))
@@ -97,7 +122,7 @@ def place_parts(
         part["odometer"] += norm(subtract(centre, get_triple(part["centre"], 0)))
         if part["joint"]:
             part["odometer"] += _measure_turn(part["pose"], pose) * part["extent"]
-            _write_twist(joints, twists, expected_velocity, part)
+            _write_twist(joints, twists, tables.expected_velocity, part)
         set_triple(part["ends"][0], 0, start)
         set_triple(part["ends"][1], 0, end)
         set_triple(part["centre"], 0, centre)
@@ -111,19 +136,14 @@ def place_parts(
 
 
 @kernel
-def find_near(
-    parts: Records,
-    bodies: Records,
-    pairs: Records,
-    gaps: Records,
-    known: Array,
-    simplex: Array,
-    reach: Reach,
-    cloud_speed: float,
-    cloud_travel: float,
-    near: Indices,
-) -> int:
-    """List the gaps within reach in `near`, and return their number."""
+def find_near(tables: Tables, reach: Reach, cloud_speed: float, cloud_travel: float) -> int:
+    """Measure every gap within `reach`, list them in `near`, and return their number.
+
+    The cloud's obstacles count as approaching at that speed (m/s), and as that much nearer (m).
+    """
+    _place_parts(tables)
+    parts, bodies, pairs, gaps = tables.parts, tables.bodies, tables.pairs, tables.gaps
+    known, simplex, near = tables.known, tables.simplex, tables.near
     count = 0
     for pair in pairs:
         part, other = parts[pair["part"]], parts[pair["other"]]
@@ -152,19 +172,11 @@ def find_near(
 
 
 @kernel
-def measure_pairs(
-    parts: Records,
-    bodies: Records,
-    pairs: Records,
-    gaps: Records,
-    known: Array,
-    simplex: Array,
-    reaches: Array,
-    cloud_travel: float,
-    distances: Array,
-    narrowest: Indices,
-) -> None:
+def measure_pairs(tables: Tables, reaches: Array, cloud_travel: float, distances: Array) -> None:
     """Write each pair's distance and narrowest gap or, beyond its reach, only a lower bound."""
+    _place_parts(tables)
+    parts, bodies, pairs, gaps = tables.parts, tables.bodies, tables.pairs, tables.gaps
+    known, simplex, narrowest = tables.known, tables.simplex, tables.near
     for number, pair in enumerate(pairs):
         part, other = parts[pair["part"]], parts[pair["other"]]
         travel, odometers = other["is_seen"] * cloud_travel, part["odometer"] + other["odometer"]

@@ -8,24 +8,14 @@ import numpy as np
 from wbc_controller.core import Array, Indices, Record, Records
 from wbc_controller.model.collisions import broad_phase
 from wbc_controller.model.collisions.bodies import Hull
-from wbc_controller.model.collisions.broad_phase import GAP, PAIR, PART, Reach
+from wbc_controller.model.collisions.broad_phase import GAP, PAIR, PART, Reach, Tables
 from wbc_controller.model.collisions.gjk import BODY, SIMPLEX
 from wbc_controller.model.collisions.parts import Part
 from wbc_controller.model.joint_motion import JointMotion
 
 
-class Proximity:
-    """Measures the given pairs of parts, at the joints' current poses.
-
-    Attributes:
-        parts: A `PART` record for each part.
-        bodies: A `BODY` record for each body of each part.
-        pairs: A `PAIR` record for each pair of parts.
-        gaps: A `GAP` record for each pair of their bodies.
-        expected_velocity: The tree's velocity from which `find_near` takes speeds, shape (nv,).
-        tables: The joints, parts, bodies, pairs and gaps, in the order in which kernels take them.
-        near: The indices in `gaps` that the last query found.
-    """
+class Proximity(Tables):
+    """Measures the given pairs of parts, at the joints' current poses."""
 
     def __init__(self, motion: JointMotion, parts: Sequence[Part], pairs: Indices) -> None:
         """`pairs` indexes `parts`, shape (count, 2). The floor can only be a pair's second."""
@@ -39,16 +29,13 @@ class Proximity:
         self.pairs, self.gaps = _tabulate_pairs(self.parts, pairs)
         self.near = np.zeros(len(self.gaps), np.intp)
         self.expected_velocity = np.zeros(len(motion.twists))
-        self.tables = motion.joints, self.parts, self.bodies, self.pairs, self.gaps
-        self._known = np.empty(len(self.gaps))  # As a pair's. Apart, it is quicker to scan.
-        self._placing = *motion.arrays, self.expected_velocity, self.parts, self.bodies
-        self._searching = *self.tables[1:], self._known, np.zeros(SIMPLEX)
+        self.known, self.simplex = np.empty(len(self.gaps)), np.zeros(SIMPLEX)
         self.reset()
 
     def reset(self) -> None:
         """Forget all earlier queries, so that the results do not depend on them."""
         self.gaps["normal"] = self.expected_velocity[:] = 0.0
-        self.pairs["known"] = self._known[:] = -np.inf
+        self.pairs["known"] = self.known[:] = -np.inf
         for name in ("odometer", "centre", "pose"):
             self.parts[name] = 0.0
 
@@ -61,7 +48,7 @@ class Proximity:
             slot["last"], slot["local_ends"] = slot["first"] + 1, body["local_centre"]
             slot["radius"] = slot["extent"] = body["extent"]
         is_new = self.pairs["other"] >= first
-        self.pairs["known"][is_new] = self._known[self.pairs["first_gap"][is_new]] = -np.inf
+        self.pairs["known"][is_new] = self.known[self.pairs["first_gap"][is_new]] = -np.inf
 
     def translate(self, part: int, shift: Array) -> None:
         """Move a fixed part, m, shape (3,)."""
@@ -70,13 +57,9 @@ class Proximity:
         for name in ("corners", "local_centre"):
             self.bodies[name][record["first"] : record["last"]] += shift
 
-    def find_near(self, reach: Reach, cloud_speed: float = 0.0, cloud_travel: float = 0.0) -> int:
-        """Measure every gap within `reach`, list them in `near`, and return their number.
-
-        The cloud's obstacles count as approaching at that speed (m/s), and as that much nearer (m).
-        """
-        broad_phase.place_parts(*self._placing)
-        return broad_phase.find_near(*self._searching, reach, cloud_speed, cloud_travel, self.near)
+    def find_near(self, reach: Reach) -> int:
+        """Measure every gap within `reach`, list them in `near`, and return their number."""
+        return broad_phase.find_near(self, reach, 0.0, 0.0)
 
     def measure_pairs(self, reach: float | Array, cloud_travel: float = 0.0) -> Array:
         """Return each pair's distance, m, or a lower bound where that is `reach` or more.
@@ -85,8 +68,7 @@ class Proximity:
         index of its narrowest gap.
         """
         reaches, distances = np.full(len(self.pairs), reach, float), np.empty(len(self.pairs))
-        broad_phase.place_parts(*self._placing)
-        broad_phase.measure_pairs(*self._searching, reaches, cloud_travel, distances, self.near)
+        broad_phase.measure_pairs(self, reaches, cloud_travel, distances)
         return distances
 
 

@@ -30,6 +30,7 @@ from wbc_controller.model.collisions.settings import MAX_HULLS, CollisionSetting
 from wbc_controller.model.contacts import BilateralContact, Contact
 from wbc_controller.model.findings import describe_warnings
 from wbc_controller.model.joint_motion import add_point_motion
+from wbc_controller.model.loops.projection import project
 from wbc_controller.model.robot import RobotModel
 from wbc_controller.model.shapes import RobotShape, SceneObject
 
@@ -243,7 +244,7 @@ class CollisionWorld:
         if loops is None:
             return in_tree
         jacobian, drift = np.zeros((3, len(self.model.velocity))), np.zeros(3)
-        loops.project(*in_tree, jacobian, drift)
+        project(loops.projection, *in_tree, jacobian, drift)
         return jacobian, drift
 
     def warm_up(self) -> None:

@@ -15,7 +15,13 @@ import numpy as np
 import pinocchio as pin
 
 from wbc_controller.core import Array, Indices, InputError, join_names, kernel
-from wbc_controller.core.kernels import allocating_kernel, factorize, multiply_row, substitute
+from wbc_controller.core.kernels import (
+    allocating_kernel,
+    factorize,
+    multiply_row,
+    substitute_back,
+    substitute_forward,
+)
 from wbc_controller.model.loops.paths import Cut, Paths, evaluate_loops
 
 MAX_RESIDUAL = 1e-4
@@ -206,4 +212,5 @@ def _solve_passive(
         if size != 0.0:
             for index, joint in enumerate(passive):
                 motion[index] -= jacobian[equation, joint] * size
-    substitute(factor, motion)
+    substitute_forward(factor, motion)
+    substitute_back(factor, motion)

@@ -9,14 +9,24 @@ from functools import partial
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.core import Array, Indices, kernel
-from wbc_controller.core.kernels import allocating_kernel
+from wbc_controller.core import Array, IndexVector, Indices, Matrix, Vector, kernel, struct
+from wbc_controller.core.kernels import allocating_kernel, multiply_row
 from wbc_controller.model.dynamics import Terms, TreeTerms
 from wbc_controller.model.kinematics import Frame, Kinematics
 from wbc_controller.model.loops.closure import Closure
 
 _Arrays = tuple[tuple[Array, Array], ...]
 """The matrix and drift of the equation of motion, the centroidal momentum and the CoM."""
+
+
+@struct
+class Projection:
+    """T and b. T copies the tree's `own` coordinates, and gives its `passive` ones by `slopes`."""
+
+    own: IndexVector
+    passive: IndexVector
+    slopes: Matrix
+    passive_drift: Vector
 
 
 class LoopTerms(Terms):
@@ -27,6 +37,7 @@ class LoopTerms(Terms):
             previous state.
         passive: The passive joints' positions, Jacobian and drift.
         passive_speeds: The passive joints' velocities.
+        projection: For `project` and `expand`.
     """
 
     def __init__(self, tree: TreeTerms, closure: Closure, start: Array) -> None:
@@ -44,7 +55,8 @@ class LoopTerms(Terms):
         close = closure.bind(tree.configuration[first_position:], tree.velocity[first:])
         self._close = partial(close, self.configuration[first_position:], self.velocity[first:])
         own, passive = np.r_[np.arange(first), first + closure.actuated], first + closure.passive
-        self._mapping = (own, passive, jacobian, closure.drift)
+        self.projection = Projection(own, passive, jacobian, closure.drift)
+        self._frames: list[tuple[Array, ...]] = []
         self._exchange = partial(
             _exchange,
             passive,
@@ -58,7 +70,7 @@ class LoopTerms(Terms):
             jacobian,
         )
         self._project = partial(
-            _project_terms, *self._mapping, _get_arrays(tree), _get_arrays(self)
+            _project_terms, self.projection, _get_arrays(tree), _get_arrays(self)
         )
 
     def update(self) -> None:
@@ -67,29 +79,15 @@ class LoopTerms(Terms):
         self._exchange()
         self._tree.update()
         self._project()
-
-    def project(self, tree_matrix: Array, tree_drift: Array, matrix: Array, drift: Array) -> None:
-        """Write a Jacobian and its drift, given in the tree's coordinates, in the actuators'."""
-        _project(*self._mapping, tree_matrix, tree_drift, matrix, drift)
-
-    def expand(self, velocity: Array) -> Array:
-        """Return the tree's velocity T v."""
-        own, passive, slopes, _ = self._mapping
-        in_tree = np.empty(len(own) + len(passive))
-        in_tree[own], in_tree[passive] = velocity, slopes @ velocity
-        return in_tree
+        for arrays in self._frames:
+            project(self.projection, *arrays)
 
     def track(self, joint: int, placement: pin.SE3) -> Frame:
-        """Return a frame fixed to a joint. Call its `update` after each `update` of the terms."""
+        """Return a frame fixed to a joint, which is current from now on."""
         inner = self._tree.track(joint, placement)
         frame = Frame(joint, placement, len(self.velocity), same=inner)
-        project = partial(_project, *self._mapping, *inner.pose.arrays[1:], *frame.pose.arrays[1:])
-
-        def update() -> None:
-            inner.update()
-            project()
-
-        frame.update = update
+        self._frames.append((*inner.pose.arrays[1:], *frame.pose.arrays[1:]))
+        project(self.projection, *self._frames[-1])
         return frame
 
 
@@ -124,17 +122,20 @@ def _exchange(
 
 
 @kernel
-def _project(
-    own: Indices,
-    passive: Indices,
-    slopes: Array,
-    passive_drift: Array,
-    tree_matrix: Array,
-    tree_drift: Array,
-    matrix: Array,
-    drift: Array,
+def expand(projection: Projection, velocity: Array, in_tree: Array) -> None:
+    """Write the tree's velocity T v."""
+    for index, coordinate in enumerate(projection.own):
+        in_tree[coordinate] = velocity[index]
+    for index, coordinate in enumerate(projection.passive):
+        in_tree[coordinate] = multiply_row(projection.slopes, index, velocity)
+
+
+@kernel
+def project(
+    projection: Projection, tree_matrix: Array, tree_drift: Array, matrix: Array, drift: Array
 ) -> None:
-    """Write `tree_matrix @ T` and `tree_drift + tree_matrix @ b`."""
+    """Write a Jacobian and its drift in the actuators' coordinates: `J T`, and `drift + J b`."""
+    own, passive, slopes = projection.own, projection.passive, projection.slopes
     for row in range(len(matrix)):
         drift[row] = tree_drift[row]
         for column, coordinate in enumerate(own):
@@ -142,23 +143,21 @@ def _project(
         for index, coordinate in enumerate(passive):
             entry = tree_matrix[row, coordinate]
             if entry != 0.0:
-                drift[row] += entry * passive_drift[index]
+                drift[row] += entry * projection.passive_drift[index]
                 for column in range(len(own)):
                     matrix[row, column] += entry * slopes[index, column]
 
 
 @allocating_kernel
-def _project_terms(
-    own: Indices, passive: Indices, slopes: Array, passive_drift: Array, tree: _Arrays, out: _Arrays
-) -> None:
+def _project_terms(projection: Projection, tree: _Arrays, out: _Arrays) -> None:
     (tree_mass_matrix, tree_bias), tree_momentum, tree_com = tree
     (mass_matrix, bias), momentum, com = out
-    mapping = own, passive, slopes, passive_drift
-    _project(*mapping, *tree_momentum, *momentum)
-    _project(*mapping, *tree_com, *com)
+    own, passive, slopes = projection.own, projection.passive, projection.slopes
+    project(projection, *tree_momentum, *momentum)
+    project(projection, *tree_com, *com)
     # Compute M T and h + M b, and then multiply both by Tᵀ.
     forces, forces_at_rest = np.empty((len(tree_bias), len(own))), np.empty(len(tree_bias))
-    _project(*mapping, tree_mass_matrix, tree_bias, forces, forces_at_rest)
+    project(projection, tree_mass_matrix, tree_bias, forces, forces_at_rest)
     for row, coordinate in enumerate(own):
         bias[row] = forces_at_rest[coordinate]
         for column in range(len(own)):
