@@ -25,7 +25,7 @@ class Recorder:
         model = self._plant.model
         corners = [np.empty((0, 3))]
         for contact, active in zip(self._plant.contacts.values(), references.contacts, strict=True):
-            corners.append(contact.compute_corners() * (1.0 if active else np.nan))
+            corners.append(contact.compute_corners() if active else contact.compute_corners() * np.nan)
         self._samples["time"].append(self._situation.time)
         self._samples["configuration"].append(model.state.configuration.copy())
         self._samples["velocity"].append(model.state.velocity.copy())
@@ -38,7 +38,9 @@ class Recorder:
             is_on = reference.activation > 0  # An inactive task has no error.
             error = task.compute_distance(reference.value) if is_on else 0.0
             goal_error = task.compute_distance(motion.goal) if is_on else 0.0
-            priority = fmean(reference.compute_factor()[task.axes].tolist())
+            priority = float(reference.activation)
+            if reference.emphasis is not None:
+                priority = fmean(reference.compute_factor()[task.axes].tolist())
             value, planned_end = task.measure().copy(), motion.end_time
             sample = (value, reference.value, error, goal_error, planned_end, priority)
             self._task_samples[name].append(sample)

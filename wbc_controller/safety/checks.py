@@ -48,14 +48,13 @@ class SafetyChecks:
         model, settings = self.model, self.settings
         if not model.accepts(state):
             return UNUSABLE_STATE
-        fastest, speed = _find_fastest(state.velocity, model.joint_velocities.start)
+        first_joint, start = model.joint_velocities.start, model.start.configuration
+        fastest, speed, tilt, turning_speed = _measure(
+            start, state.configuration, state.velocity, first_joint
+        )
         if speed > settings.max_joint_speed:
             subject = f"the speed of {model.joint_names[fastest]}"
             return self._describe(subject, speed, "max_joint_speed")
-        if not model.floating:
-            return ""
-        start = model.start.configuration
-        tilt, turning_speed = _measure_base(start, state.configuration, state.velocity)
         if tilt > settings.max_tilt:
             return self._describe("the base's tilt", tilt, "max_tilt")
         if turning_speed > settings.max_base_speed:
@@ -75,18 +74,18 @@ class SafetyChecks:
 
 
 @kernel
-def _find_fastest(velocity: Array, first_joint: int) -> tuple[int, float]:
+def _measure(
+    start: Array, configuration: Array, velocity: Array, first_joint: int
+) -> tuple[int, float, float, float]:
+    """Return the fastest joint and its speed, and a base's tilt (rad) and angular speed."""
     fastest = first_joint
     for index in range(first_joint, len(velocity)):
         if abs(velocity[index]) > abs(velocity[fastest]):
             fastest = index
-    return fastest - first_joint, abs(velocity[fastest])
-
-
-@kernel
-def _measure_base(start: Array, configuration: Array, velocity: Array) -> tuple[float, float]:
-    """Return the base's tilt from the start pose (rad), and its angular speed (rad/s)."""
+    joint, speed = fastest - first_joint, abs(velocity[fastest])
+    if not first_joint:
+        return joint, speed, 0.0, 0.0
     up_in_base = rotate(invert(get_quaternion(start, 3)), (0.0, 0.0, 1.0))
     x, y, z = rotate(get_quaternion(configuration, 3), up_in_base)
     turn = get_triple(velocity, 3)
-    return math.atan2(math.hypot(x, y), z), math.sqrt(dot(turn, turn))
+    return joint, speed, math.atan2(math.hypot(x, y), z), math.sqrt(dot(turn, turn))

@@ -17,7 +17,7 @@ from wbc_controller.qp import CostRows
 from wbc_controller.tasks.motion_law import Tracker
 from wbc_controller.tasks.references import Reference
 from wbc_controller.tasks.space import Space
-from wbc_controller.tasks.swing_twist import restrict_rotation, rotate_to_nearest
+from wbc_controller.tasks.swing_twist import rotate_to_nearest, write_controlled_offset
 from wbc_controller.tasks.targets import copy_target, parse_target
 from wbc_controller.tasks.weights import Weights
 from wbc_controller.trajectories import AnyTrajectory, PrioritySettings
@@ -138,6 +138,8 @@ class Task(Component, ABC):
         self.rows = CostRows.zeros(f"tasks.{self.name}", self.count_rows(), self.variables.size)
         self.weighting = Weights()
         self.read_settings()
+        neutral = np.ones(self.space.size + self.space.has_rotation)
+        Task.compute_error(self, neutral, neutral)  # Compile or load its kernel.
         while self._early_targets:
             self.target = parse_target(self._early_targets.pop(0), self.target, self.space)
 
@@ -260,10 +262,9 @@ class Task(Component, ABC):
 
     def compute_error(self, wanted: Array, value: Array) -> Array:
         """Return the smallest offset from `value` to `wanted`, shape (controlled axes,)."""
-        offset = self.space.subtract(wanted, value)
-        if self._has_free_rotation:
-            offset[-3:], _ = restrict_rotation(tuple(offset[-3:]), tuple(self._is_on[-3:]))
-        return (offset * self._is_on)[self.axes]
+        offset = np.empty(self.space.size)
+        write_controlled_offset(wanted, value, self._is_on, offset)
+        return offset.take(self.axes)
 
     def compute_steady_state_error(self, variables: Array) -> float:
         """Return the norm of the residual at a solution x over the stiffness: the error at rest."""

@@ -4,6 +4,7 @@ import math
 
 from wbc_controller.core import Array, kernel, rotations
 from wbc_controller.core.kernels import Triple, dot, get_triple, scale, set_triple
+from wbc_controller.tasks.space import write_offset
 
 
 @kernel
@@ -30,6 +31,18 @@ def restrict_rotation(turn: Triple, is_on: Triple) -> tuple[Triple, rotations.Qu
     free = (1 - is_on[0], 1 - is_on[1], 1 - is_on[2])
     slack = rotations.from_rotation_vector(scale(free, -measure_twist(rotation, free)))
     return rotations.to_rotation_vector(rotations.compose(slack, rotation)), slack
+
+
+@kernel
+def write_controlled_offset(wanted: Array, value: Array, is_on: Array, offset: Array) -> None:
+    """Write the smallest offset from `value` to `wanted`, which is zero on the free axes."""
+    write_offset(wanted, value, offset)
+    start = len(offset) - 3
+    if len(value) > len(offset) and min(get_triple(is_on, start)) == 0:
+        turn, _ = restrict_rotation(get_triple(offset, start), get_triple(is_on, start))
+        set_triple(offset, start, turn)
+    for axis in range(len(offset)):
+        offset[axis] *= is_on[axis]
 
 
 @kernel
