@@ -12,6 +12,7 @@ import uuid
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 from unittest.mock import patch
 
 import rclpy
@@ -33,6 +34,7 @@ from std_srvs.srv import Trigger
 from tcfm_learner.ros.graph import NodeSpec
 from wbc_controller.ros.parameters.descriptors import from_ros
 from wbc_controller.ros.process import avoid_shared_memory
+from wbc_controller.ros.rclpy_internals import show_to_executor
 from wbc_controller.ros.transport.topics import make_qos
 
 PATIENCE = 240.0
@@ -225,6 +227,32 @@ class Probe:
             namespace, _, role = f"/{status.name}".rpartition("/")
             if namespace == self.namespace:
                 self.diagnostics[role] = status
+
+
+class Tapped(NamedTuple):
+    """When DDS sent and received a message, ns on the wall clock, and what was read from it."""
+
+    sent: int
+    received: int
+    content: object
+
+
+class Tap:
+    """Records a topic with DDS's own times, and never wakes Python for it."""
+
+    def __init__(self, probe, kind, topic, read_content):
+        self.messages, self._kind, self._read_content = [], kind, read_content
+        qos = make_qos(5000, reliable=False)
+        self._subscription = probe.node.create_subscription(kind, topic, print, qos, raw=True)
+        show_to_executor(probe.node, self._subscription, False)
+
+    def read(self):
+        """Take in the messages that are waiting, and return all so far."""
+        while taken := self._subscription.handle.take_message(self._kind, True):
+            buffer, info = taken
+            times = info["source_timestamp"], info["received_timestamp"]
+            self.messages.append(Tapped(*times, self._read_content(buffer)))
+        return self.messages
 
 
 class StandInRobot:

@@ -1,6 +1,5 @@
 """The learner node: runs a study whose episodes are executed by the other nodes."""
 
-import os
 import signal
 import sys
 import threading
@@ -26,6 +25,7 @@ from wbc_controller import Scenario
 from wbc_controller.core import InputError
 from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.process import END_SIGNALS, open_node, spin
+from wbc_controller.ros.scheduling import give_way
 from wbc_controller.ros.status import OK, WARN, Mode
 from wbc_controller.safety import RunMode
 from wbc_controller.scenario import written_in
@@ -217,7 +217,7 @@ def main() -> None:
     try:
         with open_node(LearnerNode) as node:
             if not node.run_mode.robot_waits:
-                os.nice(10)  # The robot does not wait for an optimiser that hogs the processor.
+                give_way(10)  # The robot does not wait for an optimiser that hogs the processor.
             should_end = threading.Event()
             spinner = threading.Thread(target=spin, args=[node, should_end])
             spinner.start()

@@ -25,7 +25,9 @@ class Recorder:
         model = self._plant.model
         corners = [np.empty((0, 3))]
         for contact, active in zip(self._plant.contacts.values(), references.contacts, strict=True):
-            corners.append(contact.compute_corners() if active else contact.compute_corners() * np.nan)
+            corners.append(
+                contact.compute_corners() if active else contact.compute_corners() * np.nan
+            )
         self._samples["time"].append(self._situation.time)
         self._samples["configuration"].append(model.state.configuration.copy())
         self._samples["velocity"].append(model.state.velocity.copy())

@@ -4,6 +4,7 @@ It imports the standard library alone, as `ros2 launch` may run on a Python with
 """
 
 import json
+import os
 import signal
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -44,7 +45,7 @@ class Scheduling(NamedTuple):
 
     Attributes:
         priority: The controller's real-time priority, or 0.
-        cpus: The controller's CPU affinity.
+        cpus: The controller's CPU affinity. The other nodes keep to the other cores, if any.
         lock_memory: Whether those nodes lock their pages in memory.
     """
 
@@ -54,13 +55,11 @@ class Scheduling(NamedTuple):
 
     def assign(self, node: str) -> dict[str, Any]:
         """Return a node's parameters."""
-        if node not in _PRIORITY_OFFSETS:
-            return {}
-        wanted = {
-            "priority": self.priority and self.priority + _PRIORITY_OFFSETS[node],
-            "cpus": node == "controller" and list(self.cpus),
-            "lock_memory": self.lock_memory,
-        }
+        others = sorted(os.sched_getaffinity(0) - set(self.cpus)) if self.cpus else []
+        wanted: dict[str, Any] = {"cpus": list(self.cpus) if node == "controller" else others}
+        if node in _PRIORITY_OFFSETS:
+            priority = self.priority and self.priority + _PRIORITY_OFFSETS[node]
+            wanted |= {"priority": priority, "lock_memory": self.lock_memory}
         return {key: value for key, value in wanted.items() if value}
 
 

@@ -75,7 +75,7 @@ def test_rclpy_still_hides_a_subscription_and_lets_services_be_replaced(request)
     probe = request.getfixturevalue("probe")
     node = LifecycleNode("canary", namespace=probe.namespace, context=probe.node.context)
     subscription = node.create_subscription(String, "words", print, 1)
-    rclpy_internals.hide_from_executor(node, subscription)
+    rclpy_internals.show_to_executor(node, subscription, False)
     assert subscription not in list(node.subscriptions)
     publisher = node.create_publisher(String, "words", 1)
     taken = probe.until(

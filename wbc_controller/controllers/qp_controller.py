@@ -1,5 +1,6 @@
 """The base class of the QP control laws: it assembles the problem and runs the solvers."""
 
+import math
 from abc import abstractmethod
 from typing import Annotated, ClassVar
 
@@ -54,6 +55,7 @@ class QpController(WholeBodyController):
     settings: QpSettings
     compiles_tasks: ClassVar[bool] = True
     _infeasibility: str | None
+    _fallback_time = math.inf
     _aimed_at: References | None = None
     _settled_at: References | None  # The references at whose weights all ramps have ended.
 
@@ -85,7 +87,7 @@ class QpController(WholeBodyController):
         self.problem = Problem(blocks, np.zeros(size), levels)
         self.variables = np.zeros(size)
         self._set_up_workspace()
-        self._solver_names: list[str] = []
+        self._solver_choice: object = None
         self.retune(settings)
 
     @abstractmethod
@@ -128,10 +130,16 @@ class QpController(WholeBodyController):
         self._joint_limits.retune(self.settings.joint_limits, max_rates)
         self.damping.retune(self.settings)
         self.write_regularization(self.problem.regularization)
-        names = [name for name in (self.settings.solver, self.settings.fallback) if name]
-        if names != self._solver_names:
-            self._solver, self._solver_names = make_solver(self.problem, names), names
+        self._choose_solvers()
         self._settled_at = self._infeasibility = None
+
+    def limit_fallback(self, seconds: float) -> None:
+        """Bound the time of the `fallback` solver, as a loop in real time must.
+
+        Without a limit it can take 0.1 s, and the commands do not depend on the machine's speed.
+        """
+        self._fallback_time = seconds
+        self._choose_solvers()
 
     def compute_command(self, references: References, age: float) -> Array:
         """Rewrite the QP, and solve it."""
@@ -156,6 +164,11 @@ class QpController(WholeBodyController):
         """Return the limit that one bound of the problem's inequalities currently represents."""
         owner, _, own_row = self._bounds[row]
         return owner.name_limit(own_row, is_upper)
+
+    def _choose_solvers(self) -> None:
+        names = [name for name in (self.settings.solver, self.settings.fallback) if name]
+        if (choice := (names, self._fallback_time)) != self._solver_choice:
+            self._solver, self._solver_choice = make_solver(self.problem, *choice), choice
 
     def _set_up_workspace(self) -> None:
         tasks = list(enumerate(self.tasks.values()))

@@ -48,6 +48,10 @@ class HardwareSettings(Settings):
         None,
         pattern=_RELATIVE_NAME,
     )
+    switch_controllers: bool = setting(
+        "Whether activation switches ros2_control to that controller, and any stop switches back.",
+        True,
+    )
     reports_torques: bool = setting(
         "Whether the efforts in its joint states are torques. If not, they are ignored.", True
     )
@@ -64,8 +68,9 @@ class HardwareSettings(Settings):
         "Duration of the torque ramp (bumpless transfer).", 0.5, unit="s", ge=0, le=60
     )
     ramp_from: Literal["measured", "gravity"] = setting(
-        "Where the ramp begins: at the measured torques (zero if the robot reports none), or at "
-        "gravity compensation. An arm with built-in gravity compensation always begins at zero.",
+        "Where the ramp begins: at the measured torques, or at gravity compensation. If none are "
+        "measured, it begins at the latter after a switch from another controller, and else at "
+        "zero. An arm with built-in gravity compensation always begins at zero.",
         "measured",
     )
     limit_tolerance: float = setting(

@@ -1,6 +1,7 @@
 """The controller node: a lifecycle node that publishes one command for each state."""
 
 import gc
+import itertools
 import math
 import time
 
@@ -8,6 +9,7 @@ from rclpy.lifecycle import LifecycleNodeMixin, LifecycleState, TransitionCallba
 
 from wbc_controller.core import InputError
 from wbc_controller.ros.control.activation_checks import ActivationChecks
+from wbc_controller.ros.control.hand_over import HandOver
 from wbc_controller.ros.control.lock_step import LockStepLoop
 from wbc_controller.ros.control.loop import ControlLoop
 from wbc_controller.ros.control.preflight_survey import WINDOW
@@ -30,7 +32,7 @@ PREFLIGHT_PASSED = "the pre-flight check has passed"
 class ControllerNode(LifecycleNodeMixin, ScenarioNode):
     """Commands the robot while it is active. Without references it holds the measured pose."""
 
-    role = "controller"
+    role, is_time_critical = "controller", True
 
     def __init__(self) -> None:
         ScenarioNode.__init__(self)
@@ -47,11 +49,13 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         loop = LockStepLoop if self.run_mode.robot_waits else ControlLoop
         self._loop = loop(self, self._controller, self._activation, self._board)
         self._checks = ActivationChecks(self, self._board, self._activation, self._loop)
+        self._hand_over = HandOver(self, self._loop)
         self._is_configured, self._created = False, time.monotonic()
         self.every(STATUS_PERIOD, self._supervise)
         if self.run_mode is RunMode.DRY_RUN:
             self.every(_DRY_RUN_LOG_PERIOD, self._log_dry_run)
         gc.disable()
+        self._generations = itertools.cycle([0] * 49 + [2])  # A full collection takes 0.3 ms.
         self.announce(Mode.INACTIVE)
 
     def on_configure(self, state: LifecycleState) -> TransitionCallbackReturn:
@@ -70,18 +74,21 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         time.sleep(max(self._created + DISCOVERY_TIME - time.monotonic(), 0.0))
         try:
             self._checks.check()
+            if survey := self._checks.survey:
+                survey.listen(False)
+                has_servoing = self._board["servoing"].mode not in (None, Mode.ENDED)
+                self._loop.inbox.is_servoing_behind = has_servoing
+            self._hand_over.take_robot()
         except Refusal as refusal:
+            self._loop.stop()
             self.announce(Mode.INACTIVE, f"will not activate: {refusal}", ERROR)
             return _FAILURE
-        if survey := self._checks.survey:
-            survey.listen(False)
-            has_servoing = self._board["servoing"].mode not in (None, Mode.ENDED)
-            self._loop.inbox.is_servoing_behind = has_servoing
-        self._loop.start()
         return _SUCCESS
 
     def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
-        """Hand the robot over to the guard."""
+        """Hand the robot back to its own controller, or else over to the guard."""
+        if self._activation.is_commanding:
+            self._hand_over.give_robot_back()
         self._loop.stop()
         self.announce(Mode.INACTIVE)
         if survey := self._checks.survey:
@@ -95,8 +102,10 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         self._loop.catch_up()
 
     def close(self, failure: str = "") -> None:
-        """Publish a final safe stop. After a failure, its label latches the guard."""
-        self._loop.stop(CONTROLLER_FAILED if failure else CONTROLLER_STOP)
+        """Hand back, and publish a final safe stop. After a failure, it latches the guard."""
+        if self._activation.is_commanding and not failure:
+            self._hand_over.give_robot_back()
+        self._loop.stop(CONTROLLER_FAILED if failure else CONTROLLER_STOP, is_final=True)
         super().close(failure)
 
     def retune(self, scenario: Scenario) -> None:
@@ -112,6 +121,7 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         """Return the rate, the cycle times, the QP's status and the state of the activation."""
         activation = self._activation
         values = {"latched_by": activation.latched_by, "activated": activation.activated}
+        values["hands_back_to"] = " ".join(self._hand_over.holders)
         return self._loop.measure() | values | {"state": activation.state}
 
     def _take_status(self, status: Status) -> None:
@@ -136,9 +146,9 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
         guard, activation = self._board["guard"], self._activation
         if activation.is_guarded and not guard.is_fresh:
             activation.is_guarded = False
-            # A guard that is killed while stopping leaves its last damping torque on the robot.
+            # A guard that is killed while stopping leaves its last torque on the robot.
             # A velocity or position stop is safe to keep, and our last position may be stale.
-            was_stopping = guard.mode in (Mode.STOPPING, Mode.LATCHED)
+            was_stopping = guard.mode in (Mode.WATCHING, Mode.STOPPING, Mode.LATCHED)
             is_inactive = self._board[self.role].mode is Mode.INACTIVE
             if was_stopping and is_inactive and not self._controller.gives_velocities:
                 self._loop.release()
@@ -148,8 +158,9 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
             (self._await_preflight if survey else self._await_simulator)()
         if not activation.is_commanding and (error := self._loop.inbox.error):
             self.get_logger().error(error, throttle_duration_sec=_ERROR_LOG_PERIOD)
+        self._loop.measure_strain()
         # Cycles leave no garbage, but rclpy's services do. Here, it is cleared between two cycles.
-        gc.collect()
+        gc.collect(next(self._generations))
 
     def _await_preflight(self) -> None:
         """Repeat the pre-flight check until it passes, or `hardware.patience` has run out."""

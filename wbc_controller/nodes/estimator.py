@@ -33,7 +33,7 @@ _MAX_WRENCH_AGE = 0.05
 class EstimatorNode(ScenarioNode):
     """Publishes an estimate for the newest joint states, with their stamp."""
 
-    role = "estimator"
+    role, is_time_critical = "estimator", True
 
     def __init__(self) -> None:
         super().__init__()
@@ -61,6 +61,11 @@ class EstimatorNode(ScenarioNode):
         """Return the latest stamp, and the contacts that the estimate assumes."""
         contacts = describe_contacts(self.scenario, self._references)
         return {"stamp": self._reader.stamp, "contacts": contacts}
+
+    def catch_up(self) -> None:
+        """Answer a state that is waiting."""
+        self._reader.poll()
+        self._answer()
 
     def _set_up_force_sensors(self, plant: Plant) -> None:
         """Subscribe on hardware only: a simulator publishes the contact wrenches itself."""

@@ -1,7 +1,6 @@
 """The monitor node: rviz2 markers, transforms and `/diagnostics`, outside the control path."""
 
 import copy
-import os
 import time
 from contextlib import suppress
 from functools import partial
@@ -19,6 +18,7 @@ from wbc_controller.ros.drawing.overlay import Overlay
 from wbc_controller.ros.drawing.robot_view import HAS_TF, RobotView
 from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.process import run_node
+from wbc_controller.ros.scheduling import give_way
 from wbc_controller.ros.status import ERROR, OK, WARN, Mode, Status, StatusBoard, log_at_level
 from wbc_controller.ros.transport import Mailbox, ReferenceCodec, topics, wire
 from wbc_controller.ros.transport.geometry import read_vector
@@ -69,7 +69,7 @@ class MonitorNode(ScenarioNode):
         for number, name in enumerate(self._task_set.list_point_tasks()):
             take = partial(self._take_path, number)
             self.create_subscription(Path, f"{topics.PLANNED_PATHS}/{name}", take, latched)
-        os.nice(15)
+        give_way(15)
         self.every(_FRAME_PERIOD, self._draw)
         self.every(_DIAGNOSTICS_PERIOD, self._publish_diagnostics)
         self.every(_STATIC_PERIOD, self._publish_static)  # For an rviz2 that joins later.
@@ -84,6 +84,8 @@ class MonitorNode(ScenarioNode):
         if self._state is None:
             return
         self._view.draw(self._state.configuration, self._reader.stamp)
+        if not self._markers.get_subscription_count():  # Drawing takes an eighth of a core.
+            return
         self._task_set.model.update(self._state)
         references = self._task_set.make_holding_references()
         if self._references is not None:

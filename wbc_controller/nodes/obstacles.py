@@ -1,6 +1,5 @@
 """The obstacles node: turns a point cloud into convex hulls, outside the control path."""
 
-import os
 from collections import deque
 
 from sensor_msgs.msg import PointCloud2
@@ -9,6 +8,7 @@ from wbc_controller.core import InputError
 from wbc_controller.model import RobotState
 from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.process import run_node
+from wbc_controller.ros.scheduling import give_way
 from wbc_controller.ros.status import ERROR, WARN, Mode
 from wbc_controller.ros.transport import topics
 from wbc_controller.ros.transport.clouds import make_hulls, read_cloud
@@ -38,7 +38,7 @@ class ObstaclesNode(ScenarioNode):
         qos = topics.TRANSIENT_LOCAL
         self._publisher = self.create_publisher(PointCloud2, topics.OBSTACLES, qos)
         self.every(_POLL, self._answer)
-        os.nice(5)
+        give_way(5)
         self.announce(Mode.IDLE, f"waiting for a cloud on {topic}")
 
     def measure(self) -> dict[str, object]:

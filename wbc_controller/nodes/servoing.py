@@ -1,6 +1,5 @@
 """The servoing node: publishes task references from the scenario's trajectories and phases."""
 
-import os
 from functools import partial
 
 import scipy.interpolate  # noqa: F401 (Or the first change that needs it would wait 0.3 s.)
@@ -12,6 +11,7 @@ from wbc_controller.ros.drawing.paths import PathWriter
 from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.process import run_node
 from wbc_controller.ros.readiness import find_why_uncontrolled, find_why_unready
+from wbc_controller.ros.scheduling import give_way
 from wbc_controller.ros.status import STOP_REQUESTED, WARN, Mode, Status, StatusBoard
 from wbc_controller.ros.transport import CLOCK_JUMP, topics
 from wbc_controller.ros.transport.reference_codec import ReferenceCodec, describe_contacts
@@ -57,7 +57,7 @@ class ServoingNode(ScenarioNode):
         if self.run_mode.robot_waits:
             self._reader.subscribe(self, self._send_if_due, wakes_on_base=self.awaits_estimate)
         else:
-            os.nice(5)  # A late reference is extrapolated. A late command has no such remedy.
+            give_way(5)  # A late reference is extrapolated. A late command has no such remedy.
             self._reader.subscribe(self)
             self.every(self.scenario.servoing.period, self._send_newest)
         self.offer("start", self._start)

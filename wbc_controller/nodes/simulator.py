@@ -27,6 +27,9 @@ from wbc_controller.scenario import build_camera, build_simulator
 _REPEAT_PERIOD = 0.1
 """A waiting simulator repeats its state this often, s, for nodes that missed it."""
 
+_CLOCK_PERIOD = topics.SECOND // 200
+"""In real time, `/clock` comes no more often than this, ns. Each message wakes several nodes."""
+
 _MAX_BACKLOG = 0.1
 """The most lag behind the wall clock that the simulator catches up, s. The rest is dropped."""
 
@@ -59,7 +62,7 @@ class SimulatorNode(ScenarioNode):
             self._clouds = self.create_publisher(PointCloud2, cloud.topic, topics.make_qos(1))
         self._feeds_wrenches = self.scenario.reads_wrenches
         self._clock_channel = Channel(self, topics.CLOCK, Clock(), topics.make_qos(1))
-        self._stamp = 0
+        self._stamp = self._clock_sent = 0
         self._status_sent = 0.0
         self._reset()
         self.offer("reset", self._reset)
@@ -160,17 +163,16 @@ class SimulatorNode(ScenarioNode):
         return True
 
     def _follow_wall_clock(self) -> None:
-        """Publish, and then step: as on ros2_control, a command acts from the next cycle on."""
+        """Step, and then publish. As on ros2_control, a command acts from the next cycle on."""
+        self._due = max(self._due, time.monotonic() - _MAX_BACKLOG)
+        self._step()
+        self._due += self._period
         for label, command in map(commands.read_command, self._commands):
             self._accept(command, label)
-        now = time.monotonic()
-        self._due = max(self._due, now - _MAX_BACKLOG)
-        while self._due + self._period < now - self._period / 2:
-            self._due += self._period
+        while self._due + 1.5 * self._period < time.monotonic():
             self._step()
+            self._due += self._period
         self._publish()
-        self._due += self._period
-        self._step()
 
     def _step(self) -> None:
         if self.mode is Mode.DIVERGED:
@@ -195,8 +197,10 @@ class SimulatorNode(ScenarioNode):
         if self._truth_writer is not None:
             self._truth_writer.publish(self._truth, self._stamp, with_wrenches=self._feeds_wrenches)
         with_wrenches = self._feeds_wrenches or is_sampled
+        if self.run_mode.robot_waits or not 0 <= self._stamp - self._clock_sent < _CLOCK_PERIOD:
+            self._clock_channel.publish(self._stamp)
+            self._clock_sent = self._stamp
         self._writer.publish(self._state, self._stamp, with_wrenches=with_wrenches)
-        self._clock_channel.publish(self._stamp)
         self._publish_cloud()
         self._published = time.monotonic()
 

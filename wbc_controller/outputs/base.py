@@ -95,5 +95,6 @@ class Output(ABC):
         """Return a command that is safe to hold indefinitely, if one is known."""
         return np.zeros(self._count)
 
-    def track_external_command(self, command: Array) -> None:  # noqa: B027 (Most stops need no history.)
+    @abstractmethod
+    def track_external_command(self, command: Array) -> None:
         """Record a finite command from another sender, so that a stop can continue from it."""

@@ -52,6 +52,11 @@ class EffortOutput(Output):
         self._last[:], self._has_last = origin, True
         self._rise = _StartRamp(origin, time, duration) if duration > 0 else None
 
+    def postpone_rise(self, time: float) -> None:
+        """Keep the commands at the ramp's origin until `time` (s)."""
+        if self._rise is not None:
+            self._rise = self._rise._replace(start=time)
+
     def make_command(self, values: Array) -> Command:
         """Wrap torques."""
         return Command(values, torque=values)
@@ -84,6 +89,11 @@ class EffortOutput(Output):
     def stop(self, state: RobotState, rate: float, period: float) -> Array:
         """Return joint damping alone."""
         return self._damper.compute_torques(state.velocity, rate, period)
+
+    def track_external_command(self, command: Array) -> None:
+        """Limit the rate from those torques. Zeros only say that their sender has let go."""
+        if command.any():
+            self._last[:], self._has_last = command, True
 
     def _limit(self, torques: Array, period: float) -> Array:
         """Apply the start-up ramp, the rate limit (after the first cycle) and the saturation."""

@@ -18,19 +18,23 @@ _MAX_DAMPING_PER_CYCLE = 0.3
 
 def compute_gravity_compensation(plant: Plant) -> Array:
     """Return the torques (N m) that balance gravity. Engaged contacts carry a floating base."""
+    return compute_inverse_dynamics(plant, plant.model.compute_gravity())
+
+
+def compute_inverse_dynamics(plant: Plant, forces: Array) -> Array:
+    """Return the torques (N m) that, with the contacts, give generalised forces of shape (nv,)."""
     model = plant.model
-    gravity = model.compute_gravity()
     engaged = [contact for contact in plant.contacts.values() if contact.engaged]
     if not model.floating:
-        return gravity
+        return forces
     if not engaged:
         return np.zeros(len(model.joint_names))  # In free fall the joints carry no weight.
     columns = [c.ramped_share * c.compute_jacobian().T / c.compute_load_scale() for c in engaged]
     force_of_loads = np.hstack(columns)
     base, joints = slice(0, model.joint_velocities.start), model.joint_velocities
-    loads = np.linalg.lstsq(force_of_loads[base], gravity[base], rcond=1e-6)[0]
-    holding: Array = gravity[joints] - force_of_loads[joints] @ loads
-    return holding
+    loads = np.linalg.lstsq(force_of_loads[base], forces[base], rcond=1e-6)[0]
+    torques: Array = forces[joints] - force_of_loads[joints] @ loads
+    return torques
 
 
 class Damper:

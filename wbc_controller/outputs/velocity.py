@@ -51,6 +51,10 @@ class VelocityOutput(Output):
         self._last = np.zeros(self._count)
         return self._last.copy()
 
+    def track_external_command(self, command: Array) -> None:
+        """Brake from those velocities."""
+        self._last = np.array(command, dtype=float)
+
 
 def _shrink(vector: Array, limits: Array) -> Array:
     """Scale a vector down until no entry exceeds its limit."""

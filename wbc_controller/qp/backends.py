@@ -1,5 +1,6 @@
 """Adapters for DAQP and for the solvers of qpsolvers, behind one signature."""
 
+import math
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -22,6 +23,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     # No polishing, which writes to standard output. A fixed interval makes solves repeatable.
     "osqp": {"eps_abs": 1e-7, "eps_rel": 0.0, "max_iter": 10_000, "adaptive_rho_interval": 200}
 }
+_SETUP_TIME = 0.002
+"""What a solve through qpsolvers takes besides its iterations, s."""
 
 
 def check_solver_name(name: str) -> str:
@@ -33,11 +36,16 @@ def check_solver_name(name: str) -> str:
     return name
 
 
-def find_backend(name: str) -> Backend:
-    """Return a solver by its name in qpsolvers."""
+def find_backend(name: str, time_limit: float = math.inf) -> Backend:
+    """Return a solver by its name in qpsolvers. It fails at once if it could exceed a limit (s)."""
     if check_solver_name(name) == "daqp":
         return _solve_with_daqp
-    return partial(_solve_with_qpsolvers, name)
+    options = _OPTIONS.get(name, {})
+    if time_limit < math.inf:
+        if name != "osqp" or time_limit <= _SETUP_TIME:
+            return lambda _: "no time for it in this cycle"
+        options = options | {"time_limit": time_limit - _SETUP_TIME}
+    return partial(_solve_with_qpsolvers, name, options)
 
 
 def _solve_with_daqp(problem: ReducedProblem) -> Array | str:
@@ -48,7 +56,9 @@ def _solve_with_daqp(problem: ReducedProblem) -> Array | str:
     return answer if flag > 0 else _DAQP_FAILURES.get(flag, f"exit flag {flag}")
 
 
-def _solve_with_qpsolvers(name: str, problem: ReducedProblem) -> Array | str:
+def _solve_with_qpsolvers(
+    name: str, options: dict[str, Any], problem: ReducedProblem
+) -> Array | str:
     try:
         # Precondition: weights span ten orders of magnitude, which stalls first-order solvers.
         # In the variables z = inverse(whitening) @ y, the Hessian is the identity.
@@ -67,7 +77,7 @@ def _solve_with_qpsolvers(name: str, problem: ReducedProblem) -> Array | str:
         warnings.simplefilter("always")
         try:
             whitened = qpsolvers.Problem(hessian, gradient, *inequalities)
-            solution = qpsolvers.solve_problem(whitened, name, **_OPTIONS.get(name, {}))
+            solution = qpsolvers.solve_problem(whitened, name, **options)
         except Exception as error:  # The cycle must send a command whatever a solver raises.
             if is_software_fault(error):
                 raise  # The controller catches it, and sends the safe command.

@@ -8,6 +8,7 @@ where A_j is that level's cost matrix and x* the previous level's optimum. A low
 only in the null space of the higher ones.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -77,14 +78,14 @@ def list_levels(problem: Problem) -> list[Level]:
 class Hierarchy:
     """Solves the levels in order of priority. Within a level, tasks are weighted."""
 
-    def __init__(self, problem: Problem, names: Sequence[str]) -> None:
-        self._levels = [
-            (level, SolverChain(level.problem, names)) for level in list_levels(problem)
-        ]
+    def __init__(self, problem: Problem, names: Sequence[str], fallback_time: float) -> None:
+        levels = list_levels(problem)
+        share = fallback_time / (len(levels) + 1)
+        self._levels = [(level, SolverChain(level.problem, names, share)) for level in levels]
         self._first_try = SolverChain(self._levels[0][0].problem, names[:1])
         self._limits = Level(problem, problem.levels.min() - 1)  # Above all, and with no cost.
         self._limits.problem.is_soft = problem.is_soft
-        self._limits_solver = SolverChain(self._limits.problem, names)
+        self._limits_solver = SolverChain(self._limits.problem, names, share)
 
     def reset(self) -> None:
         """Forget the warm starts."""
@@ -119,7 +120,9 @@ class Hierarchy:
         return solution
 
 
-def make_solver(problem: Problem, names: Sequence[str]) -> SolverChain | Hierarchy:
+def make_solver(
+    problem: Problem, names: Sequence[str], fallback_time: float = math.inf
+) -> SolverChain | Hierarchy:
     """Return a reusable solver: a `Hierarchy`, or a plain `SolverChain` if there is one level."""
     has_levels = len(np.unique(problem.levels)) > 1
-    return Hierarchy(problem, names) if has_levels else SolverChain(problem, names)
+    return (Hierarchy if has_levels else SolverChain)(problem, names, fallback_time)

@@ -7,7 +7,7 @@ The rows are allocated once. Tasks and constraints rewrite their own blocks in p
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
@@ -122,6 +122,20 @@ class Problem:
         self.is_damping = self._mark(CostRows, DampingRows)
         self.is_soft_equality = self._mark(EqualityRows, SoftEqualityRows)
         self.is_soft = self._mark(InequalityRows, SoftInequalityRows)
+
+    def copy(self) -> "Problem":
+        """Return the same QP in arrays of its own."""
+        owners = zip(self.list_cost_owners(), self.levels.tolist(), strict=True)
+        levels = {block.name: level for block, level in owners}
+        return Problem([*map(replace, self.blocks)], self.regularization.copy(), levels)
+
+    def assign(self, other: "Problem") -> None:
+        """Take over the numbers of a QP with the same blocks."""
+        self.regularization[:] = other.regularization
+        for kind in ("costs", "equalities", "inequalities"):
+            own, others = getattr(self, kind), getattr(other, kind)
+            for field in fields(own)[1:]:
+                getattr(own, field.name)[:] = getattr(others, field.name)
 
     def list_cost_owners(self) -> list[CostRows]:
         """Return, for each row of `costs`, the block that it belongs to."""

@@ -8,7 +8,6 @@ rows that several contacts on one body produce, which many solvers reject.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from wbc_controller.core import Array, Indices, Mask, kernel
 from wbc_controller.core.kernels import add_scaled, allocating_kernel, copy, multiply_row
@@ -46,17 +45,19 @@ def reduce_problem(problem: Problem, kept: Mask) -> ReducedProblem:
     return ReducedProblem._make(_reduce(problem, kept))
 
 
-def add_slack(reduced: ReducedProblem, problem: Problem) -> ReducedProblem:
-    """Add a quadratically penalised slack variable to each soft inequality."""
-    shifts = np.eye(len(problem.is_soft))[:, problem.is_soft]
-    count = shifts.shape[1]
-    weight = _SLACK_WEIGHT * problem.costs.weight.max(initial=problem.regularization.max())
-    return reduced._replace(
-        hessian=block_diag(reduced.hessian, weight * np.eye(count)),
-        gradient=np.pad(reduced.gradient, (0, count)),
-        matrix=np.hstack([reduced.matrix, shifts]),
-        expansion=np.insert(reduced.expansion, [-1] * count, 0.0, axis=1),
-    )
+def add_slack(reduced: ReducedProblem, problem: Problem, kept: Mask) -> ReducedProblem:
+    """Add a quadratically penalised slack variable to each soft one of the `kept` inequalities."""
+    rows, size = np.flatnonzero(problem.is_soft[kept]), len(reduced.gradient)
+    slacks, width = size + np.arange(len(rows)), size + len(rows)
+    hessian, gradient = np.zeros((width, width)), np.zeros(width)
+    hessian[:size, :size], gradient[:size] = reduced.hessian, reduced.gradient
+    heaviest = problem.costs.weight.max(initial=problem.regularization.max())
+    hessian[slacks, slacks] = _SLACK_WEIGHT * heaviest
+    matrix = np.zeros((len(reduced.matrix), width))
+    matrix[:, :size], matrix[rows, slacks] = reduced.matrix, 1.0
+    expansion = np.zeros((len(reduced.expansion), width + 1))
+    expansion[:, :size], expansion[:, -1] = reduced.expansion[:, :-1], reduced.expansion[:, -1]
+    return ReducedProblem(hessian, gradient, matrix, reduced.lower, reduced.upper, expansion)
 
 
 @kernel

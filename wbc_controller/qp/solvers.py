@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbc_controller.core import Array, Vector, bind, kernel, struct
+from wbc_controller.core import Array, Mask, Vector, bind, kernel, struct
 from wbc_controller.core.kernels import allocating_kernel, multiply_row, sum_squares
 from wbc_controller.qp.active_set import ActiveSet, solve_warm_started
 from wbc_controller.qp.backends import Backend, find_backend
@@ -51,10 +51,14 @@ class SolverChain:
     _active_set: ActiveSet
     _variables: Vector
 
-    def __init__(self, problem: Problem, names: Sequence[str]) -> None:
-        """The solvers, by their qpsolvers names, are tried in turn."""
+    def __init__(
+        self, problem: Problem, names: Sequence[str], fallback_time: float = math.inf
+    ) -> None:
+        """Try the solvers by their qpsolvers names, all but the first for `fallback_time` (s)."""
         self._problem = problem
-        self._backends = {name: find_backend(name) for name in names}
+        self._backends = {names[0]: find_backend(names[0])}
+        for name in names[1:]:  # It may be needed twice: as the QP is, and relaxed.
+            self._backends.setdefault(name, find_backend(name, fallback_time / 2))
         self._active_set = ActiveSet(problem, _MAX_ADDITIONS)
         self._variables = np.zeros(len(problem.regularization))
         self._solve_warm = bind(_solve_and_check, self) if names[0] == "daqp" else lambda: _FAILED
@@ -78,12 +82,14 @@ class SolverChain:
 
     def _try_solvers(self) -> Solution:
         failure_count, self._failure_count = self._failure_count, 0
-        reduced = reduce_problem(self._problem, np.ones_like(self._problem.is_soft))
+        bounds = self._problem.inequalities
+        kept = (bounds.lower != -np.inf) | (bounds.upper != np.inf)
+        reduced = reduce_problem(self._problem, kept)
         if not (np.isfinite(reduced.gradient).all() and np.isfinite(reduced.expansion).all()):
             return Solution(None, NOT_FINITE)
         failures = []
         for name, backend in self._backends.items():
-            solution = self._solve_cold(backend, reduced)
+            solution = self._solve_cold(backend, reduced, kept)
             if solution.variables is not None:
                 return solution
             failures.append(f"{name}: {solution.failure}")
@@ -92,11 +98,11 @@ class SolverChain:
         self._failure_count = failure_count + 1
         return Solution(None, "; ".join(failures))
 
-    def _solve_cold(self, backend: Backend, reduced: ReducedProblem) -> Solution:
+    def _solve_cold(self, backend: Backend, reduced: ReducedProblem, kept: Mask) -> Solution:
         """Solve with all inequalities and, if that fails, with the soft ones relaxed."""
         solution = _solve_and_verify(backend, reduced)
-        if solution.variables is None and self._problem.is_soft.any():
-            relaxed = _solve_and_verify(backend, add_slack(reduced, self._problem))
+        if solution.variables is None and self._problem.is_soft[kept].any():
+            relaxed = _solve_and_verify(backend, add_slack(reduced, self._problem, kept))
             if relaxed.variables is not None:
                 return relaxed._replace(is_relaxed=True)
         return solution

@@ -3,11 +3,18 @@
 import os
 import socket
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, ClassVar
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
-from rcl_interfaces.srv import SetParameters
+from rcl_interfaces.srv import (
+    DescribeParameters,
+    GetParameters,
+    GetParameterTypes,
+    ListParameters,
+    SetParameters,
+)
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.parameter import Parameter
@@ -15,12 +22,18 @@ from rclpy.timer import Timer
 from std_srvs.srv import Trigger
 
 from wbc_controller.core import InputError, WbcError, located, quote
+from wbc_controller.core.preemption import preempted_by
 from wbc_controller.model import RobotState
 from wbc_controller.ros.parameters import declarations
 from wbc_controller.ros.parameters.descriptors import from_ros, make_descriptor, to_ros
 from wbc_controller.ros.parameters.files import add_assignments, is_node_option
-from wbc_controller.ros.rclpy_internals import replace_service
-from wbc_controller.ros.scheduling import check_cpus, check_priority, request_real_time
+from wbc_controller.ros.rclpy_internals import preempt_service, replace_service
+from wbc_controller.ros.scheduling import (
+    check_cpus,
+    check_priority,
+    request_real_time,
+    request_short_slices,
+)
 from wbc_controller.ros.status import ERROR, OK, STATUS_PERIOD, WARN, Mode, log_at_level
 from wbc_controller.ros.transport import StateReader, topics
 from wbc_controller.safety.run_mode import choose_run_mode
@@ -42,6 +55,8 @@ class ScenarioNode(Node):
     Attributes:
         role: Its default name, and the name under which the others know it.
         schema: The settings class that validates its scenario.
+        is_time_critical: Whether the robot depends on its answering each state in time.
+        is_running: Whether it has been constructed, and is not yet being closed.
         path: The scenario's file.
         overrides: The changes made to that file at the start, by dotted path.
         loaded: The scenario as it was at the start.
@@ -57,6 +72,8 @@ class ScenarioNode(Node):
 
     role: ClassVar[str]
     schema: ClassVar[type[Scenario]] = Scenario
+    is_time_critical: ClassVar[bool] = False
+    is_running = False
     scenario: Scenario
 
     def __init__(self) -> None:
@@ -69,12 +86,14 @@ class ScenarioNode(Node):
         self._declare_scheduling()
         self._declare_scenario()
         replace_service(self, SetParameters, self._set_each)
+        for service in (DescribeParameters, GetParameters, GetParameterTypes, ListParameters):
+            preempt_service(self, service, self.preemptible)
 
         self.identity = f"{socket.gethostname()}:{os.getpid()}"
         self.mode, self._remark, self._level = Mode.IDLE, "", OK
         qos = topics.TRANSIENT_LOCAL
         self._status_publisher = self.create_publisher(DiagnosticStatus, topics.STATUS, qos)
-        self.every(STATUS_PERIOD, self.publish_status)
+        self.every(STATUS_PERIOD, self.send_heartbeat)
 
     def retune(self, scenario: Scenario) -> None:
         """Apply live parameter changes. To reject them, change nothing and raise `InputError`."""
@@ -84,7 +103,12 @@ class ScenarioNode(Node):
         return {}
 
     def catch_up(self) -> None:
-        """Do time-critical work between the steps of a long parameter request."""
+        """Do the time-critical work that is due, if `is_time_critical`."""
+
+    def preemptible(self) -> AbstractContextManager[None]:
+        """Return a context for slow work, which `catch_up` interrupts, and which must not mind."""
+        is_needed = self.is_time_critical and self.is_running and not self.run_mode.robot_waits
+        return preempted_by(self.catch_up) if is_needed else nullcontext()
 
     def close(self, failure: str = "") -> None:
         """Publish a final status, with the `failure` if there is one, before the process exits."""
@@ -96,6 +120,7 @@ class ScenarioNode(Node):
     def apply_scheduling(self) -> None:
         """Request the real-time priority, CPU affinity and memory lock. A refusal only warns."""
         refusals = request_real_time(self._priority, self._cpus, lock_memory=self._locks_memory)
+        request_short_slices()
         for refusal in refusals:
             self.get_logger().warning(refusal)
         self._refused = {"refused": ", ".join(r.split()[0] for r in refusals)} if refusals else {}
@@ -154,23 +179,34 @@ class ScenarioNode(Node):
             log_at_level(self.get_logger(), level, f"{mode}: {remark}")
 
     def publish_status(self) -> None:
-        """Publish the status, which is also the node's heartbeat."""
+        """Publish the status."""
+        self._status_publisher.publish(self._make_status())
+
+    def send_heartbeat(self) -> None:
+        """Publish the status, without delaying time-critical work, unless that changes it."""
+        announced = self.mode, self._remark
+        with self.preemptible():
+            status = self._make_status()
+        if announced == (self.mode, self._remark):
+            self._status_publisher.publish(status)
+
+    def _make_status(self) -> DiagnosticStatus:
         values = {"mode": self.mode, "clock": self.run_mode, **self._refused, **self.measure()}
-        status = DiagnosticStatus(
+        return DiagnosticStatus(
             level=self._level,
             name=self.role,
             message=f"{self.mode}: {self._remark}" if self._remark else str(self.mode),
             hardware_id=self.identity,
             values=[KeyValue(key=k, value="" if v is None else str(v)) for k, v in values.items()],
         )
-        self._status_publisher.publish(status)
 
     def set_parameters_atomically(self, parameter_list: list[Parameter]) -> SetParametersResult:
         """Change all of the values or none. Both parameter services come through here.
 
-        The executor runs one callback at a time, so this falls between two cycles.
+        Cycles go on while the values are checked, and the change falls between two of them.
         """
-        changed = [p.name for p in parameter_list if not self._is_unchanged(p)]
+        with self.preemptible():
+            changed = [p.name for p in parameter_list if not self._is_unchanged(p)]
         if not changed:
             return SetParametersResult(successful=True, reason="it had that value already")
         if changed == ["use_sim_time"]:
@@ -179,24 +215,28 @@ class ScenarioNode(Node):
         try:
             if option := next(filter(is_node_option, changed), ""):
                 raise InputError("is read-only while the node runs. Give it at launch.", key=option)
-            given = {p.name: from_ros(p) for p in parameter_list if not is_node_option(p.name)}
-            changes = self._change(given)
+            with self.preemptible():
+                scenario, changes = self._check_change(parameter_list)
+            if changes:
+                self.retune(scenario)
+                self.scenario = scenario
         except InputError as error:
             return SetParametersResult(successful=False, reason=str(error))
-        parameters = [Parameter(path, value=to_ros(value)) for path, value in changes.items()]
-        return super().set_parameters_atomically(parameters)
+        with self.preemptible():
+            parameters = [Parameter(path, value=to_ros(value)) for path, value in changes.items()]
+            return super().set_parameters_atomically(parameters)
 
     def _set_each(
         self, request: SetParameters.Request, response: SetParameters.Response
     ) -> SetParameters.Response:
         """Try the list atomically. If that fails, set each value alone, in milliseconds each."""
-        parameters = [Parameter.from_parameter_msg(message) for message in request.parameters]
+        with self.preemptible():
+            parameters = [*map(Parameter.from_parameter_msg, request.parameters)]
         whole = self.set_parameters_atomically(parameters)
         if whole.successful or len(parameters) == 1:
             response.results = [whole] * len(parameters)
             return response
         for parameter in parameters:
-            self.catch_up()
             response.results.append(self.set_parameters_atomically([parameter]))
         return response
 
@@ -207,7 +247,8 @@ class ScenarioNode(Node):
         given, present = from_ros(parameter), from_ros(self.get_parameter(parameter.name))
         return type(given) is type(present) and bool(given == present)
 
-    def _change(self, given: dict[str, Any]) -> dict[str, Any]:
+    def _check_change(self, parameters: list[Parameter]) -> tuple[Scenario, dict[str, Any]]:
+        given = {p.name: from_ros(p) for p in parameters if not is_node_option(p.name)}
         values = declarations.read_values(self.scenario, given)
         scenario, changes = declarations.change_live(
             self.scenario, values, self.model, self._declarations
@@ -215,10 +256,7 @@ class ScenarioNode(Node):
         for path in changes:
             if (owner := declarations.find_owner(path)) != self.role:
                 raise InputError(f"is a parameter of the {owner} node: set it there", key=path)
-        if changes:
-            self.retune(scenario)
-            self.scenario = scenario
-        return changes
+        return scenario, changes
 
     def _take_given_parameters(self) -> dict[str, Any]:
         """Return what the command line and parameter files gave, to be declared properly later."""

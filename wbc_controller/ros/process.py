@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import TypeVar
 
 import rclpy
@@ -19,10 +19,11 @@ from threadpoolctl import threadpool_limits
 from wbc_controller.core import InputError, WbcError
 from wbc_controller.core.files import PACKAGE_NAME, find_package
 from wbc_controller.core.garbage_collection import without_collections
+from wbc_controller.ros.log_relay import relay_output
 from wbc_controller.ros.node import ScenarioNode
 
 END_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-_SPIN_SLICE = 0.2
+_SPIN_SLICE = 0.05
 
 AnyNode = TypeVar("AnyNode", bound=ScenarioNode)
 
@@ -41,11 +42,13 @@ def open_node(kind: type[AnyNode]) -> Iterator[AnyNode]:
         node.apply_scheduling()
         failure = ""
         try:
+            node.is_running = True
             yield node
         except Exception as error:
             failure = str(error) or type(error).__name__
             raise
         finally:
+            node.is_running = False
             node.close(failure)
             node.destroy_node()
     except (WbcError, OSError) as error:
@@ -94,5 +97,5 @@ def run_node(kind: type[ScenarioNode]) -> None:
     should_end = threading.Event()
     for number in END_SIGNALS:
         signal.signal(number, lambda *_: should_end.set())
-    with open_node(kind) as node:
+    with relay_output() if kind.is_time_critical else nullcontext(), open_node(kind) as node:
         spin(node, should_end)

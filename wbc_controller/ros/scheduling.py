@@ -2,7 +2,9 @@
 
 import ctypes
 import os
+import platform
 import resource
+import struct
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
@@ -10,6 +12,12 @@ from wbc_controller.core import InputError, quote
 
 MAX_PRIORITY = 99
 _PRESENT_AND_FUTURE_PAGES = 1 | 2
+_SCHED_SETATTR, _SCHED_ATTR = {"x86_64": 314, "aarch64": 274}, struct.Struct("IIQiIQQQ")
+"""That system call's number, and its argument. Python has no function for it."""
+
+_SLICE = 400_000
+"""Enough for a cycle, ns."""
+
 _SEE_DOCS = "See 'Real time' in docs/how-to/ros.md."
 
 
@@ -48,6 +56,37 @@ def request_real_time(priority: int, cpus: Sequence[int], *, lock_memory: bool) 
         remedy = "It needs an unlimited `memlock` (`ulimit -l`)."
         refusals.append(f"lock_memory was refused ({cause}). {remedy} {_SEE_DOCS}")
     return refusals
+
+
+def request_short_slices() -> None:
+    """Let this process's threads preempt others as they wake, which needs no privilege.
+
+    From Linux 6.12 on, a thread with a shorter time slice does so. Earlier kernels ignore it.
+    """
+    number = _SCHED_SETATTR.get(platform.machine())
+
+    def shorten(thread: int) -> None:
+        if number and os.sched_getscheduler(thread) == os.SCHED_OTHER:
+            niceness = os.getpriority(os.PRIO_PROCESS, thread)
+            fields = _SCHED_ATTR.size, os.SCHED_OTHER, 0, niceness, 0, _SLICE, 0, 0
+            ctypes.CDLL(None).syscall(number, thread, _SCHED_ATTR.pack(*fields), 0)
+
+    _apply_to_threads(shorten)
+
+
+def give_way(niceness: int) -> None:
+    """Lower this process's priority, and keep its threads from preempting others as they wake.
+
+    That includes the threads of DDS, which wake for each message even if nothing reads it.
+    """
+
+    def demote(thread: int) -> None:
+        os.setpriority(
+            os.PRIO_PROCESS, thread, max(os.getpriority(os.PRIO_PROCESS, thread), niceness)
+        )
+        os.sched_setscheduler(thread, os.SCHED_BATCH, os.sched_param(0))
+
+    _apply_to_threads(demote)
 
 
 def _apply_to_threads(change: Callable[[int], None]) -> str:

@@ -71,6 +71,7 @@ class Status(BaseModel, frozen=True):
         latched_by: The identity of the guard that the controller knows to be latched.
         activated: When the controller was last activated, ns. Servoing repeats what it has heard.
         contacts: The names of the controller's active contacts.
+        hands_back_to: The ros2_control controllers that it took the robot over from.
         waits_for: What keeps the controller from following references.
         ramping: Whether its torques are still ramping up.
         strain: The tasks that the controller cannot meet, and what they conflict with.
@@ -96,6 +97,7 @@ class Status(BaseModel, frozen=True):
     latched_by: str = ""
     activated: int | None = None
     contacts: str = ""
+    hands_back_to: str = ""
     waits_for: str = ""
     ramping: bool = False
     strain: str = ""

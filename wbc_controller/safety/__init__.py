@@ -7,3 +7,4 @@ from wbc_controller.safety.guard import Guard, GuardEvent, GuardState, Trip
 from wbc_controller.safety.labels import Label
 from wbc_controller.safety.machine import Refusal
 from wbc_controller.safety.run_mode import RunMode
+from wbc_controller.safety.safe_stop import SafeStop

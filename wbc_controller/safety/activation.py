@@ -23,7 +23,7 @@ class ControllerState(StrEnum):
         STARTING: Its next command takes the robot over, from the pose and torques that it has.
         CONTROLLING: It answers each fresh state with the control law.
         LAPSED: It has missed the guard's timeout, so it sends stops that make the guard latch.
-        STOPPING: The guard is latched. It sends the safe stop too, in case the guard dies.
+        STOPPING: The guard is latched. It damps the robot only if that guard falls silent.
     """
 
     PREFLIGHT = auto()
@@ -151,7 +151,9 @@ class Activation(StateMachine[ControllerState, ControllerEvent]):
             return False
         if is_latched:
             self.fire(ControllerEvent.GUARD_LATCHED)
-        elif self._run_mode.is_real:
+            self._last_command = math.inf
+            return True
+        if self._run_mode.is_real:
             self.fire(ControllerEvent.GUARD_RESET_ON_HARDWARE)
         else:
             self.fire(ControllerEvent.GUARD_RESET)
@@ -162,9 +164,9 @@ class Activation(StateMachine[ControllerState, ControllerEvent]):
         """Record the guard's latch signal, which arrives sooner than its status."""
         self._last_signal = now
 
-    def is_latch_signalled(self, now: float) -> bool:
-        """Return whether a latch signal arrived within the last 0.1 s."""
-        return now - self._last_signal < _LATCH_MEMORY
+    def is_latch_signalled(self, now: float, memory: float = _LATCH_MEMORY) -> bool:
+        """Return whether a latch signal arrived within `memory` (s)."""
+        return now - self._last_signal < memory
 
     def admit_command(self, now: float, timeout: float) -> bool:
         """Return whether a control command may be published in real time.

@@ -13,7 +13,7 @@ class GuardSettings(Settings):
 
     timeout: float = setting(
         "Watchdog timeout for commands and states, and the age at which a state is stale. At least "
-        "three control periods are allowed.",
+        "three control periods are allowed. The guard stands in after a third of it.",
         0.03,
         unit="s",
         gt=0,
@@ -27,6 +27,14 @@ class GuardSettings(Settings):
         "Angular speed limit of a floating base.", 6.0, unit="rad/s", gt=0
     )
     max_joint_speed: float = setting("Speed limit of every joint.", 10.0, unit="rad/s", gt=0)
+    hold: bool = setting(
+        "Whether the safe stop holds a torque-controlled robot's pose, while its states are within "
+        "these limits. If not, it only damps the joints.",
+        True,
+    )
+    stiffness: float = setting(
+        "Joint stiffness of that hold, over each joint's inertia.", 400.0, unit="1/s²", gt=0, le=1e6
+    )
     damping: float = setting("Decay rate of joint speeds in the safe stop.", 20.0, unit="1/s", ge=0)
 
 

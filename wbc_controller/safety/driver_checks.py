@@ -1,6 +1,6 @@
 """Pre-flight checks of the ros2_control configuration and of the vendor's hardware driver."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
 from functools import cache
 from typing import NamedTuple
@@ -8,10 +8,12 @@ from xml.etree import ElementTree
 
 import yaml
 
+from wbc_controller.core import join_names
 from wbc_controller.core.files import PACKAGE_NAME, find_package
 from wbc_controller.drivers.settings import HardwareSettings
 from wbc_controller.model import RobotModel
 from wbc_controller.safety.findings import Finding
+from wbc_controller.safety.machine import Refusal
 
 ENFORCED_TOLERANCES = {"position": 0.0087, "velocity": 0.002}
 """With `enforce_command_limits`, how far past a limit a joint may be, rad. Beyond that, Jazzy's
@@ -56,6 +58,26 @@ def read_wiring(command_interfaces: Sequence[str]) -> Wiring:
     names = [f"/{name}".split("/")[-2:] for name in command_interfaces]
     kinds = dict.fromkeys(kind for _, kind in names)
     return Wiring([joint for joint, _ in names], ", ".join(kinds))
+
+
+def find_holders(claims: Mapping[str, Sequence[str]], joints: Sequence[str]) -> list[str]:
+    """Name the controllers that claim any of these joints, given each one's command interfaces.
+
+    Raises:
+        Refusal: If one also has other joints, which would go limp without it.
+    """
+    holders = []
+    for controller, interfaces in claims.items():
+        claimed = dict.fromkeys(read_wiring(interfaces).joints or ())
+        if others := [joint for joint in claimed if joint not in joints]:
+            if len(others) < len(claimed):
+                raise Refusal(
+                    f"{controller} also commands {join_names(others)}, which nothing would hold "
+                    "after the switch. Give those a controller of their own, or switch by hand"
+                )
+        elif claimed:
+            holders.append(controller)
+    return holders
 
 
 def list_plugins(description: str, joints: Sequence[str]) -> list[str]:

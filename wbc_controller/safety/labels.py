@@ -16,6 +16,7 @@ class CommandKind(Enum):
         RELAXED: The same, with soft constraints relaxed.
         SAFE_COMMAND: The controller's fallback, as the law had no answer.
         CONTROLLER_STOP: The controller's safe stop, as it leaves or the guard is latched.
+        STAND_IN: The guard's command for a controller that is late, and may yet come back.
         GUARD_STOP: The guard's safe stop.
         FAULT_STOP: The controller's safe stop after a fault of its own, on which the guard latches.
     """
@@ -24,6 +25,7 @@ class CommandKind(Enum):
     RELAXED = "control, with relaxed limits"
     SAFE_COMMAND = "safe command: "
     CONTROLLER_STOP = "stop by the controller"
+    STAND_IN = "stand-in by the guard"
     GUARD_STOP = "stop by the guard"
     FAULT_STOP = "stop, as "
 
@@ -45,9 +47,15 @@ class Label(NamedTuple):
         """Whether the command is a safe stop, from either node."""
         return self.kind in _STOPS
 
+    @property
+    def is_guards(self) -> bool:
+        """Whether the guard sent the command."""
+        return self.kind in (CommandKind.STAND_IN, CommandKind.GUARD_STOP)
+
 
 CONTROL, RELAXED = Label(CommandKind.CONTROL), Label(CommandKind.RELAXED)
 CONTROLLER_STOP, GUARD_STOP = Label(CommandKind.CONTROLLER_STOP), Label(CommandKind.GUARD_STOP)
+STAND_IN = Label(CommandKind.STAND_IN)
 CONTROLLER_FAILED = Label(CommandKind.FAULT_STOP, "the controller failed")
 
 

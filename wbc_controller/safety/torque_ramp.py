@@ -19,10 +19,12 @@ class TorqueRamp:
 
     Attributes:
         has_controlled: Whether the controller has moved the robot in this run.
+        awaits_switch: Whether the robot does not take the commands yet. The ramp waits for that.
+        is_held: Whether another controller has the robot until then.
     """
 
     def __init__(self, output: Output, run_mode: RunMode) -> None:
-        self.has_controlled = False
+        self.has_controlled = self.awaits_switch = self.is_held = False
         self._output, self._is_real = output, run_mode.is_real
 
     def is_pending(self, activation: Activation) -> bool:
@@ -43,10 +45,17 @@ class TorqueRamp:
             return
         if self._is_real:
             holding = compute_holding().values
-            origin = _choose_origin(model, settings.ramp_from, state.torques, holding)
+            is_measured = state.torques is not None and state.torques.any()
+            source = "gravity" if self.is_held and not is_measured else settings.ramp_from
+            origin = _choose_origin(model, source, state.torques, holding)
             self._output.rise_from(origin, state.time, settings.ramp)
         elif self.has_controlled:
             self._output.rise_from(np.zeros(len(model.joint_names)), 0.0, 0.0)
+
+    def follow(self, time: float) -> None:
+        """Call this before each cycle, with the state's time (s)."""
+        if self.awaits_switch and isinstance(self._output, EffortOutput):
+            self._output.postpone_rise(time)
 
 
 def _choose_origin(model: RobotModel, source: str, measured: Array | None, holding: Array) -> Array:

@@ -3,7 +3,7 @@
 import math
 import time
 
-TICK = 0.005
+TICK = 0.003
 """The period at which the guard checks its watchdogs."""
 
 DISCOVERY_TIME = 1.0

@@ -10,6 +10,7 @@ from wbc_controller.scenario.building import (
     build_model,
     build_obstacle_detector,
     build_plant,
+    build_safe_stop,
     build_servoing,
     build_simulator,
     build_task_set,

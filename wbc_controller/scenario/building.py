@@ -15,6 +15,8 @@ from wbc_controller.model.collisions.format_1 import Format1World
 from wbc_controller.model.collisions.inspection import Inspector
 from wbc_controller.model.collisions.world import list_known
 from wbc_controller.model.contacts import CONTACTS
+from wbc_controller.outputs import make_output
+from wbc_controller.safety import SafeStop, SafetyChecks
 from wbc_controller.scenario.planning import build_plan
 from wbc_controller.scenario.schema import Scenario
 from wbc_controller.servoing import PhaseGenerator
@@ -124,6 +126,14 @@ def build_inspector(scenario: Scenario) -> Inspector:
     plant = build_plant(scenario)
     collisions = build_collision_model(scenario, plant.model)
     return Inspector(collisions, plant.contacts.values(), is_solid=scenario.has_solid_body)
+
+
+def build_safe_stop(scenario: Scenario) -> SafeStop:
+    """Build what the guard sends when it takes the robot over."""
+    plant, law = build_plant(scenario), scenario.controller
+    from_velocities = CONTROLLERS.find(law.type).gives_velocities
+    output = make_output(law, plant.model, from_velocities=from_velocities)
+    return SafeStop(SafetyChecks(scenario.guard, plant.model), output, plant)
 
 
 def build_servoing(scenario: Scenario, start: RobotState) -> PhaseGenerator:

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from tcfm_learner import explain, learn, run_episode
 from wbc_controller import InputError, load_scenario
-from wbc_controller.controllers.conflicts import describe_conflicts
+from wbc_controller.controllers.conflicts import StrainGauge
 from wbc_controller.qp import CostRows, InequalityRows, Problem, make_solver
 from wbc_controller.qp.conflicts import attribute_residual
 from wbc_controller.qp.infeasibility import find_infeasible_subset
@@ -138,11 +138,13 @@ def test_the_light_version_names_the_limit_while_it_binds(slider):
     loop = Loop(
         load_scenario(slider, {"robot.joints.lift.upper": 0.4, "tasks.lift.tolerance": 0.05})
     )
-    assert describe_conflicts(loop.run(0.02).controller, ["lift"]) == ""
-    assert (
-        describe_conflicts(loop.run(1.5).controller, ["lift"])
-        == "lift is off by 0.11, in conflict with the position limit of lift"
-    )
+    gauge = StrainGauge(loop.run(0.02).controller, ["lift"])
+    gauge.sample()
+    assert gauge.describe() == ""
+    loop.run(1.5)
+    gauge.sample()
+    loop.controller.problem.costs.target[:] = 0.0  # As a cycle would, in the middle of the work.
+    assert gauge.describe() == "lift is off by 0.11, in conflict with the position limit of lift"
 
 
 GOAL = "tasks.hand.trajectory"

@@ -9,15 +9,11 @@ from rclpy.parameter import parameter_value_to_python
 from rclpy.task import Future
 from std_msgs.msg import String
 
+from wbc_controller.ros.control.controller_manager import ListControllers, name_controller
 from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.transport import topics
 from wbc_controller.safety import Finding, RunMode
 from wbc_controller.safety.driver_checks import DriverReport, Wiring, list_plugins, read_wiring
-
-try:
-    from controller_manager_msgs.srv import ListControllers
-except ImportError:  # The wheels have none.
-    ListControllers = None
 
 
 class _Query:
@@ -81,9 +77,7 @@ class DriverMonitor:
     def __init__(self, node: ScenarioNode) -> None:
         self.topic: str = node.resolve_topic_name(node.commands_topic)
         self._node = node
-        controller = self.topic.rpartition("/")[0]
-        namespace, _, name = controller.rpartition("/")
-        manager = f"{namespace}/controller_manager"
+        controller, (manager, name) = self.topic.rpartition("/")[0], name_controller(node)
         self._joints = self._ask_parameter(controller, "joints")
         self._interface = self._ask_parameter(controller, "interface_name")
         self._enforces_limits = self._ask_parameter(manager, "enforce_command_limits")

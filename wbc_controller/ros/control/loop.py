@@ -10,7 +10,7 @@ from trajectory_msgs.msg import JointTrajectory
 
 from wbc_controller.controllers import Controller, QpController
 from wbc_controller.controllers.base import MAX_EXTRAPOLATION
-from wbc_controller.controllers.conflicts import describe_conflicts
+from wbc_controller.controllers.conflicts import StrainGauge
 from wbc_controller.core import Array
 from wbc_controller.model import RobotState
 from wbc_controller.ros.control.cycle_log import CycleLog
@@ -27,6 +27,9 @@ from wbc_controller.safety.labels import CONTROL, CONTROLLER_STOP, RELAXED, Comm
 from wbc_controller.safety.torque_ramp import TorqueRamp
 from wbc_controller.safety.watchdog import CATCH_UP_TIME, PauseDetector
 
+_FALLBACK_SHARE = 0.6
+"""The share of a period that the fallback solver may take."""
+
 _STALE_REFERENCES = "the references have stopped; it holds the last ones"
 
 
@@ -37,7 +40,9 @@ class ControlLoop:
         reader: Assembles the robot's states.
         freshness: Tracks their age.
         inbox: Holds the references.
+        ramp: Takes the robot over without a step.
         state: The latest state that was not mistimed.
+        sent: How many commands of the control law it has published.
     """
 
     def __init__(
@@ -46,13 +51,18 @@ class ControlLoop:
         self._node, self._controller, self._output = node, controller, controller.output
         self._activation, self._board = activation, board
         self._period = controller.settings.period
-        self._ramp = TorqueRamp(controller.output, node.run_mode)
+        self.ramp = TorqueRamp(controller.output, node.run_mode)
         self._log, self._pauses = CycleLog(self._period), PauseDetector()
         self.state: RobotState | None = None
         self._unanswered: RobotState | None = None
         self._command = np.zeros(len(controller.model.joint_names))  # The last that it sent.
         self._is_released = True  # Whether the robot may keep its last command for ever.
-        self._failure = ""
+        self._failure = self._strain = ""
+        self._gauge, self.sent = None, 0
+        if isinstance(controller, QpController):
+            self._gauge = StrainGauge(controller, node.scenario.main_tasks)
+            if not node.run_mode.robot_waits:
+                controller.limit_fallback(_FALLBACK_SHARE * self._period)
 
         self.reader = node.make_reader(self._take_state, with_wrenches=node.scenario.reads_wrenches)
         self.freshness = make_freshness(node, self.reader)
@@ -76,11 +86,20 @@ class ControlLoop:
         self._unanswered = self._recall_unanswered()
         self._retake_control()
 
-    def stop(self, label: Label = CONTROLLER_STOP) -> None:
-        """Deactivate, and publish a final safe command."""
-        was_commanding = self._activation.is_commanding
+    def stop(self, label: Label = CONTROLLER_STOP, *, is_final: bool = False) -> None:
+        """Deactivate, and publish a last command. If that `is_final`, it is safe indefinitely."""
+        was_commanding, was_in_control = (
+            self._activation.is_commanding,
+            self._activation.is_in_control,
+        )
         self._activation.fire(ControllerEvent.DEACTIVATE)
-        if was_commanding:
+        self.ramp.is_held = self.ramp.awaits_switch = False
+        interim = (
+            self._compute_interim(self.state, None) if was_in_control and not is_final else None
+        )
+        if interim is not None:
+            self._writer.publish(interim, self.reader.stamp, label)
+        elif was_commanding:
             self.release(label)
 
     def release(self, label: Label = CONTROLLER_STOP) -> None:
@@ -114,22 +133,28 @@ class ControlLoop:
 
     def measure(self) -> dict[str, object]:
         """Return the figures for the node's status."""
-        controller, conflicts = self._controller, ""
-        is_current = self._activation.state is ControllerState.CONTROLLING and not self._failure
-        if is_current and isinstance(controller, QpController):
-            conflicts = describe_conflicts(controller, self._node.scenario.main_tasks)
+        controller = self._controller
         return {
             "stamp": self.reader.stamp,
             "contacts": describe_contacts(self._node.scenario, self.inbox.latest),
             "qp_status": self._failure or ("relaxed" if controller.is_relaxed else "solved"),
             "highest_command": self.describe_command(),
-            "ramping": self._ramp.is_pending(self._activation),
+            "ramping": self.ramp.is_pending(self._activation),
             "waits_for": self._describe_wait(),
             "dropped_references": self.inbox.dropped,
             **self.reader.share_turns(),
-            "strain": conflicts,
+            "strain": self._strain,
             **self._log.summarise(),
         }
+
+    def measure_strain(self) -> None:
+        """Find out which tasks the last cycle did not meet, for the next status."""
+        self._strain = ""
+        is_current = self._activation.state is ControllerState.CONTROLLING and not self._failure
+        if is_current and self._gauge is not None:
+            self._gauge.sample()
+            with self._node.preemptible():
+                self._strain = self._gauge.describe()
 
     def describe_command(self) -> str:
         """Name the joint whose latest command is nearest to its limit."""
@@ -143,6 +168,8 @@ class ControlLoop:
         """Say what keeps it from following references, if anything."""
         if self.freshness.lacks_state:
             return f"no state: {self.freshness.describe_staleness()}"
+        if self.ramp.awaits_switch:
+            return "it waits for controller_manager to switch"
         has_begun = self._activation.state is ControllerState.CONTROLLING
         cause = "" if has_begun else self.describe_stale_obstacles()
         return cause and f"it waits, as {cause}"
@@ -150,7 +177,7 @@ class ControlLoop:
     def _take_state(self, state: RobotState) -> None:
         if self.reader.is_first:
             self._log = CycleLog(self._period)
-            self._ramp.has_controlled = False
+            self.ramp.has_controlled = False
             self.inbox.begin_run()
             self._start_anew()
         self._log.skipped_states += self._activation.is_commanding and self._unanswered is not None
@@ -194,18 +221,36 @@ class ControlLoop:
         if not self.freshness.is_fresh:
             return
         self.inbox.open()
+        command: Array | None
         if not activation.is_in_control:
+            self._read_latch_signals()
+            if activation.is_latch_signalled(time.monotonic(), self.freshness.timeout / 2):
+                self._unanswered = None
+                return  # Two senders' stops would alternate.
             command, admit, label = self._controller.stop(state), None, CONTROLLER_STOP
             if activation.state is ControllerState.LAPSED:
+                command = self._compute_interim(state, command)
                 label = Label(CommandKind.FAULT_STOP, activation.lapse)
         elif self._must_wait(state):
             return
         else:
             (command, label), admit = self._control(state), self._admit_command
         self._unanswered = None
-        if self._writer.publish(command, self.reader.stamp, label, admit):
+        if command is not None and self._writer.publish(command, self.reader.stamp, label, admit):
             self._is_released, self._command = False, command
+            self.sent += label.kind in (CommandKind.CONTROL, CommandKind.RELAXED)
             self._log.add(started, failed=bool(self._failure))
+
+    def _compute_interim(self, state: RobotState | None, stop: Array | None) -> Array | None:
+        """Return gravity compensation in place of a stop, if a guard is about to take over."""
+        controller = self._controller
+        is_needed = self._activation.is_guarded and not controller.gives_velocities
+        if not (
+            is_needed and state and self.freshness.is_fresh and controller.model.accepts(state)
+        ):
+            return stop
+        controller.model.update(state)
+        return self._output.fall_back(controller.task_set.plant, self._period)
 
     def _must_wait(self, state: RobotState) -> bool:
         """Control does not start while the obstacles are stale."""
@@ -216,8 +261,9 @@ class ControlLoop:
         controller = self._controller
         if self._activation.state is ControllerState.STARTING:
             self._take_over(state)
+        self.ramp.follow(state.time)
         command = controller.step(state, self.inbox.choose())
-        self._failure, self._ramp.has_controlled = command.failure, not self.reader.is_first
+        self._failure, self.ramp.has_controlled = command.failure, not self.reader.is_first
         if command.failure:
             return command.values, Label(CommandKind.SAFE_COMMAND, command.failure)
         return command.values, RELAXED if controller.is_relaxed else CONTROL
@@ -226,7 +272,7 @@ class ControlLoop:
         controller = self._controller
         self.inbox.begin_control(state)
         compute_holding = partial(controller.step, state, self.inbox.choose())
-        self._ramp.begin(controller.model, self._node.scenario.hardware, state, compute_holding)
+        self.ramp.begin(controller.model, self._node.scenario.hardware, state, compute_holding)
         if controller.model.accepts(state):
             self._activation.fire(ControllerEvent.TAKEN_OVER)
 
@@ -260,7 +306,7 @@ class ControlLoop:
             (self._describe_wait(), WARN),
             (self.inbox.error, ERROR),
             (_STALE_REFERENCES if age > 2 * MAX_EXTRAPOLATION else "", WARN),
-            ("its torques are ramping up" if self._ramp.is_pending(self._activation) else "", OK),
+            ("its torques are ramping up" if self.ramp.is_pending(self._activation) else "", OK),
             (self.freshness.clock.describe_allowance(), WARN),
             ("" if self._activation.is_guarded else "no guard is watching", WARN),
         ]

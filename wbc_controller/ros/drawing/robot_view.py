@@ -42,7 +42,7 @@ class RobotView:
     def draw(self, configuration: Array, stamp: int) -> None:
         """Publish the moving transforms, under a stamp (ns)."""
         self._first_state = self._first_state or time.monotonic()
-        if HAS_TF:
+        if HAS_TF and any(own["tf"].get_subscription_count() for own in self._publishers.values()):
             links = self._links.compute_moving(configuration)
             message = TFMessage(transforms=[make_transform(link, stamp) for link in links])
             for publishers in self._publishers.values():

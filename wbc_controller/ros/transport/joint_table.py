@@ -62,10 +62,13 @@ class JointTable:
         has_efforts = len(message.efforts) == count
         self.torques[in_table] = message.efforts[in_message] if has_efforts else np.nan
         stamp, stamps = message.stamp or time.time_ns(), self._stamps
-        for joint in in_table.tolist():
-            stamps[joint] = stamp
-        self.newest_stamp = max(stamps)
-        if (oldest := min(stamps)) != self.oldest_stamp:
+        if len(in_table) == len(stamps):
+            stamps[:], self.newest_stamp, oldest = [stamp] * len(stamps), stamp, stamp
+        else:
+            for joint in in_table.tolist():
+                stamps[joint] = stamp
+            self.newest_stamp, oldest = max(stamps), min(stamps)
+        if oldest != self.oldest_stamp:
             self.oldest_stamp, self.arrival = oldest, time.monotonic()
         return True
 

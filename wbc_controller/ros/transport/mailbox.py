@@ -3,13 +3,14 @@
 import math
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rclpy.subscription import Subscription
 
-from wbc_controller.ros.rclpy_internals import hide_from_executor, take_message
+from wbc_controller.ros.rclpy_internals import show_to_executor, take_message
 from wbc_controller.ros.transport import wire
 from wbc_controller.ros.transport.cdr import MessageError
 
@@ -51,6 +52,9 @@ class Mailbox:
 
     An executor callback costs more than reading the message, and at the control rate most topics
     are needed only when another one arrives, or now and then.
+
+    Attributes:
+        set_waking: Takes whether the `wake` callback is called from now on.
     """
 
     def __init__(
@@ -65,8 +69,8 @@ class Mailbox:
         self._depth = qos.depth
         self._subscription = subscribe_raw(node, message_type, topic, wake or (lambda _: None), qos)
         self._is_valid = _make_filter(node, message_type, topic)
-        if wake is None:
-            hide_from_executor(node, self._subscription)
+        self.set_waking = partial(show_to_executor, node, self._subscription)
+        self.set_waking(wake is not None)
 
     def __iter__(self) -> Iterator[bytes]:
         """Yield the waiting messages, oldest first, and no more than the queue holds."""

@@ -1,6 +1,7 @@
 """References and the contact set, as one `JointTrajectory` with one point."""
 
 import math
+from collections.abc import Iterable
 from itertools import compress, zip_longest
 
 import numpy as np
@@ -26,6 +27,14 @@ def list_contacts(scenario: Scenario, references: References | None) -> list[str
 def describe_contacts(scenario: Scenario, references: References | None) -> str:
     """Return the active contacts as a status reports them, separated by commas."""
     return ", ".join(list_contacts(scenario, references))
+
+
+def read_load_shares(buffer: bytes, contacts: Iterable[str]) -> list[float] | None:
+    """Return these contacts' load shares in a message, or None if it lacks any."""
+    names, rows = wire.read_point(buffer)
+    columns = dict(zip(names, rows[0].clip(0, 1).tolist() if rows else (), strict=False))
+    shares = [columns.get(f"contacts.{name}", math.nan) for name in contacts]
+    return None if math.isnan(sum(shares)) else shares
 
 
 class ReferenceCodec:

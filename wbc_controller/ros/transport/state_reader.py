@@ -157,6 +157,10 @@ class StateReader:
         on_joints = take_with_joints if self._reads_every_state else None
         self._joint_box = Mailbox(node, JointState, self._topic, _JOINTS_QOS, on_joints)
 
+    def set_waking(self, is_waking: bool) -> None:
+        """Choose whether joint states are read as they arrive, or all at the next `poll`."""
+        self._joint_box.set_waking(is_waking)
+
     def poll(self) -> None:
         """Read the messages that are waiting."""
         waiting = list(self._joint_box)
