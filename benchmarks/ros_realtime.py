@@ -6,10 +6,12 @@ An echo node then answers the same simulator, with the same scheduling.
 import argparse
 import gc
 import json
+import os
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +24,7 @@ from visualization_msgs.msg import MarkerArray
 
 from tcfm_learner.ros.graph import Scheduling
 from wbc_controller.ros.process import avoid_shared_memory
+from wbc_controller.ros.scheduling import request_real_time
 from wbc_controller.ros.transport import topics, wire
 
 PERIOD = 0.001
@@ -57,6 +60,17 @@ def find_arrivals(named: Tap, plain: Tap | None) -> dict[int, int]:
     return arrivals
 
 
+@contextmanager
+def listening_as_the_robot(scheduling: Scheduling) -> Iterator[None]:
+    """Schedule our DDS threads, which note each command's arrival, as the simulator's are."""
+    cpus, wanted = os.sched_getaffinity(0), scheduling.assign("simulator")
+    request_real_time(wanted.get("priority", 0), wanted.get("cpus", []), lock_memory=False)
+    os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+    yield
+    os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))  # For the next processes.
+    os.sched_setaffinity(0, cpus)
+
+
 def time_answers(
     probe: Probe, seconds: float, meanwhile: Callable[[], None], *, has_plain: bool
 ) -> Timing:
@@ -74,7 +88,7 @@ def time_answers(
         meanwhile()
     departures = {message.content: message.sent for message in reversed(states.messages)}
     arrivals = find_arrivals(named, plain)
-    first = min(arrivals) + topics.SECOND
+    first = max(arrivals) - round((seconds + 0.5) / PERIOD) * round(PERIOD * 1e9)
     stamps = [first + round(cycle * PERIOD * 1e9) for cycle in range(round(seconds / PERIOD))]
     answered = [stamp for stamp in stamps if stamp in departures and stamp in arrivals]
     latencies = np.array([arrivals[stamp] - departures[stamp] for stamp in answered]) / 1e3
@@ -96,10 +110,11 @@ def run_echo(executor: str, seconds: float, scheduling: Scheduling) -> Timing:
         own = json.dumps(scheduling.assign("controller"))
         namespace = ["--ros-args", "-r", f"__ns:={probe.namespace}"]
         probe.start(sys.executable, BENCHMARKS / "echo.py", executor, own, *namespace)
-        return time_answers(probe, seconds, lambda: None, has_plain=False)
+        with listening_as_the_robot(scheduling):
+            return time_answers(probe, seconds, lambda: None, has_plain=False)
 
 
-def run_graph(arguments: argparse.Namespace) -> Timing | None:
+def run_graph(arguments: argparse.Namespace, scheduling: Scheduling) -> Timing | None:
     """Run the five nodes. Return None if the guard has latched."""
     options = [f"--priority={arguments.priority}"] * bool(arguments.priority)
     options += [f"--cpus={arguments.cpu}"] * (arguments.cpu is not None)
@@ -120,7 +135,7 @@ def run_graph(arguments: argparse.Namespace) -> Timing | None:
                 values = {name: random.uniform(*bounds) for name, bounds in GAINS.items()}
                 assert probe.set("controller", values).successful
 
-        with report_stolen_time():
+        with report_stolen_time(), listening_as_the_robot(scheduling):
             timing = time_answers(probe, arguments.seconds, meanwhile, has_plain=True)
         probe.spin(1.0)
         controller, guard = probe.statuses["controller"], probe.statuses["guard"]
@@ -146,10 +161,10 @@ def main() -> int:
     arguments = parser.parse_args()
     avoid_shared_memory()  # The echo node gets the nodes' transport.
     gc.disable()
-    ours = run_graph(arguments)
+    scheduling = Scheduling(arguments.priority, () if arguments.cpu is None else (arguments.cpu,))
+    ours = run_graph(arguments, scheduling)
     if ours is None or arguments.no_echo:
         return conclude(ours is not None)
-    scheduling = Scheduling(arguments.priority, () if arguments.cpu is None else (arguments.cpu,))
     for executor in size(("default", "events"), ("events",)):
         echo = run_echo(executor, arguments.seconds, scheduling)
     is_timely = ours.high <= MAX_LATENCY_RATIO * echo.high

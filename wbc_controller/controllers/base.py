@@ -167,7 +167,7 @@ class Controller(Configurable, ABC):
         for constraint in self._contact_constraints:
             constraint.retune()
         for task in self.task_set.tasks.values():
-            task.read_settings()
+            task.notice_settings()
         self.settings = self.output.settings = settings
         self._unwrapper.max_jump, self._plant.lease.is_tuned = settings.max_jump, False
 

@@ -103,6 +103,7 @@ class RobotModel:
         self.mass_matrix, self.bias, self.com = terms.mass_matrix, terms.bias, terms.com
         self.momentum_matrix, self.momentum_drift = terms.momentum_matrix, terms.momentum_drift
         self._frames: dict[object, Frame] = {}
+        self._limit_overrides: dict[str, JointSettings] | None = None
         self._relative_frames: list[Callable[[], None]] = []
         self.start = RobotState(0.0, configuration, np.zeros_like(self.velocity))
         self.accepts(self.start)  # Compile or load its kernel before the first cycle.
@@ -196,12 +197,15 @@ class RobotModel:
 
     def set_limits(self, overrides: Mapping[str, JointSettings]) -> None:
         """Rewrite the limits in `joint_data` in place, or raise and change none."""
+        if overrides == self._limit_overrides:
+            return
         names = self._mechanism.urdf_names
         data = self._mechanism.urdf_data.apply(overrides, names)
         data = data.select([names.index(name) for name in self.joint_names])
         data.check_ranges(self.joint_names, overrides)
         for limit in LIMITS:
             getattr(self.joint_data, limit)[:] = getattr(data, limit)
+        self._limit_overrides = dict(overrides)
 
     def find_missing_limits(self) -> dict[str, list[str]]:
         """Return the joints that lack each kind of limit, keyed by the warning's text."""

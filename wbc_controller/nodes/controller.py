@@ -115,6 +115,7 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
             if (scenario.robot.joints[name].effort or math.inf) > limit:
                 cause = f"the YARP bridge allows {limit:g} until it is launched again"
                 raise InputError(cause, key=f"robot.joints.{name}.effort")
+        self._loop.await_slack()
         retune_controller(self._controller, scenario)
 
     def measure(self) -> dict[str, object]:
@@ -160,6 +161,7 @@ class ControllerNode(LifecycleNodeMixin, ScenarioNode):
             self.get_logger().error(error, throttle_duration_sec=_ERROR_LOG_PERIOD)
         self._loop.measure_strain()
         # Cycles leave no garbage, but rclpy's services do. Here, it is cleared between two cycles.
+        self._loop.await_slack()
         gc.collect(next(self._generations))
 
     def _await_preflight(self) -> None:

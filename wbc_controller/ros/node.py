@@ -120,7 +120,8 @@ class ScenarioNode(Node):
     def apply_scheduling(self) -> None:
         """Request the real-time priority, CPU affinity and memory lock. A refusal only warns."""
         refusals = request_real_time(self._priority, self._cpus, lock_memory=self._locks_memory)
-        request_short_slices()
+        if self.role != "guard":  # It would preempt the controller, whose command it waits for.
+            request_short_slices()
         for refusal in refusals:
             self.get_logger().warning(refusal)
         self._refused = {"refused": ", ".join(r.split()[0] for r in refusals)} if refusals else {}

@@ -39,7 +39,8 @@ def request_real_time(priority: int, cpus: Sequence[int], *, lock_memory: bool) 
     """Apply the given settings, and return a message for each one that the system refuses.
 
     Args:
-        priority: The SCHED_FIFO priority, or 0 to keep the default policy.
+        priority: The SCHED_FIFO priority, or 0 to keep the default policy. Threads other than
+            the main one get one more.
         cpus: The CPU affinity, or empty for any core.
         lock_memory: Whether to keep all pages in memory.
     """
@@ -47,10 +48,15 @@ def request_real_time(priority: int, cpus: Sequence[int], *, lock_memory: bool) 
     if cpus and (cause := _apply_to_threads(lambda thread: os.sched_setaffinity(thread, cpus))):
         remedy = f"This process may use {sorted(os.sched_getaffinity(0))}."
         refusals.append(f"cpus {list(cpus)} were refused ({cause}). {remedy}")
-    policy = (os.SCHED_FIFO, os.sched_param(priority))
-    if priority and (cause := _apply_to_threads(lambda t: os.sched_setscheduler(t, *policy))):
+
+    def prioritize(thread: int) -> None:
+        # DDS's threads must be able to deliver a message while the main thread polls for it.
+        own = min(priority + (thread != os.getpid()), MAX_PRIORITY)
+        os.sched_setscheduler(thread, os.SCHED_FIFO, os.sched_param(own))
+
+    if priority and (cause := _apply_to_threads(prioritize)):
         limit = resource.getrlimit(resource.RLIMIT_RTPRIO)[0]
-        remedy = f"It needs an `rtprio` limit of {priority}, and `ulimit -r` is {limit}."
+        remedy = f"It needs an `rtprio` limit of {priority + 1}, and `ulimit -r` is {limit}."
         refusals.append(f"priority {priority} was refused ({cause}). {remedy} {_SEE_DOCS}")
     if lock_memory and (cause := _lock_memory()):
         remedy = "It needs an unlimited `memlock` (`ulimit -l`)."

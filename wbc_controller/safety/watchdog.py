@@ -3,8 +3,8 @@
 import math
 import time
 
-TICK = 0.003
-"""The period at which the guard checks its watchdogs."""
+TICK = 0.0031
+"""The guard's period. A multiple of the control period could stay in phase with the cycles."""
 
 DISCOVERY_TIME = 1.0
 """How long a new node allows for DDS discovery."""

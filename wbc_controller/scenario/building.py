@@ -77,13 +77,14 @@ def retune_controller(controller: Controller, scenario: Scenario) -> None:
         if (contact.settings.weight is None) != (scenario.contacts[name].weight is None):
             cause = "a contact cannot change between rigid and soft while the robot runs"
             raise InputError(cause, key=f"contacts.{name}.weight")
-    for name, task in tasks.items():
+    changed = {name: task for name, task in tasks.items() if task.settings != scenario.tasks[name]}
+    for name, task in changed.items():
         with located(f"tasks.{name}"):
             task.check(scenario.tasks[name])
     controller.model.set_limits(scenario.robot.joints)
     for name, contact in plant.contacts.items():
         contact.settings = scenario.contacts[name]
-    for name, task in tasks.items():
+    for name, task in changed.items():
         task.settings = scenario.tasks[name]
     if (world := plant.collision_world) and scenario.collisions:
         world.settings = _fit_keys(scenario, scenario.collisions)

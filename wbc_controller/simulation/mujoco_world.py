@@ -40,7 +40,15 @@ _CARRIAGE_MASS = 0.01
 
 
 def build_world(rig: Rig, timestep: float) -> mujoco.MjModel:
-    """Compile the MuJoCo model.
+    """Compile the MuJoCo model."""
+    try:
+        return specify_world(rig, timestep).compile()
+    except ValueError as error:
+        raise InputError(f"MuJoCo refuses this robot: {error}", key="robot.urdf") from error
+
+
+def specify_world(rig: Rig, timestep: float) -> mujoco.MjSpec:
+    """Describe the robot and its scene.
 
     Each unilateral contact gets sensors for its force, moment, point of application and origin.
     Each bilateral contact becomes an equality constraint.
@@ -73,10 +81,7 @@ def build_world(rig: Rig, timestep: float) -> mujoco.MjModel:
     for number, cut in enumerate(plant.model.closure.cuts if plant.model.closure else ()):
         _add_loop(spec, bodies, cut, f"loop {number}")
     _add_scene(spec, scene)
-    try:
-        return spec.compile()
-    except ValueError as error:
-        raise InputError(f"MuJoCo refuses this robot: {error}", key="robot.urdf") from error
+    return spec
 
 
 def _add_robot(spec: mujoco.MjSpec, model: RobotModel, friction: float) -> dict[int, Any]:

@@ -231,10 +231,16 @@ class Task(Component, ABC):
             if isinstance(given := getattr(settings, key), list) and len(given) != size:
                 raise InputError(f"needs {size} numbers ({names}); got {len(given)}", key=key)
 
+    def notice_settings(self) -> None:
+        """Call `read_settings` if `settings` have been replaced."""
+        if self._settings_read is not self.settings:
+            self.read_settings()
+
     def read_settings(self) -> None:
         """Cache what depends only on `settings`."""
         self._settings_read = settings = self.settings
-        is_listed = np.isin(range(self.space.size), self.axes)
+        is_listed = np.zeros(self.space.size)
+        is_listed[self.axes] = 1.0
         self.weighting.retune(settings.weight, is_listed * np.array(settings.axis_weights or 1.0))
         self._is_on = np.sign(profile := self.weighting.profile)
         self._unit_profile = profile if (profile[self.axes] == 1).all() else None
@@ -273,8 +279,7 @@ class Task(Component, ABC):
 
     def update_weights(self, reference: Reference) -> bool:
         """Apply changed settings, and ramp the weights. Return whether they were at rest."""
-        if self._settings_read is not self.settings:
-            self.read_settings()
+        self.notice_settings()
         if self.weighting.rests_at(reference):
             return True
         weight, factors = self.weighting.follow(

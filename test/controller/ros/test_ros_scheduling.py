@@ -32,7 +32,7 @@ def test_every_thread_of_the_node_gets_what_was_asked(probe, slider):
     assert len(threads) > 3
     for thread in threads:
         assert os.sched_getscheduler(thread) == os.SCHED_FIFO
-        assert os.sched_getparam(thread).sched_priority == 7
+        assert os.sched_getparam(thread).sched_priority == (7 if thread == process else 8)
         assert os.sched_getaffinity(thread) == {CORE}
     assert read_locked_kilobytes(process) > 100_000
 
@@ -46,17 +46,25 @@ def test_a_node_that_is_refused_says_what_it_needs_and_runs_on(probe, slider):
         powerless += ["setpriv", "--bounding-set=-sys_nice,-ipc_lock", "--inh-caps=-all"]
     node = probe.start(*powerless, sys.executable, "-m", spec.module, *spec.make_arguments())
     assert probe.until(lambda: probe.status("controller", "refused")) == "priority, lock_memory"
-    assert "It needs an `rtprio` limit of 7, and `ulimit -r` is 0" in node.err
+    assert "It needs an `rtprio` limit of 8, and `ulimit -r` is 0" in node.err
     assert "It needs an unlimited `memlock`" in node.err
     assert probe.transition("configure")
     assert os.sched_getaffinity(node.child.pid) == {CORE}
 
 
+def test_the_other_nodes_keep_off_the_controllers_core(tcfm):
+    nodes = tcfm("bringup", "arm_reach", "--cpus", CORE, "--describe", "--json").json["nodes"]
+    given = {node["name"]: set(node["parameters"].get("cpus", ())) for node in nodes}
+    assert given.pop("controller") == {CORE}
+    assert list(given.values()) == [os.sched_getaffinity(0) - {CORE}] * 4
+
+
 def test_the_guard_outranks_the_controller(tcfm):
-    options = ["--priority", 50, "--cpus", f"0,{CORE}", "--lock-memory"]
+    cores = sorted(os.sched_getaffinity(0))
+    options = ["--priority", 50, "--cpus", ",".join(map(str, cores)), "--lock-memory"]
     nodes = tcfm("bringup", "arm_reach", *options, "--describe", "--json").json["nodes"]
     given = {node["name"]: [node["parameters"].get(key) for key in WISHES] for node in nodes}
-    assert given["controller"] == [50, [0, CORE], True]
+    assert given["controller"] == [50, cores, True]
     assert given["guard"] == [51, None, True]
     assert given["monitor"] == [None, None, None]
 

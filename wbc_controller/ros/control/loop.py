@@ -30,6 +30,9 @@ from wbc_controller.safety.watchdog import CATCH_UP_TIME, PauseDetector
 _FALLBACK_SHARE = 0.6
 """The share of a period that the fallback solver may take."""
 
+_MAX_WAIT_FOR_SLACK = 0.002
+"""At a slower rate, s, such work is short beside the period."""
+
 _STALE_REFERENCES = "the references have stopped; it holds the last ones"
 
 
@@ -111,6 +114,13 @@ class ControlLoop:
         """Run a cycle if a state is queued."""
         self.reader.poll()
         self._answer()
+
+    def await_slack(self) -> None:
+        """Return just after a command, so that work which cannot be preempted delays none."""
+        if self._activation.is_in_control and not self._node.run_mode.robot_waits:
+            sent, deadline = self.sent, time.perf_counter() + _MAX_WAIT_FOR_SLACK
+            while self.sent == sent and time.perf_counter() < deadline:
+                self.catch_up()
 
     def see_guard(self, guard: Status) -> bool:
         """Process a guard's status, and return whether its latch has changed."""
