@@ -48,5 +48,6 @@
 /**/left_foot:
   ros__parameters:
     type: force_torque_sensor_broadcaster/ForceTorqueSensorBroadcaster
-    sensor_name: left_foot
+    # Not the broadcaster's own name, or the manager takes it for a chain to itself, and crashes.
+    sensor_name: left_foot_sensor
     frame_id: left_foot_sensor_link

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
 from wbc_controller import RobotState, load_scenario
+from wbc_controller.model import Plant
 from wbc_controller.outputs import make_output
 from wbc_controller.safety import activation, guard
 from wbc_controller.safety.activation import Activation, ControllerEvent, ControllerState
@@ -27,6 +28,7 @@ from wbc_controller.safety.labels import (
 )
 from wbc_controller.safety.machine import Refusal
 from wbc_controller.safety.run_mode import RunMode
+from wbc_controller.safety.safe_stop import SafeStop
 from wbc_controller.safety.watchdog import TICK
 from wbc_controller.scenario import build_model
 
@@ -44,8 +46,8 @@ def load_arm():
 def make_guard(run_mode, on_transition=lambda *_: None):
     law, model = load_arm()
     checks = SafetyChecks(GuardSettings(max_failures=MAX_FAILURES), model)
-    output = make_output(law, model, from_velocities=False)
-    return Guard(checks, output, law.period, run_mode, on_transition)
+    safe_stop = SafeStop(checks, make_output(law, model, from_velocities=False), Plant(model))
+    return Guard(safe_stop, law.period, run_mode, on_transition)
 
 
 def make_state(time, speed):
@@ -100,6 +102,16 @@ class GuardAlone(RuleBasedStateMachine):
                 assert silence > TIMEOUT
                 self.expect_latch(True, Trip.STALE_STATE, Trip.SILENT_CONTROLLER)
             assert self.latch or silence <= TIMEOUT + 2 * TICK
+            if self.is_commanded and self.now - self.last_command <= TIMEOUT / 3:
+                assert not self.guard.is_commanding
+
+    @precondition(lambda self: self.is_commanded)
+    @rule()
+    def lose_commands_alone(self):
+        for _ in range(int(0.02 / TICK) - 1):
+            self.see_state(0.0)
+            self.wait(1)
+        assert self.guard.is_commanding
 
     @rule()
     def request_stop(self):
@@ -126,15 +138,18 @@ class GuardAlone(RuleBasedStateMachine):
     def it_is_latched_only_for_a_cause_and_keeps_the_first(self):
         assert (self.guard.trip, self.guard.cause) == (self.latch or (None, ""))
         assert (self.guard.state is GuardState.LATCHED) == bool(self.latch)
-        assert (self.guard.state is GuardState.WATCHING) == self.is_commanded
+        assert (self.guard.state in guard.IN_CONTROL) == self.is_commanded
 
     @invariant()
-    def its_stop_only_takes_energy_out(self):
+    def its_stop_holds_on_good_states_and_otherwise_only_takes_energy_out(self):
         state = self.guard.latest
-        stop = self.guard.compute_stop(state, is_fresh=True)
-        assert np.all(np.abs(stop) <= load_arm()[1].joint_data.effort)
-        assert not np.any(stop * state.velocity > 0)
-        assert not self.guard.compute_stop(state, is_fresh=False).any()
+        stop = self.guard.compute_command(state, is_fresh=True)
+        assert (stop is not None) == self.guard.is_commanding
+        if self.guard.is_stopping:
+            assert np.all(np.abs(stop) <= load_arm()[1].joint_data.effort)
+            assert self.guard.safe_stop.is_holding or not np.any(stop * state.velocity > 0)
+            assert abs(self.speed) < MAX_SPEED or not self.guard.safe_stop.is_holding
+            assert not self.guard.compute_command(state, is_fresh=False).any()
 
 
 class GuardAndController(RuleBasedStateMachine):

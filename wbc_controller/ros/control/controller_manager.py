@@ -93,7 +93,7 @@ class ControllerManager:
             activate_controllers=starting,
             deactivate_controllers=ending,
             strictness=SwitchController.Request.STRICT,
-            activate_asap=True,
+            activate_asap=False,
         )
         request.timeout.sec = int(_TIMEOUT) - 1
         answer = yield from _call(self._switch, request)

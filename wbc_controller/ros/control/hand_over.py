@@ -36,7 +36,7 @@ class HandOver:
         self.holders, loop.ramp.is_held, loop.ramp.awaits_switch = holders, bool(holders), True
         loop.start()
         wait_for(self._lead_in(), loop.catch_up)
-        wait_for(manager.take_over(holders), loop.catch_up)
+        wait_for(manager.take_over(holders), loop.insist)
         loop.ramp.is_held = loop.ramp.awaits_switch = False
         earlier = ", ".join(holders) or "no controller"
         self._node.get_logger().info(f"took the robot over from {earlier}")

@@ -115,6 +115,16 @@ class ControlLoop:
         self.reader.poll()
         self._answer()
 
+    def insist(self) -> None:
+        """Catch up, or else send the last command to the robot again, while its state is fresh.
+
+        A forward command controller forgets its command as it is activated.
+        """
+        sent = self.sent
+        self.catch_up()
+        if self.sent == sent and self._activation.is_in_control and self.freshness.is_fresh:
+            self._writer.repeat()
+
     def await_slack(self) -> None:
         """Return just after a command, so that work which cannot be preempted delays none."""
         if self._activation.is_in_control and not self._node.run_mode.robot_waits:
@@ -313,7 +323,7 @@ class ControlLoop:
         age = 0.0 if sent is None else self.reader.to_time(self.reader.stamp) - sent.time
         remarks = [
             (self._failure and f"the safe command goes out: {self._failure}", ERROR),
-            (self._describe_wait(), WARN),
+            (self._describe_wait(), OK if self.ramp.awaits_switch else WARN),
             (self.inbox.error, ERROR),
             (_STALE_REFERENCES if age > 2 * MAX_EXTRAPOLATION else "", WARN),
             ("its torques are ramping up" if self.ramp.is_pending(self._activation) else "", OK),

@@ -101,6 +101,10 @@ class CommandWriter:
             self._named.publish(max(stamp, 0))
         return True
 
+    def repeat(self) -> None:
+        """Publish the last command to the forward command controller again."""
+        self._plain.publish()
+
     def recount_turns(self, command: Array, *, is_continued: bool) -> Array:
         """Convert a received position command to our turn count. Other commands are unchanged.
 
