@@ -2,6 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 TSID_VENV ?= $(VENV)/tsid
+PLACO_VENV ?= $(VENV)/placo
 BIN := $(VENV)/bin
 PIP_INSTALL := $(BIN)/python -m pip install --constraint constraints.txt
 CONDA_CREATE := micromamba create --yes --quiet --override-channels --channel conda-forge --prefix
@@ -13,7 +14,7 @@ unexport PYTHONDONTWRITEBYTECODE
 QUICK_TESTS := test/controller test/project/test_docs.py::TestText \
 	--ignore test/controller/nodes --ignore test/controller/ros -k 'not gazebo'
 
-.PHONY: demo demo-ros install install-gazebo install-yarp install-tsid install-for-tests test test-quick lint kernels docs reference taught benchmark benchmark-learning benchmark-ros benchmark-hardware benchmark-starters benchmark-fuzzing lowest-versions
+.PHONY: demo demo-ros install install-gazebo install-yarp install-tsid install-placo install-for-tests test test-quick lint kernels docs reference taught benchmark benchmark-learning benchmark-ros benchmark-hardware benchmark-starters benchmark-fuzzing lowest-versions
 
 demo: install
 	$(BIN)/tcfm learn icub_sit_to_stand
@@ -28,8 +29,10 @@ install-gazebo: $(VENV)/gazebo/installed
 
 install-yarp: $(VENV)/yarp/installed
 
-# Without it, the moment of the benchmark against TSID skips.
+# Without these two, the moment of the torque benchmark skips.
 install-tsid: $(TSID_VENV)/installed
+
+install-placo: $(PLACO_VENV)/installed
 
 install-for-tests: $(VENV)/installed-for-tests
 
@@ -64,8 +67,9 @@ taught: install
 		--out config/taught/$$task --note 'From examples/synthetic_demonstrations.py'; done
 
 # With `make -i`, a target that is missed does not keep the others from being measured.
-benchmark: install-for-tests install-tsid
-	$(BIN)/python benchmarks/cycle.py $(TSID_VENV)/bin/python
+benchmark: install-for-tests install-tsid install-placo
+	$(BIN)/python benchmarks/cycle.py $(TSID_VENV)/bin/python --placo $(PLACO_VENV)/bin/python
+	$(BIN)/python benchmarks/velocity_cycle.py
 	$(BIN)/python benchmarks/avoidance_cost.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/episode.py
@@ -121,10 +125,12 @@ $(VENV)/yarp/installed: | $(BIN)/pip
 		python=$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_python_version())')
 	touch $@
 
-# TSID's wheels need an older Pinocchio than ours.
-$(TSID_VENV)/installed: benchmarks/tsid-requirements.txt | $(BIN)/pip
-	$(PYTHON) -m venv $(TSID_VENV)
-	$(TSID_VENV)/bin/python -m pip install --requirement $<
+# Their wheels each need another Pinocchio than ours.
+$(TSID_VENV)/installed: benchmarks/tsid-requirements.txt
+$(PLACO_VENV)/installed: benchmarks/placo-requirements.txt
+$(TSID_VENV)/installed $(PLACO_VENV)/installed: | $(BIN)/pip
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --no-compile --requirement $^
 	touch $@
 
 $(VENV)/installed-with-ros: $(VENV)/installed

@@ -103,6 +103,7 @@ setup(
             "jsonschema",
             "mcap-ros2-support",
             "mink",
+            "pin-pink",
             "mypy",
             "playwright",
             "pytest",

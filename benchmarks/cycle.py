@@ -1,4 +1,4 @@
-"""Time our control cycle beside TSID's, on the same robots, states, contacts, tasks and limits."""
+"""Time our control cycle beside TSID's and placo's, on the same states, tasks and limits."""
 
 import argparse
 import json
@@ -7,7 +7,7 @@ import sys
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
@@ -33,12 +33,20 @@ from wbc_controller import Reference, Sample, Task, build_controller
 from wbc_controller.controllers import QpController
 
 CYCLES, BLOCK = size(3000, 100), size(500, 50)
-"""The two controllers are timed alternately, a block of cycles each."""
+"""The controllers are timed alternately, a block of cycles each."""
 
 TOLERANCE = 5e-3
 """How far any two accelerations may differ, m/s² or rad/s²."""
 
-MAX_RATIO, MAX_TAIL = 1.0, 2.0
+PLACO_TOLERANCE = 0.05
+"""The same for placo, whose weight on a contact's moments cannot differ between the axes."""
+
+MAX_RATIOS = {("Panda", "idle"): 1.0, ("Panda", "active"): 1.5}
+MAX_HUMANOID_RATIO = 0.35
+"""The targets for our median over TSID's."""
+
+MAX_HUMANOID_TAIL = 1.0
+"""The target for our 99th percentile over TSID's."""
 
 # TSID puts one small weight on all its variables, so ours has to be negligible on the forces.
 COMPARABLE = {"controller.acceleration_weight": 1e-10}
@@ -47,7 +55,9 @@ PLAIN_LAW = {
     "collisions.clearance": None,
     "controller.max_torque_rate": 1e9,
 }
-"""TSID has none of these. The answers are compared without them, and ours is timed with all."""
+"""The peers have none of these. Ours is compared and timed without them, and again with all."""
+
+OURS, WITH_DEFAULTS = "wbc_tcfm", "wbc_tcfm, with all its defaults"
 
 ROBOTS = {
     "iCub": "icub_balance",
@@ -81,16 +91,15 @@ TIGHT_LIMITS = {
 
 
 class Timing(NamedTuple):
-    """One case: each side's durations (µs), and how the QPs and their answers compare."""
+    """One case: the durations (µs) and the largest difference in an acceleration, by contestant."""
 
-    ours: list[float]
-    tsid: list[float]
+    durations: dict[str, list[float]]
+    differences: dict[str, float]
     binding_rows: float
-    difference: float
 
 
 def describe_problem(controller: QpController) -> dict[str, object]:
-    """Return what TSID needs to pose the controller's QP."""
+    """Return what a peer needs to pose the controller's QP."""
     model, plant, tasks, settings = (
         controller.model,
         controller.task_set.plant,
@@ -112,6 +121,8 @@ def describe_problem(controller: QpController) -> dict[str, object]:
         "floating": model.floating,
         "joint_names": model.joint_names,
         "armature": model.joint_data.armature.tolist(),
+        "max_torques": model.joint_data.effort.tolist(),
+        "max_speeds": model.joint_data.velocity.tolist(),
         "contacts": contacts,
         "tasks": {name: task.settings.model_dump() for name, task in tasks.items()},
     }
@@ -163,90 +174,107 @@ def tabulate(controller: QpController, cycles: Sequence[Cycle]) -> dict[str, np.
 
 
 @contextmanager
-def start_tsid(python: str, problem: dict, table: dict) -> Iterator[subprocess.Popen]:
-    """Start the TSID process on a problem."""
+def start_peer(name: str, python: str, problem: dict, table: dict) -> Iterator[subprocess.Popen]:
+    """Start a peer's process on a problem."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "problem.json").write_text(json.dumps(problem))
         np.savez(Path(folder, "cycles.npz"), **table)
-        command, pipe = [python, str(BENCHMARKS / "tsid_peer.py"), folder], subprocess.PIPE
+        command, pipe = [python, BENCHMARKS / f"{name.lower()}_peer.py", folder], subprocess.PIPE
         with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True) as peer:
             yield peer
 
 
-def run_tsid(peer: subprocess.Popen, first: int, last: int) -> tuple[list[float], list]:
+def run_peer(peer: subprocess.Popen, first: int, last: int) -> tuple[list[float], list]:
     """Return the durations and the accelerations of some cycles."""
     print(first, last, file=peer.stdin, flush=True)
     return json.loads(peer.stdout.readline())
 
 
-def compare(python: str, name: str, changes: dict[str, object], passes: int) -> Timing:
-    """Check that both give the same accelerations along an episode, and then time both on it."""
+def compare(pythons: dict[str, str], name: str, changes: dict[str, object], passes: int) -> Timing:
+    """Check that all give the same accelerations along an episode, and then time them on it."""
     scenario = load(name, COMPARABLE | changes)
-    cycles, timed = record_cycles(scenario, CYCLES), build_controller(scenario)
-    controller = build_controller(load(name, COMPARABLE | changes | PLAIN_LAW))
-    table = tabulate(controller, cycles)
-    with start_tsid(python, describe_problem(controller), table) as peer:
-        difference = np.abs(run_tsid(peer, 0, CYCLES)[1] - table["accelerations"]).max()
-        if not difference <= TOLERANCE:
-            sys.exit(f"{name}: the accelerations differ by {difference:.1e}, over {TOLERANCE}")
-        timing = Timing([], [], table["binding_rows"].mean(), difference)
+    cycles, plain = record_cycles(scenario, CYCLES), load(name, COMPARABLE | changes | PLAIN_LAW)
+    ours = {OURS: build_controller(plain), WITH_DEFAULTS: build_controller(scenario)}
+    table = tabulate(ours[OURS], cycles)
+    timing = Timing(defaultdict(list), {}, table["binding_rows"].mean())
+    with ExitStack() as stack:
+        peers = {}
+        for peer, python in pythons.items():
+            problem = describe_problem(ours[OURS])
+            peers[peer] = stack.enter_context(start_peer(peer, python, problem, table))
+            difference = np.abs(run_peer(peers[peer], 0, CYCLES)[1] - table["accelerations"]).max()
+            if not difference <= (PLACO_TOLERANCE if peer == "placo" else TOLERANCE):
+                sys.exit(f"{name}: the accelerations differ from {peer}'s by {difference:.1e}")
+            timing.differences[peer] = difference
         for first in passes * list(range(0, CYCLES, BLOCK)):
-            timing.ours.extend(time_cycles(timed, cycles[first : first + BLOCK]))
-            timing.tsid.extend(run_tsid(peer, first, first + BLOCK)[0])
+            for label, controller in ours.items():
+                timing.durations[label] += time_cycles(controller, cycles[first : first + BLOCK])
+            for label, process in peers.items():
+                timing.durations[label] += run_peer(process, first, first + BLOCK)[0]
     return timing
 
 
-def compute_tail(durations: Sequence[float] | np.ndarray) -> float:
-    """Return the 99th percentile as a multiple of the median."""
-    return float(np.percentile(durations, 99) / np.median(durations))
-
-
 def plot(timings: dict[str, Timing], path: Path) -> None:
-    """Draw each side's median as a bar, with a line out to its 99th percentile."""
-    figure = Figure((9, 4.8))
-    axes, places = figure.subplots(), np.arange(len(timings))
-    for side, (name, colour) in enumerate([("wbc_tcfm", COLOURS["success"]), ("TSID", "0.6")]):
-        median, high = np.percentile([t[side] for t in timings.values()], [50, 99], axis=1)
-        tails = [np.zeros_like(high), high - median]
-        axes.barh(places + 0.4 * side, median, 0.38, xerr=tails, color=colour, label=name)
-    axes.set_yticks(places + 0.2, timings)
+    """Draw each median as a bar, as a multiple of TSID's."""
+    figure, places = Figure((9, 5.6), layout="constrained"), np.arange(len(timings))
+    axes = figure.subplots()
+    colours = {OURS: COLOURS["success"], WITH_DEFAULTS: "#9fd3b4", "TSID": "0.45", "placo": "0.75"}
+    for number, (label, colour) in enumerate(colours.items()):
+        cases = [timing.durations for timing in timings.values()]
+        medians = np.array([np.median(case.get(label, np.nan)) for case in cases])
+        ratios = medians / [np.median(case["TSID"]) for case in cases]
+        bars = axes.barh(places + 0.21 * number, ratios, 0.2, color=colour, label=label)
+        axes.bar_label(bars, [f"{median:.0f} µs" for median in medians], padding=2, fontsize=7)
+    axes.set_yticks(places + 0.32, timings)
     axes.invert_yaxis()
-    axes.set_xlabel("control cycle (µs): the median, and a line to the 99th percentile")
-    axes.legend(loc="lower right")
+    axes.set_xlabel("median control cycle, as a multiple of TSID's")
+    axes.legend(loc="upper right")
     figure.savefig(path, dpi=110)
 
 
+def report(robot: str, limits: str, timing: Timing) -> bool:
+    """Print a case's row, and return whether it meets the targets."""
+    figures = {label: np.percentile(own, [50, 99]) for label, own in timing.durations.items()}
+    ratio, tail = figures[OURS] / figures["TSID"]
+    cells = [
+        "{:.3g}, {:.0f}".format(*figures[label]) if label in figures else ""
+        for label in (OURS, WITH_DEFAULTS, "TSID", "placo")
+    ]
+    differences = ", ".join(f"{difference:.0e}" for difference in timing.differences.values())
+    print(
+        f"| {robot} | {timing.binding_rows:.1f} | {' | '.join(cells)} "
+        f"| {ratio:.2f}, {tail:.2f} | {differences} |"
+    )
+    target = MAX_RATIOS.get((robot, limits), MAX_HUMANOID_RATIO)
+    is_ahead = figures[OURS][0] < figures.get("placo", [np.inf])[0]
+    return ratio <= target and is_ahead and (robot == "Panda" or tail <= MAX_HUMANOID_TAIL)
+
+
 def main() -> int:
-    """Print the table, and return 0 if the targets were met on the humanoids."""
+    """Print the table, and return 0 if the targets were met."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("python", help="the Python of an environment that has TSID")
+    parser.add_argument("--placo", help="that of one that has placo")
     parser.add_argument("--passes", type=int, default=size(10, 1), help="over each episode")
     parser.add_argument("--picture", type=Path, help="also plot them, to this PNG file")
     arguments = parser.parse_args()
     settle_on_one_core()
-    print("Durations in µs: median, 99th percentile, worst.")
-    print("Tail: our 99th percentile over our median; as timed, and of each cycle's median pass.\n")
-    print("| Robot | Binding rows | Ours | TSID | Ratio of medians | Tail | Largest difference |")
-    print("|---|---|---|---|---|---|---|")
+    print("Durations in µs, and their ratios: median, 99th percentile.\n")
+    print(
+        "| Robot | Binding rows | Ours | With defaults | TSID | placo | Over TSID | Differences |"
+    )
+    print("|---|---|---|---|---|---|---|---|")
     is_met, timings = True, {}
     with report_stolen_time(), threadpool_limits(1):
         for robot, name in ROBOTS.items():
             for limits, changes in {"idle": {}, "active": TIGHT_LIMITS[robot]}.items():
-                timing = compare(arguments.python, name, changes, arguments.passes)
+                pythons = {"TSID": arguments.python}
+                # placo cannot bound a contact's force, or its moment about the normal.
+                if arguments.placo and not any(key.startswith("contacts") for key in changes):
+                    pythons["placo"] = arguments.placo
+                timing = compare(pythons, name, changes, arguments.passes)
                 timings[f"{robot}, limits {limits}"] = timing
-                ours, tsid = (np.percentile(side, [50, 99, 100]) for side in timing[:2])
-                # A slow cycle is slow in every pass. A slow spell of the machine is not.
-                typical = np.median(np.reshape(timing.ours, (-1, CYCLES)), axis=0)
-                print(
-                    f"| {robot} | {timing.binding_rows:.1f} "
-                    f"| {ours[0]:.0f}, {ours[1]:.0f}, {ours[2]:.0f} "
-                    f"| {tsid[0]:.0f}, {tsid[1]:.0f}, {tsid[2]:.0f} "
-                    f"| {ours[0] / tsid[0]:.2f} "
-                    f"| {compute_tail(timing.ours):.1f}; {compute_tail(typical):.1f} "
-                    f"| {timing.difference:.0e} |"
-                )
-                if robot != "Panda":
-                    is_met &= ours[0] <= MAX_RATIO * tsid[0] and ours[1] <= MAX_TAIL * ours[0]
+                is_met &= report(robot, limits, timing)
     if arguments.picture:
         with matplotlib.rc_context(STYLE):
             plot(timings, arguments.picture)

@@ -10,19 +10,20 @@ from unittest.mock import patch
 
 import mujoco
 import numpy as np
-from common import load, report_stolen_time
+from common import BENCHMARKS, report_stolen_time
 from helpers import STANDING_UP
 from moment import conclude, size
 
 from tcfm_learner import run_episode
 from tcfm_learner.rollouts.in_process import Episode
 from tcfm_learner.rollouts.monitor import EpisodeMonitor
-from wbc_controller import Controller, Scenario
+from wbc_controller import Controller, Scenario, load_scenario
 from wbc_controller.servoing import PhaseGenerator
 
-MIN_SPEED = 5.0
+MIN_SPEED, TARGETED = 8.0, "format_1/icub_balance"
+"""The target is for the scenario that watches no link, and whose links are not solid."""
 
-EPISODES = {"icub_balance": {}, "icub_sit_to_stand": STANDING_UP}
+EPISODES = {TARGETED: {}, "icub_balance": {}, "icub_sit_to_stand": STANDING_UP}
 PARTS = [
     ("controller", Controller, "step"),
     ("MuJoCo's step", mujoco, "mj_step"),
@@ -67,13 +68,14 @@ def measure_shares(scenario: Scenario) -> dict[str, float]:
 
 
 def main() -> int:
-    """Print each episode's speed, and return 0 if that of `icub_balance` met the target."""
+    """Print each episode's speed, and return 0 if the first met the target."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=size(15, 1))
     runs, medians = parser.parse_args().runs, {}
     with report_stolen_time():
         for name, changes in EPISODES.items():
-            scenario = load(name, changes | {"controller.period": 0.001})
+            path = BENCHMARKS.parent / "config" / "scenarios" / f"{name}.yaml"
+            scenario = load_scenario(path, changes | {"controller.period": 0.001})
             measure_speed(scenario)  # The first has the kernels to load.
             speeds = [measure_speed(scenario) for _ in range(runs)]
             medians[name] = np.median(speeds)
@@ -83,7 +85,7 @@ def main() -> int:
             )
             for part, share in measure_shares(scenario).items():
                 print(f"  {share:4.0%}  {part}")
-    return conclude(medians["icub_balance"] >= MIN_SPEED)
+    return conclude(medians[TARGETED] >= MIN_SPEED)
 
 
 if __name__ == "__main__":

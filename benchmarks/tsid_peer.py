@@ -1,21 +1,11 @@
-"""TSID's side of `cycle.py`. It runs in an environment of its own, and imports nothing of ours.
+"""TSID's side of `cycle.py`."""
 
-It reads a problem from the folder given. For each line `FIRST LAST` on standard input it runs those
-cycles, and answers with their durations and accelerations as one line of JSON.
-"""
-
-import gc
-import json
-import sys
 import time
-from pathlib import Path
 
 import numpy as np
 import pinocchio as pin
+from peer import HESSIAN_REGULARIZATION, serve
 from tsid import tsid_pywrap as tsid
-
-HESSIAN_REGULARIZATION = 1e-8
-"""TSID adds this to every variable's weight."""
 
 CONSTRAINT, COST = 0, 1
 
@@ -40,11 +30,10 @@ def build_robot(problem: dict) -> tsid.RobotWrapper:
 class Peer:
     """The same contacts, tasks and limits in TSID's terms."""
 
-    def __init__(self, problem: dict, cycles: dict[str, np.ndarray]) -> None:
-        self._cycles = cycles
+    def __init__(self, problem: dict, first: dict) -> None:
         self._robot = robot = build_robot(problem)
         self._formulation = formulation = tsid.InverseDynamicsFormulationAccForce("", robot, False)
-        formulation.computeProblemData(0.0, cycles["configuration"][0], cycles["velocity"][0])
+        formulation.computeProblemData(0.0, first["configuration"], first["velocity"])
         # With all weights scaled so, TSID's regularization is our weight on the accelerations.
         self._scale = HESSIAN_REGULARIZATION / problem["acceleration_weight"]
         self._contacts = [
@@ -59,9 +48,8 @@ class Peer:
         self._solver = tsid.SolverHQuadProgFast("solver")
         self._solver.resize(formulation.nVar, formulation.nEq, formulation.nIn)
 
-    def run(self, number: int) -> tuple[float, list[float]]:
+    def run(self, cycle: dict) -> tuple[float, list[float]]:
         """Return a cycle's duration (µs) and accelerations. Setting references is not timed."""
-        cycle = {name: values[number] for name, values in self._cycles.items()}
         self._torque_limits.setBounds(cycle["lowest_torque"], cycle["highest_torque"])
         self._joint_limits.setAccelerationBounds(cycle["lowest"], cycle["highest"])
         for name, task in self._tasks.items():
@@ -78,7 +66,7 @@ class Peer:
         formulation.getActuatorForces(solution)
         duration = 1e6 * (time.perf_counter() - started)
         if solution.status != 0:
-            raise RuntimeError(f"TSID ended cycle {number} with status {solution.status}")
+            raise RuntimeError(f"TSID ended a cycle with status {solution.status}")
         return duration, formulation.getAccelerations(solution).tolist()
 
     def _add_contact(self, name: str, given: dict, force_weight: float) -> tsid.Contact6d:
@@ -109,16 +97,5 @@ class Peer:
         return task
 
 
-def main() -> None:
-    """Serve until standard input ends."""
-    folder = Path(sys.argv[1])
-    problem = json.loads((folder / "problem.json").read_text())
-    peer = Peer(problem, dict(np.load(folder / "cycles.npz")))
-    gc.disable()
-    for line in sys.stdin:
-        results = [peer.run(number) for number in range(*map(int, line.split()))]
-        print(json.dumps(list(zip(*results, strict=True))), flush=True)
-
-
 if __name__ == "__main__":
-    main()
+    serve(Peer)

@@ -5,7 +5,6 @@ controller that holds the joints. Our controllers are then spawned from `control
 """
 
 import hashlib
-import json
 import os
 import shutil
 import subprocess
@@ -19,9 +18,12 @@ import pinocchio as pin
 import yaml
 from ament_index_python.packages import get_package_prefix, get_packages_with_prefixes
 from helpers import ROOT
+from ros_helpers import Tap
+from sensor_msgs.msg import JointState
 
 from wbc_controller import MujocoState, build_simulator, load_scenario
 from wbc_controller.model.urdf.publishing import write_urdf
+from wbc_controller.ros.transport import wire
 from wbc_controller.simulation.mujoco_world import specify_world
 
 SOURCE = Path(__file__).with_name("mujoco_hardware")
@@ -36,7 +38,8 @@ PACKAGES = (
 )
 MAKERS_CONTROLLER = "joint_trajectory_controller"
 PLUGIN = """<library path="mujoco_hardware"><class name="mujoco_hardware/MujocoSystem"
-type="mujoco_hardware::MujocoSystem" base_class_type="hardware_interface::SystemInterface"/></library>"""
+type="mujoco_hardware::MujocoSystem"
+base_class_type="hardware_interface::SystemInterface"/></library>"""
 
 
 def find_why_absent():
@@ -66,12 +69,12 @@ def build_plugin():
         ]
         subprocess.run(["cmake", "-S", SOURCE, "-B", prefix / "cmake", *options], check=True)
         subprocess.run(["cmake", "--build", prefix / "cmake"], check=True)
-    index = "share/ament_index/resource_index"
+    index, share = "share/ament_index/resource_index", "share/mujoco_hardware"
     files = {
         f"{index}/packages/mujoco_hardware": "",
-        f"{index}/hardware_interface__pluginlib__plugin/mujoco_hardware": "share/mujoco_hardware/plugin.xml\n",
-        "share/mujoco_hardware/plugin.xml": PLUGIN,
-        "share/mujoco_hardware/package.xml": "<package><name>mujoco_hardware</name></package>",
+        f"{index}/hardware_interface__pluginlib__plugin/mujoco_hardware": f"{share}/plugin.xml\n",
+        f"{share}/plugin.xml": PLUGIN,
+        f"{share}/package.xml": "<package><name>mujoco_hardware</name></package>",
     }
     for name, text in files.items():
         (prefix / name).parent.mkdir(parents=True, exist_ok=True)
@@ -129,7 +132,7 @@ def add(parent, tag, name, **parameters):
 
 
 def describe(model, path, sensors):
-    """Return the URDF with its `ros2_control` section. The joints are in another order than ours."""
+    """Return the URDF with its `ros2_control` section. Its joints are not in our order."""
     robot = ElementTree.fromstring(write_urdf(model.description))
     system = ElementTree.SubElement(robot, "ros2_control", name="mujoco", type="system")
     hardware = add(system, "hardware", "", model=path)
@@ -163,7 +166,7 @@ def write_controllers(path, joints, force_sensors):
 class Ros2ControlRobot:
     """Brings the robot up in a probe's namespace."""
 
-    def __init__(self, probe, name, changes, *, held=True):
+    def __init__(self, probe, name, changes):
         self.probe, folder = probe, Path(probe.folder)
         self.scenario = scenario = load_scenario(name, changes)
         self.model, world, sensors = compile_world(scenario)
@@ -193,7 +196,7 @@ class Ros2ControlRobot:
         probe.start(find_executable("robot_state_publisher", "robot_state_publisher"), *own)
         manager = find_executable("controller_manager", "ros2_control_node")
         self.manager = probe.start("env", prefixes, manager, *own)
-        self.spawn("joint_state_broadcaster", *[MAKERS_CONTROLLER] * held, "-p", "maker.yaml")
+        self.spawn("joint_state_broadcaster", MAKERS_CONTROLLER, "-p", "maker.yaml")
 
         force_sensors = list(scenario.estimation.force_sensors)
         write_controllers(folder / "controllers.yaml", self.model.joint_names, force_sensors)
@@ -214,13 +217,11 @@ class Ros2ControlRobot:
         listed = self.probe.call("controller_manager/list_controllers", ListControllers).controller
         return [c.name for c in listed if c.state == "active" and c.claimed_interfaces]
 
-    def read_joints(self, joints):
-        """Return the positions, velocities and efforts of a `JointState`, in our order."""
+    def _read_joints(self, buffer):
+        joints = wire.read_joints(buffer)
         order = [joints.names.index(name) for name in self.model.joint_names]
         return np.array([joints.positions, joints.velocities, joints.efforts])[:, order]
 
-    def write_parameters(self, changes):
-        """Return a file for `params:=`."""
-        path = Path(self.probe.folder, "params.yaml")
-        path.write_text(json.dumps({"/**": {"ros__parameters": changes}}))
-        return path
+    def tap_joints(self):
+        """Return a `Tap` of positions, velocities and efforts, shape (3, joints) in our order."""
+        return Tap(self.probe, JointState, "joint_states", self._read_joints)

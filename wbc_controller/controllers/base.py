@@ -107,21 +107,21 @@ class Controller(Configurable, ABC):
         state = self._inputs.check_state(state)
         if self._plant.lease.is_tuned:
             self.retune(self.settings)
-        if references is not None:
+        if references is not self._last_references and references is not None:
             references = self._inputs.check_references(references)
         if state.time < self._last_time:
             self.reset()
         self._period = period = self._measure_period(state)
-        state = self._unwrap(state, references)
-        if not self.model.accepts(state):
-            values = self.output.fall_back_blindly(state, period)
+        if references is not self._last_references:
+            self._take_references(state, references)
+        state, output = self._unwrapper.unwrap(state), self.output
+        if not self.model.update_if_usable(state):
+            values = output.fall_back_blindly(state, period)
             return self._report(values, ControlError(UNUSABLE_STATE, FailureCode.INVALID_STATE))
-        self.model.update(state)
-        source = references or self._targets or TargetGenerator(self.task_set, state)
-        # After given references, a task without a target holds the value that they left it at.
-        self._targets = None if isinstance(source, References) else source
+        if references is None and self._targets is None:
+            self._targets = TargetGenerator(self.task_set, state)
         try:
-            return self.output.make_command(self.output.follow(self._follow(source), period))
+            return output.make_command(output.follow(self._follow(references), period))
         except ControlError as error:
             return self._report(self.output.fall_back(self._plant, period), error)
         except Exception as error:  # A command must be sent, whatever a user's task raises.
@@ -202,9 +202,10 @@ class Controller(Configurable, ABC):
         elapsed, self._last_time = float(state.time - self._last_time), state.time
         return elapsed if self.settings.period < elapsed < math.inf else self.settings.period
 
-    def _follow(self, references: References | TargetGenerator) -> Array:
-        if not isinstance(references, References):
-            references = self._inputs.check_references(references.compute_references())
+    def _follow(self, references: References | None) -> Array:
+        if references is None:
+            assert self._targets is not None
+            references = self._inputs.check_references(self._targets.compute_references())
         if self._contact_constraints:
             for index, constraint in enumerate(self._contact_constraints):
                 constraint.engage(references.contacts[index], self._period)
@@ -231,14 +232,13 @@ class Controller(Configurable, ABC):
             raise ControlError("the control law gave a value that is not finite")
         return wanted
 
-    def _unwrap(self, state: RobotState, references: References | None) -> RobotState:
-        unwrapped = self._unwrapper.unwrap(state)
-        if references is not self._last_references:
-            if self._unwrapper.has_wrapped and references:
+    def _take_references(self, state: RobotState, references: References | None) -> None:
+        if references is not None:
+            self._targets = None  # A task without a target will hold what they leave it at.
+            self._unwrapper.unwrap(state)
+            if self._unwrapper.has_wrapped:
                 self._adopt_turns(references)
-                unwrapped = self._unwrapper.unwrap(state)
-            self._last_references = references
-        return unwrapped
+        self._last_references = references
 
     def _adopt_turns(self, references: References) -> None:
         """Where a posture reference starts or jumps, unwrap the joint to the reference's turn.

@@ -95,12 +95,16 @@ class Damping:
                     weights[posture.joints[posture.axes]] += own.peak_weight * own.activation
             damping.retune(float(weights.min()), is_wanted=settings.damp_unmet_tasks)
 
-    def update(self, references: References) -> None:
-        """Rewrite the rows. The tasks must have been updated."""
+    def mark_home(self) -> None:
+        """In the first cycle, note the configuration that a retreat leads to."""
         if not self._has_home:
             self._has_home = True
             for damping in self._dampings.values():
                 damping.mark_home()
+
+    def update(self, references: References) -> None:
+        """Rewrite the rows. The tasks must have been updated."""
+        self.mark_home()
         if not self.is_active:
             return
         time = self._model.state.time

@@ -23,9 +23,10 @@ from wbc_controller.core import Array, setting
 from wbc_controller.core.errors import warn_once
 from wbc_controller.model import RobotModel
 from wbc_controller.model.collisions import CollisionWorld
-from wbc_controller.qp import CostRows, InequalityRows, Problem, make_solver
+from wbc_controller.qp import CostRows, InequalityRows, Problem, SolverChain, make_solver
 from wbc_controller.qp.backends import check_solver_name
 from wbc_controller.qp.infeasibility import find_infeasible_subset
+from wbc_controller.qp.solvers import FAILED, RELAXED
 from wbc_controller.tasks import References
 from wbc_controller.tasks.motion_law import aim
 
@@ -49,7 +50,6 @@ class QpController(WholeBodyController):
         compiles_tasks: Whether kernels write the rows of built-in tasks, and not `write_costs`.
         damping: The Levenberg-Marquardt damping of the tasks that cannot be met.
         problem: The QP of the last cycle, for inspection.
-        variables: The last solution x, in the layout of `formulation.variables`.
     """
 
     settings: QpSettings
@@ -58,6 +58,11 @@ class QpController(WholeBodyController):
     _fallback_time = math.inf
     _aimed_at: References | None = None
     _settled_at: References | None  # The references at whose weights all ramps have ended.
+
+    @property
+    def variables(self) -> Array:
+        """The last solution x, in the layout of `formulation.variables`."""
+        return self._workspace.variables.copy()
 
     def make_default_collision_world(self, robot: RobotModel) -> CollisionWorld | None:
         """Avoid self-collisions, and warn of any link that cannot be watched."""
@@ -85,7 +90,6 @@ class QpController(WholeBodyController):
             for row in range(len(block.matrix))
         ]
         self.problem = Problem(blocks, np.zeros(size), levels)
-        self.variables = np.zeros(size)
         self._set_up_workspace()
         self._solver_choice: object = None
         self.retune(settings)
@@ -149,15 +153,18 @@ class QpController(WholeBodyController):
         if clearance is not None:
             clearance.prepare()
         workspace.write_rows(age)
-        self.write_costs(references, age)
-        damping.update(references)
-        variables, failure, self.is_relaxed = self._solver.solve()
-        if variables is None:
-            raise ControlError(failure + self._describe_infeasibility())
-        workspace.variables[...] = self.variables = variables
+        if self._python_tasks:
+            self.write_costs(references, age)
+        if damping.is_active:
+            damping.update(references)
+        outcome, may_be_unmet = workspace.solve()
+        self.is_relaxed = outcome == RELAXED
+        if outcome == FAILED:
+            may_be_unmet = self._solve_in_python()
         self._infeasibility = None
-        if workspace.read_solution() or damping.is_active:
-            damping.observe(variables, is_blocked=clearance is not None and clearance.is_blocking)
+        if may_be_unmet or damping.is_active:
+            is_blocked = clearance is not None and clearance.is_blocking
+            damping.observe(workspace.variables, is_blocked=is_blocked)
         return workspace.wanted.copy()
 
     def name_limit(self, row: int, is_upper: bool) -> Limit:
@@ -165,22 +172,32 @@ class QpController(WholeBodyController):
         owner, _, own_row = self._bounds[row]
         return owner.name_limit(own_row, is_upper)
 
+    def _solve_in_python(self) -> bool:
+        """Solve a hierarchy, or go through the fallbacks. Return whether a task may be unmet."""
+        variables, failure, self.is_relaxed = self._solver.solve()
+        if variables is None:
+            raise ControlError(failure + self._describe_infeasibility())
+        self._workspace.variables[:] = variables
+        return self._workspace.read_solution()
+
     def _choose_solvers(self) -> None:
         names = [name for name in (self.settings.solver, self.settings.fallback) if name]
         if (choice := (names, self._fallback_time)) != self._solver_choice:
             self._solver, self._solver_choice = make_solver(self.problem, *choice), choice
+            self._workspace.solver = self._solver if isinstance(self._solver, SolverChain) else None
 
     def _set_up_workspace(self) -> None:
         tasks = list(enumerate(self.tasks.values()))
         self._tracked = [(i, t, t.tracker) for i, t in tasks if t.tracker and self.compiles_tasks]
         self._python_tasks = [(i, t) for i, t in tasks if not (t.tracker and self.compiles_tasks)]
         trackers = [tracker for _, _, tracker in self._tracked]
-        sizes = len(self.variables), len(self.model.joint_names)
+        sizes = self.formulation.variables.size, len(self.model.joint_names)
         self._workspace = Workspace(self._constraints, trackers, self.damping.of_tasks, *sizes)
         self._clearance = self._workspace.clearance
 
     def _follow_references(self, references: References) -> None:
         """Point the trackers to new references, and ramp their weights."""
+        self.damping.mark_home()
         if references is not self._aimed_at:
             self._aimed_at = references
             for index, _, tracker in self._tracked:

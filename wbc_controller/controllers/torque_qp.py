@@ -63,7 +63,7 @@ class TorqueController(QpController):
         """Solve the QP, and store the contact loads."""
         torques = QpController.compute_command(self, references, age)
         for contact, columns in self._loads:
-            contact.load = self.variables[columns]
+            contact.load = self._workspace.variables[columns].copy()
         if self._is_rate_constrained or self.output.is_rate_limited:
             return self._keep_rate_limit(torques)
         return torques

@@ -1,6 +1,6 @@
-"""The compiled part of a QP controller's cycle: one workspace, and the two calls around the solve.
+"""The compiled part of a QP controller's cycle: one workspace, and two calls.
 
-    Pinocchio → contacts → write_rows → [tasks in Python] → solve → read_solution → output limits
+    Pinocchio → contacts → write_rows → [tasks in Python] → solve → output limits
 
 Each constraint and built-in task keeps its own kernel beside its class. They are put together here.
 Python handles only what is rare or a user's: ramps, new references, unmet tasks, and own tasks.
@@ -19,7 +19,8 @@ from wbc_controller.constraints.mimics import write_mimics
 from wbc_controller.constraints.torque_limits import write_torque_limits
 from wbc_controller.controllers.task_damping import TaskDamping, may_be_unmet
 from wbc_controller.core import Vector, bind, kernel, struct
-from wbc_controller.core.kernels import copy
+from wbc_controller.core.kernels import allocating_kernel, copy
+from wbc_controller.qp.solvers import FAILED, SolverChain, solve_and_check
 from wbc_controller.tasks.motion_law import Tracker, track
 
 _Kind = TypeVar("_Kind", bound=Constraint)
@@ -30,10 +31,13 @@ class Workspace:
     """The constraints and the built-in tasks of one QP, as structs.
 
     Attributes:
-        variables: Where the solver puts x.
+        solver: The solver of a QP with one level, if that is what it is.
+        variables: The last solution x.
         wanted: The joint torques (N m) or velocities (rad/s) of that solution, shape (joints,).
         write_rows: Writes all their rows, given the references' age, s.
-        read_solution: Writes `wanted`, and returns whether any task may be unmet.
+        solve: Tries the warm start, and then does what `read_solution` does. It returns `SOLVED`,
+            `RELAXED` or `FAILED`, and whether any task may be unmet.
+        read_solution: Writes `wanted` from `variables`, and returns whether any task may be unmet.
     """
 
     torque_limits: TorqueLimits | None  # Without them, the variables are velocities.
@@ -42,6 +46,7 @@ class Workspace:
     clearance: Clearance | None
     trackers: tuple[Tracker, ...]
     dampings: tuple[TaskDamping, ...]
+    solver: SolverChain | None
     variables: Vector
     wanted: Vector
 
@@ -61,6 +66,7 @@ class Workspace:
         self.trackers, self.dampings = tuple(trackers), tuple(dampings)
         self.variables, self.wanted = np.zeros(variable_count), np.zeros(joint_count)
         self.write_rows, self.read_solution = bind(_write_rows, self), bind(_read_solution, self)
+        self.solver, self.solve = None, bind(_solve, self)
 
 
 @kernel
@@ -76,6 +82,17 @@ def _write_rows(workspace: Workspace, age: float) -> None:
         write_clearance(workspace.clearance)
     for tracker in workspace.trackers:
         track(tracker, age)
+
+
+@allocating_kernel
+def _solve(workspace: Workspace) -> tuple[int, bool]:
+    if workspace.solver is None:
+        return FAILED, False
+    outcome = solve_and_check(workspace.solver)
+    if outcome == FAILED:
+        return FAILED, False
+    copy(workspace.solver.variables, workspace.variables)
+    return outcome, _read_solution(workspace)
 
 
 @kernel

@@ -113,15 +113,15 @@ def clip(value: float, limit: float) -> float:
 
 
 @kernel
-def factorize(matrix: Array) -> bool:
-    """Overwrite the lower triangle with its Cholesky factor. False if not positive definite."""
-    for step in range(len(matrix)):
+def factorize(matrix: Array, size: int) -> bool:
+    """Overwrite the top left block's lower triangle with its Cholesky factor, if it has one."""
+    for step in range(size):
         done = matrix[step, :step]
         pivot = matrix[step, step] - multiply_row(matrix, step, done)
         if not pivot > 0:
             return False
         matrix[step, step] = diagonal = math.sqrt(pivot)
-        for row in range(step + 1, len(matrix)):
+        for row in range(step + 1, size):
             matrix[row, step] = (matrix[row, step] - multiply_row(matrix, row, done)) / diagonal
     return True
 

@@ -23,13 +23,16 @@ from numba.core.typing.templates import AttributeTemplate, infer_getattr
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
-_CHECKSUM_BYTES = 32
+_CHECKSUM_BYTES, _SHORT_BYTECODE = 32, 400
 
 
 def compile_function(function: Function, *, allocates: bool) -> Function:
     """Wrap a function so that it is compiled at its first call, or loaded from the cache."""
     # Sums may be reordered, which lets them use SIMD. NaN and infinity keep their meaning.
-    compiled = njit(function, error_model="numpy", fastmath={"reassoc", "contract"}, _nrt=allocates)
+    options = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}, "_nrt": allocates}
+    # A call passes each array as seven or more numbers, which costs more than a short body.
+    is_short = len(function.__code__.co_code) < _SHORT_BYTECODE
+    compiled = njit(function, forceinline=is_short, **options)
     with suppress(RuntimeError):  # Raised if no cache folder is writable: run without a cache.
         compiled._cache = _Cache(function)
     return cast(Function, compiled)

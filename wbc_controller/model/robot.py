@@ -9,7 +9,7 @@ import numpy as np
 import pinocchio as pin
 
 from wbc_controller.core import Array, kernel, located, validate
-from wbc_controller.core.kernels import sum_squares
+from wbc_controller.core.kernels import copy, sum_squares
 from wbc_controller.core.validation import to_plain
 from wbc_controller.model.building import build_mechanism, find_frame
 from wbc_controller.model.dynamics import TreeTerms
@@ -117,6 +117,17 @@ class RobotModel:
         for update in self._relative_frames:
             update()
 
+    def update_if_usable(self, state: RobotState) -> bool:
+        """Do `accepts` and `update` at once, given plain arrays of the right shapes."""
+        time, q, v = float(state.time), state.configuration, state.velocity
+        if not _copy_if_usable(time, q, v, self.configuration, self.velocity):
+            return False
+        self.state = state
+        self._terms.update()
+        for update in self._relative_frames:
+            update()
+        return True
+
     def expand(self, configuration: Array) -> Array:
         """Return the configuration of `tree`, which includes the passive joints. Thread-safe."""
         if self.closure is None:
@@ -139,7 +150,7 @@ class RobotModel:
         configuration, velocity = state.configuration, state.velocity
         if len(configuration) != len(self.configuration) or len(velocity) != len(self.velocity):
             return False
-        return _is_usable(configuration, velocity, self.floating) and math.isfinite(state.time)
+        return _is_usable(configuration, velocity) and math.isfinite(state.time)
 
     def compute_gravity(self) -> Array:
         """Return the generalised gravity force at the current state, shape (nv,)."""
@@ -239,7 +250,16 @@ def load_robot(
 
 
 @kernel
-def _is_usable(configuration: Array, velocity: Array, floating: bool) -> bool:
+def _is_usable(configuration: Array, velocity: Array) -> bool:
     if not math.isfinite(sum_squares(configuration) + sum_squares(velocity)):
         return False
-    return not floating or abs(sum_squares(configuration[3:7]) - 1.0) < 1e-2
+    is_fixed = len(configuration) == len(velocity)
+    return is_fixed or abs(sum_squares(configuration[3:7]) - 1.0) < 1e-2
+
+
+@kernel
+def _copy_if_usable(time: float, configuration: Array, velocity: Array, q: Array, v: Array) -> bool:
+    if is_usable := math.isfinite(time) and _is_usable(configuration, velocity):
+        copy(configuration, q)
+        copy(velocity, v)
+    return is_usable

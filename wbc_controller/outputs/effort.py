@@ -100,9 +100,13 @@ class EffortOutput(Output):
         if self._rise is not None:
             torques = self._blend_in(torques, self._rise)
         settings, span = self.settings, period if self._has_last else math.inf
-        max_changes = (settings.max_torque_rate * span, settings.max_force_rate * span)
         self.is_rate_limited = _follow_within_limits(
-            torques, max_changes, self._is_sliding, self._effort, self._last
+            torques,
+            settings.max_torque_rate * span,
+            settings.max_force_rate * span,
+            self._is_sliding,
+            self._effort,
+            self._last,
         )
         self._has_last = True
         return self._last.copy()
@@ -117,9 +121,13 @@ class EffortOutput(Output):
 
 @kernel
 def _follow_within_limits(
-    wanted: Array, max_changes: tuple[float, float], is_sliding: Mask, effort: Array, torques: Array
+    wanted: Array,
+    max_torque_change: float,
+    max_force_change: float,
+    is_sliding: Mask,
+    effort: Array,
+    torques: Array,
 ) -> bool:
-    max_torque_change, max_force_change = max_changes
     is_cut = False
     for joint, last in enumerate(torques):
         max_change = max_force_change if is_sliding[joint] else max_torque_change

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from wbc_controller.core import Array
+from wbc_controller.core import Array, kernel
+from wbc_controller.core.arrays import as_plain
 from wbc_controller.model import Command, Plant, RobotState
 from wbc_controller.outputs.base import Output
 
@@ -29,17 +30,14 @@ class VelocityOutput(Output):
     def follow(self, wanted: Array, period: float) -> Array:
         """Scale all joints by one factor, which keeps end effectors on path and feet in place."""
         model, data = self._model, self._model.joint_data
-        change = _shrink(wanted, data.velocity) - self._last
-        max_change = period * np.minimum(data.acceleration, self.settings.max_acceleration)
-        room = data.velocity - np.sign(change) * self._last
-        max_change = np.minimum(max_change, room * min(period / _EASING_TIME, 1.0))
-        velocities = self._last + _shrink(change, max_change.clip(min=1e-12))
-
-        positions = model.configuration[model.joint_positions]
-        lead_time = max(_LEAD_TIME, _MIN_LEAD_IN_PERIODS * period)
-        slowest = np.clip((data.lower - positions) / lead_time, -data.velocity, 0.0)
-        fastest = np.clip((data.upper - positions) / lead_time, 0.0, data.velocity)
-        self._last = np.clip(velocities, slowest, fastest)
+        limits = data.lower, data.upper, data.velocity, data.acceleration
+        positions, max_acceleration = (
+            model.configuration[model.joint_positions],
+            self.settings.max_acceleration,
+        )
+        _follow_within_limits(
+            as_plain(wanted), positions, *limits, max_acceleration, period, self._last
+        )
         return self._last.copy()
 
     def fall_back(self, plant: Plant, period: float) -> Array:
@@ -56,6 +54,31 @@ class VelocityOutput(Output):
         self._last = np.array(command, dtype=float)
 
 
-def _shrink(vector: Array, limits: Array) -> Array:
-    """Scale a vector down until no entry exceeds its limit."""
-    return vector / max(float(np.max(np.abs(vector) / limits)), 1.0)
+@kernel
+def _follow_within_limits(
+    wanted: Array,
+    positions: Array,
+    lower: Array,
+    upper: Array,
+    max_speeds: Array,
+    max_accelerations: Array,
+    max_acceleration: float,
+    period: float,
+    velocities: Array,
+) -> None:
+    """Move `velocities` towards the wanted ones. Both the goal and the change shrink as a whole."""
+    excess_speed = excess_change = 1.0
+    for joint, max_speed in enumerate(max_speeds):
+        excess_speed = max(excess_speed, abs(wanted[joint]) / max_speed)
+    for joint, last in enumerate(velocities):
+        change = wanted[joint] / excess_speed - last
+        room = max_speeds[joint] - np.sign(change) * last
+        max_change = period * min(max_accelerations[joint], max_acceleration)
+        max_change = min(max_change, room * min(period / _EASING_TIME, 1.0))
+        excess_change = max(excess_change, abs(change) / max(max_change, 1e-12))
+    lead_time = max(_LEAD_TIME, _MIN_LEAD_IN_PERIODS * period)
+    for joint, last in enumerate(velocities):
+        velocity = last + (wanted[joint] / excess_speed - last) / excess_change
+        slowest = min(max((lower[joint] - positions[joint]) / lead_time, -max_speeds[joint]), 0.0)
+        fastest = min(max((upper[joint] - positions[joint]) / lead_time, 0.0), max_speeds[joint])
+        velocities[joint] = min(max(velocity, slowest), fastest)

@@ -83,10 +83,10 @@ def solve_warm_started(active: ActiveSet, variables: Array) -> bool:
     """Write the optimum x. Return False if the QP is infeasible, ill-posed, or takes too long."""
     problem = active.problem
     bounds, expansion = problem.inequalities, solve_equalities(problem.equalities)
-    factor, gradient = project_costs(problem.costs, problem.regularization, expansion)
-    if not factorize(factor):
+    factor = project_costs(problem.costs, problem.regularization, expansion)
+    answer = -factor[-1, :-1]
+    if not factorize(factor, len(answer)):
         return False
-    answer = -gradient
     substitute_forward(factor, answer)
     substitute_back(factor, answer)
     write_variables(expansion, answer, variables)
@@ -142,7 +142,7 @@ def _propose(
 ) -> bool:
     """Put a bound in the spare entry. Return whether it is finite, and whether y can affect it."""
     bounds, spare = active.problem.inequalities, active.count
-    normal = active.normals[spare, : len(factor)]
+    normal = active.normals[spare, : len(factor) - 1]
     normal[:] = 0.0
     add_projection(bounds.matrix[row], sign, expansion, normal)
     substitute_forward(factor, normal)

@@ -70,7 +70,8 @@ def write_variables(expansion: Array, answer: Array, variables: Array) -> None:
 @allocating_kernel
 def _reduce(problem: Problem, kept: Mask) -> tuple[Array, Array, Array, Array, Array, Array]:
     expansion = solve_equalities(problem.equalities)
-    hessian, gradient = project_costs(problem.costs, problem.regularization, expansion)
+    products = project_costs(problem.costs, problem.regularization, expansion)
+    hessian, gradient = products[:-1, :-1].copy(), products[-1, :-1].copy()
     return hessian, gradient, *_project_bounds(problem.inequalities, kept, expansion), expansion
 
 
@@ -79,6 +80,8 @@ def solve_equalities(equalities: EqualityRows) -> Array:
     """Return [N, x₀], such that x = N y + x₀ is the general solution of the equalities."""
     matrix, target = equalities.matrix, equalities.target
     row_count, variable_count = matrix.shape
+    if not row_count:
+        return np.eye(variable_count, variable_count + 1)
     rows = np.empty((row_count, variable_count + 1))  # Each stands for `row @ [x; 1] == 0`.
     for row in range(row_count):
         copy(matrix[row], rows[row])
@@ -160,28 +163,21 @@ def _find_largest(matrix: Array, row: int, column_count: int) -> int:
 
 
 @allocating_kernel
-def project_costs(costs: CostRows, regularization: Array, expansion: Array) -> tuple[Array, Array]:
-    """Return the reduced Hessian and gradient, from the cost as `|residuals @ [y; 1]|²`."""
-    matrix, target, weight = costs.matrix, costs.target, costs.weight
-    rows = np.flatnonzero(weight)
-    cost_count, free_count = len(rows), expansion.shape[1] - 1
-    residuals = np.zeros((cost_count + len(expansion), free_count + 1))
-    for index, weighted in enumerate(rows):
-        scale = np.sqrt(weight[weighted])
-        add_projection(matrix[weighted], scale, expansion, residuals[index])
-        residuals[index, free_count] -= scale * target[weighted]
-    for variable in range(len(expansion)):
-        scale = np.sqrt(regularization[variable])
-        for column in range(free_count + 1):
-            residuals[cost_count + variable, column] = scale * expansion[variable, column]
-
-    products = np.dot(residuals.T, residuals)
-    hessian, gradient = np.empty((free_count, free_count)), np.empty(free_count)
-    for row in range(free_count):
-        gradient[row] = products[row, free_count]
-        for column in range(free_count):
-            hessian[row, column] = products[row, column]
-    return hessian, gradient
+def project_costs(costs: CostRows, regularization: Array, expansion: Array) -> Array:
+    """Return P, for which the cost is `[y; 1]ᵀ P [y; 1]`: the Hessian, bordered by the gradient."""
+    cost_count, free_count = 0, expansion.shape[1] - 1
+    for weight in costs.weight:
+        cost_count += weight != 0
+    residuals, index = np.zeros((cost_count + len(expansion), free_count + 1)), 0
+    for row, weight in enumerate(costs.weight):
+        if weight != 0:
+            add_projection(costs.matrix[row], np.sqrt(weight), expansion, residuals[index])
+            residuals[index, free_count] -= np.sqrt(weight) * costs.target[row]
+            index += 1
+    for variable, weight in enumerate(regularization):
+        add_scaled(residuals[cost_count + variable], expansion[variable], np.sqrt(weight))
+    products: Array = np.dot(residuals.T, residuals)
+    return products
 
 
 @allocating_kernel

@@ -33,7 +33,7 @@ _MAX_ADDITIONS = 60
 _FALLBACK_INTERVAL = 100
 """While all solvers keep failing, the slow fallbacks are tried only once in this many solves."""
 
-_SOLVED, _RELAXED, _FAILED = range(3)
+SOLVED, RELAXED, FAILED = range(3)
 
 
 class Solution(NamedTuple):
@@ -46,10 +46,17 @@ class Solution(NamedTuple):
 
 @struct
 class SolverChain:
-    """Solves a `Problem` repeatedly as its rows change. It warm starts if DAQP comes first."""
+    """Solves a `Problem` repeatedly as its rows change. It warm starts if DAQP comes first.
+
+    Attributes:
+        variables: Where `solve_and_check` puts x.
+        is_warm: Whether it has the warm start.
+    """
 
     _active_set: ActiveSet
-    _variables: Vector
+    _failure_count: int
+    variables: Vector
+    is_warm: bool
 
     def __init__(
         self, problem: Problem, names: Sequence[str], fallback_time: float = math.inf
@@ -60,9 +67,8 @@ class SolverChain:
         for name in names[1:]:  # It may be needed twice: as the QP is, and relaxed.
             self._backends.setdefault(name, find_backend(name, fallback_time / 2))
         self._active_set = ActiveSet(problem, _MAX_ADDITIONS)
-        self._variables = np.zeros(len(problem.regularization))
-        self._solve_warm = bind(_solve_and_check, self) if names[0] == "daqp" else lambda: _FAILED
-        self._failure_count = 0
+        self.variables = np.zeros(len(problem.regularization))
+        self.is_warm, self._solve_warm = names[0] == "daqp", bind(solve_and_check, self)
 
     def reset(self) -> None:
         """Forget the warm start."""
@@ -70,15 +76,14 @@ class SolverChain:
 
     def solve(self) -> Solution:
         """Return the optimum, or each solver's reason for failure."""
-        if (outcome := self._solve_warm()) != _FAILED:
-            self._failure_count = 0
-            return Solution(self._variables.copy(), "", outcome == _RELAXED)
+        if (outcome := self._solve_warm()) != FAILED:
+            return Solution(self.variables.copy(), "", outcome == RELAXED)
         solution = self._try_solvers()
         if solution.variables is None:
             return solution
-        if (outcome := _check_equalities(self._problem, solution.variables)) == _FAILED:
+        if (outcome := _check_equalities(self._problem, solution.variables)) == FAILED:
             return Solution(None, CONTRADICTION)
-        return solution._replace(is_relaxed=True) if outcome == _RELAXED else solution
+        return solution._replace(is_relaxed=True) if outcome == RELAXED else solution
 
     def _try_solvers(self) -> Solution:
         failure_count, self._failure_count = self._failure_count, 0
@@ -132,18 +137,20 @@ def _solve_and_verify(backend: Backend, problem: ReducedProblem) -> Solution:
 
 
 @allocating_kernel
-def _solve_and_check(chain: SolverChain) -> int:
-    if not solve_warm_started(chain._active_set, chain._variables):
-        return _FAILED
-    return _check_equalities(chain._active_set.problem, chain._variables)
+def solve_and_check(chain: SolverChain) -> int:
+    """Try the warm start alone. Return `SOLVED`, `RELAXED` or `FAILED`."""
+    if not (chain.is_warm and solve_warm_started(chain._active_set, chain.variables)):
+        return FAILED
+    chain._failure_count = 0
+    return _check_equalities(chain._active_set.problem, chain.variables)
 
 
 @kernel
 def _check_equalities(problem: Problem, variables: Array) -> int:
     """Fail if x violates a hard row; a soft one is relaxed. Only dropped rows can be violated."""
-    rows, outcome = problem.equalities, _SOLVED
+    rows, outcome = problem.equalities, SOLVED
     tolerance = CONSTRAINT_TOLERANCE + _RELATIVE_TOLERANCE * math.sqrt(sum_squares(variables))
     for row, is_soft in enumerate(problem.is_soft_equality):
         if abs(multiply_row(rows.matrix, row, variables) - rows.target[row]) > tolerance:
-            outcome = max(outcome, _RELAXED if is_soft else _FAILED)
+            outcome = max(outcome, RELAXED if is_soft else FAILED)
     return outcome

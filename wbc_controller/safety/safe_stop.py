@@ -28,7 +28,7 @@ class SafeStop:
         self._hold = PoseHold(plant)
         self.reset()
         self.hold()  # Once now, so that no first call is slow.
-        self.compute_command(plant.model.start, 0.001)
+        self.compute_stand_in(plant.model.start, 0.001)
         self.reset()
 
     @property

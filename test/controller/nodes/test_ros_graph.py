@@ -141,7 +141,13 @@ def test_a_second_servoing_node_does_not_bring_released_contacts_back(icub):
 def test_after_a_stop_and_both_resets_the_motion_runs_again(icub):
     assert icub.call("guard/stop").success
     icub.await_mode("controller", "stopping")
+    stopped = float(icub.status("simulator", "time_s"))
+    icub.until(lambda: float(icub.status("simulator", "time_s")) > stopped + 2)
+    assert icub.status("guard", "holding") == "True"
+    await_ball(icub, "com", lambda com: com[2] > 0.5)
+    assert icub.set("guard", {"guard.hold": False}).successful
     await_ball(icub, "com", lambda com: com[2] < 0.3)
+    assert icub.set("guard", {"guard.hold": True}).successful
     assert icub.call("simulator/reset").success
     icub.await_mode("servoing", "idle")
     assert icub.call("servoing/start").message == "the guard is latched"

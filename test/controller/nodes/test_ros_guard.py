@@ -89,7 +89,7 @@ def bench(started):
         ),
     ],
 )
-def test_a_fault_latches_damps_and_is_reported(bench, fault, words, signs):
+def test_a_fault_latches_brakes_and_is_reported(bench, fault, words, signs):
     probe = bench.probe
     earlier_report = probe.status("guard", "fault_report")
     bench.sending |= fault

@@ -117,3 +117,12 @@ def test_equalities_that_contradict_each_other_have_no_solution(solver, levels, 
         variables, _, is_relaxed = solve(kind, own_gap)
         assert_allclose(matrix @ variables, 1.0)
         assert is_relaxed == bool(own_gap)
+
+
+def test_a_fallback_solver_is_left_out_of_a_cycle_that_has_no_time_for_it(monkeypatch):
+    monkeypatch.setattr("wbc_controller.qp.solvers._MAX_ADDITIONS", 0)
+    monkeypatch.setattr("daqp.solve", lambda *_: (None, 0.0, -2, {}))
+    problem = Problem([make_bound("right", [1.0, 0.0], 1.0, np.inf)], np.ones(2))
+    failure = SolverChain(problem, ["daqp", "osqp"], 0.0006).solve().failure
+    assert failure == "daqp: cycling; osqp: no time for it in this cycle"
+    assert_allclose(SolverChain(problem, ["daqp", "osqp"], 60).solve().variables, [1, 0], atol=1e-6)

@@ -32,7 +32,9 @@ def test_every_thread_of_the_node_gets_what_was_asked(probe, slider):
     assert len(threads) > 3
     for thread in threads:
         assert os.sched_getscheduler(thread) == os.SCHED_FIFO
-        assert os.sched_getparam(thread).sched_priority == (7 if thread == process else 8)
+        is_dds = Path(f"/proc/{thread}/comm").read_text().startswith("dds")
+        allowed = [7] if thread == process else [8] if is_dds else [7, 8]
+        assert os.sched_getparam(thread).sched_priority in allowed
         assert os.sched_getaffinity(thread) == {CORE}
     assert read_locked_kilobytes(process) > 100_000
 

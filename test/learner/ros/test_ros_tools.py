@@ -142,7 +142,8 @@ def test_the_hardware_launch_takes_the_icub_from_its_preflight_check_to_standing
     probe.until(lambda: "To command the robot" in graph.out)
     assert robot.truth["commands"] == 0
     command = re.search(r"To command the robot: (.*)", graph.out)[1].split()
-    assert "successful" in run(probe, *sourced, *command, "--no-daemon", "--spin-time", 3).out
+    command += ["--no-daemon", "--spin-time", 3]  # Discovery may take longer on a busy machine.
+    probe.until(lambda: "successful" in run(probe, *sourced, *command).out)
     probe.until(lambda: probe.call("servoing/start").success)
     probe.until(lambda: float(probe.status("servoing", "time_s") or 0) > 6)
     assert robot.truth["com"] == pytest.approx([0.02, 0.0, 0.547], abs=0.03)

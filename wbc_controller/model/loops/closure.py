@@ -198,7 +198,7 @@ def _factorize_passive(jacobian: Array, passive: Indices, factor: Array) -> bool
             if entry != 0.0:  # Most joints are in other loops.
                 for column in range(row + 1):
                     factor[row, column] += entry * jacobian[equation, passive[column]]
-    return factorize(factor)
+    return factorize(factor, len(factor))
 
 
 @kernel
