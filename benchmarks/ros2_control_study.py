@@ -50,15 +50,13 @@ def run_study(probe: Probe, scenario: str, budget: int, picture: Path | None) ->
     arguments |= {"learn": True, "budget": budget, "out": "study", "rviz": True, "activate": True}
     launch = [*sourced, "ros2", "launch", "wbc_tcfm", "hardware.launch.py"]
     graph = probe.start(*launch, *(f"{name}:={value}" for name, value in arguments.items()))
-    for trial in range(budget + 1):
-        probe.until(lambda t=trial: is_waiting(probe, t))
-        if trial == budget - 1 and picture:
+    while probe.until(lambda: find_request(probe)) != "ended":
+        if picture and probe.status("learner", "trials") == str(budget - 1):
             probe.spin(3.0)
-            ImageGrab.grab(xdisplay=os.environ["DISPLAY"]).quantize(255).save(
-                picture, optimize=True
-            )
-        assert probe.call("learner/approve").success
-    probe.await_mode("learner", "ended")
+            screen = ImageGrab.grab(xdisplay=os.environ["DISPLAY"])
+            screen.quantize(255).save(picture, optimize=True)
+        probe.call("learner/approve")
+        probe.spin(0.5)
     commanders, guard = robot.list_commanders(), probe.statuses["guard"]
     graph.press_ctrl_c()
     graph.child.wait(PATIENCE)
@@ -67,6 +65,7 @@ def run_study(probe: Probe, scenario: str, budget: int, picture: Path | None) ->
     logs = (folder / "log").glob("rviz2*.log")
     complaints = [line for log in logs for line in log.open() if line.startswith(("[ERR", "[WARN"))]
     print(f"{scenario}: {', '.join(trial['outcome'] for trial in trials)}")
+    print(*(line for line in graph.out.splitlines() if "[WARN]" in line), sep="\n")
     print(f"  Guard: {guard['message']}; it stood in {guard['stand_ins']} times")
     print(f"  During the study {commanders}, and after Ctrl-C {robot.list_commanders()}")
     print(f"  rviz2 logged {len(complaints)} warnings or errors", *complaints[:5])
@@ -74,10 +73,9 @@ def run_study(probe: Probe, scenario: str, budget: int, picture: Path | None) ->
     return len(trials) == budget and is_back and not complaints
 
 
-def is_waiting(probe: Probe, trials: int) -> bool:
-    """Return whether the learner waits for an approval, after so many trials."""
-    status = probe.statuses.get("learner", {})
-    return status.get("trials") == str(trials) and "learner/approve" in status["message"]
+def find_request(probe: Probe) -> str:
+    """Return "approve" or "ended" once the learner's status says so."""
+    return next((word for word in ("approve", "ended") if word in probe.status("learner")), "")
 
 
 def main() -> int:

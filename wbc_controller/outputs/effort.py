@@ -16,6 +16,7 @@ class _StartRamp(NamedTuple):
     origin: Array
     start: float
     duration: float
+    waiting_torques: Array | None = None  # The law's in the last cycle before the start.
 
 
 class EffortOutput(Output):
@@ -53,7 +54,10 @@ class EffortOutput(Output):
         self._rise = _StartRamp(origin, time, duration) if duration > 0 else None
 
     def postpone_rise(self, time: float) -> None:
-        """Keep the commands at the ramp's origin until `time` (s)."""
+        """Start the ramp only at `time` (s). Until then, its origin follows each change of the law.
+
+        So the robot is under feedback from the moment at which it takes the commands.
+        """
         if self._rise is not None:
             self._rise = self._rise._replace(start=time)
 
@@ -116,7 +120,12 @@ class EffortOutput(Output):
         if not share < 1:
             self._rise = None
             return torques
-        return rise.origin + share * (np.clip(torques, -self._effort, self._effort) - rise.origin)
+        torques, origin = np.clip(torques, -self._effort, self._effort), rise.origin
+        if not share:
+            if rise.waiting_torques is not None:
+                origin = origin + torques - rise.waiting_torques
+            self._rise = rise._replace(origin=origin, waiting_torques=torques)
+        return origin + share * (torques - origin)
 
 
 @kernel

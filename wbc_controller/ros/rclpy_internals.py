@@ -57,9 +57,13 @@ class PolledClient:
 
     def take(self, number: int) -> Any:
         """Return the response to a request, or None. Responses to earlier ones are dropped."""
-        with self._client.handle:
-            header, response = self._client.handle.take_response(self._client.srv_type.Response)
-        return response if header and header.request_id.sequence_number == number else None
+        # The queue also gets the responses to other clients, which read as if it were empty.
+        for _ in range(self._client.qos_profile.depth):
+            with self._client.handle:
+                header, response = self._client.handle.take_response(self._client.srv_type.Response)
+            if header and header.request_id.sequence_number == number:
+                return response
+        return None
 
 
 def replace_service(node: Node, kind: type, serve: Callable[[Any, Any], Any]) -> None:

@@ -22,8 +22,8 @@ except ImportError:  # The wheels have none.
 Result = TypeVar("Result")
 Request = Generator[None, None, Result]
 
-_TIMEOUT = 3.0
-"""For how long the manager may take to answer, s. A driver may restart its robot's control loop."""
+_PATIENCE, _ATTEMPTS = 0.25, 12
+"""A request is repeated after so many s, so many times, as DDS may lose its answer."""
 
 _POLL_PERIOD = 5e-5
 
@@ -77,15 +77,14 @@ class ControllerManager:
     def hand_back(self, holders: Sequence[str]) -> Request[None]:
         """Undo `take_over`, unless that has been done."""
         if self._ours in (yield from self._list_active()):
-            try:
-                yield from self._exchange(holders, [self._ours])
-            except Refusal:  # The controller and the guard may both have asked.
-                if self._ours in (yield from self._list_active()):
-                    raise
+            yield from self._exchange(holders, [self._ours])
 
     def _list_active(self) -> Request[dict[str, list[str]]]:
-        answer = yield from _call(self._list, ListControllers.Request())
-        return {c.name: c.claimed_interfaces for c in answer.controller if c.state == "active"}
+        for _ in range(_ATTEMPTS):
+            if answer := (yield from _call(self._list, ListControllers.Request())):
+                active = [each for each in answer.controller if each.state == "active"]
+                return {each.name: each.claimed_interfaces for each in active}
+        raise Refusal(f"{self._list.name} does not answer")
 
     def _exchange(self, starting: Sequence[str], ending: Sequence[str]) -> Request[None]:
         """Strictly, or the one could be deactivated although the other does not start."""
@@ -93,19 +92,22 @@ class ControllerManager:
             activate_controllers=starting,
             deactivate_controllers=ending,
             strictness=SwitchController.Request.STRICT,
-            activate_asap=False,
         )
-        request.timeout.sec = int(_TIMEOUT) - 1
-        answer = yield from _call(self._switch, request)
-        if not answer.ok:
-            reason = getattr(answer, "message", "").strip() or "see its log"  # From 4.28 on.
-            raise Refusal(f"controller_manager did not switch to {join_names(starting)}: {reason}")
+        request.timeout.sec = 1
+        for _ in range(_ATTEMPTS):
+            answer = yield from _call(self._switch, request)
+            # The switch may be slow, or have been made by the other of controller and guard.
+            if (answer and answer.ok) or set(starting) <= (yield from self._list_active()).keys():
+                return
+            if answer:
+                reason = getattr(answer, "message", "").strip() or "see its log"
+                raise Refusal(f"controller_manager did not start {join_names(starting)}: {reason}")
+        raise Refusal(f"{self._switch.name} does not answer")
 
 
 def _call(client: PolledClient, request: Any) -> Request[Any]:
-    number, deadline = client.send(request), time.monotonic() + _TIMEOUT
-    while (response := client.take(number)) is None:
-        if time.monotonic() > deadline:
-            raise Refusal(f"{client.name} did not answer within {_TIMEOUT:g} s")
+    """Return the response, or None if it is late."""
+    number, deadline = client.send(request), time.monotonic() + _PATIENCE
+    while (response := client.take(number)) is None and time.monotonic() < deadline:
         yield
     return response

@@ -15,7 +15,7 @@ _SUPPORT, _PRESSURE = (0.1, 0.8, 0.8, 1.0), (1.0, 0.2, 0.8, 1.0)
 _FORCE, _TARGET = (1.0, 0.5, 0.1, 1.0), (0.3, 0.6, 1.0, 0.8)
 _AXES = ((1.0, 0.2, 0.2, 1.0), (0.2, 1.0, 0.2, 1.0), (0.3, 0.3, 1.0, 1.0))
 _GAP = (1.0, 0.3, 0.3, 1.0)
-_AXIS_LENGTH, _GAP_REACH = 0.08, 0.25
+_AXIS_LENGTH, _GAP_REACH = 0.08, 0.1
 _ARROW_OF_WEIGHT = 0.4
 """Length (m) of the arrow for a force equal to the robot's weight."""
 
