@@ -51,12 +51,14 @@ def run_study(probe: Probe, scenario: str, budget: int, picture: Path | None) ->
     launch = [*sourced, "ros2", "launch", "wbc_tcfm", "hardware.launch.py"]
     graph = probe.start(*launch, *(f"{name}:={value}" for name, value in arguments.items()))
     while probe.until(lambda: find_request(probe)) != "ended":
-        if picture and probe.status("learner", "trials") == str(budget - 1):
-            probe.spin(3.0)
-            screen = ImageGrab.grab(xdisplay=os.environ["DISPLAY"])
-            screen.quantize(255).save(picture, optimize=True)
+        is_last = probe.status("learner", "trials") == str(budget - 1)
         probe.call("learner/approve")
         probe.spin(0.5)
+        if picture and is_last:
+            probe.await_mode("servoing", "moving")
+            probe.spin(2.5)
+            screen = ImageGrab.grab(xdisplay=os.environ["DISPLAY"])
+            screen.quantize(255).save(picture, optimize=True)
     commanders, guard = robot.list_commanders(), probe.statuses["guard"]
     graph.press_ctrl_c()
     graph.child.wait(PATIENCE)
@@ -65,7 +67,7 @@ def run_study(probe: Probe, scenario: str, budget: int, picture: Path | None) ->
     logs = (folder / "log").glob("rviz2*.log")
     complaints = [line for log in logs for line in log.open() if line.startswith(("[ERR", "[WARN"))]
     print(f"{scenario}: {', '.join(trial['outcome'] for trial in trials)}")
-    print(*(line for line in graph.out.splitlines() if "[WARN]" in line), sep="\n")
+    print(f"  The nodes logged {graph.out.count('[WARN]')} warnings")
     print(f"  Guard: {guard['message']}; it stood in {guard['stand_ins']} times")
     print(f"  During the study {commanders}, and after Ctrl-C {robot.list_commanders()}")
     print(f"  rviz2 logged {len(complaints)} warnings or errors", *complaints[:5])

@@ -7,6 +7,7 @@ controller of its own holds it. A test plays the operator, or a fault, by sendin
 
 Like ros2_controllers' forward command controller, it reads `joints` and `interface_name` only
 when it is configured. With the order `driver`, it has that plugin's description and its habits.
+It offers no `switch_controller`: `ros2_control_robot.py` has the real one.
 """
 
 import copy
@@ -98,6 +99,9 @@ class StandIn:
         joints, interface = self.wiring
         controller = ControllerState(name=self.node.get_name(), state="inactive")
         controller.required_command_interfaces = [f"{joint}/{interface}" for joint in joints]
+        if self.command is not None:
+            controller.state = "active"
+            controller.claimed_interfaces = controller.required_command_interfaces
         response.controller = [controller]
         return response
 
@@ -115,6 +119,8 @@ class StandIn:
         self.commands += 1
         is_control = message.layout.dim[0].label.startswith("control")
         if self.command is None and not is_control:  # That is when the operator lets go.
+            return
+        if not np.isfinite(message.data).all():  # The real one drops these too.
             return
         by_joint = dict(zip(self.wiring[0], message.data, strict=True))
         command = np.array([by_joint[name] for name in self.model.joint_names])

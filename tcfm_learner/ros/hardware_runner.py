@@ -16,6 +16,9 @@ from wbc_controller.ros.status import STATUS_PERIOD, Mode
 _SETTLING_TIME = 0.5
 """How long the robot rests at its start pose before a motion, s."""
 
+_ARRIVAL_TIME = 5.0
+"""How far the robot may lag behind the end of its return, s. A soft posture task is slow."""
+
 _PUT_IT_BACK = (
     "the robot is not at its start pose. Support it, deactivate the controller, move it there, "
     "and activate the controller"
@@ -89,6 +92,9 @@ class HardwareRunner(GraphRunner):
         while self._board["servoing"].mode is Mode.RETURNING and self._board["servoing"].is_up:
             self._pause(POLL, check)
         self._pause(_SETTLING_TIME, check)
+        deadline = time.monotonic() + _ARRIVAL_TIME
+        while self.way_to_start and time.monotonic() < deadline:
+            self._pause(POLL, check)
         if self.way_to_start:
             self._has_missed_start = True
             raise Interruption(f"it did not get back to its start pose: {self.way_to_start}")

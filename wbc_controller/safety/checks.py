@@ -13,7 +13,7 @@ class GuardSettings(Settings):
 
     timeout: float = setting(
         "Watchdog timeout for commands and states, and the age at which a state is stale. At least "
-        "three control periods are allowed. The guard stands in after a third of it.",
+        "three control periods are allowed. The guard stands in after a sixth of it.",
         0.03,
         unit="s",
         gt=0,

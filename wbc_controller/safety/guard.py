@@ -16,7 +16,7 @@ from wbc_controller.safety.run_mode import RunMode
 from wbc_controller.safety.safe_stop import SafeStop
 from wbc_controller.safety.watchdog import DISCOVERY_TIME, Watchdog
 
-_STAND_IN_SHARE, _STAND_IN_PERIODS = 1 / 3, 2.5
+_STAND_IN_SHARE, _STAND_IN_PERIODS = 1 / 6, 2.5
 """The guard stands in once commands are this late: as a share of its timeout, and in periods."""
 
 
@@ -43,7 +43,7 @@ class GuardEvent(StrEnum):
 
     Attributes:
         COMMAND: A control command has been seen.
-        COMMANDS_LATE: States come, but no command has for a third of `guard.timeout`.
+        COMMANDS_LATE: States come, but no command has for a sixth of `guard.timeout`.
         CONTROLLER_LEFT: The controller has sent its stop, in good order.
         CHECK_FAILED: A state or a command is bad, or a watchdog has expired.
         FAULT: A stop was requested, or another node reports a fault.
