@@ -84,6 +84,7 @@ benchmark-ros: install-for-tests
 	test/isolated $(BIN)/python benchmarks/ros_learning.py
 	test/isolated $(BIN)/python benchmarks/ros_priorities.py
 	test/isolated $(BIN)/python benchmarks/ros_realtime.py
+	test/isolated $(BIN)/python benchmarks/ros_guard.py
 	test/isolated $(BIN)/python benchmarks/ros_kills.py
 
 benchmark-hardware: install-for-tests
@@ -91,6 +92,7 @@ benchmark-hardware: install-for-tests
 	$(BIN)/python benchmarks/bootstrap.py
 	test/isolated $(BIN)/python benchmarks/transfer.py
 	test/isolated $(BIN)/python benchmarks/preflight.py
+	test/isolated $(BIN)/python benchmarks/ros2_control_study.py
 
 benchmark-starters: install-for-tests
 	$(BIN)/python benchmarks/starters.py

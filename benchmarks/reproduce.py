@@ -75,6 +75,8 @@ ROWS: dict[str, Callable[[], bool]] = {
     "preflight": _script("preflight", finds_peers=True),
     "ros-learning": _script("ros_learning", finds_peers=True),
     "ros-priorities": _script("ros_priorities", finds_peers=True),
+    "ros-guard": _script("ros_guard", finds_peers=True),
+    "ros2-control": _script("ros2_control_study", finds_peers=True),
     "ros-kills": _script("ros_kills", finds_peers=True),
     "starters": _script("starters"),
     "demo": _script("demo"),

@@ -142,7 +142,7 @@ class ExitPolicy:
     """The restart policy of the graph.
 
     Only a simulated study has its nodes restarted, as it resets the robot before the next episode
-    anyway. A real robot would drop if the graph ended, so only a failed pre-flight check ends it.
+    anyway. A real robot may drop if the graph ended, so only a failed pre-flight check ends it.
     """
 
     def __init__(self, nodes: list[NodeSpec]) -> None:

@@ -50,7 +50,10 @@ class TorqueRamp:
             origin = _choose_origin(model, source, state.torques, holding)
             self._output.rise_from(origin, state.time, settings.ramp)
         elif self.has_controlled:
-            self._output.rise_from(np.zeros(len(model.joint_names)), 0.0, 0.0)
+            origin = _choose_origin(
+                model, "measured", state.torques, np.zeros(len(model.joint_names))
+            )
+            self._output.rise_from(origin, 0.0, 0.0)
 
     def follow(self, time: float) -> None:
         """Call this before each cycle, with the state's time (s)."""
