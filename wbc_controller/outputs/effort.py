@@ -16,7 +16,8 @@ class _StartRamp(NamedTuple):
     origin: Array
     start: float
     duration: float
-    waiting_torques: Array | None = None  # The law's in the last cycle before the start.
+    keeps_feedback: bool = False
+    last_torques: Array | None = None  # The law's.
 
 
 class EffortOutput(Output):
@@ -54,12 +55,12 @@ class EffortOutput(Output):
         self._rise = _StartRamp(origin, time, duration) if duration > 0 else None
 
     def postpone_rise(self, time: float) -> None:
-        """Start the ramp only at `time` (s). Until then, its origin follows each change of the law.
+        """Start the ramp only at `time` (s). Its origin then follows each change of the law.
 
-        So the robot is under feedback from the moment at which it takes the commands.
+        So only an offset fades, and the robot has full feedback once it takes the commands.
         """
         if self._rise is not None:
-            self._rise = self._rise._replace(start=time)
+            self._rise = self._rise._replace(start=time, keeps_feedback=True)
 
     def make_command(self, values: Array) -> Command:
         """Wrap torques."""
@@ -121,10 +122,10 @@ class EffortOutput(Output):
             self._rise = None
             return torques
         torques, origin = np.clip(torques, -self._effort, self._effort), rise.origin
-        if not share:
-            if rise.waiting_torques is not None:
-                origin = origin + torques - rise.waiting_torques
-            self._rise = rise._replace(origin=origin, waiting_torques=torques)
+        if rise.keeps_feedback:
+            if rise.last_torques is not None:
+                origin = origin + torques - rise.last_torques
+            self._rise = rise._replace(origin=origin, last_torques=torques)
         return origin + share * (torques - origin)
 
 

@@ -188,6 +188,19 @@ def test_the_ramp_passes_evenly_from_its_origin_to_the_control_law(slider):
         assert controller.output.is_rising == (share < 1)
 
 
+def test_a_ramp_that_waits_for_a_switch_fades_only_its_offset(slider):
+    loop, plain = Loop(load_scenario(slider)), Loop(load_scenario(slider)).controller
+    controller, state = loop.controller, loop.state
+    references = controller.task_set.make_holding_references()
+    controller.output.rise_from(np.array([4.0]), 0.0, 0.5)
+    controller.output.postpone_rise(0.1)
+    for cycle in range(70):
+        state.time, state.velocity[0] = cycle * 0.01, 0.05 * np.sin(cycle / 10)
+        offset = (4.0 - 2 * 9.81) * np.clip(1 - (state.time - 0.1) / 0.5, 0, 1)
+        wanted = plain.step(state, references).values + offset
+        assert controller.step(state, references).values == pytest.approx(wanted, abs=1e-6)
+
+
 def test_the_way_back_ends_at_the_start_pose():
     scenario = load_scenario("icub_balance", {"controller.period": 0.005})
     loop = Loop(scenario).run(1.8)
