@@ -54,7 +54,6 @@ class MomentumController(TorqueController):
     """A hierarchical QP with three levels: rate of momentum, joint impedance, and torque norm."""
 
     settings: MomentumControllerSettings
-    compiles_tasks = False
 
     def make_costs(self) -> list[tuple[CostRows, int]]:
         """Return the three levels."""

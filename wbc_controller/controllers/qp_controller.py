@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from typing import Annotated, ClassVar
+from typing import Annotated
 
 import numpy as np
 from pydantic import AfterValidator
@@ -47,13 +47,11 @@ class QpController(WholeBodyController):
     """Minimises costs, by default those of the tasks, subject to all constraints.
 
     Attributes:
-        compiles_tasks: Whether kernels write the rows of built-in tasks, and not `write_costs`.
         damping: The Levenberg-Marquardt damping of the tasks that cannot be met.
         problem: The QP of the last cycle, for inspection.
     """
 
     settings: QpSettings
-    compiles_tasks: ClassVar[bool] = True
     _infeasibility: str | None
     _fallback_time = math.inf
     _aimed_at: References | None = None
@@ -113,7 +111,7 @@ class QpController(WholeBodyController):
         return [(task.rows, task.settings.level) for task in self.tasks.values()]
 
     def write_costs(self, references: References, age: float) -> None:
-        """Rewrite the blocks of `make_costs` that no kernel writes. The rest is current."""
+        """Rewrite the blocks of `make_costs`. Unless this is overridden, kernels write most."""
         for index, task in self._python_tasks:
             task.update(references.tasks[index], age)
 
@@ -188,8 +186,9 @@ class QpController(WholeBodyController):
 
     def _set_up_workspace(self) -> None:
         tasks = list(enumerate(self.tasks.values()))
-        self._tracked = [(i, t, t.tracker) for i, t in tasks if t.tracker and self.compiles_tasks]
-        self._python_tasks = [(i, t) for i, t in tasks if not (t.tracker and self.compiles_tasks)]
+        may_compile = type(self).write_costs is QpController.write_costs
+        self._tracked = [(i, t, t.tracker) for i, t in tasks if t.tracker and may_compile]
+        self._python_tasks = [(i, t) for i, t in tasks if not (t.tracker and may_compile)]
         trackers = [tracker for _, _, tracker in self._tracked]
         sizes = self.formulation.variables.size, len(self.model.joint_names)
         self._workspace = Workspace(self._constraints, trackers, self.damping.of_tasks, *sizes)

@@ -308,6 +308,22 @@ def test_a_position_command_carries_its_velocity():
     assert command.values is command.position
 
 
+def test_a_subclass_may_rewrite_the_rows_of_built_in_tasks():
+    class Halved(TorqueController):
+        def write_costs(self, references, age):
+            super().write_costs(references, age)
+            for task in self.tasks.values():
+                task.rows.target[:] /= 2
+
+    def command(kind, kp):
+        robot = load_robot(PANDA, start=READY, locked_joints=["*finger*"])
+        controller = kind(robot, [posture := PostureTask(kp=kp)])
+        posture.set_target(robot.start.configuration + 0.01)
+        return controller.step(robot.start).values
+
+    assert command(Halved, 100) == pytest.approx(command(TorqueController, 50))
+
+
 def test_each_failure_has_its_code():
     controller = build_controller(load_scenario("arm_reach"))
     start, holding = controller.model.start, controller.task_set.make_holding_references()
@@ -322,7 +338,7 @@ def test_each_failure_has_its_code():
     assert find_code(blind) is FailureCode.INVALID_STATE
     assert find_code(activation=-1.0) is FailureCode.INVALID_REFERENCE
     assert find_code(value=np.full(3, np.nan)) is FailureCode.NO_SOLUTION
-    controller.write_costs = None
+    controller.compute_command = None
     assert find_code() is FailureCode.SOFTWARE_FAULT
 
 

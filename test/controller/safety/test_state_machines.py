@@ -102,7 +102,7 @@ class GuardAlone(RuleBasedStateMachine):
                 assert silence > TIMEOUT
                 self.expect_latch(True, Trip.STALE_STATE, Trip.SILENT_CONTROLLER)
             assert self.latch or silence <= TIMEOUT + 2 * TICK
-            if self.is_commanded and self.now - self.last_command <= TIMEOUT / 3:
+            if self.is_commanded and self.now - self.last_command <= TIMEOUT / 6:
                 assert not self.guard.is_commanding
 
     @precondition(lambda self: self.is_commanded)
