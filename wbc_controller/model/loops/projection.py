@@ -9,14 +9,11 @@ from functools import partial
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.core import Array, IndexVector, Indices, Matrix, Vector, kernel, struct
-from wbc_controller.core.kernels import allocating_kernel, multiply_row
+from wbc_controller.core import Array, IndexVector, Matrix, Vector, bind, kernel, struct
+from wbc_controller.core.kernels import multiply_row
 from wbc_controller.model.dynamics import Terms, TreeTerms
 from wbc_controller.model.kinematics import Frame, Kinematics
 from wbc_controller.model.loops.closure import Closure
-
-_Arrays = tuple[tuple[Array, Array], ...]
-"""The matrix and drift of the equation of motion, the centroidal momentum and the CoM."""
 
 
 @struct
@@ -29,6 +26,17 @@ class Projection:
     passive_drift: Vector
 
 
+@struct
+class _Rows:
+    """A matrix and its drift in the tree's coordinates, and where their projections go."""
+
+    tree_matrix: Matrix
+    tree_drift: Vector
+    matrix: Matrix
+    drift: Vector
+
+
+@struct
 class LoopTerms(Terms):
     """The dynamics terms in actuator coordinates, after those of any floating base.
 
@@ -39,6 +47,23 @@ class LoopTerms(Terms):
         passive_speeds: The passive joints' velocities.
         projection: For `project` and `expand`.
     """
+
+    configuration: Vector
+    velocity: Vector
+    mass_matrix: Matrix
+    bias: Vector
+    momentum_matrix: Matrix
+    momentum_drift: Vector
+    passive_speeds: Vector
+    projection: Projection
+    _passive_positions: Vector
+    _transmission: Matrix
+    _tree_configuration: Vector
+    _tree_velocity: Vector
+    _tree_momenta: Matrix  # Aᵀ
+    _tree_momentum_drift: Vector
+    _forces: _Rows  # M T and h + M b
+    _jacobians: tuple[_Rows, ...]
 
     def __init__(self, tree: TreeTerms, closure: Closure, start: Array) -> None:
         """`start` is a configuration of the tree in which its loops are closed."""
@@ -56,22 +81,13 @@ class LoopTerms(Terms):
         self._close = partial(close, self.configuration[first_position:], self.velocity[first:])
         own, passive = np.r_[np.arange(first), first + closure.actuated], first + closure.passive
         self.projection = Projection(own, passive, jacobian, closure.drift)
-        self._frames: list[tuple[Array, ...]] = []
-        self._exchange = partial(
-            _exchange,
-            passive,
-            closure.transmission,
-            self.configuration,
-            self.velocity,
-            tree.configuration,
-            tree.velocity,
-            self.passive.value,
-            self.passive_speeds,
-            jacobian,
-        )
-        self._project = partial(
-            _project_terms, self.projection, _get_arrays(tree), _get_arrays(self)
-        )
+        self._passive_positions, self._transmission = self.passive.value, closure.transmission
+        self._tree_configuration, self._tree_velocity = tree.configuration, tree.velocity
+        forces = np.zeros((len(tree.bias), len(own))), np.zeros(len(tree.bias))
+        self._forces = _Rows(tree.mass_matrix, tree.bias, *forces)
+        self._tree_momenta, self._tree_momentum_drift = tree.momentum_matrix.T, tree.momentum_drift
+        self._jacobians = (_Rows(*tree.com.arrays[1:], *self.com.arrays[1:]),)
+        self._exchange, self._project = bind(_exchange, self), bind(_project_terms, self)
 
     def update(self) -> None:
         """Compute all terms at the current `configuration` and `velocity`."""
@@ -79,46 +95,30 @@ class LoopTerms(Terms):
         self._exchange()
         self._tree.update()
         self._project()
-        for arrays in self._frames:
-            project(self.projection, *arrays)
 
     def track(self, joint: int, placement: pin.SE3) -> Frame:
         """Return a frame fixed to a joint, which is current from now on."""
         inner = self._tree.track(joint, placement)
         frame = Frame(joint, placement, len(self.velocity), same=inner)
-        self._frames.append((*inner.pose.arrays[1:], *frame.pose.arrays[1:]))
-        project(self.projection, *self._frames[-1])
+        self._jacobians += (_Rows(*inner.pose.arrays[1:], *frame.pose.arrays[1:]),)
+        self._project()
         return frame
 
 
-def _get_arrays(terms: Terms) -> _Arrays:
-    momentum = terms.momentum_matrix, terms.momentum_drift
-    return (terms.mass_matrix, terms.bias), momentum, (terms.com.jacobian, terms.com.drift)
-
-
 @kernel
-def _exchange(
-    passive: Indices,
-    transmission: Array,
-    configuration: Array,
-    velocity: Array,
-    tree_configuration: Array,
-    tree_velocity: Array,
-    passive_positions: Array,
-    passive_speeds: Array,
-    passive_jacobian: Array,
-) -> None:
+def _exchange(terms: LoopTerms) -> None:
     """Copy the base's state to the tree, and the passive joints' state from it."""
+    configuration, velocity, transmission = terms.configuration, terms.velocity, terms._transmission
     first, shift = len(velocity) - transmission.shape[1], len(configuration) - len(velocity)
     for index in range(first + shift):
-        tree_configuration[index] = configuration[index]
+        terms._tree_configuration[index] = configuration[index]
     for index in range(first):
-        tree_velocity[index] = velocity[index]
-    for index, coordinate in enumerate(passive):
-        passive_positions[index] = tree_configuration[coordinate + shift]
-        passive_speeds[index] = tree_velocity[coordinate]
+        terms._tree_velocity[index] = velocity[index]
+    for index, coordinate in enumerate(terms.projection.passive):
+        terms._passive_positions[index] = terms._tree_configuration[coordinate + shift]
+        terms.passive_speeds[index] = terms._tree_velocity[coordinate]
         for column in range(transmission.shape[1]):
-            passive_jacobian[index, first + column] = transmission[index, column]
+            terms.projection.slopes[index, first + column] = transmission[index, column]
 
 
 @kernel
@@ -148,16 +148,22 @@ def project(
                     matrix[row, column] += entry * slopes[index, column]
 
 
-@allocating_kernel
-def _project_terms(projection: Projection, tree: _Arrays, out: _Arrays) -> None:
-    (tree_mass_matrix, tree_bias), tree_momentum, tree_com = tree
-    (mass_matrix, bias), momentum, com = out
+@kernel
+def _project_rows(projection: Projection, rows: _Rows) -> None:
+    project(projection, rows.tree_matrix, rows.tree_drift, rows.matrix, rows.drift)
+
+
+@kernel
+def _project_terms(terms: LoopTerms) -> None:
+    projection, mass_matrix, bias = terms.projection, terms.mass_matrix, terms.bias
     own, passive, slopes = projection.own, projection.passive, projection.slopes
-    project(projection, *tree_momentum, *momentum)
-    project(projection, *tree_com, *com)
+    tree_momentum = terms._tree_momenta.T, terms._tree_momentum_drift
+    project(projection, *tree_momentum, terms.momentum_matrix, terms.momentum_drift)
+    for rows in terms._jacobians:
+        _project_rows(projection, rows)
     # Compute M T and h + M b, and then multiply both by Tᵀ.
-    forces, forces_at_rest = np.empty((len(tree_bias), len(own))), np.empty(len(tree_bias))
-    project(projection, tree_mass_matrix, tree_bias, forces, forces_at_rest)
+    _project_rows(projection, terms._forces)
+    forces, forces_at_rest = terms._forces.matrix, terms._forces.drift
     for row, coordinate in enumerate(own):
         bias[row] = forces_at_rest[coordinate]
         for column in range(len(own)):
