@@ -92,7 +92,7 @@ def bind(kernel: Callable[..., _Result], *structs: object) -> Callable[..., _Res
 
 @cache
 def _compile(kernel: Any, leading: tuple[type, ...]) -> Any:
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    if numba.config.DISABLE_JIT:
         return kernel
     annotations = [kind for name, kind in kernel.__annotations__.items() if name != "return"]
     return kernel.compile(tuple(map(_find_type, [*leading, *annotations[len(leading) :]])))
