@@ -8,7 +8,7 @@ import numpy as np
 
 from wbc_controller.constraints.formulation import write_contacts
 from wbc_controller.controllers.inputs import InputChecker
-from wbc_controller.core import Array, Configurable, TypedSettings, bind, setting
+from wbc_controller.core import Array, Configurable, TypedSettings, load_kernel, setting
 from wbc_controller.core.errors import SOFTWARE_FAULT, WbcError
 from wbc_controller.core.kernels import sum_squares
 from wbc_controller.model import UNUSABLE_STATE, Command, FailureCode, RobotState, Unwrapper
@@ -79,7 +79,7 @@ class Controller(Configurable, ABC):
         self.output = make_output(settings, self.model, from_velocities=self.gives_velocities)
         self.is_relaxed = False
         self._contact_constraints = self.formulation.contact_constraints
-        self._write_contacts = bind(write_contacts, self.formulation)
+        self._write_contacts = load_kernel(write_contacts, self.formulation)
         self._last_time, self._period = -math.inf, settings.period
         self._joint_shape = (len(self.model.joint_names),)
         self._inputs = InputChecker(task_set)
@@ -209,7 +209,7 @@ class Controller(Configurable, ABC):
         if self._contact_constraints:
             for index, constraint in enumerate(self._contact_constraints):
                 constraint.engage(references.contacts[index], self._period)
-            self._write_contacts()
+            self._write_contacts(self.formulation)
         if self._unwrapper.jump:
             raise ControlError(self._unwrapper.jump, FailureCode.INVALID_STATE)
         age = float(self.model.state.time - references.time)

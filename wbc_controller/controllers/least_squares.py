@@ -20,7 +20,7 @@ from wbc_controller.controllers.base import ControlError, ControllerSettings
 from wbc_controller.controllers.damping import DampedSettings, Damping
 from wbc_controller.controllers.requirements import refuse_clearance
 from wbc_controller.controllers.whole_body import WholeBodyController
-from wbc_controller.core import Array, bind, located, setting
+from wbc_controller.core import Array, load_kernel, located, setting
 from wbc_controller.model.joints import match_joints
 from wbc_controller.qp import CostRows, Problem
 from wbc_controller.qp.least_squares import solve_levels
@@ -56,7 +56,7 @@ class LeastSquaresController(WholeBodyController):
         refuse_clearance(self.task_set, "hls")
         settings, tasks, size = self.settings, self.tasks, self.formulation.variables.size
         self._mimics = Mimics(self.formulation, settings.period)
-        self._write_mimics = bind(write_mimics, self._mimics)
+        self._write_mimics = load_kernel(write_mimics, self._mimics)
         blocks = [
             block for owner in (self._mimics, *self._contact_constraints) for block in owner.blocks
         ]
@@ -83,7 +83,7 @@ class LeastSquaresController(WholeBodyController):
 
     def compute_command(self, references: References, age: float) -> Array:
         """Solve the levels from the top down."""
-        self._write_mimics()
+        self._write_mimics(self._mimics)
         self.task_set.update_tasks(references, age)
         rigid, costs = self._problem.equalities, self._problem.costs
         if not np.isfinite(costs.matrix).all():

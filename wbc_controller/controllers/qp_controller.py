@@ -18,8 +18,8 @@ from wbc_controller.constraints import (
 from wbc_controller.controllers.base import ControlError, ControllerSettings
 from wbc_controller.controllers.damping import DampedSettings, Damping
 from wbc_controller.controllers.whole_body import WholeBodyController
-from wbc_controller.controllers.workspace import Workspace
-from wbc_controller.core import Array, setting
+from wbc_controller.controllers.workspace import Workspace, read_solution, solve, write_rows
+from wbc_controller.core import Array, load_kernel, setting
 from wbc_controller.core.errors import warn_once
 from wbc_controller.model import RobotModel
 from wbc_controller.model.collisions import CollisionWorld
@@ -150,12 +150,12 @@ class QpController(WholeBodyController):
             self._follow_references(references)
         if clearance is not None:
             clearance.prepare()
-        workspace.write_rows(age)
+        self._write_rows(workspace, age)
         if self._python_tasks:
             self.write_costs(references, age)
         if damping.is_active:
             damping.update(references)
-        outcome, may_be_unmet = workspace.solve()
+        outcome, may_be_unmet = self._solve(workspace)
         self.is_relaxed = outcome == RELAXED
         if outcome == FAILED:
             may_be_unmet = self._solve_in_python()
@@ -176,7 +176,7 @@ class QpController(WholeBodyController):
         if variables is None:
             raise ControlError(failure + self._describe_infeasibility())
         self._workspace.variables[:] = variables
-        return self._workspace.read_solution()
+        return self._read_solution(self._workspace)
 
     def _choose_solvers(self) -> None:
         names = [name for name in (self.settings.solver, self.settings.fallback) if name]
@@ -193,6 +193,9 @@ class QpController(WholeBodyController):
         sizes = self.formulation.variables.size, len(self.model.joint_names)
         self._workspace = Workspace(self._constraints, trackers, self.damping.of_tasks, *sizes)
         self._clearance = self._workspace.clearance
+        self._write_rows = load_kernel(write_rows, self._workspace)
+        self._solve = load_kernel(solve, self._workspace)
+        self._read_solution = load_kernel(read_solution, self._workspace)
 
     def _follow_references(self, references: References) -> None:
         """Point the trackers to new references, and ramp their weights."""

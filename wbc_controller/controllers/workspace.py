@@ -18,7 +18,7 @@ from wbc_controller.constraints.joint_limits import write_joint_limits
 from wbc_controller.constraints.mimics import write_mimics
 from wbc_controller.constraints.torque_limits import write_torque_limits
 from wbc_controller.controllers.task_damping import TaskDamping, may_be_unmet
-from wbc_controller.core import Vector, bind, kernel, struct
+from wbc_controller.core import Vector, kernel, struct
 from wbc_controller.core.kernels import allocating_kernel, copy
 from wbc_controller.qp.solvers import FAILED, SolverChain, solve_and_check
 from wbc_controller.tasks.motion_law import Tracker, track
@@ -34,10 +34,6 @@ class Workspace:
         solver: The solver of a QP with one level, if that is what it is.
         variables: The last solution x.
         wanted: The joint torques (N m) or velocities (rad/s) of that solution, shape (joints,).
-        write_rows: Writes all their rows, given the references' age, s.
-        solve: Tries the warm start, and then does what `read_solution` does. It returns `SOLVED`,
-            `RELAXED` or `FAILED`, and whether any task may be unmet.
-        read_solution: Writes `wanted` from `variables`, and returns whether any task may be unmet.
     """
 
     torque_limits: TorqueLimits | None  # Without them, the variables are velocities.
@@ -65,12 +61,12 @@ class Workspace:
         self.mimics, self.clearance = find(Mimics), find(Clearance)
         self.trackers, self.dampings = tuple(trackers), tuple(dampings)
         self.variables, self.wanted = np.zeros(variable_count), np.zeros(joint_count)
-        self.write_rows, self.read_solution = bind(_write_rows, self), bind(_read_solution, self)
-        self.solver, self.solve = None, bind(_solve, self)
+        self.solver = None
 
 
 @kernel
-def _write_rows(workspace: Workspace, age: float) -> None:
+def write_rows(workspace: Workspace, age: float) -> None:
+    """Write the rows of all constraints and built-in tasks, for references `age` seconds old."""
     if workspace.torque_limits is not None:
         write_equation_of_motion(workspace.torque_limits.dynamics)
         write_torque_limits(workspace.torque_limits)
@@ -85,18 +81,24 @@ def _write_rows(workspace: Workspace, age: float) -> None:
 
 
 @allocating_kernel
-def _solve(workspace: Workspace) -> tuple[int, bool]:
+def solve(workspace: Workspace) -> tuple[int, bool]:
+    """Try the warm start, and read its solution.
+
+    Returns:
+        `SOLVED`, `RELAXED` or `FAILED`, and whether any task may be unmet.
+    """
     if workspace.solver is None:
         return FAILED, False
     outcome = solve_and_check(workspace.solver)
     if outcome == FAILED:
         return FAILED, False
     copy(workspace.solver.variables, workspace.variables)
-    return outcome, _read_solution(workspace)
+    return outcome, read_solution(workspace)
 
 
 @kernel
-def _read_solution(workspace: Workspace) -> bool:
+def read_solution(workspace: Workspace) -> bool:
+    """Write `wanted` from `variables`, and return whether any task may be unmet."""
     variables, wanted = workspace.variables, workspace.wanted
     if workspace.torque_limits is not None:
         write_torques(workspace.torque_limits.dynamics, variables, wanted)

@@ -12,5 +12,5 @@ from wbc_controller.core.errors import (
 )
 from wbc_controller.core.kernels import kernel
 from wbc_controller.core.settings import Name, Settings, TypedSettings, setting
-from wbc_controller.core.structs import IndexVector, MaskVector, Matrix, Vector, bind, struct
+from wbc_controller.core.structs import IndexVector, MaskVector, Matrix, Vector, load_kernel, struct
 from wbc_controller.core.validation import validate

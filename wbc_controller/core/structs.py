@@ -17,7 +17,7 @@ each access, and Python cannot read its fields without compiling more.
 import dataclasses
 import types
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from typing import Annotated, Any, NamedTuple, TypeVar, dataclass_transform, get_args, get_origin
 
 import numba
@@ -81,13 +81,14 @@ def struct(cls: _Class) -> _Class:
     return cls
 
 
-def bind(kernel: Callable[..., _Result], *structs: object) -> Callable[..., _Result]:
-    """Compile or load a kernel now, and return it with these first arguments fixed.
+def load_kernel(kernel: Callable[..., _Result], *structs: object) -> Callable[..., _Result]:
+    """Compile or load a kernel now, for first arguments of these structs' types, and return it.
 
     Any further arguments must be scalars. A call then skips numba's dispatch on their types, which
-    takes longer than most kernels.
+    takes longer than most kernels. So nothing checks them: pass no other kind of struct.
     """
-    return partial(_compile(kernel, tuple(map(type, structs))), *structs)
+    compiled: Callable[..., _Result] = _compile(kernel, tuple(map(type, structs)))
+    return compiled
 
 
 @cache

@@ -12,7 +12,7 @@ of A, divided by the mass.
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.core import Array, Matrix, Vector, WbcError, bind, kernel, struct
+from wbc_controller.core import Array, Matrix, Vector, WbcError, kernel, load_kernel, struct
 from wbc_controller.model.joint_motion import JointMotion
 from wbc_controller.model.kinematics import (
     Frame,
@@ -71,18 +71,18 @@ class TreeTerms(Terms):
         self._rigid_body_bias = data.nle
         self._twists, self._twist_rates = view_columns(data.J), view_columns(data.dJ)
         self._momenta, self._momentum_rates = view_columns(data.Ag), view_columns(data.dAg)
-        self._complete = bind(_complete_terms, self)
+        self._complete = load_kernel(_complete_terms, self)
 
     def update(self) -> None:
         """Compute all terms and tracked frames at the current `configuration` and `velocity`."""
         pin.computeAllTerms(self._tree, self._data, self.configuration, self.velocity)
-        self._complete()
+        self._complete(self)
 
     def track(self, joint: int, placement: pin.SE3) -> Frame:
         """Return a frame fixed to a joint, which is current from now on."""
         frame = Frame(joint, placement, self._tree.nv)
         self._frames += (attach_frame(frame, self._tree, self._data),)
-        self._complete()
+        self._complete(self)
         return frame
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbc_controller.core import Array, Mask, Vector, bind, kernel, struct
+from wbc_controller.core import Array, Mask, Vector, kernel, load_kernel, struct
 from wbc_controller.core.kernels import allocating_kernel, multiply_row, sum_squares
 from wbc_controller.qp.active_set import ActiveSet, solve_warm_started
 from wbc_controller.qp.backends import Backend, find_backend
@@ -68,7 +68,7 @@ class SolverChain:
             self._backends.setdefault(name, find_backend(name, fallback_time / 2))
         self._active_set = ActiveSet(problem, _MAX_ADDITIONS)
         self.variables = np.zeros(len(problem.regularization))
-        self.is_warm, self._solve_warm = names[0] == "daqp", bind(solve_and_check, self)
+        self.is_warm, self._solve_warm = names[0] == "daqp", load_kernel(solve_and_check, self)
 
     def reset(self) -> None:
         """Forget the warm start."""
@@ -76,7 +76,7 @@ class SolverChain:
 
     def solve(self) -> Solution:
         """Return the optimum, or each solver's reason for failure."""
-        if (outcome := self._solve_warm()) != FAILED:
+        if (outcome := self._solve_warm(self)) != FAILED:
             return Solution(self.variables.copy(), "", outcome == RELAXED)
         solution = self._try_solvers()
         if solution.variables is None:

@@ -4,7 +4,7 @@ import gc
 import numpy as np
 import pytest
 
-from wbc_controller.core import Matrix, Vector, bind, kernel, struct
+from wbc_controller.core import Matrix, Vector, kernel, load_kernel, struct
 
 
 @struct
@@ -42,13 +42,13 @@ def make_spring():
 
 def test_python_and_a_kernel_see_each_others_changes():
     spring = make_spring()
-    run = bind(pull_all, bank := Bank((spring, spring)))
-    assert (run(1), spring.uses, spring.is_used) == (301.0, 2, True)
+    run = load_kernel(pull_all, bank := Bank((spring, spring)))
+    assert (run(bank, 1), spring.uses, spring.is_used) == (301.0, 2, True)
     spring.positions[1], spring.stiffness = 1.0, 2
-    assert run(0.0) == 12.0
+    assert run(bank, 0.0) == 12.0
     spring.positions, bank.spare = np.array([0.0, -1.0]), make_spring()
     gc.collect()
-    assert run(0.0) == pull_all(bank, 0.0) == 150.0 - 12.0
+    assert run(bank, 0.0) == pull_all(bank, 0.0) == 150.0 - 12.0
 
 
 def test_a_deep_copy_has_memory_of_its_own():

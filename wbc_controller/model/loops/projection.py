@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.core import Array, IndexVector, Matrix, Vector, bind, kernel, struct
+from wbc_controller.core import Array, IndexVector, Matrix, Vector, kernel, load_kernel, struct
 from wbc_controller.core.kernels import multiply_row
 from wbc_controller.model.dynamics import Terms, TreeTerms
 from wbc_controller.model.kinematics import Frame, Kinematics
@@ -87,21 +87,22 @@ class LoopTerms(Terms):
         self._forces = _Rows(tree.mass_matrix, tree.bias, *forces)
         self._tree_momenta, self._tree_momentum_drift = tree.momentum_matrix.T, tree.momentum_drift
         self._jacobians = (_Rows(*tree.com.arrays[1:], *self.com.arrays[1:]),)
-        self._exchange, self._project = bind(_exchange, self), bind(_project_terms, self)
+        self._exchange = load_kernel(_exchange, self)
+        self._project = load_kernel(_project_terms, self)
 
     def update(self) -> None:
         """Compute all terms at the current `configuration` and `velocity`."""
         self.is_closed = self._close()
-        self._exchange()
+        self._exchange(self)
         self._tree.update()
-        self._project()
+        self._project(self)
 
     def track(self, joint: int, placement: pin.SE3) -> Frame:
         """Return a frame fixed to a joint, which is current from now on."""
         inner = self._tree.track(joint, placement)
         frame = Frame(joint, placement, len(self.velocity), same=inner)
         self._jacobians += (_Rows(*inner.pose.arrays[1:], *frame.pose.arrays[1:]),)
-        self._project()
+        self._project(self)
         return frame
 
 
