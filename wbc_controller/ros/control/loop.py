@@ -31,7 +31,7 @@ _FALLBACK_SHARE = 0.6
 """The share of a period that the fallback solver may take."""
 
 _MAX_WAIT_FOR_SLACK = 0.002
-"""At a slower rate, s, such work is short beside the period."""
+"""The longest wait in `await_slack`, s. In a longer period, other work fits anywhere."""
 
 _STALE_REFERENCES = "the references have stopped; it holds the last ones"
 
