@@ -10,6 +10,7 @@ with without_collections():  # They would add a third to the start of every node
         WholeBodyController,
     )
     from wbc_controller.core import InputError, WbcError, setting
+    from wbc_controller.estimation import MomentumObserver
     from wbc_controller.model import (
         Command,
         FailureCode,
@@ -20,7 +21,13 @@ with without_collections():  # They would add a third to the start of every node
         load_robot,
     )
     from wbc_controller.model.collisions import CollisionWorld
-    from wbc_controller.model.contacts import BilateralContact, PointContact, SurfaceContact
+    from wbc_controller.model.contacts import (
+        BilateralContact,
+        PointContact,
+        SlidingContact,
+        SurfaceContact,
+    )
+    from wbc_controller.model.grasps import Grasp
     from wbc_controller.scenario import (
         Scenario,
         build_controller,
@@ -29,12 +36,19 @@ with without_collections():  # They would add a third to the start of every node
         build_simulator,
         load_scenario,
     )
-    from wbc_controller.servoing import ReferenceGenerator
+    from wbc_controller.servoing import (
+        Goal,
+        GoalGenerator,
+        JointPath,
+        JointTolerances,
+        ReferenceGenerator,
+    )
     from wbc_controller.simulation import MujocoState
     from wbc_controller.tasks import (
         AvoidanceTask,
         ComTask,
         FrameTask,
+        ImpedanceTask,
         JointLimitTask,
         MomentumTask,
         MotionTask,
@@ -59,10 +73,17 @@ __all__ = [
     "Controller",
     "FailureCode",
     "FrameTask",
+    "Goal",
+    "GoalGenerator",
+    "Grasp",
+    "ImpedanceTask",
     "Imu",
     "InputError",
     "JointLimitTask",
+    "JointPath",
+    "JointTolerances",
     "Kinematics",
+    "MomentumObserver",
     "MomentumTask",
     "MotionTask",
     "MujocoState",
@@ -77,6 +98,7 @@ __all__ = [
     "RobotState",
     "Sample",
     "Scenario",
+    "SlidingContact",
     "Space",
     "SurfaceContact",
     "Task",

@@ -13,12 +13,15 @@ from tcfm_learner.rollouts.runner import SoftwareFault
 from tcfm_learner.rollouts.termination import TerminationChecker, Verdict
 from tcfm_learner.rollouts.touches import judge_touches
 from wbc_controller import Command, References, RobotState, Scenario
+from wbc_controller.controllers.reflex import LEAST_STOP
 from wbc_controller.core import Array
 from wbc_controller.core.errors import SOFTWARE_FAULT
 from wbc_controller.model import FailureCode
 from wbc_controller.safety import SafetyChecks
 from wbc_controller.scenario import build_inspector, build_model, build_task_set
 from wbc_controller.servoing import PhaseGenerator, Situation
+
+_REFLEX_RECORDED = LEAST_STOP - 0.1
 
 
 class EpisodeMonitor:
@@ -28,6 +31,7 @@ class EpisodeMonitor:
 
     Attributes:
         verdict: How the episode ended, or None while it runs.
+        collision_time: When the controller stopped for a collision, s, if it has.
     """
 
     def __init__(
@@ -59,6 +63,7 @@ class EpisodeMonitor:
         self._unrecorded: References | None = None
         self._failures = self._relaxations = 0
         self._first_failure: str | None = None
+        self.collision_time: float | None = None
 
     def process_state(self, state: RobotState, truth: RobotState) -> None:
         """Process a state after the first: as measured, for the guard, and its ground truth."""
@@ -72,6 +77,7 @@ class EpisodeMonitor:
         if actual is not measured:
             actual.time, actual.phase_start = measured.time, measured.phase_start
             self._model.update(self._truth)
+            actual.task_set.plant.adopt(references.contacts, references.grasps)
 
     def process_command(self, command: Command, *, is_relaxed: bool) -> None:
         """Process the controller's command for the latest state.
@@ -96,6 +102,8 @@ class EpisodeMonitor:
             self._unrecorded = None
             self.verdict = self._termination.check()
         self._end_if_tripped(self._checks.check_failure(command.failure))
+        if command.collision or self.collision_time is not None:
+            self._follow_reflex(command.collision)
 
     def make_rollout(self, verdict: Verdict, cycle_us: dict[str, float]) -> Rollout:
         """Return the rollout. `cycle_us` holds the cycle time percentiles, as in `Summary`."""
@@ -115,6 +123,7 @@ class EpisodeMonitor:
             violations=self._limits.compute_violations(),
             slip_m=self._limits.slip,
             phases=self._servoing.phase_starts,
+            collision_s=self.collision_time,
         )
         rollout = self._recorder.make_rollout(summary, self._limits.extremes.copy())
         summary.oscillations = find_oscillations(rollout)
@@ -137,6 +146,15 @@ class EpisodeMonitor:
             return command.torque
         self._drive_model.update(self._truth)
         return command.torque + self._drive_model.compute_added_torques()
+
+    def _follow_reflex(self, collision: str) -> None:
+        """Record how the robot comes to rest, and end the episode before it would move on."""
+        if self.collision_time is None:
+            self.collision_time = round(self._elapsed, 9)
+            reason = f"it stopped for a collision at {self._elapsed:.2f} s: {collision}"
+            self._stopped = Verdict("fell", reason)
+        is_over = self._elapsed - self.collision_time >= _REFLEX_RECORDED
+        self.verdict = self._stopped if is_over else None
 
     def _end_if_tripped(self, cause: str) -> None:
         """End the episode if a safety check trips, as the guard would on a robot."""

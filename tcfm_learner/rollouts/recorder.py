@@ -2,10 +2,11 @@
 
 from collections import defaultdict
 from statistics import fmean
+from typing import Any
 
 import numpy as np
 
-from tcfm_learner.rollouts.rollout import Rollout, Summary, TaskRecord
+from tcfm_learner.rollouts.rollout import SERIES_BY_NAME, Rollout, Summary, TaskRecord
 from wbc_controller.core import Array
 from wbc_controller.servoing import Situation
 from wbc_controller.tasks import References
@@ -19,6 +20,7 @@ class Recorder:
         self._plant, self._tasks = situation.task_set.plant, situation.task_set.tasks
         self._samples: dict[str, list[Array | float]] = defaultdict(list)
         self._task_samples: dict[str, list[tuple[Array | float, ...]]] = defaultdict(list)
+        self._series: dict[str, list[dict[str, Array]]] = {part: [] for part in SERIES_BY_NAME}
 
     def sample(self, references: References, torques: Array) -> None:
         """Record the instant of the latest servoing step."""
@@ -35,6 +37,9 @@ class Recorder:
         self._samples["com"].append(model.com.value.copy())
         self._samples["momentum"].append(model.momentum_matrix.dot(model.velocity))
         self._samples["support"].append(np.concatenate(corners))
+        self._samples["mass"].append(model.mass)
+        for part, series in self._series.items():
+            series.append(getattr(model.state, part))
         for (name, task), reference in zip(self._tasks.items(), references.tasks, strict=True):
             motion = self._situation.motions[name]
             is_on = reference.activation > 0  # An inactive task has no error.
@@ -59,15 +64,25 @@ class Recorder:
             for name, samples in self._task_samples.items()
         }
         arrays = {name: np.array(samples) for name, samples in self._samples.items()}
-        arrays["wrench"] = self._compute_wrench(arrays["time"], arrays.pop("momentum"))
+        arrays["wrench"] = self._compute_wrench(
+            arrays["time"], *map(arrays.pop, ("momentum", "mass"))
+        )
         arrays |= {"effort_limits": model.joint_data.effort, "extremes": extremes}
-        return Rollout(summary, model.joint_names, tasks=tasks, constraints={}, **arrays)
+        named: dict[str, Any] = {part: _stack(series) for part, series in self._series.items()}
+        return Rollout(summary, model.joint_names, tasks=tasks, constraints={}, **(arrays | named))
 
-    def _compute_wrench(self, time: Array, momentum: Array) -> Array:
+    def _compute_wrench(self, time: Array, momentum: Array, mass: Array) -> Array:
         """Return the net external wrench: the centroidal momentum rate minus gravity."""
         model = self._plant.model
         if not model.floating:
             return np.full_like(momentum, np.nan)
         wrench = np.gradient(momentum, time, axis=0) if len(time) > 1 else np.zeros_like(momentum)
-        wrench[:, :3] -= model.mass * model.tree.gravity.linear
+        wrench[:, :3] -= np.outer(mass, model.tree.gravity.linear)
         return np.array(wrench)
+
+
+def _stack(samples: list[dict[str, Array]]) -> dict[str, Array]:
+    """Return a series for each name. A sample that lacks it repeats a neighbour."""
+    latest = {name: value for sample in reversed(samples) for name, value in sample.items()}
+    filled = [latest := latest | sample for sample in samples]
+    return {name: np.array([sample[name] for sample in filled]) for name in latest}

@@ -2,7 +2,7 @@
 
 import json
 import zipfile
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import IO, Literal
 
@@ -15,6 +15,9 @@ from wbc_controller.model.collisions.inspection import Touch
 from wbc_controller.model.contacts.zmp import compute_margins, compute_zmp
 
 Outcome = Literal["success", "fell", "timeout", "aborted"]
+
+SERIES_BY_NAME = ("objects", "wrist_wrenches")
+"""The mappings of a `RobotState` that a rollout keeps."""
 
 
 class Summary(BaseModel):
@@ -40,6 +43,7 @@ class Summary(BaseModel):
         touches: Its undeclared touches with itself, the scene and the floor, earliest first.
         slip_m: How far each contact slid or lifted while it was active, m.
         phases: Start time of each phase, s.
+        collision_s: When the controller felt a collision and stopped for it, s, if it did.
     """
 
     outcome: Outcome
@@ -59,6 +63,7 @@ class Summary(BaseModel):
     touches: list[Touch] = []
     slip_m: dict[str, float]
     phases: dict[str, float]
+    collision_s: float | None = None
 
     def find_tightest(self, constraint: str) -> tuple[str, float] | None:
         """Return the name and margin of a constraint's tightest limit, or None if none applied."""
@@ -124,6 +129,8 @@ class Rollout:
             contact is inactive.
         tasks: The record of each task, by name.
         constraints: The record of each episode constraint, by name. Filled in by scoring.
+        objects: The pose of each free object that was tracked, as in `RobotState`, shape (n, 7).
+        wrist_wrenches: The readings of each wrist sensor, as in `RobotState`, shape (n, 6).
     """
 
     summary: Summary
@@ -139,6 +146,8 @@ class Rollout:
     support: Array
     tasks: dict[str, TaskRecord]
     constraints: dict[str, ConstraintRecord]
+    objects: dict[str, Array] = field(default_factory=dict)
+    wrist_wrenches: dict[str, Array] = field(default_factory=dict)
 
     @property
     def has_balance(self) -> bool:
@@ -147,8 +156,12 @@ class Rollout:
 
     def get_state(self, sample: int) -> RobotState:
         """Return the robot's state at a sample index."""
-        time = float(self.time[sample])
-        return RobotState(time, self.configuration[sample], self.velocity[sample])
+        state = RobotState(
+            float(self.time[sample]), self.configuration[sample], self.velocity[sample]
+        )
+        for part in SERIES_BY_NAME:
+            setattr(state, part, {name: rows[sample] for name, rows in getattr(self, part).items()})
+        return state
 
     def compute_centre_of_pressure(self) -> Array:
         """Return the CoP (ZMP) in the world frame, m, shape (n, 3), or NaN where undefined.
@@ -195,6 +208,8 @@ class Rollout:
         for task, record in self.tasks.items():
             arrays |= {f"tasks.{task}.{name}": array for name, array in vars(record).items()}
         arrays |= {f"margins.{name}": record.margin for name, record in self.constraints.items()}
+        for part in SERIES_BY_NAME:
+            arrays |= {f"{part}.{name}": series for name, series in getattr(self, part).items()}
         header = {
             "summary": self.summary.model_dump(),
             "joint_names": self.joint_names,
@@ -219,6 +234,9 @@ class Rollout:
                     name: ConstraintRecord(kind, unit, archive[f"margins.{name}"])
                     for name, (kind, unit) in header["constraints"].items()
                 }
+                for part in SERIES_BY_NAME:
+                    keys = (key for key in archive if key.startswith(f"{part}."))
+                    parts[part] = {key.partition(".")[2]: archive[key] for key in keys}
                 summary = Summary.model_validate(header["summary"])
                 return cls(summary, header["joint_names"], tasks=tasks, **parts)
         except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile) as error:

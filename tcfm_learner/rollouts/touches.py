@@ -27,7 +27,9 @@ def judge_touches(
 
     `is_in_use` says which contacts are active, shape (samples, contacts).
     """
-    motion = Motion(rollout.time, rollout.configuration, rollout.velocity, is_in_use)
+    motion = Motion(
+        rollout.time, rollout.configuration, rollout.velocity, is_in_use, rollout.objects
+    )
     summary, found = rollout.summary, inspector.inspect(motion)
     summary.self_clearance_m, summary.touches = found.self_clearance, found.touches
     if are_violations:

@@ -20,6 +20,7 @@ from wbc_controller.model.contacts import (
     NORMAL,
     BilateralContact,
     Contact,
+    SlidingContact,
     SurfaceContact,
     UnilateralContact,
 )
@@ -29,6 +30,12 @@ _DEFAULT_FORCE_IN_WEIGHTS = 3.0
 
 _UNLOADED = 0.1
 """Below this normal force, N, the load counts as at the cone's apex, where all facets meet."""
+
+_SLIDING_SPEED = 0.005
+"""The friction that is fed forward rises linearly up to this planned speed, m/s."""
+
+_APPROACH_BRAKING = 100.0
+"""The gain against a sliding contact's speed beyond its `approach_speed`, 1/s."""
 
 
 @struct
@@ -87,6 +94,10 @@ class ContactConstraint(Constraint, ABC):
     @abstractmethod
     def compute_carried_force(self) -> float:
         """Return the part of the contact's load that `max_force` bounds, N."""
+
+    def get_held_rows(self) -> Array:
+        """Return the rows of `jacobian` along which the contact cannot move."""
+        return self.jacobian
 
     def retune(self) -> None:
         """Apply the contact's current settings."""
@@ -171,6 +182,41 @@ class UnilateralConstraint(ContactConstraint):
             return Limit("max_force" if is_upper else "min_force", name)
         is_lifting = load.any() and load[NORMAL] < _UNLOADED
         return Limit("min_force" if is_lifting else kinds[row], name)
+
+
+class SlidingConstraint(UnilateralConstraint):
+    """Keeps only the normal still. In the plane, the load is friction against the planned motion.
+
+    Along the normal, the damping term is physical: the robot presses less while it sinks in. So a
+    contact that has not touched yet closes the gap at a bounded speed.
+    """
+
+    contact: SlidingContact
+
+    def compute_limit_matrix(self) -> Array:
+        """Return the row that selects the normal force."""
+        return np.eye(3)[[NORMAL]]
+
+    def name_limit(self, row: int, is_upper: bool) -> Limit:
+        """Name a bound of the normal force."""
+        return Limit("max_force" if is_upper else "min_force", self.contact.name)
+
+    def get_held_rows(self) -> Array:
+        """Return the normal's row."""
+        return self.jacobian[NORMAL:]
+
+    def free_plane(self, planned_velocity: Array) -> None:
+        """Replace the rows of `write_contact`, given the planned velocity in the world, m/s."""
+        settings, rows, count = self.contact.settings, self._rigid, len(self._velocity)
+        along_normal = self._axes[:, NORMAL] @ rows.target
+        rows.matrix[:], rows.target[:] = 0.0, 0.0
+        rows.matrix[NORMAL, :count] = self.jacobian[NORMAL]
+        if self._columns:
+            excess = max(-self.jacobian[NORMAL] @ self._velocity - settings.approach_speed, 0.0)
+            rows.target[NORMAL] = along_normal + _APPROACH_BRAKING * excess
+            in_plane = planned_velocity @ self._axes[:, :NORMAL]
+            direction = in_plane / max(float(np.linalg.norm(in_plane)), _SLIDING_SPEED)
+            rows.matrix[:NORMAL, self._columns] = np.c_[np.eye(2), settings.friction * direction]
 
 
 class BilateralConstraint(ContactConstraint):

@@ -1,13 +1,17 @@
 """The control cycle that every control law shares: input checks, fallback and output limits."""
 
+import dataclasses
 import math
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
 import numpy as np
 
+from wbc_controller.constraints.contacts import SlidingConstraint
 from wbc_controller.constraints.formulation import write_contacts
 from wbc_controller.controllers.inputs import InputChecker
+from wbc_controller.controllers.reflex import Reflex, ReflexSettings
+from wbc_controller.controllers.sliding import Slider
 from wbc_controller.core import Array, Configurable, TypedSettings, load_kernel, setting
 from wbc_controller.core.errors import SOFTWARE_FAULT, WbcError
 from wbc_controller.core.kernels import sum_squares
@@ -16,7 +20,7 @@ from wbc_controller.model.collisions import ObstacleSet
 from wbc_controller.outputs import OutputSettings, make_output
 from wbc_controller.qp.solvers import load_kernels
 from wbc_controller.servoing import PhaseGenerator, Plan, TargetGenerator
-from wbc_controller.tasks import PostureTask, References, TaskSet
+from wbc_controller.tasks import ImpedanceTask, PostureTask, References, TaskSet
 
 MAX_EXTRAPOLATION = 0.1
 """References older than this, in s, are held at rest rather than extrapolated."""
@@ -24,7 +28,7 @@ MAX_EXTRAPOLATION = 0.1
 OPEN_LOOPS = "no pose closes the loops with the actuators where they are"
 
 
-class ControllerSettings(OutputSettings, TypedSettings):
+class ControllerSettings(ReflexSettings, OutputSettings, TypedSettings):
     """A control law."""
 
     type: str = setting("The control law: a built-in name, or `module:Class`.", "torque_qp")
@@ -55,8 +59,8 @@ class Controller(Configurable, ABC):
 
         command = controller.step(RobotState(time, q, v))
 
-    Every controller takes the keys `period`, `max_torque_rate`, `max_acceleration`, `safe_damping`
-    and `max_jump`. For a control law of your own, subclass `WholeBodyController`.
+    Every controller takes the keys `period`, `max_torque_rate`, `max_acceleration`, `safe_damping`,
+    `max_jump` and `on_collision`. For a control law of your own, subclass `WholeBodyController`.
 
     Attributes:
         gives_velocities: Whether the law gives joint velocities rather than torques.
@@ -65,6 +69,7 @@ class Controller(Configurable, ABC):
         contacts: The plant's contacts, by name.
         model: The robot. Its `joint_names` give the order of a command.
         output: The stage that keeps commands within their limits.
+        reflex: The collision detection, with its momentum observer, if it is on.
         is_relaxed: Whether any soft constraint had to be relaxed in the last cycle.
     """
 
@@ -86,6 +91,14 @@ class Controller(Configurable, ABC):
         self._unwrapper = Unwrapper(self.model, settings.max_jump)
         self._last_references: References | None = None
         self._targets: TargetGenerator | None = None
+        self.reflex = Reflex.choose(settings, task_set, self.output)
+        sliding = (c for c in self._contact_constraints if isinstance(c, SlidingConstraint))
+        self._sliders = [Slider(constraint, task_set) for constraint in sliding]
+        self._sensing = [
+            n for n, t in self.tasks.items() if isinstance(t, ImpedanceTask) and t.sensor
+        ]
+        self._interacts = bool(self._sliders or self._sensing or self._plant.belongings)
+        self._grasps = tuple(grasp.settings.closed for grasp in self._plant.grasps.values())
 
     def step(self, state: RobotState, references: References | None = None) -> Command:
         """Run one control cycle. A state older than the last one begins a new episode.
@@ -111,7 +124,7 @@ class Controller(Configurable, ABC):
             references = self._inputs.check_references(references)
         if state.time < self._last_time:
             self.reset()
-        self._period = period = self._measure_period(state)
+        self._period = self.formulation.period[0] = period = self._measure_period(state)
         if references is not self._last_references:
             self._take_references(state, references)
         state, output = self._unwrapper.unwrap(state), self.output
@@ -121,13 +134,17 @@ class Controller(Configurable, ABC):
         if references is None and self._targets is None:
             self._targets = TargetGenerator(self.task_set, state)
         try:
-            return output.make_command(output.follow(self._follow(references), period))
+            command = output.make_command(output.follow(self._follow(references), period))
         except ControlError as error:
             return self._report(self.output.fall_back(self._plant, period), error)
         except Exception as error:  # A command must be sent, whatever a user's task raises.
             cause = f"{SOFTWARE_FAULT}{type(error).__name__}: {error}"
             fault = ControlError(cause, FailureCode.SOFTWARE_FAULT)
             return self._report(self.output.fall_back(self._plant, period), fault)
+        if self.reflex is not None:
+            command.collision = self.reflex.collision
+        command.grasps = self._grasps
+        return command
 
     def set_target(self, task: str, value: Any = None, **parts: Any) -> None:
         """Set a task's target by the task's name, with the arguments of `Task.set_target`."""
@@ -137,11 +154,18 @@ class Controller(Configurable, ABC):
         """Change a task's live keys by the task's name, as `Task.tune` does."""
         self.task_set.find_task(task).tune(**keys)
 
+    def resume(self) -> None:
+        """Follow the references again after a collision, wherever they are."""
+        if self.reflex is not None:
+            self.reflex.reset()
+
     def warm_up(self) -> None:
         """Compile or load every kernel, so that no cycle waits for one."""
         load_kernels()
         self.see(ObstacleSet(0.0, []))
-        start, holding = self.model.start, Plan(dict.fromkeys(self.task_set.tasks), {}, {})
+        readings = {name: np.zeros(6) for name in self._sensing}
+        start = dataclasses.replace(self.model.start, wrist_wrenches=readings)
+        holding = Plan(dict.fromkeys(self.task_set.tasks), {}, {})
         self.step(start, PhaseGenerator(self.task_set, holding, start).compute_references())
         self.see(ObstacleSet(-math.inf, []))
         self.reset()
@@ -157,6 +181,8 @@ class Controller(Configurable, ABC):
         self._last_references = self._targets = None
         self._unwrapper.reset()
         self.output.reset()
+        self.resume()
+        self._plant.belongings.reset()
         for constraint in self._contact_constraints:
             constraint.reset()
         for task in self.task_set.tasks.values():
@@ -169,6 +195,8 @@ class Controller(Configurable, ABC):
         for task in self.task_set.tasks.values():
             task.notice_settings()
         self.settings = self.output.settings = settings
+        if self.reflex is not None:
+            self.reflex.settings = settings
         self._unwrapper.max_jump, self._plant.lease.is_tuned = settings.max_jump, False
 
     def stop(self, state: RobotState) -> Array:
@@ -192,7 +220,7 @@ class Controller(Configurable, ABC):
 
     def _report(self, values: Array, failure: ControlError) -> Command:
         command = self.output.make_command(values)
-        command.failure, command.code = str(failure), failure.code
+        command.failure, command.code, command.grasps = str(failure), failure.code, self._grasps
         return command
 
     def _measure_period(self, state: RobotState) -> float:
@@ -225,12 +253,30 @@ class Controller(Configurable, ABC):
             raise ControlError(cause, FailureCode.STALE_OBSTACLES)
         if age > MAX_EXTRAPOLATION:
             references, age = references.at_rest(), 0.0
-        wanted = self.compute_command(references, age if age > 0 else 0.0)
+        if age < 0:
+            age = 0.0
+        if self.reflex is not None:
+            references = self.reflex.adapt(references)
+        if self._interacts:
+            references = self._interact(references, age)
+        wanted = self.compute_command(references, age)
         if wanted.shape != self._joint_shape:
             raise ControlError(f"the control law gave an array of the shape {wanted.shape}")
         if not math.isfinite(sum_squares(wanted)):
             raise ControlError("the control law gave a value that is not finite")
         return wanted
+
+    def _interact(self, references: References, age: float) -> References:
+        """Check the wrist sensors, work the grasps, and fit the references to sliding contacts."""
+        for name in self._sensing:
+            if not np.isfinite(self.model.state.wrist_wrenches.get(name, np.nan)).all():
+                cause = f"the wrist sensor of the {name} task gives no finite reading"
+                raise ControlError(cause, FailureCode.INVALID_STATE)
+        self._grasps = references.grasps
+        self._plant.belongings.update(references.grasps)
+        for slider in self._sliders:
+            references = slider.adapt(references, age)
+        return references
 
     def _take_references(self, state: RobotState, references: References | None) -> None:
         if references is not None:

@@ -10,6 +10,7 @@ from wbc_controller.controllers.task_damping import TaskDamping
 from wbc_controller.core import Array, setting
 from wbc_controller.qp import CostRows
 from wbc_controller.tasks import MotionTask, PostureTask, References, TaskSet
+from wbc_controller.tasks.impedance import list_springs
 
 _STALL_TIME, _STALL_TIME_CONSTANTS = 1.0, 5.0
 """A hold needs an unmet task and constant references for both so many s and time constants."""
@@ -62,10 +63,11 @@ class Damping:
         world = task_set.plant.collision_world
         self._may_hold_all = world is not None and not world.is_format_1
         self._postures = [t for t in task_set.tasks.values() if isinstance(t, PostureTask)]
+        springs = list_springs(task_set.tasks.values())  # They invert no Jacobian, and must yield.
         self._dampings = {
             index: TaskDamping(task)
             for index, task in enumerate(task_set.tasks.values())
-            if isinstance(task, MotionTask) and not isinstance(task, PostureTask)
+            if isinstance(task, MotionTask) and task not in (*self._postures, *springs)
         }
         self.of_tasks = tuple(self._dampings.values())
         self.costs: list[tuple[CostRows, int]] = [

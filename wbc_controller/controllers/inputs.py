@@ -2,8 +2,9 @@
 
 import dataclasses
 import math
+from collections.abc import Mapping
 
-from wbc_controller.core import InputError, quote
+from wbc_controller.core import Array, InputError, quote
 from wbc_controller.core.arrays import as_plain, is_plain
 from wbc_controller.model import RobotState
 from wbc_controller.tasks import Reference, References, TaskSet
@@ -21,6 +22,7 @@ class InputChecker:
         self._joint_shape = (len(task_set.model.joint_names),)
         self._state_shapes = (start.configuration.shape, start.velocity.shape)
         self._contact_count = len(task_set.plant.contacts)
+        self._grasp_count = len(task_set.plant.grasps)
         self._reference_shapes = [
             (task.measure().shape, (task.space.size,), (task.space.size,))
             for task in tasks.values()
@@ -43,9 +45,11 @@ class InputChecker:
             )
         if state.torques is not None and state.torques.shape != self._joint_shape:
             raise InputError(f"the state's torques need the shape {self._joint_shape}")
-        for wrench in state.wrenches.values():
-            if getattr(wrench, "shape", None) != (6,):
-                raise InputError("each of the state's wrenches needs the shape (6,), as an array")
+        if state.wrenches:
+            _check_shapes(state.wrenches, "wrenches", 6)
+        if state.wrist_wrenches or state.objects:
+            _check_shapes(state.wrist_wrenches, "wrist_wrenches", 6)
+            _check_shapes(state.objects, "objects", 7)
         return state
 
     def check_references(self, references: References) -> References:
@@ -63,11 +67,22 @@ class InputChecker:
                 f"the references have the shapes {shapes} and {len(references.contacts)} contacts; "
                 f"this controller needs {self._reference_shapes} and {self._contact_count}"
             )
+        if len(references.grasps) != self._grasp_count:
+            raise InputError(
+                f"the references have {len(references.grasps)} grasps; this controller needs "
+                f"{self._grasp_count}"
+            )
         for task in references.tasks:
             if task.emphasis is not None and task.emphasis.shape != task.velocity.shape:
                 raise InputError("a reference's emphasis needs the shape of its velocity")
         self._checked, self.invalid_weight = references, _find_invalid_weight(references)
         return references
+
+
+def _check_shapes(arrays: Mapping[str, Array], field: str, size: int) -> None:
+    for array in arrays.values():
+        if getattr(array, "shape", None) != (size,):
+            raise InputError(f"each of the state's {field} needs the shape ({size},), as an array")
 
 
 def _find_invalid_weight(references: References) -> str:

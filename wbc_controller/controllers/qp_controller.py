@@ -28,6 +28,7 @@ from wbc_controller.qp.backends import check_solver_name
 from wbc_controller.qp.infeasibility import find_infeasible_subset
 from wbc_controller.qp.solvers import FAILED, RELAXED
 from wbc_controller.tasks import References
+from wbc_controller.tasks.impedance import apply_springs, list_springs
 from wbc_controller.tasks.motion_law import aim
 
 SolverName = Annotated[str, AfterValidator(check_solver_name)]
@@ -114,6 +115,8 @@ class QpController(WholeBodyController):
         """Rewrite the blocks of `make_costs`. Unless this is overridden, kernels write most."""
         for index, task in self._python_tasks:
             task.update(references.tasks[index], age)
+        if self._springs:
+            apply_springs(self._springs, self.tasks.values())
 
     def reset(self) -> None:
         """Also reset the damping, the clearance and the solvers' warm start."""
@@ -189,6 +192,7 @@ class QpController(WholeBodyController):
         may_compile = type(self).write_costs is QpController.write_costs
         self._tracked = [(i, t, t.tracker) for i, t in tasks if t.tracker and may_compile]
         self._python_tasks = [(i, t) for i, t in tasks if not (t.tracker and may_compile)]
+        self._springs = list_springs(self.tasks.values())
         trackers = [tracker for _, _, tracker in self._tracked]
         sizes = self.formulation.variables.size, len(self.model.joint_names)
         self._workspace = Workspace(self._constraints, trackers, self.damping.of_tasks, *sizes)

@@ -1,7 +1,7 @@
 """Checks for the control laws that solve no QP, and so cannot handle constraints."""
 
 from wbc_controller.core import InputError
-from wbc_controller.tasks import TaskSet
+from wbc_controller.tasks import ImpedanceTask, TaskSet
 
 
 def refuse_clearance(task_set: TaskSet, subject: str) -> None:
@@ -24,8 +24,8 @@ def check_unconstrained(task_set: TaskSet, subject: str) -> None:
         cause = f"{subject} cannot drive the mimic joints {list(plant.model.mimics)}; lock them"
         raise InputError(cause, key="robot.locked_joints")
     for name, task in task_set.tasks.items():
-        if task.needs_torques:
-            cause = f"{subject} takes only motion tasks; got {task.settings.type!r}"
+        if task.needs_torques or isinstance(task, ImpedanceTask):
+            cause = f"{subject} takes only motion tasks with a PD law; got {task.settings.type!r}"
             raise InputError(cause, key=f"tasks.{name}.type")
         if task.settings.level != 1:
             cause = f"{subject} has no strict priorities; got {task.settings.level}, and not 1"

@@ -108,7 +108,8 @@ class TaskDamping:
     def retune(self, posture_weight: float, *, is_wanted: bool = True) -> None:
         """Apply the task's settings, given the posture weight that already damps every joint."""
         settings = self.task.settings
-        self._kp, self._row_kp = self.task.stiffness, self.task.row_stiffness
+        self._row_kp = self.task.row_stiffness
+        self._kp = float(self._row_kp.max())
         if self.task.variables.are_velocities:
             self.rate, self._kd, max_kp = self._kp, 0.0, _MAX_KP_WITH_VELOCITIES
         else:

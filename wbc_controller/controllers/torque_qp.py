@@ -59,11 +59,18 @@ class TorqueController(QpController):
         for contact, columns in self._loads:
             weights[columns] = self.settings.force_weight * contact.compute_load_scale() ** 2
 
+    def reset(self) -> None:
+        """Also forget the planned acceleration."""
+        super().reset()
+        self.model.anticipate(np.zeros_like(self.model.velocity))
+
     def compute_command(self, references: References, age: float) -> Array:
         """Solve the QP, and store the contact loads."""
         torques = QpController.compute_command(self, references, age)
         for contact, columns in self._loads:
             contact.load = self._workspace.variables[columns].copy()
+        if self.model.has_friction:
+            self.model.anticipate(self._workspace.variables[self.formulation.variables.motion])
         if self._is_rate_constrained or self.output.is_rate_limited:
             return self._keep_rate_limit(torques)
         return torques

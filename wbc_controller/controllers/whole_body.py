@@ -8,6 +8,7 @@ from wbc_controller.core import InputError, quote
 from wbc_controller.model import Plant, RobotModel
 from wbc_controller.model.collisions import CollisionWorld
 from wbc_controller.model.contacts import Contact
+from wbc_controller.model.grasps import Grasp
 from wbc_controller.tasks import Task, TaskSet
 
 
@@ -31,6 +32,7 @@ class WholeBodyController(Controller):
         tasks: Iterable[Task] | Mapping[str, Task],
         contacts: Iterable[Contact] | Mapping[str, Contact] = (),
         collision_world: CollisionWorld | Literal["itself"] | None = "itself",
+        grasps: Mapping[str, Grasp] | None = None,
         **keys: Any,
     ) -> None:
         """Bind the tasks and contacts to the robot, and compile the kernels for the first cycle.
@@ -41,6 +43,7 @@ class WholeBodyController(Controller):
             contacts: The robot's contacts with the world, as a list or by name.
             collision_world: The obstacles and links to keep clear of, built on the same `robot`.
                 By default, a control law with a QP avoids self-collisions. None turns that off.
+            grasps: The hands that can take objects, by name.
             **keys: Those of a scenario's `controller` section, such as `period=0.002`.
         """
         if not isinstance(robot, RobotModel):
@@ -48,7 +51,7 @@ class WholeBodyController(Controller):
         settings = self.parse_keys(keys)
         if collision_world == "itself":
             collision_world = self.make_default_collision_world(robot)
-        plant = Plant(robot, contacts, collision_world)
+        plant = Plant(robot, contacts, collision_world, grasps)
         task_set = TaskSet.bind(plant, tasks, with_velocities=self.gives_velocities)
         super().__init__(settings, task_set)
         self.set_up()

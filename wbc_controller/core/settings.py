@@ -1,14 +1,15 @@
 """Declare a setting once: validation, ROS parameters and the reference page derive from that."""
 
 import re
+from collections.abc import Mapping
 from types import NoneType
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, Self, get_args
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
 from pydantic_core import CoreSchema, PydanticUndefined, core_schema
 
 from wbc_controller.core.errors import MAX_FAULTS, InputError, unknown_name
-from wbc_controller.core.validation import UNION_TAGS
+from wbc_controller.core.validation import UNION_TAGS, to_plain, validate
 
 Vector3 = Annotated[list[float], Field(min_length=3, max_length=3)]
 
@@ -115,6 +116,11 @@ class Settings(BaseModel):
     def _refuse_huge_numbers(cls, value: Any) -> Any:
         _check_magnitude(value)
         return value
+
+    @classmethod
+    def parse(cls, keys: Mapping[str, Any]) -> Self:
+        """Validate keys from Python, which may be arrays or tuples, or raise `InputError`."""
+        return validate(cls, to_plain(keys))
 
     def list_per_axis_keys(self) -> list[str]:
         """Return the names of the fields of type `PerAxis`."""

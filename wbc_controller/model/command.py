@@ -45,6 +45,8 @@ class Command:
         kp: The drive's stiffness, N m/rad.
         kd: The drive's damping, N m s/rad.
         torque: The feedforward torque, N m.
+        collision: If the controller holds the robot because it has hit something, what it felt.
+        grasps: Whether each grasp should be closed, in the controller's order.
     """
 
     values: Array
@@ -55,6 +57,8 @@ class Command:
     kp: Array | None = None
     kd: Array | None = None
     torque: Array | None = None
+    collision: str = ""
+    grasps: tuple[bool, ...] = ()
 
     def __iter__(self) -> Iterator[Any]:
         """Unpack as `values, failure = command`."""

@@ -5,15 +5,17 @@ One call of Pinocchio's `computeAllTerms` per cycle gives the terms of
     M(q) dv/dt + h(q, v) = Sᵀ τ + Σ Jᵀ f     the equation of motion
     L = A(q) v,  dL/dt = A dv/dt + Ȧ v       the centroidal momentum
 
-h includes gravity and viscous joint damping. The centre of mass (CoM) Jacobian is the linear part
-of A, divided by the mass.
+h includes gravity and joint friction. The centre of mass (CoM) Jacobian is the linear part of A,
+divided by the mass.
 """
 
 import numpy as np
 import pinocchio as pin
 
 from wbc_controller.core import Array, Matrix, Vector, WbcError, kernel, load_kernel, struct
+from wbc_controller.core.kernels import clip
 from wbc_controller.model.joint_motion import JointMotion
+from wbc_controller.model.joints import JointData
 from wbc_controller.model.kinematics import (
     Frame,
     Kinematics,
@@ -22,6 +24,9 @@ from wbc_controller.model.kinematics import (
     view_columns,
     write_frame,
 )
+
+_SLIDING_SPEED = 0.02
+"""Coulomb friction is modelled as rising linearly up to this joint speed, rad/s or m/s."""
 
 
 class Terms:
@@ -39,24 +44,31 @@ class Terms:
 
 @struct
 class TreeTerms(Terms):
-    """The terms in the tree's coordinates, as views of Pinocchio's arrays where possible."""
+    """The terms in the tree's coordinates, as views of Pinocchio's arrays where possible.
+
+    Attributes:
+        mass: That of the moving bodies, kg.
+        speed_lead: What is added to each joint's speed to tell the direction of its friction.
+    """
 
     velocity: Vector
     bias: Vector
     momentum_drift: Vector
+    mass: float
+    speed_lead: Vector
     _com_jacobian: Matrix
     _com_drift: Vector
     _frames: tuple[TreeFrame, ...]
     _damping: Vector
-    _mass: float
+    _friction: Vector
     _rigid_body_bias: Vector
     _twists: Matrix  # Jᵀ
     _twist_rates: Matrix
     _momenta: Matrix  # Aᵀ
     _momentum_rates: Matrix
 
-    def __init__(self, tree: pin.Model, damping: Array) -> None:
-        """`damping` has the shape (joints,). It is not copied, so later changes take effect."""
+    def __init__(self, tree: pin.Model, joints: JointData) -> None:
+        """The joints' friction is not copied, so later changes take effect."""
         super().__init__(tree.nv, tree.nq)
         self._tree = tree
         self._data = data = tree.createData()
@@ -67,7 +79,8 @@ class TreeTerms(Terms):
         if not np.shares_memory(self.mass_matrix, data.M):
             raise WbcError("Pinocchio gives copies of its arrays. Leave its `sharedMemory` on.")
         self._com_jacobian, self._com_drift, self._frames = self.com.jacobian, self.com.drift, ()
-        self._damping, self._mass = damping, float(pin.computeTotalMass(tree))
+        self._damping, self._friction = joints.damping, joints.friction
+        self.mass, self.speed_lead = pin.computeTotalMass(tree), np.zeros(len(joints.friction))
         self._rigid_body_bias = data.nle
         self._twists, self._twist_rates = view_columns(data.J), view_columns(data.dJ)
         self._momenta, self._momentum_rates = view_columns(data.Ag), view_columns(data.dAg)
@@ -88,15 +101,18 @@ class TreeTerms(Terms):
 
 @kernel
 def _complete_terms(terms: TreeTerms) -> None:
-    """Add joint damping, Ȧ v, the CoM terms and the frames to Pinocchio's results."""
-    velocity, bias, damping, mass = terms.velocity, terms.bias, terms._damping, terms._mass
+    """Add joint friction, Ȧ v, the CoM terms and the frames to Pinocchio's results."""
+    velocity, bias, damping, mass = terms.velocity, terms.bias, terms._damping, terms.mass
     for frame in terms._frames:
         write_frame(frame, terms._twists, terms._twist_rates, velocity)
     first_joint = len(velocity) - len(damping)
     for coordinate, speed in enumerate(velocity):
         bias[coordinate] = terms._rigid_body_bias[coordinate]
         if coordinate >= first_joint:
-            bias[coordinate] += damping[coordinate - first_joint] * speed
+            joint = coordinate - first_joint
+            bias[coordinate] += damping[joint] * speed
+            direction = clip((speed + terms.speed_lead[joint]) / _SLIDING_SPEED, 1.0)
+            bias[coordinate] += terms._friction[joint] * direction
     for axis in range(6):
         drift = 0.0
         for coordinate, speed in enumerate(velocity):

@@ -11,9 +11,10 @@ import pinocchio as pin
 
 from wbc_controller.core import Array, InputError, Mask, located, unknown_name
 from wbc_controller.model.description import Mimic
-from wbc_controller.model.settings import JointSettings
+from wbc_controller.model.settings import JointDynamics, JointSettings
 
 LIMITS = ("lower", "upper", "velocity", "acceleration", "effort")
+DYNAMICS = tuple(JointDynamics.model_fields)
 
 
 def match_joints(patterns: Iterable[str], names: Sequence[str], noun: str = "joint") -> list[int]:
@@ -54,6 +55,7 @@ class JointData:
     acceleration: Array
     effort: Array
     damping: Array
+    friction: Array
     armature: Array
 
     @classmethod
@@ -69,14 +71,20 @@ class JointData:
             acceleration=np.full(len(names), np.inf),
             effort=tree.effortLimit[velocities],
             damping=tree.damping[velocities],
+            friction=np.zeros(len(names)),
             armature=np.zeros(len(names)),
         )
 
-    def apply(self, overrides: Mapping[str, JointSettings], names: Sequence[str]) -> "JointData":
-        """Return a copy with the overrides applied in order."""
+    def apply(
+        self,
+        overrides: Mapping[str, JointDynamics],
+        names: Sequence[str],
+        key: str = "robot.joints",
+    ) -> "JointData":
+        """Return a copy with the overrides applied in order. An error names the setting `key`."""
         data = copy.deepcopy(self)
         for pattern, override in overrides.items():
-            with located(f"robot.joints.{pattern}"):
+            with located(f"{key}.{pattern}"):
                 indices = match_joints([pattern], names)
             for quantity, value in override.model_dump(exclude_none=True).items():
                 getattr(data, quantity)[indices] = value
@@ -114,7 +122,7 @@ class JointGroup(NamedTuple):
 
     Attributes:
         names: Their names, in the order of the arrays.
-        data: Their limits, damping and armature.
+        data: Their limits, friction and armature.
         stops: Lower and upper mechanical stops, rad or m, shape (2, joints). Soft limits and
             overrides that narrow a range do not move them.
         axes: Each joint's axis in its own frame, shape (joints, 3).

@@ -1,12 +1,13 @@
 """The plant: a robot with its contacts and its collision world."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from wbc_controller.core import InputError, located, quote, unknown_name
 from wbc_controller.model.collisions import CollisionWorld
 from wbc_controller.model.component import Component, Lease
 from wbc_controller.model.contacts import Contact
+from wbc_controller.model.grasps import Belongings, Grasp
 from wbc_controller.model.robot import RobotModel
 
 Member = TypeVar("Member", bound=Component)
@@ -19,6 +20,8 @@ class Plant:
         model: The robot.
         contacts: Every contact, active or not, by name.
         collision_world: The collision model, if any.
+        grasps: Every grasp, open or closed, by name.
+        belongings: Where the objects with a mass are taken to be.
     """
 
     def __init__(
@@ -26,6 +29,7 @@ class Plant:
         model: RobotModel,
         contacts: Mapping[str, Contact] | Iterable[Contact] = (),
         collision_world: CollisionWorld | None = None,
+        grasps: Mapping[str, Grasp] | None = None,
     ) -> None:
         """Put the model at its start pose, and attach the contacts there."""
         self.model, self.collision_world, self.lease = model, collision_world, Lease()
@@ -41,6 +45,20 @@ class Plant:
                 contact.bind(model)
         if collision_world is not None:
             collision_world.declare(self.contacts.values())
+        if not isinstance(grasps, Mapping | None):
+            raise InputError(f"expected a mapping by name; got {quote(grasps)}", key="grasps")
+        self.grasps = dict(grasps or {})
+        for name, grasp in self.grasps.items():
+            with located(f"grasps.{name}"):
+                grasp.bind(model)
+        self.belongings = Belongings(model, self.grasps, collision_world)
+
+    def adopt(self, shares: Sequence[float], closed: Sequence[bool]) -> None:
+        """Take the contacts' load shares and the grasps from references, at the model's state."""
+        for contact, share in zip(self.contacts.values(), shares, strict=True):
+            contact.load_share = float(share)
+        if closed:
+            self.belongings.update(closed)
 
     def find_contact(self, name: str, key: str = "") -> Contact:
         """Return a contact by name. If there is none, the error names the setting `key`."""

@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Callable, Mapping
+from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.core import Array, kernel, located, validate
+from wbc_controller.core import Array, kernel, located
 from wbc_controller.core.kernels import copy, sum_squares
-from wbc_controller.core.validation import to_plain
 from wbc_controller.model.building import build_mechanism, find_frame
+from wbc_controller.model.corrections import Corrections, PayloadSettings
 from wbc_controller.model.dynamics import TreeTerms
-from wbc_controller.model.joints import LIMITS
+from wbc_controller.model.joints import DYNAMICS, LIMITS
 from wbc_controller.model.kinematics import Frame
 from wbc_controller.model.loops import LoopTerms
 from wbc_controller.model.relative_frame import bind_relative_frame
@@ -28,6 +29,9 @@ from wbc_controller.model.urdf.joints import (
 )
 
 UNUSABLE_STATE = "the state is not finite, or its base quaternion is not of unit length"
+
+_BREAKAWAY_TIME = 0.05
+"""Friction is compensated for the speed that the planned acceleration gives in this time, s."""
 
 
 class RobotModel:
@@ -44,7 +48,9 @@ class RobotModel:
         floating: Whether the base is free.
         interface: The command interface: `effort`, `velocity` or `position`.
         adds_gravity: Whether the drives add gravity compensation to each command.
-        mass: Mass of the moving bodies, kg.
+        mass: Mass of the moving bodies, with any payloads, kg.
+        corrections: How its dynamics differ from those of `settings`; see `correct`.
+        has_friction: Whether any joint has Coulomb friction.
         actuators: The actuated joints.
         passive: The passive joints of closed chains.
         closure: The loop closure solver, or None without closed chains.
@@ -52,7 +58,7 @@ class RobotModel:
         joint_names: The actuated joints' names, in the order of every joint vector.
         locked_positions: The position of each locked joint, rad or m, by name.
         mimics: The coupling of each mimic joint in `joint_names`, by name.
-        joint_data: The actuators' limits, damping and armature.
+        joint_data: The actuators' limits, friction and armature.
         joint_positions: Slice of the joints in a configuration.
         joint_velocities: Slice of the joints in a velocity.
         start: The start pose, at rest.
@@ -61,7 +67,7 @@ class RobotModel:
         velocity: v, a contiguous copy of the state's velocity, shape (nv,).
         joint_motion: The pose and velocity of every joint of `tree`, for kernels.
         mass_matrix: M, armature included, shape (nv, nv).
-        bias: h, the gravity, Coriolis and joint damping forces, shape (nv,).
+        bias: h, the gravity, Coriolis and joint friction forces, shape (nv,).
         com: The centre of mass in the world frame (m), with its Jacobian and drift.
         momentum_matrix: The centroidal momentum matrix A, shape (6, nv). A v is the linear and
             angular momentum about the CoM, in world axes.
@@ -85,7 +91,7 @@ class RobotModel:
         self.joint_velocities = slice(6 if robot.floating else 0, None)
         self.locked_positions = mechanism.locked_positions
 
-        in_tree, configuration = TreeTerms(self.tree, joints.data.damping), mechanism.start
+        in_tree, configuration = TreeTerms(self.tree, joints.data), mechanism.start
         self.actuators, self.passive, self.loops = joints, joints.select([]), None
         if self.closure is not None:
             self.actuators = joints.select(self.closure.actuated.tolist())
@@ -98,7 +104,11 @@ class RobotModel:
         self.mimics = {name: mimics[name] for name in self.joint_names if name in mimics}
 
         self.joint_motion = in_tree.joint_motion
-        self._terms = terms = self.loops or in_tree
+        self._in_tree, self._terms = in_tree, (terms := self.loops or in_tree)
+        self._described = self.tree.copy(), deepcopy(joints.data)
+        self._described_data: pin.Data | None = None  # Once the inertias have changed.
+        self._carried: dict[str, tuple[int, pin.Inertia]] = {}
+        self.corrections, self.has_friction = Corrections(), bool(self.joint_data.friction.any())
         self.configuration, self.velocity = terms.configuration, terms.velocity
         self.mass_matrix, self.bias, self.com = terms.mass_matrix, terms.bias, terms.com
         self.momentum_matrix, self.momentum_drift = terms.momentum_matrix, terms.momentum_drift
@@ -161,7 +171,61 @@ class RobotModel:
         """Return the drives' own gravity compensation at this state, N m, shape (joints,)."""
         if not self.adds_gravity:
             return np.zeros(len(self.joint_names))
-        return self.compute_gravity()[self.joint_velocities]
+        if self._described_data is None:
+            return self.compute_gravity()[self.joint_velocities]
+        # The drives know nothing of the controller's corrections.
+        configuration = self._in_tree.configuration
+        gravity = pin.computeGeneralizedGravity(
+            self._described[0], self._described_data, configuration
+        )
+        in_joints: Array = gravity[self.joint_velocities].copy()
+        if (closure := self.closure) is None:
+            return in_joints
+        return in_joints[closure.actuated] + closure.transmission.T @ in_joints[closure.passive]
+
+    def set_payload(self, frame: str, mass: float, **keys: Any) -> None:
+        """Declare the payload on a link, in place of any earlier one there. It may be running.
+
+        Args:
+            frame: The link or joint that carries it.
+            mass: Its mass, kg. 0 takes it off.
+            **keys: Its `com` (m, in that frame) and its `inertia`, as in a scenario's `model`.
+        """
+        self.find_frame(frame)
+        payload = PayloadSettings.parse({"frame": frame, "mass": mass, **keys})
+        others = {n: p for n, p in self.corrections.payloads.items() if p.frame != frame}
+        self.correct(self.corrections.model_copy(update={"payloads": others | {frame: payload}}))
+
+    def correct(self, corrections: Corrections | Mapping[str, Any]) -> None:
+        """Replace all corrections, as in a scenario's `model` section. An error keeps them."""
+        if not isinstance(corrections, Corrections):
+            corrections = Corrections.parse(corrections)
+        if corrections == self.corrections:
+            return
+        joints = self._mechanism.joints
+        data = self._described[1].apply(corrections.joints, joints.names, "joints")
+        self._write_inertias(corrections)
+        for group in (joints, self.actuators, self.passive):
+            own = [joints.names.index(name) for name in group.names]
+            for quantity in DYNAMICS:
+                getattr(group.data, quantity)[:] = getattr(data, quantity)[own]
+        self.tree.armature[self.joint_velocities] = data.armature
+        self.corrections, self.has_friction = corrections, bool(self.joint_data.friction.any())
+        self.update(self.state)
+
+    def carry(self, loads: Mapping[str, tuple[int, pin.Inertia]]) -> None:
+        """Replace the grasped masses. Each is a joint of `tree`, and an inertia in its frame."""
+        self._carried = dict(loads)
+        self._write_inertias(self.corrections)
+        self.update(self.state)
+
+    def anticipate(self, acceleration: Array) -> None:
+        """Model the friction of joints that are about to accelerate so, shape (nv,).
+
+        From the measured speed alone, a joint at rest would get no torque to break away with.
+        """
+        actuated = slice(None) if self.closure is None else self.closure.actuated
+        self._in_tree.speed_lead[actuated] = _BREAKAWAY_TIME * acceleration[self.joint_velocities]
 
     def find_frame(self, name: str) -> int:
         """Return the index of a link or joint frame. Where both have the name, the link wins."""
@@ -229,6 +293,16 @@ class RobotModel:
             NO_VELOCITY: names[data.velocity >= PLACEHOLDER_VELOCITY].tolist(),
         }
 
+    def _write_inertias(self, corrections: Corrections) -> None:
+        bodies = corrections.correct_inertias(self._described[0], self.description)
+        for joint, inertia in self._carried.values():
+            bodies[joint] += inertia
+        for joint, body in enumerate(bodies):
+            self.tree.inertias[joint] = body
+        self.mass = self._in_tree.mass = float(pin.computeTotalMass(self.tree))
+        if self.adds_gravity and self._described_data is None:
+            self._described_data = self._described[0].createData()
+
 
 def load_robot(
     path: str | Path, *, start: Mapping[str, Any] | None = None, gravity: float = 9.81, **keys: Any
@@ -243,9 +317,9 @@ def load_robot(
             base, `locked_joints` or `interface`.
     """
     with located("robot"):
-        robot = validate(RobotSettings, to_plain({"urdf": path, **keys}))
+        robot = RobotSettings.parse({"urdf": path, **keys})
     with located("start"):
-        pose = validate(StartSettings, to_plain(dict(start or {})))
+        pose = StartSettings.parse(dict(start or {}))
     return RobotModel(robot, pose, gravity)
 
 

@@ -39,7 +39,35 @@ class Place(Placement):
         return {"frame": given} if isinstance(given, str) else given
 
 
-class JointSettings(Settings):
+class WristSensorSettings(Placement):
+    """A force-torque sensor behind the tool. `position` and `rpy` offset it within `frame`."""
+
+    name: str | None = setting(
+        "Its readings are on the topic `NAME/wrench`. Default: the task's name.",
+        None,
+        pattern=r"^[A-Za-z_]\w*(/[A-Za-z_]\w*)*$",
+    )
+    frame: str | None = setting("Frame of its readings. Default: the task's `frame`.", None)
+    opposite: bool = setting("True if it reads the wrench by the tool, not on the tool.", False)
+    noise: float = setting(
+        "Its noise. A force below five times this may be taken for the tool's weight.",
+        0.3,
+        unit="N",
+        gt=0,
+    )
+
+
+class JointDynamics(Settings):
+    """A joint's friction and rotor. Prismatic joints use m and N in place of rad and N m."""
+
+    damping: float | None = setting("Viscous friction.", None, unit="N m s/rad", ge=0)
+    friction: float | None = setting("Coulomb friction. Default: none.", None, unit="N m", ge=0)
+    armature: float | None = setting(
+        "Reflected rotor inertia. A URDF has none.", None, unit="kg m²", ge=0
+    )
+
+
+class JointSettings(JointDynamics):
     """Overrides of the URDF's joint data. Prismatic joints use m and N in place of rad and N m."""
 
     lower: float | None = setting("Lowest position.", None, unit="rad", live=True)
@@ -49,10 +77,6 @@ class JointSettings(Settings):
         "Acceleration limit. A URDF has none.", None, unit="rad/s²", gt=0, live=True
     )
     effort: float | None = setting("Torque limit.", None, unit="N m", gt=0, live=True)
-    damping: float | None = setting("Viscous friction.", None, unit="N m s/rad", ge=0)
-    armature: float | None = setting(
-        "Reflected rotor inertia. A URDF has none.", None, unit="kg m²", ge=0
-    )
 
 
 class LoopSettings(Settings):

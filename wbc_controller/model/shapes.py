@@ -3,6 +3,7 @@
 from typing import Literal, Self
 
 import numpy as np
+import pinocchio as pin
 from pydantic import PositiveFloat, model_validator
 
 from wbc_controller.core import Array, InputError, setting
@@ -28,14 +29,31 @@ class Shape(Placement):
             raise InputError(cause, key="size")
         return self
 
+    def compute_inertia(self, mass: float) -> pin.Inertia:
+        """Return its spatial inertia in its own frame, for a mass (kg) of uniform density."""
+        return getattr(pin.Inertia, f"From{self.shape.title()}")(mass, *self.size)
+
 
 class SceneObject(Shape):
-    """A static or kinematic object. `collisions` says whether the controller knows of it."""
+    """A fixed, driven or free object. `collisions` says whether the controller knows of it."""
 
+    mass: float | None = setting(
+        "With one, it is free to be pushed and grasped. Default: it is fixed.",
+        None,
+        unit="kg",
+        ge=1e-3,
+        le=1e6,
+    )
     friction: float = setting("Friction coefficient against the robot.", 1.0, gt=0)
     appears: float = setting("Time at which it appears.", 0.0, unit="s", ge=0)
     velocity: Vector3 = setting("Its constant velocity from then on.", [0.0, 0.0, 0.0], unit="m/s")
     stops: float | None = setting("Time at which it stops. Default: never.", None, unit="s", ge=0)
+
+    @model_validator(mode="after")
+    def _check_freedom(self) -> Self:
+        if self.mass is not None and (self.appears or self.moves):
+            raise InputError("a free object has neither `appears` nor `velocity`", key="mass")
+        return self
 
     @property
     def moves(self) -> bool:

@@ -40,6 +40,10 @@ class RobotState:
         wrenches: By contact name, the force (N) and moment (N m) on the robot, at the contact's
             origin and in world axes, shape (6,). Contacts without a sensor are left out.
         imu: The IMU's reading, if the floating base is to be estimated.
+        wrist_wrenches: By admittance task, its sensor's raw force (N) and moment (N m), in the
+            sensor's axes, shape (6,).
+        objects: By name, the position (m) and quaternion (x, y, z, w) in the world of each free
+            object that is being tracked, shape (7,).
     """
 
     time: float
@@ -48,6 +52,8 @@ class RobotState:
     torques: Array | None = None
     wrenches: dict[str, Array] = field(default_factory=dict)
     imu: Imu | None = None
+    wrist_wrenches: dict[str, Array] = field(default_factory=dict)
+    objects: dict[str, Array] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         # Another dtype or layout would make numba recompile the kernels during a control cycle.

@@ -14,6 +14,7 @@ class CommandKind(Enum):
     Attributes:
         CONTROL: The control law's answer.
         RELAXED: The same, with soft constraints relaxed.
+        REFLEX: The same, while it holds the robot after a collision.
         SAFE_COMMAND: The controller's fallback, as the law had no answer.
         CONTROLLER_STOP: The controller's safe stop, as it leaves or the guard is latched.
         STAND_IN: The guard's command for a controller that is late, and may yet come back.
@@ -23,6 +24,7 @@ class CommandKind(Enum):
 
     CONTROL = "control"
     RELAXED = "control, with relaxed limits"
+    REFLEX = "control, after a collision: "
     SAFE_COMMAND = "safe command: "
     CONTROLLER_STOP = "stop by the controller"
     STAND_IN = "stand-in by the guard"
@@ -34,7 +36,7 @@ _STOPS = (CommandKind.CONTROLLER_STOP, CommandKind.GUARD_STOP, CommandKind.FAULT
 
 
 class Label(NamedTuple):
-    """A command's kind and, for a safe command or a fault stop, its cause in words."""
+    """A command's kind and, for a reflex, a safe command or a fault stop, its cause in words."""
 
     kind: CommandKind
     cause: str = ""
@@ -63,7 +65,7 @@ CONTROLLER_FAILED = Label(CommandKind.FAULT_STOP, "the controller failed")
 def read_label(text: str) -> Label:
     """Decode a label. Unknown text is from a third-party controller, and counts as control."""
     for kind in CommandKind:
-        has_cause = kind in (CommandKind.SAFE_COMMAND, CommandKind.FAULT_STOP)
+        has_cause = kind in (CommandKind.REFLEX, CommandKind.SAFE_COMMAND, CommandKind.FAULT_STOP)
         if text == kind.value or (has_cause and text.startswith(kind.value)):
             return Label(kind, text.removeprefix(kind.value))
     return CONTROL

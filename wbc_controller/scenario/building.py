@@ -15,11 +15,13 @@ from wbc_controller.model.collisions.format_1 import Format1World
 from wbc_controller.model.collisions.inspection import Inspector
 from wbc_controller.model.collisions.world import list_known
 from wbc_controller.model.contacts import CONTACTS
+from wbc_controller.model.corrections import Corrections
+from wbc_controller.model.grasps import Grasp
 from wbc_controller.outputs import make_output
 from wbc_controller.safety import SafeStop, SafetyChecks
 from wbc_controller.scenario.planning import build_plan
 from wbc_controller.scenario.schema import Scenario
-from wbc_controller.servoing import PhaseGenerator
+from wbc_controller.servoing import GoalGenerator
 from wbc_controller.simulation import Simulator
 from wbc_controller.simulation.base import Rig
 from wbc_controller.simulation.camera import Camera
@@ -28,6 +30,7 @@ from wbc_controller.simulation.model_errors import perturb_bodies
 from wbc_controller.simulation.sensors import Sensors
 from wbc_controller.simulation.solid_links import SolidLinks
 from wbc_controller.simulation.solids import add_payloads
+from wbc_controller.simulation.wrist import Wrist
 from wbc_controller.tasks import TASKS, TaskSet
 
 if TYPE_CHECKING:
@@ -35,22 +38,32 @@ if TYPE_CHECKING:
 
 
 def build_model(scenario: Scenario) -> RobotModel:
-    """Load the robot, at its start pose."""
-    return RobotModel(scenario.robot, scenario.start, scenario.scene.gravity)
+    """Load the robot as the controller knows it, at its start pose."""
+    return _load_corrected(scenario, scenario.model, "model")
+
+
+def _load_corrected(scenario: Scenario, corrections: Corrections, key: str) -> RobotModel:
+    model = RobotModel(scenario.robot, scenario.start, scenario.scene.gravity)
+    with located(key):
+        model.correct(corrections)
+    return model
 
 
 def build_plant(scenario: Scenario) -> Plant:
-    """Load the robot with its contacts."""
-    return Plant(build_model(scenario), _create_all(CONTACTS, scenario.contacts))
+    """Load the robot with its contacts and its grasps."""
+    return _equip(build_model(scenario), scenario)
+
+
+def _equip(model: RobotModel, scenario: Scenario, world: CollisionWorld | None = None) -> Plant:
+    return Plant(model, _create_all(CONTACTS, scenario.contacts), world, _create_grasps(scenario))
 
 
 def build_task_set(scenario: Scenario) -> TaskSet:
     """Load the robot with its contacts, its collision world and its tasks."""
     model, law = build_model(scenario), CONTROLLERS.find(scenario.controller.type)
-    contacts = _create_all(CONTACTS, scenario.contacts)
-    world = _build_collision_world(scenario, model)
     tasks = _create_all(TASKS, scenario.tasks)
-    return TaskSet.bind(Plant(model, contacts, world), tasks, with_velocities=law.gives_velocities)
+    plant = _equip(model, scenario, _build_collision_world(scenario, model))
+    return TaskSet.bind(plant, tasks, with_velocities=law.gives_velocities)
 
 
 def build_controller(scenario: Scenario) -> Controller:
@@ -66,6 +79,7 @@ def build_controller(scenario: Scenario) -> Controller:
         _create_all(TASKS, scenario.tasks),
         _create_all(CONTACTS, scenario.contacts),
         _build_collision_world(scenario, robot),
+        _create_grasps(scenario),
         **dict(scenario.controller),
     )
 
@@ -82,6 +96,8 @@ def retune_controller(controller: Controller, scenario: Scenario) -> None:
         with located(f"tasks.{name}"):
             task.check(scenario.tasks[name])
     controller.model.set_limits(scenario.robot.joints)
+    with located("model"):  # Its names cannot change live, so this does not raise.
+        controller.model.correct(scenario.model)
     for name, contact in plant.contacts.items():
         contact.settings = scenario.contacts[name]
     for name, task in changed.items():
@@ -96,6 +112,14 @@ def _create_all(
 ) -> dict[str, Member]:
     """Call each member's constructor with its keys."""
     return {name: catalog.find(keys.type)(**dict(keys)) for name, keys in sections.items()}
+
+
+def _create_grasps(scenario: Scenario) -> dict[str, Grasp]:
+    grasps = {}
+    for name, keys in scenario.grasps.items():
+        with located(f"grasps.{name}"):
+            grasps[name] = Grasp(objects=scenario.scene.objects, **dict(keys))
+    return grasps
 
 
 def _build_collision_world(scenario: Scenario, robot: RobotModel) -> CollisionWorld | None:
@@ -126,7 +150,9 @@ def build_inspector(scenario: Scenario) -> Inspector:
     """Build the judge of a motion's touches."""
     plant = build_plant(scenario)
     collisions = build_collision_model(scenario, plant.model)
-    return Inspector(collisions, plant.contacts.values(), is_solid=scenario.has_solid_body)
+    return Inspector(
+        collisions, plant.contacts.values(), plant.grasps.values(), is_solid=scenario.has_solid_body
+    )
 
 
 def build_safe_stop(scenario: Scenario) -> SafeStop:
@@ -137,9 +163,10 @@ def build_safe_stop(scenario: Scenario) -> SafeStop:
     return SafeStop(SafetyChecks(scenario.guard, plant.model), output, plant)
 
 
-def build_servoing(scenario: Scenario, start: RobotState) -> PhaseGenerator:
+def build_servoing(scenario: Scenario, start: RobotState) -> GoalGenerator:
     """Build the reference generator from a measured state, whose time starts the episode."""
-    return PhaseGenerator(build_task_set(scenario), build_plan(scenario), start)
+    goals = dict(scenario.servoing.goals)
+    return GoalGenerator(build_task_set(scenario), start, build_plan(scenario), **goals)
 
 
 def build_estimator(scenario: Scenario) -> BaseEstimator:
@@ -174,7 +201,9 @@ def _require_cloud(scenario: Scenario) -> tuple[CloudSettings, list[str]]:
 
 def build_simulator(scenario: Scenario) -> Simulator:
     """Build the simulated robot in its scene."""
-    settings, plant = scenario.simulation, build_plant(scenario)
+    settings = scenario.simulation
+    model = _load_corrected(scenario, settings.model, "simulation.model")
+    plant = _equip(model, scenario)
     perturb_bodies(plant.model.tree, settings.imperfections)
     add_payloads(plant.model, scenario.scene)
     nominal = build_model(scenario) if scenario.robot.adds_gravity else None
@@ -187,7 +216,12 @@ def build_simulator(scenario: Scenario) -> Simulator:
     links = None
     if scenario.has_solid_body:
         links = SolidLinks.of(build_collision_model(scenario, plant.model), plant)
-    rig = Rig(plant, nominal, scenario.scene, settings, scenario.controller.period, sensors, links)
+    wrists = {}
+    for name, task in scenario.wrist_sensors.items():
+        with located(f"tasks.{name}.sensor"):
+            wrists[name] = Wrist(task.sensor, task.frame, model, scenario.scene)
+    period = scenario.controller.period
+    rig = Rig(plant, nominal, scenario.scene, settings, period, sensors, links, wrists)
     if settings.simulator == "gazebo":
         return GazeboSimulator(rig)
     # Imported late, as a real robot's computer need not have MuJoCo.

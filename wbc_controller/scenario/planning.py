@@ -33,7 +33,8 @@ def build_plan(scenario: Scenario) -> Plan:
             changes[name] = change.model_copy(update={"trajectory": trajectory})
         phases[phase_name] = phase.model_copy(update={"tasks": changes})
     priorities = {name: task.priority for name, task in scenario.tasks.items() if task.priority}
-    return Plan(trajectories, phases, priorities)
+    episode = scenario.episode
+    return Plan(trajectories, phases, priorities, episode.success, episode.time_limit)
 
 
 def reproduce_taught(scenario: Scenario) -> dict[str, Reproduction]:

@@ -6,7 +6,7 @@ from typing import Any, Self
 from pydantic import PrivateAttr, model_validator
 
 from wbc_controller.controllers import CONTROLLERS, AnyController, QpController
-from wbc_controller.core import InputError, Name, Settings, quote, setting
+from wbc_controller.core import InputError, Name, Settings, quote, setting, unknown_name
 from wbc_controller.core.files import resolve_location
 from wbc_controller.drivers.settings import HardwareSettings
 from wbc_controller.estimation import EstimationSettings
@@ -14,13 +14,20 @@ from wbc_controller.model import RobotSettings, StartSettings
 from wbc_controller.model.collisions import CloudSettings, CollisionSettings
 from wbc_controller.model.collisions.srdf import read_srdf
 from wbc_controller.model.contacts import AnyContact
+from wbc_controller.model.corrections import Corrections
+from wbc_controller.model.grasps import GraspSettings
 from wbc_controller.safety import GuardSettings
 from wbc_controller.scenario.origin import Origin
 from wbc_controller.scenario.paths import flatten
 from wbc_controller.servoing import CONDITIONS, AnyCondition, PhaseSettings, ServoingSettings
-from wbc_controller.servoing.conditions import GoalErrorSettings
+from wbc_controller.servoing.conditions import (
+    ConditionSettings,
+    GoalErrorSettings,
+    ObjectErrorSettings,
+)
 from wbc_controller.simulation import SceneSettings, SimulationSettings
 from wbc_controller.tasks import TASKS, AnyTask
+from wbc_controller.tasks.impedance import ImpedanceSettings
 from wbc_controller.tasks.repulsive import RepulsiveSettings
 from wbc_controller.trajectories.taught import TaughtSettings
 from wbc_controller.trajectories.taught.model import read_model_text
@@ -28,6 +35,7 @@ from wbc_controller.trajectories.taught.model import read_model_text
 SCENARIO_VERSION = 2
 
 _FORMAT_1_COLLISIONS = {"clearance": None, "neighbours": 2}
+_FORMAT_1_CONTROLLER = {"on_collision": "ignore"}
 """The defaults that format 2 changed."""
 
 
@@ -60,9 +68,13 @@ class Scenario(Settings):
     )
     description: str = setting("One line for `tcfm list` and the report.", "")
     robot: RobotSettings = setting("The robot.")
+    model: Corrections = setting(
+        "What only the controller knows of the robot, such as a payload.", Corrections(), live=True
+    )
     start: StartSettings = setting("The start pose.", StartSettings())
     scene: SceneSettings = setting("Gravity, floor, objects and external forces.", SceneSettings())
     contacts: dict[Name, AnyContact] = setting("Contacts with the environment, by name.", {})
+    grasps: dict[Name, GraspSettings] = setting("Hands that can take an object, by name.", {})
     collisions: CollisionSettings | None = setting(
         "Collision avoidance. Format 2 has it by default, and `null` turns it off.", None
     )
@@ -162,11 +174,16 @@ class Scenario(Settings):
     @property
     def reads_wrenches(self) -> bool:
         """Whether any task or condition needs the measured contact wrenches."""
-        conditions = [phase.when for phase in self.phases.values()]
-        conditions += [*self.episode.success.values(), *self.episode.fall.values()]
+        conditions = self._list_conditions().values()
         return any(TASKS.find(task.type).reads_wrenches for task in self.tasks.values()) or any(
             CONDITIONS.find(condition.type).reads_wrenches for condition in conditions
         )
+
+    @property
+    def wrist_sensors(self) -> dict[str, ImpedanceSettings]:
+        """The admittance tasks, each of which has a wrist sensor, by name."""
+        tasks = {} if self.robot.interface == "effort" else self.tasks
+        return {name: task for name, task in tasks.items() if isinstance(task, ImpedanceSettings)}
 
     @property
     def hides_truth(self) -> bool:
@@ -193,6 +210,22 @@ class Scenario(Settings):
         """Return whether a base or contact wrenches have to be estimated from sensors."""
         has_force_sensors = on_hardware and bool(self.estimation.force_sensors)
         return has_force_sensors or self.estimates_base(on_hardware=on_hardware)
+
+    def _list_conditions(self) -> dict[str, ConditionSettings]:
+        conditions = {f"phases.{name}.when": phase.when for name, phase in self.phases.items()}
+        for kind in ("success", "fall"):
+            conditions |= {f"episode.{kind}.{n}": c for n, c in getattr(self.episode, kind).items()}
+        return conditions
+
+    @model_validator(mode="after")
+    def _check_objects(self) -> Self:
+        free = self.scene.free_objects
+        for key, condition in self._list_conditions().items():
+            if isinstance(condition, ObjectErrorSettings) and condition.object not in free:
+                raise unknown_name(
+                    "object with a mass", condition.object, free, key=f"{key}.object"
+                )
+        return self
 
     @model_validator(mode="after")
     def _check_support(self) -> Self:
@@ -233,6 +266,9 @@ class Scenario(Settings):
             raise InputError(cause, key="version")
         if version > 1:
             return given | {"collisions": given.get("collisions", {})}
+        law = given.get("controller", {})
+        if isinstance(law := {"type": law} if isinstance(law, str) else law, dict):
+            given = given | {"controller": _FORMAT_1_CONTROLLER | law}
         if isinstance(given.get("collisions"), dict):
             return given | {"collisions": _FORMAT_1_COLLISIONS | given["collisions"]}
         return given

@@ -10,9 +10,9 @@ import numpy as np
 from pydantic import BeforeValidator, SerializeAsAny, model_validator
 
 from wbc_controller.core import Catalog, Configurable, InputError, TypedSettings, setting
-from wbc_controller.core.settings import Direction
+from wbc_controller.core.settings import Direction, Vector3
 from wbc_controller.model.contacts import NORMAL
-from wbc_controller.servoing.motion import Motion
+from wbc_controller.servoing.motion import BaseMotion
 from wbc_controller.tasks import MotionTask, TaskSet
 
 TIME_TOLERANCE = 1e-9
@@ -31,7 +31,7 @@ class Situation:
     """
 
     task_set: TaskSet
-    motions: Mapping[str, Motion]
+    motions: Mapping[str, BaseMotion]
     time: float = 0.0
     phase_start: float = 0.0
 
@@ -217,6 +217,24 @@ class NormalForce(Condition):
         return sum(math.nan if load is None else float(load[NORMAL]) for load in loads)
 
 
+class ObjectErrorSettings(ConditionSettings):
+    """A free object's distance from a place (m)."""
+
+    object: str = setting("Name of the object.")
+    position: Vector3 = setting("Where its centre should be, in the world.", unit="m")
+
+
+class ObjectError(Condition):
+    """A threshold on a tracked object's distance from a point."""
+
+    settings: ObjectErrorSettings
+
+    def measure(self) -> float:
+        """Return the distance, or NaN, which meets no condition, if nothing tracks the object."""
+        pose = self.model.state.objects.get(self.settings.object)
+        return math.nan if pose is None else math.dist(pose[:3], self.settings.position)
+
+
 CONDITIONS: Catalog[Condition] = Catalog(
     "condition type",
     Condition,
@@ -227,6 +245,7 @@ CONDITIONS: Catalog[Condition] = Catalog(
         "height": Height,
         "tilt": Tilt,
         "normal_force": NormalForce,
+        "object_error": ObjectError,
     },
 )
 AnyCondition = Annotated[SerializeAsAny[ConditionSettings], BeforeValidator(CONDITIONS.parse)]

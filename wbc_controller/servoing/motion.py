@@ -1,6 +1,7 @@
 """A trajectory placed in a task's space, from a start value and a start time."""
 
 import copy
+from abc import ABC, abstractmethod
 
 import numpy as np
 
@@ -16,7 +17,7 @@ _DECAY_TIME = 0.5
 """The longest time over which the velocity of an interrupted motion decays, s."""
 
 
-class Motion:
+class BaseMotion(ABC):
     """Gives a task's reference at any time.
 
     Attributes:
@@ -24,6 +25,50 @@ class Motion:
         start_time: When it begins, s.
         end_time: When it plans to reach the goal, s.
     """
+
+    goal: Array
+    start_time: float
+    end_time: float
+    _task: Task
+
+    @property
+    def repeats(self) -> bool:
+        """Whether it runs back and forth for ever."""
+        return False
+
+    @abstractmethod
+    def sample(self, time: float) -> Sample:
+        """Return the reference value, velocity and acceleration at `time` (s)."""
+
+    def emphasize(self, time: float) -> Array | None:
+        """Return the factor on each coordinate's weight at `time` (s), or None for ones."""
+        return None
+
+    def trace(self, count: int) -> list[Array]:
+        """Return the planned values at `count` even times from the start to the goal."""
+        return [self.sample(t).position for t in np.linspace(self.start_time, self.end_time, count)]
+
+    def lead_into(self, settings: TrajectorySettings | None, time: float) -> "Motion":
+        """Return a motion that starts at `time` (s), with this one's value and velocity."""
+        value, *rates = self.sample(time)
+        motion = Motion(settings, self._task, value, time)
+        trajectory = motion._trajectory
+        present = Sample(trajectory.points[0], *map(motion._chart.flatten, rates))
+        if not present.velocity.any() or trajectory.settings.type == "set_point":
+            return motion
+        if isinstance(trajectory, TimeOptimal):
+            motion._replan(trajectory, present, len(trajectory.points) - 1, time)
+            return motion
+        first_leg = trajectory.duration or _DECAY_TIME
+        if isinstance(settings, TimedSettings):
+            first_leg = settings.compute_knots()[1]
+        duration = min(first_leg, _DECAY_TIME)
+        motion._begin_with(VelocityDecay(present, motion._sample_trajectory, time, duration))
+        return motion
+
+
+class Motion(BaseMotion):
+    """A scripted trajectory."""
 
     _transition: Transition | None
     _replaced: "Motion | None"
@@ -37,6 +82,11 @@ class Motion:
         settings = self._complete(settings)
         self._chart = Chart(task, origin, settings)
         self._plan(settings, self._chart.place(settings))
+
+    @property
+    def repeats(self) -> bool:
+        """Whether it runs back and forth for ever."""
+        return self._trajectory.settings.repeat
 
     def sample(self, time: float) -> Sample:
         """Return the reference value, velocity and acceleration at `time` (s)."""
@@ -60,24 +110,6 @@ class Motion:
         """Return the planned values at `count` even times from the start to the goal."""
         times = np.linspace(0.0, self._trajectory.duration, count)
         return [self._chart.lift(self._trajectory.sample(time)).position for time in times]
-
-    def lead_into(self, settings: TrajectorySettings | None, time: float) -> "Motion":
-        """Return a motion that starts at `time` (s), with this one's value and velocity."""
-        value, *rates = self.sample(time)
-        motion = Motion(settings, self._task, value, time)
-        trajectory = motion._trajectory
-        present = Sample(trajectory.points[0], *map(motion._chart.flatten, rates))
-        if not present.velocity.any() or trajectory.settings.type == "set_point":
-            return motion
-        if isinstance(trajectory, TimeOptimal):
-            motion._replan(trajectory, present, len(trajectory.points) - 1, time)
-            return motion
-        first_leg = trajectory.duration or _DECAY_TIME
-        if isinstance(settings, TimedSettings):
-            first_leg = settings.compute_knots()[1]
-        duration = min(first_leg, _DECAY_TIME)
-        motion._begin_with(VelocityDecay(present, motion._sample_trajectory, time, duration))
-        return motion
 
     def change_into(
         self, settings: TrajectorySettings | None, time: float, blend: float

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wbc_controller.core import Array
-from wbc_controller.servoing.motion import Motion
+from wbc_controller.servoing.motion import BaseMotion
 from wbc_controller.tasks import Task
 from wbc_controller.trajectories import Priority, PrioritySettings
 
@@ -21,7 +21,7 @@ class WeightSchedule:
         self.priority = None if priority is None else Priority(priority)
         self._size = task.space.size
 
-    def sample(self, motion: Motion, time: float) -> tuple[float, Array | None]:
+    def sample(self, motion: BaseMotion, time: float) -> tuple[float, Array | None]:
         """Return s at `time` (s), as the `activation` and the `emphasis` of a `Reference`."""
         emphasis = motion.emphasize(time)
         if self.priority is not None:

@@ -18,6 +18,53 @@ def _check_load_share(given: Any) -> Any:
 LoadShare = Annotated[bool | float, BeforeValidator(_check_load_share)]
 
 
+_SPEED = "Speed limit on each axis. A task's `max_speed` lowers it."
+_ACCELERATION, _JERK = "Acceleration limit on each axis.", "Jerk limit on each axis."
+_TOLERANCE = "A goal succeeds once the robot rests this near to it."
+_LAG = "A goal is aborted once the robot is this far behind its reference."
+_RANGE: dict[str, Any] = {"ge": 1e-6, "le": 1e6}
+
+
+class LinearLimits(Settings):
+    """For positions, and prismatic joints."""
+
+    max_speed: float = setting(_SPEED, 0.25, unit="m/s", **_RANGE)
+    max_acceleration: float = setting(_ACCELERATION, 3.0, unit="m/s²", **_RANGE)
+    max_jerk: float = setting(_JERK, 80.0, unit="m/s³", **_RANGE)
+    tolerance: float = setting(_TOLERANCE, 0.001, unit="m", **_RANGE)
+    max_lag: float = setting(_LAG, 0.05, unit="m", **_RANGE)
+
+
+class AngularLimits(Settings):
+    """For orientations, and revolute joints."""
+
+    max_speed: float = setting(_SPEED, 0.75, unit="rad/s", **_RANGE)
+    max_acceleration: float = setting(_ACCELERATION, 6.0, unit="rad/s²", **_RANGE)
+    max_jerk: float = setting(_JERK, 150.0, unit="rad/s³", **_RANGE)
+    tolerance: float = setting(_TOLERANCE, 0.01, unit="rad", **_RANGE)
+    max_lag: float = setting(_LAG, 0.2, unit="rad", **_RANGE)
+
+
+class GoalSettings(Settings):
+    """The limits and tolerances of live goals. A change applies from the next goal on."""
+
+    linear: LinearLimits = setting("In m.", LinearLimits())
+    angular: AngularLimits = setting("In rad.", AngularLimits())
+    patience: float = setting(
+        "How long after its reference the robot may arrive.", 2.0, unit="s", ge=0
+    )
+    twist_timeout: float = setting(
+        "The longest that a twist lasts. In a faster stream, it ends when the next is overdue.",
+        0.2,
+        unit="s",
+        ge=0.01,
+        le=2,
+    )
+    max_age: float = setting(
+        "Age of its stamp at which a goal from ROS is refused.", 0.5, unit="s", gt=0
+    )
+
+
 class ServoingSettings(Settings):
     """The rate at which references are computed, conditions checked and episodes sampled."""
 
@@ -36,6 +83,7 @@ class ServoingSettings(Settings):
         gt=0,
         live=True,
     )
+    goals: GoalSettings = setting("Live goals.", GoalSettings(), live=True)
 
 
 class TaskChange(Settings):
@@ -50,7 +98,7 @@ class TaskChange(Settings):
 
 
 class PhaseSettings(Settings):
-    """A change of tasks and contacts. Phases begin one after the other, in the order written."""
+    """A change of tasks, contacts and grasps. Phases begin one after the other, as written."""
 
     when: AnyCondition = setting("Condition on which it begins.")
     tasks: dict[str, TaskChange] = setting("Changes, by task name.", {})
@@ -59,3 +107,4 @@ class PhaseSettings(Settings):
         "with at most that share of the robot's weight, which unloads a foot before its lift-off.",
         {},
     )
+    grasps: dict[str, bool] = setting("Grasps to close (true) or to open (false).", {})

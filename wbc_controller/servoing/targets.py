@@ -15,17 +15,16 @@ class TargetGenerator(PhaseGenerator):
     """A task tracks its `set_target`, or else its `trajectory`, or else holds where it started."""
 
     def __init__(self, task_set: TaskSet, start: RobotState) -> None:
-        settings = {name: task.settings for name, task in task_set.tasks.items()}
-        trajectories = {name: task.trajectory for name, task in settings.items()}
-        priorities = {name: task.priority for name, task in settings.items() if task.priority}
-        super().__init__(task_set, Plan(trajectories, {}, priorities), start)
+        super().__init__(task_set, Plan.of_tasks(task_set), start)
 
     def compute_references(self) -> References:
         """Return the trajectories' references, overridden by any targets."""
-        time, planned, _ = super().compute_references()
-        tasks = tuple(map(_override, planned, self.task_set.tasks.values()))
-        shares = tuple(contact.load_share for contact in self.task_set.plant.contacts.values())
-        return References(time, tasks, shares)
+        plant = self.task_set.plant
+        self._contacts = {name: contact.load_share for name, contact in plant.contacts.items()}
+        self._grasps = {name: grasp.is_closed for name, grasp in plant.grasps.items()}
+        planned = super().compute_references()
+        tasks = tuple(map(_override, planned.tasks, self._tasks.values()))
+        return References(planned.time, tasks, planned.contacts, planned.grasps)
 
 
 def _override(planned: Reference, task: Task) -> Reference:

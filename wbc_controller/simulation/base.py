@@ -3,16 +3,19 @@
 import math
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import ClassVar, NamedTuple
 
-from wbc_controller.core import Array
+import pinocchio as pin
+
+from wbc_controller.core import Array, InputError
 from wbc_controller.model import Command, Frame, Plant, RobotModel, RobotState
 from wbc_controller.simulation.drives import Drives
 from wbc_controller.simulation.sensors import Sensors
 from wbc_controller.simulation.settings import SceneSettings, SimulationSettings
 from wbc_controller.simulation.solid_links import SolidLinks
 from wbc_controller.simulation.solids import list_late_objects, list_pushes
+from wbc_controller.simulation.wrist import Wrist
 
 
 class Rig(NamedTuple):
@@ -26,6 +29,7 @@ class Rig(NamedTuple):
         period: The control period, s.
         sensors: The sensor model, or None if the controller gets the true state.
         links: The solid links, or None if only the contacts and `scene.robot_shapes` collide.
+        wrists: The wrist sensors, by the name of their task.
     """
 
     plant: Plant
@@ -35,6 +39,7 @@ class Rig(NamedTuple):
     period: float
     sensors: Sensors | None
     links: SolidLinks | None
+    wrists: Mapping[str, Wrist] = {}
 
 
 class Simulator(ABC):
@@ -61,7 +66,8 @@ class Simulator(ABC):
         self._drives = Drives(drives, model, rig.period) if model.interface != "effort" else None
         self._pushes = list_pushes(model, rig.scene)
         self._late_objects = list_late_objects(rig.scene)
-        self._has_events = bool(self._pushes or self._late_objects)
+        self._grasps = rig.plant.grasps
+        self._has_events = bool(self._pushes or self._late_objects or self._grasps)
         self.while_waiting: Callable[[], None] = lambda: None
 
     def reset(self) -> RobotState:
@@ -72,6 +78,8 @@ class Simulator(ABC):
             self._rig.sensors.reset()
         if self._drives is not None:
             self._drives.reset()
+        for grasp in self._grasps.values():
+            grasp.is_closed, grasp.offset = grasp.settings.closed, None
         self.restart()
         return self._measure()
 
@@ -79,21 +87,31 @@ class Simulator(ABC):
         """Apply a command, or its `values`, for one control period. Return the measured state.
 
         On a torque-controlled robot, the command's `kp` and `kd` are applied to the true state,
-        once per period.
+        once per period. Its `grasps` close and open the grasps, as `set_grasps` does.
 
         Raises:
             SimulationError: If the physics diverged.
         """
         if isinstance(command, Command):
+            if command.grasps:
+                self.set_grasps(command.grasps)
             command = self._read_command(command)
         if self._has_events:
             self._update_scene(self.truth.time)
+            self._update_grasps()
         self._cycle += 1
         if self._commands.maxlen:
             self._advance_delayed(command)
         else:
             self._drive(command, self._substeps)
         return self._measure()
+
+    def set_grasps(self, closed: Sequence[bool]) -> None:
+        """Close or open each grasp, in the scenario's order, from the next step on."""
+        if len(closed) != len(self._grasps):
+            raise InputError(f"needs one for each of {[*self._grasps]}; got {closed}", key="grasps")
+        for grasp, is_closed in zip(self._grasps.values(), closed, strict=True):
+            grasp.is_closed = is_closed
 
     def close(self) -> None:  # noqa: B027 (Most engines hold nothing.)
         """Release the engine's resources. `reset` acquires them again."""
@@ -105,6 +123,17 @@ class Simulator(ABC):
     @abstractmethod
     def set_scene(self, forces: list[tuple[Frame, Array]], shifts: dict[str, Array]) -> None:
         """Set the next period's external forces (N) and object displacements (m), in the world."""
+
+    @abstractmethod
+    def weld(self, name: str) -> None:
+        """Join a grasp's object to its hand at the grasp's `offset` or, without one, let it go."""
+
+    @abstractmethod
+    def read_external_wrench(self, frame: Frame) -> Array:
+        """Return the wrench that the world has last put on a frame's link, at that frame.
+
+        It is in world axes, N and N m, shape (6,). The model is at the latest state.
+        """
 
     @abstractmethod
     def advance(self, torques: Array, steps: int) -> None:
@@ -125,6 +154,16 @@ class Simulator(ABC):
         forces = [(frame, push.compute_force(time)) for frame, push in self._pushes]
         objects = self._late_objects.items()
         self.set_scene(forces, {n: o.compute_shift(time) for n, o in objects if time >= o.appears})
+
+    def _update_grasps(self) -> None:
+        for name, grasp in self._grasps.items():
+            if grasp.is_closed and grasp.offset is None:
+                self._rig.plant.model.update(self.truth)
+                if grasp.try_to_take(pin.XYZQUATToSE3(self.truth.objects[grasp.settings.object])):
+                    self.weld(name)
+            elif not grasp.is_closed and grasp.offset is not None:
+                grasp.offset = None
+                self.weld(name)
 
     def _read_command(self, command: Command) -> Array:
         if self._drives is not None or (command.kp is None and command.kd is None):
@@ -157,4 +196,8 @@ class Simulator(ABC):
         self.truth, sensors = self.read_state(time), self._rig.sensors
         if self._drives is not None:
             self.truth.torques = self._drives.measure(self.truth)
+        for name, wrist in self._rig.wrists.items():
+            self._rig.plant.model.update(self.truth)
+            external = self.read_external_wrench(wrist.frame)
+            self.truth.wrist_wrenches[name] = wrist.read(external, self._rig.period)
         return self.truth if sensors is None else sensors.measure(self.truth)

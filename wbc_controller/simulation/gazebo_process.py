@@ -81,11 +81,15 @@ class Gazebo:
     """A client of `gazebo_server.py`, which runs one server process per episode."""
 
     def __init__(
-        self, world: str, base: str, joints: Sequence[str], environment: dict[str, str]
+        self,
+        world: str,
+        joints: Sequence[str],
+        links: Sequence[tuple[str, str]],
+        environment: dict[str, str],
     ) -> None:
-        """Take the world as SDF, and the names of the robot's base link and of its joints."""
+        """Take the world as SDF, the joints' names, and each reported link's model and name."""
         self._python = find_python()
-        self._world, self._names = world, [base, *joints]
+        self._world, self._names = world, json.dumps([joints, links])
         self._environment = environment
         self._end_server: Callable[[], object] = lambda: None
 
@@ -98,7 +102,7 @@ class Gazebo:
             world.write(self._world)
             world.flush()
             server = start_child(
-                [self._python, "-P", _SERVER, world.name, str(theirs.fileno()), *self._names],
+                [self._python, "-P", _SERVER, world.name, str(theirs.fileno()), self._names],
                 pass_fds=[theirs.fileno()],
                 stdout=self._log,
                 stderr=self._log,
@@ -112,11 +116,11 @@ class Gazebo:
                 while_waiting()
             self._receive(timeout=0.0)
 
-    def set_scene(self, pushes: list[list[object]], shown: dict[str, list[float]]) -> None:
-        """Send the external forces and the models' positions, in `gazebo_server.py`'s format."""
+    def set_scene(self, loads: list[list[object]], shown: dict[str, list[float]]) -> None:
+        """Send the external loads and the models' positions, in `gazebo_server.py`'s format."""
         with suppress(OSError):
             self._connection.send_bytes(b"")
-            self._connection.send_bytes(json.dumps([pushes, shown]).encode())
+            self._connection.send_bytes(json.dumps([loads, shown]).encode())
 
     def step(self, torques: Array, steps: int) -> Array:
         """Apply torques for a number of steps. Return the state, in `gazebo_server.py`'s format."""

@@ -13,9 +13,9 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.model import RobotModel
+from wbc_controller.model import Plant, RobotModel
 from wbc_controller.model.collisions.bodies import Body, Hull
-from wbc_controller.model.contacts import BilateralContact
+from wbc_controller.model.contacts import BilateralContact, PointContact, SlidingContact
 from wbc_controller.model.geometry import list_geometries
 from wbc_controller.model.urdf.inertias import INERTIA_ENTRIES, MIN_MASS, MIN_MOMENT
 from wbc_controller.simulation.base import Rig
@@ -47,7 +47,7 @@ def name_joint(joint: int) -> str:
 
 
 def name_object(name: str) -> str:
-    """Return the SDF model name of an object that appears late or moves."""
+    """Return the SDF model name of an object that is free, appears late or moves."""
     return f"object_{name}"
 
 
@@ -60,7 +60,9 @@ def describe_world(rig: Rig, timestep: float, meshes: Path) -> str:
     sdf = Element("sdf", version="1.9")
     world = _add(sdf, "world", {"gravity": [0, 0, -rig.scene.gravity]}, name="scenario")
     pace = {"max_step_size": timestep, "real_time_factor": int(has_window)}
-    _add(world, "physics", pace, name="lock_step", type="dart")
+    physics = _add(world, "physics", pace, name="lock_step", type="dart")
+    if _may_slide(rig.plant):  # The default, ODE's, lets a sliding sphere sink into a tilted box.
+        _add(physics, "dart", {"collision_detector": "bullet"})
     _add_plugin(world, "physics", "Physics")
     if has_window:
         _add_view(world, rig.plant.model)
@@ -87,6 +89,12 @@ def add_rotors(model: RobotModel) -> None:
         inertia = directions @ np.diag(moments) @ directions.T
         tree.inertias[index] = pin.Inertia(max(body.mass, MIN_MASS), body.lever, inertia)
     tree.armature[:] = 0.0
+
+
+def _may_slide(plant: Plant) -> bool:
+    """A point contact on a fixed robot is no foot, so it may be a tool that slides."""
+    kind = SlidingContact if plant.model.floating else PointContact
+    return any(isinstance(contact, kind) for contact in plant.contacts.values())
 
 
 def _add_view(world: Element, model: RobotModel) -> None:
@@ -120,7 +128,13 @@ def _add_scene(world: Element, rig: Rig, meshes: Path) -> Element:
         if name in list_late_objects(scene):
             waiting = {"static": 1, "pose": pin.SE3(np.eye(3), HIDDEN)}
             holder = _add(_add(world, "model", waiting, name=name_object(name)), "link", name="it")
-        _add_solid(holder, _describe_body(Body.of(solid), meshes), solid.friction, _BROWN)
+        body = Body.of(solid)
+        if solid.mass is not None:
+            free = _add(world, "model", {"pose": body.pose}, name=name_object(name))
+            inertial = _describe_inertia(solid.compute_inertia(solid.mass))
+            holder = _add(free, "link", {"inertial": inertial}, name="it")
+            body = body._replace(pose=pin.SE3.Identity())
+        _add_solid(holder, _describe_body(body, meshes), solid.friction, _BROWN)
     return model
 
 
@@ -145,7 +159,7 @@ def _add_robot(world: Element, scene: Element, rig: Rig, meshes: Path) -> None:
         _add_links(robot, links, rig.links, meshes)
     for number, contact in enumerate(rig.plant.contacts.values()):
         if isinstance(contact, BilateralContact):
-            _add_grasp(robot, scene, contact, f"grasp_{number}")
+            _add_bilateral(robot, scene, contact, f"grasp_{number}")
     if rig.settings.window:
         for joint, visual in _list_visuals(model):
             _add(links[joint], "visual", visual, name=f"part_{len(links[joint])}")
@@ -163,7 +177,8 @@ def _add_links(robot: Element, links: dict[int, Element], solid: SolidLinks, mes
 
 
 def _add_joint(robot: Element, model: RobotModel, index: int, number: int, friction: float) -> None:
-    dynamics = {"damping": model.joint_data.damping[number], "friction": friction}
+    data = model.joint_data
+    dynamics = {"damping": data.damping[number], "friction": data.friction[number] + friction}
     axis: dict[str, Any] = {"xyz": model.actuators.axes[number], "dynamics": dynamics}
     # No effort limit, so that a controller's limit violations remain visible.
     start = model.start.configuration[model.joint_positions][number]
@@ -175,7 +190,7 @@ def _add_joint(robot: Element, model: RobotModel, index: int, number: int, frict
     _add(robot, "joint", {**ends, "axis": axis}, name=name_joint(index), type=kind)
 
 
-def _add_grasp(robot: Element, scene: Element, contact: BilateralContact, name: str) -> None:
+def _add_bilateral(robot: Element, scene: Element, contact: BilateralContact, name: str) -> None:
     """SDF joints cannot close a loop, so the joint ends in a tiny link that a plugin welds on."""
     pose = pin.XYZQUATToSE3(contact.frame.pose.value)
     _add(

@@ -36,6 +36,7 @@ _SOLREF = [0.005, 1.0]
 
 _LINK = {"density": 0.0, "friction": [0.5, 0.0, 0.0], "solref": _SOLREF}
 _LOOP_SOLIMP = [0.9999, 0.9999, 0.001, 0.5, 2.0]
+_GRIP_SOLIMP = [0.99, 0.99, 0.001, 0.5, 2.0]
 _CARRIAGE_MASS = 0.01
 
 
@@ -51,7 +52,7 @@ def specify_world(rig: Rig, timestep: float) -> mujoco.MjSpec:
     """Describe the robot and its scene.
 
     Each unilateral contact gets sensors for its force, moment, point of application and origin.
-    Each bilateral contact becomes an equality constraint.
+    Each bilateral contact becomes an equality constraint, and each grasp one that is off at first.
     """
     plant, scene = rig.plant, rig.scene
     spec = mujoco.MjSpec()
@@ -75,12 +76,23 @@ def specify_world(rig: Rig, timestep: float) -> mujoco.MjSpec:
         label, frame = f"contact {name}", contact.frame
         bodies[frame.joint].add_site(name=label, **_describe_pose(frame.placement))
         if isinstance(contact, BilateralContact):
-            _add_grasp(spec, bodies, contact, label)
+            _add_bilateral(spec, bodies, contact, label)
         else:
             _add_contact_sensors(spec, label)
     for number, cut in enumerate(plant.model.closure.cuts if plant.model.closure else ()):
         _add_loop(spec, bodies, cut, f"loop {number}")
     _add_scene(spec, scene)
+    for name, grasp in plant.grasps.items():
+        spec.add_equality(
+            name=f"grasp {name}",
+            type=mujoco.mjtEq.mjEQ_WELD,
+            objtype=mujoco.mjtObj.mjOBJ_BODY,
+            name1=bodies[grasp.frame.joint].name,
+            name2=f"object {grasp.settings.object}",
+            active=False,
+            solref=_SOLREF,
+            solimp=_GRIP_SOLIMP,
+        )
     return spec
 
 
@@ -112,7 +124,7 @@ def _add_robot(spec: mujoco.MjSpec, model: RobotModel, friction: float) -> dict[
             axis=group.axes[number],
             damping=group.data.damping[number],
             armature=group.data.armature[number],
-            frictionloss=friction if group is model.actuators else 0.0,
+            frictionloss=group.data.friction[number] + friction * (group is model.actuators),
             solref_limit=_SOLREF,
             solref_friction=_SOLREF,
         )
@@ -153,7 +165,7 @@ def _make_damping_explicit(spec: mujoco.MjSpec) -> None:
         joint.armature += spec.option.timestep * np.ravel(joint.damping)[0]
 
 
-def _add_grasp(
+def _add_bilateral(
     spec: mujoco.MjSpec, bodies: dict[int, Any], contact: BilateralContact, label: str
 ) -> None:
     joint, placement = 0, pin.XYZQUATToSE3(contact.frame.pose.value)
@@ -207,17 +219,30 @@ def _add_contact_sensors(spec: mujoco.MjSpec, label: str) -> None:
 
 
 def _add_scene(spec: mujoco.MjSpec, scene: SceneSettings) -> None:
-    solids = []
+    frictions = {}  # By geom.
+
+    def add(body: Any, name: str, shape: dict[str, Any], friction: float) -> None:
+        body.add_geom(name=name, **shape, **_SCENE, friction=[friction, 0.0, 0.0], solref=_SOLREF)
+        frictions[name] = friction
+
     for name, solid in scene.objects.items():
-        body = spec.worldbody
+        body, shape, label = spec.worldbody, Body.of(solid), f"object {name}"
         if name in list_late_objects(scene):
-            body = body.add_body(name=f"object {name}", mocap=True, pos=HIDDEN)
-        solids.append((body, _describe_body(spec, Body.of(solid)), solid.friction))
+            body = body.add_body(name=label, mocap=True, pos=HIDDEN)
+        if solid.mass is not None:
+            body = body.add_body(name=label, **_describe_pose(shape.pose))
+            body.add_freejoint(name=label)
+            shape = shape._replace(pose=pin.SE3.Identity())
+        mass = {} if solid.mass is None else {"mass": solid.mass}
+        add(body, label, _describe_body(spec, shape) | mass, solid.friction)
     if scene.floor:
         plane = {"type": mujoco.mjtGeom.mjGEOM_PLANE, "size": [0.0, 0.0, 1.0]}
-        solids.append((spec.worldbody, plane, scene.floor_friction))
-    for body, shape, friction in solids:
-        body.add_geom(**shape, **_SCENE, friction=[friction, 0.0, 0.0], solref=_SOLREF)
+        add(spec.worldbody, "floor", plane, scene.floor_friction)
+    free = {f"object {name}" for name in scene.free_objects}
+    for pair in combinations(frictions, 2):
+        if free & {*pair}:  # The lower coefficient counts, as in Gazebo.
+            friction = [min(frictions[geom] for geom in pair)] * 2 + [0.0] * 3
+            spec.add_pair(geomname1=pair[0], geomname2=pair[1], friction=friction, solref=_SOLREF)
 
 
 def _describe_body(spec: mujoco.MjSpec, body: Body) -> dict[str, Any]:

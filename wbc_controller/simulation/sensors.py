@@ -10,8 +10,8 @@ from wbc_controller.simulation.settings import ImperfectionSettings
 _NOISE_STREAM = 1
 """Makes the noise independent of the model errors, which use the same seed."""
 
-_SENSOR_LEVER = 0.02
-"""Moment noise is force noise times this lever arm, m."""
+_FORCE_TO_WRENCH = np.repeat([1.0, 0.02], 3)
+"""Moment noise is force noise times a lever arm of 2 cm."""
 
 
 class Sensors:
@@ -24,12 +24,13 @@ class Sensors:
         self._settings = settings
         self._model = model
         self._imu = imu
-        self._wrench_noise = settings.force_noise * np.repeat([1.0, _SENSOR_LEVER], 3)
+        self._wrench_noise = settings.force_noise * _FORCE_TO_WRENCH
         self.reset()
 
     def reset(self) -> None:
         """Reseed the noise, and draw the IMU's mounting error and yaw offset."""
         self._random = np.random.default_rng([self._settings.seed, _NOISE_STREAM])
+        self._wrist_biases: dict[str, Array] = {}
         self._imu_tilt = pin.exp3(self._draw(self._settings.imu_bias, 3))
         # An IMU observes gravity, so its yaw has an arbitrary offset from the world frame.
         self._imu_heading = pin.rpy.rpyToMatrix(0.0, 0.0, self._random.uniform(-np.pi, np.pi))
@@ -47,6 +48,12 @@ class Sensors:
             state.torques = truth.torques + self._draw(settings.torque_noise, count)
         for name, wrench in truth.wrenches.items():
             state.wrenches[name] = wrench + self._draw(self._wrench_noise, 6)
+        for name, wrench in truth.wrist_wrenches.items():
+            if name not in self._wrist_biases:
+                self._wrist_biases[name] = self._draw(settings.force_bias * _FORCE_TO_WRENCH, 6)
+            errors = self._wrist_biases[name] + self._draw(self._wrench_noise, 6)
+            state.wrist_wrenches[name] = wrench + errors
+        state.objects = truth.objects
         if self._imu is not None:
             model.update(truth)
             state.imu = self._read_imu(self._imu)

@@ -7,6 +7,7 @@ from pydantic import model_validator
 
 from wbc_controller.core import Array, InputError, Name, Settings, setting
 from wbc_controller.core.settings import Vector3
+from wbc_controller.model.corrections import Corrections
 from wbc_controller.model.shapes import RobotShape, SceneObject
 
 MAX_DELAY = 1.0
@@ -45,6 +46,11 @@ class SceneSettings(Settings):
     )
     forces: dict[Name, ForceSettings] = setting("External forces on the robot, by name.", {})
 
+    @property
+    def free_objects(self) -> dict[str, SceneObject]:
+        """The objects that have a mass, by name."""
+        return {name: solid for name, solid in self.objects.items() if solid.mass is not None}
+
 
 class ModelErrorSettings(Settings):
     """How the simulated dynamics differ from the model. Changes apply at the next reset."""
@@ -80,7 +86,8 @@ class ImperfectionSettings(ModelErrorSettings):
     position_noise: float = _noise("each joint's position", "rad")
     velocity_noise: float = _noise("each joint's velocity", "rad/s")
     torque_noise: float = _noise("each joint's measured torque", "N m")
-    force_noise: float = _noise("each contact force. Moments get this times 2 cm", "N")
+    force_noise: float = _noise("each sensed force. Moments get this times 2 cm", "N")
+    force_bias: float = _noise("a wrist sensor's constant offset. Moments likewise", "N")
     orientation_noise: float = _noise("the IMU's orientation", "rad")
     gyro_noise: float = _noise("the IMU's angular velocity", "rad/s")
     imu_bias: float = _noise("the IMU's mounting error, which is constant", "rad")
@@ -116,6 +123,11 @@ class SimulationSettings(Settings):
     window: bool = setting("Whether Gazebo opens its GUI and runs in real time.", False)
     estimator: bool = setting(
         "Whether a floating base is estimated from the sensors, as on a real robot.", False
+    )
+    model: Corrections = setting(
+        "What only the simulator knows of the robot. Changes apply at the next reset.",
+        Corrections(),
+        live=True,
     )
     imperfections: ImperfectionSettings = setting(
         "Model and sensor errors.", ImperfectionSettings()

@@ -62,7 +62,7 @@ def add_payloads(model: RobotModel, scene: SceneSettings) -> None:
     """Add each shape's mass to the body that carries it."""
     for _, joint, holder, shape in list_robot_shapes(model, scene):
         if isinstance(shape, RobotShape) and shape.mass:
-            inertia = getattr(pin.Inertia, f"From{shape.shape.title()}")(shape.mass, *shape.size)
+            inertia = shape.compute_inertia(shape.mass)
             model.tree.appendBodyToJoint(joint, inertia, holder * shape.to_transform())
 
 

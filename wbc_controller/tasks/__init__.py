@@ -10,6 +10,7 @@ from wbc_controller.tasks.avoidance import AvoidanceTask
 from wbc_controller.tasks.base import Task, TaskSettings
 from wbc_controller.tasks.com import ComTask
 from wbc_controller.tasks.frame import FrameTask, OrientationTask, PositionTask
+from wbc_controller.tasks.impedance import ImpedanceTask
 from wbc_controller.tasks.joint_limits import JointLimitTask
 from wbc_controller.tasks.momentum import MomentumTask
 from wbc_controller.tasks.motion import MotionSettings, MotionTask
@@ -28,6 +29,7 @@ TASKS: Catalog[Task] = Catalog(
         "position": PositionTask,
         "orientation": OrientationTask,
         "pose": FrameTask,
+        "impedance": ImpedanceTask,
         "posture": PostureTask,
         "joint_limits": JointLimitTask,
         "avoidance": AvoidanceTask,

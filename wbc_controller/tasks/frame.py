@@ -1,9 +1,14 @@
 """Cartesian tasks: the position, orientation or pose of a frame, such as an end effector."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from wbc_controller.core import InputError, located, setting
+import numpy as np
+
+from wbc_controller.constraints import Formulation
+from wbc_controller.core import Array, InputError, located, setting
 from wbc_controller.model import Frame
+from wbc_controller.model.contacts import NORMAL, SlidingContact
 from wbc_controller.model.settings import Place, Placement
 from wbc_controller.tasks.motion import MotionSettings, MotionTask
 from wbc_controller.tasks.space import ORIENTATION, POSE, POSITION, Space
@@ -34,9 +39,13 @@ class FrameTask(MotionTask):
 
     Main keys: `kp`, `kd`, `max_speed`, `weight`, `level` and `axes`; `position` and `rpy`, which
     offset the controlled frame within `frame`; and `root`, for a pose relative to another frame.
+
+    Attributes:
+        sliding_contacts: Those on its link. While one is in use, no error along its normal counts.
     """
 
     settings: FrameSettings
+    sliding_contacts: Sequence[SlidingContact] = ()
 
     def __init__(self, frame: str, **keys: Any) -> None:
         """Create a task on a link or joint. `keys` are those of a scenario's task, and `name`."""
@@ -46,6 +55,26 @@ class FrameTask(MotionTask):
         """Follow the frame's pose."""
         self.kinematics = self.track_frame().pose
         return POSE
+
+    def bind(self, formulation: Formulation) -> None:
+        """Also find the sliding contacts on its link."""
+        super().bind(formulation)
+        moves_link = self.is_in_world and self.space != ORIENTATION
+        self.sliding_contacts = [
+            contact
+            for contact in formulation.plant.contacts.values()
+            if isinstance(contact, SlidingContact)
+            and moves_link
+            and contact.frame.joint == self.track_frame().joint
+        ]
+
+    def compute_error(self, wanted: Array, value: Array) -> Array:
+        """Leave out the normal of a sliding contact that is in use."""
+        for contact in self.sliding_contacts:
+            if contact.load_share:
+                normal, wanted = contact.axes[:, NORMAL], np.array(wanted)
+                wanted[:3] -= normal * (normal @ (wanted[:3] - value[:3]))
+        return super().compute_error(wanted, value)
 
     @property
     def is_in_world(self) -> bool:

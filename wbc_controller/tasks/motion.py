@@ -36,6 +36,21 @@ class MotionSettings(TaskSettings):
         le=1e4,
         live=True,
     )
+    ki: PerAxis = setting(
+        "Integral gain, for all axes or each. Try kp √kp / 5 or, with velocities, kp² / 5 in 1/s².",
+        0.0,
+        unit="1/s³",
+        ge=0,
+        le=1e9,
+        live=True,
+    )
+    max_integral: float = setting(
+        "Anti-windup: the integral term pulls at most as an error of this size does.",
+        0.1,
+        unit="m or rad",
+        ge=0,
+        live=True,
+    )
     max_speed: float | None = setting(
         "Saturation of the desired velocity on each axis.",
         None,
@@ -56,20 +71,23 @@ class MotionTask(Task):
 
         J v = v_ref + kp e
 
-    Its keys are `kp`, `kd` and `max_speed`, besides those of `Task`. A subclass of your own writes
-    `set_up` and `compute_kinematics`, as in `examples/own_task.py`, and is created from its keys:
+    With `ki`, either law gains the term `ki ∫e dt`. Its keys are `kp`, `kd`, `ki`, `max_integral`
+    and `max_speed`, besides those of `Task`. A subclass of your own writes `set_up` and
+    `compute_kinematics`, as in `examples/own_task.py`, and is created from its keys:
     `Distance(frames=["upper_arm", "tool"], kp=100)`.
 
     Attributes:
         kinematics: The controlled quantity. `set_up` sets it to one that the model keeps current; a
             task that computes its own overrides `compute_kinematics` instead.
         law: Its gains and its last error.
+        has_compiled_law: Whether a built-in task's rows are that law's alone.
     """
 
     settings: MotionSettings
     kinematics: Kinematics
     law: MotionLaw
     needs_torques = False
+    has_compiled_law = True
     _position_indices: Indices = np.zeros(0, np.intp)
 
     @property
@@ -126,6 +144,11 @@ class MotionTask(Task):
         """Write the PD or P law, with the reference extrapolated by `age` (s)."""
         write_law(self.law, self.compute_kinematics().arrays, reference[:3], age)
 
+    def reset(self) -> None:
+        """Also reset the integrator."""
+        super().reset()
+        self.law.integral_term[:] = 0.0
+
     def read_settings(self) -> None:
         """Also expand the gains to one per axis."""
         super().read_settings()
@@ -134,16 +157,20 @@ class MotionTask(Task):
         law, settings = self.law, self.settings
         law.kp[:], law.max_speed = settings.kp, settings.max_speed or math.inf
         law.kd[:] = 2 * np.sqrt(law.kp) if settings.kd is None else settings.kd
+        law.ki[:], law.max_integral = settings.ki, settings.max_integral
+        law.integral_term[law.ki == 0] = 0.0
         if self.tracker is not None:
             self.tracker.is_on = self._is_on if self._has_free_rotation else np.zeros(0)
         if self.space in (POSITION, POSE):
             self.usual_tolerance = 0.02
 
     def _make_law(self) -> None:
-        model, vectors = self.model, np.zeros((3, self.space.size))
+        model, vectors = self.model, np.zeros((5, self.space.size))
         with_velocities = self.variables.are_velocities
-        self.law = MotionLaw(self.rows, self.axes, with_velocities, model.velocity, *vectors)
-        if type(self).__module__.startswith(f"{__package__}."):  # A user's may override anything.
+        shared = model.velocity, self.formulation.period
+        self.law = MotionLaw(self.rows, self.axes, with_velocities, *shared, *vectors)
+        is_built_in = type(self).__module__.startswith(f"{__package__}.")
+        if is_built_in and self.has_compiled_law:  # A user's task may override anything.
             kinematics, none = self.kinematics.arrays, np.zeros(0)
             rotated, positions = np.zeros((3, len(kinematics[0]))), self._position_indices
             self.tracker = Tracker(

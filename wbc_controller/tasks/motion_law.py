@@ -20,10 +20,14 @@ class MotionLaw:
         axes: Its controlled coordinates.
         gives_velocity: Whether the QP's variables are velocities.
         robot_velocity: v, shape (nv,).
+        period: The time since the last cycle, s, shape (1,).
         kp: The proportional gain of each coordinate.
         kd: The derivative gain of each.
+        ki: The integral gain of each.
+        integral_term: `ki ∫e dt`, shape (coordinates,).
         error: e in the last cycle, shape (coordinates,).
         max_speed: The saturation of the desired velocity.
+        max_integral: The error that pulls as much as the integral term may.
         error_norm: The norm of e on the controlled axes.
     """
 
@@ -31,10 +35,14 @@ class MotionLaw:
     axes: IndexVector
     gives_velocity: bool
     robot_velocity: Vector
+    period: Vector
     kp: Vector
     kd: Vector
+    ki: Vector
+    integral_term: Vector
     error: Vector
     max_speed: float = math.inf
+    max_integral: float = 0.0
     error_norm: float = 0.0
 
 
@@ -102,10 +110,16 @@ def write_law(law: MotionLaw, kinematics: _Motion, reference: _Motion, age: floa
         travel_since_sent = (reference_velocity[axis] + wanted_velocity) / 2 * age
         errors[axis] = error = errors[axis] + travel_since_sent
         squared_distance += error**2
+        feedback = kp * error
+        if law.ki[axis] > 0 and math.isfinite(error):
+            term = law.integral_term[axis] + law.ki[axis] * error * law.period[0]
+            is_on = law.rows.weight[row] > 0
+            law.integral_term[axis] = clip(term, kp * law.max_integral) if is_on else 0.0
+            feedback += law.integral_term[axis]
         if law.gives_velocity:
-            target[row] = clip(wanted_velocity + kp * error, law.max_speed)
+            target[row] = clip(wanted_velocity + feedback, law.max_speed)
             continue
-        pull = feedforward + kp * error + kd * wanted_velocity
+        pull = feedforward + feedback + kd * wanted_velocity
         if kd > 0:
             pull = clip(pull, kd * law.max_speed)  # Damping balances that at the speed limit.
         target[row] = pull - kd * multiply_row(jacobian, axis, law.robot_velocity) - drift[axis]

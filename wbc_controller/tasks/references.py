@@ -1,6 +1,6 @@
 """The references that a reference generator gives the controller."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -34,7 +34,13 @@ class Reference(NamedTuple):
         return self.activation * (ones if self.emphasis is None else self.emphasis)
 
 
-class References(NamedTuple):
+class _Fields(NamedTuple):
+    time: float
+    tasks: tuple[Reference, ...]
+    contacts: tuple[float, ...]
+
+
+class References(_Fields):
     """The references of all tasks and contacts at one instant, for `Controller.step`.
 
         References(state.time, tasks=(com, posture), contacts=(1.0, 1.0))
@@ -46,11 +52,27 @@ class References(NamedTuple):
             in full, and 0 or False releases it. In between it stays in place, and carries at most
             that fraction of the robot's weight. A release takes the contact's `ramp` times its
             remaining share, so an unloaded foot lifts off at once.
+        grasps: Whether each grasp is closed, in the controller's order. It is no part of the
+            tuple, which unpacks as `time, tasks, contacts`.
     """
 
-    time: float
-    tasks: tuple[Reference, ...]
-    contacts: tuple[float, ...]
+    grasps: tuple[bool, ...] = ()
+
+    def __new__(
+        cls,
+        time: float,
+        tasks: tuple[Reference, ...],
+        contacts: tuple[float, ...],
+        grasps: tuple[bool, ...] = (),
+    ) -> Self:
+        """Bundle the references."""
+        references = super().__new__(cls, time, tasks, contacts)
+        if grasps:
+            references.grasps = grasps
+        return references
+
+    def _replace(self, **changes: Any) -> "References":
+        return References(**{**self._asdict(), "grasps": self.grasps, **changes})
 
     def at_rest(self) -> "References":
         """Return the same values, with no velocity and no acceleration."""

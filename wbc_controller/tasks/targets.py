@@ -43,8 +43,8 @@ def parse_target(parts: Sequence[Any], earlier: Reference | None, space: Space) 
         if not space.has_rotation:
             raise InputError("this task controls no rotation", key="orientation")
         value[-4:] = _read_quaternion(orientation)
-    velocity = _read_rate(velocity, space, "velocity")
-    return Reference(value, velocity, _read_rate(acceleration, space, "acceleration"))
+    velocity = read_rate(velocity, space, "velocity")
+    return Reference(value, velocity, read_rate(acceleration, space, "acceleration"))
 
 
 def _split(whole: Any, linear_count: int, *, has_rotation: bool) -> tuple[Any, Any]:
@@ -67,7 +67,7 @@ def _read_numbers(given: Any, names: Sequence[str], key: str) -> Array:
     raise InputError(cause, key=key)
 
 
-def _read_rate(given: Any, space: Space, key: str) -> Array:
+def read_rate(given: Any, space: Space, key: str) -> Array:
     """Parse a velocity or an acceleration. For a pose, three numbers are the linear part."""
     if given is None:
         return np.zeros(space.size)

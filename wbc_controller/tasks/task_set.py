@@ -9,6 +9,7 @@ from wbc_controller.constraints import Formulation
 from wbc_controller.core import InputError, located, unknown_name
 from wbc_controller.model import Plant, RobotModel
 from wbc_controller.tasks.base import Task
+from wbc_controller.tasks.impedance import apply_springs, list_springs
 from wbc_controller.tasks.motion import MotionTask
 from wbc_controller.tasks.references import Reference, References
 from wbc_controller.tasks.space import POSE, POSITION
@@ -62,19 +63,23 @@ class TaskSet(NamedTuple):
         """Have each task write its rows, for references that are `age` seconds old."""
         for index, task in enumerate(self.tasks.values()):  # A strict zip costs 1% of a cycle.
             task.update(references.tasks[index], age)
+        if springs := list_springs(self.tasks.values()):
+            apply_springs(springs, self.tasks.values())
 
     def make_holding_references(self, latest: References | None = None) -> References:
         """Return references that hold the model's current state.
 
-        The active tasks and contacts are those of `latest`, or else the initial ones.
+        The active tasks, contacts and grasps are those of `latest`, or else the initial ones.
         """
         if latest is None:
             activations = [task.settings.activation for task in self.tasks.values()]
             contacts = tuple(float(c.settings.active) for c in self.plant.contacts.values())
+            grasps = tuple(grasp.settings.closed for grasp in self.plant.grasps.values())
         else:
             activations, contacts = [task.activation for task in latest.tasks], latest.contacts
+            grasps = latest.grasps
         holding = []
         for task, activation in zip(self.tasks.values(), activations, strict=True):
             zero = np.zeros(task.space.size)
             holding.append(Reference(task.compute_origin(), zero, zero, activation))
-        return References(self.model.state.time, tuple(holding), contacts)
+        return References(self.model.state.time, tuple(holding), contacts, grasps)

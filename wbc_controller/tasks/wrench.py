@@ -4,15 +4,20 @@ from typing import Any
 
 from wbc_controller.constraints import Formulation
 from wbc_controller.core import Array, setting
+from wbc_controller.model.contacts import NORMAL, SlidingContact
 from wbc_controller.tasks.effort import EffortSettings, EffortTask
 from wbc_controller.tasks.references import Reference
 from wbc_controller.tasks.space import SPATIAL_VECTOR, Space
+
+_TOUCHING = 0.5
+"""N."""
 
 
 class WrenchSettings(EffortSettings):
     """The load that a contact puts on the robot, in the contact's axes (z is the normal).
 
-    Coordinates: x, y, z (N) and, for a surface, rx, ry, rz (N m).
+    Coordinates: x, y, z (N) and, for a surface, rx, ry, rz (N m). A sliding contact has only z, and
+    the task is off while that is released.
     """
 
     contact: str = setting("Name of the contact.")
@@ -41,16 +46,25 @@ class WrenchTask(EffortTask):
         """Also write the constant matrix that selects the contact's variables."""
         super().bind(formulation)
         first = self.variables.loads[self.settings.contact].start
-        self.rows.matrix[range(len(self.axes)), first + self.axes] = 1.0
+        self.rows.matrix[range(len(self.axes)), first + self._first + self.axes] = 1.0
 
     def set_up(self) -> Space:
         """Find the contact."""
         self._contact = self.formulation.plant.find_contact(self.settings.contact, key="contact")
-        return Space(SPATIAL_VECTOR.coordinates[: self._contact.size])
+        self._first = NORMAL if self.slides else 0
+        return Space(SPATIAL_VECTOR.coordinates[self._first : self._contact.size])
+
+    @property
+    def slides(self) -> bool:
+        """Whether its contact is a sliding one."""
+        return isinstance(self._contact, SlidingContact)
 
     def sense(self) -> Array | None:
-        """Return the contact's measured load."""
-        return self._contact.compute_measured_load()
+        """Return the contact's measured load. A sliding contact that is in the air gives none."""
+        load = self._contact.compute_measured_load()
+        if load is None or (self.slides and load[NORMAL] < _TOUCHING):
+            return None  # Or the integrator would wind up during the approach.
+        return load[self._first :]
 
     def write_rows(self, reference: Reference, age: float) -> None:
         """Write the PI law's load as the target."""

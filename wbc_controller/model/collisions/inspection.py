@@ -5,7 +5,7 @@ or be the closest, are then measured exactly.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import Literal, NamedTuple
 
@@ -26,6 +26,7 @@ from wbc_controller.model.collisions.pair_search import (
 from wbc_controller.model.collisions.parts import Part, Solid
 from wbc_controller.model.collisions.proximity import Proximity
 from wbc_controller.model.contacts import BilateralContact, Contact, UnilateralContact
+from wbc_controller.model.grasps import Grasp
 from wbc_controller.model.joint_motion import JointMotion
 
 Against = Literal["self", "scene", "floor"]
@@ -77,12 +78,14 @@ class Motion(NamedTuple):
         configurations: Shape (n, nq).
         velocities: Shape (n, nv).
         is_in_use: Whether each contact is active, shape (n, contacts).
+        objects: The poses of free objects, shape (n, 7). Any other stays where it starts.
     """
 
     times: Array
     configurations: Array
     velocities: Array
     is_in_use: Mask
+    objects: Mapping[str, Array] = {}
 
 
 class Inspection(NamedTuple):
@@ -114,12 +117,22 @@ class Inspector:
     """Inspects the motions of one robot in one scene."""
 
     def __init__(
-        self, collisions: CollisionModel, contacts: Iterable[Contact], *, is_solid: bool
+        self,
+        collisions: CollisionModel,
+        contacts: Iterable[Contact],
+        grasps: Iterable[Grasp] = (),
+        *,
+        is_solid: bool,
     ) -> None:
         """`contacts` must be bound. `is_solid` says that a simulator keeps the links apart."""
         self._model, self._objects = collisions.model, collisions.objects
         self._parts, self._robot_count = list(collisions.parts), collisions.robot_count
         is_watched, contacts = collisions.can_touch & ~collisions.is_allowed, list(contacts)
+        for grasp in grasps:
+            is_hand = [part.joint == grasp.frame.joint for part in self._parts]
+            is_watched[
+                is_hand, self._robot_count + [*self._objects].index(grasp.settings.object)
+            ] = False
         self._contact_count = len(contacts)
         self._supports: list[_Support] = []
         for number, contact in enumerate(contacts):
@@ -153,7 +166,7 @@ class Inspector:
             return Inspection(None, {}, [])
         # What is farther than the first pose's nearest pair needs no measuring.
         reaches = np.full(len(self._pairs), MAX_MARGIN)
-        first_pose = Motion._make(series[:1] for series in motion)
+        first_pose = Motion._make([*(series[:1] for series in motion[:4]), {}])
         for against, margin in self._inspect(first_pose, reaches).margins.items():
             is_own = [self._classify(other) == against for other in self._pairs[:, 1]]
             reaches[is_own] = max(margin, LEAST_DEPTH) + self._slack[is_own]
@@ -174,9 +187,9 @@ class Inspector:
             ceiling = max(so_far, 0.0) if against == "self" else 0.0
             distance = max(float(lowest[pair]), 0.0)
             if lowest[pair] < max(ceiling - TOLERANCE, LEAST_DEPTH):
-                sides = self._follow(one, times, poses), self._follow(other, times, poses)
+                own, others = (self._follow(side, motion, times, poses) for side in (one, other))
                 search = PairSearch(
-                    *sides, gaps[:, pair], slack[pair], is_solid=self._is_solid[pair]
+                    own, others, gaps[:, pair], slack[pair], is_solid=self._is_solid[pair]
                 )
                 distance, first = search.run(ceiling)
                 if first is not None:
@@ -205,10 +218,17 @@ class Inspector:
         unhindered = self._extrapolate(motion, times)
         objects = enumerate(self._objects.values(), self._robot_count)
         moving = [(index, solid) for index, solid in objects if solid.moves]
+        free = {
+            self._robot_count + [*self._objects].index(name): _resample(motion, name, times)
+            for name in motion.objects
+        }
         poses, gaps = [], np.empty((len(times), len(self._pairs)))
         for sample, (before, time) in enumerate(pairwise([0.0, *times])):
             for index, solid in moving:
                 proximity.translate(index, solid.compute_shift(time) - solid.compute_shift(before))
+            for index, placements in free.items():
+                (body,) = self._bare[index].solid.bodies
+                proximity.place(index, body._replace(pose=placements[sample]))
             pin.forwardKinematics(tree, data, path[sample])
             gaps[sample] = proximity.measure_pairs(reaches)
             poses.append(joint_motion.joints["pose"].copy())
@@ -252,7 +272,7 @@ class Inspector:
         for index, solid in enumerate(self._objects.values(), self._robot_count):
             gaps[np.ix_(times < solid.appears, self._pairs[:, 1] == index)] = np.inf
 
-    def _follow(self, index: int, times: Array, poses: Array) -> SolidPath:
+    def _follow(self, index: int, motion: Motion, times: Array, poses: Array) -> SolidPath:
         part = self._parts[index]
         joint_rotations = poses[:, part.joint, :3].transpose(0, 2, 1)
         positions = poses[:, part.joint, 3] + joint_rotations @ part.placement.translation
@@ -260,12 +280,24 @@ class Inspector:
         if is_object and self._objects[part.name].moves:
             positions += [self._objects[part.name].compute_shift(time) for time in times]
         rotations = joint_rotations @ part.placement.rotation
+        if is_object and part.name in motion.objects:
+            from_start = self._objects[part.name].to_transform().inverse()
+            moves = np.array(
+                [(p * from_start).homogeneous for p in _resample(motion, part.name, times)]
+            )
+            rotations, positions = moves[:, :3, :3], moves[:, :3, 3]
         return SolidPath(part.solid, self._bare[index].solid, rotations, positions)
 
 
 def _make_part(contact: Contact) -> Part:
     body = Body.of(contact.make_shape()) if isinstance(contact, UnilateralContact) else Body.point()
     return Part(contact.name, Solid.of([body]), contact.frame.joint, contact.frame.placement)
+
+
+def _resample(motion: Motion, name: str, times: Array) -> list[pin.SE3]:
+    """Return a free object's latest pose at each of these times."""
+    samples = np.searchsorted(motion.times, times + 1e-9) - 1
+    return [pin.XYZQUATToSE3(pose) for pose in motion.objects[name][samples]]
 
 
 def _interpolate(

@@ -18,7 +18,7 @@ from wbc_controller.model.description import Description, Geometry, Purpose
 from wbc_controller.model.findings import Findings, describe_warnings
 from wbc_controller.model.geometry import list_geometries, warn_of_geometry
 from wbc_controller.model.robot import RobotModel
-from wbc_controller.model.shapes import RobotShape
+from wbc_controller.model.shapes import RobotShape, Shape
 
 FLOOR = "floor"
 
@@ -88,6 +88,11 @@ class Part(NamedTuple):
     def fix(cls, name: str, body: Body) -> "Part":
         """Return a part that is fixed in the world."""
         return cls(name, Solid.of([body]), 0, pin.SE3.Identity())
+
+    @classmethod
+    def hold(cls, name: str, shape: Shape, joint: int) -> "Part":
+        """Return an object as a joint carries it. Its pose there is given when it is grasped."""
+        return cls(name, Solid.of([Body.of(shape)]), joint, pin.SE3.Identity())
 
     @property
     def is_floor(self) -> bool:

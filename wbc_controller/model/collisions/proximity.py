@@ -7,7 +7,7 @@ import numpy as np
 
 from wbc_controller.core import Array, Indices, Record, Records
 from wbc_controller.model.collisions import broad_phase
-from wbc_controller.model.collisions.bodies import Hull
+from wbc_controller.model.collisions.bodies import Body, Hull
 from wbc_controller.model.collisions.broad_phase import GAP, PAIR, PART, Reach, Tables
 from wbc_controller.model.collisions.gjk import BODY, SIMPLEX
 from wbc_controller.model.collisions.parts import Part
@@ -49,6 +49,17 @@ class Proximity(Tables):
             slot["radius"] = slot["extent"] = body["extent"]
         is_new = self.pairs["other"] >= first
         self.pairs["known"][is_new] = self.known[self.pairs["first_gap"][is_new]] = -np.inf
+
+    def place(self, index: int, body: Body | None) -> None:
+        """Put a one-body part at another pose in its joint's frame or, with None, take it away."""
+        part = self.parts[index]
+        part["last"] = part["first"] + (body is not None)
+        if body is not None:
+            _write_body(record := self.bodies[part["first"]], body.to_hull(), body.disc)
+            part["local_ends"] = record["local_centre"]
+            part["radius"] = part["extent"] = record["extent"]
+        is_own = (self.pairs["part"] == index) | (self.pairs["other"] == index)
+        self.pairs["known"][is_own] = self.known[is_own[self.gaps["pair"]]] = -np.inf
 
     def translate(self, part: int, shift: Array) -> None:
         """Move a fixed part, m, shape (3,)."""

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+import pinocchio as pin
 from scipy.sparse.csgraph import shortest_path
 
 from wbc_controller.core import (
@@ -38,7 +39,7 @@ TOUCHING = 0.002
 """Bodies that are closer than this, m, count as touching."""
 
 _USUAL_AGE_IN_PERIODS = 2
-_FAR = 0.5
+_FAR, _RESTING = 0.5, 0.005
 _SEEN = "an obstacle in the cloud"
 _AXES = np.eye(3)
 
@@ -83,6 +84,7 @@ class CollisionWorld:
         settings: The `collisions` section. Live changes replace it.
         parts: The robot's parts that it watches.
         objects: The names of the scene's objects that it knows.
+        movable: Those of them that have a mass, by name.
         warnings: About links whose geometry cannot be read, and which it does not watch.
         seen: Capture time of the last point cloud, s.
         start_gaps: Each watched pair's distance at the start pose, m, if they are apart there.
@@ -112,6 +114,10 @@ class CollisionWorld:
         self.settings, self.model = parsed.collisions, model
         self.warnings: list[str] = []
         self.objects = list_known(self.settings, parsed.objects)
+        self.movable = {n: o for n in self.objects if (o := parsed.objects[n]).mass is not None}
+        self._placed: dict[tuple[bool, int], Body | None] = {}  # By whether held, and index.
+        self._held: dict[str, int] = {}  # Each grasp's index in `parts`.
+        self._allowed: dict[str, set[str]] = {}  # What each object may touch.
         self.parts, self._obstacles, self._is_watched = self.choose_pairs(
             parsed.objects, parsed.robot_shapes
         )
@@ -145,6 +151,8 @@ class CollisionWorld:
         ]
         is_watched = whole.can_touch & ~whole.is_tight & ~whole.is_allowed
         is_watched[:own, :own] &= self.select_distant(whole.parts[:own])
+        names = np.array([part.name for part in whole.parts])
+        self._allowed = {names[n]: {*names[whole.is_allowed[n]]} for n in range(own, len(names))}
         parts, obstacles = ([whole.parts[n] for n in indices] for indices in (kept, scene))
         return parts, obstacles, is_watched[np.ix_(kept + scene, kept + scene)]
 
@@ -172,6 +180,45 @@ class CollisionWorld:
                 self._is_watched[: len(joints), len(joints) :][carries] = False
         vars(self).pop("proximity", None)
 
+    def add_held_part(self, grasp: str, part: Part, hands: Collection[int]) -> None:
+        """Make room for an object in a grasp. It may touch what it starts on, and its `hands`.
+
+        Those are the joints of all the hands that can hold it.
+        """
+        (body,), count = part.solid.bodies, len(self.parts)
+        allowed = {part.name, *self._allowed.get(part.name, ())}
+        allowed |= {
+            obstacle.name
+            for obstacle in self._obstacles
+            if body.measure(obstacle.solid.bodies[0]).min_distance < _RESTING
+        }
+        is_hand = np.array([each.joint in hands for each in self.parts], dtype=bool)
+        is_clear = np.array([each.name not in allowed for each in self.parts + self._obstacles])
+        for index, obstacle in enumerate(self._obstacles, count):
+            self._is_watched[:count, index] &= ~(is_hand & (obstacle.name == part.name))
+        is_watched = np.insert(np.insert(self._is_watched, count, False, 0), count, False, 1)
+        is_watched[:count, count] = is_clear[:count] & ~is_hand & self.settings.itself
+        is_watched[count, count + 1 :] = is_clear[count:]
+        self.parts, self._is_watched, self._held[grasp] = [*self.parts, part], is_watched, count
+        self._placed[True, count] = None
+        vars(self).pop("proximity", None)
+
+    def place_held(self, grasp: str, pose: pin.SE3 | None) -> None:
+        """Put a grasp's object at a pose in its joint's frame or, with None, take it away."""
+        self._place(self._held[grasp], pose, is_held=True)
+
+    def place_object(self, name: str, pose: pin.SE3 | None) -> None:
+        """Put an object, if it is known, at a pose in the world or, with None, take it away."""
+        for index, obstacle in enumerate(self._obstacles):
+            if obstacle.name == name:
+                self._place(index, pose, is_held=False)
+
+    def _place(self, index: int, pose: pin.SE3 | None, *, is_held: bool) -> None:
+        (body,) = (self.parts if is_held else self._obstacles)[index].solid.bodies
+        self._placed[is_held, index] = placed = None if pose is None else body._replace(pose=pose)
+        if "proximity" in vars(self):
+            self.proximity.place(index if is_held else len(self.parts) + index, placed)
+
     @cached_property
     def proximity(self) -> Proximity:
         """The tables on which the kernels work. After the obstacles come slots for the cloud's."""
@@ -182,6 +229,8 @@ class CollisionWorld:
         pairs = np.array([*np.argwhere(self._is_watched), *with_seen], np.intp).reshape(-1, 2)
         proximity = Proximity(self.model.joint_motion, self._all_parts, pairs)
         proximity.fill_slots(len(fixed), self._hulls)
+        for (is_held, index), body in self._placed.items():
+            proximity.place(index if is_held else len(self.parts) + index, body)
         state = self.model.state
         self.model.update(self.model.start)
         gaps = proximity.measure_pairs(_FAR)[: self._is_watched.sum()]

@@ -8,12 +8,18 @@ from wbc_controller.core import Catalog
 from wbc_controller.model.contacts.base import NORMAL, Contact, ContactSettings
 from wbc_controller.model.contacts.bilateral import BilateralContact
 from wbc_controller.model.contacts.point import PointContact
+from wbc_controller.model.contacts.sliding import SlidingContact
 from wbc_controller.model.contacts.surface import SurfaceContact
 from wbc_controller.model.contacts.unilateral import UnilateralContact
 
 CONTACTS: Catalog[Contact] = Catalog(
     "contact type",
     Contact,
-    {"point": PointContact, "surface": SurfaceContact, "bilateral": BilateralContact},
+    {
+        "point": PointContact,
+        "surface": SurfaceContact,
+        "sliding": SlidingContact,
+        "bilateral": BilateralContact,
+    },
 )
 AnyContact = Annotated[SerializeAsAny[ContactSettings], BeforeValidator(CONTACTS.parse)]

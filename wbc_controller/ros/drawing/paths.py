@@ -8,7 +8,7 @@ from rclpy.node import Node
 
 from wbc_controller.ros.transport import topics
 from wbc_controller.ros.transport.geometry import write_vector
-from wbc_controller.servoing.motion import Motion
+from wbc_controller.servoing.motion import BaseMotion
 from wbc_controller.tasks import TaskSet
 
 _POINTS = 40
@@ -23,9 +23,9 @@ class PathWriter:
             name: node.create_publisher(Path, f"{topics.PLANNED_PATHS}/{name}", qos)
             for name in task_set.list_point_tasks()
         }
-        self._published: dict[str, Motion] = {}
+        self._published: dict[str, BaseMotion] = {}
 
-    def publish_changes(self, motions: Mapping[str, Motion]) -> None:
+    def publish_changes(self, motions: Mapping[str, BaseMotion]) -> None:
         """Publish the motions that are new since the last call."""
         for name, publisher in self._publishers.items():
             if motions[name] is self._published.get(name):

@@ -28,6 +28,7 @@ _OWNERS = {
     "contacts.*": "controller",
     "controller.*": "controller",
     "robot.*": "controller",
+    "model.*": "controller",
     "guard.*": "guard",
     "hardware.yarp.*": "yarp_bridge",
     "hardware.*": "controller",

@@ -14,7 +14,7 @@ from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.transport import topics, wire
 from wbc_controller.ros.transport.channel import Channel
 from wbc_controller.safety import RunMode
-from wbc_controller.safety.labels import CONTROL, Label, read_failure_code, read_label
+from wbc_controller.safety.labels import CONTROL, CommandKind, Label, read_failure_code, read_label
 
 
 def read_values(message: wire.Joints, interface: str) -> Array:
@@ -32,7 +32,10 @@ def decode(
     if turns and interface == "position":
         values = turns.align(values)
     term = "torque" if interface == "effort" else interface
-    return Command(values, label.cause, read_failure_code(label), **{term: values})
+    command = Command(values, code=read_failure_code(label))
+    setattr(command, term, values)
+    setattr(command, "collision" if label.kind is CommandKind.REFLEX else "failure", label.cause)
+    return command
 
 
 def read_command(buffer: bytes) -> tuple[Label, Array]:
