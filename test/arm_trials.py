@@ -197,13 +197,17 @@ def send_random_goals(count, seed, changes=None):
             pause = random.uniform(0, 0.3)
         elif kind == "joints":
             end = random.uniform(data.lower, data.upper)
-            duration = random.uniform(1.9, 4) * max(abs(end - arm.state.configuration) / data.velocity)
+            duration = random.uniform(1.9, 4) * max(
+                abs(end - arm.state.configuration) / data.velocity
+            )
             try:
                 goal = arm.servoing.follow(JointPath(names, [duration], [end]))
             except InputError:
                 continue
         else:
-            goal = arm.servoing.move_to("hand", **draw_pose(random, 0.25 if kind == "near" else 1.5))
+            goal = arm.servoing.move_to(
+                "hand", **draw_pose(random, 0.25 if kind == "near" else 1.5)
+            )
         goals.append(goal)
         arm.run(pause)
     arm.finish(goals[-1])

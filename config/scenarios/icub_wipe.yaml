@@ -1,8 +1,30 @@
-# The model was taught from synthetic demonstrations, on boards at 40°, 60° and 80°. The hand moves
-# just off the board, which is not in the scene. `make taught` teaches it again.
+# The model was taught from synthetic demonstrations, on boards at 40°, 60° and 80°. `make taught`
+# teaches it again. For another tilt, also turn the board and the sponge's normal.
 version: 2
 extends: icub_stand
-description: An iCub stands freely and wipes a board as it was shown, at an angle that it was not.
+description: An iCub stands freely and wipes a board with 5 N, at an angle that it was not shown.
+
+start:
+  joints: {l_shoulder_pitch: -0.23, l_shoulder_roll: 0.52, l_elbow: 1.8}
+
+scene:
+  objects:
+    board:  # 9 cm beyond the hand's path.
+      shape: box
+      size: [0.24, 0.24, 0.02]
+      position: [0.3066, 0.15, 0.6357]
+      rpy: [0.0, -0.8727, 0.0]
+      friction: 0.3
+
+contacts:
+  sponge:
+    type: sliding
+    frame: l_hand_dh_frame
+    position: [0.018, 0.05, -0.014]
+    radius: 0.03
+    normal: [-0.7661, 0.0, 0.6428]
+    friction: 0.3
+    active: false
 
 taught:
   wipe:
@@ -17,6 +39,12 @@ tasks:
     weight: 0.5
     trajectory: {type: taught, approach: 1.5}
   chest: {type: orientation, frame: chest, kp: 20.0, weight: 1e-3}
+  press: {type: wrench, contact: sponge, ki: 10.0, trajectory: {type: set_point, goal: [5.0]}}
+
+phases:
+  press:
+    when: {type: time, above: 0.8}
+    contacts: {sponge: true}
 
 episode:
   time_limit: 10.0

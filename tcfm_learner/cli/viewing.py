@@ -41,10 +41,12 @@ def open_viewer(meshes: "SceneMeshes", name: str, count: int, port: int) -> Iter
 @contextmanager
 def show_live(scenario: "LearningScenario", name: str, port: int) -> Iterator["Runner"]:
     """Yield a runner that shows its episode live. Serve the replay until the page closes."""
+    from threadpoolctl import threadpool_limits
+
     from tcfm_learner.report.aftermath import add_aftermath
     from tcfm_learner.report.meshes import SceneMeshes
     from tcfm_learner.report.reader import make_view
-    from tcfm_learner.rollouts import run_episode
+    from tcfm_learner.rollouts.in_process import Episode
     from tcfm_learner.study import check_scenario
     from wbc_controller.scenario import build_model
 
@@ -52,7 +54,10 @@ def show_live(scenario: "LearningScenario", name: str, port: int) -> Iterator["R
     with open_viewer(SceneMeshes(build_model(scenario), scenario.scene), name, 1, port) as viewer:
 
         def run(episode: "Scenario") -> "Rollout":
-            rollout = run_episode(episode, viewer.follow)
+            with threadpool_limits(1):
+                live = Episode(episode)
+                viewer.offer_handles(live.servoing)
+                rollout = live.run(viewer.follow)
             document = episode.model_dump()
             view = make_view(rollout.summary.outcome, rollout, document["tasks"])
             viewer.load([add_aftermath(view, document, {})])

@@ -50,7 +50,8 @@ class RefinementCost(Cost):
         self._points = [
             name
             for name, task in scenario.tasks.items()
-            if task.type in ("position", "pose") and getattr(task, "root", None) is None
+            if task.type in ("position", "pose", "impedance")
+            and getattr(task, "root", None) is None
         ]
 
     def compute(self, rollout: Rollout) -> float:

@@ -1,5 +1,6 @@
 """Findings about a whole episode: QP failures, slips, balance, constraints and phases."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,6 +17,7 @@ from wbc_controller.core import join_names
 from wbc_controller.model.collisions.inspection import Touch
 from wbc_controller.model.collisions.world import list_known
 from wbc_controller.model.contacts import NORMAL, UnilateralContact
+from wbc_controller.servoing.conditions import ObjectErrorSettings
 from wbc_controller.tasks import ComTask
 
 _SLIP = 0.005
@@ -23,6 +25,8 @@ _SLIP = 0.005
 
 _ONSET = 0.2
 """Fraction of the threshold that marks the onset of a slip."""
+
+_UNMOVED = 0.002
 
 _LOADED = 0.05
 """Below this fraction of the robot's weight, a contact drifts regardless of its friction."""
@@ -121,6 +125,40 @@ def find_touches(analysis: Analysis) -> Iterator[Finding]:
         advice = _advise_on(touch, analysis.scenario) + ". If it is meant, see collisions.allowed."
         subjects = [touch.part, touch.other]
         yield make_finding("collision", [touch.time_s], text, advice, subjects=subjects)
+
+
+def find_reflex(analysis: Analysis) -> Iterator[Finding]:
+    """Yield a finding if the controller felt a collision, and stopped for it."""
+    summary = analysis.rollout.summary
+    if summary.collision_s is not None:
+        text = (
+            f"The controller takes {summary.reason.partition(': ')[2]} for a collision, and stops."
+        )
+        advice = (
+            "if that is a load, declare it in model.payloads. If the contact is meant, declare "
+        )
+        advice += "it in contacts, use an impedance task, or raise controller.collision_force."
+        yield make_finding("collision", [summary.collision_s], text, advice)
+
+
+def find_misplaced_objects(analysis: Analysis) -> Iterator[Finding]:
+    """Yield a finding for each object that is not where `episode.success` wants it."""
+    for condition in analysis.scenario.episode.success.values():
+        if not isinstance(condition, ObjectErrorSettings) or condition.below is None:
+            continue
+        name, grasps = condition.object, analysis.scenario.grasps
+        if (poses := analysis.rollout.objects.get(name)) is None:
+            text, advice = f"Nothing tracks {name}.", "publish its pose on object_poses."
+        elif (distance := math.dist(poses[-1, :3], condition.position)) > condition.below:
+            text = f"The object {name} ends {100 * distance:.1f} cm from its place."
+            advice = "another goal for the hand, or another time to let go."
+            hands = [f"grasps.{n}.reach" for n, grasp in grasps.items() if grasp.object == name]
+            if hands and np.ptp(poses[:, :3], axis=0).max() < _UNMOVED:
+                text += " It never moved."
+                advice = f"close the grasp within {join_names(hands)} of it."
+        else:
+            continue
+        yield make_finding("object", analysis.time[-1:], text, advice, subjects=[name])
 
 
 def _advise_on(touch: Touch, scenario: Scenario) -> str:

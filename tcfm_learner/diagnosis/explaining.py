@@ -46,6 +46,10 @@ def explain(scenario: Scenario, rollout: Rollout | None = None) -> Diagnosis:
         if scenario.has_solid_body:
             cause = blame_touch(cause, touches)
         violations = sorted([*faults.find_violations(analysis), *touches], key=lambda f: f.start)
+        if not touches and (reflexes := list(faults.find_reflex(analysis))):
+            cause, violations = reflexes[0], [*violations, *reflexes]
+        if summary.outcome == "timeout" and (lost := list(faults.find_misplaced_objects(analysis))):
+            cause, findings = cause or lost[0], [*findings, *lost]
         oscillations = list(faults.find_oscillation(analysis))
         findings = sorted(
             [*findings, *violations, *oscillations], key=lambda finding: finding.start

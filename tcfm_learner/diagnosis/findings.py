@@ -31,6 +31,7 @@ Kind = Literal[
     "low_priority",
     "constraint",
     "phase",
+    "object",
     "unexplained",
 ]
 

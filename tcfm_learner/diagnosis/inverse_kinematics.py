@@ -11,7 +11,7 @@ import numpy as np
 
 from wbc_controller import MotionTask, RobotState
 from wbc_controller.core import Array
-from wbc_controller.model.contacts import BilateralContact, Contact
+from wbc_controller.model.contacts import BilateralContact, Contact, SlidingContact
 from wbc_controller.qp import CostRows, InequalityRows, Problem, SolverChain
 from wbc_controller.tasks import TaskSet
 from wbc_controller.tasks.space import POSE
@@ -52,6 +52,7 @@ class InverseKinematics:
             (contact, _find_anchor(contact))
             for name, contact in plant.contacts.items()
             if contact.engaged
+            and not isinstance(contact, SlidingContact)
             and (contact.settings.weight is None or f"contacts.{name}" in targets)
         ]
 

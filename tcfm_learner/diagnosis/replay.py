@@ -22,8 +22,8 @@ class Cycle(NamedTuple):
 class Replay:
     """An open-loop replay of a rollout.
 
-    A rollout stores no measured wrenches, so force feedback tasks run without them. It stores no
-    point clouds either; simulated ones are rendered again.
+    A rollout stores no contact wrenches, so force feedback tasks run without them, and no collision
+    is felt. It stores no point clouds either; simulated ones are rendered again.
 
     Attributes:
         controller: The controller, as of the latest cycle.
@@ -38,7 +38,7 @@ class Replay:
             for name, start in rollout.summary.phases.items()
             if name in scenario.phases
         }
-        self._scenario = override(scenario, {"phases": phases})
+        self._scenario = override(scenario, {"phases": phases, "controller.on_collision": "ignore"})
         self.controller = build_controller(self._scenario)
         self._perception = scenario.cloud and SimulatedPerception(scenario)
         self._obstacles: dict[int, ObstacleSet] = {}

@@ -36,9 +36,10 @@ def add_aftermath(
         parameters: The trial's changes to that, by dotted path.
     """
     rollout = view.rollout
-    if rollout.summary.outcome != "fell" or document.get("version", 1) < 2:
+    has_fallen = rollout.summary.outcome == "fell" and rollout.summary.collision_s is None
+    if not has_fallen or document.get("version", 1) < 2:
         return view
-    times, poses = [], []
+    states = []
     with suppress(InputError, SimulationError):  # The replay then ends where the episode did.
         scenario = _strip(document, parameters)
         simulator, controller = build_simulator(scenario), build_controller(scenario)
@@ -47,10 +48,16 @@ def add_aftermath(
         while state.time < rollout.time[-1] + DURATION:
             simulator.step(controller.stop(state))
             state = simulator.truth
-            times.append(state.time)
-            poses.append(state.configuration)
-    time, configuration = np.r_[rollout.time, times], np.array([*rollout.configuration, *poses])
-    return view._replace(rollout=replace(rollout, time=time, configuration=configuration))
+            states.append(state)
+    longer: dict[str, Any] = {
+        name: np.array([*getattr(rollout, name), *(getattr(state, name) for state in states)])
+        for name in ("time", "configuration", "velocity")
+    }
+    longer["objects"] = {
+        name: np.array([*poses, *(state.objects[name] for state in states)])
+        for name, poses in rollout.objects.items()
+    }
+    return view._replace(rollout=replace(rollout, **longer, wrist_wrenches={}))
 
 
 def _strip(document: Mapping[str, Any], parameters: Mapping[str, Any]) -> Scenario:

@@ -9,6 +9,7 @@ from tcfm_learner.report.meshes import SceneMeshes
 from tcfm_learner.report.raster import Pixels, rasterize
 from tcfm_learner.report.reader import EpisodeView, find_main_axis
 from wbc_controller.core import Array
+from wbc_controller.model import RobotState
 from wbc_controller.model.meshes import Mesh
 
 _TILT = np.radians(80)
@@ -53,14 +54,12 @@ class Camera:
         """Transform world points, shape (n, 3), to camera axes: right, up, towards the viewer."""
         return np.array(points @ self._axes)
 
-    def render(self, configuration: Array, time: float, height: int) -> Pixels:
-        """Return an RGBA image of the scene at a time (s), with its first row at the bottom."""
-        parts = self._meshes.parts + [
-            (0, mesh._replace(vertices=mesh.vertices + solid.compute_shift(time)))
-            for solid, mesh in self._meshes.scenery
-            if time >= solid.appears
-        ]
-        posed = self._pose(configuration, parts)
+    def render(self, state: RobotState, height: int) -> Pixels:
+        """Return an RGBA image of the scene at a state, with its first row at the bottom."""
+        meshes = self._meshes
+        moves = meshes.move_scenery(state).items()
+        parts = meshes.parts + [(0, meshes.scenery[name].place(move)) for name, move in moves]
+        posed = self._pose(state.configuration, parts)
         triangles = self.project(np.concatenate([m.vertices[m.faces] for m in posed]))
         colours = np.repeat([m.colour for _, m in parts], [len(m.faces) for _, m in parts], axis=0)
         image = rasterize(triangles, colours, self.extent, height)

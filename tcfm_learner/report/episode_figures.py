@@ -37,7 +37,7 @@ def plot_stills(meshes: SceneMeshes, views: Sequence[EpisodeView]) -> Figure:
         moments = spread_samples(view, _STILL_COUNT)
         for axes, index in zip(row.subplots(1, _STILL_COUNT), moments, strict=True):
             pixels = round(_STILL_PIXELS * min((top - bottom) / (right - left), 1.0))
-            image = camera.render(rollout.configuration[index], rollout.time[index], pixels)
+            image = camera.render(rollout.get_state(index), pixels)
             axes.imshow(image, origin="lower", extent=(left, right, bottom, top))
             axes.plot(*path[: index + 1, :2].T, color=colour, marker="o", markevery=[-1], ms=4)
             axes.set_title(f"{rollout.time[index]:.1f} s", y=0, pad=-10, fontsize=9)

@@ -25,6 +25,8 @@ def list_events(rollout: Rollout) -> list[str]:
     ]
     touches = select_notable(rollout.summary.touches)
     found += [(t.time_s, f"{t.part} touches {t.other}, {t.describe_depth()}") for t in touches]
+    if (felt := rollout.summary.collision_s) is not None:
+        found.append((felt, "the controller feels a collision, and stops"))
     return [f"{time:.2f} s: {text}" for time, text in sorted(found)]
 
 

@@ -7,7 +7,7 @@ import pinocchio as pin
 from numpy.typing import ArrayLike
 
 from wbc_controller.core import Array
-from wbc_controller.model import RobotModel
+from wbc_controller.model import RobotModel, RobotState
 from wbc_controller.model.findings import Findings
 from wbc_controller.model.meshes import Mesh, load_meshes, triangulate
 from wbc_controller.model.shapes import Shape
@@ -24,11 +24,11 @@ class SceneMeshes:
     """The meshes to draw. A body with no readable visual geometry is drawn as a stick figure.
 
     Attributes:
-        start: The robot's start configuration.
+        start: The robot's start state.
         centre: Centre of its bounding box at the start, in the world, m, shape (3,).
         size: Longest side of that box, m.
         parts: Pairs of a joint index and a mesh in that joint's frame.
-        scenery: Pairs of a scene object and its mesh at its initial pose.
+        scenery: The mesh of each scene object at its initial pose, by name.
         has_floor: Whether the scene has a floor.
         warnings: Messages about meshes that cannot be drawn.
     """
@@ -37,7 +37,7 @@ class SceneMeshes:
         self._model, tree = model, model.tree
         data = tree.createData()
         pin.framesForwardKinematics(tree, data, model.expand(model.start.configuration))
-        self.start = model.start.configuration
+        self.start = model.start
         self._frame([placement.translation for placement in data.oMf][1:])
         findings = Findings()
         self.parts: list[tuple[int, Mesh]] = []
@@ -58,7 +58,11 @@ class SceneMeshes:
             if shape.mass:  # Massless shapes are collision proxies of links that are drawn already.
                 load = triangulate(shape, _LOAD_COLOUR).place(solid.holder)
                 self.parts.append((solid.joint, load))
-        self.scenery = [(each, triangulate(each, _SCENE_COLOUR)) for each in scene.objects.values()]
+        self._objects = scene.objects
+        self.scenery = {
+            name: triangulate(solid, _LOAD_COLOUR if solid.mass else _SCENE_COLOUR)
+            for name, solid in scene.objects.items()
+        }
         self.has_floor = scene.floor
 
     def place_joints(self, configuration: Array) -> list[pin.SE3]:
@@ -66,6 +70,16 @@ class SceneMeshes:
         data = self._model.tree.createData()  # A viewer calls from several threads.
         pin.forwardKinematics(self._model.tree, data, self._model.expand(configuration))
         return [placement.copy() for placement in data.oMi]
+
+    def move_scenery(self, state: RobotState) -> dict[str, pin.SE3]:
+        """Return how each object has moved from its initial pose, unless it is yet to appear."""
+        return {
+            name: pin.XYZQUATToSE3(state.objects[name]) * solid.to_transform().inverse()
+            if name in state.objects
+            else pin.SE3(np.eye(3), solid.compute_shift(state.time))
+            for name, solid in self._objects.items()
+            if state.time >= solid.appears
+        }
 
     def _frame(self, points: ArrayLike) -> None:
         low, high = np.min(points, axis=0), np.max(points, axis=0)

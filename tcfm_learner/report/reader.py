@@ -141,7 +141,7 @@ def make_view(title: str, rollout: Rollout, tasks: dict[str, dict[str, Any]]) ->
         kind = tasks.get(name, {}).get("type")
         if kind == "com":
             return EpisodeView(title, rollout, "centre of mass", rollout.com, record.reference)
-        if kind in ("position", "pose") and not is_floating:
+        if kind in ("position", "pose", "impedance") and not is_floating:
             path, plan = record.value[:, :3], record.reference[:, :3]
             return EpisodeView(title, rollout, f"task {name}", path, plan)
     return EpisodeView(title, rollout, "centre of mass", rollout.com, None)

@@ -48,6 +48,10 @@ def write_episode(rollout: Rollout, path: Path) -> None:
         add(f"tasks.{name}.reference", entries, record.reference)
         columns[f"tasks.{name}.error"] = record.error
         columns[f"tasks.{name}.priority"] = record.priority
+    for name, poses in rollout.objects.items():
+        add(f"objects.{name}", _BASE_POSE, poses)
+    for name, wrenches in rollout.wrist_wrenches.items():
+        add(f"wrist_wrenches.{name}", ("fx", "fy", "fz", "tx", "ty", "tz"), wrenches)
     for name, constraint in rollout.constraints.items():
         columns[f"margins.{name}"] = constraint.margin
     write_table(path, [list(columns), *np.column_stack(list(columns.values())).tolist()])

@@ -79,7 +79,7 @@ def _render_frames(
 
 def _render_pose(camera: Camera, view: EpisodeView, index: int) -> Image.Image:
     side, colour = _OVERSAMPLING * _SIDE, COLOURS[view.rollout.summary.outcome]
-    pixels = camera.render(view.rollout.configuration[index], view.rollout.time[index], side)
+    pixels = camera.render(view.rollout.get_state(index), side)
     robot = Image.fromarray(pixels[::-1])
     picture = Image.new("RGB", (side, side), "white")
     picture.paste(robot, mask=robot)

@@ -12,13 +12,13 @@ import pinocchio as pin
 import viser
 from matplotlib.colors import to_rgb
 
+from tcfm_learner.report.handles import Handles, place_node
 from tcfm_learner.report.meshes import SceneMeshes
 from tcfm_learner.report.reader import EpisodeView
 from tcfm_learner.report.style import COLOURS
-from wbc_controller.core import Array
 from wbc_controller.model import RobotState
 from wbc_controller.model.meshes import Mesh
-from wbc_controller.model.shapes import SceneObject
+from wbc_controller.servoing import GoalGenerator
 
 HOST = "127.0.0.1"
 _FRAME_PERIOD = 1 / 30
@@ -51,7 +51,7 @@ class Viewer:
         self._player = threading.Thread(target=self._advance, daemon=True)
         server.on_client_connect(lambda _: self._arrivals.append(time.monotonic()))
         self._offsets = [_SPACING * meshes.size * (n - (count - 1) / 2) for n in range(count)]
-        self._late_solids: list[tuple[SceneObject, Any]] = []
+        self._handles: Handles | None = None
         self._set_scene()
         self._robots = [self._add_robot(number) for number in range(count)]
         self._clock = server.gui.add_slider("Time (s)", 0.0, 1.0, 0.01, 0.0, disabled=True)
@@ -65,21 +65,29 @@ class Viewer:
         has_loaded = self._arrivals and time.monotonic() - self._arrivals[0] > _LOADING_TIME
         return bool(has_loaded and self._server.get_clients())
 
+    def offer_handles(self, generator: GoalGenerator) -> None:
+        """Let the user drag the tasks of the episode that `follow` will show."""
+        self._handles = Handles(self._server, generator, self._meshes.size)
+
     def follow(self, state: RobotState) -> None:
         """Show a running episode's state. While a browser is connected, throttle to real time."""
         now = time.monotonic()
         if self._live_start is None:
             self._live_start = now
+        if self._handles is not None:
+            self._handles.update()
         if self.is_watched:
             time.sleep(max(self._live_start + state.time - now, 0.0))
         if now - self._last_drawn >= _FRAME_PERIOD:
             self._last_drawn = now
-            self._pose(self._robots[0], state.configuration)
+            self._pose(self._robots[0], state)
             self._clock.max, self._clock.value = max(state.time, 1.0), round(state.time, 2)
 
     def load(self, views: Sequence[EpisodeView]) -> None:
         """Assign an episode to each robot, and enable the time slider."""
         scene, self._views = self._server.scene, list(views)
+        if self._handles is not None:
+            self._handles.remove()
         for number, view in enumerate(views):
             top = self._meshes.centre + np.array([0.0, 0.0, 0.75 * self._meshes.size])
             scene.add_label(f"/{number}/title", view.title, position=top, anchor="bottom-center")
@@ -118,36 +126,29 @@ class Viewer:
             cell, side = 10 ** np.floor(np.log10(size / 2)), 8 * size
             server.scene.add_grid("/floor", side, side, cell_size=cell, section_size=10 * cell)
 
-    def _add_robot(self, number: int) -> dict[int, Any]:
-        """Return a scene frame per joint. Node names are numbers: link names may be unsafe."""
-        scene, frames = self._server.scene, {}
+    def _add_robot(self, number: int) -> dict[int | str, Any]:
+        """Return a scene frame per joint and per object. Node names are numbers, which are safe."""
+        scene, frames = self._server.scene, dict[int | str, Any]()
         across = np.array([0.65, 0.75, 0.0])  # From left to right, in the first view.
         scene.add_frame(f"/{number}", show_axes=False, position=self._offsets[number] * across)
-        parts: list[tuple[int, SceneObject | None, Mesh]]
-        parts = [(joint, None, mesh) for joint, mesh in self._meshes.parts]
-        parts += [(0, solid, mesh) for solid, mesh in self._meshes.scenery]
-        for index, (joint, solid, mesh) in enumerate(parts):
-            if joint not in frames:
-                frames[joint] = scene.add_frame(f"/{number}/{joint}", show_axes=False)
+        parts: list[tuple[int | str, Mesh]] = [*self._meshes.parts, *self._meshes.scenery.items()]
+        for index, (holder, mesh) in enumerate(parts):
+            if holder not in frames:
+                frames[holder] = scene.add_frame(f"/{number}/{len(frames)}", show_axes=False)
             if len(mesh.faces):
                 shape = (mesh.vertices.astype(np.float32), mesh.faces.astype(np.uint32))
-                colour, is_visible = tuple(map(float, mesh.colour)), not (solid and solid.appears)
-                looks = {"color": colour, "flat_shading": True, "side": "double"}
-                name = f"/{number}/{joint}/{index}"
-                node = scene.add_mesh_simple(name, *shape, **looks, visible=is_visible)
-                if solid is not None and (solid.appears or solid.moves):
-                    self._late_solids.append((solid, node))
+                looks = {"color": tuple(map(float, mesh.colour)), "flat_shading": True}
+                scene.add_mesh_simple(
+                    f"{frames[holder].name}/{index}", *shape, **looks, side="double"
+                )
         self._pose(frames, self._meshes.start)
         return frames
 
     def _on_time_change(self, event: Any) -> None:
         if event.client is not None:  # Dragging the slider pauses playback.
             self._is_playing.value = False
-        for solid, node in self._late_solids:
-            node.visible = self._clock.value >= solid.appears
-            node.position = solid.compute_shift(self._clock.value)
         for robot, view in zip(self._robots, self._views, strict=False):
-            self._pose(robot, view.rollout.configuration[view.find_sample(self._clock.value)])
+            self._pose(robot, view.rollout.get_state(view.find_sample(self._clock.value)))
 
     def _advance(self) -> None:
         position, before = 0.0, time.monotonic()
@@ -161,9 +162,13 @@ class Viewer:
                 self._is_playing.value = False
             self._clock.value = round(min(position, self._clock.max), 2)
 
-    def _pose(self, frames: dict[int, Any], configuration: Array) -> None:
-        placements = self._meshes.place_joints(configuration)
+    def _pose(self, frames: dict[int | str, Any], state: RobotState) -> None:
+        placements = dict[int | str, pin.SE3](
+            enumerate(self._meshes.place_joints(state.configuration))
+        )
+        placements.update(self._meshes.move_scenery(state).items())
         with self._server.atomic():
-            for joint, frame in frames.items():
-                *position, x, y, z, w = pin.SE3ToXYZQUAT(placements[joint])
-                frame.position, frame.wxyz = tuple(position), (w, x, y, z)
+            for holder, frame in frames.items():
+                frame.visible = holder in placements
+                if frame.visible:
+                    place_node(frame, pin.SE3ToXYZQUAT(placements[holder]))

@@ -50,7 +50,11 @@ class SimulatedPerception:
 
 
 class Episode:
-    """The closed loop of one episode. Constructing it catches errors that the schema cannot."""
+    """The closed loop of one episode. Constructing it catches errors that the schema cannot.
+
+    Attributes:
+        servoing: Its reference generator, to which a watcher may give goals.
+    """
 
     def __init__(self, scenario: Scenario) -> None:
         self._simulator = build_simulator(scenario)
@@ -58,9 +62,9 @@ class Episode:
         is_estimated = scenario.estimates_base(on_hardware=False)
         self._estimator = build_estimator(scenario) if is_estimated else None
         self._state = self._estimate(self._simulator.reset(), None)
-        self._servoing = build_servoing(scenario, self._state)
+        self.servoing = build_servoing(scenario, self._state)
         truth = self._simulator.truth if scenario.hides_truth else None
-        self._monitor = EpisodeMonitor(scenario, self._servoing, truth)
+        self._monitor = EpisodeMonitor(scenario, self.servoing, truth)
         self._cycles_per_reference = scenario.cycles_per_reference
         self._cycle_times = array("d")
         self._cycles_per_cloud = scenario.cycles_per_cloud
@@ -82,7 +86,7 @@ class Episode:
         monitor, controller, state = self._monitor, self._controller, self._state
         while monitor.verdict is None:
             if len(self._cycle_times) % self._cycles_per_reference == 0:
-                references = self._servoing.step(state)
+                references = self.servoing.step(state)
                 monitor.process_references(references)
                 if watch is not None:
                     watch(self._simulator.truth)

@@ -7,7 +7,6 @@ import numpy as np
 
 from wbc_controller.core import Array, kernel
 from wbc_controller.model import Plant, RobotState
-from wbc_controller.model.contacts import SlidingContact
 
 
 class LimitMonitor:
@@ -35,7 +34,7 @@ class LimitMonitor:
     def update_contacts(self, in_use: Sequence[float]) -> None:
         """Update the slip of the active contacts, at the model's current state."""
         for (name, contact), active in zip(self._contacts.items(), in_use, strict=True):
-            if not active or isinstance(contact, SlidingContact):
+            if not active:
                 self._anchors.pop(name, None)
                 continue
             corners = contact.compute_corners().tolist()

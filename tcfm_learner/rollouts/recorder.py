@@ -63,13 +63,15 @@ class Recorder:
             name: TaskRecord(*map(np.array, zip(*samples, strict=True)))
             for name, samples in self._task_samples.items()
         }
-        arrays = {name: np.array(samples) for name, samples in self._samples.items()}
+        arrays: dict[str, Any] = {
+            name: np.array(samples) for name, samples in self._samples.items()
+        }
         arrays["wrench"] = self._compute_wrench(
             arrays["time"], *map(arrays.pop, ("momentum", "mass"))
         )
         arrays |= {"effort_limits": model.joint_data.effort, "extremes": extremes}
-        named: dict[str, Any] = {part: _stack(series) for part, series in self._series.items()}
-        return Rollout(summary, model.joint_names, tasks=tasks, constraints={}, **(arrays | named))
+        arrays |= {part: _stack(series) for part, series in self._series.items()}
+        return Rollout(summary, model.joint_names, tasks=tasks, constraints={}, **arrays)
 
     def _compute_wrench(self, time: Array, momentum: Array, mass: Array) -> Array:
         """Return the net external wrench: the centroidal momentum rate minus gravity."""

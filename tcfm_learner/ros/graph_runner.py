@@ -174,7 +174,8 @@ class GraphRunner(ABC):
             raise Interruption(verdict.reason)
         end = self._listener.reader.stamp
         self._await_statuses(end, ["controller", "servoing"])
-        if 0 < self._board["servoing"].held_from < end:
+        has_collided = self._listener.monitor.collision_time is not None
+        if 0 < self._board["servoing"].held_from < end and not has_collided:
             raise Interruption("servoing gave up the motion before its end")
         controller = self._board["controller"]
         times = {"p50": controller.cycle_us_p50, "p99": controller.cycle_us_p99}

@@ -56,6 +56,8 @@ class Listener:
             node.model,
             run_mode=RunMode.LOCK_STEP if self._is_exact else RunMode.REAL_TIME,
             with_wrenches=node.scenario.reads_wrenches,
+            with_wrists=True,
+            with_objects=True,
         )
         self.reader = make_reader(self._take_state)
         truth_sources = []

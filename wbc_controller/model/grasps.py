@@ -1,6 +1,7 @@
 """Grasps: a hand holds an object rigidly, from when it closes until it opens."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -104,6 +105,17 @@ class Belongings:
         self._poses = {name: solid.to_transform() for name, solid in self._solids.items()}
         for grasp in self._grasps.values():
             grasp.offset = None
+        if self:
+            self._rearrange()
+
+    @contextmanager
+    def kept(self) -> Iterator[None]:
+        """Undo any `reset` within, as a robot that is activated again still holds its objects."""
+        poses, offsets = dict(self._poses), [grasp.offset for grasp in self._grasps.values()]
+        yield
+        self._poses = poses
+        for grasp, offset in zip(self._grasps.values(), offsets, strict=True):
+            grasp.offset = offset
         if self:
             self._rearrange()
 

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 from wbc_controller.core import InputError, located, quote, unknown_name
 from wbc_controller.model.collisions import CollisionWorld
 from wbc_controller.model.component import Component, Lease
-from wbc_controller.model.contacts import Contact
+from wbc_controller.model.contacts import Contact, SlidingContact
 from wbc_controller.model.grasps import Belongings, Grasp
 from wbc_controller.model.robot import RobotModel
 
@@ -54,9 +54,10 @@ class Plant:
         self.belongings = Belongings(model, self.grasps, collision_world)
 
     def adopt(self, shares: Sequence[float], closed: Sequence[bool]) -> None:
-        """Take the contacts' load shares and the grasps from references, at the model's state."""
+        """Note the sliding contacts and the grasps of references, at the model's state."""
         for contact, share in zip(self.contacts.values(), shares, strict=True):
-            contact.load_share = float(share)
+            if isinstance(contact, SlidingContact):
+                contact.is_pressing = bool(share)
         if closed:
             self.belongings.update(closed)
 

@@ -13,6 +13,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from wbc_controller.core import InputError
 from wbc_controller.model import RobotState
 from wbc_controller.ros.control.obstacle_feed import ObstacleFeed
+from wbc_controller.ros.drawing.handles import Handles
 from wbc_controller.ros.drawing.markers import draw_hull, draw_line, draw_solid, erase
 from wbc_controller.ros.drawing.overlay import Overlay
 from wbc_controller.ros.drawing.robot_view import HAS_TF, RobotView
@@ -24,11 +25,12 @@ from wbc_controller.ros.transport import Mailbox, ReferenceCodec, topics, wire
 from wbc_controller.ros.transport.geometry import read_vector
 from wbc_controller.safety import RunMode
 from wbc_controller.scenario import build_task_set
+from wbc_controller.servoing import GoalState
 
 _FRAME_PERIOD = 0.05
 _DIAGNOSTICS_PERIOD = 0.5
 _STATIC_PERIOD, _OBSTACLE_PERIOD = 2.0, 0.08
-_OBSTACLE = (1.0, 0.5, 0.1, 0.5)
+_OBSTACLE, _OBJECT = (1.0, 0.5, 0.1, 0.5), (0.2, 0.45, 0.75, 1.0)
 _SCENE, _PLAN = (0.6, 0.5, 0.4, 1.0), (1.0, 1.0, 1.0, 1.0)
 
 
@@ -47,18 +49,22 @@ class MonitorNode(ScenarioNode):
         self._drawn: set[tuple[str, int]] = set()
         self._silent: set[str] = set()
         self._controller_message = ""
-        solids = enumerate(item for item in self.scenario.scene.objects.values() if not item.moves)
+        objects = self.scenario.scene.objects.values()
+        solids = enumerate(item for item in objects if not (item.moves or item.mass))
         # The markers that seldom change, by source.
         self._static = {"scene": [draw_solid("scene", n, _SCENE, solid) for n, solid in solids]}
 
         qos, latched = topics.make_qos(10), topics.TRANSIENT_LOCAL
         self._markers = self.create_publisher(MarkerArray, topics.MARKERS, qos)
         self._diagnostics = self.create_publisher(DiagnosticArray, topics.DIAGNOSTICS, qos)
-        self._view = RobotView(self)
+        self._view, self._handles = RobotView(self), Handles(self, self._task_set)
 
         self._board = StatusBoard(self, self._log_for_controller)
         self._reader = self.make_reader(
-            self._take_state, run_mode=RunMode.REAL_TIME, with_wrenches=bool(self.scenario.contacts)
+            self._take_state,
+            run_mode=RunMode.REAL_TIME,
+            with_wrenches=bool(self.scenario.contacts),
+            with_objects=True,
         )
         self._reader.subscribe(self)
         if self.scenario.cloud and (world := self._task_set.plant.collision_world):
@@ -91,11 +97,23 @@ class MonitorNode(ScenarioNode):
         if self._references is not None:
             with suppress(InputError):  # The controller reports it.
                 references = self._codec.decode(self._references, 0.0)
+        self._handles.follow(references, self._list_busy_tasks())
         markers = self._overlay.draw(references)
+        for number, (name, solid) in enumerate(self.scenario.scene.free_objects.items()):
+            markers.append(
+                draw_solid("objects", number, _OBJECT, solid, self._state.objects.get(name))
+            )
         drawn = {(marker.ns, marker.id) for marker in markers}
         markers += [erase(*gone) for gone in self._drawn - drawn]
         self._drawn = drawn
         self._markers.publish(MarkerArray(markers=markers))
+
+    def _list_busy_tasks(self) -> list[str]:
+        """A script or a study has these in hand, so they get no handle."""
+        if self._board["learner"].is_up:
+            return list(self.scenario.tasks)
+        is_scripted = self._board["servoing"].script == GoalState.EXECUTING
+        return self.scenario.moving_tasks if is_scripted else []
 
     def _draw_obstacles(self) -> None:
         if time.monotonic() - self._obstacles_drawn > _OBSTACLE_PERIOD:

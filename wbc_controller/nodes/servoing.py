@@ -1,5 +1,7 @@
-"""The servoing node: publishes task references from the scenario's trajectories and phases."""
+"""The servoing node: publishes task references, from the scenario's motion and from live goals."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 
 import scipy.interpolate  # noqa: F401 (Or the first change that needs it would wait 0.3 s.)
@@ -8,25 +10,37 @@ from trajectory_msgs.msg import JointTrajectory
 from wbc_controller.core import WbcError
 from wbc_controller.model import RobotState
 from wbc_controller.ros.drawing.paths import PathWriter
+from wbc_controller.ros.goals.action import TrajectoryAction
+from wbc_controller.ros.goals.desk import GoalDesk
 from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.process import run_node
 from wbc_controller.ros.readiness import find_why_uncontrolled, find_why_unready
 from wbc_controller.ros.scheduling import give_way
-from wbc_controller.ros.status import STOP_REQUESTED, WARN, Mode, Status, StatusBoard
+from wbc_controller.ros.status import (
+    OK,
+    STATUS_PERIOD,
+    STOP_REQUESTED,
+    WARN,
+    Mode,
+    Status,
+    StatusBoard,
+)
 from wbc_controller.ros.transport import CLOCK_JUMP, topics
 from wbc_controller.ros.transport.reference_codec import ReferenceCodec, describe_contacts
 from wbc_controller.safety import Refusal
 from wbc_controller.safety.start_pose import MotionInterlock, find_why_no_return, plan_return
 from wbc_controller.scenario import Scenario, build_plan, build_task_set
-from wbc_controller.servoing import PhaseGenerator, Plan
+from wbc_controller.servoing import GoalFailure, GoalGenerator, GoalState, Plan
 from wbc_controller.tasks import References
 
-_UNDER_WAY = (Mode.MOVING, Mode.RETURNING)
 _BLOCKED = "the robot does not follow its motion (hardware.max_lag), so that was stopped"
 
 
 class ServoingNode(ScenarioNode):
-    """The reference generator. It publishes nothing until started, nor after a robot's reset."""
+    """The reference generator. It publishes nothing until started, nor after a robot's reset.
+
+    Its mode is `holding` once every goal has ended, though the generator still runs.
+    """
 
     role = "servoing"
 
@@ -36,7 +50,8 @@ class ServoingNode(ScenarioNode):
         self._autostart: bool = self.declare_option("autostart", False, text)
         self._task_set = build_task_set(self.loaded)
         # This plan only shows that one can be made. `~/start` plans from the measured state.
-        self._generator = PhaseGenerator(self._task_set, build_plan(self.loaded), self.model.start)
+        self._generator = GoalGenerator(self._task_set, self.model.start, build_plan(self.loaded))
+        self._is_generating = self._is_returning = False
         self._codec = ReferenceCodec(self._task_set)
         self._paths = PathWriter(self, self._task_set)
         # In lock step the robot's clock sets the rate. In real time a timer does.
@@ -53,7 +68,12 @@ class ServoingNode(ScenarioNode):
         qos = topics.make_qos(100, transient_local=True)
         self._publisher = self.create_publisher(JointTrajectory, topics.REFERENCES, qos)
         self._board = StatusBoard(self, self._take_status)
-        self._reader = self.make_reader(self._take_state, with_wrenches=self.loaded.reads_wrenches)
+        self._reader = self.make_reader(
+            self._take_state, with_wrenches=self.loaded.reads_wrenches, with_objects=True
+        )
+        self._desk = GoalDesk(self, self._task_set, self._reader, self._take_command)
+        self._action = TrajectoryAction(self, self._desk)
+        self.every(STATUS_PERIOD, self._report_goals)  # Also while no states come.
         if self.run_mode.robot_waits:
             self._reader.subscribe(self, self._send_if_due, wakes_on_base=self.awaits_estimate)
         else:
@@ -67,8 +87,9 @@ class ServoingNode(ScenarioNode):
     def retune(self, scenario: Scenario) -> None:
         """Check that the new plan is valid, then blend a running motion into it."""
         plan = build_plan(scenario)
-        PhaseGenerator(self._task_set, plan, self._task_set.model.state)
-        if self.mode is Mode.MOVING:
+        GoalGenerator(self._task_set, self._task_set.model.state, plan)
+        self._generator.settings = scenario.servoing.goals
+        if self._is_generating and not self._is_returning:
             self._generator.retune(plan, scenario.servoing.blend)
 
     def measure(self) -> dict[str, object]:
@@ -81,7 +102,9 @@ class ServoingNode(ScenarioNode):
             values["way_to_start"] = self._describe_way_to_start()
             values["blocked"] = self._remark == _BLOCKED
             values["may_return"] = not self._find_why_no_return()
-        if self.mode is Mode.MOVING:
+        values["last_goal"] = self._desk.statuses.last_ended
+        if self._is_generating and not self._is_returning:
+            values["script"] = self._generator.script and self._generator.script.state
             values["time_s"] = round(self._generator.situation.time, 2)
             values["phase"] = next(reversed(self._generator.phase_starts), "")
         return values
@@ -115,13 +138,63 @@ class ServoingNode(ScenarioNode):
         return self._follow(plan, state, Mode.RETURNING)
 
     def _follow(self, plan: Plan, state: RobotState, mode: Mode) -> str:
-        self._generator, self._lost_control = PhaseGenerator(self._task_set, plan, state), False
+        generator = GoalGenerator(self._task_set, state, plan, **dict(self.scenario.servoing.goals))
+        for goal in self._generator.list_executing():
+            goal.cancel("servoing was started anew")
+        self._generator, self._lost_control = generator, False
+        self._is_generating, self._is_returning = True, mode is Mode.RETURNING
         if self._interlock:
             self._interlock.reset()
         self.announce(mode)
         self.publish_status()  # Even if the mode is the same as before.
         self._send(state)
         return f"{mode}; the planned duration is {self._generator.planned_duration:.2f} s"
+
+    @contextmanager
+    def _take_command(self) -> Iterator[GoalGenerator]:
+        """Yield the generator for a live goal. If it is not running, one starts from the hold."""
+        if not self._is_generating:
+            self._catch_up()
+        state = self._require_command()
+        if self._is_returning:
+            raise Refusal("the robot is returning to its start pose")
+        generator = self._generator
+        if not self._is_generating:
+            still = Plan(dict.fromkeys(self._task_set.tasks), {}, {})
+            generator = GoalGenerator(
+                self._task_set, state, still, **dict(self.scenario.servoing.goals)
+            )
+            if not self._has_start_contacts() and self._references is None:
+                raise Refusal("the robot is on other contacts than those at the start")
+            holding = self._task_set.make_holding_references(self._references)
+            generator.hold(holding if self._lost_control else self._references or holding)
+        yield generator
+        self._held_from = self._held_from or self._reader.stamp  # It is no trial any more.
+        if not self._is_generating:
+            self._generator, self._is_generating, self._lost_control = generator, True, False
+            self._send(state)
+
+    def _hold(self, remark: str, level: bytes = OK, *, quietly: bool = False) -> None:
+        self._is_generating = self._is_returning = False
+        self.announce(Mode.HOLDING, remark, level, quietly=quietly)
+
+    def _abort_goals(self, reason: str) -> None:
+        for goal in self._generator.list_executing():
+            goal.abort(GoalFailure.INTERRUPTED, reason)
+
+    def _report_goals(self) -> None:
+        statuses, generator = self._desk.statuses, self._generator
+        is_on_its_own = self._is_generating and not self._is_returning
+        if is_on_its_own and generator.script is not None:
+            statuses.add_script(generator.script, self._reader.stamp)
+        self._action.review(generator, self._reader.stamp)
+        if not statuses.publish_changes():
+            return
+        if is_on_its_own and generator.list_executing():
+            self.announce(Mode.MOVING)
+        elif is_on_its_own and (ended := statuses.last_ended):
+            level = WARN if ended.state is GoalState.ABORTED else OK
+            self.announce(Mode.HOLDING, repr(ended), level, quietly=True)
 
     def _require_command(self) -> RobotState:
         """Return the latest state, if the robot would follow a motion from there."""
@@ -153,15 +226,19 @@ class ServoingNode(ScenarioNode):
         return describe_contacts(self.scenario, self._references)
 
     def _stop(self) -> str:
-        if self.mode in _UNDER_WAY and self._references is not None:
+        if self._is_generating and self._references is not None:
             self._references = self._generator.halt(self._references)
-            self.announce(Mode.HOLDING, STOP_REQUESTED)
+            for goal in self._generator.list_executing():
+                goal.cancel(STOP_REQUESTED)
+            self._hold(STOP_REQUESTED)
         return "stopped"
 
     def _take_state(self, state: RobotState) -> None:
         self._state = state
         if self._reader.is_first:
-            self._references = None
+            self._references, self._is_generating, self._is_returning = None, False, False
+            self._abort_goals("the robot was reset")
+            self._task_set.plant.belongings.reset()
             self.announce(Mode.IDLE)
             self._review()
 
@@ -187,10 +264,13 @@ class ServoingNode(ScenarioNode):
         """Act on what the controller and the guard are doing."""
         self._notice_activation()
         reason = find_why_uncontrolled(self._board)
-        if self.mode in _UNDER_WAY and (reason or self._lost_control):
-            remark = "control was lost, so the motion waits for servoing/start"
-            self.announce(Mode.HOLDING, remark, WARN, quietly=True)
-        is_due = self.mode is Mode.IDLE and self._autostart and self._state is not None
+        if self._is_generating and (reason or self._lost_control):
+            self._abort_goals(reason or "control was lost")
+            self._hold(
+                "control was lost, so the motion waits for servoing/start", WARN, quietly=True
+            )
+        is_idle = self.mode is Mode.IDLE and not self._is_generating
+        is_due = is_idle and self._autostart and self._state is not None
         if is_due and not find_why_unready(self._board):
             try:
                 self._begin()
@@ -207,15 +287,16 @@ class ServoingNode(ScenarioNode):
     def _send(self, state: RobotState) -> None:
         if not self.model.accepts(state):
             return
-        if self.mode in _UNDER_WAY:
+        if self._is_generating:
             references = self._generator.step(state)
             has_arrived = self._generator.time >= self._generator.planned_duration
             measure_lag = partial(self._generator.measure_lag, references)
             if self._interlock and self._interlock.is_blocked(state, measure_lag):
                 references = self._generator.halt(references)
-                self.announce(Mode.HOLDING, _BLOCKED, WARN)
-            elif self.mode is Mode.RETURNING and has_arrived:
-                self.announce(Mode.HOLDING, "at the start pose")
+                self._abort_goals(_BLOCKED)
+                self._hold(_BLOCKED, WARN)
+            elif self._is_returning and has_arrived:
+                self._hold("at the start pose")
         elif find_why_uncontrolled(self._board) or self._lost_control or self._references is None:
             # The references track the measured pose, so that control resumes without a jump.
             self._task_set.model.update(state)
@@ -226,11 +307,12 @@ class ServoingNode(ScenarioNode):
             self._lost_control = False
         else:
             references = self._references.at_rest()._replace(time=state.time)
-        if self.mode is not Mode.MOVING:
+        if self._is_returning or not self._is_generating:
             self._held_from = self._held_from or self._reader.stamp
         self._references = references
         self._publisher.publish(self._codec.encode(references, self._reader.stamp))
         self._paths.publish_changes(self._generator.situation.motions)
+        self._report_goals()
 
 
 if __name__ == "__main__":

@@ -17,9 +17,10 @@ from wbc_controller.ros.status import ERROR, STATUS_PERIOD, WARN, Mode
 from wbc_controller.ros.transport import commands, topics, wire
 from wbc_controller.ros.transport.channel import Channel
 from wbc_controller.ros.transport.clouds import make_cloud
+from wbc_controller.ros.transport.grasps import GraspReader
 from wbc_controller.ros.transport.mailbox import Mailbox, subscribe_raw
 from wbc_controller.ros.transport.state_reader import CLOCK_JUMP
-from wbc_controller.ros.transport.state_writer import StateWriter
+from wbc_controller.ros.transport.state_writer import StateWriter, SurroundingsWriter
 from wbc_controller.safety.labels import Label, read_label
 from wbc_controller.safety.watchdog import DISCOVERY_TIME
 from wbc_controller.scenario import build_camera, build_simulator
@@ -95,6 +96,10 @@ class SimulatorNode(ScenarioNode):
         make_writer = partial(StateWriter, self, self.model, contacts, topic=topic)
         self._writer = make_writer(imu=imu)
         self._truth_writer = make_writer(topics.GROUND_TRUTH) if scenario.hides_truth else None
+        self._surroundings = SurroundingsWriter(self, scenario)
+        if scenario.hides_truth:
+            self._true_surroundings = SurroundingsWriter(self, scenario, topics.GROUND_TRUTH)
+        self._grasps = GraspReader(self, list(scenario.grasps)) if scenario.grasps else None
 
     def _refuse_other_robots(self) -> None:
         """Refuse to share a topic with a real robot, whose controller would act on our states."""
@@ -177,6 +182,8 @@ class SimulatorNode(ScenarioNode):
     def _step(self) -> None:
         if self.mode is Mode.DIVERGED:
             return
+        if self._grasps and (closed := self._grasps.poll(self._epoch)):
+            self._simulator.set_grasps(closed)
         if self._command is not None:
             try:
                 self._state = self._simulator.step(self._command)
@@ -194,7 +201,9 @@ class SimulatorNode(ScenarioNode):
 
     def _publish(self) -> None:
         is_sampled = self._cycles % self.scenario.cycles_per_reference == 0  # Enough for rviz2.
+        self._surroundings.publish(self._state, self._stamp)
         if self._truth_writer is not None:
+            self._true_surroundings.publish(self._truth, self._stamp)
             self._truth_writer.publish(self._truth, self._stamp, with_wrenches=self._feeds_wrenches)
         with_wrenches = self._feeds_wrenches or is_sampled
         if self.run_mode.robot_waits or not 0 <= self._stamp - self._clock_sent < _CLOCK_PERIOD:

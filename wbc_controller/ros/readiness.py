@@ -7,6 +7,8 @@ def find_why_uncontrolled(board: StatusBoard) -> str:
     """Say why the robot is not under control, if it is not."""
     if board["guard"].mode is Mode.LATCHED:
         return "the guard is latched"
+    if collision := board["controller"].collision:
+        return f"the robot has collided: {collision}"
     is_in_command = board["controller"].mode in (None, Mode.ACTIVE)
     return "" if is_in_command else "the controller is not in command"
 

@@ -75,10 +75,12 @@ class Status(BaseModel, frozen=True):
         waits_for: What keeps the controller from following references.
         ramping: Whether its torques are still ramping up.
         strain: The tasks that the controller cannot meet, and what they conflict with.
+        collision: What the controller has felt, while it holds the robot for that.
         cycle_us_p50: Its median cycle time, µs.
         cycle_us_p99: The 99th percentile of that time.
         started: The stamp from which servoing last planned its motion, ns.
         held_from: The stamp from which it has only held since then, ns, or 0.
+        script: Where its scripted motion stands as a goal, if it has one.
         stop_requested: Whether servoing holds because of a call to `servoing/stop`.
         blocked: Whether servoing holds because the robot has stalled (`hardware.max_lag`).
         way_to_start: What keeps a real robot from being at its start pose.
@@ -101,10 +103,12 @@ class Status(BaseModel, frozen=True):
     waits_for: str = ""
     ramping: bool = False
     strain: str = ""
+    collision: str = ""
     cycle_us_p50: float = 0.0
     cycle_us_p99: float = 0.0
     started: int = 0
     held_from: int = 0
+    script: str = ""
     stop_requested: bool = False
     blocked: bool = False
     way_to_start: str = ""

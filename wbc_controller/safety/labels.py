@@ -32,6 +32,7 @@ class CommandKind(Enum):
     FAULT_STOP = "stop, as "
 
 
+_CONTROLS = (CommandKind.CONTROL, CommandKind.RELAXED, CommandKind.REFLEX)
 _STOPS = (CommandKind.CONTROLLER_STOP, CommandKind.GUARD_STOP, CommandKind.FAULT_STOP)
 
 
@@ -43,6 +44,11 @@ class Label(NamedTuple):
 
     def __str__(self) -> str:
         return self.kind.value + self.cause
+
+    @property
+    def is_control(self) -> bool:
+        """Whether the control law gave the command."""
+        return self.kind in _CONTROLS
 
     @property
     def is_stop(self) -> bool:

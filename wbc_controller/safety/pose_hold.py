@@ -16,6 +16,7 @@ import pinocchio as pin
 
 from wbc_controller.core import Array
 from wbc_controller.model import Plant, RobotState
+from wbc_controller.model.contacts import SlidingContact
 from wbc_controller.outputs.gravity_compensation import compute_inverse_dynamics
 
 _SUPPORT = 2.5
@@ -60,7 +61,8 @@ class PoseHold:
         model = self._model
         model.update(state)
         for contact, share in zip(self._plant.contacts.values(), shares, strict=True):
-            contact.engaged, contact.ramped_share = share > 0, share
+            contact.engaged = share > 0 and not isinstance(contact, SlidingContact)
+            contact.ramped_share = share
         self._held = state.configuration[model.joint_positions].copy()
         self._base = pin.XYZQUATToSE3(state.configuration[:7]) if model.floating else None
         self._gravity = compute_inverse_dynamics(self._plant, model.compute_gravity())

@@ -8,7 +8,7 @@ import pinocchio as pin
 
 from wbc_controller.model import Plant
 from wbc_controller.model.collisions.bodies import Body
-from wbc_controller.model.contacts import UnilateralContact
+from wbc_controller.model.contacts import SlidingContact, UnilateralContact
 from wbc_controller.simulation import SceneSettings
 
 _MAX_DEPTH, _MAX_GAP = 0.002, 0.005
@@ -34,7 +34,7 @@ def find_contact_warnings(plant: Plant, scene: SceneSettings) -> Iterator[str]:
 
 def _check_contact(contact: UnilateralContact, supports: dict[str, Body]) -> str:
     """Return a warning or an empty string, measuring the shape that the simulators use."""
-    is_in_use = contact.settings.active
+    is_in_use = contact.settings.active and not isinstance(contact, SlidingContact)
     if not supports:
         return "is active, but the scene has nothing for it to rest on" if is_in_use else ""
     solid = Body.of(contact.make_shape()).move(pin.XYZQUATToSE3(contact.frame.pose.value))

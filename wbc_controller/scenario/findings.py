@@ -7,6 +7,7 @@ import numpy as np
 from wbc_controller.controllers import CONTROLLERS
 from wbc_controller.core import join_names
 from wbc_controller.model import Plant, RobotModel
+from wbc_controller.model.contacts.point import PointSettings
 from wbc_controller.model.description import Description
 from wbc_controller.model.findings import Findings, describe_warnings
 from wbc_controller.model.geometry import list_geometries
@@ -15,6 +16,7 @@ from wbc_controller.scenario.collision_warnings import find_collision_warnings
 from wbc_controller.scenario.contact_warnings import find_contact_warnings
 from wbc_controller.scenario.schema import Scenario
 from wbc_controller.tasks import MotionSettings
+from wbc_controller.tasks.wrench import WrenchSettings
 
 _HIGHEST_VELOCITY_GAIN = 25.0
 _MIMIC = "a mimic joint, kept in step by a torque of its own; if it has no motor, lock its leader"
@@ -74,6 +76,15 @@ def _find_control_warnings(scenario: Scenario, model: RobotModel) -> Iterator[st
     stiff = [name for name, gain in gains.items() if gain > _HIGHEST_VELOCITY_GAIN]
     if stiff and CONTROLLERS.find(scenario.controller.type).gives_velocities:
         yield f"tasks: velocity-level kp is in 1/s, so these may oscillate: {join_names(stiff)}"
+    for name, task in scenario.tasks.items():
+        if not isinstance(task, WrenchSettings):
+            continue
+        contact = scenario.contacts.get(task.contact)
+        if isinstance(contact, PointSettings) and contact.weight and not model.floating:
+            yield (
+                f"tasks.{name}: the soft contact {task.contact} may lift off while it is pressed. "
+                "To press and slide, give it `type: sliding`."
+            )
     passive, law = model.passive.data, scenario.controller.type
     is_limited = np.isfinite([passive.lower, passive.upper, passive.velocity]).any()
     if is_limited and not scenario.has_qp:

@@ -210,7 +210,7 @@ class PhaseGenerator(ReferenceGenerator):
             task = self._tasks[name]
             was_off = self._schedules[name].activation == 0
             lifts_off = isinstance(task, FrameTask) and any(
-                contact.load_share and not self._contacts[contact.name]
+                contact.is_pressing and not self._contacts[contact.name]
                 for contact in task.sliding_contacts
             )
             if was_off or change.trajectory is not None:

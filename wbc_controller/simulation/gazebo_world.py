@@ -13,9 +13,9 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 import pinocchio as pin
 
-from wbc_controller.model import Plant, RobotModel
+from wbc_controller.model import RobotModel
 from wbc_controller.model.collisions.bodies import Body, Hull
-from wbc_controller.model.contacts import BilateralContact, PointContact, SlidingContact
+from wbc_controller.model.contacts import BilateralContact, SlidingContact
 from wbc_controller.model.geometry import list_geometries
 from wbc_controller.model.urdf.inertias import INERTIA_ENTRIES, MIN_MASS, MIN_MOMENT
 from wbc_controller.simulation.base import Rig
@@ -61,7 +61,8 @@ def describe_world(rig: Rig, timestep: float, meshes: Path) -> str:
     world = _add(sdf, "world", {"gravity": [0, 0, -rig.scene.gravity]}, name="scenario")
     pace = {"max_step_size": timestep, "real_time_factor": int(has_window)}
     physics = _add(world, "physics", pace, name="lock_step", type="dart")
-    if _may_slide(rig.plant):  # The default, ODE's, lets a sliding sphere sink into a tilted box.
+    if any(isinstance(contact, SlidingContact) for contact in rig.plant.contacts.values()):
+        # The default, ODE's, lets a sphere that slides on a tilted box sink into it.
         _add(physics, "dart", {"collision_detector": "bullet"})
     _add_plugin(world, "physics", "Physics")
     if has_window:
@@ -89,12 +90,6 @@ def add_rotors(model: RobotModel) -> None:
         inertia = directions @ np.diag(moments) @ directions.T
         tree.inertias[index] = pin.Inertia(max(body.mass, MIN_MASS), body.lever, inertia)
     tree.armature[:] = 0.0
-
-
-def _may_slide(plant: Plant) -> bool:
-    """A point contact on a fixed robot is no foot, so it may be a tool that slides."""
-    kind = SlidingContact if plant.model.floating else PointContact
-    return any(isinstance(contact, kind) for contact in plant.contacts.values())
 
 
 def _add_view(world: Element, model: RobotModel) -> None:

@@ -4,8 +4,8 @@ import numpy as np
 import pinocchio as pin
 
 from wbc_controller.core import Array, InputError
-from wbc_controller.model.settings import WristSensorSettings
 from wbc_controller.model import RobotModel
+from wbc_controller.model.settings import WristSensorSettings
 from wbc_controller.simulation.settings import SceneSettings
 
 

@@ -71,7 +71,7 @@ class FrameTask(MotionTask):
     def compute_error(self, wanted: Array, value: Array) -> Array:
         """Leave out the normal of a sliding contact that is in use."""
         for contact in self.sliding_contacts:
-            if contact.load_share:
+            if contact.is_pressing:
                 normal, wanted = contact.axes[:, NORMAL], np.array(wanted)
                 wanted[:3] -= normal * (normal @ (wanted[:3] - value[:3]))
         return super().compute_error(wanted, value)

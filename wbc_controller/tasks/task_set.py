@@ -9,6 +9,7 @@ from wbc_controller.constraints import Formulation
 from wbc_controller.core import InputError, located, unknown_name
 from wbc_controller.model import Plant, RobotModel
 from wbc_controller.tasks.base import Task
+from wbc_controller.tasks.frame import FrameTask
 from wbc_controller.tasks.impedance import apply_springs, list_springs
 from wbc_controller.tasks.motion import MotionTask
 from wbc_controller.tasks.references import Reference, References
@@ -58,6 +59,10 @@ class TaskSet(NamedTuple):
             for name, task in self.tasks.items()
             if isinstance(task, MotionTask) and task.space in (POSITION, POSE) and task.is_in_world
         ]
+
+    def list_draggable_tasks(self) -> list[str]:
+        """Name those among them that move a frame, for which a viewer offers a handle."""
+        return [name for name in self.list_point_tasks() if isinstance(self.tasks[name], FrameTask)]
 
     def update_tasks(self, references: References, age: float) -> None:
         """Have each task write its rows, for references that are `age` seconds old."""

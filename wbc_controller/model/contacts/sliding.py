@@ -2,9 +2,10 @@
 
 from typing import Self
 
+import numpy as np
 from pydantic import model_validator
 
-from wbc_controller.core import InputError, setting
+from wbc_controller.core import Array, InputError, setting
 from wbc_controller.model.contacts.point import PointContact, PointSettings
 
 
@@ -40,6 +41,14 @@ class SlidingContact(PointContact):
     not be where it was planned.
 
     Main keys: `normal`, `friction`, `radius` (m) and `approach_speed` (m/s).
+
+    Attributes:
+        is_pressing: Whether the reference generator has it in use.
     """
 
     settings: SlidingSettings
+    is_pressing = False
+
+    def compute_corners(self) -> Array:
+        """Return no point, as it neither supports the robot nor tells where that is."""
+        return np.empty((0, 3))

@@ -21,8 +21,9 @@ from wbc_controller.ros.node import ScenarioNode
 from wbc_controller.ros.status import ERROR, OK, STATUS_PERIOD, WARN, Mode, Status, StatusBoard
 from wbc_controller.ros.transport import Mailbox, subscribe_raw, topics
 from wbc_controller.ros.transport.commands import CommandWriter, describe_highest
+from wbc_controller.ros.transport.grasps import GraspWriter
 from wbc_controller.ros.transport.reference_codec import describe_contacts
-from wbc_controller.safety import Activation, ControllerEvent, ControllerState
+from wbc_controller.safety import Activation, ControllerEvent, ControllerState, RunMode
 from wbc_controller.safety.labels import CONTROL, CONTROLLER_STOP, RELAXED, CommandKind, Label
 from wbc_controller.safety.torque_ramp import TorqueRamp
 from wbc_controller.safety.watchdog import CATCH_UP_TIME, PauseDetector
@@ -60,17 +61,25 @@ class ControlLoop:
         self._unanswered: RobotState | None = None
         self._command = np.zeros(len(controller.model.joint_names))  # The last that it sent.
         self._is_released = True  # Whether the robot may keep its last command for ever.
-        self._failure = self._strain = ""
+        self._failure = self._strain = self._collision = ""
         self._gauge, self.sent = None, 0
         if isinstance(controller, QpController):
             self._gauge = StrainGauge(controller, node.scenario.main_tasks)
             if not node.run_mode.robot_waits:
                 controller.limit_fallback(_FALLBACK_SHARE * self._period)
 
-        self.reader = node.make_reader(self._take_state, with_wrenches=node.scenario.reads_wrenches)
+        self.reader = node.make_reader(
+            self._take_state,
+            with_wrenches=node.scenario.reads_wrenches,
+            with_wrists=True,
+            with_objects=True,
+        )
         self.freshness = make_freshness(node, self.reader)
         self.inbox = ReferenceInbox(controller.task_set, self.reader)
         self._writer = CommandWriter(node, self.reader.turns)
+        prefix = topics.DRY_RUN * (node.run_mode is RunMode.DRY_RUN)
+        names = list(node.scenario.grasps)
+        self._grasps = GraspWriter(node, names, prefix) if names else None
         # The guard's status may wait in a queue behind old states, so its latch has a signal too.
         self._signals = Mailbox(node, Header, topics.LATCH, topics.BEST_EFFORT)
         self.reader.subscribe(node, self._answer, wakes_on_base=node.awaits_estimate)
@@ -164,6 +173,7 @@ class ControlLoop:
             "dropped_references": self.inbox.dropped,
             **self.reader.share_turns(),
             "strain": self._strain,
+            "collision": self._collision,
             **self._log.summarise(),
         }
 
@@ -199,6 +209,7 @@ class ControlLoop:
             self._log = CycleLog(self._period)
             self.ramp.has_controlled = False
             self.inbox.begin_run()
+            self._controller.task_set.plant.belongings.reset()
             self._start_anew()
         self._log.skipped_states += self._activation.is_commanding and self._unanswered is not None
         self._unanswered = state
@@ -229,8 +240,9 @@ class ControlLoop:
 
     def _start_anew(self) -> None:
         self._activation.fire(ControllerEvent.NEW_RUN)
-        self._controller.reset()
-        self._failure = ""
+        with self._controller.task_set.plant.belongings.kept():
+            self._controller.reset()
+        self._failure = self._collision = ""
 
     def _answer(self) -> None:
         if self._pauses.recover():
@@ -258,8 +270,11 @@ class ControlLoop:
         self._unanswered = None
         if command is not None and self._writer.publish(command, self.reader.stamp, label, admit):
             self._is_released, self._command = False, command
-            self.sent += label.kind in (CommandKind.CONTROL, CommandKind.RELAXED)
+            self.sent += label.is_control
             self._log.add(started, failed=bool(self._failure))
+            if label.is_control and label.cause != self._collision:
+                self._collision = label.cause
+                self._review()  # Servoing must hear of it at once.
 
     def _compute_interim(self, state: RobotState | None, stop: Array | None) -> Array | None:
         """Return gravity compensation in place of a stop, if a guard is about to take over."""
@@ -284,8 +299,12 @@ class ControlLoop:
         self.ramp.follow(state.time)
         command = controller.step(state, self.inbox.choose())
         self._failure, self.ramp.has_controlled = command.failure, not self.reader.is_first
+        if self._grasps is not None:
+            self._grasps.publish(command.grasps, self.reader.stamp, self.reader.epoch)
         if command.failure:
             return command.values, Label(CommandKind.SAFE_COMMAND, command.failure)
+        if command.collision:
+            return command.values, Label(CommandKind.REFLEX, command.collision)
         return command.values, RELAXED if controller.is_relaxed else CONTROL
 
     def _take_over(self, state: RobotState) -> None:
@@ -323,6 +342,7 @@ class ControlLoop:
         age = 0.0 if sent is None else self.reader.to_time(self.reader.stamp) - sent.time
         remarks = [
             (self._failure and f"the safe command goes out: {self._failure}", ERROR),
+            (self._collision and f"it has stopped for a collision: {self._collision}", WARN),
             (self._describe_wait(), OK if self.ramp.awaits_switch else WARN),
             (self.inbox.error, ERROR),
             (_STALE_REFERENCES if age > 2 * MAX_EXTRAPOLATION else "", WARN),

@@ -41,8 +41,10 @@ def draw_arrow(namespace: str, number: int, colour: Colour, tail: Array, tip: Ar
     return marker
 
 
-def draw_solid(namespace: str, number: int, colour: Colour, solid: Shape) -> Marker:
-    """Draw a solid that is placed in the world."""
+def draw_solid(
+    namespace: str, number: int, colour: Colour, solid: Shape, pose: Array | None = None
+) -> Marker:
+    """Draw a solid where it is placed in the world, or at a position (m) and quaternion, (7,)."""
     if solid.shape == "box":
         kind, scale = Marker.CUBE, solid.size
     elif solid.shape == "cylinder":
@@ -50,7 +52,7 @@ def draw_solid(namespace: str, number: int, colour: Colour, solid: Shape) -> Mar
     else:
         kind, scale = Marker.SPHERE, [2 * solid.size[0]] * 3
     marker = _make(namespace, number, colour, kind, scale)
-    write_pose(marker.pose, pin.SE3ToXYZQUAT(solid.to_transform()))
+    write_pose(marker.pose, pin.SE3ToXYZQUAT(solid.to_transform()) if pose is None else pose)
     return marker
 
 

@@ -1,5 +1,7 @@
 """The planned path of each task that controls a point's position."""
 
+import math
+import time
 from collections.abc import Mapping
 
 from geometry_msgs.msg import PoseStamped
@@ -11,7 +13,7 @@ from wbc_controller.ros.transport.geometry import write_vector
 from wbc_controller.servoing.motion import BaseMotion
 from wbc_controller.tasks import TaskSet
 
-_POINTS = 40
+_POINTS, _PERIOD = 40, 0.2
 
 
 class PathWriter:
@@ -24,11 +26,15 @@ class PathWriter:
             for name in task_set.list_point_tasks()
         }
         self._published: dict[str, BaseMotion] = {}
+        self._last_sent = dict.fromkeys(self._publishers, -math.inf)
 
     def publish_changes(self, motions: Mapping[str, BaseMotion]) -> None:
         """Publish the motions that are new since the last call."""
         for name, publisher in self._publishers.items():
-            if motions[name] is self._published.get(name):
+            is_early = (
+                time.monotonic() - self._last_sent[name] < _PERIOD
+            )  # Twists replan at their rate.
+            if motions[name] is self._published.get(name) or is_early:
                 continue
             self._published[name] = motions[name]
             path = Path(header=topics.make_header())
@@ -36,3 +42,4 @@ class PathWriter:
                 path.poses.append(PoseStamped(header=path.header))
                 write_vector(path.poses[-1].pose.position, value[:3])
             publisher.publish(path)
+            self._last_sent[name] = time.monotonic()

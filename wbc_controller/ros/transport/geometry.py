@@ -15,6 +15,11 @@ def read_vector(vector: Any) -> tuple[float, float, float]:
     return vector.x, vector.y, vector.z
 
 
+def read_quaternion(quaternion: Any) -> tuple[float, float, float, float]:
+    """Return (x, y, z, w) of a `Quaternion`."""
+    return quaternion.x, quaternion.y, quaternion.z, quaternion.w
+
+
 def write_vector(vector: Any, entries: Iterable[float]) -> None:
     """Set a `Point` or a `Vector3`."""
     vector.x, vector.y, vector.z = map(float, entries)

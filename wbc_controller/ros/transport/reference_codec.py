@@ -38,11 +38,11 @@ def read_load_shares(buffer: bytes, contacts: Iterable[str]) -> list[float] | No
 
 
 class ReferenceCodec:
-    """Gives each coordinate of each task, each task and each contact a named column.
+    """Gives each coordinate of each task, each task, contact and grasp a named column.
 
     A task's coordinates hold its value as positions, its rates as velocities and accelerations,
-    and its emphasis as efforts. The position of a task itself is its activation, and that of a
-    contact is its load share.
+    and its emphasis as efforts. The position of a task itself is its activation, that of a
+    contact is its load share, and that of a grasp is 1 if it is closed.
     """
 
     def __init__(self, task_set: TaskSet) -> None:
@@ -56,8 +56,10 @@ class ReferenceCodec:
             self._columns.append((slice(first, len(self._names)), slice(first, first + space.size)))
         self._activations = slice(len(self._names), len(self._names) + len(task_set.tasks))
         self._names += [f"tasks.{name}" for name in task_set.tasks]
-        self._contacts = slice(len(self._names), None)
+        self._contacts = slice(len(self._names), len(self._names) + len(task_set.plant.contacts))
         self._names += [f"contacts.{name}" for name in task_set.plant.contacts]
+        self._grasps = slice(len(self._names), None)
+        self._names += [f"grasps.{name}" for name in task_set.plant.grasps]
         zeros = [0.0] * len(self._names)
         point = JointTrajectoryPoint(
             positions=zeros, velocities=zeros, accelerations=zeros, effort=[1.0] * len(zeros)
@@ -75,6 +77,8 @@ class ReferenceCodec:
             velocities[rate], accelerations[rate] = task.velocity, task.acceleration
         positions[self._activations] = [task.activation for task in references.tasks]
         positions[self._contacts] = references.contacts
+        if references.grasps:
+            positions[self._grasps] = references.grasps
         wire.write_stamp(self._buffer, stamp)
         return bytes(self._buffer)
 
@@ -104,7 +108,9 @@ class ReferenceCodec:
             )
             for (value, rate), activation in zip(self._columns, activations, strict=True)
         )
-        return References(time, tasks, tuple(positions[self._contacts].clip(0, 1).tolist()))
+        shares = tuple(positions[self._contacts].clip(0, 1).tolist())
+        grasps = tuple(not position < 0.5 for position in positions[self._grasps].tolist())
+        return References(time, tasks, shares, grasps)
 
     def _describe_names(self, names: tuple[str, ...]) -> str:
         pairs = enumerate(zip_longest(names, self._names))

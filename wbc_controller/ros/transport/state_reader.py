@@ -1,11 +1,13 @@
-"""Synchronise the joint, base, IMU and wrench topics into `RobotState`s."""
+"""Synchronise the joint, base, IMU, wrench and object topics into `RobotState`s."""
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
+from geometry_msgs.msg import WrenchStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from sensor_msgs import msg as sensor_msgs
@@ -26,6 +28,10 @@ CLOCK_JUMP = topics.SECOND
 _MAX_SKEW = 30 * topics.SECOND // 1000
 """How far from the joints' stamp the base's and the wrenches' may lie in real time, ns."""
 
+_MAX_OBJECT_AGE = topics.SECOND // 2
+
+_ReadPart = Callable[[bytes], tuple[int, Iterable[str], Array]]
+
 _JOINTS_QOS = topics.make_qos(50, reliable=False)
 """Sensor-data QoS with a longer queue, which must hold a message of each of a robot's parts."""
 
@@ -37,6 +43,22 @@ class Source(NamedTuple):
     message_type: Any
     take: Callable[[bytes], None]
     is_required: bool
+
+
+@dataclass
+class _Part:
+    """The latest arrays from one topic, by name, for one of a `RobotState`'s mappings."""
+
+    field: str
+    topic: str
+    max_skew: int
+    arrays: dict[str, Array]
+    stamp: int = NEVER
+
+
+def _read_wrist(task: str, buffer: bytes) -> tuple[int, Iterable[str], Array]:
+    stamp, wrench = wire.read_wrench(buffer)
+    return stamp, [task], wrench[None]
 
 
 class StateReader:
@@ -59,6 +81,8 @@ class StateReader:
         *,
         run_mode: RunMode = RunMode.REAL_TIME,
         with_wrenches: bool = False,
+        with_wrists: bool = False,
+        with_objects: bool = False,
         prefix: str = "",
         imu: str = "",
     ) -> None:
@@ -75,14 +99,20 @@ class StateReader:
             self.sources.insert(0, Source(self._base_topic, sensor_msgs.Imu, self._take_imu, True))
         elif model.floating:
             self.sources.insert(0, Source(self._base_topic, Odometry, self._take_base, True))
+        self._parts: list[_Part] = []
         if with_wrenches:
-            wrenches = (prefix + topics.CONTACT_WRENCHES, MultiDOFJointState, self._take_wrenches)
-            self.sources.insert(0, Source(*wrenches, is_required=self._is_exact))
+            topic = prefix + topics.CONTACT_WRENCHES
+            self._add_part("wrenches", topic, MultiDOFJointState, wire.read_wrenches)
+        for name, task in scenario.wrist_sensors.items() if with_wrists else ():
+            topic = prefix + topics.name_wrench(task.sensor.name or name)
+            self._add_part("wrist_wrenches", topic, WrenchStamped, partial(_read_wrist, name))
+        if with_objects and scenario.scene.free_objects:
+            topic = prefix + topics.OBJECT_POSES
+            self._add_part("objects", topic, MultiDOFJointState, wire.read_poses, _MAX_OBJECT_AGE)
         self._model = model
         self._on_state = on_state
         self._max_skew = 0 if self._is_exact else _MAX_SKEW
         self.allow_spread(scenario.state_timeout)
-        self._needs_wrenches = with_wrenches and self._is_exact
         self._has_torques = scenario.hardware.reports_torques
         self._configuration = model.start.configuration.copy()
         self._velocity = model.start.velocity.copy()
@@ -92,9 +122,8 @@ class StateReader:
         self.table = JointTable(model.joint_names, positions, speeds)
         may_wrap = not self._is_exact and model.actuators.is_continuous.any()
         self.turns = TurnCounter(model, is_resettable=not run_mode.is_real) if may_wrap else None
-        self._wrenches: dict[str, Array] = {}
         self._imu: Imu | None = None
-        self._base_stamp = self._wrench_stamp = NEVER
+        self._base_stamp = NEVER
         self._mailboxes: list[tuple[Mailbox, Callable[[bytes], None]]] = []
 
     @property
@@ -177,8 +206,16 @@ class StateReader:
         if not self.table.is_complete(self._max_spread):
             return self.table.describe_lack(self._topic, self._max_spread)
         lacks_base = self._model.floating and not self._is_near(self._base_stamp)
-        topic = self._base_topic if lacks_base else topics.CONTACT_WRENCHES
+        missing = (part.topic for part in self._parts if not self._has(part))
+        topic = self._base_topic if lacks_base else next(missing, topics.CONTACT_WRENCHES)
         return f"nothing on {topic} with a stamp near that of {self._topic}"
+
+    def _add_part(
+        self, field: str, topic: str, kind: Any, read: _ReadPart, max_skew: int = _MAX_SKEW
+    ) -> None:
+        self._parts.append(part := _Part(field, topic, 0 if self._is_exact else max_skew, {}))
+        take = partial(self._take_part, part, read)
+        self.sources.insert(0, Source(topic, kind, take, is_required=self._is_exact))
 
     def _take_waiting(self, joint_messages: list[bytes]) -> None:
         for mailbox, take in self._mailboxes:
@@ -206,11 +243,11 @@ class StateReader:
         self._base_stamp = stamp or time.time_ns()
         self._complete()
 
-    def _take_wrenches(self, buffer: bytes) -> None:
-        stamp, names, wrenches = wire.read_wrenches(buffer)
-        self._wrenches = dict(zip(names, wrenches.astype(float), strict=False))
-        self._wrench_stamp = stamp or time.time_ns()
-        if self._needs_wrenches:
+    def _take_part(self, part: _Part, read: _ReadPart, buffer: bytes) -> None:
+        stamp, names, rows = read(buffer)
+        part.arrays = dict(zip(names, rows.astype(float), strict=False))
+        part.stamp = stamp or time.time_ns()
+        if self._is_exact:
             self._complete()
 
     def _complete(self) -> None:
@@ -219,8 +256,7 @@ class StateReader:
             return
         if self._model.floating and not self._is_near(self._base_stamp):
             return
-        has_wrenches = self._is_near(self._wrench_stamp)
-        if self._needs_wrenches and not has_wrenches:
+        if self._is_exact and not all(map(self._has, self._parts)):
             return
         stamp = table.newest_stamp
         if self.stamp == NEVER or not 0 <= stamp - self.stamp < CLOCK_JUMP:
@@ -233,9 +269,13 @@ class StateReader:
         state.imu = self._imu
         if self._has_torques and math.isfinite(sum(table.torques.tolist())):
             state.torques = table.torques.copy()
-        if has_wrenches:
-            state.wrenches = self._wrenches
+        for part in self._parts:
+            if self._has(part):
+                getattr(state, part.field).update(part.arrays)
         self._on_state(state)
+
+    def _has(self, part: _Part) -> bool:
+        return abs(part.stamp - self.table.newest_stamp) <= part.max_skew
 
     def _is_near(self, stamp: int) -> bool:
         return abs(stamp - self.table.newest_stamp) <= self._max_skew

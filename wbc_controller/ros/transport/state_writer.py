@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from geometry_msgs.msg import Wrench
+from geometry_msgs.msg import Transform, Wrench, WrenchStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from sensor_msgs import msg as sensor_msgs
@@ -13,6 +13,7 @@ from wbc_controller.core import Array
 from wbc_controller.model import Imu, RobotModel, RobotState
 from wbc_controller.ros.transport import topics, wire
 from wbc_controller.ros.transport.channel import Channel
+from wbc_controller.scenario import Scenario
 
 _QOS = topics.make_qos(100)
 
@@ -78,6 +79,31 @@ class WrenchWriter:
         """Publish wrenches as `RobotState` holds them."""
         self._wrenches[:] = [wrenches[name] for name in self._contacts]
         self._channel.publish(stamp)
+
+
+class SurroundingsWriter:
+    """Publishes each wrist sensor's readings, and `object_poses`."""
+
+    def __init__(self, node: Node, scenario: Scenario, prefix: str = "") -> None:
+        self._wrists, self._names = {}, list(scenario.scene.free_objects)
+        for name, task in scenario.wrist_sensors.items():
+            message = WrenchStamped(header=topics.make_header(0, task.sensor.frame or task.frame))
+            topic = prefix + topics.name_wrench(task.sensor.name or name)
+            self._wrists[name] = Channel(node, topic, message, _QOS)
+        poses = MultiDOFJointState(header=topics.make_header(), joint_names=self._names)
+        poses.transforms = [Transform() for _ in self._names]
+        self._objects = (
+            Channel(node, prefix + topics.OBJECT_POSES, poses, _QOS) if self._names else None
+        )
+
+    def publish(self, state: RobotState, stamp: int) -> None:
+        """Publish those parts of a state."""
+        for name, channel in self._wrists.items():
+            wire.read_wrench(channel.buffer).values[:] = state.wrist_wrenches[name]
+            channel.publish(stamp)
+        if self._objects is not None:
+            wire.read_poses(self._objects.buffer)[2][:] = [state.objects[n] for n in self._names]
+            self._objects.publish(stamp)
 
 
 class StateWriter:

@@ -102,8 +102,14 @@ def read_base(buffer: cdr.Buffer) -> Base:
 
 def read_wrenches(buffer: cdr.Buffer) -> Wrenches:
     """Read a `MultiDOFJointState`."""
-    names, wrenches = _locate_wrenches(buffer)
+    names, _, wrenches = _locate_wrenches(buffer)
     return Wrenches(read_stamp(buffer), names, cdr.view_numbers(buffer)[wrenches].reshape(-1, 6))
+
+
+def read_poses(buffer: cdr.Buffer) -> tuple[int, tuple[str, ...], Array]:
+    """Read a `MultiDOFJointState`'s stamp, names and transforms, each a row of seven numbers."""
+    names, poses, _ = _locate_wrenches(buffer)
+    return read_stamp(buffer), names, cdr.view_numbers(buffer)[poses].reshape(-1, 7)
 
 
 def read_imu(buffer: cdr.Buffer) -> Attitude:
@@ -146,12 +152,11 @@ def _locate_base(cursor: cdr.Cursor) -> tuple[slice, slice]:
 
 
 @cdr.remember_layouts
-def _locate_wrenches(cursor: cdr.Cursor) -> tuple[tuple[str, ...], slice]:
+def _locate_wrenches(cursor: cdr.Cursor) -> tuple[tuple[str, ...], slice, slice]:
     cursor.read_header()
-    names = cursor.read_texts()
-    cursor.locate_rows(width=7)  # The transforms.
+    names, transforms = cursor.read_texts(), cursor.locate_rows(width=7)
     cursor.locate_rows(width=6)  # The twists.
-    return names, cursor.locate_rows(width=6)
+    return names, transforms, cursor.locate_rows(width=6)
 
 
 @cdr.remember_layouts
