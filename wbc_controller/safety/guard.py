@@ -235,7 +235,7 @@ class Guard(StateMachine[GuardState, GuardEvent]):
                 self._states.feed(now + DISCOVERY_TIME)
             self.fire(GuardEvent.COMMAND)
             fault = "" if is_valid else f"a command was not {count} finite {self._output.noun}"
-            self._fail_check(Trip.BAD_COMMAND, fault or self.checks.check_failure(label.cause))
+            self._fail_check(Trip.BAD_COMMAND, fault or self.checks.check_failure(label.failure))
 
     def excuse(self, now: float, pause: float) -> None:
         """Extend the watchdogs after a pause (s) of this process, in which it heard nothing."""

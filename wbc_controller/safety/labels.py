@@ -46,6 +46,11 @@ class Label(NamedTuple):
         return self.kind.value + self.cause
 
     @property
+    def failure(self) -> str:
+        """The `Command.failure` that it stands for."""
+        return "" if self.is_control else self.cause
+
+    @property
     def is_control(self) -> bool:
         """Whether the control law gave the command."""
         return self.kind in _CONTROLS

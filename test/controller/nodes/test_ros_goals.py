@@ -172,9 +172,13 @@ def test_a_pose_in_a_cameras_frame_goes_through_tf(arm):
 def test_a_handle_sits_at_the_hand_and_drags_it(arm):
     from visualization_msgs.msg import MarkerArray
 
-    probe, service = arm.probe, "handles/get_interactive_markers"
+    probe = arm.probe
+    client = probe.node.create_client(GetInteractiveMarkers, "handles/get_interactive_markers")
+    probe.until(client.service_is_ready)
     with probe.listening(MarkerArray, "markers"):  # As rviz2 does.
-        (marker,) = probe.until(lambda: probe.call(service, GetInteractiveMarkers).markers)
+        arm.wait(2.0)
+        probe.until((answer := client.call_async(GetInteractiveMarkers.Request())).done)
+        (marker,) = answer.result().markers
         assert (marker.name, len(marker.controls)) == ("hand", 6)
         assert marker.pose.position.x == pytest.approx(HOME[0], abs=0.01)
         drag = InteractiveMarkerFeedback(header=marker.header, marker_name="hand", pose=marker.pose)
@@ -223,7 +227,10 @@ def test_a_payload_is_declared_and_an_object_is_grasped_while_running(probe):
     arm.await_reason("mm from the goal")
     assert probe.set("controller", {"model.payloads.tool.mass": 1.0}).successful
     assert arm.await_end(arm.send_target([0.5, 0.0, 0.305])) == SUCCEEDED
-    assert probe.call("servoing/grasps/grip", SetBool, data=True).success
+    gripper = probe.node.create_client(SetBool, "servoing/grasps/grip")
+    probe.until(gripper.service_is_ready)
+    probe.until((answer := gripper.call_async(SetBool.Request(data=True))).done)
+    assert answer.result().success
     probe.receive(
         JointState, "grasps", lambda m: m.position[0] == 1, make_qos(1, transient_local=True)
     )

@@ -32,9 +32,9 @@ def decode(
     if turns and interface == "position":
         values = turns.align(values)
     term = "torque" if interface == "effort" else interface
-    command = Command(values, code=read_failure_code(label))
+    command = Command(values, label.failure, read_failure_code(label))
+    command.collision = label.cause if label.kind is CommandKind.REFLEX else ""
     setattr(command, term, values)
-    setattr(command, "collision" if label.kind is CommandKind.REFLEX else "failure", label.cause)
     return command
 
 
