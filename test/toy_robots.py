@@ -1,5 +1,7 @@
 """Small robots whose distances have a closed form."""
 
+from itertools import pairwise
+
 import numpy as np
 import trimesh
 
@@ -71,3 +73,18 @@ def make_fork():
     boxes += [([0.2, 0.04, 0.1], [-0.02, side, 0]) for side in (-0.12, 0.12)]
     parts = [trimesh.creation.box(size).apply_translation(np.array(at)) for size, at in boxes]
     return trimesh.util.concatenate(parts)
+
+
+def write_arm_without_inertias(folder, scale=1.0):
+    """Four joints, described as industrial arms often are. No real arm is as weak as its limits."""
+    names = ["base", "shoulder", "upper_arm", "forearm", "wrist", "tool0"]
+    axes, heights = ["0 0 1", "0 1 0", "0 1 0", "0 1 0", "1 0 0"], [0.2, 0.2, 0.5, 0.4, 0.1]
+    kinds = 4 * ["revolute"] + ["fixed"]
+    joints = [
+        make_joint(f"to_{child}", parent, child, axis, f"0 0 {scale * z}", (-2.5, 2.5), kind)
+        for (parent, child), axis, z, kind in zip(
+            pairwise(names), axes, heights, kinds, strict=True
+        )
+    ]
+    weak = (joint.replace('effort="60"', 'effort="0.001"') for joint in joints)
+    return write_robot(folder, *(f'<link name="{name}"/>' for name in names), *weak)

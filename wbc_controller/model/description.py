@@ -104,6 +104,8 @@ class Description:
         soft_limits: The narrower position range that some joints have, rad or m, by name.
         findings: The file's faults, and warnings about its repairs.
         robot: The repaired `<robot>` element with any vendor tags, used only for publishing.
+        has_placeholder_inertias: Whether the file gives no moving link a mass, so that the
+            inertias in `links` are guessed from its dimensions.
     """
 
     path: Path
@@ -114,8 +116,19 @@ class Description:
     soft_limits: dict[str, tuple[float, float]]
     findings: Findings
     robot: Element
+    has_placeholder_inertias: bool = False
 
     @property
     def mass(self) -> float:
         """The mass of all links, those that never move included, kg."""
         return float(sum(link.inertia.mass for link in self.links.values()))
+
+    def check_interface(self, interface: str) -> None:
+        """Refuse the `effort` interface if its torques would come from placeholder inertias."""
+        if interface == "effort" and self.has_placeholder_inertias:
+            cause = (
+                f"torque control needs inertias, and no moving link of {self.path.name} has a "
+                "mass. Set `robot.interface: position` or `velocity`, with the controller "
+                "`velocity_qp` (`VelocityController`), or give each link an <inertial>."
+            )
+            raise InputError(cause, key="robot.interface")

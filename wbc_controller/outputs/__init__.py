@@ -25,4 +25,5 @@ def make_output(settings: OutputSettings, model: RobotModel, *, from_velocities:
     if from_velocities == (interface == "effort"):
         given = "velocities" if from_velocities else "torques"
         raise InputError(f"is {interface}, but the controller gives {given}", key="robot.interface")
+    model.description.check_interface(interface)
     return _OUTPUTS[interface](settings, model)

@@ -36,7 +36,9 @@ if TYPE_CHECKING:
 
 def build_model(scenario: Scenario) -> RobotModel:
     """Load the robot, at its start pose."""
-    return RobotModel(scenario.robot, scenario.start, scenario.scene.gravity)
+    model = RobotModel(scenario.robot, scenario.start, scenario.scene.gravity)
+    model.description.check_interface(model.interface)
+    return model
 
 
 def build_plant(scenario: Scenario) -> Plant:

@@ -10,7 +10,7 @@ from wbc_controller.model import Plant, RobotModel
 from wbc_controller.model.description import Description
 from wbc_controller.model.findings import Findings, describe_warnings
 from wbc_controller.model.geometry import list_geometries
-from wbc_controller.model.urdf.joints import NO_ROOM
+from wbc_controller.model.urdf.joints import NO_EFFORT, NO_ROOM
 from wbc_controller.scenario.collision_warnings import find_collision_warnings
 from wbc_controller.scenario.contact_warnings import find_contact_warnings
 from wbc_controller.scenario.schema import Scenario
@@ -35,6 +35,7 @@ def find_robot_warnings(model: RobotModel) -> list[str]:
         {
             **in_urdf,
             **model.find_missing_limits(),
+            **({NO_EFFORT: []} if model.description.has_placeholder_inertias else {}),
             NO_ROOM: [name for name in in_urdf.get(NO_ROOM, []) if name in model.locked_positions],
             "starts outside its position limits": names[is_outside & ~is_outside_soft].tolist(),
             _OUTSIDE_SOFT: names[is_outside_soft].tolist(),

@@ -13,12 +13,18 @@ _MIN_LAG_IN_PERIODS = 2
 _FALLBACK_ACCELERATION = 100.0
 """Without an effort limit, stiffness is based on the torque for this acceleration, rad/s²."""
 
+_PLACEHOLDER_LEVER = 1.0
+"""With placeholder inertias, each drive is sized for the whole mass on this lever, m."""
+
 
 class Drives:
     """PD servos, τ = kp (set point - q) - kd v. A velocity command is integrated to a set point.
 
     kd is added to the simulated joint's damping, which the engine integrates stably at any value.
     The torque is not saturated, so that a controller's limit violations remain visible.
+
+    Placeholder inertias must not show in the results. The servos are then stiff enough to follow
+    as first-order lags under any load, and they report no torque.
     """
 
     def __init__(self, settings: DriveSettings, model: RobotModel, period: float) -> None:
@@ -27,6 +33,9 @@ class Drives:
         effort = model.joint_data.effort
         inertias = model.mass_matrix.diagonal()[model.joint_velocities]
         strength = np.where(np.isfinite(effort), effort, _FALLBACK_ACCELERATION * inertias)
+        if model.description.has_placeholder_inertias:
+            inertia = max(model.mass * _PLACEHOLDER_LEVER**2, inertias.max())
+            strength = np.full_like(inertias, _FALLBACK_ACCELERATION * inertia)
         scale = np.where(model.actuators.is_sliding, _SLIDING_SCALE, 1.0)
         self._compliance = settings.compliance * scale
         self._lag = max(settings.lag, _MIN_LAG_IN_PERIODS * period)
@@ -53,6 +62,8 @@ class Drives:
         self._spring_torque = self._stiffness * (self._set_point - positions)
         return self._spring_torque
 
-    def measure(self, state: RobotState) -> Array:
-        """Return the total servo torque at the end of a step, N m."""
+    def measure(self, state: RobotState) -> Array | None:
+        """Return the total servo torque at the end of a step, N m, if the inertias are known."""
+        if self._model.description.has_placeholder_inertias:
+            return None
         return self._spring_torque - self._damping * state.velocity[self._model.joint_velocities]

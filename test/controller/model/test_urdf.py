@@ -160,7 +160,6 @@ def test_a_mimic_joint_keeps_to_its_leader_and_is_locked_with_it(tmp_path):
         (change('child link="carriage"', 'child link="cariage"'), "'carriage'"),
         (change('upper="1"', 'upper="-2"'), "joint 'lift'.*above its upper"),
         (change('upper="1"', 'upper="nan"'), "joint 'lift'.*upper; got 'nan'"),
-        (change('mass value="2"', 'mass value="0"'), "link 'carriage': no moving link"),
         (change('value="2"', 'value="1,5"'), "link 'carriage'.*got '1,5'"),
         (change('value="2"', 'value="-2"'), "link 'carriage'.*negative"),
         (change('ixx="0.01"', 'ixx="nan"'), "link 'carriage'.*ixx; got 'nan'"),

@@ -39,8 +39,12 @@ class _Body(NamedTuple):
     inertia: Array
 
 
-def repair_inertias(robot: Element, findings: Findings) -> None:
-    """Make every inertia physically consistent, and give each moving body a nonzero one."""
+def repair_inertias(robot: Element, findings: Findings) -> bool:
+    """Make every inertia physically consistent, and give each moving body a nonzero one.
+
+    Returns:
+        False if there are moving links and none has a mass. They are then left without one.
+    """
     links = {link.get("name", ""): link for link in robot.findall("link")}
     bodies = {}
     for name, link in links.items():
@@ -51,9 +55,7 @@ def repair_inertias(robot: Element, findings: Findings) -> None:
     groups = _group_moving_links(robot, set(bodies))
     moving_mass = sum(bodies[name].mass for group in groups.values() for name in group)
     if groups and not moving_mass > MIN_MASS and not findings.faults:
-        cause = "no moving link has an <inertial> with a mass, which torque control needs"
-        findings.faults.append(InputError(cause, key=f"link {next(iter(groups))!r}"))
-        return
+        return False
     for first, group in groups.items():
         if sum(bodies[name].mass for name in group) < MIN_MASS:
             mass = max(_DUMMY_MASS_FRACTION * moving_mass, MIN_MASS)
@@ -63,6 +65,7 @@ def repair_inertias(robot: Element, findings: Findings) -> None:
             heaviest = max(group, key=lambda name: bodies[name].mass)
             _write_body(links[heaviest], _add_min_inertia(bodies[heaviest]))
             findings.warn(heaviest, "this link moves but has no inertia; it was given a small one")
+    return True
 
 
 def read_inertia(link: Element) -> pin.Inertia:

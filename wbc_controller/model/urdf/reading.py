@@ -16,6 +16,7 @@ from wbc_controller.model.urdf.inertias import read_inertia, repair_inertias
 from wbc_controller.model.urdf.joints import read_joint, read_soft_limits, repair_joints
 from wbc_controller.model.urdf.macros import XACRO_ARGUMENTS, expand_xacro
 from wbc_controller.model.urdf.mimics import read_mimics
+from wbc_controller.model.urdf.placeholder_inertias import NO_INERTIAS, add_placeholder_inertias
 from wbc_controller.model.urdf.structure import repair_structure
 from wbc_controller.model.urdf.xml_files import MAX_XML_BYTES, clean_xml, parse_xml
 
@@ -54,7 +55,7 @@ def _describe(path: Path, text: str) -> Description:
     repair_joints(robot, findings)
     mimics = read_mimics(robot, findings)
     soft_limits = {} if findings.faults else read_soft_limits(robot, mimics, findings)
-    repair_inertias(robot, findings)
+    has_masses = repair_inertias(robot, findings)
     digest = hashlib.sha256("".join(clean_xml(text).split()).encode()).hexdigest()
     palette, links, joints = make_palette(robot), {}, {}
     for link in robot.findall("link"):
@@ -62,4 +63,9 @@ def _describe(path: Path, text: str) -> Description:
         links[link.get("name", "")] = Link(inertia, read_geometries(link, palette))
     if not findings.faults:
         joints = {joint.attrib["name"]: read_joint(joint) for joint in robot.findall("joint")}
-    return Description(path, digest, links, joints, mimics, soft_limits, findings, robot)
+    if not has_masses:
+        links = add_placeholder_inertias(links, joints)
+        findings.warn(path.name, NO_INERTIAS)
+    return Description(
+        path, digest, links, joints, mimics, soft_limits, findings, robot, not has_masses
+    )
