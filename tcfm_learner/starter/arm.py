@@ -104,6 +104,7 @@ class Arm:
         # On a floating base, keep joints that carry much of the mass (the torso) near rest.
         masses = np.array([robot.data.mass[robot.bodies[joint]] for joint in self.joints])
         stiffness = np.where(model.floating & (masses > 0.25 * model.mass), 20.0, 0.1)
+        is_load_known = not (model.floating or model.description.has_placeholder_inertias)
 
         def cost(own: Array) -> float:
             positions = self._fill(rest, own)
@@ -112,7 +113,7 @@ class Arm:
             heights = [self._find_point(positions)[2] - tip_clearance]
             heights += [robot.data.oMi[body].translation[2] for body in self._chain]
             depth = max(floor - min(heights), 0.0) / self.length
-            overload = 0.0 if model.floating else self._compute_overload(positions)
+            overload = self._compute_overload(positions) if is_load_known else 0.0
             distance = stiffness @ ((own - rest[self.joints]) / units) ** 2
             return float(singularity + distance + 100 * depth**2 + 100 * overload)
 

@@ -34,7 +34,7 @@ class Draft:
     """The contents of a starter scenario.
 
     Attributes:
-        robot: The `robot` section's `urdf` and `xacro_arguments`.
+        robot: The `robot` section's `urdf`, `xacro_arguments` and `interface`.
         model: The robot model.
         locked: Names of the joints to lock.
         start: The start configuration.
@@ -97,6 +97,8 @@ class Draft:
         return environment.from_string(template).render(
             **vars(self),
             schema=(find_package(PACKAGE_NAME) / "config" / "scenario.schema.json").as_uri(),
+            by_torque=model.interface == "effort",
+            has_inertias=not model.description.has_placeholder_inertias,
             positions=positions,
             duration=self.duration,
             distances={name: float(np.linalg.norm(m.shift)) for name, m in self.moves.items()},

@@ -88,7 +88,7 @@ def _simulate(draft: Draft) -> DraftResult:
     scenario = _parse(draft)
     rollout = run_episode(scenario)
     _, score, terms = score_episode(scenario, rollout)
-    if score.acceptable and terms["energy"] > 0:
+    if score.acceptable and terms.get("energy", 0.0) > 0:
         weight = scenario.learning.costs["energy"].weight
         draft.energy_weight = weight * _ENERGY_SHARE * terms["goal"] / terms["energy"]
     return DraftResult(draft, scenario, rollout, score.acceptable)
@@ -98,7 +98,7 @@ class Planner:
     """Finds the limbs once, and plans a start configuration and a motion for each attempt.
 
     Args:
-        section: The `robot` section's `urdf` and `xacro_arguments`.
+        section: The `robot` section's `urdf`, `xacro_arguments` and `interface`.
         floating: Whether the base is floating.
         contacts: A frame on each foot. Empty to guess them.
         frame: The end-effector frame. If None, it is guessed on a fixed base.

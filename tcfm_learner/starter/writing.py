@@ -10,11 +10,15 @@ from typing import NamedTuple
 from tcfm_learner.core.saving import refuse_to_replace, saving
 from tcfm_learner.starter.search import DraftResult, Planner, find_draft
 from tcfm_learner.study.messages import describe_touches, describe_violations
-from wbc_controller.core import InputError, located
+from wbc_controller.core import InputError, located, unknown_name, validate
 from wbc_controller.core.files import anchor_location
+from wbc_controller.model import RobotSettings
+from wbc_controller.model.description import Description
 from wbc_controller.model.findings import describe_warnings
 from wbc_controller.scenario import build_model
 from wbc_controller.scenario.findings import find_robot_warnings
+
+_INTERFACES = ("effort", "velocity", "position")
 
 
 class Starter(NamedTuple):
@@ -40,6 +44,7 @@ def write_starter(
     floating: bool = False,
     contacts: Sequence[str] = (),
     frame: str | None = None,
+    interface: str | None = None,
     xacro_arguments: Mapping[str, str] | None = None,
     force: bool = False,
 ) -> Starter:
@@ -51,6 +56,8 @@ def write_starter(
         floating: Whether the base is floating. Naming `contacts` implies it.
         contacts: A frame on each foot. Default: guessed from the geometry.
         frame: The end-effector frame. Default: guessed on a fixed base, none on a floating base.
+        interface: What the drives accept: `effort`, `velocity` or `position`. Default: `effort`,
+            or `position` for a URDF without inertias.
         xacro_arguments: Values of xacro's `arg`s.
         force: Whether to overwrite an existing file.
 
@@ -62,7 +69,10 @@ def write_starter(
     with located(source=urdf):
         location = anchor_location(str(urdf), Path())
         section = {"urdf": location, "xacro_arguments": dict(xacro_arguments or {})}
-        result = find_draft(Planner(section, floating or bool(contacts), contacts, frame))
+        floating = floating or bool(contacts)
+        description = validate(RobotSettings, section).read_description()
+        section["interface"] = _choose_interface(description, interface, floating=floating)
+        result = find_draft(Planner(section, floating, contacts, frame))
     location = _shorten(result.scenario.robot.urdf, path.parent)
     draft = replace(result.draft, robot=section | {"urdf": location})
     with saving(path) as file:
@@ -72,6 +82,22 @@ def write_starter(
     feet = [foot.link for foot in draft.feet]
     end_effector = draft.end_effector.link if draft.end_effector else None
     return Starter(feet, end_effector, result.rollout.summary.duration_s, _list_warnings(result))
+
+
+def _choose_interface(description: Description, given: str | None, *, floating: bool) -> str:
+    if given is not None and given not in _INTERFACES:
+        with located(source="--interface"):
+            raise unknown_name("interface", given, _INTERFACES)
+    if not description.has_placeholder_inertias:
+        return given or "effort"
+    lack = f"no moving link of {description.path.name} has a mass"
+    if floating:
+        cause = f"balancing needs the centre of mass, and {lack}. Give each link an <inertial>."
+        raise InputError(cause, source="--floating")
+    if given == "effort":
+        cause = f"effort needs inertias, and {lack}. Choose position or velocity."
+        raise InputError(cause, source="--interface")
+    return given or "position"
 
 
 def _shorten(location: str, folder: Path) -> str:
