@@ -44,6 +44,7 @@ def build_model(scenario: Scenario) -> RobotModel:
 
 def _load_corrected(scenario: Scenario, corrections: Corrections, key: str) -> RobotModel:
     model = RobotModel(scenario.robot, scenario.start, scenario.scene.gravity)
+    model.description.check_interface(model.interface)
     with located(key):
         model.correct(corrections)
     return model
