@@ -90,7 +90,7 @@ class SceneMeshes:
         tree, radius = self._model.tree, _BONE_RADIUS * self.size
         if joint == 0 and is_floating:
             return
-        frames = [frame for frame in tree.frames[1:].tolist() if frame.parentJoint == joint]
+        frames = [frame for frame in tree.frames.tolist()[1:] if frame.parentJoint == joint]
         ends = [frame.placement.translation for frame in frames]
         ends += [tree.jointPlacements[child].translation for child in tree.children[joint]]
         start = ends[0] if joint == 0 else np.zeros(3)  # A fixed root may be far from the origin.

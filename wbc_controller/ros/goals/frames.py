@@ -31,7 +31,7 @@ class FrameFinder:
 
     def __init__(self, node: ScenarioNode) -> None:
         self._node, self._model = node, node.model
-        self._own = {WORLD, *(frame.name for frame in node.model.tree.frames[1:].tolist())}
+        self._own = {WORLD, *(frame.name for frame in node.model.tree.frames.tolist()[1:])}
         self._unread: deque[tuple[float, bytes]] = deque(maxlen=_QUEUE_DEPTH)
         if tf2_ros is None:
             return
