@@ -14,7 +14,7 @@ unexport PYTHONDONTWRITEBYTECODE
 QUICK_TESTS := test/controller test/project/test_docs.py::TestText \
 	--ignore test/controller/nodes --ignore test/controller/ros -k 'not gazebo'
 
-.PHONY: demo demo-ros install install-gazebo install-yarp install-tsid install-placo install-for-tests test test-quick lint kernels docs reference taught benchmark benchmark-learning benchmark-ros benchmark-hardware benchmark-starters benchmark-fuzzing lowest-versions
+.PHONY: demo demo-ros install install-gazebo install-yarp install-tsid install-placo install-for-tests test test-quick lint kernels docs reference taught benchmark benchmark-learning benchmark-ros benchmark-interaction benchmark-hardware benchmark-starters benchmark-fuzzing lowest-versions
 
 demo: install
 	$(BIN)/tcfm learn icub_sit_to_stand
@@ -86,6 +86,10 @@ benchmark-ros: install-for-tests
 	test/isolated $(BIN)/python benchmarks/ros_realtime.py
 	test/isolated $(BIN)/python benchmarks/ros_guard.py
 	test/isolated $(BIN)/python benchmarks/ros_kills.py
+
+benchmark-interaction: install-for-tests
+	test/isolated $(BIN)/python benchmarks/interaction.py
+	test/isolated $(BIN)/python benchmarks/ros_goals.py
 
 benchmark-hardware: install-for-tests
 	$(BIN)/python benchmarks/estimator.py

@@ -57,6 +57,8 @@ nav:
       - how-to/installing.md
       - how-to/robots.md
       - how-to/scenarios.md
+      - how-to/commands.md
+      - how-to/contact.md
       - how-to/velocity.md
       - how-to/collisions.md
       - how-to/closed-chains.md

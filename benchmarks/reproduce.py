@@ -65,6 +65,8 @@ ROWS: dict[str, Callable[[], bool]] = {
     "squat": loops.squat,
     "loop-cycle": loops.time_hybrids,
     "rest": _script("rest"),
+    "interaction": _script("interaction", finds_peers=True),
+    "ros-goals": _script("ros_goals", finds_peers=True),
     "meshes": _script("meshes"),
     "self-avoidance": _script("self_avoidance"),
     "explain": faults.planted,

@@ -6,6 +6,8 @@ from helpers import ROOT
 
 from tcfm_learner import run_episode
 from wbc_controller import (
+    InputError,
+    JointPath,
     build_controller,
     build_servoing,
     build_simulator,
@@ -108,7 +110,10 @@ def measure_deflections(source, pose, stiffness, changes=None):
 
 
 def measure_drift(seconds=60.0, stiffness=200.0, changes=None):
-    """Return how far an admittance strays at most and at the end, m, as it turns a 1 kg tool."""
+    """Return how far an admittance strays, m, as it turns a 1 kg tool of which it knows nothing.
+
+    The first 0.2 s are left out: in them the simulated servos sag as they take up the load.
+    """
     turn = {"type": "minimum_jerk", "relative": True, "repeat": True, "duration": 6.0}
     turn |= {"waypoints": {"aside": [0, 0, 0, 0.8, 0, 0]}, "goal": [0, 0, 0, 0, -0.8, 0.5]}
     setting = {
@@ -117,9 +122,10 @@ def measure_drift(seconds=60.0, stiffness=200.0, changes=None):
         "tasks.hand.stiffness": [stiffness] * 3 + [30.0] * 3,
         "tasks.hand.trajectory": turn,
     }
-    path = np.array(Arm(UR5, setting | (changes or {})).run(seconds).path)
-    distances = np.linalg.norm(path[:, :3] - path[0, :3], axis=1)
-    return distances.max(), distances[-1]
+    arm = Arm(UR5, setting | (changes or {})).run(0.2)
+    settled = len(arm.path)
+    path = np.array(arm.run(seconds).path)[:, :3]
+    return np.linalg.norm(path[settled:] - path[0], axis=1).max()
 
 
 def measure_wiping(source, changes=None, force=10.0, phase="wipe", seconds=4.0):
@@ -183,8 +189,6 @@ def move_freely(seed):
 
 def send_random_goals(count, seed, changes=None):
     """Send poses, twists and joint trajectories at random moments, some of them out of reach."""
-    from wbc_controller import InputError, JointPath
-
     arm, random, goals = Arm(PANDA, changes), np.random.default_rng(seed), []
     names, data = arm.model.joint_names, arm.model.joint_data
     while len(goals) < count:

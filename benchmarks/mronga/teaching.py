@@ -80,18 +80,25 @@ def wipe() -> bool:
             teach(SYNTHETIC["make_wipes"](), kind).save(folder)
             tilt = float(np.radians(degrees))
             taught = {"model": folder, "context": {"tilt": tilt}}
-            rollout = run_episode(load_scenario("icub_wipe", {"taught.wipe": taught}))
+            normal = np.array([-np.sin(tilt), 0, np.cos(tilt)])
+            changes = {
+                "taught.wipe": taught,
+                "contacts.sponge.normal": normal.tolist(),
+                "scene.objects.board.position": ([0.23, 0.15, 0.7] - 0.1 * normal).tolist(),
+                "scene.objects.board.rpy": [0.0, -tilt, 0.0],
+            }
+            rollout = run_episode(load_scenario("icub_wipe", changes))
             unseen = [SYNTHETIC["show_wipe"](random, tilt).clean() for _ in range(10)]
             hand = rollout.tasks["hand"]
             times = 1.5 + PHASES * (hand.planned_end[0] - 1.5)
             path = np.column_stack([np.interp(times, rollout.time, axis) for axis in hand.value.T])
             error = np.abs(path - prepare(unseen).coordinates.mean(axis=0)).mean()
-            off_board = np.abs((path - [0.23, 0.1, 0.7]) @ [-np.sin(tilt), 0, np.cos(tilt)]).max()
+            forces = rollout.tasks["press"].value[rollout.time > times[0] + 0.5, -1]
             margin = np.nanmin(rollout.compute_margins(rollout.compute_centre_of_pressure()))
             summary = rollout.summary
             print(
                 f"{kind} at {degrees}°: {summary.outcome}, {len(summary.violations)} violations, "
-                f"error {1000 * error:.1f} mm, at most {1000 * off_board:.1f} mm off the board, "
+                f"error {1000 * error:.1f} mm, force {forces.mean():.2f} ± {forces.std():.2f} N, "
                 f"centre of pressure {1000 * margin:.0f} mm inside"
             )
             is_met &= summary.outcome == "success" and not summary.violations

@@ -131,13 +131,12 @@ def find_reflex(analysis: Analysis) -> Iterator[Finding]:
     """Yield a finding if the controller felt a collision, and stopped for it."""
     summary = analysis.rollout.summary
     if summary.collision_s is not None:
-        text = (
-            f"The controller takes {summary.reason.partition(': ')[2]} for a collision, and stops."
-        )
+        felt = summary.reason.partition(": ")[2]
+        text = f"The controller takes {felt} for a collision, and stops."
         advice = (
-            "if that is a load, declare it in model.payloads. If the contact is meant, declare "
+            "if that is a load, declare it in model.payloads. If the contact is meant, declare it "
+            "in contacts, use an impedance task, or raise controller.collision_force."
         )
-        advice += "it in contacts, use an impedance task, or raise controller.collision_force."
         yield make_finding("collision", [summary.collision_s], text, advice)
 
 

@@ -47,7 +47,8 @@ def explain(scenario: Scenario, rollout: Rollout | None = None) -> Diagnosis:
             cause = blame_touch(cause, touches)
         violations = sorted([*faults.find_violations(analysis), *touches], key=lambda f: f.start)
         if not touches and (reflexes := list(faults.find_reflex(analysis))):
-            cause, violations = reflexes[0], [*violations, *reflexes]
+            cause = blame_touch(cause, reflexes) or reflexes[0]
+            violations += reflexes
         if summary.outcome == "timeout" and (lost := list(faults.find_misplaced_objects(analysis))):
             cause, findings = cause or lost[0], [*findings, *lost]
         oscillations = list(faults.find_oscillation(analysis))

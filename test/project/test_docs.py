@@ -141,9 +141,10 @@ def test_the_readmes_example_brings_the_hand_to_its_target(tmp_path, monkeypatch
     assert_allclose(data.oMf[panda.find_frame("panda_hand")].translation, [0.5, 0, 0.4], atol=1e-3)
 
 
-def test_the_python_tutorial_prints_what_it_says(tmp_path, monkeypatch, capfd):
+@pytest.mark.parametrize("page", ["tutorials/python.md", "how-to/commands.md"])
+def test_the_python_prints_what_it_says(tmp_path, monkeypatch, capfd, page):
     monkeypatch.chdir(tmp_path)
-    code = "".join(find_blocks("tutorials/python.md", "python"))
+    code = "".join(find_blocks(page, "python"))
     exec(code, {})
     assert capfd.readouterr().out.splitlines() == re.findall(r"print\(.*# (.*)", code)
 
@@ -270,6 +271,14 @@ def follow_guide(tcfm, folder, page, scenario=None):
 def test_the_velocity_guide_succeeds(tcfm, tmp_path):
     results = follow_guide(tcfm, tmp_path, "how-to/velocity.md", "servoed.yaml")
     assert [(r["outcome"], r["violations"]) for r in results] == 3 * [("success", {})]
+
+
+def test_the_contact_guide_deflects_both_springs_and_its_snippets_are_valid(tcfm, tmp_path):
+    results = follow_guide(tcfm, tmp_path, "how-to/contact.md", "soft.yaml")
+    assert [r["task_errors"]["hand"] for r in results] == 2 * [pytest.approx(0.02, abs=5e-4)]
+    for snippet in find_blocks("how-to/contact.md", "yaml")[1:]:
+        (tmp_path / "snippet.yaml").write_text(f"extends: arm_teleop\n{snippet}")
+        assert tcfm("check", "snippet.yaml", "--json").json["warnings"] == []
 
 
 def test_the_collision_guide_hits_the_ball_and_then_clears_it(tcfm, tmp_path):

@@ -45,7 +45,7 @@ class AngularLimits(Settings):
     max_lag: float = setting(_LAG, 0.2, unit="rad", **_RANGE)
 
 
-class GoalSettings(Settings):
+class LiveGoalSettings(Settings):
     """The limits and tolerances of live goals. A change applies from the next goal on."""
 
     linear: LinearLimits = setting("In m.", LinearLimits())
@@ -83,7 +83,7 @@ class ServoingSettings(Settings):
         gt=0,
         live=True,
     )
-    goals: GoalSettings = setting("Live goals.", GoalSettings(), live=True)
+    goals: LiveGoalSettings = setting("Live goals.", LiveGoalSettings(), live=True)
 
 
 class TaskChange(Settings):

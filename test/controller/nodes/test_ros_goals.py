@@ -15,7 +15,7 @@ from ros_helpers import PATIENCE, Probe
 from sensor_msgs.msg import JointState
 from std_srvs.srv import SetBool
 from trajectory_msgs.msg import JointTrajectory
-from visualization_msgs.msg import InteractiveMarkerFeedback
+from visualization_msgs.msg import InteractiveMarkerFeedback, MarkerArray
 from visualization_msgs.srv import GetInteractiveMarkers
 
 from tcfm_learner import run_episode
@@ -170,8 +170,6 @@ def test_a_pose_in_a_cameras_frame_goes_through_tf(arm):
 
 @needs("interactive_markers")
 def test_a_handle_sits_at_the_hand_and_drags_it(arm):
-    from visualization_msgs.msg import MarkerArray
-
     probe = arm.probe
     client = probe.node.create_client(GetInteractiveMarkers, "handles/get_interactive_markers")
     probe.until(client.service_is_ready)
@@ -236,6 +234,9 @@ def test_a_payload_is_declared_and_an_object_is_grasped_while_running(probe):
     )
     assert arm.await_end(arm.send_target([0.5, 0.0, 0.45])) == SUCCEEDED  # With all 3 kg.
     assert probe.status("controller", "collision") == ""
+    with probe.listening(MarkerArray, "markers") as arrays:
+        box = probe.until(lambda: [m for a in arrays for m in a.markers if m.ns == "objects"])[0]
+    assert box.pose.position.z == pytest.approx(0.295, abs=0.002)
 
 
 @pytest.mark.parametrize("name", ["arm_pick_and_place", "admittance"])

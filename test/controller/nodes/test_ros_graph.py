@@ -72,12 +72,12 @@ def await_label(probe, label):
 
 
 def test_rviz_finds_every_topic_and_marker_that_its_configuration_names(icub):
-    _, robot, drawing = RVIZ["Displays"]
+    _, robot, drawing, _ = RVIZ["Displays"]  # test_ros_goals.py drags a handle.
     assert robot["Description Topic"]["Durability Policy"] == "Transient Local"
     qos = make_qos(1, transient_local=True)
     assert "l_sole" in icub.receive(String, robot["Description Topic"]["Value"], qos=qos).data
     expected = {name for name in drawing["Namespaces"] if not name.startswith("trials/")}
-    expected.remove("obstacles")  # test_ros_sensing.py has a robot with a camera.
+    expected -= {"obstacles", "objects"}  # Other tests have a camera, and a box.
     assert (drawing["Topic"]["Reliability Policy"], drawing["Topic"]["Durability Policy"]) == (
         "Reliable",
         "Volatile",

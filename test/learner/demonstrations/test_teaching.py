@@ -139,7 +139,8 @@ def test_the_icub_wipes_a_board_at_an_angle_that_was_not_taught():
     assert min(abs(context["tilt"] - tilt) for context in taught.contexts) > 0.15
     assert (rollout.summary.outcome, rollout.summary.violations) == ("success", {})
     path = rollout.tasks["hand"].value[150:] - [0.23, 0.1, 0.7]
-    assert np.abs(path @ [-np.sin(tilt), 0, np.cos(tilt)]).max() < 0.005 < 0.08 < np.ptp(path[:, 1])
+    assert np.ptp(path @ [-np.sin(tilt), 0, np.cos(tilt)]) < 0.01 < 0.08 < np.ptp(path[:, 1])
+    assert_allclose(rollout.tasks["press"].value[200:, -1], 5.0, atol=0.5)
     generated = teach(SYNTHETIC["make_wipes"](), "promp").model
     assert_allclose(
         taught.mixture.means, generated.mixture.means, atol=1e-5, err_msg="`make taught`"

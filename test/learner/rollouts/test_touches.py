@@ -126,6 +126,7 @@ def test_a_tool_is_watched_against_the_link_beyond_its_joint():
 @pytest.mark.parametrize("against", ["self", "scene"])
 def test_a_solid_link_is_stopped_and_the_trial_is_infeasible(tmp_path, simulator, is_mesh, against):
     changes = CARELESS | {"simulation.simulator": simulator, "episode.time_limit": 1.2}
+    changes |= {"controller.on_collision": "ignore"}
     changes |= {"scene.objects.wall": WALL} if against == "scene" else {}
     cube = {"left": write_mesh(tmp_path, trimesh.creation.box([0.1] * 3))} if is_mesh else {}
     scenario = load_pincer(tmp_path, changes, **cube)
@@ -220,8 +221,8 @@ def test_each_shipped_scenario_is_format_2_and_starts_clear(name):
 
 def test_format_1_files_still_extend_the_shipped_scenarios_that_they_were_written_for(tmp_path):
     """If this fails, put the changed scenario's earlier text in config/scenarios/format_1."""
-    merged = []
-    for name in list_scenarios():
+    merged, unreleased = [], {"arm_pick_and_place", "arm_teleop", "arm_wipe", "icub_lift"}
+    for name in (name for name in list_scenarios() if name not in unreleased):
         (tmp_path / "old.yaml").write_text(f"version: 1\nextends: {name}")
         merged.append(documents.read_document(tmp_path / "old.yaml"))
     assert len(merged) == 26

@@ -16,7 +16,7 @@ from wbc_controller.servoing.goals.script import ScriptJudge
 from wbc_controller.servoing.goals.task_motion import JerkLimitedMotion, SteeredTask
 from wbc_controller.servoing.motion import Motion
 from wbc_controller.servoing.phases import PhaseGenerator, Plan
-from wbc_controller.servoing.settings import GoalSettings
+from wbc_controller.servoing.settings import LiveGoalSettings
 from wbc_controller.tasks import MotionTask, PostureTask, References, TaskSet
 from wbc_controller.tasks.targets import copy_target, parse_target, read_rate
 
@@ -47,7 +47,7 @@ class GoalGenerator(PhaseGenerator):
     ) -> None:
         """Begin at a measured state. `keys` are those of a scenario's `servoing.goals`."""
         super().__init__(task_set, plan or Plan.of_tasks(task_set), start)
-        self.settings = GoalSettings.parse(keys)
+        self.settings = LiveGoalSettings.parse(keys)
         self._pursuits: dict[str, Pursuit] = {}  # The latest of each task that has had a goal.
         self._running: list[Pursuit] = []
         self._judge = ScriptJudge(self, self._plan) if self._plan.list_scripted_tasks() else None

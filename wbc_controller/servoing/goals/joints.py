@@ -15,7 +15,7 @@ from wbc_controller.servoing.goals.goal import Goal, GoalFailure, Pursuit
 from wbc_controller.servoing.goals.joint_motion import CarriedMotion, JointReference
 from wbc_controller.servoing.goals.joint_path import JointPath, JointSpline
 from wbc_controller.servoing.goals.task_motion import SteeredTask, choose_limits
-from wbc_controller.servoing.settings import GoalSettings
+from wbc_controller.servoing.settings import LiveGoalSettings
 from wbc_controller.tasks import ComTask, MotionTask, PostureTask
 from wbc_controller.trajectories import Sample
 
@@ -52,7 +52,7 @@ class JointPursuit(Pursuit):
         path: JointPath,
         tolerances: JointTolerances,
         active: Mapping[MotionTask, Sample],
-        settings: GoalSettings,
+        settings: LiveGoalSettings,
         time: float,
         earlier: "JointPursuit | None" = None,
     ) -> None:
@@ -115,7 +115,7 @@ class JointPursuit(Pursuit):
             if joint not in held:
                 raise InputError(f"needs an active posture task on {name}", key="names")
 
-    def _read_tolerances(self, given: JointTolerances, settings: GoalSettings) -> None:
+    def _read_tolerances(self, given: JointTolerances, settings: LiveGoalSettings) -> None:
         def fill(key: str, defaults: Array) -> Array:
             by_name: Mapping[str, float] = getattr(given, key)
             for name, tolerance in by_name.items():

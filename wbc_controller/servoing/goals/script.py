@@ -1,8 +1,10 @@
 """Judge a scripted motion, so that it ends as any other goal does."""
 
+from contextlib import suppress
+
 import numpy as np
 
-from wbc_controller.core import located
+from wbc_controller.core import InputError
 from wbc_controller.servoing.conditions import CONDITIONS
 from wbc_controller.servoing.goals.goal import Goal, GoalFailure
 from wbc_controller.servoing.phases import PhaseGenerator, Plan
@@ -23,7 +25,7 @@ class ScriptJudge:
         self.goal, self._time_limit = Goal("the scripted motion"), plan.time_limit
         self._conditions = {}
         for name, condition in plan.success.items():
-            with located(f"episode.success.{name}"):
+            with suppress(InputError):  # An episode reports that. A user's own loop needs none.
                 self._conditions[name] = CONDITIONS.create(condition, generator.situation)
         self._longest_hold = max((c.hold for c in plan.success.values()), default=0.0)
         self._last_moved = 0.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from wbc_controller.core import Array, Mask
 from wbc_controller.servoing.motion import BaseMotion
-from wbc_controller.servoing.settings import GoalSettings
+from wbc_controller.servoing.settings import LiveGoalSettings
 from wbc_controller.tasks import MotionTask, PostureTask
 from wbc_controller.trajectories import Sample
 from wbc_controller.trajectories.jerk_limited import JerkLimitedCurve, RateLimits
@@ -15,7 +15,7 @@ _JOINT_SPEED_SHARE = 0.8
 
 
 def choose_limits(
-    settings: GoalSettings, is_angular: Mask, max_speed: Array | float = math.inf
+    settings: LiveGoalSettings, is_angular: Mask, max_speed: Array | float = math.inf
 ) -> RateLimits:
     """Return the limits of coordinates that are in rad where `is_angular`, and else in m."""
     speed, acceleration, jerk = (
@@ -35,7 +35,7 @@ class SteeredTask:
         is_on: 1 for each coordinate that it controls, and else 0.
     """
 
-    def __init__(self, task: MotionTask, settings: GoalSettings) -> None:
+    def __init__(self, task: MotionTask, settings: LiveGoalSettings) -> None:
         self.task, self.settings, size = task, settings, task.space.size
         is_angular = np.arange(size) >= size - 3 * task.space.has_rotation
         max_speed: Array | float = task.settings.max_speed or math.inf
