@@ -77,7 +77,7 @@ def main() -> int:
     """Return 0 if every target was met."""
     scenario = str(common.BENCHMARKS / "scenarios" / "panda_still.yaml")
     with tempfile.TemporaryDirectory() as folder, Probe(Path(folder)) as probe:
-        arm = Commander(probe, scenario)
+        arm = Commander(probe, scenario, *size(["--realtime"], []))
         results = [follow(arm), *(jog(arm, rate) for rate in size((100, 50), (50,))), reach(arm)]
     return conclude(all(results))
 

@@ -20,7 +20,7 @@ contacts:
   sponge:
     type: sliding
     frame: l_hand_dh_frame
-    position: [0.018, 0.05, -0.014]
+    position: [0.036, 0.042, -0.006]  # It stands out further than the fingers.
     radius: 0.03
     normal: [-0.7661, 0.0, 0.6428]
     friction: 0.3

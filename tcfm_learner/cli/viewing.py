@@ -51,7 +51,8 @@ def show_live(scenario: "LearningScenario", name: str, port: int) -> Iterator["R
     from wbc_controller.scenario import build_model
 
     check_scenario(scenario)
-    with open_viewer(SceneMeshes(build_model(scenario), scenario.scene), name, 1, port) as viewer:
+    meshes = SceneMeshes(build_model(scenario), scenario.scene, scenario.model_dump()["contacts"])
+    with open_viewer(meshes, name, 1, port) as viewer:
 
         def run(episode: "Scenario") -> "Rollout":
             with threadpool_limits(1):

@@ -90,7 +90,7 @@ def choose_cause(
         cause = min(last, key=lambda finding: (_only_holds_back(finding), finding.start))
     else:
         cause = max(last, key=lambda finding: (_is_breakdown(finding), finding.harm))
-    return _trace_back(cause, problems)
+    return _trace_back(cause, problems, has_grasps=bool(analysis.scenario.grasps))
 
 
 def blame_touch(cause: Finding | None, touches: list[Finding]) -> Finding | None:
@@ -115,7 +115,7 @@ def _drop_minor(findings: list[Finding]) -> list[Finding]:
     return [finding for finding in findings if not 0 < finding.harm < least]
 
 
-def _trace_back(cause: Finding, problems: list[Finding]) -> Finding:
+def _trace_back(cause: Finding, problems: list[Finding], *, has_grasps: bool) -> Finding:
     """Follow a consequence back to the problem that led to it."""
     onset = cause.start
     for finding in sorted(problems, key=lambda finding: -finding.end):
@@ -131,8 +131,10 @@ def _trace_back(cause: Finding, problems: list[Finding]) -> Finding:
     ]
     if cause.kind in _CONSEQUENCES and roots:
         cause = min(roots, key=lambda finding: finding.start)
+    # An object that a motor cannot lift stays on its support, which the QP sees as a disturbance.
+    symptoms = ("friction", "disturbance") if has_grasps else ("friction",)
     for motor in (finding for finding in problems if finding.kind == "torque_limit"):
-        if cause.kind == "friction" and cause.harm and motor.start <= cause.start + _MAX_GAP / 3:
+        if cause.kind in symptoms and cause.harm and motor.start <= cause.start + _MAX_GAP / 3:
             return motor
     # A slip takes time to detect, and until then it looks like a disturbance.
     for slip in filter(_is_slip, problems):

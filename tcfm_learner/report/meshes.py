@@ -1,6 +1,7 @@
 """Triangle meshes of a robot and its scene, shared by the renderer and the 3D viewer."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pinocchio as pin
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from wbc_controller.core import Array
 from wbc_controller.model import RobotModel, RobotState
+from wbc_controller.model.contacts.sliding import SlidingSettings
 from wbc_controller.model.findings import Findings
 from wbc_controller.model.meshes import Mesh, load_meshes, triangulate
 from wbc_controller.model.shapes import Shape
@@ -15,7 +17,7 @@ from wbc_controller.simulation import SceneSettings
 from wbc_controller.simulation.solids import list_robot_shapes
 
 _SCENE_COLOUR, _BONE_COLOUR = (0.80, 0.64, 0.44), (0.45, 0.48, 0.52)
-_LOAD_COLOUR = (0.20, 0.45, 0.75)
+_LOAD_COLOUR, _TIP_COLOUR = (0.20, 0.45, 0.75), (0.95, 0.80, 0.20)
 _BONE_RADIUS, _DETAIL = 0.018, 0.005
 """Stick radius and mesh simplification tolerance, as fractions of the robot's size."""
 
@@ -33,7 +35,10 @@ class SceneMeshes:
         warnings: Messages about meshes that cannot be drawn.
     """
 
-    def __init__(self, model: RobotModel, scene: SceneSettings) -> None:
+    def __init__(
+        self, model: RobotModel, scene: SceneSettings, contacts: Mapping[str, Any] | None = None
+    ) -> None:
+        """`contacts` is that section of a scenario, as plain data."""
         self._model, tree = model, model.tree
         data = tree.createData()
         pin.framesForwardKinematics(tree, data, model.expand(model.start.configuration))
@@ -58,6 +63,9 @@ class SceneMeshes:
             if shape.mass:  # Massless shapes are collision proxies of links that are drawn already.
                 load = triangulate(shape, _LOAD_COLOUR).place(solid.holder)
                 self.parts.append((solid.joint, load))
+        for contact in (contacts or {}).values():
+            if contact.get("type") == "sliding":
+                self.parts.append(self._make_tip(SlidingSettings.parse(contact)))
         self._objects = scene.objects
         self.scenery = {
             name: triangulate(solid, _LOAD_COLOUR if solid.mass else _SCENE_COLOUR)
@@ -84,6 +92,11 @@ class SceneMeshes:
     def _frame(self, points: ArrayLike) -> None:
         low, high = np.min(points, axis=0), np.max(points, axis=0)
         self.centre, self.size = (low + high) / 2, max(float((high - low).max()), 0.1)
+
+    def _make_tip(self, contact: SlidingSettings) -> tuple[int, Mesh]:
+        frame = self._model.tree.frames[self._model.find_frame(contact.frame)]
+        ball = Shape(shape="sphere", size=[contact.radius], position=contact.position)
+        return frame.parentJoint, triangulate(ball, _TIP_COLOUR).place(frame.placement)
 
     def _make_bones(self, joint: int, is_floating: bool) -> Iterator[Mesh]:
         """Yield a sphere at the joint, and a cylinder to each child frame and child joint."""

@@ -25,6 +25,7 @@ class _Sections(Settings):
     robot: RobotSettings
     start: StartSettings
     scene: SceneSettings
+    contacts: dict[str, dict[str, Any]]
     tasks: dict[str, dict[str, Any]]
     parameters: dict[str, ParameterSettings]
     budget: int
@@ -94,7 +95,7 @@ class StudyReader:
     @cached_property
     def meshes(self) -> SceneMeshes:
         """The meshes of the robot and its scene."""
-        return SceneMeshes(self.model, self.sections.scene)
+        return SceneMeshes(self.model, self.sections.scene, self.sections.contacts)
 
     @cached_property
     def space(self) -> SearchSpace:

@@ -282,11 +282,13 @@ class Task(Component, ABC):
         self.notice_settings()
         if self.weighting.rests_at(reference):
             return True
-        weight, factors = self.weighting.follow(
-            reference, self.model.state.time, self.settings.ramp
-        )
+        time, duration = self.model.state.time, self._choose_ramp_time(reference)
+        weight, factors = self.weighting.follow(reference, time, duration)
         self.write_weights(weight, None if factors is self._unit_profile else factors)
         return False
+
+    def _choose_ramp_time(self, reference: Reference) -> float:
+        return self.settings.ramp
 
     def update(self, reference: Reference, age: float) -> None:
         """Rewrite the task's part of the QP for the model's state."""

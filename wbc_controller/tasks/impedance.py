@@ -24,7 +24,11 @@ Masses = Annotated[list[Annotated[float, Field(ge=1e-4)]], Field(min_length=6, m
 _SOFTEST = np.repeat([100.0, 2.0], 3)
 """A softer axis, in N/m or N m/rad, gets the default damping of this one, so that it stops."""
 
+_SLOWEST_MODE = 1.0
+"""Near a singularity a mode's inertia has no bound. It is damped as one of this frequency, rad/s."""
+
 _MAX_DAMPING_PER_CYCLE = 0.3
+"""A damper that took more than this fraction of the speed in one cycle would oscillate."""
 
 
 class ImpedanceSettings(FrameSettings):
@@ -146,27 +150,43 @@ class ImpedanceTask(FrameTask):
         if self.sensor is None:
             self._pull(reference.velocity + age * reference.acceleration)
 
-    def _choose_damping(self, masses: Array) -> Array:
+    def _pull(self, wanted_velocity: Array) -> None:
+        axes, jacobian = self.axes, self.kinematics.jacobian
+        response = self.formulation.compute_response(jacobian)
+        mobility = jacobian @ response
+        self._mobility = mobility.diagonal().clip(min=1e-9)
+        damping = self._design_damping(mobility[np.ix_(axes, axes)])
+        pull = (self._stiffness * self.law.error)[axes] + damping @ wanted_velocity[axes]
+        if max_speed := self.settings.max_speed:  # Damping balances that at the speed limit.
+            pull = damping @ np.linalg.lstsq(damping, pull)[0].clip(-max_speed, max_speed)
+        # The spring fades in and out with the task's weight.
+        share = min(self.rows.weight.max() / (self.weighting.values.max() or 1.0), 1.0)
+        self.wrench = np.zeros(6)
+        self.wrench[axes] = share * (pull - damping @ jacobian[axes] @ self.model.velocity)
+        self.wrench *= self._is_on
+        self.spring_acceleration = response @ self.wrench
+
+    def _design_damping(self, mobility: Array) -> Array:
+        """Return D on the task's axes, given J M⁻¹ Jᵀ there.
+
+        By default each mode of the spring and the robot's inertia gets the damping ratio. One
+        number for each axis would leave the heaviest mode swinging.
+        """
+        max_rate = _MAX_DAMPING_PER_CYCLE / max(self.formulation.period[0], 1e-9)
+        if self.settings.damping is not None:
+            return np.diag(np.minimum(self.settings.damping, max_rate / self._mobility)[self.axes])
+        roots = np.sqrt(np.maximum(self._stiffness, _SOFTEST)[self.axes])
+        squared_frequencies, modes = np.linalg.eigh(mobility * np.outer(roots, roots))
+        frequencies = np.sqrt(squared_frequencies.clip(min=_SLOWEST_MODE**2))
+        rates = np.minimum(2 * self.settings.damping_ratio * frequencies, max_rate)
+        shapes = roots[:, None] * modes
+        return np.array(shapes * (rates / frequencies**2) @ shapes.T)
+
+    def _choose_admittance_damping(self, masses: Array) -> Array:
         if self.settings.damping is not None:
             return np.array(self.settings.damping)
         critical = 2 * np.sqrt(np.maximum(self._stiffness, _SOFTEST) * masses)
         return np.array(self.settings.damping_ratio * critical)
-
-    def _pull(self, wanted_velocity: Array) -> None:
-        jacobian, period = self.kinematics.jacobian, self.formulation.period[0]
-        response = self.formulation.compute_response(jacobian)
-        self._mobility = np.einsum("ij,ji->i", jacobian, response).clip(min=1e-9)
-        masses = 1 / self._mobility  # As felt along each axis.
-        damping = self._choose_damping(masses)
-        if period:  # More would oscillate.
-            damping = np.minimum(damping, _MAX_DAMPING_PER_CYCLE * masses / period)
-        pull = self._stiffness * self.law.error + damping * wanted_velocity
-        if max_speed := self.settings.max_speed:  # Damping balances that at the speed limit.
-            pull = pull.clip(-damping * max_speed, damping * max_speed)
-        # The spring fades in and out with the task's weight.
-        share = min(self.rows.weight.max() / (self.weighting.values.max() or 1.0), 1.0)
-        self.wrench = share * self._is_on * (pull - damping * (jacobian @ self.model.velocity))
-        self.spring_acceleration = response @ self.wrench
 
     def _admit(self, sensor: WristSensor, reference: Reference, age: float) -> Reference:
         """Advance the model by an implicit Euler step, and add its motion to the reference."""
@@ -174,7 +194,8 @@ class ImpedanceTask(FrameTask):
         self.wrench = self._is_on * self._sense(sensor, reference) * self.rows.weight.any()
         masses, period = np.array(self.settings.mass), self.formulation.period[0]
         force = self.wrench - self._stiffness * self._deflection
-        resistance = masses + period * (self._choose_damping(masses) + period * self._stiffness)
+        damping = self._choose_admittance_damping(masses)
+        resistance = masses + period * (damping + period * self._stiffness)
         self._yielding = (masses * self._yielding + period * force) / resistance
         self._deflection += period * self._yielding
         travel = (velocity + acceleration * age / 2) * age

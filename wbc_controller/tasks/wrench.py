@@ -10,7 +10,7 @@ from wbc_controller.tasks.references import Reference
 from wbc_controller.tasks.space import SPATIAL_VECTOR, Space
 
 _TOUCHING = 0.5
-"""N."""
+"""A sliding contact touches its surface from this normal force on, N."""
 
 
 class WrenchSettings(EffortSettings):
@@ -69,3 +69,7 @@ class WrenchTask(EffortTask):
     def write_rows(self, reference: Reference, age: float) -> None:
         """Write the PI law's load as the target."""
         self.rows.target[:] = self.compute_wanted_effort(reference, age)[self.axes]
+
+    def _choose_ramp_time(self, reference: Reference) -> float:
+        """A sliding contact ramps its own force. At a low weight, other tasks would choose it."""
+        return 0.0 if self.slides and reference.activation else self.settings.ramp

@@ -127,6 +127,13 @@ def test_the_icub_falls_as_planned_and_lifts_the_box_with_two_hands_once_learned
     assert run_episode(load_scenario("icub_lift", engine)).summary.outcome != "success"
 
 
+def test_explain_blames_the_motor_of_the_back_and_a_stronger_one_lifts_the_box():
+    cause = explain(load_scenario("icub_lift")).cause
+    assert (cause.kind, cause.subjects) == ("torque_limit", ["torso_pitch"])
+    stronger = load_scenario("icub_lift", {"robot.joints.torso_pitch.effort": 80.0})
+    assert run_episode(stronger).summary.outcome == "success"
+
+
 def test_two_hands_share_an_object_and_keep_its_centre_of_mass():
     plant = build_plant(
         load_scenario("icub_lift", {"grasps.left.reach": 1.0, "grasps.right.reach": 1.0})

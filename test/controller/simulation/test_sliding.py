@@ -23,6 +23,14 @@ def test_wiping_keeps_its_force_on_a_misplaced_table(simulator, height, tilt):
     assert np.ptp(rollout.tasks["hand"].value[:, 1]) == pytest.approx(0.16, abs=0.02)
 
 
+def test_a_humanoid_that_still_has_a_gap_to_close_plans_no_more_than_its_force():
+    arm, planned = Arm("icub_wipe", {"scene.objects.board.position": [0.325, 0.15, 0.62]}), []
+    while arm.state.time < 1.3:
+        arm.step()
+        planned.append(arm.controller.task_set.plant.contacts["sponge"].load[2])
+    assert max(planned) == pytest.approx(5.0, abs=0.5)
+
+
 def test_it_is_mujocos_friction_model_that_chatters(monkeypatch):
     monkeypatch.setattr("wbc_controller.simulation.mujoco_friction._correct", lambda *_: None)
     assert measure_wiping("arm_wipe")[1] > 5.0

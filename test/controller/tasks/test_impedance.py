@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from arm_trials import PANDA, POSES, UR5, Arm, measure_deflections, measure_drift
+from arm_trials import PANDA, POSES, UR5, Arm, measure_deflections, measure_drift, start_at
 from helpers import needs_gazebo
 from numpy.testing import assert_allclose
 
@@ -48,6 +48,13 @@ def test_with_torques_it_is_the_jacobian_transpose_law():
     arm.hand.set_target(arm.hand.measure() + np.pad(offset, (0, 4)))
     pull = arm.controller.step(arm.state).values - holding
     assert_allclose(pull, arm.hand.kinematics.jacobian[:3].T @ (500 * offset), atol=0.02)
+
+
+def test_a_stretched_arm_does_not_overshoot():
+    push = {"frame": "panda_hand_tcp", "force": [10, 0, 0]}
+    changes = {"tasks.hand": make_soft("panda_hand_tcp", 200.0), "scene.forces.push": push}
+    path = np.array(Arm(PANDA, changes | start_at(PANDA, POSES[PANDA][3])).run(3.0).path)
+    assert path[:, 0].max() - path[0, 0] == pytest.approx(0.05, rel=0.02)
 
 
 def test_the_damping_is_as_given():
