@@ -145,6 +145,8 @@ class ServoingNode(ScenarioNode):
         self._is_generating, self._is_returning = True, mode is Mode.RETURNING
         if self._interlock:
             self._interlock.reset()
+        if generator.script is None and not self._is_returning:
+            mode = Mode.HOLDING
         self.announce(mode)
         self.publish_status()  # Even if the mode is the same as before.
         self._send(state)

@@ -25,7 +25,7 @@ _SOFTEST = np.repeat([100.0, 2.0], 3)
 """A softer axis, in N/m or N m/rad, gets the default damping of this one, so that it stops."""
 
 _SLOWEST_MODE = 1.0
-"""Near a singularity a mode's inertia has no bound. It is damped as one of this frequency, rad/s."""
+"""Near a singularity a mode has no bound on its inertia. It is damped as if this fast, rad/s."""
 
 _MAX_DAMPING_PER_CYCLE = 0.3
 """A damper that took more than this fraction of the speed in one cycle would oscillate."""

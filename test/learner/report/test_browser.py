@@ -12,6 +12,7 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import pytest
 from helpers import HOSTILE_NAMES, find_green_heights
 from PIL import Image
@@ -122,3 +123,27 @@ def test_a_live_episode_keeps_to_real_time_and_ends_with_its_page(page, slider):
         assert process.poll() is None
         page.close()
         assert process.wait(PATIENCE) == 0
+
+
+def find_blue_arrow(page):
+    """Return the lowest blue pixel left of the panel, as x and y, or None."""
+    red, _, blue = np.array(Image.open(io.BytesIO(page.screenshot())).convert("RGB"))[:, :740].T
+    pixels = np.argwhere((blue > 200) & (red < 80))
+    return pixels[pixels[:, 1].argmax()].tolist() if len(pixels) else None
+
+
+def test_dragging_a_handle_moves_the_hand(page):
+    with serve("run", "arm_teleop", "--view") as (_, url):
+        page.goto(url)
+        status = page.locator("textarea").first
+        expect(status).to_have_value("Drag a handle.")
+        deadline = time.monotonic() + PATIENCE
+        while (tip := find_blue_arrow(page)) is None or tip != find_blue_arrow(page):
+            assert time.monotonic() < deadline
+        page.mouse.move(tip[0], tip[1] - 8)
+        page.mouse.down()
+        page.mouse.move(tip[0], tip[1] + 32, steps=2)
+        page.mouse.up()
+        page.mouse.move(0, 400)  # Under the pointer, the arrow is yellow.
+        expect(status).to_have_value("the target of hand: succeeded")
+        assert find_blue_arrow(page)[1] > tip[1] + 25

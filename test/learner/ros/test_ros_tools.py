@@ -55,7 +55,7 @@ def test_launch_hands_real_time_wishes_to_the_controller(sourced, probe, slider)
     wishes = ["priority:=7", f"cpus:={core}", "lock_memory:=true"]
     common = [f"scenario:={slider}", f"namespace:={probe.namespace}"]
     graph = probe.start(*sourced, "ros2", "launch", "wbc_tcfm", "sim.launch.py", *common, *wishes)
-    probe.await_mode("servoing", "moving")
+    probe.await_mode("servoing", "holding")  # The motion has ended.
     assert [probe.get("controller", name) for name in ("priority", "lock_memory")] == [7, True]
     controller = int(re.search(r"controller-\d+\]: process started with pid \[(\d+)", graph.out)[1])
     assert os.sched_getaffinity(controller) == {core}
@@ -79,7 +79,7 @@ def test_learn_then_launch_tune_and_save(sourced, probe, slider, tcfm):
     assert best != [0.55]
 
     graph = probe.start(*launch, "sim.launch.py", *common, "params:=s/best.yaml")
-    probe.await_mode("servoing", "moving")
+    probe.await_mode("servoing", "holding")  # The motion has ended.
     assert probe.get("servoing", waypoint) == best
     controller, servoing = (f"{probe.namespace}/{name}" for name in ("controller", "servoing"))
 

@@ -20,7 +20,8 @@ try:
 except ImportError:  # The wheels have none, and no rviz2 to need it.
     InteractiveMarkerServer = None
 
-_SIZE = 0.15
+_SIZE = 0.25
+"""In m. Its arrows must stand out of the robot, whose links would take the click."""
 _LET_GO = 1.0
 """A handle goes back to its task's reference this long after it was last dragged, s."""
 

@@ -34,7 +34,7 @@ class StatusList:
 
     def __init__(self, node: Node) -> None:
         self._logger, self._entries = node.get_logger(), list[_Entry]()
-        qos = topics.make_qos(50, transient_local=True)
+        qos = topics.make_qos(1, transient_local=True)  # A late subscriber gets just the newest.
         self._publisher = node.create_publisher(GoalStatusArray, topics.GOAL_STATUS, qos)
         self._script: Goal | None = None
         self.last_ended: Goal | None = None
