@@ -71,7 +71,7 @@ setup(
         "pyyaml>=6",
         "qpsolvers>=4.5",
         "rich>=14",
-        "ruckig>=0.14",
+        "ruckig>=0.12.2",
         "scikit-learn>=1.4.2",
         "scipy>=1.15.3",  # Before it, `nnls` may not end, or a median filter corrupts memory.
         "threadpoolctl>=3",

@@ -17,8 +17,13 @@ import math
 
 import numpy as np
 
-from wbc_controller.core import Array, Indices, Mask, Vector, kernel, struct
-from wbc_controller.core.kernels import clip, multiply_row
+from wbc_controller.controllers.damping_kernels import (
+    measure_curvature,
+    measure_step,
+    write_damping,
+)
+from wbc_controller.core import Array, Indices, Vector, kernel, struct
+from wbc_controller.core.kernels import multiply_row
 from wbc_controller.qp import DampingRows
 from wbc_controller.tasks import ComTask, MotionTask, Reference
 from wbc_controller.tasks.motion_law import MotionLaw
@@ -44,11 +49,8 @@ _LEAST_HELD = 0.05
 _CREEP = 0.005
 """The greatest speed at which a held configuration moves on to the optimum, rad/s."""
 
-_RETREAT = 1.0
-"""The longest step towards the initial configuration, rad."""
-
 _RETREAT_SPEED, _RETREAT_ONSET = 0.3, 0.02
-"""Half-saturation points of that step: the reference's speed of return, and the unmet error."""
+"""Half-saturation points of a retreat: the reference's speed of return, and the unmet error."""
 
 _RETREAT_MEMORY = 0.3
 """The time constant of that speed's filter, s, through which a reference step counts too."""
@@ -176,7 +178,7 @@ class TaskDamping:
         """
         nudge = 0.0 if self._is_holding else self._nudge_share * self._nudge
         solution, target = variables[self._columns], self.rows.target - self._kp * nudge
-        return _measure_step(
+        return measure_step(
             *self._get_linearization(), solution, target, self.rows.weight, self._kp, self._step
         )
 
@@ -206,7 +208,7 @@ class TaskDamping:
 
     def _write_rows(self, hold: float, *, is_total: bool) -> None:
         task, marks = self.task, (self._is_sliding, self._moves_task)
-        lever_error, weight = _measure_curvature(
+        lever_error, weight = measure_curvature(
             *self._get_linearization(), self._residuals, self._first_rotation_row, *marks
         )
         unmet = max(min(self.unmet, task.last_error_norm), _MET)
@@ -222,7 +224,7 @@ class TaskDamping:
             * (unmet + _LEAST_HELD)
             * hold**3
         )
-        _write_damping(
+        write_damping(
             self._positions,
             self._velocities,
             self._home,
@@ -267,89 +269,3 @@ def _measure_residuals(damping: TaskDamping, variables: Array) -> float:
         residuals[row] = missed / kp[row] if weight[row] > 0 else 0.0
         total += residuals[row] ** 2
     return math.sqrt(total)
-
-
-@kernel
-def _measure_curvature(
-    matrix: Array,
-    weight: Array,
-    error: Array,
-    axes: Indices,
-    residuals: Array,
-    first_rotation_row: int,
-    is_sliding: Mask,
-    moves_task: Mask,
-) -> tuple[float, float]:
-    """Return the weighted unmet error times its lever, and the peak weight. Set `moves_task`."""
-    total = heaviest = 0.0
-    for first, stop in (
-        (0, first_rotation_row),
-        (first_rotation_row, len(matrix)),
-    ):  # Position, then orientation.
-        squared_error = squared_residual = squared_lever = 0.0
-        for row in range(first, stop):
-            squared_error += (weight[row] * error[axes[row]]) ** 2
-            squared_residual += (weight[row] * residuals[row]) ** 2
-            heaviest = max(heaviest, weight[row])
-        for joint in range(len(moves_task)):
-            squared_column = 0.0
-            for row in range(first, stop):
-                squared_column += matrix[row, joint] ** 2
-            # No tolerance: a wrist that only spins the tool is in the chain, and can hit things.
-            moves_task[joint] |= squared_column > 0
-            if not is_sliding[joint]:
-                squared_lever = max(squared_lever, squared_column)
-        total += math.sqrt(min(squared_error, squared_residual) * squared_lever)
-    return total, heaviest
-
-
-@kernel
-def _write_damping(
-    positions: Array,
-    velocities: Array,
-    home: Array,
-    held: Array,
-    nudge: Array,
-    moves_task: Mask,
-    nudge_share: float,
-    damping: float,
-    holding: float,
-    is_total: bool,
-    retreat: float,
-    kp: float,
-    kd: float,
-    weight: Array,
-    target: Array,
-) -> None:
-    """Merge the damping and the hold, each a weighted PD law, into one row per joint."""
-    for joint, position in enumerate(positions):
-        own_damping = damping if moves_task[joint] else 0.0
-        held_share = holding / (own_damping + holding) if holding > 0 else 0.0
-        drift = nudge_share * nudge[joint] + retreat * clip(home[joint] - position, _RETREAT)
-        offset = drift + held_share * (held[joint] - position - drift)
-        weight[joint] = own_damping + holding if moves_task[joint] or is_total else 0.0
-        target[joint] = kp * offset - kd * velocities[joint]
-
-
-@kernel
-def _measure_step(
-    matrix: Array,
-    weight: Array,
-    error: Array,
-    axes: Indices,
-    solution: Array,
-    damping_target: Array,
-    damping_weight: Array,
-    kp: float,
-    step: Array,
-) -> tuple[float, float, float]:
-    cost = gain = travel = 0.0
-    for joint in range(len(step)):
-        step[joint] = (solution[joint] - damping_target[joint]) / kp
-        if damping_weight[joint] > 0:
-            travel = max(travel, abs(step[joint]))
-    for row, axis in enumerate(axes):
-        cost += weight[row] * error[axis] ** 2
-        for joint in range(len(step)):
-            gain += weight[row] * error[axis] * matrix[row, joint] * step[joint]
-    return cost, gain, travel

@@ -23,7 +23,7 @@ from wbc_controller.ros.transport import Mailbox, subscribe_raw, topics
 from wbc_controller.ros.transport.commands import CommandWriter, describe_highest
 from wbc_controller.ros.transport.grasps import GraspWriter
 from wbc_controller.ros.transport.reference_codec import describe_contacts
-from wbc_controller.safety import Activation, ControllerEvent, ControllerState, RunMode
+from wbc_controller.safety import Activation, ControllerEvent, ControllerState
 from wbc_controller.safety.labels import CONTROL, CONTROLLER_STOP, RELAXED, CommandKind, Label
 from wbc_controller.safety.torque_ramp import TorqueRamp
 from wbc_controller.safety.watchdog import CATCH_UP_TIME, PauseDetector
@@ -77,9 +77,7 @@ class ControlLoop:
         self.freshness = make_freshness(node, self.reader)
         self.inbox = ReferenceInbox(controller.task_set, self.reader)
         self._writer = CommandWriter(node, self.reader.turns)
-        prefix = topics.DRY_RUN * (node.run_mode is RunMode.DRY_RUN)
-        names = list(node.scenario.grasps)
-        self._grasps = GraspWriter(node, names, prefix) if names else None
+        self._grasps = GraspWriter(node) if node.scenario.grasps else None
         # The guard's status may wait in a queue behind old states, so its latch has a signal too.
         self._signals = Mailbox(node, Header, topics.LATCH, topics.BEST_EFFORT)
         self.reader.subscribe(node, self._answer, wakes_on_base=node.awaits_estimate)
@@ -100,10 +98,8 @@ class ControlLoop:
 
     def stop(self, label: Label = CONTROLLER_STOP, *, is_final: bool = False) -> None:
         """Deactivate, and publish a last command. If that `is_final`, it is safe indefinitely."""
-        was_commanding, was_in_control = (
-            self._activation.is_commanding,
-            self._activation.is_in_control,
-        )
+        was_commanding = self._activation.is_commanding
+        was_in_control = self._activation.is_in_control
         self._activation.fire(ControllerEvent.DEACTIVATE)
         self.ramp.is_held = self.ramp.awaits_switch = False
         interim = (

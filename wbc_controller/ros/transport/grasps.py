@@ -1,22 +1,26 @@
 """The `grasps` topic, which tells the grippers what to do: a position of 1 closes, and 0 opens."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from rclpy.node import Node
 from sensor_msgs.msg import JointState
 
 from wbc_controller.ros.transport import topics, wire
 from wbc_controller.ros.transport.mailbox import Mailbox
+from wbc_controller.safety import RunMode
+
+if TYPE_CHECKING:
+    from wbc_controller.ros.node import ScenarioNode
 
 
 class GraspWriter:
     """Publishes the grasps at the start of each run, and whenever they change."""
 
-    def __init__(self, node: Node, names: Sequence[str], prefix: str = "") -> None:
-        self._names = list(names)
-        self._publisher = node.create_publisher(
-            JointState, prefix + topics.GRASPS, topics.TRANSIENT_LOCAL
-        )
+    def __init__(self, node: "ScenarioNode") -> None:
+        self._names = list(node.scenario.grasps)
+        topic = topics.DRY_RUN * (node.run_mode is RunMode.DRY_RUN) + topics.GRASPS
+        self._publisher = node.create_publisher(JointState, topic, topics.TRANSIENT_LOCAL)
         self._sent: object = None
 
     def publish(self, closed: Sequence[bool], stamp: int, epoch: int) -> None:
