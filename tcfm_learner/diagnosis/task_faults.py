@@ -14,6 +14,7 @@ from wbc_controller.controllers import QpController
 from wbc_controller.controllers.conflicts import Conflict
 from wbc_controller.core import Array, join_names
 from wbc_controller.qp.conflicts import EQUALITIES, REGULARIZATION
+from wbc_controller.tasks.impedance import ImpedanceTask
 from wbc_controller.tasks.space import ORIENTATION, POSITION
 
 BALANCE_ADVICE = "a CoM path over the support polygon, a slower motion or a later contact switch."
@@ -79,7 +80,7 @@ _MESSAGES: dict[Kind, tuple[str, str]] = {
     ),
     "disturbance": (
         "is disturbed by something unmodelled, such as an obstacle, a load or friction",
-        "another path or timing, a higher tasks.{task}.kp, or a better model.",
+        "another path or timing, a higher tasks.{task}.{gain}, or a better model.",
     ),
 }
 """By kind: what follows "The NAME task", and the advice."""
@@ -104,6 +105,10 @@ def describe_distance(task: Task, distance: float) -> str:
     if task.space == POSITION:
         return f"{100 * distance:.1f} cm" if distance >= 0.01 else f"{1000 * distance:.2g} mm"
     return f"{distance:.2f} rad" if task.space == ORIENTATION else f"{distance:.2g}"
+
+
+def _name_gain(task: Task) -> str:
+    return "stiffness" if isinstance(task, ImpedanceTask) else "kp"
 
 
 def find_task_faults(analysis: Analysis, name: str) -> Iterator[Finding]:
@@ -133,6 +138,7 @@ def find_task_faults(analysis: Analysis, name: str) -> Iterator[Finding]:
             rivals = [n for n in names if kind == "conflict" and n in analysis.task_set.tasks]
             subjects = [n for n in names if n not in rivals]
             fields = {"task": name, "names": join_names(names), "first": "".join(names[:1])}
+            fields["gain"] = _name_gain(analysis.task_set.tasks[name])
             contacts = [n for n in subjects if n in analysis.scenario.contacts]
             fields["rivals"] = describe_rivals([n for n in names if n not in contacts], contacts)
             cause, advice = (message.format(**fields) for message in _MESSAGES[kind])
@@ -153,7 +159,8 @@ def find_unmet_goal(analysis: Analysis, name: str) -> Iterator[Finding]:
     distance = describe_distance(task, left)
     kind: Kind = "slow"
     text = f"The {name} task is unopposed, but still {distance} from its goal at the time limit."
-    advice = f"a higher tasks.{name}.kp, or more time in episode.time_limit."
+    gain = _name_gain(analysis.task_set.tasks[name])
+    advice = f"a higher tasks.{name}.{gain}, or more time in episode.time_limit."
     if not analysis.is_on[name]:
         if not any(c.task == name for c in analysis.list_goal_conditions()):
             return  # Its goal only triggers a phase.

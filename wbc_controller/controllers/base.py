@@ -12,15 +12,17 @@ from wbc_controller.constraints.formulation import write_contacts
 from wbc_controller.controllers.inputs import InputChecker
 from wbc_controller.controllers.reflex import Reflex, ReflexSettings
 from wbc_controller.controllers.sliding import Slider
+from wbc_controller.controllers.spring_loads import SpringLoads
 from wbc_controller.core import Array, Configurable, TypedSettings, load_kernel, setting
 from wbc_controller.core.errors import SOFTWARE_FAULT, WbcError
 from wbc_controller.core.kernels import sum_squares
 from wbc_controller.model import UNUSABLE_STATE, Command, FailureCode, RobotState, Unwrapper
 from wbc_controller.model.collisions import ObstacleSet
-from wbc_controller.outputs import OutputSettings, make_output
+from wbc_controller.outputs import EffortOutput, OutputSettings, make_output
 from wbc_controller.qp.solvers import load_kernels
 from wbc_controller.servoing import PhaseGenerator, Plan, TargetGenerator
 from wbc_controller.tasks import ImpedanceTask, PostureTask, References, TaskSet
+from wbc_controller.tasks.impedance import list_springs
 
 MAX_EXTRAPOLATION = 0.1
 """References older than this, in s, are held at rest rather than extrapolated."""
@@ -97,7 +99,10 @@ class Controller(Configurable, ABC):
         self._sensing = [
             n for n, t in self.tasks.items() if isinstance(t, ImpedanceTask) and t.sensor
         ]
-        self._interacts = bool(self._sliders or self._sensing or self._plant.belongings)
+        springs, self._spring_loads = list_springs(self.tasks.values()), None
+        if springs and isinstance(self.output, EffortOutput):
+            self._spring_loads = SpringLoads(springs, self.output)
+        self._interacts = bool(self._sliders or self._sensing or springs or self._plant.belongings)
         self._grasps = tuple(grasp.settings.closed for grasp in self._plant.grasps.values())
 
     def step(self, state: RobotState, references: References | None = None) -> Command:
@@ -183,6 +188,8 @@ class Controller(Configurable, ABC):
         self.output.reset()
         self.resume()
         self._plant.belongings.reset()
+        if self._spring_loads is not None:
+            self._spring_loads.observer.reset()
         for constraint in self._contact_constraints:
             constraint.reset()
         for task in self.task_set.tasks.values():
@@ -267,13 +274,15 @@ class Controller(Configurable, ABC):
         return wanted
 
     def _interact(self, references: References, age: float) -> References:
-        """Check the wrist sensors, work the grasps, and fit the references to sliding contacts."""
+        """Check the wrist sensors, work the grasps and springs, and adapt to sliding contacts."""
         for name in self._sensing:
             if not np.isfinite(self.model.state.wrist_wrenches.get(name, np.nan)).all():
                 cause = f"the wrist sensor of the {name} task gives no finite reading"
                 raise ControlError(cause, FailureCode.INVALID_STATE)
         self._grasps = references.grasps
         self._plant.belongings.update(references.grasps)
+        if self._spring_loads is not None:
+            self._spring_loads.update()
         for slider in self._sliders:
             references = slider.adapt(references, age)
         return references

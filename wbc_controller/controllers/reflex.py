@@ -21,8 +21,8 @@ _SHORTEST_LEVER = 0.1
 _YIELDING_SHARE = 0.5
 """A robot that gives way goes on doing so down to this fraction of the threshold."""
 
-_NEAR = 0.25
-"""References are near enough to go on from within this fraction of a task's tolerance."""
+_NEAR, _SLOW = 0.25, 0.02
+"""It goes on from references within this fraction of a task's tolerance, and this speed."""
 
 
 class ReflexSettings(Settings):
@@ -107,7 +107,7 @@ class Reflex:
     def _recall_command(self) -> Array | None:
         if self.settings.on_collision == "auto" or not isinstance(self._output, EffortOutput):
             return None
-        return self._output.find_reachable(0.0)[0]
+        return self._output.last_torques
 
     def _remove_contacts(self, external: Array) -> Array:
         """Subtract what loads on the declared contacts, active or not, could explain."""
@@ -147,7 +147,7 @@ class Reflex:
             if isinstance(task, MotionTask) and reference.activation > 0
         ]
         main = [pair for pair in active if not isinstance(pair[0], PostureTask)] or active
-        return not any(reference.velocity.any() for _, reference in active) and all(
+        return all(np.abs(reference.velocity).max() < _SLOW for _, reference in active) and all(
             task.compute_distance(reference.value) < _NEAR * task.tolerance
             for task, reference in main
         )

@@ -51,6 +51,7 @@ class WristSensor:
         """Forget the calibration. Nothing may touch the tool at the next reading."""
         self.parameters, self._covariance = np.zeros(10), np.diag(_PRIOR**2)
         self.is_touched, self._count = False, 0
+        self._robot_mass, self._body = math.nan, np.zeros(4)
         self._last_time, self._last_velocity = -math.inf, np.zeros(3)
 
     def compute_wrench(self, reading: Array, acceleration: Array, *, is_turning: bool) -> Array:
@@ -62,6 +63,8 @@ class WristSensor:
             is_turning: Whether the plan turns it. A turn that a push causes teaches nothing.
         """
         reading = -reading if self._settings.opposite else reading
+        if self._model.mass != self._robot_mass:
+            self._adopt_payload()
         shaking = self._measure_acceleration()
         if is_turning or self._count < _TARING_SAMPLES:
             self._calibrate(reading, float(np.linalg.norm(acceleration)), shaking)
@@ -69,6 +72,14 @@ class WristSensor:
         if self._count and not is_turning:
             self.is_touched = bool(np.linalg.norm(external[:3]) > _TOUCH * self._settings.noise)
         return np.ravel(external.reshape(2, 3) @ self.frame.rotation.T)
+
+    def _adopt_payload(self) -> None:
+        """Add what the model's body has gained since the tare, as by a grasp, to m and m c."""
+        inertia = self.frame.placement.actInv(self._model.tree.inertias[self.frame.joint])
+        body = inertia.toDynamicParameters()[:4]
+        if self._count:
+            self.parameters[6:] += body - self._body
+        self._robot_mass, self._body = self._model.mass, body
 
     def _predict(self, specific_force: Array) -> Array:
         local = specific_force @ self.frame.rotation

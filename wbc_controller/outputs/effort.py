@@ -73,9 +73,14 @@ class EffortOutput(Output):
             wanted = np.clip(wanted, -self._effort, self._effort) - model.compute_added_torques()
         return self._limit(wanted, period)
 
+    @property
+    def last_torques(self) -> Array:
+        """The last command plus what the drives add to it, N m, shape (joints,)."""
+        return np.array(self._last + self._model.compute_added_torques())
+
     def find_reachable(self, period: float) -> tuple[Array, Array]:
         """Return the range of torques (N m) that `follow` would now pass unclipped."""
-        settings, last = self.settings, self._last + self._model.compute_added_torques()
+        settings, last = self.settings, self.last_torques
         rates = np.where(self._is_sliding, settings.max_force_rate, settings.max_torque_rate)
         effort, change = self._effort, rates * period
         return (last - change).clip(-effort, effort), (last + change).clip(-effort, effort)

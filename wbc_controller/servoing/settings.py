@@ -22,13 +22,13 @@ _SPEED = "Speed limit on each axis. A task's `max_speed` lowers it."
 _ACCELERATION, _JERK = "Acceleration limit on each axis.", "Jerk limit on each axis."
 _TOLERANCE = "A goal succeeds once the robot rests this near to it."
 _LAG = "A goal is aborted once the robot is this far behind its reference."
-_RANGE: dict[str, Any] = {"ge": 1e-6, "le": 1e6}
+_RANGE: dict[str, Any] = {"ge": 1e-5, "le": 1e6}
 
 
 class LinearLimits(Settings):
     """For positions, and prismatic joints."""
 
-    max_speed: float = setting(_SPEED, 0.25, unit="m/s", **_RANGE)
+    max_speed: float = setting(_SPEED, 0.25, unit="m/s", ge=1e-3, le=1e6)
     max_acceleration: float = setting(_ACCELERATION, 3.0, unit="m/s²", **_RANGE)
     max_jerk: float = setting(_JERK, 80.0, unit="m/s³", **_RANGE)
     tolerance: float = setting(_TOLERANCE, 0.001, unit="m", **_RANGE)
@@ -38,7 +38,7 @@ class LinearLimits(Settings):
 class AngularLimits(Settings):
     """For orientations, and revolute joints."""
 
-    max_speed: float = setting(_SPEED, 0.75, unit="rad/s", **_RANGE)
+    max_speed: float = setting(_SPEED, 0.75, unit="rad/s", ge=1e-2, le=1e6)
     max_acceleration: float = setting(_ACCELERATION, 6.0, unit="rad/s²", **_RANGE)
     max_jerk: float = setting(_JERK, 150.0, unit="rad/s³", **_RANGE)
     tolerance: float = setting(_TOLERANCE, 0.01, unit="rad", **_RANGE)

@@ -11,7 +11,9 @@ from wbc_controller.core import Array, InputError, located, setting
 from wbc_controller.core.settings import PerAxis
 from wbc_controller.estimation.wrist_sensor import WristSensor
 from wbc_controller.model.settings import WristSensorSettings
+from wbc_controller.tasks.admittance import Admittance
 from wbc_controller.tasks.base import Task
+from wbc_controller.tasks.com import ComTask
 from wbc_controller.tasks.frame import FrameSettings, FrameTask
 from wbc_controller.tasks.motion import MotionTask
 from wbc_controller.tasks.motion_law import write_law
@@ -91,7 +93,8 @@ class ImpedanceTask(FrameTask):
         sensor: For admittance, the wrist sensor with its calibration.
         wrench: In the last cycle, the spring and damper's wrench on the robot or, for admittance,
             the external one, N and N m, shape (6,).
-        spring_acceleration: With torques, M⁻¹ Jᵀ F, shape (nv,).
+        load: With torques, the observed external wrench, in the same form.
+        spring_acceleration: With torques, M⁻¹ Jᵀ times the sum of the two, shape (nv,).
     """
 
     settings: ImpedanceSettings
@@ -131,7 +134,8 @@ class ImpedanceTask(FrameTask):
     def reset(self) -> None:
         """Also relax the spring, and forget the sensor's calibration."""
         super().reset()
-        self.wrench, self._deflection, self._yielding = np.zeros((3, 6))
+        self.wrench, self.load = np.zeros((2, 6))
+        self._admittance = Admittance()
         if self.sensor is not None:
             self.sensor.reset()
 
@@ -164,7 +168,7 @@ class ImpedanceTask(FrameTask):
         self.wrench = np.zeros(6)
         self.wrench[axes] = share * (pull - damping @ jacobian[axes] @ self.model.velocity)
         self.wrench *= self._is_on
-        self.spring_acceleration = response @ self.wrench
+        self.spring_acceleration = response @ (self.wrench + self.load)
 
     def _design_damping(self, mobility: Array) -> Array:
         """Return D on the task's axes, given J M⁻¹ Jᵀ there.
@@ -189,19 +193,17 @@ class ImpedanceTask(FrameTask):
         return np.array(self.settings.damping_ratio * critical)
 
     def _admit(self, sensor: WristSensor, reference: Reference, age: float) -> Reference:
-        """Advance the model by an implicit Euler step, and add its motion to the reference."""
+        """Advance the model, and add its motion to the reference."""
         value, velocity, acceleration = reference[:3]
         self.wrench = self._is_on * self._sense(sensor, reference) * self.rows.weight.any()
-        masses, period = np.array(self.settings.mass), self.formulation.period[0]
-        force = self.wrench - self._stiffness * self._deflection
-        damping = self._choose_admittance_damping(masses)
-        resistance = masses + period * (damping + period * self._stiffness)
-        self._yielding = (masses * self._yielding + period * force) / resistance
-        self._deflection += period * self._yielding
-        travel = (velocity + acceleration * age / 2) * age
-        still = np.zeros(6)
-        shifted = self.space.add(value, Sample(travel + self._deflection, still, still)).position
-        return Reference(shifted, velocity + acceleration * age + self._yielding, still)
+        model, masses = self._admittance, np.array(self.settings.mass)
+        period, damping = self.formulation.period[0], self._choose_admittance_damping(masses)
+        model.sense_contact(self.wrench, self.kinematics.jacobian @ self.model.velocity, period)
+        model.step(self.wrench, masses, damping, self._stiffness, period)
+        model.hold_back(self._is_on * self.law.error)
+        travel, still = (velocity + acceleration * age / 2) * age, np.zeros(6)
+        shifted = self.space.add(value, Sample(travel + model.deflection, still, still)).position
+        return Reference(shifted, velocity + acceleration * age + model.velocity, still)
 
     def _sense(self, sensor: WristSensor, reference: Reference) -> Array:
         """Return the external wrench at the task's point, in the task's axes."""
@@ -226,9 +228,10 @@ def apply_springs(springs: Sequence[ImpedanceTask], tasks: Iterable[Task]) -> No
     """Add the springs' accelerations to the target of every motion task.
 
     The torques then differ by just Jᵀ F from those without springs. Otherwise a posture would
-    resist the spring, and a push on the hand would swing the elbow.
+    resist the spring, and a push on the hand would swing the elbow. A floating robot's CoM does
+    resist, to keep the balance.
     """
     acceleration = sum(spring.spring_acceleration for spring in springs)
     for task in tasks:
-        if isinstance(task, MotionTask):
+        if isinstance(task, MotionTask) and not (isinstance(task, ComTask) and task.model.floating):
             task.rows.target[:] += task.rows.matrix[:, task.variables.motion] @ acceleration

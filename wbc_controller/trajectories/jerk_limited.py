@@ -9,8 +9,11 @@ from typing import NamedTuple
 import numpy as np
 import ruckig
 
-from wbc_controller.core import Array
+from wbc_controller.core import Array, InputError
 from wbc_controller.trajectories.base import Sample
+
+_LONGEST = 3600.0
+"""In s. Ruckig gives up at about twice this."""
 
 
 class RateLimits(NamedTuple):
@@ -46,6 +49,9 @@ class JerkLimitedCurve:
             limit.tolist() for limit in limits
         )
         if goal is not None:
+            distances = np.abs(goal - start.position)
+            if (distances > _LONGEST * limits.speed).any():
+                raise InputError(f"the goal is {distances.max():g} away, which takes over an hour")
             problem.target_position = goal.tolist()
         else:
             problem.control_interface = ruckig.ControlInterface.Velocity

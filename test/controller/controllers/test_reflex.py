@@ -34,6 +34,18 @@ def test_a_wall_is_felt_at_once_and_let_go_of(reaction):
     assert arm.finish(arm.servoing.move_to("hand", position=[0.45, 0, 0.4])).state == "succeeded"
 
 
+def test_twists_in_every_cycle_lead_it_away_after_a_collision():
+    arm = Arm(PANDA, {"scene.forces.push": SHOVE | {"end": 0.35}}).run(0.4)
+    start = arm.position
+    while arm.state.time < 2.0:
+        if arm.command.collision:
+            arm.servoing.interrupt(arm.command.collision)
+        arm.servoing.move_at("hand", [0, 0, 0.1])
+        arm.step()
+    assert any(command.collision for command in arm.commands)
+    assert arm.position[2] - start[2] == pytest.approx(0.1, abs=0.02)
+
+
 def test_ignoring_the_wall_goes_on_pushing():
     times, forces, felt, _ = hit_wall({"controller.on_collision": "ignore"})
     assert (felt, forces[times > times[forces > 0][0] + 0.1].max() > 20) == (np.inf, True)

@@ -206,6 +206,16 @@ def test_a_collision_aborts_the_goal_and_the_next_one_is_taken(probe):
     assert arm.await_end(arm.send_target(HOME)) == SUCCEEDED
 
 
+def test_a_sliding_contact_is_released_by_a_service(probe):
+    arm = Commander(probe, "arm_wipe")
+    release = probe.node.create_client(SetBool, "servoing/contacts/tip")
+    probe.until(lambda: release.service_is_ready() and probe.status("servoing", "phase"))
+    probe.until((answer := release.call_async(SetBool.Request(data=False))).done)
+    assert answer.result().success
+    assert arm.await_end(arm.send_target(HOME)) == SUCCEEDED
+    assert_allclose(arm.position, HOME, atol=1e-3)
+
+
 def test_a_payload_is_declared_and_an_object_is_grasped_while_running(probe):
     changes = {
         "model.payloads.tool": {"frame": "tool"},

@@ -242,7 +242,33 @@ def test_a_bad_pose_or_twist_is_refused():
         servoing.move_at("hnd", [0, 0, 0])
     with pytest.raises(InputError, match="moon"):
         servoing.move_at("hand", [0, 0, 0], frame="moon")
+    with pytest.raises(InputError, match="over an hour"):
+        servoing.move_to("hand", position=[2000, 0, 0.3])
+    with pytest.raises(InputError, match=r"panda_joint1 has -2\.8973 to 2\.8973; got 9"):
+        servoing.move_to("posture", {"panda_joint1": 9})
+    path = JointPath(np.array(["panda_joint1", "panda_joint3"]), [1], [[0, 0]])
+    for tolerances in (JointTolerances(goal=0.1), JointTolerances(goal_time=np.nan)):
+        with pytest.raises(InputError, match=r"tolerances\.goal"):
+            servoing.follow(path, tolerances)
     assert servoing.list_executing() == []
+
+
+def test_a_partial_target_does_not_resume_a_cancelled_one():
+    arm = Arm()
+    goal = arm.servoing.move_to("hand", position={"y": 0.4})
+    arm.run(0.3)
+    goal.cancel()
+    arm.finish(arm.servoing.move_to("hand", position={"z": 0.4}))
+    assert arm.position[1] < 0.1
+
+
+def test_a_humanoids_centre_of_mass_takes_only_targets_over_its_feet():
+    arm = Arm("icub_stand", {"tasks.hand": {"type": "position", "frame": "l_hand", "weight": 0}})
+    with pytest.raises(InputError, match="inside the support polygon"):
+        arm.servoing.move_to("com", position={"x": 0.12})
+    with pytest.raises(InputError, match="only targets"):
+        arm.servoing.move_at("com", [0.1, 0, 0])
+    assert arm.finish(arm.servoing.move_to("com", position={"y": 0.04})).state == "succeeded"
 
 
 @pytest.mark.parametrize(

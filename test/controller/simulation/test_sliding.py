@@ -31,6 +31,17 @@ def test_a_humanoid_that_still_has_a_gap_to_close_plans_no_more_than_its_force()
     assert max(planned) == pytest.approx(5.0, abs=0.5)
 
 
+def test_a_contact_is_released_live_and_the_hand_lifts_from_where_it_is():
+    arm = Arm("arm_wipe").run(3.0)
+    beneath = arm.servoing.move_to("hand", position=[0.5, -0.2, 0.1])
+    arm.run(0.3).servoing.set_pressing("tip", False)
+    assert arm.finish(arm.servoing.move_to("hand", position={"z": 0.3})).state == "succeeded"
+    assert (beneath.state, arm.position[2]) == ("cancelled", pytest.approx(0.3, abs=1e-3))
+    assert not any(command.collision for command in arm.commands)
+    arm.servoing.set_pressing("tip", True)
+    assert arm.run(4.0).state.wrenches["tip"][2] == pytest.approx(10, abs=0.3)
+
+
 def test_it_is_mujocos_friction_model_that_chatters(monkeypatch):
     monkeypatch.setattr("wbc_controller.simulation.mujoco_friction._correct", lambda *_: None)
     assert measure_wiping("arm_wipe")[1] > 5.0

@@ -6,7 +6,8 @@ from arm_trials import PANDA, POSES, UR5, Arm, measure_deflections, measure_drif
 from helpers import needs_gazebo
 from numpy.testing import assert_allclose
 
-from wbc_controller import FailureCode, ImpedanceTask, InputError, load_scenario
+from tcfm_learner import run_episode
+from wbc_controller import FailureCode, ImpedanceTask, InputError, JointPath, load_scenario
 
 
 def make_soft(frame, stiffness, **keys):
@@ -139,3 +140,52 @@ def test_bad_keys_are_refused():
     with pytest.raises(InputError, match=r"tasks\.hand\.sensor\.frame"):
         Arm(UR5, {"tasks.hand.sensor.frame": "moon"})
     assert load_scenario(PANDA).wrist_sensors == {}
+
+
+SERVOED = {"robot.interface": "position", "controller.type": "velocity_qp"}
+TABLE = {"shape": "box", "size": [0.5, 0.6, 0.2], "position": [0.55, 0.0, 0.1], "friction": 0.3}
+
+
+def test_a_steady_load_does_not_look_like_motion_to_slow_joints():
+    push = {"frame": "panda_hand_tcp", "force": [0, 0, -40]}
+    changes = {"tasks.hand": make_soft("panda_hand_tcp", 500.0), "scene.forces.push": push}
+    arm = Arm(PANDA, changes | {"robot.joints.*.velocity": 0.5}).run(4.0)
+    assert_allclose(arm.position - arm.path[0][:3], [0, 0, -0.08], atol=5e-4)
+
+
+@pytest.mark.parametrize("changes", [{}, SERVOED], ids=["impedance", "admittance"])
+def test_a_loaded_spring_does_not_sink_with_each_goal(changes):
+    push = {"frame": "tool", "force": [0, 0, -30], "start": 0.5}
+    changes = changes | {"tasks.hand": make_soft("tool", 500.0), "scene.forces.push": push}
+    arm = Arm("arm_teleop", changes).run(2.5)
+    loaded = arm.position
+    for _ in range(3):
+        assert arm.finish(arm.servoing.move_to("hand", position={"z": 0.45})).state == "aborted"
+        arm.run(0.3)
+    stay = JointPath(arm.model.joint_names, [1.0], [arm.state.configuration])
+    assert arm.finish(arm.servoing.follow(stay)).state == "succeeded"
+    assert_allclose(arm.position, loaded, atol=1e-3)
+
+
+def test_an_admittance_settles_on_a_hard_table():
+    changes = {"tasks.hand": make_soft("tool", 500.0), "scene.objects.table": TABLE}
+    arm = Arm("arm_teleop", SERVOED | changes | {"collisions.objects": []}).run(0.5)
+    arm.servoing.move_to("hand", position={"z": 0.18})
+    forces = [arm.run(0.002 if count else 5.0).hand.wrench[2] for count in range(500)]
+    assert_allclose(forces, 500 * 0.02, atol=1.5)
+
+
+def test_a_blocked_admittance_does_not_wind_up():
+    pushes = {
+        "down": {"frame": "tool", "force": [0, 0, -10], "start": 0.5, "end": 4.0},
+        "up": {"frame": "tool", "force": [0, 0, 10], "start": 4.0},
+    }
+    changes = {"tasks.hand": make_soft("tool", 0.0), "scene.objects.table": TABLE}
+    arm = Arm("arm_teleop", SERVOED | changes | {"scene.forces": pushes})
+    assert arm.run(4.0).position[2] < 0.215 < 0.25 < arm.run(0.7).position[2]
+
+
+def test_an_admittance_does_not_take_a_grasped_weight_for_a_push():
+    trajectory = load_scenario("arm_pick_and_place").tasks["hand"].trajectory.model_dump()
+    changes = SERVOED | {"tasks.hand": make_soft("tool", 500.0, trajectory=trajectory)}
+    assert run_episode(load_scenario("arm_pick_and_place", changes)).summary.outcome == "success"

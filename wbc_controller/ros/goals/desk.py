@@ -13,6 +13,7 @@ from std_srvs.srv import SetBool
 from trajectory_msgs.msg import JointTrajectory
 
 from wbc_controller.core import InputError, WbcError
+from wbc_controller.model.contacts import SlidingContact
 from wbc_controller.ros.goals.frames import FrameFinder
 from wbc_controller.ros.goals.stamps import check_age, measure_age
 from wbc_controller.ros.goals.status_list import StatusList
@@ -24,6 +25,7 @@ from wbc_controller.tasks import MotionTask, Task, TaskSet
 from wbc_controller.tasks.space import ORIENTATION, POSE, POSITION
 
 Order = Callable[[GoalGenerator], Goal]
+Switch = Callable[[GoalGenerator, str, bool], None]
 
 
 class GoalDesk:
@@ -52,9 +54,12 @@ class GoalDesk:
                 subscribe(TwistStamped, f"{topics.TWISTS}/{name}", steer, topics.BEST_EFFORT)
         subscribe(JointTrajectory, topics.JOINT_TRAJECTORY, self._take_trajectory, reliable)
         for name in task_set.plant.grasps:
-            node.create_service(
-                SetBool, f"{topics.GRASP_ORDERS}/{name}", partial(self._grasp, name)
-            )
+            grasp = partial(self._switch, GoalGenerator.set_grasp, name)
+            node.create_service(SetBool, f"{topics.GRASP_ORDERS}/{name}", grasp)
+        for name, contact in task_set.plant.contacts.items():
+            if isinstance(contact, SlidingContact):
+                press = partial(self._switch, GoalGenerator.set_pressing, name)
+                node.create_service(SetBool, f"{topics.PRESSING_ORDERS}/{name}", press)
 
     def follow(
         self, message: JointTrajectory, tolerances: JointTolerances, identity: bytes | None = None
@@ -100,11 +105,11 @@ class GoalDesk:
 
         self._place(f"the twist of {task.name}", message, order)
 
-    def _grasp(self, name: str, request: Any, response: Any) -> Any:
+    def _switch(self, switch: Switch, name: str, request: Any, response: Any) -> Any:
         try:
             with self._take_command() as generator:
-                generator.set_grasp(name, request.data)
-            response.success, response.message = True, "closed" if request.data else "opened"
+                switch(generator, name, request.data)
+            response.success, response.message = True, "on" if request.data else "off"
         except WbcError as error:
             response.success, response.message = False, str(error)
         return response

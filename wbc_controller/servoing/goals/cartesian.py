@@ -20,13 +20,16 @@ _LATE_FACTOR, _LEAST_TIMEOUT, _INTERVALS_KEPT = 1.5, 0.03, 8
 class TaskPursuit(Pursuit):
     """Aborts its goal if the task lags. A subclass plans the motion."""
 
-    def __init__(self, subject: str, steered: SteeredTask) -> None:
+    def __init__(self, subject: str, steered: SteeredTask, start: Array) -> None:
         self.goal, self._steered, self._name = Goal(subject), steered, steered.task.name
+        self._start, self._first_lag = start, np.linalg.norm(steered.measure_error(start))
 
     def stop(self, time: float) -> None:
         """Brake. A reference that the robot could not follow goes back to where the robot is."""
-        reached = self._steered.task.measure() if self.goal.is_lost else None
-        self._replan(self._motion.sample(time), time, goal=reached)
+        present, rest = self._motion.sample(time), None
+        if self.goal.is_lost:
+            rest = self._steered.find_retreat(self._start, present.position)
+        self._replan(present, time, goal=rest)
 
     def _replan(self, present: Sample, time: float, **aim: Array | None) -> None:
         self._motion = JerkLimitedMotion(self._steered, present, time, **aim)
@@ -35,7 +38,8 @@ class TaskPursuit(Pursuit):
     def _check_lag(self, time: float, wanted: Array | None = None) -> None:
         steered = self._steered
         self._lag = steered.measure_error(self._motion.sample(time).position)
-        if lag := steered.describe_excess(self._lag, "max_lag"):
+        has_grown = np.linalg.norm(self._lag) > self._first_lag  # It may back away from a load.
+        if has_grown and (lag := steered.describe_excess(self._lag, "max_lag")):
             reason = f"{self._name} is {lag} behind its reference"
             if wanted is not None:
                 rest = steered.describe_excess(steered.measure_error(wanted), "tolerance")
@@ -47,7 +51,7 @@ class PosePursuit(TaskPursuit):
     """Brings a task to rest at a value."""
 
     def __init__(self, steered: SteeredTask, present: Sample, time: float, target: Array) -> None:
-        super().__init__(f"the target of {steered.task.name}", steered)
+        super().__init__(f"the target of {steered.task.name}", steered, present.position)
         self._target = target
         self._replan(present, time, goal=target)
 
@@ -74,7 +78,7 @@ class TwistPursuit(TaskPursuit):
     """Moves a task at the latest of a stream of velocities. It succeeds once they have stopped."""
 
     def __init__(self, steered: SteeredTask, present: Sample, time: float, twist: Array) -> None:
-        super().__init__(f"the twist of {steered.task.name}", steered)
+        super().__init__(f"the twist of {steered.task.name}", steered, present.position)
         self._intervals: deque[float] = deque(maxlen=_INTERVALS_KEPT)
         self._last_heard, self._twist = time, twist
         self._replan(present, time, velocity=twist)

@@ -7,7 +7,9 @@ from numpy.typing import ArrayLike
 
 from wbc_controller.core import InputError, located, unknown_name
 from wbc_controller.model import RobotState
+from wbc_controller.model.contacts import Contact, SlidingContact
 from wbc_controller.servoing.goals.cartesian import PosePursuit, TwistPursuit
+from wbc_controller.servoing.goals.checks import check_target, keeps_balance
 from wbc_controller.servoing.goals.frames import express_target, express_twist
 from wbc_controller.servoing.goals.goal import Goal, GoalFailure, GoalState, Pursuit
 from wbc_controller.servoing.goals.joint_path import JointPath
@@ -17,7 +19,7 @@ from wbc_controller.servoing.goals.task_motion import JerkLimitedMotion, Steered
 from wbc_controller.servoing.motion import Motion
 from wbc_controller.servoing.phases import PhaseGenerator, Plan
 from wbc_controller.servoing.settings import LiveGoalSettings
-from wbc_controller.tasks import MotionTask, PostureTask, References, TaskSet
+from wbc_controller.tasks import FrameTask, MotionTask, PostureTask, References, TaskSet
 from wbc_controller.tasks.targets import copy_target, parse_target, read_rate
 
 _REPLACED = "a new goal replaced it"
@@ -72,12 +74,14 @@ class GoalGenerator(PhaseGenerator):
             orientation: Default: that of the present goal.
             frame: `world`, or a link as it is now. Default: the task's `root`, or the world.
         """
+        self._settle()  # The present goal may just have been cancelled.
         steered, motion = self._steer(task), self._motions[task]
         with located(f"tasks.{task}"):
             parts = copy_target(value, position, orientation, None, None)
             given = parse_target(parts, None, steered.task.space).value
             given = express_target(steered.task, given, frame)
-        target = np.where(np.isnan(given), motion.goal, given)
+            target = np.where(np.isnan(given), motion.goal, given)
+            check_target(steered.task, target, self._list_supports())
         latest = self._pursuits.get(task)
         if isinstance(latest, PosePursuit) and latest.is_bound_for(target):
             return latest.goal
@@ -93,6 +97,8 @@ class GoalGenerator(PhaseGenerator):
         """
         steered, latest = self._steer(task), self._pursuits.get(task)
         with located(f"tasks.{task}"):
+            if keeps_balance(steered.task):
+                raise InputError("keeps the balance, so it takes only targets")
             velocity = read_rate(twist, steered.task.space, "twist")
             velocity = express_twist(steered.task, velocity, frame)
         if isinstance(latest, TwistPursuit) and latest.take(velocity, self.time):
@@ -121,6 +127,22 @@ class GoalGenerator(PhaseGenerator):
         if name not in self._grasps:
             raise unknown_name("grasp", name, self._grasps)
         self._grasps[name] = bool(closed)
+
+    def set_pressing(self, name: str, pressing: bool) -> None:
+        """Make or release a sliding contact. A release cancels the goals of its link's tasks."""
+        contacts = self.task_set.plant.contacts.items()
+        sliding = {key: each for key, each in contacts if isinstance(each, SlidingContact)}
+        if name not in sliding:
+            raise unknown_name("sliding contact", name, sliding)
+        contact, was_pressing = sliding[name], self._contacts[name]
+        self._contacts[name] = contact.is_pressing = bool(pressing)
+        if pressing or not was_pressing:
+            return
+        for key, task in self._tasks.items():
+            if isinstance(task, FrameTask) and contact in task.sliding_contacts:
+                self._take_over({key}, f"{name} was released")
+                # It has left its reference along the normal, so it holds where it is.
+                self._motions[key] = Motion(None, task, task.compute_origin(), self.time)
 
     def interrupt(self, reason: str) -> None:
         """Abort every goal, and hold the robot where it is now, as after `Command.collision`."""
@@ -186,13 +208,22 @@ class GoalGenerator(PhaseGenerator):
             raise InputError("is switched off, so it takes no goal", key=f"tasks.{name}")
         return SteeredTask(task, self.settings)
 
-    def _pursue(self, pursuit: Pursuit) -> Goal:
+    def _list_supports(self) -> list[Contact]:
+        return [c for name, c in self.task_set.plant.contacts.items() if self._contacts[name]]
+
+    def _take_over(self, tasks: set[str], reason: str) -> None:
+        """Cancel whatever moves these tasks."""
         for earlier in self._running:
-            if earlier.motions.keys() & pursuit.motions.keys():
-                earlier.goal.cancel(_REPLACED)
+            if earlier.motions.keys() & tasks:
+                earlier.goal.cancel(reason)
+        if self.script and tasks & self._plan.list_scripted_tasks():
+            self.script.cancel(reason)
         self._settle()
-        if self._is_playing and pursuit.motions.keys() & self._plan.list_scripted_tasks():
+        if self._is_playing and tasks & self._plan.list_scripted_tasks():
             self._end_script()
+
+    def _pursue(self, pursuit: Pursuit) -> Goal:
+        self._take_over(set(pursuit.motions), _REPLACED)
         self._running.append(pursuit)
         self._pursuits.update(dict.fromkeys(pursuit.motions, pursuit))
         self._motions.update(pursuit.motions)

@@ -9,7 +9,7 @@ from wbc_controller.model import RobotModel, RobotState
 from wbc_controller.servoing.goals.joint_path import JointSpline
 from wbc_controller.servoing.goals.task_motion import SteeredTask
 from wbc_controller.servoing.motion import BaseMotion
-from wbc_controller.tasks import MotionTask, PostureTask
+from wbc_controller.tasks import ImpedanceTask, MotionTask, PostureTask
 from wbc_controller.trajectories import Sample
 from wbc_controller.trajectories.jerk_limited import JerkLimitedCurve, RateLimits
 
@@ -83,19 +83,22 @@ class CarriedMotion(BaseMotion):
         if not isinstance(self._task, PostureTask):  # Its reference was far off, and hardly pulled.
             distance = self._task.space.subtract(present.position, on_path.position)
             offset = Sample(distance, *map(np.subtract, present[1:], on_path[1:]))
-        self._offset = JerkLimitedCurve(offset, steered.limits, goal=zero)
+        # A loaded spring keeps its deflection, or it would sag from the path by as much again.
+        kept = offset.position if isinstance(self._task, ImpedanceTask) else zero
+        self._offset = JerkLimitedCurve(offset, steered.limits, goal=kept)
         self.find_goal()
 
     def find_goal(self) -> None:
         """Take `goal` and `end_time` from the joint reference, as it now ends."""
         self.end_time = max(self._joints.end_time, self.start_time + self._offset.duration)
-        self._at_goal = self._joints.compute_forward_kinematics(self._task, self.end_time + 1.0)
+        self._at_goal = self._compose(self.end_time + 1.0)
         self.goal = self._at_goal.position
 
     def sample(self, time: float) -> Sample:
         """Return the reference value, velocity and acceleration at `time` (s)."""
-        if time >= self.end_time:
-            return self._at_goal
+        return self._at_goal if time >= self.end_time else self._compose(time)
+
+    def _compose(self, time: float) -> Sample:
         on_path = self._joints.compute_forward_kinematics(self._task, time)
         value, *rates = self._task.space.add(
             on_path.position, self._offset.sample(time - self.start_time)

@@ -41,7 +41,7 @@ class JointPath(NamedTuple):
         for name in self.names:
             if name not in model.joint_names:
                 raise unknown_name("free joint", name, model.joint_names, key="names")
-        if not self.names or len(set(self.names)) < len(self.names):
+        if not len(self.names) or len(set(self.names)) < len(self.names):
             raise InputError(f"needs each joint once; got {quote(self.names)}", key="names")
         return np.array([model.joint_names.index(name) for name in self.names])
 

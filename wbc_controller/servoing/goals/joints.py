@@ -9,14 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wbc_controller.core import Array, InputError, located, unknown_name
+from wbc_controller.core import Array, InputError, located, quote, unknown_name
 from wbc_controller.servoing.goals.cartesian import SETTLING_TIME
+from wbc_controller.servoing.goals.checks import keeps_balance
 from wbc_controller.servoing.goals.goal import Goal, GoalFailure, Pursuit
 from wbc_controller.servoing.goals.joint_motion import CarriedMotion, JointReference
 from wbc_controller.servoing.goals.joint_path import JointPath, JointSpline
 from wbc_controller.servoing.goals.task_motion import SteeredTask, choose_limits
 from wbc_controller.servoing.settings import LiveGoalSettings
-from wbc_controller.tasks import ComTask, MotionTask, PostureTask
+from wbc_controller.tasks import MotionTask, PostureTask
 from wbc_controller.trajectories import Sample
 
 
@@ -79,7 +80,7 @@ class JointPursuit(Pursuit):
             task.name: CarriedMotion(self.reference, SteeredTask(task, settings), reference, time)
             for task, reference in active.items()
             if task.compute_kinematics().jacobian[np.ix_(task.axes, columns)].any()
-            and not (isinstance(task, ComTask) and model.floating)  # That keeps the balance.
+            and not keeps_balance(task)
         }
 
     def measure(self) -> Sample:
@@ -117,7 +118,9 @@ class JointPursuit(Pursuit):
 
     def _read_tolerances(self, given: JointTolerances, settings: LiveGoalSettings) -> None:
         def fill(key: str, defaults: Array) -> Array:
-            by_name: Mapping[str, float] = getattr(given, key)
+            if not isinstance(by_name := getattr(given, key), Mapping):
+                cause = f"needs a number for each joint's name; got {quote(by_name)}"
+                raise InputError(cause, key=f"tolerances.{key}")
             for name, tolerance in by_name.items():
                 with located(f"tolerances.{key}"):
                     if name not in self.names:
@@ -132,6 +135,8 @@ class JointPursuit(Pursuit):
         self._max_lag, self._max_error = fill("path", self._max_jump), fill("goal", tolerance)
         self._max_speed = fill("goal_speed", tolerance / SETTLING_TIME)
         self._patience = settings.patience if given.goal_time is None else given.goal_time
+        if not self._patience >= 0:
+            raise InputError(f"must be 0 or more; got {self._patience}", key="tolerances.goal_time")
 
     def _describe_excess(self, values: Array, limits: Array, phrase: str) -> str:
         worst = int(np.argmax(values / limits))

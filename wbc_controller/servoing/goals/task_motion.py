@@ -7,7 +7,7 @@ import numpy as np
 from wbc_controller.core import Array, Mask
 from wbc_controller.servoing.motion import BaseMotion
 from wbc_controller.servoing.settings import LiveGoalSettings
-from wbc_controller.tasks import MotionTask, PostureTask
+from wbc_controller.tasks import ImpedanceTask, MotionTask, PostureTask
 from wbc_controller.trajectories import Sample
 from wbc_controller.trajectories.jerk_limited import JerkLimitedCurve, RateLimits
 
@@ -58,6 +58,20 @@ class SteeredTask:
     def measure_error(self, wanted: Array) -> Array:
         """Return the offset from the task's value to `wanted`, on the controlled axes."""
         return self.task.compute_error(wanted, self.task.measure())
+
+    def find_retreat(self, start: Array, present: Array) -> Array:
+        """Return where a reference should rest that the task could not follow from `start`.
+
+        That is the task's value. But a spring that hung from there would sag again under its load,
+        so its reference only goes back towards `start`.
+        """
+        task = self.task
+        if not isinstance(task, ImpedanceTask):
+            return task.measure()
+        way_back = self.is_on * task.space.subtract(start, present)
+        lag = task.space.subtract(task.measure(), present)
+        share = np.clip(lag @ way_back / max(float(way_back @ way_back), 1e-12), 0.0, 1.0)
+        return task.space.add(present, Sample(share * way_back, 0 * lag, 0 * lag)).position
 
 
 class JerkLimitedMotion(BaseMotion):
