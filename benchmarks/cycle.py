@@ -52,6 +52,7 @@ MAX_HUMANOID_TAIL = 1.0
 COMPARABLE = {"controller.acceleration_weight": 1e-10}
 PLAIN_LAW = {
     "controller.damp_unmet_tasks": False,
+    "controller.on_collision": "ignore",
     "collisions.clearance": None,
     "controller.max_torque_rate": 1e9,
 }

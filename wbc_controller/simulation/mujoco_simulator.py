@@ -10,7 +10,7 @@ from wbc_controller.core import Array, kernel
 from wbc_controller.core.errors import SimulationError
 from wbc_controller.core.kernels import add, cross, get_triple, set_triple
 from wbc_controller.model import Frame, RobotState
-from wbc_controller.model.contacts import BilateralContact, PointContact
+from wbc_controller.model.contacts import BilateralContact, PointContact, SlidingContact
 from wbc_controller.model.loops import LoopTerms
 from wbc_controller.simulation.base import Rig, Simulator
 from wbc_controller.simulation.mujoco_friction import CoulombStepper
@@ -56,7 +56,9 @@ class MujocoSimulator(Simulator):
         self._state = MujocoState(model, self.world, self.data)
         self._motors = np.array([self.world.actuator(name).id for name in model.joint_names])
         self._objects = {n: self.data.joint(f"object {n}").qpos for n in rig.scene.free_objects}
-        sliders = [f"contact {n}" for n, c in contacts.items() if isinstance(c, PointContact)]
+        # What carries a floating robot is meant to stick, and keeps the model that studies ran on.
+        tips = SlidingContact if model.floating else PointContact
+        sliders = [f"contact {n}" for n, c in contacts.items() if isinstance(c, tips)]
         sliders += [f"object {name}" for name in self._objects]
         self._friction = CoulombStepper(self.world, self.data, sliders) if sliders else None
 
