@@ -146,6 +146,8 @@ def test_a_cycle_leaves_nothing_behind():
     def run(count):
         for _ in range(count):
             controller.step(start, references)
+        # CPython's attribute cache keeps names that numba looks up: some kB, by their addresses.
+        sys._clear_type_cache()
         return tracemalloc.get_traced_memory()[0]
 
     gc.collect()
