@@ -70,6 +70,7 @@ class GuardNode(ScenarioNode):
         values |= {"timeout_s": self._freshness.timeout, "trip": self._guard.trip}
         is_holding = self._guard.is_stopping and self._safe_stop.is_holding
         values |= {"holding": is_holding, "stand_ins": self._stand_ins}
+        values |= {"clock_offset_s": self._freshness.clock.allowed_offset}
         return values | self._reader.share_turns()
 
     def catch_up(self) -> None:

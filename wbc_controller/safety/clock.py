@@ -31,6 +31,7 @@ class RobotClock:
         simulated: The latest simulated time, if exactly one node publishes it.
         is_synchronised: Whether the stamps follow the wall clock.
         steady_offset: How far the stamps are behind the wall clock, or None if that varies.
+        allowed_offset: The steady offset from which ages count, or None.
     """
 
     def __init__(self, *, allows_offset: bool) -> None:
@@ -40,14 +41,14 @@ class RobotClock:
         self._allows_offset = allows_offset
         self._is_simulated = False
         self.steady_offset: float | None = None
-        self._allowed_offset: float | None = None
+        self.allowed_offset: float | None = None
         self._allowance = ""
         self._least_lag = self._least_lag_before = math.inf
         self._window_end = -math.inf
 
     def forget_offset(self) -> None:
         """Count ages from the next steady offset, as after the robot's clock has been set."""
-        self._allowed_offset = None
+        self.allowed_offset = None
 
     def observe(self, stamp: float, now: float, tolerance: float) -> None:
         """Process a stamp on arrival. One within `tolerance` of `now` is synchronised."""
@@ -69,11 +70,11 @@ class RobotClock:
             return max(self.simulated - stamp, 0.0)  # A state may overtake its time.
         if not self._allows_offset:
             return now - stamp
-        return 0.0 if self._allowed_offset is None else now - stamp - self._allowed_offset
+        return 0.0 if self.allowed_offset is None else now - stamp - self.allowed_offset
 
     def describe_allowance(self) -> str:
         """Return a warning if ages are measured from a clock offset, or else ""."""
-        if self._allowed_offset is None or self.is_synchronised:
+        if self.allowed_offset is None or self.is_synchronised:
             return ""
         return self._allowance
 
@@ -84,7 +85,7 @@ class RobotClock:
         offset = self.steady_offset
         if offset is not None and abs(offset) > timeout and not self._is_simulated:
             return f"{text}; {describe_offset(offset)}"
-        if self._allowed_offset is not None and not self.is_synchronised:
+        if self.allowed_offset is not None and not self.is_synchronised:
             return f"{text}. If the robot is simulated, publish /clock"
         return text
 
@@ -93,12 +94,12 @@ class RobotClock:
         self.steady_offset = lag if abs(lag - before) <= _STEADY else None
         self._least_lag, self._least_lag_before, self._window_end = math.inf, lag, now + _WINDOW
         if self.has_simulator or not self._allows_offset:
-            self._allowed_offset = None
-        elif self._allowed_offset is None:
-            self._allowed_offset, self._allowance = self.steady_offset, describe_offset(lag)
+            self.allowed_offset = None
+        elif self.allowed_offset is None:
+            self.allowed_offset, self._allowance = self.steady_offset, describe_offset(lag)
         else:
             drift = _MAX_DRIFT * _WINDOW
-            self._allowed_offset += min(max(lag - self._allowed_offset, -drift), drift)
+            self.allowed_offset += min(max(lag - self.allowed_offset, -drift), drift)
 
 
 def describe_offset(offset: float) -> str:

@@ -200,6 +200,9 @@ def test_off_hardware_ages_count_from_a_steady_offset_which_is_named(probe, slid
     assert probe.transition("configure")
     probe.until(lambda: probe.transition("activate"))
     probe.until(lambda: "has a steady offset: it is 7 s behind" in probe.status("controller"))
+    # The guard finds the offset for itself, and on a busy machine perhaps later.
+    probe.until(lambda: probe.status("guard", "clock_offset_s"))
+    assert float(probe.status("guard", "clock_offset_s")) == pytest.approx(7.0, abs=SLACK)
     probe.await_mode("guard", "watching")
     robot.order(braked=True, late=7.0, delay=2.0)
     assert "latched: the state is stale" in probe.await_mode("guard", "latched")
