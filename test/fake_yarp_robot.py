@@ -66,6 +66,8 @@ def open_board(part):
     options.put("carrier", "tcp")
     driver = yarp.PolyDriver()
     assert driver.open(options)
+    while driver.viewIControlMode().getControlMode(0) not in MODES:  # Until a state has come.
+        time.sleep(0.01)
     return driver
 
 

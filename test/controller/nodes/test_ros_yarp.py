@@ -7,7 +7,6 @@ pytest.importorskip("rclpy", reason="ROS 2 is not sourced, and the `ros` extra i
 import json
 import os
 import shutil
-import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -85,8 +84,9 @@ class Lab:
 @pytest.fixture
 def lab(probe, tmp_path, monkeypatch):
     """A name server of the test's own, so that no port can be a real robot's."""
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
+    # YARP numbers its ports up from the server's, and never checks that they are free. So they
+    # stay below the range that Linux gives to outgoing connections, and above Ray's.
+    port = 20000 + 100 * (os.getpid() % 120)
     (tmp_path / "_test.conf").write_text(f"127.0.0.1 {port} yarp\n")
     for name, value in {"CONFIG_HOME": tmp_path, "NAMESPACE": "/test", "IP": "127.0.0.1"}.items():
         monkeypatch.setenv(f"YARP_{name}", str(value))
